@@ -1,0 +1,36 @@
+"""MATPOWER case files: text to tables (`parse`), tables to a net (`convert`)."""
+
+import os
+from pathlib import Path
+
+from pandapower import pandapowerNet
+
+from pp_facts.errors import InputError
+from pp_facts.networks.matpower.convert import to_net
+from pp_facts.networks.matpower.parse import parse
+from pp_facts.text import read_text
+
+__all__ = ["from_matpower"]
+
+
+def from_matpower(
+    path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding: str | None = None
+) -> pandapowerNet:
+    """Read a MATPOWER `.m` case file into a net with the same admittance matrix, limits and costs.
+
+    A bus's index is its MATPOWER number minus one. The column `matpower_row` of branches and
+    generators holds their row in the file, from 0. The file is parsed and never run: one that
+    computes its tables raises `InputError`, naming the line.
+
+    Args:
+        path: the case file.
+        f_hz: the frequency in Hz at which line charging is expressed as a capacitance.
+        encoding: the file's encoding, if it is neither Unicode nor Windows-1252.
+    """
+    if Path(path).suffix.lower() == ".mat":
+        raise InputError(f"{path} is a binary MAT-file. Write it as text with savecase('case.m', mpc).")
+    text = read_text(path, encoding)
+    try:
+        return to_net(parse(text), name=Path(path).stem, f_hz=f_hz)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
