@@ -118,7 +118,7 @@ def _create_machines(net: pp.pandapowerNet, et: str, rows: pd.DataFrame, bus: pd
     p = np.where(p == 0, _TRACE_MW, -p)
     q_per_p = ((rows.qmin + rows.qmax) / rows.pmin).to_numpy()
     index = pp.create_loads(net, at, p, p * q_per_p, controllable=True)
-    net.load["constant_power_factor"] = net.load.index.isin(index)
+    net.load["constant_power_factor"] = pd.array(net.load.index.isin(index), dtype="boolean")
     return index
 
 
