@@ -1,0 +1,88 @@
+"""The columns that a scenario table may have, and what each one changes."""
+
+import difflib
+import re
+from typing import NamedTuple
+
+from pp_facts.errors import InputError
+
+P_LIMITS = ("min_p_mw", "max_p_mw")
+Q_LIMITS = ("min_q_mvar", "max_q_mvar")
+BID_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
+POWERS = ("p_mw", "q_mvar", *P_LIMITS, *Q_LIMITS)
+
+SETTABLE = {
+    "load": (*POWERS, "scaling"),
+    "sgen": (*POWERS, "scaling"),
+    "storage": (*POWERS, "scaling"),
+    "gen": ("p_mw", "vm_pu", "scaling", *P_LIMITS, *Q_LIMITS),
+    "ext_grid": ("vm_pu", *P_LIMITS, *Q_LIMITS),
+}
+# What a factor multiplies. A machine's reactive range does not depend on its available power.
+SCALED = {
+    "load": POWERS,
+    "sgen": ("p_mw", "q_mvar", *P_LIMITS),
+    "storage": ("p_mw", "q_mvar", *P_LIMITS),
+    "gen": ("p_mw", *P_LIMITS),
+    "ext_grid": P_LIMITS,
+}
+FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale")
+TIMES = ("date", "time", "timestamp", "datetime")
+WEIGHTS = ("weight", "hours")
+_PLAIN = ("name", *TIMES, *WEIGHTS, "year", *FACTORS)
+
+
+class Target(NamedTuple):
+    """The parts of a column `<table>.<index or name>.<column>`."""
+
+    table: str
+    element: str
+    column: str
+
+
+def target(header: str) -> Target:
+    """Split a header at its first and last dots, since an element's name may hold more."""
+    table, _, rest = header.partition(".")
+    element, _, column = rest.rpartition(".")
+    return Target(_word(table), element.strip(), _word(column))
+
+
+def is_factor(header: str) -> bool:
+    """Whether the column multiplies values of the net, as opposed to replacing them."""
+    return header in FACTORS or target(header).column in ("scale", "cost_scale")
+
+
+def is_known(header: object) -> bool:
+    """Whether a cell looks like a header. It may still name a column that cannot be changed."""
+    parts = target(str(header))
+    return _word(str(header)) in _PLAIN or (parts.table in SETTABLE and bool(parts.element))
+
+
+def canonical(header: object) -> str:
+    """A header in its standard spelling, or an `InputError` that says what is allowed."""
+    text = str(header).strip()
+    if _word(text) in _PLAIN:
+        return _word(text)
+    table, element, column = target(text)
+    if not element:
+        close = difflib.get_close_matches(_word(text), _PLAIN, n=1)
+        raise InputError(
+            f"Scenario column '{text}' is not known. "
+            + (f"Did you mean '{close[0]}'? " if close else "")
+            + f"Remove it, or use one of {', '.join(_PLAIN)} or <table>.<index or name>.<column>."
+        )
+    if table not in SETTABLE:
+        raise InputError(
+            f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}."
+        )
+    allowed = (*SETTABLE[table], "scale", *BID_COLUMNS, "cost_scale")
+    if column not in allowed:
+        raise InputError(
+            f"Scenario column '{text}': states cannot change '{column}' of net.{table}, "
+            f"only {', '.join(allowed)}."
+        )
+    return f"{table}.{element}.{column}"
+
+
+def _word(text: str) -> str:
+    return re.sub(r"[\s-]+", "_", text.strip().lower())

@@ -1,0 +1,262 @@
+"""The `Scenarios` class: its builders, and the ways to use it."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_facts.errors import InputError, listed
+from pp_facts.studies.scenarios.columns import canonical, is_factor
+from pp_facts.studies.scenarios.files import read_cells
+from pp_facts.studies.scenarios.reduce import representatives
+from pp_facts.studies.scenarios.resolve import resolve
+from pp_facts.studies.scenarios.table import Table, checked_table, with_index_as_names
+from pp_facts.studies.scenarios.write import write_state
+
+_Levels = Mapping[float, float] | Iterable[float] | None
+
+
+class Scenarios:
+    """Weighted operating states that change loads, generation and bids. They hold no net.
+
+    `table` has one row for each state, and any of these columns:
+
+    - `name`, or `time`; without either, the index if it holds labels.
+    - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: equal.
+    - `year`: consecutive whole numbers.
+    - `load_scale`, `wind_scale`, `sgen_scale`, `gen_scale`, `growth_scale`: factors on the net's values.
+    - `<table>.<index or name>.<column>`, such as `load.3.p_mw` or `gen.G2.cp1_eur_per_mw`: a value
+      in the column's own unit. `scale` and `cost_scale` are factors on one element's power and cost.
+
+    A load's `p_mw` given alone keeps its power factor, and moves an elastic load's limits in
+    proportion. Factors multiply the values that the table sets.
+
+    Attributes:
+        full: the unreduced states if these came from `reduce`, else None.
+    """
+
+    def __init__(self, table: pd.DataFrame | Mapping[str, Any]) -> None:
+        if not isinstance(table, pd.DataFrame | Mapping):
+            raise InputError(
+                f"Scenarios takes a DataFrame or a dict of columns, not a {type(table).__name__}. "
+                "For a file, use Scenarios.read(path)."
+            )
+        try:
+            frame = pd.DataFrame(table)
+        except ValueError as error:
+            raise InputError(f"Give each scenario column as a list, one value a state: {error}.") from None
+        self._table = checked_table(with_index_as_names(frame))
+        self.full: Scenarios | None = None
+
+    @classmethod
+    def _of(cls, table: Table, full: Scenarios | None = None) -> Scenarios:
+        scenarios = cls.__new__(cls)
+        scenarios._table, scenarios.full = table, full
+        return scenarios
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        sheet: str | int | None = None,
+        sep: str | None = None,
+        decimal: str | None = None,
+        dayfirst: bool | None = None,
+        encoding: str | None = None,
+    ) -> Scenarios:
+        """Read the table from a CSV file or an .xlsx workbook.
+
+        The options are detected. Where the file leaves one open, the error names the option to pass.
+        """
+        try:
+            cells, usual = read_cells(path, sheet, sep, encoding)
+            return cls._of(checked_table(cells, decimal, dayfirst, usual))
+        except InputError as error:
+            raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+
+    @classmethod
+    def periods(cls, periods: Mapping[str, Mapping[str, float]]) -> Scenarios:
+        """States by name, such as `{"night": {"hours": 8, "load_scale": 0.6}, "day": {"hours": 16}}`.
+
+        A factor that a period leaves out is 1. Any other column must be given for every period.
+        """
+        if not isinstance(periods, Mapping) or not all(isinstance(p, Mapping) for p in periods.values()):
+            raise InputError("periods takes {name: {column: value}}, such as {'night': {'hours': 8}}.")
+        factors = {key: 1.0 for period in periods.values() for key in period if is_factor(canonical(key))}
+        rows = [{"name": name, **factors, **period} for name, period in periods.items()]
+        return cls(pd.DataFrame(rows, index=list(periods)))
+
+    @classmethod
+    def levels(
+        cls, *, load: _Levels = None, wind: _Levels = None, sgen: _Levels = None, gen: _Levels = None
+    ) -> Scenarios:
+        """Every combination of independent levels: `{factor: duration}`, or a list of equal ones."""
+        axes = {}
+        for kind, given in (("load", load), ("wind", wind), ("sgen", sgen), ("gen", gen)):
+            if isinstance(given, Iterable):
+                axes[kind] = list(given.items()) if isinstance(given, Mapping) else [(x, 1) for x in given]
+            numbers = [x for pair in axes.get(kind, ()) for x in pair]
+            if given is not None and not (numbers and all(isinstance(x, Real) and x >= 0 for x in numbers)):
+                raise InputError(f"{kind}={given!r}: give {{factor: duration}} or a list, none negative.")
+        if not axes:
+            raise InputError("levels needs load, wind, sgen or gen, such as load={1.0: 12, 0.5: 12}.")
+        rows = []
+        for combination in itertools.product(*axes.values()):
+            factors = {kind: level for kind, (level, _) in zip(axes, combination, strict=True)}
+            name = ", ".join(f"{kind} {100 * level:g}%" for kind, level in factors.items())
+            weight = math.prod(duration for _, duration in combination)
+            rows.append({"name": name, "weight": weight} | {f"{k}_scale": x for k, x in factors.items()})
+        return cls(pd.DataFrame(rows))
+
+    @property
+    def names(self) -> list[str]:
+        """The states' unique names."""
+        return list(self._table.names)
+
+    @property
+    def hours(self) -> np.ndarray:
+        """The hours a year that each state stands for."""
+        return self._table.hours.copy()
+
+    @property
+    def years(self) -> np.ndarray:
+        """The year of each state, from 0."""
+        return self._table.years.copy()
+
+    def with_growth(self, rate: float, years: int) -> Scenarios:
+        """These states in each of `years` years, with loads, contracts and wind × (1 + rate)^year.
+
+        `rate` is a fraction, 0.05 for 5 % a year. The first year, 0, has no growth.
+        """
+        if not isinstance(rate, Real) or not -1 < float(rate) < 1:
+            raise InputError(f"rate is {rate!r}. Give a fraction between -1 and 1: 0.05 for 5 % a year.")
+        if not isinstance(years, Integral) or years < 1:
+            raise InputError(f"years is {years!r}. Give a whole number of years, 1 or more.")
+        table = self._table
+        if table.years.any():
+            raise InputError("These scenarios already span years. Call with_growth on one year's states.")
+        year = np.repeat(np.arange(years), len(self))
+        columns = {header: np.tile(series, years) for header, series in table.columns.items()}
+        columns["growth_scale"] = columns.get("growth_scale", 1.0) * (1.0 + rate) ** year
+        names = [f"{name}, year {number}" for number in range(years) for name in table.names]
+        full = None if self.full is None else self.full.with_growth(rate, years)
+        return self._of(Table(names, np.tile(table.hours, years), year, columns), full)
+
+    def reduce(self, n: int, net: pandapowerNet | None = None, seed: int = 0) -> Scenarios:
+        """At most `n` real states for each year, weighted to stand for all. `.full` keeps the rest.
+
+        The states of highest and lowest load, wind and net load are always kept, with their own
+        hours. With `net` these are found in MW; without it, load and wind count as equally large.
+        """
+        if not isinstance(n, Integral) or n < 1:
+            raise InputError(f"n is {n!r}. Give the whole number of states to keep for each year.")
+        hours = {}
+        for year in np.unique(self._table.years):
+            rows = np.flatnonzero(self._table.years == year)
+            chosen = representatives(self.subset(rows)._table, n, net, seed)
+            hours.update({rows[position]: total for position, total in chosen.items()})
+        kept = sorted(hours)
+        table = self.subset(kept)._table._replace(hours=np.array([hours[row] for row in kept]))
+        return self._of(table, self if self.full is None else self.full)
+
+    def subset(self, states: Iterable[int | str]) -> Scenarios:
+        """Some states, by position, name or mask. They keep their hours and years."""
+        states = list(states)
+        if len(states) == len(self) and all(isinstance(state, bool | np.bool_) for state in states):
+            states = np.flatnonzero(states).tolist()
+        rows = [self._position(state) for state in states]
+        if not rows or len(set(rows)) < len(rows):
+            raise InputError("A subset needs one or more states, each once.")
+        names, hours, years, columns = self._table
+        picked = {header: series[rows] for header, series in columns.items()}
+        return self._of(Table([names[row] for row in rows], hours[rows], years[rows], picked))
+
+    def _position(self, state: int | str) -> int:
+        if isinstance(state, str) and state in self._table.names:
+            return self._table.names.index(state)
+        if (
+            isinstance(state, Integral)
+            and not isinstance(state, bool)
+            and -len(self) <= int(state) < len(self)
+        ):
+            return int(state) % len(self)
+        raise InputError(
+            f"There is no state {state!r}. Give a position below {len(self)}, or one of: "
+            f"{listed(map(repr, self._table.names))}."
+        )
+
+    def resolve(self, net: pandapowerNet) -> dict[tuple[str, str], np.ndarray]:
+        """The changed columns of `net` by (table, column): absolute values, states × rows of the table.
+
+        Bid coefficients and `cost_scale` appear under the table of their element.
+        """
+        return dict(resolve(self._table, net))
+
+    def apply(self, net: pandapowerNet, state: int | str) -> None:
+        """Write one state, by name or position, into `net`, costs included.
+
+        Factors multiply what the net holds now, so apply each state to a fresh copy.
+        """
+        write_state(net, {key: values[0] for key, values in self.subset([state]).resolve(net).items()})
+
+    def to_frame(self) -> pd.DataFrame:
+        """The states as a table that `Scenarios` and `Scenarios.read` take back."""
+        names, hours, years, columns = self._table
+        return pd.DataFrame({"name": names, "hours": hours, "year": years, **columns})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The states as plain JSON data, for `from_dict`."""
+        names, hours, years, columns = self._table
+        return {
+            "names": list(names),
+            "hours": hours.tolist(),
+            "years": years.tolist(),
+            "columns": {header: series.tolist() for header, series in columns.items()},
+            "full": None if self.full is None else self.full.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Scenarios:
+        """The exact inverse of `to_dict`."""
+        try:
+            frame = pd.DataFrame({"name": data["names"], "hours": data["hours"], "year": data["years"]})
+            columns = {canonical(key): np.array(series, float) for key, series in data["columns"].items()}
+            hours, years = frame.hours.to_numpy(float), frame.year.to_numpy(int)
+            if not np.isfinite(np.array([hours, *columns.values()])).all() or (hours < 0).any():
+                raise ValueError("a value is missing, or hours are negative")
+        except (KeyError, TypeError, AttributeError, ValueError) as error:
+            raise InputError(f"This is not the output of Scenarios.to_dict: {error!r}.") from None
+        full = cls.from_dict(data["full"]) if data.get("full") else None
+        return cls._of(Table(frame["name"].tolist(), hours, years, columns), full)
+
+    def __len__(self) -> int:
+        return len(self._table.names)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenarios) and self.to_dict() == other.to_dict()
+
+    def __repr__(self) -> str:
+        years = len(np.unique(self._table.years))
+        title = f"Scenarios: {len(self)} state{'s' * (len(self) > 1)}"
+        title += f" over {years} years" if years > 1 else ""
+        title += f", reduced from {len(self.full)}" if self.full else ""
+        frame = self.to_frame().drop(columns=[] if self._table.years.any() else "year")
+        return f"{title}\n{frame.to_string(max_rows=12, max_cols=8, float_format='{:.5g}'.format)}"
+
+
+def as_scenarios(states: Scenarios | pd.DataFrame | str | os.PathLike[str] | None) -> Scenarios:
+    """Whatever a user passes as `scenarios`. None is the net as it stands: one state named "base"."""
+    if isinstance(states, Scenarios):
+        return states
+    if isinstance(states, str | os.PathLike):
+        return Scenarios.read(states)
+    return Scenarios({"name": ["base"]} if states is None else states)

@@ -1,0 +1,154 @@
+"""Checks a table of states, and turns it into names, hours, years and columns of numbers."""
+
+import re
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pp_facts.errors import InputError, listed
+from pp_facts.studies.scenarios.cells import is_blank, to_numbers, to_times
+from pp_facts.studies.scenarios.columns import TIMES, WEIGHTS, canonical, is_factor, is_known, target
+
+HOURS_A_YEAR = 8760.0
+
+
+class Table(NamedTuple):
+    """Checked states. Every array has one entry for each name."""
+
+    names: list[str]
+    hours: np.ndarray
+    years: np.ndarray
+    columns: dict[str, np.ndarray]
+
+
+def checked_table(
+    frame: pd.DataFrame, decimal: str | None = None, dayfirst: bool | None = None, usual: str | None = "."
+) -> Table:
+    """The states in a frame whose index labels the rows in messages."""
+    if not len(frame):
+        raise InputError("The scenario table has no rows. Give one row for each state.")
+    frame = _with_standard_headers(frame)
+    labels = [name for name in ("name", *TIMES) if name in frame]
+    ratios = [name for name in frame if is_factor(name) or name == "weight" or name.endswith(".scaling")]
+    names, times = _names(frame[labels], dayfirst)
+    columns = to_numbers(frame.drop(columns=labels), ratios, decimal, usual)
+    for name, values in columns.items():
+        if name in ratios or name in WEIGHTS:
+            _refuse(frame, values < 0, f"'{name}' is negative. Use zero or more.")
+        elif target(name).column == "vm_pu":
+            _refuse(frame, (values <= 0) | (values > 2), f"'{name}' must be in per unit, near 1.")
+    years = _years(frame, columns.pop("year", np.zeros(len(frame))))
+    weights = [columns.pop(name) for name in WEIGHTS if name in columns]
+    if len(weights) > 1:
+        raise InputError("The scenarios have both 'weight' and 'hours', which mean the same. Keep one.")
+    if times is not None and not weights:
+        _warn_of_gaps(times, years)
+    hours = _hours(frame, weights[0] if weights else np.ones(len(frame)), years)
+    return Table(_unique(frame, names, years, times is not None), hours, years, columns)
+
+
+def with_index_as_names(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with an index that carries information moved into its columns."""
+    index = frame.index
+    if all(map(is_known, index.names)):
+        return frame.reset_index(allow_duplicates=True)
+    named = any(is_known(header) and canonical(header) in ("name", *TIMES) for header in frame)
+    if named or (index.dtype.kind in "iu" and index.name is None):
+        return frame if index.is_unique else frame.reset_index(drop=True)
+    label = "time" if isinstance(index, pd.DatetimeIndex) else "name"
+    return frame.reset_index(drop=True).assign(**{label: index.to_flat_index()})
+
+
+def _refuse(frame: pd.DataFrame, rows: np.ndarray, fault: str) -> None:
+    if rows.any():
+        raise InputError(f"Scenario row {listed(frame.index[rows])}: {fault}")
+
+
+def _with_standard_headers(frame: pd.DataFrame) -> pd.DataFrame:
+    headers: dict[int, str] = {}
+    saved_index = None
+    for position, header in enumerate(frame.columns):
+        if not is_blank(header) and not re.fullmatch(r"Unnamed: \d+", str(header)):
+            headers[position] = canonical(header)
+        elif not frame.iloc[:, position].map(is_blank).all():
+            if position:
+                raise InputError(f"Scenario column {position + 1} has values but no header. Give it one.")
+            saved_index = frame.iloc[:, 0]  # pandas writes its index without a header
+    if doubled := [name for name, count in pd.Series(headers).value_counts().items() if count > 1]:
+        raise InputError(f"The scenarios have the column {listed(doubled)} more than once. Keep one.")
+    frame = frame.iloc[:, list(headers)].set_axis(list(headers.values()), axis=1)
+    if saved_index is None or saved_index.astype(str).str.isdigit().all():
+        return frame
+    if "time" in frame:
+        raise InputError("Scenario column 1 has values but no header. Give it one.")
+    return frame.assign(time=saved_index)
+
+
+def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, pd.Series | None]:
+    """Each state's name, and its time if the table has dates."""
+    if labels.columns.empty:
+        return pd.Series([f"state {number}" for number in range(len(labels))], index=labels.index), None
+    for name, column in labels.items():
+        _refuse(labels, column.map(is_blank).to_numpy(), f"'{name}' is empty. Fill it in or remove the row.")
+    text = labels.map(lambda cell: " ".join(str(cell).split()))
+    totals = text.iloc[:, 0].str.fullmatch(r"(?i)(grand )?(totals?|sum):?").to_numpy()
+    _refuse(labels, totals & (len(labels) > 1), "this looks like a total, not a state. Remove or rename it.")
+    parts, times = [text.pop("name")] if "name" in text else [], None
+    if not text.columns.empty:
+        if text.shape[1] > 1:  # Excel gives a date the time 00:00:00
+            text.iloc[:, 0] = text.iloc[:, 0].str.removesuffix(" 00:00:00")
+        stamp = _joined([column for _, column in text.items()])
+        if (times := to_times(stamp, dayfirst)) is not None:
+            clock = " %H:%M:%S" if times.dt.second.any() else " %H:%M"
+            stamp = times.dt.strftime("%Y-%m-%d" + (clock if (times != times.dt.normalize()).any() else ""))
+        parts.append(stamp)
+    return _joined(parts), times
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    return parts[0].str.cat(parts[1:], sep=" ") if parts[1:] else parts[0]
+
+
+def _years(frame: pd.DataFrame, year: np.ndarray) -> np.ndarray:
+    _refuse(frame, year % 1 != 0, "'year' must be a whole number.")
+    present = np.unique(year).astype(int)
+    if (np.diff(present) != 1).any():
+        raise InputError(
+            f"The scenarios' years are {listed(present)}. Yearly costs are added up, so they must follow "
+            "one another: add the years between."
+        )
+    return (year - present[0]).astype(int)
+
+
+def _hours(frame: pd.DataFrame, weights: np.ndarray, years: np.ndarray) -> np.ndarray:
+    totals = np.bincount(years, weights)[years]
+    _refuse(frame, totals == 0, "all weights of the year are zero. Give one a positive weight.")
+    return weights * (HOURS_A_YEAR / totals)
+
+
+def _warn_of_gaps(times: pd.Series, years: np.ndarray) -> None:
+    steps = times.sort_values().groupby(pd.Series(years, index=times.index)).diff().dropna()
+    # A change to summer time doubles one hourly step.
+    if len(gaps := steps[steps > 2 * steps[steps > pd.Timedelta(0)].median()]):
+        warnings.warn(
+            f"The scenarios' times have a gap before row {listed(gaps.index)}. Every row still counts "
+            "equally: add a column 'hours' to weight them.",
+            stacklevel=4,
+        )
+
+
+def _unique(frame: pd.DataFrame, names: pd.Series, years: np.ndarray, dated: bool) -> list[str]:
+    if years.any() and names.duplicated().any():
+        names = names + [f", year {year}" for year in years]
+    if dated and (again := names.duplicated()).any():
+        warnings.warn(
+            f"Scenario row {listed(frame.index[again])} repeats an earlier time. It is kept as a state of "
+            "its own, which is right when the clocks go back.",
+            stacklevel=4,
+        )
+        names = names.mask(again, names + " (" + (names.groupby(names).cumcount() + 1).astype(str) + ")")
+    doubled = names.duplicated(keep=False).to_numpy()
+    _refuse(frame, doubled, f"the name {listed(names[doubled].unique())} is used twice. Rename one.")
+    return names.tolist()
