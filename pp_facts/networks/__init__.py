@@ -1,5 +1,48 @@
-"""Test systems from the literature, and a reader for MATPOWER case files."""
+"""Test systems from the literature, and a reader for MATPOWER case files.
 
+Each case is a function that returns a fresh net. A bus's name is its number in the paper, and its
+index is that number minus one. `CASES` lists the functions by name.
+"""
+
+from collections.abc import Callable
+
+from pandapower import pandapowerNet
+
+from pp_facts.networks.markets import (
+    balamurugan14,
+    cai10,
+    cai10_periods,
+    eladl14,
+    eladl14_outages,
+    eladl14_scenarios,
+    nguyen14,
+)
 from pp_facts.networks.matpower import from_matpower
+from pp_facts.networks.standard import case30_ieee, jirapong24, jirapong30, jirapong118
 
-__all__ = ["from_matpower"]
+CASES: dict[str, Callable[[], pandapowerNet]] = {
+    "case30_ieee": case30_ieee,
+    "cai10": cai10,
+    "nguyen14": nguyen14,
+    "balamurugan14": balamurugan14,
+    "eladl14": eladl14,
+    "jirapong24": jirapong24,
+    "jirapong30": jirapong30,
+    "jirapong118": jirapong118,
+}
+
+__all__ = [
+    "CASES",
+    "balamurugan14",
+    "cai10",
+    "cai10_periods",
+    "case30_ieee",
+    "eladl14",
+    "eladl14_outages",
+    "eladl14_scenarios",
+    "from_matpower",
+    "jirapong24",
+    "jirapong30",
+    "jirapong118",
+    "nguyen14",
+]

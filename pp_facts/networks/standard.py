@@ -1,0 +1,98 @@
+"""The IEEE test systems: PGLib's congested 30-bus case, and Jirapong's transfer cases.
+
+Jirapong, "Applications of Multi-type FACTS Controllers for Power Transfer Capability Enhancement of
+Thailand Electrical Power System Using Hybrid Evolutionary Computation Technique".
+"""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandapower.networks
+from pandapower import pandapowerNet
+
+from pp_facts.networks._bundled import data_file, labelled
+from pp_facts.networks.matpower.convert import to_net
+from pp_facts.networks.matpower.parse import parse
+
+# Columns of MATPOWER's matrices.
+_AREA, _ZONE = 6, 10
+_PG, _QMAX, _QMIN, _VG, _PMAX = 1, 3, 4, 5, 8
+_RATE_A = 5
+
+_AREAS_24 = {1: [*range(14, 20), 21], 2: [11, 12, 13, 20, 22, 23], 3: [*range(1, 11), 24]}
+_AREAS_118 = {
+    1: [*range(1, 20), 117],
+    2: [*range(20, 33), 113, 114, 115],
+    3: [*range(33, 45)],
+    4: [*range(50, 59)],
+    5: [*range(59, 65)],
+    6: [*range(45, 50), *range(65, 70), 116],
+    7: [*range(70, 80), 118],
+    8: [*range(80, 103)],
+    9: [*range(103, 113)],
+}
+# The RTS gives one rate for each size of unit in MW. Size 0 is the synchronous condenser.
+_FORCED_OUTAGE_RATE = {
+    0: 0.0,
+    12: 0.02,
+    20: 0.10,
+    50: 0.01,
+    76: 0.02,
+    100: 0.04,
+    155: 0.04,
+    197: 0.05,
+    350: 0.08,
+    400: 0.12,
+}
+
+
+def case30_ieee() -> pandapowerNet:
+    """PGLib-OPF's IEEE 30-bus case (CC BY 4.0): congested on line 1-2, so that devices pay."""
+    return labelled(to_net(parse(data_file("pglib_opf_case30_ieee.m")), "case30_ieee"))
+
+
+def jirapong30() -> pandapowerNet:
+    """MATPOWER's case30 with line 6-8 at 35 MVA and a free slack voltage. `bus.zone` is the area, 1 to 3."""
+    net = labelled(pandapower.networks.case30())
+    net.name = "jirapong30"
+    net.line.loc[net.line.name == "6-8", "max_i_ka"] = 35 / (np.sqrt(3) * net.bus.vn_kv[5])
+    net.ext_grid["controllable"] = True
+    net.bus["zone"] = net.bus.zone.astype(int).astype(object)
+    return net
+
+
+def jirapong24() -> pandapowerNet:
+    """A reconstruction of the 24-bus transfer case, area 1 to 2, from PGLib's Reliability Test System.
+
+    `bus.zone` is the area, 1 to 3, and generators have a `forced_outage_rate`. The area map and the
+    base dispatch are assumptions: see docs/networks.md.
+    """
+    net = _transfer_case("jirapong24", parse(data_file("pglib_opf_case24_ieee_rts.m")), _AREAS_24)
+    for table in (net.gen, net.ext_grid):
+        table["forced_outage_rate"] = table.max_p_mw.map(_FORCED_OUTAGE_RATE)
+    return net
+
+
+def jirapong118() -> pandapowerNet:
+    """A reconstruction of the 118-bus transfer case, area 6 to 3, from PGLib's IEEE 118-bus case.
+
+    `bus.zone` is the area, 1 to 9. The area map, the ratings and the base dispatch are assumptions:
+    see docs/networks.md.
+    """
+    fields = parse(data_file("pglib_opf_case118_ieee.m"))
+    gen, branch = fields["gen"], fields["branch"]
+    gen[gen[:, 0] == 69, _PMAX] = 1000
+    gen[np.isin(gen[:, 0], (34, 70, 103)), _QMAX] = 80
+    # The thesis lists bus 102, which has no generator. Its neighbour 92 has one.
+    gen[np.isin(gen[:, 0], (19, 32, 34, 92, 105)), _QMIN] = -22
+    branch[(branch[:, 0] == 65) & (branch[:, 1] == 66), _RATE_A] = 300
+    return _transfer_case("jirapong118", fields, _AREAS_118)
+
+
+def _transfer_case(name: str, fields: dict[str, Any], areas: dict[int, list[int]]) -> pandapowerNet:
+    for area, buses in areas.items():
+        fields["bus"][np.ix_(np.array(buses) - 1, [_AREA, _ZONE])] = area
+    set_points = json.loads(data_file("set_points.json"))[name]
+    fields["gen"][:, _PG], fields["gen"][:, _VG] = set_points["p_mw"], set_points["vm_pu"]
+    return labelled(to_net(fields, f"{name} (reconstruction)"))
