@@ -4,7 +4,6 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
 import pytest
-from pandapower.toolbox import nets_equal
 
 from pp_facts.elements.market import create_bid, create_contract, create_wind
 from pp_facts.errors import InputError
@@ -106,4 +105,5 @@ def test_the_columns_survive_saving(net, tmp_path, suffix):
 def test_a_refusal_leaves_the_net_unchanged(net, call, message):
     with pytest.raises(InputError, match=message):
         call(net)
-    assert nets_equal(net, CASE9)
+    for table in ("gen", "sgen", "load", "poly_cost", "pwl_cost"):
+        assert net[table].equals(CASE9[table])

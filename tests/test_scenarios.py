@@ -69,6 +69,7 @@ def test_bids_resolve_and_apply(net):
     assert_allclose(states.resolve(net)["gen", "cp1_eur_per_mw"], [[3, 0], [9, 0]])
     assert_allclose(states.resolve(net)["gen", "cost_scale"], [[1, 1], [1, 2]])
     day, night = copy.deepcopy(net), copy.deepcopy(net)
+    day.pwl_cost["points"] = day.pwl_cost.points.map(str)  # as from_excel leaves them
     states.apply(day, "day")
     states.apply(night, 0)
     costs = day.poly_cost.set_index(["et", "element"])
@@ -153,6 +154,7 @@ def test_no_scenarios_is_the_net_as_it_stands(net):
         ({"gen.0.q_mvar": [1]}, "cannot change 'q_mvar' of net.gen"),
         ({"name": ["a", "b", "a"]}, "row 0, 2: the name a is used twice"),
         ({"year": [2030, 2035]}, "add the years between"),
+        ({"hours": range(48)}, "counts upwards"),
         ({"load_scale": []}, "no rows"),
         ({"load.0.p_mw": [1]}, "net.load has no index or name '0'"),
         ({"load.twin.p_mw": [1]}, "rows 3, 5 of net.load share"),

@@ -34,6 +34,7 @@ def read(tmp_path):
         CLEAN.replace("1200.5", '"1,200.5"'),
         CLEAN.replace(",", "\t").encode("utf-16"),
         CLEAN.encode("utf-16-be"),
+        CLEAN.replace("ü", "u\u0308"),
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         "Study of 2030, draft\nYear,2030\n\n" + CLEAN.replace("\nday", "\n,,,\n\nday") + "# the end\n",
         CLEAN.replace("name,hours,load_scale", " Name , HOURS ,Load Scale").replace("\n", ",\n"),

@@ -139,7 +139,8 @@ def _loads(load_mw: ArrayLike) -> np.ndarray:
 
 def _exact(capacity: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """P(X) = (1 − U)·P'(X) + U·P'(X − C), one unit at a time. None if the table grows too long."""
-    outage, probability = np.zeros(1), np.ones(1)
+    outage: np.ndarray = np.zeros(1)
+    probability: np.ndarray = np.ones(1)
     for size, out in zip(capacity, rate, strict=True):
         outage, level = np.unique(np.round(np.r_[outage, outage + size], 9), return_inverse=True)
         probability = np.bincount(level, np.r_[probability * (1 - out), probability * out])
@@ -151,7 +152,7 @@ def _exact(capacity: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _on_grid(capacity: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     step = capacity.sum() / _MAX_LEVELS
-    probability = np.ones(1)
+    probability: np.ndarray = np.ones(1)
     for size, out in zip(capacity / step, rate, strict=True):
         below, share = int(size), size % 1
         before = probability

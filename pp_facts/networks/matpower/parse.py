@@ -62,7 +62,8 @@ def _code_error(statement: str, line: int) -> InputError:
 
 
 def _without_comments(text: str) -> str:
-    lines, depth = [], 0
+    lines: list[str] = []
+    depth = 0
     for line in text.replace(_JOINED, " ").split("\n"):
         mark = line.strip()
         depth += mark in ("%{", "#{")

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from typing import NamedTuple
 
 from pp_facts.errors import InputError
@@ -60,7 +61,7 @@ def is_known(header: object) -> bool:
 
 def canonical(header: object) -> str:
     """A header in its standard spelling, or an `InputError` that says what is allowed."""
-    text = str(header).strip()
+    text = unicodedata.normalize("NFC", str(header)).strip()
     if _word(text) in _PLAIN:
         return _word(text)
     table, element, column = target(text)

@@ -96,8 +96,8 @@ def _cluster(
     points: np.ndarray, hours: np.ndarray, k: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each point's cluster and distance to its centre: k-means++, with the weights that scipy's lacks."""
-    seeds, nearest = [], np.full(len(points), np.inf)
-    odds = hours
+    seeds: list[np.ndarray] = []
+    nearest, odds = np.full(len(points), np.inf), hours
     while len(seeds) < k and odds.sum() > 0:
         seeds.append(points[rng.choice(len(points), p=odds / odds.sum())])
         nearest = np.minimum(nearest, ((points - seeds[-1]) ** 2).sum(axis=1))

@@ -115,7 +115,7 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, int, str], np
 def _position(frame: pd.DataFrame, parts: Target, header: str) -> int:
     if parts.element.isdecimal() and int(parts.element) in frame.index:
         return frame.index.get_loc(int(parts.element))
-    names = frame["name"].dropna().astype(str).str.strip()
+    names = frame["name"].dropna().astype(str).str.strip().str.normalize("NFC")
     found = names.index[names == parts.element]
     if found.empty:
         found = names.index[names.str.casefold() == parts.element.casefold()]

@@ -1,6 +1,7 @@
 """Checks a table of states, and turns it into names, hours, years and columns of numbers."""
 
 import re
+import unicodedata
 import warnings
 from typing import NamedTuple
 
@@ -39,6 +40,11 @@ def checked_table(
             _refuse(frame, values < 0, f"'{name}' is negative. Use zero or more.")
         elif target(name).column == "vm_pu":
             _refuse(frame, (values <= 0) | (values > 2), f"'{name}' must be in per unit, near 1.")
+    if len(steps := np.diff(columns.get("hours", []))) >= 23 and np.mean(steps == 1) > 0.9:
+        raise InputError(
+            "Scenario column 'hours' counts upwards, but it should hold each state's duration. "
+            "Call it 'time' if it numbers the hours, or 'weight' if these are durations."
+        )
     years = _years(frame, columns.pop("year", np.zeros(len(frame))))
     weights = [columns.pop(name) for name in WEIGHTS if name in columns]
     if len(weights) > 1:
@@ -92,7 +98,7 @@ def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, pd.S
         return pd.Series([f"state {number}" for number in range(len(labels))], index=labels.index), None
     for name, column in labels.items():
         _refuse(labels, column.map(is_blank).to_numpy(), f"'{name}' is empty. Fill it in or remove the row.")
-    text = labels.map(lambda cell: " ".join(str(cell).split()))
+    text = labels.map(lambda cell: " ".join(unicodedata.normalize("NFC", str(cell)).split()))
     totals = text.iloc[:, 0].str.fullmatch(r"(?i)(grand )?(totals?|sum):?").to_numpy()
     _refuse(labels, totals & (len(labels) > 1), "this looks like a total, not a state. Remove or rename it.")
     parts, times = [text.pop("name")] if "name" in text else [], None

@@ -1,5 +1,7 @@
 """Writes one resolved state into a net's tables."""
 
+import ast
+
 import numpy as np
 import pandapower as pp
 
@@ -34,5 +36,8 @@ def _scale_cost(net: pp.pandapowerNet, table: str, element: int, factor: float) 
     poly, pwl = net.poly_cost, net.pwl_cost
     poly.loc[(poly.et == table) & (poly.element == element), _POLY_COLUMNS] *= factor
     for row in pwl.index[(pwl.et == table) & (pwl.element == element)]:
+        points = pwl.at[row, "points"]
+        if isinstance(points, str):  # as pandapower's from_excel leaves them
+            points = ast.literal_eval(points)
         # A new list, since copies of a net may share the old one.
-        pwl.at[row, "points"] = [[start, end, slope * factor] for start, end, slope in pwl.at[row, "points"]]
+        pwl.at[row, "points"] = [[start, end, slope * factor] for start, end, slope in points]
