@@ -1,0 +1,20 @@
+"""Which FACTS devices to build, where, how large, and whether they pay: a pandapower extension."""
+
+from . import networks, search
+from ._version import __version__
+from .allocate import allocate, evaluate
+from .elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
+from .elements.market import create_bid, create_contract, create_wind
+from .errors import InputError
+from .grid.native import to_native
+from .grid.power_flow import runpp
+from .model import Model
+from .opf import runopp
+from .results.evaluation import Evaluation
+from .results.plan import Plan
+from .studies.candidates import Candidates
+from .studies.contingencies import Contingencies
+from .studies.economics import Economics, PriceCurve
+from .studies.limits import Infeasible
+from .studies.objectives import Transfer
+from .studies.scenarios import Scenarios

@@ -1,6 +1,9 @@
 """The errors that pp_facts raises, and the wording that they share."""
 
+import math
 from collections.abc import Iterable
+from numbers import Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -12,3 +15,11 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest
+
+
+def check_number(name: str, value: Any, least: float = 0.0, *, above: bool = False, whole: bool = False) -> None:
+    """Require a finite number of at least `least`, or `above` it."""
+    number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not number or value < least or (above and value == least) or (whole and value != int(value)):
+        bound = f"above {least:g}" if above else f"of at least {least:g}"
+        raise InputError(f"{name} must be a {'whole ' * whole}number {bound}, not {value!r}.")

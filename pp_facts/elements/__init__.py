@@ -1,0 +1,1 @@
+"""The device tables: their schemas, `create_*` and validation."""

@@ -1,0 +1,1 @@
+"""From a net to arrays, and from results back to the net."""

@@ -1,0 +1,1 @@
+"""numba kernels on plain arrays: branch equations, sparse factorisation, Newton, interior point."""

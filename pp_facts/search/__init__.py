@@ -1,5 +1,10 @@
-"""Which plan to try next: the papers' population methods, all driven by ask and tell."""
+"""Which plan to try next: the planners, the papers' population methods, and their site filters."""
 
+from typing import Any
+
+from pp_facts.search.auto import Auto
+from pp_facts.search.exhaustive import Exhaustive
+from pp_facts.search.filters import MinCut, Sensitivity
 from pp_facts.search.ep import EP
 from pp_facts.search.ga import GA
 from pp_facts.search.hea import HEA
@@ -12,9 +17,8 @@ from pp_facts.search.space import Choice, Decoded, Space
 from pp_facts.search.ts import TS
 from pp_facts.search.tssa import TSSA
 
-METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (GA, EP, PSO, TS, TSSA, IEP, HEA, RandomSearch)
-}
+_NAMED: tuple[Any, ...] = (Auto, Exhaustive, GA, EP, PSO, TS, TSSA, IEP, HEA, RandomSearch, MinCut, Sensitivity)
+METHODS: dict[str, Any] = {method.name: method for method in _NAMED}
 
 __all__ = [
     "EP",
@@ -25,6 +29,10 @@ __all__ = [
     "PSO",
     "TS",
     "TSSA",
+    "Auto",
+    "Exhaustive",
+    "MinCut",
+    "Sensitivity",
     "Choice",
     "Decoded",
     "Incremental",

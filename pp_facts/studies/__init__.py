@@ -1,0 +1,1 @@
+"""What a plan is worth: objectives, scenarios, contingencies and economics."""

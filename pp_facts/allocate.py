@@ -1,0 +1,126 @@
+"""`allocate` and `evaluate`: the main job, and the same study without a search."""
+
+import time
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from .allocation.checkpoint import Checkpoint, digest
+from .allocation.ledger import Ledger
+from .allocation.request import Request
+from .allocation.run import Run
+from .allocation.workers import Workers
+from .errors import check_number
+from .files import PathLike
+from .results.assembly import assemble_plan
+from .results.evaluation import Evaluation
+from .results.plan import Plan
+from .studies.economics import Economics
+from .studies.study import Setting, Study
+from .threads import thread_pool
+
+DEFAULT_ECONOMICS = Economics()
+
+
+def evaluate(
+    net: pandapowerNet,
+    objective: Any = "cost",
+    *,
+    scenarios: Any = None,
+    contingencies: Any = None,
+    flow_limit: str = "current",
+    loading_margin: float | None = None,
+    shedding_price: float | None = None,
+    n_jobs: int | None = None,
+) -> Evaluation:
+    """Study the net as it stands, with the devices that it has. The net is not changed.
+
+    The arguments are those of `allocate`. The result has `.objective`, `.feasible` and the tables of the study;
+    if it is infeasible, `.violations` names the limits at fault.
+    """
+    setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
+    study = Study(net, setting, thread_pool(n_jobs))
+    return Evaluation(study, study.base)
+
+
+def allocate(
+    net: pandapowerNet,
+    objective: Any = "cost",
+    *,
+    devices: Any = None,
+    max_devices: int = 3,
+    economics: Economics | None = DEFAULT_ECONOMICS,
+    budget: float | None = None,
+    scenarios: Any = None,
+    contingencies: Any = None,
+    loading_margin: float | None = None,
+    shedding_price: float | None = None,
+    flow_limit: str = "current",
+    method: Any = "auto",
+    evaluator: str = "opf",
+    engine: str = "numba",
+    seed: int = 0,
+    time_limit: float | None = None,
+    max_evaluations: int | None = None,
+    n_jobs: int | None = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+) -> Plan:
+    """Find which FACTS devices to build, where and how large. The net is not changed.
+
+    Parameters
+    ----------
+    objective : "cost" (generation cost less demand benefit, per hour), "welfare" (its negative), "losses" (MW),
+        "loadability" (times today's load), a `Transfer`, or a function of the solved state to minimise.
+    devices : kinds by name, or `Candidates`. By default TCSC, TCPST, UPFC and SVC, on all lines and buses.
+    max_devices : at most; fewer or none where a device does not pay.
+    economics : prices and financing. None makes devices free. Where the objective is not money, prices only
+        bound the plan and break ties.
+    budget : the most that the plan may cost.
+    scenarios : weighted operating states: `Scenarios`, a DataFrame, or a CSV or Excel file.
+    contingencies : "n-1", a list of (table, index), or `Contingencies`.
+    loading_margin : the share by which all load must be able to rise in every state, within voltage and
+        reactive limits.
+    shedding_price : money per MWh at which normal states may shed load. By default they may not.
+    flow_limit : "current", as in pandapower, or "apparent".
+    method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
+        "sensitivity", or an object from `pp_facts.search`, or your own.
+    evaluator : "opf": an OPF picks dispatch and settings. "pf": they are genes, scored by power flows.
+    engine : "numba", or "pandapower" to score candidates with pandapower's own solvers.
+    seed : the same seed gives the same plan, whatever the workers.
+    time_limit, max_evaluations : seconds, and distinct candidates, after which the best plan so far is checked
+        and returned. Ctrl-C does the same.
+    n_jobs, executor : the number of threads (by default all cores), or a Dask client.
+    checkpoint : a file from which the same call resumes.
+    progress : whether to show a bar. By default it shows in terminals and notebooks.
+    """
+    started = time.perf_counter()
+    setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
+    request = Request.checked(setting, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations)
+    if time_limit is not None:
+        check_number("time_limit", time_limit, above=True)
+    workers = Workers(n_jobs, executor)
+    study = Study(net, setting, workers.threads)
+    notes = study.warn_without_ratings()
+    saved = None if checkpoint is None else Checkpoint(checkpoint, _identity(study, request))
+    with Ledger(request.max_evaluations, time_limit, progress, saved, started) as ledger:
+        found = Run(study, request, ledger, workers).search()
+    found.notes += notes
+    plan = assemble_plan(found, request, ledger, workers, allocate)
+    plan.seconds = time.perf_counter() - started
+    return plan
+
+
+def _identity(study: Study, request: Request) -> dict[str, str]:
+    """What a checkpoint's scores depend on. A larger `max_evaluations` may resume it."""
+    grid, who, data = study.grid, study.grid.participants(), request.to_dict()
+    arrays = [grid.branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")]
+    arrays += [grid.nodes[name] for name in ("demand", "shunt", "v_min", "v_max", "kind")]
+    arrays += [grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")]
+    arrays += [who.node, who.index, who.tied, who.efficiency, who.redispatch, who.value, who.low, who.high, who.v_low, who.v_high, who.poly]
+    arrays += [grid.rated_current, grid.bus_node, np.array(sorted(grid.held.items())), *(part for steps in who.steps.values() for part in steps)]
+    search = {name: data.pop(name) for name in ("method", "evaluator", "engine", "seed")}
+    del data["max_evaluations"]
+    return {"net": digest(*arrays), "study": digest(data), "search": digest(search)}

@@ -1,0 +1,1 @@
+"""Joins a study to a search method: scoring, budgets, workers and checkpoints."""

@@ -1,0 +1,76 @@
+"""A study as a search method sees it: plans in, scores out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..kernels.records import Array
+from ..search.planning import Sites, Worth
+from ..studies.sizing import Scored, Sizer
+from ..studies.worth import first_order_gains
+from .ledger import Ledger
+from .workers import Workers
+
+# States this close to a group's worst share its weight in the ranking.
+_NEARLY_WORST = 0.01
+
+
+def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> Scored:
+    return sizer.score(*item)
+
+
+def candidate_worth(sizer: Sizer, plan: Sites, sizes: Sequence[float], workers: Workers | None = None) -> Worth:
+    """The first-order worth of each candidate beside a plan. While that is infeasible, relief counts most."""
+    study, catalogue = sizer.study, sizer.catalogue
+    solution = sizer.solve(sizer.pricing(plan), np.array(sizes), workers and workers.threads)
+    weights = study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
+    states = np.flatnonzero(weights)
+    gains = np.tensordot(weights[states], first_order_gains(study.problem, solution, catalogue, states), 1)
+    fixed, by_part = sizer.full_prices
+    # A part that does not pay for itself would be left out.
+    used = gains > by_part
+    used[~used.any(axis=1), 0] = True
+    return Worth((gains * used).sum(axis=1), fixed + (by_part * used).sum(axis=1))
+
+
+class StudyOracle:
+    """Implements `search.planning.Oracle`. `stage` names its part of the ledger."""
+
+    def __init__(self, sizer: Sizer, slots: int, ledger: Ledger, workers: Workers, stage: str) -> None:
+        self.sizer, self.slots, self.ledger, self.workers, self.stage = sizer, slots, ledger, workers, stage
+        catalogue = sizer.catalogue
+        self.group, self.place, self.max_count, self.work = catalogue.group, catalogue.place, catalogue.max_count, sizer.work
+        self._worth: dict[Sites, Worth] = {}
+        if () not in ledger.known.get(stage, {}):
+            ledger.give(stage, (), sizer.score(()))
+
+    @property
+    def known(self) -> dict[Sites, Scored]:
+        return self.ledger.known[self.stage]
+
+    def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> Array:
+        return np.array([scored.score for scored in self.scored(plans, self.sizes_of(parent))])
+
+    def sizes_of(self, plan: Sites, known: dict[Sites, Scored] | None = None) -> dict[int, list[float]]:
+        sizes = iter((known or self.known)[plan].sizes)
+        return {c: [next(sizes) for _ in self.sizer.catalogue.device(c).parts] for c in plan}
+
+    def scored(self, plans: Sequence[Sites], hints: dict[int, list[float]]) -> list[Scored]:
+        """`hints` are sizes to start from, by candidate."""
+
+        def compute(positions: list[int]) -> list[Scored]:
+            items = [(plans[i], self.sizer.start_from(plans[i], hints)) for i in positions]
+            if len(items) < self.workers.count and len(self.sizer.study) > 1 and self.workers.client is None:
+                return [self.sizer.score(*item, self.workers.threads) for item in items]
+            return self.workers.map(_score, self.sizer, items)
+
+        return self.ledger.scores(self.stage, plans, compute)
+
+    def worth(self, plan: Sites) -> Worth:
+        if plan not in self._worth:
+            self.ledger.check()
+            self._worth[plan] = candidate_worth(self.sizer, plan, self.known[plan].sizes, self.workers)
+        return self._worth[plan]
+
+    def addable(self, plan: Sites) -> Array:
+        return self.sizer.catalogue.addable(plan)

@@ -1,0 +1,200 @@
+"""Reads and writes the rows of the device tables."""
+
+import math
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError, listed
+from .anchors import TAG, anchor_to, follow
+from .kinds import FORMAT_VERSION, KINDS, SIDES, TABLE_KINDS, Kind, Part, row_faults
+
+
+@dataclass(frozen=True)
+class Device:
+    """A checked device. `et` is "bus" for a shunt kind; `index` is its row, or None if it is not built."""
+
+    kind: Kind
+    et: str
+    element: int
+    row: dict[str, Any]
+    at_to: bool = False
+    index: int | None = None
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.kind.parts(self.row)
+
+    @property
+    def side(self) -> str | None:
+        return SIDES[self.et][self.at_to] if self.kind.series else None
+
+    def __str__(self) -> str:
+        row = f"net.{self.kind.table} row {self.index}" if self.index is not None else self.kind.name
+        return f"{row} on {self.et} {self.element}"
+
+    def with_values(self, **values: Any) -> "Device":
+        return replace(self, row={**self.row, **values})
+
+    def regulates(self, part: Part) -> bool:
+        return bool(part.holds) and not math.isnan(self.row[part.holds[0]])
+
+    def bus(self, net: pandapowerNet) -> int:
+        """The bus at which the device stands."""
+        return int(net[self.et].at[self.element, f"{self.side}_bus"]) if self.kind.series else self.element
+
+
+def missing(value: Any) -> bool:
+    return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
+
+
+def checked_device(net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None) -> Device | str:
+    """The device that a row describes, or what is wrong with it."""
+    row = {name: values.get(name, default) for name, default in kind.defaults.items()}
+    row.update({name: math.nan for name in kind.numbers if missing(row[name])})
+    faults = row_faults(kind, row)
+    for flag in ("controllable", "in_service"):
+        if missing(row[flag]) or row[flag] not in (True, False):
+            faults.append(f"{flag} must be True or False, not {row[flag]!r}")
+    et, element = (values.get("et"), values.get("element")) if kind.series else ("bus", values.get("bus"))
+    side = None if missing(values.get("side")) else values["side"]
+    if kind.series and et not in SIDES:
+        faults.append(f"et must be one of {listed(map(repr, SIDES))}, not {et!r}")
+    elif side is not None and side not in SIDES[str(et)]:
+        faults.append(f"the side of a {et} is {SIDES[str(et)][0]!r} or {SIDES[str(et)][1]!r}, not {side!r}")
+    if not isinstance(element, int | float | np.number) or isinstance(element, bool) or not float(element).is_integer():
+        faults.append(f"{'element' if kind.series else 'bus'} must be an index, not {element!r}")
+    if faults:
+        return "; ".join(faults)
+    found = follow(net, str(et), int(element), values.get("anchor"))  # type: ignore[arg-type]
+    if isinstance(found, str):
+        return found
+    return Device(kind, str(et), found, row, side in ("to", "lv"), index)
+
+
+def read_devices(net: pandapowerNet) -> list[Device]:
+    """All rows of all device tables, each on the element that it follows. The net is not changed."""
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"Expected a pandapower net, not {type(net).__name__}.")
+    devices, faults = [], []
+    for kind in TABLE_KINDS:
+        frame = net.get(kind.table)
+        if frame is None or not len(frame):
+            continue
+        if "format_version" in frame and (frame["format_version"] > FORMAT_VERSION).any():
+            raise InputError(f"net.{kind.table} was written by a newer pp_facts. Upgrade pp_facts to open it.")
+        if not frame.index.is_unique:
+            raise InputError(f"net.{kind.table} repeats an index. Give its rows distinct ones.")
+        for index, values in frame.to_dict("index").items():
+            device = checked_device(net, kind, values, index)
+            if isinstance(device, str):
+                faults.append(f"net.{kind.table} row {index}: {device}.")
+            else:
+                devices.append(device)
+    if faults or (faults := _shared_branches(devices)):
+        raise InputError("\n".join(faults[:10]))
+    if not any(kind.table in net for kind in TABLE_KINDS):
+        _warn_of_lost_tables(net)
+    return devices
+
+
+def _shared_branches(devices: list[Device]) -> list[str]:
+    hosts = defaultdict(list)
+    for device in devices:
+        if device.kind.series and device.row["in_service"]:
+            hosts[device.et, device.element].append(device)
+    return [
+        f"A branch holds one series device at most, but there are {listed(group)}. Drop or move one."
+        for group in hosts.values()
+        if len(group) > 1
+    ]
+
+
+def _warn_of_lost_tables(net: pandapowerNet) -> None:
+    if any(TAG in net[table] and net[table][TAG].notna().any() for table in ("bus", *SIDES)):
+        warnings.warn(
+            "This net once held FACTS devices but has no device tables; select_subnet drops them. "
+            f"Copy net.facts_* from the whole net, or drop the {TAG} columns to go without.",
+            stacklevel=4,
+        )
+
+
+def check_room(net: pandapowerNet, new: list[Device]) -> None:
+    """Refuse devices for branches that are taken."""
+    if faults := _shared_branches(read_devices(net) + new):
+        raise InputError("\n".join(faults))
+
+
+def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> int:
+    """Append the device to its table, and return its index."""
+    kind, row = device.kind, device.row
+    if kind.stock_table == "shunt":
+        return int(pp.create_shunt(net, device.element, q_mvar=row["q_mvar"], name=row["name"] or kind.name))
+    if kind.stock_table == "sgen":
+        size = {"p_mw": row["p_mw"], "sn_mva": row["p_mw"], "scaling": row.get("scaling", 1.0)}
+        label = {"name": row["name"] or kind.name, "type": "PV" if kind.name == "pv" else "WP"}
+        return int(pp.create_sgen(net, device.element, **size, **label, controllable=False))
+    frame = net.get(kind.table)
+    taken = frame.index if frame is not None else pd.Index([])
+    if index is None:
+        index = int(taken.max()) + 1 if len(taken) else 0
+    elif index in taken:
+        raise InputError(f"net.{kind.table} has a row {index} already. Choose another index, or none.")
+    site = {"et": device.et, "element": device.element, "side": device.side, "bus": device.element}
+    values = {**site, **row, "anchor": anchor_to(net, device.et, device.element), "format_version": FORMAT_VERSION}
+    new = pd.DataFrame({name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # pandas on columns that are all NaN
+        net[kind.table] = pd.concat([frame, new]) if len(taken) else new
+    return index
+
+
+def write_values(net: pandapowerNet, device: Device, values: dict[str, Any]) -> None:
+    """Change columns of a device's row."""
+    frame = net[device.kind.table]
+    for name, value in values.items():
+        if name not in frame:
+            frame[name] = device.kind.defaults.get(name)
+        # Excel returns whole numbers as integers, and a column without text as floats.
+        if frame[name].dtype != device.kind.columns[name]:
+            frame[name] = frame[name].astype(device.kind.columns[name])
+        frame.at[device.index, name] = value
+
+
+def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
+    """Write into the tables where each device stands today."""
+    for device in devices:
+        frame, column = net[device.kind.table], "element" if device.kind.series else "bus"
+        anchor = anchor_to(net, device.et, device.element)
+        if "anchor" not in frame or frame.at[device.index, "anchor"] != anchor or frame.at[device.index, column] != device.element:
+            write_values(net, device, {column: device.element, "anchor": anchor})
+
+
+def create(net: pandapowerNet, kind_name: str, values: dict[str, Any]) -> int:
+    """What all `create_*` functions do with their arguments."""
+    kind, index = KINDS[kind_name], values.get("index")
+    given = {name: value for name, value in values.items() if value is not None}
+    device = checked_device(net, kind, with_neutral_settings(kind, given))
+    if isinstance(device, str):
+        raise InputError(f"Cannot add to net.{kind.table}: {device}.")
+    check_room(net, [device])
+    return add_device(net, device, index)
+
+
+def with_neutral_settings(kind: Kind, given: dict[str, Any]) -> dict[str, Any]:
+    """The values with each setting that is not given at the point of its range nearest to zero."""
+    row = {**kind.defaults, **given}
+    for part in kind.variants.get(row.get("model", ""), ()):
+        if part.setting not in given:
+            try:
+                low, high = part.range(row)
+                row[part.setting] = min(max(0.0, low), high)
+            except TypeError:
+                continue  # the check of the row names the column
+    return row

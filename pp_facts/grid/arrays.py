@@ -1,0 +1,173 @@
+"""A net as the kernels' arrays, with the names to read them by."""
+
+import copy
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pandapower import pandapowerNet
+from pandapower.pypower import idx_bus as bs
+
+from ..elements.kinds import SIDES
+from ..elements.tables import Device, missing, read_devices, settle_references
+from ..errors import InputError, listed
+from ..kernels.records import CONTROL, NODE, REFERENCE, SERIES_VOLTAGE, Array
+from .checks import check_net, warn_of_unsupplied
+from .controls import device_controls
+from .injection import site_of
+from .participants import Changes, Participants, read_participants
+from .ratings import angle_limits, branch_limits, branch_ratings, flags, numbers
+from .seams import Case, convert
+from .stock_facts import read_stock_facts
+from .two_port import branch_records
+
+FLOW_LIMITS = ("current", "apparent")
+# The power-flow options that change the physics, and so hold for the OPF too.
+MODEL_OPTIONS = (
+    "calculate_voltage_angles",
+    "trafo_model",
+    "trafo3w_losses",
+    "switch_rx_ratio",
+    "consider_line_temperature",
+    "neglect_open_switch_branches",
+)
+_SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu"))
+# pandapower's voltage limits where a bus has none.
+LOWEST_VM_PU, HIGHEST_VM_PU = 0.0, 2.0
+
+
+class Grid:
+    """Holds a private copy of the net. `controls` are those of its stock and pp_facts devices, in that order."""
+
+    def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
+        if flow_limit not in FLOW_LIMITS:
+            raise InputError(f'flow_limit must be "current" or "apparent", not {flow_limit!r}.')
+        devices = read_devices(net)
+        check_net(net)
+        self.flow_limit, self.sn_mva = flow_limit, float(net.sn_mva)
+        self.net = copy.deepcopy(net)
+        settle_references(self.net, devices)
+        chosen = {**net.user_pf_options, **model_options}
+        self.net.user_pf_options = {name: chosen[name] for name in MODEL_OPTIONS if name in chosen}
+        self.case = _convert_without_set_points(self.net)
+        warn_of_unsupplied(self.case)
+
+        self.stock = read_stock_facts(self.case)
+        own = branch_records(self.case.ppci["branch"])
+        own["limit"], (own["angle_min"], own["angle_max"]) = branch_limits(self.case), angle_limits(self.case)
+        self.branches = np.concatenate([own, self.stock.branches], dtype=own.dtype)
+        self.rated_current = branch_ratings(self.case)
+        if (broken := ~np.isfinite(self.branches["yff"] + self.branches["ytt"])).any():
+            names = listed(f"net.{table} row {index}" for table, index in self.branch_names[broken])
+            raise InputError(f"{names}: the impedance is zero or missing. Enter one, or use a switch.")
+        self.nodes = self._read_nodes()
+        self.held = dict(self.stock.held)
+        self.all_devices = devices
+        self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
+        self.controls = np.concatenate([self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL)
+
+    def participants(self, changes: Changes | None = None, n_states: int = 1) -> Participants:
+        return read_participants(self.case, changes or {}, n_states)
+
+    def without_limits(self, controls: Array) -> "Grid":
+        """The grid as a power flow sees it, with its controls held at the settings of `controls`."""
+        grid = copy.copy(self)
+        grid.nodes, grid.branches, grid.controls, grid.held = self.nodes.copy(), self.branches.copy(), controls.copy(), {}
+        grid.nodes["v_min"], grid.nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
+        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = np.inf, -np.inf, np.inf
+        grid.controls["low"] = grid.controls["high"] = controls["u"][:, 0]
+        grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
+        return grid
+
+    def controls_of(self, device: Device) -> Array:
+        """The device's controls, free within its range."""
+        return device_controls(device, *site_of(self.case, device), self.sn_mva)
+
+    def _own_controls(self, device: Device) -> Array:
+        """One that the OPF may not move does what it does in a power flow: holds its set-point or setting."""
+        controls = self.controls_of(device)
+        for control, part in zip(controls, device.parts, strict=True):
+            if device.row["controllable"]:
+                control["u"] = (0.0, np.nan if part.angle and part.model != SERIES_VOLTAGE else 0.0)
+            elif not device.regulates(part):
+                control["low"] = control["high"] = control["u"][0]
+            elif part.series:
+                for field, column in zip(("hold_p", "hold_q"), part.holds, strict=False):
+                    control[field] = device.row[column] / self.sn_mva
+            else:
+                self.held[int(control["site"])] = device.row["set_vm_pu"]
+        return controls
+
+    def _read_nodes(self) -> Array:
+        """`demand` is that of the elements which are no participants: wards, motors, asymmetric ones."""
+        bus, net = self.case.ppci["bus"], self.net
+        nodes = np.zeros(len(bus), NODE)
+        nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
+        nodes["demand"] = (bus[:, bs.PD] + 1j * bus[:, bs.QD]) / self.sn_mva
+        if (broken := ~np.isfinite(nodes["shunt"] + nodes["demand"])).any():
+            raise InputError(f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it.")
+        nodes["kind"][bus[:, bs.BUS_TYPE] == bs.REF] = REFERENCE
+        nodes["angle_start"] = np.radians(bus[:, bs.VA])
+        nodes["v_min"], nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
+        live = self.bus_node >= 0
+        np.maximum.at(nodes["v_min"], self.bus_node[live], numbers(net.bus, "min_vm_pu", LOWEST_VM_PU)[live])
+        np.minimum.at(nodes["v_max"], self.bus_node[live], numbers(net.bus, "max_vm_pu", HIGHEST_VM_PU)[live])
+        return nodes
+
+    @cached_property
+    def bus_node(self) -> Array:
+        """The node of each row of net.bus, or −1."""
+        return np.where(flags(self.net.bus, "in_service", True), self.case.nodes(self.net.bus.index), -1)
+
+    @cached_property
+    def node_bus(self) -> Array:
+        """The first bus of each node; −1 for an internal one."""
+        buses = np.full(len(self.case.ppci["bus"]), -1)
+        live = np.flatnonzero(self.bus_node >= 0)[::-1]
+        buses[self.bus_node[live]] = self.net.bus.index[live]
+        return buses
+
+    @cached_property
+    def branch_names(self) -> Array:
+        """(table, index) of each branch."""
+        names = np.empty((len(self.branches), 2), dtype=object)
+        for table in (*SIDES, "trafo3w", "xward", "switch"):
+            branches, index = self.case.branches(table), self.net[table].index
+            index = index[self.case.impedance_switches()] if table == "switch" else np.resize(index, len(branches))
+            names[branches[branches >= 0], 0], names[branches[branches >= 0], 1] = table, index[branches >= 0]
+        for row, name in zip(names[len(self.case.ppci["branch"]) :], self.stock.branch_names, strict=True):
+            row[:] = name
+        return names
+
+    def label(self, table: str, index: int) -> str:
+        return label(self.net, table, index)
+
+
+def label(net: pandapowerNet, table: str, index: int) -> str:
+    """An element as its owner knows it: by its name, or a branch by the names of its buses."""
+
+    def name(of: str, row: int) -> str | None:
+        value = net[of].at[row, "name"]
+        if missing(value) or value == "":
+            return None
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    if index not in net[table].index:
+        return "an internal node"
+    if (own := name(table, index)) is None and table in SIDES:
+        buses = [net[table].at[index, f"{side}_bus"] for side in SIDES[table]]
+        own = "-".join(name("bus", bus) or str(bus) for bus in buses)
+    return f"{table} {index if own is None else own}"
+
+
+def _convert_without_set_points(net: pandapowerNet) -> Case:
+    """The participants are read from their tables, and pandapower need not find their set-points in agreement."""
+    blanked = [(table, column, 1.0) for table, column in (*_SET_VOLTAGES, ("ssc", "set_vm_pu"))]
+    blanked += [(table, column, 0.0) for table in ("load", "sgen", "storage") for column in ("p_mw", "q_mvar", "scaling")]
+    kept = [net[table][column].copy() for table, column, _ in blanked]
+    for table, column, value in blanked:
+        net[table][column] = value
+    case = convert(net)
+    for (table, column, _), values in zip(blanked, kept, strict=True):
+        net[table][column] = values
+    return case

@@ -1,0 +1,176 @@
+"""Batches of power flows on the compiled net."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..elements.kinds import SIDES
+from ..errors import InputError, check_number, listed
+from ..kernels.flow.tables import add_injections, read_magnitudes
+from ..kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK
+from ..kernels.records import CONTROL, REFERENCE, UNUSED, Array
+from ..kernels.simd import LANES
+from ..kernels.solvers import Solvers, new_members
+from ..threads import thread_count, thread_pool
+from .arrays import Grid
+from .participants import P, Q, dcline_side
+from .ratings import numbers
+from .start import start_voltages
+
+_POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
+_SWITCHES = tuple(f"{table}_in_service" for table in SIDES)
+
+
+@dataclass(frozen=True, repr=False)
+class PowerFlows:
+    """A row a member, a column for each row of `net.bus`. A member that has not `converged` is all NaN.
+
+    One that is `islanded` has buses without a path to a slack. Those are NaN, and the rest is solved.
+    """
+
+    converged: Array
+    islanded: Array
+    _voltage: Array
+    _bus_node: Array
+    _vm_pu: Array
+
+    @property
+    def vm_pu(self) -> Array:
+        """Voltage magnitudes."""
+        return self._vm_pu
+
+    @cached_property
+    def va_degree(self) -> Array:
+        """Voltage angles."""
+        return np.where(np.isnan(self._vm_pu), np.nan, np.angle(self._voltage[:, self._bus_node], deg=True))
+
+    def __repr__(self) -> str:
+        return f"{len(self.converged)} power flows: {self.converged.sum()} converged, {self.islanded.sum()} islanded"
+
+
+class Batch:
+    """The net's own power flow, solved once as the start of every member."""
+
+    def __init__(self, grid: Grid, solvers: Solvers) -> None:
+        self.grid, self.solvers, self.who = grid, solvers, grid.participants()
+        regulating = [str(d) for d in grid.devices if any(d.regulates(part) for part in d.parts)]
+        if regulating or grid.stock.held or np.isfinite(grid.stock.controls["hold_p"]).any():
+            raise InputError(
+                f"A batch holds devices at their settings, but some regulate: {listed(regulating) or 'net.svc, net.ssc or net.tcsc'}. "
+                "Clear their set-points or controllable flags, or use runpp."
+            )
+        self.controls = np.concatenate([grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
+        self.points = self._set_points()
+        self._terms: dict[str, tuple[Array, Array, Array]] = {}
+        start = new_members(self.points[None], np.ones((1, len(grid.branches)), bool), np.zeros((1, len(self.points)), complex), self.controls[None].copy())
+        if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
+            start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
+        solvers.power_flows(start, 0, 1, 1e-8, 30)
+        if start.status[0] == CONVERGED:
+            self.points["v"] = np.where(self.points["kind"] == PQ, np.abs(start.voltage[0]), self.points["v"])
+            self.points["direction"] = start.voltage[0] / np.abs(start.voltage[0])
+
+    def _set_points(self) -> Array:
+        grid, who, net = self.grid, self.who, self.grid.net
+        points = np.zeros(len(grid.nodes), SET_POINT)
+        power = (who.value[0, :, P] + 1j * who.value[0, :, Q] * ~who.regulates) * who.sign
+        linked = who.partner >= 0
+        power[who.partner[linked]] += who.efficiency[linked] * who.value[0, linked, P]
+        points["injection"], points["shunt"] = -grid.nodes["demand"], grid.nodes["shunt"]
+        np.add.at(points["injection"], who.node, power)
+        low, high = np.full(len(points), 0.9), np.full(len(points), 1.1)
+        for i in np.flatnonzero(who.regulates):
+            table, node = who.table[i], who.node[i]
+            row = net[table.removesuffix("_far")].loc[who.index[i]]
+            column = {"ssc": "vm_internal_pu"}.get(table, "vm_pu")
+            if table.startswith("dcline"):
+                column = f"vm_{dcline_side(net, who, i)}_pu"
+            if points["kind"][node] == PV and abs(low[node] - row[column]) > 1e-9:
+                raise InputError(f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them.")
+            points["kind"][node], low[node], high[node] = PV, row[column], row[column]
+            bounds = sorted(who.sign[i] * bound[0, i, Q] for bound in (who.low, who.high))
+            points["q_min"][node] += bounds[0]
+            points["q_max"][node] += bounds[1]
+        points["kind"][grid.nodes["kind"] == REFERENCE] = SLACK
+        points["v"], angle = start_voltages(grid.nodes, grid.branches, low, high)
+        points["direction"] = np.exp(1j * angle)
+        return points
+
+    def _injection_terms(self, name: str) -> tuple[Array, Array, Array]:
+        """For each row of the column's table: its node, the injection for each MW or Mvar, and the net's value."""
+        if name not in self._terms:
+            table, column = name.split("_", 1)
+            frame, mine = self.grid.net[table], self.who.table == table
+            rows = frame.index.get_indexer(self.who.index[mine])
+            node, factor = np.zeros(len(frame), np.int64), np.zeros(len(frame), complex)
+            node[rows] = self.who.node[mine]
+            factor[rows] = self.who.sign[mine] * numbers(frame, "scaling", 1.0)[rows] / self.grid.sn_mva
+            self._terms[name] = node, factor * (1 if column == "p_mw" else 1j), numbers(frame, column, 0.0)
+        return self._terms[name]
+
+    def _checked(self, columns: dict[str, Any]) -> dict[str, Array]:
+        if unknown := set(columns) - {*_POWERS, *_SWITCHES}:
+            raise TypeError(f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}.")
+        arrays = {name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, "CW") for name, value in columns.items()}
+        count = max((len(array) for array in arrays.values()), default=1)
+        for name, array in arrays.items():
+            table = name.split("_")[0]
+            if array.shape != (count, len(self.grid.net[table])):
+                raise InputError(f"{name} must have the shape (members, rows of net.{table}) = {count, len(self.grid.net[table])}, not {array.shape}.")
+        return arrays
+
+    def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
+        """The nodes and branches of each member, with what has lost its slack switched off."""
+        grid, switched = self.grid, [name for name in arrays if name in _SWITCHES]
+        on = np.ones((len(arrays[switched[0]]) if switched else 1, len(grid.branches)), bool)
+        if not switched:
+            return points[None], on
+        for name in switched:
+            table = name.split("_")[0]
+            branches = grid.case.branches(table)
+            on[:, branches[branches >= 0]] = arrays[name][:, branches >= 0]
+            if (closed := arrays[name].any(axis=0) & ~grid.net[table].in_service.to_numpy(bool)).any():
+                raise InputError(f"{name} switches on rows {listed(grid.net[table].index[closed])}. Put them in service before you build the Model.")
+        member, branch = np.nonzero(on)
+        size, ends = len(on) * len(points), [member * len(points) + grid.branches[end][branch] for end in "ft"]
+        island = connected_components(sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False)[1]
+        nodes = np.tile(points, (len(on), 1))
+        supplied = np.isin(island, island[nodes["kind"].ravel() == SLACK]).reshape(nodes.shape)
+        nodes["kind"][~supplied] = OFF
+        return nodes, on & supplied[:, grid.branches["f"]]
+
+    def solve(self, columns: dict[str, Any], q_limits: bool, tolerance: float, iterations: int, n_jobs: int | None) -> PowerFlows:
+        check_number("tolerance_pu", tolerance, above=True)
+        check_number("max_iteration", iterations, 1, whole=True)
+        arrays, points = self._checked(columns), self.points.copy()
+        count = max((len(array) for array in arrays.values()), default=1)
+        if not q_limits:
+            points["q_min"], points["q_max"] = -np.inf, np.inf
+        nodes, on = self._topologies(arrays, points)
+        controls = np.empty((count, len(self.controls)), CONTROL)
+        controls[:] = self.controls
+        members = new_members(nodes, on, np.empty((count, len(points)), complex), controls)
+        powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
+        bus_node = self.grid.bus_node
+        vm_pu = np.empty((count, len(bus_node)))
+
+        def run(first: int, last: int) -> None:
+            members.extra[first:last] = 0
+            for terms in powers:
+                add_injections(members.extra, *terms, first, last)
+            self.solvers.power_flows(members, first, last, float(tolerance), int(iterations))
+            read_magnitudes(members, bus_node, vm_pu, first, last)
+
+        threads = min(thread_count(n_jobs), count // LANES + 1)
+        cuts = [count * i // threads for i in range(threads + 1)]
+        pool = thread_pool(threads)
+        others = [pool.submit(run, *span) for span in zip(cuts[1:-1], cuts[2:], strict=True)] if pool else []
+        run(cuts[0], cuts[1])
+        for other in others:
+            other.result()
+        islanded = np.broadcast_to((nodes["kind"] == OFF).any(axis=1), count)
+        return PowerFlows(members.status == CONVERGED, islanded, members.voltage, bus_node, vm_pu)

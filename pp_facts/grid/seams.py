@@ -1,0 +1,135 @@
+"""The only module that calls pandapower's private functions."""
+
+import copy
+import inspect
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower import pandapowerNet
+from scipy import sparse
+
+from ..errors import InputError
+from ..kernels.records import Array
+
+OLDEST, BEYOND = (3, 3), (3, 6)
+_UNSUPPORTED = (
+    f"pp_facts builds on private functions of pandapower, and supports its versions from "
+    f"{OLDEST[0]}.{OLDEST[1]} to before {BEYOND[0]}.{BEYOND[1]}, not {pp.__version__}. "
+    f'Run: pip install "pandapower>={OLDEST[0]}.{OLDEST[1]},<{BEYOND[0]}.{BEYOND[1]}"'
+)
+if not OLDEST <= tuple(int(part) for part in pp.__version__.split(".")[:2]) < BEYOND:
+    raise ImportError(_UNSUPPORTED)
+
+from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options, _init_runpp_options  # noqa: E402
+from pandapower.pd2ppc import _pd2ppc  # noqa: E402
+from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm  # noqa: E402
+from pandapower.pypower import idx_bus, idx_gen  # noqa: E402
+from pandapower.pypower.add_userfcn import add_userfcn  # noqa: E402
+from pandapower.pypower.opf import opf  # noqa: E402
+from pandapower.pypower.ppoption import ppoption  # noqa: E402
+from pandapower.results import init_results, verify_results  # noqa: E402
+
+NAMED_OPTIONS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(pp.runpp).parameters.items()
+    if parameter.default is not inspect.Parameter.empty
+}
+
+
+@dataclass
+class Case:
+    """A net in pandapower's internal form. Nodes and branches are the energised ones only."""
+
+    net: pandapowerNet
+    ppci: dict[str, Any]
+
+    def nodes(self, buses: Any) -> Array:
+        """The node of each bus, or −1."""
+        nodes = self.net._pd2ppc_lookups["bus"][np.asarray(buses, dtype=np.int64)]
+        return np.where(nodes < len(self.ppci["bus"]), nodes, -1)
+
+    def inner_nodes(self, table: str) -> Array:
+        """The internal node of each row of xward or ssc, or −1."""
+        return self.nodes(self.net._pd2ppc_lookups["aux"][table]) if len(self.net[table]) else np.zeros(0, int)
+
+    def branches(self, table: str) -> Array:
+        """The branch of each row, or −1. A three-winding transformer has three: all hv, all mv, all lv."""
+        first, last = self.net._pd2ppc_lookups["branch"].get(table, (0, 0))
+        live = self.ppci["internal"]["branch_is"]
+        return np.where(live, np.cumsum(live) - 1, -1)[first:last]
+
+    def branch(self, table: str, index: int) -> int:
+        return int(self.branches(table)[self.net[table].index.get_loc(index)])
+
+    def impedance_switches(self) -> Array:
+        """Which switches are branches."""
+        return np.asarray(self.net["_impedance_bb_switches"], dtype=bool)
+
+    def fresh(self) -> dict[str, Any]:
+        """A copy of the arrays, to edit and solve."""
+        ppci = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in self.ppci.items()}
+        ppci["internal"] = copy.copy(self.ppci["internal"])
+        return ppci
+
+    def solve(self, ppci: dict[str, Any]) -> dict[str, Any]:
+        return _run_pf_algorithm(ppci, self.net["_options"], VERBOSE=0)
+
+    def write_results(self, ppci: dict[str, Any]) -> None:
+        """Fill the result tables and close the case. Raises LoadflowNotConverged for a failed solve."""
+        _ppci_to_net(ppci, self.net)
+
+    def close(self) -> None:
+        """Take pandapower's temporary elements out of the net again."""
+        _clean_up(self.net, res=False)
+
+
+def open_case(net: pandapowerNet, **options: Any) -> Case:
+    """Do what `pp.runpp(net, **options)` does before it solves."""
+    named = {**NAMED_OPTIONS, **options}
+    del named["run_control"]
+    _init_runpp_options(net, passed_parameters=options, **named)
+    net["converged"] = net["OPF_converged"] = False
+    _add_auxiliary_elements(net)
+    try:
+        (verify_results if net["_options"]["init_results"] else init_results)(net)
+        tables = ("bus", "bus_dc", "ext_grid", "gen", "branch", "branch_dc")
+        net._pd2ppc_lookups = {table: np.array([], dtype=np.int64) for table in tables}
+        net["_ppc"], ppci = _pd2ppc(net)
+    except BaseException:
+        _clean_up(net, res=False)
+        raise
+    return Case(net, ppci)
+
+
+def convert(net: pandapowerNet) -> Case:
+    """The internal form of a private copy of a net."""
+    try:
+        case = open_case(net, init="flat", lightsim2grid=False)
+    except UserWarning as fault:  # how pandapower reports bad data
+        raise InputError(f"pandapower cannot use this net: {fault}") from fault
+    case.close()
+    return case
+
+
+def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple[float, Array, Array, Array] | None:
+    """The steps of `pp.runopp`, with the constraints ties · (P, Q of each sgen in turn) = bounds, per unit.
+
+    Returns the cost, those powers in MW and Mvar, and the buses' magnitudes and angles; or None.
+    """
+    _init_runopp_options(net, True, True, 2, 1e-10, "flat", False, "hv")
+    _, ppci = _pd2ppc(net)
+    gens, n_gens = net._pd2ppc_lookups["sgen_controllable"][net.sgen.index], len(ppci["gen"])
+    columns = np.column_stack([gens, n_gens + gens]).ravel()
+    if ties.shape[0]:
+        matrix = ties @ sparse.csr_matrix((np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), 2 * n_gens))
+        ppci = add_userfcn(ppci, "formulation", lambda om, _: om.add_constraints("ties", matrix, bounds, bounds, ["Pg", "Qg"]) or om, args=net)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = opf(ppci, ppoption(VERBOSE=False, OPF_FLOW_LIM=2, PF_DC=False, INIT="flat"))
+    if not result["success"]:
+        return None
+    bus, power = result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]], result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]]
+    return float(result["f"]), power.ravel(), bus[:, idx_bus.VM], np.radians(bus[:, idx_bus.VA])

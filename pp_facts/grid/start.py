@@ -1,0 +1,57 @@
+"""The voltages of a cold start: those that drive the least current through the branches.
+
+A flat start puts huge currents through low impedances behind taps and phase shifts.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.linalg import spsolve
+
+from ..kernels.records import REFERENCE, Array
+
+_RIGID = 1e8
+
+
+def start_voltages(nodes: Array, branches: Array, v_min: Array, v_max: Array) -> tuple[Array, Array]:
+    """Magnitudes and angles. A reference node keeps its `angle_start`, up to whole turns."""
+    n, count = len(nodes), len(branches)
+    f, t = branches["f"].astype(np.int64), branches["t"].astype(np.int64)
+    rows = np.arange(count)
+    across = sparse.csr_matrix((np.repeat([1.0, -1.0], count), (np.r_[rows, rows], np.r_[f, t])), shape=(count, n))
+    weighted = across.T @ sparse.diags(np.abs(branches["yft"]))
+
+    def fit(drops: Array, pull: Array, towards: Array) -> Array:
+        matrix = (weighted @ across + sparse.diags(pull + 1e-9)).tocsc()
+        return np.atleast_1d(spsolve(matrix, weighted @ drops + pull * towards))
+
+    reference = nodes["kind"] == REFERENCE
+    shift = np.angle(branches["tap"])
+    tree = _tree_angles(nodes, f, t, shift)
+    offsets = _wrapped(nodes["angle_start"] - tree)
+    angle = tree + fit(_wrapped(shift - across @ tree), _RIGID * reference, offsets)
+    angle[reference] = (tree + offsets)[reference]
+
+    middle = (np.clip(0.9, v_min, v_max) + np.clip(1.1, v_min, v_max)) / 2
+    pull = 0.01 / (np.abs(v_max - v_min) + 1e-4) ** 2
+    return np.clip(np.exp(fit(np.log(np.abs(branches["tap"])), pull, np.log(middle))), v_min, v_max), angle
+
+
+def _wrapped(angle: Array) -> Array:
+    return (angle + np.pi) % (2 * np.pi) - np.pi
+
+
+def _tree_angles(nodes: Array, f: Array, t: Array, shift: Array) -> Array:
+    """The shifts summed along a spanning tree, so that vector groups in a loop agree."""
+    n = len(nodes)
+    graph = sparse.csr_matrix((np.ones(len(f)), (f, t)), shape=(n, n))
+    drop = {(a, b): s for a, b, s in zip(f[shift != 0], t[shift != 0], shift[shift != 0], strict=True)}
+    angle = np.full(n, np.nan)
+    for root in np.flatnonzero(nodes["kind"] == REFERENCE):
+        if np.isnan(angle[root]):
+            order, parents = breadth_first_order(graph, root, directed=False)
+            angle[order] = nodes["angle_start"][root]
+            for node in order[1:] if drop else ():
+                parent = parents[node]
+                angle[node] = angle[parent] - drop.get((parent, node), -drop.get((node, parent), 0.0))
+    return np.nan_to_num(angle)

@@ -1,0 +1,70 @@
+"""A device at a known setting and voltage, as pandapower can hold it: a ratio, a reactance and a shunt.
+
+This is written apart from the kernels' equations, so that a replay checks them.
+"""
+
+import cmath
+import math
+
+import numpy as np
+from pandapower.pypower import idx_brch as br
+
+from ..kernels import records as models
+from ..kernels.records import Array
+
+
+def voltage_ratio(model: int, u0: float, u1: float, vm: float) -> complex:
+    """The voltage that the branch sees, over the voltage of the device's bus."""
+    if model == models.SHIFT:
+        return cmath.exp(-1j * u0)
+    if model == models.BOOSTER:
+        return 1 - 1j * math.tan(u0)
+    if model == models.SERIES_VOLTAGE:
+        return 1 + complex(u0, u1) / vm
+    if model == models.QUADRATURE_VOLTAGE:
+        return 1 + 1j * u0 * cmath.exp(1j * u1) / vm
+    return 1
+
+
+def shunt_power(model: int, u0: float, vm: float) -> complex:
+    """The power that a shunt part draws."""
+    if model == models.ACTIVE_POWER:
+        return -u0
+    return 1j * u0 * vm ** {models.SUSCEPTANCE: 2, models.REACTIVE_CURRENT: 1}.get(model, 0)
+
+
+def compensate(row: Array, compensation: float) -> None:
+    """Edit a row of pandapower's branch matrix."""
+    row[[br.BR_X, br.BR_X_ASYM]] *= 1 - compensation
+
+
+def insert_ratio(row: Array, ratio: complex, at_to: bool) -> None:
+    """Put an ideal transformer between a row of the branch matrix and its bus.
+
+    pandapower has its tap at the from end only. One at the to end is the same as its inverse at the from
+    end, with all admittances scaled by |ratio|².
+    """
+    tap = ratio if at_to else 1 / ratio
+    row[br.TAP] = (row[br.TAP] or 1.0) * abs(tap)
+    row[br.SHIFT] += math.degrees(cmath.phase(tap))
+    if at_to:
+        row[[br.BR_R, br.BR_X, br.BR_R_ASYM, br.BR_X_ASYM]] /= abs(ratio) ** 2
+        row[[br.BR_G, br.BR_B, br.BR_G_ASYM, br.BR_B_ASYM]] *= abs(ratio) ** 2
+
+
+def branch_records(rows: Array) -> Array:
+    """Rows of the branch matrix as the kernels' records, without limits."""
+    rows = np.atleast_2d(rows).real
+    branches = np.zeros(len(rows), models.BRANCH)
+    branches["f"], branches["t"] = rows[:, br.F_BUS], rows[:, br.T_BUS]
+    z = branches["z_from"] = rows[:, br.BR_R] + 1j * rows[:, br.BR_X]
+    z_to = branches["z_to"] = z + rows[:, br.BR_R_ASYM] + 1j * rows[:, br.BR_X_ASYM]
+    shunt = (rows[:, br.BR_G] + 1j * rows[:, br.BR_B]) / 2
+    shunt_to = shunt + (rows[:, br.BR_G_ASYM] + 1j * rows[:, br.BR_B_ASYM]) / 2
+    magnitude = np.where(rows[:, br.TAP] == 0, 1.0, rows[:, br.TAP])
+    tap = branches["tap"] = magnitude * np.exp(1j * np.radians(rows[:, br.SHIFT]))
+    with np.errstate(divide="ignore", invalid="ignore"):  # the caller names such branches
+        branches["yff"], branches["yft"] = (1 / z + shunt) / magnitude**2, -1 / z / tap.conj()
+        branches["ytt"], branches["ytf"] = 1 / z_to + shunt_to, -1 / z_to / tap
+    branches["limit"], branches["angle_min"], branches["angle_max"] = np.inf, -np.inf, np.inf
+    return branches

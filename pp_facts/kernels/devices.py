@@ -1,0 +1,187 @@
+"""The device equations, written once. Their derivatives come from second-order forward differentiation.
+
+A jet is a row of 21 complex numbers: a value, its 5 first derivatives, and the upper triangle of its
+second derivatives, in (δ, va, vb, u0, u1). End a of the branch holds the device, and δ = θa − θb.
+Angles are measured from the voltage at end a.
+"""
+
+import math
+
+import numpy as np
+
+from .jit import inner
+from .records import (
+    ACTIVE_POWER,
+    ADMITTANCE,
+    BOOSTER,
+    COMPENSATION,
+    QUADRATURE_VOLTAGE,
+    REACTIVE_CURRENT,
+    SERIES_VOLTAGE,
+    SHIFT,
+    SUSCEPTANCE,
+    Array,
+)
+
+FIRST_ORDER, SECOND_ORDER = 6, 21
+DELTA, VA, VB, U0, U1 = range(5)
+# Results: the power that bus a supplies, that enters the conductor at a and at b, the voltage behind the
+# device, the current at a, and the part of that current at right angles to the direction u1.
+SUPPLIED, INTO_A, INTO_B, INNER_VOLTAGE, CURRENT, ACROSS = range(6)
+_FAR, _FAR_CURRENT, _TURN, _T0, _T1, _T2 = range(6, 12)
+
+
+def new_jets() -> Array:
+    return np.zeros((12, SECOND_ORDER), np.complex128)
+
+
+@inner
+def second(i: int, j: int) -> int:
+    """Where a jet keeps the derivative in variables i ≤ j."""
+    return 6 + i * (9 - i) // 2 + j
+
+
+@inner
+def _function_of(out: Array, variable: int, value: complex, slope: complex, curvature: complex) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+    out[0], out[1 + variable] = value, slope
+    if len(out) > FIRST_ORDER:
+        out[second(variable, variable)] = curvature
+
+
+@inner
+def _multiply(out: Array, a: Array, b: Array) -> None:
+    for k in range(1, len(out)):
+        out[k] = a[k] * b[0] + a[0] * b[k]
+    out[0] = a[0] * b[0]
+    if len(out) > FIRST_ORDER:
+        k = FIRST_ORDER
+        for i in range(1, 6):
+            for j in range(i, 6):
+                out[k] += a[i] * b[j] + a[j] * b[i]
+                k += 1
+
+
+@inner
+def _combine(out: Array, p: complex, a: Array, q: complex, b: Array) -> None:
+    for k in range(len(out)):
+        out[k] = p * a[k] + q * b[k]
+
+
+@inner
+def _power(out: Array, voltage: Array, current: Array, scratch: Array) -> None:
+    for k in range(len(out)):
+        scratch[k] = current[k].conjugate()
+    _multiply(out, voltage, scratch)
+
+
+@inner
+def _admittance_change(out: Array, model: int, z: complex, u: float) -> None:
+    """What the setting adds to the series admittance 1/z."""
+    if model == ADMITTANCE:
+        _function_of(out, np.int64(U0), -1j * u - 1.0 / z, -1j, 0j)
+    else:
+        jx = 1j * z.imag
+        y = 1.0 / (z - jx * u)
+        _function_of(out, np.int64(U0), y - 1.0 / z, jx * y * y, 2.0 * jx * jx * y * y * y)
+
+
+@inner
+def series_flows(
+    jets: Array, size: int, branch: Array, control: Array, delta: float, va: float, vb: float, u0: float, u1: float
+) -> None:
+    """Fill the result rows of `jets`, up to `size` entries each.
+
+    The branch's whole π-model sees W in place of va:
+    SHIFT va·exp(−j·u0); BOOSTER va·(1 − j·tan u0); SERIES_VOLTAGE va + u0 + j·u1;
+    QUADRATURE_VOLTAGE va + j·u0·exp(j·u1). COMPENSATION turns x into x·(1 − u0).
+    A series voltage draws its active power from the bus and makes its own reactive power.
+    """
+    model = np.int64(control["model"])
+    w, far = jets[INNER_VOLTAGE, :size], jets[_FAR, :size]
+    near_i, far_i = jets[CURRENT, :size], jets[_FAR_CURRENT, :size]
+    turn, t0, t1, t2 = jets[_TURN, :size], jets[_T0, :size], jets[_T1, :size], jets[_T2, :size]
+    # Plain integers and complex numbers, so that numba compiles each helper once.
+    in_delta, in_va, in_vb, in_u0, in_u1 = np.int64(DELTA), np.int64(VA), np.int64(VB), np.int64(U0), np.int64(U1)
+    one = 1.0 + 0j
+
+    phasor = complex(math.cos(delta), -math.sin(delta))
+    _function_of(t0, in_delta, phasor, -1j * phasor, -phasor)
+    _function_of(t1, in_vb, complex(vb), one, 0j)
+    _multiply(far, t0, t1)
+
+    _function_of(w, in_va, complex(va), one, 0j)
+    if model in (SHIFT, BOOSTER):
+        phasor, tangent = complex(math.cos(u0), -math.sin(u0)), math.tan(u0)
+        if model == SHIFT:
+            _function_of(t0, in_u0, phasor, -1j * phasor, -phasor)
+        else:
+            slope = -1j * (1.0 + tangent * tangent)
+            _function_of(t0, in_u0, 1.0 - 1j * tangent, slope, 2.0 * tangent * slope)
+        _function_of(t1, in_va, complex(va), one, 0j)
+        _multiply(w, t0, t1)
+    elif model == SERIES_VOLTAGE:
+        _function_of(t2, in_u0, complex(u0, u1), one, 0j)
+        t2[1 + U1] = 1j
+        _combine(w, one, w, one, t2)
+    elif model == QUADRATURE_VOLTAGE:
+        phasor = complex(math.cos(u1), math.sin(u1))
+        _function_of(turn, in_u1, phasor, 1j * phasor, -phasor)
+        _function_of(t0, in_u0, 1j * u0, 1j, 0j)
+        _multiply(t2, t0, turn)
+        _combine(w, one, w, one, t2)
+
+    from_v, to_v, from_i, to_i = (far, w, far_i, near_i) if control["at_to"] else (w, far, near_i, far_i)
+    _combine(from_i, branch["yff"], from_v, branch["yft"], to_v)
+    _combine(to_i, branch["ytf"], from_v, branch["ytt"], to_v)
+    if model in (COMPENSATION, ADMITTANCE):
+        _combine(t0, 1.0 / branch["tap"], from_v, -one, to_v)
+        _admittance_change(t1, model, branch["z_from"], u0)
+        _multiply(t2, t0, t1)
+        _combine(from_i, one, from_i, 1.0 / branch["tap"].conjugate(), t2)
+        if branch["z_to"] != branch["z_from"]:
+            _admittance_change(t1, model, branch["z_to"], u0)
+            _multiply(t2, t0, t1)
+        _combine(to_i, one, to_i, -one, t2)
+
+    supplied, into_a = jets[SUPPLIED, :size], jets[INTO_A, :size]
+    _power(into_a, w, near_i, t0)
+    _power(jets[INTO_B, :size], far, far_i, t0)
+    for k in range(size):
+        supplied[k] = into_a[k]
+    if model in (SERIES_VOLTAGE, QUADRATURE_VOLTAGE):
+        _power(t1, t2, near_i, t0)
+        for k in range(size):
+            supplied[k] -= 1j * t1[k].imag
+    if model == QUADRATURE_VOLTAGE:
+        _power(jets[ACROSS, :size], turn, near_i, t0)
+
+
+@inner
+def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
+    """The power that a shunt control draws for each unit of its setting, and two derivatives in v."""
+    if model == SUSCEPTANCE:
+        return 1j * v * v, 2j * v, 2j
+    if model == REACTIVE_CURRENT:
+        return 1j * v, 1j, 0j
+    if model == ACTIVE_POWER:
+        return -1.0 + 0j, 0j, 0j
+    return 1j, 0j, 0j
+
+
+@inner
+def ends(branch: Array, control: Array) -> tuple[int, int]:
+    """The nodes a and b of a series control."""
+    f, t = np.int64(branch["f"]), np.int64(branch["t"])
+    return (t, f) if control["at_to"] else (f, t)
+
+
+@inner
+def current_angle(branch: Array, control: Array, delta: float, va: float, vb: float, u0: float) -> float:
+    """The angle of the current under a QUADRATURE_VOLTAGE u0, from I = I₀ + j·u0·Yaa·I/|I|."""
+    near, mutual = (branch["ytt"], branch["ytf"]) if control["at_to"] else (branch["yff"], branch["yft"])
+    natural = near * va + mutual * vb * complex(math.cos(delta), -math.sin(delta))
+    across = (1j * u0 * near).imag
+    along = math.sqrt(max(natural.real**2 + natural.imag**2 - across * across, 0.0))
+    return math.atan2(natural.imag, natural.real) + math.atan2(across, along)

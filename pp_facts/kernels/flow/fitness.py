@@ -1,0 +1,95 @@
+"""Scores operating points that a power flow has solved: their cost, and how far they break the limits."""
+
+import math
+
+import numpy as np
+
+from ..devices import CURRENT, FIRST_ORDER, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
+from ..jit import entry, inner
+from ..records import DEAD, FAILED, INFEASIBLE, OPTIMAL, SUSCEPTANCE, VIRTUAL, Array, Network, Points, States
+from .newton import CONVERGED, Members
+
+_FEASIBLE = 1e-6
+
+
+@inner
+def _outside(value: float, low: float, high: float) -> float:
+    return max(value - high, low - value, 0.0) ** 2
+
+
+@inner
+def _settle(x: Array, units: Array, balancing: Array, order: Array, left: Array) -> None:
+    """Let the balancing units cover what their nodes lack, the cheapest first."""
+    for k in order:
+        if not balancing[k]:
+            continue
+        unit = units[k]
+        need = (left[unit["node"]] / unit["s"]).real
+        value = min(max(x[k] + need, unit["low"]), unit["high"])
+        left[unit["node"]] -= unit["s"] * (value - x[k])
+        x[k] = value
+
+
+@inner
+def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array, x: Array, jets: Array) -> float:
+    penalty = 0.0
+    for k in range(len(on)):
+        if not on[k]:
+            continue
+        branch = network.branches[k]
+        vf, vt = voltage[branch["f"]], voltage[branch["t"]]
+        near, far = x[4 * branch["f"] + 1], x[4 * branch["t"] + 1]
+        s_near = vf * (branch["yff"] * vf + branch["yft"] * vt).conjugate()
+        s_far = vt * (branch["ytf"] * vf + branch["ytt"] * vt).conjugate()
+        for c in range(len(controls)):
+            control = controls[c]
+            if control["site"] == k and control["model"] < SUSCEPTANCE:
+                a, b = ends(branch, control)
+                far, u = x[4 * b + 1], control["u"]
+                series_flows(jets, np.int64(FIRST_ORDER), branch, control, x[4 * a] - x[4 * b], x[4 * a + 1], far, u[0], u[1])
+                s_near, s_far, near = jets[INTO_A, 0], jets[INTO_B, 0], abs(jets[INNER_VOLTAGE, 0])
+                control["current"] = abs(jets[CURRENT, 0])
+        for s, v in ((s_near, near), (s_far, far)):
+            flow = math.sqrt(s.real**2 + s.imag**2) / (v if network.limit_is_current else 1.0)
+            penalty += _outside(flow, 0.0, branch["limit"])
+        if branch["angle_max"] < math.inf or branch["angle_min"] > -math.inf:
+            turn = vf * (vt * branch["tap"]).conjugate()
+            shift = math.atan2(branch["tap"].imag, branch["tap"].real)
+            penalty += _outside(shift + math.atan2(turn.imag, turn.real), branch["angle_min"], branch["angle_max"])
+    return penalty
+
+
+@entry
+def score_members(network: Network, states: States, which: Array, members: Members, balancing: Array, order: Array, out: Points, jets: Array) -> None:
+    """Complete `out` for the members, which are in the states `which`. Its x comes with the genes: units and virtual nodes.
+
+    `members.extra` holds their injections. The violation is the sum of the squared excesses, in per unit.
+    """
+    n = states.nodes.shape[1]
+    for m in range(len(out.x)):
+        k = which[m]
+        nodes, units, shares = states.nodes[k], states.units[k], states.shares[k]
+        x, outcome, voltage, left = out.x[m], out.outcome[m], members.voltage[m], members.power[m]
+        if members.status[m] != CONVERGED:
+            outcome["status"], outcome["cost"], outcome["violation"] = FAILED, math.inf, math.inf
+            continue
+        cost = penalty = 0.0
+        for i in range(n):
+            left[i] += nodes[i]["demand"] - members.extra[m, i]
+            if nodes[i]["kind"] != VIRTUAL:
+                x[4 * i] = math.atan2(voltage[i].imag, voltage[i].real)
+                x[4 * i + 1] = math.sqrt(voltage[i].real ** 2 + voltage[i].imag ** 2)
+        _settle(x[4 * n :], units, balancing[k], order, left)
+        for i in range(n):
+            if nodes[i]["kind"] != DEAD:
+                cost += nodes[i]["cost"] * x[4 * i + 1]
+                penalty += left[i].real ** 2 + left[i].imag ** 2
+                penalty += _outside(x[4 * i + 1], nodes[i]["v_min"], nodes[i]["v_max"])
+        for j in range(len(units)):
+            cost += (units[j]["c1"] + units[j]["c2"] * x[4 * n + j]) * x[4 * n + j]
+        for j in range(len(shares)):
+            stress = shares[j]["stress0"] + shares[j]["stress1"] * x[4 * shares[j]["source"] + 1]
+            penalty += _outside(stress, -math.inf, x[4 * shares[j]["node"] + 1] ** 2)
+        penalty += _branch_penalty(network, states.branch_on[k], members.controls[m], voltage, x, jets)
+        outcome["cost"], outcome["violation"] = cost, penalty
+        outcome["status"] = OPTIMAL if penalty <= _FEASIBLE**2 else INFEASIBLE

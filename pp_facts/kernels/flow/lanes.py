@@ -1,0 +1,48 @@
+"""The memory of the batched power flow. Arrays end in the lane index."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..devices import new_jets
+from ..records import Array, Network, aligned_zeros
+from ..simd import LANES
+
+# Rows of `Lanes.nodes`: the voltage's unit phasor and magnitude, the injection, the shunt, and two masks.
+RE, IM, V, P, Q, G, B, FIXED_ANGLE, FIXED_V = range(9)
+
+
+class Lanes(NamedTuple):
+    """`upper` holds the Jacobian's diagonal and upper blocks, `lower` their mirror images.
+
+    `rounds` is the step at which a lane last released a voltage; `eliminated` holds the Newton row of
+    each SSSC's angle.
+    """
+
+    nodes: Array
+    on: Array
+    mismatch: Array
+    lower: Array
+    upper: Array
+    moving: Array
+    error: Array
+    rounds: Array
+    eliminated: Array
+    jets: Array
+
+
+def new_lanes(network: Network, n_controls: int) -> Lanes:
+    n = len(network.pattern.order)
+    n_blocks = n + len(network.pattern.column)
+    return Lanes(
+        aligned_zeros(n, 9, LANES),
+        aligned_zeros(len(network.branches), LANES),
+        aligned_zeros(n, 2, LANES),
+        aligned_zeros(n_blocks, 2, 2, LANES),
+        aligned_zeros(n_blocks, 2, 2, LANES),
+        aligned_zeros(LANES),
+        aligned_zeros(LANES),
+        np.zeros(LANES, np.int64),
+        np.zeros((LANES, n_controls, 4)),
+        new_jets(),
+    )

@@ -1,0 +1,208 @@
+"""Newton power flows, LANES of them side by side: they share one pattern, so one instruction serves all.
+
+Arrays end in the lane index. A lane that has finished stands still, so no result depends on its
+neighbours. Devices differ from lane to lane and are added by scalar code.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import entry, inner
+from .devices import add_devices, devices_are_sound, move_devices, start_devices
+from .lanes import FIXED_ANGLE, FIXED_V, IM, RE, B, G, Lanes, P, Q, V
+from .lu import solve_lanes
+from ..records import Array, Network, record
+from ..simd import LANES, fill, load, magnitude, maximum, store
+
+# What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
+PQ, PV, SLACK, OFF = range(4)
+SET_POINT = record(phasor="injection shunt direction", real="v q_min q_max", integer="kind")
+CONVERGED, DIVERGED = 0, 1
+_IMMOVABLE = 1e40
+_MOST_ROUNDS = 12
+
+class Members(NamedTuple):
+    """A batch. `nodes` and `branch_on` have a row a member, or one row for all.
+
+    `voltage` and `power` (what each node injects) receive the results. `extra` is added to the injections.
+    """
+
+    nodes: Array
+    branch_on: Array
+    extra: Array
+    controls: Array
+    voltage: Array
+    power: Array
+    status: Array
+
+
+@inner
+def _accumulate(array: Array, offset: int, vector: Array) -> None:
+    store(array, offset, load(array, offset) + vector)
+
+
+@inner
+def _add_block(blocks: Array, block: int, p_angle: Array, p_v: Array, q_angle: Array, q_v: Array) -> None:
+    at = 4 * LANES * block
+    _accumulate(blocks, at, p_angle)
+    _accumulate(blocks, at + LANES, p_v)
+    _accumulate(blocks, at + 2 * LANES, q_angle)
+    _accumulate(blocks, at + 3 * LANES, q_v)
+
+
+@inner
+def _assemble(lanes: Lanes, network: Network) -> None:
+    """The mismatches, and their derivatives in θ and in ln v."""
+    nodes, mismatch, zero = lanes.nodes, lanes.mismatch, fill(0.0)
+    for i in range(0, lanes.upper.size, LANES):
+        store(lanes.upper, i, zero)
+        store(lanes.lower, i, zero)
+    for k in range(len(nodes)):
+        at = 9 * LANES * k
+        v = load(nodes, at + V * LANES)
+        p, q = load(nodes, at + G * LANES) * v * v, zero - load(nodes, at + B * LANES) * v * v
+        store(mismatch, 2 * LANES * k, p - load(nodes, at + P * LANES))
+        store(mismatch, 2 * LANES * k + LANES, q - load(nodes, at + Q * LANES))
+        pinned_angle = _IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
+        pinned_v = _IMMOVABLE * load(nodes, at + FIXED_V * LANES)
+        _add_block(lanes.upper, k, pinned_angle, p + p, zero, q + q + pinned_v)
+    for k in range(len(network.branches)):
+        branch, on = network.branches[k], load(lanes.on, LANES * k)
+        f, t = np.int64(branch["f"]), np.int64(branch["t"])
+        re_f, im_f, vf = load(nodes, 9 * LANES * f), load(nodes, (9 * f + IM) * LANES), load(nodes, (9 * f + V) * LANES)
+        re_t, im_t, vt = load(nodes, 9 * LANES * t), load(nodes, (9 * t + IM) * LANES), load(nodes, (9 * t + V) * LANES)
+        both = on * vf * vt
+        c, s = both * (re_f * re_t + im_f * im_t), both * (im_f * re_t - re_f * im_t)
+        for end in range(2):
+            node, v, own, mutual = (t, vt, branch["ytt"], branch["ytf"]) if end else (f, vf, branch["yff"], branch["yft"])
+            p, q = mutual.real * c + mutual.imag * s, mutual.real * s - mutual.imag * c
+            own_p, own_q = on * v * v * own.real, on * v * v * -own.imag
+            _accumulate(mismatch, 2 * LANES * node, own_p + p)
+            _accumulate(mismatch, 2 * LANES * node + LANES, own_q + q)
+            _add_block(lanes.upper, node, zero - q, own_p + own_p + p, p, own_q + own_q + q)
+            side = lanes.upper if branch["flipped"] == end or f == t else lanes.lower
+            _add_block(side, np.int64(branch["block"]), q, p, zero - p, q)
+            s = zero - s
+
+
+@inner
+def _measure(lanes: Lanes) -> None:
+    """The largest mismatch of each lane, or NaN."""
+    worst = poison = fill(0.0)
+    for k in range(len(lanes.nodes)):
+        p = load(lanes.mismatch, 2 * LANES * k) * (1.0 - load(lanes.nodes, (9 * k + FIXED_ANGLE) * LANES))
+        q = load(lanes.mismatch, 2 * LANES * k + LANES) * (1.0 - load(lanes.nodes, (9 * k + FIXED_V) * LANES))
+        worst, poison = maximum(worst, maximum(magnitude(p), magnitude(q))), poison + 0.0 * (p + q)
+    store(lanes.error, 0, worst + poison)
+
+
+@inner
+def _move(lanes: Lanes) -> None:
+    """Turn each unit phasor by (1 + jΔ/2)/(1 − jΔ/2), which keeps Newton's order and needs no sine."""
+    nodes, moving = lanes.nodes, load(lanes.moving, 0)
+    for k in range(len(nodes)):
+        at = 9 * LANES * k
+        half = load(lanes.mismatch, 2 * LANES * k) * moving * -0.5 * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
+        rise = load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
+        scale = 1.0 / (1.0 + half * half)
+        c, s = (1.0 - half * half) * scale, (half + half) * scale
+        re, im = load(nodes, at), load(nodes, at + IM * LANES)
+        store(nodes, at, re * c - im * s)
+        store(nodes, at + IM * LANES, re * s + im * c)
+        store(nodes, at + V * LANES, load(nodes, at + V * LANES) * (1.0 - rise))
+
+
+@inner
+def _take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None:
+    """Put member m in a lane. Unless `fresh`, the lane holds the shared rows already."""
+    points, on = members.nodes[m % len(members.nodes)], members.branch_on[m % len(members.branch_on)]
+    for k in range(len(points)):
+        point, node = points[k], lanes.nodes[k]
+        injection = point["injection"] + members.extra[m, k]
+        node[P, lane], node[Q, lane], node[V, lane] = injection.real, injection.imag, point["v"]
+        node[RE, lane], node[IM, lane] = point["direction"].real, point["direction"].imag
+        node[FIXED_V, lane] = point["kind"] != PQ
+        if fresh:
+            node[G, lane], node[B, lane] = point["shunt"].real, point["shunt"].imag
+            node[FIXED_ANGLE, lane] = point["kind"] >= SLACK
+    for k in range(len(on) if fresh else 0):
+        lanes.on[k, lane] = on[k]
+    lanes.moving[lane], lanes.rounds[lane] = 1.0, 0
+
+
+@inner
+def _release_voltages(lanes: Lanes, lane: int, points: Array) -> bool:
+    """Turn PV nodes beyond a reactive limit into PQ nodes at that limit, all at once as pandapower does."""
+    released = False
+    for k in range(len(points)):
+        q = lanes.mismatch[k, 1, lane]
+        if points[k]["kind"] == PV and lanes.nodes[k, FIXED_V, lane] and not points[k]["q_min"] <= q <= points[k]["q_max"]:
+            held = min(max(q, points[k]["q_min"]), points[k]["q_max"])
+            lanes.nodes[k, Q, lane] += held
+            lanes.mismatch[k, 1, lane] -= held
+            lanes.nodes[k, FIXED_V, lane] = 0.0
+            released = True
+    return released
+
+
+@inner
+def _deliver(lanes: Lanes, lane: int, members: Members, m: int, converged: bool) -> None:
+    members.status[m] = CONVERGED if converged else DIVERGED
+    lanes.moving[lane] = 0.0
+    for k in range(len(lanes.nodes)):
+        node = lanes.nodes[k]
+        v = node[V, lane] if converged else math.nan
+        members.voltage[m, k] = complex(v * node[RE, lane], v * node[IM, lane])
+        p, q = lanes.mismatch[k, 0, lane] + node[P, lane], lanes.mismatch[k, 1, lane] + node[Q, lane]
+        members.power[m, k] = complex(p, q)
+
+
+@entry
+def solve_power_flows(
+    lanes: Lanes, network: Network, members: Members, first: int, last: int, tolerance: float, iterations: int
+) -> None:
+    """Solve the members first .. last − 1."""
+    n_controls = members.controls.shape[1]
+    shared = len(members.nodes) == 1 and len(members.branch_on) == 1 and n_controls == 0
+    for start in range(first, last, LANES):
+        count = min(LANES, last - start)
+        for lane in range(LANES):
+            _take(lanes, lane, members, start + min(lane, count - 1), start == first or not shared)
+            lanes.moving[lane] = lane < count
+        for lane in range(count if n_controls else 0):
+            start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[start + lane])
+        left = count
+        for step in range(iterations * _MOST_ROUNDS):
+            _assemble(lanes, network)
+            for lane in range(count if n_controls else 0):
+                if lanes.moving[lane]:
+                    on = members.branch_on[(start + lane) % len(members.branch_on)]
+                    add_devices(lanes, lane, network.branches, on, members.controls[start + lane])
+            _measure(lanes)
+            again = False
+            for lane in range(count):
+                m, error = start + lane, lanes.error[lane]
+                if not lanes.moving[lane]:
+                    continue
+                if error < tolerance and _release_voltages(lanes, lane, members.nodes[m % len(members.nodes)]):
+                    lanes.rounds[lane], lanes.moving[lane], again = step, -1.0, True
+                elif error < tolerance or not error < 1e10 or step - lanes.rounds[lane] >= iterations:
+                    sound = error < tolerance and devices_are_sound(lanes, lane, members.controls[m])
+                    _deliver(lanes, lane, members, m, sound)
+                    left -= 1
+            if left == 0:
+                break
+            solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
+            for lane in range(count if n_controls or again else 0):
+                if lanes.moving[lane] > 0.0:
+                    move_devices(lanes, lane, network.branches, members.controls[start + lane])
+                elif lanes.moving[lane] < 0.0:  # its matrix still pins the released voltages: skip this step
+                    lanes.moving[lane] = 1.0
+                    for k in range(len(lanes.nodes)):
+                        lanes.mismatch[k, 0, lane] = lanes.mismatch[k, 1, lane] = 0.0
+            _move(lanes)
+        for lane in range(count):
+            if lanes.moving[lane]:
+                _deliver(lanes, lane, members, start + lane, False)

@@ -1,0 +1,24 @@
+"""Between the columns of a batch and its nodes. In numpy these would hold the GIL for as long as the solve takes."""
+
+import math
+
+from ..jit import entry
+from ..records import Array
+from .newton import OFF, Members
+
+
+@entry
+def add_injections(extra: Array, values: Array, node: Array, factor: Array, base: Array, first: int, last: int) -> None:
+    for m in range(first, last):
+        for row in range(len(node)):
+            extra[m, node[row]] += factor[row] * (values[m, row] - base[row])
+
+
+@entry
+def read_magnitudes(members: Members, bus_node: Array, vm_pu: Array, first: int, last: int) -> None:
+    for m in range(first, last):
+        nodes = members.nodes[m % len(members.nodes)]
+        for row in range(len(bus_node)):
+            v = members.voltage[m, bus_node[row]]
+            live = bus_node[row] >= 0 and nodes[bus_node[row]]["kind"] != OFF
+            vm_pu[m, row] = math.sqrt(v.real * v.real + v.imag * v.imag) if live else math.nan

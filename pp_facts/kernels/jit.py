@@ -1,0 +1,56 @@
+"""How the kernels are compiled.
+
+They are built without numba's runtime (`_nrt=False`): an allocation inside one is a compile error, and
+no time goes into reference counts.
+"""
+
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """Compile a function that only other kernels call."""
+    return numba.njit(function, **_OPTIONS, **_NO_WRAPPERS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Merge a thin function into its callers. numba optimises a callee anew at each level above it."""
+    return numba.njit(function, inline="always", **_OPTIONS, **_NO_WRAPPERS)
+
+
+def entry(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep it on disk for later processes."""
+    try:
+        return numba.njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
+    except RuntimeError:  # neither the package nor the user's cache folder is writable
+        return numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once a process. A kernel that is read from the cache raises no event."""
+
+    def __init__(self) -> None:
+        self._first = threading.Lock()
+
+    def on_start(self, compilation: Any) -> None:
+        module = compilation.data["dispatcher"].py_func.__module__ or ""
+        if module.startswith(__package__) and self._first.acquire(blocking=False):
+            print(
+                "pp_facts is compiling its solvers. This takes under a minute and is cached for later runs.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,135 @@
+"""Block LDLᵀ of the OPF's symmetric indefinite system, one 4×4 block (θ, v, λp, λq) a node.
+
+A diagonal block is factored as two 2×2 pivots, each a voltage with a price. It is never inverted whole:
+a binding limit adds a term of rank one and size 1/μ, which an explicit inverse would not survive.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inner
+from .records import Array, Pattern, aligned_zeros, record
+from .simd import fill4, load4, store, total
+
+# The inverses (a, b) of the two pivots, their coupling m, and the price that is paired with the angle.
+PIVOT = record(real="a00 a01 a11 b00 b01 b11 m00 m01 m10 m11", index="paired")
+
+
+class Factor(NamedTuple):
+    blocks: Array
+    pivots: Array
+    unscaled: Array
+
+
+def new_factor(pattern: Pattern) -> Factor:
+    n = len(pattern.order)
+    widest = int(np.diff(pattern.start).max())
+    return Factor(aligned_zeros(n + len(pattern.column), 4, 4), np.zeros(n, PIVOT), aligned_zeros(widest + 1, 4, 4))
+
+
+@inner
+def _negative_eigenvalues(determinant: float, trace: float) -> int:
+    if determinant < 0.0:
+        return 1
+    return 2 if trace < 0.0 else 0
+
+
+@inner
+def _factor_diagonal(d: Array, pivot: Array) -> int:
+    """Fill `pivot` from the upper triangle of the block d, and count its negative eigenvalues."""
+    with_p = d[0, 0] * d[2, 2] - d[0, 2] * d[0, 2]
+    with_q = d[0, 0] * d[3, 3] - d[0, 3] * d[0, 3]
+    a, b, first = (2, 3, with_p) if abs(with_p) >= 0.01 * abs(with_q) else (3, 2, with_q)
+    scale = 1.0 / first
+    a00, a01, a11 = d[a, a] * scale, -d[0, a] * scale, d[0, 0] * scale
+    m00, m01 = a00 * d[0, 1] + a01 * d[1, a], a00 * d[0, b] + a01 * d[2, 3]
+    m10, m11 = a01 * d[0, 1] + a11 * d[1, a], a01 * d[0, b] + a11 * d[2, 3]
+    s00 = d[1, 1] - d[0, 1] * m00 - d[1, a] * m10
+    s01 = d[1, b] - d[0, 1] * m01 - d[1, a] * m11
+    s11 = d[b, b] - d[0, b] * m01 - d[2, 3] * m11
+    second = s00 * s11 - s01 * s01
+    scale = 1.0 / second
+    pivot["paired"] = a
+    pivot["a00"], pivot["a01"], pivot["a11"] = a00, a01, a11
+    pivot["b00"], pivot["b01"], pivot["b11"] = s11 * scale, -s01 * scale, s00 * scale
+    pivot["m00"], pivot["m01"], pivot["m10"], pivot["m11"] = m00, m01, m10, m11
+    return _negative_eigenvalues(first, d[0, 0] + d[a, a]) + _negative_eigenvalues(second, s00 + s11)
+
+
+@inner
+def _subtract_product(blocks: Array, target: int, left: int, unscaled: Array, right: int) -> None:
+    """blocks[target] −= blocks[left]ᵀ · unscaled[right]"""
+    u0, u1 = load4(unscaled, 16 * right), load4(unscaled, 16 * right + 4)
+    u2, u3 = load4(unscaled, 16 * right + 8), load4(unscaled, 16 * right + 12)
+    for row in range(4):
+        at = 16 * target + 4 * row
+        value = load4(blocks, at) - blocks[left, 0, row] * u0 - blocks[left, 1, row] * u1
+        store(blocks, at, value - blocks[left, 2, row] * u2 - blocks[left, 3, row] * u3)
+
+
+@inner
+def factorise(pattern: Pattern, factor: Factor) -> int:
+    """Factor in place, and return the number of negative eigenvalues."""
+    blocks, unscaled = factor.blocks, factor.unscaled
+    n = len(pattern.order)
+    negative = update = 0
+    for k in range(n):
+        node = pattern.order[k]
+        p = factor.pivots[node]
+        negative += _factor_diagonal(blocks[node], p)
+        first = np.int64(pattern.start[k])
+        count = pattern.start[k + 1] - first
+        for i in range(count):
+            at = 16 * (n + first + i)
+            u0, u1 = load4(blocks, at), load4(blocks, at + 4 * p["paired"])
+            u2 = load4(blocks, at + 4) - p["m00"] * u0 - p["m10"] * u1
+            u3 = load4(blocks, at + 20 - 4 * p["paired"]) - p["m01"] * u0 - p["m11"] * u1
+            store(unscaled, 16 * i, u0)
+            store(unscaled, 16 * i + 4, u1)
+            store(unscaled, 16 * i + 8, u2)
+            store(unscaled, 16 * i + 12, u3)
+            store(blocks, at, p["a00"] * u0 + p["a01"] * u1)
+            store(blocks, at + 4, p["a01"] * u0 + p["a11"] * u1)
+            store(blocks, at + 8, p["b00"] * u2 + p["b01"] * u3)
+            store(blocks, at + 12, p["b01"] * u2 + p["b11"] * u3)
+        for i in range(count):
+            left = np.uint64(n + first + i)
+            _subtract_product(blocks, np.int64(pattern.column[first + i]), left, unscaled, i)
+            for j in range(i + 1, count):
+                _subtract_product(blocks, np.int64(pattern.target[update]), left, unscaled, j)
+                update += 1
+    return negative
+
+
+@inner
+def substitute(pattern: Pattern, factor: Factor, x: Array) -> None:
+    """Replace the right-hand side in the first 4·n entries of x by the solution."""
+    blocks = factor.blocks
+    n = len(pattern.order)
+    for k in range(n):
+        p = factor.pivots[pattern.order[k]]
+        i = 4 * pattern.order[k]
+        y0, y1 = x[i], x[i + p["paired"]]
+        y2 = x[i + 1] - p["m00"] * y0 - p["m10"] * y1
+        y3 = x[i + 5 - p["paired"]] - p["m01"] * y0 - p["m11"] * y1
+        for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
+            at, j = 16 * (n + e), 4 * pattern.column[e]
+            value = load4(x, j) - y0 * load4(blocks, at) - y1 * load4(blocks, at + 4)
+            store(x, j, value - y2 * load4(blocks, at + 8) - y3 * load4(blocks, at + 12))
+        x[i], x[i + 1] = p["a00"] * y0 + p["a01"] * y1, p["a01"] * y0 + p["a11"] * y1
+        x[i + 2], x[i + 3] = p["b00"] * y2 + p["b01"] * y3, p["b01"] * y2 + p["b11"] * y3
+    for k in range(n - 1, -1, -1):
+        p = factor.pivots[pattern.order[k]]
+        i = 4 * pattern.order[k]
+        s0 = s1 = s2 = s3 = fill4(0.0)
+        for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
+            at, known = 16 * (n + e), load4(x, 4 * pattern.column[e])
+            s0 += load4(blocks, at) * known
+            s1 += load4(blocks, at + 4) * known
+            s2 += load4(blocks, at + 8) * known
+            s3 += load4(blocks, at + 12) * known
+        t0, t1, t2, t3 = x[i] - total(s0), x[i + 1] - total(s1), x[i + 2] - total(s2), x[i + 3] - total(s3)
+        x[i], x[i + 1] = t0 - p["m00"] * t2 - p["m01"] * t3, t2
+        x[i + p["paired"]] = t1 - p["m10"] * t2 - p["m11"] * t3
+        x[i + 5 - p["paired"]] = t3

@@ -1,0 +1,146 @@
+"""The interior-point iteration: Mehrotra's predictor and corrector, with inertia correction."""
+
+import math
+
+import numpy as np
+
+from ..jit import inlined, inner
+from ..ldl import factorise
+from ..records import VIRTUAL, Array, Network, record
+from ..simd import LANES, fill, largest, load, magnitude, maximum, store, total
+from .assembly import assemble_grid
+from .barrier import advance, gap_after, residuals, weigh
+from .controls import assemble_controls
+from .newton import descent, direction
+from .workspace import Workspace
+
+# The least curvature of an eliminated variable, relative to the largest price.
+DAMPING = 1e-9
+_GIVE = 1e-10
+# Mehrotra's heuristics can cycle. After this many iterations they give way to plain centring.
+_PATIENCE = 40
+STRATEGY = record(
+    real="mu nearest penalty tolerance fastest boundary turn",
+    integer="stalled iterations warm screen elastic",
+)
+
+
+@inlined
+def assemble(
+    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, regularisation: float
+) -> int:
+    """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
+    assemble_grid(w, network, nodes, on, shares, regularisation)
+    return assemble_controls(w, network, controls)
+
+
+@inner
+def _errors(w: Workspace, n: int) -> tuple[float, float, float]:
+    """The largest mismatch of a balance, the largest of stationarity, and the largest price."""
+    step, x = w.iterate.step, w.iterate.x
+    descent(w, w.rows.z)
+    mismatch = stationarity = price = check = 0.0
+    for i in range(0, 4 * n, 4):
+        stationarity = max(stationarity, abs(step[i]), abs(step[i + 1]))
+        mismatch = max(mismatch, abs(step[i + 2]), abs(step[i + 3]))
+        price = max(price, abs(x[i + 2]), abs(x[i + 3]))
+        check += step[i] + step[i + 2]
+    rest, spread = fill(0.0), fill(0.0)
+    for i in range(4 * n, w.sizes[0]["variables"], LANES):
+        rest = maximum(rest, magnitude(load(step, i)))
+        spread += load(step, i)
+    if not math.isfinite(check + total(spread)):
+        mismatch = math.inf
+    return mismatch, max(stationarity, largest(rest)), price
+
+
+@inner
+def _largest_move(w: Workspace, network: Network, nodes: Array, on: Array) -> float:
+    """The step's largest change of a voltage or of the angle across a branch."""
+    step, move = w.iterate.step, 0.0
+    for k in range(len(nodes)):
+        if nodes[k]["kind"] != VIRTUAL:
+            move = max(move, 2.0 * abs(step[4 * k + 1]))
+    for k in range(len(on)):
+        if on[k]:
+            move = max(move, abs(step[4 * network.branches[k]["f"]] - step[4 * network.branches[k]["t"]]))
+    for c in range(w.sizes[0]["controls"]):
+        move = max(move, 0.5 * abs(step[w.locals[c]["u"] + 1]))
+    return move
+
+
+@inner
+def _move(w: Workspace, n: int, primal: float, dual: float) -> None:
+    it = w.iterate
+    for i in range(0, w.sizes[0]["variables"], LANES):
+        store(it.x, i, load(it.x, i) + primal * load(it.step, i) * load(it.free, i))
+    for i in range(2, 4 * n, 4):
+        it.x[i] += (dual - primal) * it.step[i] * it.free[i]
+        it.x[i + 1] += (dual - primal) * it.step[i + 1] * it.free[i]
+
+
+@inlined
+def iterate(
+    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, strategy: Array
+) -> tuple[bool, int]:
+    """Iterate from the started workspace; return whether it converged, and the iterations taken."""
+    sizes, rows, n = w.sizes[0], w.rows, len(nodes)
+    count, tolerance = sizes["padded"], strategy["tolerance"]
+    pairs = float(count)
+    last_regularisation, stalled, reached, price = 0.0, 0, 1.0, 0.0
+    for iteration in range(strategy["iterations"]):
+        gap = weigh(rows, count, _GIVE / (1.0 + price))
+        negative = assemble(w, network, nodes, on, shares, controls, 0.0)
+        mismatch, stationarity, price = _errors(w, n)
+        residual, worst, penalty = residuals(rows, count)
+        if iteration == 0:
+            for r in range(count):
+                pairs += rows.soft[r]
+        if not math.isfinite(mismatch + gap):
+            return False, iteration
+        value = abs(sizes["cost_scale"] * sizes["cost"]) + penalty
+        enough = tolerance * (0.1 + value)
+        primal_error, dual_error = max(mismatch, residual), stationarity / (1.0 + price)
+        sizes["damping"] = DAMPING * (1.0 + price)
+        # A state that is clearly infeasible needs its violation only to a few digits.
+        loose = 1000.0 if worst > 1e-3 and residual < 0.01 * worst else 1.0
+        feasible = primal_error < (tolerance if loose == 1.0 else 1e-3 * min(worst, 1.0))
+        if feasible and dual_error < 100.0 * loose * tolerance and gap < loose * enough:
+            return sizes["screened_excess"] <= 0.0, iteration
+
+        regularisation = 0.0
+        while negative + factorise(network.pattern, w.factor) != 2 * n:
+            if regularisation > 1e10:
+                return False, iteration
+            if regularisation == 0.0:
+                regularisation = max(last_regularisation / 4.0, 1e-8) if last_regularisation else 1e-3
+            else:
+                regularisation *= 8.0
+            negative = assemble(w, network, nodes, on, shares, controls, regularisation)
+        if regularisation:
+            last_regularisation = regularisation
+
+        # The predictor shows how far the gap could fall, and so how much centring the step needs.
+        primal, dual = direction(w, network.pattern, 0.0, 0.0)
+        primal, dual = 1.0 / max(primal, 1.0), 1.0 / max(dual, 1.0)
+        cycling = iteration >= _PATIENCE
+        ratio = gap_after(rows, count, primal, dual) / gap
+        share = min(max(ratio * ratio, strategy["fastest"], 0.2 * cycling), 1.0)
+        mu = max(share * gap, 0.2 * enough) / pairs
+        correction = 1.0 if min(primal, dual) > 0.1 and not cycling else primal * dual
+        primal, dual = direction(w, network.pattern, mu, correction)
+        boundary = max(strategy["boundary"], 1.0 - gap / (0.1 + value))
+        boundary = min(boundary, 0.99995)
+        primal, dual = boundary / max(primal, boundary), boundary / max(dual, boundary)
+        primal = min(primal, strategy["turn"] / _largest_move(w, network, nodes, on))
+        _move(w, n, primal, dual)
+        advance(rows, count, primal, dual)
+
+        # A problem that cannot balance shows as a run of short steps.
+        reached *= 1.0 - primal
+        stalled += 1
+        if reached < 0.5:
+            reached, stalled = 1.0, 0
+        if stalled > strategy["stalled"]:
+            return False, iteration + 1
+    return False, np.int64(strategy["iterations"])

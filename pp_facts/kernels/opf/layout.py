@@ -1,0 +1,212 @@
+"""Lists the variables and inequality rows of one problem in the workspace."""
+
+import math
+
+import numpy as np
+
+from ..devices import ends
+from ..jit import inlined, inner
+from ..records import (
+    DEAD,
+    LIVE,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SUSCEPTANCE,
+    UNUSED,
+    VIRTUAL,
+    Array,
+    multiplier_offsets,
+)
+from ..simd import LANES
+from .workspace import NO_ROW, SCREENED, Rows, Workspace
+
+_offsets = inner(multiplier_offsets)
+
+# The penalty of a row, relative to that of a branch or voltage limit. Power is the last thing to give
+# way, so that an infeasible state is explained by the limits of the grid wherever they can explain it.
+HARD, SOFT, BALANCE = 0.0, 1.0, 30.0
+NARROWEST = 1e-9
+SMALLEST_SIZE = 1e-4
+NO_KEY = -1
+# A warm start only watches flows below 55 % of their limit, and angles 9° or more from theirs.
+_FAR_FLOW, _FAR_ANGLE = 0.35, 0.16
+
+
+@inner
+def _add_range(
+    sizes: Array, bounds: Array, rows: Rows, variable: int, low: float, high: float, softness: float, key: int
+) -> None:
+    for side in range(2):
+        at = high if side else low
+        if abs(at) < math.inf:
+            r = sizes["bounds"]
+            bounds[r]["variable"], bounds[r]["sign"], bounds[r]["at"] = variable, 2.0 * side - 1.0, at
+            rows.soft[r], rows.key[r] = softness, (key + side if key >= 0 else key)
+            sizes["bounds"] = r + 1
+
+
+@inner
+def _add_link(sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int) -> int:
+    r = sizes["rows"]
+    link = links[r - sizes["bounds"]]
+    link["a"], link["b"], link["u"] = a, b, u
+    link["d_delta"] = link["d_va"] = link["d_vb"] = link["du"][0] = link["du"][1] = link["du"][2] = 0.0
+    rows.soft[r], rows.key[r] = softness, key
+    sizes["rows"] = r + 1
+    return r
+
+
+@inner
+def _list_nodes(w: Workspace, nodes: Array) -> None:
+    free, x = w.iterate.free, w.iterate.x
+    for i in range(len(nodes)):
+        node = nodes[i]
+        alive = node["kind"] != DEAD
+        moves = alive and node["v_max"] - node["v_min"] > NARROWEST
+        free[4 * i], free[4 * i + 1] = node["kind"] == LIVE, moves
+        free[4 * i + 2] = free[4 * i + 3] = alive
+        if node["kind"] != LIVE:
+            x[4 * i] = node["angle_start"]
+        if moves:
+            softness = HARD if node["kind"] == VIRTUAL else SOFT
+            _add_range(w.sizes[0], w.bounds, w.rows, 4 * i + 1, node["v_min"], node["v_max"], softness, 2 * i)
+        elif alive:
+            x[4 * i + 1] = node["v_max"]
+
+
+@inner
+def _list_units(w: Workspace, nodes: Array, units: Array, elastic: bool, first_key: int) -> None:
+    sizes, free, x = w.sizes[0], w.iterate.free, w.iterate.x
+    n, count = len(nodes), len(units)
+    for k in range(count):
+        w.units[k] = units[k]
+        low, high, i = units[k]["low"], units[k]["high"], 4 * n + k
+        free[i] = high - low > NARROWEST
+        if free[i]:
+            _add_range(sizes, w.bounds, w.rows, i, low, high, HARD, first_key + 2 * k)
+        else:
+            x[i] = low
+    for k in range(2 * n if elastic else 0):
+        if nodes[k // 2]["kind"] != DEAD:
+            unit, i = w.units[count], 4 * n + count
+            unit["node"] = unit["node2"] = k // 2
+            unit["s"], unit["s2"] = (1j if k % 2 else 1.0 + 0j), 0j
+            unit["low"] = unit["high"] = unit["c1"] = unit["c2"] = x[i] = 0.0
+            free[i] = 1.0
+            _add_range(sizes, w.bounds, w.rows, i, 0.0, 0.0, BALANCE, np.int64(NO_KEY))
+            count += 1
+    sizes["units"] = count
+
+
+@inner
+def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Array, controls: Array) -> None:
+    """The variables of a control are u0, u1, and its size r ≥ |u| where size has a price."""
+    sizes, free, x = w.sizes[0], w.iterate.free, w.iterate.x
+    none = np.int64(NO_KEY)
+    for c in range(len(controls)):
+        control, local = controls[c], w.locals[c]
+        model, site, low, high = control["model"], control["site"], control["low"], control["high"]
+        u = local["u"] = 4 * len(nodes) + sizes["units"] + 3 * c
+        if model < SUSCEPTANCE:
+            local["active"] = on[site]
+            local["a"], local["b"] = ends(branches[site], control)
+            w.branch_rows[site]["control"] = c
+        else:
+            local["active"] = model != UNUSED and nodes[site]["kind"] != DEAD
+            local["a"] = local["b"] = site
+        moves = local["active"] != 0 and high - low > NARROWEST
+        disc, reach = model == SERIES_VOLTAGE, max(high, -low)
+        free[u] = moves
+        free[u + 1] = (moves and disc) or (local["active"] != 0 and model == QUADRATURE_VOLTAGE)
+        free[u + 2] = moves and control["price"] > 0.0
+        x[u], x[u + 1], x[u + 2] = control["u"][0], control["u"][1], reach
+        if not disc:
+            x[u] = min(max(x[u], low), high)
+            if moves:
+                _add_range(sizes, w.bounds, w.rows, u, low, high, HARD, none)
+        if free[u + 2]:
+            x[u + 2] = 0.5 * (reach + min(math.hypot(x[u], x[u + 1] * disc), 0.9 * reach))
+            smallest, largest = (SMALLEST_SIZE * reach, reach) if disc else (-math.inf, math.inf)
+            _add_range(sizes, w.bounds, w.rows, u + 2, smallest, largest, HARD, none)
+
+
+@inner
+def _list_branch_rows(w: Workspace, branches: Array, on: Array, first_key: int, known: Array) -> None:
+    sizes, links, rows, no_u = w.sizes[0], w.links, w.rows, np.int64(0)
+    for k in range(len(branches)):
+        branch, at, key = branches[k], w.branch_rows[k], first_key + 4 * k
+        f, t = np.int64(branch["f"]), np.int64(branch["t"])
+        at["flow"] = at["lower"] = at["upper"] = NO_ROW
+        if not on[k]:
+            continue
+        screen = len(known) > 0
+        if branch["limit"] < math.inf and at["control"] < 0:
+            at["flow"] = SCREENED
+            if not (screen and max(known[key], known[key + 1]) < -_FAR_FLOW * branch["limit"]):
+                at["flow"] = _add_link(sizes, links, rows, f, t, no_u, SOFT, key)
+                _add_link(sizes, links, rows, f, t, no_u, SOFT, key + 1)
+        if branch["angle_min"] > -math.inf:
+            at["lower"] = SCREENED
+            if not (screen and known[key + 2] < -_FAR_ANGLE):
+                at["lower"] = _add_link(sizes, links, rows, f, t, no_u, SOFT, key + 2)
+                links[at["lower"] - sizes["bounds"]]["d_delta"] = -1.0
+        if branch["angle_max"] < math.inf:
+            at["upper"] = SCREENED
+            if not (screen and known[key + 3] < -_FAR_ANGLE):
+                at["upper"] = _add_link(sizes, links, rows, f, t, no_u, SOFT, key + 3)
+                links[at["upper"] - sizes["bounds"]]["d_delta"] = 1.0
+
+
+@inner
+def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key: int) -> None:
+    """In the order in which `assemble_controls` fills them: flows, equalities as pairs, size."""
+    sizes, free = w.sizes[0], w.iterate.free
+    for c in range(len(controls)):
+        control, local = controls[c], w.locals[c]
+        a, b, u = np.int64(local["a"]), np.int64(local["b"]), np.int64(local["u"])
+        flows = equalities = size_rows = 0
+        if local["active"]:
+            if control["model"] < SUSCEPTANCE:
+                flows = 2 * (branches[control["site"]]["limit"] < math.inf)
+                equalities = 2 * (control["model"] == QUADRATURE_VOLTAGE)
+                equalities += 2 * math.isfinite(control["hold_p"]) + 2 * math.isfinite(control["hold_q"])
+            size_rows = int(free[u] if control["model"] == SERIES_VOLTAGE else 2 * free[u + 2])
+        local["first_row"] = sizes["rows"]
+        for k in range(flows + equalities + size_rows):
+            softness = SOFT if k < flows else BALANCE if k < flows + equalities else HARD
+            key = first_key + 4 * control["site"] + (k ^ control["at_to"]) if k < flows else NO_KEY
+            _add_link(sizes, w.links, w.rows, a, b, u, softness, key)
+        local["last_row"] = sizes["rows"]
+
+
+@inlined
+def lay_out(
+    w: Workspace, branches: Array, nodes: Array, on: Array, units: Array, shares: Array, controls: Array, elastic: bool, known: Array
+) -> None:
+    """Rows come as bounds, then shares, branches and controls. Fixed variables are set to their value.
+
+    `known` is the `Points.z` of a neighbouring solution, to screen rows by, or empty.
+    """
+    sizes = w.sizes[0]
+    branch_key, unit_key, share_key, _ = _offsets(len(nodes), len(branches), len(units), len(shares))
+    sizes["bounds"] = 0
+    for k in range(len(branches)):
+        w.branch_rows[k]["control"] = -1
+    _list_nodes(w, nodes)
+    _list_units(w, nodes, units, elastic, unit_key)
+    _list_control_variables(w, branches, nodes, on, controls)
+    sizes["rows"], sizes["controls"] = sizes["bounds"], len(controls)
+    sizes["variables"] = 4 * len(nodes) + sizes["units"] + 3 * len(controls)
+    for k in range(len(shares)):
+        if shares[k]["stress1"] > 0.0:
+            node, source = np.int64(shares[k]["node"]), np.int64(shares[k]["source"])
+            _add_link(sizes, w.links, w.rows, node, source, np.int64(0), SOFT, share_key + k)
+    _list_branch_rows(w, branches, on, branch_key, known)
+    _list_control_rows(w, branches, controls, branch_key)
+
+    # Rows that never bind fill the last vector.
+    sizes["padded"] = (sizes["rows"] // LANES + 1) * LANES
+    for r in range(sizes["rows"], sizes["padded"]):
+        w.rows.h[r], w.rows.slope[r], w.rows.soft[r], w.rows.key[r] = -1.0, 0.0, HARD, NO_KEY
+    for i in range(sizes["variables"], sizes["variables"] + LANES):
+        w.iterate.free[i] = w.iterate.x[i] = 0.0

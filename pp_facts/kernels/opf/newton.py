@@ -1,0 +1,81 @@
+"""One Newton direction of the barrier problem."""
+
+from ..jit import inner
+from ..ldl import substitute
+from ..records import Array, Pattern
+from ..simd import LANES, load, store
+from .barrier import aim, follow
+from .controls import condense_controls, recover_controls
+from .workspace import Workspace
+
+
+@inner
+def descent(w: Workspace, multipliers: Array) -> None:
+    """step = −(gradient + Σ multiplier·∇h), zero for the fixed variables."""
+    it, sizes, step = w.iterate, w.sizes[0], w.iterate.step
+    for i in range(0, sizes["variables"], LANES):
+        store(step, i, 0.0 - load(it.gradient, i))
+    for r in range(sizes["bounds"]):
+        step[w.bounds[r]["variable"]] -= w.bounds[r]["sign"] * multipliers[r]
+    rest = multipliers[sizes["bounds"] :]
+    for k in range(sizes["rows"] - sizes["bounds"]):
+        link, m = w.links[k], rest[k]
+        step[4 * link["a"]] -= m * link["d_delta"]
+        step[4 * link["a"] + 1] -= m * link["d_va"]
+        step[4 * link["b"]] += m * link["d_delta"]
+        step[4 * link["b"] + 1] -= m * link["d_vb"]
+        if link["u"]:
+            for j in range(3):
+                step[link["u"] + j] -= m * link["du"][j]
+    for i in range(0, sizes["variables"], LANES):
+        store(step, i, load(step, i) * load(it.free, i))
+
+
+@inner
+def solve_in_place(w: Workspace, pattern: Pattern) -> None:
+    """Turn the right-hand side in `step` into the solution of the whole system."""
+    step, inverse, sizes = w.iterate.step, w.iterate.diagonal, w.sizes[0]
+    first = 4 * len(pattern.order)
+    for k in range(sizes["units"]):
+        unit, value = w.units[k], step[first + k] * inverse[first + k]
+        step[4 * unit["node"] + 2] += unit["s"].real * value
+        step[4 * unit["node"] + 3] += unit["s"].imag * value
+        if unit["node2"] != unit["node"]:
+            step[4 * unit["node2"] + 2] += unit["s2"].real * value
+            step[4 * unit["node2"] + 3] += unit["s2"].imag * value
+    condense_controls(w.locals, sizes["controls"], step)
+    substitute(pattern, w.factor, step)
+    recover_controls(w.locals, sizes["controls"], step)
+    for k in range(sizes["units"]):
+        unit = w.units[k]
+        a, b = 4 * unit["node"], 4 * unit["node2"]
+        pull = unit["s"].real * step[a + 2] + unit["s"].imag * step[a + 3]
+        pull += unit["s2"].real * step[b + 2] + unit["s2"].imag * step[b + 3]
+        step[first + k] = (step[first + k] + pull) * inverse[first + k]
+
+
+@inner
+def _row_slopes(w: Workspace) -> None:
+    sizes, step, slope = w.sizes[0], w.iterate.step, w.rows.slope
+    for r in range(sizes["bounds"]):
+        slope[r] = w.bounds[r]["sign"] * step[w.bounds[r]["variable"]]
+    rest = slope[sizes["bounds"] :]
+    for k in range(sizes["rows"] - sizes["bounds"]):
+        link = w.links[k]
+        a, b = 4 * link["a"], 4 * link["b"]
+        value = link["d_delta"] * (step[a] - step[b]) + link["d_va"] * step[a + 1] + link["d_vb"] * step[b + 1]
+        if link["u"]:
+            for j in range(3):
+                value += link["du"][j] * step[link["u"] + j]
+        rest[k] = value
+
+
+@inner
+def direction(w: Workspace, pattern: Pattern, mu: float, correction: float) -> tuple[float, float]:
+    """Find the step towards the barrier parameter mu; return the inverse of its longest lengths."""
+    count = w.sizes[0]["padded"]
+    aim(w.rows, count, mu, correction)
+    descent(w, w.rows.offset)
+    solve_in_place(w, pattern)
+    _row_slopes(w)
+    return follow(w.rows, count)

@@ -1,0 +1,87 @@
+"""Starting points: cold, or warm from the solution of a neighbouring problem."""
+
+import math
+
+from ..devices import current_angle, ends
+from ..jit import inner
+from ..records import QUADRATURE_VOLTAGE, Array
+from .layout import BALANCE, HARD
+from .workspace import Workspace
+
+
+@inner
+def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
+    """The geometric mean and the largest of the marginal costs that are not zero."""
+    logs = count = top = 0.0
+    for k in range(len(nodes) + len(units)):
+        if k < len(nodes):
+            slope = abs(nodes[k]["cost"])
+        else:
+            unit = units[k - len(nodes)]
+            if unit["high"] <= unit["low"]:
+                continue
+            slope = abs(unit["c1"] + 2.0 * unit["c2"] * _middle(unit["low"], unit["high"]))
+        if slope > 0.0:
+            logs, count, top = logs + math.log(slope), count + 1.0, max(top, slope)
+    if count == 0.0:
+        return 1.0, 1.0
+    return max(math.exp(logs / count), 1e-3 * top), top
+
+
+@inner
+def _middle(low: float, high: float) -> float:
+    """The middle of the range; of one that is open or very wide, a point near zero."""
+    if high - low < 200.0:
+        return 0.5 * (low + high)
+    return min(max(0.0, low + 1.0), high - 1.0)
+
+
+@inner
+def cold_variables(x: Array, nodes: Array, units: Array) -> None:
+    for k in range(len(nodes)):
+        x[4 * k], x[4 * k + 1] = nodes[k]["angle_start"], nodes[k]["v_start"]
+        x[4 * k + 2] = x[4 * k + 3] = 0.0
+    for k in range(len(units)):
+        x[4 * len(nodes) + k] = _middle(units[k]["low"], units[k]["high"])
+
+
+@inner
+def align_quadrature_voltages(x: Array, branches: Array, controls: Array) -> None:
+    """Give those without an angle yet that of the branch's current at the point x."""
+    for c in range(len(controls)):
+        control = controls[c]
+        if control["model"] == QUADRATURE_VOLTAGE and math.isnan(control["u"][1]):
+            branch = branches[control["site"]]
+            a, b = ends(branch, control)
+            delta = x[4 * a] - x[4 * b]
+            control["u"][1] = current_angle(branch, control, delta, x[4 * a + 1], x[4 * b + 1], control["u"][0])
+
+
+@inner
+def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: bool) -> None:
+    """Centre the slacks and multipliers on mu, given h and the multipliers of `known` (by key).
+
+    A row starts at least `nearest` from its limit, unless its known multiplier says that it binds.
+    When `relaxed`, broken rows start broken, with an excess.
+    """
+    rows, penalty = w.rows, w.sizes[0]["penalty"]
+    for r in range(w.sizes[0]["padded"]):
+        softness, h, key = rows.soft[r], rows.h[r], rows.key[r]
+        price = softness * penalty
+        if softness == BALANCE or (relaxed and softness != HARD):
+            h *= relaxed
+            root = math.sqrt(0.25 * h * h + (mu / price) ** 2) + 0.5 * abs(h)
+            small = mu / price + (mu / price) ** 2 / root
+            s, e = (small, small + h) if h > 0.0 else (small - h, small)
+            rows.s[r], rows.e[r], rows.z[r], rows.y[r], rows.soft[r] = s, e, mu / s, mu / e, 1.0
+            continue
+        z = max(known[key], 0.0) if 0 <= key < len(known) else 0.0
+        s = max(-h, nearest if z * nearest < mu else mu / z)
+        if r < w.sizes[0]["bounds"] and key < 0 and h < 0.0:
+            s = -h if -h > 0.1 * nearest else s
+        z = max(z, mu / s)
+        rows.e[r], rows.y[r], rows.soft[r] = 1.0, 1.0, 0.0
+        if softness != HARD:
+            z = min(z, 0.9 * price)
+            rows.e[r], rows.y[r], rows.soft[r] = mu / (price - z), price - z, 1.0
+        rows.s[r], rows.z[r] = s, z

@@ -1,0 +1,95 @@
+"""The memory of one OPF solver. A thread keeps its own, and reuses it for every solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..devices import new_jets
+from ..ldl import Factor, new_factor
+from ..records import UNIT, Array, Network, aligned_zeros, record
+from ..simd import LANES
+
+# The row sign·(x[variable] − at) ≤ 0.
+BOUND = record(real="sign at", index="variable")
+# Any other row: its gradient in θa − θb, va, vb and the three variables from x[u] on (u = 0: none).
+LINK = record(du=("f8", 3), real="d_delta d_va d_vb", index="a b u")
+# A branch's first flow row and its angle rows, and its series control.
+# NO_ROW: no such limit. SCREENED: a limit so far away that it is only watched.
+NO_ROW, SCREENED = -1, -2
+BRANCH_ROWS = record(integer="flow lower upper control")
+# A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
+LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
+SIZES = record(real="cost_scale penalty cost screened_excess damping", integer="bounds rows padded units variables controls")
+CONTROL_ROWS = 16
+
+
+class Rows(NamedTuple):
+    """The inequalities h(x) + s − e = 0, with multipliers z for s ≥ 0 and y = penalty − z for e ≥ 0.
+
+    The excess e makes a row `soft`: it may be broken at the penalty's price. `weight` and `offset`
+    give the next multiplier as offset + weight·(∇h·dx).
+    """
+
+    h: Array
+    s: Array
+    z: Array
+    e: Array
+    y: Array
+    soft: Array
+    weight: Array
+    offset: Array
+    slope: Array
+    ds: Array
+    dz: Array
+    de: Array
+    key: Array
+
+
+class Iterate(NamedTuple):
+    """Vectors over (θ, v, λp, λq) of each node, the units, and three variables a control.
+
+    `gradient` holds that of cost + λ·balance, and the balances themselves in the places of λ.
+    `diagonal` holds the pivots of the units and the curvature that the bounds add.
+    """
+
+    x: Array
+    free: Array
+    gradient: Array
+    step: Array
+    diagonal: Array
+
+
+class Workspace(NamedTuple):
+    sizes: Array
+    iterate: Iterate
+    rows: Rows
+    factor: Factor
+    bounds: Array
+    links: Array
+    branch_rows: Array
+    locals: Array
+    units: Array
+    phasors: Array
+    jets: Array
+
+
+def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int) -> Workspace:
+    n, n_branches = len(network.pattern.order), len(network.branches)
+    all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
+    n_variables = 4 * n + all_units + 3 * n_controls + LANES
+    n_bounds = 2 * n + 2 * all_units + 4 * n_controls
+    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls
+    n_rows = n_bounds + n_links + LANES
+    return Workspace(
+        np.zeros(1, SIZES),
+        Iterate(*(aligned_zeros(n_variables) for _ in Iterate._fields)),
+        Rows._make([*(aligned_zeros(n_rows) for _ in Rows._fields[:-1]), np.zeros(n_rows, np.int32)]),
+        new_factor(network.pattern),
+        np.zeros(n_bounds, BOUND),
+        np.zeros(n_links, LINK),
+        np.zeros(n_branches, BRANCH_ROWS),
+        np.zeros(n_controls, LOCAL),
+        np.zeros(all_units, UNIT),
+        np.zeros(n, np.complex128),
+        new_jets(),
+    )

@@ -1,0 +1,119 @@
+"""The arrays that describe one operating problem. Everything is per unit and in radians.
+
+At every node:  power into its branches and shunt + demand − units − shares + controls = 0.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def record(*, index: str = "", integer: str = "", real: str = "", phasor: str = "", **other: Any) -> np.dtype:
+    """A structured dtype from field names by type. Indices are unsigned, which spares numba a check."""
+    groups = ((phasor, "c16"), (real, "f8"), (index, "u4"), (integer, "i4"))
+    fields = [(name, code) for names, code in groups for name in names.split()]
+    return np.dtype([*other.items(), *fields], align=True)
+
+
+# A VIRTUAL node is no bus. Its "voltage" is a variable with a linear cost that SHAREs tie to many
+# buses, and its active balance is a linear constraint on many units. So neither adds a dense row.
+LIVE, REFERENCE, DEAD, VIRTUAL = 0, 1, 2, 3
+NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost", integer="kind")
+
+# `block` numbers the matrix block of the two nodes; it holds the rows of the second one when `flipped`.
+BRANCH = record(
+    phasor="yff yft ytf ytt z_from z_to tap",
+    real="limit angle_min angle_max",
+    index="f t block flipped",
+)
+
+# One variable x in [low, high] at the cost c1·x + c2·x². It injects s·x at `node` and s2·x at `node2`.
+UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flipped")
+
+# Injects s·t at `node`, t being the variable of the virtual node `source`. With stress1 > 0 it also
+# keeps the bus from voltage collapse: stress0 + stress1·t ≤ v².
+SHARE = record(phasor="s", real="stress0 stress1", index="node source block flipped")
+
+# Series models act on the branch `site`, at its to end when `at_to`; the others on the node `site`.
+COMPENSATION, ADMITTANCE, SHIFT, BOOSTER, SERIES_VOLTAGE, QUADRATURE_VOLTAGE = range(6)
+SUSCEPTANCE, REACTIVE_CURRENT, REACTIVE_POWER, ACTIVE_POWER, UNUSED = range(6, 11)
+
+# The setting u[0] lies in [low, high]. SERIES_VOLTAGE has u[0] + j·u[1] in a disc of radius `high`, or
+# fixed when low = high. QUADRATURE_VOLTAGE has the current's angle in u[1]. `price` is a cost on |u|.
+# `hold_p` and `hold_q` fix the power that the bus supplies (NaN: free). The solver reports u, the
+# conductor's `current` (negative if it runs against the angle u[1]), and
+# `gradient`, the slope of the optimal cost in u.
+CONTROL = record(
+    u=("f8", 2), gradient=("f8", 2), real="low high price hold_p hold_q current", integer="model site at_to"
+)
+
+OPTIMAL, INFEASIBLE, FAILED = 0, 1, 2
+# `violation` sums the excesses over all limits; the solver charged `penalty` for each unit of it.
+OUTCOME = record(real="cost violation price penalty", integer="status iterations")
+
+
+class Pattern(NamedTuple):
+    """The block sparsity of a net's factors, shared by all its plans and outages.
+
+    Block i < n is the diagonal of node i. Step k eliminates node order[k]; its blocks are
+    n + start[k] .. n + start[k+1], towards the nodes in `column`. `target` lists, for each pair of
+    them in turn, the block that their product updates.
+    """
+
+    order: Array
+    start: Array
+    column: Array
+    target: Array
+
+
+class Network(NamedTuple):
+    """What all states of a study share."""
+
+    pattern: Pattern
+    branches: Array
+    limit_is_current: bool
+
+
+class States(NamedTuple):
+    """Operating problems on one network; the first axis of each array is the state."""
+
+    nodes: Array
+    branch_on: Array
+    units: Array
+    shares: Array
+
+
+class Points(NamedTuple):
+    """Solutions, one a state.
+
+    `x` holds (angle, magnitude, active price, reactive price) for each node and then the units.
+    `z` holds the multipliers of the limits, laid out as in `multiplier_offsets` and in units of
+    `outcome["price"]`. A limit that is clearly slack has its negative distance there instead.
+    """
+
+    x: Array
+    z: Array
+    controls: Array
+    outcome: Array
+
+
+def multiplier_offsets(n_nodes: int, n_branches: int, n_units: int, n_shares: int) -> tuple[int, int, int, int]:
+    """Where branches, units and shares start in `Points.z`, and its length.
+
+    Nodes and units have (lower, upper); branches (from flow, to flow, lower angle, upper angle).
+    """
+    branches = 2 * n_nodes
+    units = branches + 4 * n_branches
+    shares = units + 2 * n_units
+    return branches, units, shares, shares + n_shares
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 8)
+    skip = (-raw.ctypes.data % 64) // 8
+    return raw[skip : skip + size].reshape(shape)

@@ -1,0 +1,85 @@
+"""The kernels as plain Python calls. Each thread gets its own working memory."""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from .flow.fitness import score_members
+from .flow.lanes import Lanes, new_lanes
+from .flow.newton import Members, solve_power_flows
+from .opf.solver import solve_states, strategies
+from .opf.workspace import Workspace, new_workspace
+from .records import (
+    CONTROL,
+    OUTCOME,
+    QUADRATURE_VOLTAGE,
+    UNUSED,
+    Array,
+    Network,
+    Points,
+    States,
+    multiplier_offsets,
+)
+
+_STRATEGIES = strategies()
+_NO_POINTS = Points(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), CONTROL), np.zeros(0, OUTCOME))
+
+
+class Solvers:
+    """The OPF and the power flow of one network. Safe to share between threads, and to pickle."""
+
+    dearness = 1.0  # what a solve costs, relative to these kernels
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self._local = threading.local()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Solvers, (self.network,)
+
+    def new_points(self, states: States, controls: Array, count: int | None = None) -> Points:
+        """Room for solutions, with `controls` (one row for all, or one each) filled in."""
+        n_states, n_nodes = states.nodes.shape
+        count = n_states if count is None else count
+        n_units, n_shares = states.units.shape[1], states.shares.shape[1]
+        n_limits = multiplier_offsets(n_nodes, len(self.network.branches), n_units, n_shares)[-1]
+        rows = np.empty((count, controls.shape[-1]), CONTROL)
+        rows[:] = controls
+        x, z = np.zeros((count, 4 * n_nodes + n_units)), np.zeros((count, n_limits))
+        return Points(x, z, rows, np.zeros(count, OUTCOME))
+
+    def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:
+        """Solve the OPFs of the states `which` into `out`."""
+        workspace = self._workspace(states.units.shape[1], states.shares.shape[1], out.controls.shape[1])
+        if warm is None and out.controls.size and (out.controls["model"] == QUADRATURE_VOLTAGE).any():
+            # An SSSC has to know which way its current flows, so the net is first solved without it.
+            warm = self.new_points(states, out.controls)
+            warm.controls["model"][warm.controls["model"] == QUADRATURE_VOLTAGE] = UNUSED
+            solve_states(workspace, self.network, states, which, _NO_POINTS, warm, _STRATEGIES)
+        solve_states(workspace, self.network, states, which, warm or _NO_POINTS, out, _STRATEGIES)
+
+    def power_flows(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
+        solve_power_flows(self._lanes(members), self.network, members, first, last, tolerance, iterations)
+
+    def score(self, states: States, which: Array, members: Members, balancing: Array, order: Array, out: Points) -> None:
+        score_members(self.network, states, which, members, balancing, order, out, self._lanes(members).jets)
+
+    def _workspace(self, *sizes: int) -> Workspace:
+        held = getattr(self._local, "sizes", (-1, -1, -1))
+        if sizes[0] > held[0] or sizes[1] > held[1] or sizes[2] > held[2]:
+            self._local.sizes = tuple(map(max, sizes, held, (0, 0, 8)))
+            self._local.workspace = new_workspace(self.network, *self._local.sizes)
+        return self._local.workspace
+
+    def _lanes(self, members: Members) -> Lanes:
+        lanes = getattr(self._local, "lanes", None)
+        if lanes is None or lanes.eliminated.shape[1] < members.controls.shape[1]:
+            lanes = self._local.lanes = new_lanes(self.network, members.controls.shape[1])
+        return lanes
+
+
+def new_members(nodes: Array, branch_on: Array, extra: Array, controls: Array) -> Members:
+    """A batch of power flows with room for its results. `extra` has a row a member."""
+    results = np.empty_like(extra), np.empty_like(extra), np.empty(len(extra), np.int32)
+    return Members(nodes, branch_on, extra, controls, *results)

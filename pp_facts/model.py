@@ -1,0 +1,107 @@
+"""`Model`: a net compiled once, for loops without pandas."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from .grid.arrays import Grid
+from .grid.batch import Batch, PowerFlows
+from .kernels.records import Array
+from .opf import dispatch_problem
+from .studies.limits import describe, limit_table
+from .studies.market import nodal_prices
+from .studies.problem import Problem, Solution
+from .studies.study import NO_CONTROLS
+
+
+@dataclass(frozen=True, repr=False)
+class OpfResult:
+    """One OPF. Arrays follow the rows of `net.bus`. Unless it `converged`, the cost and all of them are NaN."""
+
+    _problem: Problem
+    _solution: Solution
+
+    @property
+    def converged(self) -> bool:
+        """Whether it found an optimum inside all limits."""
+        return bool(self._solution.feasible[0])
+
+    @property
+    def cost(self) -> float:
+        """Money per hour."""
+        return float(self._solution.cost[0]) if self.converged else np.nan
+
+    @property
+    def iterations(self) -> int:
+        """Interior-point iterations, over all attempts."""
+        return int(self._solution.points.outcome["iterations"][0])
+
+    @property
+    def vm_pu(self) -> Array:
+        """Voltage magnitudes."""
+        return self._by_bus(self._solution.points.x[0, 1::4])
+
+    @property
+    def va_degree(self) -> Array:
+        """Voltage angles."""
+        return self._by_bus(np.degrees(self._solution.points.x[0, ::4]))
+
+    @property
+    def lam_p(self) -> Array:
+        """Nodal prices, in money per MWh."""
+        return self._by_bus(nodal_prices(self._problem, self._solution, np.array([0]))[0].real)
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        """The limits that the least infeasible point breaks, with their shortfall."""
+        return limit_table(self._problem, self._solution, 0).query("shortfall > 0")
+
+    def _by_bus(self, values: Array) -> Array:
+        nodes = self._problem.grid.bus_node
+        return np.where((nodes >= 0) & self.converged, values[nodes], np.nan)
+
+    def __repr__(self) -> str:
+        return f"OPF: cost {self.cost:.8g} per h" if self.converged else f"OPF infeasible: {describe(self.violations)}"
+
+
+class Model:
+    """The net as the kernels' arrays, with its devices. Later changes to the net do not reach it.
+
+    `flow_limit` is "current", as in pandapower, or "apparent".
+    """
+
+    def __init__(self, net: pandapowerNet, flow_limit: str = "current") -> None:
+        self._grid = Grid(net, flow_limit)
+        self._problem = dispatch_problem(self._grid)
+
+    @cached_property
+    def _batch(self) -> Batch:
+        return Batch(self._grid, self._problem.solvers)
+
+    def opf(self) -> OpfResult:
+        """Solve the OPF from a cold start."""
+        return OpfResult(self._problem, self._problem.solve(NO_CONTROLS))
+
+    def power_flows(
+        self,
+        load_p_mw: Any = None,
+        *,
+        enforce_q_lims: bool = False,
+        tolerance_pu: float = 1e-8,
+        max_iteration: int = 20,
+        n_jobs: int | None = 1,
+        **columns: Any,
+    ) -> PowerFlows:
+        """Solve a batch of power flows, with the devices at their settings.
+
+        Each array has a row for each member and a column for each row of its table, and replaces that column of
+        the net: `load_p_mw`, `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the booleans
+        `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches out.
+        `n_jobs` is the number of threads; None or −1 takes all cores.
+        """
+        columns = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}
+        return self._batch.solve(columns, enforce_q_lims, tolerance_pu, max_iteration, n_jobs)

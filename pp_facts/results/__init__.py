@@ -1,0 +1,1 @@
+"""What `evaluate` and `allocate` return, and its files."""

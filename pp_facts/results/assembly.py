@@ -1,0 +1,137 @@
+"""Turns what a search found into a `Plan`."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..allocation.ledger import Ledger
+from ..allocation.oracle import candidate_worth
+from ..allocation.request import Request, method_name
+from ..allocation.run import Found
+from ..allocation.workers import Workers
+from ..elements.tables import Device
+from ..errors import listed
+from ..kernels.records import FAILED
+from ..search.planning import STOPPED
+from ..studies.sizing import Scored, Sizer
+from .evaluation import Evaluation
+from .origin import Origin
+from .plan import Plan
+from .summary import number
+
+_RUNNERS_UP = 5
+_DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
+
+
+def assemble_plan(found: Found, request: Request, ledger: Ledger, workers: Workers, allocate: Callable[..., Any]) -> Plan:
+    sizer, study, objective = found.sizer, found.sizer.study, found.sizer.study.objective
+    pricing, sizes = sizer.pricing(found.plan), np.array(found.scored.sizes)
+    solution = found.solution or sizer.solve(pricing, sizes, workers.threads)
+    # Ratings by the operating current stay those at which the plan was priced.
+    pricing.currents = np.array(found.scored.currents) if found.scored.currents else pricing.currents
+    devices = pricing.devices(sizes)
+    exact_money = objective.money or objective.name == "losses"
+    running = float(pricing.running() @ sizes) if exact_money else 0.0
+    after = Evaluation(study, solution, devices, running)
+    if solution.points.outcome["status"][0] != FAILED:
+        point = study.problem.point(0, solution.points.x[0], solution.points.controls[0], devices)
+        devices = tuple(point.set_devices()[len(study.grid.devices) :])
+    table = _device_table(sizer, devices, pricing.ratings(sizes), pricing.investments(sizes))
+
+    origin = Origin(study.grid.net, request.to_dict(), devices, objective.sign, objective.money, running * objective.money, allocate)
+    origin.remember(request.arguments(), study, after)
+    before, investment = origin.before, float(table.investment.sum())
+    value, base_value = after.objective, before.figures["objective"]
+    if objective.money and request.economics:
+        value += objective.sign * request.economics.hourly(investment)
+    if objective.per_investment:
+        value, base_value = _objective(sizer, found.scored) + 0 * value, 0 * base_value
+    others = sorted((plan for plan, scored in found.known.items() if plan != found.plan and scored.feasible), key=lambda plan: found.known[plan].score)
+    others = [plan for plan in others if not set(plan) > set(found.plan) and _all_used(sizer, plan, found.known[plan])][:_RUNNERS_UP]
+    runners_up = [(_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment) for plan in others]
+    return Plan(
+        devices=table,
+        objective_name=objective.name,
+        unit=objective.unit,
+        objective=value,
+        base_objective=base_value,
+        feasible=after.feasible,
+        verification=after.verification,
+        standing=found.standing.level,
+        standing_detail=found.standing.detail,
+        reason=_reason(found, request, before, after),
+        notes=found.notes,
+        method=method_name(request.method),
+        evaluations=ledger.evaluations,
+        seconds=math.nan,
+        history=ledger.history(lambda scored: _objective(sizer, scored)),
+        runners_up=pd.DataFrame(runners_up, columns=["plan", "objective", "investment"]),
+        search_objective=_objective(sizer, found.searched) if found.searched else math.nan,
+        _origin=origin,
+    )
+
+
+def _objective(sizer: Sizer, scored: Scored) -> float:
+    """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of losses if they count."""
+    objective = sizer.study.objective
+    if not scored.feasible:
+        return math.nan
+    if objective.per_investment:
+        return (sizer.study.base_value.cost - scored.cost) / (scored.investment / 1e6) if scored.investment else 0.0
+    return objective.sign * (scored.cost + (sizer.economics.hourly(scored.investment) if sizer.economics and objective.money else 0.0))
+
+
+def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: Scored) -> bool:
+    return bool(np.bincount(sizer.pricing(plan).owner, scored.sizes, len(plan)).all())
+
+
+def _describe(sizer: Sizer, plan: tuple[int, ...]) -> str:
+    devices = [sizer.catalogue.device(candidate) for candidate in plan]
+    return ", ".join(f"{d.kind.name} at {sizer.study.grid.label(d.et, d.element)}" for d in devices) or "nothing"
+
+
+def _device_table(sizer: Sizer, devices: tuple[Device, ...], ratings: list[float], investments: list[float]) -> pd.DataFrame:
+    rows = []
+    for device, rating, investment in zip(devices, ratings, investments, strict=True):
+        site = (device.kind.name, device.et, device.element, sizer.study.grid.label(device.et, device.element), rating, investment)
+        names = [name for part in device.parts for name in (part.setting, part.angle, part.low, part.high) if name and not name.startswith("init_")]
+        extra = {"side": device.side} if device.at_to else {}
+        if device.row.get("model", "") != device.kind.defaults.get("model", ""):
+            extra["model"] = device.row["model"]
+        rows.append(dict(zip(_DEVICE_COLUMNS, site, strict=True)) | extra | {name: device.row[name] for name in names})
+    table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=_DEVICE_COLUMNS)
+    return table.astype({"element": int, "rating_mvar": float, "investment": float})
+
+
+def _reason(found: Found, request: Request, before: Evaluation, after: Evaluation) -> str:
+    sizer, study = found.sizer, found.sizer.study
+    base_holds = bool(study.base.feasible.all())
+    if not after.feasible:
+        advice = " Allow more devices, wider ranges or a larger budget" + ", or shedding_price" * study.objective.money + "."
+        start = f"Without devices: {before.message} With the closest plan: " if found.plan and not base_holds else ""
+        return start + after.message + advice * (not base_holds)
+    if not base_holds:
+        return f"The plan is needed. Without it: {before.message}"
+    if found.plan:
+        return ""
+    if found.standing.level == STOPPED:
+        return f"No device had been found to pay when the search was stopped ({found.standing.detail})."
+    if request.max_devices == 0 or not len(sizer.catalogue):
+        return "No device was allowed."
+    congested = before.binding.query("limit == 'flow' and shadow_price > 0")
+    state = " in the state that counts most" * (len(study) > 1)
+    grid = f"{listed(congested.name, 3)} at its limit, but" if len(congested) else f"No branch is congested{state}, and"
+    economics = request.economics
+    if economics is None or not study.objective.money:
+        within = " within the budget" * (economics is not None and economics.budget is not None)
+        return f"{grid} no device{within} improves the {study.objective.name}."
+    gain, price = candidate_worth(sizer, (), ())
+    best = int((gain / np.maximum(price, 1e-9)).argmax())
+    figures = f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
+    budget = " within the budget" * (economics.budget is not None)
+    if gain[best] > price[best]:
+        return f"{grid} no device{budget} saves as much as it costs."
+    return f"{grid} no device{budget} saves as much as it costs: the nearest, a {_describe(sizer, (best,))}, {figures}."

@@ -1,0 +1,62 @@
+"""The business case of a plan."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..studies.economics import Economics
+
+
+@dataclass(frozen=True, repr=False)
+class BusinessCase:
+    """Money per year, unless it is the `investment` or the `npv`.
+
+    `cost_without` and `cost_with` are the expected operating costs, averaged over the years studied.
+    `net_benefit` is their difference less the `yearly_charge` for the investment. `npv`, `payback_years`
+    and `benefit_cost_ratio` run over the devices' life, in which years past those studied repeat the last;
+    benefits come at the end of each year. Payback is not discounted.
+    """
+
+    investment: float
+    yearly_charge: float
+    cost_without: float
+    cost_with: float
+    benefit: float
+    net_benefit: float
+    npv: float
+    payback_years: float
+    benefit_cost_ratio: float
+    by_year: pd.DataFrame
+    by_state: pd.DataFrame
+
+    def summary(self) -> pd.Series:
+        """The single figures."""
+        return pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format=lambda value: f"{value:,.2f}")
+
+
+def business_case(before: pd.DataFrame, after: pd.DataFrame, sign: int, investment: float, running: float, economics: Economics) -> BusinessCase:
+    """From the `states` tables without and with the plan. `running` is the plants' cost per hour."""
+    by_state = before[["year", "hours"]].assign(cost_without=sign * before.value * before.hours, cost_with=(sign * after.value + running) * after.hours)
+    by_state["benefit"] = by_state.cost_without - by_state.cost_with
+    by_year = by_state.drop(columns="hours").groupby("year").agg(lambda column: column.sum(skipna=False))
+    charge = investment * economics.recovery_factor
+    by_year["net_benefit"] = by_year.benefit - charge
+
+    years = np.arange(math.ceil(economics.lifetime_years))
+    benefits = by_year.benefit.to_numpy()[np.minimum(years, len(by_year) - 1)]
+    lived = np.minimum(economics.lifetime_years - years, 1.0)
+    present = float((benefits * lived) @ (1 + economics.interest_rate) ** -(years + 1.0))
+    earned = np.cumsum(benefits * lived)
+    payback = math.nan if np.isnan(present) else math.inf if investment > 0 else 0.0
+    if investment > 0 and (earned >= investment).any():
+        year = int((earned >= investment).argmax())
+        payback = year + lived[year] - (earned[year] - investment) / benefits[year]
+    means = by_year.mean(skipna=False)
+    figures = (means.cost_without, means.cost_with, means.benefit, means.net_benefit, present - investment, payback)
+    ratio = present / investment if investment > 0 else math.nan
+    return BusinessCase(float(investment), float(charge), *map(float, figures), ratio, by_year, by_state)  # type: ignore[arg-type,call-arg]

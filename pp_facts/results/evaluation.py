@@ -1,0 +1,225 @@
+"""The study of one net with one set of devices."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..elements.tables import Device
+from ..errors import InputError, listed
+from ..grid.participants import P
+from ..grid.replay import complete_results
+from ..kernels.records import FAILED, Array
+from ..studies.limits import COLUMNS, Infeasible, describe, limit_table
+from ..studies.market import Settlement, nodal_prices, price_table
+from ..studies.problem import Solution
+from ..studies.study import Study
+from .verification import USUAL_STATES, Verification, replay_state, verify
+
+State = int | str
+_MOST_EXPLAINED = 50
+
+
+class Evaluation:
+    """What `evaluate` returns, and a plan's `before` and `after`.
+
+    A `state` is a row of `states`, by name or position; the first by default. Money is per hour.
+    A transfer's figures, such as `ttc_mw`, are attributes too.
+    """
+
+    def __init__(self, study: Study, solution: Solution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0) -> None:
+        self._study, self._solution, self._devices, self._extra_cost = study, solution, devices, extra_cost
+
+    @property
+    def unit(self) -> str:
+        """The objective's unit."""
+        return "MW" if self._study.objective.per_investment else self._study.objective.unit
+
+    @cached_property
+    def verification(self) -> Verification:
+        """The replay through pandapower's power flow, of up to 24 states. `verify()` replays them all."""
+        return verify(self._study, self._solution, self._devices, USUAL_STATES)
+
+    def verify(self) -> Verification:
+        """Replay every state through pandapower's power flow."""
+        self.__dict__["verification"] = verify(self._study, self._solution, self._devices, None)
+        return self.verification
+
+    @property
+    def feasible(self) -> bool:
+        """Whether every state is inside all limits, and the replay agrees."""
+        return self.verification.passed
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        """The objective and what goes with it; for a transfer `ttc_mw`, `increase_mw`, `losses_mw` and the margins.
+
+        All are NaN if any state is infeasible.
+        """
+        study, solution = self._study, self._solution
+        if not solution.feasible.all():
+            return dict.fromkeys(("objective", *study.objective.figure_names), math.nan)
+        cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
+        figures = study.objective.figures(study.problem, solution, study.state_weights(solution), cost)
+        return {"losses_mw": float(self._shares @ self._losses_mw), **figures}
+
+    @property
+    def objective(self) -> float:
+        """The objective in its own unit and sign; NaN unless feasible."""
+        return self.figures["objective"] if self.feasible else math.nan
+
+    def __getattr__(self, name: str) -> float:
+        if name.endswith("_mw") and not name.startswith("_") and name in self.figures:
+            return self.figures[name]
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    @property
+    def _shares(self) -> Array:
+        return self._study.hours / self._study.hours.sum()
+
+    @cached_property
+    def _losses_mw(self) -> Array:
+        return self._study.problem.losses(self._solution) * self._study.grid.sn_mva
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [self._study.state_name(k) for k in range(len(self._study))]
+
+    def _position(self, state: State, solved: bool = True) -> int:
+        if state not in (self._names if isinstance(state, str) else range(len(self._study))):
+            raise InputError(f"There is no state {state!r}. The states are {listed(map(repr, self._names))}.")
+        k = self._names.index(state) if isinstance(state, str) else int(state)
+        if solved and not self._solution.feasible[k]:
+            broken = self.limits(k).query("shortfall > 0")
+            raise Infeasible(f"State {self._names[k]!r} has no solution: {describe(broken)}.", broken)
+        return k
+
+    @cached_property
+    def states(self) -> pd.DataFrame:
+        """A row a state: its scenario, outage, year and hours in that year, and what it comes to.
+
+        `value` is in the objective's unit and sign. `remedies` is the part of it paid for rescheduling and shedding.
+        """
+        study, problem, solution = self._study, self._study.problem, self._solution
+        who, scenarios, sn_mva = problem.form.participants, study.setting.scenarios, study.grid.sn_mva
+        outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
+        power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
+        costs = study.objective.state_costs(problem, solution, lambda: self._devices)
+        figures = {"value": study.objective.sign * costs, "load_mw": power @ who.is_load, "losses_mw": self._losses_mw}
+        if study.objective.money:
+            floor = np.where((problem.outage >= 0)[:, None], np.maximum(power[problem.normal], who.low[problem.row, :, P] * sn_mva), who.low[problem.row, :, P] * sn_mva)
+            figures["shed_mw"] = (np.maximum(floor - power, 0) @ who.is_load).round(5)
+            figures["rescheduled_mw"] = (np.abs(power - power[problem.normal]) * problem.built.alive @ (who.sign > 0)).round(5)
+            figures["curtailed_mw"] = (np.nan_to_num(who.high[problem.row, :, P] * sn_mva - power, posinf=0) @ (who.table == "sgen")).round(5)
+            figures["remedies"] = self._settlement.remedies
+        columns = {
+            "scenario": np.array(scenarios.names, object)[study.scenario],
+            "outage": np.array(outages, object)[problem.outage],
+            "year": scenarios.years[study.scenario],
+            "hours": study.hours,
+            "feasible": solution.feasible,
+        }
+        known = {name: np.where(solution.feasible, values, np.nan) for name, values in figures.items()}
+        return pd.DataFrame(columns | known, pd.Index(self._names, name="state"))
+
+    def limits(self, state: State = 0) -> pd.DataFrame:
+        """The limits that bind in a state, or that it breaks.
+
+        `shadow_price` is what one more `unit` of the bound would gain, in the objective's unit.
+        """
+        return limit_table(self._study.problem, self._solution, self._position(state, solved=False))
+
+    @cached_property
+    def binding(self) -> pd.DataFrame:
+        """The limits that bind in the state that counts most: for a transfer, at its worst outage."""
+        study, solution = self._study, self._solution
+        if not solution.feasible.all():
+            return self.violations
+        return self.limits(int(study.state_weights(solution).argmax()))
+
+    @cached_property
+    def violations(self) -> pd.DataFrame:
+        """The limits broken at the least infeasible point of each infeasible state (the worst 50), with the shortfall."""
+        outcome = self._solution.points.outcome
+        broken = np.flatnonzero(~self._solution.feasible & (outcome["status"] != FAILED))
+        worst = broken[np.argsort(-outcome["violation"][broken], kind="stable")][:_MOST_EXPLAINED]
+        tables = [self.limits(int(k)).query("shortfall > 0").assign(state=self._names[k]) for k in worst]
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
+
+    @property
+    def message(self) -> str:
+        """Why it is infeasible; empty if it is not."""
+        failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
+        if self._solution.feasible.all():
+            return "" if self.feasible else f"The solution {self.verification}."
+        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (len(self._study) > 1)
+        unsolved = f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}." * (len(failed) > 0 and len(self._study) > 1)
+        return f"Infeasible{scope}: {describe(self.violations)}.{unsolved}"
+
+    def solved_net(self, state: State = 0) -> pandapowerNet:
+        """A copy of the net in that state, with its devices and results.
+
+        The optimal dispatch and settings are its set-points, so `pp_facts.runpp` reproduces the state.
+        """
+        k = self._position(state)
+        solved, point = replay_state(self._study, self._solution, self._devices, k)
+        if not solved.confirms:
+            raise Infeasible(f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}")
+        price = nodal_prices(self._study.problem, self._solution, np.array([k]))[0]
+        complete_results(solved.net, point, price, float(self._solution.cost[k]))
+        return solved.net
+
+    def prices(self, state: State = 0) -> pd.DataFrame:
+        """By bus, in money per MWh: `lam_p` = `energy` + `loss` + `congestion`; and `lam_q` per Mvarh."""
+        self._need_money("Nodal prices")
+        return price_table(self._study.problem, self._solution, self._position(state))
+
+    def branch_prices(self, state: State = 0) -> pd.DataFrame:
+        """The branches at their limit, with the shadow price of one more MVA."""
+        table = self.limits(self._position(state))
+        return table[table.limit == "flow"].set_index(["et", "element"])[["name", "bound", "unit", "shadow_price"]]
+
+    def dispatch(self, state: State = 0) -> pd.DataFrame:
+        """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
+        table = self._settlement.dispatch(self._position(state))
+        return table if self._study.objective.money else table[["p_mw", "q_mvar"]]
+
+    @property
+    def surplus(self) -> pd.Series:
+        """The expected surplus of producers, consumers and the operator at nodal prices, which add up to the welfare."""
+        return self._settled("Surpluses").surplus()
+
+    @property
+    def triangle_surplus(self) -> pd.Series:
+        """The surpluses by the formulas of Nguyen and others. They undercount whoever is at a limit."""
+        return self._settled("Surpluses").triangle_surplus()
+
+    @property
+    def contracts(self) -> pd.DataFrame:
+        """By contract: the expected MW, and the charge for the difference in nodal prices."""
+        return self._settled("Contract charges").contracts()
+
+    @cached_property
+    def _settlement(self) -> Settlement:
+        return Settlement(self._study.problem, self._solution, self._shares)
+
+    def _settled(self, what: str) -> Settlement:
+        self._need_money(what)
+        if not self._solution.feasible.all():
+            raise Infeasible(self.message, self.violations)
+        return self._settlement
+
+    def _need_money(self, what: str) -> None:
+        if not self._study.objective.money:
+            raise InputError(f'{what} need the objective "cost" or "welfare".')
+
+    def __repr__(self) -> str:
+        if not self.feasible:
+            return self.message
+        others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
+        binding = self.binding[self.binding.shadow_price > 1e-4]
+        lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
+        lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (len(binding) > 0)
+        return "\n".join([*lines, str(self.verification)])

@@ -1,0 +1,187 @@
+"""The answer of `allocate`."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..elements.kinds import SIDES
+from ..elements.tables import Device, add_device, check_room
+from ..errors import InputError
+from ..files import PathLike
+from ..studies.limits import Infeasible
+from .business import BusinessCase, business_case
+from .evaluation import Evaluation, State
+from .summary import as_html, as_text
+from .verification import Verification
+
+if TYPE_CHECKING:
+    from .origin import Origin
+
+
+@dataclass(repr=False, eq=False)
+class Plan:
+    """What to build, and what it brings.
+
+    Attributes
+    ----------
+    devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
+        its range columns, and its settings in the first state.
+    objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
+        as an hourly charge. NaN where that case is infeasible.
+    feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.
+    standing, standing_detail : how sure the search is.
+    reason : why this is the answer, where it is to build nothing or where limits are broken.
+    evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken.
+    runners_up : the next best plans that were scored on all states.
+    search_objective : where genes hold the settings, the best feasible genome's objective, before an OPF refined it.
+    """
+
+    devices: pd.DataFrame
+    objective_name: str
+    unit: str
+    objective: float
+    base_objective: float
+    feasible: bool
+    verification: Verification
+    standing: str
+    standing_detail: str
+    reason: str
+    notes: list[str]
+    method: str
+    evaluations: int
+    seconds: float
+    history: pd.DataFrame
+    runners_up: pd.DataFrame
+    search_objective: float
+    _origin: "Origin" = field(repr=False)
+
+    @property
+    def investment(self) -> float:
+        """The price of all devices."""
+        return float(self.devices.investment.sum())
+
+    @property
+    def gain(self) -> float:
+        """How much better the objective is with the plan, net of its price where the objective is money."""
+        return self._origin.sign * (self.base_objective - self.objective) + 0.0
+
+    @property
+    def before(self) -> Evaluation:
+        """The study without the plan: states, prices, surplus, limits."""
+        return self._origin.before
+
+    @property
+    def after(self) -> Evaluation:
+        """The study with the plan. Its objective leaves out the investment."""
+        return self._origin.after
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """The limits that are still broken with the plan; `before.violations` has those without it."""
+        return self.after.violations
+
+    def __getattr__(self, name: str) -> float:
+        if name.endswith("_mw") and not name.startswith("_"):
+            return getattr(self.after, name)
+        raise AttributeError(f"Plan has no attribute {name!r}")
+
+    @cached_property
+    def business_case(self) -> BusinessCase:
+        """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
+        origin = self._origin
+        if not origin.money:
+            raise InputError('A business case needs the objective "cost" or "welfare".')
+        self._need_feasible()
+        return business_case(self.before.states, self.after.states, origin.sign, self.investment, origin.running_cost, origin.economics)
+
+    @cached_property
+    def contributions(self) -> pd.DataFrame:
+        """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
+        after its price. A `needed` device is one without which the study is infeasible.
+        """
+        self._need_feasible()
+        return self.devices[["kind", "site", "investment"]].join(self._origin.contributions(self.devices.investment))
+
+    @cached_property
+    def everywhere_estimate(self) -> float:
+        """An estimate, not a bound: the gain from a free device at every candidate site, in the objective's unit.
+
+        NaN if that OPF does not converge, or the net is infeasible without devices.
+        """
+        return self._origin.gain_everywhere()
+
+    def check_all_hours(self) -> Evaluation:
+        """The study with the plan on all the hours from which its scenarios were reduced."""
+        return self._origin.on_all_hours()
+
+    def verify(self) -> Verification:
+        """Replay every state through pandapower, where `allocate` took 24, and update `feasible`."""
+        self.verification = self.after.verify()
+        self.feasible = self.verification.passed
+        self.objective = self.objective if self.feasible else math.nan
+        return self.verification
+
+    def apply(self, net: pandapowerNet) -> None:
+        """Add the devices to `net`, which must hold the elements that they were planned for."""
+        self._need_feasible()
+        devices = self._origin.set_devices
+        for device in devices:
+            _check_site(net, self._origin.net, device)
+        check_room(net, list(devices))
+        for device in devices:
+            add_device(net, device)
+
+    def solved_net(self, state: State = 0) -> pandapowerNet:
+        """A copy of the net with the devices, the optimal dispatch and settings of a state, and its results."""
+        return self.after.solved_net(state)
+
+    def repeat(self, **changes: Any) -> "Plan":
+        """Run the same search again, with any arguments of `allocate` changed."""
+        return self._origin.repeat(changes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""
+        from .storage import save_plan
+
+        save_plan(self, path)
+
+    def to_excel(self, path: PathLike) -> None:
+        """Write the plan's tables as a workbook. Needs the extra `excel`."""
+        from .workbook import write_workbook
+
+        write_workbook(self, path)
+
+    def to_html(self, path: PathLike) -> None:
+        """Write one self-contained report for those who decide. Its figures need the extra `plot`."""
+        from .report import write_report
+
+        write_report(self, path)
+
+    def _need_feasible(self) -> None:
+        if not self.feasible:
+            raise Infeasible(f"This plan is no solution. {self.reason}")
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(self)
+
+
+def _check_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> None:
+    columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
+    there = device.element in net[device.et].index
+    if not there or any(_text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c]) for c in columns):
+        raise InputError(
+            f"The plan has a {device}, but in this net that row is missing or another element. "
+            "Apply the plan to the net that it was made for, before any reindexing."
+        )
+
+
+def _text(value: Any) -> str:
+    """The same for a value and for what Excel makes of it."""
+    return "" if pd.isna(value) else str(value).removesuffix(".0")

@@ -1,0 +1,78 @@
+"""Replays solved states through pandapower's own power flow."""
+
+import copy
+from dataclasses import dataclass
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from ..elements.tables import Device
+from ..grid.replay import TOLERANCE_PU, OperatingPoint, Replay, replay
+from ..kernels.records import Array
+from ..studies.problem import Solution
+from ..studies.study import Study
+
+USUAL_STATES = 24
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What pandapower's power flow found in the states that it replayed, per unit.
+
+    `mismatch` is the largest difference from the solver's voltages and powers, and `violation` the largest
+    excess over a limit, which `worst` names. `states` of `of_states` were replayed.
+    """
+
+    mismatch: float
+    violation: float
+    worst: str
+    states: int
+    of_states: int
+
+    @property
+    def passed(self) -> bool:
+        """Whether states were replayed, and both figures are within 1e-5 pu."""
+        return self.states > 0 and max(self.mismatch, self.violation) <= TOLERANCE_PU
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        if not self.states:
+            return "not replayed: there is no solution to check"
+        scope = f" in {self.states} of {self.of_states} states" * (self.of_states > 1)
+        figures = f"mismatch {self.mismatch:.0e} pu, violation {self.violation:.0e} pu"
+        return f"verified by pandapower{scope} ({figures})" if self.passed else f"FAILED pandapower's replay{scope} ({figures}; {self.worst})"
+
+
+def replay_state(study: Study, solution: Solution, devices: tuple[Device, ...], k: int, stressed: bool = False) -> tuple[Replay, OperatingPoint]:
+    net: pandapowerNet = copy.deepcopy(study.grid.net)
+    study.setting.scenarios.apply(net, int(study.scenario[k]))
+    point = study.problem.point(k, solution.points.x[k], solution.points.controls[k], devices, stressed)
+    return replay(point, net, thermal=not stressed), point
+
+
+def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: int | None) -> Verification:
+    """Replay all states, or `most` of them; none if any is infeasible."""
+    if not solution.feasible.all():
+        return Verification(np.nan, np.nan, "", 0, len(study))
+    states = _telling_states(study, solution, most)
+    mismatch, violation, worst = 0.0, 0.0, ""
+    for k in states:
+        for stressed in (False, True)[: study.problem.copies]:
+            found, _ = replay_state(study, solution, devices, k, stressed)
+            mismatch = max(mismatch, found.mismatch_pu)
+            if found.violation_pu > violation:
+                violation, worst = found.violation_pu, f"{found.worst}, state {study.state_name(k)!r}"
+    return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
+
+
+def _telling_states(study: Study, solution: Solution, most: int | None) -> Array:
+    """The first state, the dearest, those that the plan changes most, and an even spread of the rest."""
+    if most is None or len(study) <= most:
+        return np.arange(len(study))
+    dearest = np.argsort(-solution.cost, kind="stable")[: most // 3]
+    changed = np.argsort(solution.cost - study.base.cost, kind="stable")[: most // 3]
+    spread = np.linspace(0, len(study) - 1, most).astype(int)
+    order = np.r_[0, dearest, changed, np.random.default_rng(0).permutation(spread)]
+    return np.array(list(dict.fromkeys(order.tolist()))[:most])

@@ -1,0 +1,158 @@
+"""The default method: rank by the OPF's multipliers, confirm by exact solves, then add, drop and swap."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from ..errors import check_number
+from .exhaustive import Exhaustive, count_plans
+from .planning import HEURISTIC, LOCAL, Oracle, Planner, Sites, Standing, joined, without
+
+# Work, in nodes of OPFs, for: scoring every plan; one extension of one plan; the last check of all swaps.
+_ENUMERATION, _EXTENSION, _ALL_SWAPS = 1.0e5, 5.0e4, 1.5e6
+_FEWEST = 8
+
+
+@dataclass(frozen=True)
+class Auto(Planner):
+    """Enumerates where that is cheap, and otherwise searches by ranking and exact solves.
+
+    `effort` multiplies the number of plans that it is willing to score.
+    """
+
+    effort: float = 1.0
+    name = "auto"
+
+    def __post_init__(self) -> None:
+        check_number("effort", self.effort, above=True)
+
+    def run(self, oracle: Oracle) -> Standing:
+        cheap = count_plans(oracle) * oracle.work <= self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION)
+        return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
+
+
+class _Search:
+    def __init__(self, oracle: Oracle, effort: float) -> None:
+        self.oracle, self.effort = oracle, effort
+        self.shortlist = int(max(_FEWEST, effort * _EXTENSION / oracle.work))
+        self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
+        self.known: dict[Sites, float] = {}
+        self.score([()])
+
+    def score(self, plans: list[Sites], parent: Sites = ()) -> None:
+        if plans := [plan for plan in dict.fromkeys(plans) if plan not in self.known]:
+            self.known.update(zip(plans, self.oracle.scores(plans, parent).tolist(), strict=True))
+
+    def ranked(self, plans: list[Sites]) -> list[Sites]:
+        return sorted(set(plans), key=lambda plan: (self.known[plan], plan))
+
+    @property
+    def best(self) -> Sites:
+        return min(self.known, key=self.known.__getitem__)
+
+    def run(self) -> Standing:
+        finalists = self.grow([()], self.width)
+        for plan in finalists[: (self.width + 1) // 2]:
+            self.improve(plan)
+        self.improve(self.best)
+        if self.width > 1:
+            self.rebuild_pairs()
+        return self.check_all_swaps()
+
+    def extend(self, plan: Sites, bar: float, most: int) -> list[Sites]:
+        """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
+        gain, price = self.oracle.worth(plan)
+        hope = self.known[plan] - (gain - price)
+        order = _interleaved(self.oracle.addable(plan) & (hope < bar), gain, price, self.oracle.group)[:most]
+        children = [joined(plan, candidate) for candidate in order]
+        self.score(children, plan)
+        return children
+
+    def grow(self, beam: list[Sites], width: int) -> list[Sites]:
+        """Add one device at a time to each of the best few plans; return the last of those."""
+        while len(beam[0]) < self.oracle.slots:
+            children: list[Sites] = []
+            for rank, plan in enumerate(beam):
+                bar = self.known[plan]
+                if len(children) >= width:
+                    bar = min(bar, self.known[self.ranked(children)[width - 1]])
+                children += self.extend(plan, bar, max(_FEWEST, self.shortlist // (1 + rank)))
+            if not children:
+                break
+            beam = self.varied(self.ranked(children), width)
+        return beam
+
+    def varied(self, plans: list[Sites], width: int) -> list[Sites]:
+        """The best plans, but no two on the same places: those tend to lead to the same end."""
+        firsts = {}
+        for plan in reversed(plans[: 8 * width]):
+            firsts[tuple(sorted(self.oracle.place[list(plan)]))] = plan
+        return self.ranked(list(firsts.values()))[:width]
+
+    def improve(self, plan: Sites) -> Sites:
+        """Drop, swap and add until nothing helps."""
+        most = max(_FEWEST // 2, self.shortlist // 2)
+        queue = list(plan)
+        while True:
+            if queue:
+                rest = without(plan, queue.pop(0))
+                self.score([rest], plan)
+                options = [rest, *self.extend(rest, self.known[plan], most)]
+            elif len(plan) < self.oracle.slots:
+                options = self.extend(plan, self.known[plan], most)
+            else:
+                return plan
+            better = self.ranked([plan, *options])[0]
+            if self.known[better] < self.known[plan]:
+                # Cheap studies look at every device again; dear ones only finish the round.
+                queue = [c for c in better if c in plan and (self.width > 1 or c in queue)]
+                plan = better
+            elif not queue and len(options) and len(options[0]) > len(plan):
+                return plan
+            elif not queue and not options:
+                return plan
+
+    def rebuild_pairs(self) -> None:
+        """For sites that pay only together: take two devices out, and try several first steps back in."""
+        tried: set[Sites] = set()
+        while (plan := self.best) not in tried:
+            tried.add(plan)
+            pairs = list(combinations(plan, 2)) if len(plan) > 1 else [plan]
+            for pair in pairs:
+                rest = without(plan, *pair)
+                if len(rest) + 2 > self.oracle.slots:
+                    continue
+                self.score([rest], plan)
+                firsts = self.ranked(self.extend(rest, np.inf, self.shortlist // len(pairs)))
+                firsts = [first for first in firsts if not set(first) & set(pair)]
+                for first in firsts[: max(2, 8 * self.width // len(pairs) ** 2)]:
+                    self.extend(first, self.known[self.best], max(_FEWEST, self.shortlist // 16))
+            self.improve(self.best)
+
+    def check_all_swaps(self) -> Standing:
+        oracle = self.oracle
+        while (len(self.best) + 1) * len(oracle.group) * oracle.work <= self.effort * _ALL_SWAPS:
+            plan = self.best
+            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < oracle.slots):
+                self.score([rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)))], plan)
+            if self.best == plan:
+                return Standing(LOCAL, "every single addition, removal and swap was scored")
+            self.improve(self.best)
+        return Standing(LOCAL if self.width > 1 else HEURISTIC, "swaps were scored for the candidates that the multipliers rank highest")
+
+
+def _interleaved(allowed: np.ndarray, gain: np.ndarray, price: np.ndarray, group: np.ndarray) -> list[int]:
+    """The allowed candidates, the kinds taking turns, each by net gain and by gain for the money in turn.
+
+    A first-order gain overrates a strong device, which soon runs out of congestion to relieve, so it does not
+    compare across kinds.
+    """
+    candidates = np.flatnonzero(allowed)
+    rank = np.full(len(candidates), np.inf)
+    for members in (np.flatnonzero(group[candidates] == g) for g in np.unique(group[candidates])):
+        own = candidates[members]
+        for merit in (gain[own] - price[own], gain[own] / (price[own] + 1e-300 + (price[own] == 0))):
+            order = members[np.argsort(-merit, kind="stable")]
+            rank[order] = np.minimum(rank[order], np.arange(len(order)))
+    return candidates[np.lexsort((-(gain - price)[candidates], rank))].tolist()

@@ -1,0 +1,68 @@
+"""The interface of the methods that choose whole plans and leave the settings to an OPF."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+# A plan is a sorted tuple of candidate numbers.
+Sites = tuple[int, ...]
+PROVEN, LOCAL, HEURISTIC, STOPPED = "best of all plans", "no single swap improves it", "best found", "stopped by a limit"
+
+
+class Standing(NamedTuple):
+    """How sure a search is: one of the four phrases above, and what qualifies it."""
+
+    level: str
+    detail: str = ""
+
+
+class Worth(NamedTuple):
+    """By candidate: the first-order gain over its whole range, and the price of that range. In score units."""
+
+    gain: np.ndarray
+    price: np.ndarray
+
+
+class Oracle(Protocol):
+    """What a planner may ask of a study. Scores are lower for better plans."""
+
+    slots: int
+    group: np.ndarray
+    place: np.ndarray
+    max_count: np.ndarray
+    # What scoring one plan costs: the nodes of all its OPFs. Efforts follow this, never the clock.
+    work: float
+
+    def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> np.ndarray:
+        """Repeated plans come from a cache. `parent` is a scored plan that these resemble."""
+
+    def worth(self, plan: Sites) -> Worth:
+        """What each candidate would add to a scored plan."""
+
+    def addable(self, plan: Sites) -> np.ndarray:
+        """Which candidates can join a plan."""
+
+
+class Planner(ABC):
+    """A method that searches plans directly. The caller keeps the best plan that it scored."""
+
+    name: str
+
+    @abstractmethod
+    def run(self, oracle: Oracle) -> Standing: ...
+
+
+def joined(plan: Sites, candidate: int) -> Sites:
+    return tuple(sorted((*plan, int(candidate))))
+
+
+def without(plan: Sites, *candidates: int) -> Sites:
+    return tuple(other for other in plan if other not in candidates)
+
+
+def batches(plans: Iterator[Sites], size: int) -> Iterator[list[Sites]]:
+    while batch := list(islice(plans, size)):
+        yield batch

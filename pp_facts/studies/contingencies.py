@@ -1,0 +1,127 @@
+"""Outages: which, how often, and what the remedies cost."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, check_number, listed
+from ..grid.arrays import Grid
+
+BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
+UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
+HOURS_A_YEAR = 8760.0
+# Where nothing is known: a day a year each, as in Eladl and others, but a tenth of the year in all.
+_USUAL_HOURS, _MOST_HOURS = 24.0, 876.0
+_COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
+
+
+class Outage(NamedTuple):
+    table: str
+    element: int
+    hours: float
+
+
+@dataclass(frozen=True)
+class Contingencies:
+    """Outages of single elements, and the prices of the remedies.
+
+    `outages` is "n-1" (every branch and generator), "branches", "generators", "areas" (each zone's largest
+    generator and the lines between zones), or a list of (table, index) or (table, index,
+    frequency_per_year, duration_h). A DataFrame with the columns et, element and optionally the last two
+    does too. Outages without figures of their own take `frequency_per_year` and `duration_h`.
+
+    After an outage devices act for free. Moving a generator from its normal dispatch costs `up_price` or
+    `down_price` per MWh on top of its fuel: by default its redispatch columns in `net.poly_cost`, or else
+    `price_share` of its marginal cost. Shedding load costs `shedding_price` per MWh. The defaults are those
+    of Eladl and others, in US dollars of 2011.
+    """
+
+    outages: Any = "n-1"
+    frequency_per_year: float = 1.0
+    duration_h: float | None = None
+    up_price: float | None = None
+    down_price: float | None = None
+    price_share: float = 0.4
+    shedding_price: float = 10838.0
+
+    def __post_init__(self) -> None:
+        for name in ("frequency_per_year", "duration_h", "up_price", "down_price", "price_share", "shedding_price"):
+            if getattr(self, name) is not None or name not in ("duration_h", "up_price", "down_price"):
+                check_number(f"Contingencies.{name}", getattr(self, name))
+        if not isinstance(self.outages, str):
+            object.__setattr__(self, "outages", _rows(self.outages))
+        elif self.outages.lower() not in ("n-1", "branches", "generators", "areas"):
+            raise InputError(f'Unknown contingencies {self.outages!r}. Use "n-1", "branches", "generators", "areas" or a list.')
+
+
+def as_contingencies(value: Any) -> Contingencies | None:
+    return value if value is None or isinstance(value, Contingencies) else Contingencies(value)
+
+
+def _rows(outages: Any) -> tuple[tuple[Any, ...], ...]:
+    if isinstance(outages, pd.DataFrame):
+        if set(outages) not in (set(_COLUMNS), set(_COLUMNS[:2])):
+            raise InputError(f"A table of outages has the columns {listed(_COLUMNS)}, or the first two; not {listed(outages)}.")
+        outages = outages[list(_COLUMNS[: outages.shape[1]])].itertuples(index=False)
+    if not isinstance(outages, Iterable):
+        raise InputError(f'contingencies must be "n-1", a list of (table, index) or a Contingencies, not {outages!r}.')
+    rows = []
+    for number, row in enumerate(outages):
+        if not isinstance(row, tuple | list) or len(row) not in (2, 4) or row[0] not in BRANCH_TABLES + UNIT_TABLES:
+            raise InputError(
+                f"Outage {number} is {row!r}. Give (table, index) or (table, index, frequency_per_year, "
+                f"duration_h), the table one of {listed(BRANCH_TABLES + UNIT_TABLES, 9)}."
+            )
+        for name, value in zip(_COLUMNS[1:], row[1:], strict=False):
+            check_number(f"The {name} of outage {number}", value, whole=name == "element")
+        rows.append((row[0], int(row[1]), *map(float, row[2:])))
+    return tuple(rows)
+
+
+def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Series | None = None) -> list[Outage]:
+    """The outages on this grid. `zones` stands in for `net.bus.zone` where that tells no areas apart."""
+    if contingencies is None:
+        return []
+    who = grid.participants()
+    branches = [name for name in dict.fromkeys(map(tuple, grid.branch_names)) if name[0] in BRANCH_TABLES]
+    units = [name for name in zip(who.table, who.index.tolist(), strict=True) if name[0] in UNIT_TABLES]
+    rows = contingencies.outages
+    if isinstance(rows, str):
+        gens = [name for name in units if name[0] == "gen"]
+        presets = {"n-1": branches + gens, "branches": branches, "generators": gens}
+        rows = presets[rows.lower()] if rows.lower() in presets else _area_outages(grid, branches, zones)
+    known = set(branches + units)
+    if absent := [f"{row[0]} {row[1]}" for row in rows if row[:2] not in known]:
+        raise InputError(f"The outages {listed(absent)} name no element that is in service. Remove them from the list.")
+    if len({row[:2] for row in rows}) < len(rows):
+        twice = pd.Series([f"{row[0]} {row[1]}" for row in rows])
+        raise InputError(f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each.")
+    duration = contingencies.duration_h
+    if duration is None:
+        duration = min(_USUAL_HOURS, _MOST_HOURS / max(len(rows), 1))
+    outages = [Outage(row[0], int(row[1]), math.prod(row[2:] or (contingencies.frequency_per_year, duration))) for row in rows]
+    if (total := sum(outage.hours for outage in outages)) > HOURS_A_YEAR:
+        raise InputError(f"The outages last {total:.0f} h a year in all, more than a year. Lower their frequency or duration.")
+    return outages
+
+
+def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> list[Any]:
+    net, who = grid.net, grid.participants()
+    zones = net.bus.zone if net.bus.zone.nunique() > 1 else zones
+    if zones is None:
+        raise InputError('contingencies="areas" needs areas. Fill net.bus.zone, or list the outages.')
+    rows = []
+    machines = pd.DataFrame({"size": np.where(np.isfinite(who.high[0, :, 0]), who.high[0, :, 0], who.value[0, :, 0])})
+    machines = machines[np.isin(who.table, ("gen", "ext_grid")) & (machines["size"] > 0)]
+    machines["zone"] = [zones.at[net[who.table[i]].bus.at[who.index[i]]] for i in machines.index]
+    for largest in machines.groupby("zone")["size"].idxmax():
+        rows.append((who.table[largest], int(who.index[largest])))
+    for table, index in branches:
+        ends = [net[table].at[index, column] for column in net[table] if column.endswith("_bus")]
+        if zones.loc[ends].nunique(dropna=False) > 1:
+            rows.append((table, index))
+    return rows

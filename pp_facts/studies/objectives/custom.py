@@ -1,0 +1,75 @@
+"""A user's own objective."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...grid.arrays import Grid
+from ...grid.participants import Participants
+from ...grid.replay import OperatingPoint, replay
+from ...kernels.records import FAILED, Array
+from ..problem import Formulation, Problem, Solution
+from .base import Objective
+from .operation import Cost, Losses
+
+
+class SolvedState:
+    """What a user's objective receives: it reads like the solved net.
+
+    `vm_pu` and `va_degree` (Series by bus) and `cost` (of the OPF's own objective) are at hand at once.
+    Any other attribute, such as `res_line`, runs pandapower's power flow first, which takes far longer.
+    """
+
+    def __init__(self, point: OperatingPoint, cost: float) -> None:
+        self._point, self.cost = point, cost
+
+    @property
+    def vm_pu(self) -> pd.Series:
+        return pd.Series(self._point.at_buses(self._point.vm), self._point.grid.net.bus.index)
+
+    @property
+    def va_degree(self) -> pd.Series:
+        return pd.Series(np.degrees(self._point.at_buses(self._point.va)), self._point.grid.net.bus.index)
+
+    @cached_property
+    def net(self) -> Any:
+        return replay(self._point, checked=False).net
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "net":
+            raise AttributeError(name)
+        return getattr(self.net, name)
+
+    def __getitem__(self, name: str) -> Any:
+        return self.net[name]
+
+
+@dataclass(frozen=True)
+class Custom(Objective):
+    """Minimises `function` of each solved state. An OPF dispatches for cost, or for losses without costs."""
+
+    function: Callable[[SolvedState], float]
+    name = "custom"
+
+    @property
+    def unit(self) -> str:
+        return ""
+
+    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+        return (Cost() if who.has_costs else Losses()).formulate(grid, who)
+
+    def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
+        costs, points = np.full(len(problem), np.inf), solution.points
+        for k in np.flatnonzero(points.outcome["status"] != FAILED):
+            point = problem.point(k, points.x[k], points.controls[k], devices())
+            value = self.function(SolvedState(point, float(solution.cost[k])))
+            if not isinstance(value, Real) or np.isnan(float(value)):
+                raise InputError(f"Your objective must return a number, but returned {value!r}.")
+            costs[k] = value
+        return costs

@@ -1,0 +1,260 @@
+"""Transfer capability, after Jirapong's thesis on ATC with multi-type FACTS controllers, chapters 3 and 4."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ...errors import InputError, check_number, listed
+from ...grid.arrays import Grid
+from ...grid.participants import P, Participants, Q
+from ...grid.ratings import numbers
+from ...kernels.records import Array
+from ..problem import Formulation, Growth, Problem, Solution
+from ..reliability import capacity_benefit_margin, rts_load_profile
+from .base import Objective, held, loss_prices, priced_by_power
+
+GOALS = ("ttc", "atc", "benefit_cost")
+
+
+@dataclass(frozen=True)
+class Transfer(Objective):
+    """The most that the loads at `sink_buses` can draw from the generators at `source_buses`, in MW.
+
+    Source generators move within their limits, sink loads rise at constant power factor, all generator
+    voltages are free, and everything else holds. A slack outside the source covers only the change in
+    losses. `source_factors` and `sink_factors` (bus → share) fix who takes part by how much.
+
+    `goal` is "ttc" (the sink's whole load), "atc" (TTC − TRM − CBM) or "benefit_cost" (the MW that a plan
+    gains, net of losses, for each million invested). With `minus_losses` the optimum is that of the TTC less
+    the losses; the result's objective is still the TTC there.
+
+    Beside the net's limits, lines keep within `max_angle_degree` and load buses below `max_vcpi`; None lifts
+    either. TRM is what the worst of `trm_samples` draws takes off the TTC, each raising the other loads by up
+    to `load_uncertainty`. CBM is `cbm_mw`, or else the import that keeps the sink's loss-of-load expectation
+    at `lole_hours` a year, from its generators' `forced_outage_rate` column and `load_profile` (hourly
+    shares of its load; by default the IEEE RTS's).
+    """
+
+    source_buses: Any
+    sink_buses: Any
+    minus_losses: bool = field(default=False, kw_only=True)
+    goal: str = field(default="ttc", kw_only=True)
+    source_factors: Any = field(default=None, kw_only=True)
+    sink_factors: Any = field(default=None, kw_only=True)
+    max_angle_degree: float | None = field(default=44.0, kw_only=True)
+    max_vcpi: float | None = field(default=1.0, kw_only=True)
+    load_uncertainty: float = field(default=0.02, kw_only=True)
+    trm_samples: int = field(default=20, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    cbm_mw: float | None = field(default=None, kw_only=True)
+    lole_hours: float = field(default=2.4, kw_only=True)
+    load_profile: Any = field(default=None, kw_only=True, repr=False)
+
+    name = "transfer"
+    sign = -1
+    worst_case = True
+
+    def __post_init__(self) -> None:
+        for side in ("source", "sink"):
+            buses = _buses(side, getattr(self, f"{side}_buses"))
+            object.__setattr__(self, f"{side}_buses", buses)
+            object.__setattr__(self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses))
+        if both := sorted(set(self.source_buses) & set(self.sink_buses)):
+            raise InputError(f"Source and sink overlap in the buses {listed(both)}. Put each on one side only.")
+        if self.goal not in GOALS:
+            raise InputError(f"goal must be one of {listed(map(repr, GOALS))}, not {self.goal!r}.")
+        for name in ("max_angle_degree", "max_vcpi", "cbm_mw"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), above=name != "cbm_mw")
+        for name in ("load_uncertainty", "lole_hours", "trm_samples", "seed"):
+            check_number(name, getattr(self, name), whole=name in ("trm_samples", "seed"))
+        if self.load_profile is not None:
+            object.__setattr__(self, "load_profile", tuple(np.asarray(self.load_profile, dtype=float).tolist()))
+
+    @classmethod
+    def between_zones(cls, net: pandapowerNet, source: Any, sink: Any, **options: Any) -> "Transfer":
+        """The transfer between values of `net.bus.zone`, or lists of them."""
+        sides = []
+        for zones in (source, sink):
+            zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
+            if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
+                raise InputError(f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}.")
+            sides.append(net.bus.index[net.bus.zone.isin(zones)])
+        return cls(*sides, **options)
+
+    @property
+    def unit(self) -> str:
+        return "MW per million" if self.per_investment else "MW"
+
+    @property
+    def per_investment(self) -> bool:
+        return self.goal == "benefit_cost"
+
+    @property
+    def figure_names(self) -> tuple[str, ...]:
+        return ("ttc_mw", "increase_mw", "losses_mw", *("trm_mw", "cbm_mw", "atc_mw") * (self.goal == "atc"))
+
+    def zones(self, grid: Grid) -> pd.Series:
+        buses = grid.net.bus.index
+        return pd.Series(buses.isin(self.source_buses) + 2 * buses.isin(self.sink_buses), buses)
+
+    def sides(self, grid: Grid, who: Participants) -> tuple[Array, Array]:
+        """Which participants are the source's generators, and which the sink's loads."""
+        if absent := [bus for bus in (*self.source_buses, *self.sink_buses) if bus not in grid.net.bus.index]:
+            raise InputError(f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices.")
+        bus = buses_of(grid, who)
+        moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
+        source = np.isin(bus, self.source_buses) & (who.sign > 0) & moves
+        sink = np.isin(bus, self.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
+        if not sink.any():
+            raise InputError(f"The sink (buses {listed(self.sink_buses)}) has no load in service. Add one, or choose other buses.")
+        if not source.any():
+            raise InputError(
+                f"The source (buses {listed(self.source_buses)}) has no headroom: no controllable generator there can "
+                "move. Raise a max_p_mw, or choose other buses."
+            )
+        if (headroom(grid, who, source) <= 1e-9).all():
+            names = listed(f"net.{table} row {index}" for table, index in zip(who.table[source], who.index[source], strict=True))
+            raise InputError(f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses.")
+        for side, members, factors in (("source", source, self.source_factors), ("sink", sink, self.sink_factors)):
+            if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
+                raise InputError(f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them.")
+        return source, sink
+
+    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+        source, sink = self.sides(grid, who)
+        room = np.minimum(headroom(grid, who, source), 5 * (who.value[..., P] @ who.is_load))
+        samples = 1 + self.trm_samples * (self.goal == "atc")
+        scenario, sample = np.divmod(np.arange(len(who.value) * samples), samples)
+        who = who.in_states(scenario)
+        rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(who)))
+        who.value[:] *= (1 + rises * (sample > 0)[:, None] * (who.is_load & ~sink))[..., None]
+
+        growth, slack_share = self._growth(grid, who, source, sink, room[scenario])
+        free = source & (self.source_factors is None)
+        who = held(held(who, ~who.regulates, Q), ~(free | who.slack), P)
+        machine = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
+        who = replace(who, v_low=np.where(machine, 0.0, who.v_low), v_high=np.where(machine, np.inf, who.v_high))
+        counts_losses = self.minus_losses or self.per_investment
+        who = priced_by_power(who, (counts_losses * loss_prices(who) - sink) * grid.sn_mva)
+        covers = who.slack if self.source_factors is not None else who.slack & ~source
+        if covers.any() and (who.slack & ~covers).any():
+            _refuse_split_slacks(who, covers)
+        angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
+        extras = (covers, slack_share) if covers.any() else (None, None)
+        return Formulation(who, scenario, sample, False, counts_losses * grid.sn_mva, growth, *extras, angle, self.max_vcpi)
+
+    def _growth(self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array) -> tuple[Growth, Array]:
+        """One variable for each sink bus, or for the whole sink; and one for a source with factors."""
+        bus, p = buses_of(grid, who), who.value[..., P]
+        together = who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
+        total = p[:, sink] @ together.T
+        step = np.divide(p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0))
+        variable = np.full(len(who), -1)
+        variable[sink] = np.unique(who.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
+        if self.sink_factors is not None:
+            step *= shares_of(self.sink_factors, bus)
+        count = variable.max() + 1
+        low, high = np.zeros((len(p), count)), np.full((len(p), count), np.inf)
+        slack_share = np.zeros(count)
+        if self.source_factors is not None:
+            share = source * shares_of(self.source_factors, bus) / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
+            moved = (share > 0) & ~who.slack
+            variable[moved], step[:, moved] = count, share[moved]
+            most = ((who.high[..., P] - p)[:, moved] / share[moved]).min(axis=1, initial=np.inf)
+            if moved.any():
+                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.maximum(most, 0.0)]
+                slack_share = np.r_[slack_share, share[who.slack].sum()]
+        return Growth(variable, step, low, high, np.minimum(high, room[:, None])), slack_share
+
+    def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+        grid, who = problem.grid, problem.form.participants
+        sink = np.isin(buses_of(grid, who), self.sink_buses) & who.is_load
+        power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * grid.sn_mva
+        load, losses = power @ sink, problem.losses(solution) * grid.sn_mva
+        # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
+        scenario = problem.form.scenario[problem.row]
+        nominal = np.where(problem.form.sample[problem.row] == 0, solution.cost, -np.inf)
+        critical = np.array([np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]])
+        shares = weights[weights > 0]
+        ttc, base = shares @ load[critical], shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva
+        figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base, "losses_mw": shares @ losses[critical]}
+        if self.goal == "atc":
+            trm, cbm = max(ttc - weights @ load, 0.0), self.capacity_benefit_margin(grid)
+            figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": ttc - trm - cbm, "objective": ttc - trm - cbm}
+        return {name: float(value) for name, value in figures.items()}
+
+    def capacity_benefit_margin(self, grid: Grid) -> float:
+        """In MW."""
+        if self.cbm_mw is not None:
+            return self.cbm_mw
+        who = grid.participants()
+        inside = np.isin(buses_of(grid, who), self.sink_buses)
+        capacity, rates = [], []
+        for i in np.flatnonzero(inside & (who.sign > 0) & (who.high[0, :, P] > 0)):
+            frame = grid.net[who.table[i]].loc[[who.index[i]]]
+            capacity.append(who.high[0, i, P] * grid.sn_mva)
+            rates.append(numbers(frame, "forced_outage_rate")[0])
+            if not math.isfinite(rates[-1] + capacity[-1]):
+                raise InputError(
+                    f"The CBM needs a forced_outage_rate and a max_p_mw for net.{who.table[i]} row {who.index[i]}, as "
+                    "for each generator of the sink. Add the column, or pass cbm_mw."
+                )
+        profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
+        load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
+        return float(capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max())
+
+
+def buses_of(grid: Grid, who: Participants) -> Array:
+    """The bus of each generator, load and storage; −1 for the other participants."""
+    bus = np.full(len(who), -1)
+    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
+        bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
+    return bus
+
+
+def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
+    shares = dict(factors)
+    return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
+
+
+def headroom(grid: Grid, who: Participants, source: Array) -> Array:
+    """What the source can add in each state, losses aside."""
+    output = who.value[..., P].copy()
+    lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
+    output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
+    return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)
+
+
+def _refuse_split_slacks(who: Participants, slacks: Array) -> None:
+    names = listed(f"net.{table} row {index}" for table, index in zip(who.table[slacks], who.index[slacks], strict=True))
+    raise InputError(
+        f"One slack is in the source and another ({names}) is outside it, so the transfer is not defined. "
+        "Put them all on one side, or make those outside gens with a fixed output."
+    )
+
+
+def _buses(side: str, buses: Any) -> tuple[int, ...]:
+    buses = list(buses) if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
+    if not buses:
+        raise InputError(f"The {side} is empty. Give it at least one bus.")
+    for bus in buses:
+        check_number(f"A {side} bus", bus, whole=True)
+    return tuple(dict.fromkeys(int(bus) for bus in buses))
+
+
+def _factors(side: str, factors: Any, buses: tuple[int, ...]) -> tuple[tuple[int, float], ...] | None:
+    if factors is None:
+        return None
+    pairs = list(factors.items() if isinstance(factors, Mapping | pd.Series) else factors)
+    if not all(isinstance(pair, tuple | list) and pair[0] in buses for pair in pairs):
+        raise InputError(f"{side}_factors must map buses of the {side} to shares, such as {{{buses[0]}: 1.0}}.")
+    for bus, share in pairs:
+        check_number(f"The factor of {side} bus {bus}", share)
+    check_number(f"The sum of {side}_factors", sum(share for _, share in pairs), above=True)
+    return tuple((int(bus), float(share)) for bus, share in pairs)

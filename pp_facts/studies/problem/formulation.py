@@ -1,0 +1,48 @@
+"""What an objective asks of the operating problem."""
+
+from dataclasses import dataclass
+
+from ...grid.participants import Participants
+from ...kernels.records import Array
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Variables t that each move many participants: by `step`·t, for those whose `variable` it is (−1: none).
+
+    `step` is complex and (state, participant); `low` and `high` are (state, variable). `likely` is a finite
+    stand-in for `high`, for a search that draws t at random.
+    """
+
+    variable: Array
+    step: Array
+    low: Array
+    high: Array
+    likely: Array
+
+    def __len__(self) -> int:
+        return self.low.shape[1]
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The cost to minimise is that of the participants. Where that counts losses, `loss_price` is their price.
+
+    `scenario` gives the scenario of each of the participants' states, and `sample` tells apart several
+    that have the same. With `reschedules`, outage states pay for leaving their normal dispatch;
+    otherwise each is solved by itself.
+
+    `covers_losses` marks slacks that may cover a change in losses only: the others' net injection, plus
+    `slack_share`·t of each growth variable, keeps its value in the scenario's first state.
+    """
+
+    participants: Participants
+    scenario: Array
+    sample: Array
+    reschedules: bool = False
+    loss_price: float = 0.0
+    growth: Growth | None = None
+    covers_losses: Array | None = None
+    slack_share: Array | None = None
+    angle_limit: float | None = None
+    vcpi_limit: float | None = None

@@ -1,0 +1,101 @@
+"""The participants' freedom, cut into the kernels' units: single variables with a quadratic cost.
+
+A piecewise cost becomes one unit a step. Its convexity makes the solver fill them in order.
+"""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...grid.participants import P, Participants, Q
+from ...kernels.records import Array
+
+OUTPUT, REACTIVE, SHEDDING = range(3)
+
+
+@dataclass(frozen=True)
+class Offers:
+    """A unit x adds `step`·x to the power of its `owner`. All but `owner` and `role` are (state, unit)."""
+
+    owner: Array
+    role: Array
+    step: Array
+    low: Array
+    high: Array
+    c1: Array
+    c2: Array
+
+    @staticmethod
+    def joined(parts: list["Offers"]) -> "Offers":
+        return Offers(*(np.concatenate([getattr(part, f.name) for part in parts], axis=-1) for f in fields(Offers)))
+
+    def take(self, units: Array) -> "Offers":
+        return Offers(*(getattr(self, f.name)[..., units] for f in fields(Offers)))
+
+
+def cut_offers(who: Participants, sheds: bool) -> tuple[Offers, Array, Array]:
+    """The offers; each participant's fixed power; and its cost beside that of its units.
+
+    Shedding units come without the price of shedding: they cost the benefit that is lost.
+    """
+    free = (who.high > who.low).any(axis=0)
+    free[who.partner >= 0, P] = True  # only a unit can feed the far end
+    free[who.tied, Q] = False
+    fixed = np.where(free, 0.0, who.low)
+    fixed[..., Q] = np.where(who.tied, fixed[..., P] * who.q_per_p, fixed[..., Q])
+    parts, firsts, anchor = [], [], fixed.copy()
+    for quantity in (P, Q):
+        owners = np.flatnonzero(free[:, quantity])
+        first = _whole_ranges(who, owners, quantity)
+        parts.append(first)
+        firsts.append(first)
+        for position, owner in enumerate(owners):
+            if (owner, quantity) in who.steps:
+                parts.append(_cut_steps(who, first, position, quantity))
+        anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
+
+    # At the anchor each first unit holds the whole power and the later ones nothing.
+    anchor[..., Q] = np.where(who.tied, anchor[..., P] * who.q_per_p, anchor[..., Q])
+    constant = who.costs(anchor)
+    for quantity, first in enumerate(firsts):
+        x = anchor[:, first.owner, quantity]
+        constant[:, first.owner] -= (first.c1 + first.c2 * x) * x
+    if sheds:
+        parts.append(_shedding(who, free))
+    return Offers.joined(parts), fixed[..., P] + 1j * fixed[..., Q], constant
+
+
+def _whole_ranges(who: Participants, owners: Array, quantity: int) -> Offers:
+    step = np.broadcast_to(1j if quantity == Q else 1 + 1j * who.q_per_p * who.tied, who.cost_scale.shape)
+    c1, c2 = (who.poly[:, owners, quantity, order] * who.cost_scale[:, owners] for order in (1, 2))
+    if quantity == P:  # a tied load's reactive cost moves with its active power
+        ratio = step[:, owners].imag
+        c1 = c1 + who.poly[:, owners, Q, 1] * who.cost_scale[:, owners] * ratio
+        c2 = c2 + who.poly[:, owners, Q, 2] * who.cost_scale[:, owners] * ratio**2
+    role = np.full(len(owners), REACTIVE if quantity == Q else OUTPUT)
+    return Offers(owners, role, step[:, owners], who.low[:, owners, quantity], who.high[:, owners, quantity], c1, c2)
+
+
+def _cut_steps(who: Participants, first: Offers, position: int, quantity: int) -> Offers:
+    """Shorten a unit of `first` to its first step, and return the further ones."""
+    owner = first.owner[position]
+    steps, scale = who.steps[owner, quantity], who.cost_scale[:, [owner]]
+    whole = first.take(np.full(len(steps.breaks), position))
+    ends = np.hstack([np.clip(steps.breaks, whole.low, whole.high), first.high[:, [position]]])
+    first.high[:, position] = ends[:, 0]
+    first.c1[:, position] += scale[:, 0] * steps.slopes[0]
+    c1 = whole.c1 + scale * steps.slopes[1:] + 2 * whole.c2 * ends[:, :-1]
+    return Offers(whole.owner, whole.role, whole.step, np.zeros_like(c1), np.diff(ends), c1, whole.c2)
+
+
+def _shedding(who: Participants, free: Array) -> Offers:
+    """What each load can give up below its least demand."""
+    floor = np.maximum(who.low[..., P], 0.0)
+    owners = np.flatnonzero(who.is_load & (floor > 0).any(axis=0))
+    whole = _whole_ranges(who, owners, P)
+    floor, c1 = floor[:, owners], whole.c1
+    for position, owner in enumerate(owners):
+        if (steps := who.steps.get((owner, P))) is not None:
+            c1[:, position] += who.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
+    step = 1 + 1j * np.where(free[owners, Q], 0.0, who.q_per_p[:, owners])
+    return Offers(owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2)

@@ -1,0 +1,231 @@
+"""Scores a plan: finds the sizes that make the best of its devices, against their price.
+
+With one state the price goes into the OPF itself. With several, one size must serve them all, and cutting
+planes from the multipliers on each range find it.
+"""
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ..grid.controls import setting_sizes
+from ..kernels.records import FAILED, SERIES_VOLTAGE, SUSCEPTANCE, Array
+from .candidates import Catalogue, Sites
+from .economics import Economics
+from .flows import branch_flows, phasors
+from .pricing import Pricing
+from .problem import Solution
+from .study import Study, Value
+
+# Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
+# 100 per hour weighs where the objective is not money.
+_TIE, _PRICE_AS_TIE = 1e-6, 1e-5
+# Each infeasible plan scores worse than each feasible one.
+_INFEASIBLE = 1e3
+# A size stays a hair above its use, which leaves the OPF an interior.
+_SPARE = 1 + 1e-5
+
+
+@dataclass(frozen=True)
+class Scored:
+    """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included."""
+
+    score: float
+    cost: float = math.inf
+    violation: float = math.inf
+    investment: float = 0.0
+    sizes: tuple[float, ...] = ()
+    currents: tuple[float, ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+class Sizer:
+    """Scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
+
+    def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6) -> None:
+        self.study, self.catalogue, self.economics = study, catalogue, economics
+        if study.objective.per_investment:
+            self.money = 0.0
+        else:
+            self.money = 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
+        flows = branch_flows(study.grid.branches, phasors(study.base.points.x, study.problem.n_nodes) + 1e-12)
+        self._base_currents = flows.loading(True).max(axis=(0, 1))
+        self.rounds = rounds
+
+    @property
+    def work(self) -> float:
+        """What a score costs, in nodes of OPFs. Each solve has an overhead worth some thirty nodes."""
+        study = self.study
+        solves = 1 if self.economics is None or not study.objective.money else 1.5 if len(study) == 1 else self.rounds / 2
+        return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.dearness
+
+    @cached_property
+    def full_prices(self) -> tuple[Array, Array]:
+        """By candidate, as they weigh in the objective: the fixed price, and that of each part's whole range."""
+        fixed, by_part = np.zeros(len(self.catalogue)), np.zeros((len(self.catalogue), 2))
+        for candidate in range(len(self.catalogue)) if self.economics else ():
+            pricing = self.pricing((candidate,))
+            fixed[candidate] = pricing.charge(0 * pricing.reach)
+            by_part[candidate, : len(pricing.reach)] = pricing.prices(pricing.reach, average=True, running=False) * pricing.reach
+        return fixed, by_part
+
+    def start_from(self, plan: Sites, hints: dict[int, list[float]]) -> tuple[float, ...] | None:
+        """The `start` of `score`, from the sizes that some candidates had in another plan."""
+        if len(self.study) == 1 or not hints:
+            return None
+        parts = [len(self.catalogue.templates[self.catalogue.group[candidate]].parts) for candidate in plan]
+        return tuple(size for candidate, n in zip(plan, parts, strict=True) for size in hints.get(candidate, [math.nan] * n))
+
+    def pricing(self, plan: Sites) -> Pricing:
+        pricing = Pricing(self.catalogue, plan, self.economics, self.money, self.study.problem.form.loss_price)
+        series = pricing.controls["model"] < SUSCEPTANCE
+        pricing.currents[series] = self._base_currents[pricing.controls["site"][series]]
+        return pricing
+
+    def scored(self, pricing: Pricing, sizes: Array, value: Value) -> Scored:
+        study = self.study
+        cost, investment = value.cost + float(pricing.running() @ sizes), sum(pricing.investments(sizes))
+        score = cost + (self.money * self.economics.hourly(investment) if self.economics else 0.0)
+        if study.objective.per_investment:
+            score = study.scale * (cost - study.base_value.cost) / (investment / 1e6) if investment > 0 else 0.0
+        score += _TIE * study.scale * len(pricing.plan)
+        if value.violation:
+            score = score * (not study.objective.per_investment) + _INFEASIBLE * study.scale * (1 + value.violation)
+        return Scored(score if math.isfinite(score) else math.inf, cost, value.violation, investment, tuple(sizes.tolist()), tuple(pricing.currents.tolist()))
+
+    def solve(self, pricing: Pricing, sizes: Array, threads: Executor | None = None) -> Solution:
+        """All states with the devices at these sizes."""
+        solution = self.study.problem.solve(pricing.sized(sizes), self.study.base, threads=threads) if pricing.plan else self.study.base
+        self.note_currents(pricing, solution)
+        return solution
+
+    def score(self, plan: Sites, start: tuple[float, ...] | None = None, threads: Executor | None = None, rounds: int | None = None) -> Scored:
+        """`start` suggests sizes; NaN stands for a device's whole range."""
+        pricing = self.pricing(plan)
+        if not plan:
+            return self.scored(pricing, np.zeros(0), self.study.base_value)
+        if self.economics is None and not pricing.fixed.any():
+            return self._at(pricing, pricing.reach, threads)
+        sizes = pricing.reach if start is None else np.where(np.isnan(start), pricing.reach, start)
+        best = None
+        if len(self.study) == self.study.problem.copies == 1 and self.study.objective.name != "custom":
+            best = self._priced_in_opf(pricing)
+            sizes = np.array(best.sizes)
+        if best is None or pricing.within_budget(sizes) is not sizes:
+            affordable = pricing.within_budget(sizes)
+            if affordable is None:
+                return Scored(math.inf, sizes=tuple(sizes.tolist()))
+            best = self._by_cutting_planes(pricing, affordable, threads, rounds or self.rounds)
+        if pricing.fixed.any() and math.isfinite(best.score):
+            options = {tuple(pricing.commercial(np.array(best.sizes), upwards)) for upwards in (False, True)}
+            fitting = [sizes for sizes in map(np.array, sorted(options)) if pricing.within_budget(sizes) is sizes]
+            best = min((self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score)
+        return best
+
+    def _at(self, pricing: Pricing, sizes: Array, threads: Executor | None) -> Scored:
+        solution = self.solve(pricing, sizes, threads)
+        return self.scored(pricing, sizes, self.study.value(solution, lambda: pricing.devices(sizes)))
+
+    def note_currents(self, pricing: Pricing, solution: Solution) -> Array:
+        """Note the devices' highest currents, and return |u| as (state, control)."""
+        controls = self.study.problem.new_controls(solution)
+        pricing.currents = np.abs(controls["current"][:, 0]).max(axis=0)
+        return np.nan_to_num(setting_sizes(controls)).max(axis=1)
+
+    def _needed(self, pricing: Pricing, use: Array, sizes: Array) -> Array:
+        needed = np.minimum(np.maximum(use.max(axis=0) * _SPARE + 1e-8, pricing.least), sizes)
+        needed[needed < 1e-5 * pricing.reach] = 0.0
+        return np.where(pricing.sizable & (pricing.fixed | (self.economics is not None)), needed, sizes)
+
+    def _priced_in_opf(self, pricing: Pricing) -> Scored:
+        """Start from the average price of the full size, the lowest there is, and move to the marginal one."""
+        study, controls = self.study, pricing.controls.copy()
+        controls["price"] = pricing.prices(pricing.reach, average=True)
+        solution, best = study.base, None
+        for _ in range(4):
+            solution = study.problem.solve(controls, solution)
+            sizes = self._needed(pricing, self.note_currents(pricing, solution), pricing.reach)
+            scored = self.scored(pricing, sizes, study.value(solution))
+            if best is not None and scored.score > best.score - 1e-7 * study.scale:
+                return min(best, scored, key=lambda option: option.score)
+            best, prices = scored, pricing.prices(sizes)
+            # Another solve can matter only to a size that is in use, and that would be priced differently.
+            dearer = (prices > 1.02 * controls["price"]) & (sizes > 0)
+            cheaper = (prices < 0.98 * controls["price"]) & (sizes > 0) & (sizes < pricing.reach)
+            if not (study.objective.money and scored.feasible and (dearer | cheaper).any()):
+                break
+            controls["price"] = prices
+        assert best is not None
+        return best
+
+    def _by_cutting_planes(self, pricing: Pricing, sizes: Array, threads: Executor | None, rounds: int) -> Scored:
+        study, problem = self.study, self.study.problem
+        budgeted = self.economics is not None and self.economics.budget is not None
+        if not (study.objective.money or budgeted or pricing.fixed.any()):
+            rounds = 1
+        cuts: list[tuple[Array, Array]] = []
+        solution, unchanged, best, centre, radius = study.base, None, None, sizes, 1.0
+        for _ in range(rounds):
+            solution = problem.solve(pricing.sized(sizes), solution if best else study.base, unchanged, threads)
+            use = self.note_currents(pricing, solution)
+            sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
+            scored = self.scored(pricing, sizes, study.value(solution, lambda sizes=sizes: pricing.devices(sizes)))  # type: ignore[misc]
+            if pricing.within_budget(sizes) is not sizes:  # a rating by the operating current has grown
+                scored = Scored(math.inf, sizes=scored.sizes)
+            if best is None or scored.score < best.score:
+                best, centre = scored, sizes
+            else:
+                radius /= 2
+            if (solution.points.outcome["status"] == FAILED).any() or len(cuts) + 1 == rounds:
+                break
+            cuts.append(self._cut(pricing, solution, use, sizes))
+            proposal, promise = self._lowest(pricing, cuts, centre, radius)
+            wanted = pricing.within_budget(proposal)
+            gain = abs(study.base_value.cost - best.cost) if best.feasible else 0.0
+            if wanted is None or (best.feasible and promise < 1e-4 * gain + _TIE * study.scale):
+                break
+            # A state that used less than both the old and the new size has the same solution.
+            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(axis=1)
+            sizes = wanted
+        assert best is not None
+        return best
+
+    def _cut(self, pricing: Pricing, solution: Solution, use: Array, sizes: Array) -> tuple[Array, Array]:
+        """For each state, cost ≥ height + slope·size."""
+        controls, outcome = self.study.problem.new_controls(solution), solution.points.outcome
+        g, low, high = controls["gradient"], pricing.controls["low"], pricing.controls["high"]
+        wants_more = np.where(g[..., 0] < 0, sizes <= high, sizes <= -low)
+        free = -np.where(controls["model"] == SERIES_VOLTAGE, np.hypot(g[..., 0], g[..., 1]), np.abs(g[..., 0]) * wants_more)
+        slope = np.where(pricing.fixed, g[..., 0] * np.where(high > -low, 1, -1), free * (use >= 0.99 * sizes)[:, None]).sum(axis=1)
+        # A little more than the violation, so that the next size is on its feasible side.
+        cost = solution.cost - self.study.base.cost + outcome["penalty"] * outcome["violation"] * 1.05
+        return cost - slope @ sizes, slope
+
+    def _lowest(self, pricing: Pricing, cuts: list[tuple[Array, Array]], centre: Array, radius: float) -> tuple[Array, float]:
+        """The best sizes by the cuts, near the centre, and how much better they promise to be."""
+        study, n = self.study, len(centre)
+        height, slope = (np.concatenate(part) for part in zip(*cuts, strict=True))
+        group, prices = np.tile(study.group, len(cuts)), pricing.prices(centre)
+        picks = sparse.csr_matrix((-np.ones(len(group)), (np.arange(len(group)), group)), shape=(len(group), len(study.weight)))
+        matrix, limits = sparse.hstack([slope, picks]), -height
+        if self.economics is not None and self.economics.budget is not None:
+            slopes = pricing.slopes(centre)
+            matrix = sparse.vstack([matrix, np.r_[slopes, np.zeros(len(study.weight))] / 1e6])
+            limits = np.r_[limits, (self.economics.budget - sum(pricing.investments(centre)) + slopes @ centre) / 1e6]
+        low = np.where(pricing.sizable, np.maximum(centre * (1 - 0.6 * radius), pricing.least), centre)
+        high = np.where(pricing.sizable, np.minimum(centre + radius * (centre + 0.1 * pricing.reach), pricing.reach), centre)
+        bounds = [*zip(low, high, strict=True), *[(None, None)] * len(study.weight)]
+        result = linprog(np.r_[prices, np.maximum(study.weight, 1e-9)], matrix, limits, bounds=bounds)
+        if not result.success:
+            return centre, 0.0
+        here = np.full(len(study.weight), -np.inf)
+        np.maximum.at(here, group, height + slope @ centre)
+        return np.clip(result.x[:n], low, high), float(prices @ centre + np.maximum(study.weight, 1e-9) @ here - result.fun)
