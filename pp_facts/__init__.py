@@ -2,10 +2,11 @@
 
 from . import networks, search
 from ._version import __version__
-from .allocate import allocate, evaluate
+from .allocate import allocate, evaluate, load_plan
 from .elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
 from .elements.market import create_bid, create_contract, create_wind
 from .errors import InputError
+from .explore import compare, minimum_cut, pareto, rank_sites
 from .grid.native import to_native
 from .grid.power_flow import runpp
 from .model import Model
@@ -18,3 +19,39 @@ from .studies.economics import Economics, PriceCurve
 from .studies.limits import Infeasible
 from .studies.objectives import Transfer
 from .studies.scenarios import Scenarios
+
+__all__ = [
+    "Candidates",
+    "Contingencies",
+    "Economics",
+    "Evaluation",
+    "Infeasible",
+    "InputError",
+    "Model",
+    "Plan",
+    "PriceCurve",
+    "Scenarios",
+    "Transfer",
+    "__version__",
+    "allocate",
+    "compare",
+    "create_bid",
+    "create_contract",
+    "create_sssc",
+    "create_statcom",
+    "create_svc",
+    "create_tcpst",
+    "create_tcsc",
+    "create_upfc",
+    "create_wind",
+    "evaluate",
+    "load_plan",
+    "minimum_cut",
+    "networks",
+    "pareto",
+    "rank_sites",
+    "runopp",
+    "runpp",
+    "search",
+    "to_native",
+]

@@ -1,5 +1,6 @@
 """`allocate` and `evaluate`: the main job, and the same study without a search."""
 
+import math
 import time
 from typing import Any
 
@@ -16,6 +17,7 @@ from .files import PathLike
 from .results.assembly import assemble_plan
 from .results.evaluation import Evaluation
 from .results.plan import Plan
+from .results.storage import read_plan
 from .studies.economics import Economics
 from .studies.study import Setting, Study
 from .threads import thread_pool
@@ -98,14 +100,16 @@ def allocate(
     """
     started = time.perf_counter()
     setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
-    request = Request.checked(setting, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations)
+    request = Request.checked(
+        setting, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
+    )
     if time_limit is not None:
         check_number("time_limit", time_limit, above=True)
     workers = Workers(n_jobs, executor)
     study = Study(net, setting, workers.threads)
     notes = study.warn_without_ratings()
     saved = None if checkpoint is None else Checkpoint(checkpoint, _identity(study, request))
-    with Ledger(request.max_evaluations, time_limit, progress, saved, started) as ledger:
+    with Ledger(request.max_evaluations, started + (time_limit or math.inf), progress, saved) as ledger:
         found = Run(study, request, ledger, workers).search()
     found.notes += notes
     plan = assemble_plan(found, request, ledger, workers, allocate)
@@ -113,14 +117,41 @@ def allocate(
     return plan
 
 
+def load_plan(path: PathLike) -> Plan:
+    """Read a plan that `Plan.save` wrote, in this or any earlier release."""
+    return read_plan(path, allocate)
+
+
 def _identity(study: Study, request: Request) -> dict[str, str]:
     """What a checkpoint's scores depend on. A larger `max_evaluations` may resume it."""
     grid, who, data = study.grid, study.grid.participants(), request.to_dict()
-    arrays = [grid.branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")]
+    arrays = [
+        grid.branches[name]
+        for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")
+    ]
     arrays += [grid.nodes[name] for name in ("demand", "shunt", "v_min", "v_max", "kind")]
-    arrays += [grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")]
-    arrays += [who.node, who.index, who.tied, who.efficiency, who.redispatch, who.value, who.low, who.high, who.v_low, who.v_high, who.poly]
-    arrays += [grid.rated_current, grid.bus_node, np.array(sorted(grid.held.items())), *(part for steps in who.steps.values() for part in steps)]
+    arrays += [
+        grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")
+    ]
+    arrays += [
+        who.node,
+        who.index,
+        who.tied,
+        who.efficiency,
+        who.redispatch,
+        who.value,
+        who.low,
+        who.high,
+        who.v_low,
+        who.v_high,
+        who.poly,
+    ]
+    arrays += [
+        grid.rated_current,
+        grid.bus_node,
+        np.array(sorted(grid.held.items())),
+        *(part for steps in who.steps.values() for part in steps),
+    ]
     search = {name: data.pop(name) for name in ("method", "evaluator", "engine", "seed")}
     del data["max_evaluations"]
     return {"net": digest(*arrays), "study": digest(data), "search": digest(search)}

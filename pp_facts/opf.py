@@ -4,24 +4,28 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pandapower import pandapowerNet
-from pandapower.auxiliary import OPFNotConverged
 
 from .elements.tables import settle_references
 from .errors import listed
 from .grid.arrays import MODEL_OPTIONS, Grid
-from .grid.participants import P, Participants, Q
+from .grid.participants import P, Participants
 from .grid.power_flow import RUNNER_KEYWORDS
 from .grid.replay import complete_results, replay
 from .studies.limits import Infeasible, describe, limit_table
 from .studies.market import nodal_prices
 from .studies.objectives.base import each_scenario, priced_by_power
-from .studies.problem import Formulation, Problem, Solution
+from .studies.problem import Formulation, Problem
 from .studies.study import NO_CONTROLS
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
-_SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}
+_SOLVER_OPTIONS = {
+    "init": "flat",
+    "numba": True,
+    "delta": 1e-10,
+    "suppress_warnings": True,
+    "check_connectivity": True,
+}
 
 
 def dispatch_problem(grid: Grid) -> Problem:
@@ -42,7 +46,9 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
     """
     if unknown := set(options) - {*MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
-        raise TypeError(f"runopp() has no option {listed(sorted(unknown))}. It takes flow_limit, {listed(MODEL_OPTIONS)}.")
+        raise TypeError(
+            f"runopp() has no option {listed(sorted(unknown))}. It takes flow_limit, {listed(MODEL_OPTIONS)}."
+        )
     if idle := [name for name, usual in _SOLVER_OPTIONS.items() if options.get(name, usual) != usual]:
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
     grid = Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options})
@@ -55,8 +61,12 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
     solved = replay(point)
     if not solved.confirms:
-        raise Infeasible(f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}")
-    complete_results(solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0]))
+        raise Infeasible(
+            f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
+        )
+    complete_results(
+        solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0])
+    )
     settle_references(net, grid.all_devices)
     for name, value in solved.net.items():
         if name.startswith("res_") and not name.endswith(("_sc", "_3ph", "_est")):

@@ -41,7 +41,11 @@ class Checkpoint:
     def save(self) -> None:
         began = time.perf_counter()
         with replacing(self.path) as scratch:
-            scratch.write_text(json.dumps({"format": FORMAT, "version": VERSION, "identity": self.identity, "scores": self.scores}))
+            scratch.write_text(
+                json.dumps(
+                    {"format": FORMAT, "version": VERSION, "identity": self.identity, "scores": self.scores}
+                )
+            )
         # Writing takes a twentieth of the run at most.
         self._due = time.perf_counter() + max(_EVERY_SECONDS, 20 * (time.perf_counter() - began))
 
@@ -53,15 +57,22 @@ class Checkpoint:
 def read_scores(path: Path, identity: dict[str, str]) -> dict[str, dict[str, Any]]:
     try:
         data = json.loads(path.read_bytes())
-        sound = data["format"] == FORMAT and (data["version"] > VERSION or (isinstance(data["scores"], dict) and isinstance(data["identity"], dict)))
+        sound = data["format"] == FORMAT and (
+            data["version"] > VERSION
+            or (isinstance(data["scores"], dict) and isinstance(data["identity"], dict))
+        )
     except (ValueError, KeyError, TypeError, OSError):
         sound = False
     if not sound:
-        raise InputError(f"{path} is no pp_facts checkpoint, and was left as it is. Choose another path, or delete it.")
+        raise InputError(
+            f"{path} is no pp_facts checkpoint, and was left as it is. Choose another path, or delete it."
+        )
     if data["version"] > VERSION:
         raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to resume from it.")
     if other := [part for part, value in identity.items() if data["identity"].get(part) != value]:
-        raise InputError(f"The checkpoint {path} belongs to another {listed(other)}. Choose another path, or delete it.")
+        raise InputError(
+            f"The checkpoint {path} belongs to another {listed(other)}. Choose another path, or delete it."
+        )
     return data["scores"]
 
 
@@ -70,7 +81,9 @@ def digest(*parts: Any) -> str:
     whole = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
-            numbers = np.nan_to_num(np.round(part.astype(complex), 9).astype(np.complex64), nan=-1.25, posinf=1e30, neginf=-1e30)
+            numbers = np.nan_to_num(
+                np.round(part.astype(complex), 9).astype(np.complex64), nan=-1.25, posinf=1e30, neginf=-1e30
+            )
             whole.update(repr(part.shape).encode() + (numbers + 0).tobytes())
         else:
             whole.update(json.dumps(part, sort_keys=True).encode())

@@ -8,7 +8,16 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid.controls import setting_sizes
-from ..kernels.records import FAILED, OPTIMAL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, UNUSED, Array, Points
+from ..kernels.records import (
+    FAILED,
+    OPTIMAL,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SUSCEPTANCE,
+    UNUSED,
+    Array,
+    Points,
+)
 from ..search import Choice, Decoded, Method, Space
 from ..search.planning import HEURISTIC, Sites, Standing
 from ..studies.dispatch_genes import DispatchGenes, Presolve
@@ -33,10 +42,17 @@ class Codec:
         self.members = [np.flatnonzero(catalogue.group == group) for group in range(len(catalogue.groups))]
         self.first = np.array([members[0] if len(members) else 0 for members in self.members])
         templates = [catalogue.template_controls(group) for group in range(len(catalogue.groups))]
-        counts = [with_settings * (len(controls) + (controls["model"] == SERIES_VOLTAGE).sum()) for controls in templates]
+        counts = [
+            with_settings * (len(controls) + (controls["model"] == SERIES_VOLTAGE).sum())
+            for controls in templates
+        ]
         choices = [
-            Choice(group.kind, catalogue.place[members], group.max_count, int(count), float(controls["high"][0]))
-            for group, members, count, controls in zip(catalogue.groups, self.members, counts, templates, strict=True)
+            Choice(
+                group.kind, catalogue.place[members], group.max_count, int(count), float(controls["high"][0])
+            )
+            for group, members, count, controls in zip(
+                catalogue.groups, self.members, counts, templates, strict=True
+            )
         ]
         self.width = int(max(counts))
         self.n_dispatch = len(dispatch) if dispatch is not None else 0
@@ -48,7 +64,9 @@ class Codec:
         self.table["model"], self.table["hold_p"], self.table["hold_q"] = UNUSED, np.nan, np.nan
         for row, controls in zip(self.table, templates, strict=False):
             row[: len(controls)] = controls
-        self.fixed = np.array([template.kind.stock_table is not None for template in catalogue.templates] + [False])
+        self.fixed = np.array(
+            [template.kind.stock_table is not None for template in catalogue.templates] + [False]
+        )
 
     def candidates(self, decoded: Decoded) -> Array:
         """(genome, slot), −1 where empty."""
@@ -62,18 +80,29 @@ class Codec:
         catalogue, n_states, count = self.sizer.catalogue, len(self.sizer.study), len(decoded.kind)
         genes = np.zeros((count, n_states, self.slots, 3))
         genes[:, 0] = decoded.settings
-        genes[:, 1:, :, : self.width] = decoded.operating[:, self.n_dispatch :].reshape(count, n_states - 1, self.slots, self.width)
+        genes[:, 1:, :, : self.width] = decoded.operating[:, self.n_dispatch :].reshape(
+            count, n_states - 1, self.slots, self.width
+        )
         candidates = self.candidates(decoded)
-        rows, order = np.arange(count)[:, None], np.argsort(np.where(candidates < 0, len(catalogue), candidates), axis=1)
+        rows, order = (
+            np.arange(count)[:, None],
+            np.argsort(np.where(candidates < 0, len(catalogue), candidates), axis=1),
+        )
         candidates, kind = candidates[rows, order], decoded.kind[rows, order]
         genes = np.take_along_axis(genes, order[:, None, :, None], axis=2)
         genes = np.where(self.fixed[kind][:, None, :, None], genes[:, :1], genes)
 
         controls = np.repeat(self.table[kind][:, None], n_states, axis=1)
         model, low, high = controls["model"], controls["low"], controls["high"]
-        controls["site"] = np.where(model < SUSCEPTANCE, catalogue.branch[candidates][:, None, :, None], catalogue.node[candidates][:, None, :, None])
+        controls["site"] = np.where(
+            model < SUSCEPTANCE,
+            catalogue.branch[candidates][:, None, :, None],
+            catalogue.node[candidates][:, None, :, None],
+        )
         disc = model == SERIES_VOLTAGE
-        value = low + (high - low) * np.stack([genes[..., 0], np.where(disc[..., 0], genes[..., 2], genes[..., 1])], axis=-1)
+        value = low + (high - low) * np.stack(
+            [genes[..., 0], np.where(disc[..., 0], genes[..., 2], genes[..., 1])], axis=-1
+        )
         angle = (2 * genes[..., 1:2] - 1) * math.pi
         u = controls["u"]
         u[..., 0] = controls["low"] = controls["high"] = np.where(disc, value * np.cos(angle), value)
@@ -95,12 +124,19 @@ class GenomeScorer:
         plans, own = codec.plans(decoded), codec.controls(decoded)
         if codec.dispatch is None:
             solved = [study.problem.solve(controls, study.base) for controls in own]
-            points = Points(*(np.concatenate(parts) for parts in zip(*(solution.points for solution in solved), strict=True)))
+            points = Points(
+                *(
+                    np.concatenate(parts)
+                    for parts in zip(*(solution.points for solution in solved), strict=True)
+                )
+            )
             return plans, own, points, np.array([solution.cost for solution in solved])
         controls = study.problem.all_controls(own)
         # The devices that the net has already stay where its OPF puts them.
         existing = study.base.points.controls.reshape(len(study), study.problem.copies, -1)
-        controls.reshape(len(genomes), len(study), study.problem.copies, -1)[..., : existing.shape[-1]] = existing
+        controls.reshape(len(genomes), len(study), study.problem.copies, -1)[..., : existing.shape[-1]] = (
+            existing
+        )
         presolve: Presolve | None = self.presolve and self.presolve(codec, plans)
         return plans, own, *codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve)
 
@@ -110,17 +146,26 @@ class GenomeScorer:
         rows = slice(genome * len(study), (genome + 1) * len(study))
         controls = points.controls[rows]
         kept = np.ascontiguousarray(controls[:, controls["model"][0] != UNUSED])
-        return Solution(study.problem.built.states, Points(points.x[rows], points.z[rows], kept, points.outcome[rows]), costs[genome])
+        return Solution(
+            study.problem.built.states,
+            Points(points.x[rows], points.z[rows], kept, points.outcome[rows]),
+            costs[genome],
+        )
 
     def score(self, genomes: Array) -> list[Scored]:
         sizer, study = self.codec.sizer, self.codec.sizer.study
         plans, own, points, costs = self.solutions(genomes)
         outcome = points.outcome.reshape(costs.shape)
-        failed, excess = (outcome["status"] == FAILED).any(axis=1).tolist(), outcome["violation"].sum(axis=1).tolist()
+        failed, excess = (
+            (outcome["status"] == FAILED).any(axis=1).tolist(),
+            outcome["violation"].sum(axis=1).tolist(),
+        )
         feasible = (outcome["status"] == OPTIMAL).all(axis=1).tolist()
         sizes, used = setting_sizes(own).max(axis=1), own["model"][:, 0] != UNUSED
         budget = sizer.economics.budget if sizer.economics else None
-        priced = sizer.economics is not None and (study.objective.money or study.objective.per_investment or budget is not None)
+        priced = sizer.economics is not None and (
+            study.objective.money or study.objective.per_investment or budget is not None
+        )
         plain = not priced and not self.codec.fixed.any() and study.objective.name != "custom"
         totals = (costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])).tolist()
         results = []
@@ -136,9 +181,15 @@ class GenomeScorer:
                 value = study.value(solution, lambda: pricing.devices(exact))  # noqa: B023
                 scored = sizer.scored(pricing, exact, Value(value.cost, 0.0))
                 score, cost, investment, size = scored.score, scored.cost, scored.investment, scored.sizes
-            over = max(investment / budget - 1 if budget else float(investment > 0), 0.0) if budget is not None else 0.0
+            over = (
+                max(investment / budget - 1 if budget else float(investment > 0), 0.0)
+                if budget is not None
+                else 0.0
+            )
             violation = 0.0 if feasible[m] and not over else excess[m] + over**2
-            results.append(Scored(score + _PENALTY * study.scale * violation, cost, violation, investment, size))
+            results.append(
+                Scored(score + _PENALTY * study.scale * violation, cost, violation, investment, size)
+            )
         return results
 
 
@@ -149,7 +200,9 @@ def _score_batch(scorer: GenomeScorer, genomes: Array) -> list[Scored]:
 class PopulationRun:
     """Asks, scores and tells. With a `scorer` it keeps the best genome, and the best that breaks no limit."""
 
-    def __init__(self, method: Method, codec: Codec, oracle: StudyOracle, scorer: GenomeScorer | None) -> None:
+    def __init__(
+        self, method: Method, codec: Codec, oracle: StudyOracle, scorer: GenomeScorer | None
+    ) -> None:
         self.method, self.codec, self.oracle, self.scorer = method, codec, oracle, scorer
         self.best: dict[bool, tuple[Scored, Array]] = {}
 
@@ -159,7 +212,9 @@ class PopulationRun:
         while idle < _IDLE and (asked := self.method.ask()) is not None:
             genomes, before = np.asarray(asked, dtype=float), ledger.evaluations
             if genomes.ndim != 2 or not len(genomes):
-                raise InputError(f"{type(self.method).__name__}.ask must return an array of genomes, a row each, or None.")
+                raise InputError(
+                    f"{type(self.method).__name__}.ask must return an array of genomes, a row each, or None."
+                )
             ledger.check()
             self.method.tell(self._scores(genomes))
             idle = 0 if ledger.evaluations > before else idle + 1
@@ -174,7 +229,9 @@ class PopulationRun:
 
         def compute(positions: list[int]) -> list[Scored]:
             if slow or len(study) * study.problem.n_nodes > 500:
-                batches = np.array_split(genomes[positions], len(positions) if slow else -(-len(positions) // 8))
+                batches = np.array_split(
+                    genomes[positions], len(positions) if slow else -(-len(positions) // 8)
+                )
                 return [scored for batch in workers.map(_score_batch, scorer, batches) for scored in batch]
             return scorer.score(genomes[positions])
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import pandas as pd
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from ..studies.sizing import Scored
 from .checkpoint import Checkpoint
@@ -23,16 +23,22 @@ class Stop(Exception):
 class Ledger:
     """Keys are a stage and whatever identifies a candidate in it."""
 
-    def __init__(self, max_evaluations: int | None, time_limit: float | None, progress: bool | None, checkpoint: Checkpoint | None, started: float) -> None:
+    def __init__(
+        self,
+        max_evaluations: int | None = None,
+        deadline: float = math.inf,
+        progress: bool | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
         self.most = math.inf if max_evaluations is None else max_evaluations
-        self.deadline = math.inf if time_limit is None else started + time_limit
+        self.deadline = deadline
         self.checkpoint = checkpoint
         self.known: dict[str, dict[Any, Scored]] = {}
         self.evaluations = 0
         self._improvements: list[tuple[int, str, Scored]] = []
         self._lowest: dict[str, float] = {}
         self._slice = 8
-        self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", leave=False, delay=0.0 if progress else 1.0, disable=progress is False or (progress is None and not _watched()))
+        self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", **bar_options(progress))
 
     def __enter__(self) -> "Ledger":
         return self
@@ -42,7 +48,13 @@ class Ledger:
         if self.checkpoint:
             self.checkpoint.save()
 
-    def scores(self, stage: str, keys: Sequence[Hashable], compute: Callable[[list[int]], list[Scored]], sliced: bool = True) -> list[Scored]:
+    def scores(
+        self,
+        stage: str,
+        keys: Sequence[Hashable],
+        compute: Callable[[list[int]], list[Scored]],
+        sliced: bool = True,
+    ) -> list[Scored]:
         """The score of each key. `compute` receives the positions of those that are new."""
         known = self.known.setdefault(stage, {})
         new = list({key: i for i, key in reversed(list(enumerate(keys))) if key not in known}.values())
@@ -51,11 +63,19 @@ class Ledger:
             self.check()
             count = int(min(self._slice if sliced else len(new), self.most - self.evaluations))
             positions, new, began = new[:count], new[count:], time.perf_counter()
-            results = {i: self.checkpoint.get(stage, keys[i]) for i in positions} if self.checkpoint else dict.fromkeys(positions)
+            results = (
+                {i: self.checkpoint.get(stage, keys[i]) for i in positions}
+                if self.checkpoint
+                else dict.fromkeys(positions)
+            )
             if missing := [i for i, result in results.items() if result is None]:
                 results.update(zip(missing, compute(missing), strict=True))
                 took = time.perf_counter() - began
-                self._slice = int(min(max(2, len(missing) * _SLICE_SECONDS / took), max(self._slice, 4 * len(missing)), 4096))
+                self._slice = int(
+                    min(
+                        max(2, len(missing) * _SLICE_SECONDS / took), max(self._slice, 4 * len(missing)), 4096
+                    )
+                )
             for i in positions:
                 self._note(stage, keys[i], results[i])  # type: ignore[arg-type]
             self._bar.update(len(positions))
@@ -85,11 +105,18 @@ class Ledger:
 
     def history(self, objective: Callable[[Scored], float]) -> pd.DataFrame:
         """A row for each improvement, and one for the end."""
-        rows = [(count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements]
+        rows = [
+            (count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements
+        ]
         rows += [(self.evaluations, *rows[-1][1:])] if rows and rows[-1][0] < self.evaluations else []
         return pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
 
 
-def _watched() -> bool:
-    """Whether someone would see a bar: in a terminal or a notebook."""
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+def bar_options(progress: bool | None) -> dict[str, Any]:
+    """For tqdm. Unless asked for, a bar shows after a second, where someone would see it: in a terminal or a notebook."""
+    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+    return {
+        "leave": False,
+        "delay": 0.0 if progress else 1.0,
+        "disable": not (watched if progress is None else progress),
+    }

@@ -19,11 +19,15 @@ def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> Scored
     return sizer.score(*item)
 
 
-def candidate_worth(sizer: Sizer, plan: Sites, sizes: Sequence[float], workers: Workers | None = None) -> Worth:
+def candidate_worth(
+    sizer: Sizer, plan: Sites, sizes: Sequence[float], workers: Workers | None = None
+) -> Worth:
     """The first-order worth of each candidate beside a plan. While that is infeasible, relief counts most."""
     study, catalogue = sizer.study, sizer.catalogue
     solution = sizer.solve(sizer.pricing(plan), np.array(sizes), workers and workers.threads)
-    weights = study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
+    weights = (
+        study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
+    )
     states = np.flatnonzero(weights)
     gains = np.tensordot(weights[states], first_order_gains(study.problem, solution, catalogue, states), 1)
     fixed, by_part = sizer.full_prices
@@ -39,7 +43,12 @@ class StudyOracle:
     def __init__(self, sizer: Sizer, slots: int, ledger: Ledger, workers: Workers, stage: str) -> None:
         self.sizer, self.slots, self.ledger, self.workers, self.stage = sizer, slots, ledger, workers, stage
         catalogue = sizer.catalogue
-        self.group, self.place, self.max_count, self.work = catalogue.group, catalogue.place, catalogue.max_count, sizer.work
+        self.group, self.place, self.max_count, self.work = (
+            catalogue.group,
+            catalogue.place,
+            catalogue.max_count,
+            sizer.work,
+        )
         self._worth: dict[Sites, Worth] = {}
         if () not in ledger.known.get(stage, {}):
             ledger.give(stage, (), sizer.score(()))

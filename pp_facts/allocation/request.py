@@ -38,18 +38,21 @@ class Request:
         devices: Any,
         max_devices: int,
         economics: Economics | None,
-        budget: float | None,
-        method: Any,
-        evaluator: str,
-        engine: str,
-        seed: int,
-        max_evaluations: int | None,
+        budget: float | None = None,
+        method: Any = "auto",
+        evaluator: str = "opf",
+        engine: str = "numba",
+        seed: int = 0,
+        max_evaluations: int | None = None,
     ) -> "Request":
         for name, value in (("max_devices", max_devices), ("seed", seed)):
             check_number(name, value, whole=True)
         if max_evaluations is not None:
             check_number("max_evaluations", max_evaluations, 1, whole=True)
-        for name, choice, allowed in (("evaluator", evaluator, ("opf", "pf")), ("engine", engine, ("numba", "pandapower"))):
+        for name, choice, allowed in (
+            ("evaluator", evaluator, ("opf", "pf")),
+            ("engine", engine, ("numba", "pandapower")),
+        ):
             if choice not in allowed:
                 raise InputError(f"{name} must be {allowed[0]!r} or {allowed[1]!r}, not {choice!r}.")
         if economics is not None and not isinstance(economics, Economics):
@@ -61,7 +64,17 @@ class Request:
                 raise InputError("The budget is given twice, as budget and in economics. Keep one.")
             economics = replace(economics, budget=budget)
         most = None if max_evaluations is None else int(max_evaluations)
-        return cls(setting, as_candidates(devices), int(max_devices), economics, as_method(method), evaluator, engine, int(seed), most)
+        return cls(
+            setting,
+            as_candidates(devices),
+            int(max_devices),
+            economics,
+            as_method(method),
+            evaluator,
+            engine,
+            int(seed),
+            most,
+        )
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of `allocate` that make this request."""
@@ -71,8 +84,21 @@ class Request:
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. A user's function or method appears by its name only."""
         setting, objective, economics = self.setting, self.setting.objective, self.economics
-        goal = {"function": _name(objective.function)} if isinstance(objective, Custom) else asdict(objective) if is_dataclass(objective) else {}
-        prices = {} if economics is None else {kind: asdict(p) if isinstance(p, PriceCurve) else _name(p) for kind, p in economics.prices.items()}
+        goal = (
+            {"function": _name(objective.function)}
+            if isinstance(objective, Custom)
+            else asdict(objective)
+            if is_dataclass(objective)
+            else {}
+        )
+        prices = (
+            {}
+            if economics is None
+            else {
+                kind: asdict(p) if isinstance(p, PriceCurve) else _name(p)
+                for kind, p in economics.prices.items()
+            }
+        )
         return {
             "objective": {"name": objective.name, **goal},
             "scenarios": setting.scenarios.to_dict(),
@@ -82,7 +108,9 @@ class Request:
             "shedding_price": setting.shedding_price,
             "devices": [group.to_dict() for group in self.groups],
             "max_devices": self.max_devices,
-            "economics": economics and {field.name: getattr(economics, field.name) for field in fields(economics)} | {"prices": prices},
+            "economics": economics
+            and {field.name: getattr(economics, field.name) for field in fields(economics)}
+            | {"prices": prices},
             "method": _method_data(self.method),
             "evaluator": self.evaluator,
             "engine": self.engine,
@@ -99,17 +127,27 @@ def as_method(method: Any) -> Any:
         return replace(method, method=as_method(method.method))
     if isinstance(method, Planner):
         return method
-    if isinstance(method, Method) or all(callable(getattr(method, step, None)) for step in ("start", "ask", "tell")):
+    if isinstance(method, Method) or all(
+        callable(getattr(method, step, None)) for step in ("start", "ask", "tell")
+    ):
         if isinstance(method, type):
             raise InputError(f"Pass an object as the method, {method.__name__}(), not its class.")
-        return copy.copy(method) if is_dataclass(method) and type(method).__module__.startswith("pp_facts") else method
-    raise InputError(f"Unknown method {method!r}. Use one of {listed(METHODS, 20)}, or an object with start, ask and tell.")
+        return (
+            copy.copy(method)
+            if is_dataclass(method) and type(method).__module__.startswith("pp_facts")
+            else method
+        )
+    raise InputError(
+        f"Unknown method {method!r}. Use one of {listed(METHODS, 20)}, or an object with start, ask and tell."
+    )
 
 
 def method_name(method: Any) -> str:
     name = getattr(method, "name", "custom")
     inner = method.method if isinstance(method, MinCut | Sensitivity) else None
-    return (type(method).__name__ if name == "custom" else name) + (f" + {method_name(inner)}" if inner and inner.name != "auto" else "")
+    return (type(method).__name__ if name == "custom" else name) + (
+        f" + {method_name(inner)}" if inner and inner.name != "auto" else ""
+    )
 
 
 def _name(function: Any) -> str:
@@ -119,13 +157,21 @@ def _name(function: Any) -> str:
 def _method_data(method: Any) -> dict[str, Any]:
     own = is_dataclass(method) and type(method).__module__.startswith("pp_facts")
     values = {field.name: getattr(method, field.name) for field in fields(method)} if own else {}
-    return {"class": type(method).__name__, **{name: _method_data(value) if name == "method" else value for name, value in values.items()}}
+    return {
+        "class": type(method).__name__,
+        **{name: _method_data(value) if name == "method" else value for name, value in values.items()},
+    }
 
 
 def arguments_from(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """The keywords of `allocate` that `Request.to_dict` stands for, and those that were a user's own code."""
+
     def method_from(described: dict[str, Any]) -> Any:
-        values = {name: method_from(value) if name == "method" else value for name, value in described.items() if name != "class"}
+        values = {
+            name: method_from(value) if name == "method" else value
+            for name, value in described.items()
+            if name != "class"
+        }
         known = described["class"] in search.__all__ and described["class"] not in ("Method", "Space")
         return getattr(search, described["class"])(**values) if known and values.get("method", True) else None
 
@@ -136,7 +182,11 @@ def arguments_from(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
     built = {
         "objective": kind and kind(**goal),
         "method": method_from(data["method"]),
-        "economics": economics and Economics(**economics | {"prices": {k: PriceCurve(**p) for k, p in economics["prices"].items() if isinstance(p, dict)}}),
+        "economics": economics
+        and Economics(
+            **economics
+            | {"prices": {k: PriceCurve(**p) for k, p in economics["prices"].items() if isinstance(p, dict)}}
+        ),
         "scenarios": Scenarios.from_dict(data["scenarios"]),
         "contingencies": data["contingencies"] and Contingencies(**data["contingencies"]),
         "devices": [Candidates(**group) for group in data["devices"]],

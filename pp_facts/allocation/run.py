@@ -47,17 +47,29 @@ class Run:
     def __init__(self, study: Study, request: Request, ledger: Ledger, workers: Workers) -> None:
         self.study, self.request, self.ledger, self.workers = study, request, ledger, workers
         self.notes: list[str] = []
-        self.method, self.catalogue = request.method, Catalogue(study.grid, request.groups, not study.objective.worst_case)
+        self.method, self.catalogue = (
+            request.method,
+            Catalogue(study.grid, request.groups, not study.objective.worst_case),
+        )
         if not len(self.catalogue):
-            raise InputError("There is no site for these devices: the net has no free line in service. Pass Candidates(kind, et=\"trafo\"), or a shunt kind.")
+            raise InputError(
+                'There is no site for these devices: the net has no free line in service. Pass Candidates(kind, et="trafo"), or a shunt kind.'
+            )
         while isinstance(self.method, MinCut | Sensitivity):
-            self.catalogue, self.method = self.catalogue.subset(self._shortlist(self.method)), self.method.method
+            self.catalogue, self.method = (
+                self.catalogue.subset(self._shortlist(self.method)),
+                self.method.method,
+            )
         if request.evaluator == "pf" and isinstance(self.method, Planner):
             if not isinstance(self.method, Auto):
-                raise InputError('method="exhaustive" cannot list continuous genes. Use evaluator="opf", or a population method.')
+                raise InputError(
+                    'method="exhaustive" cannot list continuous genes. Use evaluator="opf", or a population method.'
+                )
             self.method = HEA()
             self.notes.append('With evaluator="pf", "auto" runs HEA.')
-        self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
+        self.slots = min(
+            request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum())
+        )
         self.sizer = Sizer(study, self.catalogue, request.economics)
         self.exact = self._oracle(self.sizer, ALL_STATES)
         self.searching, self.population = self.exact, None
@@ -67,7 +79,9 @@ class Run:
             kept = in_minimum_cut(self.study, self.catalogue)
         else:
             merit, kept = loss_sensitivities(self.study, self.catalogue), np.zeros(len(self.catalogue), bool)
-            for members in (np.flatnonzero(self.catalogue.group == group) for group in np.unique(self.catalogue.group)):
+            for members in (
+                np.flatnonzero(self.catalogue.group == group) for group in np.unique(self.catalogue.group)
+            ):
                 kept[members[np.argsort(-merit[members], kind="stable")[: method.count]]] = True
         self.notes.append(f"The {method.name} filter kept {kept.sum()} of {len(kept)} candidates.")
         return kept
@@ -103,7 +117,9 @@ class Run:
         forced = np.zeros(0, int)
         for attempt in range(1, 4):
             sample = screened(self.study, self.catalogue, count, forced)
-            self.searching = self._oracle(Sizer(sample, self.catalogue, self.request.economics, rounds=4), f"sample {attempt}")
+            self.searching = self._oracle(
+                Sizer(sample, self.catalogue, self.request.economics, rounds=4), f"sample {attempt}"
+            )
             standing = self.method.run(self.searching)
             for plan in self._finalists():
                 self.exact.scored([plan], self.searching.sizes_of(plan))
@@ -131,9 +147,22 @@ class Run:
     def _by_population(self) -> Standing:
         request, study = self.request, self.study
         stock, by_flows = request.engine == "pandapower", request.evaluator == "pf"
-        sizer = Sizer(with_stock_opf(study), self.catalogue, request.economics) if stock and not by_flows else self.sizer
-        codec = Codec(sizer, self.slots, stock or by_flows, DispatchGenes(study.problem, study.base) if by_flows else None)
-        scorer = GenomeScorer(codec, stock_power_flows if stock and by_flows else None) if stock or by_flows else None
+        sizer = (
+            Sizer(with_stock_opf(study), self.catalogue, request.economics)
+            if stock and not by_flows
+            else self.sizer
+        )
+        codec = Codec(
+            sizer,
+            self.slots,
+            stock or by_flows,
+            DispatchGenes(study.problem, study.base) if by_flows else None,
+        )
+        scorer = (
+            GenomeScorer(codec, stock_power_flows if stock and by_flows else None)
+            if stock or by_flows
+            else None
+        )
         self.population = PopulationRun(self.method, codec, self.exact, scorer)
         return self.population.run(request.seed, request.max_evaluations)
 
@@ -156,7 +185,16 @@ class Run:
             if strict and self.study.objective.name == "custom" and self.request.evaluator == "pf":
                 (plan,), _, points, costs = population.scorer.solutions(genome[None])
                 if searched.score < known[()].score:
-                    return Found(self.sizer, plan, searched, standing, known, self.notes, population.scorer.solution(points, costs, 0), searched)
+                    return Found(
+                        self.sizer,
+                        plan,
+                        searched,
+                        standing,
+                        known,
+                        self.notes,
+                        population.scorer.solution(points, costs, 0),
+                        searched,
+                    )
             # An OPF repairs a near miss, and makes the most of a plan in any case.
             for _, genome in population.best.values():
                 self._exactly(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
@@ -174,14 +212,26 @@ class Run:
             sizes = self.exact.sizes_of(plan)
             if threshold:
                 pricing = self.sizer.pricing(plan)
-                use = self.sizer.note_currents(pricing, self.sizer.solve(pricing, np.array(self.exact.known[plan].sizes))).max(axis=0)
-                weak = [plan[d] for d, model, size in zip(pricing.owner, pricing.models, use, strict=True) if model == SERIES_VOLTAGE and size < threshold - 1e-6]
-                if weak and self._exactly(without(plan, *weak), sizes).violation <= self.exact.known[plan].violation:
+                use = self.sizer.note_currents(
+                    pricing, self.sizer.solve(pricing, np.array(self.exact.known[plan].sizes))
+                ).max(axis=0)
+                weak = [
+                    plan[d]
+                    for d, model, size in zip(pricing.owner, pricing.models, use, strict=True)
+                    if model == SERIES_VOLTAGE and size < threshold - 1e-6
+                ]
+                if (
+                    weak
+                    and self._exactly(without(plan, *weak), sizes).violation
+                    <= self.exact.known[plan].violation
+                ):
                     plan = without(plan, *weak)
                     continue
             # Each try on a large study costs a pass over all its states, so there only the sizes decide.
             doubtful = [c for c in plan if self.searching is self.exact or not any(sizes[c])]
-            options = {rest: self._exactly(rest, sizes).score for rest in (without(plan, c) for c in doubtful)}
+            options = {
+                rest: self._exactly(rest, sizes).score for rest in (without(plan, c) for c in doubtful)
+            }
             if min(options.values(), default=math.inf) > self.exact.known[plan].score:
                 break
             plan = min(options, key=options.__getitem__)
@@ -190,5 +240,3 @@ class Run:
 
 def _best(known: dict[Sites, Scored]) -> Sites:
     return min(known, key=lambda plan: (known[plan].score, len(plan), plan))
-
-

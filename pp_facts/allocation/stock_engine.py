@@ -11,7 +11,19 @@ from ..grid.frozen import frozen_grid
 from ..grid.replay import replay
 from ..grid.stock_opf import stock_opf
 from ..kernels.flow.newton import PQ, Members
-from ..kernels.records import ADMITTANCE, COMPENSATION, FAILED, OPTIMAL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, UNUSED, Array, Network, Points, States
+from ..kernels.records import (
+    ADMITTANCE,
+    COMPENSATION,
+    FAILED,
+    OPTIMAL,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    UNUSED,
+    Array,
+    Network,
+    Points,
+    States,
+)
 from ..kernels.solvers import Solvers
 from ..search.planning import Sites
 from ..studies.flows import phasors
@@ -32,7 +44,11 @@ class StockSolvers(Solvers):
 
     def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:
         controls = out.controls
-        if (controls["high"] > controls["low"]).any() or np.isin(controls["model"], (SERIES_VOLTAGE, QUADRATURE_VOLTAGE)).any() or warm is None:
+        if (
+            (controls["high"] > controls["low"]).any()
+            or np.isin(controls["model"], (SERIES_VOLTAGE, QUADRATURE_VOLTAGE)).any()
+            or warm is None
+        ):
             super().optimise(states, which, out, warm)  # a converter is frozen at the voltages found here
         else:
             out.x[which], out.outcome[which] = warm.x[which], warm.outcome[which]
@@ -45,16 +61,26 @@ class StockSolvers(Solvers):
 def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
     nodes, on = states.nodes[k], states.branch_on[k]
     v = phasors(out.x[k], len(nodes))
-    branches, shunt = frozen_grid(network.branches, nodes["shunt"], on, out.controls[k], np.where(np.abs(v) > 0.1, v, 1.0))
+    branches, shunt = frozen_grid(
+        network.branches, nodes["shunt"], on, out.controls[k], np.where(np.abs(v) > 0.1, v, 1.0)
+    )
     # pandapower limits the current at the bus. That is the conductor's, scaled by what the device and the voltage make of it.
     ratio = np.sqrt(np.abs(np.stack([branches[name] / network.branches[name] for name in ("yff", "ytt")])))
-    ratio[:, np.isin(np.arange(len(branches)), out.controls[k]["site"][np.isin(out.controls[k]["model"], (COMPENSATION, ADMITTANCE))])] = 1.0
+    ratio[
+        :,
+        np.isin(
+            np.arange(len(branches)),
+            out.controls[k]["site"][np.isin(out.controls[k]["model"], (COMPENSATION, ADMITTANCE))],
+        ),
+    ] = 1.0
     if not network.limit_is_current:
         ratio = 1 / np.maximum(np.abs(np.stack([v[branches["f"]], v[branches["t"]]])), 0.1)
     branches["limit"] *= ratio.max(axis=0) * (1 + 1e-5)
     cost = stock_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], out.x[k])
     outcome = out.outcome[k]
-    outcome["status"], outcome["cost"], outcome["violation"] = (FAILED, np.inf, np.inf) if cost is None else (OPTIMAL, cost, 0.0)
+    outcome["status"], outcome["cost"], outcome["violation"] = (
+        (FAILED, np.inf, np.inf) if cost is None else (OPTIMAL, cost, 0.0)
+    )
 
 
 def with_stock_opf(study: Study) -> Study:

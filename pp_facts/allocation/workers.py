@@ -17,8 +17,12 @@ class Workers:
 
     def __init__(self, n_jobs: int | None, executor: Any = None) -> None:
         self.count, self.threads = thread_count(n_jobs), thread_pool(n_jobs)
-        if executor is not None and not all(hasattr(executor, name) for name in ("scatter", "submit", "nthreads")):
-            raise InputError(f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs.")
+        if executor is not None and not all(
+            hasattr(executor, name) for name in ("scatter", "submit", "nthreads")
+        ):
+            raise InputError(
+                f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs."
+            )
         self.client = executor
         self._sent: dict[int, tuple[Any, Any]] = {}
 
@@ -29,14 +33,21 @@ class Workers:
         if self.threads is None or len(items) < 2:
             return _run_batch(task, context, items)
         batches = _split(items, 4 * self.count)
-        return [result for batch in self.threads.map(lambda batch: _run_batch(task, context, batch), batches) for result in batch]
+        return [
+            result
+            for batch in self.threads.map(lambda batch: _run_batch(task, context, batch), batches)
+            for result in batch
+        ]
 
     def _on_cluster(self, task: Callable[[Any, Any], Any], context: Any, items: Sequence[Any]) -> list[Any]:
         from dask import delayed
 
         if id(context) not in self._sent:
             # As a task, not as scattered data: the scheduler can then make it again if its workers die.
-            self._sent[id(context)] = context, self.client.compute(delayed(context, traverse=False, pure=False))
+            self._sent[id(context)] = (
+                context,
+                self.client.compute(delayed(context, traverse=False, pure=False)),
+            )
         shared = self._sent[id(context)][1]
         batches = _split(items, 2 * max(sum(self.client.nthreads().values()), 1))
         futures = [self.client.submit(_run_batch, task, shared, batch, pure=False) for batch in batches]

@@ -104,7 +104,13 @@ def _plant(name: str, smallest_mw: float, plant_factor: float) -> Kind:
     """Sizes and plant factors: Jirapong's reprint on multi-type distributed generation, Table 1."""
     numbers = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 8.0, "step": 0.1, "smallest": smallest_mw}
     parts = (Part(models.ACTIVE_POWER, "p_mw", "max_p_mw", "min_p_mw"),)
-    return Kind(name, {**numbers, "plant_factor": plant_factor}, {"": parts}, "sgen", ("step", "smallest", "plant_factor"))
+    return Kind(
+        name,
+        {**numbers, "plant_factor": plant_factor},
+        {"": parts},
+        "sgen",
+        ("step", "smallest", "plant_factor"),
+    )
 
 
 KINDS = {
@@ -123,18 +129,40 @@ KINDS = {
             | _COMPENSATION,
             {
                 "coupled": (
-                    Part(models.SERIES_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "va_series_degree", _PQ),
+                    Part(
+                        models.SERIES_VOLTAGE,
+                        "vm_series_pu",
+                        "max_vm_series_pu",
+                        None,
+                        "va_series_degree",
+                        _PQ,
+                    ),
                     Part(models.REACTIVE_POWER, "q_shunt_mvar", "max_q_shunt_mvar"),
                 ),
                 "decoupled": (_REACTOR, Part(models.SUSCEPTANCE, "q_shunt_mvar", "max_q_shunt_mvar")),
             },
         ),
-        Kind("svc", _SHUNT, {"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)}),
+        Kind(
+            "svc",
+            _SHUNT,
+            {"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)},
+        ),
         Kind("statcom", _SHUNT, {"": _shunt(models.REACTIVE_CURRENT)}),
         Kind(
             "sssc",
             {"vm_series_pu": 0.0, "max_vm_series_pu": 0.1, "set_p_mw": _NONE, "init_current_degree": _NONE},
-            {"": (Part(models.QUADRATURE_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "init_current_degree", _P),)},
+            {
+                "": (
+                    Part(
+                        models.QUADRATURE_VOLTAGE,
+                        "vm_series_pu",
+                        "max_vm_series_pu",
+                        None,
+                        "init_current_degree",
+                        _P,
+                    ),
+                )
+            },
         ),
         Kind(
             "capacitor",
@@ -163,7 +191,9 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
     faults = [
         f"{column} must be a finite number, not {row[column]!r}"
         for column, default in kind.numbers.items()
-        if not _is_number(row[column]) or math.isinf(row[column]) or (math.isnan(row[column]) and not math.isnan(default))
+        if not _is_number(row[column])
+        or math.isinf(row[column])
+        or (math.isnan(row[column]) and not math.isnan(default))
     ]
     if faults:
         return faults
@@ -175,7 +205,9 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
         if low > high:
             faults.append(f"{part.high} must be at least {part.low or 0}")
         elif not low - 1e-9 <= row[part.setting] <= high + 1e-9:
-            faults.append(f"{part.setting} = {row[part.setting]:g} lies outside {low:g} to {high:g}: change it or widen {part.high}")
+            faults.append(
+                f"{part.setting} = {row[part.setting]:g} lies outside {low:g} to {high:g}: change it or widen {part.high}"
+            )
         if part.model == models.COMPENSATION and high >= 1:
             faults.append(f"{part.high} must be below 1, where the branch resonates (0.7 means 70 %)")
         if part.model in (models.SHIFT, models.BOOSTER) and max(high, -low) >= 90:

@@ -54,7 +54,9 @@ def missing(value: Any) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
 
 
-def checked_device(net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None) -> Device | str:
+def checked_device(
+    net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None
+) -> Device | str:
     """The device that a row describes, or what is wrong with it."""
     row = {name: values.get(name, default) for name, default in kind.defaults.items()}
     row.update({name: math.nan for name in kind.numbers if missing(row[name])})
@@ -68,7 +70,11 @@ def checked_device(net: pandapowerNet, kind: Kind, values: dict[str, Any], index
         faults.append(f"et must be one of {listed(map(repr, SIDES))}, not {et!r}")
     elif side is not None and side not in SIDES[str(et)]:
         faults.append(f"the side of a {et} is {SIDES[str(et)][0]!r} or {SIDES[str(et)][1]!r}, not {side!r}")
-    if not isinstance(element, int | float | np.number) or isinstance(element, bool) or not float(element).is_integer():
+    if (
+        not isinstance(element, int | float | np.number)
+        or isinstance(element, bool)
+        or not float(element).is_integer()
+    ):
         faults.append(f"{'element' if kind.series else 'bus'} must be an index, not {element!r}")
     if faults:
         return "; ".join(faults)
@@ -88,7 +94,9 @@ def read_devices(net: pandapowerNet) -> list[Device]:
         if frame is None or not len(frame):
             continue
         if "format_version" in frame and (frame["format_version"] > FORMAT_VERSION).any():
-            raise InputError(f"net.{kind.table} was written by a newer pp_facts. Upgrade pp_facts to open it.")
+            raise InputError(
+                f"net.{kind.table} was written by a newer pp_facts. Upgrade pp_facts to open it."
+            )
         if not frame.index.is_unique:
             raise InputError(f"net.{kind.table} repeats an index. Give its rows distinct ones.")
         for index, values in frame.to_dict("index").items():
@@ -147,8 +155,15 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
     elif index in taken:
         raise InputError(f"net.{kind.table} has a row {index} already. Choose another index, or none.")
     site = {"et": device.et, "element": device.element, "side": device.side, "bus": device.element}
-    values = {**site, **row, "anchor": anchor_to(net, device.et, device.element), "format_version": FORMAT_VERSION}
-    new = pd.DataFrame({name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()})
+    values = {
+        **site,
+        **row,
+        "anchor": anchor_to(net, device.et, device.element),
+        "format_version": FORMAT_VERSION,
+    }
+    new = pd.DataFrame(
+        {name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()}
+    )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # pandas on columns that are all NaN
         net[kind.table] = pd.concat([frame, new]) if len(taken) else new
@@ -172,7 +187,11 @@ def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
     for device in devices:
         frame, column = net[device.kind.table], "element" if device.kind.series else "bus"
         anchor = anchor_to(net, device.et, device.element)
-        if "anchor" not in frame or frame.at[device.index, "anchor"] != anchor or frame.at[device.index, column] != device.element:
+        if (
+            "anchor" not in frame
+            or frame.at[device.index, "anchor"] != anchor
+            or frame.at[device.index, column] != device.element
+        ):
             write_values(net, device, {column: device.element, "anchor": anchor})
 
 

@@ -64,7 +64,9 @@ class Grid:
         self.held = dict(self.stock.held)
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
-        self.controls = np.concatenate([self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL)
+        self.controls = np.concatenate(
+            [self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
+        )
 
     def participants(self, changes: Changes | None = None, n_states: int = 1) -> Participants:
         return read_participants(self.case, changes or {}, n_states)
@@ -72,9 +74,18 @@ class Grid:
     def without_limits(self, controls: Array) -> "Grid":
         """The grid as a power flow sees it, with its controls held at the settings of `controls`."""
         grid = copy.copy(self)
-        grid.nodes, grid.branches, grid.controls, grid.held = self.nodes.copy(), self.branches.copy(), controls.copy(), {}
+        grid.nodes, grid.branches, grid.controls, grid.held = (
+            self.nodes.copy(),
+            self.branches.copy(),
+            controls.copy(),
+            {},
+        )
         grid.nodes["v_min"], grid.nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
-        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = np.inf, -np.inf, np.inf
+        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = (
+            np.inf,
+            -np.inf,
+            np.inf,
+        )
         grid.controls["low"] = grid.controls["high"] = controls["u"][:, 0]
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
         return grid
@@ -105,7 +116,9 @@ class Grid:
         nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
         nodes["demand"] = (bus[:, bs.PD] + 1j * bus[:, bs.QD]) / self.sn_mva
         if (broken := ~np.isfinite(nodes["shunt"] + nodes["demand"])).any():
-            raise InputError(f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it.")
+            raise InputError(
+                f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it."
+            )
         nodes["kind"][bus[:, bs.BUS_TYPE] == bs.REF] = REFERENCE
         nodes["angle_start"] = np.radians(bus[:, bs.VA])
         nodes["v_min"], nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
@@ -133,7 +146,11 @@ class Grid:
         names = np.empty((len(self.branches), 2), dtype=object)
         for table in (*SIDES, "trafo3w", "xward", "switch"):
             branches, index = self.case.branches(table), self.net[table].index
-            index = index[self.case.impedance_switches()] if table == "switch" else np.resize(index, len(branches))
+            index = (
+                index[self.case.impedance_switches()]
+                if table == "switch"
+                else np.resize(index, len(branches))
+            )
             names[branches[branches >= 0], 0], names[branches[branches >= 0], 1] = table, index[branches >= 0]
         for row, name in zip(names[len(self.case.ppci["branch"]) :], self.stock.branch_names, strict=True):
             row[:] = name
@@ -163,7 +180,11 @@ def label(net: pandapowerNet, table: str, index: int) -> str:
 def _convert_without_set_points(net: pandapowerNet) -> Case:
     """The participants are read from their tables, and pandapower need not find their set-points in agreement."""
     blanked = [(table, column, 1.0) for table, column in (*_SET_VOLTAGES, ("ssc", "set_vm_pu"))]
-    blanked += [(table, column, 0.0) for table in ("load", "sgen", "storage") for column in ("p_mw", "q_mvar", "scaling")]
+    blanked += [
+        (table, column, 0.0)
+        for table in ("load", "sgen", "storage")
+        for column in ("p_mw", "q_mvar", "scaling")
+    ]
     kept = [net[table][column].copy() for table, column, _ in blanked]
     for table, column, value in blanked:
         net[table][column] = value

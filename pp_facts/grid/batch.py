@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..elements.kinds import SIDES
 from ..errors import InputError, check_number, listed
-from ..kernels.flow.tables import add_injections, read_magnitudes
 from ..kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK
+from ..kernels.flow.tables import add_injections, read_magnitudes
 from ..kernels.records import CONTROL, REFERENCE, UNUSED, Array
 from ..kernels.simd import LANES
 from ..kernels.solvers import Solvers, new_members
@@ -63,10 +63,17 @@ class Batch:
                 f"A batch holds devices at their settings, but some regulate: {listed(regulating) or 'net.svc, net.ssc or net.tcsc'}. "
                 "Clear their set-points or controllable flags, or use runpp."
             )
-        self.controls = np.concatenate([grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
+        self.controls = np.concatenate(
+            [grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL
+        )
         self.points = self._set_points()
         self._terms: dict[str, tuple[Array, Array, Array]] = {}
-        start = new_members(self.points[None], np.ones((1, len(grid.branches)), bool), np.zeros((1, len(self.points)), complex), self.controls[None].copy())
+        start = new_members(
+            self.points[None],
+            np.ones((1, len(grid.branches)), bool),
+            np.zeros((1, len(self.points)), complex),
+            self.controls[None].copy(),
+        )
         if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
             start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
         solvers.power_flows(start, 0, 1, 1e-8, 30)
@@ -90,7 +97,9 @@ class Batch:
             if table.startswith("dcline"):
                 column = f"vm_{dcline_side(net, who, i)}_pu"
             if points["kind"][node] == PV and abs(low[node] - row[column]) > 1e-9:
-                raise InputError(f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them.")
+                raise InputError(
+                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
+                )
             points["kind"][node], low[node], high[node] = PV, row[column], row[column]
             bounds = sorted(who.sign[i] * bound[0, i, Q] for bound in (who.low, who.high))
             points["q_min"][node] += bounds[0]
@@ -114,13 +123,20 @@ class Batch:
 
     def _checked(self, columns: dict[str, Any]) -> dict[str, Array]:
         if unknown := set(columns) - {*_POWERS, *_SWITCHES}:
-            raise TypeError(f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}.")
-        arrays = {name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, "CW") for name, value in columns.items()}
+            raise TypeError(
+                f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}."
+            )
+        arrays = {
+            name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, "CW")
+            for name, value in columns.items()
+        }
         count = max((len(array) for array in arrays.values()), default=1)
         for name, array in arrays.items():
             table = name.split("_")[0]
             if array.shape != (count, len(self.grid.net[table])):
-                raise InputError(f"{name} must have the shape (members, rows of net.{table}) = {count, len(self.grid.net[table])}, not {array.shape}.")
+                raise InputError(
+                    f"{name} must have the shape (members, rows of net.{table}) = {count, len(self.grid.net[table])}, not {array.shape}."
+                )
         return arrays
 
     def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
@@ -134,16 +150,25 @@ class Batch:
             branches = grid.case.branches(table)
             on[:, branches[branches >= 0]] = arrays[name][:, branches >= 0]
             if (closed := arrays[name].any(axis=0) & ~grid.net[table].in_service.to_numpy(bool)).any():
-                raise InputError(f"{name} switches on rows {listed(grid.net[table].index[closed])}. Put them in service before you build the Model.")
+                raise InputError(
+                    f"{name} switches on rows {listed(grid.net[table].index[closed])}. Put them in service before you build the Model."
+                )
         member, branch = np.nonzero(on)
-        size, ends = len(on) * len(points), [member * len(points) + grid.branches[end][branch] for end in "ft"]
-        island = connected_components(sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False)[1]
+        size, ends = (
+            len(on) * len(points),
+            [member * len(points) + grid.branches[end][branch] for end in "ft"],
+        )
+        island = connected_components(
+            sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False
+        )[1]
         nodes = np.tile(points, (len(on), 1))
         supplied = np.isin(island, island[nodes["kind"].ravel() == SLACK]).reshape(nodes.shape)
         nodes["kind"][~supplied] = OFF
         return nodes, on & supplied[:, grid.branches["f"]]
 
-    def solve(self, columns: dict[str, Any], q_limits: bool, tolerance: float, iterations: int, n_jobs: int | None) -> PowerFlows:
+    def solve(
+        self, columns: dict[str, Any], q_limits: bool, tolerance: float, iterations: int, n_jobs: int | None
+    ) -> PowerFlows:
         check_number("tolerance_pu", tolerance, above=True)
         check_number("max_iteration", iterations, 1, whole=True)
         arrays, points = self._checked(columns), self.points.copy()

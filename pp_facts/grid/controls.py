@@ -24,8 +24,15 @@ def device_controls(device: Device, branch: int, node: int, sn_mva: float) -> Ar
         control["model"], control["at_to"] = part.model, part.series and device.at_to
         control["site"] = branch if part.series else node
         control["low"], control["high"] = (unit * bound for bound in part.range(device.row))
-        size, angle = unit * device.row[part.setting], math.radians(device.row[part.angle]) if part.angle else 0.0
-        control["u"] = (size * math.cos(angle), size * math.sin(angle)) if part.model == SERIES_VOLTAGE else (size, angle)
+        size, angle = (
+            unit * device.row[part.setting],
+            math.radians(device.row[part.angle]) if part.angle else 0.0,
+        )
+        control["u"] = (
+            (size * math.cos(angle), size * math.sin(angle))
+            if part.model == SERIES_VOLTAGE
+            else (size, angle)
+        )
     return controls
 
 

@@ -32,20 +32,31 @@ class Steps(NamedTuple):
 def check_cost_rows(net: pandapowerNet) -> None:
     for name in ("poly_cost", "pwl_cost"):
         frame = net[name]
-        known = [et in PRICED_TABLES and element in net[et].index for et, element in zip(frame.et, frame.element, strict=True)]
+        known = [
+            et in PRICED_TABLES and element in net[et].index
+            for et, element in zip(frame.et, frame.element, strict=True)
+        ]
         if not all(known):
             rows = listed(frame.index[~np.array(known)])
-            raise InputError(f"net.{name} rows {rows} name no element of {listed(PRICED_TABLES)}. Drop or correct them.")
-        repeated = frame.duplicated(["et", "element", *(["power_type"] if name == "pwl_cost" else [])], keep=False)
+            raise InputError(
+                f"net.{name} rows {rows} name no element of {listed(PRICED_TABLES)}. Drop or correct them."
+            )
+        repeated = frame.duplicated(
+            ["et", "element", *(["power_type"] if name == "pwl_cost" else [])], keep=False
+        )
         if repeated.any():
-            raise InputError(f"net.{name} rows {listed(frame.index[repeated])} price the same element. Keep one of each.")
+            raise InputError(
+                f"net.{name} rows {listed(frame.index[repeated])} price the same element. Keep one of each."
+            )
 
 
 def cost_column(net: pandapowerNet, table: str, column: str, default: float = 0.0) -> Array:
     """A column of `net.poly_cost`, for each row of an element table."""
     mine = (net.poly_cost.et == table).to_numpy()
     values = np.full(len(net[table]), default)
-    values[net[table].index.get_indexer(net.poly_cost.element[mine])] = numbers(net.poly_cost, column, default)[mine]
+    values[net[table].index.get_indexer(net.poly_cost.element[mine])] = numbers(
+        net.poly_cost, column, default
+    )[mine]
     return values
 
 

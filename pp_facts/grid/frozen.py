@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from ..kernels.records import ADMITTANCE, COMPENSATION, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, UNUSED, Array
+from ..kernels.records import (
+    ADMITTANCE,
+    COMPENSATION,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SUSCEPTANCE,
+    UNUSED,
+    Array,
+)
 from .two_port import shunt_power, voltage_ratio
 
 
@@ -18,7 +26,10 @@ def frozen_grid(branches: Array, shunt: Array, on: Array, controls: Array, v: Ar
             continue
         branch = branches[site]
         if model in (COMPENSATION, ADMITTANCE):
-            rise = [(-1j * u0 if model == ADMITTANCE else 1 / (z - 1j * z.imag * u0)) - 1 / z for z in (branch["z_from"], branch["z_to"])]
+            rise = [
+                (-1j * u0 if model == ADMITTANCE else 1 / (z - 1j * z.imag * u0)) - 1 / z
+                for z in (branch["z_from"], branch["z_to"])
+            ]
             branch["yff"] += rise[0] / abs(branch["tap"]) ** 2
             branch["yft"] -= rise[0] / np.conj(branch["tap"])
             branch["ytf"] -= rise[1] / branch["tap"]

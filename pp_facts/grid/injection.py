@@ -131,14 +131,18 @@ def site_of(case: Case, device: Device) -> tuple[int, int]:
     if not device.kind.series:
         return -1, int(case.nodes([device.element])[0])
     branch = case.branch(device.et, device.element)
-    return branch, int(case.ppci["branch"][branch, br.T_BUS if device.at_to else br.F_BUS].real) if branch >= 0 else -1
+    return branch, int(
+        case.ppci["branch"][branch, br.T_BUS if device.at_to else br.F_BUS].real
+    ) if branch >= 0 else -1
 
 
 def _check_voltage_control(case: Case, parts: list[Injected]) -> None:
     taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ))
     for table in ("svc", "ssc"):
         native = case.net[table]
-        taken |= set(case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)]))
+        taken |= set(
+            case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)])
+        )
     for part in parts:
         if part.target and part.model >= SUSCEPTANCE:
             if part.node in taken:
@@ -175,7 +179,9 @@ def solve_with(case: Case, parts: list[Injected]) -> dict[str, Any]:
             blocks.append(Block(at, len(part.target), part.control["low"], part.control["high"]))
         at += len(part.unknowns())
     found = find_root(residuals, np.array([part.values[name] for part, name in slots]), blocks)
-    backwards = [part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)]
+    backwards = [
+        part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)
+    ]
     if not found or backwards:
         culprits = listed(dict.fromkeys(str(part.device) for part in backwards or parts if part.unknowns()))
         hint = " An SSSC cannot oppose more than the voltage that drives its current." * bool(backwards)

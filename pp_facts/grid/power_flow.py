@@ -19,13 +19,38 @@ from .injection import Injected, place, solve_with
 from .seams import NAMED_OPTIONS, Case, open_case
 
 _FURTHER_OPTIONS = set(
-    "trafo3w_losses v_debug delta_q switch_rx_ratio numba init_vm_pu init_va_degree use_umfpack permc_spec "
-    "neglect_open_switch_branches lightsim2grid tdpf_update_r_theta".split()
+    [
+        "trafo3w_losses",
+        "v_debug",
+        "delta_q",
+        "switch_rx_ratio",
+        "numba",
+        "init_vm_pu",
+        "init_va_degree",
+        "use_umfpack",
+        "permc_spec",
+        "neglect_open_switch_branches",
+        "lightsim2grid",
+        "tdpf_update_r_theta",
+    ]
 )
 # What pandapower's time series, control loop and contingency analysis hand on to their runner.
 RUNNER_KEYWORDS = set(
-    "run recycle only_v_results verbose continue_on_divergence check_each_level max_iter progress_function "
-    "output_writer output_writer_fct run_control_fct ctrl_variables raise_errors".split()
+    [
+        "run",
+        "recycle",
+        "only_v_results",
+        "verbose",
+        "continue_on_divergence",
+        "check_each_level",
+        "max_iter",
+        "progress_function",
+        "output_writer",
+        "output_writer_fct",
+        "run_control_fct",
+        "ctrl_variables",
+        "raise_errors",
+    ]
 )
 
 
@@ -38,7 +63,9 @@ def runpp(net: pandapowerNet, *positional: Any, **options: Any) -> None:
     """
     options.update(zip(NAMED_OPTIONS, positional, strict=False))
     if unknown := set(options) - set(NAMED_OPTIONS) - _FURTHER_OPTIONS - RUNNER_KEYWORDS:
-        raise TypeError(f"runpp() has no option {listed(sorted(unknown))}. See pandapower.runpp for its options.")
+        raise TypeError(
+            f"runpp() has no option {listed(sorted(unknown))}. See pandapower.runpp for its options."
+        )
     # Recycling would reuse matrices that hold the last step's settings, so every call solves in full.
     options = {name: value for name, value in options.items() if name not in RUNNER_KEYWORDS}
     devices = read_devices(net)
@@ -52,7 +79,9 @@ def runpp(net: pandapowerNet, *positional: Any, **options: Any) -> None:
 runpp.__name__ = "runpp_facts"
 
 
-def run_devices(net: pandapowerNet, devices: list[Device], options: dict[str, Any]) -> tuple[Case | None, list[Injected]]:
+def run_devices(
+    net: pandapowerNet, devices: list[Device], options: dict[str, Any]
+) -> tuple[Case | None, list[Injected]]:
     """The work of `runpp`; returns the solved case, if there were devices to put in one, and their parts."""
     _write_tables(net, devices, {}, math.nan)
     if not any(device.row["in_service"] for device in devices):
@@ -64,7 +93,9 @@ def run_devices(net: pandapowerNet, devices: list[Device], options: dict[str, An
     case = open_case(net, **options)
     try:
         parts = place(case, devices)
-        if net["_options"]["algorithm"] == "bfsw" and any(COMPENSATION < part.model < SUSCEPTANCE for part in parts):
+        if net["_options"]["algorithm"] == "bfsw" and any(
+            COMPENSATION < part.model < SUSCEPTANCE for part in parts
+        ):
             raise InputError('algorithm="bfsw" cannot shift the phase inside a line. Use "nr".')
         ppci = solve_with(case, parts)
     except BaseException:
@@ -81,7 +112,9 @@ def run_devices(net: pandapowerNet, devices: list[Device], options: dict[str, An
     return case, parts
 
 
-def _device_results(net: pandapowerNet, ppci: dict[str, Any], device: Device, parts: list[Injected]) -> dict[str, float]:
+def _device_results(
+    net: pandapowerNet, ppci: dict[str, Any], device: Device, parts: list[Injected]
+) -> dict[str, float]:
     sn_mva, node = ppci["baseMVA"], ppci["bus"][parts[0].node]
     controls = np.array([part.control for part in parts])
     controls["u"] = [(part.values["u0"], part.values["u1"]) for part in parts]
@@ -112,7 +145,9 @@ def _use_conductor_current(net: pandapowerNet, device: Device, i_ka: float) -> N
     row, currents = net[et].loc[index], [result.at[index, f"i_{side}_ka"] for side in SIDES[et]]
     if et == "line":
         result.at[index, "i_ka"] = max(currents)
-        result.at[index, "loading_percent"] = 100 * max(currents) / (row.max_i_ka * row.df * row.parallel or math.nan)
+        result.at[index, "loading_percent"] = (
+            100 * max(currents) / (row.max_i_ka * row.df * row.parallel or math.nan)
+        )
     elif et == "trafo" and net["_options"]["trafo_loading"] == "current":
         power = math.sqrt(3) * max(currents[0] * row.vn_hv_kv, currents[1] * row.vn_lv_kv)
         result.at[index, "loading_percent"] = 100 * power / (row.sn_mva * row.df * row.parallel)
@@ -122,12 +157,16 @@ def _result_columns(kind: Kind) -> tuple[list[str], list[str]]:
     """The columns that are unknown for an idle device, and those that are zero."""
     if not kind.series:
         return ["setting_q_mvar", "vm_pu", "va_degree"], ["q_mvar", "used_mvar"]
-    names = [name for parts in kind.variants.values() for part in parts for name in (part.setting, part.angle)]
+    names = [
+        name for parts in kind.variants.values() for part in parts for name in (part.setting, part.angle)
+    ]
     settings = [name for name in dict.fromkeys(names) if name and not name.startswith("init_")]
     return [*settings, "vm_pu", "va_degree"], ["p_mw", "q_mvar", "i_ka", "q_absorbed_mvar", "used_mvar"]
 
 
-def _write_tables(net: pandapowerNet, devices: list[Device], results: dict[int, dict[str, float]], idle: float) -> None:
+def _write_tables(
+    net: pandapowerNet, devices: list[Device], results: dict[int, dict[str, float]], idle: float
+) -> None:
     for kind in TABLE_KINDS:
         if kind.table in net:
             unknown, zero = _result_columns(kind)

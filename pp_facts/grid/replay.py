@@ -76,11 +76,18 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
         direction = -1 if net.dcline.p_mw.at[index] < 0 else 1
         net.dcline["p_mw"] = net.dcline.p_mw.astype(float)
         # At exactly zero pandapower would turn the line round.
-        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = direction * max(mva[near, P], 1e-9), *ends[::direction]
+        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = (
+            direction * max(mva[near, P], 1e-9),
+            *ends[::direction],
+        )
     dark = ~point.alive & who.regulates & np.isin(who.table, ("ext_grid", "gen", "dcline"))
     for table, index in (*point.lost, *zip(who.table[dark], who.index[dark], strict=True)):
         net[table].at[index, "in_service"] = False
-    for table, columns in (("ward", ["ps_mw", "qs_mvar"]), ("xward", ["ps_mw", "qs_mvar"]), ("motor", ["scaling"])):
+    for table, columns in (
+        ("ward", ["ps_mw", "qs_mvar"]),
+        ("xward", ["ps_mw", "qs_mvar"]),
+        ("motor", ["scaling"]),
+    ):
         net[table][columns] *= point.growth
     for table in ("asymmetric_load", "asymmetric_sgen"):
         net[table]["scaling"] *= point.growth
@@ -89,15 +96,22 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
 
 def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
     for (table, index), control in zip(point.grid.stock.control_names, point.controls, strict=False):
-        net[table].at[index, "thyristor_firing_angle_degree"] = firing_angle(net, net[table].loc[index], control["u"][0])
+        net[table].at[index, "thyristor_firing_angle_degree"] = firing_angle(
+            net, net[table].loc[index], control["u"][0]
+        )
     for inner in np.flatnonzero((point.participants.table == "ssc") & point.alive):
         node, index = point.participants.node[inner], point.participants.index[inner]
-        net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = point.vm[node], math.degrees(point.va[node])
+        net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (
+            point.vm[node],
+            math.degrees(point.va[node]),
+        )
     for device in point.set_devices():
         if device.index is None:
             add_device(net, device)
             continue
-        values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
+        values = {
+            name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name
+        }
         if device.row["controllable"]:  # the OPF's setting replaces the set-point
             values |= {name: math.nan for part in device.parts for name in part.holds}
         write_values(net, device, values)
@@ -117,18 +131,23 @@ class Replay:
         return max(self.mismatch_pu, self.violation_pu) <= TOLERANCE_PU
 
 
-def replay(point: OperatingPoint, net: pandapowerNet | None = None, thermal: bool = True, checked: bool = True) -> Replay:
+def replay(
+    point: OperatingPoint, net: pandapowerNet | None = None, thermal: bool = True, checked: bool = True
+) -> Replay:
     """Run the power flow of the point on `net`, or on a copy of the grid's."""
     net = copy.deepcopy(point.grid.net) if net is None else net
     write_set_points(net, point)
     # From the point itself, since pandapower's own start fails on many large nets; any point that does
-    # not satisfy its equations moves away, and shows as a mismatch.
+    # not satisfy its equations moves away, and shows as a mismatch. Without numba, which would
+    # spend seconds compiling for one iteration.
     start = {
         "init_vm_pu": np.nan_to_num(point.at_buses(point.vm), nan=1.0),
         "init_va_degree": np.nan_to_num(np.degrees(point.at_buses(point.va))),
     }
     try:
-        run_devices(net, read_devices(net), {**start, "lightsim2grid": False, "max_iteration": 30})
+        run_devices(
+            net, read_devices(net), {**start, "lightsim2grid": False, "numba": False, "max_iteration": 30}
+        )
     except LoadflowNotConverged:
         return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
     if not checked:
@@ -144,11 +163,16 @@ def _mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
         return math.inf
     # Across branches, since an island's slack has an angle of its own.
     error = np.radians(net.res_bus.va_degree) - va
-    across = [error.loc[net[table][f"{a}_bus"]].to_numpy() - error.loc[net[table][f"{b}_bus"]].to_numpy() for table, (a, b) in SIDES.items()]
+    across = [
+        error.loc[net[table][f"{a}_bus"]].to_numpy() - error.loc[net[table][f"{b}_bus"]].to_numpy()
+        for table, (a, b) in SIDES.items()
+    ]
     closed = np.concatenate([_carrying(net, table) for table in SIDES])
     turns = np.abs(np.exp(1j * np.nan_to_num(np.concatenate(across)[closed])) - 1)
     replayed, planned, _, _ = _machine_totals(net, point)
-    power = np.abs(replayed - planned) if point.growth == 1 else np.zeros(0)  # a stressed state plans no dispatch
+    power = (
+        np.abs(replayed - planned) if point.growth == 1 else np.zeros(0)
+    )  # a stressed state plans no dispatch
     return float(max(np.nanmax(np.abs(net.res_bus.vm_pu - vm)), turns.max(initial=0), power.max(initial=0)))
 
 
@@ -177,7 +201,9 @@ def _machine_totals(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, A
             low[end, P] = high[end, P] = point.power[end, P]
     bounds = np.sort(np.stack([low, high]) * who.sign[:, None], axis=0)
     totals = np.zeros((4, len(point.vm), 2))
-    for total, values in zip(totals, (replayed * who.sign[:, None], point.power * who.sign[:, None], *bounds), strict=True):
+    for total, values in zip(
+        totals, (replayed * who.sign[:, None], point.power * who.sign[:, None], *bounds), strict=True
+    ):
         np.add.at(total, who.node[counted], values[counted])
     return totals[0], totals[1], totals[2], totals[3]
 
@@ -191,7 +217,12 @@ def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[
             found[f"{kind} of {grid.label(table, index[np.nanargmax(excess)])}"] = float(np.nanmax(excess))
 
     vm = net.res_bus.vm_pu.to_numpy()
-    note("voltage", "bus", net.bus.index, np.fmax(vm - point.at_buses(point.v_max), point.at_buses(point.v_min) - vm))
+    note(
+        "voltage",
+        "bus",
+        net.bus.index,
+        np.fmax(vm - point.at_buses(point.v_max), point.at_buses(point.v_min) - vm),
+    )
     replayed, _, low, high = _machine_totals(net, point)
     beyond = np.maximum(replayed - high, low - replayed)
     note("reactive generation", "bus", grid.node_bus, beyond[:, Q])
@@ -204,13 +235,19 @@ def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[
         for side, limit in zip(sides if len(frame) else (), limits, strict=False):
             flow = np.hypot(result[f"p_{side}_mw"], result[f"q_{side}_mvar"]).to_numpy()
             if grid.flow_limit == "current":
-                flow = math.sqrt(3) * result[f"i_{side}_ka"].to_numpy() * net.bus.vn_kv.loc[frame[f"{side}_bus"]].to_numpy()
+                flow = (
+                    math.sqrt(3)
+                    * result[f"i_{side}_ka"].to_numpy()
+                    * net.bus.vn_kv.loc[frame[f"{side}_bus"]].to_numpy()
+                )
             note(f"{side}-end flow", table, frame.index, (flow - limit) / net.sn_mva)
         if table in SIDES and len(frame):
             va = [net.res_bus.va_degree.loc[frame[f"{side}_bus"]].to_numpy() for side in sides]
             low, high = numbers(frame, "min_angle_degree"), numbers(frame, "max_angle_degree")
             middle = np.nan_to_num((low + high) / 2)
-            across = np.where(_carrying(net, table), (va[0] - va[1] - middle + 180) % 360 - 180 + middle, np.nan)
+            across = np.where(
+                _carrying(net, table), (va[0] - va[1] - middle + 180) % 360 - 180 + middle, np.nan
+            )
             note("angle", table, frame.index, np.radians(np.fmax(across - high, low - across)))
     return found
 

@@ -53,7 +53,9 @@ class Case:
 
     def inner_nodes(self, table: str) -> Array:
         """The internal node of each row of xward or ssc, or −1."""
-        return self.nodes(self.net._pd2ppc_lookups["aux"][table]) if len(self.net[table]) else np.zeros(0, int)
+        return (
+            self.nodes(self.net._pd2ppc_lookups["aux"][table]) if len(self.net[table]) else np.zeros(0, int)
+        )
 
     def branches(self, table: str) -> Array:
         """The branch of each row, or −1. A three-winding transformer has three: all hv, all mv, all lv."""
@@ -70,7 +72,10 @@ class Case:
 
     def fresh(self) -> dict[str, Any]:
         """A copy of the arrays, to edit and solve."""
-        ppci = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in self.ppci.items()}
+        ppci = {
+            name: value.copy() if isinstance(value, np.ndarray) else value
+            for name, value in self.ppci.items()
+        }
         ppci["internal"] = copy.copy(self.ppci["internal"])
         return ppci
 
@@ -107,14 +112,16 @@ def open_case(net: pandapowerNet, **options: Any) -> Case:
 def convert(net: pandapowerNet) -> Case:
     """The internal form of a private copy of a net."""
     try:
-        case = open_case(net, init="flat", lightsim2grid=False)
+        case = open_case(net, init="flat", lightsim2grid=False, numba=False)
     except UserWarning as fault:  # how pandapower reports bad data
         raise InputError(f"pandapower cannot use this net: {fault}") from fault
     case.close()
     return case
 
 
-def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple[float, Array, Array, Array] | None:
+def run_opf(
+    net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array
+) -> tuple[float, Array, Array, Array] | None:
     """The steps of `pp.runopp`, with the constraints ties · (P, Q of each sgen in turn) = bounds, per unit.
 
     Returns the cost, those powers in MW and Mvar, and the buses' magnitudes and angles; or None.
@@ -124,12 +131,22 @@ def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple
     gens, n_gens = net._pd2ppc_lookups["sgen_controllable"][net.sgen.index], len(ppci["gen"])
     columns = np.column_stack([gens, n_gens + gens]).ravel()
     if ties.shape[0]:
-        matrix = ties @ sparse.csr_matrix((np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), 2 * n_gens))
-        ppci = add_userfcn(ppci, "formulation", lambda om, _: om.add_constraints("ties", matrix, bounds, bounds, ["Pg", "Qg"]) or om, args=net)
+        matrix = ties @ sparse.csr_matrix(
+            (np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), 2 * n_gens)
+        )
+        ppci = add_userfcn(
+            ppci,
+            "formulation",
+            lambda om, _: om.add_constraints("ties", matrix, bounds, bounds, ["Pg", "Qg"]) or om,
+            args=net,
+        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         result = opf(ppci, ppoption(VERBOSE=False, OPF_FLOW_LIM=2, PF_DC=False, INIT="flat"))
     if not result["success"]:
         return None
-    bus, power = result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]], result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]]
+    bus, power = (
+        result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]],
+        result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]],
+    )
     return float(result["f"]), power.ravel(), bus[:, idx_bus.VM], np.radians(bus[:, idx_bus.VA])

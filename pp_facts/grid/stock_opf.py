@@ -17,7 +17,9 @@ _BASE_MVA, _WIDE = 100.0, 1e3
 _Term = tuple[int, complex]
 
 
-def stock_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, x: Array) -> float | None:
+def stock_opf(
+    branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, x: Array
+) -> float | None:
     """The least cost, or None. On success x receives the voltages, the growth variables and the units."""
     is_bus = (nodes["kind"] != DEAD) & (nodes["kind"] != VIRTUAL)
     demand, constant = nodes["demand"].copy(), 0.0
@@ -44,7 +46,7 @@ def stock_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares:
                     limits += sorted(factor * np.clip([low, high], -_WIDE, _WIDE))
                 else:
                     limits += [-_WIDE * _BASE_MVA * (part != 0), _WIDE * _BASE_MVA * (part != 0)]
-                    rows += [({column: 1.0, lead: -part * _BASE_MVA / factor}, 0.0)] * (part != 0)
+                    rows += [({column: 1.0, lead: -part * _BASE_MVA / factor}, 0.0)] if part else []
             sgens.append((node, *limits))
         for node, s in terms:
             if nodes["kind"][node] == VIRTUAL and s != 0:
@@ -65,31 +67,67 @@ def stock_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares:
     return cost + constant
 
 
-def _variables(nodes: Array, units: Array, shares: Array) -> list[tuple[int, float, float, float, float, list[_Term]]]:
+def _variables(
+    nodes: Array, units: Array, shares: Array
+) -> list[tuple[int, float, float, float, float, list[_Term]]]:
     """Each variable's place in x, bounds, costs, and where it injects."""
     variables = [
-        (4 * len(nodes) + k, u["low"], u["high"], u["c1"], u["c2"], [(int(u["node"]), u["s"]), (int(u["node2"]), u["s2"])])
+        (
+            4 * len(nodes) + k,
+            u["low"],
+            u["high"],
+            u["c1"],
+            u["c2"],
+            [(int(u["node"]), u["s"]), (int(u["node2"]), u["s2"])],
+        )
         for k, u in enumerate(units)
     ]
     for node in np.unique(shares["source"]).tolist():
         terms = [(int(share["node"]), share["s"]) for share in shares[shares["source"] == node]]
-        variables.append((4 * node + 1, nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms))
+        variables.append(
+            (4 * node + 1, nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms)
+        )
     return variables
 
 
-def _net(branches: Array, nodes: Array, is_bus: Array, demand: Array, shunt: Array, sgens: Array, costs: list) -> pp.pandapowerNet:
+def _net(
+    branches: Array, nodes: Array, is_bus: Array, demand: Array, shunt: Array, sgens: Array, costs: list
+) -> pp.pandapowerNet:
     net, buses = pp.create_empty_network(sn_mva=_BASE_MVA, add_stdtypes=False), np.flatnonzero(is_bus)
-    pp.create_buses(net, len(buses), 1.0, index=buses, min_vm_pu=nodes["v_min"][buses] - 1e-9, max_vm_pu=nodes["v_max"][buses] + 1e-9)
+    pp.create_buses(
+        net,
+        len(buses),
+        1.0,
+        index=buses,
+        min_vm_pu=nodes["v_min"][buses] - 1e-9,
+        max_vm_pu=nodes["v_max"][buses] + 1e-9,
+    )
     pp.create_loads(net, buses, demand.real[buses], demand.imag[buses], controllable=False)
     pp.create_shunts(net, buses, -shunt.imag[buses], shunt.real[buses], vn_kv=1.0)
     rating = np.minimum(branches["limit"], _WIDE)
-    pp.create_impedances(net, branches["f"].astype(int), branches["t"].astype(int), sn_mva=rating * _BASE_MVA, **impedance_columns(branches, rating))
+    pp.create_impedances(
+        net,
+        branches["f"].astype(int),
+        branches["t"].astype(int),
+        sn_mva=rating * _BASE_MVA,
+        **impedance_columns(branches, rating),
+    )
     idle = dict.fromkeys(("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"), 0.0)
     for node in np.flatnonzero(nodes["kind"] == REFERENCE):
-        pp.create_ext_grid(net, node, va_degree=np.degrees(nodes["angle_start"][node]), controllable=True, **idle)
+        pp.create_ext_grid(
+            net, node, va_degree=np.degrees(nodes["angle_start"][node]), controllable=True, **idle
+        )
     limits = {name: sgens[:, 1 + i] for i, name in enumerate(idle)}
     pp.create_sgens(net, sgens[:, 0].astype(int), 0.0, controllable=True, **limits)
     sgen, reactive, c1, c2 = (np.array(column) for column in zip(*costs, strict=True))
     active = {"cp1_eur_per_mw": c1 * ~reactive, "cp2_eur_per_mw2": c2 * ~reactive}
-    pp.create_poly_costs(net, sgen, "sgen", **active, cq1_eur_per_mvar=c1 * reactive, cq2_eur_per_mvar2=c2 * reactive, check=False)
+    pp.create_poly_costs(
+        net,
+        sgen,
+        "sgen",
+        **active,
+        cq1_eur_per_mvar=c1 * reactive,
+        cq2_eur_per_mvar2=c2 * reactive,
+        check=False,
+    )
     return net

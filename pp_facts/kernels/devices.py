@@ -89,7 +89,15 @@ def _admittance_change(out: Array, model: int, z: complex, u: float) -> None:
 
 @inner
 def series_flows(
-    jets: Array, size: int, branch: Array, control: Array, delta: float, va: float, vb: float, u0: float, u1: float
+    jets: Array,
+    size: int,
+    branch: Array,
+    control: Array,
+    delta: float,
+    va: float,
+    vb: float,
+    u0: float,
+    u1: float,
 ) -> None:
     """Fill the result rows of `jets`, up to `size` entries each.
 
@@ -103,7 +111,13 @@ def series_flows(
     near_i, far_i = jets[CURRENT, :size], jets[_FAR_CURRENT, :size]
     turn, t0, t1, t2 = jets[_TURN, :size], jets[_T0, :size], jets[_T1, :size], jets[_T2, :size]
     # Plain integers and complex numbers, so that numba compiles each helper once.
-    in_delta, in_va, in_vb, in_u0, in_u1 = np.int64(DELTA), np.int64(VA), np.int64(VB), np.int64(U0), np.int64(U1)
+    in_delta, in_va, in_vb, in_u0, in_u1 = (
+        np.int64(DELTA),
+        np.int64(VA),
+        np.int64(VB),
+        np.int64(U0),
+        np.int64(U1),
+    )
     one = 1.0 + 0j
 
     phasor = complex(math.cos(delta), -math.sin(delta))

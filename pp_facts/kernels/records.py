@@ -100,7 +100,9 @@ class Points(NamedTuple):
     outcome: Array
 
 
-def multiplier_offsets(n_nodes: int, n_branches: int, n_units: int, n_shares: int) -> tuple[int, int, int, int]:
+def multiplier_offsets(
+    n_nodes: int, n_branches: int, n_units: int, n_shares: int
+) -> tuple[int, int, int, int]:
     """Where branches, units and shares start in `Points.z`, and its length.
 
     Nodes and units have (lower, upper); branches (from flow, to flow, lower angle, upper angle).

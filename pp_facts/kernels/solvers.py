@@ -62,7 +62,9 @@ class Solvers:
     def power_flows(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
         solve_power_flows(self._lanes(members), self.network, members, first, last, tolerance, iterations)
 
-    def score(self, states: States, which: Array, members: Members, balancing: Array, order: Array, out: Points) -> None:
+    def score(
+        self, states: States, which: Array, members: Members, balancing: Array, order: Array, out: Points
+    ) -> None:
         score_members(self.network, states, which, members, balancing, order, out, self._lanes(members).jets)
 
     def _workspace(self, *sizes: int) -> Workspace:

@@ -2,11 +2,14 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._version import __version__
 from ..allocation.ledger import Ledger
 from ..allocation.oracle import candidate_worth
 from ..allocation.request import Request, method_name
@@ -26,7 +29,9 @@ _RUNNERS_UP = 5
 _DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
 
 
-def assemble_plan(found: Found, request: Request, ledger: Ledger, workers: Workers, allocate: Callable[..., Any]) -> Plan:
+def assemble_plan(
+    found: Found, request: Request, ledger: Ledger, workers: Workers, allocate: Callable[..., Any]
+) -> Plan:
     sizer, study, objective = found.sizer, found.sizer.study, found.sizer.study.objective
     pricing, sizes = sizer.pricing(found.plan), np.array(found.scored.sizes)
     solution = found.solution or sizer.solve(pricing, sizes, workers.threads)
@@ -41,7 +46,15 @@ def assemble_plan(found: Found, request: Request, ledger: Ledger, workers: Worke
         devices = tuple(point.set_devices()[len(study.grid.devices) :])
     table = _device_table(sizer, devices, pricing.ratings(sizes), pricing.investments(sizes))
 
-    origin = Origin(study.grid.net, request.to_dict(), devices, objective.sign, objective.money, running * objective.money, allocate)
+    origin = Origin(
+        study.grid.net,
+        request.to_dict(),
+        devices,
+        objective.sign,
+        objective.money,
+        running * objective.money,
+        allocate,
+    )
     origin.remember(request.arguments(), study, after)
     before, investment = origin.before, float(table.investment.sum())
     value, base_value = after.objective, before.figures["objective"]
@@ -49,9 +62,19 @@ def assemble_plan(found: Found, request: Request, ledger: Ledger, workers: Worke
         value += objective.sign * request.economics.hourly(investment)
     if objective.per_investment:
         value, base_value = _objective(sizer, found.scored) + 0 * value, 0 * base_value
-    others = sorted((plan for plan, scored in found.known.items() if plan != found.plan and scored.feasible), key=lambda plan: found.known[plan].score)
-    others = [plan for plan in others if not set(plan) > set(found.plan) and _all_used(sizer, plan, found.known[plan])][:_RUNNERS_UP]
-    runners_up = [(_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment) for plan in others]
+    others = sorted(
+        (plan for plan, scored in found.known.items() if plan != found.plan and scored.feasible),
+        key=lambda plan: found.known[plan].score,
+    )
+    others = [
+        plan
+        for plan in others
+        if not set(plan) > set(found.plan) and _all_used(sizer, plan, found.known[plan])
+    ][:_RUNNERS_UP]
+    runners_up = [
+        (_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment)
+        for plan in others
+    ]
     return Plan(
         devices=table,
         objective_name=objective.name,
@@ -70,8 +93,16 @@ def assemble_plan(found: Found, request: Request, ledger: Ledger, workers: Worke
         history=ledger.history(lambda scored: _objective(sizer, scored)),
         runners_up=pd.DataFrame(runners_up, columns=["plan", "objective", "investment"]),
         search_objective=_objective(sizer, found.searched) if found.searched else math.nan,
+        versions=dict(_versions()),
         _origin=origin,
     )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"pp_facts": __version__} | {
+        name: version(name) for name in ("pandapower", "numba", "numpy", "scipy", "pandas")
+    }
 
 
 def _objective(sizer: Sizer, scored: Scored) -> float:
@@ -80,8 +111,15 @@ def _objective(sizer: Sizer, scored: Scored) -> float:
     if not scored.feasible:
         return math.nan
     if objective.per_investment:
-        return (sizer.study.base_value.cost - scored.cost) / (scored.investment / 1e6) if scored.investment else 0.0
-    return objective.sign * (scored.cost + (sizer.economics.hourly(scored.investment) if sizer.economics and objective.money else 0.0))
+        return (
+            (sizer.study.base_value.cost - scored.cost) / (scored.investment / 1e6)
+            if scored.investment
+            else 0.0
+        )
+    return objective.sign * (
+        scored.cost
+        + (sizer.economics.hourly(scored.investment) if sizer.economics and objective.money else 0.0)
+    )
 
 
 def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: Scored) -> bool:
@@ -90,18 +128,36 @@ def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: Scored) -> bool:
 
 def _describe(sizer: Sizer, plan: tuple[int, ...]) -> str:
     devices = [sizer.catalogue.device(candidate) for candidate in plan]
-    return ", ".join(f"{d.kind.name} at {sizer.study.grid.label(d.et, d.element)}" for d in devices) or "nothing"
+    return (
+        ", ".join(f"{d.kind.name} at {sizer.study.grid.label(d.et, d.element)}" for d in devices) or "nothing"
+    )
 
 
-def _device_table(sizer: Sizer, devices: tuple[Device, ...], ratings: list[float], investments: list[float]) -> pd.DataFrame:
+def _device_table(
+    sizer: Sizer, devices: tuple[Device, ...], ratings: list[float], investments: list[float]
+) -> pd.DataFrame:
     rows = []
     for device, rating, investment in zip(devices, ratings, investments, strict=True):
-        site = (device.kind.name, device.et, device.element, sizer.study.grid.label(device.et, device.element), rating, investment)
-        names = [name for part in device.parts for name in (part.setting, part.angle, part.low, part.high) if name and not name.startswith("init_")]
+        site = (
+            device.kind.name,
+            device.et,
+            device.element,
+            sizer.study.grid.label(device.et, device.element),
+            rating,
+            investment,
+        )
+        names = [
+            name
+            for part in device.parts
+            for name in (part.setting, part.angle, part.low, part.high)
+            if name and not name.startswith("init_")
+        ]
         extra = {"side": device.side} if device.at_to else {}
         if device.row.get("model", "") != device.kind.defaults.get("model", ""):
             extra["model"] = device.row["model"]
-        rows.append(dict(zip(_DEVICE_COLUMNS, site, strict=True)) | extra | {name: device.row[name] for name in names})
+        rows.append(
+            dict(zip(_DEVICE_COLUMNS, site, strict=True)) | extra | {name: device.row[name] for name in names}
+        )
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=_DEVICE_COLUMNS)
     return table.astype({"element": int, "rating_mvar": float, "investment": float})
 
@@ -110,8 +166,16 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
     sizer, study = found.sizer, found.sizer.study
     base_holds = bool(study.base.feasible.all())
     if not after.feasible:
-        advice = " Allow more devices, wider ranges or a larger budget" + ", or shedding_price" * study.objective.money + "."
-        start = f"Without devices: {before.message} With the closest plan: " if found.plan and not base_holds else ""
+        advice = (
+            " Allow more devices, wider ranges or a larger budget"
+            + ", or shedding_price" * study.objective.money
+            + "."
+        )
+        start = (
+            f"Without devices: {before.message} With the closest plan: "
+            if found.plan and not base_holds
+            else ""
+        )
         return start + after.message + advice * (not base_holds)
     if not base_holds:
         return f"The plan is needed. Without it: {before.message}"
@@ -123,14 +187,20 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
         return "No device was allowed."
     congested = before.binding.query("limit == 'flow' and shadow_price > 0")
     state = " in the state that counts most" * (len(study) > 1)
-    grid = f"{listed(congested.name, 3)} at its limit, but" if len(congested) else f"No branch is congested{state}, and"
+    grid = (
+        f"{listed(congested.name, 3)} at its limit, but"
+        if len(congested)
+        else f"No branch is congested{state}, and"
+    )
     economics = request.economics
     if economics is None or not study.objective.money:
         within = " within the budget" * (economics is not None and economics.budget is not None)
         return f"{grid} no device{within} improves the {study.objective.name}."
     gain, price = candidate_worth(sizer, (), ())
     best = int((gain / np.maximum(price, 1e-9)).argmax())
-    figures = f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
+    figures = (
+        f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
+    )
     budget = " within the budget" * (economics.budget is not None)
     if gain[best] > price[best]:
         return f"{grid} no device{budget} saves as much as it costs."

@@ -29,7 +29,9 @@ class Evaluation:
     A transfer's figures, such as `ttc_mw`, are attributes too.
     """
 
-    def __init__(self, study: Study, solution: Solution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0) -> None:
+    def __init__(
+        self, study: Study, solution: Solution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0
+    ) -> None:
         self._study, self._solution, self._devices, self._extra_cost = study, solution, devices, extra_cost
 
     @property
@@ -107,12 +109,24 @@ class Evaluation:
         outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
         costs = study.objective.state_costs(problem, solution, lambda: self._devices)
-        figures = {"value": study.objective.sign * costs, "load_mw": power @ who.is_load, "losses_mw": self._losses_mw}
+        figures = {
+            "value": study.objective.sign * costs,
+            "load_mw": power @ who.is_load,
+            "losses_mw": self._losses_mw,
+        }
         if study.objective.money:
-            floor = np.where((problem.outage >= 0)[:, None], np.maximum(power[problem.normal], who.low[problem.row, :, P] * sn_mva), who.low[problem.row, :, P] * sn_mva)
+            floor = np.where(
+                (problem.outage >= 0)[:, None],
+                np.maximum(power[problem.normal], who.low[problem.row, :, P] * sn_mva),
+                who.low[problem.row, :, P] * sn_mva,
+            )
             figures["shed_mw"] = (np.maximum(floor - power, 0) @ who.is_load).round(5)
-            figures["rescheduled_mw"] = (np.abs(power - power[problem.normal]) * problem.built.alive @ (who.sign > 0)).round(5)
-            figures["curtailed_mw"] = (np.nan_to_num(who.high[problem.row, :, P] * sn_mva - power, posinf=0) @ (who.table == "sgen")).round(5)
+            figures["rescheduled_mw"] = (
+                np.abs(power - power[problem.normal]) * problem.built.alive @ (who.sign > 0)
+            ).round(5)
+            figures["curtailed_mw"] = (
+                np.nan_to_num(who.high[problem.row, :, P] * sn_mva - power, posinf=0) @ (who.table == "sgen")
+            ).round(5)
             figures["remedies"] = self._settlement.remedies
         columns = {
             "scenario": np.array(scenarios.names, object)[study.scenario],
@@ -154,8 +168,12 @@ class Evaluation:
         failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
         if self._solution.feasible.all():
             return "" if self.feasible else f"The solution {self.verification}."
-        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (len(self._study) > 1)
-        unsolved = f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}." * (len(failed) > 0 and len(self._study) > 1)
+        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (
+            len(self._study) > 1
+        )
+        unsolved = f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}." * (
+            len(failed) > 0 and len(self._study) > 1
+        )
         return f"Infeasible{scope}: {describe(self.violations)}.{unsolved}"
 
     def solved_net(self, state: State = 0) -> pandapowerNet:
@@ -166,7 +184,9 @@ class Evaluation:
         k = self._position(state)
         solved, point = replay_state(self._study, self._solution, self._devices, k)
         if not solved.confirms:
-            raise Infeasible(f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}")
+            raise Infeasible(
+                f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}"
+            )
         price = nodal_prices(self._study.problem, self._solution, np.array([k]))[0]
         complete_results(solved.net, point, price, float(self._solution.cost[k]))
         return solved.net
@@ -179,7 +199,9 @@ class Evaluation:
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
         table = self.limits(self._position(state))
-        return table[table.limit == "flow"].set_index(["et", "element"])[["name", "bound", "unit", "shadow_price"]]
+        return table[table.limit == "flow"].set_index(["et", "element"])[
+            ["name", "bound", "unit", "shadow_price"]
+        ]
 
     def dispatch(self, state: State = 0) -> pd.DataFrame:
         """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
@@ -218,8 +240,12 @@ class Evaluation:
     def __repr__(self) -> str:
         if not self.feasible:
             return self.message
-        others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
+        others = ", ".join(
+            f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective"
+        )
         binding = self.binding[self.binding.shadow_price > 1e-4]
         lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
-        lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (len(binding) > 0)
+        lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (
+            len(binding) > 0
+        )
         return "\n".join([*lines, str(self.verification)])

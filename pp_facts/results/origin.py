@@ -62,7 +62,9 @@ class Origin:
     def study(self) -> Study:
         arguments, lost = self._arguments
         if "objective" in lost:
-            raise InputError("This plan's objective was your own code, which a file cannot hold. Call plan.repeat(objective=...).")
+            raise InputError(
+                "This plan's objective was your own code, which a file cannot hold. Call plan.repeat(objective=...)."
+            )
         return Study(self.net, Setting.checked(*(arguments[name] for name in _SETTING)), thread_pool(None))
 
     @cached_property
@@ -74,7 +76,9 @@ class Origin:
         return self._evaluation(self.study, self.set_devices)
 
     def _solve(self, study: Study, devices: tuple[Device, ...]) -> Solution:
-        controls: Array = np.concatenate([np.zeros(0, CONTROL), *map(study.grid.controls_of, devices)], dtype=CONTROL)
+        controls: Array = np.concatenate(
+            [np.zeros(0, CONTROL), *map(study.grid.controls_of, devices)], dtype=CONTROL
+        )
         controls["u"] = 0.0
         controls["u"][controls["model"] == QUADRATURE_VOLTAGE, 1] = np.nan
         return study.problem.solve(controls, study.base, threads=thread_pool(None)) if devices else study.base
@@ -87,13 +91,19 @@ class Origin:
         prices, total = self._arguments[0]["economics"], 0.0
         for device in (device for device in devices if device.kind.stock_table == "sgen"):
             per_mwh = prices.running_cost(device.kind.name) if prices and self.money else 0.0
-            total += device.row["p_mw"] * device.row["scaling"] * (per_mwh + study.problem.form.loss_price / study.grid.sn_mva)
+            total += (
+                device.row["p_mw"]
+                * device.row["scaling"]
+                * (per_mwh + study.problem.form.loss_price / study.grid.sn_mva)
+            )
         return total
 
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
         whole, rows = self.after.figures["objective"], []
         for position, investment in enumerate(investments):
-            rest = self._evaluation(self.study, self.set_devices[:position] + self.set_devices[position + 1 :])
+            rest = self._evaluation(
+                self.study, self.set_devices[:position] + self.set_devices[position + 1 :]
+            )
             gain = self.sign * (rest.figures["objective"] - whole)
             rows.append((gain, gain - self.money * self.economics.hourly(investment), math.isnan(gain)))
         return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
@@ -107,16 +117,25 @@ class Origin:
         order = [c for c in order if catalogue.templates[catalogue.group[c]].kind.stock_table is None]
         chosen = {catalogue.place[candidate]: int(candidate) for candidate in reversed(order)}
         devices = tuple(catalogue.device(candidate) for candidate in sorted(chosen.values()))
-        return self.sign * (self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"])
+        return self.sign * (
+            self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"]
+        )
 
     def on_all_hours(self) -> Evaluation:
         setting = self.study.setting
         if setting.scenarios.full is None:
-            raise InputError("The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce.")
-        return self._evaluation(Study(self.study.grid, replace(setting, scenarios=setting.scenarios.full), thread_pool(None)), self.set_devices)
+            raise InputError(
+                "The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce."
+            )
+        return self._evaluation(
+            Study(self.study.grid, replace(setting, scenarios=setting.scenarios.full), thread_pool(None)),
+            self.set_devices,
+        )
 
     def repeat(self, changes: dict[str, Any]) -> Any:
         arguments, lost = self._arguments
         if absent := [name for name in lost if name not in changes]:
-            raise InputError(f"The plan's {listed(absent)} was your own code, which a file cannot hold. Pass it to repeat.")
+            raise InputError(
+                f"The plan's {listed(absent)} was your own code, which a file cannot hold. Pass it to repeat."
+            )
         return self._allocate(self.net, **(arguments | changes))

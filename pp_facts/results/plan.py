@@ -38,6 +38,7 @@ class Plan:
     evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken.
     runners_up : the next best plans that were scored on all states.
     search_objective : where genes hold the settings, the best feasible genome's objective, before an OPF refined it.
+    versions : of the packages that made the plan.
     """
 
     devices: pd.DataFrame
@@ -57,6 +58,7 @@ class Plan:
     history: pd.DataFrame
     runners_up: pd.DataFrame
     search_objective: float
+    versions: dict[str, str]
     _origin: "Origin" = field(repr=False)
 
     @property
@@ -96,7 +98,14 @@ class Plan:
         if not origin.money:
             raise InputError('A business case needs the objective "cost" or "welfare".')
         self._need_feasible()
-        return business_case(self.before.states, self.after.states, origin.sign, self.investment, origin.running_cost, origin.economics)
+        return business_case(
+            self.before.states,
+            self.after.states,
+            origin.sign,
+            self.investment,
+            origin.running_cost,
+            origin.economics,
+        )
 
     @cached_property
     def contributions(self) -> pd.DataFrame:
@@ -104,7 +113,9 @@ class Plan:
         after its price. A `needed` device is one without which the study is infeasible.
         """
         self._need_feasible()
-        return self.devices[["kind", "site", "investment"]].join(self._origin.contributions(self.devices.investment))
+        return self.devices[["kind", "site", "investment"]].join(
+            self._origin.contributions(self.devices.investment)
+        )
 
     @cached_property
     def everywhere_estimate(self) -> float:
@@ -175,7 +186,10 @@ class Plan:
 def _check_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> None:
     columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
     there = device.element in net[device.et].index
-    if not there or any(_text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c]) for c in columns):
+    if not there or any(
+        _text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c])
+        for c in columns
+    ):
         raise InputError(
             f"The plan has a {device}, but in this net that row is missing or another element. "
             "Apply the plan to the net that it was made for, before any reindexing."

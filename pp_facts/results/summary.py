@@ -22,10 +22,22 @@ def device_rows(plan: "Plan") -> pd.DataFrame:
     for row in plan.devices.to_dict("records"):
         kind = KINDS[row["kind"]]
         parts = kind.parts({"model": row["model"]} if isinstance(row.get("model"), str) else {})
-        ranges = [f"{part.setting} {low + 0.0:.3g}" + f" to {high:.3g}" * (high > low) for part in parts for low, high in [part.range(row)]]
+        ranges = [
+            f"{part.setting} {low + 0.0:.3g}" + f" to {high:.3g}" * (high > low)
+            for part in parts
+            for low, high in [part.range(row)]
+        ]
         unit = {"tcpst": "MVA", "pv": "MW", "wind": "MW"}.get(kind.name, "Mvar")
         name = kind.name if kind.stock_table and kind.name != "pv" else kind.name.upper()
-        rows.append((name, row["site"], f"{row['rating_mvar']:,.1f} {unit}", f"{row['investment']:,.0f}", ", ".join(ranges)))
+        rows.append(
+            (
+                name,
+                row["site"],
+                f"{row['rating_mvar']:,.1f} {unit}",
+                f"{row['investment']:,.0f}",
+                ", ".join(ranges),
+            )
+        )
     return pd.DataFrame(rows, columns=["device", "where", "rating", "investment", "range"])
 
 
@@ -33,7 +45,11 @@ def headline(plan: "Plan") -> str:
     count = len(plan.devices)
     if not plan.feasible:
         return "No feasible plan was found" + ". These devices come closest" * (count > 0)
-    return f"Build {count} device{'s' * (count > 1)}" + f" for {plan.investment:,.0f}" * (plan.investment > 0) if count else "Build nothing"
+    return (
+        f"Build {count} device{'s' * (count > 1)}" + f" for {plan.investment:,.0f}" * (plan.investment > 0)
+        if count
+        else "Build nothing"
+    )
 
 
 def findings(plan: "Plan") -> list[str]:
@@ -45,15 +61,22 @@ def findings(plan: "Plan") -> list[str]:
         lines.append(f"{name}: {number(plan.objective)} {plan.unit}; infeasible without the plan")
     elif plan.feasible:
         net = ", the investment included" * (plan._origin.money and plan.investment > 0)
-        lines.append(f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} (gain {number(plan.gain)})")
+        lines.append(
+            f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} (gain {number(plan.gain)})"
+        )
         if net:
             case = plan.business_case
-            lines.append(f"payback {case.payback_years:.2g} years, NPV {case.npv:,.0f}, benefit over cost {case.benefit_cost_ratio:.3g}")
+            lines.append(
+                f"payback {case.payback_years:.2g} years, NPV {case.npv:,.0f}, benefit over cost {case.benefit_cost_ratio:.3g}"
+            )
     lines += [plan.reason] * bool(plan.reason) + plan.notes
     if plan.verification.states:
         lines.append(str(plan.verification))
     detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
-    return [*lines, f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
+    return [
+        *lines,
+        f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s",
+    ]
 
 
 def as_text(plan: "Plan") -> str:

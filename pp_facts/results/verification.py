@@ -42,10 +42,16 @@ class Verification:
             return "not replayed: there is no solution to check"
         scope = f" in {self.states} of {self.of_states} states" * (self.of_states > 1)
         figures = f"mismatch {self.mismatch:.0e} pu, violation {self.violation:.0e} pu"
-        return f"verified by pandapower{scope} ({figures})" if self.passed else f"FAILED pandapower's replay{scope} ({figures}; {self.worst})"
+        return (
+            f"verified by pandapower{scope} ({figures})"
+            if self.passed
+            else f"FAILED pandapower's replay{scope} ({figures}; {self.worst})"
+        )
 
 
-def replay_state(study: Study, solution: Solution, devices: tuple[Device, ...], k: int, stressed: bool = False) -> tuple[Replay, OperatingPoint]:
+def replay_state(
+    study: Study, solution: Solution, devices: tuple[Device, ...], k: int, stressed: bool = False
+) -> tuple[Replay, OperatingPoint]:
     net: pandapowerNet = copy.deepcopy(study.grid.net)
     study.setting.scenarios.apply(net, int(study.scenario[k]))
     point = study.problem.point(k, solution.points.x[k], solution.points.controls[k], devices, stressed)
@@ -64,7 +70,9 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
                 violation, worst = found.violation_pu, f"{found.worst}, state {study.state_name(k)!r}"
-    return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
+    return Verification(
+        mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study)
+    )
 
 
 def _telling_states(study: Study, solution: Solution, most: int | None) -> Array:

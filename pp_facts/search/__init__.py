@@ -3,9 +3,9 @@
 from typing import Any
 
 from pp_facts.search.auto import Auto
+from pp_facts.search.ep import EP
 from pp_facts.search.exhaustive import Exhaustive
 from pp_facts.search.filters import MinCut, Sensitivity
-from pp_facts.search.ep import EP
 from pp_facts.search.ga import GA
 from pp_facts.search.hea import HEA
 from pp_facts.search.iep import IEP
@@ -17,7 +17,20 @@ from pp_facts.search.space import Choice, Decoded, Space
 from pp_facts.search.ts import TS
 from pp_facts.search.tssa import TSSA
 
-_NAMED: tuple[Any, ...] = (Auto, Exhaustive, GA, EP, PSO, TS, TSSA, IEP, HEA, RandomSearch, MinCut, Sensitivity)
+_NAMED: tuple[Any, ...] = (
+    Auto,
+    Exhaustive,
+    GA,
+    EP,
+    PSO,
+    TS,
+    TSSA,
+    IEP,
+    HEA,
+    RandomSearch,
+    MinCut,
+    Sensitivity,
+)
 METHODS: dict[str, Any] = {method.name: method for method in _NAMED}
 
 __all__ = [
@@ -30,13 +43,13 @@ __all__ = [
     "TS",
     "TSSA",
     "Auto",
-    "Exhaustive",
-    "MinCut",
-    "Sensitivity",
     "Choice",
     "Decoded",
+    "Exhaustive",
     "Incremental",
     "Method",
+    "MinCut",
     "RandomSearch",
+    "Sensitivity",
     "Space",
 ]

@@ -28,7 +28,9 @@ class Auto(Planner):
         check_number("effort", self.effort, above=True)
 
     def run(self, oracle: Oracle) -> Standing:
-        cheap = count_plans(oracle) * oracle.work <= self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION)
+        cheap = count_plans(oracle) * oracle.work <= self.effort * (
+            _ALL_SWAPS if oracle.slots == 1 else _ENUMERATION
+        )
         return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
 
 
@@ -108,9 +110,7 @@ class _Search:
                 # Cheap studies look at every device again; dear ones only finish the round.
                 queue = [c for c in better if c in plan and (self.width > 1 or c in queue)]
                 plan = better
-            elif not queue and len(options) and len(options[0]) > len(plan):
-                return plan
-            elif not queue and not options:
+            elif (not queue and len(options) and len(options[0]) > len(plan)) or (not queue and not options):
                 return plan
 
     def rebuild_pairs(self) -> None:
@@ -134,12 +134,20 @@ class _Search:
         oracle = self.oracle
         while (len(self.best) + 1) * len(oracle.group) * oracle.work <= self.effort * _ALL_SWAPS:
             plan = self.best
-            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < oracle.slots):
-                self.score([rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)))], plan)
+            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (
+                len(plan) < oracle.slots
+            ):
+                self.score(
+                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)))],
+                    plan,
+                )
             if self.best == plan:
                 return Standing(LOCAL, "every single addition, removal and swap was scored")
             self.improve(self.best)
-        return Standing(LOCAL if self.width > 1 else HEURISTIC, "swaps were scored for the candidates that the multipliers rank highest")
+        return Standing(
+            LOCAL if self.width > 1 else HEURISTIC,
+            "swaps were scored for the candidates that the multipliers rank highest",
+        )
 
 
 def _interleaved(allowed: np.ndarray, gain: np.ndarray, price: np.ndarray, group: np.ndarray) -> list[int]:

@@ -38,7 +38,10 @@ def count_plans(oracle: Oracle) -> int:
     """The number of plans, the empty one included; an upper bound where `max_count` and shared places interact."""
     by_places = _polynomial([[1, n] for n in Counter(oracle.place.tolist()).values()], oracle.slots)
     sizes = np.bincount(oracle.group, minlength=len(oracle.max_count)).tolist()
-    terms = [[math.comb(n, k) for k in range(min(most, oracle.slots) + 1)] for n, most in zip(sizes, oracle.max_count.tolist(), strict=True)]
+    terms = [
+        [math.comb(n, k) for k in range(min(most, oracle.slots) + 1)]
+        for n, most in zip(sizes, oracle.max_count.tolist(), strict=True)
+    ]
     return sum(map(min, by_places, _polynomial(terms, oracle.slots)))
 
 

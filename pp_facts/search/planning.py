@@ -9,7 +9,12 @@ import numpy as np
 
 # A plan is a sorted tuple of candidate numbers.
 Sites = tuple[int, ...]
-PROVEN, LOCAL, HEURISTIC, STOPPED = "best of all plans", "no single swap improves it", "best found", "stopped by a limit"
+PROVEN, LOCAL, HEURISTIC, STOPPED = (
+    "best of all plans",
+    "no single swap improves it",
+    "best found",
+    "stopped by a limit",
+)
 
 
 class Standing(NamedTuple):

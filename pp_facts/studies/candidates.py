@@ -42,27 +42,52 @@ class Candidates:
         allowed = {name for part in parts for name in (part.low, part.high) if name} | set(spec.positive)
         allowed |= {"model"} & set(spec.defaults)
         if unknown := set(columns) - allowed:
-            raise InputError(f"Candidates({kind!r}) has no column {listed(sorted(unknown))}. It takes {listed(sorted(allowed), 12)}.")
+            raise InputError(
+                f"Candidates({kind!r}) has no column {listed(sorted(unknown))}. It takes {listed(sorted(allowed), 12)}."
+            )
         if faults := row_faults(spec, with_neutral_settings(spec, columns)):
             raise InputError(f"Candidates({kind!r}): {'; '.join(faults)}.")
         if max_count is not None:
             check_number("max_count", max_count, whole=True)
-        if et not in SIDES or side not in (None, "from", "to", "hv", "lv") or (not spec.series and (side or et != "line")):
-            raise InputError(f"et is one of {listed(SIDES)} and side one of from, to, hv, lv; both are for series kinds only.")
+        if (
+            et not in SIDES
+            or side not in (None, "from", "to", "hv", "lv")
+            or (not spec.series and (side or et != "line"))
+        ):
+            raise InputError(
+                f"et is one of {listed(SIDES)} and side one of from, to, hv, lv; both are for series kinds only."
+            )
         self.kind, self.max_count, self.et, self.side, self.columns = spec.name, max_count, et, side, columns
-        self.sites = None if sites is None else [self._site(site) for site in (sites if isinstance(sites, Iterable) else [sites])]
+        self.sites = (
+            None
+            if sites is None
+            else [self._site(site) for site in (sites if isinstance(sites, Iterable) else [sites])]
+        )
 
     def _site(self, site: Any) -> tuple[str, int]:
         series = KINDS[self.kind].series
-        table, index = site if isinstance(site, tuple | list) and len(site) == 2 else (self.et if series else "bus", site)
+        table, index = (
+            site
+            if isinstance(site, tuple | list) and len(site) == 2
+            else (self.et if series else "bus", site)
+        )
         if table not in (SIDES if series else ("bus",)):
-            raise InputError(f"A {self.kind} cannot stand on a {table!r}. Its sites are in {listed(SIDES if series else ['bus'])}.")
+            raise InputError(
+                f"A {self.kind} cannot stand on a {table!r}. Its sites are in {listed(SIDES if series else ['bus'])}."
+            )
         check_number(f"A site of a {self.kind}", index, whole=True)
         return table, int(index)
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make these candidates."""
-        return {"kind": self.kind, "sites": self.sites, "max_count": self.max_count, "et": self.et, "side": self.side, **self.columns}
+        return {
+            "kind": self.kind,
+            "sites": self.sites,
+            "max_count": self.max_count,
+            "et": self.et,
+            "side": self.side,
+            **self.columns,
+        }
 
     def __repr__(self) -> str:
         return f"Candidates({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items() if v is not None)})"
@@ -74,7 +99,9 @@ def as_candidates(devices: Any) -> tuple[Candidates, ...]:
         devices = [devices]
     groups = tuple(entry if isinstance(entry, Candidates) else Candidates(entry) for entry in devices)
     if not groups:
-        raise InputError("devices is empty. Name at least one kind, or call evaluate to study the net as it stands.")
+        raise InputError(
+            "devices is empty. Name at least one kind, or call evaluate to study the net as it stands."
+        )
     return groups
 
 
@@ -89,12 +116,22 @@ class Catalogue:
         self.grid, self.groups = grid, groups
         self.templates = [_template(group, energy_study) for group in groups]
         self._controls = [device_controls(template, 0, 0, grid.sn_mva) for template in self.templates]
-        found = [(number, *site) for number, group in enumerate(groups) for site in self._sites(group, self.templates[number])]
+        found = [
+            (number, *site)
+            for number, group in enumerate(groups)
+            for site in self._sites(group, self.templates[number])
+        ]
         self.et = [row[1] for row in found]
-        self.group, self.element, self.branch, self.node = (np.array([row[i] for row in found], int) for i in (0, 2, 3, 4))
+        self.group, self.element, self.branch, self.node = (
+            np.array([row[i] for row in found], int) for i in (0, 2, 3, 4)
+        )
         kind_number = np.array([list(KINDS).index(group.kind) for group in groups])[self.group]
-        self.place = np.where(self.branch >= 0, self.branch, len(grid.branches) + kind_number * len(grid.nodes) + self.node)
-        self.max_count = np.array([len(found) if group.max_count is None else group.max_count for group in groups])
+        self.place = np.where(
+            self.branch >= 0, self.branch, len(grid.branches) + kind_number * len(grid.nodes) + self.node
+        )
+        self.max_count = np.array(
+            [len(found) if group.max_count is None else group.max_count for group in groups]
+        )
 
     def __len__(self) -> int:
         return len(self.group)
@@ -107,12 +144,22 @@ class Catalogue:
             taken = {(device.et, device.element) for device in grid.devices}
             needs_x = template.parts[0].model == COMPENSATION
             for table in SIDES:
-                for index, branch in zip(net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True):
-                    if branch >= 0 and (table, index) not in taken and not (needs_x and grid.branches["z_from"][branch].imag == 0):
+                for index, branch in zip(
+                    net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True
+                ):
+                    if (
+                        branch >= 0
+                        and (table, index) not in taken
+                        and not (needs_x and grid.branches["z_from"][branch].imag == 0)
+                    ):
                         usable[table, index] = branch, int(grid.branches[end][branch])
             default = [site for site in usable if site[0] == group.et]
         else:
-            usable = {("bus", bus): (-1, node) for bus, node in zip(net.bus.index.tolist(), grid.bus_node.tolist(), strict=True) if node >= 0}
+            usable = {
+                ("bus", bus): (-1, node)
+                for bus, node in zip(net.bus.index.tolist(), grid.bus_node.tolist(), strict=True)
+                if node >= 0
+            }
             default = [("bus", bus) for bus in grid.node_bus[grid.node_bus >= 0].tolist()]
         sites = default if group.sites is None else list(dict.fromkeys(group.sites))
         if unusable := [f"{table} {index}" for table, index in sites if (table, index) not in usable]:
@@ -131,7 +178,9 @@ class Catalogue:
         return part
 
     def device(self, candidate: int) -> Device:
-        return replace(self.templates[self.group[candidate]], et=self.et[candidate], element=int(self.element[candidate]))
+        return replace(
+            self.templates[self.group[candidate]], et=self.et[candidate], element=int(self.element[candidate])
+        )
 
     def template_controls(self, group: int) -> Array:
         return self._controls[group]

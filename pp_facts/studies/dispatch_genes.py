@@ -39,15 +39,21 @@ class DispatchGenes:
         regulated = np.pad(np.tile(regulated, problem.copies), ((0, 0), (0, n - real * problem.copies)))
 
         owners = np.r_[built.offers.owner, built.offers.owner[built.movable]]
-        of_slack = np.pad(built.slack[:, owners], ((0, 0), (0, units.shape[1] - len(owners))), constant_values=True)
+        of_slack = np.pad(
+            built.slack[:, owners], ((0, 0), (0, units.shape[1] - len(owners))), constant_values=True
+        )
         at_regulated = np.take_along_axis(regulated, units["node"].astype(int), axis=1)
         at_slack = np.take_along_axis(nodes["kind"] == REFERENCE, units["node"].astype(int), axis=1)
         linked = (units["node2"] != units["node"]) & (units["node"] >= real)
-        self.balancing = np.ascontiguousarray(np.where(units["s"].real == 0, at_regulated, of_slack & at_slack & ~linked))
+        self.balancing = np.ascontiguousarray(
+            np.where(units["s"].real == 0, at_regulated, of_slack & at_slack & ~linked)
+        )
         self.order = np.argsort(units["c1"][0], kind="stable")
 
         # Outage states have their ranges only once the normal dispatch is known, so theirs are all genes.
-        waits = (problem.outage >= 0)[:, None] & np.isin(np.arange(units.shape[1]), np.r_[built.movable, built.lowered])
+        waits = (problem.outage >= 0)[:, None] & np.isin(
+            np.arange(units.shape[1]), np.r_[built.movable, built.lowered]
+        )
         unit_genes = ((units["high"] > units["low"]) | waits) & ~self.balancing
         voltage_genes = (regulated | (nodes["kind"] == VIRTUAL)) & (nodes["v_max"] > nodes["v_min"])
         self.state_of_unit, self.unit = np.nonzero(unit_genes)
@@ -58,10 +64,21 @@ class DispatchGenes:
         self._node_ranges(nodes[voltage_genes])
 
         self.points = np.zeros(nodes.shape, SET_POINT)
-        self.points["kind"] = np.select([np.isin(nodes["kind"], (DEAD, VIRTUAL)), nodes["kind"] == REFERENCE, regulated], [OFF, SLACK, PV], PQ)
-        self.points["injection"], self.points["shunt"] = -nodes["demand"] * (nodes["kind"] != VIRTUAL), nodes["shunt"]
+        self.points["kind"] = np.select(
+            [np.isin(nodes["kind"], (DEAD, VIRTUAL)), nodes["kind"] == REFERENCE, regulated],
+            [OFF, SLACK, PV],
+            PQ,
+        )
+        self.points["injection"], self.points["shunt"] = (
+            -nodes["demand"] * (nodes["kind"] != VIRTUAL),
+            nodes["shunt"],
+        )
         self.points["q_min"], self.points["q_max"] = -np.inf, np.inf
-        start = np.where(base.feasible[:, None], phasors(base.points.x, n), nodes["v_start"] * np.exp(1j * nodes["angle_start"]))
+        start = np.where(
+            base.feasible[:, None],
+            phasors(base.points.x, n),
+            nodes["v_start"] * np.exp(1j * nodes["angle_start"]),
+        )
         start[self.points["kind"] == OFF] = 1.0
         self.points["v"], self.points["direction"] = np.abs(start), start / np.abs(start)
         self.to_nodes = [self._incidence(k) for k in range(len(problem))]
@@ -72,8 +89,14 @@ class DispatchGenes:
 
     def _node_ranges(self, nodes: Array) -> None:
         virtual, growth = nodes["kind"] == VIRTUAL, self.problem.form.growth
-        self.node_low = np.where(nodes["v_min"] > 0, nodes["v_min"], np.where(virtual, nodes["v_min"] / 4, np.minimum(_USUAL_VM_PU[0], nodes["v_max"])))
-        self.node_high = np.where(nodes["v_max"] < 2, nodes["v_max"], np.maximum(_USUAL_VM_PU[1], self.node_low))
+        self.node_low = np.where(
+            nodes["v_min"] > 0,
+            nodes["v_min"],
+            np.where(virtual, nodes["v_min"] / 4, np.minimum(_USUAL_VM_PU[0], nodes["v_max"])),
+        )
+        self.node_high = np.where(
+            nodes["v_max"] < 2, nodes["v_max"], np.maximum(_USUAL_VM_PU[1], self.node_low)
+        )
         self.node_power = np.ones(len(nodes))
         if growth is not None:
             variable = self.node[virtual] - len(self.problem.grid.nodes)
@@ -82,30 +105,56 @@ class DispatchGenes:
 
     def _incidence(self, k: int) -> Array | sparse.csr_matrix:
         """From a row of x to the power injected at each node."""
-        units, shares, n = self.problem.built.states.units[k], self.problem.built.states.shares[k], self.problem.n_nodes
+        units, shares, n = (
+            self.problem.built.states.units[k],
+            self.problem.built.states.shares[k],
+            self.problem.n_nodes,
+        )
         columns = self.first_unit + np.arange(len(units))
         entries = np.r_[units["s"], units["s2"], shares["s"]]
-        at = np.r_[columns, columns, 4 * shares["source"] + 1], np.r_[units["node"], units["node2"], shares["node"]]
+        at = (
+            np.r_[columns, columns, 4 * shares["source"] + 1],
+            np.r_[units["node"], units["node2"], shares["node"]],
+        )
         return sparse.csr_matrix((entries, at[::-1]), shape=(n, self.first_unit + len(units)))
 
     def _unit_ranges(self, units: Array) -> tuple[Array, Array]:
         own = units[self.state_of_unit, self.unit]
-        low, high = np.maximum(own["low"], np.minimum(-self.widest, own["high"])), np.minimum(own["high"], np.maximum(self.widest, own["low"]))
+        low, high = (
+            np.maximum(own["low"], np.minimum(-self.widest, own["high"])),
+            np.minimum(own["high"], np.maximum(self.widest, own["low"])),
+        )
         return np.where(self.falls, high, low), np.where(self.falls, low, high)
 
     def _encode(self, base: Solution) -> Array:
-        near, far = (np.r_[ends, nodes] for ends, nodes in zip(self._unit_ranges(base.states.units), (self.node_low, self.node_high), strict=True))
-        x = np.r_[base.points.x[self.state_of_unit, self.first_unit + self.unit], base.points.x[self.state_of_node, 4 * self.node + 1]]
+        near, far = (
+            np.r_[ends, nodes]
+            for ends, nodes in zip(
+                self._unit_ranges(base.states.units), (self.node_low, self.node_high), strict=True
+            )
+        )
+        x = np.r_[
+            base.points.x[self.state_of_unit, self.first_unit + self.unit],
+            base.points.x[self.state_of_node, 4 * self.node + 1],
+        ]
         share = np.divide(x - near, far - near, out=np.zeros_like(x), where=far != near)
         return np.clip(share, 0, 1) ** (1 / np.r_[self.unit_power, self.node_power])
 
     def _fill(self, x: Array, genes: Array, units: Array) -> None:
         """Write genomes into x, shaped (genome, state, variable)."""
         near, far = self._unit_ranges(units)
-        x[..., self.first_unit :] = np.where(np.isfinite(units["low"]) & (units["high"] != 0), units["low"], np.clip(0.0, units["low"], units["high"]))
-        x[:, self.state_of_unit, self.first_unit + self.unit] = near + (far - near) * genes[:, : len(near)] ** self.unit_power
+        x[..., self.first_unit :] = np.where(
+            np.isfinite(units["low"]) & (units["high"] != 0),
+            units["low"],
+            np.clip(0.0, units["low"], units["high"]),
+        )
+        x[:, self.state_of_unit, self.first_unit + self.unit] = (
+            near + (far - near) * genes[:, : len(near)] ** self.unit_power
+        )
         x[..., 1 : self.first_unit : 4] = self.problem.built.states.nodes["v_start"]
-        x[:, self.state_of_node, 4 * self.node + 1] = self.node_low + (self.node_high - self.node_low) * genes[:, len(near) :] ** self.node_power
+        x[:, self.state_of_node, 4 * self.node + 1] = (
+            self.node_low + (self.node_high - self.node_low) * genes[:, len(near) :] ** self.node_power
+        )
         if self.problem.form.covers_losses is not None:
             self._balance_source(x, units)
 
@@ -113,17 +162,27 @@ class DispatchGenes:
         """A transfer's source must follow its sink, so it moves by what is lacking, each unit by its room."""
         last = self.problem.n_nodes - 1
         for k, to_nodes in enumerate(self.to_nodes):
-            lacking = self.problem.built.states.nodes["demand"][k, last].real - (to_nodes @ x[:, k].T)[last].real
+            lacking = (
+                self.problem.built.states.nodes["demand"][k, last].real - (to_nodes @ x[:, k].T)[last].real
+            )
             tied = np.flatnonzero((units["node2"][k] == last) & (units["s2"][k] != 0))
             values = x[:, k, self.first_unit + tied]
-            room = np.where(lacking[:, None] > 0, np.minimum(units["high"][k, tied] - values, self.widest), np.maximum(units["low"][k, tied] - values, -self.widest))
-            x[:, k, self.first_unit + tied] += room * np.minimum(np.abs(lacking) / (np.abs(room).sum(axis=1) + 1e-300), 1.0)[:, None]
+            room = np.where(
+                lacking[:, None] > 0,
+                np.minimum(units["high"][k, tied] - values, self.widest),
+                np.maximum(units["low"][k, tied] - values, -self.widest),
+            )
+            x[:, k, self.first_unit + tied] += (
+                room * np.minimum(np.abs(lacking) / (np.abs(room).sum(axis=1) + 1e-300), 1.0)[:, None]
+            )
 
     def solve(self, genes: Array, controls: Array, presolve: Presolve | None = None) -> tuple[Points, Array]:
         """Score genomes whose `controls` are (genome, state, control). Points and costs come genome by genome."""
         problem, built = self.problem, self.problem.built
         count, n_states = len(genes), len(problem)
-        out = problem.solvers.new_points(built.states, controls.reshape(count * n_states, -1), count * n_states)
+        out = problem.solvers.new_points(
+            built.states, controls.reshape(count * n_states, -1), count * n_states
+        )
         x = out.x.reshape(count, n_states, -1)
         self._fill(x, genes, built.states.units)
         offsets = np.tile(built.offset, (count, 1))
@@ -138,7 +197,9 @@ class DispatchGenes:
                 self._score(states, out, genome * n_states + after, presolve, outages=True)
         return out, out.outcome["cost"].reshape(count, n_states) + offsets
 
-    def _score(self, states: States, out: Points, rows: Array, presolve: Presolve | None, outages: bool = False) -> None:
+    def _score(
+        self, states: States, out: Points, rows: Array, presolve: Presolve | None, outages: bool = False
+    ) -> None:
         problem = self.problem
         if problem.reschedules and not outages:
             rows = rows[problem.outage[rows % len(problem)] < 0]

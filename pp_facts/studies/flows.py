@@ -27,7 +27,9 @@ def prices(x: Array, n_nodes: int) -> Array:
     return x[..., 2 : 4 * n_nodes : 4] + 1j * x[..., 3 : 4 * n_nodes : 4]
 
 
-def branch_flows(branches: Array, v: Array, model: int = models.UNUSED, at_to: bool = False, u: complex | Array = 0j) -> Flows:
+def branch_flows(
+    branches: Array, v: Array, model: int = models.UNUSED, at_to: bool = False, u: complex | Array = 0j
+) -> Flows:
     """The flows when every branch holds a series control with the settings u = u0 + j·u1."""
     bus = np.stack([v[..., branches["f"]], v[..., branches["t"]]])
     u0, u1, inner = np.real(u), np.imag(u), bus.copy()
@@ -39,15 +41,24 @@ def branch_flows(branches: Array, v: Array, model: int = models.UNUSED, at_to: b
         models.SERIES_VOLTAGE: lambda: own + u * direction,
         models.QUADRATURE_VOLTAGE: lambda: own + 1j * u0 * np.exp(1j * u1) * direction,
     }.get(model, lambda: own)()
-    current = np.stack([branches["yff"] * inner[0] + branches["yft"] * inner[1], branches["ytf"] * inner[0] + branches["ytt"] * inner[1]])
+    current = np.stack(
+        [
+            branches["yff"] * inner[0] + branches["yft"] * inner[1],
+            branches["ytf"] * inner[0] + branches["ytt"] * inner[1],
+        ]
+    )
     if model in (models.COMPENSATION, models.ADMITTANCE):
         drop = inner[0] / branches["tap"] - inner[1]
-        for end, (z, turn) in enumerate(((branches["z_from"], 1 / branches["tap"].conj()), (branches["z_to"], -1))):
+        for end, (z, turn) in enumerate(
+            ((branches["z_from"], 1 / branches["tap"].conj()), (branches["z_to"], -1))
+        ):
             y = -1j * u0 if model == models.ADMITTANCE else 1 / (z - 1j * z.imag * u0)
             current[end] += (y - 1 / z) * drop * turn
     conductor = inner * current.conj()
     converter = model in (models.SERIES_VOLTAGE, models.QUADRATURE_VOLTAGE)
-    return Flows(conductor.real + 1j * (bus * current.conj()).imag if converter else conductor, conductor, inner)
+    return Flows(
+        conductor.real + 1j * (bus * current.conj()).imag if converter else conductor, conductor, inner
+    )
 
 
 def state_flows(branches: Array, on: Array, v: Array, controls: Array) -> Flows:
@@ -55,7 +66,9 @@ def state_flows(branches: Array, on: Array, v: Array, controls: Array) -> Flows:
     flows = branch_flows(branches, v)
     for control in controls[controls["model"] < models.SUSCEPTANCE]:
         site = [control["site"]]
-        own = branch_flows(branches[site], v, control["model"], bool(control["at_to"]), complex(*np.nan_to_num(control["u"])))
+        own = branch_flows(
+            branches[site], v, control["model"], bool(control["at_to"]), complex(*np.nan_to_num(control["u"]))
+        )
         for whole, part in zip(flows, own, strict=True):
             whole[:, site] = part
     return Flows(flows.supplied * on, flows.conductor * on, flows.voltage)

@@ -28,7 +28,9 @@ class Infeasible(OPFNotConverged):
 
 def flows_of(problem: Problem, solution: Solution, k: int) -> Flows:
     v = phasors(solution.points.x[k], problem.n_nodes)
-    return state_flows(problem.built.network.branches, solution.states.branch_on[k], v + 1e-12, solution.points.controls[k])
+    return state_flows(
+        problem.built.network.branches, solution.states.branch_on[k], v + 1e-12, solution.points.controls[k]
+    )
 
 
 def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
@@ -42,10 +44,14 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
         return pd.DataFrame(rows, columns=COLUMNS)
     x, z = solution.points.x[k], np.maximum(solution.points.z[k], 0) * outcome["price"]
     nodes, branches = solution.states.nodes[k], problem.built.network.branches
-    branch_key, _, share_key, _ = multiplier_offsets(len(nodes), len(branches), solution.states.units.shape[1], 0)
+    branch_key, _, share_key, _ = multiplier_offsets(
+        len(nodes), len(branches), solution.states.units.shape[1], 0
+    )
     n_real, vm = len(grid.nodes) * problem.copies, x[1 : 4 * len(nodes) : 4]
 
-    def note(limit: str, names: Any, value: Array, bound: Array, sign: float, unit: str, scale: float, price: Array) -> None:
+    def note(
+        limit: str, names: Any, value: Array, bound: Array, sign: float, unit: str, scale: float, price: Array
+    ) -> None:
         with np.errstate(invalid="ignore"):
             excess = sign * (value - bound)
         for i in np.flatnonzero(excess > -_BINDS):
@@ -53,10 +59,26 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
             shortfall = excess[i] * scale * (excess[i] > FEASIBLE)
             shadow = price[i] / scale if outcome["violation"] == 0 else math.nan
             label = f"{limit} at the loading margin" if stressed else limit
-            rows.append((label, table, index, grid.label(table, index), value[i] * scale, bound[i] * scale, shortfall, unit, shadow))
+            rows.append(
+                (
+                    label,
+                    table,
+                    index,
+                    grid.label(table, index),
+                    value[i] * scale,
+                    bound[i] * scale,
+                    shortfall,
+                    unit,
+                    shadow,
+                )
+            )
 
     def bus(node: int) -> tuple[str, int, bool]:
-        return "bus", int(grid.node_bus[node % len(grid.nodes)]) if node < n_real else -1, len(grid.nodes) <= node < n_real
+        return (
+            "bus",
+            int(grid.node_bus[node % len(grid.nodes)]) if node < n_real else -1,
+            len(grid.nodes) <= node < n_real,
+        )
 
     def branch(number: int) -> tuple[str, int, bool]:
         return (*grid.branch_names[number], False)
@@ -66,7 +88,16 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
     by_current = problem.built.network.limit_is_current
     seen = np.abs(flows.voltage) ** 2 if by_current else np.ones((2, 1))
     unit = "MVA at 1 pu" if by_current else "MVA"
-    note("flow", branch, flows.loading(by_current).max(axis=0), branches["limit"], 1, unit, sn_mva, (by_end[:, :2].T * seen).sum(axis=0))
+    note(
+        "flow",
+        branch,
+        flows.loading(by_current).max(axis=0),
+        branches["limit"],
+        1,
+        unit,
+        sn_mva,
+        (by_end[:, :2].T * seen).sum(axis=0),
+    )
     angle = np.where(on, x[4 * branches["f"]] - x[4 * branches["t"]], np.nan)
     note("min angle", branch, angle, branches["angle_min"], -1, "°", math.degrees(1), by_end[:, 2])
     note("max angle", branch, angle, branches["angle_max"], 1, "°", math.degrees(1), by_end[:, 3])
@@ -75,16 +106,42 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
     note("max voltage", bus, free, nodes["v_max"][:n_real], 1, "pu", 1.0, z[1 : 2 * n_real : 2])
     shares = solution.states.shares[k]
     if len(shares) and (most := problem.form.vcpi_limit):
-        index = most * (shares["stress0"] + shares["stress1"] * vm[shares["source"]]) / np.maximum(vm[shares["node"]], 1e-9) ** 2
-        note("VCPI", lambda i: bus(shares["node"][i]), index, np.full(len(shares), most), 1, "", 1.0, z[share_key:] * vm[shares["node"]] ** 2 / most)
+        index = (
+            most
+            * (shares["stress0"] + shares["stress1"] * vm[shares["source"]])
+            / np.maximum(vm[shares["node"]], 1e-9) ** 2
+        )
+        note(
+            "VCPI",
+            lambda i: bus(shares["node"][i]),
+            index,
+            np.full(len(shares), most),
+            1,
+            "",
+            1.0,
+            z[share_key:] * vm[shares["node"]] ** 2 / most,
+        )
 
     who, row = problem.form.participants, problem.row[k]
-    power = np.where(problem.built.alive[k, :, None] & (who.high[row] > who.low[row]), problem.powers(x[None], np.array([k]))[0], np.nan)
+    power = np.where(
+        problem.built.alive[k, :, None] & (who.high[row] > who.low[row]),
+        problem.powers(x[None], np.array([k]))[0],
+        np.nan,
+    )
     power[who.is_load] = np.nan
     for quantity, name, unit in ((P, "P", "MW"), (Q, "Q", "Mvar")):
         for word, bound, sign in (("min", who.low, -1), ("max", who.high, 1)):
             names = lambda i: (who.table[i].removesuffix("_far"), int(who.index[i]), False)  # noqa: E731
-            note(f"{word} {name}", names, power[:, quantity], bound[row, :, quantity], sign, unit, sn_mva, np.full(len(who), np.nan))
+            note(
+                f"{word} {name}",
+                names,
+                power[:, quantity],
+                bound[row, :, quantity],
+                sign,
+                unit,
+                sn_mva,
+                np.full(len(who), np.nan),
+            )
 
     if outcome["violation"]:
         lacking = _imbalance(problem, solution, k, flows)
@@ -93,14 +150,30 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
                 amount = np.where(sign * part > 1e-4, sign * part, np.nan)
                 note(f"{name} power {word}", bus, amount, np.zeros(len(part)), 1, unit, sn_mva, amount)
         for control in solution.points.controls[k, : len(grid.controls)]:
-            supplied = flows.supplied[control["at_to"], control["site"]] if control["model"] < SUSCEPTANCE else 0j
-            for target, value, unit in ((control["hold_p"], supplied.real, "MW"), (control["hold_q"], supplied.imag, "Mvar")):
+            supplied = (
+                flows.supplied[control["at_to"], control["site"]] if control["model"] < SUSCEPTANCE else 0j
+            )
+            for target, value, unit in (
+                (control["hold_p"], supplied.real, "MW"),
+                (control["hold_q"], supplied.imag, "Mvar"),
+            ):
                 if abs(value - target) > _BINDS:
                     site = lambda _, number=control["site"]: branch(number)  # noqa: E731
-                    note("device set-point", site, np.array([value]), np.array([target]), np.sign(value - target), unit, sn_mva, z)
+                    note(
+                        "device set-point",
+                        site,
+                        np.array([value]),
+                        np.array([target]),
+                        np.sign(value - target),
+                        unit,
+                        sn_mva,
+                        z,
+                    )
     table = pd.DataFrame(rows, columns=COLUMNS)
     size = table.shortfall / table.unit.map({"pu": 1.0, "": 1.0, "°": math.degrees(1)}).fillna(sn_mva)
-    return table.iloc[np.lexsort((-table.shadow_price.fillna(-1), table.limit != "flow", -size))].reset_index(drop=True)
+    return table.iloc[np.lexsort((-table.shadow_price.fillna(-1), table.limit != "flow", -size))].reset_index(
+        drop=True
+    )
 
 
 def _imbalance(problem: Problem, solution: Solution, k: int, flows: Flows) -> Array:
@@ -135,8 +208,14 @@ def describe(broken: pd.DataFrame, most: int = 5) -> str:
     for row in broken.head(most).itertuples():
         where = f" in state {row.state!r}" if getattr(row, "state", "base") != "base" else ""
         if "power" in row.limit:
-            texts.append(f"{row.shortfall:.4g} {row.unit} of {row.limit} at {row.name}{where}, with generation at its limits")
+            texts.append(
+                f"{row.shortfall:.4g} {row.unit} of {row.limit} at {row.name}{where}, with generation at its limits"
+            )
         else:
-            amounts = f"{row.value:.5g} against {row.bound:.5g}, short by {row.shortfall:.3g} {row.unit}".rstrip()
-            texts.append(f"{row.limit} limit of {row.name} (net.{row.et} row {row.element}){where}: {amounts}")
+            amounts = (
+                f"{row.value:.5g} against {row.bound:.5g}, short by {row.shortfall:.3g} {row.unit}".rstrip()
+            )
+            texts.append(
+                f"{row.limit} limit of {row.name} (net.{row.et} row {row.element}){where}: {amounts}"
+            )
     return "; ".join(texts) + (f"; and {len(broken) - most} more" if len(broken) > most else "")

@@ -20,8 +20,21 @@ _PROBE_MVAR = 1e-4
 class Pricing:
     """`money` is what a unit of hourly cost weighs in the objective. Arrays run over the plan's controls."""
 
-    def __init__(self, catalogue: Catalogue, plan: Sequence[int], economics: Economics | None, money: float, loss_price: float) -> None:
-        self.catalogue, self.plan, self.economics, self.money, self.loss_price = catalogue, plan, economics, money, loss_price
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        plan: Sequence[int],
+        economics: Economics | None,
+        money: float,
+        loss_price: float,
+    ) -> None:
+        self.catalogue, self.plan, self.economics, self.money, self.loss_price = (
+            catalogue,
+            plan,
+            economics,
+            money,
+            loss_price,
+        )
         self.controls = controls = catalogue.controls(plan)
         self.templates = [catalogue.templates[catalogue.group[candidate]] for candidate in plan]
         self.owner = np.array([d for d, template in enumerate(self.templates) for _ in template.parts], int)
@@ -54,14 +67,21 @@ class Pricing:
     def investments(self, sizes: Array) -> list[float]:
         if self.economics is None:
             return [0.0] * len(self.plan)
-        return [self.economics.investment(t.kind.name, rating) for t, rating in zip(self.templates, self.ratings(sizes), strict=True)]
+        return [
+            self.economics.investment(t.kind.name, rating)
+            for t, rating in zip(self.templates, self.ratings(sizes), strict=True)
+        ]
 
     def running(self) -> Array:
         """What a unit of each size adds to the operating cost: a plant's fuel, and its output where losses count."""
         running = np.zeros(len(self.owner))
         for control, model in enumerate(self.models):
             if model == models.ACTIVE_POWER:
-                per_mwh = self.economics.running_cost(self.templates[self.owner[control]].kind.name) if self.economics else 0.0
+                per_mwh = (
+                    self.economics.running_cost(self.templates[self.owner[control]].kind.name)
+                    if self.economics
+                    else 0.0
+                )
                 running[control] = self.loss_price + self.money * per_mwh * self.catalogue.grid.sn_mva
         return running
 
@@ -97,7 +117,11 @@ class Pricing:
         low, high = 0.0, 1.0
         for _ in range(30):
             middle = (low + high) / 2
-            low, high = (middle, high) if sum(self.investments(least + middle * (sizes - least))) <= budget else (low, middle)
+            low, high = (
+                (middle, high)
+                if sum(self.investments(least + middle * (sizes - least))) <= budget
+                else (low, middle)
+            )
         return least + low * (sizes - least)
 
     def commercial(self, sizes: Array, upwards: bool) -> Array:
@@ -107,10 +131,12 @@ class Pricing:
             row, per_size = self.templates[self.owner[control]].row, self._mvar(control, 1.0)
             size, most = sizes[control] * per_size, self.reach[control] * per_size
             if row["step"]:
-                steps = math.ceil(size / row["step"] - 1e-3) if upwards else math.floor(size / row["step"] + 1e-3)
+                steps = (
+                    math.ceil(size / row["step"] - 1e-3) if upwards else math.floor(size / row["step"] + 1e-3)
+                )
                 size = min(steps, math.floor(most / row["step"] + 1e-9)) * row["step"]
             if size < row["smallest"] - 1e-9:
-                size = row["smallest"] * (upwards and 0 < size and row["smallest"] <= most)
+                size = row["smallest"] * (upwards and size > 0 and row["smallest"] <= most)
             sizes[control] = size / per_size
         return sizes
 
@@ -119,7 +145,10 @@ class Pricing:
         controls = self.controls.copy()
         low, high = np.maximum(controls["low"], -sizes), np.minimum(controls["high"], sizes)
         setting = np.where(high > -low, high, low)
-        controls["low"], controls["high"] = np.where(self.fixed, setting, low), np.where(self.fixed, setting, high)
+        controls["low"], controls["high"] = (
+            np.where(self.fixed, setting, low),
+            np.where(self.fixed, setting, high),
+        )
         return controls
 
     def devices(self, sizes: Array) -> tuple[Device, ...]:
@@ -129,6 +158,8 @@ class Pricing:
         for control, part, d in zip(sized, parts, self.owner, strict=True):
             unit = part.per_unit(self.catalogue.grid.sn_mva) * (devices[d].row.get("scaling", 1.0) or 1.0)
             low, high = (round(float(control[bound] / unit), 12) + 0.0 for bound in ("low", "high"))
-            values = {part.high: high, part.setting: min(max(0.0, low), high)} | ({part.low: low} if part.low else {})
+            values = {part.high: high, part.setting: min(max(0.0, low), high)} | (
+                {part.low: low} if part.low else {}
+            )
             devices[d] = devices[d].with_values(**values)
         return tuple(devices)

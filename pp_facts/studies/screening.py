@@ -57,5 +57,13 @@ def _clusters(gains: Array, weight: Array, count: int) -> list[tuple[Array, int,
         members = np.flatnonzero(labels == label)
         shares = (importance[members] + 1e-300) / (importance[members] + 1e-300).sum()
         pick = int(members[((features[members] - shares @ features[members]) ** 2).sum(axis=1).argmin()])
-        clusters.append((members, pick, float(np.clip(np.average(size[members], weights=weight[members] + 1e-300) / size[pick], 0.5, 2))))
+        clusters.append(
+            (
+                members,
+                pick,
+                float(
+                    np.clip(np.average(size[members], weights=weight[members] + 1e-300) / size[pick], 0.5, 2)
+                ),
+            )
+        )
     return clusters

@@ -43,7 +43,10 @@ class MinimumCut:
 def _congested(study: Study) -> Array:
     """The branches that are at or beyond their limit in any state."""
     problem, n = study.problem, len(study.grid.branches)
-    loading = [flows_of(problem, study.base, k).loading(problem.built.network.limit_is_current).max(axis=0)[:n] for k in range(len(study))]
+    loading = [
+        flows_of(problem, study.base, k).loading(problem.built.network.limit_is_current).max(axis=0)[:n]
+        for k in range(len(study))
+    ]
     return np.max(loading, axis=0) > study.grid.branches["limit"] - 1e-5
 
 
@@ -51,12 +54,18 @@ def _cut(grid: Grid, supply: Array, demand: Array) -> Array:
     """Which nodes lie on the source's side. Capacities are whole numbers, which networkx needs to be exact."""
     graph = nx.DiGraph()
     graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
-    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.branches["limit"], strict=True))
+    ends = list(
+        zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.branches["limit"], strict=True)
+    )
     edges = [*ends, *((t, f, limit) for f, t, limit in ends)]
     edges += [(_SOURCE, node, supply[node]) for node in np.flatnonzero(supply).tolist()]
     edges += [(node, _SINK, demand[node]) for node in np.flatnonzero(demand).tolist()]
     for a, b, capacity in edges:
-        graph.add_edge(a, b, capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + round(min(capacity, 1e6) * 1e6))
+        graph.add_edge(
+            a,
+            b,
+            capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + round(min(capacity, 1e6) * 1e6),
+        )
     return np.isin(np.arange(len(grid.nodes)), list(nx.minimum_cut(graph, _SOURCE, _SINK)[1][0] - {_SOURCE}))
 
 
@@ -68,7 +77,9 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
     """
     grid, who, congested = study.grid, study.grid.participants(), _congested(study)
     if not np.isfinite(grid.branches["limit"]).any():
-        raise InputError("A minimum cut needs ratings, but no branch has a max_loading_percent. Set it in net.line and net.trafo.")
+        raise InputError(
+            "A minimum cut needs ratings, but no branch has a max_loading_percent. Set it in net.line and net.trafo."
+        )
     f, t, n = grid.branches["f"].astype(int), grid.branches["t"].astype(int), len(grid.nodes)
     most = np.clip(who.high[0, :, P], 0, 1e6)
     supply, demand = (np.bincount(who.node, most * side, n) for side in (who.sign > 0, who.is_load))
@@ -78,16 +89,28 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
         sides = []
         for branch in np.flatnonzero(congested):
             sending, receiving = (f[branch], t[branch]) if forward[branch] else (t[branch], f[branch])
-            sides.append(_cut(grid, supply + 1e6 * (np.arange(n) == sending), demand + 1e6 * (np.arange(n) == receiving)))
+            sides.append(
+                _cut(
+                    grid, supply + 1e6 * (np.arange(n) == sending), demand + 1e6 * (np.arange(n) == receiving)
+                )
+            )
     crossing = np.any([side[f] != side[t] for side in sides], axis=0)
     touched = np.r_[f[congested], t[congested]]
     candidate = crossing & ~congested & (np.isin(f, touched) | np.isin(t, touched))
     names = grid.branch_names[crossing]
     table = pd.DataFrame(
-        {"name": [grid.label(*name) for name in names], "limit_mva": grid.branches["limit"][crossing] * grid.sn_mva, "overloaded": congested[crossing], "candidate": candidate[crossing]},
+        {
+            "name": [grid.label(*name) for name in names],
+            "limit_mva": grid.branches["limit"][crossing] * grid.sn_mva,
+            "overloaded": congested[crossing],
+            "candidate": candidate[crossing],
+        },
         pd.MultiIndex.from_arrays(names.T, names=["et", "element"]),
     )
-    parts = [(grid.branches["limit"][side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()) for side in sides]
+    parts = [
+        (grid.branches["limit"][side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum())
+        for side in sides
+    ]
     narrowest = int(np.argmin([sum(part) for part in parts]))
     through, generation, load = (float(value * grid.sn_mva) for value in parts[narrowest])
     buses = grid.net.bus.index[(grid.bus_node >= 0) & sides[narrowest][grid.bus_node]].tolist()
@@ -114,5 +137,7 @@ def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
     who.low[0, who.slack, P], who.high[0, who.slack, P] = -np.inf, np.inf
     who.low[0, who.regulates, 1], who.high[0, who.regulates, 1] = -np.inf, np.inf
     who.v_low[0, who.regulates] = who.v_high[0, who.regulates] = point.vm[who.node[who.regulates]]
-    flow = Problem(grid.without_limits(point.controls), Formulation(who, *each_scenario(who), loss_price=grid.sn_mva), [])
+    flow = Problem(
+        grid.without_limits(point.controls), Formulation(who, *each_scenario(who), loss_price=grid.sn_mva), []
+    )
     return first_order_gains(flow, flow.solve(NO_CONTROLS), catalogue, np.array([0]))[0].sum(axis=1)

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
 
 from ..grid.controls import setting_sizes
+from ..kernels.cuts import lowest_point
 from ..kernels.records import FAILED, SERIES_VOLTAGE, SUSCEPTANCE, Array
 from .candidates import Catalogue, Sites
 from .economics import Economics
@@ -50,7 +49,9 @@ class Scored:
 class Sizer:
     """Scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
 
-    def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6) -> None:
+    def __init__(
+        self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6
+    ) -> None:
         self.study, self.catalogue, self.economics = study, catalogue, economics
         if study.objective.per_investment:
             self.money = 0.0
@@ -64,7 +65,13 @@ class Sizer:
     def work(self) -> float:
         """What a score costs, in nodes of OPFs. Each solve has an overhead worth some thirty nodes."""
         study = self.study
-        solves = 1 if self.economics is None or not study.objective.money else 1.5 if len(study) == 1 else self.rounds / 2
+        solves = (
+            1
+            if self.economics is None or not study.objective.money
+            else 1.5
+            if len(study) == 1
+            else self.rounds / 2
+        )
         return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.dearness
 
     @cached_property
@@ -74,7 +81,9 @@ class Sizer:
         for candidate in range(len(self.catalogue)) if self.economics else ():
             pricing = self.pricing((candidate,))
             fixed[candidate] = pricing.charge(0 * pricing.reach)
-            by_part[candidate, : len(pricing.reach)] = pricing.prices(pricing.reach, average=True, running=False) * pricing.reach
+            by_part[candidate, : len(pricing.reach)] = (
+                pricing.prices(pricing.reach, average=True, running=False) * pricing.reach
+            )
         return fixed, by_part
 
     def start_from(self, plan: Sites, hints: dict[int, list[float]]) -> tuple[float, ...] | None:
@@ -82,10 +91,16 @@ class Sizer:
         if len(self.study) == 1 or not hints:
             return None
         parts = [len(self.catalogue.templates[self.catalogue.group[candidate]].parts) for candidate in plan]
-        return tuple(size for candidate, n in zip(plan, parts, strict=True) for size in hints.get(candidate, [math.nan] * n))
+        return tuple(
+            size
+            for candidate, n in zip(plan, parts, strict=True)
+            for size in hints.get(candidate, [math.nan] * n)
+        )
 
     def pricing(self, plan: Sites) -> Pricing:
-        pricing = Pricing(self.catalogue, plan, self.economics, self.money, self.study.problem.form.loss_price)
+        pricing = Pricing(
+            self.catalogue, plan, self.economics, self.money, self.study.problem.form.loss_price
+        )
         series = pricing.controls["model"] < SUSCEPTANCE
         pricing.currents[series] = self._base_currents[pricing.controls["site"][series]]
         return pricing
@@ -95,19 +110,40 @@ class Sizer:
         cost, investment = value.cost + float(pricing.running() @ sizes), sum(pricing.investments(sizes))
         score = cost + (self.money * self.economics.hourly(investment) if self.economics else 0.0)
         if study.objective.per_investment:
-            score = study.scale * (cost - study.base_value.cost) / (investment / 1e6) if investment > 0 else 0.0
+            score = (
+                study.scale * (cost - study.base_value.cost) / (investment / 1e6) if investment > 0 else 0.0
+            )
         score += _TIE * study.scale * len(pricing.plan)
         if value.violation:
-            score = score * (not study.objective.per_investment) + _INFEASIBLE * study.scale * (1 + value.violation)
-        return Scored(score if math.isfinite(score) else math.inf, cost, value.violation, investment, tuple(sizes.tolist()), tuple(pricing.currents.tolist()))
+            score = score * (not study.objective.per_investment) + _INFEASIBLE * study.scale * (
+                1 + value.violation
+            )
+        return Scored(
+            score if math.isfinite(score) else math.inf,
+            cost,
+            value.violation,
+            investment,
+            tuple(sizes.tolist()),
+            tuple(pricing.currents.tolist()),
+        )
 
     def solve(self, pricing: Pricing, sizes: Array, threads: Executor | None = None) -> Solution:
         """All states with the devices at these sizes."""
-        solution = self.study.problem.solve(pricing.sized(sizes), self.study.base, threads=threads) if pricing.plan else self.study.base
+        solution = (
+            self.study.problem.solve(pricing.sized(sizes), self.study.base, threads=threads)
+            if pricing.plan
+            else self.study.base
+        )
         self.note_currents(pricing, solution)
         return solution
 
-    def score(self, plan: Sites, start: tuple[float, ...] | None = None, threads: Executor | None = None, rounds: int | None = None) -> Scored:
+    def score(
+        self,
+        plan: Sites,
+        start: tuple[float, ...] | None = None,
+        threads: Executor | None = None,
+        rounds: int | None = None,
+    ) -> Scored:
         """`start` suggests sizes; NaN stands for a device's whole range."""
         pricing = self.pricing(plan)
         if not plan:
@@ -126,8 +162,12 @@ class Sizer:
             best = self._by_cutting_planes(pricing, affordable, threads, rounds or self.rounds)
         if pricing.fixed.any() and math.isfinite(best.score):
             options = {tuple(pricing.commercial(np.array(best.sizes), upwards)) for upwards in (False, True)}
-            fitting = [sizes for sizes in map(np.array, sorted(options)) if pricing.within_budget(sizes) is sizes]
-            best = min((self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score)
+            fitting = [
+                sizes for sizes in map(np.array, sorted(options)) if pricing.within_budget(sizes) is sizes
+            ]
+            best = min(
+                (self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score
+            )
         return best
 
     def _at(self, pricing: Pricing, sizes: Array, threads: Executor | None) -> Scored:
@@ -166,7 +206,9 @@ class Sizer:
         assert best is not None
         return best
 
-    def _by_cutting_planes(self, pricing: Pricing, sizes: Array, threads: Executor | None, rounds: int) -> Scored:
+    def _by_cutting_planes(
+        self, pricing: Pricing, sizes: Array, threads: Executor | None, rounds: int
+    ) -> Scored:
         study, problem = self.study, self.study.problem
         budgeted = self.economics is not None and self.economics.budget is not None
         if not (study.objective.money or budgeted or pricing.fixed.any()):
@@ -174,10 +216,14 @@ class Sizer:
         cuts: list[tuple[Array, Array]] = []
         solution, unchanged, best, centre, radius = study.base, None, None, sizes, 1.0
         for _ in range(rounds):
-            solution = problem.solve(pricing.sized(sizes), solution if best else study.base, unchanged, threads)
+            solution = problem.solve(
+                pricing.sized(sizes), solution if best else study.base, unchanged, threads
+            )
             use = self.note_currents(pricing, solution)
             sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
-            scored = self.scored(pricing, sizes, study.value(solution, lambda sizes=sizes: pricing.devices(sizes)))  # type: ignore[misc]
+            scored = self.scored(
+                pricing, sizes, study.value(solution, lambda sizes=sizes: pricing.devices(sizes))
+            )  # type: ignore[misc]
             if pricing.within_budget(sizes) is not sizes:  # a rating by the operating current has grown
                 scored = Scored(math.inf, sizes=scored.sizes)
             if best is None or scored.score < best.score:
@@ -193,7 +239,9 @@ class Sizer:
             if wanted is None or (best.feasible and promise < 1e-4 * gain + _TIE * study.scale):
                 break
             # A state that used less than both the old and the new size has the same solution.
-            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(axis=1)
+            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(
+                axis=1
+            )
             sizes = wanted
         assert best is not None
         return best
@@ -203,29 +251,45 @@ class Sizer:
         controls, outcome = self.study.problem.new_controls(solution), solution.points.outcome
         g, low, high = controls["gradient"], pricing.controls["low"], pricing.controls["high"]
         wants_more = np.where(g[..., 0] < 0, sizes <= high, sizes <= -low)
-        free = -np.where(controls["model"] == SERIES_VOLTAGE, np.hypot(g[..., 0], g[..., 1]), np.abs(g[..., 0]) * wants_more)
-        slope = np.where(pricing.fixed, g[..., 0] * np.where(high > -low, 1, -1), free * (use >= 0.99 * sizes)[:, None]).sum(axis=1)
+        free = -np.where(
+            controls["model"] == SERIES_VOLTAGE,
+            np.hypot(g[..., 0], g[..., 1]),
+            np.abs(g[..., 0]) * wants_more,
+        )
+        slope = np.where(
+            pricing.fixed, g[..., 0] * np.where(high > -low, 1, -1), free * (use >= 0.99 * sizes)[:, None]
+        ).sum(axis=1)
         # A little more than the violation, so that the next size is on its feasible side.
         cost = solution.cost - self.study.base.cost + outcome["penalty"] * outcome["violation"] * 1.05
         return cost - slope @ sizes, slope
 
-    def _lowest(self, pricing: Pricing, cuts: list[tuple[Array, Array]], centre: Array, radius: float) -> tuple[Array, float]:
+    def _lowest(
+        self, pricing: Pricing, cuts: list[tuple[Array, Array]], centre: Array, radius: float
+    ) -> tuple[Array, float]:
         """The best sizes by the cuts, near the centre, and how much better they promise to be."""
-        study, n = self.study, len(centre)
-        height, slope = (np.concatenate(part) for part in zip(*cuts, strict=True))
-        group, prices = np.tile(study.group, len(cuts)), pricing.prices(centre)
-        picks = sparse.csr_matrix((-np.ones(len(group)), (np.arange(len(group)), group)), shape=(len(group), len(study.weight)))
-        matrix, limits = sparse.hstack([slope, picks]), -height
+        study, prices = self.study, pricing.prices(centre)
+        # Groups of cuts must be contiguous. States come in the order of their groups.
+        weight = np.maximum(study.weight, 1e-9)[study.group]
+        height = (np.stack([cut[0] for cut in cuts], axis=1) * weight[:, None]).ravel()
+        slope = (np.stack([cut[1] for cut in cuts], axis=1) * weight[:, None, None]).reshape(len(height), -1)
+        starts = len(cuts) * np.searchsorted(study.group, np.arange(len(study.weight) + 1))
         if self.economics is not None and self.economics.budget is not None:
-            slopes = pricing.slopes(centre)
-            matrix = sparse.vstack([matrix, np.r_[slopes, np.zeros(len(study.weight))] / 1e6])
-            limits = np.r_[limits, (self.economics.budget - sum(pricing.investments(centre)) + slopes @ centre) / 1e6]
+            # One more group: nothing, or a steep price on what exceeds the budget.
+            money = pricing.slopes(centre)
+            steep = 10 * (np.abs(slope).sum(axis=0) / np.where(money > 0, money, np.inf)).max()
+            excess = sum(pricing.investments(centre)) - self.economics.budget - money @ centre
+            height, slope = np.r_[height, 0.0, steep * excess], np.vstack([slope, 0 * money, steep * money])
+            starts = np.r_[starts, len(height)]
         low = np.where(pricing.sizable, np.maximum(centre * (1 - 0.6 * radius), pricing.least), centre)
-        high = np.where(pricing.sizable, np.minimum(centre + radius * (centre + 0.1 * pricing.reach), pricing.reach), centre)
-        bounds = [*zip(low, high, strict=True), *[(None, None)] * len(study.weight)]
-        result = linprog(np.r_[prices, np.maximum(study.weight, 1e-9)], matrix, limits, bounds=bounds)
-        if not result.success:
-            return centre, 0.0
-        here = np.full(len(study.weight), -np.inf)
-        np.maximum.at(here, group, height + slope @ centre)
-        return np.clip(result.x[:n], low, high), float(prices @ centre + np.maximum(study.weight, 1e-9) @ here - result.fun)
+        high = np.where(
+            pricing.sizable,
+            np.minimum(centre + radius * (centre + 0.1 * pricing.reach), pricing.reach),
+            centre,
+        )
+        shares = lowest_point(height + slope @ low, slope * (high - low), starts, prices * (high - low))
+        best = np.where(shares < 1e-5, low, np.where(shares > 1 - 1e-5, high, low + shares * (high - low)))
+        here, there = (
+            prices @ sizes + np.maximum.reduceat(height + slope @ sizes, starts[:-1]).sum()
+            for sizes in (centre, best)
+        )
+        return best, float(here - there)

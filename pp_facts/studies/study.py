@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -27,26 +27,41 @@ class Setting:
     """The checked arguments that define a study, beside the net."""
 
     objective: Objective
-    scenarios: Scenarios = field(default_factory=lambda: as_scenarios(None))
-    contingencies: Contingencies | None = None
-    flow_limit: str = "current"
-    loading_margin: float | None = None
-    shedding_price: float | None = None
+    scenarios: Scenarios
+    contingencies: Contingencies | None
+    flow_limit: str
+    loading_margin: float | None
+    shedding_price: float | None
 
     @classmethod
     def checked(
-        cls, objective: Any, scenarios: Any, contingencies: Any, flow_limit: str, loading_margin: float | None, shedding_price: float | None
+        cls,
+        objective: Any,
+        scenarios: Any = None,
+        contingencies: Any = None,
+        flow_limit: str = "current",
+        loading_margin: float | None = None,
+        shedding_price: float | None = None,
     ) -> "Setting":
         objective = as_objective(objective)
         if loading_margin is not None:
             check_number("loading_margin", loading_margin)
             if objective.worst_case:
-                raise InputError(f"loading_margin does not go with the objective {objective.name!r}, which is a margin itself.")
+                raise InputError(
+                    f"loading_margin does not go with the objective {objective.name!r}, which is a margin itself."
+                )
         if shedding_price is not None:
             check_number("shedding_price", shedding_price, above=True)
             if not objective.money:
                 raise InputError('shedding_price needs the objective "cost" or "welfare".')
-        return cls(objective, as_scenarios(scenarios), as_contingencies(contingencies), flow_limit, loading_margin or None, shedding_price)
+        return cls(
+            objective,
+            as_scenarios(scenarios),
+            as_contingencies(contingencies),
+            flow_limit,
+            loading_margin or None,
+            shedding_price,
+        )
 
 
 @dataclass(frozen=True)
@@ -65,11 +80,17 @@ class Study:
         self.grid = grid = net if isinstance(net, Grid) else Grid(net, setting.flow_limit)
         form = self.objective.formulate(grid, grid.participants(scenarios.resolve(grid.net), len(scenarios)))
         outages = list_outages(setting.contingencies, grid, self.objective.zones(grid))
-        self.problem = problem = Problem(grid, form, outages, setting.contingencies, setting.loading_margin, setting.shedding_price)
+        self.problem = problem = Problem(
+            grid, form, outages, setting.contingencies, setting.loading_margin, setting.shedding_price
+        )
 
         self.scenario = form.scenario[problem.row]
         out = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
-        self.hours = scenarios.hours[self.scenario] * np.r_[out, 1 - out.sum()][problem.outage] * (form.sample[problem.row] == 0)
+        self.hours = (
+            scenarios.hours[self.scenario]
+            * np.r_[out, 1 - out.sum()][problem.outage]
+            * (form.sample[problem.row] == 0)
+        )
         if self.objective.worst_case:
             self.group, self.weight = self.scenario, scenarios.hours / scenarios.hours.sum()
         else:
@@ -78,7 +99,11 @@ class Study:
         self.base = problem.solve(NO_CONTROLS, threads=threads)
         self.base_value = self.value(self.base)
         own = np.abs(self.base.points.outcome["cost"])
-        self.scale = max(abs(self.base_value.cost), self.total(own), 1e-3) if math.isfinite(self.base_value.cost) else 1.0
+        self.scale = (
+            max(abs(self.base_value.cost), self.total(own), 1e-3)
+            if math.isfinite(self.base_value.cost)
+            else 1.0
+        )
 
     def __len__(self) -> int:
         return len(self.problem)
@@ -97,10 +122,18 @@ class Study:
     def subset(self, kept: Array, weight: Array) -> "Study":
         """The study of some states, which stand for all with these group weights. Without a plan it costs the same."""
         part = copy.copy(self)
-        part.problem, part.scenario, part.hours = self.problem.subset(kept), self.scenario[kept], self.hours[kept]
+        part.problem, part.scenario, part.hours = (
+            self.problem.subset(kept),
+            self.scenario[kept],
+            self.hours[kept],
+        )
         part.group, part.weight = np.unique(self.group[kept], return_inverse=True)[1], weight
         base = self.base
-        part.base = Solution(type(base.states)(*(a[kept] for a in base.states)), type(base.points)(*(a[kept] for a in base.points)), base.cost[kept])
+        part.base = Solution(
+            type(base.states)(*(a[kept] for a in base.states)),
+            type(base.points)(*(a[kept] for a in base.points)),
+            base.cost[kept],
+        )
         part.shift, part.kept = 0.0, kept
         if math.isfinite(self.base_value.cost):
             part.shift = self.base_value.cost - part.value(part.base).cost
@@ -125,7 +158,10 @@ class Study:
         worst = self.by_group(solution.cost)[self.group]
         counts = solution.cost >= worst - near * np.abs(worst)
         if not near:
-            counts = np.isin(np.arange(len(self)), [np.flatnonzero(counts & (self.group == g))[0] for g in range(len(self.weight))])
+            counts = np.isin(
+                np.arange(len(self)),
+                [np.flatnonzero(counts & (self.group == g))[0] for g in range(len(self.weight))],
+            )
         return counts * (self.weight / np.bincount(self.group, counts))[self.group]
 
     def value(self, solution: Solution, devices: Callable[[], tuple] = tuple) -> Value:

@@ -23,7 +23,9 @@ def first_order_gains(problem: Problem, solution: Solution, catalogue: Catalogue
             for part, control in enumerate(catalogue.template_controls(group)):
                 for copy in range(problem.copies):
                     slope = _slopes(problem, solution, states[chunk], control, catalogue, members, copy)
-                    gains[chunk[:, None], members, part] += _over_range(slope, control, catalogue.templates[group].kind.stock_table)
+                    gains[chunk[:, None], members, part] += _over_range(
+                        slope, control, catalogue.templates[group].kind.stock_table
+                    )
     gains[solution.points.outcome["status"][states] == FAILED] = 0.0
     return np.nan_to_num(gains)
 
@@ -39,7 +41,15 @@ def _over_range(slope: Array, control: Array, fixed: object) -> Array:
     return np.maximum(-slope.real * low, -slope.real * high)
 
 
-def _slopes(problem: Problem, solution: Solution, states: Array, control: Array, catalogue: Catalogue, members: Array, copy: int) -> Array:
+def _slopes(
+    problem: Problem,
+    solution: Solution,
+    states: Array,
+    control: Array,
+    catalogue: Catalogue,
+    members: Array,
+    copy: int,
+) -> Array:
     """∂L/∂u0 + j·∂L/∂u1 at u = 0."""
     network, points, model = problem.built.network, solution.points, int(control["model"])
     x, n = points.x[states], problem.n_nodes
@@ -49,21 +59,35 @@ def _slopes(problem: Problem, solution: Solution, states: Array, control: Array,
         live = solution.states.nodes["kind"][states][:, node] != DEAD
         if model == models.ACTIVE_POWER:
             return (problem.form.loss_price - price[:, node].real) * live
-        return price[:, node].imag * np.abs(v[:, node]) ** {models.SUSCEPTANCE: 2, models.REACTIVE_CURRENT: 1}.get(model, 0) * live
+        return (
+            price[:, node].imag
+            * np.abs(v[:, node]) ** {models.SUSCEPTANCE: 2, models.REACTIVE_CURRENT: 1}.get(model, 0)
+            * live
+        )
 
     sites = catalogue.branch[members] + copy * len(problem.grid.branches)
     branches, at_to = network.branches[sites], bool(control["at_to"])
     key = multiplier_offsets(n, len(network.branches), 0, 0)[0] + 4 * sites
-    z = np.maximum(np.stack([points.z[states][:, key + end] for end in (0, 1)]), 0.0) * points.outcome["price"][states, None]
+    z = (
+        np.maximum(np.stack([points.z[states][:, key + end] for end in (0, 1)]), 0.0)
+        * points.outcome["price"][states, None]
+    )
     limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0)
     end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
 
     def lagrangian(u: complex | Array) -> Array:
         flows = branch_flows(branches, v, model, at_to, u)
-        rows = np.abs(flows.conductor) ** 2 / limit - network.limit_is_current * limit * np.abs(flows.voltage) ** 2
+        rows = (
+            np.abs(flows.conductor) ** 2 / limit
+            - network.limit_is_current * limit * np.abs(flows.voltage) ** 2
+        )
         return ((end_prices.conj() * flows.supplied).real + 0.5 * z * rows).sum(axis=0)
 
-    start = -1j * np.angle(branch_flows(branches, v).conductor[int(at_to)]) if model == models.QUADRATURE_VOLTAGE else 0j
+    start = (
+        -1j * np.angle(branch_flows(branches, v).conductor[int(at_to)])
+        if model == models.QUADRATURE_VOLTAGE
+        else 0j
+    )
     here = lagrangian(start)
     slope = (lagrangian(start + _PROBE) - here) / _PROBE + 0j
     if model == models.SERIES_VOLTAGE:

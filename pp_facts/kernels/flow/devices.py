@@ -80,7 +80,9 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
             in_a, in_b = va * (s[2] - s[1 + U1] * row[2]), vb * (s[3] - s[1 + U1] * row[3])
             lanes.mismatch[node, 0, lane] += power.real
             lanes.mismatch[node, 1, lane] += power.imag
-            own, other = ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))
+            own, other = (
+                ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))
+            )
             _add(lanes.upper, node, lane, own[0], own[1])
             side = lanes.upper if branch["flipped"] == (end ^ control["at_to"]) or a == b else lanes.lower
             _add(side, np.int64(branch["block"]), lane, other[0], other[1])

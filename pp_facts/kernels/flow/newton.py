@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import entry, inner
+from ..records import Array, Network, record
+from ..simd import LANES, fill, load, magnitude, maximum, store
 from .devices import add_devices, devices_are_sound, move_devices, start_devices
 from .lanes import FIXED_ANGLE, FIXED_V, IM, RE, B, G, Lanes, P, Q, V
 from .lu import solve_lanes
-from ..records import Array, Network, record
-from ..simd import LANES, fill, load, magnitude, maximum, store
 
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
 PQ, PV, SLACK, OFF = range(4)
@@ -22,6 +22,7 @@ SET_POINT = record(phasor="injection shunt direction", real="v q_min q_max", int
 CONVERGED, DIVERGED = 0, 1
 _IMMOVABLE = 1e40
 _MOST_ROUNDS = 12
+
 
 class Members(NamedTuple):
     """A batch. `nodes` and `branch_on` have a row a member, or one row for all.
@@ -71,12 +72,22 @@ def _assemble(lanes: Lanes, network: Network) -> None:
     for k in range(len(network.branches)):
         branch, on = network.branches[k], load(lanes.on, LANES * k)
         f, t = np.int64(branch["f"]), np.int64(branch["t"])
-        re_f, im_f, vf = load(nodes, 9 * LANES * f), load(nodes, (9 * f + IM) * LANES), load(nodes, (9 * f + V) * LANES)
-        re_t, im_t, vt = load(nodes, 9 * LANES * t), load(nodes, (9 * t + IM) * LANES), load(nodes, (9 * t + V) * LANES)
+        re_f, im_f, vf = (
+            load(nodes, 9 * LANES * f),
+            load(nodes, (9 * f + IM) * LANES),
+            load(nodes, (9 * f + V) * LANES),
+        )
+        re_t, im_t, vt = (
+            load(nodes, 9 * LANES * t),
+            load(nodes, (9 * t + IM) * LANES),
+            load(nodes, (9 * t + V) * LANES),
+        )
         both = on * vf * vt
         c, s = both * (re_f * re_t + im_f * im_t), both * (im_f * re_t - re_f * im_t)
         for end in range(2):
-            node, v, own, mutual = (t, vt, branch["ytt"], branch["ytf"]) if end else (f, vf, branch["yff"], branch["yft"])
+            node, v, own, mutual = (
+                (t, vt, branch["ytt"], branch["ytf"]) if end else (f, vf, branch["yff"], branch["yft"])
+            )
             p, q = mutual.real * c + mutual.imag * s, mutual.real * s - mutual.imag * c
             own_p, own_q = on * v * v * own.real, on * v * v * -own.imag
             _accumulate(mismatch, 2 * LANES * node, own_p + p)
@@ -104,8 +115,15 @@ def _move(lanes: Lanes) -> None:
     nodes, moving = lanes.nodes, load(lanes.moving, 0)
     for k in range(len(nodes)):
         at = 9 * LANES * k
-        half = load(lanes.mismatch, 2 * LANES * k) * moving * -0.5 * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
-        rise = load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
+        half = (
+            load(lanes.mismatch, 2 * LANES * k)
+            * moving
+            * -0.5
+            * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
+        )
+        rise = (
+            load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
+        )
         scale = 1.0 / (1.0 + half * half)
         c, s = (1.0 - half * half) * scale, (half + half) * scale
         re, im = load(nodes, at), load(nodes, at + IM * LANES)
@@ -138,7 +156,11 @@ def _release_voltages(lanes: Lanes, lane: int, points: Array) -> bool:
     released = False
     for k in range(len(points)):
         q = lanes.mismatch[k, 1, lane]
-        if points[k]["kind"] == PV and lanes.nodes[k, FIXED_V, lane] and not points[k]["q_min"] <= q <= points[k]["q_max"]:
+        if (
+            points[k]["kind"] == PV
+            and lanes.nodes[k, FIXED_V, lane]
+            and not points[k]["q_min"] <= q <= points[k]["q_max"]
+        ):
             held = min(max(q, points[k]["q_min"]), points[k]["q_max"])
             lanes.nodes[k, Q, lane] += held
             lanes.mismatch[k, 1, lane] -= held
@@ -186,7 +208,9 @@ def solve_power_flows(
                 m, error = start + lane, lanes.error[lane]
                 if not lanes.moving[lane]:
                     continue
-                if error < tolerance and _release_voltages(lanes, lane, members.nodes[m % len(members.nodes)]):
+                if error < tolerance and _release_voltages(
+                    lanes, lane, members.nodes[m % len(members.nodes)]
+                ):
                     lanes.rounds[lane], lanes.moving[lane], again = step, -1.0, True
                 elif error < tolerance or not error < 1e10 or step - lanes.rounds[lane] >= iterations:
                     sound = error < tolerance and devices_are_sound(lanes, lane, members.controls[m])

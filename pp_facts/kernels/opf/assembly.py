@@ -152,7 +152,9 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         if at["lower"] == SCREENED or at["upper"] == SCREENED:
             delta = x[4 * f] - x[4 * t]
             below, above = branch["angle_min"] - delta, delta - branch["angle_max"]
-            excess = max(excess, below if at["lower"] == SCREENED else 0.0, above if at["upper"] == SCREENED else 0.0)
+            excess = max(
+                excess, below if at["lower"] == SCREENED else 0.0, above if at["upper"] == SCREENED else 0.0
+            )
         if at["control"] >= 0:
             blocks[f, 0, 0] += h_dd
             blocks[t, 0, 0] += h_dd
@@ -182,7 +184,11 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         h_df = h_dt = h_ff = h_ft = h_tt = 0.0
         if at["flow"] == SCREENED:
             most_f, most_t = (vf, vt) if by_current else (1.0, 1.0)
-            excess = max(excess, dot(sf, sf) - (branch["limit"] * most_f) ** 2, dot(st, st) - (branch["limit"] * most_t) ** 2)
+            excess = max(
+                excess,
+                dot(sf, sf) - (branch["limit"] * most_f) ** 2,
+                dot(st, st) - (branch["limit"] * most_t) ** 2,
+            )
         elif at["flow"] >= 0:
             limit = branch["limit"]
             inverse, sag = 1.0 / limit, by_current * limit
@@ -255,7 +261,9 @@ def _add_pair(block: Array, h_dd: float, h_ft: float, rows: _EndTerms, columns: 
 
 
 @inlined
-def assemble_grid(w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, regularisation: float) -> None:
+def assemble_grid(
+    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, regularisation: float
+) -> None:
     _assemble_bounds(w, regularisation)
     _assemble_nodes(w, nodes)
     _assemble_units(w, 4 * len(nodes))

@@ -27,7 +27,13 @@ STRATEGY = record(
 
 @inlined
 def assemble(
-    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, regularisation: float
+    w: Workspace,
+    network: Network,
+    nodes: Array,
+    on: Array,
+    shares: Array,
+    controls: Array,
+    regularisation: float,
 ) -> int:
     """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
     assemble_grid(w, network, nodes, on, shares, regularisation)

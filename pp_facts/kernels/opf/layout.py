@@ -46,7 +46,9 @@ def _add_range(
 
 
 @inner
-def _add_link(sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int) -> int:
+def _add_link(
+    sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int
+) -> int:
     r = sizes["rows"]
     link = links[r - sizes["bounds"]]
     link["a"], link["b"], link["u"] = a, b, u
@@ -181,7 +183,15 @@ def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key
 
 @inlined
 def lay_out(
-    w: Workspace, branches: Array, nodes: Array, on: Array, units: Array, shares: Array, controls: Array, elastic: bool, known: Array
+    w: Workspace,
+    branches: Array,
+    nodes: Array,
+    on: Array,
+    units: Array,
+    shares: Array,
+    controls: Array,
+    elastic: bool,
+    known: Array,
 ) -> None:
     """Rows come as bounds, then shares, branches and controls. Fixed variables are set to their value.
 

@@ -19,7 +19,9 @@ def as_objective(value: Any) -> Objective:
         return OBJECTIVES[value.lower()]()
     if callable(value) and not isinstance(value, type):
         return Custom(value)
-    raise InputError(f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES))}, a Transfer(...) or a function.")
+    raise InputError(
+        f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES))}, a Transfer(...) or a function."
+    )
 
 
 __all__ = ["OBJECTIVES", "Custom", "Objective", "Transfer", "as_objective"]

@@ -63,9 +63,13 @@ class Transfer(Objective):
         for side in ("source", "sink"):
             buses = _buses(side, getattr(self, f"{side}_buses"))
             object.__setattr__(self, f"{side}_buses", buses)
-            object.__setattr__(self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses))
+            object.__setattr__(
+                self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses)
+            )
         if both := sorted(set(self.source_buses) & set(self.sink_buses)):
-            raise InputError(f"Source and sink overlap in the buses {listed(both)}. Put each on one side only.")
+            raise InputError(
+                f"Source and sink overlap in the buses {listed(both)}. Put each on one side only."
+            )
         if self.goal not in GOALS:
             raise InputError(f"goal must be one of {listed(map(repr, GOALS))}, not {self.goal!r}.")
         for name in ("max_angle_degree", "max_vcpi", "cbm_mw"):
@@ -74,7 +78,9 @@ class Transfer(Objective):
         for name in ("load_uncertainty", "lole_hours", "trm_samples", "seed"):
             check_number(name, getattr(self, name), whole=name in ("trm_samples", "seed"))
         if self.load_profile is not None:
-            object.__setattr__(self, "load_profile", tuple(np.asarray(self.load_profile, dtype=float).tolist()))
+            object.__setattr__(
+                self, "load_profile", tuple(np.asarray(self.load_profile, dtype=float).tolist())
+            )
 
     @classmethod
     def between_zones(cls, net: pandapowerNet, source: Any, sink: Any, **options: Any) -> "Transfer":
@@ -83,7 +89,9 @@ class Transfer(Objective):
         for zones in (source, sink):
             zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
             if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
-                raise InputError(f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}.")
+                raise InputError(
+                    f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
+                )
             sides.append(net.bus.index[net.bus.zone.isin(zones)])
         return cls(*sides, **options)
 
@@ -106,24 +114,38 @@ class Transfer(Objective):
     def sides(self, grid: Grid, who: Participants) -> tuple[Array, Array]:
         """Which participants are the source's generators, and which the sink's loads."""
         if absent := [bus for bus in (*self.source_buses, *self.sink_buses) if bus not in grid.net.bus.index]:
-            raise InputError(f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices.")
+            raise InputError(
+                f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices."
+            )
         bus = buses_of(grid, who)
         moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
         source = np.isin(bus, self.source_buses) & (who.sign > 0) & moves
         sink = np.isin(bus, self.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
         if not sink.any():
-            raise InputError(f"The sink (buses {listed(self.sink_buses)}) has no load in service. Add one, or choose other buses.")
+            raise InputError(
+                f"The sink (buses {listed(self.sink_buses)}) has no load in service. Add one, or choose other buses."
+            )
         if not source.any():
             raise InputError(
                 f"The source (buses {listed(self.source_buses)}) has no headroom: no controllable generator there can "
                 "move. Raise a max_p_mw, or choose other buses."
             )
         if (headroom(grid, who, source) <= 1e-9).all():
-            names = listed(f"net.{table} row {index}" for table, index in zip(who.table[source], who.index[source], strict=True))
-            raise InputError(f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses.")
-        for side, members, factors in (("source", source, self.source_factors), ("sink", sink, self.sink_factors)):
+            names = listed(
+                f"net.{table} row {index}"
+                for table, index in zip(who.table[source], who.index[source], strict=True)
+            )
+            raise InputError(
+                f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
+            )
+        for side, members, factors in (
+            ("source", source, self.source_factors),
+            ("sink", sink, self.sink_factors),
+        ):
             if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
-                raise InputError(f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them.")
+                raise InputError(
+                    f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
+                )
         return source, sink
 
     def formulate(self, grid: Grid, who: Participants) -> Formulation:
@@ -139,7 +161,9 @@ class Transfer(Objective):
         free = source & (self.source_factors is None)
         who = held(held(who, ~who.regulates, Q), ~(free | who.slack), P)
         machine = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
-        who = replace(who, v_low=np.where(machine, 0.0, who.v_low), v_high=np.where(machine, np.inf, who.v_high))
+        who = replace(
+            who, v_low=np.where(machine, 0.0, who.v_low), v_high=np.where(machine, np.inf, who.v_high)
+        )
         counts_losses = self.minus_losses or self.per_investment
         who = priced_by_power(who, (counts_losses * loss_prices(who) - sink) * grid.sn_mva)
         covers = who.slack if self.source_factors is not None else who.slack & ~source
@@ -147,14 +171,22 @@ class Transfer(Objective):
             _refuse_split_slacks(who, covers)
         angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
         extras = (covers, slack_share) if covers.any() else (None, None)
-        return Formulation(who, scenario, sample, False, counts_losses * grid.sn_mva, growth, *extras, angle, self.max_vcpi)
+        return Formulation(
+            who, scenario, sample, False, counts_losses * grid.sn_mva, growth, *extras, angle, self.max_vcpi
+        )
 
-    def _growth(self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array) -> tuple[Growth, Array]:
+    def _growth(
+        self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array
+    ) -> tuple[Growth, Array]:
         """One variable for each sink bus, or for the whole sink; and one for a source with factors."""
         bus, p = buses_of(grid, who), who.value[..., P]
-        together = who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
+        together = (
+            who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
+        )
         total = p[:, sink] @ together.T
-        step = np.divide(p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0))
+        step = np.divide(
+            p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0)
+        )
         variable = np.full(len(who), -1)
         variable[sink] = np.unique(who.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
         if self.sink_factors is not None:
@@ -163,7 +195,11 @@ class Transfer(Objective):
         low, high = np.zeros((len(p), count)), np.full((len(p), count), np.inf)
         slack_share = np.zeros(count)
         if self.source_factors is not None:
-            share = source * shares_of(self.source_factors, bus) / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
+            share = (
+                source
+                * shares_of(self.source_factors, bus)
+                / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
+            )
             moved = (share > 0) & ~who.slack
             variable[moved], step[:, moved] = count, share[moved]
             most = ((who.high[..., P] - p)[:, moved] / share[moved]).min(axis=1, initial=np.inf)
@@ -180,10 +216,20 @@ class Transfer(Objective):
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
         scenario = problem.form.scenario[problem.row]
         nominal = np.where(problem.form.sample[problem.row] == 0, solution.cost, -np.inf)
-        critical = np.array([np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]])
+        critical = np.array(
+            [np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]]
+        )
         shares = weights[weights > 0]
-        ttc, base = shares @ load[critical], shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva
-        figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base, "losses_mw": shares @ losses[critical]}
+        ttc, base = (
+            shares @ load[critical],
+            shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva,
+        )
+        figures = {
+            "objective": ttc,
+            "ttc_mw": ttc,
+            "increase_mw": ttc - base,
+            "losses_mw": shares @ losses[critical],
+        }
         if self.goal == "atc":
             trm, cbm = max(ttc - weights @ load, 0.0), self.capacity_benefit_margin(grid)
             figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": ttc - trm - cbm, "objective": ttc - trm - cbm}
@@ -207,7 +253,9 @@ class Transfer(Objective):
                 )
         profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
         load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
-        return float(capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max())
+        return float(
+            capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max()
+        )
 
 
 def buses_of(grid: Grid, who: Participants) -> Array:
@@ -232,7 +280,9 @@ def headroom(grid: Grid, who: Participants, source: Array) -> Array:
 
 
 def _refuse_split_slacks(who: Participants, slacks: Array) -> None:
-    names = listed(f"net.{table} row {index}" for table, index in zip(who.table[slacks], who.index[slacks], strict=True))
+    names = listed(
+        f"net.{table} row {index}" for table, index in zip(who.table[slacks], who.index[slacks], strict=True)
+    )
     raise InputError(
         f"One slack is in the source and another ({names}) is outside it, so the transfer is not defined. "
         "Put them all on one side, or make those outside gens with a fixed output."
@@ -253,7 +303,9 @@ def _factors(side: str, factors: Any, buses: tuple[int, ...]) -> tuple[tuple[int
         return None
     pairs = list(factors.items() if isinstance(factors, Mapping | pd.Series) else factors)
     if not all(isinstance(pair, tuple | list) and pair[0] in buses for pair in pairs):
-        raise InputError(f"{side}_factors must map buses of the {side} to shares, such as {{{buses[0]}: 1.0}}.")
+        raise InputError(
+            f"{side}_factors must map buses of the {side} to shares, such as {{{buses[0]}: 1.0}}."
+        )
     for bus, share in pairs:
         check_number(f"The factor of {side} bus {bus}", share)
     check_number(f"The sum of {side}_factors", sum(share for _, share in pairs), above=True)

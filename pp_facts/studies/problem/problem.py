@@ -10,7 +10,17 @@ import numpy as np
 from ...elements.tables import Device
 from ...grid.arrays import Grid
 from ...grid.replay import OperatingPoint
-from ...kernels.records import ACTIVE_POWER, CONTROL, DEAD, FAILED, OPTIMAL, SUSCEPTANCE, Array, Points, States
+from ...kernels.records import (
+    ACTIVE_POWER,
+    CONTROL,
+    DEAD,
+    FAILED,
+    OPTIMAL,
+    SUSCEPTANCE,
+    Array,
+    Points,
+    States,
+)
 from ...kernels.solvers import Solvers
 from ..contingencies import Contingencies, Outage
 from .builder import build
@@ -70,16 +80,26 @@ class Problem:
         part, built = copy.copy(self), self.built
         per_state = {name: getattr(built, name)[kept] for name in ("offset", "alive", "slack")}
         part.built = replace(built, states=States(*(array[kept] for array in built.states)), **per_state)
-        part.row, part.outage, part.normal = self.row[kept], self.outage[kept], np.searchsorted(kept, self.normal[kept])
+        part.row, part.outage, part.normal = (
+            self.row[kept],
+            self.outage[kept],
+            np.searchsorted(kept, self.normal[kept]),
+        )
         return part
 
     def all_controls(self, new: Array) -> Array:
         """The grid's controls and the `new` ones, and the same again for the stressed copy."""
-        controls = np.concatenate([np.broadcast_to(self.grid.controls, (*new.shape[:-1], len(self.grid.controls))), new], axis=-1, dtype=CONTROL)
+        controls = np.concatenate(
+            [np.broadcast_to(self.grid.controls, (*new.shape[:-1], len(self.grid.controls))), new],
+            axis=-1,
+            dtype=CONTROL,
+        )
         if self.margin is None:
             return controls
         stressed = controls.copy()
-        stressed["site"] += np.where(stressed["model"] < SUSCEPTANCE, len(self.grid.branches), len(self.grid.nodes))
+        stressed["site"] += np.where(
+            stressed["model"] < SUSCEPTANCE, len(self.grid.branches), len(self.grid.nodes)
+        )
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
     def new_controls(self, solution: Solution) -> Array:
@@ -87,7 +107,11 @@ class Problem:
         return solution.points.controls.reshape(len(self), self.copies, -1)[..., len(self.grid.controls) :]
 
     def solve(
-        self, new: Array, warm: Solution | None = None, unchanged: Array | None = None, threads: Executor | None = None
+        self,
+        new: Array,
+        warm: Solution | None = None,
+        unchanged: Array | None = None,
+        threads: Executor | None = None,
     ) -> Solution:
         """Solve every state with the controls `new` added. States marked `unchanged` are taken from `warm`."""
         states, offset = self.built.states, self.built.offset
@@ -101,7 +125,9 @@ class Problem:
                     mine[~todo] = known[~todo]
 
         def optimise(which: Array) -> None:
-            run: Callable[[Array], None] = lambda part: self.solvers.optimise(states, part, out, warm and warm.points)  # noqa: E731
+            run: Callable[[Array], None] = lambda part: self.solvers.optimise(
+                states, part, out, warm and warm.points
+            )  # noqa: E731
             if threads is None or len(which) < 2:
                 run(which)
             else:
@@ -122,7 +148,11 @@ class Problem:
         shared = min(mine.shape[-1], theirs.shape[-1])
         if shared:
             mine, theirs = mine[..., :shared], theirs[..., :shared]
-            same = (mine["model"] == theirs["model"]) & (mine["site"] == theirs["site"]) & (mine["high"] > mine["low"])
+            same = (
+                (mine["model"] == theirs["model"])
+                & (mine["site"] == theirs["site"])
+                & (mine["high"] > mine["low"])
+            )
             mine["u"][same] = theirs["u"][same]
 
     def rescheduled(self, x: Array) -> tuple[States, Array]:
@@ -146,15 +176,23 @@ class Problem:
 
         units = built.states.units.copy()
         rise, fall = (after_outage[:, None], built.movable), (after_outage[:, None], built.lowered)
-        units["low"][rise], units["high"][rise] = start, start + _room(np.where(alive & ~load, offers.high[rows] - start, 0.0))
+        units["low"][rise], units["high"][rise] = (
+            start,
+            start + _room(np.where(alive & ~load, offers.high[rows] - start, 0.0)),
+        )
         units["c1"][rise] += up
-        units["low"][fall], units["c1"][fall] = -_room(np.where(alive, start - offers.low[rows], 0.0)), marginal - down
+        units["low"][fall], units["c1"][fall] = (
+            -_room(np.where(alive, start - offers.low[rows], 0.0)),
+            marginal - down,
+        )
 
         dark = ~built.alive[after_outage] & who.is_load
         lost = (built.fixed[rows].real * dark).sum(axis=1) + (before * (~alive & load)).sum(axis=1)
         shed_before = -(before * (~alive & (offers.role == SHEDDING))).sum(axis=1)
         offset = built.offset.copy()
-        offset[after_outage] += sn_mva * (remedies.shedding_price * np.maximum(lost, 0) + self.shedding_price * shed_before)
+        offset[after_outage] += sn_mva * (
+            remedies.shedding_price * np.maximum(lost, 0) + self.shedding_price * shed_before
+        )
         offset[after_outage] -= (up * start).sum(axis=1)
         return built.states._replace(units=units), offset
 
@@ -180,9 +218,15 @@ class Problem:
         power = self.powers(solution.points.x, np.arange(len(self)))[..., 0]
         controls = solution.points.controls.reshape(len(self), self.copies, -1)[:, 0]
         plants = (controls["u"][..., 0] * (controls["model"] == ACTIVE_POWER)).sum(axis=1)
-        return power @ (who.sign * ~np.isin(who.table, ("dcline", "dcline_far"))) + plants - live @ self.grid.nodes["demand"].real
+        return (
+            power @ (who.sign * ~np.isin(who.table, ("dcline", "dcline_far")))
+            + plants
+            - live @ self.grid.nodes["demand"].real
+        )
 
-    def point(self, k: int, x: Array, controls: Array, devices: tuple[Device, ...], stressed: bool = False) -> OperatingPoint:
+    def point(
+        self, k: int, x: Array, controls: Array, devices: tuple[Device, ...], stressed: bool = False
+    ) -> OperatingPoint:
         """State k at the solution x, or its stressed copy."""
         n, growth = len(self.grid.nodes), 1 + stressed * (self.margin or 0.0)
         part = slice(n * stressed, n * (1 + stressed))
@@ -195,7 +239,21 @@ class Problem:
         who = self.form.participants.in_states(self.row[[k]])
         own = controls.reshape(self.copies, -1)[int(stressed)]
         alive, slack = self.built.alive[k], self.built.slack[k]
-        return OperatingPoint(self.grid, who, power, alive, slack, vm, va, nodes["v_min"], nodes["v_max"], own, devices, lost, growth)
+        return OperatingPoint(
+            self.grid,
+            who,
+            power,
+            alive,
+            slack,
+            vm,
+            va,
+            nodes["v_min"],
+            nodes["v_max"],
+            own,
+            devices,
+            lost,
+            growth,
+        )
 
     def _stressed_powers(self, power: Array, x: Array) -> Array:
         """Active power grows by the margin. What has a unit of its own in the stressed copy takes that."""
@@ -208,7 +266,9 @@ class Problem:
         power[owners[separate], reactive.astype(int)] = 0.0
         np.add.at(power, (owners[separate], reactive.astype(int)), x[first : first + separate.sum()])
         linked = who.partner >= 0
-        power[who.partner[linked], 0] = built.fixed[0, who.partner[linked]].real - who.efficiency[linked] * power[linked, 0]
+        power[who.partner[linked], 0] = (
+            built.fixed[0, who.partner[linked]].real - who.efficiency[linked] * power[linked, 0]
+        )
         return power
 
 

@@ -1,0 +1,140 @@
+"""Plans as JSON. docs/files.md gives the format."""
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from ..elements.kinds import KINDS
+from ..elements.tables import Device
+from ..errors import InputError
+from ..files import PathLike, replacing
+from ..text import read_text
+from .origin import Origin
+from .plan import Plan
+from .verification import Verification
+
+FORMAT, VERSION = "pp_facts plan", 1
+_TABLES = ("devices", "history", "runners_up")
+_NUMBERS = ("objective", "base_objective", "seconds", "search_objective")
+_OTHERS = (
+    "objective_name",
+    "unit",
+    "feasible",
+    "standing",
+    "standing_detail",
+    "reason",
+    "notes",
+    "method",
+    "evaluations",
+)
+
+
+def save_plan(plan: Plan, path: PathLike) -> None:
+    origin = plan._origin
+    devices = [
+        {"kind": d.kind.name, "et": d.et, "element": d.element, "at_to": d.at_to, "row": d.row}
+        for d in origin.set_devices
+    ]
+    data = {
+        "format": FORMAT,
+        "version": VERSION,
+        "versions": plan.versions,
+        "result": {name: getattr(plan, name) for name in (*_NUMBERS, *_OTHERS)},
+        "tables": {name: _table_data(getattr(plan, name)) for name in _TABLES},
+        "verification": asdict(plan.verification),
+        "devices": devices,
+        "sign": origin.sign,
+        "money": origin.money,
+        "running_cost": origin.running_cost,
+        "request": origin.request,
+        "net": json.loads(pp.to_json(_without_code(origin.net))),
+    }
+    text = json.dumps(_plain(data), allow_nan=False, ensure_ascii=False, indent=1)
+    with replacing(path) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+
+
+def _without_code(net: pp.pandapowerNet) -> pp.pandapowerNet:
+    """The net without results and controllers. The study ran none, and a custom one would not load elsewhere."""
+    bare = pp.pandapowerNet({name: value for name, value in net.items() if name != "output_writer"})
+    for name, value in net.items():
+        if isinstance(value, pd.DataFrame) and (name.startswith("res_") or name == "controller"):
+            bare[name] = value.iloc[:0]
+    return bare
+
+
+def read_plan(path: PathLike, allocate: Callable[..., Plan]) -> Plan:
+    try:
+        data = json.loads(read_text(path))
+    except json.JSONDecodeError as fault:
+        raise InputError(f"{path} is not JSON: {fault}. Pass a file that Plan.save wrote.") from fault
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise InputError(f"{path} is not a pp_facts plan. Pass a file that Plan.save wrote.")
+    try:
+        if data["version"] > VERSION:
+            raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to open it.")
+        return _plan_from(data, allocate)
+    except (KeyError, TypeError, AttributeError) as fault:
+        raise InputError(
+            f"{path} is a damaged plan ({type(fault).__name__}: {fault}). Save it again from its source."
+        ) from fault
+
+
+def _plan_from(data: dict[str, Any], allocate: Callable[..., Plan]) -> Plan:
+    devices = []
+    for entry in data["devices"]:
+        kind = KINDS[entry["kind"]]
+        row = {
+            name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()
+        }
+        devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
+    net = pp.from_json_string(json.dumps(data["net"]), convert=True)
+    origin = Origin(
+        net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
+    )
+    checked = data["verification"]
+    return Plan(
+        **{name: data["result"][name] for name in _OTHERS},
+        **{name: _number(data["result"][name]) for name in _NUMBERS},
+        **{name: _table(data["tables"][name]) for name in _TABLES},
+        verification=Verification(
+            **checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}
+        ),
+        versions=data["versions"],
+        _origin=origin,
+    )
+
+
+def _table_data(frame: pd.DataFrame) -> dict[str, Any]:
+    return {name: {"type": str(column.dtype), "values": column.tolist()} for name, column in frame.items()}
+
+
+def _table(data: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: pd.Series([math.nan if v is None else v for v in c["values"]], dtype=c["type"])
+            for name, c in data.items()
+        }
+    )
+
+
+def _number(value: Any) -> float:
+    return math.nan if value is None else float(value)
+
+
+def _plain(value: Any) -> Any:
+    """JSON has neither NaN, which becomes null, nor infinity, which becomes text."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
