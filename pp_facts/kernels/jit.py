@@ -6,13 +6,16 @@ no time goes into reference counts.
 
 import sys
 import threading
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import event
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+_SOURCES = f"{zlib.crc32(b''.join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob('*.py')))):08x}"
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -28,6 +31,8 @@ def inlined(function: Callable[..., Any]) -> Any:
 
 def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk for later processes."""
+    # numba names its cache after this, and by itself notices no change in the files of the callees.
+    function.__qualname__ += f"_{_SOURCES}"
     try:
         return numba.njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
