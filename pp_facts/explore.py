@@ -61,7 +61,7 @@ def rank_sites(
     rows = {}
     for candidate, scored in zip(chosen, scores, strict=True):
         pricing = sizer.pricing((candidate,))
-        pricing.currents = np.array(scored.currents or pricing.currents)
+        pricing.note_currents(scored.currents)
         saved = base - scored.cost if scored.feasible else math.nan
         charge = economics.hourly(scored.investment) if economics and study.objective.money else 0.0
         rows[candidate] = (

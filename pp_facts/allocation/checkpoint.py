@@ -7,7 +7,6 @@ import hashlib
 import json
 import time
 from collections.abc import Hashable
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +34,7 @@ class Checkpoint:
 
     def put(self, stage: str, key: Hashable, scored: Scored) -> None:
         # JSON has no infinity.
-        figures = [value if np.isfinite(value) else str(value) for value in astuple(scored)[:4]]
+        figures = [value if np.isfinite(value) else str(value) for value in scored[:4]]
         self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents]
 
     def save(self) -> None:

@@ -1,7 +1,9 @@
 """Runs a population method: decodes its genomes into plans, and scores them by OPFs or by power flows."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +25,6 @@ from ..search.planning import HEURISTIC, Sites, Standing
 from ..studies.dispatch_genes import DispatchGenes, Presolve
 from ..studies.problem import Solution
 from ..studies.sizing import Scored, Sizer
-from ..studies.study import Value
 from .oracle import StudyOracle
 
 GENOMES = "genomes"
@@ -31,6 +32,10 @@ GENOMES = "genomes"
 _IDLE = 50
 # The penalty on squared excesses in per unit, relative to the objective's scale. Jirapong's is 1e6 at some 100 MW.
 _PENALTY = 1e4
+
+
+def plan_of(candidates: Iterable[int]) -> Sites:
+    return tuple(sorted(int(candidate) for candidate in candidates if candidate >= 0))
 
 
 class Codec:
@@ -73,10 +78,10 @@ class Codec:
         return np.where(decoded.kind >= 0, self.first[decoded.kind] + decoded.site, -1)
 
     def plans(self, decoded: Decoded) -> list[Sites]:
-        return [tuple(sorted(c for c in row if c >= 0)) for row in self.candidates(decoded).tolist()]
+        return [plan_of(row) for row in self.candidates(decoded).tolist()]
 
-    def controls(self, decoded: Decoded) -> Array:
-        """(genome, state, two a slot), each fixed at its setting. Slots come sorted by candidate, the empty ones last."""
+    def controls(self, decoded: Decoded) -> tuple[Array, Array]:
+        """The candidates, sorted with the empty slots last; and their controls as (genome, state, two a slot), each fixed at its setting."""
         catalogue, n_states, count = self.sizer.catalogue, len(self.sizer.study), len(decoded.kind)
         genes = np.zeros((count, n_states, self.slots, 3))
         genes[:, 0] = decoded.settings
@@ -92,7 +97,7 @@ class Codec:
         genes = np.take_along_axis(genes, order[:, None, :, None], axis=2)
         genes = np.where(self.fixed[kind][:, None, :, None], genes[:, :1], genes)
 
-        controls = np.repeat(self.table[kind][:, None], n_states, axis=1)
+        controls = np.repeat(self.table.take(kind, axis=0)[:, None], n_states, axis=1)
         model, low, high = controls["model"], controls["low"], controls["high"]
         controls["site"] = np.where(
             model < SUSCEPTANCE,
@@ -107,7 +112,7 @@ class Codec:
         u = controls["u"]
         u[..., 0] = controls["low"] = controls["high"] = np.where(disc, value * np.cos(angle), value)
         u[..., 1] = np.where(disc, value * np.sin(angle), np.where(model == QUADRATURE_VOLTAGE, np.nan, 0.0))
-        return controls.reshape(count, n_states, 2 * self.slots)
+        return candidates, controls.reshape(count, n_states, 2 * self.slots)
 
 
 @dataclass
@@ -117,11 +122,11 @@ class GenomeScorer:
     codec: Codec
     presolve: Any = None
 
-    def solutions(self, genomes: Array) -> tuple[list[Sites], Array, Points, Array]:
-        """The plans; their own controls; all points, genome by genome; and the costs as (genome, state)."""
+    def solutions(self, genomes: Array) -> tuple[Array, Array, Points, Array]:
+        """The candidates; their own controls; all points, genome by genome; and the costs as (genome, state)."""
         codec, study = self.codec, self.codec.sizer.study
         decoded = codec.space.decode(genomes)
-        plans, own = codec.plans(decoded), codec.controls(decoded)
+        candidates, own = codec.controls(decoded)
         if codec.dispatch is None:
             solved = [study.problem.solve(controls, study.base) for controls in own]
             points = Points(
@@ -130,15 +135,17 @@ class GenomeScorer:
                     for parts in zip(*(solution.points for solution in solved), strict=True)
                 )
             )
-            return plans, own, points, np.array([solution.cost for solution in solved])
+            return candidates, own, points, np.array([solution.cost for solution in solved])
         controls = study.problem.all_controls(own)
-        # The devices that the net has already stay where its OPF puts them.
-        existing = study.base.points.controls.reshape(len(study), study.problem.copies, -1)
-        controls.reshape(len(genomes), len(study), study.problem.copies, -1)[..., : existing.shape[-1]] = (
-            existing
+        if len(study.grid.controls):  # the devices that the net has already stay where its OPF puts them
+            existing = study.base.points.controls.reshape(len(study), study.problem.copies, -1)
+            controls.reshape(len(genomes), *existing.shape[:2], -1)[..., : existing.shape[-1]] = existing
+        presolve: Presolve | None = self.presolve and self.presolve(codec, plan_of(candidates[0]))
+        return (
+            candidates,
+            own,
+            *codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve),
         )
-        presolve: Presolve | None = self.presolve and self.presolve(codec, plans)
-        return plans, own, *codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve)
 
     def solution(self, points: Points, costs: Array, genome: int) -> Solution:
         """One genome's part, without the controls of its empty slots and parts."""
@@ -154,43 +161,44 @@ class GenomeScorer:
 
     def score(self, genomes: Array) -> list[Scored]:
         sizer, study = self.codec.sizer, self.codec.sizer.study
-        plans, own, points, costs = self.solutions(genomes)
-        outcome = points.outcome.reshape(costs.shape)
-        failed, excess = (
-            (outcome["status"] == FAILED).any(axis=1).tolist(),
-            outcome["violation"].sum(axis=1).tolist(),
+        candidates, own, points, costs = self.solutions(genomes)
+        tariff, outcome, shape = sizer.tariff, points.outcome.reshape(costs.shape), (*candidates.shape, 2)
+        sizes = setting_sizes(own).max(axis=1).reshape(shape)
+        solved = points.controls["current"].reshape(*costs.shape, study.problem.copies, -1)
+        currents = np.abs(solved[:, :, 0, len(study.grid.controls) :: 2]).max(axis=1)
+        investment = tariff.investments(candidates, sizes, currents).sum(axis=1)
+        failed = (outcome["status"] == FAILED).any(axis=1)
+        if study.objective.name == "custom":
+            for m in np.flatnonzero(~failed):
+                devices = tuple(map(sizer.catalogue.device, plan_of(candidates[m])))
+                costs[m] = study.objective.state_costs(
+                    study.problem, self.solution(points, costs, m), partial(tuple, devices)
+                )
+        costs[failed] = 0.0
+        cost = costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])
+        cost = cost + (tariff.running[candidates] * sizes).sum(axis=(1, 2))
+        violation = np.where(
+            (outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1)
         )
-        feasible = (outcome["status"] == OPTIMAL).all(axis=1).tolist()
-        sizes, used = setting_sizes(own).max(axis=1), own["model"][:, 0] != UNUSED
-        budget = sizer.economics.budget if sizer.economics else None
-        priced = sizer.economics is not None and (
-            study.objective.money or study.objective.per_investment or budget is not None
+        if sizer.economics is not None and sizer.economics.budget is not None:
+            violation += np.maximum(investment / max(sizer.economics.budget, 1.0) - 1, 0.0) ** 2
+        score = (
+            sizer.merit(cost, investment, (candidates >= 0).sum(axis=1)) + _PENALTY * study.scale * violation
         )
-        plain = not priced and not self.codec.fixed.any() and study.objective.name != "custom"
-        totals = (costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])).tolist()
-        results = []
-        for m, plan in enumerate(plans):
-            if failed[m]:
-                results.append(Scored(math.inf))
-                continue
-            score, cost, investment, size = totals[m], totals[m], 0.0, ()
-            if not plain:
-                pricing, solution = sizer.pricing(plan), self.solution(points, costs, m)
-                sizer.note_currents(pricing, solution)
-                exact = np.where(pricing.sizable, sizes[m, used[m]], pricing.reach)
-                value = study.value(solution, lambda: pricing.devices(exact))  # noqa: B023
-                scored = sizer.scored(pricing, exact, Value(value.cost, 0.0))
-                score, cost, investment, size = scored.score, scored.cost, scored.investment, scored.sizes
-            over = (
-                max(investment / budget - 1 if budget else float(investment > 0), 0.0)
-                if budget is not None
-                else 0.0
-            )
-            violation = 0.0 if feasible[m] and not over else excess[m] + over**2
-            results.append(
-                Scored(score + _PENALTY * study.scale * violation, cost, violation, investment, size)
-            )
-        return results
+        return list(map(Scored, score.tolist(), cost.tolist(), violation.tolist(), investment.tolist()))
+
+    def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], Solution]:
+        """A genome's plan, the sizes that it uses, and its operating points."""
+        candidates, own, points, costs = self.solutions(genome[None])
+        plan = plan_of(candidates[0])
+        pricing, used = (
+            self.codec.sizer.pricing(plan),
+            setting_sizes(own[0]).max(axis=0)[own["model"][0, 0] != UNUSED],
+        )
+        sizes = np.where(
+            pricing.sizable & (pricing.fixed | (pricing.economics is not None)), used, pricing.reach
+        )
+        return plan, tuple(sizes.tolist()), self.solution(points, costs, 0)
 
 
 def _score_batch(scorer: GenomeScorer, genomes: Array) -> list[Scored]:

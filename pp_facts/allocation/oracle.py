@@ -30,11 +30,20 @@ def candidate_worth(
     )
     states = np.flatnonzero(weights)
     gains = np.tensordot(weights[states], first_order_gains(study.problem, solution, catalogue, states), 1)
+    if study.objective.name == "custom":
+        # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
+        order = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))
+        return Worth(1e12 * study.scale * (1.0 + order), np.zeros(len(catalogue)))
     fixed, by_part = sizer.full_prices
     # A part that does not pay for itself would be left out.
     used = gains > by_part
     used[~used.any(axis=1), 0] = True
-    return Worth((gains * used).sum(axis=1), fixed + (by_part * used).sum(axis=1))
+    gain, variable = (gains * used).sum(axis=1), (by_part * used).sum(axis=1)
+    if sizer.economics is not None and sizer.economics.budget is not None and sizer.tariff.weight:
+        left = sizer.tariff.weight * sizer.economics.budget - fixed
+        affordable = np.clip(left / np.maximum(variable, 1e-300), 0.0, 1.0)
+        gain, variable = gain * affordable, variable * affordable
+    return Worth(gain, fixed + variable)
 
 
 class StudyOracle:
@@ -69,9 +78,14 @@ class StudyOracle:
 
         def compute(positions: list[int]) -> list[Scored]:
             items = [(plans[i], self.sizer.start_from(plans[i], hints)) for i in positions]
-            if len(items) < self.workers.count and len(self.sizer.study) > 1 and self.workers.client is None:
+            if (
+                len(items) < self.workers.count
+                and len(self.sizer.study) > 1
+                and not self.sizer.study.is_small
+                and self.workers.client is None
+            ):
                 return [self.sizer.score(*item, self.workers.threads) for item in items]
-            return self.workers.map(_score, self.sizer, items)
+            return self.workers.map(_score, self.sizer, items, light=self.sizer.study.is_small)
 
         return self.ledger.scores(self.stage, plans, compute)
 

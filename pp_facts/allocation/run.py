@@ -47,6 +47,8 @@ class Run:
     def __init__(self, study: Study, request: Request, ledger: Ledger, workers: Workers) -> None:
         self.study, self.request, self.ledger, self.workers = study, request, ledger, workers
         self.notes: list[str] = []
+        self._settled: set[Sites] = set()
+        self._hurried = False
         self.method, self.catalogue = (
             request.method,
             Catalogue(study.grid, request.groups, not study.objective.worst_case),
@@ -173,6 +175,22 @@ class Run:
             known[plan] = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.workers.threads)
         return known[plan]
 
+    def _refined(self, plan: Sites, hints: dict[int, list[float]]) -> Scored:
+        """Where cutting planes size the plan, give them the rounds that a search has no time for."""
+        scored, economics = self._exactly(plan, hints), self.request.economics
+        by_cuts = (
+            len(self.study) > 1
+            or self.study.problem.copies > 1
+            or (economics is not None and economics.budget is not None)
+        )
+        if plan and by_cuts and not self._hurried and plan not in self._settled:
+            self._settled.add(plan)
+            again = self.sizer.score(
+                plan, self.sizer.start_from(plan, hints), self.workers.threads, _FINAL_ROUNDS
+            )
+            scored = self.exact.known[plan] = min(scored, again, key=lambda option: option.score)
+        return scored
+
     def _conclude(self, standing: Standing) -> Found:
         known, searched = self.exact.known, None
         if self.searching is not self.exact and len(known) == 1:
@@ -183,32 +201,31 @@ class Run:
             searched, genome = population.best[strict]
             assert population.scorer is not None
             if strict and self.study.objective.name == "custom" and self.request.evaluator == "pf":
-                (plan,), _, points, costs = population.scorer.solutions(genome[None])
+                plan, sizes, solution = population.scorer.answer(genome)
                 if searched.score < known[()].score:
                     return Found(
                         self.sizer,
                         plan,
-                        searched,
+                        searched._replace(sizes=sizes),
                         standing,
                         known,
                         self.notes,
-                        population.scorer.solution(points, costs, 0),
+                        solution,
                         searched,
                     )
             # An OPF repairs a near miss, and makes the most of a plan in any case.
             for _, genome in population.best.values():
                 self._exactly(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
+        self._hurried = standing.level == STOPPED
         plan = self._without_idle_devices(_best(known))
-        scored = known[plan]
-        if plan and len(self.study) > 1 and standing.level != STOPPED:
-            resized = self.sizer.score(plan, scored.sizes, self.workers.threads, _FINAL_ROUNDS)
-            scored = known[plan] = min(scored, resized, key=lambda option: option.score)
+        scored = self._refined(plan, self.exact.sizes_of(plan))
         return Found(self.sizer, plan, scored, standing, known, self.notes, None, searched)
 
     def _without_idle_devices(self, plan: Sites) -> Sites:
         """Drop what has no size, what is under the method's UPFC threshold, and then what does not pay."""
         threshold = getattr(self.method, "upfc_threshold_pu", 0.0)
         while plan:
+            self._refined(plan, self.exact.sizes_of(plan))
             sizes = self.exact.sizes_of(plan)
             if threshold:
                 pricing = self.sizer.pricing(plan)
@@ -217,7 +234,7 @@ class Run:
                 ).max(axis=0)
                 weak = [
                     plan[d]
-                    for d, model, size in zip(pricing.owner, pricing.models, use, strict=True)
+                    for d, model, size in zip(pricing.owner, pricing.controls["model"], use, strict=True)
                     if model == SERIES_VOLTAGE and size < threshold - 1e-6
                 ]
                 if (
@@ -230,7 +247,7 @@ class Run:
             # Each try on a large study costs a pass over all its states, so there only the sizes decide.
             doubtful = [c for c in plan if self.searching is self.exact or not any(sizes[c])]
             options = {
-                rest: self._exactly(rest, sizes).score for rest in (without(plan, c) for c in doubtful)
+                rest: self._refined(rest, sizes).score for rest in (without(plan, c) for c in doubtful)
             }
             if min(options.values(), default=math.inf) > self.exact.known[plan].score:
                 break

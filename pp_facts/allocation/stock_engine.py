@@ -91,9 +91,9 @@ def with_stock_opf(study: Study) -> Study:
     return stock
 
 
-def stock_power_flows(codec: Codec, plans: list[Sites]) -> Callable[[Members, Array, Points], None]:
+def stock_power_flows(codec: Codec, plan: Sites) -> Callable[[Members, Array, Points], None]:
     """Solves one genome's members by pandapower. The kernels then only read cost and penalties off its voltages."""
-    study, (plan,) = codec.sizer.study, plans
+    study = codec.sizer.study
     devices = tuple(codec.sizer.catalogue.device(candidate) for candidate in plan)
 
     def presolve(members: Members, which: Array, points: Points) -> None:

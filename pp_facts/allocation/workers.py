@@ -26,11 +26,13 @@ class Workers:
         self.client = executor
         self._sent: dict[int, tuple[Any, Any]] = {}
 
-    def map(self, task: Callable[[Any, Any], Any], context: Any, items: Sequence[Any]) -> list[Any]:
-        """[task(context, item) for item in items]"""
+    def map(
+        self, task: Callable[[Any, Any], Any], context: Any, items: Sequence[Any], light: bool = False
+    ) -> list[Any]:
+        """[task(context, item) for item in items]. `light` tasks spend their time in Python, where threads only get in each other's way."""
         if self.client is not None:
             return self._on_cluster(task, context, items)
-        if self.threads is None or len(items) < 2:
+        if self.threads is None or len(items) < 2 or light:
             return _run_batch(task, context, items)
         batches = _split(items, 4 * self.count)
         return [

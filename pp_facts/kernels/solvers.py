@@ -44,8 +44,7 @@ class Solvers:
         count = n_states if count is None else count
         n_units, n_shares = states.units.shape[1], states.shares.shape[1]
         n_limits = multiplier_offsets(n_nodes, len(self.network.branches), n_units, n_shares)[-1]
-        rows = np.empty((count, controls.shape[-1]), CONTROL)
-        rows[:] = controls
+        rows = controls.copy() if controls.ndim == 2 else controls[None].repeat(count, axis=0)
         x, z = np.zeros((count, 4 * n_nodes + n_units)), np.zeros((count, n_limits))
         return Points(x, z, rows, np.zeros(count, OUTCOME))
 

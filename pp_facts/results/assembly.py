@@ -18,7 +18,8 @@ from ..allocation.workers import Workers
 from ..elements.tables import Device
 from ..errors import listed
 from ..kernels.records import FAILED
-from ..search.planning import STOPPED
+from ..search import Auto
+from ..search.planning import LOCAL, PROVEN, STOPPED
 from ..studies.sizing import Scored, Sizer
 from .evaluation import Evaluation
 from .origin import Origin
@@ -36,10 +37,10 @@ def assemble_plan(
     pricing, sizes = sizer.pricing(found.plan), np.array(found.scored.sizes)
     solution = found.solution or sizer.solve(pricing, sizes, workers.threads)
     # Ratings by the operating current stay those at which the plan was priced.
-    pricing.currents = np.array(found.scored.currents) if found.scored.currents else pricing.currents
+    pricing.note_currents(found.scored.currents)
     devices = pricing.devices(sizes)
     exact_money = objective.money or objective.name == "losses"
-    running = float(pricing.running() @ sizes) if exact_money else 0.0
+    running = float(pricing.running @ sizes) if exact_money else 0.0
     after = Evaluation(study, solution, devices, running)
     if solution.points.outcome["status"][0] != FAILED:
         point = study.problem.point(0, solution.points.x[0], solution.points.controls[0], devices)
@@ -185,10 +186,12 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
         return f"No device had been found to pay when the search was stopped ({found.standing.detail})."
     if request.max_devices == 0 or not len(sizer.catalogue):
         return "No device was allowed."
+    if found.standing.level not in (PROVEN, LOCAL) and not isinstance(request.method, Auto):
+        return 'None of the plans that were scored does better than the net as it stands. method="auto" may find one.'
     congested = before.binding.query("limit == 'flow' and shadow_price > 0")
     state = " in the state that counts most" * (len(study) > 1)
     grid = (
-        f"{listed(congested.name, 3)} at its limit, but"
+        f"There is congestion on {listed(congested.name, 3)}, but"
         if len(congested)
         else f"No branch is congested{state}, and"
     )

@@ -67,6 +67,7 @@ class Space:
         if start is not None and np.shape(start) != (n_operating,):
             raise InputError(f"start must have {n_operating} values, not shape {np.shape(start)}.")
         self.choices = tuple(choices)
+        self._last: tuple[np.ndarray, Decoded] | None = None
         self.slots, self.n_operating, self.incumbent = slots, n_operating, incumbent
         self.start = None if start is None else np.clip(start, 0.0, 1.0)
         self.width = SETTINGS + max((choice.n_settings for choice in self.choices), default=0)
@@ -108,6 +109,13 @@ class Space:
         genomes = np.asarray(genomes, dtype=float)
         if genomes.ndim != 2 or genomes.shape[1] != self.n_genes:
             raise InputError(f"Genomes must have shape (n, {self.n_genes}), not {genomes.shape}.")
+        # A generation is decoded for its keys, its scores and the tabu list in turn.
+        last = self._last
+        if last is None or not np.array_equal(last[0], genomes):
+            last = self._last = genomes.copy(), self._decode(genomes)
+        return last[1]
+
+    def _decode(self, genomes: np.ndarray) -> Decoded:
         if np.isnan(genomes).any():
             raise InputError("A genome holds NaN. Genes must lie between 0 and 1.")
         genomes = genomes.clip(0.0, 1.0)

@@ -82,6 +82,7 @@ class DispatchGenes:
         start[self.points["kind"] == OFF] = 1.0
         self.points["v"], self.points["direction"] = np.abs(start), start / np.abs(start)
         self.to_nodes = [self._incidence(k) for k in range(len(problem))]
+        self._ranges = self._unit_ranges(built.states.units)
         self.start = self._encode(base)
 
     def __len__(self) -> int:
@@ -142,7 +143,7 @@ class DispatchGenes:
 
     def _fill(self, x: Array, genes: Array, units: Array) -> None:
         """Write genomes into x, shaped (genome, state, variable)."""
-        near, far = self._unit_ranges(units)
+        near, far = self._ranges if units is self.problem.built.states.units else self._unit_ranges(units)
         x[..., self.first_unit :] = np.where(
             np.isfinite(units["low"]) & (units["high"] != 0),
             units["low"],
@@ -209,7 +210,7 @@ class DispatchGenes:
         for k in np.unique(which) if len(problem) > 1 else [0]:
             mine = which == k
             extra[mine] = (self.to_nodes[k] @ part.x[mine].T).T
-        nodes = self.points[which]
+        nodes = self.points.take(which, axis=0)
         held = (nodes["kind"] == PV) | (nodes["kind"] == SLACK)
         np.copyto(nodes["v"], part.x[:, 1 : self.first_unit : 4], where=held)
         members = new_members(nodes, states.branch_on[which], extra, part.controls)

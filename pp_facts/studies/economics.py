@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+import numpy as np
 
 from ..elements.kinds import kind_named
 from ..errors import InputError, check_number
@@ -36,7 +39,10 @@ class PriceCurve:
 
     def unit_price(self, rating_mvar: float) -> float:
         """Per kvar."""
-        s = min(rating_mvar, -self.linear / (2 * self.quadratic)) if self.linear < 0 else rating_mvar
+        s = rating_mvar
+        if self.linear < 0:
+            vertex = -self.linear / (2 * self.quadratic)
+            s = s * (s < vertex) + vertex * (s >= vertex)  # for arrays too
         return self.per_kvar + (self.linear + self.quadratic * s) * s
 
 
@@ -94,7 +100,7 @@ class Economics:
             self, "prices", {kind_named(kind).name: price for kind, price in self.prices.items()}
         )
 
-    @property
+    @cached_property
     def recovery_factor(self) -> float:
         """The share of an investment that each year bears."""
         if self.method == "straight_line" or self.interest_rate == 0:
@@ -103,11 +109,17 @@ class Economics:
 
     def investment(self, kind: str, rating_mvar: float) -> float:
         """The price of one device."""
-        price = self.prices.get(kind) or DEFAULT_PRICES[kind_named(kind).name]
+        price = self.prices.get(kind) or DEFAULT_PRICES.get(kind) or DEFAULT_PRICES[kind_named(kind).name]
         if not isinstance(price, PriceCurve):
             return self.price_factor * float(price(rating_mvar))
         per_mvar = 1000 * price.unit_price(rating_mvar) + price.yearly_per_mva / self.recovery_factor
         return self.price_factor * (price.fixed + rating_mvar * per_mvar)
+
+    def investments(self, kind: str, ratings_mvar: np.ndarray) -> np.ndarray:
+        """The prices of many devices of one kind."""
+        if isinstance(self.prices.get(kind, DEFAULT_PRICES[kind]), PriceCurve):
+            return self.investment(kind, ratings_mvar)  # type: ignore[arg-type,return-value]
+        return np.array([self.investment(kind, rating) for rating in ratings_mvar.tolist()])
 
     def hourly(self, investment: float) -> float:
         """An investment as money per hour."""

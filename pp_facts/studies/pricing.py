@@ -1,6 +1,7 @@
-"""The ratings and the price of one plan's devices, as a function of their sizes.
+"""The ratings and prices of devices, as a function of their sizes.
 
-A control's size is the largest |u| that it must reach, per unit.
+A control's size is the largest |u| that it must reach, per unit. Its rating is that size, times a factor,
+times a power of the branch's current.
 """
 
 import math
@@ -17,51 +18,116 @@ from .economics import Economics
 _PROBE_MVAR = 1e-4
 
 
-class Pricing:
-    """`money` is what a unit of hourly cost weighs in the objective. Arrays run over the plan's controls."""
+class Tariff:
+    """The terms of all candidates, as (candidate, part). A last row stands for no device.
+
+    `money` is what a unit of hourly cost weighs in the objective. `rated` is infinite where a candidate
+    is rated at its operating current.
+    """
 
     def __init__(
-        self,
-        catalogue: Catalogue,
-        plan: Sequence[int],
-        economics: Economics | None,
-        money: float,
-        loss_price: float,
+        self, catalogue: Catalogue, economics: Economics | None, money: float, loss_price: float
     ) -> None:
-        self.catalogue, self.plan, self.economics, self.money, self.loss_price = (
-            catalogue,
-            plan,
-            economics,
-            money,
-            loss_price,
-        )
-        self.controls = controls = catalogue.controls(plan)
-        self.templates = [catalogue.templates[catalogue.group[candidate]] for candidate in plan]
-        self.owner = np.array([d for d, template in enumerate(self.templates) for _ in template.parts], int)
-        self.fixed = np.array([self.templates[d].kind.stock_table is not None for d in self.owner], bool)
-        self.reach = np.maximum(controls["high"], -controls["low"])
-        self.least = np.maximum(np.maximum(controls["low"], -controls["high"]), 0.0)
-        self.models, self.sites = controls["model"].tolist(), controls["site"].tolist()
-        # A phase shifter's price is that of its throughput, whatever its angle.
-        self.sizable = np.array([model not in (models.SHIFT, models.BOOSTER) for model in self.models], bool)
-        self.currents = np.zeros(len(controls))
+        self.catalogue, self.economics, grid = catalogue, economics, catalogue.grid
+        self.weight = money * economics.hourly(1.0) if economics else 0.0
+        shape = (len(catalogue) + 1, 2)
+        self.factor, self.power, self.running, self.reach, self.least = (np.zeros(shape) for _ in range(5))
+        self.sizable, self.fixed = np.ones(shape, bool), np.zeros(shape, bool)
+        self.group, self.rated = np.r_[catalogue.group, -1], np.ones(len(catalogue) + 1)
+        for group, template in enumerate(catalogue.templates):
+            mine = np.flatnonzero(catalogue.group == group)
+            for part, control in enumerate(catalogue.template_controls(group)):
+                model, at = control["model"], (mine, part)
+                self.factor[at] = grid.sn_mva / (template.row.get("scaling", 1.0) or 1.0)
+                self.power[at] = int(model < models.SUSCEPTANCE) + int(model == models.COMPENSATION)
+                if model == models.COMPENSATION:
+                    self.factor[at] *= np.abs(grid.branches["z_from"][catalogue.branch[mine]].imag)
+                if model == models.ACTIVE_POWER:
+                    per_mwh = economics.running_cost(template.kind.name) if economics else 0.0
+                    self.running[at] = loss_price + money * per_mwh * grid.sn_mva
+                self.reach[at], self.least[at] = (
+                    max(control["high"], -control["low"]),
+                    max(control["low"], -control["high"], 0.0),
+                )
+                # A phase shifter's price is that of its throughput, whatever its angle.
+                self.sizable[at] = model not in (models.SHIFT, models.BOOSTER)
+                self.fixed[at] = template.kind.stock_table is not None
+        series = np.flatnonzero(catalogue.branch >= 0)
+        operating = economics is not None and economics.rating == "operating"
+        self.rated[series] = np.inf if operating else grid.rated_current[catalogue.branch[series]]
 
-    def _mvar(self, control: int, size: float) -> float:
-        grid, model, site = self.catalogue.grid, self.models[control], self.sites[control]
-        if model >= models.SUSCEPTANCE:
-            return size * grid.sn_mva / (self.templates[self.owner[control]].row.get("scaling", 1.0) or 1.0)
-        current = grid.rated_current[site]
-        if math.isinf(current) or (self.economics is not None and self.economics.rating == "operating"):
-            current = self.currents[control]
-        if model == models.COMPENSATION:
-            return size * current**2 * abs(grid.branches["z_from"][site].imag) * grid.sn_mva
-        return (size if self.sizable[control] else 1.0) * current * grid.sn_mva
+    def per_size(self, candidates: Array, currents: Array) -> Array:
+        """The Mvar for each unit of size, with a last axis for the parts."""
+        rated = self.rated[candidates]
+        return (
+            self.factor[candidates]
+            * np.where(np.isinf(rated), currents, rated)[..., None] ** self.power[candidates]
+        )
+
+    def investments(self, candidates: Array, sizes: Array, currents: Array) -> Array:
+        """For whole arrays of candidates (−1: none); `sizes` has a last axis for the parts."""
+        ratings = (self.per_size(candidates, currents) * np.where(self.sizable[candidates], sizes, 1.0)).sum(
+            axis=-1
+        )
+        investments, groups = np.zeros_like(ratings), self.group[candidates]
+        for group, template in enumerate(self.catalogue.templates if self.economics else ()):
+            assert self.economics is not None
+            mine = groups == group
+            investments[mine] = self.economics.investments(template.kind.name, ratings[mine])
+        return investments
+
+
+class Pricing:
+    """One plan's terms. Arrays run over its controls, each of which has an `owner` among its devices."""
+
+    def __init__(self, tariff: Tariff, plan: Sequence[int], currents: Array) -> None:
+        """`currents` are by branch."""
+        self.tariff, self.catalogue, self.plan, self.economics = (
+            tariff,
+            tariff.catalogue,
+            plan,
+            tariff.economics,
+        )
+        self.controls = self.catalogue.controls(plan)
+        self.templates = [self.catalogue.templates[self.catalogue.group[candidate]] for candidate in plan]
+        pairs = [
+            (d, part) for d, template in enumerate(self.templates) for part in range(len(template.parts))
+        ]
+        self.owner = [d for d, _ in pairs]
+        self._candidates = np.array(plan, int)
+        self._own = np.array([2 * d + part for d, part in pairs], int)
+        at = np.array([2 * plan[d] + part for d, part in pairs], int)
+        self.fixed, self.sizable, self.running = (
+            tariff.fixed.take(at),
+            tariff.sizable.take(at),
+            tariff.running.take(at),
+        )
+        self.reach, self.least = tariff.reach.take(at), tariff.least.take(at)
+        self._first = [control for control, (_, part) in enumerate(pairs) if part == 0]
+        self._set(currents[self.catalogue.branch[self._candidates]])
+        self.by_operation = bool(np.isinf(tariff.rated[self._candidates]).any())
+
+    def _set(self, currents: Array) -> None:
+        self.currents = currents
+        self._per_size = self.tariff.per_size(self._candidates, currents).take(self._own).tolist()
+
+    def note_currents(self, currents: Sequence[float]) -> None:
+        """Take the highest current of each device."""
+        if self.by_operation and len(currents):
+            self._set(np.array(currents))
+
+    def note_solution(self, controls: Array) -> None:
+        """Take the currents from solved controls, shaped (state, copy, control)."""
+        if self.by_operation:
+            self._set(np.abs(controls["current"][:, 0, self._first]).max(axis=0))
 
     def ratings(self, sizes: Array) -> list[float]:
         """In Mvar, by device."""
         ratings = [0.0] * len(self.plan)
-        for control, (device, size) in enumerate(zip(self.owner.tolist(), sizes.tolist(), strict=True)):
-            ratings[device] += self._mvar(control, size)
+        for device, per_size, size, sizable in zip(
+            self.owner, self._per_size, sizes.tolist(), self.sizable.tolist(), strict=True
+        ):
+            ratings[device] += per_size * size if sizable else per_size
         return ratings
 
     def investments(self, sizes: Array) -> list[float]:
@@ -72,71 +138,62 @@ class Pricing:
             for t, rating in zip(self.templates, self.ratings(sizes), strict=True)
         ]
 
-    def running(self) -> Array:
-        """What a unit of each size adds to the operating cost: a plant's fuel, and its output where losses count."""
-        running = np.zeros(len(self.owner))
-        for control, model in enumerate(self.models):
-            if model == models.ACTIVE_POWER:
-                per_mwh = (
-                    self.economics.running_cost(self.templates[self.owner[control]].kind.name)
-                    if self.economics
-                    else 0.0
-                )
-                running[control] = self.loss_price + self.money * per_mwh * self.catalogue.grid.sn_mva
-        return running
-
-    def charge(self, sizes: Array) -> float:
-        """The investment as it weighs in the objective."""
-        return self.money * self.economics.hourly(sum(self.investments(sizes))) if self.economics else 0.0
-
     def slopes(self, sizes: Array, average: bool = False) -> Array:
         """The investment for one more unit of each size; or for each unit from zero to there."""
-        slopes = np.zeros(len(self.owner))
-        if self.economics is not None:
-            ratings = self.ratings(sizes)
-            for control in np.flatnonzero(self.sizable).tolist():
-                kind, rating = self.templates[self.owner[control]].kind.name, ratings[self.owner[control]]
-                low, high = (0.0, max(rating, _PROBE_MVAR)) if average else (rating, rating + _PROBE_MVAR)
-                rise = self.economics.investment(kind, high) - self.economics.investment(kind, low)
-                slopes[control] = max(rise, 0.0) / (high - low) * self._mvar(control, 1.0)
-        return slopes
+        if self.economics is None:
+            return np.zeros(len(self.owner))
+        per_mvar, price = [], self.economics.investment
+        for template, rating in zip(self.templates, self.ratings(sizes), strict=True):
+            low, high = (0.0, max(rating, _PROBE_MVAR)) if average else (rating, rating + _PROBE_MVAR)
+            per_mvar.append(
+                max(price(template.kind.name, high) - price(template.kind.name, low), 0.0) / (high - low)
+            )
+        return (
+            np.array([per_mvar[d] * per_size for d, per_size in zip(self.owner, self._per_size, strict=True)])
+            * self.sizable
+        )
 
-    def prices(self, sizes: Array, average: bool = False, running: bool = True) -> Array:
+    def prices(self, sizes: Array, average: bool = False) -> Array:
         """`slopes` as they weigh in the objective, with the running costs."""
-        scale = self.money * self.economics.hourly(1.0) if self.economics else 0.0
-        return scale * self.slopes(sizes, average) + running * self.running()
+        return self.tariff.weight * self.slopes(sizes, average) + self.running
+
+    def fits_budget(self, sizes: Array) -> bool:
+        return (
+            self.economics is None
+            or self.economics.budget is None
+            or sum(self.investments(sizes)) <= self.economics.budget
+        )
 
     def within_budget(self, sizes: Array) -> Array | None:
         """The sizes, shrunk alike as far as the budget demands; None if nothing fits."""
-        budget = self.economics.budget if self.economics else None
-        if budget is None or sum(self.investments(sizes)) <= budget:
+        if self.fits_budget(sizes):
             return sizes
+        assert self.economics is not None and self.economics.budget is not None
         least = np.where(self.sizable, self.least, sizes)
-        if sum(self.investments(least)) > budget:
+        floor = sum(self.investments(least))
+        room = self.economics.budget - floor
+        if room < 0:
             return None
-        low, high = 0.0, 1.0
-        for _ in range(30):
-            middle = (low + high) / 2
-            low, high = (
-                (middle, high)
-                if sum(self.investments(least + middle * (sizes - least))) <= budget
-                else (low, middle)
-            )
-        return least + low * (sizes - least)
+        share = 1.0
+        for attempt in range(100):
+            # Prices are nearly linear, so scaling converges fast; the margin makes it end inside the budget.
+            spent = sum(self.investments(least + share * (sizes - least))) - floor
+            if spent <= room:
+                return least + share * (sizes - least)
+            share *= room / spent * (1 - 1e-6 * 2.0 ** min(attempt, 19))
+        return least
 
     def commercial(self, sizes: Array, upwards: bool) -> Array:
         """The sizes with each plant's at a multiple of its step."""
         sizes = sizes.copy()
         for control in np.flatnonzero(self.fixed):
-            row, per_size = self.templates[self.owner[control]].row, self._mvar(control, 1.0)
-            size, most = sizes[control] * per_size, self.reach[control] * per_size
-            if row["step"]:
-                steps = (
-                    math.ceil(size / row["step"] - 1e-3) if upwards else math.floor(size / row["step"] + 1e-3)
-                )
-                size = min(steps, math.floor(most / row["step"] + 1e-9)) * row["step"]
+            row, per_size = self.templates[self.owner[control]].row, self._per_size[control]
+            size, most, step = sizes[control] * per_size, self.reach[control] * per_size, row["step"]
+            if step:
+                steps = math.ceil(size / step - 1e-3) if upwards else math.floor(size / step + 1e-3)
+                size = min(steps, math.floor(most / step + 1e-9)) * step
             if size < row["smallest"] - 1e-9:
-                size = row["smallest"] * (upwards and size > 0 and row["smallest"] <= most)
+                size = row["smallest"] if upwards and size > 0 and row["smallest"] <= most else 0.0
             sizes[control] = size / per_size
         return sizes
 

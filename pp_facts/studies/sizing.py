@@ -6,18 +6,18 @@ planes from the multipliers on each range find it.
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..grid.controls import setting_sizes
-from ..kernels.cuts import lowest_point
-from ..kernels.records import FAILED, SERIES_VOLTAGE, SUSCEPTANCE, Array
+from ..kernels.records import FAILED, Array
 from .candidates import Catalogue, Sites
+from .cutting_planes import CuttingPlanes
 from .economics import Economics
 from .flows import branch_flows, phasors
-from .pricing import Pricing
+from .pricing import Pricing, Tariff
 from .problem import Solution
 from .study import Study, Value
 
@@ -30,8 +30,7 @@ _INFEASIBLE = 1e3
 _SPARE = 1 + 1e-5
 
 
-@dataclass(frozen=True)
-class Scored:
+class Scored(NamedTuple):
     """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included."""
 
     score: float
@@ -57,8 +56,9 @@ class Sizer:
             self.money = 0.0
         else:
             self.money = 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
+        self.tariff = Tariff(catalogue, economics, self.money, study.problem.form.loss_price)
         flows = branch_flows(study.grid.branches, phasors(study.base.points.x, study.problem.n_nodes) + 1e-12)
-        self._base_currents = flows.loading(True).max(axis=(0, 1))
+        self._base_currents = np.append(flows.loading(True).max(axis=(0, 1)), 0.0)
         self.rounds = rounds
 
     @property
@@ -77,18 +77,17 @@ class Sizer:
     @cached_property
     def full_prices(self) -> tuple[Array, Array]:
         """By candidate, as they weigh in the objective: the fixed price, and that of each part's whole range."""
-        fixed, by_part = np.zeros(len(self.catalogue)), np.zeros((len(self.catalogue), 2))
-        for candidate in range(len(self.catalogue)) if self.economics else ():
-            pricing = self.pricing((candidate,))
-            fixed[candidate] = pricing.charge(0 * pricing.reach)
-            by_part[candidate, : len(pricing.reach)] = (
-                pricing.prices(pricing.reach, average=True, running=False) * pricing.reach
-            )
-        return fixed, by_part
+        tariff, every = self.tariff, np.arange(len(self.catalogue))
+        currents, reach = self._base_currents[self.catalogue.branch], tariff.reach[every]
+        fixed, whole = (
+            tariff.weight * tariff.investments(every, sizes, currents) for sizes in (0 * reach, reach)
+        )
+        mvar = tariff.per_size(every, currents) * reach * tariff.sizable[every]
+        return fixed, (whole - fixed)[:, None] * mvar / np.maximum(mvar.sum(axis=1, keepdims=True), 1e-300)
 
     def start_from(self, plan: Sites, hints: dict[int, list[float]]) -> tuple[float, ...] | None:
         """The `start` of `score`, from the sizes that some candidates had in another plan."""
-        if len(self.study) == 1 or not hints:
+        if not hints:
             return None
         parts = [len(self.catalogue.templates[self.catalogue.group[candidate]].parts) for candidate in plan]
         return tuple(
@@ -98,34 +97,33 @@ class Sizer:
         )
 
     def pricing(self, plan: Sites) -> Pricing:
-        pricing = Pricing(
-            self.catalogue, plan, self.economics, self.money, self.study.problem.form.loss_price
-        )
-        series = pricing.controls["model"] < SUSCEPTANCE
-        pricing.currents[series] = self._base_currents[pricing.controls["site"][series]]
-        return pricing
+        return Pricing(self.tariff, plan, self._base_currents)
+
+    def merit(self, cost: Any, investment: Any, n_devices: Any) -> Any:
+        """The score of feasible plans, from numbers or arrays."""
+        study = self.study
+        if study.objective.per_investment:
+            score = (
+                study.scale
+                * (cost - study.base_value.cost)
+                / (np.maximum(investment, 1e-3) / 1e6)
+                * (investment > 0)
+            )
+        else:
+            score = cost + self.tariff.weight * investment
+        return score + _TIE * study.scale * n_devices
 
     def scored(self, pricing: Pricing, sizes: Array, value: Value) -> Scored:
         study = self.study
-        cost, investment = value.cost + float(pricing.running() @ sizes), sum(pricing.investments(sizes))
-        score = cost + (self.money * self.economics.hourly(investment) if self.economics else 0.0)
-        if study.objective.per_investment:
-            score = (
-                study.scale * (cost - study.base_value.cost) / (investment / 1e6) if investment > 0 else 0.0
-            )
-        score += _TIE * study.scale * len(pricing.plan)
-        if value.violation:
-            score = score * (not study.objective.per_investment) + _INFEASIBLE * study.scale * (
-                1 + value.violation
-            )
-        return Scored(
-            score if math.isfinite(score) else math.inf,
-            cost,
-            value.violation,
-            investment,
-            tuple(sizes.tolist()),
-            tuple(pricing.currents.tolist()),
-        )
+        cost, investment = value.cost + float(pricing.running @ sizes), sum(pricing.investments(sizes))
+        if math.isinf(value.violation):
+            score = math.inf
+        elif value.violation:
+            score = cost + self.tariff.weight * investment + _INFEASIBLE * study.scale * (1 + value.violation)
+        else:
+            score = float(self.merit(cost, investment, len(pricing.plan)))
+        currents = tuple(pricing.currents.tolist()) if pricing.by_operation else ()
+        return Scored(score, cost, value.violation, investment, tuple(sizes.tolist()), currents)
 
     def solve(self, pricing: Pricing, sizes: Array, threads: Executor | None = None) -> Solution:
         """All states with the devices at these sizes."""
@@ -154,17 +152,16 @@ class Sizer:
         best = None
         if len(self.study) == self.study.problem.copies == 1 and self.study.objective.name != "custom":
             best = self._priced_in_opf(pricing)
-            sizes = np.array(best.sizes)
-        if best is None or pricing.within_budget(sizes) is not sizes:
+            # A suggestion serves only where the budget binds, and the plan is sized again.
+            sizes = np.array(best.sizes) if start is None else np.where(np.isnan(start), best.sizes, start)
+        if best is None or not pricing.fits_budget(np.array(best.sizes)):
             affordable = pricing.within_budget(sizes)
             if affordable is None:
                 return Scored(math.inf, sizes=tuple(sizes.tolist()))
             best = self._by_cutting_planes(pricing, affordable, threads, rounds or self.rounds)
         if pricing.fixed.any() and math.isfinite(best.score):
             options = {tuple(pricing.commercial(np.array(best.sizes), upwards)) for upwards in (False, True)}
-            fitting = [
-                sizes for sizes in map(np.array, sorted(options)) if pricing.within_budget(sizes) is sizes
-            ]
+            fitting = [sizes for sizes in map(np.array, sorted(options)) if pricing.fits_budget(sizes)]
             best = min(
                 (self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score
             )
@@ -177,8 +174,8 @@ class Sizer:
     def note_currents(self, pricing: Pricing, solution: Solution) -> Array:
         """Note the devices' highest currents, and return |u| as (state, control)."""
         controls = self.study.problem.new_controls(solution)
-        pricing.currents = np.abs(controls["current"][:, 0]).max(axis=0)
-        return np.nan_to_num(setting_sizes(controls)).max(axis=1)
+        pricing.note_solution(controls)
+        return np.fmax(setting_sizes(controls), 0.0).max(axis=1)
 
     def _needed(self, pricing: Pricing, use: Array, sizes: Array) -> Array:
         needed = np.minimum(np.maximum(use.max(axis=0) * _SPARE + 1e-8, pricing.least), sizes)
@@ -213,7 +210,7 @@ class Sizer:
         budgeted = self.economics is not None and self.economics.budget is not None
         if not (study.objective.money or budgeted or pricing.fixed.any()):
             rounds = 1
-        cuts: list[tuple[Array, Array]] = []
+        cuts = CuttingPlanes(study, pricing)
         solution, unchanged, best, centre, radius = study.base, None, None, sizes, 1.0
         for _ in range(rounds):
             solution = problem.solve(
@@ -224,16 +221,16 @@ class Sizer:
             scored = self.scored(
                 pricing, sizes, study.value(solution, lambda sizes=sizes: pricing.devices(sizes))
             )  # type: ignore[misc]
-            if pricing.within_budget(sizes) is not sizes:  # a rating by the operating current has grown
+            if not pricing.fits_budget(sizes):  # a rating by the operating current has grown
                 scored = Scored(math.inf, sizes=scored.sizes)
             if best is None or scored.score < best.score:
                 best, centre = scored, sizes
             else:
                 radius /= 2
-            if (solution.points.outcome["status"] == FAILED).any() or len(cuts) + 1 == rounds:
+            if (solution.points.outcome["status"] == FAILED).any() or len(cuts.heights) + 1 == rounds:
                 break
-            cuts.append(self._cut(pricing, solution, use, sizes))
-            proposal, promise = self._lowest(pricing, cuts, centre, radius)
+            cuts.add(solution, use, sizes)
+            proposal, promise = cuts.lowest(centre, radius)
             wanted = pricing.within_budget(proposal)
             gain = abs(study.base_value.cost - best.cost) if best.feasible else 0.0
             if wanted is None or (best.feasible and promise < 1e-4 * gain + _TIE * study.scale):
@@ -245,51 +242,3 @@ class Sizer:
             sizes = wanted
         assert best is not None
         return best
-
-    def _cut(self, pricing: Pricing, solution: Solution, use: Array, sizes: Array) -> tuple[Array, Array]:
-        """For each state, cost ≥ height + slope·size."""
-        controls, outcome = self.study.problem.new_controls(solution), solution.points.outcome
-        g, low, high = controls["gradient"], pricing.controls["low"], pricing.controls["high"]
-        wants_more = np.where(g[..., 0] < 0, sizes <= high, sizes <= -low)
-        free = -np.where(
-            controls["model"] == SERIES_VOLTAGE,
-            np.hypot(g[..., 0], g[..., 1]),
-            np.abs(g[..., 0]) * wants_more,
-        )
-        slope = np.where(
-            pricing.fixed, g[..., 0] * np.where(high > -low, 1, -1), free * (use >= 0.99 * sizes)[:, None]
-        ).sum(axis=1)
-        # A little more than the violation, so that the next size is on its feasible side.
-        cost = solution.cost - self.study.base.cost + outcome["penalty"] * outcome["violation"] * 1.05
-        return cost - slope @ sizes, slope
-
-    def _lowest(
-        self, pricing: Pricing, cuts: list[tuple[Array, Array]], centre: Array, radius: float
-    ) -> tuple[Array, float]:
-        """The best sizes by the cuts, near the centre, and how much better they promise to be."""
-        study, prices = self.study, pricing.prices(centre)
-        # Groups of cuts must be contiguous. States come in the order of their groups.
-        weight = np.maximum(study.weight, 1e-9)[study.group]
-        height = (np.stack([cut[0] for cut in cuts], axis=1) * weight[:, None]).ravel()
-        slope = (np.stack([cut[1] for cut in cuts], axis=1) * weight[:, None, None]).reshape(len(height), -1)
-        starts = len(cuts) * np.searchsorted(study.group, np.arange(len(study.weight) + 1))
-        if self.economics is not None and self.economics.budget is not None:
-            # One more group: nothing, or a steep price on what exceeds the budget.
-            money = pricing.slopes(centre)
-            steep = 10 * (np.abs(slope).sum(axis=0) / np.where(money > 0, money, np.inf)).max()
-            excess = sum(pricing.investments(centre)) - self.economics.budget - money @ centre
-            height, slope = np.r_[height, 0.0, steep * excess], np.vstack([slope, 0 * money, steep * money])
-            starts = np.r_[starts, len(height)]
-        low = np.where(pricing.sizable, np.maximum(centre * (1 - 0.6 * radius), pricing.least), centre)
-        high = np.where(
-            pricing.sizable,
-            np.minimum(centre + radius * (centre + 0.1 * pricing.reach), pricing.reach),
-            centre,
-        )
-        shares = lowest_point(height + slope @ low, slope * (high - low), starts, prices * (high - low))
-        best = np.where(shares < 1e-5, low, np.where(shares > 1 - 1e-5, high, low + shares * (high - low)))
-        here, there = (
-            prices @ sizes + np.maximum.reduceat(height + slope @ sizes, starts[:-1]).sum()
-            for sizes in (centre, best)
-        )
-        return best, float(here - there)

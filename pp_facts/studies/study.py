@@ -108,6 +108,11 @@ class Study:
     def __len__(self) -> int:
         return len(self.problem)
 
+    @property
+    def is_small(self) -> bool:
+        """Whether a solve of all states takes less time than the Python around it."""
+        return len(self) * self.problem.n_nodes < 60
+
     def warn_without_ratings(self) -> list[str]:
         if np.isfinite(self.grid.branches["limit"]).any():
             return []

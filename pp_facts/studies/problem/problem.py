@@ -1,7 +1,6 @@
 """The operating problems of a study, solved for a given set of controls."""
 
 import copy
-from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -89,11 +88,11 @@ class Problem:
 
     def all_controls(self, new: Array) -> Array:
         """The grid's controls and the `new` ones, and the same again for the stressed copy."""
-        controls = np.concatenate(
-            [np.broadcast_to(self.grid.controls, (*new.shape[:-1], len(self.grid.controls))), new],
-            axis=-1,
-            dtype=CONTROL,
-        )
+        controls, own = new, self.grid.controls
+        if len(own):
+            controls = np.concatenate(
+                [np.broadcast_to(own, (*new.shape[:-1], len(own))), new], axis=-1, dtype=CONTROL
+            )
         if self.margin is None:
             return controls
         stressed = controls.copy()
@@ -125,9 +124,9 @@ class Problem:
                     mine[~todo] = known[~todo]
 
         def optimise(which: Array) -> None:
-            run: Callable[[Array], None] = lambda part: self.solvers.optimise(
-                states, part, out, warm and warm.points
-            )  # noqa: E731
+            def run(part: Array) -> None:
+                self.solvers.optimise(states, part, out, warm.points if warm else None)
+
             if threads is None or len(which) < 2:
                 run(which)
             else:
