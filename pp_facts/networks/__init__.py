@@ -19,6 +19,13 @@ from pp_facts.networks.markets import (
 )
 from pp_facts.networks.matpower import from_matpower
 from pp_facts.networks.standard import case30_ieee, jirapong24, jirapong30, jirapong118
+from pp_facts.networks.studies import (
+    balamurugan14_study,
+    cai10_study,
+    eladl14_study,
+    jirapong_study,
+    nguyen14_study,
+)
 
 CASES: dict[str, Callable[[], pandapowerNet]] = {
     "case30_ieee": case30_ieee,
@@ -34,15 +41,20 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
 __all__ = [
     "CASES",
     "balamurugan14",
+    "balamurugan14_study",
     "cai10",
     "cai10_periods",
+    "cai10_study",
     "case30_ieee",
     "eladl14",
     "eladl14_outages",
     "eladl14_scenarios",
+    "eladl14_study",
     "from_matpower",
     "jirapong24",
     "jirapong30",
     "jirapong118",
+    "jirapong_study",
     "nguyen14",
+    "nguyen14_study",
 ]
