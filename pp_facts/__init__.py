@@ -14,6 +14,7 @@ from .opf import runopp
 from .results.evaluation import Evaluation
 from .results.plan import Plan
 from .studies.candidates import Candidates
+from .studies.classical import Continuation, LinearAtc, continuation, linear_atc
 from .studies.contingencies import Contingencies
 from .studies.economics import Economics, PriceCurve
 from .studies.limits import Infeasible
@@ -23,10 +24,12 @@ from .studies.scenarios import Scenarios
 __all__ = [
     "Candidates",
     "Contingencies",
+    "Continuation",
     "Economics",
     "Evaluation",
     "Infeasible",
     "InputError",
+    "LinearAtc",
     "Model",
     "Plan",
     "PriceCurve",
@@ -35,6 +38,7 @@ __all__ = [
     "__version__",
     "allocate",
     "compare",
+    "continuation",
     "create_bid",
     "create_contract",
     "create_sssc",
@@ -45,6 +49,7 @@ __all__ = [
     "create_upfc",
     "create_wind",
     "evaluate",
+    "linear_atc",
     "load_plan",
     "minimum_cut",
     "networks",

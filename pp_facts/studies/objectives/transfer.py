@@ -17,6 +17,7 @@ from ...kernels.records import Array
 from ..problem import Formulation, Growth, Problem, Solution
 from ..reliability import capacity_benefit_margin, rts_load_profile
 from .base import Objective, held, loss_prices, priced_by_power
+from .sides import buses_of, find_sides, headroom, shares_of
 
 GOALS = ("ttc", "atc", "benefit_cost")
 
@@ -90,7 +91,8 @@ class Transfer(Objective):
             zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
             if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
                 raise InputError(
-                    f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
+                    f"net.bus.zone has no zone {listed(map(repr, absent))}. "
+                    f"It has {listed(net.bus.zone.unique())}."
                 )
             sides.append(net.bus.index[net.bus.zone.isin(zones)])
         return cls(*sides, **options)
@@ -113,40 +115,7 @@ class Transfer(Objective):
 
     def sides(self, grid: Grid, who: Participants) -> tuple[Array, Array]:
         """Which participants are the source's generators, and which the sink's loads."""
-        if absent := [bus for bus in (*self.source_buses, *self.sink_buses) if bus not in grid.net.bus.index]:
-            raise InputError(
-                f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices."
-            )
-        bus = buses_of(grid, who)
-        moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
-        source = np.isin(bus, self.source_buses) & (who.sign > 0) & moves
-        sink = np.isin(bus, self.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
-        if not sink.any():
-            raise InputError(
-                f"The sink (buses {listed(self.sink_buses)}) has no load in service. Add one, or choose other buses."
-            )
-        if not source.any():
-            raise InputError(
-                f"The source (buses {listed(self.source_buses)}) has no headroom: no controllable generator there can "
-                "move. Raise a max_p_mw, or choose other buses."
-            )
-        if (headroom(grid, who, source) <= 1e-9).all():
-            names = listed(
-                f"net.{table} row {index}"
-                for table, index in zip(who.table[source], who.index[source], strict=True)
-            )
-            raise InputError(
-                f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
-            )
-        for side, members, factors in (
-            ("source", source, self.source_factors),
-            ("sink", sink, self.sink_factors),
-        ):
-            if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
-                raise InputError(
-                    f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
-                )
-        return source, sink
+        return find_sides(grid, who, self)
 
     def formulate(self, grid: Grid, who: Participants) -> Formulation:
         source, sink = self.sides(grid, who)
@@ -248,35 +217,14 @@ class Transfer(Objective):
             rates.append(numbers(frame, "forced_outage_rate")[0])
             if not math.isfinite(rates[-1] + capacity[-1]):
                 raise InputError(
-                    f"The CBM needs a forced_outage_rate and a max_p_mw for net.{who.table[i]} row {who.index[i]}, as "
-                    "for each generator of the sink. Add the column, or pass cbm_mw."
+                    f"The CBM needs a forced_outage_rate and a max_p_mw for each generator of the sink, but "
+                    f"net.{who.table[i]} row {who.index[i]} lacks one. Add the column, or pass cbm_mw."
                 )
         profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
         load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
         return float(
             capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max()
         )
-
-
-def buses_of(grid: Grid, who: Participants) -> Array:
-    """The bus of each generator, load and storage; −1 for the other participants."""
-    bus = np.full(len(who), -1)
-    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
-        bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
-    return bus
-
-
-def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
-    shares = dict(factors)
-    return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
-
-
-def headroom(grid: Grid, who: Participants, source: Array) -> Array:
-    """What the source can add in each state, losses aside."""
-    output = who.value[..., P].copy()
-    lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
-    output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
-    return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)
 
 
 def _refuse_split_slacks(who: Participants, slacks: Array) -> None:

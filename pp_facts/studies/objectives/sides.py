@@ -1,0 +1,75 @@
+"""The two sides of a transfer: which generators and loads of a net take part."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...errors import InputError, listed
+from ...grid.arrays import Grid
+from ...grid.participants import P, Participants
+from ...kernels.records import Array
+
+if TYPE_CHECKING:
+    from .transfer import Transfer
+
+
+def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Array, Array]:
+    if absent := [
+        bus for bus in (*transfer.source_buses, *transfer.sink_buses) if bus not in grid.net.bus.index
+    ]:
+        raise InputError(
+            f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices."
+        )
+    bus = buses_of(grid, who)
+    moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
+    source = np.isin(bus, transfer.source_buses) & (who.sign > 0) & moves
+    sink = np.isin(bus, transfer.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
+    if not sink.any():
+        raise InputError(
+            f"The sink (buses {listed(transfer.sink_buses)}) has no load in service. "
+            "Add one, or choose other buses."
+        )
+    if not source.any():
+        raise InputError(
+            f"The source (buses {listed(transfer.source_buses)}) has no headroom: no controllable "
+            "generator there can move. Raise a max_p_mw, or choose other buses."
+        )
+    if (headroom(grid, who, source) <= 1e-9).all():
+        names = listed(
+            f"net.{table} row {index}"
+            for table, index in zip(who.table[source], who.index[source], strict=True)
+        )
+        raise InputError(
+            f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
+        )
+    for side, members, factors in (
+        ("source", source, transfer.source_factors),
+        ("sink", sink, transfer.sink_factors),
+    ):
+        if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
+            raise InputError(
+                f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. "
+                "Remove them."
+            )
+    return source, sink
+
+
+def buses_of(grid: Grid, who: Participants) -> Array:
+    """The bus of each generator, load and storage; −1 for the other participants."""
+    bus = np.full(len(who), -1)
+    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
+        bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
+    return bus
+
+
+def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
+    shares = dict(factors)
+    return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
+
+
+def headroom(grid: Grid, who: Participants, source: Array) -> Array:
+    """What the source can add in each state, losses aside."""
+    output = who.value[..., P].copy()
+    lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
+    output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
+    return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)
