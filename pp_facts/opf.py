@@ -12,6 +12,7 @@ from .grid.arrays import MODEL_OPTIONS, Grid
 from .grid.participants import P, Participants
 from .grid.power_flow import RUNNER_KEYWORDS
 from .grid.replay import complete_results, replay
+from .grid.result_tables import fresh_results
 from .studies.limits import Infeasible, describe, limit_table
 from .studies.market import nodal_prices
 from .studies.objectives.base import each_scenario, priced_by_power
@@ -44,6 +45,7 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     `trafo3w_losses`, are those of `pandapower.runopp`. Fills every `res_*` table, `res_cost` (money per
     hour), and `lam_p` and `lam_q` in `res_bus` (money per MWh and Mvarh). The solution is replayed through
     pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
+    A call that fails leaves the result tables empty.
     """
     if unknown := set(options) - {*MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
         raise TypeError(
@@ -51,10 +53,15 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
         )
     if idle := [name for name, usual in _SOLVER_OPTIONS.items() if options.get(name, usual) != usual]:
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
-    grid = Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options})
+    with fresh_results(net):
+        _solve_into(
+            net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options})
+        )
+
+
+def _solve_into(net: pandapowerNet, grid: Grid) -> None:
     problem = dispatch_problem(grid)
     solution = problem.solve(NO_CONTROLS)
-    net["OPF_converged"] = False
     if not solution.feasible[0]:
         limits = limit_table(problem, solution, 0).query("shortfall > 0")
         raise Infeasible(f"The OPF is infeasible: {describe(limits)}.", limits)

@@ -84,10 +84,14 @@ def checked_device(
     return Device(kind, str(et), found, row, side in ("to", "lv"), index)
 
 
-def read_devices(net: pandapowerNet) -> list[Device]:
-    """All rows of all device tables, each on the element that it follows. The net is not changed."""
+def check_is_net(net: object) -> None:
     if not isinstance(net, pandapowerNet):
         raise InputError(f"Expected a pandapower net, not {type(net).__name__}.")
+
+
+def read_devices(net: pandapowerNet) -> list[Device]:
+    """All rows of all device tables, each on the element that it follows. The net is not changed."""
+    check_is_net(net)
     devices, faults = [], []
     for kind in TABLE_KINDS:
         frame = net.get(kind.table)

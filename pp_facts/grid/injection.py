@@ -131,9 +131,12 @@ def site_of(case: Case, device: Device) -> tuple[int, int]:
     if not device.kind.series:
         return -1, int(case.nodes([device.element])[0])
     branch = case.branch(device.et, device.element)
-    return branch, int(
-        case.ppci["branch"][branch, br.T_BUS if device.at_to else br.F_BUS].real
-    ) if branch >= 0 else -1
+    if branch < 0:
+        return -1, -1
+    node = int(case.ppci["branch"][branch, br.T_BUS if device.at_to else br.F_BUS].real)
+    # A reactance is part of the branch. Every other device needs its bus, and rests behind an open switch.
+    needs_bus = any(part.model != COMPENSATION for part in device.parts)
+    return branch, -1 if needs_bus and node != case.nodes([device.bus(case.net)])[0] else node
 
 
 def _check_voltage_control(case: Case, parts: list[Injected]) -> None:

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.powerflow import LoadflowNotConverged
 
@@ -140,13 +141,10 @@ def replay(
     # From the point itself, since pandapower's own start fails on many large nets; any point that does
     # not satisfy its equations moves away, and shows as a mismatch. Without numba, which would
     # spend seconds compiling for one iteration.
-    start = {
-        "init_vm_pu": np.nan_to_num(point.at_buses(point.vm), nan=1.0),
-        "init_va_degree": np.nan_to_num(np.degrees(point.at_buses(point.va))),
-    }
+    options = {"init": "flat", "lightsim2grid": False, "numba": False, "max_iteration": 30}
     try:
         run_devices(
-            net, read_devices(net), {**start, "lightsim2grid": False, "numba": False, "max_iteration": 30}
+            net, read_devices(net), options, lambda case: case.start_from(point.grid.case, point.vm, point.va)
         )
     except LoadflowNotConverged:
         return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")

@@ -26,7 +26,7 @@ if not OLDEST <= tuple(int(part) for part in pp.__version__.split(".")[:2]) < BE
 from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options, _init_runpp_options  # noqa: E402
 from pandapower.pd2ppc import _pd2ppc  # noqa: E402
 from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm  # noqa: E402
-from pandapower.pypower import idx_bus, idx_gen  # noqa: E402
+from pandapower.pypower import idx_brch, idx_bus, idx_gen  # noqa: E402
 from pandapower.pypower.add_userfcn import add_userfcn  # noqa: E402
 from pandapower.pypower.opf import opf  # noqa: E402
 from pandapower.pypower.ppoption import ppoption  # noqa: E402
@@ -69,6 +69,31 @@ class Case:
     def impedance_switches(self) -> Array:
         """Which switches are branches."""
         return np.asarray(self.net["_impedance_bb_switches"], dtype=bool)
+
+    def start_from(self, other: "Case", vm: Array, va: Array) -> None:
+        """Start at voltages of the nodes of `other`: the same net, perhaps with more in service.
+
+        pandapower's `init_vm_pu` reaches neither internal nodes nor the open ends of branches.
+        """
+        pairs = [(self.nodes(self.net.bus.index), other.nodes(self.net.bus.index))]
+        pairs.append((self.inner_nodes("ssc"), other.inner_nodes("ssc")))
+        for table in ("line", "trafo", "trafo3w", "impedance", "xward"):
+            mine, theirs = self.branches(table), other.branches(table)
+            both, ends = (mine >= 0) & (theirs >= 0), [idx_brch.F_BUS, idx_brch.T_BUS]
+            pairs.append(
+                (self.ppci["branch"][mine[both]][:, ends], other.ppci["branch"][theirs[both]][:, ends])
+            )
+        mine, theirs = (
+            np.concatenate(nodes, axis=None).real.astype(int) for nodes in zip(*pairs, strict=True)
+        )
+        known = (mine >= 0) & (theirs >= 0) & np.isfinite(vm[theirs])
+        bus, grids = (
+            self.ppci["bus"],
+            self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]),
+        )
+        bus[mine[known], idx_bus.VM] = vm[theirs[known]]
+        known &= ~np.isin(mine, grids)  # their angles are data, not a start
+        bus[mine[known], idx_bus.VA] = np.degrees(va[theirs[known]])
 
     def fresh(self) -> dict[str, Any]:
         """A copy of the arrays, to edit and solve."""

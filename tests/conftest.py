@@ -1,0 +1,124 @@
+"""Nets and comparisons that the tests of devices, power flow and OPF share."""
+
+import copy
+import functools
+import pickle
+
+import numpy as np
+import pandapower as pp
+import pandapower.networks as pn
+import pandas as pd
+
+import pp_facts as pf
+
+# pandapower's own numba code takes longer to compile than these nets take to solve.
+EXACT = {"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-11, "max_iteration": 30}
+
+
+def built_once(build):
+    """Each call gets its own copy of a net that is built only once."""
+    frozen = functools.cache(lambda *args: pickle.dumps(build(*args)))
+    return functools.wraps(build)(lambda *args: pickle.loads(frozen(*args)))
+
+
+@built_once
+def bundled(name):
+    return getattr(pn, name)()
+
+
+@built_once
+def ring(sn_mva=100.0):
+    """Buses 0 to 3 in a 110 kV mesh; bus 4 at 20 kV behind two 150° transformers; a cheap and a dear supply."""
+    net = pp.create_empty_network(sn_mva=sn_mva, add_stdtypes=False)
+    pp.create_buses(net, 5, [110, 110, 110, 110, 20], min_vm_pu=0.9, max_vm_pu=1.1)
+    for a, b, km in ((0, 1, 30), (1, 2, 40), (0, 3, 50), (3, 2, 25)):
+        pp.create_line_from_parameters(net, a, b, km, 0.1, 0.4, 9, 0.6, name=f"{a}-{b}", max_loading_percent=100)
+    pp.create_impedance(net, 1, 3, 0.03, 0.15, 100, rtf_pu=0.031, xtf_pu=0.152)
+    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": -1, "tap_step_percent": 1.5, "tap_changer_type": "Ratio"}
+    for hv in (2, 3):
+        pp.create_transformer_from_parameters(
+            net, hv, 4, 40, 110, 20, 0.3, 14, 30, 0.1, 150, max_loading_percent=100, **tap
+        )
+    pp.create_ext_grid(net, 0, 1.02)
+    pp.create_gen(net, 1, 20, 1.01, min_p_mw=0, max_p_mw=90, min_q_mvar=-40, max_q_mvar=40, controllable=True)
+    pp.create_loads(net, [2, 3, 4], [50, 30, 30], [15, 8, 9])
+    pp.create_poly_cost(net, 0, "ext_grid", 20, cp2_eur_per_mw2=0.05)
+    pp.create_poly_cost(net, 0, "gen", 25, cp2_eur_per_mw2=0.05)
+    return net
+
+
+def add(net, kind, *site, **columns):
+    return getattr(pf, f"create_{kind}")(net, *site, **columns)
+
+
+def with_all_kinds(net):
+    """One device of each kind on `ring`, each at a setting that matters."""
+    pf.create_tcsc(net, 0, compensation=0.3, name="Süd")
+    pf.create_tcpst(net, 1, "trafo", side="lv", shift_degree=-1.0, model="booster")
+    pf.create_upfc(net, 1, side="to", vm_series_pu=0.02, va_series_degree=70.0, q_shunt_mvar=-4.0)
+    pf.create_sssc(net, 2, vm_series_pu=0.02, index=7)
+    pf.create_svc(net, 3, q_mvar=-6.0, controllable=False)
+    pf.create_statcom(net, 4, q_mvar=3.0)
+    return net
+
+
+def phasors(net):
+    return (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).sort_index()
+
+
+def voltage_gap(net, other):
+    """The largest difference between the phasors of the buses of `net`; infinite if one alone is unsupplied."""
+    mine = phasors(net)
+    theirs = phasors(other)[mine.index]
+    return (mine - theirs).abs().max() if mine.isna().equals(theirs.isna()) else np.inf
+
+
+def solved_native(net, **options):
+    options = EXACT | options
+    native = pf.to_native(net, **options)
+    pp.runpp(native, **options)
+    return native
+
+
+def inputs(net):
+    return {
+        name: copy.deepcopy(table)
+        for name, table in net.items()
+        if isinstance(table, pd.DataFrame) and not name.startswith(("res_", "_"))
+    }
+
+
+def assert_inputs_are(net, before):
+    assert inputs(net).keys() == before.keys()
+    for name, table in before.items():
+        pd.testing.assert_frame_equal(net[name], table, obj=name)
+
+
+def assert_no_results(net):
+    assert not net.converged and not net.OPF_converged and "res_cost" not in net
+    for name, table in net.items():
+        if name.startswith("res_"):
+            assert table.isna().all(axis=None), name
+
+
+def stock_replay(net):
+    """Stock pandapower's power flow at the dispatch and settings that `runopp` left in the result tables."""
+    replay = copy.deepcopy(net)
+    vm = net.res_bus.vm_pu.fillna(1.0)
+    for table in ("gen", "sgen", "load", "storage"):
+        columns = ["p_mw"] if table == "gen" else ["p_mw", "q_mvar"]
+        replay[table][columns], replay[table]["scaling"] = net[f"res_{table}"][columns], 1.0
+    for table in ("gen", "ext_grid"):
+        replay[table]["vm_pu"] = vm[net[table].bus].to_numpy()
+    ends = net.res_dcline
+    replay.dcline["p_mw"] = np.where(net.dcline.p_mw >= 0, ends.p_from_mw, -ends.p_to_mw)
+    replay.dcline[["vm_from_pu", "vm_to_pu"]] = ends[["vm_from_pu", "vm_to_pu"]].fillna(1.0)
+    for table in [name for name in net if name.startswith("facts_")]:
+        result = net[f"res_{table}"]
+        if "setting_q_mvar" in result:
+            result = result.assign(q_mvar=result.setting_q_mvar)
+        replay[table].update(result)
+    start = {"init_vm_pu": vm.to_numpy(), "init_va_degree": net.res_bus.va_degree.fillna(0.0).to_numpy()}
+    replay = pf.to_native(replay, **EXACT) if any(name.startswith("facts_") for name in net) else replay
+    pp.runpp(replay, **(EXACT | {"tolerance_mva": 1e-9}), **(start if len(replay.bus) == len(vm) else {}))
+    return replay
