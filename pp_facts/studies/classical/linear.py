@@ -30,6 +30,7 @@ class LinearAtc:
     """What `linear_atc` returns.
 
     `atc_mw` is the most that the transfer can add in every state, and `ttc_mw` the sink's whole load then.
+    The ATC is negative if an outage cuts off more of the sink than the rest can add.
     `limit` names what ends it, in the state `outage` (None: the normal one). Both figures are NaN if that
     limit is broken before any transfer. `states` has these for each state, and the load that it cuts off.
 
@@ -48,7 +49,7 @@ class LinearAtc:
         where = f"{self.limit}" + f" with {self.outage} out" * (self.outage is not None)
         if math.isnan(self.atc_mw):
             return f"no linear ATC: a limit is broken before any transfer ({where})"
-        return f"linear ATC {self.atc_mw:.2f} MW (TTC {self.ttc_mw:.2f} MW), limited by the {where}"
+        return f"linear ATC {self.atc_mw:.2f} MW (TTC {self.ttc_mw:.2f} MW), limit: {where}"
 
 
 def linear_atc(
@@ -57,7 +58,7 @@ def linear_atc(
     """The MW that a transfer can add before a branch is full, by the DC power flow. The net is not changed.
 
     Ratings count as MW; losses, voltages, angles and reactive power do not count, nor do the margins of the
-    transfer's goal. Who moves is as in `continuation`. `contingencies` are those of `evaluate`: the slack
+    transfer's goal. Who moves is as in `continuation`. `contingencies` are those of `evaluate`: the source
     replaces a lost generator, and a transfer that an outage splits is zero. With `generator_limits` the
     max_p_mw of the source's generators ends the transfer too. Devices hold their settings.
     """
@@ -157,11 +158,12 @@ class _DcModel:
             (np.repeat([1.0, -1.0], len(rows)), (np.r_[rows, rows], np.r_[branches["f"], branches["t"]])),
             shape=(len(rows), self.n),
         )
+        self.intact = _DcFlow(self.across, self.susceptance, grid.nodes["kind"])
+        self.output = self._flows(self.intact, who, grid.nodes["kind"])[1]
 
     def states(self, normal: _State, outages: list[Outage]) -> Iterator[_State]:
         """The loss of one branch is a rank-one change (its LODF); anything else is solved afresh."""
-        grid, names = self.grid, self.grid.branch_names
-        intact = _DcFlow(self.across, self.susceptance, grid.nodes["kind"])
+        grid, names, intact = self.grid, self.grid.branch_names, self.intact
         yield normal
         for outage in outages:
             lost = np.flatnonzero((names[:, 0] == outage.table) & (names[:, 1] == outage.element))
@@ -177,23 +179,33 @@ class _DcModel:
             yield self.solve(after(grid, self.who, outage))
 
     def solve(self, topology: Topology) -> _State:
-        grid, who = self.grid, _survivors(self.who, topology)
+        grid, who, alive = self.grid, _survivors(self.who, topology), topology.alive
         dc = _DcFlow(self.across, self.susceptance * topology.on, topology.kind)
-        injection = scheduled_injection(grid, who).real - self.drawn
-        fixed = np.where(topology.kind == REFERENCE, grid.nodes["angle_start"], 0.0)
-        flow = dc.flows(injection, self.across @ fixed - self.shift)
-        output = with_slack_output(who, self.across.T @ flow - injection)
-        load, served = sink_load(grid, who, self.transfer), float(who.value[0, :, P] @ who.is_load)
-        step = direction(
-            grid, who, self.transfer, output, *(side & topology.alive for side in self.sides)
-        ).real
+        source, sink = (side & alive for side in self.sides)
+        step = direction(grid, who, self.transfer, self.output, source, sink).real
         growth = at_nodes(self.n, who, step * who.sign)
         balance = np.bincount(islands(self.n, grid.branches[topology.on]), growth)
-        if np.abs(balance).max() > 1e-9 or not step.any():
+        split = np.abs(balance).max() > 1e-9 or not step.any()
+        # The source makes up for what the outage takes away.
+        lost = (self.output * who.sign) @ ~alive - (self.drawn + grid.nodes["demand"].real) @ (
+            topology.kind == DEAD
+        )
+        lost += self.output @ (who.efficiency * (who.partner >= 0) * ~alive)
+        who.value[0, :, P] = self.output * alive + lost * step * source * (not split)
+        flow, output = self._flows(dc, who, topology.kind)
+        load, served = sink_load(grid, who, self.transfer), float(who.value[0, :, P] @ who.is_load)
+        if split:
             return _State(flow, 0 * flow, np.full(len(who), np.inf), load, served, split=True)
-        gives = (who.sign > 0) & (step > 0) & self.generator_limits
+        gives = source & (step > 0) & self.generator_limits
         room = np.divide(who.high[0, :, P] - output, step, out=np.full(len(who), np.inf), where=gives)
         return _State(flow, dc.flows(growth), room, load, served)
+
+    def _flows(self, dc: _DcFlow, who: Participants, kind: Array) -> tuple[Array, Array]:
+        """The branch flows and each participant's P."""
+        injection = scheduled_injection(self.grid, who).real - self.drawn
+        fixed = np.where(kind == REFERENCE, self.grid.nodes["angle_start"], 0.0)
+        flow = dc.flows(injection, self.across @ fixed - self.shift)
+        return flow, with_slack_output(who, self.across.T @ flow - injection)
 
     def capability(self, state: _State) -> tuple[float, str]:
         """The ATC per unit, and its limit."""
@@ -206,9 +218,10 @@ class _DcModel:
         room = _room(state.flow, state.factor, limit)
         k, i = room.argmin(), state.room.argmin()
         if state.room[i] < room[k]:
-            return max(state.room[i], 0.0), f"max P of {grid.label(who.table[i], who.index[i])}"
+            atc = max(state.room[i], 0.0) if state.room[i] > -_OUTSIDE else math.nan
+            return atc, f"max P of {grid.label(who.table[i], who.index[i])}"
         if math.isinf(room[k]):
-            return math.inf, "nothing: no rated branch carries the transfer"
+            return math.inf, "none, since no rated branch carries the transfer"
         return max(room[k], 0.0), f"flow of {grid.label(*grid.branch_names[k])}"
 
 

@@ -8,6 +8,7 @@ from ...errors import InputError, listed
 from ...grid.arrays import Grid
 from ...grid.participants import P, Participants
 from ...kernels.records import Array
+from ..problem.topology import islands
 
 if TYPE_CHECKING:
     from .transfer import Transfer
@@ -35,10 +36,7 @@ def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Arr
             "generator there can move. Raise a max_p_mw, or choose other buses."
         )
     if (headroom(grid, who, source) <= 1e-9).all():
-        names = listed(
-            f"net.{table} row {index}"
-            for table, index in zip(who.table[source], who.index[source], strict=True)
-        )
+        names = _rows(who, source)
         raise InputError(
             f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
         )
@@ -51,7 +49,32 @@ def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Arr
                 f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. "
                 "Remove them."
             )
+    _check_supply(grid, who, source, sink)
     return source, sink
+
+
+def _check_supply(grid: Grid, who: Participants, source: Array, sink: Array) -> None:
+    joined = same_island(grid, who, sink)
+    if (apart := (source | sink) & ~joined).any():
+        raise InputError(
+            f"No AC path joins {_rows(who, apart)} to {_rows(who, sink & joined)}, so nothing can be "
+            "transferred. Close a branch between them, or choose source and sink in one island."
+        )
+    if (who.slack & source).any() and (outside := who.slack & joined & ~source).any():
+        raise InputError(
+            f"One slack is in the source and another ({_rows(who, outside)}) is outside it, so the transfer "
+            "is not defined. Put them all on one side, or make those outside gens with a fixed output."
+        )
+
+
+def _rows(who: Participants, which: Array) -> str:
+    return listed(f"net.{table} row {i}" for table, i in zip(who.table[which], who.index[which], strict=True))
+
+
+def same_island(grid: Grid, who: Participants, which: Array) -> Array:
+    """The participants in the island of the first of `which`."""
+    island = islands(len(grid.nodes), grid.branches)[who.node]
+    return island == island[which.argmax()]
 
 
 def buses_of(grid: Grid, who: Participants) -> Array:
@@ -71,5 +94,6 @@ def headroom(grid: Grid, who: Participants, source: Array) -> Array:
     """What the source can add in each state, losses aside."""
     output = who.value[..., P].copy()
     lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
+    lacking -= output @ (who.efficiency * (who.partner >= 0))  # what dclines deliver
     output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
     return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,18 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ...errors import InputError, check_number, listed
-from ...grid.arrays import Grid
+from ...grid.arrays import HIGHEST_VM_PU, Grid
 from ...grid.participants import P, Participants, Q
 from ...grid.ratings import numbers
 from ...kernels.records import Array
 from ..problem import Formulation, Growth, Problem, Solution
 from ..reliability import capacity_benefit_margin, rts_load_profile
 from .base import Objective, held, loss_prices, priced_by_power
-from .sides import buses_of, find_sides, headroom, shares_of
+from .sides import buses_of, find_sides, headroom, same_island, shares_of
 
 GOALS = ("ttc", "atc", "benefit_cost")
+_CBM_OPTIONS = ("lole_hours", "load_profile")
+_MARGIN_OPTIONS = ("load_uncertainty", "trm_samples", "seed", "cbm_mw", *_CBM_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,15 @@ class Transfer(Objective):
                 check_number(name, getattr(self, name), above=name != "cbm_mw")
         for name in ("load_uncertainty", "lole_hours", "trm_samples", "seed"):
             check_number(name, getattr(self, name), whole=name in ("trm_samples", "seed"))
+        for name in ("trm_samples", "seed"):
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.load_profile is not None:
-            object.__setattr__(
-                self, "load_profile", tuple(np.asarray(self.load_profile, dtype=float).tolist())
-            )
+            object.__setattr__(self, "load_profile", _profile(self.load_profile))
+        given = [own.name for own in fields(self) if getattr(self, own.name) != own.default]
+        if self.goal != "atc" and (idle := [name for name in given if name in _MARGIN_OPTIONS]):
+            raise InputError(f'{listed(idle)}: the margins count only with goal="atc". Pass that too.')
+        if self.cbm_mw is not None and (idle := [name for name in given if name in _CBM_OPTIONS]):
+            raise InputError(f"cbm_mw leaves nothing for {listed(idle)} to decide. Pass one or the other.")
 
     @classmethod
     def between_zones(cls, net: pandapowerNet, source: Any, sink: Any, **options: Any) -> "Transfer":
@@ -119,6 +126,8 @@ class Transfer(Objective):
 
     def formulate(self, grid: Grid, who: Participants) -> Formulation:
         source, sink = self.sides(grid, who)
+        if self.goal == "atc":
+            self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
         room = np.minimum(headroom(grid, who, source), 5 * (who.value[..., P] @ who.is_load))
         samples = 1 + self.trm_samples * (self.goal == "atc")
         scenario, sample = np.divmod(np.arange(len(who.value) * samples), samples)
@@ -127,17 +136,12 @@ class Transfer(Objective):
         who.value[:] *= (1 + rises * (sample > 0)[:, None] * (who.is_load & ~sink))[..., None]
 
         growth, slack_share = self._growth(grid, who, source, sink, room[scenario])
-        free = source & (self.source_factors is None)
-        who = held(held(who, ~who.regulates, Q), ~(free | who.slack), P)
-        machine = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
-        who = replace(
-            who, v_low=np.where(machine, 0.0, who.v_low), v_high=np.where(machine, np.inf, who.v_high)
-        )
+        moves = source & ((growth.variable >= 0) | (self.source_factors is None))
+        who = _with_free_voltages(grid, held(held(who, ~who.regulates, Q), ~(moves | who.slack), P))
         counts_losses = self.minus_losses or self.per_investment
         who = priced_by_power(who, (counts_losses * loss_prices(who) - sink) * grid.sn_mva)
-        covers = who.slack if self.source_factors is not None else who.slack & ~source
-        if covers.any() and (who.slack & ~covers).any():
-            _refuse_split_slacks(who, covers)
+        # A slack in the source is free, unless factors tie it to other generators.
+        covers = who.slack & same_island(grid, who, sink) & (~source | (growth.variable[source] >= 0).any())
         angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
         extras = (covers, slack_share) if covers.any() else (None, None)
         return Formulation(
@@ -171,9 +175,8 @@ class Transfer(Objective):
             )
             moved = (share > 0) & ~who.slack
             variable[moved], step[:, moved] = count, share[moved]
-            most = ((who.high[..., P] - p)[:, moved] / share[moved]).min(axis=1, initial=np.inf)
             if moved.any():
-                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.maximum(most, 0.0)]
+                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.full(len(p), np.inf)]
                 slack_share = np.r_[slack_share, share[who.slack].sum()]
         return Growth(variable, step, low, high, np.minimum(high, room[:, None])), slack_share
 
@@ -205,7 +208,7 @@ class Transfer(Objective):
         return {name: float(value) for name, value in figures.items()}
 
     def capacity_benefit_margin(self, grid: Grid) -> float:
-        """In MW."""
+        """The import in MW that the sink keeps in reserve."""
         if self.cbm_mw is not None:
             return self.cbm_mw
         who = grid.participants()
@@ -222,19 +225,24 @@ class Transfer(Objective):
                 )
         profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
         load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
-        return float(
-            capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max()
-        )
+        # An area without generators is one whose only unit has no capacity.
+        return capacity_benefit_margin(capacity or [0.0], rates or [0.0], load, self.lole_hours)
 
 
-def _refuse_split_slacks(who: Participants, slacks: Array) -> None:
-    names = listed(
-        f"net.{table} row {index}" for table, index in zip(who.table[slacks], who.index[slacks], strict=True)
-    )
-    raise InputError(
-        f"One slack is in the source and another ({names}) is outside it, so the transfer is not defined. "
-        "Put them all on one side, or make those outside gens with a fixed output."
-    )
+def _with_free_voltages(grid: Grid, who: Participants) -> Participants:
+    """A set-point gives way to the limits of its bus, where that has any."""
+    freed = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
+    freed &= grid.nodes["v_max"][who.node] < HIGHEST_VM_PU
+    return replace(who, v_low=np.where(freed, 0.0, who.v_low), v_high=np.where(freed, np.inf, who.v_high))
+
+
+def _profile(profile: Any) -> tuple[float, ...]:
+    shares = list(profile) if isinstance(profile, Iterable) else []
+    if not shares:
+        raise InputError(f"load_profile must list the share of the load in each hour, not {profile!r}.")
+    for share in shares:
+        check_number("A share in load_profile", share)
+    return tuple(map(float, shares))
 
 
 def _buses(side: str, buses: Any) -> tuple[int, ...]:

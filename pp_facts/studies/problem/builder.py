@@ -210,6 +210,10 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
     variables["v_min"], variables["v_max"] = (
         np.where(left, bound[row], 0.0) for bound in (growth.low, growth.high)
     )
+    for i in moved[who.sign[moved] > 0]:  # the first generator to be full ends the growth, if it runs
+        room = np.maximum(who.high[row, i, P] - who.value[row, i, P], 0.0) / growth.step[row, i].real
+        most = variables["v_max"][:, growth.variable[i]]
+        most[:] = np.minimum(most, np.where(alive[:, i], room, np.inf))
     variables["v_start"] = np.clip(0.0, variables["v_min"], variables["v_max"])
     return _beside(nodes, variables), shares
 
@@ -217,19 +221,24 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
 def _limit_vcpi(
     form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array
 ) -> None:
-    """|Z|·|S| ≤ v² at each load bus: a bound on v where the load is fixed, a row of a share where it grows."""
+    """|Z|·|S| ≤ v² at each load bus: a bound on v where the load is fixed, a share's row where it grows."""
     who, n = form.participants, impedance.shape[1]
     load = (who.value[row, :, 0] + 1j * who.value[row, :, 1]) * who.is_load * alive
     stress = impedance * np.abs(_by_node(n, who.node, load))
-    grown, first = np.unique(shares["node"][0], return_index=True)
+    drawing = np.flatnonzero((shares["s"].real < 0).any(axis=0))
+    grown, first = np.unique(shares["node"][0, drawing], return_index=True)
+    first = drawing[first]
     shares["stress0"][:, first] = stress[:, grown]
     shares["stress1"][:, first] = (
         impedance * np.abs(_by_node(n, shares["node"][0], shares["s"] * (shares["s"].real < 0)))
     )[:, grown]
-    stress[:, grown] = 0.0
-    nodes["v_min"][:, :n] = np.minimum(
-        np.maximum(nodes["v_min"][:, :n], np.sqrt(stress)), nodes["v_max"][:, :n]
-    )
+    stress[:, grown] *= shares["stress1"][:, first] == 0
+    if (hopeless := (np.sqrt(stress) > nodes["v_max"][:, :n]).any(axis=0)[who.node] & who.is_load).any():
+        raise InputError(
+            f"net.load rows {listed(who.index[hopeless])} are above max_vcpi at any voltage that their bus "
+            "allows, as they stand or after an outage. Raise max_vcpi, or lift it with None."
+        )
+    nodes["v_min"][:, :n] = np.maximum(nodes["v_min"][:, :n], np.sqrt(stress))
 
 
 def _with_balance(
@@ -245,13 +254,17 @@ def _with_balance(
     who, growth, node = form.participants, form.growth, nodes.shape[1]
     assert growth is not None and form.covers_losses is not None and form.slack_share is not None
     # A dcline is held, so its two ends are left out.
-    member = ~form.covers_losses & ~np.isin(who.table, ("dcline", "dcline_far"))
+    member = ~who.slack & ~np.isin(who.table, ("dcline", "dcline_far"))
     active = (alive & form.covers_losses).any(axis=1)
     nominal = np.searchsorted(form.scenario, form.scenario)[row]
     balance = np.zeros((len(row), 1), NODE)
     balance["kind"] = VIRTUAL
     change = who.value[nominal, :, P] - fixed[row].real * alive
     balance["demand"][:, 0] = active * (change * who.sign * member).sum(axis=1)
+    # A generator that a growth variable moves keeps its limits as a participant, but its unit stands still.
+    pinned = (growth.variable[offers.owner] >= 0) & (offers.role == OUTPUT)
+    output = who.value[row, :, P] * alive
+    units["low"][:, pinned] = units["high"][:, pinned] = output[:, offers.owner[pinned]]
     counted = member[offers.owner] & (offers.role == OUTPUT)
     units["node2"][:, counted], units["s2"][:, counted] = node, units["s"][:, counted].real * active[:, None]
 
