@@ -1,6 +1,6 @@
 """Which FACTS devices to build, where, how large, and whether they pay: a pandapower extension."""
 
-from . import networks, search
+from . import networks, plotting, search
 from ._version import __version__
 from .allocate import allocate, evaluate, load_plan
 from .elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
@@ -54,6 +54,7 @@ __all__ = [
     "minimum_cut",
     "networks",
     "pareto",
+    "plotting",
     "rank_sites",
     "runopp",
     "runpp",

@@ -1,6 +1,7 @@
 """A plan in a few lines, as text and as HTML."""
 
 import math
+from collections.abc import Collection, Iterable
 from html import escape
 from typing import TYPE_CHECKING
 
@@ -11,9 +12,55 @@ from ..elements.kinds import KINDS
 if TYPE_CHECKING:
     from .plan import Plan
 
+# A setting's column, as words with a factor and a unit.
+_SETTINGS = {
+    "compensation": ("compensation", 100, " %"),
+    "shift_degree": ("shift", 1, " degrees"),
+    "vm_series_pu": ("series voltage", 1, " pu"),
+    "q_shunt_mvar": ("shunt", 1, " Mvar"),
+    "q_mvar": ("absorbs", 1, " Mvar"),
+    "p_mw": ("output", 1, " MW"),
+}
+
 
 def number(value: float) -> str:
+    """An objective's value, to the digits that matter."""
     return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
+
+
+def kind_name(kind: str) -> str:
+    """A device kind as people write it."""
+    return kind if KINDS[kind].stock_table and kind != "pv" else kind.upper()
+
+
+def payback(years: float) -> str:
+    """A payback time with its unit."""
+    if math.isinf(years):
+        return "not within the devices' life"
+    return f"{years:.1f} years" if years >= 1 else f"{12 * years:.1f} months"
+
+
+def html_table(table: pd.DataFrame, right: Collection[str] = ()) -> str:
+    """A table of text, escaped and never cut short. The columns in `right` hold figures."""
+
+    def row(tag: str, cells: Iterable[object]) -> str:
+        sides = ("right" if name in right else "left" for name in table)
+        pairs = zip(sides, cells, strict=True)
+        return "".join(f'<{tag} style="text-align:{side}">{_html(cell)}</{tag}>' for side, cell in pairs)
+
+    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in table.itertuples(index=False))
+    return f"<table><thead><tr>{row('th', table)}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def _html(text: object) -> str:
+    # A notebook typesets what lies between two dollar signs, unless they are in different elements.
+    return escape(str(text)).replace("$", "<span>$</span>")
+
+
+def _range(setting: str, low: float, high: float) -> str:
+    name, factor, unit = _SETTINGS.get(setting, (setting, 1, ""))
+    ends = dict.fromkeys(f"{float(f'{factor * end:.3g}') + 0.0:g}" for end in (low, high))
+    return f"{name} {' to '.join(ends)}{unit}"
 
 
 def device_rows(plan: "Plan") -> pd.DataFrame:
@@ -22,16 +69,11 @@ def device_rows(plan: "Plan") -> pd.DataFrame:
     for row in plan.devices.to_dict("records"):
         kind = KINDS[row["kind"]]
         parts = kind.parts({"model": row["model"]} if isinstance(row.get("model"), str) else {})
-        ranges = [
-            f"{part.setting} {low + 0.0:.3g}" + f" to {high:.3g}" * (high > low)
-            for part in parts
-            for low, high in [part.range(row)]
-        ]
+        ranges = [_range(part.setting, *part.range(row)) for part in parts if any(part.range(row))]
         unit = {"tcpst": "MVA", "pv": "MW", "wind": "MW"}.get(kind.name, "Mvar")
-        name = kind.name if kind.stock_table and kind.name != "pv" else kind.name.upper()
         rows.append(
             (
-                name,
+                kind_name(kind.name),
                 row["site"],
                 f"{row['rating_mvar']:,.1f} {unit}",
                 f"{row['investment']:,.0f}",
@@ -42,6 +84,7 @@ def device_rows(plan: "Plan") -> pd.DataFrame:
 
 
 def headline(plan: "Plan") -> str:
+    """The recommendation in a few words."""
     count = len(plan.devices)
     if not plan.feasible:
         return "No feasible plan was found" + ". These devices come closest" * (count > 0)
@@ -62,12 +105,14 @@ def findings(plan: "Plan") -> list[str]:
     elif plan.feasible:
         net = ", the investment included" * (plan._origin.money and plan.investment > 0)
         lines.append(
-            f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} (gain {number(plan.gain)})"
+            f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} "
+            f"(gain {number(plan.gain)})"
         )
         if net:
             case = plan.business_case
             lines.append(
-                f"payback {case.payback_years:.2g} years, NPV {case.npv:,.0f}, benefit over cost {case.benefit_cost_ratio:.3g}"
+                f"payback {payback(case.payback_years)}, NPV {case.npv:,.0f}, "
+                f"benefit over cost {case.benefit_cost_ratio:.3g}"
             )
     lines += [plan.reason] * bool(plan.reason) + plan.notes
     if plan.verification.states:
@@ -80,10 +125,13 @@ def findings(plan: "Plan") -> list[str]:
 
 
 def as_text(plan: "Plan") -> str:
+    """The summary for a terminal."""
     table = [device_rows(plan).to_string(index=False)] if len(plan.devices) else []
     return "\n".join([headline(plan), *table, *findings(plan)])
 
 
 def as_html(plan: "Plan") -> str:
-    table = device_rows(plan).to_html(index=False, border=0) if len(plan.devices) else ""
-    return f"<div><p><strong>{escape(headline(plan))}</strong></p>{table}<p>{'<br>'.join(map(escape, findings(plan)))}</p></div>"
+    """The summary for a notebook."""
+    table = html_table(device_rows(plan), ("rating", "investment")) if len(plan.devices) else ""
+    lines = "<br>".join(map(_html, findings(plan)))
+    return f"<div><p><strong>{_html(headline(plan))}</strong></p>{table}<p>{lines}</p></div>"

@@ -1,0 +1,24 @@
+"""Pictures of nets, plans and searches. They need the extra `plot`.
+
+Every function draws on `ax`, or on a new figure, and returns the axes. The first call imports matplotlib.
+"""
+
+from ._choices import plot_pareto, plot_ranking
+from ._grid import plot_grid, plot_plan
+from ._profiles import plot_prices, plot_voltages
+from ._pv_curves import plot_pv_curves
+from ._searches import plot_comparison, plot_convergence
+from ._surplus import plot_surplus
+
+__all__ = [
+    "plot_comparison",
+    "plot_convergence",
+    "plot_grid",
+    "plot_pareto",
+    "plot_plan",
+    "plot_prices",
+    "plot_pv_curves",
+    "plot_ranking",
+    "plot_surplus",
+    "plot_voltages",
+]

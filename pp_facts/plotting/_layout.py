@@ -1,0 +1,133 @@
+"""Where buses and branches go on the page. A point is a complex number, x + iy."""
+
+import json
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..elements.kinds import SIDES
+from ..grid.ratings import flags
+from ..kernels.records import Array
+
+_PIVOTS, _NEAR, _SWEEPS = 60, 4, 100
+_ENDS = [
+    *((table, f"{a}_bus", f"{b}_bus") for table, (a, b) in SIDES.items()),
+    ("trafo3w", "hv_bus", "mv_bus"),
+    ("trafo3w", "hv_bus", "lv_bus"),
+    ("dcline", "from_bus", "to_bus"),
+    ("tcsc", "from_bus", "to_bus"),
+    ("switch", "bus", "element"),
+]
+
+
+def links(net: pandapowerNet) -> pd.DataFrame:
+    """All that joins two buses: `et`, `element`, the buses `a` and `b`, and whether it is `live`."""
+    rows: list[tuple[Any, ...]] = []
+    for table, a, b in _ENDS:
+        frame = net[table][net[table].et == "b"] if table == "switch" else net[table]
+        live = flags(frame, "closed" if table == "switch" else "in_service", True)
+        code = {"line": "l", "trafo": "t"}.get(table)
+        live &= ~frame.index.isin(
+            net.switch.element[(net.switch.et == code) & ~flags(net.switch, "closed", True)]
+        )
+        rows += zip([table] * len(frame), frame.index, frame[a], frame[b], live, strict=True)
+    return pd.DataFrame(rows, columns=["et", "element", "a", "b", "live"]).astype({"live": bool})
+
+
+def geometry(net: pandapowerNet, joined: pd.DataFrame) -> tuple[pd.Series, list[Array]]:
+    """The point of each bus and the path of each link: from the geodata, if most buses have any."""
+    a, b = (net.bus.index.get_indexer(joined[end]).astype(np.int64) for end in "ab")
+    given = [_points(geo) for geo in net.bus.get("geo", [None] * len(net.bus))]
+    at = np.array([points[0] if len(points) else np.nan for points in given], complex)
+    known = np.isfinite(at)
+    mapped = 2 * known.sum() >= len(at) and len(np.unique(at[known])) > 1
+    at = _completed(at, a, b) if mapped else _computed(len(at), a.tobytes(), b.tobytes())
+    paths = list(np.c_[at[a], at[b]])
+    if mapped and "geo" in net.line:
+        for k in np.flatnonzero(joined.et == "line"):
+            route = _points(net.line.geo.at[joined.element.iat[k]])
+            paths[k] = route if len(route) > 1 else paths[k]
+    return pd.Series(at, net.bus.index), paths
+
+
+def _points(geo: Any) -> Array:
+    """The points of a GeoJSON cell; none if it is empty or unreadable."""
+    try:
+        xy = np.atleast_2d(np.array((json.loads(geo) if isinstance(geo, str) else geo)["coordinates"], float))
+        return xy[:, 0] + 1j * xy[:, 1]
+    except (TypeError, ValueError, KeyError, IndexError):
+        return np.zeros(0, complex)
+
+
+def _graph(n: int, a: Array, b: Array) -> sparse.csr_array:
+    ends = np.r_[a, b].astype(np.int32), np.r_[b, a].astype(np.int32)
+    return sparse.csr_array((np.ones(2 * len(a)), ends), shape=(n, n))
+
+
+def _completed(at: Array, a: Array, b: Array) -> Array:
+    """Put each bus without geodata beside its neighbours."""
+    graph, known = _graph(len(at), a, b), np.isfinite(at)
+    span = np.ptp(at[known].real) + np.ptp(at[known].imag)
+    aside = 0.02 * span * np.exp(2.4j * np.arange(len(at)))
+    while (reached := ~known & (graph @ known > 0)).any():
+        at[reached] = (graph @ np.where(known, at, 0))[reached] / (graph @ known)[reached] + aside[reached]
+        known |= reached
+    return np.where(known, at, at[known].real.min() + 1j * at[known].imag.min() + aside)
+
+
+@lru_cache(maxsize=4)
+def _computed(n: int, a: bytes, b: bytes) -> Array:
+    """Distances on the page follow those in the graph: stress majorisation on near pairs and a few pivots."""
+    if n < 3:
+        return np.arange(n, dtype=complex)
+    graph = _graph(n, np.frombuffer(a, np.int64), np.frombuffer(b, np.int64))
+    # Islands are chained together, so that all distances are finite.
+    firsts = np.unique(csgraph.connected_components(graph)[1], return_index=True)[1]
+    graph = graph + _graph(n, firsts[:-1], firsts[1:])
+    pivots, hops = _pivots(graph)
+    near = _near_pairs(graph)
+    # A pivot stands for the buses around it; counted in full, they would squeeze a meshed net into clumps.
+    share = np.sqrt(np.bincount(hops.argmin(axis=0)))[:, None] / np.maximum(hops, 1) ** 2 * (hops > _NEAR)
+    i, j = np.r_[near.row, np.tile(np.arange(n), len(pivots))], np.r_[near.col, np.repeat(pivots, n)]
+    length = np.r_[near.data, hops.ravel()]
+    weight = np.r_[(near.row != near.col) / near.data**2, share.ravel()]
+    mean = sparse.csr_array((weight / np.bincount(i, weight)[i], (i, np.arange(len(i)))))
+    at = _projected(hops)
+    for _ in range(_SWEEPS):
+        apart = at[i] - at[j]
+        at = 0.2 * at + 0.8 * (mean @ (at[j] + apart * (length / (np.abs(apart) + 1e-9))))
+    return at
+
+
+def _near_pairs(graph: sparse.csr_array) -> sparse.coo_array:
+    """The hops between buses that lie close together."""
+    reached = graph.astype(bool)
+    times = reached * 1.0
+    for _ in range(_NEAR - 1):
+        reached = (reached + reached @ graph).astype(bool)
+        times = times + reached
+    return sparse.coo_array(reached * (_NEAR + 1.0) - times)
+
+
+def _pivots(graph: sparse.csr_array) -> tuple[list[int], Array]:
+    """Buses that lie far from each other, and the hops from each of them to every bus."""
+    pivots, hops, nearest = [], [], np.full(graph.shape[0], np.inf)
+    for _ in range(min(_PIVOTS, len(nearest))):
+        pivots.append(int(nearest.argmax()))
+        hops.append(csgraph.dijkstra(graph, indices=pivots[-1], unweighted=True))
+        nearest = np.minimum(nearest, hops[-1])
+    return pivots, np.array(hops)
+
+
+def _projected(hops: Array) -> Array:
+    """A start by classical scaling. The noise parts buses that have the same neighbours."""
+    squares = hops**2 - (hops**2).mean(axis=0)
+    _, sizes, axes = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)
+    at = np.sqrt(sizes[0]) * axes[0] + 1j * np.sqrt(sizes[1]) * axes[1]
+    noise = np.random.default_rng(0).normal(0, 0.05, (2, len(at)))
+    return at * hops.max() / np.ptp(at.real) + noise[0] + 1j * noise[1]

@@ -1,0 +1,98 @@
+"""A figure for each bus: prices and voltages."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..grid.ratings import numbers
+from ..results.evaluation import Evaluation, State
+from ..studies.limits import Infeasible
+from ._sources import Case, Source, bus_names, cases, net_of, solved
+from ._style import FEW_BUSES, GREY, chart, legend_above, plain_numbers, say
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_prices(source: Source, ax: Axes | None = None, *, state: State = 0) -> Axes:
+    """Nodal prices in money per MWh: without and with a `Plan`, of an `Evaluation`, or after `runopp`.
+
+    Beyond 40 buses each curve is sorted by itself.
+    """
+    ax = _profile(
+        ax, [(case, _prices(case.subject, state)) for case in cases(source)], "price", "money per MWh"
+    )
+    legend_above(ax)
+    return ax
+
+
+def plot_voltages(source: Source, ax: Axes | None = None, *, state: State = 0) -> Axes:
+    """Bus voltages and their limits in pu: without and with a `Plan`, of an `Evaluation`, or of a solved net.
+
+    Beyond 40 buses each curve is sorted by itself, and the limits are the widest of any bus.
+    """
+    shown = cases(source)
+    ax = _profile(ax, [(case, _voltages(case.subject, state)) for case in shown], "voltage", "pu")
+    buses, name = net_of(shown[0].subject).bus, "limits"
+    for column, widest in (("min_vm_pu", np.nanmin), ("max_vm_pu", np.nanmax)):
+        # pandapower writes 0 and 2 pu for no limit.
+        bound = numbers(buses, column)
+        bound = np.where((bound > 0) & (bound < 2), bound, np.nan)
+        if np.isfinite(bound).any():
+            bound = bound if len(buses) <= FEW_BUSES else np.full(len(buses), widest(bound))
+            edges = np.arange(len(buses) + 1) - 0.5
+            ax.stairs(bound, edges, baseline=None, color=GREY, linestyle="--", label=name)
+            name = ""
+    legend_above(ax)
+    return ax
+
+
+def _prices(subject: Evaluation | pandapowerNet, state: State) -> pd.Series | None:
+    if isinstance(subject, Evaluation):
+        try:
+            return subject.prices(state).lam_p
+        except Infeasible:
+            return None
+    if solved(subject, state) is None or "lam_p" not in subject.res_bus:
+        raise InputError("This net holds no nodal prices. Run pp_facts.runopp(net) first.")
+    return subject.res_bus.lam_p
+
+
+def _voltages(subject: Evaluation | pandapowerNet, state: State) -> pd.Series | None:
+    net = solved(subject, state)
+    if net is None and not isinstance(subject, Evaluation):
+        raise InputError("This net holds no results. Run pp_facts.runpp(net) first.")
+    return None if net is None else net.res_bus.vm_pu
+
+
+def _profile(ax: Axes | None, series: list[tuple[Case, pd.Series | None]], what: str, unit: str) -> Axes:
+    net = net_of(series[0][0].subject)
+    buses = net.bus.index
+    few = len(buses) <= FEW_BUSES
+    ax = chart(
+        ax, "Bus" if few else f"Buses, from the lowest {what} to the highest", f"{what.title()} ({unit})"
+    )
+    for case, values in series:
+        if values is None:
+            ax.plot([], [], " ", label=f"{case.name}: infeasible" if case.name else None)
+        elif few:
+            size = 7 if case.marker == "s" else 5
+            ax.plot(
+                values.reindex(buses).to_numpy(), case.marker, color=case.colour, ms=size, label=case.name
+            )
+        else:
+            width = 3 if case.marker == "s" else 1.5
+            ax.plot(np.sort(values.dropna()), color=case.colour, linewidth=width, label=case.name)
+    if all(values is None for _, values in series):
+        say(ax, "No feasible solution in this state")
+    if few:
+        names = bus_names(net, buses)
+        crowded = len(names) * max(map(len, names)) > 70
+        ax.set_xticks(range(len(buses)), names, rotation=90 * crowded, fontsize="small")
+    plain_numbers(ax.yaxis)
+    return ax
