@@ -1,0 +1,452 @@
+"""One self-contained HTML page for those who decide on a plan."""
+
+import base64
+import io
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import plotting
+from ..files import PathLike, replacing
+from ..search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
+from ..studies.economics import DEFAULT_PRICES
+from .plan import Plan
+from .summary import device_rows, headline, html_table, kind_name, number, payback
+
+_STYLE = """
+body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;
+padding:0 1rem;overflow-wrap:break-word}
+h1{margin:0 0 .5rem;line-height:1.2}h2{margin:2.2rem 0 .5rem;font-size:1.25rem;border-bottom:1px solid #ccc}
+.table{overflow-x:auto}table{border-collapse:collapse;width:100%;font-size:.92rem;font-variant-numeric:tabular-nums}
+th,td{padding:.3rem .6rem;border-bottom:1px solid #e6e6e6;vertical-align:top}th{color:#555}
+th::first-letter{text-transform:uppercase}
+.cards{display:flex;flex-wrap:wrap;gap:.7rem;margin:1rem 0}
+.cards div{flex:1 1 9rem;background:#eef4f9;padding:.6rem .9rem}.cards b{display:block;font-size:1.3rem}
+.warning{border-left:5px solid #D55E00;background:#fdf1e8;padding:.6rem .9rem}
+.quiet,figcaption{color:#555;font-size:.9rem}figure{margin:1.2rem 0}img{max-width:100%;height:auto}
+@media print{body{margin:0;font-size:11pt}figure,tr{break-inside:avoid}h2{break-after:avoid}}
+"""
+_AIMS = {
+    "cost": "The aim is the lowest cost of operation and investment together.",
+    "welfare": "The aim is the highest welfare: the benefit to consumers less generation and investment.",
+    "losses": "The aim is the lowest losses. Prices only bound the plan and break ties.",
+    "loadability": "The aim is to carry the most load. Prices only bound the plan and break ties.",
+    "transfer": "The aim is the capability to transfer power from the source to the sink.",
+    "custom": "The aim is the lowest value of a function that the study's author wrote.",
+}
+_STANDINGS = {
+    PROVEN: "Every allowed plan was scored, and none is better.",
+    LOCAL: "No single change that was tried improves this plan. A quite different one could be better.",
+    HEURISTIC: "This is the best plan that the search found. A better one may exist.",
+    STOPPED: "The search was stopped before it had finished. A longer one may find a better plan.",
+}
+_KINDS = {
+    "tcsc": "a controllable series capacitor, which draws flow onto its branch or off it",
+    "tcpst": "a phase shifter, which steers active power",
+    "upfc": "a unified power flow controller, which steers active and reactive power",
+    "svc": "a static var compensator, which supports the voltage",
+    "statcom": "a converter that supports the voltage",
+    "sssc": "a series converter, which steers the flow on its branch",
+}
+_PRICE_TERMS = {
+    "fixed": "{:,.0f} fixed",
+    "per_kvar": "{:g} per kvar",
+    "linear": "{:g}·s per kvar",
+    "quadratic": "{:g}·s² per kvar",
+    "yearly_per_mva": "{:,.0f} per MVA and year",
+    "per_mwh": "{:g} per MWh",
+}
+_MOST_ROWS = 15
+
+
+def write_report(plan: Plan, path: PathLike) -> None:
+    """Write the plan as one HTML page that needs no other file. Without matplotlib it has no pictures."""
+    name = str(plan._origin.net.name or "")
+    title = "FACTS allocation" + f" for {name}" * bool(name)
+    sections = {
+        "Business case": _business_case,
+        "What each device adds": _contributions,
+        "Limits that are still broken": _violations,
+        "The grid": _pictures,
+        "Runners-up": _runners_up,
+        "How sure the search is": _search,
+        "Verification": _verification,
+        "Assumptions": _assumptions,
+    }
+    body = [_text(title, "quiet"), *_recommendation(plan)]
+    for heading, section in sections.items():
+        if parts := list(section(plan)):
+            body += [f"<h2>{heading}</h2>", *parts]
+    head = (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width,initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>"
+    )
+    with replacing(path) as scratch:
+        scratch.write_text("\n".join([head, *body, "</body></html>\n"]), encoding="utf-8")
+
+
+def can_be_studied(plan: Plan) -> bool:
+    """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
+    return "objective" not in plan._origin._arguments[1]
+
+
+def assumptions(plan: Plan) -> list[tuple[str, str]]:
+    """What the answer rests on, as pairs of a heading and a sentence."""
+    request, net = plan._origin.request, plan._origin.net
+    scenarios, outages = request["scenarios"], request["contingencies"]
+    years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
+    states = f"{_count(len(scenarios['names']), 'scenario')} over {_count(years, 'year')}"
+    rows = [
+        (
+            "Net",
+            f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers",
+        ),
+        ("Objective", "; ".join(_settings(request["objective"]))),
+        ("States", f"{states}; {_count(plan.verification.of_states, 'state')} in all"),
+        ("Outages", _outages(outages) if outages else "none studied"),
+        ("Branch limits", "on the current" if request["flow_limit"] == "current" else "on apparent power"),
+    ]
+    if request["shedding_price"]:
+        rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
+    if request["loading_margin"]:
+        rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
+    groups = "; ".join(map(_candidates, request["devices"]))
+    return [
+        *rows,
+        ("Candidates", f"at most {request['max_devices']} of: {groups}"),
+        *_prices(request),
+        (
+            "Search",
+            f"method {plan.method}, seed {request['seed']}, "
+            f"evaluator {request['evaluator']}, engine {request['engine']}",
+        ),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
+    ]
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _settings(values: dict[str, Any]) -> Iterator[str]:
+    for name, value in values.items():
+        if value is not None and name != "load_profile":
+            text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+            yield str(text) if name == "name" else f"{name} {text}"
+
+
+def _candidates(group: dict[str, Any]) -> str:
+    sites = "any site" if group["sites"] is None else _count(len(group["sites"]), "site")
+    own = ", ".join(_settings({name: group[name] for name in group if name not in ("kind", "sites", "et")}))
+    return f"{kind_name(group['kind'])} at {sites}" + f" ({own})" * bool(own)
+
+
+def _outages(outages: dict[str, Any]) -> str:
+    which = outages["outages"]
+    which = which if isinstance(which, str) else _count(len(which), "listed outage")
+    return "; ".join([which, *_settings({name: outages[name] for name in outages if name != "outages"})])
+
+
+def _prices(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    economics = request["economics"]
+    if economics is None:
+        yield "Prices", "none: devices were taken to be free"
+        return
+    kinds = dict.fromkeys(group["kind"] for group in request["devices"])
+    for kind in kinds:
+        curve = economics["prices"].get(kind) or asdict(DEFAULT_PRICES[kind])
+        if isinstance(curve, str):
+            terms = f"the function {curve}"
+        else:
+            parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
+            terms = " + ".join(parts).replace("+ -", "− ") or "free"
+        source = "given with the study" if kind in economics["prices"] else "default"
+        yield (
+            f"Price of {kind_name(kind)}",
+            terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})",
+        )
+    defaults = [kind for kind in kinds if kind not in economics["prices"]]
+    if defaults:
+        yield (
+            "Date of prices",
+            "The defaults are from the literature, in US dollars of about 2001. They are not quotes.",
+        )
+    if unfixed := [kind_name(kind) for kind in defaults if not DEFAULT_PRICES[kind].fixed]:
+        yield (
+            "Small devices",
+            f"The default price curves of {', '.join(unfixed)} have no fixed cost, "
+            "so very small devices look cheaper than they are.",
+        )
+    yield "Price factor", f"{economics['price_factor']:g}, on all prices"
+    yield "Life", f"{economics['lifetime_years']:g} years"
+    spread = economics["method"].replace("_", " ")
+    yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
+    yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
+    yield "Budget", "none" if economics["budget"] is None else _money(economics["budget"])
+
+
+def _text(text: str, style: str = "") -> str:
+    return f'<p class="{style}">{escape(text)}</p>' if style else f"<p>{escape(text)}</p>"
+
+
+def _table(columns: dict[str, Any], left: int = 1) -> str:
+    """The first `left` columns are words, and the rest figures."""
+    table = pd.DataFrame({name: list(values) for name, values in columns.items()})
+    return f'<div class="table">{html_table(table, list(columns)[left:])}</div>'
+
+
+def _money(value: float) -> str:
+    return f"{round(value):,}" if math.isfinite(value) else "–"
+
+
+def _figure(value: float) -> str:
+    return number(value) if math.isfinite(value) else "–"
+
+
+def _in_unit(plan: Plan, heading: str) -> str:
+    return heading + f" ({plan.unit})" * bool(plan.unit)
+
+
+def _has_business_case(plan: Plan) -> bool:
+    return plan.feasible and plan._origin.money and len(plan.devices) > 0
+
+
+def _recommendation(plan: Plan) -> Iterator[str]:
+    yield f"<h1>{escape(headline(plan) if plan.feasible else 'No feasible plan was found')}</h1>"
+    if plan.feasible:
+        cards = "".join(
+            f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan)
+        )
+        yield f'<div class="cards">{cards}</div>'
+        yield _text(f"{_AIMS.get(plan.objective_name, '')} {_outcome(plan)}")
+    else:
+        yield _text(
+            "Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning"
+        )
+    yield from (_text(note) for note in (plan.reason, *plan.notes) if note)
+    if plan.feasible and plan.standing == STOPPED:
+        yield _text(_STANDINGS[STOPPED], "warning")
+    if len(plan.devices):
+        if not plan.feasible:
+            yield _text("These devices come closest, and are not enough:")
+        rows = device_rows(plan)
+        yield _table({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
+        terms = [
+            f"{kind_name(kind)}: {_KINDS[kind]}." for kind in plan.devices.kind.unique() if kind in _KINDS
+        ]
+        yield _text(" ".join([*terms, "Money is in the currency of the net's costs."]), "quiet")
+        prices = dict(_prices(plan._origin.request))
+        if caveats := [prices[name] for name in ("Date of prices", "Small devices") if name in prices]:
+            yield _text(" ".join(["Check the prices before deciding.", *caveats]), "warning")
+
+
+def _key_figures(plan: Plan) -> Iterator[tuple[str, str]]:
+    if not len(plan.devices):
+        yield plan.objective_name.capitalize(), f"{number(plan.objective)} {plan.unit}"
+        return
+    yield "Investment", _money(plan.investment) if plan._origin.request["economics"] else "not priced"
+    if math.isnan(plan.base_objective):
+        yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
+        yield "Without it", "infeasible"
+    elif plan._origin.money and plan.investment > 0:
+        case = plan.business_case
+        yield "Net benefit a year", _money(case.net_benefit)
+        yield "Net present value", _money(case.npv)
+        yield "Payback", payback(case.payback_years)
+    else:
+        yield "Gain", f"{number(plan.gain)} {plan.unit}"
+
+
+def _outcome(plan: Plan) -> str:
+    if not len(plan.devices) or math.isnan(plan.base_objective):
+        return ""
+    priced = ", the investment included" * (plan._origin.money and plan.investment > 0)
+    reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
+    return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
+
+
+def _business_case(plan: Plan) -> Iterator[str]:
+    if not _has_business_case(plan):
+        return
+    case, economics = plan.business_case, plan._origin.economics
+    rows = {
+        "Operating cost a year, without the plan": _money(case.cost_without),
+        "Operating cost a year, with the plan": _money(case.cost_with),
+        "Benefit a year": _money(case.benefit),
+        "Yearly charge for the investment": _money(case.yearly_charge),
+        "Net benefit a year": _money(case.net_benefit),
+        "Net present value": _money(case.npv),
+        "Benefit over cost": "–"
+        if math.isnan(case.benefit_cost_ratio)
+        else f"{case.benefit_cost_ratio:,.1f}",
+        "Payback, not discounted": payback(case.payback_years) if case.payback_years > 0 else "–",
+    }
+    yield _table({"figure": rows, "value": rows.values()})
+    notes = [f"Over {economics.lifetime_years:g} years at {100 * economics.interest_rate:g} % interest."]
+    if len(plan._origin.request["scenarios"]["names"]) == 1:
+        notes.append(
+            "One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated."
+        )
+    if math.isnan(case.cost_without):
+        notes.append("Without the plan the net breaks its limits, so there is no cost to compare with.")
+    if case.cost_with < 0:
+        notes.append("Operating cost is net of the consumers' benefit, which makes it negative.")
+    if len(case.by_year) > 1:
+        notes.append("Yearly figures are means over the years studied. Later years repeat the last.")
+    yield _text(" ".join(notes), "quiet")
+    if len(case.by_year) > 1:
+        figures = {name.replace("_", " "): map(_money, values) for name, values in case.by_year.items()}
+        yield _table({"year": case.by_year.index, **figures})
+
+
+def _contributions(plan: Plan) -> Iterator[str]:
+    if not plan.feasible or len(plan.devices) < 2 or not can_be_studied(plan):
+        return
+    parts, unit = plan.contributions, f" ({plan.after.unit})" * bool(plan.after.unit)
+    columns = {
+        "device": map(kind_name, parts.kind),
+        "where": parts.site,
+        "investment": map(_money, parts.investment),
+        f"gain{unit}": [
+            "needed to keep within limits" if p.needed else number(p.gain) for p in parts.itertuples()
+        ],
+    }
+    if plan._origin.money:
+        columns[f"after its price{unit}"] = map(_figure, parts.net_gain)
+    yield _text(
+        "What is lost if one device is left out and the others stay. These need not add up to the gain."
+    )
+    yield _table(columns, 2)
+
+
+def _violations(plan: Plan) -> Iterator[str]:
+    if plan.feasible or not can_be_studied(plan) or not len(plan.violations):
+        return
+    rows = plan.violations.head(_MOST_ROWS)
+    figures = {
+        name: [f"{number(v)} {u}" for v, u in zip(rows[name], rows.unit, strict=True)]
+        for name in ("value", "bound")
+    }
+    yield _table({"state": rows.state, "element": rows["name"], "limit": rows.limit, **figures}, 3)
+    if len(plan.violations) > len(rows):
+        yield _text(f"And {len(plan.violations) - len(rows):,} more.", "quiet")
+
+
+def _picture(draw: Callable[[Any], Any], caption: str, size: tuple[float, float], columns: int = 1) -> str:
+    # Not through pyplot, which would open a window or show the figure in a notebook.
+    from matplotlib.figure import Figure
+
+    figure, png = Figure(size, layout="constrained"), io.BytesIO()
+    draw(figure.subplots(1, columns))
+    figure.savefig(png, format="png", dpi=130)
+    source, text = base64.b64encode(png.getvalue()).decode(), escape(caption)
+    image = f'<img alt="{text}" src="data:image/png;base64,{source}">'
+    return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
+
+
+def _can_draw() -> bool:
+    try:
+        import matplotlib.figure  # noqa: F401
+    except ImportError:
+        return False
+    return True
+
+
+def _telling_state(plan: Plan) -> int:
+    """A state that stays infeasible, or one that the plan mends, or else the one where it gains most."""
+    before, after = plan.before.states, plan.after.states
+    for states in (after, before):
+        if not states.feasible.all():
+            return int(states.feasible.argmin())
+    gains = plan._origin.sign * (before.value - after.value) * after.hours
+    return int(np.nan_to_num(gains.to_numpy()).argmax())
+
+
+def _pictures(plan: Plan) -> Iterator[str]:
+    if not _can_draw():
+        yield _text(
+            'This report has no pictures, because matplotlib is missing: pip install "pp_facts[plot]".'
+        )
+        return
+    if not can_be_studied(plan):
+        yield _text(
+            "The grid is not shown: the plan came from a file, which cannot hold its objective's code."
+        )
+        return
+    k, states = _telling_state(plan), plan.after.states
+    where = f" in the state “{states.index[k]}”" * (len(states) > 1)
+    if len(plan.devices):
+        yield _picture(
+            lambda ax: plotting.plot_plan(plan, ax, state=k),
+            f"How heavily each branch is loaded{where}.",
+            (10, 5.2),
+            2,
+        )
+    else:
+        yield _picture(
+            lambda ax: plotting.plot_grid(plan, ax, state=k), f"The grid as it stands{where}.", (10, 5.2)
+        )
+    if not plan.feasible:
+        return
+    if plan._origin.money:
+        caption = f"The price of power at each bus{where}. Congestion drives the prices apart."
+        yield _picture(lambda ax: plotting.plot_prices(plan, ax, state=k), caption, (10, 3.2))
+        caption = "Who gains, before the investment. A load without a bid counts only with what it pays."
+        yield _picture(lambda ax: plotting.plot_surplus(plan, ax), caption, (10, 3.2))
+    else:
+        yield _picture(
+            lambda ax: plotting.plot_voltages(plan, ax, state=k), f"Bus voltages{where}.", (10, 3.2)
+        )
+
+
+def _runners_up(plan: Plan) -> Iterator[str]:
+    others = plan.runners_up
+    if plan.feasible and len(others):
+        yield _text(
+            "The next best plans that were scored. Where they come close, practical matters can decide."
+        )
+        columns = {
+            "plan": others.plan,
+            "investment": map(_money, others.investment),
+            _in_unit(plan, plan.objective_name): map(_figure, others.objective),
+        }
+        yield _table(columns)
+
+
+def _search(plan: Plan) -> Iterator[str]:
+    if plan.feasible:
+        yield _text(_STANDINGS.get(plan.standing, plan.standing))
+    elif plan.standing != PROVEN:
+        yield _text("Not every plan was scored, so a feasible one may still exist.")
+    detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
+    effort = f"{_count(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s"
+    yield _text(f"Method {plan.method}: {plan.standing}{detail}; {effort}.", "quiet")
+    if plan.feasible and plan.history.objective.nunique() > 1 and _can_draw():
+        caption = "The best plan so far, as the search went on."
+        yield _picture(lambda ax: plotting.plot_convergence(plan, ax), caption, (10, 2.8))
+
+
+def _verification(plan: Plan) -> Iterator[str]:
+    checked = plan.verification
+    if checked.passed:
+        yield _text(
+            f"Passed. pandapower's own power flow, run apart from the search on {checked.states:,} of "
+            f"{_count(checked.of_states, 'state')}, reproduces the solution to {checked.mismatch:.0e} pu "
+            f"and finds no limit exceeded by more than {max(checked.violation, 1e-9):.0e} pu."
+        )
+    else:
+        yield _text(f"Not passed: {checked}.", "warning")
+    yield _text(
+        "The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet"
+    )
+
+
+def _assumptions(plan: Plan) -> Iterator[str]:
+    names, values = zip(*assumptions(plan), strict=True)
+    yield _table({"subject": names, "assumed": values}, 2)

@@ -1,0 +1,93 @@
+"""A plan's tables as an Excel workbook."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..files import PathLike, replacing
+from .plan import Plan
+from .report import assumptions, can_be_studied
+from .summary import headline
+
+
+def write_workbook(plan: Plan, path: PathLike) -> None:
+    """Write the plan's tables, a sheet each. Figures stay numbers and names stay text, never formulas."""
+    try:
+        from xlsxwriter import Workbook
+    except ImportError as missing:
+        raise ImportError(
+            'Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"'
+        ) from missing
+    sheets = [(name, table) for name, table in _sheets(plan) if len(table)]
+    with replacing(path) as scratch, Workbook(scratch) as book:
+        styles = {
+            "head": book.add_format({"bold": True, "bottom": 1}),
+            "large": book.add_format({"num_format": "#,##0.00"}),
+            "wrapped": book.add_format({"text_wrap": True, "valign": "top", "align": "left"}),
+        }
+        for name, table in sheets:
+            _fill(book.add_worksheet(name), table, styles)
+
+
+def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "Summary", _summary(plan)
+    yield "Devices" if plan.feasible else "Closest attempt", plan.devices
+    if can_be_studied(plan):
+        if plan.feasible and len(plan.devices):
+            yield "Contributions", plan.contributions
+            if plan._origin.money:
+                yield (
+                    "Business case",
+                    plan.business_case.summary().rename_axis("figure").reset_index(name="value"),
+                )
+                yield "By year", plan.business_case.by_year.reset_index()
+        for name, study in (("without", plan.before), ("with", plan.after)):
+            yield f"States {name}", study.states.reset_index()
+            yield f"{'Binding' if study.feasible else 'Violations'} {name}", study.binding
+        if plan._origin.money:
+            studies = {"without": plan.before, "with": plan.after}
+            surplus = pd.DataFrame({name: study.surplus for name, study in studies.items() if study.feasible})
+            yield "Surplus", surplus.rename_axis("money per h").reset_index()
+    yield "Runners-up", plan.runners_up
+    yield "History", plan.history
+    yield "Assumptions", pd.DataFrame(assumptions(plan), columns=["assumption", "value"])
+
+
+def _summary(plan: Plan) -> pd.DataFrame:
+    rows = [
+        ("recommendation", headline(plan), ""),
+        ("feasible", plan.feasible, ""),
+        ("objective", plan.objective_name, ""),
+        ("without the plan", plan.base_objective, plan.unit),
+        ("with the plan", plan.objective, plan.unit),
+        ("gain", plan.gain, plan.unit),
+        ("investment", plan.investment, "money"),
+        *(("note", note, "") for note in (plan.reason, *plan.notes) if note),
+        ("verification", str(plan.verification), ""),
+        ("search", plan.standing + f" ({plan.standing_detail})" * bool(plan.standing_detail), ""),
+        ("evaluations", plan.evaluations, ""),
+        ("time", round(plan.seconds, 1), "s"),
+    ]
+    return pd.DataFrame(rows, columns=["item", "value", "unit"])
+
+
+def _fill(sheet: Any, table: pd.DataFrame, styles: dict[str, Any]) -> None:
+    """Cell by cell with explicit types: xlsxwriter's own guess turns "=1+1" and "{=1}" into formulas."""
+    sheet.freeze_panes(1, 0)
+    for column, (name, values) in enumerate(table.items()):
+        widest = max(len(value) if isinstance(value, str) else 14 for value in (name, *values))
+        sheet.set_column(column, column, min(widest + 2, 80), styles["wrapped"] if widest > 78 else None)
+        sheet.write_string(0, column, str(name), styles["head"])
+        for row, value in enumerate(values, 1):
+            if pd.isna(value):
+                continue
+            if isinstance(value, bool | np.bool_):
+                sheet.write_boolean(row, column, bool(value))
+            elif isinstance(value, int | float | np.number) and math.isfinite(value):
+                large = isinstance(value, float) and abs(value) >= 100
+                sheet.write_number(row, column, value, styles["large"] if large else None)
+            else:
+                sheet.write_string(row, column, str(value))
