@@ -1,0 +1,160 @@
+import json
+import os
+import pickle
+import subprocess
+import sys
+from importlib.resources import files
+
+import openpyxl
+import pandapower as pp
+import pytest
+from pandapower.control import ConstControl
+
+import pp_facts as pf
+from pp_facts.cli import main
+
+QUICK = "--devices tcsc --max-devices 1 --max-evaluations 3"
+PLANTED = {"_module": "planted_module", "_class": "Thing", "_object": "{}"}
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Runs `allocate` in a scratch folder, from which a module can be imported that leaves a mark."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "planted_module.py").write_text("open('imported', 'w').close()")
+
+    def call(arguments):
+        try:
+            status = main(["allocate", *arguments.split()])
+        except SystemExit as stop:
+            status = stop.code
+        assert not (tmp_path / "imported").exists()
+        return status, *capsys.readouterr()
+
+    return call
+
+
+def test_options_reach_the_search_and_all_outputs_are_written(run, tmp_path):
+    (tmp_path / "states.csv").write_text("name,load_scale\nday,1\nnight,0.8\n")
+    status, out, err = run(
+        f"case30_ieee {QUICK} --budget 1e6 --life 20 --interest 0.06 --seed 3 --flow-limit apparent "
+        "--scenarios states.csv --method ga --n-jobs 1 --checkpoint c.json "
+        "--report r.html --save p.json --excel p.xlsx"
+    )
+    assert (status, err) == (0, "")
+    expected = pf.allocate(
+        pf.networks.case30_ieee(),
+        **{"devices": "tcsc", "max_devices": 1, "max_evaluations": 3, "seed": 3, "method": "ga"},
+        economics=pf.Economics(budget=1e6, lifetime_years=20, interest_rate=0.06),
+        flow_limit="apparent",
+        scenarios="states.csv",
+    )
+    assert pf.load_plan("p.json")._origin.request == json.loads(json.dumps(expected._origin.request))
+    assert out.splitlines()[0] == repr(expected).splitlines()[0]
+    assert all(os.path.getsize(name) for name in ("r.html", "p.xlsx", "c.json"))
+
+
+def test_a_transfer_with_free_devices(run):
+    status, out, _ = run(f"jirapong30 {QUICK} --source 0,1 --sink 18,19 --free --flow-limit apparent")
+    assert status == 0 and "transfer: " in out and " for " not in out.splitlines()[0]
+
+
+def test_all_formats_give_the_same_plan(run, tmp_path):
+    net = pf.networks.case30_ieee()
+    ConstControl(net, "load", "p_mw", [0])
+    pp.to_excel(net, "net.xlsx")
+    (tmp_path / "NET.JSON").write_text(pp.to_json(net), encoding="utf-16")
+    (tmp_path / "net.m").write_bytes(
+        (files("pp_facts.networks") / "data/pglib_opf_case30_ieee.m").read_bytes()
+    )
+    results = [run(f"{name} {QUICK}") for name in ("case30_ieee", "net.m", "net.xlsx", "NET.JSON")]
+    assert [status for status, _, _ in results] == [0] * 4
+    assert len({out.splitlines()[3] for _, out, _ in results}) == 1
+    assert ["net.controller" in err for _, _, err in results] == [False, False, True, True]
+
+
+def test_an_infeasible_result_fails_and_still_writes_its_files(run):
+    net = pf.networks.case30_ieee()
+    net.line.max_i_ka *= 0.5
+    pp.to_json(net, "net.json")
+    status, _, err = run(f"net.json {QUICK} --save plan.json")
+    assert status == 3 and "No feasible plan" in err and not pf.load_plan("plan.json").feasible
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("case31", "case30_ieee"),
+        ("absent.json", "Cannot read absent.json"),
+        ("text.json", "is not JSON"),
+        ("list.json", "holds no pandapower net"),
+        ("text.xlsx", "not a readable pandapower net"),
+        ("text.txt", "format"),
+        ("cai10 --devices tcsx", "no device kind 'tcsx'"),
+        ("cai10 --seed x", "--seed"),
+        ("cai10 --source 1", "both --source and --sink"),
+        ("cai10 --source 1 --sink 2 --objective losses", "Leave out --objective"),
+        ("cai10 --free --budget 5", "--free"),
+        ("cai10 --interest 4", "0.04"),
+        ("text.json --report absent/r.html", "folder does not exist"),
+        ("text.json --save ./text.json", "would overwrite"),
+        ("text.json --checkpoint link.json", "would overwrite"),
+        ("cai10 --scenarios text.xlsx --excel text.xlsx", "would overwrite"),
+        ("cai10 --save a --report a", "would overwrite"),
+    ],
+)
+def test_an_error_is_one_line(run, tmp_path, arguments, message):
+    for name in ("text.json", "text.xlsx", "text.txt"):
+        (tmp_path / name).write_text("words")
+    (tmp_path / "list.json").write_text("[1]")
+    os.link("text.json", "link.json")
+    status, out, err = run(arguments)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+@pytest.mark.parametrize("name", ["net.p", "net.json", "net.xlsx", "net.m"])
+@pytest.mark.parametrize("header", [b"", pickle.PROTO + b"\x02"])
+def test_a_pickle_is_never_loaded(run, tmp_path, name, header):
+    (tmp_path / name).write_bytes(header + b"cplanted_module\nThing\n.")
+    assert run(name)[0] == 2
+
+
+@pytest.mark.parametrize("place", ["top", "cell", "text", "other file", "controller"])
+def test_a_json_net_imports_nothing(run, tmp_path, place):
+    data = json.loads(pp.to_json(pf.networks.case30_ieee()))
+    tables = data["_object"]
+    cells = json.dumps({"columns": ["object"], "index": [0], "data": [[PLANTED]]})
+    table = {"_module": "pandas.core.frame", "_class": "DataFrame", "orient": "split", "_object": cells}
+    (tmp_path / "other.json").write_text(cells)
+    tables["controller" if place == "controller" else "extra"] = {
+        "top": PLANTED,
+        "text": {**data, "_object": json.dumps({"a": PLANTED}) + "}"},
+        "other file": {**table, "_object": str(tmp_path / "other.json")},
+    }.get(place, table)
+    (tmp_path / "net.json").write_text(json.dumps(data))
+    assert run(f"net.json {QUICK}")[0] == (0 if place == "controller" else 2)
+
+
+def test_an_excel_net_imports_nothing(run):
+    pp.to_excel(pf.networks.cai10(), "net.xlsx")
+    book = openpyxl.load_workbook("net.xlsx")
+    book["bus"].cell(2, [cell.value for cell in book["bus"][1]].index("geo") + 1, json.dumps(PLANTED))
+    book.save("net.xlsx")
+    status, _, err = run("net.xlsx")
+    assert status == 2 and "planted_module.Thing" in err
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert capsys.readouterr().out == f"pp-facts {pf.__version__}\n"
+
+
+def test_the_module_runs_on_an_ascii_console(tmp_path):
+    net = pf.networks.case30_ieee()
+    net.line["name"] = "Łódź"
+    pp.to_json(net, str(tmp_path / "net.json"))
+    command = [sys.executable, "-m", "pp_facts", "allocate", tmp_path / "net.json", *QUICK.split()]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert done.returncode == 0 and rb"\u0141" in done.stdout and b" -> " in done.stdout
