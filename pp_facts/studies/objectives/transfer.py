@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,18 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ...errors import InputError, check_number, listed
-from ...grid.arrays import Grid
+from ...grid.arrays import HIGHEST_VM_PU, Grid
 from ...grid.participants import P, Participants, Q
 from ...grid.ratings import numbers
 from ...kernels.records import Array
 from ..problem import Formulation, Growth, Problem, Solution
 from ..reliability import capacity_benefit_margin, rts_load_profile
 from .base import Objective, held, loss_prices, priced_by_power
+from .sides import buses_of, find_sides, headroom, same_island, shares_of
 
 GOALS = ("ttc", "atc", "benefit_cost")
+_CBM_OPTIONS = ("lole_hours", "load_profile")
+_MARGIN_OPTIONS = ("load_uncertainty", "trm_samples", "seed", "cbm_mw", *_CBM_OPTIONS)
 
 
 @dataclass(frozen=True)
@@ -77,10 +80,15 @@ class Transfer(Objective):
                 check_number(name, getattr(self, name), above=name != "cbm_mw")
         for name in ("load_uncertainty", "lole_hours", "trm_samples", "seed"):
             check_number(name, getattr(self, name), whole=name in ("trm_samples", "seed"))
+        for name in ("trm_samples", "seed"):
+            object.__setattr__(self, name, int(getattr(self, name)))
         if self.load_profile is not None:
-            object.__setattr__(
-                self, "load_profile", tuple(np.asarray(self.load_profile, dtype=float).tolist())
-            )
+            object.__setattr__(self, "load_profile", _profile(self.load_profile))
+        given = [own.name for own in fields(self) if getattr(self, own.name) != own.default]
+        if self.goal != "atc" and (idle := [name for name in given if name in _MARGIN_OPTIONS]):
+            raise InputError(f'{listed(idle)}: the margins count only with goal="atc". Pass that too.')
+        if self.cbm_mw is not None and (idle := [name for name in given if name in _CBM_OPTIONS]):
+            raise InputError(f"cbm_mw leaves nothing for {listed(idle)} to decide. Pass one or the other.")
 
     @classmethod
     def between_zones(cls, net: pandapowerNet, source: Any, sink: Any, **options: Any) -> "Transfer":
@@ -90,7 +98,8 @@ class Transfer(Objective):
             zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
             if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
                 raise InputError(
-                    f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
+                    f"net.bus.zone has no zone {listed(map(repr, absent))}. "
+                    f"It has {listed(net.bus.zone.unique())}."
                 )
             sides.append(net.bus.index[net.bus.zone.isin(zones)])
         return cls(*sides, **options)
@@ -113,43 +122,12 @@ class Transfer(Objective):
 
     def sides(self, grid: Grid, who: Participants) -> tuple[Array, Array]:
         """Which participants are the source's generators, and which the sink's loads."""
-        if absent := [bus for bus in (*self.source_buses, *self.sink_buses) if bus not in grid.net.bus.index]:
-            raise InputError(
-                f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices."
-            )
-        bus = buses_of(grid, who)
-        moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
-        source = np.isin(bus, self.source_buses) & (who.sign > 0) & moves
-        sink = np.isin(bus, self.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
-        if not sink.any():
-            raise InputError(
-                f"The sink (buses {listed(self.sink_buses)}) has no load in service. Add one, or choose other buses."
-            )
-        if not source.any():
-            raise InputError(
-                f"The source (buses {listed(self.source_buses)}) has no headroom: no controllable generator there can "
-                "move. Raise a max_p_mw, or choose other buses."
-            )
-        if (headroom(grid, who, source) <= 1e-9).all():
-            names = listed(
-                f"net.{table} row {index}"
-                for table, index in zip(who.table[source], who.index[source], strict=True)
-            )
-            raise InputError(
-                f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
-            )
-        for side, members, factors in (
-            ("source", source, self.source_factors),
-            ("sink", sink, self.sink_factors),
-        ):
-            if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
-                raise InputError(
-                    f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
-                )
-        return source, sink
+        return find_sides(grid, who, self)
 
     def formulate(self, grid: Grid, who: Participants) -> Formulation:
         source, sink = self.sides(grid, who)
+        if self.goal == "atc":
+            self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
         room = np.minimum(headroom(grid, who, source), 5 * (who.value[..., P] @ who.is_load))
         samples = 1 + self.trm_samples * (self.goal == "atc")
         scenario, sample = np.divmod(np.arange(len(who.value) * samples), samples)
@@ -158,17 +136,12 @@ class Transfer(Objective):
         who.value[:] *= (1 + rises * (sample > 0)[:, None] * (who.is_load & ~sink))[..., None]
 
         growth, slack_share = self._growth(grid, who, source, sink, room[scenario])
-        free = source & (self.source_factors is None)
-        who = held(held(who, ~who.regulates, Q), ~(free | who.slack), P)
-        machine = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
-        who = replace(
-            who, v_low=np.where(machine, 0.0, who.v_low), v_high=np.where(machine, np.inf, who.v_high)
-        )
+        moves = source & ((growth.variable >= 0) | (self.source_factors is None))
+        who = _with_free_voltages(grid, held(held(who, ~who.regulates, Q), ~(moves | who.slack), P))
         counts_losses = self.minus_losses or self.per_investment
         who = priced_by_power(who, (counts_losses * loss_prices(who) - sink) * grid.sn_mva)
-        covers = who.slack if self.source_factors is not None else who.slack & ~source
-        if covers.any() and (who.slack & ~covers).any():
-            _refuse_split_slacks(who, covers)
+        # A slack in the source is free, unless factors tie it to other generators.
+        covers = who.slack & same_island(grid, who, sink) & (~source | (growth.variable[source] >= 0).any())
         angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
         extras = (covers, slack_share) if covers.any() else (None, None)
         return Formulation(
@@ -202,9 +175,8 @@ class Transfer(Objective):
             )
             moved = (share > 0) & ~who.slack
             variable[moved], step[:, moved] = count, share[moved]
-            most = ((who.high[..., P] - p)[:, moved] / share[moved]).min(axis=1, initial=np.inf)
             if moved.any():
-                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.maximum(most, 0.0)]
+                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.full(len(p), np.inf)]
                 slack_share = np.r_[slack_share, share[who.slack].sum()]
         return Growth(variable, step, low, high, np.minimum(high, room[:, None])), slack_share
 
@@ -236,7 +208,7 @@ class Transfer(Objective):
         return {name: float(value) for name, value in figures.items()}
 
     def capacity_benefit_margin(self, grid: Grid) -> float:
-        """In MW."""
+        """The import in MW that the sink keeps in reserve."""
         if self.cbm_mw is not None:
             return self.cbm_mw
         who = grid.participants()
@@ -248,45 +220,29 @@ class Transfer(Objective):
             rates.append(numbers(frame, "forced_outage_rate")[0])
             if not math.isfinite(rates[-1] + capacity[-1]):
                 raise InputError(
-                    f"The CBM needs a forced_outage_rate and a max_p_mw for net.{who.table[i]} row {who.index[i]}, as "
-                    "for each generator of the sink. Add the column, or pass cbm_mw."
+                    f"The CBM needs a forced_outage_rate and a max_p_mw for each generator of the sink, but "
+                    f"net.{who.table[i]} row {who.index[i]} lacks one. Add the column, or pass cbm_mw."
                 )
         profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
         load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
-        return float(
-            capacity_benefit_margin(capacity, rates, load, self.lole_hours) if capacity else load.max()
-        )
+        # An area without generators is one whose only unit has no capacity.
+        return capacity_benefit_margin(capacity or [0.0], rates or [0.0], load, self.lole_hours)
 
 
-def buses_of(grid: Grid, who: Participants) -> Array:
-    """The bus of each generator, load and storage; −1 for the other participants."""
-    bus = np.full(len(who), -1)
-    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
-        bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
-    return bus
+def _with_free_voltages(grid: Grid, who: Participants) -> Participants:
+    """A set-point gives way to the limits of its bus, where that has any."""
+    freed = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
+    freed &= grid.nodes["v_max"][who.node] < HIGHEST_VM_PU
+    return replace(who, v_low=np.where(freed, 0.0, who.v_low), v_high=np.where(freed, np.inf, who.v_high))
 
 
-def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
-    shares = dict(factors)
-    return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
-
-
-def headroom(grid: Grid, who: Participants, source: Array) -> Array:
-    """What the source can add in each state, losses aside."""
-    output = who.value[..., P].copy()
-    lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
-    output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
-    return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)
-
-
-def _refuse_split_slacks(who: Participants, slacks: Array) -> None:
-    names = listed(
-        f"net.{table} row {index}" for table, index in zip(who.table[slacks], who.index[slacks], strict=True)
-    )
-    raise InputError(
-        f"One slack is in the source and another ({names}) is outside it, so the transfer is not defined. "
-        "Put them all on one side, or make those outside gens with a fixed output."
-    )
+def _profile(profile: Any) -> tuple[float, ...]:
+    shares = list(profile) if isinstance(profile, Iterable) else []
+    if not shares:
+        raise InputError(f"load_profile must list the share of the load in each hour, not {profile!r}.")
+    for share in shares:
+        check_number("A share in load_profile", share)
+    return tuple(map(float, shares))
 
 
 def _buses(side: str, buses: Any) -> tuple[int, ...]:
