@@ -28,7 +28,10 @@ def start_voltages(nodes: Array, branches: Array, v_min: Array, v_max: Array) ->
         return np.atleast_1d(spsolve(matrix, weighted @ drops + pull * towards))
 
     reference = nodes["kind"] == REFERENCE
+    # From the admittances, since an asymmetric impedance can hold a ratio and a shift without a tap.
     shift = np.angle(branches["tap"])
+    shift += np.angle(branches["yft"] / branches["ytf"] * np.exp(-2j * shift)).round(12) / 2
+    ratio = np.sqrt(np.abs(branches["ytt"] / branches["yff"]))
     tree = _tree_angles(nodes, f, t, shift)
     offsets = _wrapped(nodes["angle_start"] - tree)
     angle = tree + fit(_wrapped(shift - across @ tree), _RIGID * reference, offsets)
@@ -36,7 +39,7 @@ def start_voltages(nodes: Array, branches: Array, v_min: Array, v_max: Array) ->
 
     middle = (np.clip(0.9, v_min, v_max) + np.clip(1.1, v_min, v_max)) / 2
     pull = 0.01 / (np.abs(v_max - v_min) + 1e-4) ** 2
-    return np.clip(np.exp(fit(np.log(np.abs(branches["tap"])), pull, np.log(middle))), v_min, v_max), angle
+    return np.clip(np.exp(fit(np.log(ratio), pull, np.log(middle))), v_min, v_max), angle
 
 
 def _wrapped(angle: Array) -> Array:

@@ -9,8 +9,10 @@ from ..errors import check_number
 from .exhaustive import Exhaustive, count_plans
 from .planning import HEURISTIC, LOCAL, Oracle, Planner, Sites, Standing, joined, without
 
-# Work, in nodes of OPFs, for: scoring every plan; one extension of one plan; the last check of all swaps.
-_ENUMERATION, _EXTENSION, _ALL_SWAPS = 1.0e5, 5.0e4, 1.5e6
+# Work, in nodes of OPFs, for scoring every plan, and for the last check of all swaps.
+_ENUMERATION, _ALL_SWAPS = 1.0e5, 1.5e6
+# One extension of a plan scores this many candidates, over the root of the work of one.
+_SHORTLIST = 4000
 _FEWEST = 8
 
 
@@ -37,7 +39,7 @@ class Auto(Planner):
 class _Search:
     def __init__(self, oracle: Oracle, effort: float) -> None:
         self.oracle, self.effort = oracle, effort
-        self.shortlist = int(max(_FEWEST, effort * _EXTENSION / oracle.work))
+        self.shortlist = int(max(_FEWEST, effort * _SHORTLIST / oracle.work**0.5))
         self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
         self.known: dict[Sites, float] = {}
         self.score([()])

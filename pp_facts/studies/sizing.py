@@ -70,7 +70,7 @@ class Sizer:
             if self.economics is None or not study.objective.money
             else 1.5
             if len(study) == 1
-            else self.rounds / 2
+            else 1.5 * self.rounds
         )
         return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.dearness
 
