@@ -1,6 +1,7 @@
 """The continuation power flow: PV curves through the nose, and the first limit on the way there."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -159,18 +160,17 @@ class _Trace:
         end = curve.advance(x, tangent, length)
         if np.abs(end - x - length * tangent)[:-1].max() > length / 2 + 1e-6:
             raise LoadflowNotConverged("The corrector has left this branch of the curve.")
-        watched = {"switch": lambda y: curve.switch_margins(y).min()}
+        watched: dict[str, Callable[[Array], Array]] = {"switch": curve.switch_margins}
         if self._rising:
-            watched["nose"] = lambda y: curve.tangent(y, plane)[-1]
+            watched["nose"] = lambda y: curve.tangent(y, plane)[-1:]
         else:
-            watched["base"] = lambda y: y[-1]
+            watched["base"] = lambda y: y[-1:]
         if not self.limit:
-            watched["limit"] = lambda y: (self.margins.values(y) + self._allowance).min()
+            watched["limit"] = lambda y: self.margins.values(y) + self._allowance
         event = None
-        for name, margin in watched.items():
-            if margin(end) < 0:
-                event, length = name, curve.locate(x, tangent, length, margin)
-                end = curve.advance(x, tangent, length)
+        for name, margins in watched.items():
+            if margins(end).min() < 0:
+                event, (length, end) = name, curve.locate(x, tangent, length, end, margins)
         ahead = curve.tangent(end, plane)
         if event == "limit":
             position = int((self.margins.values(end) + self._allowance).argmin())

@@ -73,7 +73,7 @@ class Curve:
         matrix = sparse.csc_matrix((data[kept], (place[row[kept]], place[column[kept]])), (free.sum(),) * 2)
         result = np.zeros(last + 1)
         try:
-            result[free] = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve(right[free])
+            result[free] = splu(matrix, diag_pivot_thresh=0.1).solve(right[free])
         except RuntimeError as singular:
             raise LoadflowNotConverged("The Jacobian is singular.") from singular
         return result
@@ -100,11 +100,24 @@ class Curve:
         """The point that far ahead. Lengths are measured in the voltages, which move even where t turns."""
         return self.correct(x + length * tangent, plane_of(tangent))
 
-    def locate(self, x: Array, tangent: Array, length: float, margin: Callable[[Array], float]) -> float:
-        """How far ahead a margin, which is negative after `length`, is zero."""
-        if margin(self.advance(x, tangent, 0.0)) <= 0:
-            return 0.0
-        return float(brentq(lambda s: margin(self.advance(x, tangent, s)), 0.0, length, xtol=1e-12))
+    def locate(
+        self, x: Array, tangent: Array, length: float, end: Array, margins: Callable[[Array], Array]
+    ) -> tuple[float, Array]:
+        """How far ahead, and where, the first of the margins is zero that are negative at `end`."""
+        known, passed = {0.0: x, length: end}, margins(end) < 0
+
+        def point(s: float) -> Array:
+            if s not in known:
+                a, b = max(at for at in known if at < s), min(at for at in known if at > s)
+                known[s] = self.correct(
+                    known[a] + (s - a) / (b - a) * (known[b] - known[a]), plane_of(tangent)
+                )
+            return known[s]
+
+        if margins(x)[passed].min() <= 0:
+            return 0.0, x
+        found = float(brentq(lambda s: margins(point(s))[passed].min(), 0.0, length, xtol=1e-12))
+        return found, point(found)
 
     def switch_margins(self, x: Array) -> Array:
         """By node: the Q left to a regulating machine, or how far a limited one is off its voltage."""
@@ -125,7 +138,7 @@ class Curve:
     def turn(self, x: Array, tangent: Array, node: int) -> tuple[Array, Array]:
         """Switch a node on the curve. It goes on where the new limit is kept, be that towards less load."""
         x = self.switch(x, node)
-        ahead = self.tangent(x, plane_of(tangent))
+        ahead = self.tangent(x, np.r_[tangent[:-1], 0.0])
         if self.q_min[node] < self.q_max[node]:
             more, less = (self.switch_margins(x + nudge * ahead)[node] for nudge in (1e-7, -1e-7))
             ahead = ahead if more >= less else -ahead
@@ -133,4 +146,5 @@ class Curve:
 
 
 def plane_of(tangent: Array) -> Array:
-    return np.r_[tangent[:-1], 0.0]
+    """The normal along the voltage that moves most, which keeps the bordered Jacobian sparse."""
+    return np.sign(tangent) * (np.arange(len(tangent)) == np.abs(tangent[:-1]).argmax())

@@ -61,7 +61,7 @@ def scheduled_injection(grid: Grid, who: Participants) -> Array:
 def set_voltages(grid: Grid, who: Participants) -> Array:
     """By node; NaN where nothing regulates."""
     voltages = np.full(len(grid.nodes), np.nan)
-    for i in np.flatnonzero(who.regulates):
+    for i in np.flatnonzero(who.regulates).tolist():
         table, node = who.table[i], who.node[i]
         column = "vm_internal_pu" if table == "ssc" else "vm_pu"
         if table.startswith("dcline"):

@@ -143,9 +143,16 @@ class Transfer(Objective):
         # A slack in the source is free, unless factors tie it to other generators.
         covers = who.slack & same_island(grid, who, sink) & (~source | (growth.variable[source] >= 0).any())
         angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
-        extras = (covers, slack_share) if covers.any() else (None, None)
         return Formulation(
-            who, scenario, sample, False, counts_losses * grid.sn_mva, growth, *extras, angle, self.max_vcpi
+            who,
+            scenario,
+            sample,
+            loss_price=counts_losses * grid.sn_mva,
+            growth=growth,
+            covers_losses=covers if covers.any() else None,
+            slack_share=slack_share if covers.any() else None,
+            angle_limit=angle,
+            vcpi_limit=self.max_vcpi,
         )
 
     def _growth(
