@@ -43,7 +43,9 @@ def evaluate(
     """
     setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
     study = Study(net, setting, thread_pool(n_jobs))
-    return Evaluation(study, study.base)
+    result = Evaluation(study, study.base)
+    result.figures  # noqa: B018  (a user's objective should fail here, not when it is read)
+    return result
 
 
 def allocate(

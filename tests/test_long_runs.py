@@ -1,0 +1,170 @@
+"""Limits, interrupts, checkpoints and clusters."""
+
+import itertools
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+import pp_facts as pf
+from pp_facts.studies.sizing import Sizer
+
+SAMPLES = Path(__file__).parent / "data" / "formats"
+SMALL = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 2, "economics": None}
+
+
+@pytest.fixture
+def net():
+    return pf.networks.case30_ieee()
+
+
+def same(a, b):
+    return (
+        a.devices.equals(b.devices)
+        and a.history.equals(b.history)
+        and a.objective == b.objective
+        and a.evaluations == b.evaluations
+    )
+
+
+def count_scores(monkeypatch, then=lambda count: None):
+    counter, score = itertools.count(1), Sizer.score
+
+    def counted(self, plan, *arguments):
+        then(next(counter) if plan else 0)
+        return score(self, plan, *arguments)
+
+    monkeypatch.setattr(Sizer, "score", counted)
+    return counter
+
+
+def test_time_limit_returns_the_best_verified_plan_so_far(net, monkeypatch):
+    clock = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: clock[0])
+    count_scores(monkeypatch, lambda count: clock.__setitem__(0, count / 10))
+    plan = pf.allocate(net, time_limit=5)
+    assert (plan.standing, plan.standing_detail) == ("stopped by a limit", "time_limit")
+    assert 50 <= plan.evaluations < 60
+    assert plan.feasible
+    assert plan.gain > 1000
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_returns_the_best_verified_plan_so_far(net, monkeypatch, n_jobs):
+    count_scores(
+        monkeypatch,
+        lambda count: count == 40 and signal.pthread_kill(threading.main_thread().ident, signal.SIGINT),
+    )
+    plan = pf.allocate(net, scenarios=pf.Scenarios.levels(load=[1.0, 0.9, 0.8]), n_jobs=n_jobs)
+    assert plan.standing_detail == "interrupted"
+    assert plan.feasible
+    assert plan.gain > 100
+
+
+KILLED = """
+import itertools, os, signal, sys, pp_facts as pf
+from pp_facts.allocation import checkpoint
+checkpoint._EVERY_SECONDS, counter, put = 0, itertools.count(), checkpoint.Checkpoint.put
+checkpoint.Checkpoint.save_if_due = checkpoint.Checkpoint.save
+checkpoint.Checkpoint.put = lambda *a: os.kill(os.getpid(), signal.SIGKILL) if next(counter) == 150 else put(*a)
+pf.allocate(pf.networks.case30_ieee(), method=sys.argv[2], evaluator=sys.argv[3], max_evaluations=400, checkpoint=sys.argv[1])
+"""
+
+
+@pytest.mark.parametrize(("method", "evaluator"), [("auto", "opf"), ("hea", "pf")])
+def test_killed_run_resumes_to_the_same_answer(net, tmp_path, method, evaluator):
+    path = tmp_path / "run.json"
+    assert (
+        subprocess.run([sys.executable, "-c", KILLED, path, method, evaluator]).returncode == -signal.SIGKILL
+    )
+    saved = sum(map(len, json.loads(path.read_text())["scores"].values()))
+    assert 0 < saved <= 150
+    arguments = {"method": method, "evaluator": evaluator, "max_evaluations": 400}
+    assert same(pf.allocate(net, checkpoint=path, **arguments), pf.allocate(net, **arguments))
+
+
+def test_checkpoint_of_version_1_is_used(net, tmp_path, monkeypatch):
+    path = tmp_path / "run.json"
+    path.write_bytes((SAMPLES / "checkpoint_v1.json").read_bytes())
+    counter = count_scores(monkeypatch)
+    plan = pf.allocate(net, checkpoint=path, **SMALL)
+    assert next(counter) == 1
+    assert plan.evaluations == 6
+    assert plan.objective == pytest.approx(pf.allocate(net, **SMALL).objective)
+
+
+@pytest.mark.parametrize(
+    ("change", "part"),
+    [
+        ({"max_devices": 1}, "study"),
+        ({"flow_limit": "apparent"}, "study"),
+        ({"method": "ga"}, "search"),
+        ({}, "net"),
+    ],
+)
+def test_checkpoint_of_another_run_is_refused_and_kept(net, tmp_path, change, part):
+    path = tmp_path / "run.json"
+    pf.allocate(net, checkpoint=path, **SMALL)
+    before = path.read_bytes()
+    net.load.loc[0, "p_mw"] += 0.01 * (part == "net")
+    with pytest.raises(pf.InputError, match=f"another {part}"):
+        pf.allocate(net, checkpoint=path, **SMALL | change)
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"my notes", b"[1]", b'{"format": "pp_facts checkpoint", "version": 2}', b"\x80\x04pickle"],
+)
+def test_other_files_are_not_taken_for_checkpoints(net, tmp_path, content):
+    path = tmp_path / "run.json"
+    path.write_bytes(content)
+    with pytest.raises(pf.InputError, match=r"no pp_facts checkpoint|newer"):
+        pf.allocate(net, checkpoint=path, **SMALL)
+    assert path.read_bytes() == content
+
+
+def test_failed_write_leaves_the_old_checkpoint(net, tmp_path, monkeypatch):
+    path = tmp_path / "run.json"
+    pf.allocate(net, checkpoint=path, **SMALL)
+    before = path.read_bytes()
+    monkeypatch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError("disk full")))
+    with pytest.raises(OSError, match="disk full"):
+        pf.allocate(net, checkpoint=path, **SMALL)
+    assert path.read_bytes() == before
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    arguments = {
+        "scenarios": pf.Scenarios.levels(load=[1.0, 0.9]),
+        "devices": ["tcsc", "svc"],
+        "max_devices": 2,
+    }
+    alone = pf.allocate(net, n_jobs=1, **arguments)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        assert same(pf.allocate(net, executor=client, **arguments), alone)
+        done = client.run(
+            lambda dask_worker: (dask_worker.state.executed_count, dask_worker.transfer_incoming_count_total)
+        )
+        assert all(tasks > 1 and transfers <= 1 for tasks, transfers in done.values())
+
+        victim, submit, calls = next(iter(client.run(os.getpid).values())), client.submit, itertools.count()
+
+        def submit_and_kill(*args, **kwargs):
+            future = submit(*args, **kwargs)
+            if next(calls) == 7:
+                os.kill(victim, signal.SIGKILL)
+            return future
+
+        monkeypatch.setattr(client, "submit", submit_and_kill)
+        assert same(pf.allocate(net, executor=client, **arguments), alone)
+        assert next(calls) > 8
