@@ -20,7 +20,7 @@ from .studies.study import NO_CONTROLS
 
 @dataclass(frozen=True, repr=False)
 class OpfResult:
-    """One OPF. Arrays follow the rows of `net.bus`. Unless it `converged`, the cost and all of them are NaN."""
+    """One OPF. Arrays follow the rows of `net.bus`. Unless it `converged`, they and the cost are NaN."""
 
     _problem: Problem
     _solution: Solution
@@ -100,10 +100,10 @@ class Model:
         n_jobs: int | None = 1,
         **columns: Any,
     ) -> PowerFlows:
-        """Solve a batch of power flows, with the devices at their settings.
+        """Solve a batch of power flows, with the devices at their settings or holding their set-points.
 
-        Each array has a row for each member and a column for each row of its table, and replaces that column of
-        the net: `load_p_mw`, `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the booleans
+        Each array has a row for each member and a column for each row of its table, and replaces that column
+        of the net: `load_p_mw`, `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the booleans
         `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches out.
         `n_jobs` is the number of threads; None or −1 takes all cores.
         """

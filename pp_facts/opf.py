@@ -47,11 +47,13 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
     A call that fails leaves the result tables empty.
     """
-    if unknown := set(options) - {*MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
+    idle = [name for name in options if name.startswith(("PDIPM_", "OPF_VIOLATION", "SCPDIPM_"))]
+    if unknown := set(options) - {*idle, *MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
         raise TypeError(
             f"runopp() has no option {listed(sorted(unknown))}. It takes flow_limit, {listed(MODEL_OPTIONS)}."
         )
-    if idle := [name for name, usual in _SOLVER_OPTIONS.items() if options.get(name, usual) != usual]:
+    idle += [name for name, usual in _SOLVER_OPTIONS.items() if options.get(name, usual) != usual]
+    if idle:
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
     with fresh_results(net):
         _solve_into(
@@ -69,7 +71,8 @@ def _solve_into(net: pandapowerNet, grid: Grid) -> None:
     solved = replay(point)
     if not solved.confirms:
         raise Infeasible(
-            f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
+            f"pandapower's power flow does not confirm the OPF: "
+            f"mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
         )
     complete_results(
         solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0])

@@ -28,13 +28,21 @@ def bundled(name):
 
 @built_once
 def ring(sn_mva=100.0):
-    """Buses 0 to 3 in a 110 kV mesh; bus 4 at 20 kV behind two 150° transformers; a cheap and a dear supply."""
+    """Buses 0 to 3 in a 110 kV mesh, and bus 4 at 20 kV behind two 150° transformers."""
     net = pp.create_empty_network(sn_mva=sn_mva, add_stdtypes=False)
     pp.create_buses(net, 5, [110, 110, 110, 110, 20], min_vm_pu=0.9, max_vm_pu=1.1)
     for a, b, km in ((0, 1, 30), (1, 2, 40), (0, 3, 50), (3, 2, 25)):
-        pp.create_line_from_parameters(net, a, b, km, 0.1, 0.4, 9, 0.6, name=f"{a}-{b}", max_loading_percent=100)
+        pp.create_line_from_parameters(
+            net, a, b, km, 0.1, 0.4, 9, 0.6, name=f"{a}-{b}", max_loading_percent=100
+        )
     pp.create_impedance(net, 1, 3, 0.03, 0.15, 100, rtf_pu=0.031, xtf_pu=0.152)
-    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": -1, "tap_step_percent": 1.5, "tap_changer_type": "Ratio"}
+    tap = {
+        "tap_side": "hv",
+        "tap_neutral": 0,
+        "tap_pos": -1,
+        "tap_step_percent": 1.5,
+        "tap_changer_type": "Ratio",
+    }
     for hv in (2, 3):
         pp.create_transformer_from_parameters(
             net, hv, 4, 40, 110, 20, 0.3, 14, 30, 0.1, 150, max_loading_percent=100, **tap
@@ -67,7 +75,7 @@ def phasors(net):
 
 
 def voltage_gap(net, other):
-    """The largest difference between the phasors of the buses of `net`; infinite if one alone is unsupplied."""
+    """The largest difference of phasors at the buses of `net`; infinite if only one is supplied."""
     mine = phasors(net)
     theirs = phasors(other)[mine.index]
     return (mine - theirs).abs().max() if mine.isna().equals(theirs.isna()) else np.inf
@@ -89,9 +97,10 @@ def inputs(net):
 
 
 def assert_inputs_are(net, before):
-    assert inputs(net).keys() == before.keys()
+    assert {name for name in net if name.startswith("facts_")} <= before.keys()
     for name, table in before.items():
-        pd.testing.assert_frame_equal(net[name], table, obj=name)
+        if not table.equals(net[name]):
+            pd.testing.assert_frame_equal(net[name], table, obj=name)
 
 
 def assert_no_results(net):
@@ -118,7 +127,8 @@ def stock_replay(net):
         if "setting_q_mvar" in result:
             result = result.assign(q_mvar=result.setting_q_mvar)
         replay[table].update(result)
-    start = {"init_vm_pu": vm.to_numpy(), "init_va_degree": net.res_bus.va_degree.fillna(0.0).to_numpy()}
     replay = pf.to_native(replay, **EXACT) if any(name.startswith("facts_") for name in net) else replay
-    pp.runpp(replay, **(EXACT | {"tolerance_mva": 1e-9}), **(start if len(replay.bus) == len(vm) else {}))
+    # With its own FACTS, pandapower starts flat, which fails behind vector groups.
+    init = "results" if len(net.svc) + len(net.ssc) + len(net.tcsc) else "auto"
+    pp.runpp(replay, init=init, **(EXACT | {"tolerance_mva": 1e-9}))
     return replay

@@ -29,12 +29,14 @@ def follow(net: pandapowerNet, table: str, index: int, anchor: Any) -> int | str
     """The element's index today, or why it cannot be told."""
     frame = net[table]
     tag, _, anchored = anchor.partition("@") if isinstance(anchor, str) else ("", "", "")
+    found = frame.index[frame[TAG] == tag].tolist() if tag and TAG in frame else []
+    remedy = "drop the device, or enter its element's index and set its anchor to None"
     if anchored != str(index):
+        if len(found) == 1 and str(found[0]) not in (anchored, str(index)):
+            return f"its index was edited and net.{table} was renumbered, in an unknown order: {remedy}"
         return index if index in frame.index else f"net.{table} has no row {index}"
-    found = frame.index[frame[TAG] == tag] if TAG in frame else []
     if len(found) == 1:
         return int(found[0])
-    remedy = "drop the device, or enter its element's index and set its anchor to None"
     if len(found) == 0:
         return f"its {table} (once number {index}) is no longer in the net: {remedy}"
-    return f"rows {list(found)} of net.{table} are all copies of its {table}, as after a merge: {remedy}"
+    return f"rows {found} of net.{table} are all copies of its {table}, as after a merge: {remedy}"

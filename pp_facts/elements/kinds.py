@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 from ..errors import InputError, listed
@@ -206,7 +207,8 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
             faults.append(f"{part.high} must be at least {part.low or 0}")
         elif not low - 1e-9 <= row[part.setting] <= high + 1e-9:
             faults.append(
-                f"{part.setting} = {row[part.setting]:g} lies outside {low:g} to {high:g}: change it or widen {part.high}"
+                f"{part.setting} = {row[part.setting]:g} lies outside {low:g} to {high:g}: "
+                f"change it or widen {part.high}"
             )
         if part.model == models.COMPENSATION and high >= 1:
             faults.append(f"{part.high} must be below 1, where the branch resonates (0.7 means 70 %)")
@@ -226,4 +228,4 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
 
 
 def _is_number(value: Any) -> bool:
-    return hasattr(value, "__float__") and not isinstance(value, str)
+    return isinstance(value, Real)

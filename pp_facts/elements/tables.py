@@ -4,9 +4,9 @@ import math
 import warnings
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
-import numpy as np
 import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
@@ -54,27 +54,29 @@ def missing(value: Any) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float) and math.isnan(value))
 
 
+def _is_index(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
+
+
 def checked_device(
     net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None
 ) -> Device | str:
     """The device that a row describes, or what is wrong with it."""
     row = {name: values.get(name, default) for name, default in kind.defaults.items()}
     row.update({name: math.nan for name in kind.numbers if missing(row[name])})
+    if "model" in row and missing(row["model"]):
+        row["model"] = kind.defaults["model"]
     faults = row_faults(kind, row)
     for flag in ("controllable", "in_service"):
         if missing(row[flag]) or row[flag] not in (True, False):
             faults.append(f"{flag} must be True or False, not {row[flag]!r}")
     et, element = (values.get("et"), values.get("element")) if kind.series else ("bus", values.get("bus"))
     side = None if missing(values.get("side")) else values["side"]
-    if kind.series and et not in SIDES:
+    if kind.series and str(et) not in SIDES:
         faults.append(f"et must be one of {listed(map(repr, SIDES))}, not {et!r}")
     elif side is not None and side not in SIDES[str(et)]:
         faults.append(f"the side of a {et} is {SIDES[str(et)][0]!r} or {SIDES[str(et)][1]!r}, not {side!r}")
-    if (
-        not isinstance(element, int | float | np.number)
-        or isinstance(element, bool)
-        or not float(element).is_integer()
-    ):
+    if not _is_index(element):
         faults.append(f"{'element' if kind.series else 'bus'} must be an index, not {element!r}")
     if faults:
         return "; ".join(faults)
@@ -202,12 +204,15 @@ def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
 def create(net: pandapowerNet, kind_name: str, values: dict[str, Any]) -> int:
     """What all `create_*` functions do with their arguments."""
     kind, index = KINDS[kind_name], values.get("index")
+    check_is_net(net)
+    if index is not None and not _is_index(index):
+        raise InputError(f"Cannot add to net.{kind.table}: index must be a whole number, not {index!r}.")
     given = {name: value for name, value in values.items() if value is not None}
     device = checked_device(net, kind, with_neutral_settings(kind, given))
     if isinstance(device, str):
         raise InputError(f"Cannot add to net.{kind.table}: {device}.")
     check_room(net, [device])
-    return add_device(net, device, index)
+    return add_device(net, device, None if index is None else int(index))
 
 
 def with_neutral_settings(kind: Kind, given: dict[str, Any]) -> dict[str, Any]:
@@ -218,6 +223,6 @@ def with_neutral_settings(kind: Kind, given: dict[str, Any]) -> dict[str, Any]:
             try:
                 low, high = part.range(row)
                 row[part.setting] = min(max(0.0, low), high)
-            except TypeError:
+            except (TypeError, ValueError):
                 continue  # the check of the row names the column
     return row

@@ -37,7 +37,7 @@ LOWEST_VM_PU, HIGHEST_VM_PU = 0.0, 2.0
 
 
 class Grid:
-    """Holds a private copy of the net. `controls` are those of its stock and pp_facts devices, in that order."""
+    """Holds a private copy of the net. `controls` are those of its stock devices, then of ours."""
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
         if flow_limit not in FLOW_LIMITS:
@@ -178,7 +178,7 @@ def label(net: pandapowerNet, table: str, index: int) -> str:
 
 
 def _convert_without_set_points(net: pandapowerNet) -> Case:
-    """The participants are read from their tables, and pandapower need not find their set-points in agreement."""
+    """The participants are read from their tables, so pandapower need not find their set-points agree."""
     blanked = [(table, column, 1.0) for table, column in (*_SET_VOLTAGES, ("ssc", "set_vm_pu"))]
     blanked += [
         (table, column, 0.0)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..kernels.simd import LANES
 from ..kernels.solvers import Solvers, new_members
 from ..threads import thread_count, thread_pool
 from .arrays import Grid
+from .batch_regulation import Regulators
 from .participants import P, Q, dcline_side
 from .ratings import numbers
 from .start import start_voltages
@@ -49,7 +51,8 @@ class PowerFlows:
         return np.where(np.isnan(self._vm_pu), np.nan, np.angle(self._voltage[:, self._bus_node], deg=True))
 
     def __repr__(self) -> str:
-        return f"{len(self.converged)} power flows: {self.converged.sum()} converged, {self.islanded.sum()} islanded"
+        counts = f"{self.converged.sum()} converged, {self.islanded.sum()} islanded"
+        return f"{len(self.converged)} power flows: {counts}"
 
 
 class Batch:
@@ -57,15 +60,16 @@ class Batch:
 
     def __init__(self, grid: Grid, solvers: Solvers) -> None:
         self.grid, self.solvers, self.who = grid, solvers, grid.participants()
-        regulating = [str(d) for d in grid.devices if any(d.regulates(part) for part in d.parts)]
-        if regulating or grid.stock.held or np.isfinite(grid.stock.controls["hold_p"]).any():
-            raise InputError(
-                f"A batch holds devices at their settings, but some regulate: {listed(regulating) or 'net.svc, net.ssc or net.tcsc'}. "
-                "Clear their set-points or controllable flags, or use runpp."
-            )
         self.controls = np.concatenate(
             [grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL
         )
+        parts = [(device, part) for device in grid.devices for part in device.parts]
+        self._attached = [
+            (position, grid.case.branch(device.et, device.element))
+            for position, (device, part) in enumerate(parts, len(grid.stock.controls))
+            if device.kind.series and not part.series
+        ]
+        self.regulators = Regulators(grid, solvers, self.controls)
         self.points = self._set_points()
         self._terms: dict[str, tuple[Array, Array, Array]] = {}
         start = new_members(
@@ -98,7 +102,8 @@ class Batch:
                 column = f"vm_{dcline_side(net, who, i)}_pu"
             if points["kind"][node] == PV and abs(low[node] - row[column]) > 1e-9:
                 raise InputError(
-                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
+                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. "
+                    "Align them."
                 )
             points["kind"][node], low[node], high[node] = PV, row[column], row[column]
             bounds = sorted(who.sign[i] * bound[0, i, Q] for bound in (who.low, who.high))
@@ -110,7 +115,7 @@ class Batch:
         return points
 
     def _injection_terms(self, name: str) -> tuple[Array, Array, Array]:
-        """For each row of the column's table: its node, the injection for each MW or Mvar, and the net's value."""
+        """By row of the column's table: its node, the injection for each MW or Mvar, and its value."""
         if name not in self._terms:
             table, column = name.split("_", 1)
             frame, mine = self.grid.net[table], self.who.table == table
@@ -124,7 +129,8 @@ class Batch:
     def _checked(self, columns: dict[str, Any]) -> dict[str, Array]:
         if unknown := set(columns) - {*_POWERS, *_SWITCHES}:
             raise TypeError(
-                f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}."
+                f"power_flows() has no argument {listed(sorted(unknown))}. "
+                f"It takes {listed(_POWERS + _SWITCHES)}."
             )
         arrays = {
             name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, "CW")
@@ -135,8 +141,11 @@ class Batch:
             table = name.split("_")[0]
             if array.shape != (count, len(self.grid.net[table])):
                 raise InputError(
-                    f"{name} must have the shape (members, rows of net.{table}) = {count, len(self.grid.net[table])}, not {array.shape}."
+                    f"{name} must have the shape (members, rows of net.{table}) = "
+                    f"{count, len(self.grid.net[table])}, not {array.shape}."
                 )
+            if name in _POWERS and not (counts := self._injection_terms(name)[1] != 0).all():
+                arrays[name] = np.where(counts, array, 0.0)  # an idle row may hold NaN
         return arrays
 
     def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
@@ -151,7 +160,8 @@ class Batch:
             on[:, branches[branches >= 0]] = arrays[name][:, branches >= 0]
             if (closed := arrays[name].any(axis=0) & ~grid.net[table].in_service.to_numpy(bool)).any():
                 raise InputError(
-                    f"{name} switches on rows {listed(grid.net[table].index[closed])}. Put them in service before you build the Model."
+                    f"{name} switches on rows {listed(grid.net[table].index[closed])}. "
+                    "Put them in service before you build the Model."
                 )
         member, branch = np.nonzero(on)
         size, ends = (
@@ -178,22 +188,26 @@ class Batch:
         nodes, on = self._topologies(arrays, points)
         controls = np.empty((count, len(self.controls)), CONTROL)
         controls[:] = self.controls
+        for position, branch in self._attached:  # a UPFC's shunt part goes out with its branch
+            controls["model"][np.broadcast_to(~on[:, branch], count), position] = UNUSED
         members = new_members(nodes, on, np.empty((count, len(points)), complex), controls)
         powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node
         vm_pu = np.empty((count, len(bus_node)))
 
+        solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
+
         def run(first: int, last: int) -> None:
             members.extra[first:last] = 0
             for terms in powers:
                 add_injections(members.extra, *terms, first, last)
-            self.solvers.power_flows(members, first, last, float(tolerance), int(iterations))
+            solve(members, first, last, float(tolerance), int(iterations))
             read_magnitudes(members, bus_node, vm_pu, first, last)
 
         threads = min(thread_count(n_jobs), count // LANES + 1)
         cuts = [count * i // threads for i in range(threads + 1)]
         pool = thread_pool(threads)
-        others = [pool.submit(run, *span) for span in zip(cuts[1:-1], cuts[2:], strict=True)] if pool else []
+        others = [pool.submit(run, *span) for span in pairwise(cuts[1:])] if pool else []
         run(cuts[0], cuts[1])
         for other in others:
             other.result()

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
 from ..errors import InputError, listed
@@ -17,9 +18,19 @@ _CONNECTED = (
     "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
 )
 
+# Without these pandapower's conversion fails, and names neither table nor row.
+_REQUIRED = {
+    "bus": "vn_kv",
+    "ext_grid": "va_degree",
+    "line": "length_km r_ohm_per_km x_ohm_per_km c_nf_per_km parallel",
+    "trafo": "sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent shift_degree parallel",
+    "trafo3w": "sn_hv_mva sn_mv_mva sn_lv_mva vk_hv_percent vk_mv_percent vk_lv_percent",
+}
+
 
 def check_net(net: pandapowerNet) -> None:
     """Refuse by name whatever would otherwise be ignored or misread."""
+    _check_numbers(net)
     for table in _UNMODELLED:
         if table in net:
             _refuse(
@@ -57,7 +68,8 @@ def check_net(net: pandapowerNet) -> None:
         for column in _BUS_COLUMNS:
             if column in net[table] and (lost := ~net[table][column].isin(net.bus.index)).any():
                 raise InputError(
-                    f"net.{table} rows {listed(net[table].index[lost])} have a {column} that is not in net.bus. Drop or reconnect them."
+                    f"net.{table} rows {listed(net[table].index[lost])} have a {column} "
+                    "that is not in net.bus. Drop or reconnect them."
                 )
     check_cost_rows(net)
     warn_of_concave_loads(net)
@@ -66,6 +78,33 @@ def check_net(net: pandapowerNet) -> None:
             "The OPF does not run net.controller: taps and set-points stay as the tables have them.",
             stacklevel=5,
         )
+
+
+def _check_numbers(net: pandapowerNet) -> None:
+    if not len(net.bus):
+        raise InputError("net.bus is empty. Pass a net with buses.")
+    for table in ("bus", "poly_cost", *_CONNECTED.split()):
+        frame = net[table]
+        if not frame.index.is_unique:
+            rows = listed(frame.index[frame.index.duplicated()])
+            raise InputError(f"net.{table} repeats the index {rows}. Give its rows distinct ones.")
+        for column in frame.columns[frame.dtypes == "object"] if len(frame) else ():
+            if str(column).endswith(("_mw", "_mvar", "_pu", "_percent", "_ka", "_km")):
+                text = frame[column].notna() & pd.to_numeric(frame[column], errors="coerce").isna()
+                if text.any():
+                    raise InputError(
+                        f"net.{table} rows {listed(frame.index[text])} have text in {column}. Enter numbers."
+                    )
+    for table, columns in _REQUIRED.items():
+        for column in columns.split():
+            _refuse(net, table, ~np.isfinite(numbers(net[table], column)), f"have no {column}. Enter one")
+    vk, vkr = numbers(net.trafo, "vk_percent"), numbers(net.trafo, "vkr_percent")
+    _refuse(
+        net,
+        "trafo",
+        (vk == 0) | (abs(vkr) > abs(vk)),
+        "need a vk_percent above their vkr_percent. Correct it",
+    )
 
 
 def _refuse(net: pandapowerNet, table: str, faulty: object, message: str) -> None:

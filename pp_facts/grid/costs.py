@@ -64,9 +64,9 @@ def warn_of_concave_loads(net: pandapowerNet) -> None:
     concave = net.poly_cost.et.isin(["load", "storage"]) & (numbers(net.poly_cost, "cp2_eur_per_mw2") < 0)
     if concave.any():
         warnings.warn(
-            f"net.poly_cost rows {listed(net.poly_cost.index[concave])} give a load a negative cp2_eur_per_mw2, "
-            "probably to suit pandapower.runopp, which negates it. pp_facts takes it as written: flip its sign "
-            "if the load's benefit should level off.",
+            f"net.poly_cost rows {listed(net.poly_cost.index[concave])} give a load a negative "
+            "cp2_eur_per_mw2, probably to suit pandapower.runopp, which negates it. pp_facts takes it as "
+            "written: flip its sign if the load's benefit should level off.",
             stacklevel=6,
         )
 

@@ -45,3 +45,13 @@ def frozen_grid(branches: Array, shunt: Array, on: Array, controls: Array, v: Ar
         branch[f"y{a}{b}"] *= np.conj(ratio)
         branch[f"y{b}{a}"] *= ratio
     return branches, shunt
+
+
+def supplied_power(branch: Array, control: Array, v: Array) -> complex:
+    """The power that its bus supplies to a branch with a series control, at the nodes' phasors v."""
+    ends, alone, own = v[[branch["f"], branch["t"]]], np.array([branch]), np.array([control])
+    alone["f"], alone["t"], own["site"] = 0, 1, 0
+    (frozen,), shunt = frozen_grid(alone, np.zeros(2, complex), np.ones(1, bool), own, ends)
+    end = int(control["at_to"])
+    current = frozen["ytf" if end else "yff"] * ends[0] + frozen["ytt" if end else "yft"] * ends[1]
+    return complex(ends[end] * np.conj(current + shunt[end] * ends[end]))

@@ -7,7 +7,7 @@ unknowns of an outer iteration around pandapower's solver.
 
 import cmath
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +24,11 @@ from ..kernels.records import (
     REACTIVE_POWER,
     SERIES_VOLTAGE,
     SUSCEPTANCE,
-    Array,
 )
 from .controls import device_controls
-from .regulation import Block, find_root
+from .regulation import advance, block_of, find_root, setting_unit
 from .seams import Case
-from .two_port import compensate, insert_ratio, shunt_power, voltage_ratio
+from .two_port import branch_records, compensate, insert_ratio, shunt_power, voltage_ratio
 
 _CONVERTERS = (SERIES_VOLTAGE, QUADRATURE_VOLTAGE)
 
@@ -53,13 +52,17 @@ class Terminal(NamedTuple):
 
 @dataclass
 class Injected:
-    """A part of a device. `values` holds u0 and u1, and the voltage and series reactive power assumed."""
+    """A part of a device. `values` holds u0 and u1, and the voltage and series reactive power assumed.
+
+    `admittance` is that of a series part's branch: the measure of its powers and currents.
+    """
 
     device: Device
     control: Any
     node: int
     target: list[float]
-    values: dict[str, float] = field(default_factory=dict)
+    values: dict[str, float]
+    admittance: float
 
     @property
     def model(self) -> int:
@@ -89,12 +92,27 @@ class Injected:
         power = complex(*row[[br.PT, br.QT] if self.device.at_to else [br.PF, br.QF]]) / ppci["baseMVA"]
         return Terminal(vm, self.ratio, (power / (vm * self.ratio)).conjugate())
 
+    def assume_start(self, ppci: dict[str, Any]) -> None:
+        """Take what depends on the solution from the voltages that the power flow starts at."""
+        vm = self.values["vm"] = ppci["bus"][self.node, bs.VM]
+        if self.model in _CONVERTERS and not math.isnan(self.values["u1"]):
+            y = branch_records(ppci["branch"][self.control["site"]])[0]
+            a, b = "tf" if self.device.at_to else "ft"
+            far = ppci["bus"][y[b]]
+            v_far = cmath.rect(far[bs.VM], math.radians(far[bs.VA] - ppci["bus"][self.node, bs.VA]))
+            current = y[f"y{a}{a}"] * vm * self.ratio + y[f"y{a}{b}"] * v_far
+            self.values["q"] = Terminal(vm, self.ratio, current).inserted.imag
+
     def unknowns(self) -> list[str]:
         """The settings that regulate, then what depends on the solution."""
         names = ["u0", "u1"][: len(self.target)]
         if self.model in (*_CONVERTERS, REACTIVE_CURRENT, REACTIVE_POWER):
             names.append("vm")
         return names + ["q"] * (self.model in _CONVERTERS) + ["u1"] * (self.model == QUADRATURE_VOLTAGE)
+
+    def unit(self, name: str) -> float:
+        """What counts as one of an unknown."""
+        return {"u0": setting_unit(self.control), "q": self.admittance}.get(name, 1.0)
 
     def residuals(self, ppci: dict[str, Any]) -> list[float]:
         """One for each of the unknowns."""
@@ -104,10 +122,12 @@ class Injected:
         if self.model < SUSCEPTANCE:
             terminal = self.terminal(ppci)
             held = [terminal.conductor.real, terminal.conductor.imag - terminal.inserted.imag]
-            known["q"] = self.values["q"] - terminal.inserted.imag
+            known["q"] = (self.values["q"] - terminal.inserted.imag) / self.admittance
             if self.model == QUADRATURE_VOLTAGE:
-                known["u1"] = -(terminal.current * cmath.exp(-1j * self.values["u1"])).imag
-        errors = [value - wanted for value, wanted in zip(held, self.target, strict=False)]
+                known["u1"] = -(terminal.current * cmath.exp(-1j * self.values["u1"])).imag / self.admittance
+        errors = [
+            (value - wanted) / self.admittance for value, wanted in zip(held, self.target, strict=False)
+        ]
         return errors + [known[name] for name in self.unknowns()[len(errors) :]]
 
 
@@ -121,8 +141,13 @@ def place(case: Case, devices: list[Device]) -> list[Injected]:
         for part, control in zip(device.parts, device_controls(device, branch, node, sn_mva), strict=True):
             target = [device.row[name] / (sn_mva if part.series else 1) for name in part.holds]
             values = {"u0": control["u"][0], "u1": control["u"][1], "vm": 1.0, "q": 0.0}
-            parts.append(Injected(device, control, node, target if device.regulates(part) else [], values))
-    _check_voltage_control(case, parts)
+            admittance = abs(branch_records(case.ppci["branch"][branch])["yft"][0]) if part.series else 1.0
+            parts.append(
+                Injected(device, control, node, target if device.regulates(part) else [], values, admittance)
+            )
+    check_voltage_control(
+        case, [(part.device, part.node) for part in parts if part.target and part.model >= SUSCEPTANCE]
+    )
     return parts
 
 
@@ -139,49 +164,52 @@ def site_of(case: Case, device: Device) -> tuple[int, int]:
     return branch, -1 if needs_bus and node != case.nodes([device.bus(case.net)])[0] else node
 
 
-def _check_voltage_control(case: Case, parts: list[Injected]) -> None:
+def check_voltage_control(case: Case, holders: list[tuple[Device, int]]) -> None:
+    """Refuse devices that would hold the voltage of a node which is held already."""
     taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ))
     for table in ("svc", "ssc"):
         native = case.net[table]
         taken |= set(
             case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)])
         )
-    for part in parts:
-        if part.target and part.model >= SUSCEPTANCE:
-            if part.node in taken:
-                raise InputError(f"{part.device}: something else holds that bus's voltage. Clear set_vm_pu.")
-            taken.add(part.node)
+    for device, node in holders:
+        if node in taken:
+            raise InputError(f"{device}: something else holds that bus's voltage. Clear set_vm_pu.")
+        taken.add(node)
 
 
 def solve_with(case: Case, parts: list[Injected]) -> dict[str, Any]:
     """Solve the case with the parts in it, and leave their final values in them."""
 
-    def solve() -> dict[str, Any]:
+    def solve(near: dict[str, Any] | None = None) -> dict[str, Any]:
         ppci = case.fresh()
         for part in parts:
             part.edit(ppci)
-        return case.solve(ppci)
+        return case.solve(ppci, near)
 
     slots = [(part, name) for part in parts for name in part.unknowns()]
     if not slots:
         return solve()
-    latest = _first_guess(parts, solve)
+    first = latest = _first_guess(parts, solve)
     if not latest["success"]:
         return latest
-
-    def residuals(values: Array) -> Array | None:
-        nonlocal latest
-        for (part, name), value in zip(slots, values, strict=True):
-            part.values[name] = value
-        latest = solve()
-        return np.array([r for part in parts for r in part.residuals(latest)]) if latest["success"] else None
 
     blocks, at = [], 0
     for part in parts:
         if part.target:
-            blocks.append(Block(at, len(part.target), part.control["low"], part.control["high"]))
+            blocks.append(block_of(part.control, at, len(part.target)))
         at += len(part.unknowns())
-    found = find_root(residuals, np.array([part.values[name] for part, name in slots]), blocks)
+    search = find_root(np.array([part.values[name] / part.unit(name) for part, name in slots]), blocks)
+    found = advance(search, None)
+    while not isinstance(found, bool):
+        for (part, name), value in zip(slots, found, strict=True):
+            part.values[name] = value * part.unit(name)
+        # Always from the same start: residuals that depend on the path would spoil their differences.
+        latest = solve(first)
+        errors = (
+            np.array([r for part in parts for r in part.residuals(latest)]) if latest["success"] else None
+        )
+        found = advance(search, errors)
     backwards = [
         part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)
     ]

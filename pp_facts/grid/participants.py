@@ -193,7 +193,7 @@ def _refuse(table: str, group: dict[str, Any], faulty: Array, message: str) -> N
 
 
 def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The sending end draws P; the far end delivers P·(1 − loss_percent/100) − loss_mw, as in a power flow."""
+    """The sending end draws P; the far end delivers P·(1 − loss_percent/100) − loss_mw."""
     frame = case.net.dcline
     ends = np.array([case.nodes(frame.from_bus), case.nodes(frame.to_bus)])
     live = flags(frame, "in_service", True) & (ends >= 0).any(axis=0)

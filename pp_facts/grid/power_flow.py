@@ -101,9 +101,11 @@ def _run_injected(
         raise InputError("The temperature-dependent power flow does not take FACTS devices. Pass tdpf=False.")
     case = open_case(net, **options)
     try:
+        parts = place(case, devices)
         if start:
             start(case)
-        parts = place(case, devices)
+            for part in parts:
+                part.assume_start(case.ppci)
         shifts = any(COMPENSATION < part.model < SUSCEPTANCE for part in parts)
         if shifts and net["_options"]["algorithm"] == "bfsw":
             raise InputError('algorithm="bfsw" cannot shift the phase inside a line. Use "nr".')

@@ -4,14 +4,16 @@ scipy's root finders take no bounds, and its bounded least squares would let one
 the others off their set-points. Here a saturated device alone gives up its equation.
 """
 
-from collections.abc import Callable
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.records import Array
+from ..kernels.records import SUSCEPTANCE, Array
 
-_TOLERANCE, _ACCEPTABLE, _PROBE = 1e-11, 1e-8, 1e-6
+_SOLVED, _TOLERANCE, _ACCEPTABLE, _PROBE = 1e-12, 1e-11, 1e-8, 1e-6
+# Yields values, is sent their residuals (None if no power flow solves), and returns whether it found a root.
+Search = Generator[Array, Array | None, bool]
 
 
 class Block(NamedTuple):
@@ -50,30 +52,53 @@ def _bounded_step(jacobian: Array, errors: Array, values: Array, blocks: list[Bl
         blocks = [block for block in blocks if block is not worst]
 
 
-def find_root(residuals: Callable[[Array], Array | None], values: Array, blocks: list[Block]) -> bool:
-    """Newton with differences, a Jacobian kept while it serves. The last call of `residuals` is at the root."""
-    errors = residuals(values)
+def find_root(values: Array, blocks: list[Block]) -> Search:
+    """Newton with differences, a Jacobian kept while it serves. The values yielded last are the root.
+
+    Values and residuals must be of the order of one. As a generator, it lets a batch solve many in step.
+    """
+    errors = yield values
     jacobian, last = None, np.inf
     for _ in range(60):
         if errors is None:
             return False
+        if np.abs(errors).max() < _SOLVED:
+            return True
         fresh = jacobian is None
         if jacobian is None:
-            probes = [residuals(values + _PROBE * unit) for unit in np.eye(len(values))]
-            if any(probe is None for probe in probes):
-                return False
-            jacobian = (np.array(probes) - errors).T / _PROBE
+            jacobian = np.empty((len(values), len(values)))
+            for column, unit in enumerate(np.eye(len(values))):
+                if (probe := (yield values + _PROBE * unit)) is None:
+                    return False
+                jacobian[:, column] = (probe - errors) / _PROBE
         step = _bounded_step(jacobian, errors, values, blocks)
         size = float(np.abs(step).max())
         if size < _TOLERANCE or (size < _ACCEPTABLE and size > 0.5 * last):
-            return not fresh or residuals(values) is not None
+            return not fresh or (yield values) is not None
         if size > 0.3 * last and not fresh:
             jacobian = None
             continue
         step *= min(1.0, 0.5 / size)
         for _ in range(6):
-            if (reached := residuals(values + step)) is not None:
+            if (reached := (yield values + step)) is not None:
                 break
             step /= 2
         values, errors, last = values + step, reached, size
     return False
+
+
+def advance(search: Search, errors: Array | None) -> Array | bool:
+    """The next values to try, or the outcome."""
+    try:
+        return search.send(errors)
+    except StopIteration as end:
+        return bool(end.value)
+
+
+def setting_unit(control: Array) -> float:
+    """What counts as one of a setting. A shunt's is its range, as its per-unit size follows the base."""
+    return (control["model"] >= SUSCEPTANCE and float(max(-control["low"], control["high"]))) or 1.0
+
+
+def block_of(control: Array, first: int, size: int) -> Block:
+    return Block(first, size, control["low"] / setting_unit(control), control["high"] / setting_unit(control))

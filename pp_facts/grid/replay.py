@@ -251,7 +251,7 @@ def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[
 
 
 def complete_results(net: pandapowerNet, point: OperatingPoint, price: Array, cost: float) -> None:
-    """Add to a replay's results what only the OPF knows: the cost, the prices, and each machine's own share."""
+    """Add to a replay's results what only the OPF knows: the cost, the prices, each machine's share."""
     who, mva = point.participants, point.power * net.sn_mva
     for table in ("ext_grid", "gen"):
         mine = (who.table == table) & point.alive

@@ -104,8 +104,14 @@ class Case:
         ppci["internal"] = copy.copy(self.ppci["internal"])
         return ppci
 
-    def solve(self, ppci: dict[str, Any]) -> dict[str, Any]:
-        return _run_pf_algorithm(ppci, self.net["_options"], VERBOSE=0)
+    def solve(self, ppci: dict[str, Any], near: dict[str, Any] | None = None) -> dict[str, Any]:
+        """Solve as the options say, or from the voltages of the solution `near`."""
+        options = self.net["_options"]
+        if near is not None:
+            voltage = [idx_bus.VM, idx_bus.VA]
+            ppci["bus"][:, voltage] = near["bus"][:, voltage]
+            options = {**options, "init_va_degree": "results"}
+        return _run_pf_algorithm(ppci, options, VERBOSE=0)
 
     def write_results(self, ppci: dict[str, Any]) -> None:
         """Fill the result tables and close the case. Raises LoadflowNotConverged for a failed solve."""
@@ -138,7 +144,7 @@ def convert(net: pandapowerNet) -> Case:
     """The internal form of a private copy of a net."""
     try:
         case = open_case(net, init="flat", lightsim2grid=False, numba=False)
-    except UserWarning as fault:  # how pandapower reports bad data
+    except (UserWarning, FloatingPointError) as fault:  # how pandapower reports bad data
         raise InputError(f"pandapower cannot use this net: {fault}") from fault
     case.close()
     return case
