@@ -20,7 +20,7 @@ from pandas.io.json import ujson_loads
 from ._version import __version__
 from .allocate import allocate
 from .elements.kinds import KINDS
-from .errors import InputError, listed
+from .errors import InputError, check_number, listed
 from .networks import CASES, from_matpower
 from .search import METHODS
 from .studies.economics import Economics
@@ -273,6 +273,8 @@ def _read_net(name: str) -> pp.pandapowerNet:
         raise InputError(
             f"{path} is not a readable pandapower net ({type(fault).__name__}: {fault})."
         ) from fault
+    for number in ("sn_mva", "f_hz"):
+        check_number(f"{number} in {path}", net[number], above=True)
     net.name = net.name or path.stem
     return net
 

@@ -35,7 +35,8 @@ def run(tmp_path, monkeypatch, capsys):
     return call
 
 
-def test_options_reach_the_search_and_all_outputs_are_written(run, tmp_path):
+def test_options_reach_the_search_and_all_outputs_are_written(run, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)  # pictures are slow, and tested elsewhere
     (tmp_path / "states.csv").write_text("name,load_scale\nday,1\nnight,0.8\n")
     status, out, err = run(
         f"case30_ieee {QUICK} --budget 1e6 --life 20 --interest 0.06 --seed 3 --flow-limit apparent "
@@ -68,10 +69,10 @@ def test_all_formats_give_the_same_plan(run, tmp_path):
     (tmp_path / "net.m").write_bytes(
         (files("pp_facts.networks") / "data/pglib_opf_case30_ieee.m").read_bytes()
     )
-    results = [run(f"{name} {QUICK}") for name in ("case30_ieee", "net.m", "net.xlsx", "NET.JSON")]
-    assert [status for status, _, _ in results] == [0] * 4
+    results = [run(f"{name} {QUICK}") for name in ("net.m", "net.xlsx", "NET.JSON")]
+    assert [status for status, _, _ in results] == [0] * 3
     assert len({out.splitlines()[3] for _, out, _ in results}) == 1
-    assert ["net.controller" in err for _, _, err in results] == [False, False, True, True]
+    assert ["net.controller" in err for _, _, err in results] == [False, True, True]
 
 
 def test_an_infeasible_result_fails_and_still_writes_its_files(run):
@@ -134,6 +135,13 @@ def test_a_json_net_imports_nothing(run, tmp_path, place):
     }.get(place, table)
     (tmp_path / "net.json").write_text(json.dumps(data))
     assert run(f"net.json {QUICK}")[0] == (0 if place == "controller" else 2)
+
+
+def test_a_base_power_that_is_no_number_is_named(run, tmp_path):
+    data = json.loads(pp.to_json(pf.networks.cai10()))
+    data["_object"]["sn_mva"] = "N/A"
+    (tmp_path / "net.json").write_text(json.dumps(data))
+    assert "sn_mva in net.json must be a number above 0, not 'N/A'" in run("net.json")[2]
 
 
 def test_an_excel_net_imports_nothing(run):

@@ -5,7 +5,6 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pandapower as pp
-import pandapower.networks
 import pytest
 from scipy.spatial.distance import pdist
 
@@ -66,7 +65,7 @@ def test_infeasible_studies_show_what_is_broken():
 
 
 def test_the_layout_keeps_neighbours_close_and_leaves_the_net_alone():
-    net = pandapower.networks.case118()
+    net = pf.networks.jirapong118()
     net.bus["geo"] = None
     pp.create_bus(net, 110)
     stored = pp.to_json(net)

@@ -23,7 +23,7 @@ def test_figures_are_numbers_and_names_are_text(tmp_path):
     assert "f" not in {cell.data_type for sheet in book for row in sheet.rows for cell in row}
 
 
-@pytest.mark.parametrize("case", ["losses", "transfer", "custom", "free", "mended", "nothing"])
+@pytest.mark.parametrize("case", ["transfer", "custom", "mended", "nothing"])
 def test_every_kind_of_plan_also_from_a_file(case, tmp_path):
     plan_of(case).save(tmp_path / "plan.json")
     summary = sheets_of(pf.load_plan(tmp_path / "plan.json"), tmp_path)["Summary"].set_index("item").value

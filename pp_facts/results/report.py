@@ -382,9 +382,10 @@ def _pictures(plan: Plan) -> Iterator[str]:
     k, states = _telling_state(plan), plan.after.states
     where = f" in the state “{states.index[k]}”" * (len(states) > 1)
     if len(plan.devices):
+        shown = "How heavily each branch is loaded" if plan.feasible else "The limits that are broken"
         yield _picture(
             lambda ax: plotting.plot_plan(plan, ax, state=k),
-            f"How heavily each branch is loaded{where}.",
+            f"{shown}{where}.",
             (10, 5.2),
             2,
         )
@@ -441,7 +442,7 @@ def _verification(plan: Plan) -> Iterator[str]:
             f"and finds no limit exceeded by more than {max(checked.violation, 1e-9):.0e} pu."
         )
     else:
-        yield _text(f"Not passed: {checked}.", "warning")
+        yield _text(f"The result {'' if checked.states else 'was '}{checked}.", "warning")
     yield _text(
         "The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet"
     )

@@ -18,7 +18,7 @@ _SETTINGS = {
     "shift_degree": ("shift", 1, " degrees"),
     "vm_series_pu": ("series voltage", 1, " pu"),
     "q_shunt_mvar": ("shunt", 1, " Mvar"),
-    "q_mvar": ("absorbs", 1, " Mvar"),
+    "q_mvar": ("reactive power", 1, " Mvar"),
     "p_mw": ("output", 1, " MW"),
 }
 
