@@ -103,6 +103,11 @@ class Ledger:
             self._lowest[stage] = scored.score
             self._improvements.append((self.evaluations, stage, scored))
 
+    def close_with(self, stage: str, scored: Scored) -> None:
+        """End the history on the answer, which the last sizing may have improved."""
+        if self._improvements[-1][2] != scored:
+            self._improvements.append((self.evaluations, stage, scored))
+
     def history(self, objective: Callable[[Scored], float]) -> pd.DataFrame:
         """A row for each improvement, and one for the end."""
         rows = [

@@ -11,6 +11,8 @@ from ..studies.worth import first_order_gains
 from .ledger import Ledger
 from .workers import Workers
 
+# Sizes to start from, by candidate.
+Hints = dict[int, list[float]]
 # States this close to a group's worst share its weight in the ranking.
 _NEARLY_WORST = 0.01
 
@@ -58,6 +60,7 @@ class StudyOracle:
             catalogue.max_count,
             sizer.work,
         )
+        self.budget = ledger.most
         self._worth: dict[Sites, Worth] = {}
         if () not in ledger.known.get(stage, {}):
             ledger.give(stage, (), sizer.score(()))
@@ -69,13 +72,11 @@ class StudyOracle:
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> Array:
         return np.array([scored.score for scored in self.scored(plans, self.sizes_of(parent))])
 
-    def sizes_of(self, plan: Sites, known: dict[Sites, Scored] | None = None) -> dict[int, list[float]]:
-        sizes = iter((known or self.known)[plan].sizes)
+    def sizes_of(self, plan: Sites) -> Hints:
+        sizes = iter(self.known[plan].sizes)
         return {c: [next(sizes) for _ in self.sizer.catalogue.device(c).parts] for c in plan}
 
-    def scored(self, plans: Sequence[Sites], hints: dict[int, list[float]]) -> list[Scored]:
-        """`hints` are sizes to start from, by candidate."""
-
+    def scored(self, plans: Sequence[Sites], hints: Hints) -> list[Scored]:
         def compute(positions: list[int]) -> list[Scored]:
             items = [(plans[i], self.sizer.start_from(plans[i], hints)) for i in positions]
             if (

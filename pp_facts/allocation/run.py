@@ -1,21 +1,18 @@
 """One search, from a checked request to the best plan and what is known about it."""
 
-import math
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from ..errors import InputError
-from ..kernels.records import SERIES_VOLTAGE, Array
+from ..kernels.records import Array
 from ..search import HEA, Auto, MinCut, Sensitivity
-from ..search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing, without
+from ..search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing
 from ..studies.candidates import Catalogue
 from ..studies.dispatch_genes import DispatchGenes
-from ..studies.problem import Solution
 from ..studies.screening import screened
 from ..studies.siting import in_minimum_cut, loss_sensitivities
-from ..studies.sizing import Scored, Sizer
+from ..studies.sizing import Sizer
 from ..studies.study import Study
+from .conclusion import Conclusion, Found, best_plan
 from .genomes import Codec, GenomeScorer, PopulationRun
 from .ledger import Ledger, Stop
 from .oracle import StudyOracle
@@ -26,29 +23,13 @@ from .workers import Workers
 ALL_STATES, STOCK = "all states", "pandapower"
 # Studies of more states are searched on a sample of this many nodes, but within these numbers of states.
 _SCREENED_NODES, _SCREENED_STATES = 1500, (12, 40)
-_FINALISTS, _FINAL_ROUNDS = 3, 20
-
-
-@dataclass
-class Found:
-    """The best plan. `solution` is set where a genome's own operating points are the answer."""
-
-    sizer: Sizer
-    plan: Sites
-    scored: Scored
-    standing: Standing
-    known: dict[Sites, Scored]
-    notes: list[str] = field(default_factory=list)
-    solution: Solution | None = None
-    searched: Scored | None = None
+_FINALISTS = 3
 
 
 class Run:
     def __init__(self, study: Study, request: Request, ledger: Ledger, workers: Workers) -> None:
         self.study, self.request, self.ledger, self.workers = study, request, ledger, workers
         self.notes: list[str] = []
-        self._settled: set[Sites] = set()
-        self._hurried = False
         self.method, self.catalogue = (
             request.method,
             Catalogue(study.grid, request.groups, not study.objective.worst_case),
@@ -72,9 +53,14 @@ class Run:
         self.slots = min(
             request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum())
         )
+        if study.objective.per_investment and not study.base.feasible.all():
+            raise InputError(
+                'A benefit needs a transfer that is feasible without devices, and this one is not. Use goal="ttc" to find devices that make it so.'
+            )
         self.sizer = Sizer(study, self.catalogue, request.economics)
         self.exact = self._oracle(self.sizer, ALL_STATES)
-        self.searching, self.population = self.exact, None
+        self.searching = self.exact
+        self.population: PopulationRun | None = None
 
     def _shortlist(self, method: MinCut | Sensitivity) -> Array:
         if isinstance(method, MinCut):
@@ -125,7 +111,7 @@ class Run:
             standing = self.method.run(self.searching)
             for plan in self._finalists():
                 self.exact.scored([plan], self.searching.sizes_of(plan))
-            plan = _best(self.exact.known)
+            plan = best_plan(self.exact)
             missed = self._missed_states(plan, sample)
             if not len(missed):
                 break
@@ -168,92 +154,35 @@ class Run:
         self.population = PopulationRun(self.method, codec, self.exact, scorer)
         return self.population.run(request.seed, request.max_evaluations)
 
-    def _exactly(self, plan: Sites, hints: dict[int, list[float]]) -> Scored:
-        """Score a plan on all states, outside the limits of the search: this is the check of its answer."""
-        known = self.exact.known
-        if plan not in known:
-            known[plan] = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.workers.threads)
-        return known[plan]
-
-    def _refined(self, plan: Sites, hints: dict[int, list[float]]) -> Scored:
-        """Where cutting planes size the plan, give them the rounds that a search has no time for."""
-        scored, economics = self._exactly(plan, hints), self.request.economics
-        by_cuts = (
-            len(self.study) > 1
-            or self.study.problem.copies > 1
-            or (economics is not None and economics.budget is not None)
-        )
-        if plan and by_cuts and not self._hurried and plan not in self._settled:
-            self._settled.add(plan)
-            again = self.sizer.score(
-                plan, self.sizer.start_from(plan, hints), self.workers.threads, _FINAL_ROUNDS
-            )
-            scored = self.exact.known[plan] = min(scored, again, key=lambda option: option.score)
-        return scored
-
     def _conclude(self, standing: Standing) -> Found:
-        known, searched = self.exact.known, None
-        if self.searching is not self.exact and len(known) == 1:
-            for plan in self._finalists()[: 1 if standing.level == STOPPED else None]:
-                self._exactly(plan, self.searching.sizes_of(plan))
-        if self.population is not None and self.population.best:
-            population, strict = self.population, True in self.population.best
-            searched, genome = population.best[strict]
-            assert population.scorer is not None
-            if strict and self.study.objective.name == "custom" and self.request.evaluator == "pf":
+        exact, hurried = self.exact, standing.detail in ("time_limit", "interrupted")
+        conclusion = Conclusion(
+            exact, hurried, self.searching is exact, getattr(self.method, "upfc_threshold_pu", 0.0)
+        )
+        if self.searching is not exact and len(exact.known) == 1:
+            for plan in self._finalists()[: 1 if hurried else None]:
+                conclusion.score(plan, self.searching.sizes_of(plan))
+        searched = None
+        if (population := self.population) is not None and population.scorer is not None and population.best:
+            searched, genome = population.best[True in population.best]
+            own = self.study.objective.name == "custom" and self.request.evaluator == "pf"
+            if own and searched.feasible and searched.score < exact.known[()].score:
+                # No OPF can optimise a user's function, so the genome's own operating points are the answer.
                 plan, sizes, solution = population.scorer.answer(genome)
-                if searched.score < known[()].score:
-                    return Found(
-                        self.sizer,
-                        plan,
-                        searched._replace(sizes=sizes),
-                        standing,
-                        known,
-                        self.notes,
-                        solution,
-                        searched,
-                    )
+                return Found(
+                    self.sizer,
+                    plan,
+                    searched._replace(sizes=sizes),
+                    standing,
+                    exact.known,
+                    self.notes,
+                    searched,
+                    solution,
+                )
             # An OPF repairs a near miss, and makes the most of a plan in any case.
             for _, genome in population.best.values():
-                self._exactly(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
-        self._hurried = standing.level == STOPPED
-        plan = self._without_idle_devices(_best(known))
-        scored = self._refined(plan, self.exact.sizes_of(plan))
-        return Found(self.sizer, plan, scored, standing, known, self.notes, None, searched)
-
-    def _without_idle_devices(self, plan: Sites) -> Sites:
-        """Drop what has no size, what is under the method's UPFC threshold, and then what does not pay."""
-        threshold = getattr(self.method, "upfc_threshold_pu", 0.0)
-        while plan:
-            self._refined(plan, self.exact.sizes_of(plan))
-            sizes = self.exact.sizes_of(plan)
-            if threshold:
-                pricing = self.sizer.pricing(plan)
-                use = self.sizer.note_currents(
-                    pricing, self.sizer.solve(pricing, np.array(self.exact.known[plan].sizes))
-                ).max(axis=0)
-                weak = [
-                    plan[d]
-                    for d, model, size in zip(pricing.owner, pricing.controls["model"], use, strict=True)
-                    if model == SERIES_VOLTAGE and size < threshold - 1e-6
-                ]
-                if (
-                    weak
-                    and self._exactly(without(plan, *weak), sizes).violation
-                    <= self.exact.known[plan].violation
-                ):
-                    plan = without(plan, *weak)
-                    continue
-            # Each try on a large study costs a pass over all its states, so there only the sizes decide.
-            doubtful = [c for c in plan if self.searching is self.exact or not any(sizes[c])]
-            options = {
-                rest: self._refined(rest, sizes).score for rest in (without(plan, c) for c in doubtful)
-            }
-            if min(options.values(), default=math.inf) > self.exact.known[plan].score:
-                break
-            plan = min(options, key=options.__getitem__)
-        return plan
-
-
-def _best(known: dict[Sites, Scored]) -> Sites:
-    return min(known, key=lambda plan: (known[plan].score, len(plan), plan))
+                conclusion.score(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
+        plan = conclusion.best()
+        if searched is None:
+            self.ledger.close_with(ALL_STATES, exact.known[plan])
+        return Found(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes, searched)

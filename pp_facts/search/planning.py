@@ -40,6 +40,8 @@ class Oracle(Protocol):
     max_count: np.ndarray
     # What scoring one plan costs: the nodes of all its OPFs. Efforts follow this, never the clock.
     work: float
+    # The most plans that will be scored; may be infinite.
+    budget: float
 
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> np.ndarray:
         """Repeated plans come from a cache. `parent` is a scored plan that these resemble."""

@@ -1,7 +1,8 @@
 """Names the limits that bind in a solved state, or that it breaks."""
 
 import math
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from .problem import Problem, Solution
 
 COLUMNS = ["limit", "et", "element", "name", "value", "bound", "shortfall", "unit", "shadow_price"]
 _BINDS = 1e-5
+_LOWER, _UPPER = -1, 1
 
 
 class Infeasible(OPFNotConverged):
@@ -26,175 +28,224 @@ class Infeasible(OPFNotConverged):
         self.limits = limits
 
 
+class _Family(NamedTuple):
+    """Limits of one kind, per unit. `element` gives the table and index of each."""
+
+    limit: str
+    unit: str
+    element: Callable[[int], tuple[str, int]]
+    side: int
+    value: Array
+    bound: Array
+    price: Array
+
+
 def flows_of(problem: Problem, solution: Solution, k: int) -> Flows:
-    v = phasors(solution.points.x[k], problem.n_nodes)
+    v = phasors(solution.points.x[k], problem.n_nodes) + 1e-12  # a dead node has no direction
     return state_flows(
-        problem.built.network.branches, solution.states.branch_on[k], v + 1e-12, solution.points.controls[k]
+        problem.built.network.branches, solution.states.branch_on[k], v, solution.points.controls[k]
     )
 
 
 def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
-    """The limits that state k reaches or exceeds, the largest shortfall and then the dearest first.
+    """The limits that state k reaches or exceeds: the largest shortfall first, then flows, then the dearest.
 
     `shadow_price` is what one more `unit` of the bound would save, in the objective's unit.
     """
-    rows: list[tuple[Any, ...]] = []
-    grid, outcome, sn_mva = problem.grid, solution.points.outcome[k], problem.grid.sn_mva
-    if outcome["status"] == FAILED:
-        return pd.DataFrame(rows, columns=COLUMNS)
-    x, z = solution.points.x[k], np.maximum(solution.points.z[k], 0) * outcome["price"]
-    nodes, branches = solution.states.nodes[k], problem.built.network.branches
-    branch_key, _, share_key, _ = multiplier_offsets(
-        len(nodes), len(branches), solution.states.units.shape[1], 0
-    )
-    n_real, vm = len(grid.nodes) * problem.copies, x[1 : 4 * len(nodes) : 4]
-
-    def note(
-        limit: str, names: Any, value: Array, bound: Array, sign: float, unit: str, scale: float, price: Array
-    ) -> None:
+    outcome, grid, rows = solution.points.outcome[k], problem.grid, []
+    for family in _State(problem, solution, k).families() if outcome["status"] != FAILED else ():
+        scale = {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(family.unit, grid.sn_mva)
         with np.errstate(invalid="ignore"):
-            excess = sign * (value - bound)
+            excess = family.side * (family.value - family.bound)
         for i in np.flatnonzero(excess > -_BINDS):
-            table, index, stressed = names(i)
-            shortfall = excess[i] * scale * (excess[i] > FEASIBLE)
-            shadow = price[i] / scale if outcome["violation"] == 0 else math.nan
-            label = f"{limit} at the loading margin" if stressed else limit
+            table, index = family.element(i)
+            name = "the transfer's source" if table == "transfer" else grid.label(table, index)
+            shortfall = excess[i] if excess[i] > FEASIBLE else 0.0
+            price = family.price[i] / scale if outcome["violation"] == 0 else math.nan
+            figures = (
+                family.value[i] * scale,
+                family.bound[i] * scale,
+                shortfall * scale,
+                family.unit,
+                price,
+            )
             rows.append(
                 (
-                    label,
-                    table,
-                    index,
-                    grid.label(table, index),
-                    value[i] * scale,
-                    bound[i] * scale,
-                    shortfall,
-                    unit,
-                    shadow,
+                    (-shortfall, family.limit != "flow", -np.nan_to_num(price)),
+                    (family.limit, table, index, name, *figures),
                 )
             )
+    return pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: pair[0])], columns=COLUMNS)
 
-    def bus(node: int) -> tuple[str, int, bool]:
+
+class _State:
+    def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
+        self.problem, self.grid, self.k, points = problem, problem.grid, k, solution.points
+        self.nodes, self.on, self.units, self.shares = (array[k] for array in solution.states)
+        self.x, self.controls, self.broken = (
+            points.x[k],
+            points.controls[k],
+            points.outcome["violation"][k] > 0,
+        )
+        self.branches, self.flows = problem.built.network.branches, flows_of(problem, solution, k)
+        self.vm = self.x[1 : 4 * len(self.nodes) : 4]
+        z = np.maximum(points.z[k], 0) * points.outcome["price"][k]
+        offsets = multiplier_offsets(len(self.nodes), len(self.branches), len(self.units), 0)[:3]
+        self.node_prices, self.branch_prices, self.unit_prices, self.share_prices = np.split(z, offsets)
+
+    def families(self) -> Iterator[_Family]:
+        yield from self._of_branches()
+        yield from self._of_voltages()
+        yield from self._of_outputs()
+        if self.broken:
+            yield from self._of_balances()
+            yield from self._of_set_points()
+
+    def _bus(self, node: int) -> tuple[str, int]:
+        n = len(self.grid.nodes)
         return (
-            "bus",
-            int(grid.node_bus[node % len(grid.nodes)]) if node < n_real else -1,
-            len(grid.nodes) <= node < n_real,
+            ("bus", int(self.grid.node_bus[node % n])) if node < n * self.problem.copies else ("transfer", -1)
         )
 
-    def branch(number: int) -> tuple[str, int, bool]:
-        return (*grid.branch_names[number], False)
+    def _branch(self, number: int) -> Any:
+        return tuple(self.grid.branch_names[number % len(self.grid.branches)])
 
-    flows, on = flows_of(problem, solution, k), solution.states.branch_on[k]
-    by_end = z[branch_key : branch_key + 4 * len(branches)].reshape(-1, 4)
-    by_current = problem.built.network.limit_is_current
-    seen = np.abs(flows.voltage) ** 2 if by_current else np.ones((2, 1))
-    unit = "MVA at 1 pu" if by_current else "MVA"
-    note(
-        "flow",
-        branch,
-        flows.loading(by_current).max(axis=0),
-        branches["limit"],
-        1,
-        unit,
-        sn_mva,
-        (by_end[:, :2].T * seen).sum(axis=0),
-    )
-    angle = np.where(on, x[4 * branches["f"]] - x[4 * branches["t"]], np.nan)
-    note("min angle", branch, angle, branches["angle_min"], -1, "°", math.degrees(1), by_end[:, 2])
-    note("max angle", branch, angle, branches["angle_max"], 1, "°", math.degrees(1), by_end[:, 3])
-    free = np.where((nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"]), vm, np.nan)[:n_real]
-    note("min voltage", bus, free, nodes["v_min"][:n_real], -1, "pu", 1.0, z[0 : 2 * n_real : 2])
-    note("max voltage", bus, free, nodes["v_max"][:n_real], 1, "pu", 1.0, z[1 : 2 * n_real : 2])
-    shares = solution.states.shares[k]
-    if len(shares) and (most := problem.form.vcpi_limit):
-        index = (
-            most
-            * (shares["stress0"] + shares["stress1"] * vm[shares["source"]])
-            / np.maximum(vm[shares["node"]], 1e-9) ** 2
-        )
-        note(
-            "VCPI",
-            lambda i: bus(shares["node"][i]),
-            index,
-            np.full(len(shares), most),
-            1,
-            "",
-            1.0,
-            z[share_key:] * vm[shares["node"]] ** 2 / most,
-        )
+    def _of_branches(self) -> Iterator[_Family]:
+        branches, prices = self.branches, self.branch_prices.reshape(-1, 4).T
+        by_current = self.problem.built.network.limit_is_current
+        price = (prices[:2] * (np.abs(self.flows.voltage) ** 2 if by_current else 1.0)).sum(axis=0)
+        flow, unit = self.flows.loading(by_current).max(axis=0), "MVA at 1 pu" if by_current else "MVA"
+        yield _Family("flow", unit, self._branch, _UPPER, flow, branches["limit"], price)
+        angle = np.where(self.on, self.x[4 * branches["f"]] - self.x[4 * branches["t"]], np.nan)
+        yield _Family("min angle", "°", self._branch, _LOWER, angle, branches["angle_min"], prices[2])
+        yield _Family("max angle", "°", self._branch, _UPPER, angle, branches["angle_max"], prices[3])
 
-    who, row = problem.form.participants, problem.row[k]
-    power = np.where(
-        problem.built.alive[k, :, None] & (who.high[row] > who.low[row]),
-        problem.powers(x[None], np.array([k]))[0],
-        np.nan,
-    )
-    power[who.is_load] = np.nan
-    for quantity, name, unit in ((P, "P", "MW"), (Q, "Q", "Mvar")):
-        for word, bound, sign in (("min", who.low, -1), ("max", who.high, 1)):
-            names = lambda i: (who.table[i].removesuffix("_far"), int(who.index[i]), False)  # noqa: E731
-            note(
-                f"{word} {name}",
-                names,
-                power[:, quantity],
-                bound[row, :, quantity],
-                sign,
-                unit,
-                sn_mva,
-                np.full(len(who), np.nan),
+    def _of_voltages(self) -> Iterator[_Family]:
+        nodes, shares, n, prices = (
+            self.nodes,
+            self.shares,
+            len(self.grid.nodes),
+            self.node_prices.reshape(-1, 2).T,
+        )
+        vm = np.where((nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"]), self.vm, np.nan)
+        for copy, where in enumerate(("", " at the loading margin")[: self.problem.copies]):
+            part = slice(copy * n, (copy + 1) * n)
+            yield _Family(
+                f"min voltage{where}",
+                "pu",
+                self._bus,
+                _LOWER,
+                vm[part],
+                nodes["v_min"][part],
+                prices[0, part],
+            )
+            yield _Family(
+                f"max voltage{where}",
+                "pu",
+                self._bus,
+                _UPPER,
+                vm[part],
+                nodes["v_max"][part],
+                prices[1, part],
+            )
+        if most := self.problem.form.vcpi_limit:
+            squared = np.maximum(self.vm[shares["node"]], 1e-9) ** 2
+            index = most * (shares["stress0"] + shares["stress1"] * self.vm[shares["source"]]) / squared
+            price = self.share_prices * squared / most
+            yield _Family(
+                "VCPI",
+                "",
+                lambda i: self._bus(shares["node"][i]),
+                _UPPER,
+                index,
+                np.full(len(index), most),
+                price,
             )
 
-    if outcome["violation"]:
-        lacking = _imbalance(problem, solution, k, flows)
+    def _of_outputs(self) -> Iterator[_Family]:
+        problem, offers = self.problem, self.problem.built.offers
+        who, row = problem.form.participants, problem.row[self.k]
+        free = problem.built.alive[self.k, :, None] & (who.high[row] > who.low[row]) & ~who.is_load[:, None]
+        power = np.where(free, problem.powers(self.x[None], np.array([self.k]))[0], np.nan)
+        # Of an element's steps, the one nearest to the bound has the lowest multiplier.
+        prices, own = np.full((len(who), 2, 2), np.nan), self.units[: len(offers.owner)]
+        steps = np.flatnonzero(own["high"] > own["low"])
+        np.fmin.at(
+            prices,
+            (offers.owner[steps], (own["s"].real == 0)[steps].astype(int)),
+            self.unit_prices.reshape(-1, 2)[steps],
+        )
+
+        def element(i: int) -> tuple[str, int]:
+            return who.table[i].removesuffix("_far"), int(who.index[i])
+
+        for quantity, name, unit in ((P, "P", "MW"), (Q, "Q", "Mvar")):
+            yield _Family(
+                f"min {name}",
+                unit,
+                element,
+                _LOWER,
+                power[:, quantity],
+                who.low[row, :, quantity],
+                prices[:, quantity, 0],
+            )
+            yield _Family(
+                f"max {name}",
+                unit,
+                element,
+                _UPPER,
+                power[:, quantity],
+                who.high[row, :, quantity],
+                prices[:, quantity, 1],
+            )
+
+    def _of_balances(self) -> Iterator[_Family]:
+        lacking = self._lacking()
         for part, unit, name in ((lacking.real, "MW", "active"), (lacking.imag, "Mvar", "reactive")):
             for sign, word in ((1, "missing"), (-1, "in excess")):
                 amount = np.where(sign * part > 1e-4, sign * part, np.nan)
-                note(f"{name} power {word}", bus, amount, np.zeros(len(part)), 1, unit, sn_mva, amount)
-        for control in solution.points.controls[k, : len(grid.controls)]:
-            supplied = (
-                flows.supplied[control["at_to"], control["site"]] if control["model"] < SUSCEPTANCE else 0j
-            )
-            for target, value, unit in (
-                (control["hold_p"], supplied.real, "MW"),
-                (control["hold_q"], supplied.imag, "Mvar"),
-            ):
-                if abs(value - target) > _BINDS:
-                    site = lambda _, number=control["site"]: branch(number)  # noqa: E731
-                    note(
-                        "device set-point",
-                        site,
-                        np.array([value]),
-                        np.array([target]),
-                        np.sign(value - target),
-                        unit,
-                        sn_mva,
-                        z,
-                    )
-    table = pd.DataFrame(rows, columns=COLUMNS)
-    size = table.shortfall / table.unit.map({"pu": 1.0, "": 1.0, "°": math.degrees(1)}).fillna(sn_mva)
-    return table.iloc[np.lexsort((-table.shadow_price.fillna(-1), table.limit != "flow", -size))].reset_index(
-        drop=True
-    )
+                yield _Family(
+                    f"{name} power {word}", unit, self._bus, _UPPER, amount, np.zeros(len(part)), amount
+                )
 
+    def _of_set_points(self) -> Iterator[_Family]:
+        held = self.controls[self.controls["model"] < SUSCEPTANCE]
+        supplied = self.flows.supplied[held["at_to"], held["site"]]
+        for value, target, unit in (
+            (supplied.real, held["hold_p"], "MW"),
+            (supplied.imag, held["hold_q"], "Mvar"),
+        ):
+            missed = np.where((np.abs(value - target) > _BINDS) & self.on[held["site"]], value, np.nan)
+            for side in (_LOWER, _UPPER):
+                yield _Family(
+                    "device set-point",
+                    unit,
+                    lambda i: self._branch(held["site"][i]),
+                    side,
+                    missed,
+                    target,
+                    missed,
+                )
 
-def _imbalance(problem: Problem, solution: Solution, k: int, flows: Flows) -> Array:
-    """The power that each node lacks."""
-    x, branches = solution.points.x[k], problem.built.network.branches
-    nodes, units, shares = solution.states.nodes[k], solution.states.units[k], solution.states.shares[k]
-    vm, output = x[1 : 4 * len(nodes) : 4], x[4 * len(nodes) :]
-    lacking = nodes["demand"] + nodes["shunt"].conj() * vm**2
-    terms = (
-        (branches["f"], flows.supplied[0]),
-        (branches["t"], flows.supplied[1]),
-        (units["node"], -units["s"] * output),
-        (units["node2"], -units["s2"] * output),
-        (shares["node"], -shares["s"] * vm[shares["source"]]),
-    )
-    for node, power in terms:
-        np.add.at(lacking, node, power)
-    for control in solution.points.controls[k]:
-        if SUSCEPTANCE <= control["model"] < UNUSED:
-            lacking[control["site"]] += shunt_power(control["model"], control["u"][0], vm[control["site"]])
-    return lacking * (nodes["kind"] != DEAD)
+    def _lacking(self) -> Array:
+        """The power that each node lacks."""
+        units, shares, output = self.units, self.shares, self.x[4 * len(self.nodes) :]
+        lacking = self.nodes["demand"] + self.nodes["shunt"].conj() * self.vm**2
+        terms = (
+            (self.branches["f"], self.flows.supplied[0]),
+            (self.branches["t"], self.flows.supplied[1]),
+            (units["node"], -units["s"] * output),
+            (units["node2"], -units["s2"] * output),
+            (shares["node"], -shares["s"] * self.vm[shares["source"]]),
+        )
+        for node, power in terms:
+            np.add.at(lacking, node, power)
+        for control in self.controls:
+            if SUSCEPTANCE <= control["model"] < UNUSED:
+                lacking[control["site"]] += shunt_power(
+                    control["model"], control["u"][0], self.vm[control["site"]]
+                )
+        return lacking * (self.nodes["kind"] != DEAD)
 
 
 def describe(broken: pd.DataFrame, most: int = 5) -> str:
