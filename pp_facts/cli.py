@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import json
 import os
 import sys
 import warnings
@@ -13,19 +12,16 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import pandapower as pp
-import pandas as pd
-from pandapower.io_utils import from_dict_of_dfs
-from pandas.io.json import ujson_loads
 
 from ._version import __version__
 from .allocate import allocate
 from .elements.kinds import KINDS
-from .errors import InputError, check_number, listed
-from .networks import CASES, from_matpower
+from .errors import InputError, listed
+from .networks import CASES
+from .networks.net_files import read_net
 from .search import METHODS
 from .studies.economics import Economics
 from .studies.objectives import OBJECTIVES, Transfer
-from .text import read_bytes, read_text
 
 _FAILED, _BAD_INPUT, _INFEASIBLE, _INTERRUPTED = 1, 2, 3, 130
 _OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
@@ -33,39 +29,6 @@ _PASSED_ON = (
     *("max_devices", "budget", "scenarios", "contingencies", "shedding_price", "flow_limit"),
     *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
 )
-
-# pandapower imports whichever module a file names. These are the ones that a net's data needs.
-_DATA_CLASSES = {
-    "pandapower.auxiliary": {"pandapowerNet"},
-    "pandapower.control.util.characteristic": {
-        "Characteristic",
-        "SplineCharacteristic",
-        "LogSplineCharacteristic",
-    },
-    "pandas": {"DataFrame", "Series", "Index", "RangeIndex"},
-    "pandas.core.frame": {"DataFrame"},
-    "pandas.core.series": {"Series"},
-    "pandas.core.indexes.base": {"Index"},
-    "pandas.core.indexes.range": {"RangeIndex"},
-    "geopandas.geodataframe": {"GeoDataFrame"},
-    "shapely": {"Point", "LineString", "Polygon"},
-    "builtins": {"complex", "tuple", "set", "frozenset"},
-    "numpy": {"array", "bool", "bool_", "float32", "float64", "complex128"}
-    | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
-}
-# Any other key of a table would reach pandas.read_json as an argument.
-_TABLE_KEYS = {
-    "_module",
-    "_class",
-    "_object",
-    "orient",
-    "dtype",
-    "typ",
-    "is_multiindex",
-    "is_multicolumn",
-} | {f"{axis}_name{plural}" for axis in ("index", "column") for plural in ("", "s")}
-# Tables of objects that no study runs.
-_CODE_TABLES = ("controller", "output_writer", "protection")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -249,100 +212,6 @@ def _read_net(name: str) -> pp.pandapowerNet:
     if name in CASES:
         return CASES[name]()
     path = _path(name)
-    suffix = path.suffix.lower()
-    if not suffix and not path.exists():
+    if not path.suffix and not path.exists():
         raise InputError(f"{name} is neither a file nor a bundled case. The cases are {listed(CASES, 20)}.")
-    if read_bytes(path).startswith(b"\x80") or suffix in (".p", ".pkl", ".pickle"):
-        raise InputError(
-            f"{path} is a pickle, which can run code and is never loaded. "
-            "If you trust it, convert it with pandapower's from_pickle and to_json."
-        )
-    if suffix in (".m", ".mat"):
-        return from_matpower(path)
-    if suffix not in (".json", ".xlsx"):
-        raise InputError(f"Cannot tell the format of {path}. Pass a .json, .xlsx or MATPOWER .m file.")
-    try:
-        net = _from_json(path) if suffix == ".json" else _from_excel(path)
-    except InputError:
-        raise
-    except ImportError as missing:
-        raise InputError(
-            f'Cannot read {path}: {missing} Excel needs: pip install "pp_facts[excel]"'
-        ) from missing
-    except Exception as fault:  # pandapower's readers raise all kinds
-        raise InputError(
-            f"{path} is not a readable pandapower net ({type(fault).__name__}: {fault})."
-        ) from fault
-    for number in ("sn_mva", "f_hz"):
-        check_number(f"{number} in {path}", net[number], above=True)
-    net.name = net.name or path.stem
-    return net
-
-
-def _from_json(path: Path) -> pp.pandapowerNet:
-    try:
-        data = json.loads(read_text(path))
-    except json.JSONDecodeError as fault:
-        raise InputError(f"{path} is not JSON: {fault}. Write the net with pandapower.to_json.") from None
-    tables = data.get("_object", data) if isinstance(data, dict) else None
-    if isinstance(tables, str):  # pandapower 2.0
-        data = tables = json.loads(tables)
-    if not isinstance(tables, dict) or "bus" not in tables:
-        raise InputError(f"{path} holds no pandapower net. Write one with pandapower.to_json.")
-    _drop_code(tables, path)
-    _check_data(data, path)
-    return pp.from_json_string(json.dumps(data), convert=True)
-
-
-def _from_excel(path: Path) -> pp.pandapowerNet:
-    sheets = pd.read_excel(io.BytesIO(read_bytes(path)), sheet_name=None, index_col=0, engine="openpyxl")
-    if "bus" not in sheets:
-        raise InputError(f"{path} has no sheet named bus. Write the net with pandapower.to_excel.")
-    _drop_code(sheets, path)
-    for sheet in sheets.values():
-        _check_data(sheet.select_dtypes(exclude="number").to_numpy().tolist(), path)
-    net = from_dict_of_dfs(sheets)
-    pp.convert_format(net)
-    return net
-
-
-def _drop_code(tables: dict[str, Any], path: Path) -> None:
-    for name in _CODE_TABLES:
-        table = tables.pop(name, None)
-        cells = table.to_json() if isinstance(table, pd.DataFrame) else json.dumps(table)
-        if cells.count("_module") > isinstance(table, dict):
-            warnings.warn(f"net.{name} of {path} is left out: a study does not run it.", stacklevel=1)
-
-
-def _check_data(value: Any, path: Path) -> None:
-    """Refuse any object that is not plain data, at any depth: pandapower also decodes JSON inside strings."""
-    if isinstance(value, str) and value.lstrip().startswith(("{", "[")):
-        try:
-            # As each object is decoded: pandapower builds those too that come before a syntax error.
-            json.loads(value, object_hook=lambda found: _check_data(found, path) or found)  # type: ignore[func-returns-value]
-        except json.JSONDecodeError:
-            return
-    elif isinstance(value, list):
-        for item in value:
-            _check_data(item, path)
-    elif isinstance(value, dict):
-        _check_object(value, path)
-        _check_data(list(value.values()), path)
-
-
-def _check_object(value: dict[str, Any], path: Path) -> None:
-    if "_module" not in value:
-        return
-    module, name = str(value["_module"]), str(value.get("_class"))
-    if name not in _DATA_CLASSES.get(module, ()):
-        raise InputError(
-            f"{path} holds a Python object, {module}.{name}, and loading it could run code. "
-            "Remove it from the net, or load a file that you trust in Python and call pp_facts.allocate."
-        )
-    if name in ("DataFrame", "Series"):
-        # pandas would take any other text for the path of a file.
-        if set(value) - _TABLE_KEYS or not str(value.get("_object")).lstrip().startswith(("{", "[")):
-            raise InputError(
-                f"{path} holds a table that pandapower.to_json did not write. Save the net again."
-            )
-        _check_data(ujson_loads(value["_object"]), path)
+    return read_net(path)

@@ -82,6 +82,7 @@ def rank_sites(
             rows, "index", columns=["gain", "net_gain", "rating_mvar", "investment", "feasible", "score"]
         )
     )
+    table.attrs["unit"] = "MW" if study.objective.per_investment else study.objective.unit
     return (
         table.sort_values(["score", "estimate"], ascending=[True, False], kind="stable")
         .drop(columns="score")
@@ -126,7 +127,8 @@ def pareto(
         raise InputError(
             f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}"
         )
-    start, rows = feasible[0].before.figures["objective"], []
+    start = feasible[0].before.figures["objective"]
+    rows: list[tuple[Any, ...]] = []
     for plan in feasible:
         reached = plan.after.objective
         start = reached if math.isnan(start) else start

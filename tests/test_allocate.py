@@ -131,8 +131,8 @@ def test_series_rating_follows_the_rated_or_the_operating_current(net):
 
 @pytest.mark.parametrize("objective", ["cost", "losses", "loadability"])
 def test_budget_bounds_the_plan_and_is_used(net, objective):
-    plan = pf.allocate(net, objective, devices=["tcsc", "svc"], max_devices=1, budget=4e5)
-    assert 3.9e5 < plan.investment <= 4e5
+    plan = pf.allocate(net, objective, devices=["tcsc", "svc"], max_devices=1, budget=3e5)
+    assert 2.99e5 < plan.investment <= 3e5
     assert plan.gain > 0
 
 

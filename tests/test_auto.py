@@ -61,7 +61,7 @@ def test_exhaustive_scores_each_allowed_plan_once(net):
 )
 def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flow_limit):
     study = Study(net, Setting.checked("cost", flow_limit=flow_limit))
-    catalogue = Catalogue(study.grid, [pf.Candidates(kind, [0, 2, 3, 6], **columns)], True)
+    catalogue = Catalogue(study.grid, [pf.Candidates(kind, [2, 3, 5, 6], **columns)], True)
     estimates = first_order_gains(study.problem, study.base, catalogue, np.array([0]))[0].sum(axis=1)
     gains = [
         study.base.cost[0] - study.problem.solve(catalogue.controls((c,)), study.base).cost[0]

@@ -11,7 +11,7 @@ from pp_facts.kernels.opf.interior import assemble
 from pp_facts.kernels.opf.layout import lay_out
 from pp_facts.kernels.opf.newton import descent, solve_in_place
 from pp_facts.kernels.opf.workspace import new_workspace
-from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, REFERENCE, SERIES_VOLTAGE
+from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, VIRTUAL
 from pp_facts.studies.candidates import Catalogue
 from pp_facts.studies.study import Setting, Study
 
@@ -75,6 +75,9 @@ class RandomPoint:
         self.n, self.m = self.w.sizes["variables"][0], self.w.sizes["rows"][0]
         self.free = self.w.iterate.free[: self.n].copy()
         nodes = len(self.state[0])
+        # A growth variable's node has no balance, and the transfer's no reactive one.
+        virtual = 4 * np.flatnonzero(self.state[0]["kind"] == VIRTUAL)
+        self.empty = np.r_[virtual[:-1] + 2, virtual + 3]
         self.is_price = (np.arange(self.n) < 4 * nodes) & (np.arange(self.n) % 4 > 1)
         self.x = (
             self.w.iterate.x[: self.n]
@@ -85,7 +88,6 @@ class RandomPoint:
         self.x[self.w.locals["u"] + 2] = 0.08
         self.z, self.weight = rng.uniform(0, 1, (2, self.m))
         self.w.rows.z[: self.m], self.w.rows.weight[: self.m] = self.z, self.weight
-        assert (self.state[0]["kind"] == REFERENCE).any()
 
     def run(self, step, vector):
         run_kernels(self.w, self.network, *self.state, self.controls, step, vector)
@@ -120,10 +122,11 @@ def test_gradient_of_the_lagrangian(point):
 def test_newton_step_solves_the_differenced_system(point, seed):
     """Covers every second derivative, the barrier terms, the eliminations and the factorisation."""
     right = np.random.default_rng(seed).normal(size=point.n) * point.free
+    right[point.empty] = 0.0
     point.w.iterate.x[: point.n] = point.x
     point.run(2, right)
     step = point.w.iterate.step[: point.n] * point.free
-    size = 1e-6 / np.abs(step[~point.is_price]).max()
+    size = 2e-5 / np.abs(step[~point.is_price]).max()
     (_, above, rows_above), (_, below, rows_below) = (
         point.at(point.x + sign * size * step, point.z) for sign in (1, -1)
     )

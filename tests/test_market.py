@@ -166,6 +166,7 @@ def test_wind_behind_a_full_line_is_curtailed_and_sets_the_price():
 
 def test_elastic_loads_keep_their_power_factor():
     net = pf.networks.nguyen14()
+    net.line["max_loading_percent"] = 70.0
     result = pf.evaluate(net, "welfare", **APPARENT).solved_net().res_load
     np.testing.assert_allclose(result.q_mvar, result.p_mw * net.load.q_mvar / net.load.p_mw, atol=1e-8)
     assert (result.p_mw < net.load.p_mw - 0.1).any()

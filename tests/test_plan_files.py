@@ -102,3 +102,13 @@ def test_other_files_are_refused(tmp_path, edit, message):
     (tmp_path / "plan.json").write_text(json.dumps(data))
     with pytest.raises(pf.InputError, match=message):
         pf.load_plan(tmp_path / "plan.json")
+
+
+def test_a_plan_cannot_import_a_module(tmp_path, monkeypatch):
+    (tmp_path / "planted.py").write_text("raise SystemError('imported')")
+    monkeypatch.syspath_prepend(tmp_path)
+    data = json.loads(SAMPLE.read_text(encoding="utf-8"))
+    data["net"]["_object"]["extra"] = {"_module": "planted", "_class": "X", "_object": "{}"}
+    (tmp_path / "plan.json").write_text(json.dumps(data))
+    with pytest.raises(pf.InputError, match="planted"):
+        pf.load_plan(tmp_path / "plan.json")

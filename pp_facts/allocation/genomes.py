@@ -169,7 +169,7 @@ class GenomeScorer:
         investment = tariff.investments(candidates, sizes, currents).sum(axis=1)
         failed = (outcome["status"] == FAILED).any(axis=1)
         if study.objective.name == "custom":
-            for m in np.flatnonzero(~failed):
+            for m in np.flatnonzero(~failed).tolist():
                 devices = tuple(map(sizer.catalogue.device, plan_of(candidates[m])))
                 costs[m] = study.objective.state_costs(
                     study.problem, self.solution(points, costs, m), partial(tuple, devices)

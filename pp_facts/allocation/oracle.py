@@ -26,7 +26,7 @@ def candidate_worth(
 ) -> Worth:
     """The first-order worth of each candidate beside a plan. While that is infeasible, relief counts most."""
     study, catalogue = sizer.study, sizer.catalogue
-    solution = sizer.solve(sizer.pricing(plan), np.array(sizes), workers and workers.threads)
+    solution = sizer.solve(sizer.pricing(plan), np.array(sizes), workers.threads if workers else None)
     weights = (
         study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
     )

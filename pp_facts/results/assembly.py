@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._version import __version__
+from ..allocation.conclusion import Found
 from ..allocation.ledger import Ledger
 from ..allocation.oracle import candidate_worth
 from ..allocation.request import Request, method_name
-from ..allocation.run import Found
 from ..allocation.workers import Workers
 from ..elements.tables import Device
 from ..errors import listed

@@ -113,8 +113,8 @@ class Origin:
         catalogue = Catalogue(study.grid, self._arguments[0]["devices"], not study.objective.worst_case)
         sizer = Sizer(study, catalogue, None)
         # One device a place, the likeliest; no plants, which are generation and not control.
-        order = np.argsort(-candidate_worth(sizer, (), ()).gain, kind="stable")
-        order = [c for c in order if catalogue.templates[catalogue.group[c]].kind.stock_table is None]
+        ranked = np.argsort(-candidate_worth(sizer, (), ()).gain, kind="stable")
+        order = [c for c in ranked if catalogue.templates[catalogue.group[c]].kind.stock_table is None]
         chosen = {catalogue.place[candidate]: int(candidate) for candidate in reversed(order)}
         devices = tuple(catalogue.device(candidate) for candidate in sorted(chosen.values()))
         return self.sign * (

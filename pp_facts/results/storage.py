@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..elements.kinds import KINDS
 from ..elements.tables import Device
 from ..errors import InputError
 from ..files import PathLike, replacing
+from ..networks.net_files import net_from_data
 from ..text import read_text
 from .origin import Origin
 from .plan import Plan
@@ -62,7 +64,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 def _without_code(net: pp.pandapowerNet) -> pp.pandapowerNet:
     """The net without results and controllers. The study ran none, and a custom one would not load elsewhere."""
-    bare = pp.pandapowerNet({name: value for name, value in net.items() if name != "output_writer"})
+    bare = pp.pandapowerNet({name: value for name, value in net.items() if name not in ("output_writer", "protection")})
     for name, value in net.items():
         if isinstance(value, pd.DataFrame) and (name.startswith("res_") or name == "controller"):
             bare[name] = value.iloc[:0]
@@ -79,14 +81,14 @@ def read_plan(path: PathLike, allocate: Callable[..., Plan]) -> Plan:
     try:
         if data["version"] > VERSION:
             raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to open it.")
-        return _plan_from(data, allocate)
+        return _plan_from(data, Path(path), allocate)
     except (KeyError, TypeError, AttributeError) as fault:
         raise InputError(
             f"{path} is a damaged plan ({type(fault).__name__}: {fault}). Save it again from its source."
         ) from fault
 
 
-def _plan_from(data: dict[str, Any], allocate: Callable[..., Plan]) -> Plan:
+def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) -> Plan:
     devices = []
     for entry in data["devices"]:
         kind = KINDS[entry["kind"]]
@@ -94,15 +96,16 @@ def _plan_from(data: dict[str, Any], allocate: Callable[..., Plan]) -> Plan:
             name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()
         }
         devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
-    net = pp.from_json_string(json.dumps(data["net"]), convert=True)
+    net = net_from_data(data["net"], path)
     origin = Origin(
         net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
     )
     checked = data["verification"]
+    values = {name: data["result"][name] for name in _OTHERS}
+    values |= {name: _number(data["result"][name]) for name in _NUMBERS}
+    values |= {name: _table(data["tables"][name]) for name in _TABLES}
     return Plan(
-        **{name: data["result"][name] for name in _OTHERS},
-        **{name: _number(data["result"][name]) for name in _NUMBERS},
-        **{name: _table(data["tables"][name]) for name in _TABLES},
+        **values,
         verification=Verification(
             **checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}
         ),

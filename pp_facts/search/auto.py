@@ -30,16 +30,15 @@ class Auto(Planner):
         check_number("effort", self.effort, above=True)
 
     def run(self, oracle: Oracle) -> Standing:
-        cheap = count_plans(oracle) * oracle.work <= self.effort * (
-            _ALL_SWAPS if oracle.slots == 1 else _ENUMERATION
-        )
+        affordable = self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION) / oracle.work
+        cheap = count_plans(oracle) - 1 <= min(affordable, oracle.budget)
         return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
 
 
 class _Search:
     def __init__(self, oracle: Oracle, effort: float) -> None:
         self.oracle, self.effort = oracle, effort
-        self.shortlist = int(max(_FEWEST, effort * _SHORTLIST / oracle.work**0.5))
+        self.shortlist = int(max(_FEWEST, min(effort * _SHORTLIST / oracle.work**0.5, oracle.budget / (3 * oracle.slots + 1))))
         self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
         self.known: dict[Sites, float] = {}
         self.score([()])
@@ -99,6 +98,7 @@ class _Search:
         most = max(_FEWEST // 2, self.shortlist // 2)
         queue = list(plan)
         while True:
+            adding = not queue
             if queue:
                 rest = without(plan, queue.pop(0))
                 self.score([rest], plan)
@@ -140,7 +140,7 @@ class _Search:
                 len(plan) < oracle.slots
             ):
                 self.score(
-                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)))],
+                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)).tolist())],
                     plan,
                 )
             if self.best == plan:

@@ -31,7 +31,7 @@ class Exhaustive(Planner):
         for size in range(1, oracle.slots + 1):
             for batch in batches(_plans(oracle, (), size), 512):
                 oracle.scores(batch)
-        return Standing(PROVEN, f"all {count:,} scored")
+        return Standing(PROVEN)
 
 
 def count_plans(oracle: Oracle) -> int:

@@ -166,6 +166,12 @@ class DispatchGenes:
             lacking = (
                 self.problem.built.states.nodes["demand"][k, last].real - (to_nodes @ x[:, k].T)[last].real
             )
+            shares = self.problem.built.states.shares[k]
+            for share in shares[(shares["node"] == last) & (shares["s"].real > 0)]:  # a source with factors
+                node, t = self.problem.built.states.nodes[k, share["source"]], x[:, k, 4 * share["source"] + 1]
+                moved = np.clip(t + lacking / share["s"].real, node["v_min"], node["v_max"]) - t
+                t += moved
+                lacking -= moved * share["s"].real
             tied = np.flatnonzero((units["node2"][k] == last) & (units["s2"][k] != 0))
             values = x[:, k, self.first_unit + tied]
             room = np.where(

@@ -32,7 +32,7 @@ def branch_flows(
 ) -> Flows:
     """The flows when every branch holds a series control with the settings u = u0 + j·u1."""
     bus = np.stack([v[..., branches["f"]], v[..., branches["t"]]])
-    u0, u1, inner = np.real(u), np.imag(u), bus.copy()
+    u0, u1, inner = np.asarray(u).real, np.asarray(u).imag, bus.copy()
     own = bus[int(at_to)]
     direction = own / np.abs(own)
     inner[int(at_to)] = {

@@ -57,7 +57,7 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
         scale = {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(family.unit, grid.sn_mva)
         with np.errstate(invalid="ignore"):
             excess = family.side * (family.value - family.bound)
-        for i in np.flatnonzero(excess > -_BINDS):
+        for i in np.flatnonzero(excess > -_BINDS).tolist():
             table, index = family.element(i)
             name = "the transfer's source" if table == "transfer" else grid.label(table, index)
             shortfall = excess[i] if excess[i] > FEASIBLE else 0.0

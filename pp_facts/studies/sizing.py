@@ -6,7 +6,7 @@ planes from the multipliers on each range find it.
 
 import math
 from concurrent.futures import Executor
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,6 +73,19 @@ class Sizer:
             else 1.5 * self.rounds
         )
         return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.dearness
+
+    @property
+    def sizes_by_cuts(self) -> bool:
+        """Whether cutting planes size the plans, so that more rounds can do better."""
+        economics, study = self.economics, self.study
+        if economics is not None and economics.budget is not None:
+            return True
+        return not self._single and (bool(self.tariff.fixed.any()) or (economics is not None and study.objective.money))
+
+    @property
+    def _single(self) -> bool:
+        """Whether there is one OPF, whose cost is the objective."""
+        return len(self.study) == self.study.problem.copies == 1 and self.study.objective.name != "custom"
 
     @cached_property
     def full_prices(self) -> tuple[Array, Array]:
@@ -150,7 +163,7 @@ class Sizer:
             return self._at(pricing, pricing.reach, threads)
         sizes = pricing.reach if start is None else np.where(np.isnan(start), pricing.reach, start)
         best = None
-        if len(self.study) == self.study.problem.copies == 1 and self.study.objective.name != "custom":
+        if self._single:
             best = self._priced_in_opf(pricing)
             # A suggestion serves only where the budget binds, and the plan is sized again.
             sizes = np.array(best.sizes) if start is None else np.where(np.isnan(start), best.sizes, start)
@@ -219,8 +232,8 @@ class Sizer:
             use = self.note_currents(pricing, solution)
             sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
             scored = self.scored(
-                pricing, sizes, study.value(solution, lambda sizes=sizes: pricing.devices(sizes))
-            )  # type: ignore[misc]
+                pricing, sizes, study.value(solution, partial(pricing.devices, sizes))
+            )
             if not pricing.fits_budget(sizes):  # a rating by the operating current has grown
                 scored = Scored(math.inf, sizes=scored.sizes)
             if best is None or scored.score < best.score:

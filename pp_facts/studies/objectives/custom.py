@@ -66,7 +66,7 @@ class Custom(Objective):
 
     def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
         costs, points = np.full(len(problem), np.inf), solution.points
-        for k in np.flatnonzero(points.outcome["status"] != FAILED):
+        for k in np.flatnonzero(points.outcome["status"] != FAILED).tolist():
             point = problem.point(k, points.x[k], points.controls[k], devices())
             value = self.function(SolvedState(point, float(solution.cost[k])))
             if not isinstance(value, Real) or np.isnan(float(value)):
