@@ -118,7 +118,7 @@ def test_native_keeps_the_limits():
 
 
 class Paper:
-    """Line 3-2 without charging, as the papers have it, and the injections that stand in for a device on it."""
+    """Line 3-2 without charging, as the papers have it, and the injections that stand in for its device."""
 
     def __init__(self, kind, **setting):
         self.net, self.plain = ring(), ring()

@@ -9,7 +9,7 @@ import pytest
 from pandapower import toolbox
 
 import pp_facts as pf
-from tests.conftest import EXACT, assert_inputs_are, bundled, inputs, ring, stock_replay, voltage_gap
+from tests.conftest import assert_inputs_are, bundled, inputs, ring, stock_replay, voltage_gap
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*no path to a slack")
 FREE = {"controllable": True, "min_q_mvar": -5, "max_q_mvar": 5}

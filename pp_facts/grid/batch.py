@@ -133,7 +133,7 @@ class Batch:
                 f"It takes {listed(_POWERS + _SWITCHES)}."
             )
         arrays = {
-            name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, "CW")
+            name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, ["C", "W"])
             for name, value in columns.items()
         }
         count = max((len(array) for array in arrays.values()), default=1)

@@ -45,7 +45,7 @@ class Regulators:
             rows = np.array(list(asked))
             nodes, on = (array[rows % len(array)] for array in (members.nodes, members.branch_on))
             trial = new_members(nodes, on, members.extra[rows], members.controls[rows])
-            trial.controls["u"][(slice(None), *self.slots)] = np.array(list(asked.values())) * self.units
+            trial.controls["u"][:, self.slots[0], self.slots[1]] = np.array(list(asked.values())) * self.units
             # Tighter than asked, since the searches take differences between solutions.
             self.solvers.power_flows(trial, 0, len(rows), min(tolerance, 1e-9), iterations)
             members.voltage[rows] = trial.voltage

@@ -166,7 +166,7 @@ def site_of(case: Case, device: Device) -> tuple[int, int]:
 
 def check_voltage_control(case: Case, holders: list[tuple[Device, int]]) -> None:
     """Refuse devices that would hold the voltage of a node which is held already."""
-    taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ))
+    taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ).tolist())
     for table in ("svc", "ssc"):
         native = case.net[table]
         taken |= set(

@@ -231,7 +231,7 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     return near, far
 
 
-def dcline_side(net: Any, who: Participants, end: int) -> str:
+def dcline_side(net: Any, who: Participants, end: int | np.integer) -> str:
     """Whether a dcline's participant is its "from" or its "to" end."""
     return "from" if (who.table[end] == "dcline") == (net.dcline.p_mw.at[who.index[end]] >= 0) else "to"
 

@@ -23,7 +23,8 @@ def stock_opf(
     """The least cost, or None. On success x receives the voltages, the growth variables and the units."""
     is_bus = (nodes["kind"] != DEAD) & (nodes["kind"] != VIRTUAL)
     demand, constant = nodes["demand"].copy(), 0.0
-    sgens, costs, rows, free = [], [], [], []
+    sgens: list[tuple[float, ...]] = []
+    costs, rows, free = [], [], []
     balances: dict[int, dict[int, float]] = {}
     for position, low, high, c1, c2, terms in _variables(nodes, units, shares):
         real = [(node, s) for node, s in terms if is_bus[node] and s != 0]

@@ -255,7 +255,7 @@ def _with_balance(
     assert growth is not None and form.covers_losses is not None and form.slack_share is not None
     # A dcline is held, so its two ends are left out.
     member = ~who.slack & ~np.isin(who.table, ("dcline", "dcline_far"))
-    active = (alive & form.covers_losses).any(axis=1)
+    active = np.asarray((alive & form.covers_losses).any(axis=1))
     nominal = np.searchsorted(form.scenario, form.scenario)[row]
     balance = np.zeros((len(row), 1), NODE)
     balance["kind"] = VIRTUAL

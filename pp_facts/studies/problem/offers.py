@@ -4,6 +4,7 @@ A piecewise cost becomes one unit a step. Its convexity makes the solver fill th
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def cut_offers(who: Participants, sheds: bool) -> tuple[Offers, Array, Array]:
 
     Shedding units come without the price of shedding: they cost the benefit that is lost.
     """
-    free = (who.high > who.low).any(axis=0)
+    free: Any = (who.high > who.low).any(axis=0)
     free[who.partner >= 0, P] = True  # only a unit can feed the far end
     free[who.tied, Q] = False
     fixed = np.where(free, 0.0, who.low)
@@ -101,7 +102,7 @@ def _shedding(who: Participants, free: Array) -> Offers:
     whole = _whole_ranges(who, owners, P)
     floor, c1 = floor[:, owners], whole.c1
     for position, owner in enumerate(owners):
-        if (steps := who.steps.get((owner, P))) is not None:
+        if (steps := who.steps.get((int(owner), P))) is not None:
             c1[:, position] += (
                 who.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
             )
