@@ -153,7 +153,10 @@ def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, mon
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         assert same(pf.allocate(net, executor=client, **arguments), alone)
         done = client.run(
-            lambda dask_worker: (dask_worker.state.executed_count, dask_worker.state.transfer_incoming_count_total)
+            lambda dask_worker: (
+                dask_worker.state.executed_count,
+                dask_worker.state.transfer_incoming_count_total,
+            )
         )
         assert all(tasks > 1 and transfers <= 1 for tasks, transfers in done.values())
 

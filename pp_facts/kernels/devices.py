@@ -185,7 +185,7 @@ def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
 
 
 @inner
-def ends(branch: Array, control: Array) -> tuple[int, int]:
+def ends(branch: Array, control: Array) -> tuple[np.int64, np.int64]:
     """The nodes a and b of a series control."""
     f, t = np.int64(branch["f"]), np.int64(branch["t"])
     return (t, f) if control["at_to"] else (f, t)

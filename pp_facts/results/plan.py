@@ -162,13 +162,13 @@ class Plan:
 
     def to_excel(self, path: PathLike) -> None:
         """Write the plan's tables as a workbook. Needs the extra `excel`."""
-        from .workbook import write_workbook
+        from ..export.workbook import write_workbook
 
         write_workbook(self, path)
 
     def to_html(self, path: PathLike) -> None:
         """Write one self-contained report for those who decide. Its figures need the extra `plot`."""
-        from .report import write_report
+        from ..export.report import write_report
 
         write_report(self, path)
 

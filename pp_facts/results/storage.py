@@ -64,7 +64,9 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 def _without_code(net: pp.pandapowerNet) -> pp.pandapowerNet:
     """The net without results and controllers. The study ran none, and a custom one would not load elsewhere."""
-    bare = pp.pandapowerNet({name: value for name, value in net.items() if name not in ("output_writer", "protection")})
+    bare = pp.pandapowerNet(
+        {name: value for name, value in net.items() if name not in ("output_writer", "protection")}
+    )
     for name, value in net.items():
         if isinstance(value, pd.DataFrame) and (name.startswith("res_") or name == "controller"):
             bare[name] = value.iloc[:0]

@@ -38,7 +38,9 @@ class Auto(Planner):
 class _Search:
     def __init__(self, oracle: Oracle, effort: float) -> None:
         self.oracle, self.effort = oracle, effort
-        self.shortlist = int(max(_FEWEST, min(effort * _SHORTLIST / oracle.work**0.5, oracle.budget / (3 * oracle.slots + 1))))
+        self.shortlist = int(
+            max(_FEWEST, min(effort * _SHORTLIST / oracle.work**0.5, oracle.budget / (3 * oracle.slots + 1)))
+        )
         self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
         self.known: dict[Sites, float] = {}
         self.score([()])
@@ -112,7 +114,7 @@ class _Search:
                 # Cheap studies look at every device again; dear ones only finish the round.
                 queue = [c for c in better if c in plan and (self.width > 1 or c in queue)]
                 plan = better
-            elif (not queue and len(options) and len(options[0]) > len(plan)) or (not queue and not options):
+            elif adding:
                 return plan
 
     def rebuild_pairs(self) -> None:
@@ -140,7 +142,13 @@ class _Search:
                 len(plan) < oracle.slots
             ):
                 self.score(
-                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)).tolist())],
+                    [
+                        rest,
+                        *(
+                            joined(rest, candidate)
+                            for candidate in np.flatnonzero(oracle.addable(rest)).tolist()
+                        ),
+                    ],
                     plan,
                 )
             if self.best == plan:

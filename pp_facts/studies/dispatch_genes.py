@@ -168,7 +168,10 @@ class DispatchGenes:
             )
             shares = self.problem.built.states.shares[k]
             for share in shares[(shares["node"] == last) & (shares["s"].real > 0)]:  # a source with factors
-                node, t = self.problem.built.states.nodes[k, share["source"]], x[:, k, 4 * share["source"] + 1]
+                node, t = (
+                    self.problem.built.states.nodes[k, share["source"]],
+                    x[:, k, 4 * share["source"] + 1],
+                )
                 moved = np.clip(t + lacking / share["s"].real, node["v_min"], node["v_max"]) - t
                 t += moved
                 lacking -= moved * share["s"].real

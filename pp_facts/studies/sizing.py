@@ -80,7 +80,9 @@ class Sizer:
         economics, study = self.economics, self.study
         if economics is not None and economics.budget is not None:
             return True
-        return not self._single and (bool(self.tariff.fixed.any()) or (economics is not None and study.objective.money))
+        return not self._single and (
+            bool(self.tariff.fixed.any()) or (economics is not None and study.objective.money)
+        )
 
     @property
     def _single(self) -> bool:
@@ -231,9 +233,7 @@ class Sizer:
             )
             use = self.note_currents(pricing, solution)
             sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
-            scored = self.scored(
-                pricing, sizes, study.value(solution, partial(pricing.devices, sizes))
-            )
+            scored = self.scored(pricing, sizes, study.value(solution, partial(pricing.devices, sizes)))
             if not pricing.fits_budget(sizes):  # a rating by the operating current has grown
                 scored = Scored(math.inf, sizes=scored.sizes)
             if best is None or scored.score < best.score:

@@ -119,7 +119,7 @@ def _series_terms(w: Workspace, network: Network, control: Array, local: Array) 
     for i in range(5):
         for j in range(i, 5):
             matrix[_PLACE[i], _PLACE[j]] = lagrangian[second(i, j)].real
-    return r
+    return int(r)
 
 
 @inner

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..jit import inlined, inner
 from ..ldl import factorise
 from ..records import VIRTUAL, Array, Network, record
@@ -149,4 +147,4 @@ def iterate(
             reached, stalled = 1.0, 0
         if stalled > strategy["stalled"]:
             return False, iteration + 1
-    return False, np.int64(strategy["iterations"])
+    return False, int(strategy["iterations"])

@@ -49,7 +49,7 @@ def _add_range(
 def _add_link(
     sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int
 ) -> int:
-    r = sizes["rows"]
+    r = int(sizes["rows"])
     link = links[r - sizes["bounds"]]
     link["a"], link["b"], link["u"] = a, b, u
     link["d_delta"] = link["d_va"] = link["d_vb"] = link["du"][0] = link["du"][1] = link["du"][2] = 0.0

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..files import PathLike, replacing
-from .plan import Plan
-from .report import assumptions, can_be_studied
-from .summary import headline
+from ..results.plan import Plan
+from ..results.summary import headline
+from .assumptions import assumptions, can_be_studied
 
 
 def write_workbook(plan: Plan, path: PathLike) -> None:

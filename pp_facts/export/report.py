@@ -4,7 +4,6 @@ import base64
 import io
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
 from html import escape
 from typing import Any
 
@@ -13,10 +12,10 @@ import pandas as pd
 
 from .. import plotting
 from ..files import PathLike, replacing
+from ..results.plan import Plan
+from ..results.summary import device_rows, headline, html_table, kind_name, number, payback
 from ..search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
-from ..studies.economics import DEFAULT_PRICES
-from .plan import Plan
-from .summary import device_rows, headline, html_table, kind_name, number, payback
+from .assumptions import assumptions, can_be_studied, counted, price_terms
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;
@@ -53,14 +52,6 @@ _KINDS = {
     "statcom": "a converter that supports the voltage",
     "sssc": "a series converter, which steers the flow on its branch",
 }
-_PRICE_TERMS = {
-    "fixed": "{:,.0f} fixed",
-    "per_kvar": "{:g} per kvar",
-    "linear": "{:g}·s per kvar",
-    "quadratic": "{:g}·s² per kvar",
-    "yearly_per_mva": "{:,.0f} per MVA and year",
-    "per_mwh": "{:g} per MWh",
-}
 _MOST_ROWS = 15
 
 
@@ -89,106 +80,6 @@ def write_report(plan: Plan, path: PathLike) -> None:
     )
     with replacing(path) as scratch:
         scratch.write_text("\n".join([head, *body, "</body></html>\n"]), encoding="utf-8")
-
-
-def can_be_studied(plan: Plan) -> bool:
-    """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
-    return "objective" not in plan._origin._arguments[1]
-
-
-def assumptions(plan: Plan) -> list[tuple[str, str]]:
-    """What the answer rests on, as pairs of a heading and a sentence."""
-    request, net = plan._origin.request, plan._origin.net
-    scenarios, outages = request["scenarios"], request["contingencies"]
-    years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
-    states = f"{_count(len(scenarios['names']), 'scenario')} over {_count(years, 'year')}"
-    rows = [
-        (
-            "Net",
-            f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers",
-        ),
-        ("Objective", "; ".join(_settings(request["objective"]))),
-        ("States", f"{states}; {_count(plan.verification.of_states, 'state')} in all"),
-        ("Outages", _outages(outages) if outages else "none studied"),
-        ("Branch limits", "on the current" if request["flow_limit"] == "current" else "on apparent power"),
-    ]
-    if request["shedding_price"]:
-        rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
-    if request["loading_margin"]:
-        rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
-    groups = "; ".join(map(_candidates, request["devices"]))
-    return [
-        *rows,
-        ("Candidates", f"at most {request['max_devices']} of: {groups}"),
-        *_prices(request),
-        (
-            "Search",
-            f"method {plan.method}, seed {request['seed']}, "
-            f"evaluator {request['evaluator']}, engine {request['engine']}",
-        ),
-        ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
-    ]
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def _settings(values: dict[str, Any]) -> Iterator[str]:
-    for name, value in values.items():
-        if value is not None and name != "load_profile":
-            text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
-            yield str(text) if name == "name" else f"{name} {text}"
-
-
-def _candidates(group: dict[str, Any]) -> str:
-    sites = "any site" if group["sites"] is None else _count(len(group["sites"]), "site")
-    own = ", ".join(_settings({name: group[name] for name in group if name not in ("kind", "sites", "et")}))
-    return f"{kind_name(group['kind'])} at {sites}" + f" ({own})" * bool(own)
-
-
-def _outages(outages: dict[str, Any]) -> str:
-    which = outages["outages"]
-    which = which if isinstance(which, str) else _count(len(which), "listed outage")
-    return "; ".join([which, *_settings({name: outages[name] for name in outages if name != "outages"})])
-
-
-def _prices(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    economics = request["economics"]
-    if economics is None:
-        yield "Prices", "none: devices were taken to be free"
-        return
-    kinds = dict.fromkeys(group["kind"] for group in request["devices"])
-    for kind in kinds:
-        curve = economics["prices"].get(kind) or asdict(DEFAULT_PRICES[kind])
-        if isinstance(curve, str):
-            terms = f"the function {curve}"
-        else:
-            parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
-            terms = " + ".join(parts).replace("+ -", "− ") or "free"
-        source = "given with the study" if kind in economics["prices"] else "default"
-        yield (
-            f"Price of {kind_name(kind)}",
-            terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})",
-        )
-    defaults = [kind for kind in kinds if kind not in economics["prices"]]
-    if defaults:
-        yield (
-            "Date of prices",
-            "The defaults are from the literature, in US dollars of about 2001. They are not quotes.",
-        )
-    if unfixed := [kind_name(kind) for kind in defaults if not DEFAULT_PRICES[kind].fixed]:
-        yield (
-            "Small devices",
-            f"The default price curves of {', '.join(unfixed)} have no fixed cost, "
-            "so very small devices look cheaper than they are.",
-        )
-    yield "Price factor", f"{economics['price_factor']:g}, on all prices"
-    yield "Life", f"{economics['lifetime_years']:g} years"
-    spread = economics["method"].replace("_", " ")
-    yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
-    yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
-    yield "Budget", "none" if economics["budget"] is None else _money(economics["budget"])
 
 
 def _text(text: str, style: str = "") -> str:
@@ -241,7 +132,7 @@ def _recommendation(plan: Plan) -> Iterator[str]:
             f"{kind_name(kind)}: {_KINDS[kind]}." for kind in plan.devices.kind.unique() if kind in _KINDS
         ]
         yield _text(" ".join([*terms, "Money is in the currency of the net's costs."]), "quiet")
-        prices = dict(_prices(plan._origin.request))
+        prices = dict(price_terms(plan._origin.request))
         if caveats := [prices[name] for name in ("Date of prices", "Small devices") if name in prices]:
             yield _text(" ".join(["Check the prices before deciding.", *caveats]), "warning")
 
@@ -426,7 +317,7 @@ def _search(plan: Plan) -> Iterator[str]:
     elif plan.standing != PROVEN:
         yield _text("Not every plan was scored, so a feasible one may still exist.")
     detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
-    effort = f"{_count(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s"
+    effort = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s"
     yield _text(f"Method {plan.method}: {plan.standing}{detail}; {effort}.", "quiet")
     if plan.feasible and plan.history.objective.nunique() > 1 and _can_draw():
         caption = "The best plan so far, as the search went on."
@@ -438,7 +329,7 @@ def _verification(plan: Plan) -> Iterator[str]:
     if checked.passed:
         yield _text(
             f"Passed. pandapower's own power flow, run apart from the search on {checked.states:,} of "
-            f"{_count(checked.of_states, 'state')}, reproduces the solution to {checked.mismatch:.0e} pu "
+            f"{counted(checked.of_states, 'state')}, reproduces the solution to {checked.mismatch:.0e} pu "
             f"and finds no limit exceeded by more than {max(checked.violation, 1e-9):.0e} pu."
         )
     else:

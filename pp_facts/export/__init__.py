@@ -1,0 +1,1 @@
+"""A plan for people outside Python: a report and a workbook."""

@@ -1,0 +1,118 @@
+"""What a plan rests on, in words."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from ..results.plan import Plan
+from ..results.summary import kind_name
+from ..studies.economics import DEFAULT_PRICES
+
+_PRICE_TERMS = {
+    "fixed": "{:,.0f} fixed",
+    "per_kvar": "{:g} per kvar",
+    "linear": "{:g}·s per kvar",
+    "quadratic": "{:g}·s² per kvar",
+    "yearly_per_mva": "{:,.0f} per MVA and year",
+    "per_mwh": "{:g} per MWh",
+}
+
+
+def can_be_studied(plan: Plan) -> bool:
+    """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
+    return "objective" not in plan._origin._arguments[1]
+
+
+def assumptions(plan: Plan) -> list[tuple[str, str]]:
+    """What the answer rests on, as pairs of a heading and a sentence."""
+    request, net = plan._origin.request, plan._origin.net
+    scenarios, outages = request["scenarios"], request["contingencies"]
+    years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
+    states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(years, 'year')}"
+    rows = [
+        (
+            "Net",
+            f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers",
+        ),
+        ("Objective", "; ".join(_settings(request["objective"]))),
+        ("States", f"{states}; {counted(plan.verification.of_states, 'state')} in all"),
+        ("Outages", _outages(outages) if outages else "none studied"),
+        ("Branch limits", "on the current" if request["flow_limit"] == "current" else "on apparent power"),
+    ]
+    if request["shedding_price"]:
+        rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
+    if request["loading_margin"]:
+        rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
+    groups = "; ".join(map(_candidates, request["devices"]))
+    return [
+        *rows,
+        ("Candidates", f"at most {request['max_devices']} of: {groups}"),
+        *price_terms(request),
+        (
+            "Search",
+            f"method {plan.method}, seed {request['seed']}, "
+            f"evaluator {request['evaluator']}, engine {request['engine']}",
+        ),
+        ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _settings(values: dict[str, Any]) -> Iterator[str]:
+    for name, value in values.items():
+        if value is not None and name != "load_profile":
+            text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+            yield str(text) if name == "name" else f"{name} {text}"
+
+
+def _candidates(group: dict[str, Any]) -> str:
+    sites = "any site" if group["sites"] is None else counted(len(group["sites"]), "site")
+    own = ", ".join(_settings({name: group[name] for name in group if name not in ("kind", "sites", "et")}))
+    return f"{kind_name(group['kind'])} at {sites}" + f" ({own})" * bool(own)
+
+
+def _outages(outages: dict[str, Any]) -> str:
+    which = outages["outages"]
+    which = which if isinstance(which, str) else counted(len(which), "listed outage")
+    return "; ".join([which, *_settings({name: outages[name] for name in outages if name != "outages"})])
+
+
+def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    economics = request["economics"]
+    if economics is None:
+        yield "Prices", "none: devices were taken to be free"
+        return
+    kinds = dict.fromkeys(group["kind"] for group in request["devices"])
+    for kind in kinds:
+        curve = economics["prices"].get(kind) or asdict(DEFAULT_PRICES[kind])
+        if isinstance(curve, str):
+            terms = f"the function {curve}"
+        else:
+            parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
+            terms = " + ".join(parts).replace("+ -", "− ") or "free"
+        source = "given with the study" if kind in economics["prices"] else "default"
+        yield (
+            f"Price of {kind_name(kind)}",
+            terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})",
+        )
+    defaults = [kind for kind in kinds if kind not in economics["prices"]]
+    if defaults:
+        yield (
+            "Date of prices",
+            "The defaults are from the literature, in US dollars of about 2001. They are not quotes.",
+        )
+    if unfixed := [kind_name(kind) for kind in defaults if not DEFAULT_PRICES[kind].fixed]:
+        yield (
+            "Small devices",
+            f"The default price curves of {', '.join(unfixed)} have no fixed cost, "
+            "so very small devices look cheaper than they are.",
+        )
+    yield "Price factor", f"{economics['price_factor']:g}, on all prices"
+    yield "Life", f"{economics['lifetime_years']:g} years"
+    spread = economics["method"].replace("_", " ")
+    yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
+    yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
+    yield "Budget", "none" if economics["budget"] is None else f"{economics['budget']:,.0f}"
