@@ -22,7 +22,5 @@ parser.add_argument("names", nargs="*", metavar="name", help=f"any of: {', '.joi
 names = parser.parse_args().names
 if unknown := set(names) - set(NAMES):
     parser.error(f"no benchmark {', '.join(sorted(unknown))}")
-failed = [
-    name for name in names or NAMES if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode
-]
+failed = [name for name in names or NAMES if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode]
 sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

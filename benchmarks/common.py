@@ -55,9 +55,7 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> N
 def most_loaded_lines(net: pandapowerNet, count: int, **study: Any) -> list[tuple[str, int]]:
     """The outages of the lines with the most power, of those that the net survives without devices."""
     flows = pf.evaluate(net, **APPARENT).solved_net().res_line.p_from_mw.abs()
-    outages = [
-        ("line", int(line)) for line in flows.sort_values(ascending=False, kind="stable").index[: 2 * count]
-    ]
+    outages = [("line", int(line)) for line in flows.sort_values(ascending=False, kind="stable").index[: 2 * count]]
     states = pf.evaluate(net, contingencies=outages, **study, **APPARENT).states
     survived = states.groupby("outage").feasible.all()
     return [outage for outage in outages if survived[f"line {outage[1]}"]][:count]

@@ -43,9 +43,7 @@ def best_of_lightsim(net: Any, load_p_mw: np.ndarray) -> tuple[float, str]:
         batch.change_algorithm(getattr(lightsim.AlgorithmType, algorithm))
 
         def solve(batch: Any = batch) -> int:
-            return batch.compute_Vs(
-                gen_p, sgen_p, load_p_mw, load_q, start, 50, TOLERANCE_PU * net.sn_mva
-            )  # in MVA
+            return batch.compute_Vs(gen_p, sgen_p, load_p_mw, load_q, start, 50, TOLERANCE_PU * net.sn_mva)  # in MVA
 
         if solve() == 1:
             times[f"{interface}, {algorithm}"] = fastest(solve, 0.5, 2)
@@ -55,24 +53,14 @@ def best_of_lightsim(net: Any, load_p_mw: np.ndarray) -> tuple[float, str]:
 
 def batches() -> Iterator[tuple[Any, ...]]:
     for net in (pn.case30(), pn.case118(), pn.case1354pegase()):
-        loads = net.load.p_mw.to_numpy() * np.random.default_rng(0).uniform(
-            0.9, 1.1, (MEMBERS, len(net.load))
-        )
+        loads = net.load.p_mw.to_numpy() * np.random.default_rng(0).uniform(0.9, 1.1, (MEMBERS, len(net.load)))
         model = pf.Model(net)
         assert model.power_flows(loads, tolerance_pu=TOLERANCE_PU).converged.all()
         one, two = (
-            fastest(lambda n=n, model=model, loads=loads: model.power_flows(loads, n_jobs=n), 2)
-            for n in (1, 2)
+            fastest(lambda n=n, model=model, loads=loads: model.power_flows(loads, n_jobs=n), 2) for n in (1, 2)
         )
         theirs, name = best_of_lightsim(net, loads)
-        yield (
-            net.name,
-            f"{1e3 * one:.2f}",
-            f"{1e3 * theirs:.1f}",
-            name,
-            f"{theirs / one:.1f}×",
-            f"{one / two:.2f}×",
-        )
+        yield (net.name, f"{1e3 * one:.2f}", f"{1e3 * theirs:.1f}", name, f"{theirs / one:.1f}×", f"{one / two:.2f}×")
 
 
 def vector_instructions() -> Iterator[tuple[Any, ...]]:
@@ -90,17 +78,8 @@ def vector_instructions() -> Iterator[tuple[Any, ...]]:
 
 
 if __name__ == "__main__":
-    header = [
-        "case",
-        "ours, ms",
-        "lightsim2grid, ms",
-        "its fastest",
-        "ratio (target 3×)",
-        "two threads (target 1.7×)",
-    ]
+    header = ["case", "ours, ms", "lightsim2grid, ms", "its fastest", "ratio (target 3×)", "two threads (target 1.7×)"]
     table("1,000 power flows", header, batches())
     table(
-        "Generated x86 code",
-        ["kernel", "4-wide arithmetic", "8-wide arithmetic", "allocations"],
-        vector_instructions(),
+        "Generated x86 code", ["kernel", "4-wide arithmetic", "8-wide arithmetic", "allocations"], vector_instructions()
     )

@@ -17,23 +17,14 @@ def shares_of_best_saving(name: str, budget: int, **arguments: Any) -> Rows:
     net = case(name)
     best = pf.allocate(net, **arguments, **APPARENT)
     results = pf.compare(
-        net,
-        [*PAPER_METHODS, "random"],
-        20,
-        max_evaluations=budget,
-        best_known=best.objective,
-        **arguments,
-        **APPARENT,
+        net, [*PAPER_METHODS, "random"], 20, max_evaluations=budget, best_known=best.objective, **arguments, **APPARENT
     )
     for method, runs in results.attrs["runs"].items():
         shares = (best.base_objective - np.array(runs)) / (best.base_objective - results.attrs["best_known"])
         yield (
             method,
             (shares >= 0.99).sum(),
-            *(
-                f"{100 * value:.1f}"
-                for value in (shares.max(), shares.mean(), shares.min(), shares.std(ddof=1))
-            ),
+            *(f"{100 * value:.1f}" for value in (shares.max(), shares.mean(), shares.min(), shares.std(ddof=1))),
             f"{results.seconds[method]:.2f}",
         )
 

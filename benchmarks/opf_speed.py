@@ -51,29 +51,18 @@ def warm_against_cold() -> Rows:
     for name in CASES:
         study = Study(case(name), Setting.checked("cost", **APPARENT))
         catalogue = Catalogue(study.grid, as_candidates(None), True)
-        plans = [
-            catalogue.controls((c,))
-            for c in np.random.default_rng(0).choice(len(catalogue), 20, replace=False)
-        ]
+        plans = [catalogue.controls((c,)) for c in np.random.default_rng(0).choice(len(catalogue), 20, replace=False)]
 
         def solve_all(start: Any, problem: Any = study.problem, plans: Any = plans) -> None:
             for controls in plans:
                 assert problem.solve(controls, start).feasible.all()
 
-        cold, warm = (
-            fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, study.base)
-        )
+        cold, warm = (fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, study.base))
         yield name, f"{1e3 * warm:.2f}", f"{1e3 * cold:.2f}", f"{cold / warm:.1f}×", "2×"
 
 
 def _bytes(value: Any) -> int:
-    return (
-        value.nbytes
-        if isinstance(value, np.ndarray)
-        else sum(map(_bytes, value))
-        if isinstance(value, tuple)
-        else 0
-    )
+    return value.nbytes if isinstance(value, np.ndarray) else sum(map(_bytes, value)) if isinstance(value, tuple) else 0
 
 
 def growth() -> Rows:
@@ -95,14 +84,8 @@ def growth() -> Rows:
 
 if __name__ == "__main__":
     table(
-        "Growth with size",
-        ["case", "µs an iteration", "growth", "solver's MB", "growth", "process peak, MB"],
-        growth(),
+        "Growth with size", ["case", "µs an iteration", "growth", "solver's MB", "growth", "process peak, MB"], growth()
     )
     table("Cold OPF against Ipopt", ["case", "ours, ms", "Ipopt, ms", "ratio", "target"], against_ipopt())
-    table(
-        "Cold OPF against pandapower",
-        ["case", "ours, ms", "runopp, ms", "ratio", "target"],
-        against_pandapower(),
-    )
+    table("Cold OPF against pandapower", ["case", "ours, ms", "runopp, ms", "ratio", "target"], against_pandapower())
     table("Warm start", ["case", "warm, ms", "cold, ms", "ratio", "target"], warm_against_cold())

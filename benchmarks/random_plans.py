@@ -24,14 +24,10 @@ TRIALS = {
 def count(name: str) -> tuple[Any, ...]:
     trials, rng = Trials(name), np.random.default_rng(0)
     runs = [trials.run(rng) for _ in range(TRIALS[name])]
-    both = [
-        (cost, theirs.cost) for status, cost, _, theirs in runs if status == "solved" and theirs.converged
-    ]
+    both = [(cost, theirs.cost) for status, cost, _, theirs in runs if status == "solved" and theirs.converged]
     statuses = [run[0] for run in runs]
     slowest = max((seconds for status, _, seconds, _ in runs if status != "solved"), default=0.0)
-    worse, better = (
-        sum(sign * (ours - theirs) > 1e-4 * abs(theirs) for ours, theirs in both) for sign in (1, -1)
-    )
+    worse, better = (sum(sign * (ours - theirs) > 1e-4 * abs(theirs) for ours, theirs in both) for sign in (1, -1))
     solved = sum(run[3].converged for run in runs)
     return (
         name,

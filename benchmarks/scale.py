@@ -15,9 +15,7 @@ def rows() -> Iterator[tuple[Any, ...]]:
         yield *plan_row(f"{name}, five of four kinds", plan, target), f"{peak_memory_mb():.0f}"
     net, levels = case("case2383wp_k"), pf.Scenarios.levels(load={1.0: 12, 0.9: 6, 0.8: 6})
     outages = most_loaded_lines(net, 60, scenarios=levels)
-    plan = pf.allocate(
-        net, devices="tcsc", max_devices=15, scenarios=levels, contingencies=outages, **APPARENT
-    )
+    plan = pf.allocate(net, devices="tcsc", max_devices=15, scenarios=levels, contingencies=outages, **APPARENT)
     yield *plan_row("case2383wp_k, fifteen TCSCs", plan, 1800), f"{peak_memory_mb():.0f}"
 
 

@@ -13,17 +13,7 @@ from pp_facts.studies.study import Setting, Study
 from .common import APPARENT, case, fastest, most_loaded_lines, table, timed, warm_up
 
 Rows = Iterator[tuple[Any, ...]]
-PLAN_HEADER = [
-    "study",
-    "states",
-    "devices",
-    "without",
-    "with",
-    "verified",
-    "evaluations",
-    "seconds",
-    "target",
-]
+PLAN_HEADER = ["study", "states", "devices", "without", "with", "verified", "evaluations", "seconds", "target"]
 
 
 def plan_row(name: str, plan: pf.Plan, target: Any) -> tuple[Any, ...]:
@@ -56,14 +46,9 @@ def growth_with_states() -> Rows:
     net, first = case("case30_ieee"), None
     for count in (10, 100, 1000):
         study = Study(
-            net,
-            Setting.checked(
-                "cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT
-            ),
+            net, Setting.checked("cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT)
         )
-        sizer = Sizer(
-            study, Catalogue(study.grid, [pf.Candidates("tcsc", sites=[0, 1])], True), pf.Economics()
-        )
+        sizer = Sizer(study, Catalogue(study.grid, [pf.Candidates("tcsc", sites=[0, 1])], True), pf.Economics())
         seconds = fastest(lambda sizer=sizer: sizer.score((0, 1)))
         yield count, f"{1e3 * seconds:.1f}", f"{seconds / first:.1f}×" if first else ""
         first = seconds

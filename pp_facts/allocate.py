@@ -127,14 +127,9 @@ def load_plan(path: PathLike) -> Plan:
 def _identity(study: Study, request: Request) -> dict[str, str]:
     """What a checkpoint's scores depend on. A larger `max_evaluations` may resume it."""
     grid, who, data = study.grid, study.grid.participants(), request.to_dict()
-    arrays = [
-        grid.branches[name]
-        for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")
-    ]
+    arrays = [grid.branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")]
     arrays += [grid.nodes[name] for name in ("demand", "shunt", "v_min", "v_max", "kind")]
-    arrays += [
-        grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")
-    ]
+    arrays += [grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")]
     arrays += [
         who.node,
         who.index,

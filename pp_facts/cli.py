@@ -78,9 +78,7 @@ def _indices(text: str) -> list[int]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(
-        prog="pp-facts", description="Which FACTS devices to build, where, and whether they pay."
-    )
+    parser = _Parser(prog="pp-facts", description="Which FACTS devices to build, where, and whether they pay.")
     parser.add_argument("--version", action="version", version=f"pp-facts {__version__}")
     command = parser.add_subparsers(dest="command", required=True).add_parser(
         "allocate",
@@ -98,22 +96,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--objective", choices=[*OBJECTIVES, "transfer"], help="default: cost, or transfer with --source")
     add("--source", type=_indices, metavar="BUSES", help="a transfer's source, as bus indices: 0,1")
     add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
-    add(
-        "--flow-limit",
-        choices=["current", "apparent"],
-        help="what a branch's rating limits (default: current)",
-    )
+    add("--flow-limit", choices=["current", "apparent"], help="what a branch's rating limits (default: current)")
     add("--scenarios", metavar="FILE", help="operating states, as CSV or .xlsx")
     add("--contingencies", choices=["n-1", "branches", "generators", "areas"], help="outages to withstand")
     add("--shedding-price", type=float, metavar="MONEY", help="per MWh, at which normal states may shed load")
 
     add = command.add_argument_group("devices and prices").add_argument
-    add(
-        "--devices",
-        type=_words,
-        metavar="KINDS",
-        help=f"of {', '.join(KINDS)} (default: tcsc,tcpst,upfc,svc)",
-    )
+    add("--devices", type=_words, metavar="KINDS", help=f"of {', '.join(KINDS)} (default: tcsc,tcpst,upfc,svc)")
     add("--max-devices", type=int, metavar="N", help="default: 3")
     add("--budget", type=float, metavar="MONEY", help="the most that the plan may cost")
     add("--free", action="store_true", help="take devices to cost nothing")
@@ -168,20 +157,14 @@ def _objective(options: argparse.Namespace) -> Any:
     if options.source is None and options.sink is None and options.objective != "transfer":
         return options.objective or "cost"
     if options.objective not in (None, "transfer"):
-        raise InputError(
-            f"--source and --sink describe a transfer. Leave out --objective {options.objective}."
-        )
+        raise InputError(f"--source and --sink describe a transfer. Leave out --objective {options.objective}.")
     if not options.source or not options.sink:
         raise InputError("A transfer needs both --source and --sink, such as --source 0,1 --sink 20,23.")
     return Transfer(options.source, options.sink)
 
 
 def _economics(options: argparse.Namespace) -> Economics | None:
-    terms = {
-        "lifetime_years": options.life,
-        "interest_rate": options.interest,
-        "price_factor": options.price_factor,
-    }
+    terms = {"lifetime_years": options.life, "interest_rate": options.interest, "price_factor": options.price_factor}
     given = {name: value for name, value in terms.items() if value is not None}
     if options.free and (given or options.budget is not None):
         raise InputError("--free leaves no use for --budget, --life, --interest or --price-factor.")

@@ -17,9 +17,7 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def check_number(
-    name: str, value: Any, least: float = 0.0, *, above: bool = False, whole: bool = False
-) -> None:
+def check_number(name: str, value: Any, least: float = 0.0, *, above: bool = False, whole: bool = False) -> None:
     """Require a finite number of at least `least`, or `above` it."""
     number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
     if not number or value < least or (above and value == least) or (whole and value != int(value)):

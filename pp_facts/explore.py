@@ -118,15 +118,10 @@ def pareto(
         plans.append(allocate(net, objective, economics=economics, **arguments))
         # Denser at the cheap end, where the front is steep.
         budgets = np.unique(plans[0].investment * np.linspace(0, 1, int(points))[:-1] ** 2).tolist()
-    plans += [
-        allocate(net, objective, economics=replace(economics, budget=budget), **arguments)
-        for budget in budgets
-    ]
+    plans += [allocate(net, objective, economics=replace(economics, budget=budget), **arguments) for budget in budgets]
     feasible = sorted((plan for plan in plans if plan.feasible), key=lambda plan: plan.investment)
     if not feasible:
-        raise InputError(
-            f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}"
-        )
+        raise InputError(f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}")
     start = feasible[0].before.figures["objective"]
     rows: list[tuple[Any, ...]] = []
     for plan in feasible:
@@ -155,19 +150,15 @@ def compare(
     """The papers' table: each method run `runs` times, on the same seeds and with the same `max_evaluations`.
 
     A row a method: `best`, `mean`, `worst` and `std` of the objective over its feasible runs, their number, the mean
-    `seconds` and `evaluations`, and `gap`, from its mean to the best of all runs or to `best_known`. Where genes hold the
-    settings, a run counts with its best feasible genome, not with what an OPF makes of that. `attrs["runs"]` has every
+    `seconds` and `evaluations`, and `gap`, from its mean to the best of all runs or to `best_known`. Where genes hold
+    the settings, a run counts with its best feasible genome, not with what an OPF makes of that. `attrs["runs"]` has every
     run's objective. Other arguments are those of `allocate`.
     """
     check_number("runs", runs, 1, whole=True)
     if "checkpoint" in arguments or "method" in arguments:
-        raise InputError(
-            "compare runs many searches: name them in methods, and leave out method and checkpoint."
-        )
+        raise InputError("compare runs many searches: name them in methods, and leave out method and checkpoint.")
     named = (
-        dict(methods)
-        if isinstance(methods, Mapping)
-        else _by_name([methods] if isinstance(methods, str) else methods)
+        dict(methods) if isinstance(methods, Mapping) else _by_name([methods] if isinstance(methods, str) else methods)
     )
     if not named:
         raise InputError("methods is empty. Name at least one.")
@@ -205,9 +196,7 @@ def compare(
     best = pd.Series([*table.best, best_known], dtype=float).agg(low)
     table["gap"] = (sign * (table["mean"] - best)).clip(lower=0)
     table.attrs.update(
-        runs=results.groupby("method", sort=False).objective.agg(list).to_dict(),
-        unit=plan.unit,
-        best_known=best,
+        runs=results.groupby("method", sort=False).objective.agg(list).to_dict(), unit=plan.unit, best_known=best
     )
     return table
 

@@ -65,11 +65,7 @@ class OpfResult:
         return np.where((nodes >= 0) & self.converged, values[nodes], np.nan)
 
     def __repr__(self) -> str:
-        return (
-            f"OPF: cost {self.cost:.8g} per h"
-            if self.converged
-            else f"OPF infeasible: {describe(self.violations)}"
-        )
+        return f"OPF: cost {self.cost:.8g} per h" if self.converged else f"OPF infeasible: {describe(self.violations)}"
 
 
 class Model:
@@ -107,7 +103,5 @@ class Model:
         `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches out.
         `n_jobs` is the number of threads; None or −1 takes all cores.
         """
-        columns = {
-            name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None
-        }
+        columns = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}
         return self._batch.solve(columns, enforce_q_lims, tolerance_pu, max_iteration, n_jobs)

@@ -20,13 +20,7 @@ from .studies.problem import Formulation, Problem
 from .studies.study import NO_CONTROLS
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
-_SOLVER_OPTIONS = {
-    "init": "flat",
-    "numba": True,
-    "delta": 1e-10,
-    "suppress_warnings": True,
-    "check_connectivity": True,
-}
+_SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}
 
 
 def dispatch_problem(grid: Grid) -> Problem:
@@ -56,9 +50,7 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     if idle:
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
     with fresh_results(net):
-        _solve_into(
-            net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options})
-        )
+        _solve_into(net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options}))
 
 
 def _solve_into(net: pandapowerNet, grid: Grid) -> None:
@@ -71,12 +63,9 @@ def _solve_into(net: pandapowerNet, grid: Grid) -> None:
     solved = replay(point)
     if not solved.confirms:
         raise Infeasible(
-            f"pandapower's power flow does not confirm the OPF: "
-            f"mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
+            f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
         )
-    complete_results(
-        solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0])
-    )
+    complete_results(solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0]))
     settle_references(net, grid.all_devices)
     for name, value in solved.net.items():
         if name.startswith("res_") and not name.endswith(("_sc", "_3ph", "_est")):

@@ -35,8 +35,7 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         text = data.decode(encoding or _detect(data, path))
     except (UnicodeError, LookupError) as error:
         raise InputError(
-            f"Cannot decode {path}: {error}. Pass its encoding, such as encoding='cp1250', "
-            "or save it as UTF-8."
+            f"Cannot decode {path}: {error}. Pass its encoding, such as encoding='cp1250', or save it as UTF-8."
         ) from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")

@@ -32,17 +32,9 @@ def ring(sn_mva=100.0):
     net = pp.create_empty_network(sn_mva=sn_mva, add_stdtypes=False)
     pp.create_buses(net, 5, [110, 110, 110, 110, 20], min_vm_pu=0.9, max_vm_pu=1.1)
     for a, b, km in ((0, 1, 30), (1, 2, 40), (0, 3, 50), (3, 2, 25)):
-        pp.create_line_from_parameters(
-            net, a, b, km, 0.1, 0.4, 9, 0.6, name=f"{a}-{b}", max_loading_percent=100
-        )
+        pp.create_line_from_parameters(net, a, b, km, 0.1, 0.4, 9, 0.6, name=f"{a}-{b}", max_loading_percent=100)
     pp.create_impedance(net, 1, 3, 0.03, 0.15, 100, rtf_pu=0.031, xtf_pu=0.152)
-    tap = {
-        "tap_side": "hv",
-        "tap_neutral": 0,
-        "tap_pos": -1,
-        "tap_step_percent": 1.5,
-        "tap_changer_type": "Ratio",
-    }
+    tap = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": -1, "tap_step_percent": 1.5, "tap_changer_type": "Ratio"}
     for hv in (2, 3):
         pp.create_transformer_from_parameters(
             net, hv, 4, 40, 110, 20, 0.3, 14, 30, 0.1, 150, max_loading_percent=100, **tap

@@ -30,9 +30,7 @@ class Trials:
         self.case = reference_opf.read_case(reference_opf.pglib(name))
         self.net = pf.networks.from_matpower(reference_opf.pglib(name))
         outages = [("line", line) for line in self.net.line.index]
-        self.study = Study(
-            self.net, Setting.checked(PlainCost(), contingencies=outages, flow_limit="apparent")
-        )
+        self.study = Study(self.net, Setting.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
         self.catalogue = Catalogue(self.study.grid, [pf.Candidates(kind) for kind in KINDS], True)
         kinds = self.study.problem.built.states.nodes["kind"]
         self.whole = np.flatnonzero((kinds != DEAD).all(axis=1) & ((kinds == REFERENCE).sum(axis=1) == 1))
@@ -43,26 +41,15 @@ class Trials:
         lost = self.net.line.index[state - 1] if state else -1
         plan = ()
         for _ in range(rng.integers(1, 5)):
-            free = self.catalogue.addable(plan) & ~(
-                (self.catalogue.element == lost) & (self.catalogue.branch >= 0)
-            )
+            free = self.catalogue.addable(plan) & ~((self.catalogue.element == lost) & (self.catalogue.branch >= 0))
             plan = (*plan, int(rng.choice(np.flatnonzero(free))))
         part = self.study.subset(np.array([state]), np.ones(1))
         started = time.perf_counter()
-        solution = part.problem.solve(
-            self.catalogue.controls(plan), part.base if rng.random() < 0.5 else None
-        )
+        solution = part.problem.solve(self.catalogue.controls(plan), part.base if rng.random() < 0.5 else None)
         seconds, status = time.perf_counter() - started, solution.points.outcome["status"][0]
         out = [self.net.line.matpower_row[lost]] if state else []
-        theirs = reference_opf.solve(
-            self.case, [self._device(candidate) for candidate in plan], branches_out=out
-        )
-        return (
-            {OPTIMAL: "solved", FAILED: "failed"}.get(status, "infeasible"),
-            solution.cost[0],
-            seconds,
-            theirs,
-        )
+        theirs = reference_opf.solve(self.case, [self._device(candidate) for candidate in plan], branches_out=out)
+        return ({OPTIMAL: "solved", FAILED: "failed"}.get(status, "infeasible"), solution.cost[0], seconds, theirs)
 
     def _device(self, candidate):
         device = self.catalogue.device(candidate)

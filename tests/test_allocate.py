@@ -105,9 +105,7 @@ def test_size_is_the_optimum_of_ipopt_with_the_same_price(net, per_kvar, states)
     """One state sizes inside the OPF; two equal ones must come to the same by cutting planes."""
     economics = pf.Economics(prices={"svc": pf.PriceCurve(per_kvar / 50)})
     scenarios = pf.Scenarios({"name": list("ab")[:states], "load_scale": [1.0] * states})
-    plan = pf.allocate(
-        net, devices=pf.Candidates("svc", [2]), economics=economics, scenarios=scenarios, **APPARENT
-    )
+    plan = pf.allocate(net, devices=pf.Candidates("svc", [2]), economics=economics, scenarios=scenarios, **APPARENT)
     case = reference_opf.read_case(reference_opf.pglib("case30_ieee"))
     theirs = reference_opf.solve(case, [{"kind": "svc", "bus": 2, "price": economics.hourly(20 * per_kvar)}])
     assert plan.objective == pytest.approx(theirs.cost, abs=0.02)
@@ -143,18 +141,14 @@ def test_budget_too_small_for_a_fixed_price_builds_nothing(net):
 
 
 def test_welfare_is_the_negative_of_cost(net):
-    cost, welfare = (
-        pf.allocate(net, objective, devices="tcsc", max_devices=1) for objective in ("cost", "welfare")
-    )
+    cost, welfare = (pf.allocate(net, objective, devices="tcsc", max_devices=1) for objective in ("cost", "welfare"))
     assert (welfare.objective, welfare.gain) == pytest.approx((-cost.objective, cost.gain))
 
 
 def test_losses_are_those_of_the_power_flow(net):
     plan = pf.allocate(net, "losses", devices="svc", max_devices=1)
     solved = plan.solved_net()
-    assert plan.objective == pytest.approx(
-        solved.res_line.pl_mw.sum() + solved.res_trafo.pl_mw.sum(), abs=1e-5
-    )
+    assert plan.objective == pytest.approx(solved.res_line.pl_mw.sum() + solved.res_trafo.pl_mw.sum(), abs=1e-5)
     assert plan.objective < plan.base_objective
 
 
@@ -276,3 +270,17 @@ def test_progress_bar_shows_on_request_only(net, capsys):
 
 def test_plan_pickles(plan):
     assert pickle.loads(pickle.dumps(plan)).solved_net().res_cost == plan.solved_net().res_cost
+
+
+@pytest.mark.parametrize("sn_mva", [1, 10, 1e4])
+def test_answer_does_not_depend_on_the_base_power(net, plan, sn_mva):
+    net.sn_mva = sn_mva
+    other = pf.allocate(net, **APPARENT)
+    assert other.objective == pytest.approx(plan.objective, rel=1e-6)
+    assert other.solved_net().sn_mva == sn_mva
+
+
+def test_buses_without_limits_do_not_collapse():
+    plan = pf.allocate(pn.ieee_european_lv_asymmetric(), "losses", max_devices=1, max_evaluations=10)
+    assert plan.gain >= 0
+    assert plan.solved_net().res_bus.vm_pu.min() > 0.9

@@ -24,20 +24,14 @@ def net():
 def test_search_finds_the_exhaustive_optimum(economics):
     net = pf.networks.from_matpower(pglib("case14_ieee__api"))
     arguments = {"max_devices": 2, "economics": economics, **APPARENT}
-    best, found = (
-        pf.allocate(net, method=method, **arguments) for method in ("exhaustive", pf.search.Auto(0.5))
-    )
+    best, found = (pf.allocate(net, method=method, **arguments) for method in ("exhaustive", pf.search.Auto(0.5)))
     assert found.gain >= 0.995 * best.gain
     assert found.evaluations < best.evaluations / 2
     assert (best.standing, found.standing) == ("best of all plans", "no single swap improves it")
 
 
 def test_exhaustive_scores_each_allowed_plan_once(net):
-    devices = [
-        pf.Candidates("tcsc", [0, 1, 2]),
-        pf.Candidates("upfc", [1, 2], max_count=1),
-        pf.Candidates("svc", [2]),
-    ]
+    devices = [pf.Candidates("tcsc", [0, 1, 2]), pf.Candidates("upfc", [1, 2], max_count=1), pf.Candidates("svc", [2])]
     options = [("tcsc", 0), ("tcsc", 1), ("tcsc", 2), ("upfc", 1), ("upfc", 2), ("svc", 99)]
     plans = [plan for size in (1, 2, 3) for plan in combinations(options, size)]
     allowed = [
@@ -63,10 +57,7 @@ def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flo
     study = Study(net, Setting.checked("cost", flow_limit=flow_limit))
     catalogue = Catalogue(study.grid, [pf.Candidates(kind, [2, 3, 5, 6], **columns)], True)
     estimates = first_order_gains(study.problem, study.base, catalogue, np.array([0]))[0].sum(axis=1)
-    gains = [
-        study.base.cost[0] - study.problem.solve(catalogue.controls((c,)), study.base).cost[0]
-        for c in range(4)
-    ]
+    gains = [study.base.cost[0] - study.problem.solve(catalogue.controls((c,)), study.base).cost[0] for c in range(4)]
     np.testing.assert_allclose(estimates, gains, rtol=0.02, atol=5e-4)
 
 
@@ -104,9 +95,7 @@ def test_pareto_front_rises_to_the_best_plan(net):
     assert front.objective.iloc[-1] == pf.allocate(net, **arguments).objective
     built = pf.networks.case30_ieee()
     front.plan[1].apply(built)
-    assert front.benefit[1] == pytest.approx(
-        pf.evaluate(net).objective - pf.evaluate(built).objective, abs=1e-3
-    )
+    assert front.benefit[1] == pytest.approx(pf.evaluate(net).objective - pf.evaluate(built).objective, abs=1e-3)
 
 
 def test_screened_search_is_scored_on_all_states(net):

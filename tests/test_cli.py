@@ -66,9 +66,7 @@ def test_all_formats_give_the_same_plan(run, tmp_path):
     ConstControl(net, "load", "p_mw", [0])
     pp.to_excel(net, "net.xlsx")
     (tmp_path / "NET.JSON").write_text(pp.to_json(net), encoding="utf-16")
-    (tmp_path / "net.m").write_bytes(
-        (files("pp_facts.networks") / "data/pglib_opf_case30_ieee.m").read_bytes()
-    )
+    (tmp_path / "net.m").write_bytes((files("pp_facts.networks") / "data/pglib_opf_case30_ieee.m").read_bytes())
     results = [run(f"{name} {QUICK}") for name in ("net.m", "net.xlsx", "NET.JSON")]
     assert [status for status, _, _ in results] == [0] * 3
     assert len({out.splitlines()[3] for _, out, _ in results}) == 1

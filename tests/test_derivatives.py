@@ -49,13 +49,9 @@ class RandomPoint:
         pf.create_upfc(net, 30, set_p_mw=3, set_q_mvar=1, controllable=False)
         study = Study(net, Setting.checked(objective, flow_limit=flow_limit))
         groups = [
-            pf.Candidates(kind, [i])
-            for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
+            pf.Candidates(kind, [i]) for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
         ]
-        groups += [
-            pf.Candidates(kind, [10 + i], side="to")
-            for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc"))
-        ]
+        groups += [pf.Candidates(kind, [10 + i], side="to") for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc"))]
         groups += [
             pf.Candidates("tcpst", [20], model="booster"),
             pf.Candidates("tcsc", et="trafo"),
@@ -67,9 +63,7 @@ class RandomPoint:
         self.controls, states = study.problem.all_controls(new), study.problem.built.states
         assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER} <= set(self.controls["model"])
         self.network, self.state = study.problem.built.network, [array[0] for array in states]
-        self.w = new_workspace(
-            self.network, states.units.shape[1], states.shares.shape[1], len(self.controls)
-        )
+        self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls))
         self.w.sizes["cost_scale"] = 0.01
         self.run(0, np.zeros(1))
         self.n, self.m = self.w.sizes["variables"][0], self.w.sizes["rows"][0]

@@ -8,11 +8,7 @@ import pp_facts as pf
 
 @pytest.mark.parametrize(
     ("kind", "curve"),
-    [
-        ("tcsc", [0.0015, -0.7130, 153.75]),
-        ("svc", [0.0003, -0.3051, 127.38]),
-        ("upfc", [0.0003, -0.2691, 188.22]),
-    ],
+    [("tcsc", [0.0015, -0.7130, 153.75]), ("svc", [0.0003, -0.3051, 127.38]), ("upfc", [0.0003, -0.2691, 188.22])],
 )
 def test_price_curves_are_the_papers_and_flat_past_the_vertex(kind, curve):
     vertex = -curve[1] / (2 * curve[0])
@@ -23,9 +19,7 @@ def test_price_curves_are_the_papers_and_flat_past_the_vertex(kind, curve):
 
 
 def test_annuity_and_straight_line():
-    assert pf.Economics(lifetime_years=15, interest_rate=0.04).recovery_factor == pytest.approx(
-        0.08994, abs=5e-6
-    )
+    assert pf.Economics(lifetime_years=15, interest_rate=0.04).recovery_factor == pytest.approx(0.08994, abs=5e-6)
     assert pf.Economics(method="straight_line", lifetime_years=5).hourly(8760 * 5) == pytest.approx(1)
     assert pf.Economics(interest_rate=0, lifetime_years=10).recovery_factor == 0.1
 
@@ -85,9 +79,7 @@ def test_business_case_adds_up(plan):
     present = sum(benefit / 1.06 ** (year + 1) for year, benefit in enumerate(benefits))
     assert case.npv == pytest.approx(present - plan.investment)
     assert case.benefit_cost_ratio == pytest.approx(present / plan.investment)
-    assert np.interp(case.payback_years, range(11), np.cumsum([0, *benefits])) == pytest.approx(
-        plan.investment
-    )
+    assert np.interp(case.payback_years, range(11), np.cumsum([0, *benefits])) == pytest.approx(plan.investment)
 
 
 def test_each_device_adds_what_the_net_loses_without_it(plan):
@@ -96,8 +88,6 @@ def test_each_device_adds_what_the_net_loses_without_it(plan):
         net = pf.networks.case30_ieee()
         plan.apply(net)
         net.facts_tcsc.loc[position, "in_service"] = False
-        without = pf.evaluate(
-            net, scenarios=pf.Scenarios.levels(load={0.9: 1, 0.7: 3}).with_growth(0.04, 3)
-        ).objective
+        without = pf.evaluate(net, scenarios=pf.Scenarios.levels(load={0.9: 1, 0.7: 3}).with_growth(0.04, 3)).objective
         assert plan.contributions.gain[position] == pytest.approx(without - plan.after.objective, abs=1e-3)
     assert (plan.contributions.net_gain > 0).all()

@@ -20,11 +20,7 @@ DEFAULTS = {
 @pytest.mark.parametrize("kind", DEFAULTS)
 def test_defaults_indices_and_results(kind):
     net = ring()
-    assert [add(net, kind, 0), add(net, kind, 1, index=8), add(net, kind, np.int32(2), name="third")] == [
-        0,
-        8,
-        9,
-    ]
+    assert [add(net, kind, 0), add(net, kind, 1, index=8), add(net, kind, np.int32(2), name="third")] == [0, 8, 9]
     expected = DEFAULTS[kind] | {"controllable": True, "in_service": True}
     assert net[f"facts_{kind}"].loc[0, list(expected)].to_dict() == expected
     pf.runpp(net, **EXACT)
@@ -107,9 +103,7 @@ def test_a_spare_may_share_a_branch():
         pf.to_native(net)
 
 
-@pytest.mark.parametrize(
-    "call", [pf.runpp, pf.runopp, pf.to_native, pf.Model, lambda net: pf.create_svc(net, 0)]
-)
+@pytest.mark.parametrize("call", [pf.runpp, pf.runopp, pf.to_native, pf.Model, lambda net: pf.create_svc(net, 0)])
 def test_not_a_net(call):
     with pytest.raises(pf.InputError, match="Expected a pandapower net, not str"):
         call("grid.json")

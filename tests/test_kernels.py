@@ -59,14 +59,9 @@ def test_lowest_point_of_cuts_equals_highs(seed):
     x = lowest_point(heights, slopes, starts, price)
     picks = -np.repeat(np.eye(groups), each, axis=0)
     best = linprog(
-        np.r_[price, np.ones(groups)],
-        np.c_[slopes, picks],
-        -heights,
-        bounds=[(0, 1)] * n + [(None, None)] * groups,
+        np.r_[price, np.ones(groups)], np.c_[slopes, picks], -heights, bounds=[(0, 1)] * n + [(None, None)] * groups
     )
-    assert price @ x + np.maximum.reduceat(heights + slopes @ x, starts[:-1]).sum() == pytest.approx(
-        best.fun, abs=1e-5
-    )
+    assert price @ x + np.maximum.reduceat(heights + slopes @ x, starts[:-1]).sum() == pytest.approx(best.fun, abs=1e-5)
 
 
 @pytest.mark.parametrize("kernel", [solve_states, solve_power_flows])
@@ -77,7 +72,9 @@ def test_kernels_release_the_gil_and_cannot_allocate(kernel):
 
 def test_compiling_is_announced_and_later_processes_use_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    program = "import numpy as n; from pp_facts.kernels.cuts import lowest_point as f; f(n.ones(1), n.ones((1, 1)), n.arange(2), n.ones(1))"
+    program = (
+        "from numpy import *; from pp_facts.kernels.cuts import *; lowest_point(ones(1), eye(1), arange(2), ones(1))"
+    )
     first, second = (
         subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stderr
         for _ in range(2)

@@ -57,8 +57,7 @@ def test_time_limit_returns_the_best_verified_plan_so_far(net, monkeypatch):
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_returns_the_best_verified_plan_so_far(net, monkeypatch, n_jobs):
     count_scores(
-        monkeypatch,
-        lambda count: count == 40 and signal.pthread_kill(threading.main_thread().ident, signal.SIGINT),
+        monkeypatch, lambda count: count == 40 and signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
     )
     plan = pf.allocate(net, scenarios=pf.Scenarios.levels(load=[1.0, 0.9, 0.8]), n_jobs=n_jobs)
     assert plan.standing_detail == "interrupted"
@@ -72,16 +71,15 @@ from pp_facts.allocation import checkpoint
 checkpoint._EVERY_SECONDS, counter, put = 0, itertools.count(), checkpoint.Checkpoint.put
 checkpoint.Checkpoint.save_if_due = checkpoint.Checkpoint.save
 checkpoint.Checkpoint.put = lambda *a: os.kill(os.getpid(), signal.SIGKILL) if next(counter) == 150 else put(*a)
-pf.allocate(pf.networks.case30_ieee(), method=sys.argv[2], evaluator=sys.argv[3], max_evaluations=400, checkpoint=sys.argv[1])
+net = pf.networks.case30_ieee()
+pf.allocate(net, method=sys.argv[2], evaluator=sys.argv[3], max_evaluations=400, checkpoint=sys.argv[1])
 """
 
 
 @pytest.mark.parametrize(("method", "evaluator"), [("auto", "opf"), ("hea", "pf")])
 def test_killed_run_resumes_to_the_same_answer(net, tmp_path, method, evaluator):
     path = tmp_path / "run.json"
-    assert (
-        subprocess.run([sys.executable, "-c", KILLED, path, method, evaluator]).returncode == -signal.SIGKILL
-    )
+    assert subprocess.run([sys.executable, "-c", KILLED, path, method, evaluator]).returncode == -signal.SIGKILL
     saved = sum(map(len, json.loads(path.read_text())["scores"].values()))
     assert 0 < saved <= 150
     arguments = {"method": method, "evaluator": evaluator, "max_evaluations": 400}
@@ -100,12 +98,7 @@ def test_checkpoint_of_version_1_is_used(net, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("change", "part"),
-    [
-        ({"max_devices": 1}, "study"),
-        ({"flow_limit": "apparent"}, "study"),
-        ({"method": "ga"}, "search"),
-        ({}, "net"),
-    ],
+    [({"max_devices": 1}, "study"), ({"flow_limit": "apparent"}, "study"), ({"method": "ga"}, "search"), ({}, "net")],
 )
 def test_checkpoint_of_another_run_is_refused_and_kept(net, tmp_path, change, part):
     path = tmp_path / "run.json"
@@ -118,8 +111,7 @@ def test_checkpoint_of_another_run_is_refused_and_kept(net, tmp_path, change, pa
 
 
 @pytest.mark.parametrize(
-    "content",
-    [b"", b"my notes", b"[1]", b'{"format": "pp_facts checkpoint", "version": 2}', b"\x80\x04pickle"],
+    "content", [b"", b"my notes", b"[1]", b'{"format": "pp_facts checkpoint", "version": 2}', b"\x80\x04pickle"]
 )
 def test_other_files_are_not_taken_for_checkpoints(net, tmp_path, content):
     path = tmp_path / "run.json"
@@ -143,20 +135,13 @@ def test_failed_write_leaves_the_old_checkpoint(net, tmp_path, monkeypatch):
 def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, monkeypatch):
     from distributed import Client, LocalCluster
 
-    arguments = {
-        "scenarios": pf.Scenarios.levels(load=[1.0, 0.9]),
-        "devices": ["tcsc", "svc"],
-        "max_devices": 2,
-    }
+    arguments = {"scenarios": pf.Scenarios.levels(load=[1.0, 0.9]), "devices": ["tcsc", "svc"], "max_devices": 2}
     alone = pf.allocate(net, n_jobs=1, **arguments)
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         assert same(pf.allocate(net, executor=client, **arguments), alone)
         done = client.run(
-            lambda dask_worker: (
-                dask_worker.state.executed_count,
-                dask_worker.state.transfer_incoming_count_total,
-            )
+            lambda dask_worker: (dask_worker.state.executed_count, dask_worker.state.transfer_incoming_count_total)
         )
         assert all(tasks > 1 and transfers <= 1 for tasks, transfers in done.values())
 

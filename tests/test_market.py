@@ -55,8 +55,7 @@ def test_nguyen_with_limits_and_the_papers_tcsc():
 
 
 @pytest.mark.parametrize(
-    ("tables", "site", "welfare"),
-    [(["line"], "line 9-14", 3731.85), (["line", "trafo"], "trafo 4-9", 3732.70)],
+    ("tables", "site", "welfare"), [(["line"], "line 9-14", 3731.85), (["line", "trafo"], "trafo 4-9", 3732.70)]
 )
 def test_nguyen_best_sites(tables, site, welfare):
     plan = pf.allocate(
@@ -92,9 +91,7 @@ def test_nodal_and_branch_prices_are_slopes_of_the_cost(study):
     def widen(changed, mva):
         changed.line.loc[0, "max_loading_percent"] += 100 * mva / 138
 
-    assert result.branch_prices().shadow_price["line", 0] == pytest.approx(
-        -cost_slope(net, widen, **study), abs=5e-3
-    )
+    assert result.branch_prices().shadow_price["line", 0] == pytest.approx(-cost_slope(net, widen, **study), abs=5e-3)
 
 
 def test_price_components():

@@ -85,9 +85,7 @@ def mild_genomes(space, count):
 
 @pytest.mark.parametrize("objective", ["cost", "losses", "loadability", TRANSFER])
 def test_both_engines_give_the_same_opf_scores(net, objective):
-    ours, theirs = (
-        scorer_of(net, objective, False, stock, ["tcsc", "tcpst", "svc"]) for stock in (False, True)
-    )
+    ours, theirs = (scorer_of(net, objective, False, stock, ["tcsc", "tcpst", "svc"]) for stock in (False, True))
     genomes = mild_genomes(ours.codec.space, 3)
     for mine, other in zip(ours.score(genomes), theirs.score(genomes), strict=True):
         assert mine.feasible
@@ -105,13 +103,7 @@ def test_fitness_is_that_of_pandapowers_power_flow(net, objective):
             study.problem.point(0, solution.points.x[0], solution.points.controls[0], devices)
         ).net
         np.testing.assert_allclose(solved.res_bus.vm_pu, solution.points.x[0, 1:120:4], atol=1e-7)
-        overload = (
-            np.maximum(solved.res_line.loading_percent / 100 - 1, 0)
-            * solved.line.max_i_ka
-            * 135
-            * 3**0.5
-            / 100
-        )
+        overload = np.maximum(solved.res_line.loading_percent / 100 - 1, 0) * solved.line.max_i_ka * 135 * 3**0.5 / 100
         assert scored.violation >= (overload**2).sum() - 1e-9
         assert scored.feasible == (
             scored.score < scored.cost + 1e-3 * scored.investment + 1e-3 and scored.violation == 0
@@ -119,9 +111,7 @@ def test_fitness_is_that_of_pandapowers_power_flow(net, objective):
         if objective == "cost":
             costs = solved.poly_cost.set_index(["et", "element"])
             p = np.array([solved[f"res_{et}"].p_mw[element] for et, element in costs.index])
-            assert scored.cost == pytest.approx(
-                (costs.cp1_eur_per_mw * p + costs.cp2_eur_per_mw2 * p**2).sum()
-            )
+            assert scored.cost == pytest.approx((costs.cp1_eur_per_mw * p + costs.cp2_eur_per_mw2 * p**2).sum())
 
 
 @pytest.mark.parametrize(
@@ -164,9 +154,7 @@ def test_same_seed_same_plan_on_any_number_of_threads(evaluator):
         pf.Scenarios.levels(load=np.linspace(0.8, 1, 20 if evaluator == "pf" else 3).tolist()),
     )
     runs = [
-        pf.allocate(
-            net, method="hea", evaluator=evaluator, scenarios=states, max_evaluations=60, seed=seed, n_jobs=n
-        )
+        pf.allocate(net, method="hea", evaluator=evaluator, scenarios=states, max_evaluations=60, seed=seed, n_jobs=n)
         for seed, n in ((1, 1), (1, 3), (2, 1))
     ]
     assert runs[0].devices.equals(runs[1].devices)
@@ -219,8 +207,7 @@ def test_own_objective_reads_result_tables_and_auto_tries_all_sites(net):
 def test_ep_removes_upfcs_under_its_threshold():
     net, devices = pf.networks.case30_ieee(), pf.Candidates("upfc", [0, 1, 3])
     kept, pruned = (
-        pf.allocate(net, devices=devices, method=pf.search.EP(upfc_threshold_pu=least))
-        for least in (0.0, 0.05)
+        pf.allocate(net, devices=devices, method=pf.search.EP(upfc_threshold_pu=least)) for least in (0.0, 0.05)
     )
     assert kept.devices.vm_series_pu.min() < 0.05 <= pruned.devices.vm_series_pu.min()
 
@@ -244,14 +231,9 @@ def test_plain_minimum_cut_is_the_smallest_of_all():
     net.line["max_loading_percent"] = 40.0
     limits = 0.4 * net.line.max_i_ka * 380 * 3**0.5
     supply = np.bincount([*net.gen.bus, 0], [*net.gen.max_p_mw, 150], 10)
-    demand, sides = (
-        np.bincount(net.load.bus, net.load.max_p_mw, 10),
-        (np.arange(1024)[:, None] >> np.arange(10)) & 1,
-    )
+    demand, sides = (np.bincount(net.load.bus, net.load.max_p_mw, 10), (np.arange(1024)[:, None] >> np.arange(10)) & 1)
     capacities = (
-        (sides[:, net.line.from_bus] != sides[:, net.line.to_bus]) @ limits
-        + (1 - sides) @ supply
-        + sides @ demand
+        (sides[:, net.line.from_bus] != sides[:, net.line.to_bus]) @ limits + (1 - sides) @ supply + sides @ demand
     )
     assert pf.minimum_cut(net, through_overloads=False).capacity_mva == pytest.approx(capacities.min())
 
@@ -271,13 +253,7 @@ def test_loss_sensitivity_is_the_slope_of_the_power_flows_losses(net):
 def test_filters_confine_any_method(inner):
     net = pf.networks.nguyen14()
     plan = pf.allocate(
-        net,
-        "welfare",
-        devices="tcsc",
-        economics=None,
-        method=pf.search.MinCut(inner),
-        max_evaluations=30,
-        **APPARENT,
+        net, "welfare", devices="tcsc", economics=None, method=pf.search.MinCut(inner), max_evaluations=30, **APPARENT
     )
     assert {"line 6-12"} <= set(plan.devices.site) <= {"line 6-12", "line 2-4"}
     plan = pf.allocate(
@@ -305,10 +281,7 @@ def test_compare_table():
     assert list(table.index) == ["ga", "ga (2)", "random"]
     assert (table.evaluations == 20).all()
     runs = table.attrs["runs"]["random"]
-    assert (
-        runs[1]
-        == pf.allocate(net, "welfare", devices="tcsc", method="random", seed=1, max_evaluations=20).objective
-    )
+    assert runs[1] == pf.allocate(net, "welfare", devices="tcsc", method="random", seed=1, max_evaluations=20).objective
     assert table.loc["random", ["best", "mean", "worst", "std"]].to_list() == pytest.approx(
         [max(runs), np.mean(runs), min(runs), np.std(runs, ddof=1)]
     )

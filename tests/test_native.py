@@ -42,9 +42,7 @@ def assert_native_agrees(net, **options):
 
 
 @pytest.mark.parametrize(
-    ("device", "site"),
-    [(device, SITES[(i + k) % 5]) for i, device in enumerate(SERIES) for k in (0, 1, 3)],
-    ids=str,
+    ("device", "site"), [(device, SITES[(i + k) % 5]) for i, device in enumerate(SERIES) for k in (0, 1, 3)], ids=str
 )
 def test_series_device(device, site):
     net, (et, side) = ring(), site
@@ -84,8 +82,7 @@ def test_all_kinds_at_once():
 
 
 @pytest.mark.parametrize(
-    ("device", "et", "end"),
-    [("tcsc", "line", 0), ("upfc", "line", 0), ("upfc", "line", 1), ("tcpst", "trafo", 1)],
+    ("device", "et", "end"), [("tcsc", "line", 0), ("upfc", "line", 0), ("upfc", "line", 1), ("tcpst", "trafo", 1)]
 )
 def test_device_on_a_branch_with_an_open_end(device, et, end):
     net = ring()

@@ -18,27 +18,7 @@ FREE = {"controllable": True, "min_q_mvar": -5, "max_q_mvar": 5}
 def three_windings(net):
     mv, lv = pp.create_buses(net, 2, [20, 10], min_vm_pu=0.9, max_vm_pu=1.1)
     pp.create_transformer3w_from_parameters(
-        net,
-        2,
-        mv,
-        lv,
-        110,
-        20,
-        10,
-        60,
-        25,
-        30,
-        10,
-        11,
-        12,
-        0.3,
-        0.3,
-        0.3,
-        35,
-        0.1,
-        150,
-        330,
-        max_loading_percent=80,
+        net, 2, mv, lv, 110, 20, 10, 60, 25, 30, 10, 11, 12, 0.3, 0.3, 0.3, 35, 0.1, 150, 330, max_loading_percent=80
     )
     pp.create_load(net, lv, 12, 3)
     pp.create_poly_cost(net, pp.create_sgen(net, mv, 0, min_p_mw=0, max_p_mw=50, **FREE), "sgen", 1)
@@ -206,8 +186,7 @@ def assert_replays(net):
     np.testing.assert_allclose(net.res_bus.p_mw, replay.res_bus.p_mw, atol=1e-4)
     # A dcline and a machine on one bus may share their reactive power in any way.
     totals = [
-        n.res_bus.q_mvar.sum() + n.res_dcline[["q_from_mvar", "q_to_mvar"]].to_numpy().sum()
-        for n in (net, replay)
+        n.res_bus.q_mvar.sum() + n.res_dcline[["q_from_mvar", "q_to_mvar"]].to_numpy().sum() for n in (net, replay)
     ]
     assert totals[0] == pytest.approx(totals[1], abs=1e-4)
     for table in ("line", "trafo", "trafo3w"):
@@ -273,26 +252,14 @@ def test_gappy_and_shuffled_indices_change_nothing(usual, seed):
         net[table] = net[table].sample(frac=1, random_state=seed)
     pf.runopp(net)
     assert net.res_cost == pytest.approx(usual.res_cost, rel=1e-7)
-    np.testing.assert_allclose(
-        net.res_bus.lam_p[list(lookups["bus"].values())], usual.res_bus.lam_p, atol=1e-3
-    )
+    np.testing.assert_allclose(net.res_bus.lam_p[list(lookups["bus"].values())], usual.res_bus.lam_p, atol=1e-3)
     assert net.res_gen.p_mw.sum() == pytest.approx(usual.res_gen.p_mw.sum(), abs=1e-2)
 
 
 @pytest.mark.parametrize("dtype", ["whole", object])
 def test_column_types_change_nothing(usual, dtype):
     net = copy.deepcopy(usual)
-    for table in (
-        "bus",
-        "gen",
-        "sgen",
-        "load",
-        "ext_grid",
-        "dcline",
-        "poly_cost",
-        "facts_tcsc",
-        "facts_upfc",
-    ):
+    for table in ("bus", "gen", "sgen", "load", "ext_grid", "dcline", "poly_cost", "facts_tcsc", "facts_upfc"):
         for name, column in net[table].items():
             if dtype is object and name.startswith(("min_", "max_", "controllable", "cp", "compensation")):
                 net[table][name] = column.astype(object).where(column.notna(), None)
@@ -305,10 +272,7 @@ def test_column_types_change_nothing(usual, dtype):
 def test_loads_without_supply_are_named():
     net = ring()
     islands(net)
-    with (
-        pytest.warns(UserWarning, match="net.load rows 4 have no path"),
-        pytest.warns(UserWarning, match="net.gen"),
-    ):
+    with pytest.warns(UserWarning, match="net.load rows 4 have no path"), pytest.warns(UserWarning, match="net.gen"):
         pf.runopp(net)
 
 

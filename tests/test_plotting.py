@@ -34,9 +34,7 @@ def test_buses_lie_at_their_geodata_and_loading_is_pandapowers():
     pp.runpp(net, numba=False)
     ax = plt.subplots()[1]
     assert plotting.plot_grid(net, ax) is ax
-    assert drawn(ax, "buses").get_offsets().tolist() == [
-        json.loads(geo)["coordinates"] for geo in net.bus.geo
-    ]
+    assert drawn(ax, "buses").get_offsets().tolist() == [json.loads(geo)["coordinates"] for geo in net.bus.geo]
     loading = np.sort(np.r_[net.res_line.loading_percent, net.res_trafo.loading_percent])
     np.testing.assert_allclose(drawn(ax, "loading").get_array(), loading[loading < 100], atol=1e-6)
     assert len(drawn(ax, "over its limit").get_segments()) == (loading > 100).sum() > 0

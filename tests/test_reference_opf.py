@@ -35,9 +35,7 @@ def test_known_optima(case, devices, expected):
     assert cost(case, *devices) == pytest.approx(expected, abs=0.01)
 
 
-@pytest.mark.parametrize(
-    ("name", "published"), [("case14_ieee__api", 5.9994e3), ("case14_ieee__sad", 2.7768e3)]
-)
+@pytest.mark.parametrize(("name", "published"), [("case14_ieee__api", 5.9994e3), ("case14_ieee__sad", 2.7768e3)])
 def test_pglib_baseline_with_flow_and_angle_limits(name, published):
     assert cost(ref.read_case(ref.pglib(name))) == pytest.approx(published, rel=1e-4)
 
@@ -67,8 +65,7 @@ def test_booster_is_a_complex_tap(case):
 
 
 @pytest.mark.parametrize(
-    ("device", "power"),
-    [({"kind": "svc"}, 2), ({"kind": "statcom"}, 1), ({"kind": "svc", "model": "constant_q"}, 0)],
+    ("device", "power"), [({"kind": "svc"}, 2), ({"kind": "statcom"}, 1), ({"kind": "svc", "model": "constant_q"}, 0)]
 )
 def test_shunt_device_draws_q_by_its_voltage_law(case, device, power):
     solution = ref.solve(case, [{**device, "bus": 2}])

@@ -4,12 +4,7 @@ import numpy as np
 import pytest
 
 from pp_facts.errors import InputError
-from pp_facts.studies.reliability import (
-    capacity_benefit_margin,
-    capacity_outage_table,
-    lole,
-    rts_load_profile,
-)
+from pp_facts.studies.reliability import capacity_benefit_margin, capacity_outage_table, lole, rts_load_profile
 
 RTS_UNITS = [5, 4, 6, 4, 3, 4, 3, 1, 2]
 RTS_MW = np.repeat([12, 20, 50, 76, 100, 155, 197, 350, 400], RTS_UNITS)

@@ -31,24 +31,14 @@ def test_report_holds_the_decision_and_needs_no_other_file(tmp_path):
     plan = plan_of("cost")
     page = Page(plan, tmp_path)
     figures = (f"{value:,.0f}" for value in (plan.investment, plan.business_case.npv))
-    for part in (
-        *figures,
-        "15 years",
-        "4 % a year",
-        "2001",
-        "no fixed cost",
-        "seed 0",
-        "Passed",
-        "2 scenarios",
-    ):
+    for part in (*figures, "15 years", "4 % a year", "2001", "no fixed cost", "seed 0", "Passed", "2 scenarios"):
         assert part in page.text
     assert len(page.links) == 4 and all(link.startswith("data:image/png") for link in page.links)
     assert f"line {MARKUP}" in page.text and "<i>grid" in page.text and "i" not in page.tags
 
 
 @pytest.mark.parametrize(
-    "case",
-    ["welfare", "losses", "loadability", "transfer", "benefit_cost", "custom", "free", "mended", "nothing"],
+    "case", ["welfare", "losses", "loadability", "transfer", "benefit_cost", "custom", "free", "mended", "nothing"]
 )
 def test_every_kind_of_plan_has_a_report(case, tmp_path, no_matplotlib):
     plan = plan_of(case)
@@ -77,9 +67,7 @@ def test_without_matplotlib_it_says_why_there_are_no_pictures(tmp_path, no_matpl
 
 def test_a_loaded_plan_gives_the_same_report(tmp_path, no_matplotlib):
     plan_of("cost").save(tmp_path / "plan.json")
-    loaded, own = (
-        Page(plan, tmp_path).text for plan in (pf.load_plan(tmp_path / "plan.json"), plan_of("cost"))
-    )
+    loaded, own = (Page(plan, tmp_path).text for plan in (pf.load_plan(tmp_path / "plan.json"), plan_of("cost")))
     assert loaded.partition("Business case")[0] == own.partition("Business case")[0]
     assert loaded.partition("Runners-up")[2] == own.partition("Runners-up")[2] != ""
 

@@ -97,9 +97,7 @@ LINE_1_3, TRAFO_4_12 = 1, 14
 )
 @pytest.mark.parametrize("device", SERIES, ids=str)
 def test_series_device_matches_ipopt(device, branch, side, flow_limit):
-    net, expected = assert_matches_ipopt(
-        "case30_ieee", [{**device, "branch": branch, "side": side}], flow_limit
-    )
+    net, expected = assert_matches_ipopt("case30_ieee", [{**device, "branch": branch, "side": side}], flow_limit)
     name, setting = next(iter(expected.settings[0].items()))
     assert net[f"res_facts_{device['kind']}"][name][0] == pytest.approx(setting, abs=1e-3)
 
@@ -107,9 +105,7 @@ def test_series_device_matches_ipopt(device, branch, side, flow_limit):
 @pytest.mark.parametrize(("flow_limit", "most"), [("current", 100.0), ("apparent", 10.0)])
 @pytest.mark.parametrize("device", SHUNTS, ids=str)
 def test_shunt_device_matches_ipopt(device, flow_limit, most):
-    net, expected = assert_matches_ipopt(
-        "case30_ieee", [{**device, "bus": 2, "min_q_mvar": -most}], flow_limit
-    )
+    net, expected = assert_matches_ipopt("case30_ieee", [{**device, "bus": 2, "min_q_mvar": -most}], flow_limit)
     found = net[f"res_facts_{device['kind']}"].setting_q_mvar[0]
     assert found == pytest.approx(expected.settings[0]["q_mvar"], abs=0.02)
 
@@ -150,9 +146,9 @@ def test_fixed_converters_keep_their_settings():
     for table in [name for name in net if name.startswith("facts_")]:
         net[table]["controllable"] = False
     pf.runopp(net)
-    assert list(
-        net.res_facts_upfc.loc[0, ["vm_series_pu", "va_series_degree", "q_shunt_mvar"]]
-    ) == pytest.approx([0.02, 70, -4])
+    assert list(net.res_facts_upfc.loc[0, ["vm_series_pu", "va_series_degree", "q_shunt_mvar"]]) == pytest.approx(
+        [0.02, 70, -4]
+    )
     assert net.res_facts_sssc.vm_series_pu[7] == pytest.approx(0.02)
     assert voltage_gap(net, stock_replay(net)) < 1e-7
 

@@ -89,9 +89,7 @@ def test_dcline_losses_are_in_mw(direction):
     pp.create_load(net, far, 60)
     pp.create_dcline(net, *[1, far][::direction], 10 * direction, 5, 2, 1.0, 1.0, max_p_mw=40)
     pf.runopp(net)
-    assert list(net.res_dcline.loc[0, ["p_from_mw", "p_to_mw"]])[::direction] == pytest.approx(
-        [40, -36], abs=1e-4
-    )
+    assert list(net.res_dcline.loc[0, ["p_from_mw", "p_to_mw"]])[::direction] == pytest.approx([40, -36], abs=1e-4)
     assert net.res_cost == pytest.approx(400 + 24 * 50)
 
 

@@ -286,11 +286,7 @@ def misplace(net):
 
 @pytest.mark.parametrize(
     ("spoil", "error"),
-    [
-        (overload, pp.LoadflowNotConverged),
-        (oppose_the_current, pp.LoadflowNotConverged),
-        (misplace, pf.InputError),
-    ],
+    [(overload, pp.LoadflowNotConverged), (oppose_the_current, pp.LoadflowNotConverged), (misplace, pf.InputError)],
 )
 def test_failure_keeps_the_inputs_and_no_results(spoil, error):
     net = fixed_devices()

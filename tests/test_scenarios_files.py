@@ -65,13 +65,7 @@ def test_excel(tmp_path):
 
 @pytest.mark.parametrize(
     "stamp",
-    [
-        "2030-01-31T18:00:00+01:00",
-        "31.01.2030 18:00",
-        "1/31/30 6:00 PM",
-        "31/01/2030 18:00",
-        "31 Jan 2030 18:00",
-    ],
+    ["2030-01-31T18:00:00+01:00", "31.01.2030 18:00", "1/31/30 6:00 PM", "31/01/2030 18:00", "31 Jan 2030 18:00"],
 )
 def test_date_spellings(read, stamp):
     assert read(f"Timestamp;load_scale\n{stamp};1\n").names == ["2030-01-31 18:00"]

@@ -45,9 +45,7 @@ def constant(value):
     return lambda plans: np.full(len(plans.kind), value)
 
 
-@pytest.mark.parametrize(
-    "method", [*(cls() for cls in METHODS.values()), Incremental(EP())], ids=lambda m: m.name
-)
+@pytest.mark.parametrize("method", [*(cls() for cls in METHODS.values()), Incremental(EP())], ids=lambda m: m.name)
 @pytest.mark.filterwarnings("error")
 def test_a_seed_repeats_a_run_and_leaves_the_parameters_alone(method):
     parameters = dataclasses.asdict(method), repr(method)
@@ -78,9 +76,7 @@ def test_reaches_a_penalised_boundary(cls):
 
 
 @pytest.mark.parametrize("cls", METHODS.values())
-@pytest.mark.parametrize(
-    "space", [MIXED, Space([], 0), Space([], 2), Space([], 0, 1), Space(SITES.choices, 1)]
-)
+@pytest.mark.parametrize("space", [MIXED, Space([], 0), Space([], 2), Space([], 0, 1), Space(SITES.choices, 1)])
 @pytest.mark.filterwarnings("error")
 def test_survives_when_nothing_converges(cls, space):
     genomes, _ = run(cls(population=5, generations=4), space, constant(np.inf))

@@ -95,9 +95,7 @@ def test_temperature_accepts_the_median_with_the_given_probability():
 
 def test_acceptance_favours_the_better_offspring():
     worsening = np.array([-np.inf, -2, 0, 2, np.inf])
-    assert op.logistic_acceptance(worsening, 2) == pytest.approx(
-        [1, 1 / (1 + 1 / np.e), 0.5, 1 / (1 + np.e), 0]
-    )
+    assert op.logistic_acceptance(worsening, 2) == pytest.approx([1, 1 / (1 + 1 / np.e), 0.5, 1 / (1 + np.e), 0])
     assert op.metropolis_acceptance(worsening, 2) == pytest.approx([1, 1, 1, 1 / np.e, 0])
     assert op.logistic_acceptance(worsening, 0) == pytest.approx([1, 1, 0.5, 0, 0])
 

@@ -11,9 +11,7 @@ from pp_facts.search import Choice, Space
 
 def random_space(rng):
     choices = [
-        Choice(
-            f"kind{k}", rng.permutation(8)[: rng.integers(7)], rng.choice([None, 0, 1, 2]), rng.integers(4)
-        )
+        Choice(f"kind{k}", rng.permutation(8)[: rng.integers(7)], rng.choice([None, 0, 1, 2]), rng.integers(4))
         for k in range(rng.integers(5))
     ]
     return Space(choices, int(rng.integers(7)), int(rng.integers(3)))

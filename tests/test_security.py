@@ -30,9 +30,7 @@ def test_states_equal_ipopt_one_by_one():
     ]
     outages = [("line", 0, 2, 10.0), ("line", 1, 1, 5.0), ("gen", 0, 4, 50.0)]
     remedies = pf.Contingencies(outages, up_price=3.0, down_price=2.0, shedding_price=500.0)
-    result = pf.evaluate(
-        net, scenarios=pf.Scenarios.levels(load={1.1: 1, 0.8: 3}), contingencies=remedies, **APPARENT
-    )
+    result = pf.evaluate(net, scenarios=pf.Scenarios.levels(load={1.1: 1, 0.8: 3}), contingencies=remedies, **APPARENT)
 
     expected, costs = 0.0, []
     for share, scale in ((0.25, 1.1), (0.75, 0.8)):
@@ -134,20 +132,13 @@ def test_loading_margin_holds_in_stock_pandapower(net):
 
 def test_scenarios_equal_the_nets_that_they_stand_for(net):
     table = pd.DataFrame(
-        {
-            "name": ["night", "day"],
-            "weight": [1, 3],
-            "load_scale": [0.6, 1.0],
-            "gen.0.cp1_eur_per_mw": [10.0, 60.0],
-        }
+        {"name": ["night", "day"], "weight": [1, 3], "load_scale": [0.6, 1.0], "gen.0.cp1_eur_per_mw": [10.0, 60.0]}
     )
     result = pf.evaluate(net, scenarios=table)
     for name, scale, bid in zip(table.name, table.load_scale, table["gen.0.cp1_eur_per_mw"], strict=True):
         single = copy.deepcopy(net)
         single.load["scaling"] = scale
-        single.poly_cost.loc[
-            (single.poly_cost.et == "gen") & (single.poly_cost.element == 0), "cp1_eur_per_mw"
-        ] = bid
+        single.poly_cost.loc[(single.poly_cost.et == "gen") & (single.poly_cost.element == 0), "cp1_eur_per_mw"] = bid
         pf.runopp(single)
         assert result.states.value[name] == pytest.approx(single.res_cost)
         assert result.solved_net(name).res_load.p_mw.sum() == pytest.approx(single.res_load.p_mw.sum())
@@ -155,9 +146,7 @@ def test_scenarios_equal_the_nets_that_they_stand_for(net):
 
 
 def test_one_rating_serves_all_states_with_a_setting_each(net):
-    plan = pf.allocate(
-        net, devices=pf.Candidates("tcsc", [1]), scenarios=pf.Scenarios.levels(load=[1.0, 0.8, 0.5])
-    )
+    plan = pf.allocate(net, devices=pf.Candidates("tcsc", [1]), scenarios=pf.Scenarios.levels(load=[1.0, 0.8, 0.5]))
     settings = [plan.solved_net(state).facts_tcsc.compensation[0] for state in range(3)]
     assert max(settings) == pytest.approx(plan.devices.max_compensation[0], abs=1e-3)
     assert np.ptp(settings) > 0.1
@@ -180,9 +169,7 @@ def test_size_over_states_is_the_best_of_a_scan(net):
 
 def test_reduced_year_is_checked_on_all_hours(net):
     load = 0.75 + 0.2 * np.sin(np.arange(8760) / 3.82) * np.random.default_rng(0).uniform(0.5, 1, 8760)
-    plan = pf.allocate(
-        net, devices=pf.Candidates("tcsc", [1]), scenarios=pf.Scenarios({"load_scale": load}).reduce(10)
-    )
+    plan = pf.allocate(net, devices=pf.Candidates("tcsc", [1]), scenarios=pf.Scenarios({"load_scale": load}).reduce(10))
     year = plan.check_all_hours()
     assert len(year.states) == 8760
     assert year.feasible
@@ -198,9 +185,7 @@ def test_decoupled_upfc_is_a_tcsc_and_an_svc(net):
 
 
 def test_infeasible_state_is_named(net):
-    result = pf.evaluate(
-        net, scenarios=pf.Scenarios({"name": ["usual", "heatwave"], "load_scale": [1.0, 1.15]})
-    )
+    result = pf.evaluate(net, scenarios=pf.Scenarios({"name": ["usual", "heatwave"], "load_scale": [1.0, 1.15]}))
     assert not result.feasible
     assert list(result.states.feasible) == [True, False]
     assert set(result.violations.state) == {"heatwave"}
@@ -223,3 +208,13 @@ def test_infeasible_state_is_named(net):
 def test_bad_contingencies_are_refused(net, contingencies, message):
     with pytest.raises(pf.InputError, match=message):
         pf.evaluate(net, contingencies=contingencies)
+
+
+@pytest.mark.parametrize("evaluator", ["opf", "pf"])
+def test_a_upfc_goes_out_whole_with_its_branch(net, evaluator):
+    arguments = {"contingencies": [("line", 1)], "economics": None, "evaluator": evaluator, "max_evaluations": 60}
+    plan = pf.allocate(net, devices=pf.Candidates("upfc", [1], side="to"), **arguments)
+    assert plan.feasible
+    used = [plan.solved_net(state).res_facts_upfc.used_mvar[0] for state in (0, 1)]
+    assert used[0] > 10
+    assert used[1] == 0

@@ -69,8 +69,7 @@ def test_an_infeasible_plan_is_no_recommendation():
 
 
 @pytest.mark.parametrize(
-    ("years", "text"),
-    [(0.25, "3.0 months"), (12.34, "12.3 years"), (float("inf"), "not within the devices' life")],
+    ("years", "text"), [(0.25, "3.0 months"), (12.34, "12.3 years"), (float("inf"), "not within the devices' life")]
 )
 def test_payback(years, text):
     assert payback(years) == text

@@ -63,9 +63,7 @@ def test_a_dropped_line(refill):
     else:
         toolbox.create_continuous_elements_index(net)
     for call in (pf.runpp, pf.runopp, pf.to_native):
-        with pytest.raises(
-            pf.InputError, match=r"net.facts_tcsc row 0: its line \(once number 0\) is no longer"
-        ):
+        with pytest.raises(pf.InputError, match=r"net.facts_tcsc row 0: its line \(once number 0\) is no longer"):
             call(net)
 
 

@@ -43,9 +43,7 @@ def test_thirty_buses_match_ipopt(sides, ttc, losses):
     result, (replay,) = checked(net, transfer)
     assert (result.objective, result.losses_mw) == approx((ttc, losses), abs=0.01)
     assert (sink_mw(replay, transfer), losses_mw(replay)) == approx((ttc, losses), abs=0.01)
-    assert result.increase_mw == approx(
-        ttc - net.load.p_mw[net.load.bus.isin(transfer.sink_buses)].sum(), abs=0.01
-    )
+    assert result.increase_mw == approx(ttc - net.load.p_mw[net.load.bus.isin(transfer.sink_buses)].sum(), abs=0.01)
 
 
 def test_case30_is_infeasible_until_devices_relieve_line_6_8():
@@ -69,14 +67,10 @@ def test_slack_outside_the_source_covers_only_the_change_in_losses(flow_limit):
     source = net.gen.bus.isin(transfer.source_buses)
     assert result.increase_mw > 20 and rise[source].sum() == approx(result.increase_mw)
     assert rise[~source].abs().max() < 1e-6
-    assert (replay.res_ext_grid.p_mw - base.res_ext_grid.p_mw).sum() == approx(
-        losses_mw(replay) - losses_mw(base)
-    )
+    assert (replay.res_ext_grid.p_mw - base.res_ext_grid.p_mw).sum() == approx(losses_mw(replay) - losses_mw(base))
     others = ~net.load.bus.isin(transfer.sink_buses)
     assert replay.res_load.p_mw[others].values == approx(net.load.p_mw[others].values)
-    assert (replay.res_load.q_mvar / replay.res_load.p_mw).values == approx(
-        (net.load.q_mvar / net.load.p_mw).values
-    )
+    assert (replay.res_load.q_mvar / replay.res_load.p_mw).values == approx((net.load.q_mvar / net.load.p_mw).values)
 
 
 def test_the_slack_of_another_island_takes_no_part():
@@ -105,17 +99,13 @@ def test_a_factor_on_the_slack_comes_on_top_of_the_losses():
     base = stock(net)
     result, (replay,) = checked(net, pf.Transfer([0, 1], 3, source_factors={0: 1, 1: 2}))
     assert result.increase_mw == approx(120)
-    assert (replay.res_ext_grid.p_mw - base.res_ext_grid.p_mw)[0] == approx(
-        40 + losses_mw(replay) - losses_mw(base)
-    )
+    assert (replay.res_ext_grid.p_mw - base.res_ext_grid.p_mw)[0] == approx(40 + losses_mw(replay) - losses_mw(base))
 
 
 def test_the_slack_alone_may_have_a_factor():
     alone = pf.evaluate(star(), pf.Transfer(0, 3))
     assert alone.increase_mw > 300
-    assert checked(star(), pf.Transfer([0, 1], 3, source_factors={0: 1}))[0].objective == approx(
-        alone.objective
-    )
+    assert checked(star(), pf.Transfer([0, 1], 3, source_factors={0: 1}))[0].objective == approx(alone.objective)
 
 
 def test_a_lost_generator_no_longer_bounds_the_factors():

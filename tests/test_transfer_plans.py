@@ -26,18 +26,14 @@ def test_one_plan_serves_every_outage():
     # At unity power factor P = sin(2δ) / 2X, and the weaker line is the one to strengthen.
     per_reactance = 100 * np.sin(np.radians(88)) / 2
     assert plan.devices.element.tolist() == [1]
-    assert (plan.base_objective, plan.objective) == approx(
-        (per_reactance / 1.0, per_reactance / 0.6), rel=1e-4
-    )
+    assert (plan.base_objective, plan.objective) == approx((per_reactance / 1.0, per_reactance / 0.6), rel=1e-4)
     for state in plan.after.states.index:
         assert_inside_limits(stock(plan.solved_net(state)))
 
 
 def test_all_four_kinds_replay_inside_their_limits():
     net, transfer = thesis(30), pf.Transfer(0, 20)
-    devices = [
-        pf.Candidates(kind, site) for kind, site in (("tcsc", 26), ("tcpst", 30), ("upfc", 27), ("svc", 20))
-    ]
+    devices = [pf.Candidates(kind, site) for kind, site in (("tcsc", 26), ("tcpst", 30), ("upfc", 27), ("svc", 20))]
     plan = pf.allocate(net, transfer, devices=devices, max_devices=4)
     replay = stock(plan.solved_net())
     assert plan.objective > plan.base_objective + 5
@@ -72,11 +68,7 @@ def test_a_plan_for_atc_reports_what_the_applied_net_has():
 
 @pytest.mark.parametrize(
     ("kind", "table", "column", "step", "source"),
-    [
-        ("capacitor", "shunt", "q_mvar", 2.5, 1),
-        ("pv", "sgen", "p_mw", 0.3, 3),
-        ("wind", "sgen", "p_mw", 1.5, 1),
-    ],
+    [("capacitor", "shunt", "q_mvar", 2.5, 1), ("pv", "sgen", "p_mw", 0.3, 3), ("wind", "sgen", "p_mw", 1.5, 1)],
 )
 def test_capacitors_and_plants_over_a_load_duration_curve(kind, table, column, step, source):
     net = thesis(30)

@@ -72,9 +72,7 @@ def assert_inside_limits(net, flow_limit="apparent"):
         frame, result = net[table], net[f"res_{table}"]
         for side in sides if len(frame) else ():
             bus = frame[f"{side}_bus"]
-            rating = (
-                np.sqrt(3) * frame.max_i_ka * net.bus.vn_kv[bus].values if table == "line" else frame.sn_mva
-            )
+            rating = np.sqrt(3) * frame.max_i_ka * net.bus.vn_kv[bus].values if table == "line" else frame.sn_mva
             flow = np.hypot(result[f"p_{side}_mw"], result[f"q_{side}_mvar"])
             flow /= net.res_bus.vm_pu[bus].values if flow_limit == "current" else 1.0
             assert not (flow > rating + mva).any()

@@ -41,9 +41,7 @@ class Checkpoint:
         began = time.perf_counter()
         with replacing(self.path) as scratch:
             scratch.write_text(
-                json.dumps(
-                    {"format": FORMAT, "version": VERSION, "identity": self.identity, "scores": self.scores}
-                )
+                json.dumps({"format": FORMAT, "version": VERSION, "identity": self.identity, "scores": self.scores})
             )
         # Writing takes a twentieth of the run at most.
         self._due = time.perf_counter() + max(_EVERY_SECONDS, 20 * (time.perf_counter() - began))
@@ -57,15 +55,12 @@ def read_scores(path: Path, identity: dict[str, str]) -> dict[str, dict[str, Any
     try:
         data = json.loads(path.read_bytes())
         sound = data["format"] == FORMAT and (
-            data["version"] > VERSION
-            or (isinstance(data["scores"], dict) and isinstance(data["identity"], dict))
+            data["version"] > VERSION or (isinstance(data["scores"], dict) and isinstance(data["identity"], dict))
         )
     except (ValueError, KeyError, TypeError, OSError):
         sound = False
     if not sound:
-        raise InputError(
-            f"{path} is no pp_facts checkpoint, and was left as it is. Choose another path, or delete it."
-        )
+        raise InputError(f"{path} is no pp_facts checkpoint, and was left as it is. Choose another path, or delete it.")
     if data["version"] > VERSION:
         raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to resume from it.")
     if other := [part for part, value in identity.items() if data["identity"].get(part) != value]:

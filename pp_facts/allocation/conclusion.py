@@ -23,7 +23,7 @@ _SMALLER_STARTS, _RESTART_WORK = (0.6, 0.3), 3e4
 
 @dataclass
 class Found:
-    """The best plan. `searched` is the best genome's score, and `solution` is set where its own points are the answer."""
+    """`searched` is the best genome's score, and `solution` is set where its own points are the answer."""
 
     sizer: Sizer
     plan: Sites
@@ -39,8 +39,7 @@ def best_plan(oracle: StudyOracle) -> Sites:
     """Of equal plans the first by its candidates' numbers, so that rounding does not choose."""
     bar = min(scored.score for scored in oracle.known.values()) + _EQUAL * oracle.sizer.study.scale
     return min(
-        (plan for plan, scored in oracle.known.items() if scored.score <= bar),
-        key=lambda plan: (len(plan), plan),
+        (plan for plan, scored in oracle.known.items() if scored.score <= bar), key=lambda plan: (len(plan), plan)
     )
 
 
@@ -55,9 +54,7 @@ class Conclusion:
 
     def score(self, plan: Sites, hints: Hints) -> Scored:
         if plan not in self.known:
-            self.known[plan] = self.sizer.score(
-                plan, self.sizer.start_from(plan, hints), self.exact.workers.threads
-            )
+            self.known[plan] = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads)
         return self.known[plan]
 
     def best(self) -> Sites:
@@ -76,9 +73,7 @@ class Conclusion:
         return plan
 
     def _resize(self, plan: Sites, hints: Hints) -> None:
-        again = self.sizer.score(
-            plan, self.sizer.start_from(plan, hints), self.exact.workers.threads, _ROUNDS
-        )
+        again = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads, _ROUNDS)
         self.known[plan] = min(self.known[plan], again, key=lambda option: option.score)
 
     def _careful_score(self, plan: Sites, hints: Hints) -> float:
@@ -93,22 +88,14 @@ class Conclusion:
         sizes = self.exact.sizes_of(plan)
         rests = [without(plan, candidate) for candidate in plan if self.thorough or not any(sizes[candidate])]
         scores = {rest: self._careful_score(rest, sizes) for rest in rests}
-        return (
-            plan if min(scores.values(), default=math.inf) >= whole else min(scores, key=scores.__getitem__)
-        )
+        return plan if min(scores.values(), default=math.inf) >= whole else min(scores, key=scores.__getitem__)
 
     def _without_weak_upfcs(self, plan: Sites) -> Sites:
         """Balamurugan's rule, unless the plan needs them to be feasible."""
         if not self.threshold or not plan:
             return plan
         pricing = self.sizer.pricing(plan)
-        use = self.sizer.note_currents(
-            pricing, self.sizer.solve(pricing, np.array(self.known[plan].sizes))
-        ).max(axis=0)
+        use = self.sizer.note_currents(pricing, self.sizer.solve(pricing, np.array(self.known[plan].sizes))).max(axis=0)
         weak = (pricing.controls["model"] == SERIES_VOLTAGE) & (use < self.threshold - 1e-6)
         rest = without(plan, *(plan[pricing.owner[control]] for control in np.flatnonzero(weak)))
-        return (
-            rest
-            if self.score(rest, self.exact.sizes_of(plan)).violation <= self.known[plan].violation
-            else plan
-        )
+        return rest if self.score(rest, self.exact.sizes_of(plan)).violation <= self.known[plan].violation else plan

@@ -10,16 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid.controls import setting_sizes
-from ..kernels.records import (
-    FAILED,
-    OPTIMAL,
-    QUADRATURE_VOLTAGE,
-    SERIES_VOLTAGE,
-    SUSCEPTANCE,
-    UNUSED,
-    Array,
-    Points,
-)
+from ..kernels.records import FAILED, OPTIMAL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, UNUSED, Array, Points
 from ..search import Choice, Decoded, Method, Space
 from ..search.planning import HEURISTIC, Sites, Standing
 from ..studies.dispatch_genes import DispatchGenes, Presolve
@@ -48,16 +39,11 @@ class Codec:
         self.first = np.array([members[0] if len(members) else 0 for members in self.members])
         templates = [catalogue.template_controls(group) for group in range(len(catalogue.groups))]
         counts = [
-            with_settings * (len(controls) + (controls["model"] == SERIES_VOLTAGE).sum())
-            for controls in templates
+            with_settings * (len(controls) + (controls["model"] == SERIES_VOLTAGE).sum()) for controls in templates
         ]
         choices = [
-            Choice(
-                group.kind, catalogue.place[members], group.max_count, int(count), float(controls["high"][0])
-            )
-            for group, members, count, controls in zip(
-                catalogue.groups, self.members, counts, templates, strict=True
-            )
+            Choice(group.kind, catalogue.place[members], group.max_count, int(count), float(controls["high"][0]))
+            for group, members, count, controls in zip(catalogue.groups, self.members, counts, templates, strict=True)
         ]
         self.width = int(max(counts))
         self.n_dispatch = len(dispatch) if dispatch is not None else 0
@@ -69,9 +55,7 @@ class Codec:
         self.table["model"], self.table["hold_p"], self.table["hold_q"] = UNUSED, np.nan, np.nan
         for row, controls in zip(self.table, templates, strict=False):
             row[: len(controls)] = controls
-        self.fixed = np.array(
-            [template.kind.stock_table is not None for template in catalogue.templates] + [False]
-        )
+        self.fixed = np.array([template.kind.stock_table is not None for template in catalogue.templates] + [False])
 
     def candidates(self, decoded: Decoded) -> Array:
         """(genome, slot), −1 where empty."""
@@ -81,7 +65,7 @@ class Codec:
         return [plan_of(row) for row in self.candidates(decoded).tolist()]
 
     def controls(self, decoded: Decoded) -> tuple[Array, Array]:
-        """The candidates, sorted with the empty slots last; and their controls as (genome, state, two a slot), each fixed at its setting."""
+        """The candidates, sorted with empty slots last, and their fixed controls as (genome, state, two a slot)."""
         catalogue, n_states, count = self.sizer.catalogue, len(self.sizer.study), len(decoded.kind)
         genes = np.zeros((count, n_states, self.slots, 3))
         genes[:, 0] = decoded.settings
@@ -104,6 +88,7 @@ class Codec:
             catalogue.branch[candidates][:, None, :, None],
             catalogue.node[candidates][:, None, :, None],
         )
+        controls["host"][..., 1] = catalogue.branch[candidates][:, None] + 1
         disc = model == SERIES_VOLTAGE
         value = low + (high - low) * np.stack(
             [genes[..., 0], np.where(disc[..., 0], genes[..., 2], genes[..., 1])], axis=-1
@@ -130,10 +115,7 @@ class GenomeScorer:
         if codec.dispatch is None:
             solved = [study.problem.solve(controls, study.base) for controls in own]
             points = Points(
-                *(
-                    np.concatenate(parts)
-                    for parts in zip(*(solution.points for solution in solved), strict=True)
-                )
+                *(np.concatenate(parts) for parts in zip(*(solution.points for solution in solved), strict=True))
             )
             return candidates, own, points, np.array([solution.cost for solution in solved])
         controls = study.problem.all_controls(own)
@@ -141,11 +123,7 @@ class GenomeScorer:
             existing = study.base.points.controls.reshape(len(study), study.problem.copies, -1)
             controls.reshape(len(genomes), *existing.shape[:2], -1)[..., : existing.shape[-1]] = existing
         presolve: Presolve | None = self.presolve and self.presolve(codec, plan_of(candidates[0]))
-        return (
-            candidates,
-            own,
-            *codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve),
-        )
+        return (candidates, own, *codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve))
 
     def solution(self, points: Points, costs: Array, genome: int) -> Solution:
         """One genome's part, without the controls of its empty slots and parts."""
@@ -177,14 +155,10 @@ class GenomeScorer:
         costs[failed] = 0.0
         cost = costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])
         cost = cost + (tariff.running[candidates] * sizes).sum(axis=(1, 2))
-        violation = np.where(
-            (outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1)
-        )
+        violation = np.where((outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1))
         if sizer.economics is not None and sizer.economics.budget is not None:
             violation += np.maximum(investment / max(sizer.economics.budget, 1.0) - 1, 0.0) ** 2
-        score = (
-            sizer.merit(cost, investment, (candidates >= 0).sum(axis=1)) + _PENALTY * study.scale * violation
-        )
+        score = sizer.merit(cost, investment, (candidates >= 0).sum(axis=1)) + _PENALTY * study.scale * violation
         return list(map(Scored, score.tolist(), cost.tolist(), violation.tolist(), investment.tolist()))
 
     def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], Solution]:
@@ -195,9 +169,7 @@ class GenomeScorer:
             self.codec.sizer.pricing(plan),
             setting_sizes(own[0]).max(axis=0)[own["model"][0, 0] != UNUSED],
         )
-        sizes = np.where(
-            pricing.sizable & (pricing.fixed | (pricing.economics is not None)), used, pricing.reach
-        )
+        sizes = np.where(pricing.sizable & (pricing.fixed | (pricing.economics is not None)), used, pricing.reach)
         return plan, tuple(sizes.tolist()), self.solution(points, costs, 0)
 
 
@@ -208,9 +180,7 @@ def _score_batch(scorer: GenomeScorer, genomes: Array) -> list[Scored]:
 class PopulationRun:
     """Asks, scores and tells. With a `scorer` it keeps the best genome, and the best that breaks no limit."""
 
-    def __init__(
-        self, method: Method, codec: Codec, oracle: StudyOracle, scorer: GenomeScorer | None
-    ) -> None:
+    def __init__(self, method: Method, codec: Codec, oracle: StudyOracle, scorer: GenomeScorer | None) -> None:
         self.method, self.codec, self.oracle, self.scorer = method, codec, oracle, scorer
         self.best: dict[bool, tuple[Scored, Array]] = {}
 
@@ -237,9 +207,7 @@ class PopulationRun:
 
         def compute(positions: list[int]) -> list[Scored]:
             if slow or len(study) * study.problem.n_nodes > 500:
-                batches = np.array_split(
-                    genomes[positions], len(positions) if slow else -(-len(positions) // 8)
-                )
+                batches = np.array_split(genomes[positions], len(positions) if slow else -(-len(positions) // 8))
                 return [scored for batch in workers.map(_score_batch, scorer, batches) for scored in batch]
             return scorer.score(genomes[positions])
 

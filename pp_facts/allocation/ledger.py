@@ -49,11 +49,7 @@ class Ledger:
             self.checkpoint.save()
 
     def scores(
-        self,
-        stage: str,
-        keys: Sequence[Hashable],
-        compute: Callable[[list[int]], list[Scored]],
-        sliced: bool = True,
+        self, stage: str, keys: Sequence[Hashable], compute: Callable[[list[int]], list[Scored]], sliced: bool = True
     ) -> list[Scored]:
         """The score of each key. `compute` receives the positions of those that are new."""
         known = self.known.setdefault(stage, {})
@@ -72,9 +68,7 @@ class Ledger:
                 results.update(zip(missing, compute(missing), strict=True))
                 took = time.perf_counter() - began
                 self._slice = int(
-                    min(
-                        max(2, len(missing) * _SLICE_SECONDS / took), max(self._slice, 4 * len(missing)), 4096
-                    )
+                    min(max(2, len(missing) * _SLICE_SECONDS / took), max(self._slice, 4 * len(missing)), 4096)
                 )
             for i in positions:
                 self._note(stage, keys[i], results[i])  # type: ignore[arg-type]
@@ -110,15 +104,13 @@ class Ledger:
 
     def history(self, objective: Callable[[Scored], float]) -> pd.DataFrame:
         """A row for each improvement, and one for the end."""
-        rows = [
-            (count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements
-        ]
+        rows = [(count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements]
         rows += [(self.evaluations, *rows[-1][1:])] if rows and rows[-1][0] < self.evaluations else []
         return pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
 
 
 def bar_options(progress: bool | None) -> dict[str, Any]:
-    """For tqdm. Unless asked for, a bar shows after a second, where someone would see it: in a terminal or a notebook."""
+    """For tqdm. Unless asked for, a bar shows after a second, in a terminal or a notebook."""
     watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     return {
         "leave": False,

@@ -21,15 +21,11 @@ def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> Scored
     return sizer.score(*item)
 
 
-def candidate_worth(
-    sizer: Sizer, plan: Sites, sizes: Sequence[float], workers: Workers | None = None
-) -> Worth:
+def candidate_worth(sizer: Sizer, plan: Sites, sizes: Sequence[float], workers: Workers | None = None) -> Worth:
     """The first-order worth of each candidate beside a plan. While that is infeasible, relief counts most."""
     study, catalogue = sizer.study, sizer.catalogue
     solution = sizer.solve(sizer.pricing(plan), np.array(sizes), workers.threads if workers else None)
-    weights = (
-        study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
-    )
+    weights = study.state_weights(solution, _NEARLY_WORST) if solution.feasible.all() else 1.0 * ~solution.feasible
     states = np.flatnonzero(weights)
     gains = np.tensordot(weights[states], first_order_gains(study.problem, solution, catalogue, states), 1)
     if study.objective.name == "custom":

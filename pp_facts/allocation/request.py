@@ -94,10 +94,7 @@ class Request:
         prices = (
             {}
             if economics is None
-            else {
-                kind: asdict(p) if isinstance(p, PriceCurve) else _name(p)
-                for kind, p in economics.prices.items()
-            }
+            else {kind: asdict(p) if isinstance(p, PriceCurve) else _name(p) for kind, p in economics.prices.items()}
         )
         return {
             "objective": {"name": objective.name, **goal},
@@ -109,8 +106,7 @@ class Request:
             "devices": [group.to_dict() for group in self.groups],
             "max_devices": self.max_devices,
             "economics": economics
-            and {field.name: getattr(economics, field.name) for field in fields(economics)}
-            | {"prices": prices},
+            and {field.name: getattr(economics, field.name) for field in fields(economics)} | {"prices": prices},
             "method": _method_data(self.method),
             "evaluator": self.evaluator,
             "engine": self.engine,
@@ -127,16 +123,10 @@ def as_method(method: Any) -> Any:
         return replace(method, method=as_method(method.method))
     if isinstance(method, Planner):
         return method
-    if isinstance(method, Method) or all(
-        callable(getattr(method, step, None)) for step in ("start", "ask", "tell")
-    ):
+    if isinstance(method, Method) or all(callable(getattr(method, step, None)) for step in ("start", "ask", "tell")):
         if isinstance(method, type):
             raise InputError(f"Pass an object as the method, {method.__name__}(), not its class.")
-        return (
-            copy.copy(method)
-            if is_dataclass(method) and type(method).__module__.startswith("pp_facts")
-            else method
-        )
+        return copy.copy(method) if is_dataclass(method) and type(method).__module__.startswith("pp_facts") else method
     raise InputError(
         f"Unknown method {method!r}. Use one of {listed(METHODS, 20)}, or an object with start, ask and tell."
     )

@@ -36,13 +36,11 @@ class Run:
         )
         if not len(self.catalogue):
             raise InputError(
-                'There is no site for these devices: the net has no free line in service. Pass Candidates(kind, et="trafo"), or a shunt kind.'
+                "There is no site for these devices: the net has no free line in service. "
+                'Pass Candidates(kind, et="trafo"), or a shunt kind.'
             )
         while isinstance(self.method, MinCut | Sensitivity):
-            self.catalogue, self.method = (
-                self.catalogue.subset(self._shortlist(self.method)),
-                self.method.method,
-            )
+            self.catalogue, self.method = (self.catalogue.subset(self._shortlist(self.method)), self.method.method)
         if request.evaluator == "pf" and isinstance(self.method, Planner):
             if not isinstance(self.method, Auto):
                 raise InputError(
@@ -50,12 +48,11 @@ class Run:
                 )
             self.method = HEA()
             self.notes.append('With evaluator="pf", "auto" runs HEA.')
-        self.slots = min(
-            request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum())
-        )
+        self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
         if study.objective.per_investment and not study.base.feasible.all():
             raise InputError(
-                'A benefit needs a transfer that is feasible without devices, and this one is not. Use goal="ttc" to find devices that make it so.'
+                "A benefit needs a transfer that is feasible without devices, and this one is not. "
+                'Use goal="ttc" to find devices that make it so.'
             )
         self.sizer = Sizer(study, self.catalogue, request.economics)
         self.exact = self._oracle(self.sizer, ALL_STATES)
@@ -67,9 +64,7 @@ class Run:
             kept = in_minimum_cut(self.study, self.catalogue)
         else:
             merit, kept = loss_sensitivities(self.study, self.catalogue), np.zeros(len(self.catalogue), bool)
-            for members in (
-                np.flatnonzero(self.catalogue.group == group) for group in np.unique(self.catalogue.group)
-            ):
+            for members in (np.flatnonzero(self.catalogue.group == group) for group in np.unique(self.catalogue.group)):
                 kept[members[np.argsort(-merit[members], kind="stable")[: method.count]]] = True
         self.notes.append(f"The {method.name} filter kept {kept.sum()} of {len(kept)} candidates.")
         return kept
@@ -136,29 +131,18 @@ class Run:
         request, study = self.request, self.study
         stock, by_flows = request.engine == "pandapower", request.evaluator == "pf"
         sizer = (
-            Sizer(with_stock_opf(study), self.catalogue, request.economics)
-            if stock and not by_flows
-            else self.sizer
+            Sizer(with_stock_opf(study), self.catalogue, request.economics) if stock and not by_flows else self.sizer
         )
         codec = Codec(
-            sizer,
-            self.slots,
-            stock or by_flows,
-            DispatchGenes(study.problem, study.base) if by_flows else None,
+            sizer, self.slots, stock or by_flows, DispatchGenes(study.problem, study.base) if by_flows else None
         )
-        scorer = (
-            GenomeScorer(codec, stock_power_flows if stock and by_flows else None)
-            if stock or by_flows
-            else None
-        )
+        scorer = GenomeScorer(codec, stock_power_flows if stock and by_flows else None) if stock or by_flows else None
         self.population = PopulationRun(self.method, codec, self.exact, scorer)
         return self.population.run(request.seed, request.max_evaluations)
 
     def _conclude(self, standing: Standing) -> Found:
         exact, hurried = self.exact, standing.detail in ("time_limit", "interrupted")
-        conclusion = Conclusion(
-            exact, hurried, self.searching is exact, getattr(self.method, "upfc_threshold_pu", 0.0)
-        )
+        conclusion = Conclusion(exact, hurried, self.searching is exact, getattr(self.method, "upfc_threshold_pu", 0.0))
         if self.searching is not exact and len(exact.known) == 1:
             for plan in self._finalists()[: 1 if hurried else None]:
                 conclusion.score(plan, self.searching.sizes_of(plan))

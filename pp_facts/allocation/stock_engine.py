@@ -64,7 +64,7 @@ def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
     branches, shunt = frozen_grid(
         network.branches, nodes["shunt"], on, out.controls[k], np.where(np.abs(v) > 0.1, v, 1.0)
     )
-    # pandapower limits the current at the bus. That is the conductor's, scaled by what the device and the voltage make of it.
+    # pandapower limits the current at the bus. Ours is on the conductor's current or power, so it is converted.
     ratio = np.sqrt(np.abs(np.stack([branches[name] / network.branches[name] for name in ("yff", "ytt")])))
     ratio[
         :,

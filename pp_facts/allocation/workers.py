@@ -17,19 +17,15 @@ class Workers:
 
     def __init__(self, n_jobs: int | None, executor: Any = None) -> None:
         self.count, self.threads = thread_count(n_jobs), thread_pool(n_jobs)
-        if executor is not None and not all(
-            hasattr(executor, name) for name in ("scatter", "submit", "nthreads")
-        ):
-            raise InputError(
-                f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs."
-            )
+        if executor is not None and not all(hasattr(executor, name) for name in ("scatter", "submit", "nthreads")):
+            raise InputError(f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs.")
         self.client = executor
         self._sent: dict[int, tuple[Any, Any]] = {}
 
     def map(
         self, task: Callable[[Any, Any], Any], context: Any, items: Sequence[Any], light: bool = False
     ) -> list[Any]:
-        """[task(context, item) for item in items]. `light` tasks spend their time in Python, where threads only get in each other's way."""
+        """[task(context, item) for item in items]. `light` tasks are mostly Python, which threads only slow."""
         if self.client is not None:
             return self._on_cluster(task, context, items)
         if self.threads is None or len(items) < 2 or light:
@@ -46,10 +42,7 @@ class Workers:
 
         if id(context) not in self._sent:
             # As a task, not as scattered data: the scheduler can then make it again if its workers die.
-            self._sent[id(context)] = (
-                context,
-                self.client.compute(delayed(context, traverse=False, pure=False)),
-            )
+            self._sent[id(context)] = (context, self.client.compute(delayed(context, traverse=False, pure=False)))
         shared = self._sent[id(context)][1]
         batches = _split(items, 2 * max(sum(self.client.nthreads().values()), 1))
         futures = [self.client.submit(_run_batch, task, shared, batch, pure=False) for batch in batches]

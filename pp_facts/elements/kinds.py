@@ -106,11 +106,7 @@ def _plant(name: str, smallest_mw: float, plant_factor: float) -> Kind:
     numbers = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 8.0, "step": 0.1, "smallest": smallest_mw}
     parts = (Part(models.ACTIVE_POWER, "p_mw", "max_p_mw", "min_p_mw"),)
     return Kind(
-        name,
-        {**numbers, "plant_factor": plant_factor},
-        {"": parts},
-        "sgen",
-        ("step", "smallest", "plant_factor"),
+        name, {**numbers, "plant_factor": plant_factor}, {"": parts}, "sgen", ("step", "smallest", "plant_factor")
     )
 
 
@@ -130,24 +126,13 @@ KINDS = {
             | _COMPENSATION,
             {
                 "coupled": (
-                    Part(
-                        models.SERIES_VOLTAGE,
-                        "vm_series_pu",
-                        "max_vm_series_pu",
-                        None,
-                        "va_series_degree",
-                        _PQ,
-                    ),
+                    Part(models.SERIES_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "va_series_degree", _PQ),
                     Part(models.REACTIVE_POWER, "q_shunt_mvar", "max_q_shunt_mvar"),
                 ),
                 "decoupled": (_REACTOR, Part(models.SUSCEPTANCE, "q_shunt_mvar", "max_q_shunt_mvar")),
             },
         ),
-        Kind(
-            "svc",
-            _SHUNT,
-            {"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)},
-        ),
+        Kind("svc", _SHUNT, {"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)}),
         Kind("statcom", _SHUNT, {"": _shunt(models.REACTIVE_CURRENT)}),
         Kind(
             "sssc",
@@ -155,12 +140,7 @@ KINDS = {
             {
                 "": (
                     Part(
-                        models.QUADRATURE_VOLTAGE,
-                        "vm_series_pu",
-                        "max_vm_series_pu",
-                        None,
-                        "init_current_degree",
-                        _P,
+                        models.QUADRATURE_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "init_current_degree", _P
                     ),
                 )
             },

@@ -58,9 +58,7 @@ def _is_index(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
 
 
-def checked_device(
-    net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None
-) -> Device | str:
+def checked_device(net: pandapowerNet, kind: Kind, values: dict[str, Any], index: int | None = None) -> Device | str:
     """The device that a row describes, or what is wrong with it."""
     row = {name: values.get(name, default) for name, default in kind.defaults.items()}
     row.update({name: math.nan for name in kind.numbers if missing(row[name])})
@@ -100,9 +98,7 @@ def read_devices(net: pandapowerNet) -> list[Device]:
         if frame is None or not len(frame):
             continue
         if "format_version" in frame and (frame["format_version"] > FORMAT_VERSION).any():
-            raise InputError(
-                f"net.{kind.table} was written by a newer pp_facts. Upgrade pp_facts to open it."
-            )
+            raise InputError(f"net.{kind.table} was written by a newer pp_facts. Upgrade pp_facts to open it.")
         if not frame.index.is_unique:
             raise InputError(f"net.{kind.table} repeats an index. Give its rows distinct ones.")
         for index, values in frame.to_dict("index").items():
@@ -161,15 +157,8 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
     elif index in taken:
         raise InputError(f"net.{kind.table} has a row {index} already. Choose another index, or none.")
     site = {"et": device.et, "element": device.element, "side": device.side, "bus": device.element}
-    values = {
-        **site,
-        **row,
-        "anchor": anchor_to(net, device.et, device.element),
-        "format_version": FORMAT_VERSION,
-    }
-    new = pd.DataFrame(
-        {name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()}
-    )
+    values = {**site, **row, "anchor": anchor_to(net, device.et, device.element), "format_version": FORMAT_VERSION}
+    new = pd.DataFrame({name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # pandas on columns that are all NaN
         net[kind.table] = pd.concat([frame, new]) if len(taken) else new

@@ -30,10 +30,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
     years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
     states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(years, 'year')}"
     rows = [
-        (
-            "Net",
-            f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers",
-        ),
+        ("Net", f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers"),
         ("Objective", "; ".join(_settings(request["objective"]))),
         ("States", f"{states}; {counted(plan.verification.of_states, 'state')} in all"),
         ("Outages", _outages(outages) if outages else "none studied"),
@@ -94,10 +91,7 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
             parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
             terms = " + ".join(parts).replace("+ -", "− ") or "free"
         source = "given with the study" if kind in economics["prices"] else "default"
-        yield (
-            f"Price of {kind_name(kind)}",
-            terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})",
-        )
+        yield (f"Price of {kind_name(kind)}", terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})")
     defaults = [kind for kind in kinds if kind not in economics["prices"]]
     if defaults:
         yield (

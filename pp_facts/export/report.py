@@ -111,15 +111,11 @@ def _has_business_case(plan: Plan) -> bool:
 def _recommendation(plan: Plan) -> Iterator[str]:
     yield f"<h1>{escape(headline(plan) if plan.feasible else 'No feasible plan was found')}</h1>"
     if plan.feasible:
-        cards = "".join(
-            f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan)
-        )
+        cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
         yield f'<div class="cards">{cards}</div>'
         yield _text(f"{_AIMS.get(plan.objective_name, '')} {_outcome(plan)}")
     else:
-        yield _text(
-            "Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning"
-        )
+        yield _text("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
     yield from (_text(note) for note in (plan.reason, *plan.notes) if note)
     if plan.feasible and plan.standing == STOPPED:
         yield _text(_STANDINGS[STOPPED], "warning")
@@ -128,9 +124,7 @@ def _recommendation(plan: Plan) -> Iterator[str]:
             yield _text("These devices come closest, and are not enough:")
         rows = device_rows(plan)
         yield _table({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
-        terms = [
-            f"{kind_name(kind)}: {_KINDS[kind]}." for kind in plan.devices.kind.unique() if kind in _KINDS
-        ]
+        terms = [f"{kind_name(kind)}: {_KINDS[kind]}." for kind in plan.devices.kind.unique() if kind in _KINDS]
         yield _text(" ".join([*terms, "Money is in the currency of the net's costs."]), "quiet")
         prices = dict(price_terms(plan._origin.request))
         if caveats := [prices[name] for name in ("Date of prices", "Small devices") if name in prices]:
@@ -173,17 +167,13 @@ def _business_case(plan: Plan) -> Iterator[str]:
         "Yearly charge for the investment": _money(case.yearly_charge),
         "Net benefit a year": _money(case.net_benefit),
         "Net present value": _money(case.npv),
-        "Benefit over cost": "–"
-        if math.isnan(case.benefit_cost_ratio)
-        else f"{case.benefit_cost_ratio:,.1f}",
+        "Benefit over cost": "–" if math.isnan(case.benefit_cost_ratio) else f"{case.benefit_cost_ratio:,.1f}",
         "Payback, not discounted": payback(case.payback_years) if case.payback_years > 0 else "–",
     }
     yield _table({"figure": rows, "value": rows.values()})
     notes = [f"Over {economics.lifetime_years:g} years at {100 * economics.interest_rate:g} % interest."]
     if len(plan._origin.request["scenarios"]["names"]) == 1:
-        notes.append(
-            "One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated."
-        )
+        notes.append("One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated.")
     if math.isnan(case.cost_without):
         notes.append("Without the plan the net breaks its limits, so there is no cost to compare with.")
     if case.cost_with < 0:
@@ -204,15 +194,11 @@ def _contributions(plan: Plan) -> Iterator[str]:
         "device": map(kind_name, parts.kind),
         "where": parts.site,
         "investment": map(_money, parts.investment),
-        f"gain{unit}": [
-            "needed to keep within limits" if p.needed else number(p.gain) for p in parts.itertuples()
-        ],
+        f"gain{unit}": ["needed to keep within limits" if p.needed else number(p.gain) for p in parts.itertuples()],
     }
     if plan._origin.money:
         columns[f"after its price{unit}"] = map(_figure, parts.net_gain)
-    yield _text(
-        "What is lost if one device is left out and the others stay. These need not add up to the gain."
-    )
+    yield _text("What is lost if one device is left out and the others stay. These need not add up to the gain.")
     yield _table(columns, 2)
 
 
@@ -221,8 +207,7 @@ def _violations(plan: Plan) -> Iterator[str]:
         return
     rows = plan.violations.head(_MOST_ROWS)
     figures = {
-        name: [f"{number(v)} {u}" for v, u in zip(rows[name], rows.unit, strict=True)]
-        for name in ("value", "bound")
+        name: [f"{number(v)} {u}" for v, u in zip(rows[name], rows.unit, strict=True)] for name in ("value", "bound")
     }
     yield _table({"state": rows.state, "element": rows["name"], "limit": rows.limit, **figures}, 3)
     if len(plan.violations) > len(rows):
@@ -261,29 +246,18 @@ def _telling_state(plan: Plan) -> int:
 
 def _pictures(plan: Plan) -> Iterator[str]:
     if not _can_draw():
-        yield _text(
-            'This report has no pictures, because matplotlib is missing: pip install "pp_facts[plot]".'
-        )
+        yield _text('This report has no pictures, because matplotlib is missing: pip install "pp_facts[plot]".')
         return
     if not can_be_studied(plan):
-        yield _text(
-            "The grid is not shown: the plan came from a file, which cannot hold its objective's code."
-        )
+        yield _text("The grid is not shown: the plan came from a file, which cannot hold its objective's code.")
         return
     k, states = _telling_state(plan), plan.after.states
     where = f" in the state “{states.index[k]}”" * (len(states) > 1)
     if len(plan.devices):
         shown = "How heavily each branch is loaded" if plan.feasible else "The limits that are broken"
-        yield _picture(
-            lambda ax: plotting.plot_plan(plan, ax, state=k),
-            f"{shown}{where}.",
-            (10, 5.2),
-            2,
-        )
+        yield _picture(lambda ax: plotting.plot_plan(plan, ax, state=k), f"{shown}{where}.", (10, 5.2), 2)
     else:
-        yield _picture(
-            lambda ax: plotting.plot_grid(plan, ax, state=k), f"The grid as it stands{where}.", (10, 5.2)
-        )
+        yield _picture(lambda ax: plotting.plot_grid(plan, ax, state=k), f"The grid as it stands{where}.", (10, 5.2))
     if not plan.feasible:
         return
     if plan._origin.money:
@@ -292,17 +266,13 @@ def _pictures(plan: Plan) -> Iterator[str]:
         caption = "Who gains, before the investment. A load without a bid counts only with what it pays."
         yield _picture(lambda ax: plotting.plot_surplus(plan, ax), caption, (10, 3.2))
     else:
-        yield _picture(
-            lambda ax: plotting.plot_voltages(plan, ax, state=k), f"Bus voltages{where}.", (10, 3.2)
-        )
+        yield _picture(lambda ax: plotting.plot_voltages(plan, ax, state=k), f"Bus voltages{where}.", (10, 3.2))
 
 
 def _runners_up(plan: Plan) -> Iterator[str]:
     others = plan.runners_up
     if plan.feasible and len(others):
-        yield _text(
-            "The next best plans that were scored. Where they come close, practical matters can decide."
-        )
+        yield _text("The next best plans that were scored. Where they come close, practical matters can decide.")
         columns = {
             "plan": others.plan,
             "investment": map(_money, others.investment),
@@ -334,9 +304,7 @@ def _verification(plan: Plan) -> Iterator[str]:
         )
     else:
         yield _text(f"The result {'' if checked.states else 'was '}{checked}.", "warning")
-    yield _text(
-        "The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet"
-    )
+    yield _text("The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet")
 
 
 def _assumptions(plan: Plan) -> Iterator[str]:

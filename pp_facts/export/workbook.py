@@ -18,9 +18,7 @@ def write_workbook(plan: Plan, path: PathLike) -> None:
     try:
         from xlsxwriter import Workbook
     except ImportError as missing:
-        raise ImportError(
-            'Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"'
-        ) from missing
+        raise ImportError('Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"') from missing
     sheets = [(name, table) for name, table in _sheets(plan) if len(table)]
     with replacing(path) as scratch, Workbook(scratch) as book:
         styles = {
@@ -39,10 +37,7 @@ def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
         if plan.feasible and len(plan.devices):
             yield "Contributions", plan.contributions
             if plan._origin.money:
-                yield (
-                    "Business case",
-                    plan.business_case.summary().rename_axis("figure").reset_index(name="value"),
-                )
+                yield ("Business case", plan.business_case.summary().rename_axis("figure").reset_index(name="value"))
                 yield "By year", plan.business_case.by_year.reset_index()
         for name, study in (("without", plan.before), ("with", plan.after)):
             yield f"States {name}", study.states.reset_index()

@@ -32,20 +32,21 @@ MODEL_OPTIONS = (
     "neglect_open_switch_branches",
 )
 _SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu"))
-# pandapower's voltage limits where a bus has none.
-LOWEST_VM_PU, HIGHEST_VM_PU = 0.0, 2.0
+# The voltage limits where a bus has none. pandapower's lower one is 0, which lets in collapsed solutions.
+LOWEST_VM_PU, HIGHEST_VM_PU = 0.3, 2.0
 
 
 class Grid:
-    """Holds a private copy of the net. `controls` are those of its stock devices, then of ours."""
+    """Holds a private copy of the net, on the base `sn_mva`. `controls` are of its stock devices, then ours."""
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
         if flow_limit not in FLOW_LIMITS:
             raise InputError(f'flow_limit must be "current" or "apparent", not {flow_limit!r}.')
         devices = read_devices(net)
         check_net(net)
-        self.flow_limit, self.sn_mva = flow_limit, float(net.sn_mva)
+        self.flow_limit, self.given_sn_mva = flow_limit, net.sn_mva
         self.net = copy.deepcopy(net)
+        self.net.sn_mva = self.sn_mva = _working_base(net)
         settle_references(self.net, devices)
         chosen = {**net.user_pf_options, **model_options}
         self.net.user_pf_options = {name: chosen[name] for name in MODEL_OPTIONS if name in chosen}
@@ -64,9 +65,7 @@ class Grid:
         self.held = dict(self.stock.held)
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
-        self.controls = np.concatenate(
-            [self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
-        )
+        self.controls = np.concatenate([self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL)
 
     def participants(self, changes: Changes | None = None, n_states: int = 1) -> Participants:
         return read_participants(self.case, changes or {}, n_states)
@@ -81,11 +80,7 @@ class Grid:
             {},
         )
         grid.nodes["v_min"], grid.nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
-        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = (
-            np.inf,
-            -np.inf,
-            np.inf,
-        )
+        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = (np.inf, -np.inf, np.inf)
         grid.controls["low"] = grid.controls["high"] = controls["u"][:, 0]
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
         return grid
@@ -116,9 +111,7 @@ class Grid:
         nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
         nodes["demand"] = (bus[:, bs.PD] + 1j * bus[:, bs.QD]) / self.sn_mva
         if (broken := ~np.isfinite(nodes["shunt"] + nodes["demand"])).any():
-            raise InputError(
-                f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it."
-            )
+            raise InputError(f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it.")
         nodes["kind"][bus[:, bs.BUS_TYPE] == bs.REF] = REFERENCE
         nodes["angle_start"] = np.radians(bus[:, bs.VA])
         nodes["v_min"], nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
@@ -146,11 +139,7 @@ class Grid:
         names = np.empty((len(self.branches), 2), dtype=object)
         for table in (*SIDES, "trafo3w", "xward", "switch"):
             branches, index = self.case.branches(table), self.net[table].index
-            index = (
-                index[self.case.impedance_switches()]
-                if table == "switch"
-                else np.resize(index, len(branches))
-            )
+            index = index[self.case.impedance_switches()] if table == "switch" else np.resize(index, len(branches))
             names[branches[branches >= 0], 0], names[branches[branches >= 0], 1] = table, index[branches >= 0]
         for row, name in zip(names[len(self.case.ppci["branch"]) :], self.stock.branch_names, strict=True):
             row[:] = name
@@ -177,13 +166,20 @@ def label(net: pandapowerNet, table: str, index: int) -> str:
     return f"{table} {index if own is None else own}"
 
 
+def _working_base(net: pandapowerNet) -> float:
+    """The net's base power, unless its loads are far from it: tolerances and starting points are per unit."""
+    loads = np.abs(numbers(net.load, "p_mw", 0.0))
+    if not loads.any():
+        return float(net.sn_mva)
+    suited = float(np.clip(10 ** np.round(np.log10(3 * loads[loads > 0].mean())), 1, 100))
+    return float(net.sn_mva) if 0.05 < net.sn_mva / suited < 20 else suited
+
+
 def _convert_without_set_points(net: pandapowerNet) -> Case:
     """The participants are read from their tables, so pandapower need not find their set-points agree."""
     blanked = [(table, column, 1.0) for table, column in (*_SET_VOLTAGES, ("ssc", "set_vm_pu"))]
     blanked += [
-        (table, column, 0.0)
-        for table in ("load", "sgen", "storage")
-        for column in ("p_mw", "q_mvar", "scaling")
+        (table, column, 0.0) for table in ("load", "sgen", "storage") for column in ("p_mw", "q_mvar", "scaling")
     ]
     kept = [net[table][column].copy() for table, column, _ in blanked]
     for table, column, value in blanked:

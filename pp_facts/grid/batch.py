@@ -60,15 +60,7 @@ class Batch:
 
     def __init__(self, grid: Grid, solvers: Solvers) -> None:
         self.grid, self.solvers, self.who = grid, solvers, grid.participants()
-        self.controls = np.concatenate(
-            [grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL
-        )
-        parts = [(device, part) for device in grid.devices for part in device.parts]
-        self._attached = [
-            (position, grid.case.branch(device.et, device.element))
-            for position, (device, part) in enumerate(parts, len(grid.stock.controls))
-            if device.kind.series and not part.series
-        ]
+        self.controls = np.concatenate([grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
         self.regulators = Regulators(grid, solvers, self.controls)
         self.points = self._set_points()
         self._terms: dict[str, tuple[Array, Array, Array]] = {}
@@ -102,8 +94,7 @@ class Batch:
                 column = f"vm_{dcline_side(net, who, i)}_pu"
             if points["kind"][node] == PV and abs(low[node] - row[column]) > 1e-9:
                 raise InputError(
-                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. "
-                    "Align them."
+                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
                 )
             points["kind"][node], low[node], high[node] = PV, row[column], row[column]
             bounds = sorted(who.sign[i] * bound[0, i, Q] for bound in (who.low, who.high))
@@ -129,8 +120,7 @@ class Batch:
     def _checked(self, columns: dict[str, Any]) -> dict[str, Array]:
         if unknown := set(columns) - {*_POWERS, *_SWITCHES}:
             raise TypeError(
-                f"power_flows() has no argument {listed(sorted(unknown))}. "
-                f"It takes {listed(_POWERS + _SWITCHES)}."
+                f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}."
             )
         arrays = {
             name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, ["C", "W"])
@@ -164,10 +154,7 @@ class Batch:
                     "Put them in service before you build the Model."
                 )
         member, branch = np.nonzero(on)
-        size, ends = (
-            len(on) * len(points),
-            [member * len(points) + grid.branches[end][branch] for end in "ft"],
-        )
+        size, ends = (len(on) * len(points), [member * len(points) + grid.branches[end][branch] for end in "ft"])
         island = connected_components(
             sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False
         )[1]
@@ -188,8 +175,6 @@ class Batch:
         nodes, on = self._topologies(arrays, points)
         controls = np.empty((count, len(self.controls)), CONTROL)
         controls[:] = self.controls
-        for position, branch in self._attached:  # a UPFC's shunt part goes out with its branch
-            controls["model"][np.broadcast_to(~on[:, branch], count), position] = UNUSED
         members = new_members(nodes, on, np.empty((count, len(points)), complex), controls)
         powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node

@@ -50,9 +50,7 @@ class Regulators:
             self.solvers.power_flows(trial, 0, len(rows), min(tolerance, 1e-9), iterations)
             members.voltage[rows] = trial.voltage
             for k, m in enumerate(rows.tolist()):
-                asked[m] = advance(
-                    searches[m], self._errors(trial, k) if trial.status[k] == CONVERGED else None
-                )
+                asked[m] = advance(searches[m], self._errors(trial, k) if trial.status[k] == CONVERGED else None)
                 if isinstance(asked[m], bool):
                     members.status[m] = CONVERGED if asked.pop(m) else DIVERGED
                     members.voltage[m] *= 1 if members.status[m] == CONVERGED else np.nan
@@ -64,15 +62,11 @@ class Regulators:
             control = trial.controls[k, position]
             site = control["site"]
             if control["model"] >= SUSCEPTANCE:
-                errors.append(
-                    abs(trial.voltage[k, site]) - target[0] if trial.nodes["kind"][k, site] != OFF else 0.0
-                )
+                errors.append(abs(trial.voltage[k, site]) - target[0] if trial.nodes["kind"][k, site] != OFF else 0.0)
                 continue
             power = supplied_power(self.branches[site], control, trial.voltage[k])
             for value, wanted in zip((power.real, power.imag), target, strict=False):
-                errors.append(
-                    (value - wanted) / abs(self.branches["yft"][site]) if trial.branch_on[k, site] else 0.0
-                )
+                errors.append((value - wanted) / abs(self.branches["yft"][site]) if trial.branch_on[k, site] else 0.0)
         return np.array(errors)
 
 
@@ -93,9 +87,7 @@ def _holders(grid: Grid, controls: Array) -> list[Holder]:
     for position, (device, part) in enumerate(parts, len(grid.stock.controls)):
         if device.regulates(part):
             holders.append(
-                Holder(
-                    position, [device.row[name] / (grid.sn_mva if part.series else 1) for name in part.holds]
-                )
+                Holder(position, [device.row[name] / (grid.sn_mva if part.series else 1) for name in part.holds])
             )
             nodes += [] if part.series else [(device, int(controls["site"][position]))]
     check_voltage_control(grid.case, nodes)

@@ -14,9 +14,7 @@ from .seams import Case
 _UNMODELLED = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
 _VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
-_CONNECTED = (
-    "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
-)
+_CONNECTED = "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
 
 # Without these pandapower's conversion fails, and names neither table nor row.
 _REQUIRED = {
@@ -40,28 +38,15 @@ def check_net(net: pandapowerNet) -> None:
                 "are part of a DC grid, which the OPF does not model. Use a dcline, or fixed injections",
             )
     dependent = np.any([numbers(net.load, column, 0.0) != 0 for column in _VOLTAGE_DEPENDENCE], axis=0)
-    _refuse(
-        net,
-        "load",
-        dependent,
-        "depend on voltage, which the OPF does not model. Set their const_*_percent to 0",
-    )
+    _refuse(net, "load", dependent, "depend on voltage, which the OPF does not model. Set their const_*_percent to 0")
     for table in ("gen", "sgen"):
         curve = flags(net[table], "reactive_capability_curve", False) & flags(
             net[table], "controllable", table == "gen"
         )
         _refuse(
-            net,
-            table,
-            curve,
-            "have a capability curve, which the OPF does not model. Use min_q_mvar and max_q_mvar",
+            net, table, curve, "have a capability curve, which the OPF does not model. Use min_q_mvar and max_q_mvar"
         )
-    _refuse(
-        net,
-        "shunt",
-        flags(net.shunt, "controllable", False),
-        "are controllable. Make them an SVC with create_svc",
-    )
+    _refuse(net, "shunt", flags(net.shunt, "controllable", False), "are controllable. Make them an SVC with create_svc")
     crossed = numbers(net.bus, "min_vm_pu") > numbers(net.bus, "max_vm_pu")
     _refuse(net, "bus", crossed, "have min_vm_pu above max_vm_pu. Swap or correct them")
     for table in _CONNECTED.split():
@@ -75,8 +60,7 @@ def check_net(net: pandapowerNet) -> None:
     warn_of_concave_loads(net)
     if flags(net.controller, "in_service", True).any():
         warnings.warn(
-            "The OPF does not run net.controller: taps and set-points stay as the tables have them.",
-            stacklevel=5,
+            "The OPF does not run net.controller: taps and set-points stay as the tables have them.", stacklevel=5
         )
 
 
@@ -99,12 +83,7 @@ def _check_numbers(net: pandapowerNet) -> None:
         for column in columns.split():
             _refuse(net, table, ~np.isfinite(numbers(net[table], column)), f"have no {column}. Enter one")
     vk, vkr = numbers(net.trafo, "vk_percent"), numbers(net.trafo, "vkr_percent")
-    _refuse(
-        net,
-        "trafo",
-        (vk == 0) | (abs(vkr) > abs(vk)),
-        "need a vk_percent above their vkr_percent. Correct it",
-    )
+    _refuse(net, "trafo", (vk == 0) | (abs(vkr) > abs(vk)), "need a vk_percent above their vkr_percent. Correct it")
 
 
 def _refuse(net: pandapowerNet, table: str, faulty: object, message: str) -> None:
@@ -119,6 +98,4 @@ def warn_of_unsupplied(case: Case) -> None:
     for table in ("load", "gen", "sgen"):
         rows = net[table].index[flags(net[table], "in_service", True) & net[table].bus.isin(dark).to_numpy()]
         if len(rows):
-            warnings.warn(
-                f"net.{table} rows {listed(rows)} have no path to a slack and are left out.", stacklevel=5
-            )
+            warnings.warn(f"net.{table} rows {listed(rows)} have no path to a slack and are left out.", stacklevel=5)

@@ -22,16 +22,11 @@ def device_controls(device: Device, branch: int, node: int, sn_mva: float) -> Ar
     for control, part in zip(controls, device.parts, strict=True):
         unit = _unit(device, part, sn_mva)
         control["model"], control["at_to"] = part.model, part.series and device.at_to
-        control["site"] = branch if part.series else node
+        control["site"], control["host"] = (branch, 0) if part.series else (node, branch + 1)
         control["low"], control["high"] = (unit * bound for bound in part.range(device.row))
-        size, angle = (
-            unit * device.row[part.setting],
-            math.radians(device.row[part.angle]) if part.angle else 0.0,
-        )
+        size, angle = (unit * device.row[part.setting], math.radians(device.row[part.angle]) if part.angle else 0.0)
         control["u"] = (
-            (size * math.cos(angle), size * math.sin(angle))
-            if part.model == SERIES_VOLTAGE
-            else (size, angle)
+            (size * math.cos(angle), size * math.sin(angle)) if part.model == SERIES_VOLTAGE else (size, angle)
         )
     return controls
 

@@ -11,10 +11,7 @@ from ..errors import InputError, listed
 from ..kernels.records import Array
 from .ratings import numbers
 
-POLY_COLUMNS = (
-    ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
-    ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
-)
+POLY_COLUMNS = (("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"), ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"))
 PRICED_TABLES = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
 
 
@@ -41,9 +38,7 @@ def check_cost_rows(net: pandapowerNet) -> None:
             raise InputError(
                 f"net.{name} rows {rows} name no element of {listed(PRICED_TABLES)}. Drop or correct them."
             )
-        repeated = frame.duplicated(
-            ["et", "element", *(["power_type"] if name == "pwl_cost" else [])], keep=False
-        )
+        repeated = frame.duplicated(["et", "element", *(["power_type"] if name == "pwl_cost" else [])], keep=False)
         if repeated.any():
             raise InputError(
                 f"net.{name} rows {listed(frame.index[repeated])} price the same element. Keep one of each."
@@ -54,9 +49,7 @@ def cost_column(net: pandapowerNet, table: str, column: str, default: float = 0.
     """A column of `net.poly_cost`, for each row of an element table."""
     mine = (net.poly_cost.et == table).to_numpy()
     values = np.full(len(net[table]), default)
-    values[net[table].index.get_indexer(net.poly_cost.element[mine])] = numbers(
-        net.poly_cost, column, default
-    )[mine]
+    values[net[table].index.get_indexer(net.poly_cost.element[mine])] = numbers(net.poly_cost, column, default)[mine]
     return values
 
 

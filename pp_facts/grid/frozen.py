@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from ..kernels.records import (
-    ADMITTANCE,
-    COMPENSATION,
-    QUADRATURE_VOLTAGE,
-    SERIES_VOLTAGE,
-    SUSCEPTANCE,
-    UNUSED,
-    Array,
-)
+from ..kernels.records import ADMITTANCE, COMPENSATION, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, UNUSED, Array
 from .two_port import shunt_power, voltage_ratio
 
 

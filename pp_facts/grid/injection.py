@@ -125,9 +125,7 @@ class Injected:
             known["q"] = (self.values["q"] - terminal.inserted.imag) / self.admittance
             if self.model == QUADRATURE_VOLTAGE:
                 known["u1"] = -(terminal.current * cmath.exp(-1j * self.values["u1"])).imag / self.admittance
-        errors = [
-            (value - wanted) / self.admittance for value, wanted in zip(held, self.target, strict=False)
-        ]
+        errors = [(value - wanted) / self.admittance for value, wanted in zip(held, self.target, strict=False)]
         return errors + [known[name] for name in self.unknowns()[len(errors) :]]
 
 
@@ -142,9 +140,7 @@ def place(case: Case, devices: list[Device]) -> list[Injected]:
             target = [device.row[name] / (sn_mva if part.series else 1) for name in part.holds]
             values = {"u0": control["u"][0], "u1": control["u"][1], "vm": 1.0, "q": 0.0}
             admittance = abs(branch_records(case.ppci["branch"][branch])["yft"][0]) if part.series else 1.0
-            parts.append(
-                Injected(device, control, node, target if device.regulates(part) else [], values, admittance)
-            )
+            parts.append(Injected(device, control, node, target if device.regulates(part) else [], values, admittance))
     check_voltage_control(
         case, [(part.device, part.node) for part in parts if part.target and part.model >= SUSCEPTANCE]
     )
@@ -169,9 +165,7 @@ def check_voltage_control(case: Case, holders: list[tuple[Device, int]]) -> None
     taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ).tolist())
     for table in ("svc", "ssc"):
         native = case.net[table]
-        taken |= set(
-            case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)])
-        )
+        taken |= set(case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)]))
     for device, node in holders:
         if node in taken:
             raise InputError(f"{device}: something else holds that bus's voltage. Clear set_vm_pu.")
@@ -206,13 +200,9 @@ def solve_with(case: Case, parts: list[Injected]) -> dict[str, Any]:
             part.values[name] = value * part.unit(name)
         # Always from the same start: residuals that depend on the path would spoil their differences.
         latest = solve(first)
-        errors = (
-            np.array([r for part in parts for r in part.residuals(latest)]) if latest["success"] else None
-        )
+        errors = np.array([r for part in parts for r in part.residuals(latest)]) if latest["success"] else None
         found = advance(search, errors)
-    backwards = [
-        part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)
-    ]
+    backwards = [part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)]
     if not found or backwards:
         culprits = listed(dict.fromkeys(str(part.device) for part in backwards or parts if part.unknowns()))
         hint = " An SSSC cannot oppose more than the voltage that drives its current." * bool(backwards)

@@ -58,10 +58,7 @@ def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: In
         return
     if part.model < SUSCEPTANCE:
         row = edited["branch"][part.control["site"]].real
-        buses = [
-            _end_bus(net, case, part, end, int(row[column]))
-            for end, column in enumerate((br.F_BUS, br.T_BUS))
-        ]
+        buses = [_end_bus(net, case, part, end, int(row[column])) for end, column in enumerate((br.F_BUS, br.T_BUS))]
         limit = branch_limits(case)[part.control["site"]] * net.sn_mva
         write = _add_transformer if device.et == "trafo" else _add_impedance
         write(net, row, buses, min(limit, 10 * UNLIMITED_MVA), name)
@@ -79,18 +76,13 @@ def _end_bus(net: pandapowerNet, case: Case, part: Injected, end: int, node: int
     bus = int(net[device.et].at[device.element, f"{SIDES[device.et][end]}_bus"])
     if case.nodes([bus])[0] == node:
         return bus
-    return pp.create_bus(
-        net, case.ppci["bus"][node, bs.BASE_KV], name=f"open end of {device.et} {device.element}"
-    )
+    return pp.create_bus(net, case.ppci["bus"][node, bs.BASE_KV], name=f"open end of {device.et} {device.element}")
 
 
 def impedance_columns(branches: Any, rating_pu: Any) -> dict[str, Any]:
     """Branch records as asymmetric impedances, which hold any two-port, on the base of their ratings."""
     z_ft, z_tf = -rating_pu / branches["yft"], -rating_pu / branches["ytf"]
-    y_f, y_t = (
-        (branches["yff"] + branches["yft"]) / rating_pu,
-        (branches["ytt"] + branches["ytf"]) / rating_pu,
-    )
+    y_f, y_t = ((branches["yff"] + branches["yft"]) / rating_pu, (branches["ytt"] + branches["ytf"]) / rating_pu)
     series = {"rft_pu": z_ft.real, "xft_pu": z_ft.imag, "rtf_pu": z_tf.real, "xtf_pu": z_tf.imag}
     return series | {"gf_pu": y_f.real, "bf_pu": y_f.imag, "gt_pu": y_t.real, "bt_pu": y_t.imag}
 
@@ -108,14 +100,9 @@ def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: flo
     index = pp.create_transformer_from_parameters(
         net, *buses, sn_mva, vn_kv[0] * tap, vn_kv[1], 0.0, 1.0, 0.0, 0.0, row[br.SHIFT], name=name
     )
-    net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = (
-        z.real * percent,
-        math.copysign(abs(z), z.imag) * percent,
-    )
+    net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = (z.real * percent, math.copysign(abs(z), z.imag) * percent)
     if sn_mva < UNLIMITED_MVA:
         net.trafo.at[index, "max_loading_percent"] = 100.0
     for bus, shunt in zip(buses, (y["yff"] - 1 / z / tap**2, y["ytt"] - 1 / z), strict=True):
         if not np.isclose(shunt, 0, atol=1e-12):
-            pp.create_shunt(
-                net, bus, p_mw=shunt.real * net.sn_mva, q_mvar=-shunt.imag * net.sn_mva, name=name
-            )
+            pp.create_shunt(net, bus, p_mw=shunt.real * net.sn_mva, q_mvar=-shunt.imag * net.sn_mva, name=name)

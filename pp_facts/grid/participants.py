@@ -80,25 +80,18 @@ _BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale")
 def read_participants(case: Case, changes: Changes, n_states: int) -> Participants:
     """The participants that are in service and energised, with the scenarios' `changes` applied."""
     net = case.net
-    groups = [
-        _read_table(case, table, changes, n_states)
-        for table in ("ext_grid", "gen", "sgen", "load", "storage")
-    ]
+    groups = [_read_table(case, table, changes, n_states) for table in ("ext_grid", "gen", "sgen", "load", "storage")]
     groups += [
         *_read_dclines(case, n_states),
         _read_sources(case, "xward", n_states),
         _read_sources(case, "ssc", n_states),
     ]
     names = [field.name for field in fields(Participants) if field.name != "steps"]
-    joined = {
-        name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names
-    }
+    joined = {name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names}
     joined["partner"][joined["table"] == "dcline"] = np.flatnonzero(joined["table"] == "dcline_far")
     priced = np.concatenate([group["priced"] for group in groups])
     position = {(joined["table"][who], joined["index"][who]): int(who) for who in np.flatnonzero(priced)}
-    steps = {
-        (position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position
-    }
+    steps = {(position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position}
     joined["poly"] *= priced[:, None, None] * net.sn_mva ** np.arange(3.0)
     for name in ("value", "low", "high"):
         joined[name] = joined[name] / net.sn_mva
@@ -138,11 +131,7 @@ def _limit(values: Array, none: float) -> Array:
 def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict[str, Any]:
     frame = case.net[table]
     nodes = case.nodes(frame.bus)
-    live = (
-        flags(frame, "in_service", True)
-        & (nodes >= 0)
-        & flags(case.net.bus.loc[frame.bus], "in_service", True)
-    )
+    live = flags(frame, "in_service", True) & (nodes >= 0) & flags(case.net.bus.loc[frame.bus], "in_service", True)
     group = _group(table, frame.index[live], nodes[live], n_states)
 
     def column(name: str, default: float = np.nan) -> Array:
@@ -222,12 +211,7 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     _read_costs(case, "dcline", live, near, lambda _, base: base[live])
     near["poly"][:, backwards, P, 1] *= -1
     stepped = np.isin(near["index"], case.net.pwl_cost.element[case.net.pwl_cost.et == "dcline"])
-    _refuse(
-        "dcline",
-        near,
-        (stepped & backwards)[None],
-        "have a piecewise cost and a negative p_mw. Swap their ends",
-    )
+    _refuse("dcline", near, (stepped & backwards)[None], "have a piecewise cost and a negative p_mw. Swap their ends")
     return near, far
 
 

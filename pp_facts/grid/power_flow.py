@@ -56,9 +56,7 @@ def runpp(net: pandapowerNet, *positional: Any, **options: Any) -> None:
     """
     options.update(zip(NAMED_OPTIONS, positional, strict=False))
     if unknown := set(options) - set(NAMED_OPTIONS) - _FURTHER_OPTIONS - RUNNER_KEYWORDS:
-        raise TypeError(
-            f"runpp() has no option {listed(sorted(unknown))}. See pandapower.runpp for its options."
-        )
+        raise TypeError(f"runpp() has no option {listed(sorted(unknown))}. See pandapower.runpp for its options.")
     # Recycling would reuse matrices that hold the last step's settings, so every call solves in full.
     options = {name: value for name, value in options.items() if name not in RUNNER_KEYWORDS}
     with fresh_results(net):
@@ -74,10 +72,7 @@ runpp.__name__ = "runpp_facts"
 
 
 def run_devices(
-    net: pandapowerNet,
-    devices: list[Device],
-    options: dict[str, Any],
-    start: Callable[[Case], None] | None = None,
+    net: pandapowerNet, devices: list[Device], options: dict[str, Any], start: Callable[[Case], None] | None = None
 ) -> None:
     """The work of `runpp`. `start` may write the first voltages into the case."""
     # pandapower stands generators in for the dclines, and leaves their columns or, on an error, their rows.

@@ -30,13 +30,7 @@ def nameplate_mva(net: Any, table: str) -> Array:
     frame = net[table]
     if table == "line":
         vn_kv = net.bus.vn_kv.loc[frame.from_bus].to_numpy(dtype=float)
-        return (
-            np.sqrt(3)
-            * vn_kv
-            * numbers(frame, "max_i_ka")
-            * numbers(frame, "df", 1)
-            * numbers(frame, "parallel", 1)
-        )
+        return np.sqrt(3) * vn_kv * numbers(frame, "max_i_ka") * numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
     if table == "trafo3w":
         return np.concatenate([numbers(frame, f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
     return numbers(frame, "sn_mva") * numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
@@ -75,9 +69,7 @@ def branch_ratings(case: Case) -> Array:
 def angle_limits(case: Case) -> tuple[Array, Array]:
     """The bounds on va(from) − va(to), in radians."""
     low, high = (
-        _per_branch(
-            case, {table: np.radians(numbers(case.net[table], column, none)) for table in SIDES}, none
-        )
+        _per_branch(case, {table: np.radians(numbers(case.net[table], column, none)) for table in SIDES}, none)
         for column, none in (("min_angle_degree", -np.inf), ("max_angle_degree", np.inf))
     )
     return low, high

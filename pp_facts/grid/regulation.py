@@ -41,10 +41,7 @@ def _bounded_step(jacobian: Array, errors: Array, values: Array, blocks: list[Bl
         rest = errors + jacobian[:, ~free] @ step[~free]
         step[free] = np.linalg.lstsq(jacobian[np.ix_(free, free)], -rest[free], rcond=1e-8)[0]
         wanted = values + step
-        beyond = [
-            np.abs(wanted[b.span] - b.nearest(wanted[b.span])).max() / (b.high - b.low + 1e-12)
-            for b in blocks
-        ]
+        beyond = [np.abs(wanted[b.span] - b.nearest(wanted[b.span])).max() / (b.high - b.low + 1e-12) for b in blocks]
         if max(beyond, default=0.0) < 1e-12:
             return step
         worst = blocks[int(np.argmax(beyond))]

@@ -84,11 +84,7 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     dark = ~point.alive & who.regulates & np.isin(who.table, ("ext_grid", "gen", "dcline"))
     for table, index in (*point.lost, *zip(who.table[dark], who.index[dark], strict=True)):
         net[table].at[index, "in_service"] = False
-    for table, columns in (
-        ("ward", ["ps_mw", "qs_mvar"]),
-        ("xward", ["ps_mw", "qs_mvar"]),
-        ("motor", ["scaling"]),
-    ):
+    for table, columns in (("ward", ["ps_mw", "qs_mvar"]), ("xward", ["ps_mw", "qs_mvar"]), ("motor", ["scaling"])):
         net[table][columns] *= point.growth
     for table in ("asymmetric_load", "asymmetric_sgen"):
         net[table]["scaling"] *= point.growth
@@ -102,17 +98,12 @@ def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
         )
     for inner in np.flatnonzero((point.participants.table == "ssc") & point.alive):
         node, index = point.participants.node[inner], point.participants.index[inner]
-        net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (
-            point.vm[node],
-            math.degrees(point.va[node]),
-        )
+        net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (point.vm[node], math.degrees(point.va[node]))
     for device in point.set_devices():
         if device.index is None:
             add_device(net, device)
             continue
-        values = {
-            name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name
-        }
+        values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
         if device.row["controllable"]:  # the OPF's setting replaces the set-point
             values |= {name: math.nan for part in device.parts for name in part.holds}
         write_values(net, device, values)
@@ -143,9 +134,7 @@ def replay(
     # spend seconds compiling for one iteration.
     options = {"init": "flat", "lightsim2grid": False, "numba": False, "max_iteration": 30}
     try:
-        run_devices(
-            net, read_devices(net), options, lambda case: case.start_from(point.grid.case, point.vm, point.va)
-        )
+        run_devices(net, read_devices(net), options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
     except LoadflowNotConverged:
         return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
     if not checked:
@@ -168,9 +157,7 @@ def _mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
     closed = np.concatenate([_carrying(net, table) for table in SIDES])
     turns = np.abs(np.exp(1j * np.nan_to_num(np.concatenate(across)[closed])) - 1)
     replayed, planned, _, _ = _machine_totals(net, point)
-    power = (
-        np.abs(replayed - planned) if point.growth == 1 else np.zeros(0)
-    )  # a stressed state plans no dispatch
+    power = np.abs(replayed - planned) if point.growth == 1 else np.zeros(0)  # a stressed state plans no dispatch
     return float(max(np.nanmax(np.abs(net.res_bus.vm_pu - vm)), turns.max(initial=0), power.max(initial=0)))
 
 
@@ -215,12 +202,7 @@ def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[
             found[f"{kind} of {grid.label(table, index[np.nanargmax(excess)])}"] = float(np.nanmax(excess))
 
     vm = net.res_bus.vm_pu.to_numpy()
-    note(
-        "voltage",
-        "bus",
-        net.bus.index,
-        np.fmax(vm - point.at_buses(point.v_max), point.at_buses(point.v_min) - vm),
-    )
+    note("voltage", "bus", net.bus.index, np.fmax(vm - point.at_buses(point.v_max), point.at_buses(point.v_min) - vm))
     replayed, _, low, high = _machine_totals(net, point)
     beyond = np.maximum(replayed - high, low - replayed)
     note("reactive generation", "bus", grid.node_bus, beyond[:, Q])
@@ -243,9 +225,7 @@ def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[
             va = [net.res_bus.va_degree.loc[frame[f"{side}_bus"]].to_numpy() for side in sides]
             low, high = numbers(frame, "min_angle_degree"), numbers(frame, "max_angle_degree")
             middle = np.nan_to_num((low + high) / 2)
-            across = np.where(
-                _carrying(net, table), (va[0] - va[1] - middle + 180) % 360 - 180 + middle, np.nan
-            )
+            across = np.where(_carrying(net, table), (va[0] - va[1] - middle + 180) % 360 - 180 + middle, np.nan)
             note("angle", table, frame.index, np.radians(np.fmax(across - high, low - across)))
     return found
 

@@ -83,9 +83,7 @@ def _use_conductor_current(net: pandapowerNet, device: Device, i_ka: float) -> N
     row, currents = net[et].loc[index], [result.at[index, f"i_{side}_ka"] for side in SIDES[et]]
     if et == "line":
         result.at[index, "i_ka"] = max(currents)
-        result.at[index, "loading_percent"] = (
-            100 * max(currents) / (row.max_i_ka * row.df * row.parallel or math.nan)
-        )
+        result.at[index, "loading_percent"] = 100 * max(currents) / (row.max_i_ka * row.df * row.parallel or math.nan)
     elif et == "trafo" and net["_options"]["trafo_loading"] == "current":
         power = math.sqrt(3) * max(currents[0] * row.vn_hv_kv, currents[1] * row.vn_lv_kv)
         result.at[index, "loading_percent"] = 100 * power / (row.sn_mva * row.df * row.parallel)
@@ -95,8 +93,6 @@ def _result_columns(kind: Kind) -> tuple[list[str], list[str]]:
     """The columns that are unknown for an idle device, and those that are zero."""
     if not kind.series:
         return ["setting_q_mvar", "vm_pu", "va_degree"], ["q_mvar", "used_mvar"]
-    names = [
-        name for parts in kind.variants.values() for part in parts for name in (part.setting, part.angle)
-    ]
+    names = [name for parts in kind.variants.values() for part in parts for name in (part.setting, part.angle)]
     settings = [name for name in dict.fromkeys(names) if name and not name.startswith("init_")]
     return [*settings, "vm_pu", "va_degree"], ["p_mw", "q_mvar", "i_ka", "q_absorbed_mvar", "used_mvar"]

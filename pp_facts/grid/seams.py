@@ -53,9 +53,7 @@ class Case:
 
     def inner_nodes(self, table: str) -> Array:
         """The internal node of each row of xward or ssc, or −1."""
-        return (
-            self.nodes(self.net._pd2ppc_lookups["aux"][table]) if len(self.net[table]) else np.zeros(0, int)
-        )
+        return self.nodes(self.net._pd2ppc_lookups["aux"][table]) if len(self.net[table]) else np.zeros(0, int)
 
     def branches(self, table: str) -> Array:
         """The branch of each row, or −1. A three-winding transformer has three: all hv, all mv, all lv."""
@@ -80,27 +78,17 @@ class Case:
         for table in ("line", "trafo", "trafo3w", "impedance", "xward"):
             mine, theirs = self.branches(table), other.branches(table)
             both, ends = (mine >= 0) & (theirs >= 0), [idx_brch.F_BUS, idx_brch.T_BUS]
-            pairs.append(
-                (self.ppci["branch"][mine[both]][:, ends], other.ppci["branch"][theirs[both]][:, ends])
-            )
-        mine, theirs = (
-            np.concatenate(nodes, axis=None).real.astype(int) for nodes in zip(*pairs, strict=True)
-        )
+            pairs.append((self.ppci["branch"][mine[both]][:, ends], other.ppci["branch"][theirs[both]][:, ends]))
+        mine, theirs = (np.concatenate(nodes, axis=None).real.astype(int) for nodes in zip(*pairs, strict=True))
         known = (mine >= 0) & (theirs >= 0) & np.isfinite(vm[theirs])
-        bus, grids = (
-            self.ppci["bus"],
-            self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]),
-        )
+        bus, grids = (self.ppci["bus"], self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]))
         bus[mine[known], idx_bus.VM] = vm[theirs[known]]
         known &= ~np.isin(mine, grids)  # their angles are data, not a start
         bus[mine[known], idx_bus.VA] = np.degrees(va[theirs[known]])
 
     def fresh(self) -> dict[str, Any]:
         """A copy of the arrays, to edit and solve."""
-        ppci = {
-            name: value.copy() if isinstance(value, np.ndarray) else value
-            for name, value in self.ppci.items()
-        }
+        ppci = {name: value.copy() if isinstance(value, np.ndarray) else value for name, value in self.ppci.items()}
         ppci["internal"] = copy.copy(self.ppci["internal"])
         return ppci
 
@@ -150,9 +138,7 @@ def convert(net: pandapowerNet) -> Case:
     return case
 
 
-def run_opf(
-    net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array
-) -> tuple[float, Array, Array, Array] | None:
+def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple[float, Array, Array, Array] | None:
     """The steps of `pp.runopp`, with the constraints ties · (P, Q of each sgen in turn) = bounds, per unit.
 
     Returns the cost, those powers in MW and Mvar, and the buses' magnitudes and angles; or None.

@@ -18,9 +18,7 @@ def start_voltages(nodes: Array, branches: Array, v_min: Array, v_max: Array) ->
     n, count = len(nodes), len(branches)
     f, t = branches["f"].astype(np.int64), branches["t"].astype(np.int64)
     rows = np.arange(count)
-    across = sparse.csr_matrix(
-        (np.repeat([1.0, -1.0], count), (np.r_[rows, rows], np.r_[f, t])), shape=(count, n)
-    )
+    across = sparse.csr_matrix((np.repeat([1.0, -1.0], count), (np.r_[rows, rows], np.r_[f, t])), shape=(count, n))
     weighted = across.T @ sparse.diags(np.abs(branches["yft"]))
 
     def fit(drops: Array, pull: Array, towards: Array) -> Array:

@@ -17,16 +17,17 @@ _BASE_MVA, _WIDE = 100.0, 1e3
 _Term = tuple[int, complex]
 
 
-def stock_opf(
-    branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, x: Array
-) -> float | None:
+def stock_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, x: Array) -> float | None:
     """The least cost, or None. On success x receives the voltages, the growth variables and the units."""
     is_bus = (nodes["kind"] != DEAD) & (nodes["kind"] != VIRTUAL)
     demand, constant = nodes["demand"].copy(), 0.0
     sgens: list[tuple[float, ...]] = []
     costs, rows, free = [], [], []
     balances: dict[int, dict[int, float]] = {}
-    for position, low, high, c1, c2, terms in _variables(nodes, units, shares):
+    variables = _variables(nodes, units, shares)
+    # pandapower's tolerances are absolute, and suit prices of some tens per MW.
+    scale = 30 * _BASE_MVA / (max(abs(variable[3]) for variable in variables) or 1.0)
+    for position, low, high, c1, c2, terms in variables:
         real = [(node, s) for node, s in terms if is_bus[node] and s != 0]
         if high - low < 1e-9 or not real:
             x[position] = value = low if high - low < 1e-9 or c1 >= 0 else high
@@ -38,7 +39,7 @@ def stock_opf(
         factor = (real[0][1].imag if reactive else real[0][1].real) * _BASE_MVA
         lead = 2 * first + reactive
         free.append((position, lead, factor))
-        costs.append((first, reactive, c1 / factor, c2 / factor**2))
+        costs.append((first, reactive, scale * c1 / factor, scale * c2 / factor**2))
         for node, s in real:
             limits = []
             for quantity, part in enumerate((s.real, s.imag)):
@@ -65,12 +66,10 @@ def stock_opf(
     x[0 : 4 * len(nodes) : 4][is_bus], x[1 : 4 * len(nodes) : 4][is_bus] = va, vm
     for position, lead, factor in free:
         x[position] = power[lead] / factor
-    return cost + constant
+    return cost / scale + constant
 
 
-def _variables(
-    nodes: Array, units: Array, shares: Array
-) -> list[tuple[int, float, float, float, float, list[_Term]]]:
+def _variables(nodes: Array, units: Array, shares: Array) -> list[tuple[int, float, float, float, float, list[_Term]]]:
     """Each variable's place in x, bounds, costs, and where it injects."""
     variables = [
         (
@@ -85,9 +84,7 @@ def _variables(
     ]
     for node in np.unique(shares["source"]).tolist():
         terms = [(int(share["node"]), share["s"]) for share in shares[shares["source"] == node]]
-        variables.append(
-            (4 * node + 1, nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms)
-        )
+        variables.append((4 * node + 1, nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms))
     return variables
 
 
@@ -115,20 +112,12 @@ def _net(
     )
     idle = dict.fromkeys(("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"), 0.0)
     for node in np.flatnonzero(nodes["kind"] == REFERENCE):
-        pp.create_ext_grid(
-            net, node, va_degree=np.degrees(nodes["angle_start"][node]), controllable=True, **idle
-        )
+        pp.create_ext_grid(net, node, va_degree=np.degrees(nodes["angle_start"][node]), controllable=True, **idle)
     limits = {name: sgens[:, 1 + i] for i, name in enumerate(idle)}
     pp.create_sgens(net, sgens[:, 0].astype(int), 0.0, controllable=True, **limits)
     sgen, reactive, c1, c2 = (np.array(column) for column in zip(*costs, strict=True))
     active = {"cp1_eur_per_mw": c1 * ~reactive, "cp2_eur_per_mw2": c2 * ~reactive}
     pp.create_poly_costs(
-        net,
-        sgen,
-        "sgen",
-        **active,
-        cq1_eur_per_mvar=c1 * reactive,
-        cq2_eur_per_mvar2=c2 * reactive,
-        check=False,
+        net, sgen, "sgen", **active, cq1_eur_per_mvar=c1 * reactive, cq2_eur_per_mvar2=c2 * reactive, check=False
     )
     return net

@@ -31,11 +31,7 @@ def lowest_point(heights: Array, slopes: Array, starts: Array, price: Array) -> 
     """
     n, groups = len(price), len(starts) - 1
     room = _Room(
-        np.zeros(groups),
-        np.zeros((len(heights), 4)),
-        np.zeros((n, 3)),
-        np.zeros((n, n)),
-        np.zeros((groups, n)),
+        np.zeros(groups), np.zeros((len(heights), 4)), np.zeros((n, 3)), np.zeros((n, n)), np.zeros((groups, n))
     )
     x = np.full(n, 0.5)
     _minimise(heights, slopes, starts, price, x, room)

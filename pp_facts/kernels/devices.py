@@ -20,6 +20,7 @@ from .records import (
     SERIES_VOLTAGE,
     SHIFT,
     SUSCEPTANCE,
+    UNUSED,
     Array,
 )
 
@@ -89,15 +90,7 @@ def _admittance_change(out: Array, model: int, z: complex, u: float) -> None:
 
 @inner
 def series_flows(
-    jets: Array,
-    size: int,
-    branch: Array,
-    control: Array,
-    delta: float,
-    va: float,
-    vb: float,
-    u0: float,
-    u1: float,
+    jets: Array, size: int, branch: Array, control: Array, delta: float, va: float, vb: float, u0: float, u1: float
 ) -> None:
     """Fill the result rows of `jets`, up to `size` entries each.
 
@@ -111,13 +104,7 @@ def series_flows(
     near_i, far_i = jets[CURRENT, :size], jets[_FAR_CURRENT, :size]
     turn, t0, t1, t2 = jets[_TURN, :size], jets[_T0, :size], jets[_T1, :size], jets[_T2, :size]
     # Plain integers and complex numbers, so that numba compiles each helper once.
-    in_delta, in_va, in_vb, in_u0, in_u1 = (
-        np.int64(DELTA),
-        np.int64(VA),
-        np.int64(VB),
-        np.int64(U0),
-        np.int64(U1),
-    )
+    in_delta, in_va, in_vb, in_u0, in_u1 = (np.int64(DELTA), np.int64(VA), np.int64(VB), np.int64(U0), np.int64(U1))
     one = 1.0 + 0j
 
     phasor = complex(math.cos(delta), -math.sin(delta))
@@ -182,6 +169,11 @@ def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
     if model == ACTIVE_POWER:
         return -1.0 + 0j, 0j, 0j
     return 1j, 0j, 0j
+
+
+@inner
+def shunt_works(control: Array, on: Array) -> bool:
+    return SUSCEPTANCE <= control["model"] < UNUSED and (control["host"] == 0 or on[control["host"] - 1])
 
 
 @inner

@@ -25,9 +25,7 @@ class Factor(NamedTuple):
 def new_factor(pattern: Pattern) -> Factor:
     n = len(pattern.order)
     widest = int(np.diff(pattern.start).max())
-    return Factor(
-        aligned_zeros(n + len(pattern.column), 4, 4), np.zeros(n, PIVOT), aligned_zeros(widest + 1, 4, 4)
-    )
+    return Factor(aligned_zeros(n + len(pattern.column), 4, 4), np.zeros(n, PIVOT), aligned_zeros(widest + 1, 4, 4))
 
 
 @inner

@@ -24,11 +24,7 @@ LIVE, REFERENCE, DEAD, VIRTUAL = 0, 1, 2, 3
 NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost", integer="kind")
 
 # `block` numbers the matrix block of the two nodes; it holds the rows of the second one when `flipped`.
-BRANCH = record(
-    phasor="yff yft ytf ytt z_from z_to tap",
-    real="limit angle_min angle_max",
-    index="f t block flipped",
-)
+BRANCH = record(phasor="yff yft ytf ytt z_from z_to tap", real="limit angle_min angle_max", index="f t block flipped")
 
 # One variable x in [low, high] at the cost c1·x + c2·x². It injects s·x at `node` and s2·x at `node2`.
 UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flipped")
@@ -46,8 +42,9 @@ SUSCEPTANCE, REACTIVE_CURRENT, REACTIVE_POWER, ACTIVE_POWER, UNUSED = range(6, 1
 # `hold_p` and `hold_q` fix the power that the bus supplies (NaN: free). The solver reports u, the
 # conductor's `current` (negative if it runs against the angle u[1]), and
 # `gradient`, the slope of the optimal cost in u.
+# A shunt part of a series device has `host` = 1 + its branch, and goes out with that.
 CONTROL = record(
-    u=("f8", 2), gradient=("f8", 2), real="low high price hold_p hold_q current", integer="model site at_to"
+    u=("f8", 2), gradient=("f8", 2), real="low high price hold_p hold_q current", integer="model site at_to host"
 )
 
 OPTIMAL, INFEASIBLE, FAILED = 0, 1, 2
@@ -100,9 +97,7 @@ class Points(NamedTuple):
     outcome: Array
 
 
-def multiplier_offsets(
-    n_nodes: int, n_branches: int, n_units: int, n_shares: int
-) -> tuple[int, int, int, int]:
+def multiplier_offsets(n_nodes: int, n_branches: int, n_units: int, n_shares: int) -> tuple[int, int, int, int]:
     """Where branches, units and shares start in `Points.z`, and its length.
 
     Nodes and units have (lower, upper); branches (from flow, to flow, lower angle, upper angle).

@@ -10,17 +10,7 @@ from .flow.lanes import Lanes, new_lanes
 from .flow.newton import Members, solve_power_flows
 from .opf.solver import solve_states, strategies
 from .opf.workspace import Workspace, new_workspace
-from .records import (
-    CONTROL,
-    OUTCOME,
-    QUADRATURE_VOLTAGE,
-    UNUSED,
-    Array,
-    Network,
-    Points,
-    States,
-    multiplier_offsets,
-)
+from .records import CONTROL, OUTCOME, QUADRATURE_VOLTAGE, UNUSED, Array, Network, Points, States, multiplier_offsets
 
 _STRATEGIES = strategies()
 _NO_POINTS = Points(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), CONTROL), np.zeros(0, OUTCOME))

@@ -19,13 +19,7 @@ from pp_facts.networks.markets import (
 )
 from pp_facts.networks.matpower import from_matpower
 from pp_facts.networks.standard import case30_ieee, jirapong24, jirapong30, jirapong118
-from pp_facts.networks.studies import (
-    balamurugan14_study,
-    cai10_study,
-    eladl14_study,
-    jirapong_study,
-    nguyen14_study,
-)
+from pp_facts.networks.studies import balamurugan14_study, cai10_study, eladl14_study, jirapong_study, nguyen14_study
 
 CASES: dict[str, Callable[[], pandapowerNet]] = {
     "case30_ieee": case30_ieee,

@@ -7,11 +7,7 @@ from string import ascii_lowercase
 import numpy as np
 from pandapower import pandapowerNet
 
-BRANCH_ENDS = {
-    "line": ["from_bus", "to_bus"],
-    "trafo": ["hv_bus", "lv_bus"],
-    "impedance": ["from_bus", "to_bus"],
-}
+BRANCH_ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "impedance": ["from_bus", "to_bus"]}
 
 
 def data_file(name: str) -> str:

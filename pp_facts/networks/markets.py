@@ -119,9 +119,7 @@ def nguyen14(line_limits: bool = True) -> pp.pandapowerNet:
         (13, 5.0, 2.4, -0.018, 20),
         (14, 29.4, 14.2, -0.018, 20),
     ):
-        create_bid(
-            net, "load", pp.create_load(net, bus - 1, p_mw, q_mvar), linear=linear, quadratic=quadratic
-        )
+        create_bid(net, "load", pp.create_load(net, bus - 1, p_mw, q_mvar), linear=linear, quadratic=quadratic)
     return labelled(net)
 
 
@@ -176,9 +174,7 @@ def eladl14() -> pp.pandapowerNet:
         (13, 30.0, -0.18, 120),
     ):
         load = pp.create_load(net, bus - 1, least, least * math.tan(math.acos(0.9)))
-        create_bid(
-            net, "load", load, linear=linear, quadratic=quadratic, min_p_mw=least, max_p_mw=1.5 * least
-        )
+        create_bid(net, "load", load, linear=linear, quadratic=quadratic, min_p_mw=least, max_p_mw=1.5 * least)
     create_wind(net, 7, 20.0, cost_per_mwh=20.0, name="W8")
     create_contract(net, sellers={5: 35.0}, buyers={8: 10.0, 13: 25.0}, name="multilateral", power_factor=0.9)
     return labelled(net)
@@ -220,9 +216,7 @@ def _grid(
     tables = {
         "baseMVA": [[100]],
         "bus": [[n, kinds.get(n, 1), 0, 0, 0, 0, 1, 1, 0, kv, 1, 1.1, min_vm_pu] for n in numbers],
-        "branch": [
-            [*row[:5], mva, 0, 0, row[5], 0, 1] for row, mva in zip(branches, ratings_mva, strict=True)
-        ],
+        "branch": [[*row[:5], mva, 0, 0, row[5], 0, 1] for row, mva in zip(branches, ratings_mva, strict=True)],
         "gen": [[n, p, 0, q1, q0, vm_pu, 100, 1, p1, p0] for n, p, p0, p1, q0, q1, _, _ in machines],
         "gencost": [[2, 0, 0, 3, *row[6:], 0] for row in machines],
     }

@@ -18,11 +18,7 @@ from .matpower import from_matpower
 # pandapower imports whichever module a file names. These are the ones that a net's data needs.
 _DATA_CLASSES = {
     "pandapower.auxiliary": {"pandapowerNet"},
-    "pandapower.control.util.characteristic": {
-        "Characteristic",
-        "SplineCharacteristic",
-        "LogSplineCharacteristic",
-    },
+    "pandapower.control.util.characteristic": {"Characteristic", "SplineCharacteristic", "LogSplineCharacteristic"},
     "pandas": {"DataFrame", "Series", "Index", "RangeIndex"},
     "pandas.core.frame": {"DataFrame"},
     "pandas.core.series": {"Series"},
@@ -35,16 +31,9 @@ _DATA_CLASSES = {
     | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)},
 }
 # Any other key of a table would reach pandas.read_json as an argument.
-_TABLE_KEYS = {
-    "_module",
-    "_class",
-    "_object",
-    "orient",
-    "dtype",
-    "typ",
-    "is_multiindex",
-    "is_multicolumn",
-} | {f"{axis}_name{plural}" for axis in ("index", "column") for plural in ("", "s")}
+_TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_multiindex", "is_multicolumn"} | {
+    f"{axis}_name{plural}" for axis in ("index", "column") for plural in ("", "s")
+}
 # Tables of objects that no study runs.
 _CODE_TABLES = ("controller", "output_writer", "protection")
 
@@ -66,13 +55,9 @@ def read_net(path: Path) -> pp.pandapowerNet:
     except InputError:
         raise
     except ImportError as missing:
-        raise InputError(
-            f'Cannot read {path}: {missing} Excel needs: pip install "pp_facts[excel]"'
-        ) from missing
+        raise InputError(f'Cannot read {path}: {missing} Excel needs: pip install "pp_facts[excel]"') from missing
     except Exception as fault:  # pandapower's readers raise all kinds
-        raise InputError(
-            f"{path} is not a readable pandapower net ({type(fault).__name__}: {fault})."
-        ) from fault
+        raise InputError(f"{path} is not a readable pandapower net ({type(fault).__name__}: {fault}).") from fault
     for number in ("sn_mva", "f_hz"):
         check_number(f"{number} in {path}", net[number], above=True)
     net.name = net.name or path.stem
@@ -147,7 +132,5 @@ def _check_object(value: dict[str, Any], path: Path) -> None:
     if name in ("DataFrame", "Series"):
         # pandas would take any other text for the path of a file.
         if set(value) - _TABLE_KEYS or not str(value.get("_object")).lstrip().startswith(("{", "[")):
-            raise InputError(
-                f"{path} holds a table that pandapower.to_json did not write. Save the net again."
-            )
+            raise InputError(f"{path} holds a table that pandapower.to_json did not write. Save the net again.")
         _check_data(ujson_loads(value["_object"]), path)

@@ -16,12 +16,7 @@ _FIVE_YEARS = Economics(method="straight_line", lifetime_years=5)
 
 def cai10_study() -> dict[str, Any]:
     """For `cai10`: four periods, five devices of four kinds, prices spread over five years."""
-    return {
-        "scenarios": cai10_periods(),
-        "max_devices": 5,
-        "economics": _FIVE_YEARS,
-        "flow_limit": "apparent",
-    }
+    return {"scenarios": cai10_periods(), "max_devices": 5, "economics": _FIVE_YEARS, "flow_limit": "apparent"}
 
 
 def nguyen14_study() -> dict[str, Any]:
@@ -73,7 +68,7 @@ def eladl14_study(net: pandapowerNet) -> dict[str, Any]:
 
 
 def jirapong_study(net: pandapowerNet, source_zone: int, sink_zone: int) -> dict[str, Any]:
-    """For the `jirapong` cases: TTC minus losses between two areas, with one free device of each kind in the thesis's ranges."""
+    """For the `jirapong` cases: TTC minus losses, with one free device of each kind in the thesis's ranges."""
     ranges: tuple[dict[str, Any], ...] = (
         {"min_compensation": 0.0, "max_compensation": 0.6},
         {"min_shift_degree": -45.0, "max_shift_degree": 45.0, "model": "booster"},
@@ -83,8 +78,7 @@ def jirapong_study(net: pandapowerNet, source_zone: int, sink_zone: int) -> dict
     return {
         "objective": Transfer.between_zones(net, source_zone, sink_zone, minus_losses=True),
         "devices": [
-            Candidates(kind, max_count=1, **columns)
-            for kind, columns in zip(PAPER_KINDS, ranges, strict=True)
+            Candidates(kind, max_count=1, **columns) for kind, columns in zip(PAPER_KINDS, ranges, strict=True)
         ],
         "max_devices": 4,
         "economics": None,

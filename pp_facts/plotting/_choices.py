@@ -9,27 +9,13 @@ import pandas as pd
 
 from ..errors import check_number
 from ..results.summary import kind_name
-from ._style import (
-    BLUE,
-    INK,
-    SKY,
-    chart,
-    legend_above,
-    literal,
-    next_style,
-    plain_numbers,
-    quantity,
-    say,
-    short,
-)
+from ._style import BLUE, INK, SKY, chart, legend_above, literal, next_style, plain_numbers, quantity, say, short
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_ranking(
-    ranking: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, unit: str | None = None
-) -> Axes:
+def plot_ranking(ranking: pd.DataFrame, ax: Axes | None = None, *, top: int = 12, unit: str | None = None) -> Axes:
     """The first `top` rows of `rank_sites`: each candidate's gain, and what is left after its price.
 
     A candidate that was not solved shows its estimate. `unit` is the objective's, such as "per h" or "MW".
@@ -50,14 +36,7 @@ def plot_ranking(
         end = max(gain[k], 0.0), k
         ax.annotate(short(net_gain[k]), end, (4, 0), textcoords="offset points", va="center", fontsize=8)
     if guessed.any():
-        ax.plot(
-            estimate[guessed],
-            y[guessed],
-            "o",
-            color=INK,
-            fillstyle="none",
-            label="rough estimate, not solved",
-        )
+        ax.plot(estimate[guessed], y[guessed], "o", color=INK, fillstyle="none", label="rough estimate, not solved")
     # Where the net is infeasible by itself, no gain can be told.
     for k in y[~exact & ~guessed]:
         mends = rows.feasible.iloc[k]
@@ -80,9 +59,7 @@ def plot_pareto(front: pd.DataFrame, ax: Axes | None = None, *, label: str | Non
 
     The number at a point counts its devices. `label` names the front in a legend.
     """
-    ax = chart(
-        ax, "Investment (millions)", quantity("benefit before the price", front.attrs.get("unit")), "both"
-    )
+    ax = chart(ax, "Investment (millions)", quantity("benefit before the price", front.attrs.get("unit")), "both")
     x = front.investment / 1e6
     colour, dashes = next_style(ax)
     name = label and literal(label)

@@ -51,9 +51,7 @@ def plot_grid(
     subject = cases(source)[-1].subject
     studied = isinstance(subject, Evaluation)
     if flow_limit not in (None, "current", "apparent") or (studied and flow_limit):
-        raise InputError(
-            'flow_limit is "current" or "apparent", and for a plain net only: a study has its own.'
-        )
+        raise InputError('flow_limit is "current" or "apparent", and for a plain net only: a study has its own.')
     result = solved(subject, state)
     net = net_of(subject) if result is None else result
     devices = read_devices(net_of(subject)) + list(subject._devices if studied else ())
@@ -161,22 +159,14 @@ def _draw_branches(ax: Axes, paths: list[Array], loading: Array, live: Array, sc
     rated = np.flatnonzero(live & (loading < _AT_LIMIT))
     rated = rated[np.argsort(loading[rated])]
     widths = scale * (1.3 + 1.9 * np.minimum(loading[rated], 100) / 100)
-    _add_lines(
-        ax, paths, rated, array=loading[rated], linewidths=widths, gid="loading", zorder=2, **_shades()
-    )
+    _add_lines(ax, paths, rated, array=loading[rated], linewidths=widths, gid="loading", zorder=2, **_shades())
     bold = {"linewidths": 2.5 + 2 * scale, "capstyle": "round", "zorder": 3}
     add(live & (loading >= _AT_LIMIT) & (loading <= _OVER_LIMIT), colors=RED, label="at its limit", **bold)
     add(live & (loading > _OVER_LIMIT), label="over its limit", **_broken(bold["linewidths"]))
 
 
 def _broken(width: Any) -> dict[str, Any]:
-    return {
-        "colors": RED,
-        "linewidths": width,
-        "linestyles": [(0, (0.9, 0.7))],
-        "capstyle": "butt",
-        "zorder": 3,
-    }
+    return {"colors": RED, "linewidths": width, "linestyles": [(0, (0.9, 0.7))], "capstyle": "butt", "zorder": 3}
 
 
 def _draw_buses(ax: Axes, net: pandapowerNet, at: pd.Series, scale: float, named: bool) -> None:
@@ -210,9 +200,7 @@ def _draw_violations(
         ax.scatter(points.real, points.imag, s=90, marker="x", color=RED, label="limit broken", zorder=5)
 
 
-def _draw_devices(
-    ax: Axes, net: pandapowerNet, devices: list[Device], at: pd.Series, paths: dict[Any, Array]
-) -> None:
+def _draw_devices(ax: Axes, net: pandapowerNet, devices: list[Device], at: pd.Series, paths: dict[Any, Array]) -> None:
     from matplotlib.transforms import offset_copy
 
     groups: dict[tuple[str, bool], list[complex]] = {}

@@ -32,9 +32,7 @@ def links(net: pandapowerNet) -> pd.DataFrame:
         frame = net[table][net[table].et == "b"] if table == "switch" else net[table]
         live = flags(frame, "closed" if table == "switch" else "in_service", True)
         code = {"line": "l", "trafo": "t"}.get(table)
-        live &= ~frame.index.isin(
-            net.switch.element[(net.switch.et == code) & ~flags(net.switch, "closed", True)]
-        )
+        live &= ~frame.index.isin(net.switch.element[(net.switch.et == code) & ~flags(net.switch, "closed", True)])
         rows += zip([table] * len(frame), frame.index, frame[a], frame[b], live, strict=True)
     return pd.DataFrame(rows, columns=["et", "element", "a", "b", "live"]).astype({"live": bool})
 

@@ -24,9 +24,7 @@ def plot_prices(source: Source, ax: Axes | None = None, *, state: State = 0) -> 
 
     Beyond 40 buses each curve is sorted by itself.
     """
-    ax = _profile(
-        ax, [(case, _prices(case.subject, state)) for case in cases(source)], "price", "money per MWh"
-    )
+    ax = _profile(ax, [(case, _prices(case.subject, state)) for case in cases(source)], "price", "money per MWh")
     legend_above(ax)
     return ax
 
@@ -74,17 +72,13 @@ def _profile(ax: Axes | None, series: list[tuple[Case, pd.Series | None]], what:
     net = net_of(series[0][0].subject)
     buses = net.bus.index
     few = len(buses) <= FEW_BUSES
-    ax = chart(
-        ax, "Bus" if few else f"Buses, from the lowest {what} to the highest", f"{what.title()} ({unit})"
-    )
+    ax = chart(ax, "Bus" if few else f"Buses, from the lowest {what} to the highest", f"{what.title()} ({unit})")
     for case, values in series:
         if values is None:
             ax.plot([], [], " ", label=f"{case.name}: infeasible" if case.name else None)
         elif few:
             size = 7 if case.marker == "s" else 5
-            ax.plot(
-                values.reindex(buses).to_numpy(), case.marker, color=case.colour, ms=size, label=case.name
-            )
+            ax.plot(values.reindex(buses).to_numpy(), case.marker, color=case.colour, ms=size, label=case.name)
         else:
             width = 3 if case.marker == "s" else 1.5
             ax.plot(np.sort(values.dropna()), color=case.colour, linewidth=width, label=case.name)

@@ -17,9 +17,7 @@ if TYPE_CHECKING:
 _WEAKEST = 4
 
 
-def plot_pv_curves(
-    result: Continuation, ax: Axes | None = None, *, buses: Iterable[int] | None = None
-) -> Axes:
+def plot_pv_curves(result: Continuation, ax: Axes | None = None, *, buses: Iterable[int] | None = None) -> Axes:
     """The result of `continuation`: voltages in pu against the load in MW, with the first limit and the nose.
 
     `buses` are indices; by default the four whose voltage falls most.

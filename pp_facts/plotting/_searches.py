@@ -9,19 +9,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..results.plan import Plan
-from ._style import (
-    BLUE,
-    DASHES,
-    GREY,
-    INK,
-    chart,
-    legend_above,
-    literal,
-    next_style,
-    plain_numbers,
-    quantity,
-    say,
-)
+from ._style import BLUE, DASHES, GREY, INK, chart, legend_above, literal, next_style, plain_numbers, quantity, say
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,9 +31,7 @@ def plot_convergence(plan: Plan, ax: Axes | None = None, *, label: str | None = 
         name = literal(label or plan.method) + f": {stage}" * (len(stages) > 1)
         x, y = [*rows.evaluations, ends[rows.index[-1]]], [*rows.objective, rows.objective.iloc[-1]]
         line = DASHES[(len(stages) - 1 - k) % len(DASHES)] if len(stages) > 1 else dashes
-        ax.step(
-            x, y, where="post", color=colour, linestyle=line, marker="o", ms=4, markevery=[-1], label=name
-        )
+        ax.step(x, y, where="post", color=colour, linestyle=line, marker="o", ms=4, markevery=[-1], label=name)
     if not len(stages):
         say(ax, "No feasible plan was found")
     if np.isfinite(plan.base_objective) and not any(line.get_gid() == "base" for line in ax.lines):

@@ -70,11 +70,7 @@ def short(value: float) -> str:
     """A figure that fits on a bar."""
     size = abs(value)
     text = (
-        f"{value / 1e6:,.3f} M"
-        if size >= 1e6
-        else f"{value:,.0f}"
-        if size >= 100
-        else f"{round(value, 4) + 0.0:.3g}"
+        f"{value / 1e6:,.3f} M" if size >= 1e6 else f"{value:,.0f}" if size >= 100 else f"{round(value, 4) + 0.0:.3g}"
     )
     return text.replace("-", "−")
 

@@ -35,7 +35,7 @@ def assemble_plan(
 ) -> Plan:
     sizer, study, objective = found.sizer, found.sizer.study, found.sizer.study.objective
     pricing, sizes = sizer.pricing(found.plan), np.array(found.scored.sizes)
-    solution = found.solution or sizer.solve(pricing, sizes, workers.threads)
+    solution = found.solution or sizer.solve_as_scored(pricing, found.scored, workers.threads)
     # Ratings by the operating current stay those at which the plan was priced.
     pricing.note_currents(found.scored.currents)
     devices = pricing.devices(sizes)
@@ -48,13 +48,7 @@ def assemble_plan(
     table = _device_table(sizer, devices, pricing.ratings(sizes), pricing.investments(sizes))
 
     origin = Origin(
-        study.grid.net,
-        request.to_dict(),
-        devices,
-        objective.sign,
-        objective.money,
-        running * objective.money,
-        allocate,
+        study.grid.net, request.to_dict(), devices, objective.sign, objective.money, running * objective.money, allocate
     )
     origin.remember(request.arguments(), study, after)
     before, investment = origin.before, float(table.investment.sum())
@@ -67,14 +61,11 @@ def assemble_plan(
         (plan for plan, scored in found.known.items() if plan != found.plan and scored.feasible),
         key=lambda plan: found.known[plan].score,
     )
-    others = [
-        plan
-        for plan in others
-        if not set(plan) > set(found.plan) and _all_used(sizer, plan, found.known[plan])
-    ][:_RUNNERS_UP]
+    others = [plan for plan in others if not set(plan) > set(found.plan) and _all_used(sizer, plan, found.known[plan])][
+        :_RUNNERS_UP
+    ]
     runners_up = [
-        (_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment)
-        for plan in others
+        (_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment) for plan in others
     ]
     return Plan(
         devices=table,
@@ -107,19 +98,14 @@ def _versions() -> dict[str, str]:
 
 
 def _objective(sizer: Sizer, scored: Scored) -> float:
-    """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of losses if they count."""
+    """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
     objective = sizer.study.objective
     if not scored.feasible:
         return math.nan
     if objective.per_investment:
-        return (
-            (sizer.study.base_value.cost - scored.cost) / (scored.investment / 1e6)
-            if scored.investment
-            else 0.0
-        )
+        return (sizer.study.base_value.cost - scored.cost) / (scored.investment / 1e6) if scored.investment else 0.0
     return objective.sign * (
-        scored.cost
-        + (sizer.economics.hourly(scored.investment) if sizer.economics and objective.money else 0.0)
+        scored.cost + (sizer.economics.hourly(scored.investment) if sizer.economics and objective.money else 0.0)
     )
 
 
@@ -129,9 +115,7 @@ def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: Scored) -> bool:
 
 def _describe(sizer: Sizer, plan: tuple[int, ...]) -> str:
     devices = [sizer.catalogue.device(candidate) for candidate in plan]
-    return (
-        ", ".join(f"{d.kind.name} at {sizer.study.grid.label(d.et, d.element)}" for d in devices) or "nothing"
-    )
+    return ", ".join(f"{d.kind.name} at {sizer.study.grid.label(d.et, d.element)}" for d in devices) or "nothing"
 
 
 def _device_table(
@@ -156,9 +140,7 @@ def _device_table(
         extra = {"side": device.side} if device.at_to else {}
         if device.row.get("model", "") != device.kind.defaults.get("model", ""):
             extra["model"] = device.row["model"]
-        rows.append(
-            dict(zip(_DEVICE_COLUMNS, site, strict=True)) | extra | {name: device.row[name] for name in names}
-        )
+        rows.append(dict(zip(_DEVICE_COLUMNS, site, strict=True)) | extra | {name: device.row[name] for name in names})
     table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=_DEVICE_COLUMNS)
     return table.astype({"element": int, "rating_mvar": float, "investment": float})
 
@@ -168,15 +150,9 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
     base_holds = bool(study.base.feasible.all())
     if not after.feasible:
         advice = (
-            " Allow more devices, wider ranges or a larger budget"
-            + ", or shedding_price" * study.objective.money
-            + "."
+            " Allow more devices, wider ranges or a larger budget" + ", or shedding_price" * study.objective.money + "."
         )
-        start = (
-            f"Without devices: {before.message} With the closest plan: "
-            if found.plan and not base_holds
-            else ""
-        )
+        start = f"Without devices: {before.message} With the closest plan: " if found.plan and not base_holds else ""
         return start + after.message + advice * (not base_holds)
     if not base_holds:
         return f"The plan is needed. Without it: {before.message}"
@@ -201,9 +177,7 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
         return f"{grid} no device{within} improves the {study.objective.name}."
     gain, price = candidate_worth(sizer, (), ())
     best = int((gain / np.maximum(price, 1e-9)).argmax())
-    figures = (
-        f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
-    )
+    figures = f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
     budget = " within the budget" * (economics.budget is not None)
     if gain[best] > price[best]:
         return f"{grid} no device{budget} saves as much as it costs."

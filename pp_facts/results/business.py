@@ -40,17 +40,11 @@ class BusinessCase:
 
 
 def business_case(
-    before: pd.DataFrame,
-    after: pd.DataFrame,
-    sign: int,
-    investment: float,
-    running: float,
-    economics: Economics,
+    before: pd.DataFrame, after: pd.DataFrame, sign: int, investment: float, running: float, economics: Economics
 ) -> BusinessCase:
     """From the `states` tables without and with the plan. `running` is the plants' cost per hour."""
     by_state = before[["year", "hours"]].assign(
-        cost_without=sign * before.value * before.hours,
-        cost_with=(sign * after.value + running) * after.hours,
+        cost_without=sign * before.value * before.hours, cost_with=(sign * after.value + running) * after.hours
     )
     by_state["benefit"] = by_state.cost_without - by_state.cost_with
     by_year = by_state.drop(columns="hours").groupby("year").agg(lambda column: column.sum(skipna=False))
@@ -67,13 +61,6 @@ def business_case(
         year = int((earned >= investment).argmax())
         payback = year + lived[year] - (earned[year] - investment) / benefits[year]
     means = by_year.mean(skipna=False)
-    figures = (
-        means.cost_without,
-        means.cost_with,
-        means.benefit,
-        means.net_benefit,
-        present - investment,
-        payback,
-    )
+    figures = (means.cost_without, means.cost_with, means.benefit, means.net_benefit, present - investment, payback)
     ratio = present / investment if investment > 0 else math.nan
     return BusinessCase(float(investment), float(charge), *map(float, figures), ratio, by_year, by_state)  # type: ignore[arg-type,call-arg]

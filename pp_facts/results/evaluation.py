@@ -109,11 +109,7 @@ class Evaluation:
         outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
         costs = study.objective.state_costs(problem, solution, lambda: self._devices)
-        figures = {
-            "value": study.objective.sign * costs,
-            "load_mw": power @ who.is_load,
-            "losses_mw": self._losses_mw,
-        }
+        figures = {"value": study.objective.sign * costs, "load_mw": power @ who.is_load, "losses_mw": self._losses_mw}
         if study.objective.money:
             floor = np.where(
                 (problem.outage >= 0)[:, None],
@@ -155,7 +151,7 @@ class Evaluation:
 
     @cached_property
     def violations(self) -> pd.DataFrame:
-        """The limits broken at the least infeasible point of each infeasible state (the worst 50), with the shortfall."""
+        """The limits broken at the least infeasible point of each of the worst 50 states, with the shortfall."""
         outcome = self._solution.points.outcome
         broken = np.flatnonzero(~self._solution.feasible & (outcome["status"] != FAILED))
         worst = broken[np.argsort(-outcome["violation"][broken], kind="stable")][:_MOST_EXPLAINED]
@@ -168,9 +164,7 @@ class Evaluation:
         failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
         if self._solution.feasible.all():
             return "" if self.feasible else f"The solution {self.verification}."
-        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (
-            len(self._study) > 1
-        )
+        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (len(self._study) > 1)
         unsolved = f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}." * (
             len(failed) > 0 and len(self._study) > 1
         )
@@ -184,11 +178,10 @@ class Evaluation:
         k = self._position(state)
         solved, point = replay_state(self._study, self._solution, self._devices, k)
         if not solved.confirms:
-            raise Infeasible(
-                f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}"
-            )
+            raise Infeasible(f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}")
         price = nodal_prices(self._study.problem, self._solution, np.array([k]))[0]
         complete_results(solved.net, point, price, float(self._solution.cost[k]))
+        solved.net.sn_mva = self._study.grid.given_sn_mva
         return solved.net
 
     def prices(self, state: State = 0) -> pd.DataFrame:
@@ -199,9 +192,7 @@ class Evaluation:
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
         table = self.limits(self._position(state))
-        return table[table.limit == "flow"].set_index(["et", "element"])[
-            ["name", "bound", "unit", "shadow_price"]
-        ]
+        return table[table.limit == "flow"].set_index(["et", "element"])[["name", "bound", "unit", "shadow_price"]]
 
     def dispatch(self, state: State = 0) -> pd.DataFrame:
         """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
@@ -210,7 +201,7 @@ class Evaluation:
 
     @property
     def surplus(self) -> pd.Series:
-        """The expected surplus of producers, consumers and the operator at nodal prices, which add up to the welfare."""
+        """Producers', consumers' and the operator's expected surplus at nodal prices. They add up to the welfare."""
         return self._settled("Surpluses").surplus()
 
     @property
@@ -240,9 +231,7 @@ class Evaluation:
     def __repr__(self) -> str:
         if not self.feasible:
             return self.message
-        others = ", ".join(
-            f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective"
-        )
+        others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
         binding = self.binding[self.binding.shadow_price > 1e-4]
         lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
         lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (

@@ -76,9 +76,7 @@ class Origin:
         return self._evaluation(self.study, self.set_devices)
 
     def _solve(self, study: Study, devices: tuple[Device, ...]) -> Solution:
-        controls: Array = np.concatenate(
-            [np.zeros(0, CONTROL), *map(study.grid.controls_of, devices)], dtype=CONTROL
-        )
+        controls: Array = np.concatenate([np.zeros(0, CONTROL), *map(study.grid.controls_of, devices)], dtype=CONTROL)
         controls["u"] = 0.0
         controls["u"][controls["model"] == QUADRATURE_VOLTAGE, 1] = np.nan
         return study.problem.solve(controls, study.base, threads=thread_pool(None)) if devices else study.base
@@ -101,9 +99,7 @@ class Origin:
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
         whole, rows = self.after.figures["objective"], []
         for position, investment in enumerate(investments):
-            rest = self._evaluation(
-                self.study, self.set_devices[:position] + self.set_devices[position + 1 :]
-            )
+            rest = self._evaluation(self.study, self.set_devices[:position] + self.set_devices[position + 1 :])
             gain = self.sign * (rest.figures["objective"] - whole)
             rows.append((gain, gain - self.money * self.economics.hourly(investment), math.isnan(gain)))
         return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
@@ -117,9 +113,7 @@ class Origin:
         order = [c for c in ranked if catalogue.templates[catalogue.group[c]].kind.stock_table is None]
         chosen = {catalogue.place[candidate]: int(candidate) for candidate in reversed(order)}
         devices = tuple(catalogue.device(candidate) for candidate in sorted(chosen.values()))
-        return self.sign * (
-            self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"]
-        )
+        return self.sign * (self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"])
 
     def on_all_hours(self) -> Evaluation:
         setting = self.study.setting

@@ -99,12 +99,7 @@ class Plan:
             raise InputError('A business case needs the objective "cost" or "welfare".')
         self._need_feasible()
         return business_case(
-            self.before.states,
-            self.after.states,
-            origin.sign,
-            self.investment,
-            origin.running_cost,
-            origin.economics,
+            self.before.states, self.after.states, origin.sign, self.investment, origin.running_cost, origin.economics
         )
 
     @cached_property
@@ -113,9 +108,7 @@ class Plan:
         after its price. A `needed` device is one without which the study is infeasible.
         """
         self._need_feasible()
-        return self.devices[["kind", "site", "investment"]].join(
-            self._origin.contributions(self.devices.investment)
-        )
+        return self.devices[["kind", "site", "investment"]].join(self._origin.contributions(self.devices.investment))
 
     @cached_property
     def everywhere_estimate(self) -> float:
@@ -187,8 +180,7 @@ def _check_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> N
     columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
     there = device.element in net[device.et].index
     if not there or any(
-        _text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c])
-        for c in columns
+        _text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c]) for c in columns
     ):
         raise InputError(
             f"The plan has a {device}, but in this net that row is missing or another element. "

@@ -64,9 +64,7 @@ def save_plan(plan: Plan, path: PathLike) -> None:
 
 def _without_code(net: pp.pandapowerNet) -> pp.pandapowerNet:
     """The net without results and controllers. The study ran none, and a custom one would not load elsewhere."""
-    bare = pp.pandapowerNet(
-        {name: value for name, value in net.items() if name not in ("output_writer", "protection")}
-    )
+    bare = pp.pandapowerNet({name: value for name, value in net.items() if name not in ("output_writer", "protection")})
     for name, value in net.items():
         if isinstance(value, pd.DataFrame) and (name.startswith("res_") or name == "controller"):
             bare[name] = value.iloc[:0]
@@ -94,23 +92,17 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) 
     devices = []
     for entry in data["devices"]:
         kind = KINDS[entry["kind"]]
-        row = {
-            name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()
-        }
+        row = {name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()}
         devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
     net = net_from_data(data["net"], path)
-    origin = Origin(
-        net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
-    )
+    origin = Origin(net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate)
     checked = data["verification"]
     values = {name: data["result"][name] for name in _OTHERS}
     values |= {name: _number(data["result"][name]) for name in _NUMBERS}
     values |= {name: _table(data["tables"][name]) for name in _TABLES}
     return Plan(
         **values,
-        verification=Verification(
-            **checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}
-        ),
+        verification=Verification(**checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}),
         versions=data["versions"],
         _origin=origin,
     )

@@ -118,10 +118,7 @@ def findings(plan: "Plan") -> list[str]:
     if plan.verification.states:
         lines.append(str(plan.verification))
     detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
-    return [
-        *lines,
-        f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s",
-    ]
+    return [*lines, f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
 
 
 def as_text(plan: "Plan") -> str:

@@ -70,9 +70,7 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
                 violation, worst = found.violation_pu, f"{found.worst}, state {study.state_name(k)!r}"
-    return Verification(
-        mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study)
-    )
+    return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
 
 
 def _telling_states(study: Study, solution: Solution, most: int | None) -> Array:

@@ -17,20 +17,7 @@ from pp_facts.search.space import Choice, Decoded, Space
 from pp_facts.search.ts import TS
 from pp_facts.search.tssa import TSSA
 
-_NAMED: tuple[Any, ...] = (
-    Auto,
-    Exhaustive,
-    GA,
-    EP,
-    PSO,
-    TS,
-    TSSA,
-    IEP,
-    HEA,
-    RandomSearch,
-    MinCut,
-    Sensitivity,
-)
+_NAMED: tuple[Any, ...] = (Auto, Exhaustive, GA, EP, PSO, TS, TSSA, IEP, HEA, RandomSearch, MinCut, Sensitivity)
 METHODS: dict[str, Any] = {method.name: method for method in _NAMED}
 
 __all__ = [

@@ -138,17 +138,9 @@ class _Search:
         oracle = self.oracle
         while (len(self.best) + 1) * len(oracle.group) * oracle.work <= self.effort * _ALL_SWAPS:
             plan = self.best
-            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (
-                len(plan) < oracle.slots
-            ):
+            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < oracle.slots):
                 self.score(
-                    [
-                        rest,
-                        *(
-                            joined(rest, candidate)
-                            for candidate in np.flatnonzero(oracle.addable(rest)).tolist()
-                        ),
-                    ],
+                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)).tolist())],
                     plan,
                 )
             if self.best == plan:

@@ -25,8 +25,9 @@ class Exhaustive(Planner):
         count = count_plans(oracle)
         if count > _MOST_PLANS or count * oracle.work > _MOST_WORK:
             raise InputError(
-                f"An exhaustive search would score {count:.3g} plans ({len(oracle.group)} candidates, up to {oracle.slots} "
-                'devices), too many to finish. Use method="auto", fewer devices, or Candidates(kind, sites=...).'
+                f"An exhaustive search would score {count:.3g} plans ({len(oracle.group)} candidates, "
+                f"up to {oracle.slots} devices), "
+                'too many to finish. Use method="auto", fewer devices, or Candidates(kind, sites=...).'
             )
         for size in range(1, oracle.slots + 1):
             for batch in batches(_plans(oracle, (), size), 512):

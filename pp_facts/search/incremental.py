@@ -94,6 +94,4 @@ class Incremental(Method):
         self._stage_end = math.inf if share is None else len(self._seen) + share
         self._idle = 0
         incumbent = None if self._best is None else self._best[self._genes]
-        self.method.start(
-            Space(space.choices, slots, space.n_operating, space.start, incumbent), self._rng, share
-        )
+        self.method.start(Space(space.choices, slots, space.n_operating, space.start, incumbent), self._rng, share)

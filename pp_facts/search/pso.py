@@ -50,9 +50,7 @@ class PSO(PopulationMethod):
         copy_slots(space, position, own_best, (draws >= self.c2) & (draws < self.c1 + self.c2))
         copy_slots(space, position, swarm_best, draws < self.c2)
 
-        pulled = velocity(
-            self._velocity, own_best - position, swarm_best - position, inertia, self.c1, self.c2, rng
-        )
+        pulled = velocity(self._velocity, own_best - position, swarm_best - position, inertia, self.c1, self.c2, rng)
         self._velocity = pulled.clip(-self.max_velocity, self.max_velocity) * space.continuous
         position += self._velocity
         # Without the bounce, a swarm that has met on a bound could never leave it.

@@ -67,9 +67,7 @@ class Candidates:
     def _site(self, site: Any) -> tuple[str, int]:
         series = KINDS[self.kind].series
         table, index = (
-            site
-            if isinstance(site, tuple | list) and len(site) == 2
-            else (self.et if series else "bus", site)
+            site if isinstance(site, tuple | list) and len(site) == 2 else (self.et if series else "bus", site)
         )
         if table not in (SIDES if series else ("bus",)):
             raise InputError(
@@ -99,9 +97,7 @@ def as_candidates(devices: Any) -> tuple[Candidates, ...]:
         devices = [devices]
     groups = tuple(entry if isinstance(entry, Candidates) else Candidates(entry) for entry in devices)
     if not groups:
-        raise InputError(
-            "devices is empty. Name at least one kind, or call evaluate to study the net as it stands."
-        )
+        raise InputError("devices is empty. Name at least one kind, or call evaluate to study the net as it stands.")
     return groups
 
 
@@ -115,7 +111,7 @@ class Catalogue:
     def __init__(self, grid: Grid, groups: Sequence[Candidates], energy_study: bool) -> None:
         self.grid, self.groups = grid, groups
         self.templates = [_template(group, energy_study) for group in groups]
-        self._controls = [device_controls(template, 0, 0, grid.sn_mva) for template in self.templates]
+        self._controls = [device_controls(template, -1, 0, grid.sn_mva) for template in self.templates]
         found = [
             (number, *site)
             for number, group in enumerate(groups)
@@ -129,9 +125,7 @@ class Catalogue:
         self.place = np.where(
             self.branch >= 0, self.branch, len(grid.branches) + kind_number * len(grid.nodes) + self.node
         )
-        self.max_count = np.array(
-            [len(found) if group.max_count is None else group.max_count for group in groups]
-        )
+        self.max_count = np.array([len(found) if group.max_count is None else group.max_count for group in groups])
 
     def __len__(self) -> int:
         return len(self.group)
@@ -144,9 +138,7 @@ class Catalogue:
             taken = {(device.et, device.element) for device in grid.devices}
             needs_x = template.parts[0].model == COMPENSATION
             for table in SIDES:
-                for index, branch in zip(
-                    net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True
-                ):
+                for index, branch in zip(net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True):
                     if (
                         branch >= 0
                         and (table, index) not in taken
@@ -195,6 +187,7 @@ class Catalogue:
             sites[at : at + len(part)] = self.node[candidate]
             if self.branch[candidate] >= 0:
                 sites[at] = self.branch[candidate]
+                controls["host"][at + 1 : at + len(part)] = self.branch[candidate] + 1
             at += len(part)
         return controls
 

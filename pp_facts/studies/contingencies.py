@@ -49,14 +49,7 @@ class Contingencies:
     shedding_price: float = 10838.0
 
     def __post_init__(self) -> None:
-        for name in (
-            "frequency_per_year",
-            "duration_h",
-            "up_price",
-            "down_price",
-            "price_share",
-            "shedding_price",
-        ):
+        for name in ("frequency_per_year", "duration_h", "up_price", "down_price", "price_share", "shedding_price"):
             if getattr(self, name) is not None or name not in ("duration_h", "up_price", "down_price"):
                 check_number(f"Contingencies.{name}", getattr(self, name))
         if not isinstance(self.outages, str):
@@ -79,16 +72,10 @@ def _rows(outages: Any) -> tuple[tuple[Any, ...], ...]:
             )
         outages = outages[list(_COLUMNS[: outages.shape[1]])].itertuples(index=False)
     if not isinstance(outages, Iterable):
-        raise InputError(
-            f'contingencies must be "n-1", a list of (table, index) or a Contingencies, not {outages!r}.'
-        )
+        raise InputError(f'contingencies must be "n-1", a list of (table, index) or a Contingencies, not {outages!r}.')
     rows = []
     for number, row in enumerate(outages):
-        if (
-            not isinstance(row, tuple | list)
-            or len(row) not in (2, 4)
-            or row[0] not in BRANCH_TABLES + UNIT_TABLES
-        ):
+        if not isinstance(row, tuple | list) or len(row) not in (2, 4) or row[0] not in BRANCH_TABLES + UNIT_TABLES:
             raise InputError(
                 f"Outage {number} is {row!r}. Give (table, index) or (table, index, frequency_per_year, "
                 f"duration_h), the table one of {listed(BRANCH_TABLES + UNIT_TABLES, 9)}."
@@ -99,9 +86,7 @@ def _rows(outages: Any) -> tuple[tuple[Any, ...], ...]:
     return tuple(rows)
 
 
-def list_outages(
-    contingencies: Contingencies | None, grid: Grid, zones: pd.Series | None = None
-) -> list[Outage]:
+def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Series | None = None) -> list[Outage]:
     """The outages on this grid. `zones` stands in for `net.bus.zone` where that tells no areas apart."""
     if contingencies is None:
         return []
@@ -115,20 +100,15 @@ def list_outages(
         rows = presets[rows.lower()] if rows.lower() in presets else _area_outages(grid, branches, zones)
     known = set(branches + units)
     if absent := [f"{row[0]} {row[1]}" for row in rows if row[:2] not in known]:
-        raise InputError(
-            f"The outages {listed(absent)} name no element that is in service. Remove them from the list."
-        )
+        raise InputError(f"The outages {listed(absent)} name no element that is in service. Remove them from the list.")
     if len({row[:2] for row in rows}) < len(rows):
         twice = pd.Series([f"{row[0]} {row[1]}" for row in rows])
-        raise InputError(
-            f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each."
-        )
+        raise InputError(f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each.")
     duration = contingencies.duration_h
     if duration is None:
         duration = min(_USUAL_HOURS, _MOST_HOURS / max(len(rows), 1))
     outages = [
-        Outage(row[0], int(row[1]), math.prod(row[2:] or (contingencies.frequency_per_year, duration)))
-        for row in rows
+        Outage(row[0], int(row[1]), math.prod(row[2:] or (contingencies.frequency_per_year, duration))) for row in rows
     ]
     if (total := sum(outage.hours for outage in outages)) > HOURS_A_YEAR:
         raise InputError(
@@ -143,9 +123,7 @@ def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> l
     if zones is None:
         raise InputError('contingencies="areas" needs areas. Fill net.bus.zone, or list the outages.')
     rows = []
-    machines = pd.DataFrame(
-        {"size": np.where(np.isfinite(who.high[0, :, 0]), who.high[0, :, 0], who.value[0, :, 0])}
-    )
+    machines = pd.DataFrame({"size": np.where(np.isfinite(who.high[0, :, 0]), who.high[0, :, 0], who.value[0, :, 0])})
     machines = machines[np.isin(who.table, ("gen", "ext_grid")) & (machines["size"] > 0)]
     machines["zone"] = [zones.at[net[who.table[i]].bus.at[who.index[i]]] for i in machines.index]
     for largest in machines.groupby("zone")["size"].idxmax():

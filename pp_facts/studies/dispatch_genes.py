@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from ..grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
 from ..kernels.flow.newton import OFF, PQ, PV, SET_POINT, SLACK, Members
 from ..kernels.records import DEAD, REFERENCE, VIRTUAL, Array, Points, States
 from ..kernels.solvers import new_members
@@ -39,9 +40,7 @@ class DispatchGenes:
         regulated = np.pad(np.tile(regulated, problem.copies), ((0, 0), (0, n - real * problem.copies)))
 
         owners = np.r_[built.offers.owner, built.offers.owner[built.movable]]
-        of_slack = np.pad(
-            built.slack[:, owners], ((0, 0), (0, units.shape[1] - len(owners))), constant_values=True
-        )
+        of_slack = np.pad(built.slack[:, owners], ((0, 0), (0, units.shape[1] - len(owners))), constant_values=True)
         at_regulated = np.take_along_axis(regulated, units["node"].astype(int), axis=1)
         at_slack = np.take_along_axis(nodes["kind"] == REFERENCE, units["node"].astype(int), axis=1)
         linked = (units["node2"] != units["node"]) & (units["node"] >= real)
@@ -51,9 +50,7 @@ class DispatchGenes:
         self.order = np.argsort(units["c1"][0], kind="stable")
 
         # Outage states have their ranges only once the normal dispatch is known, so theirs are all genes.
-        waits = (problem.outage >= 0)[:, None] & np.isin(
-            np.arange(units.shape[1]), np.r_[built.movable, built.lowered]
-        )
+        waits = (problem.outage >= 0)[:, None] & np.isin(np.arange(units.shape[1]), np.r_[built.movable, built.lowered])
         unit_genes = ((units["high"] > units["low"]) | waits) & ~self.balancing
         voltage_genes = (regulated | (nodes["kind"] == VIRTUAL)) & (nodes["v_max"] > nodes["v_min"])
         self.state_of_unit, self.unit = np.nonzero(unit_genes)
@@ -65,19 +62,12 @@ class DispatchGenes:
 
         self.points = np.zeros(nodes.shape, SET_POINT)
         self.points["kind"] = np.select(
-            [np.isin(nodes["kind"], (DEAD, VIRTUAL)), nodes["kind"] == REFERENCE, regulated],
-            [OFF, SLACK, PV],
-            PQ,
+            [np.isin(nodes["kind"], (DEAD, VIRTUAL)), nodes["kind"] == REFERENCE, regulated], [OFF, SLACK, PV], PQ
         )
-        self.points["injection"], self.points["shunt"] = (
-            -nodes["demand"] * (nodes["kind"] != VIRTUAL),
-            nodes["shunt"],
-        )
+        self.points["injection"], self.points["shunt"] = (-nodes["demand"] * (nodes["kind"] != VIRTUAL), nodes["shunt"])
         self.points["q_min"], self.points["q_max"] = -np.inf, np.inf
         start = np.where(
-            base.feasible[:, None],
-            phasors(base.points.x, n),
-            nodes["v_start"] * np.exp(1j * nodes["angle_start"]),
+            base.feasible[:, None], phasors(base.points.x, n), nodes["v_start"] * np.exp(1j * nodes["angle_start"])
         )
         start[self.points["kind"] == OFF] = 1.0
         self.points["v"], self.points["direction"] = np.abs(start), start / np.abs(start)
@@ -91,12 +81,12 @@ class DispatchGenes:
     def _node_ranges(self, nodes: Array) -> None:
         virtual, growth = nodes["kind"] == VIRTUAL, self.problem.form.growth
         self.node_low = np.where(
-            nodes["v_min"] > 0,
+            nodes["v_min"] > LOWEST_VM_PU,
             nodes["v_min"],
             np.where(virtual, nodes["v_min"] / 4, np.minimum(_USUAL_VM_PU[0], nodes["v_max"])),
         )
         self.node_high = np.where(
-            nodes["v_max"] < 2, nodes["v_max"], np.maximum(_USUAL_VM_PU[1], self.node_low)
+            nodes["v_max"] < HIGHEST_VM_PU, nodes["v_max"], np.maximum(_USUAL_VM_PU[1], self.node_low)
         )
         self.node_power = np.ones(len(nodes))
         if growth is not None:
@@ -113,10 +103,7 @@ class DispatchGenes:
         )
         columns = self.first_unit + np.arange(len(units))
         entries = np.r_[units["s"], units["s2"], shares["s"]]
-        at = (
-            np.r_[columns, columns, 4 * shares["source"] + 1],
-            np.r_[units["node"], units["node2"], shares["node"]],
-        )
+        at = (np.r_[columns, columns, 4 * shares["source"] + 1], np.r_[units["node"], units["node2"], shares["node"]])
         return sparse.csr_matrix((entries, at[::-1]), shape=(n, self.first_unit + len(units)))
 
     def _unit_ranges(self, units: Array) -> tuple[Array, Array]:
@@ -130,9 +117,7 @@ class DispatchGenes:
     def _encode(self, base: Solution) -> Array:
         near, far = (
             np.r_[ends, nodes]
-            for ends, nodes in zip(
-                self._unit_ranges(base.states.units), (self.node_low, self.node_high), strict=True
-            )
+            for ends, nodes in zip(self._unit_ranges(base.states.units), (self.node_low, self.node_high), strict=True)
         )
         x = np.r_[
             base.points.x[self.state_of_unit, self.first_unit + self.unit],
@@ -145,9 +130,7 @@ class DispatchGenes:
         """Write genomes into x, shaped (genome, state, variable)."""
         near, far = self._ranges if units is self.problem.built.states.units else self._unit_ranges(units)
         x[..., self.first_unit :] = np.where(
-            np.isfinite(units["low"]) & (units["high"] != 0),
-            units["low"],
-            np.clip(0.0, units["low"], units["high"]),
+            np.isfinite(units["low"]) & (units["high"] != 0), units["low"], np.clip(0.0, units["low"], units["high"])
         )
         x[:, self.state_of_unit, self.first_unit + self.unit] = (
             near + (far - near) * genes[:, : len(near)] ** self.unit_power
@@ -163,15 +146,10 @@ class DispatchGenes:
         """A transfer's source must follow its sink, so it moves by what is lacking, each unit by its room."""
         last = self.problem.n_nodes - 1
         for k, to_nodes in enumerate(self.to_nodes):
-            lacking = (
-                self.problem.built.states.nodes["demand"][k, last].real - (to_nodes @ x[:, k].T)[last].real
-            )
+            lacking = self.problem.built.states.nodes["demand"][k, last].real - (to_nodes @ x[:, k].T)[last].real
             shares = self.problem.built.states.shares[k]
             for share in shares[(shares["node"] == last) & (shares["s"].real > 0)]:  # a source with factors
-                node, t = (
-                    self.problem.built.states.nodes[k, share["source"]],
-                    x[:, k, 4 * share["source"] + 1],
-                )
+                node, t = (self.problem.built.states.nodes[k, share["source"]], x[:, k, 4 * share["source"] + 1])
                 moved = np.clip(t + lacking / share["s"].real, node["v_min"], node["v_max"]) - t
                 t += moved
                 lacking -= moved * share["s"].real
@@ -190,9 +168,7 @@ class DispatchGenes:
         """Score genomes whose `controls` are (genome, state, control). Points and costs come genome by genome."""
         problem, built = self.problem, self.problem.built
         count, n_states = len(genes), len(problem)
-        out = problem.solvers.new_points(
-            built.states, controls.reshape(count * n_states, -1), count * n_states
-        )
+        out = problem.solvers.new_points(built.states, controls.reshape(count * n_states, -1), count * n_states)
         x = out.x.reshape(count, n_states, -1)
         self._fill(x, genes, built.states.units)
         offsets = np.tile(built.offset, (count, 1))

@@ -30,9 +30,7 @@ class PriceCurve:
     def __post_init__(self) -> None:
         for column in fields(self):
             check_number(
-                f"PriceCurve.{column.name}",
-                getattr(self, column.name),
-                -1e300 if column.name == "linear" else 0,
+                f"PriceCurve.{column.name}", getattr(self, column.name), -1e300 if column.name == "linear" else 0
             )
         if self.linear < 0 and (self.quadratic == 0 or self.unit_price(1e300) < 0):
             raise InputError("This PriceCurve falls below zero. Raise per_kvar or quadratic.")
@@ -88,17 +86,13 @@ class Economics:
             raise InputError(f"interest_rate is a share, such as 0.04, not {self.interest_rate!r}.")
         for name, allowed in (("method", ("annuity", "straight_line")), ("rating", ("rated", "operating"))):
             if getattr(self, name) not in allowed:
-                raise InputError(
-                    f"{name} must be {allowed[0]!r} or {allowed[1]!r}, not {getattr(self, name)!r}."
-                )
+                raise InputError(f"{name} must be {allowed[0]!r} or {allowed[1]!r}, not {getattr(self, name)!r}.")
         for kind, price in self.prices.items():
             if not isinstance(price, PriceCurve) and not callable(price):
                 raise InputError(
                     f"The price of {kind!r} must be a PriceCurve or a function of the rating, not {price!r}."
                 )
-        object.__setattr__(
-            self, "prices", {kind_named(kind).name: price for kind, price in self.prices.items()}
-        )
+        object.__setattr__(self, "prices", {kind_named(kind).name: price for kind, price in self.prices.items()})
 
     @cached_property
     def recovery_factor(self) -> float:

@@ -49,16 +49,12 @@ def branch_flows(
     )
     if model in (models.COMPENSATION, models.ADMITTANCE):
         drop = inner[0] / branches["tap"] - inner[1]
-        for end, (z, turn) in enumerate(
-            ((branches["z_from"], 1 / branches["tap"].conj()), (branches["z_to"], -1))
-        ):
+        for end, (z, turn) in enumerate(((branches["z_from"], 1 / branches["tap"].conj()), (branches["z_to"], -1))):
             y = -1j * u0 if model == models.ADMITTANCE else 1 / (z - 1j * z.imag * u0)
             current[end] += (y - 1 / z) * drop * turn
     conductor = inner * current.conj()
     converter = model in (models.SERIES_VOLTAGE, models.QUADRATURE_VOLTAGE)
-    return Flows(
-        conductor.real + 1j * (bus * current.conj()).imag if converter else conductor, conductor, inner
-    )
+    return Flows(conductor.real + 1j * (bus * current.conj()).imag if converter else conductor, conductor, inner)
 
 
 def state_flows(branches: Array, on: Array, v: Array, controls: Array) -> Flows:

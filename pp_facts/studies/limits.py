@@ -42,9 +42,7 @@ class _Family(NamedTuple):
 
 def flows_of(problem: Problem, solution: Solution, k: int) -> Flows:
     v = phasors(solution.points.x[k], problem.n_nodes) + 1e-12  # a dead node has no direction
-    return state_flows(
-        problem.built.network.branches, solution.states.branch_on[k], v, solution.points.controls[k]
-    )
+    return state_flows(problem.built.network.branches, solution.states.branch_on[k], v, solution.points.controls[k])
 
 
 def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
@@ -62,13 +60,7 @@ def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
             name = "the transfer's source" if table == "transfer" else grid.label(table, index)
             shortfall = excess[i] if excess[i] > FEASIBLE else 0.0
             price = family.price[i] / scale if outcome["violation"] == 0 else math.nan
-            figures = (
-                family.value[i] * scale,
-                family.bound[i] * scale,
-                shortfall * scale,
-                family.unit,
-                price,
-            )
+            figures = (family.value[i] * scale, family.bound[i] * scale, shortfall * scale, family.unit, price)
             rows.append(
                 (
                     (-shortfall, family.limit != "flow", -np.nan_to_num(price)),
@@ -82,11 +74,7 @@ class _State:
     def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
         self.problem, self.grid, self.k, points = problem, problem.grid, k, solution.points
         self.nodes, self.on, self.units, self.shares = (array[k] for array in solution.states)
-        self.x, self.controls, self.broken = (
-            points.x[k],
-            points.controls[k],
-            points.outcome["violation"][k] > 0,
-        )
+        self.x, self.controls, self.broken = (points.x[k], points.controls[k], points.outcome["violation"][k] > 0)
         self.branches, self.flows = problem.built.network.branches, flows_of(problem, solution, k)
         self.vm = self.x[1 : 4 * len(self.nodes) : 4]
         z = np.maximum(points.z[k], 0) * points.outcome["price"][k]
@@ -103,9 +91,7 @@ class _State:
 
     def _bus(self, node: int) -> tuple[str, int]:
         n = len(self.grid.nodes)
-        return (
-            ("bus", int(self.grid.node_bus[node % n])) if node < n * self.problem.copies else ("transfer", -1)
-        )
+        return ("bus", int(self.grid.node_bus[node % n])) if node < n * self.problem.copies else ("transfer", -1)
 
     def _branch(self, number: int) -> Any:
         return tuple(self.grid.branch_names[number % len(self.grid.branches)])
@@ -121,45 +107,22 @@ class _State:
         yield _Family("max angle", "°", self._branch, _UPPER, angle, branches["angle_max"], prices[3])
 
     def _of_voltages(self) -> Iterator[_Family]:
-        nodes, shares, n, prices = (
-            self.nodes,
-            self.shares,
-            len(self.grid.nodes),
-            self.node_prices.reshape(-1, 2).T,
-        )
+        nodes, shares, n, prices = (self.nodes, self.shares, len(self.grid.nodes), self.node_prices.reshape(-1, 2).T)
         vm = np.where((nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"]), self.vm, np.nan)
         for copy, where in enumerate(("", " at the loading margin")[: self.problem.copies]):
             part = slice(copy * n, (copy + 1) * n)
             yield _Family(
-                f"min voltage{where}",
-                "pu",
-                self._bus,
-                _LOWER,
-                vm[part],
-                nodes["v_min"][part],
-                prices[0, part],
+                f"min voltage{where}", "pu", self._bus, _LOWER, vm[part], nodes["v_min"][part], prices[0, part]
             )
             yield _Family(
-                f"max voltage{where}",
-                "pu",
-                self._bus,
-                _UPPER,
-                vm[part],
-                nodes["v_max"][part],
-                prices[1, part],
+                f"max voltage{where}", "pu", self._bus, _UPPER, vm[part], nodes["v_max"][part], prices[1, part]
             )
         if most := self.problem.form.vcpi_limit:
             squared = np.maximum(self.vm[shares["node"]], 1e-9) ** 2
             index = most * (shares["stress0"] + shares["stress1"] * self.vm[shares["source"]]) / squared
             price = self.share_prices * squared / most
             yield _Family(
-                "VCPI",
-                "",
-                lambda i: self._bus(shares["node"][i]),
-                _UPPER,
-                index,
-                np.full(len(index), most),
-                price,
+                "VCPI", "", lambda i: self._bus(shares["node"][i]), _UPPER, index, np.full(len(index), most), price
             )
 
     def _of_outputs(self) -> Iterator[_Family]:
@@ -204,27 +167,16 @@ class _State:
         for part, unit, name in ((lacking.real, "MW", "active"), (lacking.imag, "Mvar", "reactive")):
             for sign, word in ((1, "missing"), (-1, "in excess")):
                 amount = np.where(sign * part > 1e-4, sign * part, np.nan)
-                yield _Family(
-                    f"{name} power {word}", unit, self._bus, _UPPER, amount, np.zeros(len(part)), amount
-                )
+                yield _Family(f"{name} power {word}", unit, self._bus, _UPPER, amount, np.zeros(len(part)), amount)
 
     def _of_set_points(self) -> Iterator[_Family]:
         held = self.controls[self.controls["model"] < SUSCEPTANCE]
         supplied = self.flows.supplied[held["at_to"], held["site"]]
-        for value, target, unit in (
-            (supplied.real, held["hold_p"], "MW"),
-            (supplied.imag, held["hold_q"], "Mvar"),
-        ):
+        for value, target, unit in ((supplied.real, held["hold_p"], "MW"), (supplied.imag, held["hold_q"], "Mvar")):
             missed = np.where((np.abs(value - target) > _BINDS) & self.on[held["site"]], value, np.nan)
             for side in (_LOWER, _UPPER):
                 yield _Family(
-                    "device set-point",
-                    unit,
-                    lambda i: self._branch(held["site"][i]),
-                    side,
-                    missed,
-                    target,
-                    missed,
+                    "device set-point", unit, lambda i: self._branch(held["site"][i]), side, missed, target, missed
                 )
 
     def _lacking(self) -> Array:
@@ -242,9 +194,7 @@ class _State:
             np.add.at(lacking, node, power)
         for control in self.controls:
             if SUSCEPTANCE <= control["model"] < UNUSED:
-                lacking[control["site"]] += shunt_power(
-                    control["model"], control["u"][0], self.vm[control["site"]]
-                )
+                lacking[control["site"]] += shunt_power(control["model"], control["u"][0], self.vm[control["site"]])
         return lacking * (self.nodes["kind"] != DEAD)
 
 
@@ -263,10 +213,6 @@ def describe(broken: pd.DataFrame, most: int = 5) -> str:
                 f"{row.shortfall:.4g} {row.unit} of {row.limit} at {row.name}{where}, with generation at its limits"
             )
         else:
-            amounts = (
-                f"{row.value:.5g} against {row.bound:.5g}, short by {row.shortfall:.3g} {row.unit}".rstrip()
-            )
-            texts.append(
-                f"{row.limit} limit of {row.name} (net.{row.et} row {row.element}){where}: {amounts}"
-            )
+            amounts = f"{row.value:.5g} against {row.bound:.5g}, short by {row.shortfall:.3g} {row.unit}".rstrip()
+            texts.append(f"{row.limit} limit of {row.name} (net.{row.et} row {row.element}){where}: {amounts}")
     return "; ".join(texts) + (f"; and {len(broken) - most} more" if len(broken) > most else "")

@@ -15,13 +15,8 @@ from .problem.topology import admittance_matrix, islands
 
 def nodal_prices(problem: Problem, solution: Solution, states: Array) -> Array:
     """(state, node), per MWh and Mvarh. With a loading margin, a load costs in its stressed copy too."""
-    n, price = (
-        len(problem.grid.nodes),
-        prices(solution.points.x[states], problem.n_nodes) / problem.grid.sn_mva,
-    )
-    total = (
-        price[:, :n] if problem.margin is None else price[:, :n] + (1 + problem.margin) * price[:, n : 2 * n]
-    )
+    n, price = (len(problem.grid.nodes), prices(solution.points.x[states], problem.n_nodes) / problem.grid.sn_mva)
+    total = price[:, :n] if problem.margin is None else price[:, :n] + (1 + problem.margin) * price[:, n : 2 * n]
     return np.where(solution.states.nodes["kind"][states, :n] == DEAD, np.nan, total)
 
 
@@ -55,27 +50,22 @@ def price_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
         "congestion": price.real - uncongested,
     }
     return pd.DataFrame(
-        {name: point.at_buses(values) for name, values in (columns | {"lam_q": price.imag}).items()},
-        grid.net.bus.index,
+        {name: point.at_buses(values) for name, values in (columns | {"lam_q": price.imag}).items()}, grid.net.bus.index
     )
 
 
-def _prices_without_limits(
-    ybus: sparse.csc_matrix, v: Array, kind: Array, floating: Array, energy: Array
-) -> Array:
+def _prices_without_limits(ybus: sparse.csc_matrix, v: Array, kind: Array, floating: Array, energy: Array) -> Array:
     """The prices that make the power flow's own unknowns stationary, given those of the slacks."""
     diagonal, own = sparse.diags(v), sparse.diags(v * np.conj(ybus @ v))
     mutual = diagonal @ (ybus @ diagonal).conj()
     turning = (kind != REFERENCE) & (kind != DEAD)
-    by_unknown = sparse.hstack(
-        [(1j * (own - mutual)).tocsc()[:, turning], (own + mutual).tocsc()[:, floating]]
-    ).tocsr()
+    by_unknown = sparse.hstack([(1j * (own - mutual)).tocsc()[:, turning], (own + mutual).tocsc()[:, floating]]).tocsr()
     jacobian = sparse.vstack([by_unknown.real[turning], by_unknown.imag[floating]])
     result = energy.copy()
     if turning.any():
-        result[turning] = np.atleast_1d(
-            spsolve(jacobian.T.tocsc(), -(by_unknown.real[~turning].T @ energy[~turning]))
-        )[: turning.sum()]
+        result[turning] = np.atleast_1d(spsolve(jacobian.T.tocsc(), -(by_unknown.real[~turning].T @ energy[~turning])))[
+            : turning.sum()
+        ]
     return result
 
 
@@ -84,9 +74,7 @@ def _contract_names(problem: Problem) -> Array:
     names = np.full(len(who), "", dtype=object)
     for table in ("load", "sgen"):
         if "contract" in net[table]:
-            names[who.table == table] = (
-                net[table].contract.loc[who.index[who.table == table]].fillna("").astype(str)
-            )
+            names[who.table == table] = net[table].contract.loc[who.index[who.table == table]].fillna("").astype(str)
     return names
 
 
@@ -121,20 +109,14 @@ class Settlement:
             "operator": -self.weights @ self.income.sum(axis=1),
             "remedies": -self.weights @ self.remedies,
         }
-        kept = {
-            name: value
-            for name, value in rows.items()
-            if value or name in ("producers", "consumers", "operator")
-        }
+        kept = {name: value for name, value in rows.items() if value or name in ("producers", "consumers", "operator")}
         return pd.Series({**kept, "welfare": sum(rows.values())}, name="surplus", dtype=float)
 
     def triangle_surplus(self) -> pd.Series:
         """Equations 14 to 16 of Nguyen and others, which undercount a participant at a limit."""
         who, sn_mva = self.who, self.problem.grid.sn_mva
         bid = who.poly[..., P, 1] * who.cost_scale / sn_mva
-        above_least = np.where(
-            np.isfinite(who.low[..., P]), self.power[..., P] - who.low[..., P], self.power[..., P]
-        )
+        above_least = np.where(np.isfinite(who.low[..., P]), self.power[..., P] - who.low[..., P], self.power[..., P])
         triangles = self.weights @ ((who.sign * self.price - bid) * above_least * sn_mva / 2)
         rows = {"producers": triangles[who.sign > 0].sum(), "consumers": triangles[who.is_load].sum()}
         rows["operator"] = -self.weights @ self.income.sum(axis=1)
@@ -143,18 +125,14 @@ class Settlement:
     def contracts(self) -> pd.DataFrame:
         """By contract: the MW delivered, and its charge per hour: the buyers' prices less the sellers'."""
         delivered = self.weights @ self.power[..., P] * self.who.is_load * self.problem.grid.sn_mva
-        frame = pd.DataFrame(
-            {"contract": self.contract, "p_mw": delivered, "charge": -self.weights @ self.income}
-        )
+        frame = pd.DataFrame({"contract": self.contract, "p_mw": delivered, "charge": -self.weights @ self.income})
         return frame[self.contract != ""].groupby("contract").sum()
 
     def dispatch(self, k: int) -> pd.DataFrame:
         """By participant, in state k and its own sign. `unused_mw` is curtailed wind or uncovered load."""
         who, sn_mva = self.who, self.problem.grid.sn_mva
         unused = np.where(
-            np.isin(who.table, ("sgen", "load")),
-            np.maximum(who.high[k, :, P] - self.power[k, :, P], 0),
-            np.nan,
+            np.isin(who.table, ("sgen", "load")), np.maximum(who.high[k, :, P] - self.power[k, :, P], 0), np.nan
         )
         columns = {
             "p_mw": self.power[k, :, P] * sn_mva,
@@ -162,6 +140,4 @@ class Settlement:
             "unused_mw": unused * sn_mva,
         }
         columns |= {"price": self.price[k], "cost": self.costs[k], "surplus": self.income[k] - self.costs[k]}
-        return pd.DataFrame(
-            columns, pd.MultiIndex.from_arrays([who.table, who.index], names=["et", "element"])
-        )
+        return pd.DataFrame(columns, pd.MultiIndex.from_arrays([who.table, who.index], names=["et", "element"]))

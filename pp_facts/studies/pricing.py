@@ -25,9 +25,7 @@ class Tariff:
     is rated at its operating current.
     """
 
-    def __init__(
-        self, catalogue: Catalogue, economics: Economics | None, money: float, loss_price: float
-    ) -> None:
+    def __init__(self, catalogue: Catalogue, economics: Economics | None, money: float, loss_price: float) -> None:
         self.catalogue, self.economics, grid = catalogue, economics, catalogue.grid
         self.weight = money * economics.hourly(1.0) if economics else 0.0
         shape = (len(catalogue) + 1, 2)
@@ -59,16 +57,11 @@ class Tariff:
     def per_size(self, candidates: Array, currents: Array) -> Array:
         """The Mvar for each unit of size, with a last axis for the parts."""
         rated = self.rated[candidates]
-        return (
-            self.factor[candidates]
-            * np.where(np.isinf(rated), currents, rated)[..., None] ** self.power[candidates]
-        )
+        return self.factor[candidates] * np.where(np.isinf(rated), currents, rated)[..., None] ** self.power[candidates]
 
     def investments(self, candidates: Array, sizes: Array, currents: Array) -> Array:
         """For whole arrays of candidates (−1: none); `sizes` has a last axis for the parts."""
-        ratings = (self.per_size(candidates, currents) * np.where(self.sizable[candidates], sizes, 1.0)).sum(
-            axis=-1
-        )
+        ratings = (self.per_size(candidates, currents) * np.where(self.sizable[candidates], sizes, 1.0)).sum(axis=-1)
         investments, groups = np.zeros_like(ratings), self.group[candidates]
         for group, template in enumerate(self.catalogue.templates if self.economics else ()):
             assert self.economics is not None
@@ -82,17 +75,10 @@ class Pricing:
 
     def __init__(self, tariff: Tariff, plan: Sequence[int], currents: Array) -> None:
         """`currents` are by branch."""
-        self.tariff, self.catalogue, self.plan, self.economics = (
-            tariff,
-            tariff.catalogue,
-            plan,
-            tariff.economics,
-        )
+        self.tariff, self.catalogue, self.plan, self.economics = (tariff, tariff.catalogue, plan, tariff.economics)
         self.controls = self.catalogue.controls(plan)
         self.templates = [self.catalogue.templates[self.catalogue.group[candidate]] for candidate in plan]
-        pairs = [
-            (d, part) for d, template in enumerate(self.templates) for part in range(len(template.parts))
-        ]
+        pairs = [(d, part) for d, template in enumerate(self.templates) for part in range(len(template.parts))]
         self.owner = [d for d, _ in pairs]
         self._candidates = np.array(plan, int)
         self._own = np.array([2 * d + part for d, part in pairs], int)
@@ -145,9 +131,7 @@ class Pricing:
         per_mvar, price = [], self.economics.investment
         for template, rating in zip(self.templates, self.ratings(sizes), strict=True):
             low, high = (0.0, max(rating, _PROBE_MVAR)) if average else (rating, rating + _PROBE_MVAR)
-            per_mvar.append(
-                max(price(template.kind.name, high) - price(template.kind.name, low), 0.0) / (high - low)
-            )
+            per_mvar.append(max(price(template.kind.name, high) - price(template.kind.name, low), 0.0) / (high - low))
         return (
             np.array([per_mvar[d] * per_size for d, per_size in zip(self.owner, self._per_size, strict=True)])
             * self.sizable
@@ -202,10 +186,7 @@ class Pricing:
         controls = self.controls.copy()
         low, high = np.maximum(controls["low"], -sizes), np.minimum(controls["high"], sizes)
         setting = np.where(high > -low, high, low)
-        controls["low"], controls["high"] = (
-            np.where(self.fixed, setting, low),
-            np.where(self.fixed, setting, high),
-        )
+        controls["low"], controls["high"] = (np.where(self.fixed, setting, low), np.where(self.fixed, setting, high))
         return controls
 
     def devices(self, sizes: Array) -> tuple[Device, ...]:
@@ -215,8 +196,6 @@ class Pricing:
         for control, part, d in zip(sized, parts, self.owner, strict=True):
             unit = part.per_unit(self.catalogue.grid.sn_mva) * (devices[d].row.get("scaling", 1.0) or 1.0)
             low, high = (round(float(control[bound] / unit), 12) + 0.0 for bound in ("low", "high"))
-            values = {part.high: high, part.setting: min(max(0.0, low), high)} | (
-                {part.low: low} if part.low else {}
-            )
+            values = {part.high: high, part.setting: min(max(0.0, low), high)} | ({part.low: low} if part.low else {})
             devices[d] = devices[d].with_values(**values)
         return tuple(devices)

@@ -61,9 +61,7 @@ def capacity_outage_table(capacity_mw: ArrayLike, forced_outage_rate: ArrayLike)
     )
 
 
-def lole(
-    capacity_mw: ArrayLike, forced_outage_rate: ArrayLike, load_mw: ArrayLike, import_mw: float = 0.0
-) -> float:
+def lole(capacity_mw: ArrayLike, forced_outage_rate: ArrayLike, load_mw: ArrayLike, import_mw: float = 0.0) -> float:
     """Loss-of-load expectation: the hours a year in which load exceeds available capacity and import.
 
     `load_mw` holds hourly loads in MW. A series of 8,736 to 8,784 hours is a year as it stands; any

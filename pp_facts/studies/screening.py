@@ -61,9 +61,7 @@ def _clusters(gains: Array, weight: Array, count: int) -> list[tuple[Array, int,
             (
                 members,
                 pick,
-                float(
-                    np.clip(np.average(size[members], weights=weight[members] + 1e-300) / size[pick], 0.5, 2)
-                ),
+                float(np.clip(np.average(size[members], weights=weight[members] + 1e-300) / size[pick], 0.5, 2)),
             )
         )
     return clusters

@@ -54,17 +54,13 @@ def _cut(grid: Grid, supply: Array, demand: Array) -> Array:
     """Which nodes lie on the source's side. Capacities are whole numbers, which networkx needs to be exact."""
     graph = nx.DiGraph()
     graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
-    ends = list(
-        zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.branches["limit"], strict=True)
-    )
+    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.branches["limit"], strict=True))
     edges = [*ends, *((t, f, limit) for f, t, limit in ends)]
     edges += [(_SOURCE, node, supply[node]) for node in np.flatnonzero(supply).tolist()]
     edges += [(node, _SINK, demand[node]) for node in np.flatnonzero(demand).tolist()]
     for a, b, capacity in edges:
         graph.add_edge(
-            a,
-            b,
-            capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + round(min(capacity, 1e6) * 1e6),
+            a, b, capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + round(min(capacity, 1e6) * 1e6)
         )
     return np.isin(np.arange(len(grid.nodes)), list(nx.minimum_cut(graph, _SOURCE, _SINK)[1][0] - {_SOURCE}))
 
@@ -90,9 +86,7 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
         for branch in np.flatnonzero(congested):
             sending, receiving = (f[branch], t[branch]) if forward[branch] else (t[branch], f[branch])
             sides.append(
-                _cut(
-                    grid, supply + 1e6 * (np.arange(n) == sending), demand + 1e6 * (np.arange(n) == receiving)
-                )
+                _cut(grid, supply + 1e6 * (np.arange(n) == sending), demand + 1e6 * (np.arange(n) == receiving))
             )
     crossing = np.any([side[f] != side[t] for side in sides], axis=0)
     touched = np.r_[f[congested], t[congested]]
@@ -108,8 +102,7 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
         pd.MultiIndex.from_arrays(names.T, names=["et", "element"]),
     )
     parts = [
-        (grid.branches["limit"][side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum())
-        for side in sides
+        (grid.branches["limit"][side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()) for side in sides
     ]
     narrowest = int(np.argmin([sum(part) for part in parts]))
     through, generation, load = (float(value * grid.sn_mva) for value in parts[narrowest])

@@ -48,9 +48,7 @@ class Scored(NamedTuple):
 class Sizer:
     """Scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
 
-    def __init__(
-        self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6
-    ) -> None:
+    def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6) -> None:
         self.study, self.catalogue, self.economics = study, catalogue, economics
         if study.objective.per_investment:
             self.money = 0.0
@@ -66,11 +64,7 @@ class Sizer:
         """What a score costs, in nodes of OPFs. Each solve has an overhead worth some thirty nodes."""
         study = self.study
         solves = (
-            1
-            if self.economics is None or not study.objective.money
-            else 1.5
-            if len(study) == 1
-            else 1.5 * self.rounds
+            1 if self.economics is None or not study.objective.money else 1.5 if len(study) == 1 else 1.5 * self.rounds
         )
         return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.dearness
 
@@ -80,9 +74,7 @@ class Sizer:
         economics, study = self.economics, self.study
         if economics is not None and economics.budget is not None:
             return True
-        return not self._single and (
-            bool(self.tariff.fixed.any()) or (economics is not None and study.objective.money)
-        )
+        return not self._single and (bool(self.tariff.fixed.any()) or (economics is not None and study.objective.money))
 
     @property
     def _single(self) -> bool:
@@ -94,9 +86,7 @@ class Sizer:
         """By candidate, as they weigh in the objective: the fixed price, and that of each part's whole range."""
         tariff, every = self.tariff, np.arange(len(self.catalogue))
         currents, reach = self._base_currents[self.catalogue.branch], tariff.reach[every]
-        fixed, whole = (
-            tariff.weight * tariff.investments(every, sizes, currents) for sizes in (0 * reach, reach)
-        )
+        fixed, whole = (tariff.weight * tariff.investments(every, sizes, currents) for sizes in (0 * reach, reach))
         mvar = tariff.per_size(every, currents) * reach * tariff.sizable[every]
         return fixed, (whole - fixed)[:, None] * mvar / np.maximum(mvar.sum(axis=1, keepdims=True), 1e-300)
 
@@ -106,9 +96,7 @@ class Sizer:
             return None
         parts = [len(self.catalogue.templates[self.catalogue.group[candidate]].parts) for candidate in plan]
         return tuple(
-            size
-            for candidate, n in zip(plan, parts, strict=True)
-            for size in hints.get(candidate, [math.nan] * n)
+            size for candidate, n in zip(plan, parts, strict=True) for size in hints.get(candidate, [math.nan] * n)
         )
 
     def pricing(self, plan: Sites) -> Pricing:
@@ -119,10 +107,7 @@ class Sizer:
         study = self.study
         if study.objective.per_investment:
             score = (
-                study.scale
-                * (cost - study.base_value.cost)
-                / (np.maximum(investment, 1e-3) / 1e6)
-                * (investment > 0)
+                study.scale * (cost - study.base_value.cost) / (np.maximum(investment, 1e-3) / 1e6) * (investment > 0)
             )
         else:
             score = cost + self.tariff.weight * investment
@@ -148,6 +133,21 @@ class Sizer:
             else self.study.base
         )
         self.note_currents(pricing, solution)
+        return solution
+
+    def solve_as_scored(self, pricing: Pricing, scored: Scored, threads: Executor | None) -> Solution:
+        """The solution behind a score. Where a warm start finds another local optimum, a cold one gets its turn."""
+        sizes = np.array(scored.sizes)
+
+        def excess(solution: Solution) -> float:
+            return (
+                self.scored(pricing, sizes, self.study.value(solution, partial(pricing.devices, sizes))).score
+                - scored.score
+            )
+
+        solution = self.solve(pricing, sizes, threads)
+        if pricing.plan and not self.study.objective.per_investment and excess(solution) > _TIE * self.study.scale:
+            solution = min(solution, self.study.problem.solve(pricing.sized(sizes), threads=threads), key=excess)
         return solution
 
     def score(
@@ -177,9 +177,7 @@ class Sizer:
         if pricing.fixed.any() and math.isfinite(best.score):
             options = {tuple(pricing.commercial(np.array(best.sizes), upwards)) for upwards in (False, True)}
             fitting = [sizes for sizes in map(np.array, sorted(options)) if pricing.fits_budget(sizes)]
-            best = min(
-                (self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score
-            )
+            best = min((self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score)
         return best
 
     def _at(self, pricing: Pricing, sizes: Array, threads: Executor | None) -> Scored:
@@ -218,9 +216,7 @@ class Sizer:
         assert best is not None
         return best
 
-    def _by_cutting_planes(
-        self, pricing: Pricing, sizes: Array, threads: Executor | None, rounds: int
-    ) -> Scored:
+    def _by_cutting_planes(self, pricing: Pricing, sizes: Array, threads: Executor | None, rounds: int) -> Scored:
         study, problem = self.study, self.study.problem
         budgeted = self.economics is not None and self.economics.budget is not None
         if not (study.objective.money or budgeted or pricing.fixed.any()):
@@ -228,9 +224,7 @@ class Sizer:
         cuts = CuttingPlanes(study, pricing)
         solution, unchanged, best, centre, radius = study.base, None, None, sizes, 1.0
         for _ in range(rounds):
-            solution = problem.solve(
-                pricing.sized(sizes), solution if best else study.base, unchanged, threads
-            )
+            solution = problem.solve(pricing.sized(sizes), solution if best else study.base, unchanged, threads)
             use = self.note_currents(pricing, solution)
             sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
             scored = self.scored(pricing, sizes, study.value(solution, partial(pricing.devices, sizes)))
@@ -249,9 +243,7 @@ class Sizer:
             if wanted is None or (best.feasible and promise < 1e-4 * gain + _TIE * study.scale):
                 break
             # A state that used less than both the old and the new size has the same solution.
-            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(
-                axis=1
-            )
+            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(axis=1)
             sizes = wanted
         assert best is not None
         return best

@@ -73,7 +73,7 @@ class Value:
 
 
 class Study:
-    """States of one `group` count by their worst, and groups by their `weight`. `base` is the solution without a plan."""
+    """States of one `group` count by their worst, and groups by their `weight`. `base` has no plan."""
 
     def __init__(self, net: pandapowerNet | Grid, setting: Setting, threads: Executor | None = None) -> None:
         self.setting, self.objective, scenarios = setting, setting.objective, setting.scenarios
@@ -87,9 +87,7 @@ class Study:
         self.scenario = form.scenario[problem.row]
         out = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
         self.hours = (
-            scenarios.hours[self.scenario]
-            * np.r_[out, 1 - out.sum()][problem.outage]
-            * (form.sample[problem.row] == 0)
+            scenarios.hours[self.scenario] * np.r_[out, 1 - out.sum()][problem.outage] * (form.sample[problem.row] == 0)
         )
         if self.objective.worst_case:
             self.group, self.weight = self.scenario, scenarios.hours / scenarios.hours.sum()
@@ -100,9 +98,7 @@ class Study:
         self.base_value = self.value(self.base)
         own = np.abs(self.base.points.outcome["cost"])
         self.scale = (
-            max(abs(self.base_value.cost), self.total(own), 1e-3)
-            if math.isfinite(self.base_value.cost)
-            else 1.0
+            max(abs(self.base_value.cost), self.total(own), 1e-3) if math.isfinite(self.base_value.cost) else 1.0
         )
 
     def __len__(self) -> int:
@@ -118,7 +114,8 @@ class Study:
             return []
         note = (
             "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo, so nothing can "
-            'congest. Set it to 100. Without ratings the objective "losses" works, and "loadability" by voltage limits alone.'
+            'congest. Set it to 100. Without ratings the objective "losses" works, '
+            'and "loadability" by voltage limits alone.'
         )
         if self.objective.name != "losses":
             warnings.warn(note, stacklevel=4)
@@ -127,11 +124,7 @@ class Study:
     def subset(self, kept: Array, weight: Array) -> "Study":
         """The study of some states, which stand for all with these group weights. Without a plan it costs the same."""
         part = copy.copy(self)
-        part.problem, part.scenario, part.hours = (
-            self.problem.subset(kept),
-            self.scenario[kept],
-            self.hours[kept],
-        )
+        part.problem, part.scenario, part.hours = (self.problem.subset(kept), self.scenario[kept], self.hours[kept])
         part.group, part.weight = np.unique(self.group[kept], return_inverse=True)[1], weight
         base = self.base
         part.base = Solution(
@@ -164,8 +157,7 @@ class Study:
         counts = solution.cost >= worst - near * np.abs(worst)
         if not near:
             counts = np.isin(
-                np.arange(len(self)),
-                [np.flatnonzero(counts & (self.group == g))[0] for g in range(len(self.weight))],
+                np.arange(len(self)), [np.flatnonzero(counts & (self.group == g))[0] for g in range(len(self.weight))]
             )
         return counts * (self.weight / np.bincount(self.group, counts))[self.group]
 

@@ -42,13 +42,7 @@ def _over_range(slope: Array, control: Array, fixed: object) -> Array:
 
 
 def _slopes(
-    problem: Problem,
-    solution: Solution,
-    states: Array,
-    control: Array,
-    catalogue: Catalogue,
-    members: Array,
-    copy: int,
+    problem: Problem, solution: Solution, states: Array, control: Array, catalogue: Catalogue, members: Array, copy: int
 ) -> Array:
     """∂L/∂u0 + j·∂L/∂u1 at u = 0."""
     network, points, model = problem.built.network, solution.points, int(control["model"])
@@ -77,16 +71,11 @@ def _slopes(
 
     def lagrangian(u: complex | Array) -> Array:
         flows = branch_flows(branches, v, model, at_to, u)
-        rows = (
-            np.abs(flows.conductor) ** 2 / limit
-            - network.limit_is_current * limit * np.abs(flows.voltage) ** 2
-        )
+        rows = np.abs(flows.conductor) ** 2 / limit - network.limit_is_current * limit * np.abs(flows.voltage) ** 2
         return ((end_prices.conj() * flows.supplied).real + 0.5 * z * rows).sum(axis=0)
 
     start = (
-        -1j * np.angle(branch_flows(branches, v).conductor[int(at_to)])
-        if model == models.QUADRATURE_VOLTAGE
-        else 0j
+        -1j * np.angle(branch_flows(branches, v).conductor[int(at_to)]) if model == models.QUADRATURE_VOLTAGE else 0j
     )
     here = lagrangian(start)
     slope = (lagrangian(start + _PROBE) - here) / _PROBE + 0j

@@ -15,9 +15,10 @@ from ..devices import (
     ends,
     series_flows,
     shunt_draw,
+    shunt_works,
 )
 from ..jit import inner
-from ..records import QUADRATURE_VOLTAGE, SUSCEPTANCE, UNUSED, Array
+from ..records import QUADRATURE_VOLTAGE, SUSCEPTANCE, Array
 from .lanes import IM, RE, Lanes, V
 
 
@@ -56,7 +57,7 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
         control, row = controls[c], lanes.eliminated[lane, c]
         model, site, u = control["model"], np.int64(control["site"]), control["u"]
         row[0] = row[1] = row[2] = row[3] = control["current"] = 0.0
-        if SUSCEPTANCE <= model < UNUSED:
+        if shunt_works(control, on):
             v = lanes.nodes[site, V, lane]
             draw, slope, _ = shunt_draw(model, v)
             lanes.mismatch[site, 0, lane] += u[0] * draw.real
@@ -80,9 +81,7 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
             in_a, in_b = va * (s[2] - s[1 + U1] * row[2]), vb * (s[3] - s[1 + U1] * row[3])
             lanes.mismatch[node, 0, lane] += power.real
             lanes.mismatch[node, 1, lane] += power.imag
-            own, other = (
-                ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))
-            )
+            own, other = ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))
             _add(lanes.upper, node, lane, own[0], own[1])
             side = lanes.upper if branch["flipped"] == (end ^ control["at_to"]) or a == b else lanes.lower
             _add(side, np.int64(branch["block"]), lane, other[0], other[1])

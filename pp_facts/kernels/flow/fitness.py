@@ -31,9 +31,7 @@ def _settle(x: Array, units: Array, balancing: Array, order: Array, left: Array)
 
 
 @inner
-def _branch_penalty(
-    network: Network, on: Array, controls: Array, voltage: Array, x: Array, jets: Array
-) -> float:
+def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array, x: Array, jets: Array) -> float:
     penalty = 0.0
     for k in range(len(on)):
         if not on[k]:
@@ -49,15 +47,7 @@ def _branch_penalty(
                 a, b = ends(branch, control)
                 far, u = x[4 * b + 1], control["u"]
                 series_flows(
-                    jets,
-                    np.int64(FIRST_ORDER),
-                    branch,
-                    control,
-                    x[4 * a] - x[4 * b],
-                    x[4 * a + 1],
-                    far,
-                    u[0],
-                    u[1],
+                    jets, np.int64(FIRST_ORDER), branch, control, x[4 * a] - x[4 * b], x[4 * a + 1], far, u[0], u[1]
                 )
                 s_near, s_far, near = jets[INTO_A, 0], jets[INTO_B, 0], abs(jets[INNER_VOLTAGE, 0])
                 control["current"] = abs(jets[CURRENT, 0])
@@ -67,9 +57,7 @@ def _branch_penalty(
         if branch["angle_max"] < math.inf or branch["angle_min"] > -math.inf:
             turn = vf * (vt * branch["tap"]).conjugate()
             shift = math.atan2(branch["tap"].imag, branch["tap"].real)
-            penalty += _outside(
-                shift + math.atan2(turn.imag, turn.real), branch["angle_min"], branch["angle_max"]
-            )
+            penalty += _outside(shift + math.atan2(turn.imag, turn.real), branch["angle_min"], branch["angle_max"])
     return penalty
 
 
@@ -84,7 +72,7 @@ def score_members(
     out: Points,
     jets: Array,
 ) -> None:
-    """Complete `out` for the members, which are in the states `which`. Its x comes with the genes: units and virtual nodes.
+    """Complete `out` for members in the states `which`. Its x comes with the genes: units and virtual nodes.
 
     `members.extra` holds their injections. The violation is the sum of the squared excesses, in per unit.
     """

@@ -12,12 +12,7 @@ _Block = tuple[Array, Array, Array, Array]
 @inner
 def _read(blocks: Array, block: int) -> _Block:
     at = 4 * LANES * block
-    return (
-        load(blocks, at),
-        load(blocks, at + LANES),
-        load(blocks, at + 2 * LANES),
-        load(blocks, at + 3 * LANES),
-    )
+    return (load(blocks, at), load(blocks, at + LANES), load(blocks, at + 2 * LANES), load(blocks, at + 3 * LANES))
 
 
 @inner
@@ -33,9 +28,7 @@ def _write(blocks: Array, block: int, m: _Block) -> None:
 def _subtract_product(blocks: Array, block: int, a: _Block, b: _Block) -> None:
     c = _read(blocks, block)
     top = (c[0] - a[0] * b[0] - a[1] * b[2], c[1] - a[0] * b[1] - a[1] * b[3])
-    _write(
-        blocks, block, (top[0], top[1], c[2] - a[2] * b[0] - a[3] * b[2], c[3] - a[2] * b[1] - a[3] * b[3])
-    )
+    _write(blocks, block, (top[0], top[1], c[2] - a[2] * b[0] - a[3] * b[2], c[3] - a[2] * b[1] - a[3] * b[3]))
 
 
 @inner
@@ -50,11 +43,7 @@ def solve_lanes(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
     """Replace x by the solution. The matrix is overwritten."""
     n, update = len(pattern.order), 0
     for k in range(n):
-        node, first, last = (
-            np.int64(pattern.order[k]),
-            np.int64(pattern.start[k]),
-            np.int64(pattern.start[k + 1]),
-        )
+        node, first, last = (np.int64(pattern.order[k]), np.int64(pattern.start[k]), np.int64(pattern.start[k + 1]))
         d = _read(upper, node)
         scale = 1.0 / (d[0] * d[3] - d[1] * d[2])
         a, b, c, e = d[3] * scale, (0.0 - d[1]) * scale, (0.0 - d[2]) * scale, d[0] * scale
@@ -63,11 +52,7 @@ def solve_lanes(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
         store(x, 2 * LANES * node + LANES, c * p + e * q)
         for i in range(first, last):
             u = _read(upper, n + i)
-            _write(
-                upper,
-                n + i,
-                (a * u[0] + b * u[2], a * u[1] + b * u[3], c * u[0] + e * u[2], c * u[1] + e * u[3]),
-            )
+            _write(upper, n + i, (a * u[0] + b * u[2], a * u[1] + b * u[3], c * u[0] + e * u[2], c * u[1] + e * u[3]))
         for i in range(first, last):
             left, right, other = _read(lower, n + i), _read(upper, n + i), np.int64(pattern.column[i])
             _subtract_image(x, other, left, node)

@@ -115,15 +115,8 @@ def _move(lanes: Lanes) -> None:
     nodes, moving = lanes.nodes, load(lanes.moving, 0)
     for k in range(len(nodes)):
         at = 9 * LANES * k
-        half = (
-            load(lanes.mismatch, 2 * LANES * k)
-            * moving
-            * -0.5
-            * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
-        )
-        rise = (
-            load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
-        )
+        half = load(lanes.mismatch, 2 * LANES * k) * moving * -0.5 * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
+        rise = load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
         scale = 1.0 / (1.0 + half * half)
         c, s = (1.0 - half * half) * scale, (half + half) * scale
         re, im = load(nodes, at), load(nodes, at + IM * LANES)
@@ -208,9 +201,7 @@ def solve_power_flows(
                 m, error = start + lane, lanes.error[lane]
                 if not lanes.moving[lane]:
                     continue
-                if error < tolerance and _release_voltages(
-                    lanes, lane, members.nodes[m % len(members.nodes)]
-                ):
+                if error < tolerance and _release_voltages(lanes, lane, members.nodes[m % len(members.nodes)]):
                     lanes.rounds[lane], lanes.moving[lane], again = step, -1.0, True
                 elif error < tolerance or not error < 1e10 or step - lanes.rounds[lane] >= iterations:
                     sound = error < tolerance and devices_are_sound(lanes, lane, members.controls[m])

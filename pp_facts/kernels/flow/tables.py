@@ -8,9 +8,7 @@ from .newton import OFF, Members
 
 
 @entry
-def add_injections(
-    extra: Array, values: Array, node: Array, factor: Array, base: Array, first: int, last: int
-) -> None:
+def add_injections(extra: Array, values: Array, node: Array, factor: Array, base: Array, first: int, last: int) -> None:
     for m in range(first, last):
         for row in range(len(node)):
             extra[m, node[row]] += factor[row] * (values[m, row] - base[row])

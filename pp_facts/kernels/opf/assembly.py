@@ -152,9 +152,7 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         if at["lower"] == SCREENED or at["upper"] == SCREENED:
             delta = x[4 * f] - x[4 * t]
             below, above = branch["angle_min"] - delta, delta - branch["angle_max"]
-            excess = max(
-                excess, below if at["lower"] == SCREENED else 0.0, above if at["upper"] == SCREENED else 0.0
-            )
+            excess = max(excess, below if at["lower"] == SCREENED else 0.0, above if at["upper"] == SCREENED else 0.0)
         if at["control"] >= 0:
             blocks[f, 0, 0] += h_dd
             blocks[t, 0, 0] += h_dd
@@ -185,9 +183,7 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         if at["flow"] == SCREENED:
             most_f, most_t = (vf, vt) if by_current else (1.0, 1.0)
             excess = max(
-                excess,
-                dot(sf, sf) - (branch["limit"] * most_f) ** 2,
-                dot(st, st) - (branch["limit"] * most_t) ** 2,
+                excess, dot(sf, sf) - (branch["limit"] * most_f) ** 2, dot(st, st) - (branch["limit"] * most_t) ** 2
             )
         elif at["flow"] >= 0:
             limit = branch["limit"]

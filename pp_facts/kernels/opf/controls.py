@@ -61,9 +61,7 @@ def _series_terms(w: Workspace, network: Network, control: Array, local: Array) 
     x, gradient, jets, matrix = w.iterate.x, w.iterate.gradient, w.jets, local["matrix"]
     a, b, u, r = 4 * local["a"], 4 * local["b"], local["u"], np.int64(local["first_row"])
     branch, row, lagrangian = network.branches[control["site"]], jets[_ROW], jets[_LAGRANGIAN]
-    series_flows(
-        jets, np.int64(SECOND_ORDER), branch, control, x[a] - x[b], x[a + 1], x[b + 1], x[u], x[u + 1]
-    )
+    series_flows(jets, np.int64(SECOND_ORDER), branch, control, x[a] - x[b], x[a + 1], x[b + 1], x[u], x[u + 1])
     control["current"] = abs(jets[CURRENT, 0])
     if control["model"] == QUADRATURE_VOLTAGE:
         control["current"] = jets[ACROSS, 0].real
@@ -151,11 +149,7 @@ def _size_terms(w: Workspace, control: Array, local: Array, r: int) -> None:
             du[0], du[1], du[2] = p, q, -0.5 * (p * p + q * q + 1.0)
             matrix[_U, _U] += z
             matrix[_U + 1, _U + 1] += z
-            matrix[_U, _U + 2], matrix[_U + 1, _U + 2], matrix[_U + 2, _U + 2] = (
-                -z * p,
-                -z * q,
-                z * (p * p + q * q),
-            )
+            matrix[_U, _U + 2], matrix[_U + 1, _U + 2], matrix[_U + 2, _U + 2] = (-z * p, -z * q, z * (p * p + q * q))
         else:
             du[0], du[2] = 1.0 - 2.0 * k, -1.0
             w.rows.h[r + k] = du[0] * x[u] - size

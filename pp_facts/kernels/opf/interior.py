@@ -18,20 +18,13 @@ _GIVE = 1e-10
 # Mehrotra's heuristics can cycle. After this many iterations they give way to plain centring.
 _PATIENCE = 40
 STRATEGY = record(
-    real="mu nearest penalty tolerance fastest boundary turn",
-    integer="stalled iterations warm screen elastic",
+    real="mu nearest penalty tolerance fastest boundary turn", integer="stalled iterations warm screen elastic"
 )
 
 
 @inlined
 def assemble(
-    w: Workspace,
-    network: Network,
-    nodes: Array,
-    on: Array,
-    shares: Array,
-    controls: Array,
-    regularisation: float,
+    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, regularisation: float
 ) -> int:
     """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
     assemble_grid(w, network, nodes, on, shares, regularisation)
@@ -60,11 +53,14 @@ def _errors(w: Workspace, n: int) -> tuple[float, float, float]:
 
 @inner
 def _largest_move(w: Workspace, network: Network, nodes: Array, on: Array) -> float:
-    """The step's largest change of a voltage or of the angle across a branch."""
+    """The step's largest change of a voltage or of the angle across a branch.
+
+    A low voltage's change counts against itself, so that it never passes through zero.
+    """
     step, move = w.iterate.step, 0.0
     for k in range(len(nodes)):
-        if nodes[k]["kind"] != VIRTUAL:
-            move = max(move, 2.0 * abs(step[4 * k + 1]))
+        if nodes[k]["kind"] != VIRTUAL and w.iterate.free[4 * k + 1]:
+            move = max(move, 2.0 * abs(step[4 * k + 1]) / min(2.0 * w.iterate.x[4 * k + 1], 1.0))
     for k in range(len(on)):
         if on[k]:
             move = max(move, abs(step[4 * network.branches[k]["f"]] - step[4 * network.branches[k]["t"]]))

@@ -4,19 +4,9 @@ import math
 
 import numpy as np
 
-from ..devices import ends
+from ..devices import ends, shunt_works
 from ..jit import inlined, inner
-from ..records import (
-    DEAD,
-    LIVE,
-    QUADRATURE_VOLTAGE,
-    SERIES_VOLTAGE,
-    SUSCEPTANCE,
-    UNUSED,
-    VIRTUAL,
-    Array,
-    multiplier_offsets,
-)
+from ..records import DEAD, LIVE, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, VIRTUAL, Array, multiplier_offsets
 from ..simd import LANES
 from .workspace import NO_ROW, SCREENED, Rows, Workspace
 
@@ -46,9 +36,7 @@ def _add_range(
 
 
 @inner
-def _add_link(
-    sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int
-) -> int:
+def _add_link(sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int) -> int:
     r = int(sizes["rows"])
     link = links[r - sizes["bounds"]]
     link["a"], link["b"], link["u"] = a, b, u
@@ -114,7 +102,7 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             local["a"], local["b"] = ends(branches[site], control)
             w.branch_rows[site]["control"] = c
         else:
-            local["active"] = model != UNUSED and nodes[site]["kind"] != DEAD
+            local["active"] = shunt_works(control, on) and nodes[site]["kind"] != DEAD
             local["a"] = local["b"] = site
         moves = local["active"] != 0 and high - low > NARROWEST
         disc, reach = model == SERIES_VOLTAGE, max(high, -low)
@@ -126,6 +114,8 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             x[u] = min(max(x[u], low), high)
             if moves:
                 _add_range(sizes, w.bounds, w.rows, u, low, high, HARD, none)
+        if model >= SUSCEPTANCE and not local["active"]:
+            x[u] = 0.0
         if free[u + 2]:
             x[u + 2] = 0.5 * (reach + min(math.hypot(x[u], x[u + 1] * disc), 0.9 * reach))
             smallest, largest = (SMALLEST_SIZE * reach, reach) if disc else (-math.inf, math.inf)

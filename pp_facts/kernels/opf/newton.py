@@ -63,9 +63,7 @@ def _row_slopes(w: Workspace) -> None:
     for k in range(sizes["rows"] - sizes["bounds"]):
         link = w.links[k]
         a, b = 4 * link["a"], 4 * link["b"]
-        value = (
-            link["d_delta"] * (step[a] - step[b]) + link["d_va"] * step[a + 1] + link["d_vb"] * step[b + 1]
-        )
+        value = link["d_delta"] * (step[a] - step[b]) + link["d_va"] * step[a + 1] + link["d_vb"] * step[b + 1]
         if link["u"]:
             for j in range(3):
                 value += link["du"][j] * step[link["u"] + j]

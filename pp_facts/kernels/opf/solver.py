@@ -35,14 +35,7 @@ def strategies() -> Array:
 
 @inlined
 def _attempt(
-    w: Workspace,
-    network: Network,
-    states: States,
-    k: int,
-    strategy: Array,
-    x: Array,
-    z: Array,
-    controls: Array,
+    w: Workspace, network: Network, states: States, k: int, strategy: Array, x: Array, z: Array, controls: Array
 ) -> tuple[bool, int]:
     """Run one strategy from the point (x, z), or from a cold start where they are empty."""
     nodes, on, units, shares = states.nodes[k], states.branch_on[k], states.units[k], states.shares[k]
@@ -54,9 +47,7 @@ def _attempt(
     for i in range(len(x)):
         w.iterate.x[i] = x[i] / typical if i < 4 * len(nodes) and i % 4 > 1 else x[i]
     elastic = strategy["elastic"] != 0
-    lay_out(
-        w, network.branches, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0]
-    )
+    lay_out(w, network.branches, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0])
     for r in range(sizes["padded"]):
         w.rows.weight[r] = w.rows.z[r] = w.rows.ds[r] = w.rows.dz[r] = w.rows.de[r] = 0.0
     assemble(w, network, nodes, on, shares, controls, 0.0)
@@ -76,10 +67,7 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
         if rows.key[r] >= 0:
             z[rows.key[r]] = rows.h[r] if rows.h[r] < -_CLEARLY_SLACK and rows.z[r] < 1e-4 else rows.z[r]
         if rows.soft[r] and rows.h[r] > 0.0:
-            worst, excess = (
-                max(worst, rows.h[r]),
-                excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"],
-            )
+            worst, excess = (max(worst, rows.h[r]), excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"])
     for c in range(len(controls)):
         for j in range(2):
             controls[c]["u"][j] = w.iterate.x[w.locals[c]["u"] + j]

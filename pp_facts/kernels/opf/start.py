@@ -54,9 +54,7 @@ def align_quadrature_voltages(x: Array, branches: Array, controls: Array) -> Non
             branch = branches[control["site"]]
             a, b = ends(branch, control)
             delta = x[4 * a] - x[4 * b]
-            control["u"][1] = current_angle(
-                branch, control, delta, x[4 * a + 1], x[4 * b + 1], control["u"][0]
-            )
+            control["u"][1] = current_angle(branch, control, delta, x[4 * a + 1], x[4 * b + 1], control["u"][0])
 
 
 @inner

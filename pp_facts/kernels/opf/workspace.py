@@ -20,8 +20,7 @@ BRANCH_ROWS = record(integer="flow lower upper control")
 # A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
 LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
 SIZES = record(
-    real="cost_scale penalty cost screened_excess damping",
-    integer="bounds rows padded units variables controls",
+    real="cost_scale penalty cost screened_excess damping", integer="bounds rows padded units variables controls"
 )
 CONTROL_ROWS = 16
 

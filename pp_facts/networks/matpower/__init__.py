@@ -13,9 +13,7 @@ from pp_facts.text import read_text
 __all__ = ["from_matpower"]
 
 
-def from_matpower(
-    path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding: str | None = None
-) -> pandapowerNet:
+def from_matpower(path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding: str | None = None) -> pandapowerNet:
     """Read a MATPOWER `.m` case file into a net with the same admittance matrix, limits and costs.
 
     A bus's index is its MATPOWER number minus one. The column `matpower_row` of branches and

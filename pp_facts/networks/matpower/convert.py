@@ -31,9 +31,7 @@ def to_net(fields: dict[str, Any], name: str, f_hz: float = 50.0) -> pp.pandapow
 
 
 def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
-    pp.create_buses(
-        net, len(bus), bus.kv.to_numpy(), index=bus.index, in_service=(bus.type != ISOLATED).to_numpy()
-    )
+    pp.create_buses(net, len(bus), bus.kv.to_numpy(), index=bus.index, in_service=(bus.type != ISOLATED).to_numpy())
     net.bus["name"] = bus.name.astype(object)
     net.bus["zone"] = bus.zone.astype(int).astype(object)
     net.bus["area"] = bus.area.astype(int)

@@ -137,9 +137,7 @@ class _Trace:
         curve, x, length = self.curve, self.points[0], step
         tangent = curve.tangent(x, np.r_[np.zeros(2 * curve.n), 1.0])
         if not tangent[:-1].any():
-            raise InputError(
-                "The load grows only where it is supplied, so no voltage moves. Choose other buses."
-            )
+            raise InputError("The load grows only where it is supplied, so no voltage moves. Choose other buses.")
         for _ in range(int(_LONGEST / step) + 1000):
             try:
                 x, tangent = self._step(x, tangent, length)

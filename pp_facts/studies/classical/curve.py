@@ -109,9 +109,7 @@ class Curve:
         def point(s: float) -> Array:
             if s not in known:
                 a, b = max(at for at in known if at < s), min(at for at in known if at > s)
-                known[s] = self.correct(
-                    known[a] + (s - a) / (b - a) * (known[b] - known[a]), plane_of(tangent)
-                )
+                known[s] = self.correct(known[a] + (s - a) / (b - a) * (known[b] - known[a]), plane_of(tangent))
             return known[s]
 
         if margins(x)[passed].min() <= 0:

@@ -7,16 +7,7 @@ from ...errors import InputError, listed
 from ...grid.arrays import Grid
 from ...grid.frozen import frozen_grid
 from ...grid.participants import P, Participants, Q, dcline_side
-from ...kernels.records import (
-    ADMITTANCE,
-    COMPENSATION,
-    CONTROL,
-    QUADRATURE_VOLTAGE,
-    SHIFT,
-    SUSCEPTANCE,
-    UNUSED,
-    Array,
-)
+from ...kernels.records import ADMITTANCE, COMPENSATION, CONTROL, QUADRATURE_VOLTAGE, SHIFT, SUSCEPTANCE, UNUSED, Array
 from ..problem.topology import admittance_matrix
 
 _CONSTANT = (COMPENSATION, ADMITTANCE, SHIFT, SUSCEPTANCE)
@@ -124,6 +115,5 @@ class Equations:
             slopes.append(rise[self._touched] / (2 * _NUDGE))
         row, column, slope = (np.concatenate(parts) for parts in (rows, columns, slopes))
         return sparse.coo_matrix(
-            (np.r_[slope.real, slope.imag], (np.r_[row, n + row], np.r_[column, column])),
-            shape=(2 * n, 2 * n),
+            (np.r_[slope.real, slope.imag], (np.r_[row, n + row], np.r_[column, column])), shape=(2 * n, 2 * n)
         )

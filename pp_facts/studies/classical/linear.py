@@ -91,9 +91,7 @@ def linear_atc(
     }
     factors = pd.DataFrame(columns, pd.MultiIndex.from_arrays(grid.branch_names.T, names=["et", "element"]))
     ttc = float(states.ttc_mw.iloc[critical])
-    return LinearAtc(
-        ttc - normal.load * grid.sn_mva, ttc, rows[critical][3], rows[critical][0], states, factors
-    )
+    return LinearAtc(ttc - normal.load * grid.sn_mva, ttc, rows[critical][3], rows[critical][0], states, factors)
 
 
 @dataclass(frozen=True)
@@ -110,9 +108,7 @@ class _State:
 
 def _room(flow: Array, factor: Array, limit: Array) -> Array:
     moves = np.abs(factor) > _NO_FACTOR
-    return np.divide(
-        limit - np.sign(factor) * flow, np.abs(factor), out=np.full(len(flow), np.inf), where=moves
-    )
+    return np.divide(limit - np.sign(factor) * flow, np.abs(factor), out=np.full(len(flow), np.inf), where=moves)
 
 
 class _DcFlow:
@@ -121,9 +117,7 @@ class _DcFlow:
     def __init__(self, across: sparse.csr_matrix, susceptance: Array, kind: Array) -> None:
         self.across, self.susceptance = across, susceptance
         self.free = (kind != REFERENCE) & (kind != DEAD)
-        self.lu = splu(
-            (across.T @ sparse.diags(susceptance) @ across).tocsr()[self.free][:, self.free].tocsc()
-        )
+        self.lu = splu((across.T @ sparse.diags(susceptance) @ across).tocsr()[self.free][:, self.free].tocsc())
 
     def flows(self, injection: Array, drop: Array | float = 0.0) -> Array:
         """`drop` is the angle across each branch while all free angles are zero."""
@@ -146,9 +140,7 @@ class _DcModel:
             elif model in (COMPENSATION, ADMITTANCE):
                 x[site] = x[site] * (1 - u0) if model == COMPENSATION else 1 / u0
             else:
-                self.shift[site] += np.angle(voltage_ratio(model, u0, u1, 1.0)) * (
-                    1 if control["at_to"] else -1
-                )
+                self.shift[site] += np.angle(voltage_ratio(model, u0, u1, 1.0)) * (1 if control["at_to"] else -1)
         if (x == 0).any():
             names = listed(f"net.{table} row {index}" for table, index in grid.branch_names[x == 0])
             raise InputError(f"{names}: the DC power flow needs a reactance. Enter one, or use continuation.")
@@ -187,9 +179,7 @@ class _DcModel:
         balance = np.bincount(islands(self.n, grid.branches[topology.on]), growth)
         split = np.abs(balance).max() > 1e-9 or not step.any()
         # The source makes up for what the outage takes away.
-        lost = (self.output * who.sign) @ ~alive - (self.drawn + grid.nodes["demand"].real) @ (
-            topology.kind == DEAD
-        )
+        lost = (self.output * who.sign) @ ~alive - (self.drawn + grid.nodes["demand"].real) @ (topology.kind == DEAD)
         lost += self.output @ (who.efficiency * (who.partner >= 0) * ~alive)
         who.value[0, :, P] = self.output * alive + lost * step * source * (not split)
         flow, output = self._flows(dc, who, topology.kind)

@@ -27,13 +27,8 @@ class Margins:
         self.angle_min, self.angle_max = grid.branches["angle_min"].copy(), grid.branches["angle_max"].copy()
         self.impedance = np.zeros(curve.n)
         if transfer is not None and transfer.max_angle_degree is not None:
-            most = np.where(
-                grid.branch_names[:, 0] == "line", math.radians(transfer.max_angle_degree), np.inf
-            )
-            self.angle_min, self.angle_max = (
-                np.maximum(self.angle_min, -most),
-                np.minimum(self.angle_max, most),
-            )
+            most = np.where(grid.branch_names[:, 0] == "line", math.radians(transfer.max_angle_degree), np.inf)
+            self.angle_min, self.angle_max = (np.maximum(self.angle_min, -most), np.minimum(self.angle_max, most))
         if transfer is not None and transfer.max_vcpi is not None:
             self.impedance = thevenin_impedances(grid, who, after(grid, who, None)) / transfer.max_vcpi
 

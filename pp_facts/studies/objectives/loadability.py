@@ -31,20 +31,12 @@ class Loadability(Objective):
     def formulate(self, grid: Grid, who: Participants) -> Formulation:
         total = (who.value[..., P] * who.is_load).sum(axis=1, keepdims=True)
         if (total <= 0).any():
-            raise InputError(
-                'The objective "loadability" needs load, but net.load has none in service. Add some.'
-            )
+            raise InputError('The objective "loadability" needs load, but net.load has none in service. Add some.')
         capacity = np.where(who.sign > 0, who.high[..., P], 0.0).sum(axis=1, keepdims=True)
         step = who.value[..., P] + 1j * who.value[..., Q]
-        bounds = (
-            np.full_like(total, -1.0),
-            np.full_like(total, np.inf),
-            np.clip(capacity / total - 1, 0.0, 4.0),
-        )
+        bounds = (np.full_like(total, -1.0), np.full_like(total, np.inf), np.clip(capacity / total - 1, 0.0, 4.0))
         priced = priced_by_power(held(who, who.is_load), -1.0 * who.is_load / total)
-        return Formulation(
-            priced, *each_scenario(who), growth=Growth(np.where(who.is_load, 0, -1), step, *bounds)
-        )
+        return Formulation(priced, *each_scenario(who), growth=Growth(np.where(who.is_load, 0, -1), step, *bounds))
 
     def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P]

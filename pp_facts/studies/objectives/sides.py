@@ -15,20 +15,15 @@ if TYPE_CHECKING:
 
 
 def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Array, Array]:
-    if absent := [
-        bus for bus in (*transfer.source_buses, *transfer.sink_buses) if bus not in grid.net.bus.index
-    ]:
-        raise InputError(
-            f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices."
-        )
+    if absent := [bus for bus in (*transfer.source_buses, *transfer.sink_buses) if bus not in grid.net.bus.index]:
+        raise InputError(f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices.")
     bus = buses_of(grid, who)
     moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
     source = np.isin(bus, transfer.source_buses) & (who.sign > 0) & moves
     sink = np.isin(bus, transfer.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
     if not sink.any():
         raise InputError(
-            f"The sink (buses {listed(transfer.sink_buses)}) has no load in service. "
-            "Add one, or choose other buses."
+            f"The sink (buses {listed(transfer.sink_buses)}) has no load in service. Add one, or choose other buses."
         )
     if not source.any():
         raise InputError(
@@ -40,14 +35,10 @@ def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Arr
         raise InputError(
             f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
         )
-    for side, members, factors in (
-        ("source", source, transfer.source_factors),
-        ("sink", sink, transfer.sink_factors),
-    ):
+    for side, members, factors in (("source", source, transfer.source_factors), ("sink", sink, transfer.sink_factors)):
         if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
             raise InputError(
-                f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. "
-                "Remove them."
+                f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
             )
     _check_supply(grid, who, source, sink)
     return source, sink

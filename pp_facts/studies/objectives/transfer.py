@@ -66,13 +66,9 @@ class Transfer(Objective):
         for side in ("source", "sink"):
             buses = _buses(side, getattr(self, f"{side}_buses"))
             object.__setattr__(self, f"{side}_buses", buses)
-            object.__setattr__(
-                self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses)
-            )
+            object.__setattr__(self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses))
         if both := sorted(set(self.source_buses) & set(self.sink_buses)):
-            raise InputError(
-                f"Source and sink overlap in the buses {listed(both)}. Put each on one side only."
-            )
+            raise InputError(f"Source and sink overlap in the buses {listed(both)}. Put each on one side only.")
         if self.goal not in GOALS:
             raise InputError(f"goal must be one of {listed(map(repr, GOALS))}, not {self.goal!r}.")
         for name in ("max_angle_degree", "max_vcpi", "cbm_mw"):
@@ -98,8 +94,7 @@ class Transfer(Objective):
             zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
             if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
                 raise InputError(
-                    f"net.bus.zone has no zone {listed(map(repr, absent))}. "
-                    f"It has {listed(net.bus.zone.unique())}."
+                    f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
                 )
             sides.append(net.bus.index[net.bus.zone.isin(zones)])
         return cls(*sides, **options)
@@ -155,18 +150,12 @@ class Transfer(Objective):
             vcpi_limit=self.max_vcpi,
         )
 
-    def _growth(
-        self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array
-    ) -> tuple[Growth, Array]:
+    def _growth(self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array) -> tuple[Growth, Array]:
         """One variable for each sink bus, or for the whole sink; and one for a source with factors."""
         bus, p = buses_of(grid, who), who.value[..., P]
-        together = (
-            who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
-        )
+        together = who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
         total = p[:, sink] @ together.T
-        step = np.divide(
-            p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0)
-        )
+        step = np.divide(p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0))
         variable = np.full(len(who), -1)
         variable[sink] = np.unique(who.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
         if self.sink_factors is not None:
@@ -176,9 +165,7 @@ class Transfer(Objective):
         slack_share = np.zeros(count)
         if self.source_factors is not None:
             share = (
-                source
-                * shares_of(self.source_factors, bus)
-                / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
+                source * shares_of(self.source_factors, bus) / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
             )
             moved = (share > 0) & ~who.slack
             variable[moved], step[:, moved] = count, share[moved]
@@ -195,20 +182,10 @@ class Transfer(Objective):
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
         scenario = problem.form.scenario[problem.row]
         nominal = np.where(problem.form.sample[problem.row] == 0, solution.cost, -np.inf)
-        critical = np.array(
-            [np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]]
-        )
+        critical = np.array([np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]])
         shares = weights[weights > 0]
-        ttc, base = (
-            shares @ load[critical],
-            shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva,
-        )
-        figures = {
-            "objective": ttc,
-            "ttc_mw": ttc,
-            "increase_mw": ttc - base,
-            "losses_mw": shares @ losses[critical],
-        }
+        ttc, base = (shares @ load[critical], shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva)
+        figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base, "losses_mw": shares @ losses[critical]}
         if self.goal == "atc":
             trm, cbm = max(ttc - weights @ load, 0.0), self.capacity_benefit_margin(grid)
             figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": ttc - trm - cbm, "objective": ttc - trm - cbm}
@@ -266,9 +243,7 @@ def _factors(side: str, factors: Any, buses: tuple[int, ...]) -> tuple[tuple[int
         return None
     pairs = list(factors.items() if isinstance(factors, Mapping | pd.Series) else factors)
     if not all(isinstance(pair, tuple | list) and pair[0] in buses for pair in pairs):
-        raise InputError(
-            f"{side}_factors must map buses of the {side} to shares, such as {{{buses[0]}: 1.0}}."
-        )
+        raise InputError(f"{side}_factors must map buses of the {side} to shares, such as {{{buses[0]}: 1.0}}.")
     for bus, share in pairs:
         check_number(f"The factor of {side} bus {bus}", share)
     check_number(f"The sum of {side}_factors", sum(share for _, share in pairs), above=True)

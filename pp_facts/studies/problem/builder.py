@@ -38,11 +38,7 @@ class Built:
 
 
 def build(
-    grid: Grid,
-    form: Formulation,
-    topologies: list[Topology],
-    margin: float | None,
-    shedding_price: float | None,
+    grid: Grid, form: Formulation, topologies: list[Topology], margin: float | None, shedding_price: float | None
 ) -> Built:
     who, n_outages = form.participants, len(topologies)
     n_rows = len(form.scenario)
@@ -53,9 +49,7 @@ def build(
     offers, fixed, constant = cut_offers(who, reschedules or shedding_price is not None)
     injected = fixed[row] * who.sign * alive
     nodes = _nodes(grid, form, row, kind, alive, injected)
-    units = _units(
-        form, offers, row, alive, (shedding_price or 0.0) * grid.sn_mva, shedding_price is not None
-    )
+    units = _units(form, offers, row, alive, (shedding_price or 0.0) * grid.sn_mva, shedding_price is not None)
     movable = np.flatnonzero((offers.role != REACTIVE) & reschedules)
     units = _beside(units, units[:, movable])
     lowered = len(offers.owner) + np.arange(len(movable))
@@ -76,14 +70,8 @@ def build(
     if form.covers_losses is not None:
         nodes, shares = _with_balance(form, nodes, units, shares, offers, row, alive, fixed)
 
-    pairs = [
-        (branches["f"], branches["t"]),
-        (units["node"], units["node2"]),
-        (shares["node"], shares["source"]),
-    ]
-    first, second = (
-        np.concatenate([np.atleast_2d(pair[end])[0] for pair in pairs]).astype(np.int64) for end in (0, 1)
-    )
+    pairs = [(branches["f"], branches["t"]), (units["node"], units["node2"]), (shares["node"], shares["source"])]
+    first, second = (np.concatenate([np.atleast_2d(pair[end])[0] for pair in pairs]).astype(np.int64) for end in (0, 1))
     pattern = analyse(nodes.shape[1], first, second)
     for array, (a, b) in zip((branches, units, shares), pairs, strict=True):
         array["block"], array["flipped"] = locate(pattern, np.atleast_2d(a)[0], np.atleast_2d(b)[0])
@@ -132,9 +120,7 @@ def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array,
     return nodes
 
 
-def _units(
-    form: Formulation, offers: Offers, row: Array, alive: Array, shedding_price: float, sheds: bool
-) -> Array:
+def _units(form: Formulation, offers: Offers, row: Array, alive: Array, shedding_price: float, sheds: bool) -> Array:
     who, owner = form.participants, offers.owner
     units = np.zeros((len(row), len(owner)), UNIT)
     units["node"] = units["node2"] = who.node[owner]
@@ -147,10 +133,7 @@ def _units(
     shorted = units["node"] == units["node2"]
     units["s"], units["s2"] = units["s"] + shorted * units["s2"], ~shorted * units["s2"]
     usable = alive[:, owner] & (sheds | (offers.role != SHEDDING))
-    units["low"], units["high"] = (
-        np.where(usable, offers.low[row], 0.0),
-        np.where(usable, offers.high[row], 0.0),
-    )
+    units["low"], units["high"] = (np.where(usable, offers.low[row], 0.0), np.where(usable, offers.high[row], 0.0))
     units["c1"] = offers.c1[row] - shedding_price * (offers.role == SHEDDING)
     units["c2"] = offers.c2[row]
     return units
@@ -165,9 +148,7 @@ def _branches(grid: Grid, form: Formulation) -> Array:
     return branches
 
 
-def _with_stressed_copy(
-    nodes: Array, branches: Array, on: Array, units: Array, margin: float
-) -> tuple[Array, ...]:
+def _with_stressed_copy(nodes: Array, branches: Array, on: Array, units: Array, margin: float) -> tuple[Array, ...]:
     """A second grid in which all active powers are higher by the margin, and the slacks cover the losses.
 
     It keeps the voltage and reactive limits, but no thermal ones: the margin is one of voltage stability.
@@ -203,13 +184,8 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
     variables = np.zeros((len(row), len(growth)), NODE)
     step, own = growth.step[row][:, moved].real * alive[:, moved], growth.variable[moved]
     left = _by_node(len(growth), own, np.abs(step)) > 0
-    variables["kind"], variables["cost"] = (
-        VIRTUAL,
-        _by_node(len(growth), own, step * who.poly[row][:, moved, P, 1]),
-    )
-    variables["v_min"], variables["v_max"] = (
-        np.where(left, bound[row], 0.0) for bound in (growth.low, growth.high)
-    )
+    variables["kind"], variables["cost"] = (VIRTUAL, _by_node(len(growth), own, step * who.poly[row][:, moved, P, 1]))
+    variables["v_min"], variables["v_max"] = (np.where(left, bound[row], 0.0) for bound in (growth.low, growth.high))
     for i in moved[who.sign[moved] > 0]:  # the first generator to be full ends the growth, if it runs
         room = np.maximum(who.high[row, i, P] - who.value[row, i, P], 0.0) / growth.step[row, i].real
         most = variables["v_max"][:, growth.variable[i]]
@@ -218,9 +194,7 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
     return _beside(nodes, variables), shares
 
 
-def _limit_vcpi(
-    form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array
-) -> None:
+def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array) -> None:
     """|Z|·|S| ≤ v² at each load bus: a bound on v where the load is fixed, a share's row where it grows."""
     who, n = form.participants, impedance.shape[1]
     load = (who.value[row, :, 0] + 1j * who.value[row, :, 1]) * who.is_load * alive
@@ -242,14 +216,7 @@ def _limit_vcpi(
 
 
 def _with_balance(
-    form: Formulation,
-    nodes: Array,
-    units: Array,
-    shares: Array,
-    offers: Offers,
-    row: Array,
-    alive: Array,
-    fixed: Array,
+    form: Formulation, nodes: Array, units: Array, shares: Array, offers: Offers, row: Array, alive: Array, fixed: Array
 ) -> tuple[Array, Array]:
     who, growth, node = form.participants, form.growth, nodes.shape[1]
     assert growth is not None and form.covers_losses is not None and form.slack_share is not None

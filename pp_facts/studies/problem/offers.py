@@ -28,9 +28,7 @@ class Offers:
 
     @staticmethod
     def joined(parts: list["Offers"]) -> "Offers":
-        return Offers(
-            *(np.concatenate([getattr(part, f.name) for part in parts], axis=-1) for f in fields(Offers))
-        )
+        return Offers(*(np.concatenate([getattr(part, f.name) for part in parts], axis=-1) for f in fields(Offers)))
 
     def take(self, units: Array) -> "Offers":
         return Offers(*(getattr(self, f.name)[..., units] for f in fields(Offers)))
@@ -55,9 +53,7 @@ def cut_offers(who: Participants, sheds: bool) -> tuple[Offers, Array, Array]:
         for position, owner in enumerate(owners):
             if (owner, quantity) in who.steps:
                 parts.append(_cut_steps(who, first, position, quantity))
-        anchor[:, owners, quantity] = np.where(
-            np.isfinite(first.high), first.high, np.maximum(first.low, 0.0)
-        )
+        anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.
     anchor[..., Q] = np.where(who.tied, anchor[..., P] * who.q_per_p, anchor[..., Q])
@@ -78,9 +74,7 @@ def _whole_ranges(who: Participants, owners: Array, quantity: int) -> Offers:
         c1 = c1 + who.poly[:, owners, Q, 1] * who.cost_scale[:, owners] * ratio
         c2 = c2 + who.poly[:, owners, Q, 2] * who.cost_scale[:, owners] * ratio**2
     role = np.full(len(owners), REACTIVE if quantity == Q else OUTPUT)
-    return Offers(
-        owners, role, step[:, owners], who.low[:, owners, quantity], who.high[:, owners, quantity], c1, c2
-    )
+    return Offers(owners, role, step[:, owners], who.low[:, owners, quantity], who.high[:, owners, quantity], c1, c2)
 
 
 def _cut_steps(who: Participants, first: Offers, position: int, quantity: int) -> Offers:
@@ -107,6 +101,4 @@ def _shedding(who: Participants, free: Array) -> Offers:
                 who.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
             )
     step = 1 + 1j * np.where(free[owners, Q], 0.0, who.q_per_p[:, owners])
-    return Offers(
-        owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2
-    )
+    return Offers(owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2)

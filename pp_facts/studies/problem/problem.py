@@ -9,17 +9,7 @@ import numpy as np
 from ...elements.tables import Device
 from ...grid.arrays import Grid
 from ...grid.replay import OperatingPoint
-from ...kernels.records import (
-    ACTIVE_POWER,
-    CONTROL,
-    DEAD,
-    FAILED,
-    OPTIMAL,
-    SUSCEPTANCE,
-    Array,
-    Points,
-    States,
-)
+from ...kernels.records import ACTIVE_POWER, CONTROL, DEAD, FAILED, OPTIMAL, SUSCEPTANCE, Array, Points, States
 from ...kernels.solvers import Solvers
 from ..contingencies import Contingencies, Outage
 from .builder import build
@@ -90,15 +80,11 @@ class Problem:
         """The grid's controls and the `new` ones, and the same again for the stressed copy."""
         controls, own = new, self.grid.controls
         if len(own):
-            controls = np.concatenate(
-                [np.broadcast_to(own, (*new.shape[:-1], len(own))), new], axis=-1, dtype=CONTROL
-            )
+            controls = np.concatenate([np.broadcast_to(own, (*new.shape[:-1], len(own))), new], axis=-1, dtype=CONTROL)
         if self.margin is None:
             return controls
         stressed = controls.copy()
-        stressed["site"] += np.where(
-            stressed["model"] < SUSCEPTANCE, len(self.grid.branches), len(self.grid.nodes)
-        )
+        stressed["site"] += np.where(stressed["model"] < SUSCEPTANCE, len(self.grid.branches), len(self.grid.nodes))
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
     def new_controls(self, solution: Solution) -> Array:
@@ -106,11 +92,7 @@ class Problem:
         return solution.points.controls.reshape(len(self), self.copies, -1)[..., len(self.grid.controls) :]
 
     def solve(
-        self,
-        new: Array,
-        warm: Solution | None = None,
-        unchanged: Array | None = None,
-        threads: Executor | None = None,
+        self, new: Array, warm: Solution | None = None, unchanged: Array | None = None, threads: Executor | None = None
     ) -> Solution:
         """Solve every state with the controls `new` added. States marked `unchanged` are taken from `warm`."""
         states, offset = self.built.states, self.built.offset
@@ -147,11 +129,7 @@ class Problem:
         shared = min(mine.shape[-1], theirs.shape[-1])
         if shared:
             mine, theirs = mine[..., :shared], theirs[..., :shared]
-            same = (
-                (mine["model"] == theirs["model"])
-                & (mine["site"] == theirs["site"])
-                & (mine["high"] > mine["low"])
-            )
+            same = (mine["model"] == theirs["model"]) & (mine["site"] == theirs["site"]) & (mine["high"] > mine["low"])
             mine["u"][same] = theirs["u"][same]
 
     def rescheduled(self, x: Array) -> tuple[States, Array]:
@@ -239,19 +217,7 @@ class Problem:
         own = controls.reshape(self.copies, -1)[int(stressed)]
         alive, slack = self.built.alive[k], self.built.slack[k]
         return OperatingPoint(
-            self.grid,
-            who,
-            power,
-            alive,
-            slack,
-            vm,
-            va,
-            nodes["v_min"],
-            nodes["v_max"],
-            own,
-            devices,
-            lost,
-            growth,
+            self.grid, who, power, alive, slack, vm, va, nodes["v_min"], nodes["v_max"], own, devices, lost, growth
         )
 
     def _stressed_powers(self, power: Array, x: Array) -> Array:

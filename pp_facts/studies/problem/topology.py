@@ -23,9 +23,7 @@ class Topology(NamedTuple):
 
 
 def islands(n_nodes: int, branches: Array) -> Array:
-    graph = sparse.csr_matrix(
-        (np.ones(len(branches)), (branches["f"], branches["t"])), shape=(n_nodes, n_nodes)
-    )
+    graph = sparse.csr_matrix((np.ones(len(branches)), (branches["f"], branches["t"])), shape=(n_nodes, n_nodes))
     return connected_components(graph, directed=False)[1]
 
 
@@ -65,9 +63,7 @@ def after(grid: Grid, who: Participants, outage: Outage | None) -> Topology:
 def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
     f, t = branches["f"], branches["t"]
     values = np.concatenate([branches[name] for name in ("yff", "yft", "ytf", "ytt")])
-    matrix = sparse.csc_matrix(
-        (values, (np.r_[f, f, t, t], np.r_[f, t, f, t])), shape=(len(shunt), len(shunt))
-    )
+    matrix = sparse.csc_matrix((values, (np.r_[f, f, t, t], np.r_[f, t, f, t])), shape=(len(shunt), len(shunt)))
     return (matrix + sparse.diags(shunt)).tocsc()
 
 
@@ -79,9 +75,7 @@ def thevenin_impedances(grid: Grid, who: Participants, topology: Topology) -> Ar
     loaded = np.flatnonzero(np.isin(inner, who.node[who.is_load]))
     impedance = np.zeros(len(grid.nodes))
     if len(loaded):
-        factors = splu(
-            admittance_matrix(grid.branches[topology.on], grid.nodes["shunt"])[inner][:, inner].tocsc()
-        )
+        factors = splu(admittance_matrix(grid.branches[topology.on], grid.nodes["shunt"])[inner][:, inner].tocsc())
         for chunk in np.array_split(loaded, len(loaded) // 256 + 1):
             unit = np.zeros((len(inner), len(chunk)), complex)
             unit[chunk, np.arange(len(chunk))] = 1

@@ -86,9 +86,7 @@ def _decimal_mark(typed: dict[str, pd.Series], usual: str | None) -> str:
             elif _EITHER.fullmatch(text):
                 doubts.setdefault(text[-4], f"'{cell}' (column '{name}', row {row})")
     if len(proofs) == 2:
-        raise InputError(
-            f"The scenarios mix decimal marks: {proofs['.']} and {proofs[',']}. Use one throughout."
-        )
+        raise InputError(f"The scenarios mix decimal marks: {proofs['.']} and {proofs[',']}. Use one throughout.")
     if proofs:
         return next(iter(proofs))
     doubts.pop(usual or "", None)

@@ -73,14 +73,11 @@ def canonical(header: object) -> str:
             + f"Remove it, or use one of {', '.join(_PLAIN)} or <table>.<index or name>.<column>."
         )
     if table not in SETTABLE:
-        raise InputError(
-            f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}."
-        )
+        raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
     allowed = (*SETTABLE[table], "scale", *BID_COLUMNS, "cost_scale")
     if column not in allowed:
         raise InputError(
-            f"Scenario column '{text}': states cannot change '{column}' of net.{table}, "
-            f"only {', '.join(allowed)}."
+            f"Scenario column '{text}': states cannot change '{column}' of net.{table}, only {', '.join(allowed)}."
         )
     return f"{table}.{element}.{column}"
 

@@ -16,9 +16,7 @@ from pp_facts.text import read_bytes, read_text
 # A file of one column fits them all. The comma is late, so that its decimal commas stay whole.
 _SEPARATORS = ";\t|, "
 _HEADER_WITHIN = 50
-_NO_HEADER = (
-    "No header row was found. It needs columns such as name, hours, load_scale, wind_scale or load.3.p_mw."
-)
+_NO_HEADER = "No header row was found. It needs columns such as name, hours, load_scale, wind_scale or load.3.p_mw."
 
 _Rows = dict[int, list[Any]]
 

@@ -92,9 +92,7 @@ def _features(year: Table, load: np.ndarray, wind: np.ndarray) -> np.ndarray:
     return points - points.mean(axis=0)
 
 
-def _cluster(
-    points: np.ndarray, hours: np.ndarray, k: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+def _cluster(points: np.ndarray, hours: np.ndarray, k: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Each point's cluster and distance to its centre: k-means++, with the weights that scipy's lacks."""
     seeds: list[np.ndarray] = []
     nearest, odds = np.full(len(points), np.inf), hours

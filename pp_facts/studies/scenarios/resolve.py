@@ -5,16 +5,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
-from pp_facts.studies.scenarios.columns import (
-    BID_COLUMNS,
-    FACTORS,
-    P_LIMITS,
-    POWERS,
-    Q_LIMITS,
-    SCALED,
-    Target,
-    target,
-)
+from pp_facts.studies.scenarios.columns import BID_COLUMNS, FACTORS, P_LIMITS, POWERS, Q_LIMITS, SCALED, Target, target
 from pp_facts.studies.scenarios.table import Table
 
 _WIND_TYPES = ("wp", "wt", "wind")
@@ -103,9 +94,7 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, int, str], np
         parts = target(header)
         key = (parts.table, _position(net[parts.table], parts, header), parts.column)
         if key in headers:
-            raise InputError(
-                f"Scenario columns '{headers[key]}' and '{header}' change the same value. Keep one."
-            )
+            raise InputError(f"Scenario columns '{headers[key]}' and '{header}' change the same value. Keep one.")
         if parts.column == "cost_scale" and not _has_cost(net, parts.table, key[1]):
             raise InputError(f"Scenario column '{header}': that element has no cost. Give it a bid first.")
         headers[key] = header
@@ -123,8 +112,7 @@ def _position(frame: pd.DataFrame, parts: Target, header: str) -> int:
         return frame.index.get_loc(found[0])
     if len(found):
         raise InputError(
-            f"Scenario column '{header}': rows {listed(found)} of net.{parts.table} share that name. "
-            "Use the index."
+            f"Scenario column '{header}': rows {listed(found)} of net.{parts.table} share that name. Use the index."
         )
     raise InputError(
         f"Scenario column '{header}': net.{parts.table} has no index or name '{parts.element}'. "

@@ -105,9 +105,7 @@ class Scenarios:
             if isinstance(given, Iterable):
                 axes[kind] = list(given.items()) if isinstance(given, Mapping) else [(x, 1) for x in given]
             numbers = [x for pair in axes.get(kind, ()) for x in pair]
-            if given is not None and not (
-                numbers and all(isinstance(x, Real) and float(x) >= 0 for x in numbers)
-            ):
+            if given is not None and not (numbers and all(isinstance(x, Real) and float(x) >= 0 for x in numbers)):
                 raise InputError(f"{kind}={given!r}: give {{factor: duration}} or a list, none negative.")
         if not axes:
             raise InputError("levels needs load, wind, sgen or gen, such as load={1.0: 12, 0.5: 12}.")
@@ -185,11 +183,7 @@ class Scenarios:
     def _position(self, state: int | str) -> int:
         if isinstance(state, str) and state in self._table.names:
             return self._table.names.index(state)
-        if (
-            isinstance(state, Integral)
-            and not isinstance(state, bool)
-            and -len(self) <= int(state) < len(self)
-        ):
+        if isinstance(state, Integral) and not isinstance(state, bool) and -len(self) <= int(state) < len(self):
             return int(state) % len(self)
         raise InputError(
             f"There is no state {state!r}. Give a position below {len(self)}, or one of: "
