@@ -151,8 +151,8 @@ def compare(
 
     A row a method: `best`, `mean`, `worst` and `std` of the objective over its feasible runs, their number, the mean
     `seconds` and `evaluations`, and `gap`, from its mean to the best of all runs or to `best_known`. Where genes hold
-    the settings, a run counts with its best feasible genome, not with what an OPF makes of that. `attrs["runs"]` has every
-    run's objective. Other arguments are those of `allocate`.
+    the settings, a run counts with its best feasible genome, not with what an OPF makes of that. `attrs["runs"]`
+    has every run's objective. Other arguments are those of `allocate`.
     """
     check_number("runs", runs, 1, whole=True)
     if "checkpoint" in arguments or "method" in arguments:

@@ -202,8 +202,8 @@ def describe(broken: pd.DataFrame, most: int = 5) -> str:
     """The first rows of a table of broken limits, in words."""
     if broken.empty:
         return (
-            "the solver found no operating point at all. Check for generators and loads that have costs but no "
-            "limits, and that a power flow converges"
+            "the solver did not converge to any operating point. The net may be far outside its limits, or have "
+            "generators or loads with costs but no limits. See what a power flow gives"
         )
     texts = []
     for row in broken.head(most).itertuples():

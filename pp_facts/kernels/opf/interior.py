@@ -110,10 +110,10 @@ def iterate(
 
         regularisation = 0.0
         while negative + factorise(network.pattern, w.factor) != 2 * n:
-            if regularisation > 1e10:
+            if regularisation > 1e10 * (1.0 + price):
                 return False, iteration
             if regularisation == 0.0:
-                regularisation = max(last_regularisation / 4.0, 1e-8) if last_regularisation else 1e-3
+                regularisation = max(last_regularisation / 4.0, 1e-8) if last_regularisation else 1e-3 + 1e-5 * price
             else:
                 regularisation *= 8.0
             negative = assemble(w, network, nodes, on, shares, controls, regularisation)
