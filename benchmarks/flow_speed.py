@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections.abc import Iterator
 from itertools import product
 from os import environ
@@ -19,6 +20,7 @@ import pp_facts as pf
 from .common import fastest, table
 
 MEMBERS, TOLERANCE_PU = 1000, 1e-8
+warnings.filterwarnings("ignore", module="lightsim2grid")
 ASSEMBLY = """
 import numpy, pp_facts
 from pp_facts.kernels.flow.newton import solve_power_flows

@@ -48,6 +48,7 @@ def against_pandapower() -> Rows:
 
 def warm_against_cold() -> Rows:
     """Twenty random single devices, each from the solution without it."""
+    ratios = []
     for name in CASES:
         study = Study(case(name), Setting.checked("cost", **APPARENT))
         catalogue = Catalogue(study.grid, as_candidates(None), True)
@@ -58,7 +59,9 @@ def warm_against_cold() -> Rows:
                 assert problem.solve(controls, start).feasible.all()
 
         cold, warm = (fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, study.base))
-        yield name, f"{1e3 * warm:.2f}", f"{1e3 * cold:.2f}", f"{cold / warm:.1f}×", "2×"
+        ratios.append(cold / warm)
+        yield name, f"{1e3 * warm:.2f}", f"{1e3 * cold:.2f}", f"{ratios[-1]:.1f}×"
+    yield "geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.1f}×"
 
 
 def _bytes(value: Any) -> int:
@@ -88,4 +91,4 @@ if __name__ == "__main__":
     )
     table("Cold OPF against Ipopt", ["case", "ours, ms", "Ipopt, ms", "ratio", "target"], against_ipopt())
     table("Cold OPF against pandapower", ["case", "ours, ms", "runopp, ms", "ratio", "target"], against_pandapower())
-    table("Warm start", ["case", "warm, ms", "cold, ms", "ratio", "target"], warm_against_cold())
+    table("Warm start", ["case", "warm, ms", "cold, ms", "ratio (target 2×)"], warm_against_cold())
