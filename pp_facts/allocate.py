@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -111,7 +112,8 @@ def allocate(
     study = Study(net, setting, workers.threads)
     notes = study.warn_without_ratings()
     saved = None if checkpoint is None else Checkpoint(checkpoint, _identity(study, request))
-    with Ledger(request.max_evaluations, started + (time_limit or math.inf), progress, saved) as ledger:
+    deadline = started + (time_limit or math.inf)
+    with closing(workers), Ledger(request.max_evaluations, deadline, progress, saved) as ledger:
         found = Run(study, request, ledger, workers).search()
     found.notes += notes
     plan = assemble_plan(found, request, ledger, workers, allocate)

@@ -139,11 +139,12 @@ def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, mon
     alone = pf.allocate(net, n_jobs=1, **arguments)
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        sent, register = [], client.register_plugin
+        monkeypatch.setattr(client, "register_plugin", lambda *args, **kwargs: sent.append(register(*args, **kwargs)))
         assert same(pf.allocate(net, executor=client, **arguments), alone)
-        done = client.run(
-            lambda dask_worker: (dask_worker.state.executed_count, dask_worker.state.transfer_incoming_count_total)
-        )
-        assert all(tasks > 1 and transfers <= 1 for tasks, transfers in done.values())
+        assert len(sent) == 1
+        done = client.run(lambda dask_worker: (dask_worker.state.executed_count, list(dask_worker.plugins)))
+        assert all(tasks > 1 and "pp_facts" not in str(plugins) for tasks, plugins in done.values())
 
         victim, submit, calls = next(iter(client.run(os.getpid).values())), client.submit, itertools.count()
 

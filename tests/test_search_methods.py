@@ -9,9 +9,10 @@ import numpy as np
 import pytest
 
 from pp_facts.errors import InputError
-from pp_facts.search import EP, GA, HEA, IEP, METHODS, PSO, TS, TSSA, Choice, Incremental, RandomSearch, Space
+from pp_facts.search import EP, GA, HEA, IEP, PSO, TS, TSSA, Choice, Incremental, RandomSearch, Space
 
-LEARNERS = [method for name, method in METHODS.items() if name != "random"]
+LEARNERS = [GA, EP, PSO, TS, TSSA, IEP, HEA]
+POPULATIONS = [*LEARNERS, RandomSearch]
 SITES = Space([Choice("tcsc", np.arange(40))], 3)
 MIXED = Space(
     [Choice("upfc", np.arange(9), 2, 3, 0.1), Choice("svc", np.arange(9, 12), None, 1)], 3, 4, np.full(4, 0.3)
@@ -45,7 +46,7 @@ def constant(value):
     return lambda plans: np.full(len(plans.kind), value)
 
 
-@pytest.mark.parametrize("method", [*(cls() for cls in METHODS.values()), Incremental(EP())], ids=lambda m: m.name)
+@pytest.mark.parametrize("method", [*(cls() for cls in POPULATIONS), Incremental(EP())], ids=lambda m: m.name)
 @pytest.mark.filterwarnings("error")
 def test_a_seed_repeats_a_run_and_leaves_the_parameters_alone(method):
     parameters = dataclasses.asdict(method), repr(method)
@@ -75,7 +76,7 @@ def test_reaches_a_penalised_boundary(cls):
     assert run(cls(), space, score)[1].min() < -180 < run(RandomSearch(), space, score)[1].min()
 
 
-@pytest.mark.parametrize("cls", METHODS.values())
+@pytest.mark.parametrize("cls", POPULATIONS)
 @pytest.mark.parametrize("space", [MIXED, Space([], 0), Space([], 2), Space([], 0, 1), Space(SITES.choices, 1)])
 @pytest.mark.filterwarnings("error")
 def test_survives_when_nothing_converges(cls, space):

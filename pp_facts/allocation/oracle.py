@@ -79,7 +79,7 @@ class StudyOracle:
                 len(items) < self.workers.count
                 and len(self.sizer.study) > 1
                 and not self.sizer.study.is_small
-                and self.workers.client is None
+                and self.workers.cluster is None
             ):
                 return [self.sizer.score(*item, self.workers.threads) for item in items]
             return self.workers.map(_score, self.sizer, items, light=self.sizer.study.is_small)

@@ -59,7 +59,8 @@ class Planner(ABC):
     name: str
 
     @abstractmethod
-    def run(self, oracle: Oracle) -> Standing: ...
+    def run(self, oracle: Oracle) -> Standing:
+        """Have the oracle score plans, which it remembers, and say how sure the search is."""
 
 
 def joined(plan: Sites, candidate: int) -> Sites:

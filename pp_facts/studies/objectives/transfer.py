@@ -101,6 +101,7 @@ class Transfer(Objective):
 
     @property
     def unit(self) -> str:
+        """That of the objective."""
         return "MW per million" if self.per_investment else "MW"
 
     @property
