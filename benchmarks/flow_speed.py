@@ -6,6 +6,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from os import environ
 from typing import Any
@@ -58,8 +59,9 @@ def batches() -> Iterator[tuple[Any, ...]]:
         loads = net.load.p_mw.to_numpy() * np.random.default_rng(0).uniform(0.9, 1.1, (MEMBERS, len(net.load)))
         model = pf.Model(net)
         assert model.power_flows(loads, tolerance_pu=TOLERANCE_PU).converged.all()
-        one, two = (
-            fastest(lambda n=n, model=model, loads=loads: model.power_flows(loads, n_jobs=n), 2) for n in (1, 2)
+        # In turn, so that a change in the machine's load meets both alike.
+        one, two = np.min(
+            [[fastest(partial(model.power_flows, loads, n_jobs=n), 0.2) for n in (1, 2)] for _ in range(15)], axis=0
         )
         theirs, name = best_of_lightsim(net, loads)
         yield (net.name, f"{1e3 * one:.2f}", f"{1e3 * theirs:.1f}", name, f"{theirs / one:.1f}×", f"{one / two:.2f}×")

@@ -13,19 +13,38 @@ from .common import APPARENT, PAPER_METHODS, case, fastest, table, timed, warm_u
 Rows = Iterator[tuple[Any, ...]]
 
 
+class SitesAsNumbers(pf.search.Method):
+    """A method nearer to its paper: steps move location and type genes, and repeats and the population stay."""
+
+    def __init__(self, name: str) -> None:
+        self.name, self.inner = name, pf.search.METHODS[name]()
+
+    def start(self, space: pf.search.Space, rng: np.random.Generator, budget: int | None) -> None:
+        self.inner.start(pf.search.Space([], 0, space.n_genes), rng, None)
+
+    def ask(self) -> np.ndarray | None:
+        return self.inner.ask()
+
+    def tell(self, scores: np.ndarray) -> None:
+        self.inner.tell(scores)
+
+
 def shares_of_best_saving(name: str, budget: int, **arguments: Any) -> Rows:
-    net = case(name)
-    best = pf.allocate(net, **arguments, **APPARENT)
-    results = pf.compare(
-        net, [*PAPER_METHODS, "random"], 20, max_evaluations=budget, best_known=best.objective, **arguments, **APPARENT
-    )
-    for method, runs in results.attrs["runs"].items():
-        shares = (best.base_objective - np.array(runs)) / (best.base_objective - results.attrs["best_known"])
+    net, arguments = case(name), arguments | APPARENT
+    best = pf.allocate(net, **arguments)
+    methods = {name: name for name in (*PAPER_METHODS, "random")}
+    methods |= {f"{name} by numbers": SitesAsNumbers(name) for name in PAPER_METHODS}
+    results = pf.compare(net, methods, 20, max_evaluations=budget, best_known=best.objective, **arguments)
+    most = best.base_objective - results.attrs["best_known"]
+    shares = {name: 100 * (best.base_objective - np.array(runs)) / most for name, runs in results.attrs["runs"].items()}
+    for method in (*PAPER_METHODS, "random"):
+        own, literal = shares[method], shares.get(f"{method} by numbers")
         yield (
             method,
-            (shares >= 0.99).sum(),
-            *(f"{100 * value:.1f}" for value in (shares.max(), shares.mean(), shares.min(), shares.std(ddof=1))),
+            (own >= 99).sum(),
+            *(f"{value:.1f}" for value in (own.max(), own.mean(), own.min(), own.std(ddof=1))),
             f"{results.seconds[method]:.2f}",
+            "" if literal is None else f"{(literal >= 99).sum()}, {literal.mean():.1f}",
         )
 
 
@@ -46,6 +65,7 @@ def engines() -> Rows:
 if __name__ == "__main__":
     warm_up()
     header = ["method", "runs at 99 %", "best, %", "mean, %", "worst, %", "deviation", "seconds a run"]
+    header += ["sites as numbers: runs, mean"]
     table(
         "case30_ieee, two free TCSCs, 200 plans",
         header,

@@ -1,8 +1,8 @@
 """Batches of power flows on the compiled net."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from .start import start_voltages
 
 _POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
 _SWITCHES = tuple(f"{table}_in_service" for table in SIDES)
+_NODES_A_SPAN = 40_000  # a few milliseconds
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,28 +174,34 @@ class Batch:
         if not q_limits:
             points["q_min"], points["q_max"] = -np.inf, np.inf
         nodes, on = self._topologies(arrays, points)
-        controls = np.empty((count, len(self.controls)), CONTROL)
-        controls[:] = self.controls
-        members = new_members(nodes, on, np.empty((count, len(points)), complex), controls)
+        voltage, status = np.empty((count, len(points)), complex), np.empty(count, np.int32)
         powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node
         vm_pu = np.empty((count, len(bus_node)))
 
         solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
 
-        def run(first: int, last: int) -> None:
-            members.extra[first:last] = 0
-            for terms in powers:
-                add_injections(members.extra, *terms, first, last)
-            solve(members, first, last, float(tolerance), int(iterations))
-            read_magnitudes(members, bus_node, vm_pu, first, last)
-
         threads = min(thread_count(n_jobs), count // LANES + 1)
-        cuts = [count * i // threads for i in range(threads + 1)]
+        # Threads take spans as they come free, since cores and members differ in speed.
+        size = LANES * math.ceil(min(count / threads, _NODES_A_SPAN / len(points)) / LANES) or 1
+        starts = iter(range(0, count, size))
+
+        def run() -> None:
+            for first in starts:
+                # Memory for a span only: threads queue for fresh pages.
+                span, n = slice(first, first + size), min(size, count - first)
+                topology = (part if len(part) == 1 else part[span] for part in (nodes, on))
+                members = new_members(*topology, np.zeros((n, len(points)), complex), self.controls[None].repeat(n, 0))
+                members = members._replace(voltage=voltage[span], status=status[span])
+                for values, *terms in powers:
+                    add_injections(members.extra, values[span], *terms)
+                solve(members, 0, n, float(tolerance), int(iterations))
+                read_magnitudes(members, bus_node, vm_pu[span])
+
         pool = thread_pool(threads)
-        others = [pool.submit(run, *span) for span in pairwise(cuts[1:])] if pool else []
-        run(cuts[0], cuts[1])
+        others = [pool.submit(run) for _ in range(threads - 1)] if pool else []
+        run()
         for other in others:
             other.result()
         islanded = np.broadcast_to((nodes["kind"] == OFF).any(axis=1), count)
-        return PowerFlows(members.status == CONVERGED, islanded, members.voltage, bus_node, vm_pu)
+        return PowerFlows(status == CONVERGED, islanded, voltage, bus_node, vm_pu)

@@ -8,15 +8,15 @@ from .newton import OFF, Members
 
 
 @entry
-def add_injections(extra: Array, values: Array, node: Array, factor: Array, base: Array, first: int, last: int) -> None:
-    for m in range(first, last):
+def add_injections(extra: Array, values: Array, node: Array, factor: Array, base: Array) -> None:
+    for m in range(len(extra)):
         for row in range(len(node)):
             extra[m, node[row]] += factor[row] * (values[m, row] - base[row])
 
 
 @entry
-def read_magnitudes(members: Members, bus_node: Array, vm_pu: Array, first: int, last: int) -> None:
-    for m in range(first, last):
+def read_magnitudes(members: Members, bus_node: Array, vm_pu: Array) -> None:
+    for m in range(len(vm_pu)):
         nodes = members.nodes[m % len(members.nodes)]
         for row in range(len(bus_node)):
             v = members.voltage[m, bus_node[row]]
