@@ -190,8 +190,9 @@ class Batch:
             for first in starts:
                 # Memory for a span only: threads queue for fresh pages.
                 span, n = slice(first, first + size), min(size, count - first)
-                topology = (part if len(part) == 1 else part[span] for part in (nodes, on))
-                members = new_members(*topology, np.zeros((n, len(points)), complex), self.controls[None].repeat(n, 0))
+                own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
+                extra, controls = np.zeros((n, len(points)), complex), self.controls[None].repeat(n, axis=0)
+                members = new_members(own_nodes, own_on, extra, controls)
                 members = members._replace(voltage=voltage[span], status=status[span])
                 for values, *terms in powers:
                     add_injections(members.extra, values[span], *terms)

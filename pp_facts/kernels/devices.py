@@ -172,7 +172,7 @@ def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
 
 
 @inner
-def shunt_works(control: Array, on: Array) -> bool:
+def shunt_works(control: Array, on: Array) -> bool | Array:
     return SUSCEPTANCE <= control["model"] < UNUSED and (control["host"] == 0 or on[control["host"] - 1])
 
 
