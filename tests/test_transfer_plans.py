@@ -85,3 +85,13 @@ def test_capacitors_and_plants_over_a_load_duration_curve(kind, table, column, s
     assert result.objective == approx(np.average(result.states.value, weights=[1000, 6760, 1000]))
     for state in (0, 2):
         assert_inside_limits(stock(plan.solved_net(state)))
+
+
+def test_of_plans_that_reach_the_same_the_cheapest_is_built():
+    net = pf.networks.jirapong30()
+    transfer = pf.Transfer.between_zones(net, 3, 2)
+    sites = pf.rank_sites(net, transfer, flow_limit="apparent")
+    tied = sites[sites.gain > sites.gain.max() - 1e-5]
+    plan = pf.allocate(net, transfer, max_devices=2, flow_limit="apparent")
+    assert len(tied) > 3
+    assert plan.investment == pytest.approx(tied.investment.min(), rel=1e-3)

@@ -17,6 +17,7 @@ from .oracle import Hints, StudyOracle
 _ROUNDS = 20
 # Scores closer than this share of the study's scale differ by the solver's tolerance only.
 _EQUAL = 1e-7
+_SAME_PRICE = 1e-3
 # Smaller starts for each size, as long as the plan's states have this many nodes in all.
 _SMALLER_STARTS, _RESTART_WORK = (0.6, 0.3), 3e4
 
@@ -36,11 +37,11 @@ class Found:
 
 
 def best_plan(oracle: StudyOracle) -> Sites:
-    """Of equal plans the first by its candidates' numbers, so that rounding does not choose."""
+    """Of equal plans the cheapest, and of those the first by its candidates' numbers: rounding must not choose."""
     bar = min(scored.score for scored in oracle.known.values()) + _EQUAL * oracle.sizer.study.scale
-    return min(
-        (plan for plan, scored in oracle.known.items() if scored.score <= bar), key=lambda plan: (len(plan), plan)
-    )
+    prices = {plan: scored.investment for plan, scored in oracle.known.items() if scored.score <= bar}
+    dearest = min(prices.values()) * (1 + _SAME_PRICE)
+    return min((plan for plan in prices if prices[plan] <= dearest), key=lambda plan: (len(plan), plan))
 
 
 class Conclusion:
