@@ -17,8 +17,9 @@ def from_matpower(path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding:
     """Read a MATPOWER `.m` case file into a net with the same admittance matrix, limits and costs.
 
     A bus's index is its MATPOWER number minus one. The column `matpower_row` of branches and
-    generators holds their row in the file, from 0. The file is parsed and never run: one that
-    computes its tables raises `InputError`, naming the line.
+    generators holds their row in the file, from 0. The file is parsed and never run. The unit
+    conversions of MATPOWER's distribution cases are recognised; other code raises `InputError`,
+    naming the line.
 
     Args:
         path: the case file.

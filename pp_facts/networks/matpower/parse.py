@@ -1,4 +1,4 @@
-"""Reads the literal assignments of a MATLAB case file. Nothing in the file is ever run."""
+"""Reads the literal assignments and unit conversions of a MATLAB case file. Nothing in the file is ever run."""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pp_facts.errors import InputError
+from pp_facts.networks.matpower.conversions import Conversions, is_per_phase, per_phase_numbers
 
 # Stands for a line end that "..." has cancelled: white space to a row, but still counted as a line.
 _JOINED = "\v"
@@ -18,25 +19,45 @@ _CELL = re.compile(rf"{_STRING}|[;\n]|[^\s,;]+")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*)\s*=(?!=)\s*(.*)", re.DOTALL)
 _HEADER = re.compile(r"function\b\s*(?:\[?\s*(\w+)\s*\]?\s*=)?")
 _HARMLESS = re.compile(r"define_constants|\[[\w\s,~]*\]\s*=\s*idx_\w+|clc|clear( all)?")
+_SWITCHED_BLOCK = re.compile(r"if\s+(\w+)")
+_CONTROL_FLOW = re.compile(r"(if|elseif|else|for|parfor|while|switch|try)\b")
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 
 
 def parse(text: str) -> dict[str, Any]:
     """The case's fields by name: matrices and numbers as 2-D arrays, cells as lists of first entries."""
+    code = _without_comments(text)
+    if is_per_phase(code):
+        code = per_phase_numbers(code)
     fields: dict[str, Any] = {}
     struct = "mpc"
-    for position, (line, statement) in enumerate(_statements(_without_comments(text))):
+    conversions = Conversions(struct, fields)
+    statements = _statements(code)
+    for position, (line, statement) in enumerate(statements):
         header = _HEADER.match(statement)
+        switch = _SWITCHED_BLOCK.fullmatch(statement)
         if header and position == 0:
             struct = header[1] or ("" if "=" in statement else struct)
+            conversions = Conversions(struct, fields)
         elif statement in ("return", "end", "endfunction"):
             break
-        elif not _HARMLESS.fullmatch(statement):
-            _assign(fields, struct, statement, line)
+        elif switch and conversions.is_false(switch[1]):
+            _skip_block(statements)
+        elif not _HARMLESS.fullmatch(statement) and not conversions.apply(statement):
+            _assign(fields, struct, statement, line, conversions)
     return fields
 
 
-def _assign(fields: dict[str, Any], struct: str, statement: str, line: int) -> None:
+def _skip_block(statements: Iterator[tuple[int, str]]) -> None:
+    """Pass over a block that the file itself has switched off. One with further branches is refused."""
+    for line, statement in statements:
+        if statement in ("end", "endif"):
+            return
+        if _CONTROL_FLOW.match(statement):
+            raise _code_error(statement, line)
+
+
+def _assign(fields: dict[str, Any], struct: str, statement: str, line: int, conversions: Conversions) -> None:
     match = _ASSIGNMENT.fullmatch(statement)
     if match is None:
         raise _code_error(statement, line)
@@ -50,7 +71,9 @@ def _assign(fields: dict[str, Any], struct: str, statement: str, line: int) -> N
         if value is None:
             raise _code_error(statement, line)
         fields[target.removeprefix(f"{struct}.")] = value
-    # Any other variable can reach the tables only through code, which is refused where it stands.
+    else:
+        # Any other variable reaches the tables only through a known conversion, or through code that is refused.
+        conversions.define(target, source)
 
 
 def _code_error(statement: str, line: int) -> InputError:
