@@ -101,6 +101,7 @@ class Model:
         Each array has a row for each member and a column for each row of its table, and replaces that column
         of the net: `load_p_mw`, `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the booleans
         `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches out.
+        The net's `user_pf_options` hold as in `runpp`; one that a batch cannot follow is refused by name.
         `n_jobs` is the number of threads; None or −1 takes all cores.
         """
         columns = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}

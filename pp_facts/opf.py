@@ -7,12 +7,14 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from .elements.tables import settle_references
-from .errors import listed
+from .errors import InputError, listed
 from .grid.arrays import MODEL_OPTIONS, Grid
+from .grid.operating_point import OperatingPoint
 from .grid.participants import P, Participants
 from .grid.power_flow import RUNNER_KEYWORDS
 from .grid.replay import complete_results, replay
 from .grid.result_tables import fresh_results
+from .grid.study_grid import USUAL_VM_PU, missing_voltage_limits
 from .studies.limits import Infeasible, describe, limit_table
 from .studies.market import nodal_prices
 from .studies.objectives.base import each_scenario, priced_by_power
@@ -21,6 +23,10 @@ from .studies.study import NO_CONTROLS
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
 _SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}
+# pandapower's OPF_FLOW_LIM, as our flow_limit. Its 1, for active power, has no counterpart.
+_FLOW_LIMITS = {0: "apparent", 2: "current"}
+# A voltage that no limit bounds is implausible this far outside the usual range.
+_IMPLAUSIBLE_PU = 0.05
 
 
 def dispatch_problem(grid: Grid) -> Problem:
@@ -35,12 +41,15 @@ def dispatch_problem(grid: Grid) -> Problem:
 def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> None:
     """Run an AC optimal power flow in which controllable FACTS devices are variables.
 
-    `flow_limit` is "current", as in pandapower, or "apparent". Options that shape the model, such as
+    `flow_limit` is "current", as in pandapower, or "apparent"; `OPF_FLOW_LIM` of 2 or 0 says the same.
+    Options that shape the model, such as
     `trafo3w_losses`, are those of `pandapower.runopp`. Fills every `res_*` table, `res_cost` (money per
     hour), and `lam_p` and `lam_q` in `res_bus` (money per MWh and Mvarh). The solution is replayed through
     pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
     A call that fails leaves the result tables empty.
     """
+    if "OPF_FLOW_LIM" in options:
+        flow_limit = _flow_limit_of(options.pop("OPF_FLOW_LIM"), flow_limit)
     idle = [name for name in options if name.startswith(("PDIPM_", "OPF_VIOLATION", "SCPDIPM_"))]
     if unknown := set(options) - {*idle, *MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
         raise TypeError(
@@ -51,6 +60,29 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
     with fresh_results(net):
         _solve_into(net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options}))
+
+
+def _flow_limit_of(code: Any, flow_limit: str) -> str:
+    if code not in tuple(_FLOW_LIMITS):
+        raise InputError(
+            f"OPF_FLOW_LIM is 0 (apparent power) or 2 (current), not {code!r}. Active power is not limited."
+        )
+    if flow_limit not in ("current", _FLOW_LIMITS[code]):
+        raise InputError(f"OPF_FLOW_LIM={code} contradicts flow_limit={flow_limit!r}. Pass one of them.")
+    return _FLOW_LIMITS[code]
+
+
+def _warn_of_implausible_voltages(point: OperatingPoint) -> None:
+    no_lower, no_upper = missing_voltage_limits(point.grid).T
+    too_low = no_lower & (point.vm < USUAL_VM_PU[0] - _IMPLAUSIBLE_PU)
+    too_high = no_upper & (point.vm > USUAL_VM_PU[1] + _IMPLAUSIBLE_PU)
+    if (implausible := too_low | too_high).any():
+        vm = point.vm[implausible]
+        warnings.warn(
+            f"The optimum is implausible: net.bus rows {listed(point.grid.node_bus[implausible])} have no voltage "
+            f"limits, and run at {vm.min():.2f} to {vm.max():.2f} pu. Enter min_vm_pu and max_vm_pu.",
+            stacklevel=4,
+        )
 
 
 def _solve_into(net: pandapowerNet, grid: Grid) -> None:
@@ -65,6 +97,7 @@ def _solve_into(net: pandapowerNet, grid: Grid) -> None:
         raise Infeasible(
             f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
         )
+    _warn_of_implausible_voltages(point)
     complete_results(solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0]))
     settle_references(net, grid.all_devices)
     for name, value in solved.net.items():

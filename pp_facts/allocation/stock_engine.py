@@ -75,7 +75,7 @@ def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
     ] = 1.0
     if not network.limit_is_current:
         ratio = 1 / np.maximum(np.abs(np.stack([v[branches["f"]], v[branches["t"]]])), 0.1)
-    branches["limit"] *= ratio.max(axis=0) * (1 + 1e-5)
+    branches["limit"] *= ratio.max(axis=0)[:, None] * (1 + 1e-5)
     cost = stock_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], out.x[k])
     outcome = out.outcome[k]
     outcome["status"], outcome["cost"], outcome["violation"] = (

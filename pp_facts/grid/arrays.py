@@ -1,7 +1,7 @@
 """A net as the kernels' arrays, with the names to read them by."""
 
 import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from ..errors import InputError, listed
 from ..kernels.records import CONTROL, NODE, REFERENCE, SERIES_VOLTAGE, Array
 from .checks import check_net, warn_of_unsupplied
 from .controls import device_controls
+from .demand import WARDS, impedance_power
 from .injection import site_of
-from .participants import Changes, Participants, read_participants
-from .ratings import angle_limits, branch_limits, branch_ratings, flags, numbers
+from .participants import Changes, Participants, energised_rows, read_participants
+from .ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
 from .seams import Case, convert
+from .start import stored_voltages
 from .stock_facts import read_stock_facts
 from .two_port import branch_records
 
@@ -31,6 +33,8 @@ MODEL_OPTIONS = (
     "consider_line_temperature",
     "neglect_open_switch_branches",
 )
+# Those that shape the net's own power flow, in which nothing is optimised.
+FLOW_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
 _SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu"))
 # The voltage limits where a bus has none. pandapower's lower one is 0, which lets in collapsed solutions.
 LOWEST_VM_PU, HIGHEST_VM_PU = 0.3, 2.0
@@ -48,14 +52,16 @@ class Grid:
         self.net = copy.deepcopy(net)
         self.net.sn_mva = self.sn_mva = _working_base(net)
         settle_references(self.net, devices)
-        chosen = {**net.user_pf_options, **model_options}
-        self.net.user_pf_options = {name: chosen[name] for name in MODEL_OPTIONS if name in chosen}
+        self.given_options = chosen = {**net.user_pf_options, **model_options}
+        self.net.user_pf_options = {name: chosen[name] for name in MODEL_OPTIONS + FLOW_OPTIONS if name in chosen}
         self.case = _convert_without_set_points(self.net)
         warn_of_unsupplied(self.case)
 
         self.stock = read_stock_facts(self.case)
         own = branch_records(self.case.ppci["branch"])
-        own["limit"], (own["angle_min"], own["angle_max"]) = branch_limits(self.case), angle_limits(self.case)
+        self.flow_limits: FlowLimits = flow_limits(self.case, flow_limit == "current")
+        own["limit"] = self.flow_limits.tightest()
+        own["angle_min"], own["angle_max"] = angle_limits(self.case)
         self.branches = np.concatenate([own, self.stock.branches], dtype=own.dtype)
         self.rated_current = branch_ratings(self.case)
         if (broken := ~np.isfinite(self.branches["yff"] + self.branches["ytt"])).any():
@@ -85,6 +91,18 @@ class Grid:
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
         return grid
 
+    def branches_of(self, table: str, index: int) -> Array:
+        """The numbers of an element's branches."""
+        return np.flatnonzero((self.branch_names[:, 0] == table) & (self.branch_names[:, 1] == index))
+
+    def limit_owner(self, branch: int, end: int, circuit_share: float = 1.0) -> tuple[str, int]:
+        """The table and index of what limits the flow at one end of a branch: itself, or a switch."""
+        limits = self.flow_limits
+        if branch < len(limits.own) and limits.of_switch[branch, end] < circuit_share * limits.own[branch, end]:
+            return "switch", int(limits.switch[branch, end])
+        table, index = self.branch_names[branch]
+        return table, index
+
     def controls_of(self, device: Device) -> Array:
         """The device's controls, free within its range."""
         return device_controls(device, *site_of(self.case, device), self.sn_mva)
@@ -105,12 +123,11 @@ class Grid:
         return controls
 
     def _read_nodes(self) -> Array:
-        """`demand` is that of the elements which are no participants: wards, motors, asymmetric ones."""
+        """As in a power flow: every slack is a reference. Their demand is that of the participants."""
         bus, net = self.case.ppci["bus"], self.net
         nodes = np.zeros(len(bus), NODE)
         nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
-        nodes["demand"] = (bus[:, bs.PD] + 1j * bus[:, bs.QD]) / self.sn_mva
-        if (broken := ~np.isfinite(nodes["shunt"] + nodes["demand"])).any():
+        if (broken := ~np.isfinite(nodes["shunt"] + bus[:, bs.PD] + bus[:, bs.QD])).any():
             raise InputError(f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it.")
         nodes["kind"][bus[:, bs.BUS_TYPE] == bs.REF] = REFERENCE
         nodes["angle_start"] = np.radians(bus[:, bs.VA])
@@ -119,6 +136,26 @@ class Grid:
         np.maximum.at(nodes["v_min"], self.bus_node[live], numbers(net.bus, "min_vm_pu", LOWEST_VM_PU)[live])
         np.minimum.at(nodes["v_max"], self.bus_node[live], numbers(net.bus, "max_vm_pu", HIGHEST_VM_PU)[live])
         return nodes
+
+    @property
+    def throughput(self) -> Array:
+        """By branch: the lower of the limits at its two ends."""
+        return self.branches["limit"].min(axis=1)
+
+    @cached_property
+    def ward_shunt(self) -> Array:
+        """By node: the part of its `shunt` that is the demand of wards, which scenarios scale."""
+        shunt = np.zeros(len(self.nodes), complex)
+        for table in WARDS:
+            if len(self.net[table]):
+                live, nodes = energised_rows(self.case, table)
+                np.add.at(shunt, nodes[live], impedance_power(partial(numbers, self.net[table]))[live].conj())
+        return shunt / self.sn_mva
+
+    @cached_property
+    def stored_voltages(self) -> tuple[Array, Array] | None:
+        """The magnitudes and angles by node that came with the net, to start from."""
+        return stored_voltages(self.case, self.branches)
 
     @cached_property
     def bus_node(self) -> Array:

@@ -19,13 +19,23 @@ from ..kernels.solvers import Solvers, new_members
 from ..threads import thread_count, thread_pool
 from .arrays import Grid
 from .batch_regulation import Regulators
-from .participants import P, Q, dcline_side
-from .ratings import numbers
+from .participants import P, Q, set_voltage
+from .ratings import flags, numbers
 from .start import start_voltages
 
 _POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
 _SWITCHES = tuple(f"{table}_in_service" for table in SIDES)
 _NODES_A_SPAN = 40_000  # a few milliseconds
+# The `user_pf_options` that change a power flow's result in a way that a batch does not model.
+_UNMODELLED_OPTIONS = {
+    "distributed_slack": False,
+    "enforce_p_lims": False,
+    "tdpf": False,
+    "delta_q": 0,
+    "delta": 0,
+    "ac": True,
+    "mode": "pf",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,10 +66,23 @@ class PowerFlows:
         return f"{len(self.converged)} power flows: {counts}"
 
 
+def _refuse_options(grid: Grid) -> None:
+    options = grid.given_options
+    refused = [name for name, usual in _UNMODELLED_OPTIONS.items() if options.get(name, usual) != usual]
+    if options.get("run_control") and flags(grid.net.controller, "in_service", True).any():
+        refused.append("run_control")
+    if refused:
+        raise InputError(
+            f"net.user_pf_options asks for {listed(refused)}, which a batch of power flows does not model. "
+            "Remove that from the options, or use runpp."
+        )
+
+
 class Batch:
     """The net's own power flow, solved once as the start of every member."""
 
     def __init__(self, grid: Grid, solvers: Solvers) -> None:
+        _refuse_options(grid)
         self.grid, self.solvers, self.who = grid, solvers, grid.participants()
         self.controls = np.concatenate([grid.stock.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
         self.regulators = Regulators(grid, solvers, self.controls)
@@ -84,25 +107,21 @@ class Batch:
         power = (who.value[0, :, P] + 1j * who.value[0, :, Q] * ~who.regulates) * who.sign
         linked = who.partner >= 0
         power[who.partner[linked]] += who.efficiency[linked] * who.value[0, linked, P]
-        points["injection"], points["shunt"] = -grid.nodes["demand"], grid.nodes["shunt"]
+        points["shunt"] = grid.nodes["shunt"]
         np.add.at(points["injection"], who.node, power)
         low, high = np.full(len(points), 0.9), np.full(len(points), 1.1)
         for i in np.flatnonzero(who.regulates):
-            table, node = who.table[i], who.node[i]
-            row = net[table.removesuffix("_far")].loc[who.index[i]]
-            column = {"ssc": "vm_internal_pu"}.get(table, "vm_pu")
-            if table.startswith("dcline"):
-                column = f"vm_{dcline_side(net, who, i)}_pu"
-            if points["kind"][node] == PV and abs(low[node] - row[column]) > 1e-9:
+            node, vm_pu = who.node[i], set_voltage(net, who, i)
+            if points["kind"][node] == PV and abs(low[node] - vm_pu) > 1e-9:
                 raise InputError(
                     f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
                 )
-            points["kind"][node], low[node], high[node] = PV, row[column], row[column]
+            points["kind"][node], low[node], high[node] = PV, vm_pu, vm_pu
             bounds = sorted(who.sign[i] * bound[0, i, Q] for bound in (who.low, who.high))
             points["q_min"][node] += bounds[0]
             points["q_max"][node] += bounds[1]
         points["kind"][grid.nodes["kind"] == REFERENCE] = SLACK
-        points["v"], angle = start_voltages(grid.nodes, grid.branches, low, high)
+        points["v"], angle = start_voltages(grid.nodes, grid.branches, low, high, grid.stored_voltages)
         points["direction"] = np.exp(1j * angle)
         return points
 
@@ -139,6 +158,16 @@ class Batch:
                 arrays[name] = np.where(counts, array, 0.0)  # an idle row may hold NaN
         return arrays
 
+    def _clip_sgens(self, arrays: dict[str, Array], points: Array) -> None:
+        """With its reactive limits enforced, pandapower keeps an sgen's `q_mvar` within its own too."""
+        low = numbers(self.grid.net.sgen, "min_q_mvar", -np.inf)
+        high = numbers(self.grid.net.sgen, "max_q_mvar", np.inf)
+        if "sgen_q_mvar" in arrays:
+            arrays["sgen_q_mvar"] = np.clip(arrays["sgen_q_mvar"], low, high)
+        else:
+            node, factor, given = self._injection_terms("sgen_q_mvar")
+            np.add.at(points["injection"], node, factor * (np.clip(given, low, high) - given))
+
     def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
         """The nodes and branches of each member, with what has lost its slack switched off."""
         grid, switched = self.grid, [name for name in arrays if name in _SWITCHES]
@@ -171,7 +200,9 @@ class Batch:
         check_number("max_iteration", iterations, 1, whole=True)
         arrays, points = self._checked(columns), self.points.copy()
         count = max((len(array) for array in arrays.values()), default=1)
-        if not q_limits:
+        if q_limits or self.grid.given_options.get("enforce_q_lims"):
+            self._clip_sgens(arrays, points)
+        else:
             points["q_min"], points["q_max"] = -np.inf, np.inf
         nodes, on = self._topologies(arrays, points)
         voltage, status = np.empty((count, len(points)), complex), np.empty(count, np.int32)

@@ -8,13 +8,15 @@ from pandapower import pandapowerNet
 
 from ..errors import InputError, listed
 from .costs import check_cost_rows, warn_of_concave_loads
-from .ratings import flags, numbers
+from .demand import DEMAND_TABLES
+from .ratings import SWITCHED_TABLES, WINDINGS, flags, numbers
 from .seams import Case
 
 _UNMODELLED = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
 _VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _CONNECTED = "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
+_CONNECTED += " asymmetric_load asymmetric_sgen"
 
 # Without these pandapower's conversion fails, and names neither table nor row.
 _REQUIRED = {
@@ -40,9 +42,10 @@ def check_net(net: pandapowerNet) -> None:
     dependent = np.any([numbers(net.load, column, 0.0) != 0 for column in _VOLTAGE_DEPENDENCE], axis=0)
     _refuse(net, "load", dependent, "depend on voltage, which the OPF does not model. Set their const_*_percent to 0")
     for table in ("gen", "sgen"):
-        curve = flags(net[table], "reactive_capability_curve", False) & flags(
-            net[table], "controllable", table == "gen"
-        )
+        # The flag alone says nothing: adding a row makes pandapower turn an empty column of them into True.
+        curve = flags(net[table], "reactive_capability_curve", False)
+        curve &= np.isfinite(numbers(net[table], "id_q_capability_characteristic"))
+        curve &= flags(net[table], "controllable", table == "gen")
         _refuse(
             net, table, curve, "have a capability curve, which the OPF does not model. Use min_q_mvar and max_q_mvar"
         )
@@ -56,6 +59,7 @@ def check_net(net: pandapowerNet) -> None:
                     f"net.{table} rows {listed(net[table].index[lost])} have a {column} "
                     "that is not in net.bus. Drop or reconnect them."
                 )
+    _check_switches(net)
     check_cost_rows(net)
     warn_of_concave_loads(net)
     if flags(net.controller, "in_service", True).any():
@@ -86,6 +90,22 @@ def _check_numbers(net: pandapowerNet) -> None:
     _refuse(net, "trafo", (vk == 0) | (abs(vkr) > abs(vk)), "need a vk_percent above their vkr_percent. Correct it")
 
 
+def _check_switches(net: pandapowerNet) -> None:
+    """A switch with a rating must stand at an end of its branch, or the rating would be lost."""
+    rated = net.switch[numbers(net.switch, "in_ka") > 0]
+    for et, table in SWITCHED_TABLES.items():
+        switches = rated[rated.et == et]
+        if not len(switches):
+            continue
+        ends = net[table].reindex(switches.element)[[f"{side}_bus" for side in WINDINGS.get(table, ("from", "to"))]]
+        astray = ~(ends.to_numpy(float) == switches[["bus"]].to_numpy(float)).any(axis=1)
+        if astray.any():
+            raise InputError(
+                f"net.switch rows {listed(switches.index[astray])} are at no end of the {table} that they name. "
+                "Correct their bus or element, or drop them."
+            )
+
+
 def _refuse(net: pandapowerNet, table: str, faulty: object, message: str) -> None:
     rows = net[table].index[flags(net[table], "in_service", True) & faulty]
     if len(rows):
@@ -95,7 +115,7 @@ def _refuse(net: pandapowerNet, table: str, faulty: object, message: str) -> Non
 def warn_of_unsupplied(case: Case) -> None:
     net = case.net
     dark = net.bus.index[flags(net.bus, "in_service", True) & (case.nodes(net.bus.index) < 0)]
-    for table in ("load", "gen", "sgen"):
+    for table in (*DEMAND_TABLES, "gen", "sgen", "storage", "asymmetric_sgen"):
         rows = net[table].index[flags(net[table], "in_service", True) & net[table].bus.isin(dark).to_numpy()]
         if len(rows):
             warnings.warn(f"net.{table} rows {listed(rows)} have no path to a slack and are left out.", stacklevel=5)

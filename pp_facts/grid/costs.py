@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pandapower import pandapowerNet
+from scipy.optimize import isotonic_regression
 
 from ..errors import InputError, listed
 from ..kernels.records import Array
@@ -13,6 +14,8 @@ from .ratings import numbers
 
 POLY_COLUMNS = (("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"), ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"))
 PRICED_TABLES = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")
+# A slope may fall by this share of itself, which is what rounding its points to four digits can do.
+_ROUNDING = 1e-3
 
 
 class Steps(NamedTuple):
@@ -74,13 +77,25 @@ def read_steps(net: pandapowerNet) -> dict[tuple[str, int, int], Steps]:
             fault = 'needs points as [[from, to, slope], ...] and a power_type of "p" or "q"'
         elif (points[:, 1] < points[:, 0]).any() or not np.allclose(points[1:, 0], points[:-1, 1]):
             fault = "has gaps or overlaps: each range must start where the one before ends"
-        elif (np.diff(points[:, 2]) < -1e-6 * np.abs(points[:, 2]).max()).any():
+        elif not _is_nearly_convex(points):
             fault = "is not convex: its slopes must not fall. Use their convex hull"
         if fault or points is None:
             raise InputError(f"net.pwl_cost row {row.Index} {fault}.")
         key = (row.et, int(row.element), int(row.power_type == "q"))
-        steps[key] = Steps(points[1:, 0] / net.sn_mva, points[:, 2] * net.sn_mva)
+        steps[key] = Steps(points[1:, 0] / net.sn_mva, _convex_slopes(points) * net.sn_mva)
     return steps
+
+
+def _convex_slopes(points: Array) -> Array:
+    """The slopes of the convex hull: neighbours that fall are replaced by their mean."""
+    widths = np.clip(points[:, 1] - points[:, 0], 1e-9, 1e9)
+    return isotonic_regression(points[:, 2], weights=widths).x
+
+
+def _is_nearly_convex(points: Array) -> bool:
+    slopes = points[:, 2]
+    allowed = _ROUNDING * np.abs(slopes) + 1e-6 * np.abs(slopes).max()
+    return bool((np.maximum.accumulate(slopes) - slopes <= allowed).all())
 
 
 def _points(cell: Any) -> Array | None:

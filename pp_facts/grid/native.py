@@ -15,7 +15,8 @@ from ..elements.kinds import SIDES, TABLE_KINDS
 from ..elements.tables import read_devices
 from ..kernels.records import COMPENSATION, SUSCEPTANCE
 from .injection import Injected, place, solve_with
-from .ratings import UNLIMITED_MVA, branch_limits
+from .power_flow import start_at_stored_voltages, starts_at_stored_voltages
+from .ratings import UNLIMITED_MVA, limit_mva
 from .seams import Case, open_case
 from .two_port import branch_records
 
@@ -32,6 +33,8 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     devices = read_devices(net)
     native = copy.deepcopy(net)
     case = open_case(copy.deepcopy(net), **options)
+    if starts_at_stored_voltages(net, options):
+        start_at_stored_voltages(case)
     parts = place(case, devices)
     if any(part.unknowns() for part in parts):
         solved = solve_with(case, parts)
@@ -59,9 +62,13 @@ def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: In
     if part.model < SUSCEPTANCE:
         row = edited["branch"][part.control["site"]].real
         buses = [_end_bus(net, case, part, end, int(row[column])) for end, column in enumerate((br.F_BUS, br.T_BUS))]
-        limit = branch_limits(case)[part.control["site"]] * net.sn_mva
-        write = _add_transformer if device.et == "trafo" else _add_impedance
-        write(net, row, buses, min(limit, 10 * UNLIMITED_MVA), name)
+        limit = limit_mva(net, device.et)[net[device.et].index.get_loc(device.element)]
+        sn_mva = min(limit, 10 * UNLIMITED_MVA)
+        if device.et == "trafo":
+            rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
+            _add_transformer(net, row, buses, sn_mva, rated_kv, name)
+        else:
+            _add_impedance(net, row, buses, sn_mva, name)
         net[device.et].at[device.element, "in_service"] = False
         bus = buses[device.at_to]
     elif device.kind.series:
@@ -92,13 +99,25 @@ def _add_impedance(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float
     pp.create_impedance(net, *buses, sn_mva=sn_mva, name=name, **columns)
 
 
-def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, name: str) -> None:
-    """A transformer stays one, since pandapower's DC start cannot see a vector group in an impedance."""
-    y, vn_kv = branch_records(row)[0], net.bus.vn_kv[buses].to_numpy()
+def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, rated_kv: Any, name: str) -> None:
+    """A transformer stays one, since pandapower's DC start cannot see a vector group in an impedance.
+
+    It keeps its windings' rated voltages, which its loading is judged by. A tap holds the rest of the ratio.
+    """
+    y = branch_records(row)[0]
     z, tap = y["z_from"], abs(y["tap"])
-    percent = 100 * sn_mva / net.sn_mva
+    hv_share, lv_share = rated_kv / net.bus.vn_kv[buses].to_numpy()
+    percent = 100 * sn_mva / net.sn_mva / lv_share**2
+    step = tap * lv_share / hv_share - 1
+    tap_changer = {
+        "tap_side": "hv",
+        "tap_changer_type": "Ratio",
+        "tap_neutral": 0,
+        "tap_pos": np.sign(step),
+        "tap_step_percent": 100 * abs(step),
+    }
     index = pp.create_transformer_from_parameters(
-        net, *buses, sn_mva, vn_kv[0] * tap, vn_kv[1], 0.0, 1.0, 0.0, 0.0, row[br.SHIFT], name=name
+        net, *buses, sn_mva, *rated_kv, 0.0, 1.0, 0.0, 0.0, row[br.SHIFT], name=name, **tap_changer
     )
     net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = (z.real * percent, math.copysign(abs(z), z.imag) * percent)
     if sn_mva < UNLIMITED_MVA:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,22 +10,25 @@ import numpy as np
 from ..errors import InputError, listed
 from ..kernels.records import Array
 from .costs import POLY_COLUMNS, Steps, cost_column, read_steps
+from .demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
 from .ratings import flags, numbers
 from .seams import Case
 
 Changes = Mapping[tuple[str, str], Array]
 P, Q = 0, 1
-_NO_LIMIT_MVA = 1e8
+NO_LIMIT_MVA = 1e8
 
 
 @dataclass(frozen=True)
 class Participants:
     """Powers are per unit and in each element's own sign; `sign` is +1 where that means injection.
 
-    A dcline is two participants: its sending end, and "dcline_far", to which it is the `partner`. One
+    A dcline is two participants: its sending end, and "dcline_far", to which it is the `partner`. An
+    xward is two as well: its demand, and "xward_source". One
     that `regulates` holds its node's voltage in a power flow. A `tied` load keeps its power factor.
     The arrays from `value` on start with the state; `value`, `low` and `high` end in (P, Q), and
-    `poly` in (P, Q) × (c0, c1, c2).
+    `poly` in (P, Q) × (c0, c1, c2). `impedance_load` is the complex power that a ward draws at 1 pu
+    beside its `value`.
     """
 
     table: Array
@@ -45,13 +49,25 @@ class Participants:
     v_high: Array
     poly: Array
     cost_scale: Array
+    impedance_load: Array
 
     def __len__(self) -> int:
         return len(self.node)
 
-    @property
+    @cached_property
     def is_load(self) -> Array:
-        return self.table == "load"
+        """All demand, whatever table holds it."""
+        return np.isin(self.table, DEMAND_TABLES)
+
+    @cached_property
+    def is_machine(self) -> Array:
+        """The gens and ext_grids: what can hold an island's voltage and frequency."""
+        return np.isin(self.table, ("gen", "ext_grid"))
+
+    @property
+    def least_demand(self) -> Array:
+        """As (state, participant): the active power that a load must get, or else be counted as shed."""
+        return np.maximum(self.low[..., P] + self.impedance_load.real, 0.0) * self.is_load
 
     @property
     def q_per_p(self) -> Array:
@@ -74,7 +90,7 @@ class Participants:
         return costs * self.cost_scale
 
 
-_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale")
+_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "impedance_load")
 
 
 def read_participants(case: Case, changes: Changes, n_states: int) -> Participants:
@@ -85,6 +101,7 @@ def read_participants(case: Case, changes: Changes, n_states: int) -> Participan
         *_read_dclines(case, n_states),
         _read_sources(case, "xward", n_states),
         _read_sources(case, "ssc", n_states),
+        *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
     ]
     names = [field.name for field in fields(Participants) if field.name != "steps"]
     joined = {name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names}
@@ -93,7 +110,7 @@ def read_participants(case: Case, changes: Changes, n_states: int) -> Participan
     position = {(joined["table"][who], joined["index"][who]): int(who) for who in np.flatnonzero(priced)}
     steps = {(position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position}
     joined["poly"] *= priced[:, None, None] * net.sn_mva ** np.arange(3.0)
-    for name in ("value", "low", "high"):
+    for name in ("value", "low", "high", "impedance_load"):
         joined[name] = joined[name] / net.sn_mva
     participants = Participants(steps=steps, **joined)
     uncovered = np.concatenate([group["uncovered"] for group in groups])
@@ -111,7 +128,7 @@ def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, An
         "table": np.full(n, table, dtype=object),
         "index": np.asarray(index, dtype=np.int64),
         "node": node.astype(np.int64),
-        "sign": np.full(n, 1.0 if table in ("ext_grid", "gen", "sgen") else -1.0),
+        "sign": np.full(n, 1.0 if table in ("ext_grid", "gen", "sgen", "asymmetric_sgen") else -1.0),
         **{name: np.zeros(n, bool) for name in ("regulates", "slack", "tied", "priced", "uncovered")},
         "partner": np.full(n, -1),
         "efficiency": np.ones(n),
@@ -121,17 +138,43 @@ def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, An
         "v_high": np.full((n_states, n), np.inf),
         "poly": np.zeros((n_states, n, 2, 3)),
         "cost_scale": np.ones((n_states, n)),
+        "impedance_load": np.zeros((n_states, n), complex),
     }
 
 
 def _limit(values: Array, none: float) -> Array:
-    return np.where(np.abs(values) < _NO_LIMIT_MVA, values, none)
+    return np.where(np.abs(values) < NO_LIMIT_MVA, values, none)
+
+
+def energised_rows(case: Case, table: str) -> tuple[Array, Array]:
+    """Which rows of a table are in service at an energised bus, and the node of every row."""
+    frame = case.net[table]
+    nodes = case.nodes(frame.bus)
+    bus_in_service = flags(case.net.bus, "in_service", True)[case.net.bus.index.get_indexer(frame.bus)]
+    return flags(frame, "in_service", True) & (nodes >= 0) & bus_in_service, nodes
+
+
+def _read_fixed(case: Case, table: str, changes: Changes, n_states: int) -> dict[str, Any]:
+    frame = case.net[table]
+    live, nodes = energised_rows(case, table)
+    group = _group(table, frame.index[live], nodes[live], n_states)
+
+    def column(name: str) -> Array:
+        return np.broadcast_to(changes.get((table, name), numbers(frame, name)), (n_states, len(frame)))
+
+    power = constant_power(frame, table, column)[:, live]
+    if table in WARDS:
+        group["impedance_load"] = impedance_power(column)[:, live]
+    _refuse(table, group, ~np.isfinite(power + group["impedance_load"]), "lack a value for their power. Enter it")
+    for name in ("value", "low", "high"):
+        group[name][..., P] = power.real
+        group[name][..., Q] = power.imag
+    return group
 
 
 def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict[str, Any]:
     frame = case.net[table]
-    nodes = case.nodes(frame.bus)
-    live = flags(frame, "in_service", True) & (nodes >= 0) & flags(case.net.bus.loc[frame.bus], "in_service", True)
+    live, nodes = energised_rows(case, table)
     group = _group(table, frame.index[live], nodes[live], n_states)
 
     def column(name: str, default: float = np.nan) -> Array:
@@ -215,6 +258,20 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     return near, far
 
 
+def net_table(table: str) -> str:
+    """The table of the net that a participant comes from."""
+    return table.removesuffix("_far").removesuffix("_source")
+
+
+def set_voltage(net: Any, who: Participants, regulator: int | np.integer) -> float:
+    """The voltage that a participant which `regulates` holds in a power flow."""
+    table = net_table(who.table[regulator])
+    column = "vm_internal_pu" if table == "ssc" else "vm_pu"
+    if table == "dcline":
+        column = f"vm_{dcline_side(net, who, regulator)}_pu"
+    return float(net[table].at[who.index[regulator], column])
+
+
 def dcline_side(net: Any, who: Participants, end: int | np.integer) -> str:
     """Whether a dcline's participant is its "from" or its "to" end."""
     return "from" if (who.table[end] == "dcline") == (net.dcline.p_mw.at[who.index[end]] >= 0) else "to"
@@ -224,7 +281,7 @@ def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:
     """The voltage source inside an xward or an ssc: it has no active power, and any reactive power."""
     frame, nodes = case.net[table], case.inner_nodes(table)
     live = flags(frame, "in_service", True) & (nodes >= 0) & (case.nodes(frame.bus) >= 0)
-    group = _group(table, frame.index[live], nodes[live], n_states)
+    group = _group("xward_source" if table == "xward" else table, frame.index[live], nodes[live], n_states)
     group["regulates"][:], group["low"][..., Q], group["high"][..., Q] = True, -np.inf, np.inf
     held = ~flags(frame, "controllable", False)[live]
     vm_pu = numbers(frame, "vm_pu" if table == "xward" else "vm_internal_pu")[live]

@@ -1,11 +1,13 @@
 """`runpp`: pandapower's power flow with the devices in it, and their result tables."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import pandapower as pp
 from pandapower import pandapowerNet
 from pandapower.control import run_control
+from pandapower.powerflow import LoadflowNotConverged
 
 from ..elements.tables import Device, read_devices, settle_references
 from ..errors import InputError, listed
@@ -13,6 +15,8 @@ from ..kernels.records import COMPENSATION, SUSCEPTANCE
 from .injection import place, solve_with
 from .result_tables import fresh_results, write_device_results
 from .seams import NAMED_OPTIONS, Case, open_case
+from .start import STORED_COLUMNS, stored_voltages
+from .two_port import branch_records
 
 _FURTHER_OPTIONS = {
     "trafo3w_losses",
@@ -64,11 +68,35 @@ def runpp(net: pandapowerNet, *positional: Any, **options: Any) -> None:
         if options.pop("run_control", False) and net.controller.in_service.any():
             run_control(net, run=runpp, **options)
         else:
-            run_devices(net, devices, options)
+            run_from_best_start(net, devices, options)
 
 
 # Under the name "runpp", time series read their results from pandapower's matrices and bypass the runner.
 runpp.__name__ = "runpp_facts"
+
+
+def starts_at_stored_voltages(net: pandapowerNet, options: dict[str, Any]) -> bool:
+    """Whether the net came with voltages, and nothing asks for another start."""
+    chosen = {**net.user_pf_options, **options}
+    other_start = any(not _is_auto(chosen.get(name)) for name in ("init", *STORED_COLUMNS))
+    return all(column in net.bus for column in STORED_COLUMNS) and not other_start and not chosen.get("tdpf")
+
+
+def _is_auto(start: object) -> bool:
+    return start is None or (isinstance(start, str) and start == "auto")
+
+
+def start_at_stored_voltages(case: Case) -> None:
+    if stored := stored_voltages(case, branch_records(case.ppci["branch"])):
+        case.start_at(*stored)
+
+
+def run_from_best_start(net: pandapowerNet, devices: list[Device], options: dict[str, Any]) -> None:
+    """From the stored voltages, as MATPOWER does. If the net has moved too far from them, as pandapower does."""
+    if starts_at_stored_voltages(net, options):
+        with contextlib.suppress(LoadflowNotConverged):
+            return run_devices(net, devices, options, start_at_stored_voltages)
+    run_devices(net, devices, options)
 
 
 def run_devices(

@@ -1,9 +1,10 @@
-"""The limits and ratings of the branches, per unit, as pandapower's OPF reads them."""
+"""The limits and ratings of the branches, per unit, as pandapower's `loading_percent` reads them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower.pypower import idx_brch, idx_bus
 
 from ..elements.kinds import SIDES
 from ..kernels.records import Array
@@ -11,6 +12,12 @@ from .seams import Case
 
 # An impedance has no way to say "no limit", and converted cases use such ratings for it.
 UNLIMITED_MVA = 1e5
+# What stands for "unrated" in MATPOWER's and PSS/E's files, and what pandapower's converters make of a zero.
+_PLACEHOLDER_MVA = (99.999, 9900.0, 9999.0, 99999.0)
+_PLACEHOLDER_KA = (9.999, 99.999, 999.0, 9999.0, 99999.0)
+
+WINDINGS = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
+SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def numbers(frame: pd.DataFrame, column: str, default: float = np.nan) -> Array:
@@ -47,6 +54,19 @@ def _or_infinity(mva: Array) -> Array:
     return np.where((mva > 0) & (mva < UNLIMITED_MVA), mva, np.inf)
 
 
+def placeholder_ratings(net: Any, table: str) -> Array:
+    """Which branches of a table have a rating that only says "unknown"."""
+    frame = net[table]
+    circuits = numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        one_circuit = nameplate_mva(net, table) / circuits
+    # Converters round the current that they derive from such a power.
+    found = np.isclose(one_circuit[:, None], _PLACEHOLDER_MVA[1:], rtol=1e-6).any(axis=1)
+    if table == "line":
+        return found | np.isin(numbers(frame, "max_i_ka").round(6), _PLACEHOLDER_KA)
+    return found | np.isclose(one_circuit, _PLACEHOLDER_MVA[0], rtol=1e-7)
+
+
 def _per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
     result = np.full(len(case.ppci["branch"]), default)
     for table, column in values.items():
@@ -55,14 +75,100 @@ def _per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
     return result
 
 
-def branch_limits(case: Case) -> Array:
-    limits = {table: limit_mva(case.net, table) for table in (*SIDES, "trafo3w")}
-    return _per_branch(case, limits, np.inf) / case.net.sn_mva
+class FlowLimits(NamedTuple):
+    """As (branch, end): the limit of the branch itself, that of its tightest switch, and that switch's index."""
+
+    own: Array
+    of_switch: Array
+    switch: Array
+
+    def tightest(self, circuit_share: float = 1.0) -> Array:
+        """With a share of the branch's circuits in service. A switch carries them all."""
+        return np.minimum(circuit_share * self.own, self.of_switch)
+
+
+def flow_limits(case: Case, by_current: bool) -> FlowLimits:
+    """The limits on the current, or else on the apparent power, at both ends of each branch."""
+    net = case.net
+    end_nodes = case.ppci["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int)
+    end_kv = case.ppci["bus"][end_nodes, idx_bus.BASE_KV]
+
+    limits = {table: limit_mva(net, table) for table in (*SIDES, "trafo3w")}
+    own = np.repeat(_per_branch(case, limits, np.inf)[:, None], 2, axis=1)
+    if by_current:
+        own *= end_kv / _rated_kv(case, end_kv)
+    # A winding's current is that at its terminal, not at the star point.
+    hv, mv, lv = case.branches("trafo3w").reshape(3, -1)
+    own[hv[hv >= 0], 1] = own[mv[mv >= 0], 0] = own[lv[lv >= 0], 0] = np.inf
+
+    switch_ka, switch = _switch_limits_ka(case)
+    of_switch = _or_infinity(np.sqrt(3) * end_kv * switch_ka)
+    return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch)
+
+
+def _rated_kv(case: Case, end_kv: Array) -> Array:
+    """As (branch, end): the voltage at which a rating in MVA gives the rated current."""
+    net = case.net
+    line_kv = net.bus.vn_kv.loc[net.line.from_bus].to_numpy(dtype=float)
+    winding_kv = np.concatenate([numbers(net.trafo3w, f"vn_{side}_kv") for side in WINDINGS["trafo3w"]])
+    ends = [
+        _per_branch(
+            case, {"line": line_kv, "trafo": numbers(net.trafo, f"vn_{side}_kv"), "trafo3w": winding_kv}, np.nan
+        )
+        for side in WINDINGS["trafo"]
+    ]
+    rated = np.column_stack(ends)
+    return np.where(np.isnan(rated), end_kv, rated)
+
+
+def switch_limit_ka(net: Any) -> Array:
+    """The limit of each switch, or infinity."""
+    limit = numbers(net.switch, "in_ka") * numbers(net.switch, "max_loading_percent", 100) / 100
+    return np.where((limit > 0) & flags(net.switch, "closed", True), limit, np.inf)
+
+
+def _switch_limits_ka(case: Case) -> tuple[Array, Array]:
+    """As (branch, end): the limit of the tightest switch in series, and its index."""
+    shape = (len(case.ppci["branch"]), 2)
+    limits, owners = np.full(shape, np.inf), np.full(shape, -1)
+    switches, limit_ka = case.net.switch, switch_limit_ka(case.net)
+    rated = np.flatnonzero(np.isfinite(limit_ka))
+    if not len(rated):
+        return limits, owners
+
+    branches = {table: case.branches(table) for table in SWITCHED_TABLES.values()}
+    own_branch = np.full(len(switches), -1)
+    own_branch[case.impedance_switches()] = case.branches("switch")
+    for position in rated[np.argsort(-limit_ka[rated], kind="stable")]:  # the tightest is written last
+        et, element, bus = (switches[column].iat[position] for column in ("et", "element", "bus"))
+        if et == "b":
+            branch, ends = own_branch[position], [0, 1]
+        else:
+            branch, ends = _switched_end(case.net, branches, SWITCHED_TABLES[et], element, bus)
+        if branch >= 0:
+            limits[branch, ends] = limit_ka[position]
+            owners[branch, ends] = switches.index[position]
+    return limits, owners
+
+
+def _switched_end(net: Any, branches: dict[str, Array], table: str, element: int, bus: int) -> tuple[int, list[int]]:
+    """The branch that a switch is in series with, and the ends whose current counts."""
+    frame = net[table]
+    row = frame.index.get_loc(element)
+    if table == "line":
+        return branches[table][row], [0, 1]  # pandapower gives the switch the higher of the two
+    winding = [frame.at[element, f"{side}_bus"] for side in WINDINGS[table]].index(bus)
+    if table == "trafo":
+        return branches[table][row], [winding]
+    return branches[table][winding * len(frame) + row], [min(winding, 1)]
 
 
 def branch_ratings(case: Case) -> Array:
-    """The rated currents, or infinity."""
-    ratings = {table: _or_infinity(nameplate_mva(case.net, table)) for table in SIDES}
+    """The rated currents; infinity where there is none, or only a placeholder."""
+    ratings = {
+        table: np.where(placeholder_ratings(case.net, table), np.inf, _or_infinity(nameplate_mva(case.net, table)))
+        for table in SIDES
+    }
     return _per_branch(case, ratings, np.inf) / case.net.sn_mva
 
 

@@ -1,112 +1,30 @@
-"""An operating point written into a copy of the net, and checked there by pandapower's power flow."""
+"""An operating point written into a copy of the net, and solved there by pandapower's power flow."""
 
 import copy
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.powerflow import LoadflowNotConverged
+from pandapower.topology import connected_component, create_nxgraph
 
-from ..elements.kinds import SIDES
-from ..elements.tables import Device, add_device, read_devices, write_values
+from ..elements.tables import read_devices
 from ..kernels.records import Array
-from .arrays import Grid
-from .controls import control_settings
-from .participants import P, Participants, Q, dcline_side
+from .arrays import FLOW_OPTIONS
+from .inspection import excesses, mismatch
+from .operating_point import OperatingPoint, write_set_points
+from .participants import Q, dcline_side
 from .power_flow import run_devices
-from .ratings import flags, limit_mva, numbers
-from .stock_facts import firing_angle
+from .ratings import flags, numbers
+from .result_tables import write_blackout
 
 # How far a replay may be from the solution, and beyond a limit.
 TOLERANCE_PU = 1e-5
-
-
-@dataclass(frozen=True)
-class OperatingPoint:
-    """One solved state, per unit. `participants` holds that state alone; `power` is (participant, P or Q).
-
-    `controls` are those of the grid and then of the new `devices`. `lost` lists the (table, index) that
-    are out, and `growth` scales the demand of the elements that are no participants.
-    """
-
-    grid: Grid
-    participants: Participants
-    power: Array
-    alive: Array
-    slack: Array
-    vm: Array
-    va: Array
-    v_min: Array
-    v_max: Array
-    controls: Array
-    devices: tuple[Device, ...]
-    lost: tuple[tuple[str, int], ...] = ()
-    growth: float = 1.0
-
-    def at_buses(self, values: Array) -> Array:
-        return np.where(self.grid.bus_node >= 0, values[self.grid.bus_node], np.nan)
-
-    def set_devices(self) -> list[Device]:
-        """The grid's devices and the new ones, at their settings."""
-        at, devices = len(self.grid.stock.controls), []
-        for device in (*self.grid.devices, *self.devices):
-            controls = self.controls[at : at + len(device.parts)]
-            devices.append(device.with_values(**control_settings(device, controls, self.grid.sn_mva)))
-            at += len(device.parts)
-        return devices
-
-
-def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
-    """Make a power flow on `net`, a copy of the grid's, reproduce the point."""
-    who, mva = point.participants, point.power * point.grid.sn_mva
-    vm = np.nan_to_num(point.vm[who.node], nan=1.0)
-    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
-        mine = (who.table == table) & point.alive
-        values = {"p_mw": mva[mine, P], "q_mvar": mva[mine, Q], "scaling": 1.0}
-        if table in ("ext_grid", "gen"):
-            values = {"vm_pu": vm[mine]} | ({**values, "slack": point.slack[mine]} if table == "gen" else {})
-            values.pop("q_mvar", None)
-        for column, value in values.items():
-            if column != "slack":
-                net[table][column] = net[table][column].astype(float)
-            net[table].loc[who.index[mine], column] = value
-    for near in np.flatnonzero((who.table == "dcline") & point.alive):
-        index, ends = who.index[near], (vm[near], vm[who.partner[near]])
-        direction = -1 if net.dcline.p_mw.at[index] < 0 else 1
-        net.dcline["p_mw"] = net.dcline.p_mw.astype(float)
-        # At exactly zero pandapower would turn the line round.
-        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = (
-            direction * max(mva[near, P], 1e-9),
-            *ends[::direction],
-        )
-    dark = ~point.alive & who.regulates & np.isin(who.table, ("ext_grid", "gen", "dcline"))
-    for table, index in (*point.lost, *zip(who.table[dark], who.index[dark], strict=True)):
-        net[table].at[index, "in_service"] = False
-    for table, columns in (("ward", ["ps_mw", "qs_mvar"]), ("xward", ["ps_mw", "qs_mvar"]), ("motor", ["scaling"])):
-        net[table][columns] *= point.growth
-    for table in ("asymmetric_load", "asymmetric_sgen"):
-        net[table]["scaling"] *= point.growth
-    _write_devices(net, point)
-
-
-def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
-    for (table, index), control in zip(point.grid.stock.control_names, point.controls, strict=False):
-        net[table].at[index, "thyristor_firing_angle_degree"] = firing_angle(
-            net, net[table].loc[index], control["u"][0]
-        )
-    for inner in np.flatnonzero((point.participants.table == "ssc") & point.alive):
-        node, index = point.participants.node[inner], point.participants.index[inner]
-        net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (point.vm[node], math.degrees(point.va[node]))
-    for device in point.set_devices():
-        if device.index is None:
-            add_device(net, device)
-            continue
-        values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
-        if device.row["controllable"]:  # the OPF's setting replaces the set-point
-            values |= {name: math.nan for part in device.parts for name in part.holds}
-        write_values(net, device, values)
+# Without numba, which would spend seconds compiling for one iteration.
+_OPTIONS: dict[str, Any] = {"lightsim2grid": False, "numba": False, "max_iteration": 30}
 
 
 @dataclass(frozen=True)
@@ -123,111 +41,98 @@ class Replay:
         return max(self.mismatch_pu, self.violation_pu) <= TOLERANCE_PU
 
 
-def replay(
-    point: OperatingPoint, net: pandapowerNet | None = None, thermal: bool = True, checked: bool = True
-) -> Replay:
+def replay(point: OperatingPoint, net: pandapowerNet | None = None, checked: bool = True) -> Replay:
     """Run the power flow of the point on `net`, or on a copy of the grid's."""
     net = copy.deepcopy(point.grid.net) if net is None else net
+    for name in FLOW_OPTIONS:  # they would move a dispatch that breaks a limit, and hide that
+        net.user_pf_options.pop(name, None)
     write_set_points(net, point)
-    # From the point itself, since pandapower's own start fails on many large nets; any point that does
-    # not satisfy its equations moves away, and shows as a mismatch. Without numba, which would
-    # spend seconds compiling for one iteration.
-    options = {"init": "flat", "lightsim2grid": False, "numba": False, "max_iteration": 30}
+    needless = _needless_blackout(net, point) if checked else None
+    who = point.participants
+    for machine in np.flatnonzero(who.is_machine & ~point.alive):
+        net[who.table[machine]].at[who.index[machine], "in_service"] = False
     try:
-        run_devices(net, read_devices(net), options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
+        _solve(net, point)
     except LoadflowNotConverged:
         return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
     if not checked:
         return Replay(net, math.nan, math.nan, "")
-    excess = _excesses(net, point, thermal)
-    worst = max(excess, key=lambda name: excess[name])
-    return Replay(net, _mismatch(net, point), max(excess[worst], 0.0), worst if excess[worst] > 0 else "")
+    if needless:
+        return Replay(net, math.inf, math.inf, f"pandapower supplies the island of {needless}, which was switched off")
+    excess = excesses(net, point)
+    worst = max(excess, key=excess.__getitem__, default="")
+    violation = max(excess.get(worst, 0.0), 0.0)
+    return Replay(net, mismatch(net, point), violation, worst if violation > 0 else "")
 
 
-def _mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
-    vm, va = point.at_buses(point.vm), point.at_buses(point.va)
-    if (np.isnan(vm) != net.res_bus.vm_pu.isna()).any():
-        return math.inf
-    # Across branches, since an island's slack has an angle of its own.
-    error = np.radians(net.res_bus.va_degree) - va
-    across = [
-        error.loc[net[table][f"{a}_bus"]].to_numpy() - error.loc[net[table][f"{b}_bus"]].to_numpy()
-        for table, (a, b) in SIDES.items()
-    ]
-    closed = np.concatenate([_carrying(net, table) for table in SIDES])
-    turns = np.abs(np.exp(1j * np.nan_to_num(np.concatenate(across)[closed])) - 1)
-    replayed, planned, _, _ = _machine_totals(net, point)
-    power = np.abs(replayed - planned) if point.growth == 1 else np.zeros(0)  # a stressed state plans no dispatch
-    return float(max(np.nanmax(np.abs(net.res_bus.vm_pu - vm)), turns.max(initial=0), power.max(initial=0)))
-
-
-def _carrying(net: pandapowerNet, table: str) -> Array:
-    """The branches that join their two buses."""
-    opened = net.switch.element[(net.switch.et == table[0]) & ~net.switch.closed.astype(bool)]
-    return flags(net[table], "in_service", True) & ~net[table].index.isin(opened)
-
-
-def _machine_totals(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Array, Array, Array]:
-    """By node, over all that hold a voltage: the replayed and the planned injection, and its bounds.
-
-    Sums, because a power flow shares a bus's output among its machines in a way of its own.
-    """
-    who = point.participants
-    replayed = np.zeros((len(who), 2))
+def _slacks(net: pandapowerNet) -> list[tuple[str, int]]:
+    """The table and index of each slack in service."""
+    found = []
     for table in ("ext_grid", "gen"):
-        mine = who.table == table
-        replayed[mine] = net[f"res_{table}"].loc[who.index[mine], ["p_mw", "q_mvar"]] / net.sn_mva
-    counted = point.alive & np.isin(who.table, ("ext_grid", "gen", "dcline", "dcline_far"))
-    low, high = who.low[0].copy(), who.high[0].copy()
-    for end in np.flatnonzero(counted & (who.sign < 0)):
-        side = dcline_side(net, who, end)
-        replayed[end] = net.res_dcline.loc[who.index[end], [f"p_{side}_mw", f"q_{side}_mvar"]] / net.sn_mva
-        if who.table[end] == "dcline_far":
-            low[end, P] = high[end, P] = point.power[end, P]
-    bounds = np.sort(np.stack([low, high]) * who.sign[:, None], axis=0)
-    totals = np.zeros((4, len(point.vm), 2))
-    for total, values in zip(
-        totals, (replayed * who.sign[:, None], point.power * who.sign[:, None], *bounds), strict=True
-    ):
-        np.add.at(total, who.node[counted], values[counted])
-    return totals[0], totals[1], totals[2], totals[3]
-
-
-def _excesses(net: pandapowerNet, point: OperatingPoint, thermal: bool) -> dict[str, float]:
-    """The largest excess of each kind of limit, from pandapower's result tables, by the element's name."""
-    grid, found = point.grid, {}
-
-    def note(kind: str, table: str, index: Array, excess: Array) -> None:
-        if len(excess) and not np.isnan(excess).all():
-            found[f"{kind} of {grid.label(table, index[np.nanargmax(excess)])}"] = float(np.nanmax(excess))
-
-    vm = net.res_bus.vm_pu.to_numpy()
-    note("voltage", "bus", net.bus.index, np.fmax(vm - point.at_buses(point.v_max), point.at_buses(point.v_min) - vm))
-    replayed, _, low, high = _machine_totals(net, point)
-    beyond = np.maximum(replayed - high, low - replayed)
-    note("reactive generation", "bus", grid.node_bus, beyond[:, Q])
-    if not thermal:
-        return found
-    note("generation", "bus", grid.node_bus, beyond[:, P])
-    for table, sides in (*SIDES.items(), ("trafo3w", ("hv", "mv", "lv"))):
-        frame, result = net[table], net[f"res_{table}"]
-        limits = np.resize(limit_mva(net, table), (len(sides), len(frame)))
-        for side, limit in zip(sides if len(frame) else (), limits, strict=False):
-            flow = np.hypot(result[f"p_{side}_mw"], result[f"q_{side}_mvar"]).to_numpy()
-            if grid.flow_limit == "current":
-                flow = (
-                    math.sqrt(3)
-                    * result[f"i_{side}_ka"].to_numpy()
-                    * net.bus.vn_kv.loc[frame[f"{side}_bus"]].to_numpy()
-                )
-            note(f"{side}-end flow", table, frame.index, (flow - limit) / net.sn_mva)
-        if table in SIDES and len(frame):
-            va = [net.res_bus.va_degree.loc[frame[f"{side}_bus"]].to_numpy() for side in sides]
-            low, high = numbers(frame, "min_angle_degree"), numbers(frame, "max_angle_degree")
-            middle = np.nan_to_num((low + high) / 2)
-            across = np.where(_carrying(net, table), (va[0] - va[1] - middle + 180) % 360 - 180 + middle, np.nan)
-            note("angle", table, frame.index, np.radians(np.fmax(across - high, low - across)))
+        frame = net[table]
+        running = flags(frame, "in_service", True) & flags(net.bus.loc[frame.bus], "in_service", True)
+        found += [(table, index) for index in frame.index[running & flags(frame, "slack", table == "ext_grid")]]
     return found
+
+
+def _solve(net: pandapowerNet, point: OperatingPoint) -> None:
+    """From the point itself, since pandapower's own start fails on many large nets.
+
+    A point that does not satisfy pandapower's equations moves away, and shows as a mismatch.
+    """
+    devices = read_devices(net)
+    if not _slacks(net):
+        return write_blackout(net, devices)
+    with np.errstate(all="ignore"):  # pandapower divides by ratings and ranges that may be zero
+        options = {**_OPTIONS, "init": "flat"}
+        run_devices(net, devices, options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
+
+
+def _needless_blackout(net: pandapowerNet, point: OperatingPoint) -> str | None:
+    """A slack that the point has switched off, though pandapower finds its island's demand within its range."""
+    who = point.participants
+    dark = {(who.table[i], who.index[i]) for i in np.flatnonzero(who.slack & ~point.alive)}
+    dark = sorted(dark.intersection(_slacks(net)))
+    if not dark:
+        return None
+    graph = create_nxgraph(net, include_dclines=False)
+    for table, index in dark:
+        buses = list(connected_component(graph, net[table].bus.at[index]))
+        if _can_balance(net, buses):
+            return point.grid.label(table, index)
+    return None
+
+
+def _can_balance(net: pandapowerNet, buses: list[int]) -> bool:
+    """Whether an island's slacks cover what it lacks with room to spare. Losses do not count."""
+    island = copy.deepcopy(net)
+    island.bus["in_service"] &= island.bus.index.isin(buses)
+    for table, bound, limit in (
+        ("gen", "min_p_mw", np.fmax),
+        ("sgen", "min_p_mw", np.fmax),
+        ("load", "max_p_mw", np.fmin),
+    ):
+        frame = island[table]
+        scheduled = numbers(frame, "p_mw", 0.0) * numbers(frame, "scaling", 1.0)
+        dispatched = flags(frame, "controllable", table == "gen")
+        frame["p_mw"] = np.where(dispatched, limit(scheduled, numbers(frame, bound)), scheduled)
+        frame["scaling"] = 1.0
+    try:
+        with np.errstate(all="ignore"):
+            run_devices(island, read_devices(island), _OPTIONS)
+    except (LoadflowNotConverged, UserWarning):
+        return False
+
+    losses = -island.res_bus.p_mw[buses].sum() + island.res_shunt.p_mw.sum()
+    lacking, low, high = -losses, 0.0, 0.0
+    for table, index in _slacks(island):
+        row = island[table].loc[[index]]
+        fixed = table == "gen" and not flags(row, "controllable", True)[0]
+        lacking += island[f"res_{table}"].p_mw.at[index]
+        low += numbers(row, "p_mw" if fixed else "min_p_mw", -np.inf)[0]
+        high += numbers(row, "p_mw" if fixed else "max_p_mw", np.inf)[0]
+    spare = TOLERANCE_PU * net.sn_mva + abs(losses)
+    return bool(low + spare < lacking < high - spare)
 
 
 def complete_results(net: pandapowerNet, point: OperatingPoint, price: Array, cost: float) -> None:

@@ -10,13 +10,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.pypower import idx_brch as br
 from pandapower.pypower import idx_bus as bs
-from pandapower.results import reset_results
+from pandapower.results import init_results, reset_results
 
 from ..elements.kinds import SIDES, TABLE_KINDS, Kind
 from ..elements.tables import Device, check_is_net
 from ..kernels.records import COMPENSATION, SUSCEPTANCE
 from .controls import control_settings
 from .injection import Injected
+from .ratings import numbers
 
 
 @contextmanager
@@ -31,6 +32,16 @@ def fresh_results(net: pandapowerNet) -> Iterator[None]:
         write_device_results(net, [], [], {})
         net["converged"] = net["OPF_converged"] = False
         raise
+
+
+def write_blackout(net: pandapowerNet, devices: list[Device]) -> None:
+    """The results of a net without any slack, which pandapower refuses: no voltages, and no power anywhere."""
+    init_results(net)
+    for name, table in net.items():
+        if name.startswith("res_") and isinstance(table, pd.DataFrame):
+            table[[column for column in table if column.endswith(("_mw", "_mvar"))]] = 0.0
+    write_device_results(net, devices, [], {})
+    net["converged"] = True
 
 
 def write_device_results(
@@ -81,6 +92,14 @@ def _use_conductor_current(net: pandapowerNet, device: Device, i_ka: float) -> N
     et, index, result = device.et, device.element, net[f"res_{device.et}"]
     result.at[index, f"i_{device.side}_ka"] = i_ka
     row, currents = net[et].loc[index], [result.at[index, f"i_{side}_ka"] for side in SIDES[et]]
+    switches = net.switch[(net.switch.et == et[0]) & (net.switch.element == index) & net.switch.closed.astype(bool)]
+    if et == "trafo":
+        switches = switches[switches.bus == device.bus(net)]
+    if len(switches):
+        through = max(currents) if et == "line" else i_ka
+        net.res_switch.loc[switches.index, "i_ka"] = through
+        with np.errstate(divide="ignore", invalid="ignore"):
+            net.res_switch.loc[switches.index, "loading_percent"] = 100 * through / numbers(switches, "in_ka")
     if et == "line":
         result.at[index, "i_ka"] = max(currents)
         result.at[index, "loading_percent"] = 100 * max(currents) / (row.max_i_ka * row.df * row.parallel or math.nan)

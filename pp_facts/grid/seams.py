@@ -83,8 +83,16 @@ class Case:
         known = (mine >= 0) & (theirs >= 0) & np.isfinite(vm[theirs])
         bus, grids = (self.ppci["bus"], self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]))
         bus[mine[known], idx_bus.VM] = vm[theirs[known]]
-        known &= ~np.isin(mine, grids)  # their angles are data, not a start
+        if self.net["_options"]["calculate_voltage_angles"]:
+            known &= ~np.isin(mine, grids)  # their angles are data, not a start
         bus[mine[known], idx_bus.VA] = np.degrees(va[theirs[known]])
+
+    def start_at(self, vm: Array, va: Array) -> None:
+        """Start at these voltages of the nodes, in place of pandapower's DC power flow."""
+        bus = self.ppci["bus"]
+        bus[:, idx_bus.VM] = np.where(bus[:, idx_bus.BUS_TYPE] == idx_bus.PQ, vm, bus[:, idx_bus.VM])
+        bus[:, idx_bus.VA] = np.where(bus[:, idx_bus.BUS_TYPE] == idx_bus.REF, bus[:, idx_bus.VA], np.degrees(va))
+        self.net["_options"]["init_va_degree"] = "flat"
 
     def fresh(self) -> dict[str, Any]:
         """A copy of the arrays, to edit and solve."""
@@ -131,7 +139,9 @@ def open_case(net: pandapowerNet, **options: Any) -> Case:
 def convert(net: pandapowerNet) -> Case:
     """The internal form of a private copy of a net."""
     try:
-        case = open_case(net, init="flat", lightsim2grid=False, numba=False)
+        plain = {"enforce_q_lims": False, "enforce_p_lims": False, "distributed_slack": False}
+        with np.errstate(all="ignore"):  # the rows behind a NaN are named afterwards
+            case = open_case(net, init="flat", lightsim2grid=False, numba=False, **plain)
     except (UserWarning, FloatingPointError) as fault:  # how pandapower reports bad data
         raise InputError(f"pandapower cannot use this net: {fault}") from fault
     case.close()

@@ -1,20 +1,66 @@
-"""The voltages of a cold start: those that drive the least current through the branches.
+"""The voltages of a cold start: those stored with the net, or those that drive the least current.
 
 A flat start puts huge currents through low impedances behind taps and phase shifts.
 """
 
 import numpy as np
+from pandapower.pypower import idx_bus
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import spsolve
 
 from ..kernels.records import REFERENCE, Array
+from .ratings import numbers
+from .seams import Case
 
 _RIGID = 1e8
+STORED_COLUMNS = ("init_vm_pu", "init_va_degree")
 
 
-def start_voltages(nodes: Array, branches: Array, v_min: Array, v_max: Array) -> tuple[Array, Array]:
+def islands(n_nodes: int, branches: Array) -> Array:
+    """A label for each node, the same where branches join them."""
+    graph = sparse.csr_matrix((np.ones(len(branches)), (branches["f"], branches["t"])), shape=(n_nodes, n_nodes))
+    return connected_components(graph, directed=False)[1]
+
+
+def stored_voltages(case: Case, branches: Array) -> tuple[Array, Array] | None:
+    """By node, from the `STORED_COLUMNS` of `net.bus`; None where there are none for a whole island.
+
+    A node without a value takes its neighbour's. The angles are turned to meet that of each island's slack.
+    """
+    net, bus = case.net, case.ppci["bus"]
+    if any(column not in net.bus for column in STORED_COLUMNS) or not net["_options"]["calculate_voltage_angles"]:
+        return None
+    nodes = case.nodes(net.bus.index)
+    vm, va = np.full((2, len(bus)), np.nan)
+    vm[nodes[nodes >= 0]] = numbers(net.bus, "init_vm_pu")[nodes >= 0]
+    va[nodes[nodes >= 0]] = np.radians(numbers(net.bus, "init_va_degree"))[nodes >= 0]
+
+    known = (vm > 0) & np.isfinite(vm + va)
+    while (reaching := known[branches["f"]] != known[branches["t"]]).any():
+        for branch in branches[reaching]:
+            forwards = known[branch["f"]]
+            source, target = (branch["f"], branch["t"]) if forwards else (branch["t"], branch["f"])
+            ratio = 1 / branch["tap"] if forwards else branch["tap"]
+            vm[target] = vm[source] * abs(ratio)
+            va[target] = va[source] + np.angle(ratio)
+            known[target] = True
+    if not known.all():
+        return None
+
+    island = islands(len(bus), branches)
+    slacks = np.flatnonzero(bus[:, idx_bus.BUS_TYPE] == idx_bus.REF)[::-1]
+    turn = np.zeros(island.max() + 1)
+    turn[island[slacks]] = np.radians(bus[slacks, idx_bus.VA]) - va[slacks]
+    return vm, va + turn[island]
+
+
+def start_voltages(
+    nodes: Array, branches: Array, v_min: Array, v_max: Array, stored: tuple[Array, Array] | None = None
+) -> tuple[Array, Array]:
     """Magnitudes and angles. A reference node keeps its `angle_start`, up to whole turns."""
+    if stored is not None:
+        return np.clip(stored[0], v_min, v_max), np.where(nodes["kind"] == REFERENCE, nodes["angle_start"], stored[1])
     n, count = len(nodes), len(branches)
     f, t = branches["f"].astype(np.int64), branches["t"].astype(np.int64)
     rows = np.arange(count)

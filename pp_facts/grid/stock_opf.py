@@ -66,7 +66,7 @@ def stock_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares:
     x[0 : 4 * len(nodes) : 4][is_bus], x[1 : 4 * len(nodes) : 4][is_bus] = va, vm
     for position, lead, factor in free:
         x[position] = power[lead] / factor
-    return cost / scale + constant
+    return cost / scale + constant + float(nodes["cost2"][is_bus] @ vm**2)
 
 
 def _variables(nodes: Array, units: Array, shares: Array) -> list[tuple[int, float, float, float, float, list[_Term]]]:
@@ -102,7 +102,7 @@ def _net(
     )
     pp.create_loads(net, buses, demand.real[buses], demand.imag[buses], controllable=False)
     pp.create_shunts(net, buses, -shunt.imag[buses], shunt.real[buses], vn_kv=1.0)
-    rating = np.minimum(branches["limit"], _WIDE)
+    rating = np.minimum(branches["limit"].min(axis=1), _WIDE)  # an impedance has one rating for both ends
     pp.create_impedances(
         net,
         branches["f"].astype(int),

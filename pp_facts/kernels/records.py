@@ -21,10 +21,14 @@ def record(*, index: str = "", integer: str = "", real: str = "", phasor: str = 
 # A VIRTUAL node is no bus. Its "voltage" is a variable with a linear cost that SHAREs tie to many
 # buses, and its active balance is a linear constraint on many units. So neither adds a dense row.
 LIVE, REFERENCE, DEAD, VIRTUAL = 0, 1, 2, 3
-NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost", integer="kind")
+# A node costs cost·v + cost2·v². On a bus, `cost2` takes constant-impedance demand out of the losses.
+NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost cost2", integer="kind")
 
 # `block` numbers the matrix block of the two nodes; it holds the rows of the second one when `flipped`.
-BRANCH = record(phasor="yff yft ytf ytt z_from z_to tap", real="limit angle_min angle_max", index="f t block flipped")
+# `limit` bounds the flow at the from end and at the to end.
+BRANCH = record(
+    limit=("f8", 2), phasor="yff yft ytf ytt z_from z_to tap", real="angle_min angle_max", index="f t block flipped"
+)
 
 # One variable x in [low, high] at the cost c1·x + c2·x². It injects s·x at `node` and s2·x at `node2`.
 UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flipped")

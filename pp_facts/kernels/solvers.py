@@ -28,6 +28,14 @@ class Solvers:
     def __reduce__(self) -> tuple[Any, ...]:
         return Solvers, (self.network,)
 
+    def on_branches(self, branches: Array) -> "Solvers":
+        """The solvers of this network with other values in its branches. They share the working memory."""
+        if branches is self.network.branches:
+            return self
+        changed = type(self)(self.network._replace(branches=branches))
+        changed._local = self._local
+        return changed
+
     def new_points(self, states: States, controls: Array, count: int | None = None) -> Points:
         """Room for solutions, with `controls` (one row for all, or one each) filled in."""
         n_states, n_nodes = states.nodes.shape

@@ -14,7 +14,8 @@ from ..elements.kinds import SIDES
 from ..elements.tables import Device, read_devices
 from ..errors import InputError
 from ..grid.arrays import label
-from ..grid.ratings import UNLIMITED_MVA, flags, limit_mva, nameplate_mva
+from ..grid.inspection import branch_loading
+from ..grid.ratings import UNLIMITED_MVA, flags, numbers
 from ..kernels.records import Array
 from ..results.evaluation import Evaluation, State
 from ..results.plan import Plan
@@ -109,21 +110,15 @@ def plot_plan(
 def _loading(net: pandapowerNet, flow_limit: str, by_nameplate: bool) -> dict[tuple[str, int], float]:
     """Each branch's worst end, in % of its limit. `by_nameplate` lets a rating stand in for no limit."""
     found: dict[tuple[str, int], float] = {}
-    for table, sides in (*SIDES.items(), ("trafo3w", ("hv", "mv", "lv"))):
+    for table in (*SIDES, "trafo3w"):
         frame = net[table]
         if not len(frame):
             continue
-        result, limits = net[f"res_{table}"].reindex(frame.index), limit_mva(net, table)
-        if by_nameplate:
-            limits = np.where(np.isfinite(limits), limits, nameplate_mva(net, table))
-        limits = np.where((limits > 0) & (limits < UNLIMITED_MVA), limits, np.nan)
-        flows = [
-            math.sqrt(3) * result[f"i_{side}_ka"] * net.bus.vn_kv.loc[frame[f"{side}_bus"]].to_numpy()
-            if flow_limit == "current"
-            else np.hypot(result[f"p_{side}_mw"], result[f"q_{side}_mvar"])
-            for side in sides
-        ]
-        worst = np.fmax.reduce(100 * np.array(flows, float) / limits.reshape(-1, len(frame)))
+        loading, rating_mva = branch_loading(net, table, flow_limit)
+        most = numbers(frame, "max_loading_percent", 100 if table == "impedance" else np.nan)
+        most = np.where(most > 0, most, 100 if by_nameplate else np.nan)
+        limit_mva = rating_mva * most / 100
+        worst = np.where((limit_mva > 0) & (limit_mva < UNLIMITED_MVA), 100 * loading / most, np.nan)
         found.update(zip(((table, index) for index in frame.index), worst, strict=True))
     return found
 

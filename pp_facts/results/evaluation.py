@@ -109,14 +109,11 @@ class Evaluation:
         outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
         costs = study.objective.state_costs(problem, solution, lambda: self._devices)
-        figures = {"value": study.objective.sign * costs, "load_mw": power @ who.is_load, "losses_mw": self._losses_mw}
+        load_mw = power @ who.is_load + problem.impedance_demand(solution).sum(axis=1) * sn_mva
+        figures = {"value": study.objective.sign * costs, "load_mw": load_mw, "losses_mw": self._losses_mw}
+        if study.objective.money or problem.outages:
+            figures["shed_mw"] = (problem.shed(solution) * sn_mva).round(5)
         if study.objective.money:
-            floor = np.where(
-                (problem.outage >= 0)[:, None],
-                np.maximum(power[problem.normal], who.low[problem.row, :, P] * sn_mva),
-                who.low[problem.row, :, P] * sn_mva,
-            )
-            figures["shed_mw"] = (np.maximum(floor - power, 0) @ who.is_load).round(5)
             figures["rescheduled_mw"] = (
                 np.abs(power - power[problem.normal]) * problem.built.alive @ (who.sign > 0)
             ).round(5)

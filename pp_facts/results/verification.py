@@ -7,7 +7,8 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from ..elements.tables import Device
-from ..grid.replay import TOLERANCE_PU, OperatingPoint, Replay, replay
+from ..grid.operating_point import OperatingPoint
+from ..grid.replay import TOLERANCE_PU, Replay, replay
 from ..kernels.records import Array
 from ..studies.problem import Solution
 from ..studies.study import Study
@@ -55,7 +56,7 @@ def replay_state(
     net: pandapowerNet = copy.deepcopy(study.grid.net)
     study.setting.scenarios.apply(net, int(study.scenario[k]))
     point = study.problem.point(k, solution.points.x[k], solution.points.controls[k], devices, stressed)
-    return replay(point, net, thermal=not stressed), point
+    return replay(point, net), point
 
 
 def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: int | None) -> Verification:

@@ -1,15 +1,17 @@
 """Outages: which, how often, and what the remedies cost."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from ..errors import InputError, check_number, listed
 from ..grid.arrays import Grid
+from ..grid.participants import NO_LIMIT_MVA
+from ..grid.ratings import numbers
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
@@ -20,19 +22,33 @@ _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 
 
 class Outage(NamedTuple):
+    """The loss of an element, or of one of its parallel `circuits`. The frequency is that of losing any one."""
+
     table: str
     element: int
-    hours: float
+    frequency_per_year: float
+    duration_h: float
+    circuits: int = 1
+
+    @property
+    def hours(self) -> float:
+        return self.frequency_per_year * self.duration_h
+
+    @property
+    def circuit_share(self) -> float:
+        """The share of the element that stays in service."""
+        return 1 - 1 / self.circuits
 
 
 @dataclass(frozen=True)
 class Contingencies:
     """Outages of single elements, and the prices of the remedies.
 
-    `outages` is "n-1" (every branch and generator), "branches", "generators", "areas" (each zone's largest
+    `outages` is "n-1" (every branch and generating unit), "branches", "generators", "areas" (each zone's largest
     generator and the lines between zones), or a list of (table, index) or (table, index,
     frequency_per_year, duration_h). A DataFrame with the columns et, element and optionally the last two
-    does too. Outages without figures of their own take `frequency_per_year` and `duration_h`.
+    does too. Outages without figures of their own take `frequency_per_year` and `duration_h`. A row with
+    `parallel` above 1 loses one circuit, and each of its circuits fails that often.
 
     After an outage devices act for free. Moving a generator from its normal dispatch costs `up_price` or
     `down_price` per MWh on top of its fuel: by default its redispatch columns in `net.poly_cost`, or else
@@ -95,7 +111,8 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     units = [name for name in zip(who.table, who.index.tolist(), strict=True) if name[0] in UNIT_TABLES]
     rows = contingencies.outages
     if isinstance(rows, str):
-        gens = [name for name in units if name[0] == "gen"]
+        plants = {("ext_grid", index) for index in generating_ext_grids(grid.net)}
+        gens = [name for name in units if name[0] == "gen"] + [name for name in units if name in plants]
         presets = {"n-1": branches + gens, "branches": branches, "generators": gens}
         rows = presets[rows.lower()] if rows.lower() in presets else _area_outages(grid, branches, zones)
     known = set(branches + units)
@@ -104,17 +121,34 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     if len({row[:2] for row in rows}) < len(rows):
         twice = pd.Series([f"{row[0]} {row[1]}" for row in rows])
         raise InputError(f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each.")
-    duration = contingencies.duration_h
+    circuits = [_circuits(grid.net, *row[:2]) for row in rows]
+    frequency, duration = contingencies.frequency_per_year, contingencies.duration_h
     if duration is None:
-        duration = min(_USUAL_HOURS, _MOST_HOURS / max(len(rows), 1))
-    outages = [
-        Outage(row[0], int(row[1]), math.prod(row[2:] or (contingencies.frequency_per_year, duration))) for row in rows
-    ]
+        events = max(sum(circuits), 1) * max(frequency, 1.0)
+        duration = min(_USUAL_HOURS, _MOST_HOURS / events)
+    outages = []
+    for (table, index, *own_figures), count in zip(rows, circuits, strict=True):
+        how_often, how_long = own_figures or (count * frequency, duration)
+        outages.append(Outage(table, int(index), how_often, how_long, count))
     if (total := sum(outage.hours for outage in outages)) > HOURS_A_YEAR:
         raise InputError(
             f"The outages last {total:.0f} h a year in all, more than a year. Lower their frequency or duration."
         )
     return outages
+
+
+def generating_ext_grids(net: pandapowerNet) -> list[int]:
+    """The ext_grids that stand for a generating unit: they have a capacity, and cannot take power."""
+    grids = net.ext_grid
+    only_generates = (numbers(grids, "max_p_mw") < NO_LIMIT_MVA) & (numbers(grids, "min_p_mw", 0.0) >= 0)
+    from_matpower = np.isfinite(numbers(grids, "matpower_row"))
+    return grids.index[only_generates | from_matpower].tolist()
+
+
+def _circuits(net: pandapowerNet, table: str, index: int) -> int:
+    if table not in ("line", "trafo"):
+        return 1
+    return max(round(net[table].parallel.at[index]), 1)
 
 
 def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> list[Any]:

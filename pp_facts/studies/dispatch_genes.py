@@ -12,7 +12,7 @@ from scipy import sparse
 from ..grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
 from ..kernels.flow.newton import OFF, PQ, PV, SET_POINT, SLACK, Members
 from ..kernels.records import DEAD, REFERENCE, VIRTUAL, Array, Points, States
-from ..kernels.solvers import new_members
+from ..kernels.solvers import Solvers, new_members
 from .flows import phasors
 from .problem import Problem, Solution
 from .problem.offers import SHEDDING
@@ -189,6 +189,14 @@ class DispatchGenes:
         problem = self.problem
         if problem.reschedules and not outages:
             rows = rows[problem.outage[rows % len(problem)] < 0]
+        for branches, positions in problem.by_branches(rows % len(problem)):
+            self._score_alike(problem.solvers.on_branches(branches), states, out, rows[positions], presolve)
+
+    def _score_alike(
+        self, solvers: Solvers, states: States, out: Points, rows: Array, presolve: Presolve | None
+    ) -> None:
+        """Score members that have the same branches."""
+        problem = self.problem
         which, whole = rows % len(problem), len(rows) == len(out.x)
         part = out if whole else Points(*(array[rows] for array in out))
         extra = np.empty((len(rows), problem.n_nodes), complex)
@@ -201,10 +209,10 @@ class DispatchGenes:
         members = new_members(nodes, states.branch_on[which], extra, part.controls)
         if presolve:
             presolve(members, which, part)
-        problem.solvers.power_flows(members, 0, len(rows), _TOLERANCE, _ITERATIONS)
+        solvers.power_flows(members, 0, len(rows), _TOLERANCE, _ITERATIONS)
         off = nodes["kind"] == OFF
         members.power[off] = 0.0
-        problem.solvers.score(states, which, members, self.balancing, self.order, part)
+        solvers.score(states, which, members, self.balancing, self.order, part)
         if not whole:
             for array, values in zip(out, part, strict=True):
                 array[rows] = values

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import OPFNotConverged
 
-from ..grid.participants import P, Q
+from ..grid.participants import P, Q, net_table
 from ..grid.two_port import shunt_power
 from ..kernels.opf.solver import FEASIBLE
 from ..kernels.records import DEAD, FAILED, SUSCEPTANCE, UNUSED, Array, multiplier_offsets
@@ -42,7 +42,7 @@ class _Family(NamedTuple):
 
 def flows_of(problem: Problem, solution: Solution, k: int) -> Flows:
     v = phasors(solution.points.x[k], problem.n_nodes) + 1e-12  # a dead node has no direction
-    return state_flows(problem.built.network.branches, solution.states.branch_on[k], v, solution.points.controls[k])
+    return state_flows(problem.branches_in(k), solution.states.branch_on[k], v, solution.points.controls[k])
 
 
 def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
@@ -75,7 +75,7 @@ class _State:
         self.problem, self.grid, self.k, points = problem, problem.grid, k, solution.points
         self.nodes, self.on, self.units, self.shares = (array[k] for array in solution.states)
         self.x, self.controls, self.broken = (points.x[k], points.controls[k], points.outcome["violation"][k] > 0)
-        self.branches, self.flows = problem.built.network.branches, flows_of(problem, solution, k)
+        self.branches, self.flows = problem.branches_in(k), flows_of(problem, solution, k)
         self.vm = self.x[1 : 4 * len(self.nodes) : 4]
         z = np.maximum(points.z[k], 0) * points.outcome["price"][k]
         offsets = multiplier_offsets(len(self.nodes), len(self.branches), len(self.units), 0)[:3]
@@ -100,8 +100,16 @@ class _State:
         branches, prices = self.branches, self.branch_prices.reshape(-1, 4).T
         by_current = self.problem.built.network.limit_is_current
         price = (prices[:2] * (np.abs(self.flows.voltage) ** 2 if by_current else 1.0)).sum(axis=0)
-        flow, unit = self.flows.loading(by_current).max(axis=0), "MVA at 1 pu" if by_current else "MVA"
-        yield _Family("flow", unit, self._branch, _UPPER, flow, branches["limit"], price)
+        flows, limits = self.flows.loading(by_current), branches["limit"].T
+        end, every = (flows - limits).argmax(axis=0), np.arange(len(branches))
+        outage = self.problem.outage_in(self.k)
+
+        def owner(branch: int) -> tuple[str, int]:
+            weakened = outage is not None and self._branch(branch) == outage[:2]
+            return self.grid.limit_owner(branch, end[branch], outage.circuit_share if outage and weakened else 1.0)
+
+        unit = "MVA at 1 pu" if by_current else "MVA"
+        yield _Family("flow", unit, owner, _UPPER, flows[end, every], limits[end, every], price)
         angle = np.where(self.on, self.x[4 * branches["f"]] - self.x[4 * branches["t"]], np.nan)
         yield _Family("min angle", "°", self._branch, _LOWER, angle, branches["angle_min"], prices[2])
         yield _Family("max angle", "°", self._branch, _UPPER, angle, branches["angle_max"], prices[3])
@@ -140,7 +148,7 @@ class _State:
         )
 
         def element(i: int) -> tuple[str, int]:
-            return who.table[i].removesuffix("_far"), int(who.index[i])
+            return net_table(who.table[i]), int(who.index[i])
 
         for quantity, name, unit in ((P, "P", "MW"), (Q, "Q", "Mvar")):
             yield _Family(

@@ -7,10 +7,11 @@ from scipy.sparse.linalg import spsolve
 
 from ..grid.frozen import frozen_grid
 from ..grid.participants import P, Q
+from ..grid.start import islands
 from ..kernels.records import DEAD, REFERENCE, Array
 from .flows import phasors, prices
 from .problem import Problem, Solution
-from .problem.topology import admittance_matrix, islands
+from .problem.topology import admittance_matrix
 
 
 def nodal_prices(problem: Problem, solution: Solution, states: Array) -> Array:
@@ -31,7 +32,8 @@ def price_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
     on, kind = solution.states.branch_on[k, : len(grid.branches)], solution.states.nodes["kind"][k, :n]
     point = problem.point(k, solution.points.x[k], solution.points.controls[k], ())
     v = np.where(kind == DEAD, 1.0, phasors(solution.points.x[k], n))
-    branches, shunt = frozen_grid(grid.branches, grid.nodes["shunt"], on, point.controls, v)
+    branches = problem.branches_in(k)[: len(grid.branches)]
+    branches, shunt = frozen_grid(branches, solution.states.nodes["shunt"][k, :n], on, point.controls, v)
     island, references = islands(n, branches[on]), np.flatnonzero(kind == REFERENCE)[::-1]
     energy = np.full(island.max() + 1, np.nan)
     energy[island[references]] = price.real[references]
@@ -132,7 +134,7 @@ class Settlement:
         """By participant, in state k and its own sign. `unused_mw` is curtailed wind or uncovered load."""
         who, sn_mva = self.who, self.problem.grid.sn_mva
         unused = np.where(
-            np.isin(who.table, ("sgen", "load")), np.maximum(who.high[k, :, P] - self.power[k, :, P], 0), np.nan
+            (who.table == "sgen") | who.is_load, np.maximum(who.high[k, :, P] - self.power[k, :, P], 0), np.nan
         )
         columns = {
             "p_mw": self.power[k, :, P] * sn_mva,

@@ -43,18 +43,18 @@ class MinimumCut:
 def _congested(study: Study) -> Array:
     """The branches that are at or beyond their limit in any state."""
     problem, n = study.problem, len(study.grid.branches)
-    loading = [
-        flows_of(problem, study.base, k).loading(problem.built.network.limit_is_current).max(axis=0)[:n]
-        for k in range(len(study))
-    ]
-    return np.max(loading, axis=0) > study.grid.branches["limit"] - 1e-5
+    congested = np.zeros(n, bool)
+    for k in range(len(study)):
+        flows = flows_of(problem, study.base, k).loading(problem.built.network.limit_is_current)
+        congested |= (flows > problem.branches_in(k)["limit"].T - 1e-5).any(axis=0)[:n]
+    return congested
 
 
 def _cut(grid: Grid, supply: Array, demand: Array) -> Array:
     """Which nodes lie on the source's side. Capacities are whole numbers, which networkx needs to be exact."""
     graph = nx.DiGraph()
     graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
-    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.branches["limit"], strict=True))
+    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.throughput, strict=True))
     edges = [*ends, *((t, f, limit) for f, t, limit in ends)]
     edges += [(_SOURCE, node, supply[node]) for node in np.flatnonzero(supply).tolist()]
     edges += [(node, _SINK, demand[node]) for node in np.flatnonzero(demand).tolist()]
@@ -95,15 +95,13 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
     table = pd.DataFrame(
         {
             "name": [grid.label(*name) for name in names],
-            "limit_mva": grid.branches["limit"][crossing] * grid.sn_mva,
+            "limit_mva": grid.throughput[crossing] * grid.sn_mva,
             "overloaded": congested[crossing],
             "candidate": candidate[crossing],
         },
         pd.MultiIndex.from_arrays(names.T, names=["et", "element"]),
     )
-    parts = [
-        (grid.branches["limit"][side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()) for side in sides
-    ]
+    parts = [(grid.throughput[side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()) for side in sides]
     narrowest = int(np.argmin([sum(part) for part in parts]))
     through, generation, load = (float(value * grid.sn_mva) for value in parts[narrowest])
     buses = grid.net.bus.index[(grid.bus_node >= 0) & sides[narrowest][grid.bus_node]].tolist()
@@ -127,7 +125,7 @@ def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
     who = priced_by_power(point.participants, loss_prices(point.participants) * grid.sn_mva)
     who.value[0] = point.power
     who = held(who, np.ones(len(who), bool))
-    who.low[0, who.slack, P], who.high[0, who.slack, P] = -np.inf, np.inf
+    who.low[0, point.slack, P], who.high[0, point.slack, P] = -np.inf, np.inf
     who.low[0, who.regulates, 1], who.high[0, who.regulates, 1] = -np.inf, np.inf
     who.v_low[0, who.regulates] = who.v_high[0, who.regulates] = point.vm[who.node[who.regulates]]
     flow = Problem(

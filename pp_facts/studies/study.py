@@ -12,7 +12,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from ..errors import InputError, check_number
-from ..grid.arrays import Grid
+from ..grid.study_grid import StudyGrid
 from ..kernels.records import CONTROL, FAILED, Array
 from .contingencies import HOURS_A_YEAR, Contingencies, as_contingencies, list_outages
 from .objectives import Objective, as_objective
@@ -75,9 +75,9 @@ class Value:
 class Study:
     """States of one `group` count by their worst, and groups by their `weight`. `base` has no plan."""
 
-    def __init__(self, net: pandapowerNet | Grid, setting: Setting, threads: Executor | None = None) -> None:
+    def __init__(self, net: pandapowerNet | StudyGrid, setting: Setting, threads: Executor | None = None) -> None:
         self.setting, self.objective, scenarios = setting, setting.objective, setting.scenarios
-        self.grid = grid = net if isinstance(net, Grid) else Grid(net, setting.flow_limit)
+        self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, setting.flow_limit)
         form = self.objective.formulate(grid, grid.participants(scenarios.resolve(grid.net), len(scenarios)))
         outages = list_outages(setting.contingencies, grid, self.objective.zones(grid))
         self.problem = problem = Problem(

@@ -17,12 +17,17 @@ def first_order_gains(problem: Problem, solution: Solution, catalogue: Catalogue
     Shaped (state, candidate, part). A fixed plant's may be negative, since it cannot be turned down.
     """
     gains = np.zeros((len(states), len(catalogue), 2))
-    for chunk in np.array_split(np.arange(len(states)), len(states) * len(catalogue) // 200_000 + 1):
+    chunks = (
+        (branches, chunk)
+        for branches, alike in problem.by_branches(states)
+        for chunk in np.array_split(alike, len(alike) * len(catalogue) // 200_000 + 1)
+    )
+    for branches, chunk in chunks:
         for group in range(len(catalogue.groups)):
             members = np.flatnonzero(catalogue.group == group)
             for part, control in enumerate(catalogue.template_controls(group)):
                 for copy in range(problem.copies):
-                    slope = _slopes(problem, solution, states[chunk], control, catalogue, members, copy)
+                    slope = _slopes(problem, solution, states[chunk], branches, control, catalogue, members, copy)
                     gains[chunk[:, None], members, part] += _over_range(
                         slope, control, catalogue.templates[group].kind.stock_table
                     )
@@ -42,7 +47,14 @@ def _over_range(slope: Array, control: Array, fixed: object) -> Array:
 
 
 def _slopes(
-    problem: Problem, solution: Solution, states: Array, control: Array, catalogue: Catalogue, members: Array, copy: int
+    problem: Problem,
+    solution: Solution,
+    states: Array,
+    all_branches: Array,
+    control: Array,
+    catalogue: Catalogue,
+    members: Array,
+    copy: int,
 ) -> Array:
     """∂L/∂u0 + j·∂L/∂u1 at u = 0."""
     network, points, model = problem.built.network, solution.points, int(control["model"])
@@ -60,13 +72,13 @@ def _slopes(
         )
 
     sites = catalogue.branch[members] + copy * len(problem.grid.branches)
-    branches, at_to = network.branches[sites], bool(control["at_to"])
+    branches, at_to = all_branches[sites], bool(control["at_to"])
     key = multiplier_offsets(n, len(network.branches), 0, 0)[0] + 4 * sites
     z = (
         np.maximum(np.stack([points.z[states][:, key + end] for end in (0, 1)]), 0.0)
         * points.outcome["price"][states, None]
     )
-    limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0)
+    limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0).T[:, None]  # (end, state, site)
     end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
 
     def lagrangian(u: complex | Array) -> Array:

@@ -41,6 +41,7 @@ def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array
         near, far = x[4 * branch["f"] + 1], x[4 * branch["t"] + 1]
         s_near = vf * (branch["yff"] * vf + branch["yft"] * vt).conjugate()
         s_far = vt * (branch["ytf"] * vf + branch["ytt"] * vt).conjugate()
+        near_limit, far_limit = branch["limit"][0], branch["limit"][1]
         for c in range(len(controls)):
             control = controls[c]
             if control["site"] == k and control["model"] < SUSCEPTANCE:
@@ -51,9 +52,11 @@ def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array
                 )
                 s_near, s_far, near = jets[INTO_A, 0], jets[INTO_B, 0], abs(jets[INNER_VOLTAGE, 0])
                 control["current"] = abs(jets[CURRENT, 0])
-        for s, v in ((s_near, near), (s_far, far)):
+                if control["at_to"]:
+                    near_limit, far_limit = far_limit, near_limit
+        for s, v, limit in ((s_near, near, near_limit), (s_far, far, far_limit)):
             flow = math.sqrt(s.real**2 + s.imag**2) / (v if network.limit_is_current else 1.0)
-            penalty += _outside(flow, 0.0, branch["limit"])
+            penalty += _outside(flow, 0.0, limit)
         if branch["angle_max"] < math.inf or branch["angle_min"] > -math.inf:
             turn = vf * (vt * branch["tap"]).conjugate()
             shift = math.atan2(branch["tap"].imag, branch["tap"].real)
@@ -93,7 +96,7 @@ def score_members(
         _settle(x[4 * n :], units, balancing[k], order, left)
         for i in range(n):
             if nodes[i]["kind"] != DEAD:
-                cost += nodes[i]["cost"] * x[4 * i + 1]
+                cost += (nodes[i]["cost"] + nodes[i]["cost2"] * x[4 * i + 1]) * x[4 * i + 1]
                 penalty += left[i].real ** 2 + left[i].imag ** 2
                 penalty += _outside(x[4 * i + 1], nodes[i]["v_min"], nodes[i]["v_max"])
         for j in range(len(units)):

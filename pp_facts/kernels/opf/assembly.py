@@ -64,8 +64,8 @@ def _assemble_nodes(w: Workspace, nodes: Array) -> None:
         blocks[k, 2, 2] = blocks[k, 3, 3] = -_BALANCE_REGULARISATION
         if node["kind"] == DEAD:
             continue
-        curvature = 2.0 * dot(complex(it.x[i + 2], it.x[i + 3]), shunt)
-        cost += node["cost"] * v
+        curvature = 2.0 * (dot(complex(it.x[i + 2], it.x[i + 3]), shunt) + sizes["cost_scale"] * node["cost2"])
+        cost += (node["cost"] + node["cost2"] * v) * v
         it.gradient[i + 1] = curvature * v + sizes["cost_scale"] * node["cost"]
         it.gradient[i + 2] = node["demand"].real + shunt.real * v * v
         it.gradient[i + 3] = node["demand"].imag + shunt.imag * v * v
@@ -180,17 +180,14 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         gradient[4 * t + 3] += st.imag
 
         h_df = h_dt = h_ff = h_ft = h_tt = 0.0
-        if at["flow"] == SCREENED:
-            most_f, most_t = (vf, vt) if by_current else (1.0, 1.0)
-            excess = max(
-                excess, dot(sf, sf) - (branch["limit"] * most_f) ** 2, dot(st, st) - (branch["limit"] * most_t) ** 2
-            )
-        elif at["flow"] >= 0:
-            limit = branch["limit"]
-            inverse, sag = 1.0 / limit, by_current * limit
-            for end in range(2):
-                r = at["flow"] + end
-                s, s_d, s_f, s_t, v = (st, st_d, st_f, st_t, vt) if end else (sf, sf_d, sf_f, sf_t, vf)
+        for end in range(2):
+            r, limit = at["flow"][end], branch["limit"][end]
+            s, s_d, s_f, s_t, v = (st, st_d, st_f, st_t, vt) if end else (sf, sf_d, sf_f, sf_t, vf)
+            if r == SCREENED:
+                most = limit * v if by_current else limit
+                excess = max(excess, dot(s, s) - most * most)
+            elif r >= 0:
+                inverse, sag = 1.0 / limit, by_current * limit
                 rows.h[r] = 0.5 * (dot(s, s) * inverse - limit - sag * (v * v - 1.0))
                 g_d = dot(s, s_d) * inverse
                 g_f = dot(s, s_f) * inverse - (1 - end) * sag * v
@@ -204,8 +201,10 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
                 h_ff += z * dot(s_f, s_f) + weight * g_f * g_f - (1 - end) * sag * rows.z[r]
                 h_ft += z * dot(s_f, s_t) + weight * g_f * g_t
                 h_tt += z * dot(s_t, s_t) + weight * g_t * g_t - end * sag * rows.z[r]
-            pf += _scaled(rows.z[at["flow"]] * inverse, sf)
-            pt += _scaled(rows.z[at["flow"] + 1] * inverse, st)
+                if end:
+                    pt += _scaled(z, s)
+                else:
+                    pf += _scaled(z, s)
         mutual, mutual_d = dot(pf, a) + dot(pt, b), dot(pf, ja) + dot(pt, jb)
         h_dd -= vf * vt * mutual
         h_df += vt * mutual_d

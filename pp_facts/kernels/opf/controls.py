@@ -83,8 +83,10 @@ def _series_terms(w: Workspace, network: Network, control: Array, local: Array) 
             matrix[min(place, p), max(place, p)] = power[1 + i].real
             matrix[min(place, p + 1), max(place, p + 1)] = power[1 + i].imag
 
-    limit = branch["limit"]
-    for end in range(2 if limit < math.inf else 0):
+    for end in range(2):
+        limit = branch["limit"][end ^ control["at_to"]]
+        if limit == math.inf:
+            continue
         for k in range(SECOND_ORDER):
             row[k] = 0.0
         _add_squared(row, 1.0 / limit, jets[INTO_B if end else INTO_A])

@@ -128,15 +128,18 @@ def _list_branch_rows(w: Workspace, branches: Array, on: Array, first_key: int, 
     for k in range(len(branches)):
         branch, at, key = branches[k], w.branch_rows[k], first_key + 4 * k
         f, t = np.int64(branch["f"]), np.int64(branch["t"])
-        at["flow"] = at["lower"] = at["upper"] = NO_ROW
+        at["flow"][0] = at["flow"][1] = at["lower"] = at["upper"] = NO_ROW
         if not on[k]:
             continue
         screen = len(known) > 0
-        if branch["limit"] < math.inf and at["control"] < 0:
-            at["flow"] = SCREENED
-            if not (screen and max(known[key], known[key + 1]) < -_FAR_FLOW * branch["limit"]):
-                at["flow"] = _add_link(sizes, links, rows, f, t, no_u, SOFT, key)
-                _add_link(sizes, links, rows, f, t, no_u, SOFT, key + 1)
+        limits = branch["limit"]
+        far = screen
+        for end in range(2):
+            if far and limits[end] < math.inf:
+                far = known[key + end] < -_FAR_FLOW * limits[end]
+        for end in range(2):
+            if limits[end] < math.inf and at["control"] < 0:
+                at["flow"][end] = SCREENED if far else _add_link(sizes, links, rows, f, t, no_u, SOFT, key + end)
         if branch["angle_min"] > -math.inf:
             at["lower"] = SCREENED
             if not (screen and known[key + 2] < -_FAR_ANGLE):
@@ -156,18 +159,20 @@ def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key
     for c in range(len(controls)):
         control, local = controls[c], w.locals[c]
         a, b, u = np.int64(local["a"]), np.int64(local["b"]), np.int64(local["u"])
-        flows = equalities = size_rows = 0
+        local["first_row"] = sizes["rows"]
+        equalities = size_rows = 0
         if local["active"]:
             if control["model"] < SUSCEPTANCE:
-                flows = 2 * (branches[control["site"]]["limit"] < math.inf)
+                for side in range(2):
+                    end = side ^ control["at_to"]  # the device's own end comes first
+                    if branches[control["site"]]["limit"][end] < math.inf:
+                        _add_link(sizes, w.links, w.rows, a, b, u, SOFT, first_key + 4 * control["site"] + end)
                 equalities = 2 * (control["model"] == QUADRATURE_VOLTAGE)
                 equalities += 2 * math.isfinite(control["hold_p"]) + 2 * math.isfinite(control["hold_q"])
             size_rows = int(free[u] if control["model"] == SERIES_VOLTAGE else 2 * free[u + 2])
-        local["first_row"] = sizes["rows"]
-        for k in range(flows + equalities + size_rows):
-            softness = SOFT if k < flows else BALANCE if k < flows + equalities else HARD
-            key = first_key + 4 * control["site"] + (k ^ control["at_to"]) if k < flows else NO_KEY
-            _add_link(sizes, w.links, w.rows, a, b, u, softness, key)
+        for k in range(equalities + size_rows):
+            softness = BALANCE if k < equalities else HARD
+            _add_link(sizes, w.links, w.rows, a, b, u, softness, np.int64(NO_KEY))
         local["last_row"] = sizes["rows"]
 
 

@@ -13,10 +13,10 @@ from ..simd import LANES
 BOUND = record(real="sign at", index="variable")
 # Any other row: its gradient in θa − θb, va, vb and the three variables from x[u] on (u = 0: none).
 LINK = record(du=("f8", 3), real="d_delta d_va d_vb", index="a b u")
-# A branch's first flow row and its angle rows, and its series control.
+# A branch's flow rows, one an end, its angle rows, and its series control.
 # NO_ROW: no such limit. SCREENED: a limit so far away that it is only watched.
 NO_ROW, SCREENED = -1, -2
-BRANCH_ROWS = record(integer="flow lower upper control")
+BRANCH_ROWS = record(flow=("i4", 2), integer="lower upper control")
 # A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
 LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
 SIZES = record(

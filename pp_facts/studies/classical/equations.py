@@ -6,7 +6,7 @@ from scipy import sparse
 from ...errors import InputError, listed
 from ...grid.arrays import Grid
 from ...grid.frozen import frozen_grid
-from ...grid.participants import P, Participants, Q, dcline_side
+from ...grid.participants import P, Participants, Q, set_voltage
 from ...kernels.records import ADMITTANCE, COMPENSATION, CONTROL, QUADRATURE_VOLTAGE, SHIFT, SUSCEPTANCE, UNUSED, Array
 from ..problem.topology import admittance_matrix
 
@@ -46,18 +46,14 @@ def scheduled_injection(grid: Grid, who: Participants) -> Array:
     power = (who.value[0, :, P] * ~who.slack + 1j * who.value[0, :, Q] * ~who.regulates) * who.sign
     linked = who.partner >= 0
     power[who.partner[linked]] += who.efficiency[linked] * who.value[0, linked, P]
-    return at_nodes(len(grid.nodes), who, power) - grid.nodes["demand"]
+    return at_nodes(len(grid.nodes), who, power)
 
 
 def set_voltages(grid: Grid, who: Participants) -> Array:
     """By node; NaN where nothing regulates."""
     voltages = np.full(len(grid.nodes), np.nan)
     for i in np.flatnonzero(who.regulates).tolist():
-        table, node = who.table[i], who.node[i]
-        column = "vm_internal_pu" if table == "ssc" else "vm_pu"
-        if table.startswith("dcline"):
-            column = f"vm_{dcline_side(grid.net, who, i)}_pu"
-        vm_pu = grid.net[table.removesuffix("_far")].at[who.index[i], column]
+        node, vm_pu = who.node[i], set_voltage(grid.net, who, i)
         if abs(voltages[node] - vm_pu) > 1e-9:
             raise InputError(
                 f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."

@@ -14,11 +14,12 @@ from scipy.sparse.linalg import splu
 from ...errors import InputError, listed
 from ...grid.arrays import Grid
 from ...grid.participants import P, Participants
+from ...grid.start import islands
 from ...grid.two_port import shunt_power, voltage_ratio
 from ...kernels.records import ADMITTANCE, COMPENSATION, DEAD, REFERENCE, SUSCEPTANCE, Array
 from ..contingencies import Outage, as_contingencies, list_outages
 from ..objectives.transfer import Transfer
-from ..problem.topology import Topology, after, islands
+from ..problem.topology import Topology, after, with_circuit_out
 from .direction import direction, sink_load, with_slack_output
 from .equations import at_nodes, fixed_controls, scheduled_injection
 
@@ -68,7 +69,7 @@ def linear_atc(
     who = grid.participants()
     outages = list_outages(as_contingencies(contingencies), grid, transfer.zones(grid))
     model = _DcModel(grid, who, transfer, generator_limits)
-    rows, normal = [], model.solve(after(grid, who, None))
+    rows, normal = [], model.solve(None)
     worst, least = normal, math.inf
     for outage, state in zip((None, *outages), model.states(normal, outages), strict=True):
         atc, limit = model.capability(state)
@@ -83,11 +84,11 @@ def linear_atc(
     columns = {
         "name": [grid.label(*name) for name in grid.branch_names],
         "flow_mw": normal.flow * grid.sn_mva,
-        "limit_mw": grid.branches["limit"] * grid.sn_mva,
+        "limit_mw": normal.limit * grid.sn_mva,
         "ptdf": normal.factor,
         "outage_flow_mw": worst.flow * grid.sn_mva,
         "otdf": worst.factor,
-        "atc_mw": _room(worst.flow, worst.factor, grid.branches["limit"]) * grid.sn_mva,
+        "atc_mw": _room(worst.flow, worst.factor, worst.limit) * grid.sn_mva,
     }
     factors = pd.DataFrame(columns, pd.MultiIndex.from_arrays(grid.branch_names.T, names=["et", "element"]))
     ttc = float(states.ttc_mw.iloc[critical])
@@ -100,6 +101,7 @@ class _State:
 
     flow: Array
     factor: Array
+    limit: Array
     room: Array
     load: float
     served: float
@@ -155,40 +157,44 @@ class _DcModel:
 
     def states(self, normal: _State, outages: list[Outage]) -> Iterator[_State]:
         """The loss of one branch is a rank-one change (its LODF); anything else is solved afresh."""
-        grid, names, intact = self.grid, self.grid.branch_names, self.intact
+        grid, intact = self.grid, self.intact
         yield normal
         for outage in outages:
-            lost = np.flatnonzero((names[:, 0] == outage.table) & (names[:, 1] == outage.element))
-            if len(lost) == 1 and self.who.slack.sum() == 1:
+            lost = grid.branches_of(outage.table, outage.element)
+            if len(lost) == 1 and outage.circuits == 1 and self.who.slack.sum() == 1:
                 k = lost[0]
                 bypass = intact.flows(self.across[k].toarray()[0])
                 if abs(1 - bypass[k]) > 1e-6:
                     lodf = bypass / (1 - bypass[k])
                     lodf[k] = -1.0
                     flow, factor = (own + lodf * own[k] for own in (normal.flow, normal.factor))
-                    yield _State(flow, factor, normal.room, normal.load, normal.served)
+                    yield _State(flow, factor, normal.limit, normal.room, normal.load, normal.served)
                     continue
-            yield self.solve(after(grid, self.who, outage))
+            yield self.solve(outage)
 
-    def solve(self, topology: Topology) -> _State:
+    def solve(self, outage: Outage | None) -> _State:
+        topology = after(self.grid, self.who, outage, one_reference=False).in_state(0)
         grid, who, alive = self.grid, _survivors(self.who, topology), topology.alive
-        dc = _DcFlow(self.across, self.susceptance * topology.on, topology.kind)
+        branches = with_circuit_out(grid, grid.branches, outage)
+        circuit_share = np.abs(grid.branches["z_from"] / branches["z_from"])
+        limit = branches["limit"].min(axis=1)
+        dc = _DcFlow(self.across, self.susceptance * circuit_share * topology.on, topology.kind)
         source, sink = (side & alive for side in self.sides)
         step = direction(grid, who, self.transfer, self.output, source, sink).real
         growth = at_nodes(self.n, who, step * who.sign)
         balance = np.bincount(islands(self.n, grid.branches[topology.on]), growth)
         split = np.abs(balance).max() > 1e-9 or not step.any()
         # The source makes up for what the outage takes away.
-        lost = (self.output * who.sign) @ ~alive - (self.drawn + grid.nodes["demand"].real) @ (topology.kind == DEAD)
+        lost = (self.output * who.sign) @ ~alive - self.drawn @ (topology.kind == DEAD)
         lost += self.output @ (who.efficiency * (who.partner >= 0) * ~alive)
         who.value[0, :, P] = self.output * alive + lost * step * source * (not split)
         flow, output = self._flows(dc, who, topology.kind)
         load, served = sink_load(grid, who, self.transfer), float(who.value[0, :, P] @ who.is_load)
         if split:
-            return _State(flow, 0 * flow, np.full(len(who), np.inf), load, served, split=True)
+            return _State(flow, 0 * flow, limit, np.full(len(who), np.inf), load, served, split=True)
         gives = source & (step > 0) & self.generator_limits
         room = np.divide(who.high[0, :, P] - output, step, out=np.full(len(who), np.inf), where=gives)
-        return _State(flow, dc.flows(growth), room, load, served)
+        return _State(flow, dc.flows(growth), limit, room, load, served)
 
     def _flows(self, dc: _DcFlow, who: Participants, kind: Array) -> tuple[Array, Array]:
         """The branch flows and each participant's P."""
@@ -199,7 +205,7 @@ class _DcModel:
 
     def capability(self, state: _State) -> tuple[float, str]:
         """The ATC per unit, and its limit."""
-        grid, who, limit = self.grid, self.who, self.grid.branches["limit"]
+        grid, who, limit = self.grid, self.who, state.limit
         excess = np.abs(state.flow) - limit
         if excess.max() > _OUTSIDE:
             return math.nan, f"flow of {grid.label(*grid.branch_names[excess.argmax()])}"

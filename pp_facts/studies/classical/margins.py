@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...grid.arrays import Grid
-from ...grid.participants import P, Participants, Q
+from ...grid.participants import P, Participants, Q, net_table
 from ...kernels.records import Array
 from ..flows import state_flows
 from ..objectives.transfer import Transfer
@@ -30,7 +30,7 @@ class Margins:
             most = np.where(grid.branch_names[:, 0] == "line", math.radians(transfer.max_angle_degree), np.inf)
             self.angle_min, self.angle_max = (np.maximum(self.angle_min, -most), np.minimum(self.angle_max, most))
         if transfer is not None and transfer.max_vcpi is not None:
-            self.impedance = thevenin_impedances(grid, who, after(grid, who, None)) / transfer.max_vcpi
+            self.impedance = thevenin_impedances(grid, who, after(grid, who, None).in_state(0)) / transfer.max_vcpi
 
     def _table(self, x: Array) -> list[tuple[str, str, Array]]:
         """(limit, what it is indexed by, margins per unit or in radians)."""
@@ -52,7 +52,7 @@ class Margins:
         moves = who.slack | ((who.sign > 0) & (self.step != 0))
         holds_on = who.slack & self.checks_q
         return [
-            ("flow", "branch", branches["limit"] - flows.loading(grid.flow_limit == "current").max(axis=0)),
+            ("flow", "branch", (branches["limit"].T - flows.loading(grid.flow_limit == "current")).min(axis=0)),
             ("min angle", "branch", angle - self.angle_min),
             ("max angle", "branch", self.angle_max - angle),
             ("min voltage", "node", vm - grid.nodes["v_min"]),
@@ -74,4 +74,4 @@ class Margins:
             return f"{limit} of {self.grid.label(*self.grid.branch_names[i])}"
         if by == "node":
             return f"{limit} of {self.grid.label('bus', self.grid.node_bus[i])}"
-        return f"{limit} of {self.grid.label(self.who.table[i], self.who.index[i])}"
+        return f"{limit} of {self.grid.label(net_table(self.who.table[i]), self.who.index[i])}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...grid.arrays import Grid
 from ...grid.participants import P, Participants
+from ...grid.study_grid import StudyGrid
 from ...kernels.records import Array
 from ..problem import Formulation, Problem, Solution
 
@@ -41,7 +42,7 @@ class Objective(ABC):
         return False
 
     @abstractmethod
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         """`who` has one state a scenario."""
 
     def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:

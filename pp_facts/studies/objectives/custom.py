@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...grid.arrays import Grid
+from ...grid.operating_point import OperatingPoint
 from ...grid.participants import Participants
-from ...grid.replay import OperatingPoint, replay
+from ...grid.replay import replay
+from ...grid.study_grid import StudyGrid
 from ...kernels.records import FAILED, Array
 from ..problem import Formulation, Problem, Solution
 from .base import Objective
@@ -61,7 +62,7 @@ class Custom(Objective):
     def unit(self) -> str:
         return ""
 
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         return (Cost() if who.has_costs else Losses()).formulate(grid, who)
 
     def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:

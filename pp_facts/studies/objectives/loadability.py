@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
-from ...grid.arrays import Grid
 from ...grid.participants import P, Participants, Q
+from ...grid.study_grid import StudyGrid
 from ...kernels.records import Array
 from ..problem import Formulation, Growth, Problem, Solution
 from .base import Objective, each_scenario, held, priced_by_power
@@ -28,7 +28,7 @@ class Loadability(Objective):
     def figure_names(self) -> tuple[str, ...]:
         return "losses_mw", "load_mw"
 
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         total = (who.value[..., P] * who.is_load).sum(axis=1, keepdims=True)
         if (total <= 0).any():
             raise InputError('The objective "loadability" needs load, but net.load has none in service. Add some.')

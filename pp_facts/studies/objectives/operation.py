@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ...errors import InputError
-from ...grid.arrays import Grid
 from ...grid.participants import Participants
+from ...grid.study_grid import StudyGrid
 from ..problem import Formulation
 from .base import Objective, each_scenario, loss_prices, priced_by_power
 
@@ -20,7 +20,7 @@ class Cost(Objective):
     def unit(self) -> str:
         return "per h"
 
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         if not who.has_costs:
             raise InputError(
                 f'The objective "{self.name}" needs costs, but net.poly_cost and net.pwl_cost price nothing that '
@@ -48,6 +48,6 @@ class Losses(Objective):
     def unit(self) -> str:
         return "MW"
 
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         priced = priced_by_power(who, loss_prices(who) * grid.sn_mva)
         return Formulation(priced, *each_scenario(who), loss_price=grid.sn_mva)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...errors import InputError, listed
 from ...grid.arrays import Grid
+from ...grid.demand import DEMAND_TABLES
 from ...grid.participants import P, Participants
+from ...grid.start import islands
 from ...kernels.records import Array
-from ..problem.topology import islands
 
 if TYPE_CHECKING:
     from .transfer import Transfer
@@ -71,7 +72,7 @@ def same_island(grid: Grid, who: Participants, which: Array) -> Array:
 def buses_of(grid: Grid, who: Participants) -> Array:
     """The bus of each generator, load and storage; −1 for the other participants."""
     bus = np.full(len(who), -1)
-    for table in ("ext_grid", "gen", "sgen", "load", "storage"):
+    for table in ("ext_grid", "gen", "sgen", "storage", *DEMAND_TABLES):
         bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
     return bus
 
@@ -84,7 +85,7 @@ def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
 def headroom(grid: Grid, who: Participants, source: Array) -> Array:
     """What the source can add in each state, losses aside."""
     output = who.value[..., P].copy()
-    lacking = grid.nodes["demand"].real.sum() - output @ (who.sign * ~who.slack)
+    lacking = who.impedance_load.real.sum(axis=1) - output @ (who.sign * ~who.slack)
     lacking -= output @ (who.efficiency * (who.partner >= 0))  # what dclines deliver
     output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
     return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)

@@ -10,11 +10,14 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from ...errors import InputError, check_number, listed
-from ...grid.arrays import HIGHEST_VM_PU, Grid
+from ...grid.arrays import Grid
 from ...grid.participants import P, Participants, Q
 from ...grid.ratings import numbers
+from ...grid.start import islands
+from ...grid.study_grid import StudyGrid
 from ...kernels.records import Array
 from ..problem import Formulation, Growth, Problem, Solution
+from ..problem.topology import reference_nodes
 from ..reliability import capacity_benefit_margin, rts_load_profile
 from .base import Objective, held, loss_prices, priced_by_power
 from .sides import buses_of, find_sides, headroom, same_island, shares_of
@@ -120,14 +123,14 @@ class Transfer(Objective):
         """Which participants are the source's generators, and which the sink's loads."""
         return find_sides(grid, who, self)
 
-    def formulate(self, grid: Grid, who: Participants) -> Formulation:
+    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
         source, sink = self.sides(grid, who)
         if self.goal == "atc":
             self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
         room = np.minimum(headroom(grid, who, source), 5 * (who.value[..., P] @ who.is_load))
         samples = 1 + self.trm_samples * (self.goal == "atc")
         scenario, sample = np.divmod(np.arange(len(who.value) * samples), samples)
-        who = who.in_states(scenario)
+        who = _with_further_slacks_held(grid, who.in_states(scenario), source)
         rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(who)))
         who.value[:] *= (1 + rises * (sample > 0)[:, None] * (who.is_load & ~sink))[..., None]
 
@@ -214,10 +217,27 @@ class Transfer(Objective):
         return capacity_benefit_margin(capacity or [0.0], rates or [0.0], load, self.lole_hours)
 
 
-def _with_free_voltages(grid: Grid, who: Participants) -> Participants:
+def _with_further_slacks_held(grid: StudyGrid, who: Participants, source: Array) -> Participants:
+    """Outside the source, one slack covers the losses. The others keep their power in the net's own power flow."""
+    references = reference_nodes(who, islands(len(grid.nodes), grid.branches), who.slack)
+    further = who.slack & ~source & ~np.isin(who.node, references)
+    if not further.any():
+        return who
+    if grid.own_flow is None:
+        raise InputError(
+            "A transfer holds all slacks but one at their power in the net's own power flow, which does not "
+            "converge. Mend that, or make the further slacks gens with a fixed output."
+        )
+    value = who.value.copy()
+    for slack in np.flatnonzero(further):
+        value[:, slack, P] = grid.own_flow[f"res_{who.table[slack]}"].p_mw.at[who.index[slack]] / grid.sn_mva
+    return replace(who, value=value, slack=who.slack & ~further)
+
+
+def _with_free_voltages(grid: StudyGrid, who: Participants) -> Participants:
     """A set-point gives way to the limits of its bus, where that has any."""
     freed = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
-    freed &= grid.nodes["v_max"][who.node] < HIGHEST_VM_PU
+    freed &= ~grid.assumed_limits[who.node, 1]
     return replace(who, v_low=np.where(freed, 0.0, who.v_low), v_high=np.where(freed, np.inf, who.v_high))
 
 

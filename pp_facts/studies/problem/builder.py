@@ -13,10 +13,11 @@ from ...grid.arrays import Grid
 from ...grid.participants import P
 from ...grid.start import start_voltages
 from ...kernels.pattern import analyse, locate
-from ...kernels.records import DEAD, NODE, REFERENCE, SHARE, UNIT, VIRTUAL, Array, Network, States
+from ...kernels.records import NODE, REFERENCE, SHARE, UNIT, VIRTUAL, Array, Network, States
+from ..contingencies import Outage
 from .formulation import Formulation
 from .offers import OUTPUT, REACTIVE, SHEDDING, Offers, cut_offers
-from .topology import Topology, thevenin_impedances
+from .topology import Topology, after, thevenin_impedances
 
 
 @dataclass(frozen=True)
@@ -35,15 +36,18 @@ class Built:
     offset: Array
     alive: Array
     slack: Array
+    stranded: Array
 
 
 def build(
-    grid: Grid, form: Formulation, topologies: list[Topology], margin: float | None, shedding_price: float | None
+    grid: Grid, form: Formulation, outages: list[Outage], margin: float | None, shedding_price: float | None
 ) -> Built:
-    who, n_outages = form.participants, len(topologies)
+    who, cases = form.participants, (None, *outages)
+    n_outages = len(cases)
     n_rows = len(form.scenario)
     row, case = np.repeat(np.arange(n_rows), n_outages), np.tile(np.arange(n_outages), n_rows)
-    kind, on, alive, slack = (np.array(part)[case] for part in zip(*topologies, strict=True))
+    topologies = [after(grid, who, outage) for outage in cases]
+    kind, on, alive, slack, stranded = (np.array(part)[case, row] for part in zip(*topologies, strict=True))
     reschedules = form.reschedules and n_outages > 1
 
     offers, fixed, constant = cut_offers(who, reschedules or shedding_price is not None)
@@ -57,7 +61,6 @@ def build(
 
     idle = who.costs(np.zeros_like(who.value)) * who.is_load  # a load that is cut off may count as uncovered
     offset = np.where(alive, constant[row], idle[row]).sum(axis=1)
-    offset -= form.loss_price * ((kind != DEAD) @ grid.nodes["demand"].real)
     branches = _branches(grid, form)
     shares = np.zeros((len(row), 0), SHARE)
     if margin is not None:
@@ -65,7 +68,8 @@ def build(
     if form.growth is not None:
         nodes, shares = _with_growth(form, nodes, row, alive)
     if form.vcpi_limit is not None:
-        impedance = np.array([thevenin_impedances(grid, who, topology) for topology in topologies])[case]
+        by_case = [_impedances(grid, form, *pair) for pair in zip(topologies, cases, strict=True)]
+        impedance = np.array(by_case)[case, row]
         _limit_vcpi(form, nodes, shares, row, alive, impedance / form.vcpi_limit)
     if form.covers_losses is not None:
         nodes, shares = _with_balance(form, nodes, units, shares, offers, row, alive, fixed)
@@ -77,7 +81,7 @@ def build(
         array["block"], array["flipped"] = locate(pattern, np.atleast_2d(a)[0], np.atleast_2d(b)[0])
     states = States(*map(np.ascontiguousarray, (nodes, on, units, shares)))
     network = Network(pattern, branches, grid.flow_limit == "current")
-    return Built(network, states, offers, movable, lowered, fixed, offset, alive, slack)
+    return Built(network, states, offers, movable, lowered, fixed, offset, alive, slack, stranded)
 
 
 def _beside(*arrays: Array) -> Array:
@@ -94,7 +98,11 @@ def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array,
     who = form.participants
     nodes = np.tile(grid.nodes, (len(row), 1))
     nodes["kind"] = kind
-    nodes["demand"] = (nodes["demand"] - _by_node(len(grid.nodes), who.node, injected)) * (kind != DEAD)
+    nodes["demand"] -= _by_node(len(grid.nodes), who.node, injected)
+    if grid.ward_shunt.any():
+        ward_shunt = _by_node(len(grid.nodes), who.node, who.impedance_load[row].conj())
+        nodes["shunt"] += ward_shunt - grid.ward_shunt
+        nodes["cost2"] = -form.loss_price * ward_shunt.real
     v_min, v_max = nodes["v_min"], nodes["v_max"]
     regulators = np.flatnonzero((who.v_low > 0).any(axis=0) | np.isfinite(who.v_high).any(axis=0))
     held = np.full(nodes.shape, np.nan)
@@ -115,7 +123,7 @@ def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array,
             f"The voltage limits and set-points at bus {listed(grid.node_bus[clash])} contradict each other, "
             "counting its generators and the buses switched to it. Widen or align them."
         )
-    vm, nodes["angle_start"] = start_voltages(grid.nodes, grid.branches, v_min[0], v_max[0])
+    vm, nodes["angle_start"] = start_voltages(nodes[0], grid.branches, v_min[0], v_max[0], grid.stored_voltages)
     nodes["v_start"] = np.clip(vm, v_min, v_max)
     return nodes
 
@@ -156,6 +164,7 @@ def _with_stressed_copy(nodes: Array, branches: Array, on: Array, units: Array, 
     n = nodes.shape[1]
     stressed, copied = nodes.copy(), branches.copy()
     stressed["demand"] *= 1 + margin
+    stressed["cost2"] = 0.0
     copied["f"], copied["t"] = branches["f"] + n, branches["t"] + n
     copied["limit"], copied["angle_min"], copied["angle_max"] = np.inf, -np.inf, np.inf
 
@@ -192,6 +201,13 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
         most[:] = np.minimum(most, np.where(alive[:, i], room, np.inf))
     variables["v_start"] = np.clip(0.0, variables["v_min"], variables["v_max"])
     return _beside(nodes, variables), shares
+
+
+def _impedances(grid: Grid, form: Formulation, topology: Topology, outage: Outage | None) -> Array:
+    """The Thévenin impedances as (row, node), found once for the rows in which the same islands run."""
+    _, first, alike = np.unique(topology.kind, axis=0, return_index=True, return_inverse=True)
+    distinct = [thevenin_impedances(grid, form.participants, topology.in_state(row), outage) for row in first]
+    return np.array(distinct)[alike.ravel()]
 
 
 def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array) -> None:

@@ -91,8 +91,8 @@ def _cut_steps(who: Participants, first: Offers, position: int, quantity: int) -
 
 def _shedding(who: Participants, free: Array) -> Offers:
     """What each load can give up below its least demand."""
-    floor = np.maximum(who.low[..., P], 0.0)
-    owners = np.flatnonzero(who.is_load & (floor > 0).any(axis=0))
+    floor = who.least_demand
+    owners = np.flatnonzero((floor > 0).any(axis=0))
     whole = _whole_ranges(who, owners, P)
     floor, c1 = floor[:, owners], whole.c1
     for position, owner in enumerate(owners):
@@ -100,5 +100,8 @@ def _shedding(who: Participants, free: Array) -> Offers:
             c1[:, position] += (
                 who.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
             )
-    step = 1 + 1j * np.where(free[owners, Q], 0.0, who.q_per_p[:, owners])
+    # A ward's impedance stays connected, so its constant power gives way for both.
+    demand = who.value[:, owners, P] + 1j * who.value[:, owners, Q] + who.impedance_load[:, owners]
+    q_per_p = np.divide(demand.imag, demand.real, out=np.zeros(demand.shape), where=demand.real != 0)
+    step = 1 + 1j * np.where(free[owners, Q], 0.0, q_per_p)
     return Offers(owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2)

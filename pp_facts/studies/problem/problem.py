@@ -1,6 +1,7 @@
 """The operating problems of a study, solved for a given set of controls."""
 
 import copy
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
@@ -8,14 +9,14 @@ import numpy as np
 
 from ...elements.tables import Device
 from ...grid.arrays import Grid
-from ...grid.replay import OperatingPoint
+from ...grid.operating_point import OperatingPoint
 from ...kernels.records import ACTIVE_POWER, CONTROL, DEAD, FAILED, OPTIMAL, SUSCEPTANCE, Array, Points, States
 from ...kernels.solvers import Solvers
 from ..contingencies import Contingencies, Outage
 from .builder import build
 from .formulation import Formulation
 from .offers import SHEDDING
-from .topology import after
+from .topology import with_circuit_out
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,13 @@ class Problem:
     ) -> None:
         self.grid, self.form, self.outages, self.margin = grid, form, outages, margin
         self.remedies, self.shedding_price = contingencies, shedding_price or 0.0
-        topologies = [after(grid, form.participants, outage) for outage in (None, *outages)]
-        self.built = build(grid, form, topologies, margin, shedding_price)
+        self.built = build(grid, form, outages, margin, shedding_price)
         self.solvers = Solvers(self.built.network)
         every = np.arange(len(self.built.offset))
-        self.row, self.outage = every // len(topologies), every % len(topologies) - 1
-        self.normal = self.row * len(topologies)
+        cases = 1 + len(outages)
+        self.row, self.outage = every // cases, every % cases - 1
+        self.normal = self.row * cases
+        self._circuit_outages = [number for number, outage in enumerate(outages) if outage.circuits > 1]
         self.copies = 1 if margin is None else 2
 
     def __len__(self) -> int:
@@ -64,10 +66,28 @@ class Problem:
     def reschedules(self) -> bool:
         return len(self.built.movable) > 0
 
+    def outage_in(self, k: int) -> Outage | None:
+        return None if self.outage[k] < 0 else self.outages[self.outage[k]]
+
+    def branches_in(self, k: int) -> Array:
+        """The branches as they are in state k."""
+        return with_circuit_out(self.grid, self.built.network.branches, self.outage_in(k))
+
+    def by_branches(self, states: Array) -> Iterator[tuple[Array, Array]]:
+        """Groups of the states that have the same branches: those, and the group's positions in `states`."""
+        if not self._circuit_outages:
+            yield self.built.network.branches, np.arange(len(states))
+            return
+        outage = self.outage[states]
+        group = np.where(np.isin(outage, self._circuit_outages), outage, -1)
+        for label in np.unique(group):
+            positions = np.flatnonzero(group == label)
+            yield self.branches_in(states[positions[0]]), positions
+
     def subset(self, kept: Array) -> "Problem":
         """The problem of some states, in rising order. Rescheduled ones need their normal state with them."""
         part, built = copy.copy(self), self.built
-        per_state = {name: getattr(built, name)[kept] for name in ("offset", "alive", "slack")}
+        per_state = {name: getattr(built, name)[kept] for name in ("offset", "alive", "slack", "stranded")}
         part.built = replace(built, states=States(*(array[kept] for array in built.states)), **per_state)
         part.row, part.outage, part.normal = (
             self.row[kept],
@@ -107,7 +127,9 @@ class Problem:
 
         def optimise(which: Array) -> None:
             def run(part: Array) -> None:
-                self.solvers.optimise(states, part, out, warm.points if warm else None)
+                for branches, positions in self.by_branches(part):
+                    solvers = self.solvers.on_branches(branches)
+                    solvers.optimise(states, part[positions], out, warm.points if warm else None)
 
             if threads is None or len(which) < 2:
                 run(which)
@@ -151,6 +173,8 @@ class Problem:
             prices.append(np.where(np.isnan(own), remedies.price_share * np.abs(marginal), own * sn_mva))
         up, down = np.where(load, 0.0, prices[0]), np.where(load, remedies.shedding_price * sn_mva, prices[1])
 
+        # A unit that has lost all its load drops by itself, at nobody's request.
+        down[(built.stranded[after_outage] & ~built.stranded[self.normal[after_outage]])[:, offers.owner]] = 0.0
         units = built.states.units.copy()
         rise, fall = (after_outage[:, None], built.movable), (after_outage[:, None], built.lowered)
         units["low"][rise], units["high"][rise] = (
@@ -164,12 +188,12 @@ class Problem:
         )
 
         dark = ~built.alive[after_outage] & who.is_load
-        lost = (built.fixed[rows].real * dark).sum(axis=1) + (before * (~alive & load)).sum(axis=1)
+        served = built.fixed[rows].real + who.impedance_load[rows].real
+        np.add.at(served.T, offers.owner, before.T)
+        lost = (np.maximum(served, 0.0) * dark).sum(axis=1)
         shed_before = -(before * (~alive & (offers.role == SHEDDING))).sum(axis=1)
         offset = built.offset.copy()
-        offset[after_outage] += sn_mva * (
-            remedies.shedding_price * np.maximum(lost, 0) + self.shedding_price * shed_before
-        )
+        offset[after_outage] += sn_mva * (remedies.shedding_price * lost + self.shedding_price * shed_before)
         offset[after_outage] -= (up * start).sum(axis=1)
         return built.states._replace(units=units), offset
 
@@ -191,33 +215,50 @@ class Problem:
 
     def losses(self, solution: Solution) -> Array:
         """The active losses of each state, a dcline's included."""
-        who, live = self.form.participants, self.built.states.nodes["kind"][:, : len(self.grid.nodes)] != DEAD
+        who = self.form.participants
         power = self.powers(solution.points.x, np.arange(len(self)))[..., 0]
         controls = solution.points.controls.reshape(len(self), self.copies, -1)[:, 0]
         plants = (controls["u"][..., 0] * (controls["model"] == ACTIVE_POWER)).sum(axis=1)
         return (
             power @ (who.sign * ~np.isin(who.table, ("dcline", "dcline_far")))
             + plants
-            - live @ self.grid.nodes["demand"].real
+            - self.impedance_demand(solution).sum(axis=1)
         )
+
+    def impedance_demand(self, solution: Solution) -> Array:
+        """As (state, participant): the active power that the impedances of wards draw."""
+        who = self.form.participants
+        return who.impedance_load[self.row].real * solution.points.x[:, 4 * who.node + 1] ** 2 * self.built.alive
+
+    def shed(self, solution: Solution) -> Array:
+        """By state: the demand that is shed or cut off. After an outage, what a load had before counts too."""
+        who = self.form.participants
+        # An impedance counts with what it draws at 1 pu.
+        served = self.powers(solution.points.x, np.arange(len(self)))[..., 0]
+        served += who.impedance_load[self.row].real * self.built.alive
+        wanted = who.least_demand[self.row]
+        if self.form.reschedules:
+            wanted = np.maximum(wanted, served[self.normal] * (self.outage >= 0)[:, None])
+        return np.maximum(wanted - np.maximum(served, 0.0), 0.0) @ who.is_load
 
     def point(
         self, k: int, x: Array, controls: Array, devices: tuple[Device, ...], stressed: bool = False
     ) -> OperatingPoint:
         """State k at the solution x, or its stressed copy."""
-        n, growth = len(self.grid.nodes), 1 + stressed * (self.margin or 0.0)
+        n = len(self.grid.nodes)
         part = slice(n * stressed, n * (1 + stressed))
         nodes, values = self.built.states.nodes[k, part], x[: 4 * self.n_nodes].reshape(-1, 4)[part]
         va, vm = np.where(nodes["kind"] == DEAD, np.nan, values[:, :2].T)
         power = self.powers(x[None], np.array([k]))[0]
         if stressed:
             power = self._stressed_powers(power, x)
-        lost = () if self.outage[k] < 0 else (self.outages[self.outage[k]][:2],)
+        outage = self.outage_in(k)
+        lost = () if outage is None else ((outage.table, outage.element),)
         who = self.form.participants.in_states(self.row[[k]])
         own = controls.reshape(self.copies, -1)[int(stressed)]
         alive, slack = self.built.alive[k], self.built.slack[k]
         return OperatingPoint(
-            self.grid, who, power, alive, slack, vm, va, nodes["v_min"], nodes["v_max"], own, devices, lost, growth
+            self.grid, who, power, alive, slack, vm, va, nodes["v_min"], nodes["v_max"], own, devices, lost, stressed
         )
 
     def _stressed_powers(self, power: Array, x: Array) -> Array:

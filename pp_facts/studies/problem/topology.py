@@ -4,60 +4,113 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from ...grid.arrays import Grid
 from ...grid.participants import P, Participants
+from ...grid.start import islands
 from ...kernels.records import DEAD, LIVE, REFERENCE, Array
 from ..contingencies import Outage
 
+# Powers that differ by less than this, per unit, are equal.
+_TRACE = 1e-9
+# Stands for an unlimited range of power where ranges are compared.
+_WIDEST = 1e6
+
 
 class Topology(NamedTuple):
-    """`kind` by node, `on` by branch, `alive` and `slack` by participant."""
+    """`kind` by node, `on` by branch, and the rest by participant. Each has the state as its first axis.
+
+    A participant that is `stranded` is alive, but has lost all demand of its island.
+    """
 
     kind: Array
     on: Array
     alive: Array
     slack: Array
+    stranded: Array
+
+    def in_state(self, state: int) -> "Topology":
+        return Topology(*(array[state] for array in self))
 
 
-def islands(n_nodes: int, branches: Array) -> Array:
-    graph = sparse.csr_matrix((np.ones(len(branches)), (branches["f"], branches["t"])), shape=(n_nodes, n_nodes))
-    return connected_components(graph, directed=False)[1]
+def after(grid: Grid, who: Participants, outage: Outage | None, one_reference: bool = True) -> Topology:
+    """What runs in each of the participants' states.
 
-
-def after(grid: Grid, who: Participants, outage: Outage | None) -> Topology:
-    """An island that the outage cuts off runs on if it has load and a generator that can follow it."""
+    An OPF has `one_reference` angle an island. A power flow holds the angle of every slack.
+    """
     on, alive = np.ones(len(grid.branches), bool), np.ones(len(who), bool)
-    if outage is None:
-        return Topology(grid.nodes["kind"].copy(), on, alive, who.slack.copy())
-    on &= (grid.branch_names[:, 0] != outage.table) | (grid.branch_names[:, 1] != outage.element)
-    alive &= (who.table != outage.table) | (who.index != outage.element)
-    n = len(grid.nodes)
-    before, island = islands(n, grid.branches), islands(n, grid.branches[on])
-    machine = alive & np.isin(who.table, ("gen", "ext_grid"))
-    room = np.minimum(who.high[..., P] - who.low[..., P], 1e6).min(axis=0)
-    # The least that each participant can inject, in its worst state.
-    least = np.where(who.sign > 0, who.low[..., P], -who.high[..., P]).max(axis=0)
-    load = np.bincount(island[who.node], who.is_load * who.value[..., P].max(axis=0), island.max() + 1)
+    if outage is not None and outage.circuits == 1:
+        on[grid.branches_of(outage.table, outage.element)] = False
+        alive &= (who.table != outage.table) | (who.index != outage.element)
+    island = islands(len(grid.nodes), grid.branches[on])
 
-    kind, slack = np.full(n, DEAD), who.slack & alive
-    for label in np.unique(island[who.node[machine]]):
-        nodes = island == label
-        inside = alive & nodes[who.node]
-        siblings = np.unique(island[before == before[nodes.argmax()]])
-        main = load[label] >= load[siblings].max()
-        if main or (load[label] > 0 and room[inside & machine].max() > 0 and least[inside].sum() < 0):
-            kind[nodes] = LIVE
-            if not (slack & inside).any():
-                slack[np.where(inside & machine, room + 1e-9 * who.value[0, :, P], -np.inf).argmax()] = True
-    alive &= kind[who.node] != DEAD
-    linked = np.flatnonzero(who.partner >= 0)
-    alive[linked] = alive[who.partner[linked]] = alive[linked] & alive[who.partner[linked]]
-    slack &= alive
+    slack = _slacks(who, island, alive)
+    if one_reference:
+        slack &= np.isin(who.node, reference_nodes(who, island, slack))
+    kind = np.full(len(grid.nodes), LIVE)
     kind[who.node[slack]] = REFERENCE
-    return Topology(kind, on & (kind[grid.branches["f"]] != DEAD), alive, slack)
+
+    energised = np.ones((len(who.value), len(grid.nodes)), bool)
+    if outage is not None:
+        energised = _running_islands(grid, who, island, alive)[:, island]
+    alive = alive & energised[:, who.node]
+    sending = np.flatnonzero(who.partner >= 0)
+    both_ends = alive[:, sending] & alive[:, who.partner[sending]]
+    alive[:, sending] = alive[:, who.partner[sending]] = both_ends
+    stranded = alive & ~np.isin(island[who.node], island[who.node[who.is_load]])
+    on = on & energised[:, grid.branches["f"]]
+    return Topology(np.where(energised, kind, DEAD), on, alive, slack & alive, stranded)
+
+
+def reference_nodes(who: Participants, island: Array, slack: Array) -> Array:
+    """One node of a slack for each island: the first with an ext_grid, or else the first."""
+    slacks = np.flatnonzero(slack)
+    nodes = who.node[slacks[np.lexsort((who.node[slacks], who.table[slacks] != "ext_grid"))]]
+    return nodes[np.unique(island[nodes], return_index=True)[1]]
+
+
+def _slacks(who: Participants, island: Array, alive: Array) -> Array:
+    """The slacks that are left. An island without one takes the machine with the widest range."""
+    slack, machine = who.slack & alive, who.is_machine & alive
+    own_island = island[who.node]
+    for label in np.setdiff1d(own_island[machine], own_island[slack]):
+        members = np.flatnonzero(machine & (own_island == label))
+        width = np.minimum(who.high[:, members, P] - who.low[:, members, P], _WIDEST).min(axis=0)
+        slack[members[(width + _TRACE * who.value[0, members, P]).argmax()]] = True
+    return slack
+
+
+def _running_islands(grid: Grid, who: Participants, island: Array, alive: Array) -> Array:
+    """As (state, island). An island runs on if it can balance, whatever its size and whatever holds its load.
+
+    That takes a gen or ext_grid that can follow, more demand than the least generation, and enough generation
+    for the consumption that cannot be shed.
+    """
+    generates = who.sign > 0
+    least = np.where(generates, who.low[..., P], -who.high[..., P] - who.impedance_load.real)
+    most = np.where(generates, who.high[..., P], -who.low[..., P])
+    most = np.where(who.is_load, np.maximum(most, 0.0), most)
+    sending = np.flatnonzero(who.partner >= 0)
+    most[:, who.partner[sending]] = who.high[:, sending, P]
+    follows = who.is_machine & (who.high[..., P] > who.low[..., P])
+    demand = np.where(who.is_load, np.maximum(-least, 0.0), 0.0)
+
+    def totals(labels: Array, members: Array, values: Array) -> Array:
+        sums = np.zeros((labels.max() + 1, len(values)))
+        np.add.at(sums, labels[who.node[members]], np.clip(values[:, members], -_WIDEST, _WIDEST).T)
+        return sums.T
+
+    # The intact grid may have had a surplus that its losses took. An island keeps its share of that.
+    intact, everything = islands(len(grid.nodes), grid.branches), np.ones(len(who), bool)
+    loss_share = np.maximum(totals(intact, everything, least), 0.0) / (totals(intact, everything, demand) + _TRACE)
+    parent = intact[np.unique(island, return_index=True)[1]]
+    island_demand = totals(island, alive, demand)
+    losses = loss_share[:, parent] * island_demand
+
+    surplus = totals(island, alive, least) - losses
+    can_take_it = surplus < np.where(island_demand > 0, _TRACE, -_TRACE)
+    return (totals(island, alive, follows) > 0) & can_take_it & (totals(island, alive, most) > -_TRACE)
 
 
 def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
@@ -67,15 +120,34 @@ def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
     return (matrix + sparse.diags(shunt)).tocsc()
 
 
-def thevenin_impedances(grid: Grid, who: Participants, topology: Topology) -> Array:
-    """|Z| seen from each load's node, with every regulated voltage as an ideal source; zero elsewhere."""
+def with_circuit_out(grid: Grid, branches: Array, outage: Outage | None) -> Array:
+    """The branches with the admittances and limits of the circuits left; the same array if a whole row is lost.
+
+    `branches` are those of the grid, and perhaps a copy of them without limits.
+    """
+    if outage is None or outage.circuits == 1:
+        return branches
+    (number,) = grid.branches_of(outage.table, outage.element)
+    branches = branches.copy()
+    changed = branches[number :: len(grid.branches)]
+    for name in ("yff", "yft", "ytf", "ytt"):
+        changed[name] *= outage.circuit_share
+    for name in ("z_from", "z_to"):
+        changed[name] /= outage.circuit_share
+    branches["limit"][number] = grid.flow_limits.tightest(outage.circuit_share)[number]
+    return branches
+
+
+def thevenin_impedances(grid: Grid, who: Participants, topology: Topology, outage: Outage | None = None) -> Array:
+    """|Z| seen from each load's node in one state, with every regulated voltage as an ideal source; zero elsewhere."""
     passive = topology.kind != DEAD
     passive[who.node[who.regulates & topology.alive]] = False
     inner = np.flatnonzero(passive)
     loaded = np.flatnonzero(np.isin(inner, who.node[who.is_load]))
     impedance = np.zeros(len(grid.nodes))
     if len(loaded):
-        factors = splu(admittance_matrix(grid.branches[topology.on], grid.nodes["shunt"])[inner][:, inner].tocsc())
+        branches = with_circuit_out(grid, grid.branches, outage)[topology.on]
+        factors = splu(admittance_matrix(branches, grid.nodes["shunt"])[inner][:, inner].tocsc())
         for chunk in np.array_split(loaded, len(loaded) // 256 + 1):
             unit = np.zeros((len(inner), len(chunk)), complex)
             unit[chunk, np.arange(len(chunk))] = 1

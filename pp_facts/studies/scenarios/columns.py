@@ -11,6 +11,7 @@ P_LIMITS = ("min_p_mw", "max_p_mw")
 Q_LIMITS = ("min_q_mvar", "max_q_mvar")
 BID_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 POWERS = ("p_mw", "q_mvar", *P_LIMITS, *Q_LIMITS)
+_WARD_POWERS = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")
 
 SETTABLE = {
     "load": (*POWERS, "scaling"),
@@ -26,6 +27,10 @@ SCALED = {
     "storage": ("p_mw", "q_mvar", *P_LIMITS),
     "gen": ("p_mw", *P_LIMITS),
     "ext_grid": P_LIMITS,
+    "motor": ("scaling",),
+    "asymmetric_load": ("scaling",),
+    "ward": _WARD_POWERS,
+    "xward": _WARD_POWERS,
 }
 FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale")
 TIMES = ("date", "time", "timestamp", "datetime")

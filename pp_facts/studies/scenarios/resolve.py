@@ -5,12 +5,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.studies.scenarios.columns import BID_COLUMNS, FACTORS, P_LIMITS, POWERS, Q_LIMITS, SCALED, Target, target
 from pp_facts.studies.scenarios.table import Table
 
 _WIND_TYPES = ("wp", "wt", "wind")
 _NO_MATCH = {
-    "load_scale": "net.load is empty",
+    "load_scale": "the net has no load",
     "growth_scale": "the net has no load and no wind",
     "wind_scale": "no sgen has the type WP, WT or wind (see create_wind)",
     "sgen_scale": "the net has no sgen outside contracts",
@@ -168,10 +169,11 @@ def _contracts(frame: pd.DataFrame) -> np.ndarray:
 
 def _matches(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
     """The rows that a factor multiplies. A contract's sellers follow its buyers and nothing else."""
-    loads, sellers = np.ones(len(net.load), bool), _contracts(net.sgen) != ""
+    demand = {table: np.ones(len(net[table]), bool) for table in DEMAND_TABLES}
+    sellers = _contracts(net.sgen) != ""
     groups = {
-        "load_scale": {"load": loads, "sgen": sellers},
-        "growth_scale": {"load": loads, "sgen": sellers | is_wind(net)},
+        "load_scale": {**demand, "sgen": sellers},
+        "growth_scale": {**demand, "sgen": sellers | is_wind(net)},
         "wind_scale": {"sgen": is_wind(net) & ~sellers},
         "sgen_scale": {"sgen": ~sellers},
         "gen_scale": {"gen": np.ones(len(net.gen), bool)},

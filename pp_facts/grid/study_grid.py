@@ -1,0 +1,99 @@
+"""The net's own power flow, by pandapower, and the voltage limits that a study takes from it."""
+
+import copy
+import warnings
+from functools import cached_property
+
+import numpy as np
+from pandapower import pandapowerNet
+from pandapower.powerflow import LoadflowNotConverged
+
+from ..elements.tables import read_devices
+from ..errors import InputError
+from ..kernels.records import Array
+from .arrays import HIGHEST_VM_PU, LOWEST_VM_PU, Grid
+from .participants import set_voltage
+from .power_flow import run_devices, run_from_best_start
+from .ratings import numbers
+from .seams import Case
+from .start import start_voltages
+
+USUAL_VM_PU = (0.9, 1.1)
+# Below this voltage a power flow has found the collapsed solution, which no grid runs at.
+_COLLAPSED_VM_PU = 0.5
+# A limit that is widened to a voltage clears it by this much, which leaves the OPF an interior.
+_CLEARANCE_PU = 5e-7
+# Without numba, which would spend seconds compiling for a few iterations.
+_OPTIONS = {"numba": False, "lightsim2grid": False, "max_iteration": 20}
+
+
+class StudyGrid(Grid):
+    """A grid whose every bus has voltage limits: its own, or else the usual ones.
+
+    Those are widened to the bus's set-points and to its voltage in the net's own power flow.
+    """
+
+    def __init__(self, net: pandapowerNet, flow_limit: str = "current") -> None:
+        super().__init__(net, flow_limit)
+        v_min, v_max = self.nodes["v_min"], self.nodes["v_max"]
+        # As (node, lower or upper).
+        self.assumed_limits = missing_voltage_limits(self)
+        if self.assumed_limits.any():
+            lowest, highest = self._voltages_in_use()
+            lower, upper = self.assumed_limits.T
+            low = np.minimum(np.minimum(lowest, v_max), USUAL_VM_PU[0])
+            high = np.maximum(np.maximum(highest, v_min), USUAL_VM_PU[1])
+            v_min[lower] = low[lower]
+            v_max[upper] = high[upper]
+
+    @cached_property
+    def own_flow(self) -> pandapowerNet | None:
+        """A copy of the net, solved at its set-points; None if pandapower finds no solution."""
+        for run in (self._run_as_given, self._run_from_least_current):
+            net = copy.deepcopy(self.net)
+            try:
+                with warnings.catch_warnings(), np.errstate(all="ignore"):
+                    warnings.simplefilter("ignore")  # a diverging power flow warns of singular matrices
+                    run(net)
+            # pandapower raises the last three at set-points that only an OPF can do without.
+            except (LoadflowNotConverged, InputError, UserWarning, ValueError, NotImplementedError):
+                continue
+            if net.res_bus.vm_pu.min() > _COLLAPSED_VM_PU:
+                return net
+        return None
+
+    @staticmethod
+    def _run_as_given(net: pandapowerNet) -> None:
+        run_from_best_start(net, read_devices(net), _OPTIONS)
+
+    def _run_from_least_current(self, net: pandapowerNet) -> None:
+        low, high = (np.full(len(self.nodes), limit) for limit in USUAL_VM_PU)
+        vm, va = start_voltages(self.nodes, self.branches, low, high)
+
+        def start(case: Case) -> None:
+            case.start_from(self.case, vm, va)
+
+        run_devices(net, read_devices(net), {**_OPTIONS, "init": "flat"}, start)
+
+    def _voltages_in_use(self) -> tuple[Array, Array]:
+        """By node: the lowest and the highest voltage that anything in the net asks for or gives."""
+        who = self.participants()
+        regulators = np.flatnonzero(who.regulates)
+        set_points = np.array([set_voltage(self.net, who, regulator) for regulator in regulators])
+        lowest, highest = np.full(len(self.nodes), np.inf), np.zeros(len(self.nodes))
+        np.fmin.at(lowest, who.node[regulators], set_points)
+        np.fmax.at(highest, who.node[regulators], set_points)
+        np.fmin.at(lowest, who.node, who.v_high[0])
+        np.fmax.at(highest, who.node, who.v_low[0])
+        if self.own_flow is not None:
+            live = self.bus_node >= 0
+            vm = numbers(self.own_flow.res_bus.reindex(self.net.bus.index), "vm_pu")[live]
+            np.fmin.at(lowest, self.bus_node[live], vm - _CLEARANCE_PU)
+            np.fmax.at(highest, self.bus_node[live], vm + _CLEARANCE_PU)
+        return np.maximum(lowest, LOWEST_VM_PU), np.minimum(highest, HIGHEST_VM_PU)
+
+
+def missing_voltage_limits(grid: Grid) -> Array:
+    """As (node, lower or upper). pandapower fills a column of limits with 0 and 2 pu, which mean none too."""
+    missing = np.column_stack([grid.nodes["v_min"] <= LOWEST_VM_PU, grid.nodes["v_max"] >= HIGHEST_VM_PU])
+    return missing & (grid.node_bus >= 0)[:, None]
