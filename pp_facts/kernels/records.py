@@ -53,7 +53,9 @@ CONTROL = record(
 
 OPTIMAL, INFEASIBLE, FAILED = 0, 1, 2
 # `violation` sums the excesses over all limits; the solver charged `penalty` for each unit of it.
-OUTCOME = record(real="cost violation price penalty", integer="status iterations")
+# A `settled` solution is feasible like any other, but its cost is known to `SETTLED_ACCURACY` only.
+OUTCOME = record(real="cost violation price penalty", integer="status iterations settled")
+SETTLED_ACCURACY = 1e-5
 
 
 class Pattern(NamedTuple):

@@ -17,6 +17,14 @@ DAMPING = 1e-9
 _GIVE = 1e-10
 # Mehrotra's heuristics can cycle. After this many iterations they give way to plain centring.
 _PATIENCE = 40
+# Settling. Where the cost is flat and slightly concave in many directions, as with the reactive power that
+# large nets can circulate, the iterate wanders along them for hundreds of steps. A regularisation that only
+# grows then ends the walk, at a point as feasible as any other.
+_SETTLING_ITERATIONS = 20  # the last ones of an attempt
+_CALM_CHANGE = 1e-6  # the share by which a wandering cost changes in a step, at most
+_CALM_STEPS = 5  # of those in a row, and of regularised steps in all
+_SETTLED_STATIONARITY = 1e-3  # the slope that is left along the flat directions
+
 STRATEGY = record(
     real="mu nearest penalty tolerance fastest boundary turn", integer="stalled iterations warm screen elastic"
 )
@@ -81,13 +89,27 @@ def _move(w: Workspace, n: int, primal: float, dual: float) -> None:
 
 @inlined
 def iterate(
-    w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, strategy: Array
+    w: Workspace,
+    network: Network,
+    nodes: Array,
+    on: Array,
+    shares: Array,
+    controls: Array,
+    strategy: Array,
+    wanders: bool,
 ) -> tuple[bool, int]:
-    """Iterate from the started workspace; return whether it converged, and the iterations taken."""
+    """Iterate from the started workspace; return whether it converged, and the iterations taken.
+
+    A problem known to be one that `wanders` settles as soon as it is calm, and others only as a last resort.
+    """
     sizes, rows, n = w.sizes[0], w.rows, len(nodes)
     count, tolerance = sizes["padded"], strategy["tolerance"]
     pairs = float(count)
     last_regularisation, stalled, reached, price = 0.0, 0, 1.0, 0.0
+    settles_from = 0 if wanders else strategy["iterations"] - _SETTLING_ITERATIONS
+    may_settle = wanders or not strategy["warm"]
+    least_regularisation, last_value = 0.0, 0.0
+    calm_steps = regularised_steps = 0
     for iteration in range(strategy["iterations"]):
         gap = weigh(rows, count, _GIVE / (1.0 + price))
         negative = assemble(w, network, nodes, on, shares, controls, 0.0)
@@ -105,10 +127,21 @@ def iterate(
         # A state that is clearly infeasible needs its violation only to a few digits.
         loose = 1000.0 if worst > 1e-3 and residual < 0.01 * worst else 1.0
         feasible = primal_error < (tolerance if loose == 1.0 else 1e-3 * min(worst, 1.0))
-        if feasible and dual_error < 100.0 * loose * tolerance and gap < loose * enough:
+        stationary = dual_error < 100.0 * loose * tolerance
+        settled = least_regularisation > 0.0 and dual_error < loose * _SETTLED_STATIONARITY
+        if feasible and (stationary or settled) and gap < loose * enough:
+            sizes["settled"] = not stationary
             return sizes["screened_excess"] <= 0.0, iteration
 
-        regularisation = 0.0
+        calm = abs(value - last_value) < loose * _CALM_CHANGE * (0.1 + value) and gap < 100.0 * loose * enough
+        calm_steps = calm_steps + 1 if calm else 0
+        last_value = value
+        wandering = min(calm_steps, regularised_steps) >= _CALM_STEPS
+        if least_regularisation > 0.0 or (wandering and may_settle and iteration >= settles_from):
+            least_regularisation = max(2.0 * least_regularisation, last_regularisation)
+            negative = assemble(w, network, nodes, on, shares, controls, least_regularisation)
+
+        regularisation = least_regularisation
         while negative + factorise(network.pattern, w.factor) != 2 * n:
             if regularisation > 1e10 * (1.0 + price):
                 return False, iteration
@@ -119,6 +152,7 @@ def iterate(
             negative = assemble(w, network, nodes, on, shares, controls, regularisation)
         if regularisation:
             last_regularisation = regularisation
+            regularised_steps += 1
 
         # The predictor shows how far the gap could fall, and so how much centring the step needs.
         primal, dual = direction(w, network.pattern, 0.0, 0.0)

@@ -18,6 +18,8 @@ HARD, SOFT, BALANCE = 0.0, 1.0, 30.0
 NARROWEST = 1e-9
 SMALLEST_SIZE = 1e-4
 NO_KEY = -1
+# Where an elastic problem lets the power balances give way.
+NOWHERE, AT_UNITS, EVERYWHERE = range(3)
 # A warm start only watches flows below 55 % of their limit, and angles 9° or more from theirs.
 _FAR_FLOW, _FAR_ANGLE = 0.35, 0.16
 
@@ -65,7 +67,17 @@ def _list_nodes(w: Workspace, nodes: Array) -> None:
 
 
 @inner
-def _list_units(w: Workspace, nodes: Array, units: Array, elastic: bool, first_key: int) -> None:
+def _mark_yielding_nodes(marks: Array, nodes: Array, units: Array, elastic: int) -> None:
+    for i in range(len(nodes)):
+        kind = nodes[i]["kind"]
+        marks[i] = kind != DEAD and (elastic == EVERYWHERE or kind != LIVE)
+    for k in range(len(units)):
+        if units[k]["high"] > units[k]["low"]:
+            marks[units[k]["node"]] = True
+
+
+@inner
+def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_key: int) -> None:
     sizes, free, x = w.sizes[0], w.iterate.free, w.iterate.x
     n, count = len(nodes), len(units)
     for k in range(count):
@@ -76,8 +88,10 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: bool, first_k
             _add_range(sizes, w.bounds, w.rows, i, low, high, HARD, first_key + 2 * k)
         else:
             x[i] = low
-    for k in range(2 * n if elastic else 0):
-        if nodes[k // 2]["kind"] != DEAD:
+    if elastic != NOWHERE:
+        _mark_yielding_nodes(w.may_lack_power, nodes, units, elastic)
+    for k in range(0 if elastic == NOWHERE else 2 * n):
+        if w.may_lack_power[k // 2]:
             unit, i = w.units[count], 4 * n + count
             unit["node"] = unit["node2"] = k // 2
             unit["s"], unit["s2"] = (1j if k % 2 else 1.0 + 0j), 0j
@@ -185,7 +199,7 @@ def lay_out(
     units: Array,
     shares: Array,
     controls: Array,
-    elastic: bool,
+    elastic: int,
     known: Array,
 ) -> None:
     """Rows come as bounds, then shares, branches and controls. Fixed variables are set to their value.

@@ -1,13 +1,14 @@
 """Solves a batch of states: a warm start where there is one, then ever more careful cold ones."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..jit import entry, inlined, inner
 from ..records import FAILED, INFEASIBLE, OPTIMAL, Array, Network, Points, States
 from .interior import DAMPING, STRATEGY, assemble, iterate
-from .layout import lay_out
+from .layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
 from .start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
 from .workspace import Workspace
 
@@ -16,26 +17,55 @@ FEASIBLE = 1e-6
 _CLEARLY_SLACK = 0.02
 
 
+class _Strategy(NamedTuple):
+    """One attempt at a state. Costs are scaled so that a typical marginal cost is 1."""
+
+    mu: float  # the first barrier parameter
+    nearest: float  # how near to its limit a row may start, per unit
+    stalled: int  # the steps that may pass without halving the mismatch
+    iterations: int
+    penalty: float = 1e5  # the price of a unit of excess: far above any true multiplier
+    fastest: float = 1e-4  # the least share of the duality gap that a step leaves
+    boundary: float = 0.995  # the share of the way to a bound that a step may go
+    turn: float = 0.5  # the most that a step changes an angle, in radians
+    tolerance: float = 1e-8
+    warm: bool = False
+    screen: bool = False  # whether limits that were far from binding are only watched
+    elastic: int = NOWHERE
+
+
 def strategies() -> Array:
-    """The attempts at a state, in order. Costs are scaled so that a typical marginal cost is 1."""
-    columns = "warm screen elastic mu nearest penalty fastest boundary turn stalled iterations"
-    rows = (
-        (True, True, False, 1e-2, 0.03, 1e5, 1e-4, 0.995, 0.5, 8, 40),
-        (False, False, False, 3.0, 0.2, 1e5, 1e-4, 0.995, 0.5, 12, 100),
-        (False, False, True, 1e7, 0.05, 1e6, 0.1, 0.95, 0.5, 25, 120),
-        (False, False, False, 1.0, 0.1, 1e5, 0.2, 0.95, 0.2, 20, 200),
-        (False, False, True, 1e8, 0.05, 1e6, 0.3, 0.9, 0.1, 60, 300),
+    """The attempts at a state, in order."""
+    # An elastic problem starts centred between keeping and breaking each limit, so its mu is of the penalty's order.
+    elastic = _Strategy(mu=1e7, nearest=0.05, stalled=25, iterations=120, penalty=1e6, fastest=0.1, boundary=0.95)
+    attempts = (
+        _Strategy(mu=1e-2, nearest=0.03, stalled=8, iterations=40, warm=True, screen=True),
+        _Strategy(mu=3.0, nearest=0.2, stalled=12, iterations=100),
+        elastic._replace(elastic=AT_UNITS),
+        # Past the point of voltage collapse, only less load gives a solution.
+        elastic._replace(elastic=EVERYWHERE),
+        _Strategy(mu=1.0, nearest=0.1, stalled=20, iterations=200, fastest=0.2, boundary=0.95, turn=0.2),
+        # Wide ranges of power make the centre a poor start.
+        elastic._replace(elastic=AT_UNITS, mu=1e4, iterations=200),
+        elastic._replace(elastic=EVERYWHERE, mu=1e8, stalled=60, iterations=300, fastest=0.3, boundary=0.9, turn=0.1),
     )
-    table = np.zeros(len(rows), STRATEGY)
-    for column, values in zip(columns.split(), zip(*rows, strict=True), strict=True):
-        table[column] = values
-    table["tolerance"] = 1e-8
+    table = np.zeros(len(attempts), STRATEGY)
+    for field in _Strategy._fields:
+        table[field] = [getattr(attempt, field) for attempt in attempts]
     return table
 
 
 @inlined
 def _attempt(
-    w: Workspace, network: Network, states: States, k: int, strategy: Array, x: Array, z: Array, controls: Array
+    w: Workspace,
+    network: Network,
+    states: States,
+    k: int,
+    strategy: Array,
+    x: Array,
+    z: Array,
+    controls: Array,
+    wanders: bool,
 ) -> tuple[bool, int]:
     """Run one strategy from the point (x, z), or from a cold start where they are empty."""
     nodes, on, units, shares = states.nodes[k], states.branch_on[k], states.units[k], states.shares[k]
@@ -46,13 +76,13 @@ def _attempt(
     cold_variables(w.iterate.x, nodes, units)
     for i in range(len(x)):
         w.iterate.x[i] = x[i] / typical if i < 4 * len(nodes) and i % 4 > 1 else x[i]
-    elastic = strategy["elastic"] != 0
+    elastic = np.int64(strategy["elastic"])
     lay_out(w, network.branches, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0])
     for r in range(sizes["padded"]):
         w.rows.weight[r] = w.rows.z[r] = w.rows.ds[r] = w.rows.dz[r] = w.rows.de[r] = 0.0
     assemble(w, network, nodes, on, shares, controls, 0.0)
-    start_rows(w, z, strategy["mu"], strategy["nearest"], elastic)
-    return iterate(w, network, nodes, on, shares, controls, strategy)
+    start_rows(w, z, strategy["mu"], strategy["nearest"], elastic != NOWHERE)
+    return iterate(w, network, nodes, on, shares, controls, strategy, wanders)
 
 
 @inner
@@ -73,6 +103,7 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
             controls[c]["u"][j] = w.iterate.x[w.locals[c]["u"] + j]
             controls[c]["gradient"][j] /= sizes["cost_scale"]
     outcome["cost"], outcome["price"] = sizes["cost"], 1.0 / sizes["cost_scale"]
+    outcome["settled"] = sizes["settled"]
     outcome["penalty"] = sizes["penalty"] / sizes["cost_scale"]
     outcome["status"], outcome["violation"] = (OPTIMAL, 0.0) if worst <= FEASIBLE else (INFEASIBLE, excess)
 
@@ -88,6 +119,7 @@ def solve_states(
         outcome["cost"] = outcome["violation"] = math.inf
         known = len(warm.x) > 0 and warm.outcome[k]["status"] == OPTIMAL
         doubtful = len(warm.x) > 0 and warm.outcome[k]["status"] == INFEASIBLE
+        wanders = len(warm.x) > 0 and warm.outcome[k]["settled"] != 0
         if len(warm.x) > 0:
             align_quadrature_voltages(warm.x[k], network.branches, controls)
         for index in range(len(plan)):
@@ -96,7 +128,7 @@ def solve_states(
             if (strategy["warm"] and not known) or (doubtful and not strategy["elastic"]):
                 continue
             start_x, start_z = (warm.x[k], warm.z[k]) if strategy["warm"] else (x[:0], z[:0])
-            converged, iterations = _attempt(w, network, states, k, strategy, start_x, start_z, controls)
+            converged, iterations = _attempt(w, network, states, k, strategy, start_x, start_z, controls, wanders)
             outcome["iterations"] += iterations
             doubtful = converged
             if converged:

@@ -20,7 +20,8 @@ BRANCH_ROWS = record(flow=("i4", 2), integer="lower upper control")
 # A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
 LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
 SIZES = record(
-    real="cost_scale penalty cost screened_excess damping", integer="bounds rows padded units variables controls"
+    real="cost_scale penalty cost screened_excess damping",
+    integer="bounds rows padded units variables controls settled",
 )
 CONTROL_ROWS = 16
 
@@ -72,6 +73,7 @@ class Workspace(NamedTuple):
     locals: Array
     units: Array
     phasors: Array
+    may_lack_power: Array
     jets: Array
 
 
@@ -93,5 +95,6 @@ def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int
         np.zeros(n_controls, LOCAL),
         np.zeros(all_units, UNIT),
         np.zeros(n, np.complex128),
+        np.zeros(n, np.bool_),
         new_jets(),
     )
