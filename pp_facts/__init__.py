@@ -2,7 +2,7 @@
 
 from . import networks, plotting, search
 from ._version import __version__
-from .allocate import allocate, evaluate, load_plan
+from .allocate import allocate, check, evaluate, load_plan
 from .elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
 from .elements.market import create_bid, create_contract, create_wind
 from .errors import InputError
@@ -37,6 +37,7 @@ __all__ = [
     "Transfer",
     "__version__",
     "allocate",
+    "check",
     "compare",
     "continuation",
     "create_bid",

@@ -1,29 +1,45 @@
-"""`allocate` and `evaluate`: the main job, and the same study without a search."""
+"""`allocate`, `evaluate` and `check`: the main job, the same study without a search, and a look at its net."""
 
 import math
 import time
 from contextlib import closing
 from typing import Any
 
-import numpy as np
+import pandas as pd
 from pandapower import pandapowerNet
 
-from .allocation.checkpoint import Checkpoint, digest
+from .allocation.checkpoint import Checkpoint
+from .allocation.identity import identify
 from .allocation.ledger import Ledger
 from .allocation.request import Request
 from .allocation.run import Run
 from .allocation.workers import Workers
+from .elements.tables import check_is_net
 from .errors import check_number
 from .files import PathLike
+from .grid.arrays import check_flow_limit
+from .grid.findings import as_table
 from .results.assembly import assemble_plan
 from .results.evaluation import Evaluation
 from .results.plan import Plan
 from .results.storage import read_plan
 from .studies.economics import Economics
+from .studies.findings import findings_of, net_findings, warn_of
 from .studies.study import Setting, Study
 from .threads import thread_pool
 
 DEFAULT_ECONOMICS = Economics()
+
+
+def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
+    """What in the net could mislead a study: a row a finding, and none for a clean net. The net is not changed.
+
+    The columns are `severity`, `table`, `rows`, `finding`, what a study has `assumed`, and the `remedy`.
+    An "error" stops every study, a "warning" can make its result an artefact, and a "note" is worth knowing.
+    """
+    check_is_net(net)
+    check_flow_limit(flow_limit)
+    return as_table(net_findings(net, flow_limit))
 
 
 def evaluate(
@@ -44,6 +60,7 @@ def evaluate(
     """
     setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
     study = Study(net, setting, thread_pool(n_jobs))
+    warn_of(findings_of(study), stacklevel=2)
     result = Evaluation(study, study.base)
     result.figures  # noqa: B018  (a user's objective should fail here, not when it is read)
     return result
@@ -109,13 +126,13 @@ def allocate(
     if time_limit is not None:
         check_number("time_limit", time_limit, above=True)
     workers = Workers(n_jobs, executor)
-    study = Study(net, setting, workers.threads)
-    notes = study.warn_without_ratings()
-    saved = None if checkpoint is None else Checkpoint(checkpoint, _identity(study, request))
+    study = Study(net, setting, workers.threads, request.financing)
+    warn_of(findings_of(study), stacklevel=2)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
     deadline = started + (time_limit or math.inf)
     with closing(workers), Ledger(request.max_evaluations, deadline, progress, saved) as ledger:
         found = Run(study, request, ledger, workers).search()
-    found.notes += notes
+    found.notes += map(str, findings_of(study))
     plan = assemble_plan(found, request, ledger, workers, allocate)
     plan.seconds = time.perf_counter() - started
     return plan
@@ -124,33 +141,3 @@ def allocate(
 def load_plan(path: PathLike) -> Plan:
     """Read a plan that `Plan.save` wrote, in this or any earlier release."""
     return read_plan(path, allocate)
-
-
-def _identity(study: Study, request: Request) -> dict[str, str]:
-    """What a checkpoint's scores depend on. A larger `max_evaluations` may resume it."""
-    grid, who, data = study.grid, study.grid.participants(), request.to_dict()
-    arrays = [grid.branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt", "limit", "angle_min", "angle_max")]
-    arrays += [grid.nodes[name] for name in ("demand", "shunt", "v_min", "v_max", "kind")]
-    arrays += [grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")]
-    arrays += [
-        who.node,
-        who.index,
-        who.tied,
-        who.efficiency,
-        who.redispatch,
-        who.value,
-        who.low,
-        who.high,
-        who.v_low,
-        who.v_high,
-        who.poly,
-    ]
-    arrays += [
-        grid.rated_current,
-        grid.bus_node,
-        np.array(sorted(grid.held.items())),
-        *(part for steps in who.steps.values() for part in steps),
-    ]
-    search = {name: data.pop(name) for name in ("method", "evaluator", "engine", "seed")}
-    del data["max_evaluations"]
-    return {"net": digest(*arrays), "study": digest(data), "search": digest(search)}

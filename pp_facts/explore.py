@@ -20,6 +20,7 @@ from .results.plan import Plan
 from .studies import siting
 from .studies.candidates import Catalogue
 from .studies.economics import Economics
+from .studies.findings import findings_of, warn_of
 from .studies.sizing import Sizer
 from .studies.study import Setting, Study
 
@@ -46,7 +47,8 @@ def rank_sites(
     """
     request = Request.checked(Setting.checked(objective, **study_arguments), devices, 1, economics)
     workers = Workers(n_jobs)
-    study = Study(net, request.setting, workers.threads)
+    study = Study(net, request.setting, workers.threads, request.financing)
+    warn_of(findings_of(study), stacklevel=2)
     catalogue = Catalogue(study.grid, request.groups, not study.objective.worst_case)
     sizer = Sizer(study, catalogue, economics)
     if exact is not None:
@@ -122,10 +124,10 @@ def pareto(
     feasible = sorted((plan for plan in plans if plan.feasible), key=lambda plan: plan.investment)
     if not feasible:
         raise InputError(f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}")
-    start = feasible[0].before.figures["objective"]
+    start = feasible[0].before._over_life
     rows: list[tuple[Any, ...]] = []
     for plan in feasible:
-        reached = plan.after.objective
+        reached = plan.after._over_life
         start = reached if math.isnan(start) else start
         benefit = plan._origin.sign * (start - reached) + 0.0
         if not rows or benefit > rows[-1][1] + 1e-6 * abs(start):
@@ -222,4 +224,6 @@ def minimum_cut(
     The study's OPF tells which branches are congested. With `through_overloads` the cut must cross those; the plain
     minimum cut is the loads themselves wherever they can be served. Other arguments are those of `evaluate`.
     """
-    return siting.minimum_cut(Study(net, Setting.checked(objective, **study_arguments)), through_overloads)[0]
+    study = Study(net, Setting.checked(objective, **study_arguments))
+    warn_of(findings_of(study), stacklevel=2)
+    return siting.minimum_cut(study, through_overloads)[0]

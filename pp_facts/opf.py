@@ -15,6 +15,7 @@ from .grid.power_flow import RUNNER_KEYWORDS
 from .grid.replay import complete_results, replay
 from .grid.result_tables import fresh_results
 from .grid.study_grid import USUAL_VM_PU, missing_voltage_limits
+from .studies.diagnosis import likeliest_cause
 from .studies.limits import Infeasible, describe, limit_table
 from .studies.market import nodal_prices
 from .studies.objectives.base import each_scenario, priced_by_power
@@ -90,7 +91,9 @@ def _solve_into(net: pandapowerNet, grid: Grid) -> None:
     solution = problem.solve(NO_CONTROLS)
     if not solution.feasible[0]:
         limits = limit_table(problem, solution, 0).query("shortfall > 0")
-        raise Infeasible(f"The OPF is infeasible: {describe(limits)}.", limits)
+        cause = likeliest_cause(problem, solution, 0)
+        broken = f" The limits: {describe(limits)}." if len(limits) else ""
+        raise Infeasible(f"The OPF is infeasible. The likeliest cause: {cause}{broken}", limits)
     point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
     solved = replay(point)
     if not solved.confirms:

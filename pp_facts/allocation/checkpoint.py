@@ -6,6 +6,7 @@ Searches are deterministic, so a resumed run repeats its steps, finds their scor
 import hashlib
 import json
 import time
+import warnings
 from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
@@ -15,15 +16,16 @@ import numpy as np
 from ..errors import InputError, listed
 from ..files import PathLike, replacing
 from ..studies.sizing import Scored
+from .identity import Identity
 
-FORMAT, VERSION = "pp_facts checkpoint", 1
+FORMAT, VERSION = "pp_facts checkpoint", 2
 _EVERY_SECONDS = 2.0
 
 
 class Checkpoint:
-    """`identity` maps each part of the request to a digest. A file with other digests is refused."""
+    """A file of another net, study or search is refused. One that a correction has outdated starts afresh."""
 
-    def __init__(self, path: PathLike, identity: dict[str, str]) -> None:
+    def __init__(self, path: PathLike, identity: Identity) -> None:
         self.path, self.identity = Path(path), identity
         self.scores = read_scores(self.path, identity) if self.path.exists() else {}
         self.save()
@@ -41,7 +43,9 @@ class Checkpoint:
         began = time.perf_counter()
         with replacing(self.path) as scratch:
             scratch.write_text(
-                json.dumps({"format": FORMAT, "version": VERSION, "identity": self.identity, "scores": self.scores})
+                json.dumps(
+                    {"format": FORMAT, "version": VERSION, "identity": self.identity.to_dict(), "scores": self.scores}
+                )
             )
         # Writing takes a twentieth of the run at most.
         self._due = time.perf_counter() + max(_EVERY_SECONDS, 20 * (time.perf_counter() - began))
@@ -51,7 +55,7 @@ class Checkpoint:
             self.save()
 
 
-def read_scores(path: Path, identity: dict[str, str]) -> dict[str, dict[str, Any]]:
+def read_scores(path: Path, identity: Identity) -> dict[str, dict[str, Any]]:
     try:
         data = json.loads(path.read_bytes())
         sound = data["format"] == FORMAT and (
@@ -63,25 +67,27 @@ def read_scores(path: Path, identity: dict[str, str]) -> dict[str, dict[str, Any
         raise InputError(f"{path} is no pp_facts checkpoint, and was left as it is. Choose another path, or delete it.")
     if data["version"] > VERSION:
         raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to resume from it.")
-    if other := [part for part, value in identity.items() if data["identity"].get(part) != value]:
+    stored = data["identity"]
+    if data["version"] == 1:
+        net, studies, current = identity.version_1()
+        same_net, same_study = stored.get("net") == net, stored.get("study") in studies
+    else:
+        current = stored.get("model") == identity.model
+        same_net = current or stored.get("net") == identity.net
+        same_study = stored.get("study") == identity.study
+    same = {"net": same_net, "study": same_study, "search": stored.get("search") == identity.search}
+    if other := [part for part in same if not same[part]]:
         raise InputError(
             f"The checkpoint {path} belongs to another {listed(other)}. Choose another path, or delete it."
         )
+    if not current:
+        warnings.warn(
+            f"The checkpoint {path} is outdated: a correction in pp_facts has changed this study's scores. "
+            "Its plans are scored again.",
+            stacklevel=4,
+        )
+        return {}
     return data["scores"]
-
-
-def digest(*parts: Any) -> str:
-    """Of arrays and JSON data. Numbers count to single precision, which is the same on every machine."""
-    whole = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            numbers = np.nan_to_num(
-                np.round(part.astype(complex), 9).astype(np.complex64), nan=-1.25, posinf=1e30, neginf=-1e30
-            )
-            whole.update(repr(part.shape).encode() + (numbers + 0).tobytes())
-        else:
-            whole.update(json.dumps(part, sort_keys=True).encode())
-    return whole.hexdigest()[:16]
 
 
 def _text(key: Hashable) -> str:

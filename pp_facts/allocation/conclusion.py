@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.records import SERIES_VOLTAGE
+from ..kernels.records import FAILED, SERIES_VOLTAGE
 from ..search.planning import Sites, Standing, without
+from ..studies.diagnosis import likeliest_cause
 from ..studies.problem import Solution
 from ..studies.sizing import Scored, Sizer
 from .oracle import Hints, StudyOracle
@@ -20,6 +21,10 @@ _EQUAL = 1e-7
 _SAME_PRICE = 1e-3
 # Smaller starts for each size, as long as the plan's states have this many nodes in all.
 _SMALLER_STARTS, _RESTART_WORK = (0.6, 0.3), 3e4
+# A device below this rating, and below this share of the demand, is a rounding error of the sizing.
+_SMALLEST_MVAR, _SMALLEST_SHARE = 0.05, 1e-3
+# A plan that leaves the net infeasible is shown only if it leaves at most this share of the violation.
+_NEARLY_MENDED = 0.5
 
 
 @dataclass
@@ -38,8 +43,10 @@ class Found:
 
 def best_plan(oracle: StudyOracle) -> Sites:
     """Of equal plans the cheapest, and of those the first by its candidates' numbers: rounding must not choose."""
-    bar = min(scored.score for scored in oracle.known.values()) + _EQUAL * oracle.sizer.study.scale
-    prices = {plan: scored.investment for plan, scored in oracle.known.items() if scored.score <= bar}
+    sizer = oracle.sizer
+    scores = {plan: scored.score + sizer.negligible_gain(scored, len(plan)) for plan, scored in oracle.known.items()}
+    bar = min(scores.values()) + _EQUAL * sizer.study.scale
+    prices = {plan: oracle.known[plan].investment for plan in scores if scores[plan] <= bar}
     dearest = min(prices.values()) * (1 + _SAME_PRICE)
     return min((plan for plan in prices if prices[plan] <= dearest), key=lambda plan: (len(plan), plan))
 
@@ -60,10 +67,9 @@ class Conclusion:
 
     def best(self) -> Sites:
         plan = best_plan(self.exact)
-        while (smaller := self._without_weak_upfcs(plan)) != plan or (
-            smaller := self._without_idle_device(plan)
-        ) != plan:
-            plan = smaller
+        if not self.known[plan].feasible and not self._comes_close(plan):
+            return ()
+        plan = self._trimmed(plan)
         study = self.sizer.study
         if self.resizes and len(plan) * len(study) * study.problem.n_nodes <= _RESTART_WORK:
             # The worth of a size need not be concave: each state's need can be a local optimum.
@@ -71,6 +77,38 @@ class Conclusion:
                 sizes = self.exact.sizes_of(plan)
                 for share in _SMALLER_STARTS:
                     self._resize(plan, sizes | {candidate: [share * size for size in sizes[candidate]]})
+        return self._trimmed(plan) if self._tiny_devices(plan) else plan
+
+    def _comes_close(self, plan: Sites) -> bool:
+        """Whether an infeasible plan is a step towards a solution, and not a patch on faulty data or a failed solve."""
+        study = self.sizer.study
+        outcome = study.base.points.outcome
+        if (outcome["status"] == FAILED).any() or self.known[
+            plan
+        ].violation > _NEARLY_MENDED * study.base_value.violation:
+            return False
+        return likeliest_cause(study.problem, study.base, int(outcome["violation"].argmax())).for_devices
+
+    def _trimmed(self, plan: Sites) -> Sites:
+        for trim in (self._without_weak_upfcs, self._without_idle_device, self._without_tiny_device):
+            if (smaller := trim(plan)) != plan:
+                return self._trimmed(smaller)
+        return plan
+
+    def _tiny_devices(self, plan: Sites) -> list[int]:
+        problem, pricing = self.sizer.study.problem, self.sizer.pricing(plan)
+        pricing.note_currents(self.known[plan].currents)
+        demand_mw = problem.form.participants.least_demand.sum(axis=1).max() * problem.grid.sn_mva
+        smallest = min(_SMALLEST_MVAR, _SMALLEST_SHARE * demand_mw or _SMALLEST_MVAR)
+        ratings = pricing.ratings(np.array(self.known[plan].sizes))
+        return [candidate for candidate, rating in zip(plan, ratings, strict=True) if rating < smallest]
+
+    def _without_tiny_device(self, plan: Sites) -> Sites:
+        """Unless a feasible plan needs it."""
+        for candidate in self._tiny_devices(plan):
+            rest = without(plan, candidate)
+            if self.score(rest, self.exact.sizes_of(plan)).feasible or not self.known[plan].feasible:
+                return rest
         return plan
 
     def _resize(self, plan: Sites, hints: Hints) -> None:
@@ -82,7 +120,7 @@ class Conclusion:
         if self.resizes and plan not in self._resized:
             self._resized.add(plan)
             self._resize(plan, hints)
-        return self.known[plan].score
+        return self.known[plan].score + self.sizer.negligible_gain(self.known[plan], len(plan))
 
     def _without_idle_device(self, plan: Sites) -> Sites:
         whole = self._careful_score(plan, self.exact.sizes_of(plan))

@@ -76,6 +76,11 @@ class Request:
             most,
         )
 
+    @property
+    def financing(self) -> Economics:
+        """The life and interest by which benefits are discounted. Free devices take the defaults."""
+        return self.economics or Economics()
+
     def arguments(self) -> dict[str, Any]:
         """The keywords of `allocate` that make this request."""
         own = {name: value for name, value in vars(self).items() if name not in ("setting", "groups")}

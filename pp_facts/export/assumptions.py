@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+import pandas as pd
+
+from ..errors import listed
 from ..results.plan import Plan
 from ..results.summary import kind_name
 from ..studies.economics import DEFAULT_PRICES
@@ -16,6 +19,8 @@ _PRICE_TERMS = {
     "yearly_per_mva": "{:,.0f} per MVA and year",
     "per_mwh": "{:g} per MWh",
 }
+_STATED_APART = ("outages", "frequency_per_year", "duration_h")
+_MOST_RATES = 8
 
 
 def can_be_studied(plan: Plan) -> bool:
@@ -34,6 +39,7 @@ def assumptions(plan: Plan) -> list[tuple[str, str]]:
         ("Objective", "; ".join(_settings(request["objective"]))),
         ("States", f"{states}; {counted(plan.verification.of_states, 'state')} in all"),
         ("Outages", _outages(outages) if outages else "none studied"),
+        *_outage_rates(plan),
         ("Branch limits", "on the current" if request["flow_limit"] == "current" else "on apparent power"),
     ]
     if request["shedding_price"]:
@@ -74,7 +80,38 @@ def _candidates(group: dict[str, Any]) -> str:
 def _outages(outages: dict[str, Any]) -> str:
     which = outages["outages"]
     which = which if isinstance(which, str) else counted(len(which), "listed outage")
-    return "; ".join([which, *_settings({name: outages[name] for name in outages if name != "outages"})])
+    return "; ".join([which, *_settings({name: outages[name] for name in outages if name not in _STATED_APART})])
+
+
+def outage_table(plan: Plan) -> pd.DataFrame:
+    """The outages studied, with the rates that were used."""
+    study = plan._origin.study
+    rows = [
+        (
+            outage.table,
+            outage.element,
+            study.grid.label(outage.table, outage.element),
+            outage.frequency_per_year,
+            outage.duration_h,
+        )
+        for outage in study.problem.outages
+    ]
+    return pd.DataFrame(rows, columns=["et", "element", "name", "frequency_per_year", "duration_h"])
+
+
+def _outage_rates(plan: Plan) -> Iterator[tuple[str, str]]:
+    if not plan._origin.request["contingencies"] or not can_be_studied(plan):
+        return
+    table = outage_table(plan)
+    groups = table.groupby(["frequency_per_year", "duration_h"], sort=False)["name"]
+    rates = [
+        f"{listed(names, 3)}: {frequency:.3g} a year for {duration:.3g} h" for (frequency, duration), names in groups
+    ]
+    if len(rates) > _MOST_RATES:
+        spans = [f"{table[name].min():.3g} to {table[name].max():.3g}" for name in ("frequency_per_year", "duration_h")]
+        rates = [f"{spans[0]} a year, for {spans[1]} h each"]
+    hours = table.frequency_per_year @ table.duration_h
+    yield "Outage rates", "; ".join([*rates, f"{counted(len(table), 'outage')} take {hours:,.0f} h a year in all"])
 
 
 def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:

@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .. import plotting
+from ..errors import listed
 from ..files import PathLike, replacing
 from ..results.plan import Plan
-from ..results.summary import device_rows, headline, html_table, kind_name, number, payback
+from ..results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
 from ..search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
+from ..studies.contingencies import HOURS_A_YEAR
 from .assumptions import assumptions, can_be_studied, counted, price_terms
 
 _STYLE = """
@@ -63,6 +65,7 @@ def write_report(plan: Plan, path: PathLike) -> None:
         "Business case": _business_case,
         "What each device adds": _contributions,
         "Limits that are still broken": _violations,
+        "Findings about the net": _findings,
         "The grid": _pictures,
         "Runners-up": _runners_up,
         "How sure the search is": _search,
@@ -116,7 +119,10 @@ def _recommendation(plan: Plan) -> Iterator[str]:
         yield _text(f"{_AIMS.get(plan.objective_name, '')} {_outcome(plan)}")
     else:
         yield _text("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
-    yield from (_text(note) for note in (plan.reason, *plan.notes) if note)
+    cause = plan.reason.partition("\n")[0]  # its table has a section of its own
+    for note in filter(None, (cause, *plan.notes)):
+        if not note.startswith("Note: "):  # those are among the findings below
+            yield _text(note, "warning" if note.startswith("Warning: ") else "")
     if plan.feasible and plan.standing == STOPPED:
         yield _text(_STANDINGS[STOPPED], "warning")
     if len(plan.devices):
@@ -141,11 +147,19 @@ def _key_figures(plan: Plan) -> Iterator[tuple[str, str]]:
         yield "Without it", "infeasible"
     elif plan._origin.money and plan.investment > 0:
         case = plan.business_case
-        yield "Net benefit a year", _money(case.net_benefit)
+        yield "Net benefit a year", _money(_level_net_benefit(plan))
         yield "Net present value", _money(case.npv)
         yield "Payback", payback(case.payback_years)
     else:
         yield "Gain", f"{number(plan.gain)} {plan.unit}"
+        if priced := price_of_gain(plan):
+            yield f"For each {priced[0]} gained", _money(priced[1])
+
+
+def _level_net_benefit(plan: Plan) -> float:
+    """Over several years a plain mean could have another sign than the NPV, so the years weigh as they do there."""
+    case = plan.business_case
+    return plan.gain * HOURS_A_YEAR if len(case.by_year) > 1 else case.net_benefit
 
 
 def _outcome(plan: Plan) -> str:
@@ -212,6 +226,15 @@ def _violations(plan: Plan) -> Iterator[str]:
     yield _table({"state": rows.state, "element": rows["name"], "limit": rows.limit, **figures}, 3)
     if len(plan.violations) > len(rows):
         yield _text(f"And {len(plan.violations) - len(rows):,} more.", "quiet")
+
+
+def _findings(plan: Plan) -> Iterator[str]:
+    if not can_be_studied(plan):
+        yield from (_text(note) for note in plan.notes if note.startswith("Note: "))
+    elif len(found := plan.findings):
+        where = [f"net.{row.table} {listed(row.rows, 5)}" if row.table else "" for row in found.itertuples()]
+        columns = {"severity": found.severity, "where": where}
+        yield _table(columns | {name: found[name] for name in ("finding", "assumed", "remedy")}, 5)
 
 
 def _picture(draw: Callable[[Any], Any], caption: str, size: tuple[float, float], columns: int = 1) -> str:

@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import listed
 from ..files import PathLike, replacing
 from ..results.plan import Plan
 from ..results.summary import headline
-from .assumptions import assumptions, can_be_studied
+from .assumptions import assumptions, can_be_studied, outage_table
+
+# Excel's rows on a sheet, less the heading.
+_MOST_ROWS = 1_048_575
 
 
 def write_workbook(plan: Plan, path: PathLike) -> None:
@@ -19,7 +23,7 @@ def write_workbook(plan: Plan, path: PathLike) -> None:
         from xlsxwriter import Workbook
     except ImportError as missing:
         raise ImportError('Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"') from missing
-    sheets = [(name, table) for name, table in _sheets(plan) if len(table)]
+    sheets = [part for name, table in _sheets(plan) for part in _split(name, table)]
     with replacing(path) as scratch, Workbook(scratch) as book:
         styles = {
             "head": book.add_format({"bold": True, "bottom": 1}),
@@ -28,6 +32,12 @@ def write_workbook(plan: Plan, path: PathLike) -> None:
         }
         for name, table in sheets:
             _fill(book.add_worksheet(name), table, styles)
+
+
+def _split(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    """No sheet for an empty table, and numbered further ones for a table that is too long."""
+    for number, first in enumerate(range(0, len(table), _MOST_ROWS), 1):
+        yield name if number == 1 else f"{name} {number}", table.iloc[first : first + _MOST_ROWS]
 
 
 def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -46,6 +56,8 @@ def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
             studies = {"without": plan.before, "with": plan.after}
             surplus = pd.DataFrame({name: study.surplus for name, study in studies.items() if study.feasible})
             yield "Surplus", surplus.rename_axis("money per h").reset_index()
+        yield "Outages", outage_table(plan)
+        yield "Findings", plan.findings.assign(rows=plan.findings.rows.map(lambda rows: listed(rows, 1000)))
     yield "Runners-up", plan.runners_up
     yield "History", plan.history
     yield "Assumptions", pd.DataFrame(assumptions(plan), columns=["assumption", "value"])

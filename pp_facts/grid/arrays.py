@@ -40,12 +40,16 @@ _SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu
 LOWEST_VM_PU, HIGHEST_VM_PU = 0.3, 2.0
 
 
+def check_flow_limit(flow_limit: str) -> None:
+    if flow_limit not in FLOW_LIMITS:
+        raise InputError(f'flow_limit must be "current" or "apparent", not {flow_limit!r}.')
+
+
 class Grid:
     """Holds a private copy of the net, on the base `sn_mva`. `controls` are of its stock devices, then ours."""
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
-        if flow_limit not in FLOW_LIMITS:
-            raise InputError(f'flow_limit must be "current" or "apparent", not {flow_limit!r}.')
+        check_flow_limit(flow_limit)
         devices = read_devices(net)
         check_net(net)
         self.flow_limit, self.given_sn_mva = flow_limit, net.sn_mva

@@ -20,7 +20,7 @@ Columns = Callable[[str], Array]
 def unscaled_power(frame: pd.DataFrame, table: str) -> Array:
     """The complex power in MVA of motors or asymmetric elements, at a `scaling` of 1."""
     if table != "motor":
-        return sum(numbers(frame, f"p_{phase}_mw") + 1j * numbers(frame, f"q_{phase}_mvar") for phase in "abc")
+        return np.sum([numbers(frame, f"p_{phase}_mw") + 1j * numbers(frame, f"q_{phase}_mvar") for phase in "abc"], 0)
     with np.errstate(divide="ignore", invalid="ignore"):  # the caller names such rows
         p_mw = numbers(frame, "pn_mech_mw") * numbers(frame, "loading_percent") / numbers(frame, "efficiency_percent")
         return p_mw + 1j * np.abs(p_mw * np.tan(np.arccos(numbers(frame, "cos_phi"))))

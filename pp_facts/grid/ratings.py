@@ -47,10 +47,10 @@ def limit_mva(net: Any, table: str) -> Array:
     """The limit of each branch of a table, or infinity."""
     share = numbers(net[table], "max_loading_percent", 100 if table == "impedance" else np.nan) / 100
     with np.errstate(invalid="ignore"):
-        return _or_infinity(nameplate_mva(net, table) * np.tile(share, 3 if table == "trafo3w" else 1))
+        return or_infinity(nameplate_mva(net, table) * np.tile(share, 3 if table == "trafo3w" else 1))
 
 
-def _or_infinity(mva: Array) -> Array:
+def or_infinity(mva: Array) -> Array:
     return np.where((mva > 0) & (mva < UNLIMITED_MVA), mva, np.inf)
 
 
@@ -67,7 +67,7 @@ def placeholder_ratings(net: Any, table: str) -> Array:
     return found | np.isclose(one_circuit, _PLACEHOLDER_MVA[0], rtol=1e-7)
 
 
-def _per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
+def per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
     result = np.full(len(case.ppci["branch"]), default)
     for table, column in values.items():
         branches = case.branches(table)
@@ -94,7 +94,7 @@ def flow_limits(case: Case, by_current: bool) -> FlowLimits:
     end_kv = case.ppci["bus"][end_nodes, idx_bus.BASE_KV]
 
     limits = {table: limit_mva(net, table) for table in (*SIDES, "trafo3w")}
-    own = np.repeat(_per_branch(case, limits, np.inf)[:, None], 2, axis=1)
+    own = np.repeat(per_branch(case, limits, np.inf)[:, None], 2, axis=1)
     if by_current:
         own *= end_kv / _rated_kv(case, end_kv)
     # A winding's current is that at its terminal, not at the star point.
@@ -102,7 +102,7 @@ def flow_limits(case: Case, by_current: bool) -> FlowLimits:
     own[hv[hv >= 0], 1] = own[mv[mv >= 0], 0] = own[lv[lv >= 0], 0] = np.inf
 
     switch_ka, switch = _switch_limits_ka(case)
-    of_switch = _or_infinity(np.sqrt(3) * end_kv * switch_ka)
+    of_switch = or_infinity(np.sqrt(3) * end_kv * switch_ka)
     return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch)
 
 
@@ -112,9 +112,7 @@ def _rated_kv(case: Case, end_kv: Array) -> Array:
     line_kv = net.bus.vn_kv.loc[net.line.from_bus].to_numpy(dtype=float)
     winding_kv = np.concatenate([numbers(net.trafo3w, f"vn_{side}_kv") for side in WINDINGS["trafo3w"]])
     ends = [
-        _per_branch(
-            case, {"line": line_kv, "trafo": numbers(net.trafo, f"vn_{side}_kv"), "trafo3w": winding_kv}, np.nan
-        )
+        per_branch(case, {"line": line_kv, "trafo": numbers(net.trafo, f"vn_{side}_kv"), "trafo3w": winding_kv}, np.nan)
         for side in WINDINGS["trafo"]
     ]
     rated = np.column_stack(ends)
@@ -166,16 +164,16 @@ def _switched_end(net: Any, branches: dict[str, Array], table: str, element: int
 def branch_ratings(case: Case) -> Array:
     """The rated currents; infinity where there is none, or only a placeholder."""
     ratings = {
-        table: np.where(placeholder_ratings(case.net, table), np.inf, _or_infinity(nameplate_mva(case.net, table)))
+        table: np.where(placeholder_ratings(case.net, table), np.inf, or_infinity(nameplate_mva(case.net, table)))
         for table in SIDES
     }
-    return _per_branch(case, ratings, np.inf) / case.net.sn_mva
+    return per_branch(case, ratings, np.inf) / case.net.sn_mva
 
 
 def angle_limits(case: Case) -> tuple[Array, Array]:
     """The bounds on va(from) − va(to), in radians."""
     low, high = (
-        _per_branch(case, {table: np.radians(numbers(case.net[table], column, none)) for table in SIDES}, none)
+        per_branch(case, {table: np.radians(numbers(case.net[table], column, none)) for table in SIDES}, none)
         for column, none in (("min_angle_degree", -np.inf), ("max_angle_degree", np.inf))
     )
     return low, high

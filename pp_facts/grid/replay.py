@@ -91,8 +91,8 @@ def _solve(net: pandapowerNet, point: OperatingPoint) -> None:
 def _needless_blackout(net: pandapowerNet, point: OperatingPoint) -> str | None:
     """A slack that the point has switched off, though pandapower finds its island's demand within its range."""
     who = point.participants
-    dark = {(who.table[i], who.index[i]) for i in np.flatnonzero(who.slack & ~point.alive)}
-    dark = sorted(dark.intersection(_slacks(net)))
+    switched_off = {(who.table[i], who.index[i]) for i in np.flatnonzero(who.slack & ~point.alive)}
+    dark = sorted(switched_off.intersection(_slacks(net)))
     if not dark:
         return None
     graph = create_nxgraph(net, include_dclines=False)

@@ -13,6 +13,7 @@ from pandas.io.json import ujson_loads
 
 from ..errors import InputError, check_number
 from ..text import read_bytes, read_text
+from .exchange import CGMES_SUFFIXES, UCTE_SUFFIXES, from_cgmes, from_ucte
 from .matpower import from_matpower
 
 # pandapower imports whichever module a file names. These are the ones that a net's data needs.
@@ -38,35 +39,45 @@ _TABLE_KEYS = {"_module", "_class", "_object", "orient", "dtype", "typ", "is_mul
 _CODE_TABLES = ("controller", "output_writer", "protection")
 
 
-def read_net(path: Path) -> pp.pandapowerNet:
-    """From pandapower JSON or Excel, or a MATPOWER file."""
-    suffix = path.suffix.lower()
-    if read_bytes(path).startswith(b"\x80") or suffix in (".p", ".pkl", ".pickle"):
+def read_net(paths: list[Path], encoding: str | None = None) -> pp.pandapowerNet:
+    """From pandapower JSON or Excel, a MATPOWER or UCTE file, or the files of a CGMES model."""
+    path, suffix = paths[0], paths[0].suffix.lower()
+    is_cgmes = len(paths) > 1 or path.is_dir() or suffix in CGMES_SUFFIXES
+    if not is_cgmes and (read_bytes(path).startswith(b"\x80") or suffix in (".p", ".pkl", ".pickle")):
         raise InputError(
             f"{path} is a pickle, which can run code and is never loaded. "
             "If you trust it, convert it with pandapower's from_pickle and to_json."
         )
-    if suffix in (".m", ".mat"):
-        return from_matpower(path)
-    if suffix not in (".json", ".xlsx"):
-        raise InputError(f"Cannot tell the format of {path}. Pass a .json, .xlsx or MATPOWER .m file.")
+    if not is_cgmes and suffix in (".m", ".mat"):
+        return from_matpower(path, encoding=encoding)
+    if not is_cgmes and suffix not in (".json", ".xlsx", *UCTE_SUFFIXES):
+        raise InputError(
+            f"Cannot tell the format of {path}. Pass pandapower's .json or .xlsx, MATPOWER's .m, UCTE's .uct, "
+            "or the .zip or .xml files of CGMES."
+        )
     try:
-        net = _from_json(path) if suffix == ".json" else _from_excel(path)
+        if is_cgmes:
+            net = from_cgmes(paths, encoding)
+        elif suffix in UCTE_SUFFIXES:
+            net = from_ucte(path, encoding)
+        else:
+            net = _from_json(path, encoding) if suffix == ".json" else _from_excel(path)
     except InputError:
         raise
     except ImportError as missing:
         raise InputError(f'Cannot read {path}: {missing} Excel needs: pip install "pp_facts[excel]"') from missing
     except Exception as fault:  # pandapower's readers raise all kinds
-        raise InputError(f"{path} is not a readable pandapower net ({type(fault).__name__}: {fault}).") from fault
+        kind = "CGMES model" if is_cgmes else "UCTE file" if suffix in UCTE_SUFFIXES else "pandapower net"
+        raise InputError(f"{path} is not a readable {kind} ({type(fault).__name__}: {fault}).") from fault
     for number in ("sn_mva", "f_hz"):
         check_number(f"{number} in {path}", net[number], above=True)
     net.name = net.name or path.stem
     return net
 
 
-def _from_json(path: Path) -> pp.pandapowerNet:
+def _from_json(path: Path, encoding: str | None) -> pp.pandapowerNet:
     try:
-        data = json.loads(read_text(path))
+        data = json.loads(read_text(path, encoding))
     except json.JSONDecodeError as fault:
         raise InputError(f"{path} is not JSON: {fault}. Write the net with pandapower.to_json.") from None
     tables = data.get("_object", data) if isinstance(data, dict) else None

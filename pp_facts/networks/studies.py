@@ -11,7 +11,7 @@ from ..studies.economics import Economics
 from ..studies.objectives import Transfer
 from .markets import cai10_periods, eladl14_outages, eladl14_scenarios
 
-_FIVE_YEARS = Economics(method="straight_line", lifetime_years=5)
+_FIVE_YEARS = Economics(method="straight_line", lifetime_years=5, interest_rate=0.0)  # the papers do not discount
 
 
 def cai10_study() -> dict[str, Any]:

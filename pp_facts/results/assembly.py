@@ -20,6 +20,7 @@ from ..errors import listed
 from ..kernels.records import FAILED
 from ..search import Auto
 from ..search.planning import LOCAL, PROVEN, STOPPED
+from ..studies.diagnosis import short_table
 from ..studies.sizing import Scored, Sizer
 from .evaluation import Evaluation
 from .origin import Origin
@@ -52,7 +53,7 @@ def assemble_plan(
     )
     origin.remember(request.arguments(), study, after)
     before, investment = origin.before, float(table.investment.sum())
-    value, base_value = after.objective, before.figures["objective"]
+    value, base_value = after._over_life if after.feasible else math.nan, before._over_life
     if objective.money and request.economics:
         value += objective.sign * request.economics.hourly(investment)
     if objective.per_investment:
@@ -145,17 +146,27 @@ def _device_table(
     return table.astype({"element": int, "rating_mvar": float, "investment": float})
 
 
+def _why_infeasible(found: Found, before: Evaluation, after: Evaluation) -> str:
+    """One line of sentences, and under it the table of the limits that stay broken."""
+    sentences = [before._verdict]
+    if found.plan:
+        sentences.append("The devices below remove most of the violation, but not all.")
+    elif before._cause.for_devices:
+        sentences.append("No plan that was tried comes close.")
+    if before._cause.for_devices:
+        shedding = ", or shedding_price" if found.sizer.study.objective.money else ""
+        sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
+    table = [short_table(after.violations)] if len(after.violations) else []
+    return "\n".join([" ".join(sentences), *table])
+
+
 def _reason(found: Found, request: Request, before: Evaluation, after: Evaluation) -> str:
     sizer, study = found.sizer, found.sizer.study
     base_holds = bool(study.base.feasible.all())
     if not after.feasible:
-        advice = (
-            " Allow more devices, wider ranges or a larger budget" + ", or shedding_price" * study.objective.money + "."
-        )
-        start = f"Without devices: {before.message} With the closest plan: " if found.plan and not base_holds else ""
-        return start + after.message + advice * (not base_holds)
+        return after.message if base_holds else _why_infeasible(found, before, after)
     if not base_holds:
-        return f"The plan is needed. Without it: {before.message}"
+        return f"The plan is needed. Without it: {before._verdict}"
     if found.plan:
         return ""
     if found.standing.level == STOPPED:
@@ -174,7 +185,7 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
     economics = request.economics
     if economics is None or not study.objective.money:
         within = " within the budget" * (economics is not None and economics.budget is not None)
-        return f"{grid} no device{within} improves the {study.objective.name}."
+        return f"{grid} no device{within} improves the {study.objective.name} by more than a negligible amount."
     gain, price = candidate_worth(sizer, (), ())
     best = int((gain / np.maximum(price, 1e-9)).argmax())
     figures = f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"

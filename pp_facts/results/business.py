@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..studies.economics import Economics
+from ..studies.economics import Economics, years_of_life
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,10 +51,9 @@ def business_case(
     charge = investment * economics.recovery_factor
     by_year["net_benefit"] = by_year.benefit - charge
 
-    years = np.arange(math.ceil(economics.lifetime_years))
-    benefits = by_year.benefit.to_numpy()[np.minimum(years, len(by_year) - 1)]
-    lived = np.minimum(economics.lifetime_years - years, 1.0)
-    present = float((benefits * lived) @ (1 + economics.interest_rate) ** -(years + 1.0))
+    standing_for, lived, discount = years_of_life(economics, len(by_year))
+    benefits = by_year.benefit.to_numpy()[standing_for]
+    present = float((benefits * lived) @ discount)
     earned = np.cumsum(benefits * lived)
     payback = math.nan if np.isnan(present) else math.inf if investment > 0 else 0.0
     if investment > 0 and (earned >= investment).any():

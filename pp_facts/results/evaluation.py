@@ -9,9 +9,12 @@ from pandapower import pandapowerNet
 
 from ..elements.tables import Device
 from ..errors import InputError, listed
+from ..grid.findings import as_table
 from ..grid.participants import P
 from ..grid.replay import complete_results
 from ..kernels.records import FAILED, Array
+from ..studies.diagnosis import Cause, likeliest_cause, short_table
+from ..studies.findings import findings_of
 from ..studies.limits import COLUMNS, Infeasible, describe, limit_table
 from ..studies.market import Settlement, nodal_prices, price_table
 from ..studies.problem import Solution
@@ -64,6 +67,8 @@ class Evaluation:
         if not solution.feasible.all():
             return dict.fromkeys(("objective", *study.objective.figure_names), math.nan)
         cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
+        if study.objective.money:  # by their hours, whatever the years weigh in a search
+            cost = float(self._shares @ solution.cost) + self._extra_cost
         figures = study.objective.figures(study.problem, solution, study.state_weights(solution), cost)
         return {"losses_mw": float(self._shares @ self._losses_mw), **figures}
 
@@ -71,6 +76,19 @@ class Evaluation:
     def objective(self) -> float:
         """The objective in its own unit and sign; NaN unless feasible."""
         return self.figures["objective"] if self.feasible else math.nan
+
+    @cached_property
+    def _over_life(self) -> float:
+        """`figures["objective"]`, with the years weighed as in the NPV."""
+        study = self._study
+        if not study.objective.money or not self._solution.feasible.all():
+            return self.figures["objective"]
+        return study.objective.sign * (study.total(self._solution.cost) + self._extra_cost)
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
+        return as_table(findings_of(self._study))
 
     def __getattr__(self, name: str) -> float:
         if name.endswith("_mw") and not name.startswith("_") and name in self.figures:
@@ -115,7 +133,7 @@ class Evaluation:
             figures["shed_mw"] = (problem.shed(solution) * sn_mva).round(5)
         if study.objective.money:
             figures["rescheduled_mw"] = (
-                np.abs(power - power[problem.normal]) * problem.built.alive @ (who.sign > 0)
+                np.abs(power - power[problem.normal]) * (problem.built.alive & ~problem.built.stranded) @ (who.sign > 0)
             ).round(5)
             figures["curtailed_mw"] = (
                 np.nan_to_num(who.high[problem.row, :, P] * sn_mva - power, posinf=0) @ (who.table == "sgen")
@@ -155,17 +173,34 @@ class Evaluation:
         tables = [self.limits(int(k)).query("shortfall > 0").assign(state=self._names[k]) for k in worst]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
+    @cached_property
+    def _cause(self) -> Cause:
+        """Of the state with the largest violation. One without any point comes last: the others say more."""
+        outcome = self._solution.points.outcome
+        violation = np.where(outcome["status"] == FAILED, 0.0, outcome["violation"])
+        worst = np.where(self._solution.feasible, -1.0, violation).argmax()
+        return likeliest_cause(self._study.problem, self._solution, int(worst))
+
     @property
-    def message(self) -> str:
-        """Why it is infeasible; empty if it is not."""
-        failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
+    def _verdict(self) -> str:
+        """The first line of `message`."""
         if self._solution.feasible.all():
             return "" if self.feasible else f"The solution {self.verification}."
-        scope = f" in {(~self._solution.feasible).sum()} of {len(self._study)} states" * (len(self._study) > 1)
-        unsolved = f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}." * (
-            len(failed) > 0 and len(self._study) > 1
-        )
-        return f"Infeasible{scope}: {describe(self.violations)}.{unsolved}"
+        if len(self._study) == 1:
+            return f"Infeasible. The likeliest cause: {self._cause}"
+        infeasible = np.flatnonzero(~self._solution.feasible)
+        names = listed((repr(self._names[k]) for k in infeasible), 2)
+        scope = f"{len(infeasible)} of {len(self._study)} states ({names})"
+        verdict = f"Infeasible in {scope}. The likeliest cause: {self._cause}"
+        failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
+        if len(failed):
+            verdict += f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}."
+        return verdict
+
+    @property
+    def message(self) -> str:
+        """Why it is infeasible: the likeliest cause, and a short table of the limits broken. Empty if it is not."""
+        return f"{self._verdict}\n{short_table(self.violations)}" if len(self.violations) else self._verdict
 
     def solved_net(self, state: State = 0) -> pandapowerNet:
         """A copy of the net in that state, with its devices and results.
@@ -226,12 +261,13 @@ class Evaluation:
             raise InputError(f'{what} need the objective "cost" or "welfare".')
 
     def __repr__(self) -> str:
+        findings = [str(finding) for finding in findings_of(self._study)]
         if not self.feasible:
-            return self.message
+            return "\n".join([self.message, *findings])
         others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
         binding = self.binding[self.binding.shadow_price > 1e-4]
         lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
         lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (
             len(binding) > 0
         )
-        return "\n".join([*lines, str(self.verification)])
+        return "\n".join([*lines, *findings, str(self.verification)])

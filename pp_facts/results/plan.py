@@ -31,10 +31,11 @@ class Plan:
     devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
         its range columns, and its settings in the first state.
     objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
-        as an hourly charge. NaN where that case is infeasible.
+        as an hourly charge, and weigh the years as the NPV does. NaN where that case is infeasible.
     feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.
     standing, standing_detail : how sure the search is.
     reason : why this is the answer, where it is to build nothing or where limits are broken.
+    notes : what else to know, such as the findings about the net.
     evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken.
     runners_up : the next best plans that were scored on all states.
     search_objective : where genes hold the settings, the best feasible genome's objective, before an OPF refined it.
@@ -85,6 +86,11 @@ class Plan:
     def violations(self) -> pd.DataFrame:
         """The limits that are still broken with the plan; `before.violations` has those without it."""
         return self.after.violations
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
+        return self.before.findings
 
     def __getattr__(self, name: str) -> float:
         if name.endswith("_mw") and not name.startswith("_"):

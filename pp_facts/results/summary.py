@@ -63,6 +63,19 @@ def _range(setting: str, low: float, high: float) -> str:
     return f"{name} {' to '.join(ends)}{unit}"
 
 
+def _rating(mvar: float) -> str:
+    return f"{mvar:,.1f}" if mvar >= 0.1 else f"{mvar:.2g}"
+
+
+def price_of_gain(plan: "Plan") -> tuple[str, float] | None:
+    """For an objective that is not money: a unit of gain in words, and the investment for each."""
+    if plan._origin.money or "per million" in plan.unit or not (plan.investment > 0 and plan.gain > 0):
+        return None
+    if plan.objective_name == "loadability":
+        return "percent of today's load", plan.investment / (100 * plan.gain)
+    return plan.unit or "unit", plan.investment / plan.gain
+
+
 def device_rows(plan: "Plan") -> pd.DataFrame:
     """The devices as text, for people."""
     rows = []
@@ -75,7 +88,7 @@ def device_rows(plan: "Plan") -> pd.DataFrame:
             (
                 kind_name(kind.name),
                 row["site"],
-                f"{row['rating_mvar']:,.1f} {unit}",
+                f"{_rating(row['rating_mvar'])} {unit}",
                 f"{row['investment']:,.0f}",
                 ", ".join(ranges),
             )
@@ -87,7 +100,7 @@ def headline(plan: "Plan") -> str:
     """The recommendation in a few words."""
     count = len(plan.devices)
     if not plan.feasible:
-        return "No feasible plan was found" + ". These devices come closest" * (count > 0)
+        return "No feasible plan was found"
     return (
         f"Build {count} device{'s' * (count > 1)}" + f" for {plan.investment:,.0f}" * (plan.investment > 0)
         if count
@@ -114,7 +127,11 @@ def findings(plan: "Plan") -> list[str]:
                 f"payback {payback(case.payback_years)}, NPV {case.npv:,.0f}, "
                 f"benefit over cost {case.benefit_cost_ratio:.3g}"
             )
-    lines += [plan.reason] * bool(plan.reason) + plan.notes
+        if priced := price_of_gain(plan):
+            lines.append(f"each {priced[0]} gained costs {priced[1]:,.0f}")
+    if plan.feasible and plan.reason:
+        lines.append(plan.reason)
+    lines += plan.notes
     if plan.verification.states:
         lines.append(str(plan.verification))
     detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
@@ -124,11 +141,15 @@ def findings(plan: "Plan") -> list[str]:
 def as_text(plan: "Plan") -> str:
     """The summary for a terminal."""
     table = [device_rows(plan).to_string(index=False)] if len(plan.devices) else []
-    return "\n".join([headline(plan), *table, *findings(plan)])
+    reason = [] if plan.feasible else [plan.reason]
+    return "\n".join([headline(plan), *reason, *table, *findings(plan)])
 
 
 def as_html(plan: "Plan") -> str:
     """The summary for a notebook."""
     table = html_table(device_rows(plan), ("rating", "investment")) if len(plan.devices) else ""
     lines = "<br>".join(map(_html, findings(plan)))
+    if not plan.feasible:
+        cause, _, broken = plan.reason.partition("\n")
+        table = f"<p>{_html(cause)}</p><pre>{_html(broken)}</pre>{table}"
     return f"<div><p><strong>{_html(headline(plan))}</strong></p>{table}<p>{lines}</p></div>"

@@ -15,6 +15,7 @@ from ..grid.ratings import numbers
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
+PRESETS = ("n-1", "branches", "generators", "areas")
 HOURS_A_YEAR = 8760.0
 # Where nothing is known: a day a year each, as in Eladl and others, but a tenth of the year in all.
 _USUAL_HOURS, _MOST_HOURS = 24.0, 876.0
@@ -70,7 +71,7 @@ class Contingencies:
                 check_number(f"Contingencies.{name}", getattr(self, name))
         if not isinstance(self.outages, str):
             object.__setattr__(self, "outages", _rows(self.outages))
-        elif self.outages.lower() not in ("n-1", "branches", "generators", "areas"):
+        elif self.outages.lower() not in PRESETS:
             raise InputError(
                 f'Unknown contingencies {self.outages!r}. Use "n-1", "branches", "generators", "areas" or a list.'
             )

@@ -1,5 +1,6 @@
 """What devices cost, and how an investment becomes a yearly and an hourly figure."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -122,3 +123,20 @@ class Economics:
     def running_cost(self, kind: str) -> float:
         """Per MWh that a plant produces."""
         return self.price_factor * getattr(self.prices.get(kind) or DEFAULT_PRICES[kind], "per_mwh", 0.0)
+
+
+def years_of_life(economics: Economics, years_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each year of the devices' life: the year studied that stands for it, the share of it that is lived,
+    and the present value of one unit of money at its end. Years past those studied repeat the last.
+    """
+    years = np.arange(math.ceil(economics.lifetime_years))
+    lived = np.minimum(economics.lifetime_years - years, 1.0)
+    discount = (1 + economics.interest_rate) ** -(years + 1.0)
+    return np.minimum(years, years_studied - 1), lived, discount
+
+
+def present_hours(economics: Economics, hours: np.ndarray, year: np.ndarray) -> np.ndarray:
+    """By state: the present value of saving one unit of money in each of its hours, over the devices' life."""
+    studied, position = np.unique(year, return_inverse=True)
+    standing_for, lived, discount = years_of_life(economics, len(studied))
+    return hours * np.bincount(standing_for, lived * discount, len(studied))[position]

@@ -21,13 +21,21 @@ _PROBE_MVAR = 1e-4
 class Tariff:
     """The terms of all candidates, as (candidate, part). A last row stands for no device.
 
-    `money` is what a unit of hourly cost weighs in the objective. `rated` is infinite where a candidate
+    `money` is what a unit of hourly cost weighs in the objective, and `capital_charge` the hourly cost of a unit
+    of investment, if not that of `economics`. `rated` is infinite where a candidate
     is rated at its operating current.
     """
 
-    def __init__(self, catalogue: Catalogue, economics: Economics | None, money: float, loss_price: float) -> None:
+    def __init__(
+        self,
+        catalogue: Catalogue,
+        economics: Economics | None,
+        money: float,
+        loss_price: float,
+        capital_charge: float | None,
+    ) -> None:
         self.catalogue, self.economics, grid = catalogue, economics, catalogue.grid
-        self.weight = money * economics.hourly(1.0) if economics else 0.0
+        self.weight = money * (capital_charge or economics.hourly(1.0)) if economics else 0.0
         shape = (len(catalogue) + 1, 2)
         self.factor, self.power, self.running, self.reach, self.least = (np.zeros(shape) for _ in range(5))
         self.sizable, self.fixed = np.ones(shape, bool), np.zeros(shape, bool)

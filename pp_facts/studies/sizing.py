@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..grid.controls import setting_sizes
-from ..kernels.records import FAILED, Array
+from ..kernels.records import FAILED, SETTLED_ACCURACY, Array
 from .candidates import Catalogue, Sites
 from .cutting_planes import CuttingPlanes
 from .economics import Economics
@@ -26,6 +26,11 @@ from .study import Study, Value
 _TIE, _PRICE_AS_TIE = 1e-6, 1e-5
 # Each infeasible plan scores worse than each feasible one.
 _INFEASIBLE = 1e3
+# For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
+# times what a MW of losses is worth over a device's life. A free device must gain this share of the objective,
+# or a kW.
+_LEAST_MW, _MILLION = 0.01, 1e6
+_LEAST_SHARE, _KW = 1e-4, 1e-3
 # A size stays a hair above its use, which leaves the OPF an interior.
 _SPARE = 1 + 1e-5
 
@@ -54,7 +59,7 @@ class Sizer:
             self.money = 0.0
         else:
             self.money = 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
-        self.tariff = Tariff(catalogue, economics, self.money, study.problem.form.loss_price)
+        self.tariff = Tariff(catalogue, economics, self.money, study.problem.form.loss_price, study.capital_charge)
         flows = branch_flows(study.grid.branches, phasors(study.base.points.x, study.problem.n_nodes) + 1e-12)
         self._base_currents = np.append(flows.loading(True).max(axis=(0, 1)), 0.0)
         self.rounds = rounds
@@ -112,6 +117,26 @@ class Sizer:
         else:
             score = cost + self.tariff.weight * investment
         return score + _TIE * study.scale * n_devices
+
+    def negligible_gain(self, scored: Scored, n_devices: int) -> float:
+        """The gain in score below which a feasible plan is not worth building."""
+        study = self.study
+        if not scored.feasible or study.objective.per_investment:
+            return 0.0
+        least = n_devices * self._uncertainty
+        if (per_mw := self._per_mw) is not None:
+            for_the_price = _LEAST_MW * per_mw * min(scored.investment / _MILLION, n_devices)
+            least = max(least, for_the_price, n_devices * min(_LEAST_SHARE * study.scale, _KW * per_mw))
+        return least
+
+    @cached_property
+    def _uncertainty(self) -> float:
+        """How far the solver may be from the optimum of the net as it stands."""
+        return SETTLED_ACCURACY * self.study.scale if self.study.base.points.outcome["settled"].any() else 0.0
+
+    @cached_property
+    def _per_mw(self) -> float | None:
+        return self.study.objective.one_mw(self.study.problem)
 
     def scored(self, pricing: Pricing, sizes: Array, value: Value) -> Scored:
         study = self.study

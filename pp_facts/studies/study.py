@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -12,9 +11,11 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from ..errors import InputError, check_number
+from ..grid.findings import Finding
 from ..grid.study_grid import StudyGrid
 from ..kernels.records import CONTROL, FAILED, Array
 from .contingencies import HOURS_A_YEAR, Contingencies, as_contingencies, list_outages
+from .economics import Economics, present_hours
 from .objectives import Objective, as_objective
 from .problem import Problem, Solution
 from .scenarios import Scenarios, as_scenarios
@@ -73,9 +74,19 @@ class Value:
 
 
 class Study:
-    """States of one `group` count by their worst, and groups by their `weight`. `base` has no plan."""
+    """States of one `group` count by their worst, and groups by their `weight`. `base` has no plan.
 
-    def __init__(self, net: pandapowerNet | StudyGrid, setting: Setting, threads: Executor | None = None) -> None:
+    With `financing`, a money objective weighs each year by its present value over the devices' life, and a unit
+    of investment by `capital_charge`. A plan's gain is then in proportion to its NPV.
+    """
+
+    def __init__(
+        self,
+        net: pandapowerNet | StudyGrid,
+        setting: Setting,
+        threads: Executor | None = None,
+        financing: Economics | None = None,
+    ) -> None:
         self.setting, self.objective, scenarios = setting, setting.objective, setting.scenarios
         self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, setting.flow_limit)
         form = self.objective.formulate(grid, grid.participants(scenarios.resolve(grid.net), len(scenarios)))
@@ -93,6 +104,11 @@ class Study:
             self.group, self.weight = self.scenario, scenarios.hours / scenarios.hours.sum()
         else:
             self.group, self.weight = np.arange(len(problem)), self.hours / self.hours.sum()
+        self.findings: list[Finding] | None = None  # `findings_of` fills them in
+        self.capital_charge: float | None = None
+        if financing is not None and self.objective.money:
+            present = present_hours(financing, self.hours, scenarios.years[self.scenario])
+            self.weight, self.capital_charge = present / present.sum(), 1 / present.sum()
         self.shift, self.kept = 0.0, np.arange(len(problem))
         self.base = problem.solve(NO_CONTROLS, threads=threads)
         self.base_value = self.value(self.base)
@@ -108,18 +124,6 @@ class Study:
     def is_small(self) -> bool:
         """Whether a solve of all states takes less time than the Python around it."""
         return len(self) * self.problem.n_nodes < 60
-
-    def warn_without_ratings(self) -> list[str]:
-        if np.isfinite(self.grid.branches["limit"]).any():
-            return []
-        note = (
-            "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo, so nothing can "
-            'congest. Set it to 100. Without ratings the objective "losses" works, '
-            'and "loadability" by voltage limits alone.'
-        )
-        if self.objective.name != "losses":
-            warnings.warn(note, stacklevel=4)
-        return [note] * (self.objective.name != "losses")
 
     def subset(self, kept: Array, weight: Array) -> "Study":
         """The study of some states, which stand for all with these group weights. Without a plan it costs the same."""

@@ -56,6 +56,10 @@ class Objective(ABC):
         """
         return {"objective": self.sign * cost}
 
+    def one_mw(self, problem: Problem) -> float | None:
+        """A gain of one MW in the objective's unit; None if it is not a power."""
+        return 1.0 if self.unit == "MW" else None
+
     def zones(self, grid: Grid) -> pd.Series | None:
         """The areas of the study, by bus, for a net that has none."""
         return None

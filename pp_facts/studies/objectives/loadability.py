@@ -38,6 +38,10 @@ class Loadability(Objective):
         priced = priced_by_power(held(who, who.is_load), -1.0 * who.is_load / total)
         return Formulation(priced, *each_scenario(who), growth=Growth(np.where(who.is_load, 0, -1), step, *bounds))
 
+    def one_mw(self, problem: Problem) -> float:
+        who = problem.form.participants
+        return 1 / float((who.value[..., P] @ who.is_load).mean() * problem.grid.sn_mva)
+
     def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P]
         load = weights @ power @ problem.form.participants.is_load

@@ -1,0 +1,100 @@
+"""What a checkpoint's scores depend on, as digests."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..kernels.records import Array
+from ..studies.study import Study
+from .identity_v1 import net_arrays, scores_hold, study_options
+from .request import Request
+
+# Fields of the problem's arrays that change no score: where the solver starts, and where it keeps things.
+_INCIDENTAL = ("v_start", "angle_start", "block", "flipped")
+_SEARCH = ("method", "evaluator", "engine", "seed")
+
+
+@dataclass(frozen=True)
+class Identity:
+    """`net`, `study` and `search` stand for what the user gave, and `model` for the problem that this made.
+
+    So a checkpoint with the same net and another model is one that a correction has outdated.
+    `version_1` gives the digests that format 1 had for the net and may have had for the study, and whether the
+    scores of its time still hold.
+    """
+
+    net: str
+    study: str
+    search: str
+    model: str
+    version_1: Callable[[], tuple[str, list[str], bool]]
+
+    def to_dict(self) -> dict[str, str]:
+        return {"net": self.net, "study": self.study, "search": self.search, "model": self.model}
+
+
+def identify(study: Study, request: Request) -> Identity:
+    options = request.to_dict()
+    search = {name: options.pop(name) for name in _SEARCH}
+    del options["max_evaluations"]  # a larger one may resume a search
+    return Identity(
+        net=digest(*_net_tables(study)),
+        study=digest(options),
+        search=digest(search),
+        model=digest(*_model_arrays(study)),
+        version_1=lambda: (
+            digest(*net_arrays(study.grid)),
+            [digest(old) for old in study_options(options)],
+            scores_hold(study, request),
+        ),
+    )
+
+
+def _net_tables(study: Study) -> Iterator[Any]:
+    """The numbers in the net's input tables, and its options."""
+    net = study.grid.net
+    yield repr(sorted(net.user_pf_options.items()))
+    yield [net.f_hz, repr(net.pwl_cost.points.tolist())]
+    for name, table in sorted(net.items()):
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("res_", "_")):
+            yield name
+            yield table.index.astype(str).tolist()
+            for column in sorted(set(table.columns) - {"name", "geo", "object"}, key=str):
+                values = table[column]
+                yield (
+                    values.to_numpy(float, na_value=np.nan)
+                    if values.dtype.kind in "biuf"
+                    else values.astype(str).tolist()
+                )
+
+
+def _model_arrays(study: Study) -> Iterator[Array]:
+    """Every field of every array that the solver or the pricing reads, so that a new one cannot be forgotten."""
+    built, grid = study.problem.built, study.grid
+    outages = np.array([(outage.hours, outage.circuits) for outage in study.problem.outages])
+    plain = [built.offset, study.weight, np.array([study.capital_charge or 0.0]), outages, grid.rated_current]
+    plain += [grid.bus_node, grid.flow_limits.own, study.problem.form.participants.redispatch]
+    for array in (*built.states, built.network.branches, grid.controls, *plain):
+        if array.dtype.names is None:
+            yield array
+        else:
+            yield from (array[name] for name in array.dtype.names if name not in _INCIDENTAL)
+
+
+def digest(*parts: Any) -> str:
+    """Of arrays and JSON data. Numbers count to single precision, which is the same on every machine."""
+    whole = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            numbers = np.nan_to_num(
+                np.round(part.astype(complex), 9).astype(np.complex64), nan=-1.25, posinf=1e30, neginf=-1e30
+            )
+            whole.update(repr(part.shape).encode() + (numbers + 0).tobytes())
+        else:
+            whole.update(json.dumps(part, sort_keys=True).encode())
+    return whole.hexdigest()[:16]

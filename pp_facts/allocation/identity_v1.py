@@ -1,0 +1,90 @@
+"""Checkpoints of format 1 knew their net only by the arrays of their time. This makes those arrays again."""
+
+from typing import Any
+
+import numpy as np
+from pandapower.pypower import idx_bus
+
+from ..elements.kinds import SIDES
+from ..grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
+from ..grid.demand import FIXED_TABLES
+from ..grid.ratings import limit_mva, nameplate_mva, or_infinity, per_branch
+from ..grid.study_grid import StudyGrid
+from ..kernels.records import Array
+from ..studies.study import Study
+from .request import Request
+
+
+def net_arrays(grid: StudyGrid) -> list[Array]:
+    """In the order in which they were digested."""
+    branches, nodes, who = grid.branches, grid.nodes, grid.participants()
+    bus = grid.case.ppci["bus"]
+    other_demand = (bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / grid.sn_mva
+    v_min = np.where(grid.assumed_limits[:, 0], LOWEST_VM_PU, nodes["v_min"])
+    v_max = np.where(grid.assumed_limits[:, 1], HIGHEST_VM_PU, nodes["v_max"])
+    known = ~np.isin(who.table, FIXED_TABLES)
+    return [
+        *(branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt")),
+        _limits(grid),
+        *(branches["angle_min"], branches["angle_max"]),
+        *(other_demand, nodes["shunt"], v_min, v_max, nodes["kind"]),
+        *(grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")),
+        *(values[known] for values in (who.node, who.index, who.tied, who.efficiency, who.redispatch)),
+        *(values[:, known] for values in (who.value, who.low, who.high, who.v_low, who.v_high, who.poly)),
+        *(_rated_currents(grid), grid.bus_node, np.array(sorted(grid.held.items()))),
+        *(part for steps in who.steps.values() for part in steps),
+    ]
+
+
+def study_options(options: dict[str, Any]) -> list[dict[str, Any]]:
+    """What the same call may have had as its options: the papers' straight-line studies had the default interest."""
+    economics = options["economics"]
+    if economics and economics["method"] == "straight_line" and economics["interest_rate"] == 0:
+        return [options, options | {"economics": economics | {"interest_rate": 0.04}}]
+    return [options]
+
+
+def _limits(grid: StudyGrid) -> Array:
+    """One for both ends, by the buses' voltages."""
+    limits = {table: limit_mva(grid.net, table) for table in (*SIDES, "trafo3w")}
+    own = per_branch(grid.case, limits, np.inf) / grid.sn_mva
+    return np.r_[own, np.full(len(grid.stock.branches), np.inf)]
+
+
+def _rated_currents(grid: StudyGrid) -> Array:
+    """Placeholders included."""
+    ratings = {table: or_infinity(nameplate_mva(grid.net, table)) for table in SIDES}
+    return per_branch(grid.case, ratings, np.inf) / grid.sn_mva
+
+
+def scores_hold(study: Study, request: Request) -> bool:
+    """Whether none of the corrections since format 1 touches this study."""
+    grid, problem = study.grid, study.problem
+    same_grid = (
+        np.allclose(grid.branches["limit"], _limits(grid)[:, None], rtol=1e-12)
+        and np.array_equal(grid.rated_current, _rated_currents(grid))
+        and not grid.assumed_limits.any()
+        and not np.isin(problem.form.participants.table, FIXED_TABLES).any()
+        and np.array_equal(problem.built.states.nodes["kind"][0, : len(grid.nodes)], grid.nodes["kind"])
+        and study.base.feasible.all()  # a violation is now measured after another relaxation
+        and not study.base.points.outcome["settled"].any()
+    )
+    same_money = not study.objective.money or (
+        np.allclose(study.weight, study.hours / study.hours.sum(), rtol=1e-9)
+        and (
+            request.economics is None
+            or np.isclose(study.capital_charge or 0.0, request.economics.hourly(1.0), rtol=1e-9, atol=0)
+        )
+    )
+    return bool(same_grid and same_money and _same_outages(study))
+
+
+def _same_outages(study: Study) -> bool:
+    contingencies, problem = study.setting.contingencies, study.problem
+    if contingencies is None:
+        return True
+    new_units = isinstance(contingencies.outages, str) and any(outage.table == "ext_grid" for outage in problem.outages)
+    new_durations = contingencies.duration_h is None and contingencies.frequency_per_year > 1
+    circuits = any(outage.circuits > 1 for outage in problem.outages)
+    kinds = problem.built.states.nodes["kind"]
+    return not (new_units or new_durations or circuits or (kinds != kinds[0]).any())

@@ -1,0 +1,65 @@
+"""The command line: `pp-facts allocate NET` and `pp-facts check NET`."""
+
+import argparse
+import io
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..allocate import allocate, check
+from ..errors import InputError
+from ..grid.findings import ERROR, Finding
+from ..studies.findings import NetWarning
+from .arguments import OUTPUTS, allocate_arguments, check_outputs, named_net
+from .console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
+from .options import parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line. Returns 0, or 2 for bad input, 3 if no plan is feasible, 1 for other failures."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    options = parser().parse_args(argv)
+    with warnings.catch_warnings():
+        for category in (DeprecationWarning, FutureWarning, NetWarning):  # the findings are printed with the result
+            warnings.simplefilter("ignore", category)
+        warnings.showwarning = lambda message, *_, **__: tell("warning", message)
+        try:
+            return _check(options) if options.command == "check" else _allocate(options)
+        except KeyboardInterrupt:
+            tell("error", "Interrupted.")
+            return INTERRUPTED
+        except Exception as fault:
+            if options.traceback:
+                raise
+            if isinstance(fault, InputError | OSError | ImportError):
+                tell("error", fault)
+                return BAD_INPUT
+            tell("error", f"{type(fault).__name__}: {fault}. Add --traceback to see where.")
+            return FAILED
+
+
+def _check(options: argparse.Namespace) -> int:
+    findings = check(named_net(options), options.flow_limit or "current")
+    lines = [str(Finding(*row)) for row in findings.itertuples(index=False)]
+    show("\n".join(lines) or "No findings.")
+    return BAD_INPUT if (findings.severity == ERROR).any() else 0
+
+
+def _allocate(options: argparse.Namespace) -> int:
+    check_outputs(options)
+    arguments = allocate_arguments(options)
+    plan = allocate(named_net(options), **arguments)
+    try:
+        show(str(plan))
+    finally:  # A closed pipe must not cost the files.
+        for option, method in OUTPUTS.items():
+            if path := getattr(options, option):
+                getattr(plan, method)(path)
+    if not plan.feasible:
+        tell("error", "No feasible plan was found.")
+        return INFEASIBLE
+    return INTERRUPTED if plan.standing_detail == "interrupted" else 0

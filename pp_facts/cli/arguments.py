@@ -1,0 +1,135 @@
+"""Turns the command line's options into a net and the arguments of `allocate`."""
+
+import argparse
+import math
+import os
+from importlib.util import find_spec
+from itertools import combinations
+from typing import Any
+
+from pandapower import pandapowerNet
+
+from ..elements.kinds import Kind, kind_named
+from ..errors import InputError, listed
+from ..networks import CASES
+from ..networks.net_files import read_net
+from ..studies.candidates import PAPER_KINDS, Candidates
+from ..studies.economics import Economics
+from ..studies.objectives import Transfer
+from ..studies.scenarios import Scenarios
+from .options import user_path
+
+# The options that write a file, and the plan's method that does so.
+OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
+_PASSED_ON = (
+    *("max_devices", "budget", "contingencies", "shedding_price", "flow_limit"),
+    *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
+)
+
+
+def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def named_net(options: argparse.Namespace) -> pandapowerNet:
+    first, *others = options.net
+    if first in CASES and not others:
+        return CASES[first]()
+    paths = [user_path(name) for name in options.net]
+    if not others and not paths[0].suffix and not paths[0].exists():
+        raise InputError(f"{first} is neither a file nor a bundled case. The cases are {listed(CASES, 20)}.")
+    return read_net(paths, options.encoding)
+
+
+def allocate_arguments(options: argparse.Namespace) -> dict[str, Any]:
+    """All but the net."""
+    return {
+        "objective": _objective(options),
+        "devices": _devices(options),
+        "economics": _economics(options),
+        "scenarios": _scenarios(options),
+        **_given(options, _PASSED_ON),
+    }
+
+
+def _objective(options: argparse.Namespace) -> str | Transfer:
+    if options.source is None and options.sink is None and options.objective != "transfer":
+        if options.max_vcpi is not None:
+            raise InputError("--max-vcpi limits a transfer. Add --source and --sink, or leave it out.")
+        return options.objective or "cost"
+    if options.objective not in (None, "transfer"):
+        raise InputError(f"--source and --sink describe a transfer. Leave out --objective {options.objective}.")
+    if not options.source or not options.sink:
+        raise InputError("A transfer needs both --source and --sink, such as --source 0,1 --sink 20,23.")
+    if options.max_vcpi is None:
+        return Transfer(options.source, options.sink)
+    return Transfer(options.source, options.sink, max_vcpi=None if math.isinf(options.max_vcpi) else options.max_vcpi)
+
+
+def _devices(options: argparse.Namespace) -> list[Candidates]:
+    """Each kind takes the sites and the range columns that it can have."""
+    kinds = [kind_named(name) for name in (PAPER_KINDS if options.devices is None else options.devices)]
+    ranges = dict(options.range or ())
+    if unknown := [column for column in ranges if not any(column in _range_columns(kind) for kind in kinds)]:
+        raise InputError(f"--range {listed(unknown)} is no column of {listed(kind.name for kind in kinds)}.")
+    if options.et and (options.sites or not any(kind.series for kind in kinds)):
+        raise InputError("--et chooses the sites of series devices. It goes with one of those, and without --sites.")
+
+    groups = []
+    for kind in kinds:
+        own_ranges: dict[str, Any] = {
+            column: value for column, value in ranges.items() if column in _range_columns(kind)
+        }
+        sites = options.sites and [site for site in options.sites if (site[0] != "bus") == kind.series]
+        if sites != []:
+            groups.append(
+                Candidates(kind.name, sites, et=options.et if kind.series and options.et else "line", **own_ranges)
+            )
+    used = {site for group in groups for site in group.sites or ()}
+    if unused := [f"{table}:{index}" for table, index in options.sites or () if (table, index) not in used]:
+        raise InputError(f"None of --devices can stand at {listed(unused)}. Series kinds take branches, others buses.")
+    return groups
+
+
+def _range_columns(kind: Kind) -> set[str]:
+    """Those of its default model."""
+    return {column for part in kind.parts({}) for column in (part.low, part.high) if column} | set(kind.positive)
+
+
+def _economics(options: argparse.Namespace) -> Economics | None:
+    terms = {"life": "lifetime_years", "interest": "interest_rate", "price_factor": "price_factor", "rating": "rating"}
+    given = {terms[name]: value for name, value in _given(options, tuple(terms)).items()}
+    if options.free and (given or options.budget is not None):
+        raise InputError("--free leaves no use for --budget, --life, --interest, --rating or --price-factor.")
+    return None if options.free else Economics(**given)
+
+
+def _scenarios(options: argparse.Namespace) -> Scenarios | None:
+    reading = _given(options, ("sheet", "sep", "decimal", "dayfirst"))
+    if options.scenarios is None:
+        if reading:
+            raise InputError("--sheet, --sep, --decimal, --dayfirst and --monthfirst describe the file of --scenarios.")
+        return None
+    if reading.get("sep") == r"\t":  # a shell makes a real tab hard to type
+        reading["sep"] = "\t"
+    return Scenarios.read(options.scenarios, encoding=options.encoding, **reading)
+
+
+def check_outputs(options: argparse.Namespace) -> None:
+    """Fail now rather than after an hour's search."""
+    written = {f"--{name}": path for name in (*OUTPUTS, "checkpoint") if (path := getattr(options, name))}
+    read = [("NET", name) for name in options.net if name not in CASES] + [("--scenarios", options.scenarios)]
+    files = [(name, user_path(path)) for name, path in read if path] + list(written.items())
+    for (first, one), (second, other) in combinations(files, 2):
+        same = one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+        if same and second in written:
+            raise InputError(f"{second} would overwrite {one}, which is also {first}. Choose another file.")
+    for option, path in written.items():
+        if path.is_dir() or not path.parent.is_dir():
+            raise InputError(f"Cannot write {option} {path}: it is a folder, or its folder does not exist.")
+        if not os.access(path.parent, os.W_OK) or (path.exists() and not path.is_file()):
+            raise InputError(f"Cannot write {option} {path}: it is no ordinary file in a writable folder.")
+    if options.excel and options.excel.suffix.lower() != ".xlsx":
+        raise InputError(f"--excel {options.excel} must end in .xlsx, or Excel will not open it.")
+    if options.excel and not find_spec("xlsxwriter"):
+        raise InputError('--excel needs xlsxwriter. Install it with: pip install "pp_facts[excel]"')

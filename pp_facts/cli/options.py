@@ -1,0 +1,141 @@
+"""The commands and their options."""
+
+import argparse
+import math
+import os
+from pathlib import Path
+from typing import NoReturn
+
+from .._version import __version__
+from ..elements.kinds import KINDS, SIDES
+from ..networks import CASES
+from ..search import METHODS
+from ..studies.contingencies import PRESETS
+from ..studies.economics import Economics
+from ..studies.objectives import OBJECTIVES
+from .console import BAD_INPUT, tell
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """One line, without the usage, which would bury it."""
+        tell("error", f"{message}. See {self.prog} --help.")
+        raise SystemExit(BAD_INPUT)
+
+
+def parser() -> argparse.ArgumentParser:
+    main = _Parser(prog="pp-facts", description="Which FACTS devices to build, where, and whether they pay.")
+    main.add_argument("--version", action="version", version=f"pp-facts {__version__}")
+    commands = main.add_subparsers(dest="command", required=True)
+    allocate = commands.add_parser(
+        "allocate",
+        help="find the best devices for a net",
+        usage="%(prog)s NET [options]",
+        description="Find which FACTS devices to build, where and how large.",
+        epilog="Exit status: 0 a feasible plan, 2 bad input, 3 no feasible plan, 1 any other failure.",
+        allow_abbrev=False,
+    )
+    _add_net_options(allocate)
+    _add_allocate_options(allocate)
+    check = commands.add_parser(
+        "check",
+        help="list what in a net could mislead a study",
+        usage="%(prog)s NET [options]",
+        description="List what in a net could mislead a study, each with its remedy.",
+        epilog="Exit status: 0 the net can be studied, 2 it cannot, 1 any other failure.",
+        allow_abbrev=False,
+    )
+    _add_net_options(check)
+    return main
+
+
+def _add_net_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    files = "pandapower .json or .xlsx, MATPOWER .m, UCTE .uct, CGMES .zip or .xml files or their folder"
+    add("net", nargs="+", metavar="NET", help=f"{files}, or one of {', '.join(CASES)}")
+    add("--flow-limit", choices=["current", "apparent"], help="what a branch's rating limits (default: current)")
+    add("--encoding", metavar="NAME", help="of input files that are not Unicode, such as cp1250")
+    add("--traceback", action="store_true", help="show where an error arose")
+
+
+def _add_allocate_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("study").add_argument
+    add("--objective", choices=[*OBJECTIVES, "transfer"], help="default: cost, or transfer with --source")
+    add("--source", type=_indices, metavar="BUSES", help="a transfer's source, as bus indices: 0,1")
+    add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
+    add("--max-vcpi", type=_limit_or_none, metavar="X", help="a transfer's limit at load buses, or none (default: 1)")
+    add("--contingencies", type=_outages, metavar="OUTAGES", help=f"{', '.join(PRESETS)}, or a list: line:3,gen:0")
+    add("--shedding-price", type=float, metavar="MONEY", help="per MWh, at which normal states may shed load")
+
+    add = command.add_argument_group("scenarios").add_argument
+    add("--scenarios", metavar="FILE", help="operating states, as CSV or .xlsx")
+    add("--sheet", metavar="NAME", help="the sheet that holds them")
+    add("--sep", metavar="SIGN", help="the separator of a CSV file")
+    add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal mark, . or ,")
+    add("--dayfirst", action="store_const", const=True, help="01/02/2030 is in February")
+    add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="01/02/2030 is in January")
+
+    add = command.add_argument_group("devices and prices").add_argument
+    add("--devices", type=_words, metavar="KINDS", help=f"of {', '.join(KINDS)} (default: tcsc,tcpst,upfc,svc)")
+    add("--et", choices=list(SIDES), help="the table on which series devices may stand (default: line)")
+    add("--sites", type=_elements, metavar="SITES", help="the only sites allowed: line:3,trafo:0,bus:7")
+    add("--range", type=_range, action="append", metavar="COLUMN=X", help="such as max_compensation=0.8; repeatable")
+    add("--max-devices", type=int, metavar="N", help="default: 3")
+    add("--budget", type=float, metavar="MONEY", help="the most that the plan may cost")
+    add("--free", action="store_true", help="take devices to cost nothing")
+    add("--life", type=float, metavar="YEARS", help=f"default: {Economics.lifetime_years}")
+    add("--interest", type=float, metavar="SHARE", help=f"a year (default: {Economics.interest_rate})")
+    add("--rating", choices=["rated", "operating"], help="the current that sizes a series device (default: rated)")
+    add("--price-factor", type=float, metavar="X", help="on the default prices, US dollars of about 2001")
+
+    add = command.add_argument_group("search").add_argument
+    add("--method", choices=list(METHODS), metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
+    add("--seed", type=int, metavar="N", help="default: 0")
+    add("--time-limit", type=float, metavar="SECONDS", help="then return the best plan so far")
+    add("--max-evaluations", type=int, metavar="N", help="likewise, after so many plans")
+    add("--n-jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add("--checkpoint", type=user_path, metavar="FILE", help="from which the same command resumes")
+
+    add = command.add_argument_group("output").add_argument
+    add("--report", type=user_path, metavar="FILE.html", help="a page for those who decide")
+    add("--save", type=user_path, metavar="FILE.json", help="the plan, for pp_facts.load_plan")
+    add("--excel", type=user_path, metavar="FILE.xlsx", help="the plan's tables")
+
+
+def user_path(text: str) -> Path:
+    return Path(os.path.expanduser(text))
+
+
+def _words(text: str) -> list[str]:
+    return text.replace(",", " ").split()
+
+
+def _indices(text: str) -> list[int]:
+    if not all(word.isdecimal() for word in _words(text)):
+        raise argparse.ArgumentTypeError(f"expected indices such as 0,1,5, not {text!r}")
+    return [int(word) for word in _words(text)]
+
+
+def _elements(text: str) -> list[tuple[str, int]]:
+    pairs = [word.partition(":")[::2] for word in _words(text)]
+    if not pairs or not all(index.isdecimal() for _, index in pairs):
+        raise argparse.ArgumentTypeError(f"expected tables and indices such as line:3,trafo:0, not {text!r}")
+    return [(table, int(index)) for table, index in pairs]
+
+
+def _outages(text: str) -> str | list[tuple[str, int]]:
+    if text not in PRESETS and ":" not in text:
+        raise argparse.ArgumentTypeError(f"expected {', '.join(PRESETS)} or a list such as line:3,gen:0, not {text!r}")
+    return text if text in PRESETS else _elements(text)
+
+
+def _range(text: str) -> tuple[str, float]:
+    column, _, value = text.partition("=")
+    try:
+        return column, float(value)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected a column such as max_compensation=0.8, not {text!r}") from None
+
+
+def _limit_or_none(text: str) -> float:
+    return math.inf if text.lower() == "none" else float(text)

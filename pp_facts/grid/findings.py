@@ -1,0 +1,198 @@
+"""What is doubtful in a net's tables, and what a study assumes about it."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from ..elements.kinds import SIDES
+from ..errors import listed
+from ..kernels.records import Array
+from .arrays import Grid
+from .participants import P, Participants, Q
+from .ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
+from .start import islands
+from .study_grid import USUAL_VM_PU, StudyGrid
+
+# No study runs; a result may rest on an artefact; worth knowing.
+ERROR, WARNING, NOTE = "error", "warning", "note"
+NO_RATINGS = "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo"
+
+# On a base of 100 MVA, a few metres of line. Below this a power flow loses its digits.
+_TINY_IMPEDANCE_PU = 5e-6
+_UNITS = ("ext_grid", "gen", "sgen", "load", "storage")
+_RANGES = [("bus", "vm_pu"), ("gen", "vm_pu"), *((table, name) for table in _UNITS for name in ("p_mw", "q_mvar"))]
+
+
+class Finding(NamedTuple):
+    """A row of the table that `check` returns."""
+
+    severity: str
+    table: str
+    rows: list[int]
+    finding: str
+    assumed: str
+    remedy: str
+
+    def __str__(self) -> str:
+        where = f"net.{self.table} {'rows' if len(self.rows) > 1 else 'row'} {listed(self.rows, 5)}: "
+        where = where if self.rows else ""
+        assumed = f" Assumed: {self.assumed}." if self.assumed else ""
+        return f"{self.severity.capitalize()}: {where}{self.finding}.{assumed} {self.remedy}."
+
+
+def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    return pd.DataFrame(list(findings), columns=Finding._fields)
+
+
+def _found(severity: str, table: str, rows: Iterable[int], finding: str, assumed: str, remedy: str) -> list[Finding]:
+    """The finding, if it has any rows."""
+    indices = [int(row) for row in rows]
+    return [Finding(severity, table, indices, finding, assumed, remedy)] if indices else []
+
+
+def crossed_ranges(net: pandapowerNet) -> Iterator[Finding]:
+    """The lower limits that lie above their upper ones. This needs no usable net."""
+    for table, name in _RANGES:
+        frame = net[table].reindex(columns=[f"min_{name}", f"max_{name}"]).apply(pd.to_numeric, errors="coerce")
+        crossed = (frame.iloc[:, 0] > frame.iloc[:, 1]).to_numpy() & flags(net[table], "in_service", True)
+        always_counts = table in ("bus", "ext_grid") or (table, name) == ("gen", "q_mvar")
+        if not always_counts:
+            crossed &= flags(net[table], "controllable", table == "gen")
+        yield from _found(
+            ERROR, table, frame.index[crossed], f"min_{name} is above max_{name}", "", "Swap or correct them"
+        )
+
+
+def table_findings(grid: StudyGrid) -> Iterator[Finding]:
+    """All that the tables show without an OPF."""
+    who = grid.participants()
+    yield from _missing_voltage_limits(grid)
+    yield from _missing_ratings(grid)
+    yield from _placeholders(grid)
+    yield from _fused_switches(grid)
+    yield from _missing_unit_limits(who)
+    yield from _zero_ranges(grid, who)
+    yield from _several_slacks(grid, who)
+    yield from _free_power(who)
+    yield from _tiny_impedances(grid)
+
+
+def _missing_voltage_limits(grid: StudyGrid) -> list[Finding]:
+    assumed = np.logical_or(*grid.assumed_limits.T)
+    buses = grid.net.bus.index[(grid.bus_node >= 0) & assumed[grid.bus_node]]
+    lowest = grid.nodes["v_min"][grid.assumed_limits[:, 0]].min(initial=USUAL_VM_PU[0])
+    highest = grid.nodes["v_max"][grid.assumed_limits[:, 1]].max(initial=USUAL_VM_PU[1])
+    limits = f"{USUAL_VM_PU[0]} to {USUAL_VM_PU[1]} pu"
+    if (lowest, highest) != USUAL_VM_PU:
+        limits += f", widened to set-points and power-flow voltages, as far as {lowest:.3f} to {highest:.3f} pu"
+    return _found(WARNING, "bus", buses, "no voltage limits", limits, "Enter min_vm_pu and max_vm_pu")
+
+
+def _energised(grid: StudyGrid, table: str) -> Array:
+    return grid.case.branches(table)[: len(grid.net[table])] >= 0
+
+
+def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
+    remedy = "Set max_loading_percent to 100, and enter the rating where it is missing or zero"
+    for table in ("line", "trafo", "trafo3w"):
+        frame = grid.net[table]
+        unlimited = np.isinf(limit_mva(grid.net, table)).reshape(3 if table == "trafo3w" else 1, -1).any(axis=0)
+        rows = frame.index[unlimited & _energised(grid, table)]
+        if np.isfinite(grid.branches["limit"]).any():
+            yield from _found(NOTE, table, rows, "no limit on the flow", "they cannot congest", remedy)
+        elif len(rows):
+            assumed = 'nothing can congest, so only "losses" works, and "loadability" by voltage limits alone'
+            yield from _found(WARNING, table, rows, NO_RATINGS, assumed, remedy)
+            return
+
+
+def _placeholders(grid: StudyGrid) -> Iterator[Finding]:
+    for table in SIDES:
+        frame = grid.net[table]
+        rows = frame.index[placeholder_ratings(grid.net, table) & _energised(grid, table)]
+        column = "max_i_ka" if table == "line" else "sn_mva"
+        finding = f"{column} is a placeholder for an unknown rating, such as 99.999 or 9,900 MVA"
+        assumed = "any limit as it stands, and series devices there are rated for their operating current"
+        remedy = "Enter the true rating, or set max_loading_percent to NaN for no limit"
+        if table == "trafo":
+            remedy = "Set max_loading_percent to the true rating's share of sn_mva, or to NaN for no limit"
+        yield from _found(WARNING, table, rows, finding, assumed, remedy)
+
+
+def _fused_switches(grid: StudyGrid) -> list[Finding]:
+    switches = grid.net.switch
+    fused = (switches.et == "b").to_numpy() & ~(numbers(switches, "z_ohm") > 0) & np.isfinite(switch_limit_ka(grid.net))
+    finding = "in_ka on a switch without impedance, whose current no power flow gives"
+    return _found(NOTE, "switch", switches.index[fused], finding, "no limit", "Give it a small z_ohm")
+
+
+def _missing_unit_limits(who: Participants) -> Iterator[Finding]:
+    unlimited = (np.isinf(who.low[0]) | np.isinf(who.high[0])).any(axis=1)
+    for table in _UNITS[1:]:  # an external grid has none by its nature
+        rows = who.index[(who.table == table) & unlimited]
+        finding, assumed = "dispatched, but a limit on P or Q is missing", "that power is unlimited"
+        remedy = "Enter min_p_mw, max_p_mw, min_q_mvar and max_q_mvar"
+        yield from _found(WARNING, table, rows, finding, assumed, remedy)
+
+
+def without_reactive_range(who: Participants) -> Array:
+    """The machines that are meant to hold a voltage, and may neither give nor take reactive power."""
+    return who.is_machine & (who.low[0, :, Q] == 0) & (who.high[0, :, Q] == 0)
+
+
+def fixed_voltage_nodes(grid: Grid, who: Participants) -> Array:
+    """The nodes whose voltage limits leave no range, though nothing there holds a voltage."""
+    fixed = grid.nodes["v_min"] == grid.nodes["v_max"]
+    fixed[who.node[who.regulates]] = False
+    fixed[list(grid.held)] = False
+    return fixed
+
+
+def _zero_ranges(grid: StudyGrid, who: Participants) -> Iterator[Finding]:
+    buses = grid.node_bus[fixed_voltage_nodes(grid, who)]
+    finding = "min_vm_pu equals max_vm_pu, and nothing there holds a voltage"
+    yield from _found(WARNING, "bus", buses, finding, "exactly that voltage", "Widen the limits")
+
+    # A condenser has no active power, and is not scheduled for any.
+    no_active_power = (who.low[0, :, P] == 0) & (who.high[0, :, P] == 0)
+    no_active_power &= (who.value[0, :, P] != 0) | who.slack
+    for table in _UNITS:
+        mine = who.table == table
+        finding, remedy = "min_q_mvar and max_q_mvar are both 0", "Enter the reactive range, or NaN for no limit"
+        rows = who.index[mine & without_reactive_range(who)]
+        yield from _found(WARNING, table, rows, finding, "no reactive power, so no voltage control", remedy)
+        finding = "min_p_mw and max_p_mw are both 0, though the unit is scheduled or is a slack"
+        rows = who.index[mine & no_active_power]
+        yield from _found(WARNING, table, rows, finding, "no active power", "Enter the range of active power")
+
+
+def _several_slacks(grid: StudyGrid, who: Participants) -> Iterator[Finding]:
+    island = islands(len(grid.nodes), grid.branches)
+    slack_nodes = np.bincount(island[np.unique(who.node[who.slack])], minlength=island.max() + 1)
+    shared = who.slack & (slack_nodes[island[who.node]] > 1)
+    assumed = "one holds the angle and the others are dispatched freely, where a power flow would hold every angle"
+    remedy = "Limit their exchange with min_p_mw and max_p_mw, or make all but one a gen"
+    for table in ("ext_grid", "gen"):
+        yield from _found(
+            NOTE, table, who.index[shared & (who.table == table)], "several slacks in one island", assumed, remedy
+        )
+
+
+def _free_power(who: Participants) -> list[Finding]:
+    priced = np.abs(who.poly[0, :, P, 1:]).sum(axis=1) > 0
+    priced[[owner for owner, _ in who.steps]] = True
+    free = (who.table == "ext_grid") & ~priced & np.isinf(who.high[0, :, P]) & who.has_costs
+    finding, assumed = "no cost and no max_p_mw, in a net that has costs", "any amount of power for free"
+    return _found(WARNING, "ext_grid", who.index[free], finding, assumed, "Price it with create_poly_cost")
+
+
+def _tiny_impedances(grid: StudyGrid) -> Iterator[Finding]:
+    tiny = np.abs(grid.branches["z_from"]) * 100 / grid.sn_mva < _TINY_IMPEDANCE_PU
+    finding = f"an impedance near zero, below {_TINY_IMPEDANCE_PU:g} pu on 100 MVA"
+    assumed = "as it stands, though it can keep the solvers from converging"
+    for table in (*SIDES, "switch"):
+        rows = grid.branch_names[tiny & (grid.branch_names[:, 0] == table), 1]
+        yield from _found(NOTE, table, rows, finding, assumed, "Join the buses by a switch without impedance")

@@ -1,0 +1,166 @@
+"""The findings about a net: those of its tables, and those that take an OPF of the net as it stands."""
+
+import re
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from ..errors import InputError
+from ..grid.demand import DEMAND_TABLES
+from ..grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
+from ..grid.ratings import numbers
+from ..grid.study_grid import StudyGrid
+from .diagnosis import likeliest_cause
+from .objectives import Objective, Transfer
+from .objectives.operation import Cost, Losses
+from .problem import Problem, Solution
+from .relaxation import Relaxation
+from .scenarios import as_scenarios
+from .study import NO_CONTROLS, Study
+
+# A held slack voltage is worth a mention if it costs this share of the objective.
+_SLACK_VOLTAGE_SHARE = 1e-3
+# An OPF is far from the power flow if a voltage moves by this much, if it redispatches this share of the demand,
+# or if the losses halve or double and so change by this share of the demand.
+_FAR_VM_PU, _FAR_DISPATCH, _FAR_LOSSES = 0.12, 0.5, 0.005
+
+
+class NetWarning(UserWarning):
+    """A finding that a result may rest on."""
+
+
+def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
+    """All findings. What would stop a study is one of them."""
+    if errors := list(crossed_ranges(net)):
+        return errors
+    try:
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always")
+            grid = StudyGrid(net, flow_limit)
+        findings = [
+            *table_findings(grid),
+            *(_from_message(WARNING, str(w.message)) for w in said if w.category is UserWarning),
+        ]
+        problem, solution = _as_it_stands(grid, None)
+    except InputError as refusal:
+        return [_from_message(ERROR, str(refusal))]
+    if not solution.feasible[0]:
+        cause = likeliest_cause(problem, solution, 0)
+        remedy = cause.remedy.rstrip(".") or "See the violations of evaluate, and whether allocate can mend them"
+        findings.append(Finding(WARNING, "", [], f"The net is infeasible as it stands: {cause.cause}", "", remedy))
+    return _by_severity(
+        [*findings, *_pinned_slack_voltage(problem, solution), *_far_from_own_flow(grid, problem, solution)]
+    )
+
+
+def findings_of(study: Study) -> list[Finding]:
+    """The findings about a study's net. That a state is infeasible, the study says itself."""
+    if study.findings is None:
+        study.findings = _study_findings(study)
+    return study.findings
+
+
+def _study_findings(study: Study) -> list[Finding]:
+    grid, objective, setting = study.grid, study.objective, study.setting
+    starts_as_it_stands = setting.scenarios == as_scenarios(None) and setting.loading_margin is None
+    if starts_as_it_stands and isinstance(objective, Cost | Losses):
+        problem, solution = study.problem, study.base
+    else:
+        problem, solution = _as_it_stands(grid, objective)
+    findings = [*table_findings(grid), *_far_from_own_flow(grid, problem, solution)]
+    if not isinstance(objective, Transfer):  # which frees all voltages
+        findings += _pinned_slack_voltage(problem, solution)
+    if isinstance(objective, Losses):  # which needs no ratings
+        findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
+    return _by_severity(findings)
+
+
+def warn_of(findings: list[Finding], stacklevel: int) -> None:
+    for finding in findings:
+        if finding.severity == WARNING:
+            warnings.warn(str(finding).removeprefix("Warning: "), NetWarning, stacklevel=stacklevel + 1)
+
+
+def _by_severity(findings: list[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: (ERROR, WARNING, NOTE).index(finding.severity))
+
+
+def _from_message(severity: str, message: str) -> Finding:
+    """One of our errors or warnings, which name their table and rows first and end on the remedy."""
+    finding, _, remedy = message.rstrip(".").rpartition(". ")
+    if not finding:
+        finding, remedy = remedy, "Correct the net, unless that is meant"
+    where = re.match(r"net\.(\w+) rows? ((?:\d+, )*\d+)", message)
+    table, rows = (where[1], [int(row) for row in where[2].split(", ")]) if where else ("", [])
+    return Finding(severity, table, rows, finding, "", remedy)
+
+
+def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> tuple[Problem, Solution]:
+    """The OPF of the net's own state: for the study's objective if that is cost or losses."""
+    who = grid.participants()
+    ordinary = Cost() if who.has_costs and not isinstance(objective, Losses) else Losses()
+    problem = Problem(grid, ordinary.formulate(grid, who), [])
+    return problem, problem.solve(NO_CONTROLS)
+
+
+def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Finding]:
+    relaxation = Relaxation(problem, solution, 0)
+    pinned, who = relaxation.pinned_slacks(), problem.form.participants
+    if not pinned.any():
+        return
+    relaxation.free_slack_voltages()
+    held, free = solution.cost[0], relaxation.cost()
+    if np.isnan(free):
+        return
+    if not solution.feasible[0]:
+        finding = "the slack's voltage is held, and the net is feasible only if it moves"
+    elif held - free > _SLACK_VOLTAGE_SHARE * abs(held):
+        saving = f"{held - free:,.3g} MW of losses" if problem.form.loss_price else f"{held - free:,.2f} per h"
+        finding = f"the slack's voltage is held, and that binds: moving it would save {saving}"
+    else:
+        return
+    assumed = "it stays at its set-point, so devices may be bought to do its work"
+    remedy = "If it can move, set controllable=True and give its bus a range of voltages"
+    for table in np.unique(who.table[pinned]):
+        yield Finding(NOTE, table, who.index[pinned & (who.table == table)].tolist(), finding, assumed, remedy)
+
+
+def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) -> Iterator[Finding]:
+    flow = grid.own_flow
+    if flow is None:
+        finding = "pandapower's power flow finds no solution at the net's set-points"
+        remedy = "Check the set-points and impedances, for instance with pandapower.diagnostic"
+        yield Finding(NOTE, "", [], finding, "the OPF's optimum as the base case", remedy)
+        return
+    if not solution.feasible[0]:
+        return
+
+    point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
+    who, sn_mva = point.participants, grid.sn_mva
+    vm_change = np.abs(point.at_buses(point.vm) - flow.res_bus.vm_pu.reindex(grid.net.bus.index).to_numpy())
+    demand_mw = sum(np.abs(numbers(flow[f"res_{table}"], "p_mw", 0.0)).sum() for table in DEMAND_TABLES)
+    moved_mw = 0.0
+    for table in ("ext_grid", "gen", "sgen", "storage", "load"):
+        mine = who.table == table
+        scheduled = flow[f"res_{table}"].p_mw.loc[who.index[mine]].to_numpy()
+        moved_mw += np.abs(point.power[mine, 0] * sn_mva - scheduled).sum() / 2
+    losses_mw = float(problem.losses(solution)[0]) * sn_mva
+    own_losses_mw = sum(
+        flow[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance", "dcline")
+    )
+    own_losses_mw += flow.res_shunt.p_mw.sum()
+
+    differences = []
+    if np.nanmax(vm_change) > _FAR_VM_PU:
+        differences.append(f"voltages differ by up to {np.nanmax(vm_change):.2f} pu")
+    if moved_mw > _FAR_DISPATCH * demand_mw > 0:
+        differences.append(f"{moved_mw:,.4g} MW are redispatched, for a demand of {demand_mw:,.4g} MW")
+    halved_or_doubled = not own_losses_mw / 2 <= losses_mw <= 2 * own_losses_mw
+    if halved_or_doubled and abs(losses_mw - own_losses_mw) > _FAR_LOSSES * demand_mw + 1e-6 * sn_mva:
+        differences.append(f"the losses are {losses_mw:,.4g} MW, not {own_losses_mw:,.4g}")
+    if differences:
+        finding = f"The base case, an OPF, is far from the net's own power flow: {'; '.join(differences)}"
+        remedy = "If the grid is run as the set-points say, set controllable=False or narrow the limits"
+        yield Finding(NOTE, "", [], finding, "the grid is run at that optimum, and gains count from there", remedy)
