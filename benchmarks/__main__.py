@@ -15,6 +15,7 @@ NAMES = (
     "quality",
     "scale",
     "papers",
+    "outside_nets",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

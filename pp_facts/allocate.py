@@ -18,7 +18,7 @@ from .elements.tables import check_is_net
 from .errors import check_number
 from .files import PathLike
 from .grid.arrays import check_flow_limit
-from .grid.findings import as_table
+from .grid.findings import NO_RATINGS, as_table
 from .results.assembly import assemble_plan
 from .results.evaluation import Evaluation
 from .results.plan import Plan
@@ -60,7 +60,8 @@ def evaluate(
     """
     setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
     study = Study(net, setting, thread_pool(n_jobs))
-    warn_of(findings_of(study), stacklevel=2)
+    # A net without ratings is a usual point of comparison, and nothing is bought here.
+    warn_of([found for found in findings_of(study) if found.finding != NO_RATINGS], stacklevel=2)
     result = Evaluation(study, study.base)
     result.figures  # noqa: B018  (a user's objective should fail here, not when it is read)
     return result

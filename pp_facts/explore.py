@@ -124,10 +124,10 @@ def pareto(
     feasible = sorted((plan for plan in plans if plan.feasible), key=lambda plan: plan.investment)
     if not feasible:
         raise InputError(f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}")
-    start = feasible[0].before._over_life
+    start = feasible[0].before.figures["objective"]
     rows: list[tuple[Any, ...]] = []
     for plan in feasible:
-        reached = plan.after._over_life
+        reached = plan.after.objective
         start = reached if math.isnan(start) else start
         benefit = plan._origin.sign * (start - reached) + 0.0
         if not rows or benefit > rows[-1][1] + 1e-6 * abs(start):

@@ -111,6 +111,7 @@ def stock_replay(net):
         replay[table][columns], replay[table]["scaling"] = net[f"res_{table}"][columns], 1.0
     for table in ("gen", "ext_grid"):
         replay[table]["vm_pu"] = vm[net[table].bus].to_numpy()
+    replay.ext_grid["va_degree"] = net.res_bus.va_degree.fillna(0.0)[net.ext_grid.bus].to_numpy()
     ends = net.res_dcline
     replay.dcline["p_mw"] = np.where(net.dcline.p_mw >= 0, ends.p_from_mw, -ends.p_to_mw)
     replay.dcline[["vm_from_pu", "vm_to_pu"]] = ends[["vm_from_pu", "vm_to_pu"]].fillna(1.0)

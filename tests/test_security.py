@@ -97,7 +97,7 @@ def test_island_with_a_generator_runs_on(net):
 
 def test_every_n_minus_1_state_and_the_loss_of_the_slack_replay(net):
     result = pf.evaluate(net, contingencies="n-1")
-    assert len(result.states) == 1 + len(net.line) + len(net.trafo) + len(net.gen)
+    assert len(result.states) == 1 + len(net.line) + len(net.trafo) + len(net.gen) + len(net.ext_grid)
     assert result.states.hours.sum() == pytest.approx(8760)
     assert result.verify().passed
     assert result.verification.states == len(result.states)

@@ -21,8 +21,9 @@ _EQUAL = 1e-7
 _SAME_PRICE = 1e-3
 # Smaller starts for each size, as long as the plan's states have this many nodes in all.
 _SMALLER_STARTS, _RESTART_WORK = (0.6, 0.3), 3e4
-# A device below this rating, and below this share of the demand, is a rounding error of the sizing.
-_SMALLEST_MVAR, _SMALLEST_SHARE = 0.05, 1e-3
+# A device is a rounding error of the sizing if its rating is below all of these: a size in Mvar, a share of the
+# demand, and a share of its rating at full range.
+_SMALLEST_MVAR, _SHARE_OF_DEMAND, _SHARE_OF_RANGE = 0.05, 1e-3, 0.05
 # A plan that leaves the net infeasible is shown only if it leaves at most this share of the violation.
 _NEARLY_MENDED = 0.5
 
@@ -99,9 +100,12 @@ class Conclusion:
         problem, pricing = self.sizer.study.problem, self.sizer.pricing(plan)
         pricing.note_currents(self.known[plan].currents)
         demand_mw = problem.form.participants.least_demand.sum(axis=1).max() * problem.grid.sn_mva
-        smallest = min(_SMALLEST_MVAR, _SMALLEST_SHARE * demand_mw or _SMALLEST_MVAR)
-        ratings = pricing.ratings(np.array(self.known[plan].sizes))
-        return [candidate for candidate, rating in zip(plan, ratings, strict=True) if rating < smallest]
+        smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw or _SMALLEST_MVAR)
+        ratings = np.array(pricing.ratings(np.array(self.known[plan].sizes)))
+        full_ratings = np.array(pricing.ratings(pricing.reach))
+        idle = ratings < _SHARE_OF_DEMAND * smallest  # on a branch that carries no current
+        tiny = (ratings < smallest) & (ratings < _SHARE_OF_RANGE * full_ratings)
+        return [plan[position] for position in np.flatnonzero(idle | tiny)]
 
     def _without_tiny_device(self, plan: Sites) -> Sites:
         """Unless a feasible plan needs it."""

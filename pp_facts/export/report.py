@@ -16,7 +16,7 @@ from ..files import PathLike, replacing
 from ..results.plan import Plan
 from ..results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
 from ..search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
-from ..studies.contingencies import HOURS_A_YEAR
+from ..studies.economics import years_of_life
 from .assumptions import assumptions, can_be_studied, counted, price_terms
 
 _STYLE = """
@@ -157,9 +157,12 @@ def _key_figures(plan: Plan) -> Iterator[tuple[str, str]]:
 
 
 def _level_net_benefit(plan: Plan) -> float:
-    """Over several years a plain mean could have another sign than the NPV, so the years weigh as they do there."""
+    """Over several years a plain mean could have another sign than the NPV, so that is spread evenly instead."""
     case = plan.business_case
-    return plan.gain * HOURS_A_YEAR if len(case.by_year) > 1 else case.net_benefit
+    if len(case.by_year) == 1:
+        return case.net_benefit
+    _, lived, discount = years_of_life(plan._origin.economics, len(case.by_year))
+    return case.npv / float(lived @ discount)
 
 
 def _outcome(plan: Plan) -> str:

@@ -95,5 +95,8 @@ class StudyGrid(Grid):
 
 def missing_voltage_limits(grid: Grid) -> Array:
     """As (node, lower or upper). pandapower fills a column of limits with 0 and 2 pu, which mean none too."""
-    missing = np.column_stack([grid.nodes["v_min"] <= LOWEST_VM_PU, grid.nodes["v_max"] >= HIGHEST_VM_PU])
-    return missing & (grid.node_bus >= 0)[:, None]
+    buses, live = grid.net.bus, grid.bus_node >= 0
+    stated = np.column_stack([numbers(buses, "min_vm_pu") > 0, numbers(buses, "max_vm_pu") < HIGHEST_VM_PU])
+    has_limit = np.zeros((len(grid.nodes), 2), bool)
+    np.logical_or.at(has_limit, grid.bus_node[live], stated[live])
+    return ~has_limit & (grid.node_bus >= 0)[:, None]

@@ -65,7 +65,8 @@ def read_net(paths: list[Path], encoding: str | None = None) -> pp.pandapowerNet
     except InputError:
         raise
     except ImportError as missing:
-        raise InputError(f'Cannot read {path}: {missing} Excel needs: pip install "pp_facts[excel]"') from missing
+        extra = "cgmes" if is_cgmes else "excel"
+        raise InputError(f'Cannot read {path}: {missing}. Install: pip install "pp_facts[{extra}]"') from missing
     except Exception as fault:  # pandapower's readers raise all kinds
         kind = "CGMES model" if is_cgmes else "UCTE file" if suffix in UCTE_SUFFIXES else "pandapower net"
         raise InputError(f"{path} is not a readable {kind} ({type(fault).__name__}: {fault}).") from fault

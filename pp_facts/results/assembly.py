@@ -53,11 +53,12 @@ def assemble_plan(
     )
     origin.remember(request.arguments(), study, after)
     before, investment = origin.before, float(table.investment.sum())
-    value, base_value = after._over_life if after.feasible else math.nan, before._over_life
+    value, base_value = after.objective, before.figures["objective"]
     if objective.money and request.economics:
         value += objective.sign * request.economics.hourly(investment)
     if objective.per_investment:
         value, base_value = _objective(sizer, found.scored) + 0 * value, 0 * base_value
+    reported = _reporter(sizer, found.scored, value)
     others = sorted(
         (plan for plan, scored in found.known.items() if plan != found.plan and scored.feasible),
         key=lambda plan: found.known[plan].score,
@@ -66,7 +67,7 @@ def assemble_plan(
         :_RUNNERS_UP
     ]
     runners_up = [
-        (_describe(sizer, plan), _objective(sizer, found.known[plan]), found.known[plan].investment) for plan in others
+        (_describe(sizer, plan), reported(found.known[plan]), found.known[plan].investment) for plan in others
     ]
     return Plan(
         devices=table,
@@ -83,9 +84,9 @@ def assemble_plan(
         method=method_name(request.method),
         evaluations=ledger.evaluations,
         seconds=math.nan,
-        history=ledger.history(lambda scored: _objective(sizer, scored)),
+        history=ledger.history(reported),
         runners_up=pd.DataFrame(runners_up, columns=["plan", "objective", "investment"]),
-        search_objective=_objective(sizer, found.searched) if found.searched else math.nan,
+        search_objective=reported(found.searched) if found.searched else math.nan,
         versions=dict(_versions()),
         _origin=origin,
     )
@@ -96,6 +97,18 @@ def _versions() -> dict[str, str]:
     return {"pp_facts": __version__} | {
         name: version(name) for name in ("pandapower", "numba", "numpy", "scipy", "pandas")
     }
+
+
+def _reporter(sizer: Sizer, answer: Scored, objective: float) -> Callable[[Scored], float]:
+    """Turns scores into figures that compare with the plan's `objective`.
+
+    Over several years a search weighs them by their present value, and the objective is their plain mean.
+    Other plans then stand from it by their difference in NPV, as a level amount per hour.
+    """
+    study = sizer.study
+    discounted = study.objective.money and not np.allclose(study.weight, study.hours / study.hours.sum())
+    offset = objective - _objective(sizer, answer) if discounted and math.isfinite(objective) else 0.0
+    return lambda scored: _objective(sizer, scored) + offset
 
 
 def _objective(sizer: Sizer, scored: Scored) -> float:

@@ -77,14 +77,6 @@ class Evaluation:
         """The objective in its own unit and sign; NaN unless feasible."""
         return self.figures["objective"] if self.feasible else math.nan
 
-    @cached_property
-    def _over_life(self) -> float:
-        """`figures["objective"]`, with the years weighed as in the NPV."""
-        study = self._study
-        if not study.objective.money or not self._solution.feasible.all():
-            return self.figures["objective"]
-        return study.objective.sign * (study.total(self._solution.cost) + self._extra_cost)
-
     @property
     def findings(self) -> pd.DataFrame:
         """What `pp_facts.check` finds in the net, and what the study has assumed about it."""

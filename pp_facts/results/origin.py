@@ -99,10 +99,10 @@ class Origin:
         return total
 
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
-        whole, rows = self.after._over_life, []
+        whole, rows = self.after.figures["objective"], []
         for position, investment in enumerate(investments):
             rest = self._evaluation(self.study, self.set_devices[:position] + self.set_devices[position + 1 :])
-            gain = self.sign * (rest._over_life - whole)
+            gain = self.sign * (rest.figures["objective"] - whole)
             rows.append((gain, gain - self.money * self.economics.hourly(investment), math.isnan(gain)))
         return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
 
@@ -115,7 +115,7 @@ class Origin:
         order = [c for c in ranked if catalogue.templates[catalogue.group[c]].kind.stock_table is None]
         chosen = {catalogue.place[candidate]: int(candidate) for candidate in reversed(order)}
         devices = tuple(catalogue.device(candidate) for candidate in sorted(chosen.values()))
-        return self.sign * (self.before._over_life - self._evaluation(study, devices)._over_life)
+        return self.sign * (self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"])
 
     def on_all_hours(self) -> Evaluation:
         setting = self.study.setting

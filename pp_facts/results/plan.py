@@ -31,7 +31,7 @@ class Plan:
     devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
         its range columns, and its settings in the first state.
     objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
-        as an hourly charge, and weigh the years as the NPV does. NaN where that case is infeasible.
+        as an hourly charge, and are means over the years studied. NaN where that case is infeasible.
     feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.
     standing, standing_detail : how sure the search is.
     reason : why this is the answer, where it is to build nothing or where limits are broken.

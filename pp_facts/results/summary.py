@@ -123,6 +123,8 @@ def findings(plan: "Plan") -> list[str]:
         )
         if net:
             case = plan.business_case
+            if len(case.by_year) > 1:
+                lines.append(f"That is the mean of {len(case.by_year)} years. The plan is chosen by its NPV:")
             lines.append(
                 f"payback {payback(case.payback_years)}, NPV {case.npv:,.0f}, "
                 f"benefit over cost {case.benefit_cost_ratio:.3g}"
