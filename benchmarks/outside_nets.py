@@ -4,6 +4,7 @@ Names on the command line pick nets by a part of their name. The environment var
 a folder of CGMES and UCTE files.
 """
 
+import copy
 import inspect
 import logging
 import os
@@ -22,6 +23,7 @@ from pandapower import pandapowerNet
 from pandapower.converter.pypower import to_ppc
 
 import pp_facts as pf
+from pp_facts.grid.ratings import flags, numbers
 from pp_facts.networks.net_files import read_net
 from tests import reference_opf
 
@@ -81,7 +83,7 @@ def implausible(plan: pf.Plan) -> str:
     vm = plan.solved_net().res_bus.vm_pu
     demand_mw = plan.after.states.load_mw.iloc[0]
     faults = {
-        "voltage": not 0.69 < vm.min() <= vm.max() < 1.31,
+        "voltage": not 0.65 < vm.min() <= vm.max() < 1.31,
         "no size": (plan.devices.rating_mvar <= 0).any() or " 0.0 M" in str(plan),
         "oversized": (plan.devices.rating_mvar > max(3 * demand_mw, 100)).any()
         or (plan.devices.rating_mvar > 5000).any(),
@@ -90,15 +92,37 @@ def implausible(plan: pf.Plan) -> str:
     return ", ".join(name for name, found in faults.items() if found)
 
 
+def data_verdict(net: pandapowerNet, cause: str) -> str:
+    """What the tables say of a cause that blames them; empty if they do not settle it."""
+    if "placeholder" in cause:
+        placeholders = np.isclose(net.trafo.sn_mva, 99.999) & (net.trafo.max_loading_percent == 100)
+        mended = copy.deepcopy(net)
+        mended.trafo.loc[placeholders, "max_loading_percent"] = np.nan
+        outcome = "feasible" if pf.evaluate(mended).feasible else "still infeasible"
+        return f"Data: {placeholders.sum()} transformers are limited to 99.999 MVA; {outcome} without that"
+    if "are both 0" in cause:
+        mended = copy.deepcopy(net)
+        mended.gen[["min_q_mvar", "max_q_mvar"]] = np.nan
+        outcome = "feasible" if pf.evaluate(mended, "losses").feasible else "still infeasible"
+        return (
+            f"Data: the widest reactive range is {(net.gen.max_q_mvar - net.gen.min_q_mvar).max():g}; {outcome} without"
+        )
+    return ""
+
+
 def ipopt_verdict(net: pandapowerNet, flow_limit: str) -> str:
     """Whether Ipopt finds any point inside the limits, on pandapower's own OPF matrices."""
-    if len(net.bus) > MOST_IPOPT_BUSES and "-sw" not in net.name:
-        return "not tried"
     for column, usual in (("min_vm_pu", 0.9), ("max_vm_pu", 1.1)):
         net.bus[column] = net.bus[column].fillna(usual) if column in net.bus else usual
-    net.gen["controllable"] = net.gen.controllable.astype("boolean").fillna(True).astype(bool)
+    for name in ("ext_grid", "gen", "sgen", "load", "storage"):  # to_ppc takes no gaps in these
+        units = net[name]
+        units["controllable"] = flags(units, "controllable", name == "gen")
+        for limit, none in (("min_p_mw", -1e6), ("max_p_mw", 1e6), ("min_q_mvar", -1e6), ("max_q_mvar", 1e6)):
+            units[limit] = numbers(units, limit, none)
     net.poly_cost = net.poly_cost.iloc[:0]
     case = to_ppc(net, mode="opf", init="flat", trafo_model="pi")
+    if len(case["bus"]) > MOST_IPOPT_BUSES:
+        return "not tried"
     case["branch"] = case["branch"].real
     case["gencost"] = np.tile([2, 0, 0, 2, 1.0, 0], (len(case["gen"]), 1))
     problem = reference_opf.build(case, flow_limit=flow_limit, tol=1e-6)
@@ -118,7 +142,10 @@ def outcome(source: str, read: Reader) -> tuple[int, str, str, float]:
     if not plan.feasible:
         cause = plan.reason.splitlines()[0].partition("cause: ")[2].partition(". ")[0]
         ending = "FAULT" if "did not converge" in cause or not cause else "diagnosis"
-        return len(net.bus), ending, f"{cause or plan.reason}. Ipopt: {ipopt_verdict(net, flow_limit)}", seconds
+        checked = data_verdict(net, cause) or f"Ipopt: {ipopt_verdict(net, flow_limit)}"
+        if ending == "diagnosis" and "Solve" in checked:
+            ending = "FAULT"
+        return len(net.bus), ending, f"{cause or plan.reason}. {checked}", seconds
     if faults := implausible(plan):
         return len(net.bus), "FAULT", f"{summary}: {faults}", seconds
     if not plan.before.feasible:

@@ -1,8 +1,12 @@
+import importlib
 import json
+import logging
 import os
 import pickle
+import re
 import subprocess
 import sys
+import zipfile
 from importlib.resources import files
 
 import openpyxl
@@ -12,6 +16,8 @@ from pandapower.control import ConstControl
 
 import pp_facts as pf
 from pp_facts.cli import main
+from pp_facts.cli.console import _AS_OPTIONS
+from tests.test_limits import transformer
 
 QUICK = "--devices tcsc --max-devices 1 --max-evaluations 3"
 PLANTED = {"_module": "planted_module", "_class": "Thing", "_object": "{}"}
@@ -164,3 +170,91 @@ def test_the_module_runs_on_an_ascii_console(tmp_path):
     command = [sys.executable, "-m", "pp_facts", "allocate", tmp_path / "net.json", *QUICK.split()]
     done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert done.returncode == 0 and rb"\u0141" in done.stdout and b" -> " in done.stdout
+
+
+def test_check(capsys, tmp_path):
+    assert main(["check", "case30_ieee"]) == 0 and capsys.readouterr().out == "No findings.\n"
+    net = pf.networks.case30_ieee()
+    net.bus.loc[3, "min_vm_pu"] = 1.2
+    pp.to_json(net, str(tmp_path / "net.json"))
+    assert main(["check", str(tmp_path / "net.json")]) == 2
+    assert capsys.readouterr().out.startswith("Error: net.bus row 3: min_vm_pu is above max_vm_pu")
+
+
+@pytest.mark.parametrize(
+    ("content", "advice"),
+    [
+        ("time,load_scale\n04/03/2024 00:00,0.6\n04/03/2024 01:00,0.7\n", "--dayfirst"),
+        ("name;load.0.p_mw\na;1.234\nb;2.345\n", "--decimal ."),
+    ],
+)
+def test_advice_on_scenarios_can_be_followed(run, tmp_path, content, advice):
+    (tmp_path / "states.csv").write_text(content)
+    status, _, err = run(f"case30_ieee {QUICK} --scenarios states.csv")
+    assert status == 2 and advice in err and "Scenarios.read" not in err
+    assert run(f"case30_ieee {QUICK} --scenarios states.csv {advice}")[0] == 0
+
+
+def test_advice_on_sites_can_be_followed(run):
+    pp.to_json(transformer(), "net.json")
+    status, _, err = run(f"net.json {QUICK}")
+    assert status == 2 and "--et trafo" in err
+    assert run(f"net.json {QUICK} --et trafo")[0] == 0
+
+
+def test_all_advice_names_options_that_exist(capsys):
+    with pytest.raises(SystemExit):
+        main(["allocate", "--help"])
+    options = capsys.readouterr().out
+    assert [flag for flag in re.findall(r"--[a-z-]+", " ".join(_AS_OPTIONS.values())) if flag not in options] == []
+
+
+def test_sites_ranges_and_outages(run):
+    options = "--devices tcsc,svc --sites line:1,bus:29 --range max_compensation=0.3 --contingencies line:4,gen:0"
+    assert run(f"case30_ieee {options} --rating operating --save plan.json")[0] == 0
+    plan = pf.load_plan("plan.json")
+    assert plan.devices.max_compensation.max() == pytest.approx(0.3) and len(plan.after.states) == 3
+
+
+UCTE = """##C 2007.05.01
+##N
+##ZDE
+DNORD_11 Nord         0 3 400.00 0.00000 0.00000 -100.00 0.00000 0.00000 -900.00 300.000 -300.00
+DSUED_11 Süd          0 0        250.000 90.0000 0.00000 0.00000
+##L
+DNORD_11 DSUED_11 1 0 3.0000 30.000 100.0000   1500
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_ucte(run, tmp_path, encoding):
+    (tmp_path / "grid.uct").write_text(UCTE, encoding=encoding)
+    status, out, _ = run("grid.uct --objective losses --devices svc --max-devices 1 --save plan.json")
+    assert status == 0 and "no voltage limits" in out
+    assert pf.load_plan("plan.json").before.states.load_mw.iloc[0] == pytest.approx(250)
+
+
+def test_cgmes_files_go_to_the_converter_together(run, tmp_path, monkeypatch):
+    calls = []
+
+    def convert(files, **options):
+        calls.append(([os.path.basename(file) for file in files], options["cgmes_version"]))
+        logging.getLogger("cim").error("No base voltage")
+        return pf.networks.case30_ieee()
+
+    monkeypatch.setattr(importlib.import_module("pandapower.converter.cim.cim2pp.from_cim"), "from_cim", convert)
+    (tmp_path / "model").mkdir()
+    (tmp_path / "model" / "boundary.xml").write_text("<rdf/>")
+    with zipfile.ZipFile(tmp_path / "model" / "grid.zip", "w") as archive:
+        archive.writestr("eq.xml", '<rdf xmlns:cim="http://iec.ch/TC57/CIM100#"/>')
+    for net in ("model", "model/boundary.xml model/grid.zip"):
+        status, _, err = run(f"{net} {QUICK}")
+        assert status == 0 and "No base voltage" in err
+    assert calls == [(["boundary.xml", "grid.zip"], "3.0")] * 2
+
+
+@pytest.mark.parametrize("name", ["text.xml", "text.zip", "text.uct"])
+def test_what_is_no_exchange_file_is_refused(run, tmp_path, name):
+    (tmp_path / name).write_text("not a grid")
+    status, _, err = run(name)
+    assert status == 2 and name in err

@@ -91,3 +91,37 @@ def test_each_device_adds_what_the_net_loses_without_it(plan):
         without = pf.evaluate(net, scenarios=pf.Scenarios.levels(load={0.9: 1, 0.7: 3}).with_growth(0.04, 3)).objective
         assert plan.contributions.gain[position] == pytest.approx(without - plan.after.objective, abs=1e-3)
     assert (plan.contributions.net_gain > 0).all()
+
+
+@pytest.mark.parametrize(
+    ("load", "years", "terms"),
+    [
+        (0.62, 15, {"interest_rate": 0.08}),
+        (0.62, 15, {"lifetime_years": 5}),
+        (0.80, 3, {}),
+        (0.80, 3, {"lifetime_years": 7.5}),
+        (0.90, 1, {"method": "straight_line", "interest_rate": 0.1}),
+    ],
+)
+def test_a_device_is_built_exactly_when_its_npv_is_positive(load, years, terms):
+    net, states = pf.networks.case30_ieee(), pf.Scenarios.levels(load=[load]).with_growth(0.03, years)
+
+    def plan_at(price):
+        economics = pf.Economics(prices={"tcsc": pf.PriceCurve(fixed=price)}, **terms)
+        return pf.allocate(net, devices=pf.Candidates("tcsc", [1]), scenarios=states, economics=economics)
+
+    # The benefits' present value, by hand from two plain studies.
+    built = pf.networks.case30_ieee()
+    pf.create_tcsc(built, 1)
+    saving = 8760 * (
+        pf.evaluate(net, scenarios=states).states.value - pf.evaluate(built, scenarios=states).states.value
+    )
+    life, rate = terms.get("lifetime_years", 15), terms.get("interest_rate", 0.04)
+    worth = sum(
+        min(life - t, 1) * saving.iloc[min(t, years - 1)] / (1 + rate) ** (t + 1) for t in range(int(np.ceil(life)))
+    )
+
+    cheap = plan_at(0.9 * worth)
+    assert len(cheap.devices) == 1 and cheap.business_case.npv == pytest.approx(0.1 * worth, rel=1e-2)
+    assert cheap.history.objective.iloc[-1] == pytest.approx(cheap.objective, rel=1e-6) or years == 1
+    assert plan_at(1.02 * worth).devices.empty

@@ -86,14 +86,39 @@ def test_killed_run_resumes_to_the_same_answer(net, tmp_path, method, evaluator)
     assert same(pf.allocate(net, checkpoint=path, **arguments), pf.allocate(net, **arguments))
 
 
-def test_checkpoint_of_version_1_is_used(net, tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_checkpoint_of_each_version_is_used(net, tmp_path, monkeypatch, version):
     path = tmp_path / "run.json"
-    path.write_bytes((SAMPLES / "checkpoint_v1.json").read_bytes())
+    path.write_bytes((SAMPLES / f"checkpoint_v{version}.json").read_bytes())
     counter = count_scores(monkeypatch)
     plan = pf.allocate(net, checkpoint=path, **SMALL)
     assert next(counter) == 1
     assert plan.evaluations == 6
     assert plan.objective == pytest.approx(pf.allocate(net, **SMALL).objective)
+
+
+def test_checkpoint_of_version_1_that_a_correction_has_outdated_says_so_and_scores_again(net, tmp_path):
+    """It was written when both slacks held their angle."""
+    path = tmp_path / "run.json"
+    path.write_bytes((SAMPLES / "checkpoint_v1_two_slacks.json").read_bytes())
+    with pytest.raises(pf.InputError, match="another net"):
+        pf.allocate(net, checkpoint=path, **SMALL)
+    net.gen.loc[0, "slack"] = True
+    with pytest.warns(UserWarning, match="outdated"):
+        plan = pf.allocate(net, checkpoint=path, **SMALL)
+    assert same(plan, pf.allocate(net, **SMALL))
+
+
+def test_checkpoint_of_the_same_net_and_another_model_is_outdated(net, tmp_path, monkeypatch):
+    path = tmp_path / "run.json"
+    data = json.loads((SAMPLES / "checkpoint_v2.json").read_text())
+    pf.allocate(net, checkpoint=path, **SMALL)
+    data["identity"] = json.loads(path.read_text())["identity"] | {"model": "another"}
+    path.write_text(json.dumps(data))
+    counter = count_scores(monkeypatch)
+    with pytest.warns(UserWarning, match="outdated"):
+        pf.allocate(net, checkpoint=path, **SMALL)
+    assert next(counter) > 6
 
 
 @pytest.mark.parametrize(

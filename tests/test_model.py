@@ -125,3 +125,23 @@ def test_arguments():
         model.power_flows(line_in_service=np.ones((1, 4)))
     with pytest.raises(TypeError, match="load_mw"):
         model.power_flows(load_mw=np.zeros((1, 3)))
+
+
+def test_the_nets_option_enforces_reactive_limits():
+    net = bundled("case14")
+    net.load[["p_mw", "q_mvar"]] *= 1.4
+    pp.create_sgen(net, 9, 1.0, 12.0, min_q_mvar=-2, max_q_mvar=2)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    pp.runpp(net, **EXACT)
+    for columns in ({}, {"sgen_q_mvar": [[12.0]]}):
+        np.testing.assert_allclose(pf.Model(net).power_flows(**columns).vm_pu[0], net.res_bus.vm_pu, atol=1e-7)
+
+
+@pytest.mark.parametrize("option", ["distributed_slack", "enforce_p_lims", "tdpf"])
+def test_an_option_that_a_batch_cannot_follow_is_named(option):
+    net = bundled("case9")
+    pp.set_user_pf_options(net, **{option: True})
+    model = pf.Model(net)
+    assert model.opf().converged
+    with pytest.raises(pf.InputError, match=option):
+        model.power_flows()

@@ -75,3 +75,10 @@ def test_a_loaded_plan_gives_the_same_report(tmp_path, no_matplotlib):
 def test_a_loaded_plan_whose_objective_was_code(tmp_path):
     plan_of("custom").save(tmp_path / "plan.json")
     assert "cannot hold its objective" in Page(pf.load_plan(tmp_path / "plan.json"), tmp_path).text
+
+
+def test_the_outage_rates_are_those_that_were_used(tmp_path, no_matplotlib):
+    outages = pf.Contingencies([("line", 4), ("line", 5, 0.5, 48.0)], frequency_per_year=2)
+    plan = pf.allocate(pf.networks.case30_ieee(), devices=pf.Candidates("tcsc", [1]), contingencies=outages)
+    rates = "line 2-5: 2 a year for 24 h; line 2-6: 0.5 a year for 48 h; 2 outages take 72 h a year in all"
+    assert rates in Page(plan, tmp_path).text

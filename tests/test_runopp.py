@@ -1,7 +1,6 @@
 """`runopp` against pandapower's OPF without devices, and against Ipopt with them."""
 
 import copy
-from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -17,6 +16,7 @@ from tests.conftest import (
     built_once,
     bundled,
     inputs,
+    matpower_case,
     ring,
     stock_replay,
     voltage_gap,
@@ -41,7 +41,7 @@ def test_matches_pandapower(name):
 
 @pytest.mark.parametrize(("name", "cost"), [("case57", 41737.79), ("case300", 719725.10)])
 def test_matpower_cases(name, cost):
-    net = pf.networks.from_matpower(Path(__file__).parent / "data" / f"{name}.m")
+    net = pf.networks.from_matpower(matpower_case(name))
     pf.runopp(net)
     assert net.res_cost == pytest.approx(cost, rel=1e-7)
 

@@ -149,3 +149,12 @@ def test_refusals(spoil, message):
         pf.runopp(net)
     assert_inputs_are(net, before)
     assert_no_results(net)
+
+
+def test_a_cost_that_is_convex_but_for_rounding():
+    straight, rounded = ring(), ring()
+    for net, points in ((straight, [[0, 90, 25.0]]), (rounded, [[0, 10, 25.0], [10, 12, 24.9996], [12, 90, 25.0]])):
+        net.poly_cost = net.poly_cost.iloc[:1]
+        pp.create_pwl_cost(net, 0, "gen", points)
+        pf.runopp(net)
+    assert rounded.res_cost == pytest.approx(straight.res_cost, abs=1e-3)

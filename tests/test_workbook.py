@@ -40,3 +40,12 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "xlsxwriter", None)
     with pytest.raises(ImportError, match=r"pp_facts\[excel\]"):
         plan_of("cost").to_excel(tmp_path / "plan.xlsx")
+
+
+def test_a_sheet_that_is_too_long_is_split(tmp_path, monkeypatch):
+    monkeypatch.setattr("pp_facts.export.workbook._MOST_ROWS", 5)
+    plan = plan_of("cost")
+    sheets = sheets_of(plan, tmp_path)
+    parts = [table for name, table in sheets.items() if name.startswith("Business case")]
+    assert [len(part) for part in parts] == [5, 4]
+    assert pd.concat(parts).figure.tolist() == plan.business_case.summary().index.tolist()

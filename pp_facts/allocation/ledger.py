@@ -99,7 +99,7 @@ class Ledger:
 
     def close_with(self, stage: str, scored: Scored) -> None:
         """End the history on the answer, which the last sizing may have improved."""
-        if self._improvements[-1][2] != scored:
+        if not self._improvements or self._improvements[-1][2] != scored:
             self._improvements.append((self.evaluations, stage, scored))
 
     def history(self, objective: Callable[[Scored], float]) -> pd.DataFrame:

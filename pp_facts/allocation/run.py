@@ -8,6 +8,7 @@ from ..search import HEA, Auto, MinCut, Sensitivity
 from ..search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing
 from ..studies.candidates import Catalogue
 from ..studies.dispatch_genes import DispatchGenes
+from ..studies.findings import runaway
 from ..studies.screening import screened
 from ..studies.siting import in_minimum_cut, loss_sensitivities
 from ..studies.sizing import Sizer
@@ -76,6 +77,8 @@ class Run:
         try:
             if not len(self.catalogue):
                 standing = Standing(HEURISTIC, "the filter left no candidate")
+            elif runaway(self.study):
+                standing = Standing(HEURISTIC, "not searched, since any gain would be an artefact")
             else:
                 standing = self._by_planner() if isinstance(self.method, Planner) else self._by_population()
         except Stop as stop:

@@ -73,6 +73,7 @@ class Grid:
             raise InputError(f"{names}: the impedance is zero or missing. Enter one, or use a switch.")
         self.nodes = self._read_nodes()
         self.held = dict(self.stock.held)
+        self._repeated_names: dict[str, set[int]] = {}
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
         self.controls = np.concatenate([self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL)
@@ -187,7 +188,12 @@ class Grid:
         return names
 
     def label(self, table: str, index: int) -> str:
-        return label(self.net, table, index)
+        """As `label`, with the row where other rows have the same name."""
+        if table not in self._repeated_names:
+            names = self.net[table]["name"].dropna()
+            self._repeated_names[table] = set(names.index[names.duplicated(keep=False) & (names != "")])
+        text = label(self.net, table, index)
+        return f"{text} (row {index})" if index in self._repeated_names[table] else text
 
 
 def label(net: pandapowerNet, table: str, index: int) -> str:

@@ -100,6 +100,8 @@ def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
     for table in ("line", "trafo", "trafo3w"):
         frame = grid.net[table]
         unlimited = np.isinf(limit_mva(grid.net, table)).reshape(3 if table == "trafo3w" else 1, -1).any(axis=0)
+        if table in SIDES:  # a placeholder that is too large to be a limit has its own finding
+            unlimited &= ~placeholder_ratings(grid.net, table) | ~(numbers(frame, "max_loading_percent") > 0)
         rows = frame.index[unlimited & _energised(grid, table)]
         if np.isfinite(grid.branches["limit"]).any():
             yield from _found(NOTE, table, rows, "no limit on the flow", "they cannot congest", remedy)

@@ -21,6 +21,7 @@ from ..kernels.records import FAILED
 from ..search import Auto
 from ..search.planning import LOCAL, PROVEN, STOPPED
 from ..studies.diagnosis import short_table
+from ..studies.findings import runaway
 from ..studies.sizing import Scored, Sizer
 from .evaluation import Evaluation
 from .origin import Origin
@@ -182,6 +183,8 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
         return f"The plan is needed. Without it: {before._verdict}"
     if found.plan:
         return ""
+    if artefact := runaway(study):
+        return f"No device is offered: {artefact}"
     if found.standing.level == STOPPED:
         return f"No device had been found to pay when the search was stopped ({found.standing.detail})."
     if request.max_devices == 0 or not len(sizer.catalogue):

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower import pandapowerNet
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..grid.demand import DEMAND_TABLES
 from ..grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
+from ..grid.participants import P, net_table
 from ..grid.ratings import numbers
 from ..grid.study_grid import StudyGrid
 from .diagnosis import likeliest_cause
@@ -25,6 +26,8 @@ _SLACK_VOLTAGE_SHARE = 1e-3
 # An OPF is far from the power flow if a voltage moves by this much, if it redispatches this share of the demand,
 # or if the losses halve or double and so change by this share of the demand.
 _FAR_VM_PU, _FAR_DISPATCH, _FAR_LOSSES = 0.12, 0.5, 0.005
+# A unit has run away at this many times the net's whole schedule.
+_RUNAWAY = 5
 
 
 class NetWarning(UserWarning):
@@ -75,6 +78,30 @@ def _study_findings(study: Study) -> list[Finding]:
     if isinstance(objective, Losses):  # which needs no ratings
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)
+
+
+def runaway(study: Study) -> str:
+    """Says which units without limits the base case drives far beyond anything in the net; empty if none.
+
+    Such a base case is an artefact of the missing limits, and so would be any gain over it.
+    """
+    problem, who = study.problem, study.problem.form.participants
+    unlimited = np.isinf(who.low[..., P] - who.high[..., P]).any(axis=0) & (who.table != "ext_grid")
+    if not unlimited.any() or study.objective.worst_case or not study.base.feasible.all():
+        return ""
+    scheduled = who.value[..., P] * who.sign
+    demand = np.maximum(-scheduled, 0.0).sum(axis=1) + who.impedance_load.real.sum(axis=1)
+    size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
+    power = np.abs(problem.powers(study.base.points.x, np.arange(len(problem)))[..., P]).max(axis=0)
+    units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
+    if not len(units):
+        return ""
+    grid = study.grid
+    names = listed((grid.label(net_table(who.table[unit]), who.index[unit]) for unit in units), 3)
+    return (
+        f"the base case runs {names} at up to {power[units].max() * grid.sn_mva:,.4g} MW, in a net that schedules "
+        f"{size * grid.sn_mva:,.4g} MW. Only their missing limits allow that: enter min_p_mw and max_p_mw."
+    )
 
 
 def warn_of(findings: list[Finding], stacklevel: int) -> None:

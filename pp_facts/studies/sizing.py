@@ -27,10 +27,10 @@ _TIE, _PRICE_AS_TIE = 1e-6, 1e-5
 # Each infeasible plan scores worse than each feasible one.
 _INFEASIBLE = 1e3
 # For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
-# times what a MW of losses is worth over a device's life. A free device must gain this share of the objective,
-# or a kW.
+# times what a MW of losses is worth over a device's life. At any price a device must gain this share of the
+# objective, taken as 100 W at least and a kW at most.
 _LEAST_MW, _MILLION = 0.01, 1e6
-_LEAST_SHARE, _KW = 1e-4, 1e-3
+_LEAST_SHARE, _FLOOR_MW = 1e-4, (1e-4, 1e-3)
 # A size stays a hair above its use, which leaves the OPF an interior.
 _SPARE = 1 + 1e-5
 
@@ -126,7 +126,8 @@ class Sizer:
         least = n_devices * self._uncertainty
         if (per_mw := self._per_mw) is not None:
             for_the_price = _LEAST_MW * per_mw * min(scored.investment / _MILLION, n_devices)
-            least = max(least, for_the_price, n_devices * min(_LEAST_SHARE * study.scale, _KW * per_mw))
+            at_any_price = float(np.clip(_LEAST_SHARE * study.scale / per_mw, *_FLOOR_MW)) * per_mw
+            least = max(least, for_the_price, n_devices * at_any_price)
         return least
 
     @cached_property
