@@ -31,7 +31,7 @@ from .common import table, timed
 
 MOST_BUSES = 14_000
 MOST_IPOPT_BUSES = 3200
-SECONDS = 30
+SECONDS = 15
 IMPORTS = Path(os.environ.get("PP_FACTS_IMPORTS", Path(__file__).parents[2] / "shared" / "data" / "imports"))
 # A file larger than this has more than MOST_BUSES.
 _LARGEST_FILE = 4e6
@@ -80,10 +80,12 @@ SOURCES = {
 
 def implausible(plan: pf.Plan) -> str:
     """What a planner would refuse to sign, judged from the solved net and the printed plan."""
-    vm = plan.solved_net().res_bus.vm_pu
+    solved = plan.solved_net()
+    vm = solved.res_bus.vm_pu
+    no_lower, no_upper = ~(numbers(solved.bus, "min_vm_pu") > 0), ~(numbers(solved.bus, "max_vm_pu") < 2)
     demand_mw = plan.after.states.load_mw.iloc[0]
     faults = {
-        "voltage": not 0.65 < vm.min() <= vm.max() < 1.31,
+        "voltage": ((no_lower & (vm < 0.8)) | (no_upper & (vm > 1.2))).any(),  # the replay has checked the others
         "no size": (plan.devices.rating_mvar <= 0).any() or " 0.0 M" in str(plan),
         "oversized": (plan.devices.rating_mvar > max(3 * demand_mw, 100)).any()
         or (plan.devices.rating_mvar > 5000).any(),
@@ -137,7 +139,7 @@ def outcome(source: str, read: Reader) -> tuple[int, str, str, float]:
     flow_limit = "apparent" if source == "MATPOWER" else "current"
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        seconds, plan = timed(lambda: pf.allocate(net, objective, flow_limit=flow_limit, time_limit=SECONDS))
+        seconds, plan = timed(lambda: pf.allocate(net, objective, flow_limit=flow_limit, time_limit=SECONDS, n_jobs=1))
         summary = str(plan).splitlines()[0]
     if not plan.feasible:
         cause = plan.reason.splitlines()[0].partition("cause: ")[2].partition(". ")[0]

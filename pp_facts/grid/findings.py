@@ -38,7 +38,7 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         where = f"net.{self.table} {'rows' if len(self.rows) > 1 else 'row'} {listed(self.rows, 5)}: "
-        where = where if self.rows else ""
+        where = where if self.rows and not self.finding.startswith("net.") else ""
         assumed = f" Assumed: {self.assumed}." if self.assumed else ""
         return f"{self.severity.capitalize()}: {where}{self.finding}.{assumed} {self.remedy}."
 
