@@ -9,6 +9,7 @@ import pp_facts as pf
 from pp_facts.studies.candidates import Catalogue
 from pp_facts.studies.study import Setting, Study
 from pp_facts.studies.worth import first_order_gains
+from tests.conftest import matpower_case
 
 from .reference_opf import pglib
 
@@ -110,3 +111,8 @@ def test_screened_search_is_scored_on_all_states(net):
     built = pf.networks.case30_ieee()
     plan.apply(built)
     assert plan.after.objective == pytest.approx(pf.evaluate(built, **arguments).objective, rel=1e-6)
+
+
+def test_a_beam_whose_children_repeat():
+    plan = pf.allocate(pf.networks.from_matpower(matpower_case("case6ww")), flow_limit="apparent")
+    assert plan.feasible and plan.gain > 0

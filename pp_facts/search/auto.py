@@ -80,8 +80,9 @@ class _Search:
             children: list[Sites] = []
             for rank, plan in enumerate(beam):
                 bar = self.known[plan]
-                if len(children) >= width:
-                    bar = min(bar, self.known[self.ranked(children)[width - 1]])
+                distinct = self.ranked(children)  # two parents can have the same child
+                if len(distinct) >= width:
+                    bar = min(bar, self.known[distinct[width - 1]])
                 children += self.extend(plan, bar, max(_FEWEST, self.shortlist // (1 + rank)))
             if not children:
                 break
