@@ -13,8 +13,8 @@ import pandapower as pp
 import pandapower.networks as pn
 
 import pp_facts as pf
-from pp_facts.studies.candidates import Catalogue, as_candidates
-from pp_facts.studies.study import Setting, Study
+from pp_facts.investment.candidates import Catalogue, as_candidates
+from pp_facts.studies.study import Study, StudyOptions
 from tests import reference_opf
 
 from .common import APPARENT, case, fastest, peak_memory_mb, table
@@ -50,7 +50,7 @@ def warm_against_cold() -> Rows:
     """Twenty random single devices, each from the solution without it."""
     ratios = []
     for name in CASES:
-        study = Study(case(name), Setting.checked("cost", **APPARENT))
+        study = Study(case(name), StudyOptions.checked("cost", **APPARENT))
         catalogue = Catalogue(study.grid, as_candidates(None), True)
         plans = [catalogue.controls((c,)) for c in np.random.default_rng(0).choice(len(catalogue), 20, replace=False)]
 

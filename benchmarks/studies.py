@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 import pp_facts as pf
-from pp_facts.studies.candidates import Catalogue
-from pp_facts.studies.sizing import Sizer
-from pp_facts.studies.study import Setting, Study
+from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.sizing import Sizer
+from pp_facts.studies.study import Study, StudyOptions
 
 from .common import APPARENT, case, fastest, most_loaded_lines, table, timed, warm_up
 
@@ -46,7 +46,8 @@ def growth_with_states() -> Rows:
     net, first = case("case30_ieee"), None
     for count in (10, 100, 1000):
         study = Study(
-            net, Setting.checked("cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT)
+            net,
+            StudyOptions.checked("cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT),
         )
         sizer = Sizer(study, Catalogue(study.grid, [pf.Candidates("tcsc", sites=[0, 1])], True), pf.Economics())
         seconds = fastest(lambda sizer=sizer: sizer.score((0, 1)))

@@ -1,25 +1,25 @@
 """Which FACTS devices to build, where, how large, and whether they pay: a pandapower extension."""
 
-from . import networks, plotting, search
-from ._version import __version__
-from .allocate import allocate, check, evaluate, load_plan
-from .elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
-from .elements.market import create_bid, create_contract, create_wind
-from .errors import InputError
-from .explore import compare, minimum_cut, pareto, rank_sites
-from .grid.native import to_native
-from .grid.power_flow import runpp
-from .model import Model
-from .opf import runopp
-from .results.evaluation import Evaluation
-from .results.plan import Plan
-from .studies.candidates import Candidates
-from .studies.classical import Continuation, LinearAtc, continuation, linear_atc
-from .studies.contingencies import Contingencies
-from .studies.economics import Economics, PriceCurve
-from .studies.limits import Infeasible
-from .studies.objectives import Transfer
-from .studies.scenarios import Scenarios
+from pp_facts import networks, plotting, search
+from pp_facts._version import __version__
+from pp_facts.allocate import allocate, check, evaluate, load_plan
+from pp_facts.elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
+from pp_facts.elements.market import create_bid, create_contract, create_wind
+from pp_facts.errors import InputError
+from pp_facts.explore import compare, minimum_cut, pareto, rank_sites
+from pp_facts.grid.adapter.native import to_native
+from pp_facts.grid.powerflow.run import runpp
+from pp_facts.investment.candidates import Candidates
+from pp_facts.investment.economics import Economics, PriceCurve
+from pp_facts.model import Model
+from pp_facts.opf import runopp
+from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.plan import Plan
+from pp_facts.studies.analysis.limits import Infeasible
+from pp_facts.studies.contingencies import Contingencies
+from pp_facts.studies.objectives import Transfer
+from pp_facts.studies.scenarios import Scenarios
+from pp_facts.transfer import Continuation, LinearAtc, continuation, linear_atc
 
 __all__ = [
     "Candidates",

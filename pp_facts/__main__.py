@@ -1,6 +1,6 @@
 """`python -m pp_facts`: the command line."""
 
-from .cli import main
+from pp_facts.cli import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -8,25 +8,25 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from .allocation.checkpoint import Checkpoint
-from .allocation.identity import identify
-from .allocation.ledger import Ledger
-from .allocation.request import Request
-from .allocation.run import Run
-from .allocation.workers import Workers
-from .elements.tables import check_is_net
-from .errors import check_number
-from .files import PathLike
-from .grid.arrays import check_flow_limit
-from .grid.findings import NO_RATINGS, as_table
-from .results.assembly import assemble_plan
-from .results.evaluation import Evaluation
-from .results.plan import Plan
-from .results.storage import read_plan
-from .studies.economics import Economics
-from .studies.findings import findings_of, net_findings, warn_of
-from .studies.study import Setting, Study
-from .threads import thread_pool
+from pp_facts.allocation.cache import EvaluationCache
+from pp_facts.allocation.checkpoint import Checkpoint
+from pp_facts.allocation.identity import identify
+from pp_facts.allocation.request import Request
+from pp_facts.allocation.run import Run
+from pp_facts.allocation.workers import Workers
+from pp_facts.elements.tables import check_is_net
+from pp_facts.errors import check_number
+from pp_facts.files import PathLike
+from pp_facts.grid.arrays import check_flow_limit
+from pp_facts.grid.findings import NO_RATINGS, as_table
+from pp_facts.investment.economics import Economics
+from pp_facts.results.assembly import assemble_plan
+from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.plan import Plan
+from pp_facts.results.storage import read_plan
+from pp_facts.studies.findings import findings_of, net_findings, warn_of
+from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.threads import thread_pool
 
 DEFAULT_ECONOMICS = Economics()
 
@@ -58,7 +58,7 @@ def evaluate(
     The arguments are those of `allocate`. The result has `.objective`, `.feasible` and the tables of the study;
     if it is infeasible, `.violations` names the limits at fault.
     """
-    setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
+    setting = StudyOptions.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
     study = Study(net, setting, thread_pool(n_jobs))
     # A net without ratings is a usual point of comparison, and nothing is bought here.
     warn_of([found for found in findings_of(study) if found.finding != NO_RATINGS], stacklevel=2)
@@ -120,7 +120,7 @@ def allocate(
     progress : whether to show a bar. By default it shows in terminals and notebooks.
     """
     started = time.perf_counter()
-    setting = Setting.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
+    setting = StudyOptions.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
     request = Request.checked(
         setting, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
     )
@@ -131,10 +131,10 @@ def allocate(
     warn_of(findings_of(study), stacklevel=2)
     saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
     deadline = started + (time_limit or math.inf)
-    with closing(workers), Ledger(request.max_evaluations, deadline, progress, saved) as ledger:
-        found = Run(study, request, ledger, workers).search()
+    with closing(workers), EvaluationCache(request.max_evaluations, deadline, progress, saved) as cache:
+        found = Run(study, request, cache, workers).search()
     found.notes += map(str, findings_of(study))
-    plan = assemble_plan(found, request, ledger, workers, allocate)
+    plan = assemble_plan(found, request, cache, workers, allocate)
     plan.seconds = time.perf_counter() - started
     return plan
 

@@ -10,19 +10,19 @@ import pandas as pd
 from pandapower import pandapowerNet
 from tqdm import tqdm
 
-from .allocate import DEFAULT_ECONOMICS, allocate
-from .allocation.ledger import Ledger, bar_options
-from .allocation.oracle import StudyOracle, candidate_worth
-from .allocation.request import Request, as_method, method_name
-from .allocation.workers import Workers
-from .errors import InputError, check_number
-from .results.plan import Plan
-from .studies import siting
-from .studies.candidates import Catalogue
-from .studies.economics import Economics
-from .studies.findings import findings_of, warn_of
-from .studies.sizing import Sizer
-from .studies.study import Setting, Study
+from pp_facts.allocate import DEFAULT_ECONOMICS, allocate
+from pp_facts.allocation.cache import EvaluationCache, bar_options
+from pp_facts.allocation.evaluator import PlanEvaluator, candidate_sensitivities
+from pp_facts.allocation.request import Request, as_method, method_name
+from pp_facts.allocation.workers import Workers
+from pp_facts.errors import InputError, check_number
+from pp_facts.investment import siting
+from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.economics import Economics
+from pp_facts.investment.sizing import Sizer
+from pp_facts.results.plan import Plan
+from pp_facts.studies.findings import findings_of, warn_of
+from pp_facts.studies.study import Study, StudyOptions
 
 # The work, in nodes of OPFs, that `rank_sites` spends on exact solves unless told otherwise.
 _RANKING_WORK = 2e6
@@ -45,7 +45,7 @@ def rank_sites(
     those, `gain` is the true gain in the objective's unit, and `net_gain` what is left after the price of a money
     objective. On a net that is infeasible by itself, `feasible` tells which candidates mend it.
     """
-    request = Request.checked(Setting.checked(objective, **study_arguments), devices, 1, economics)
+    request = Request.checked(StudyOptions.checked(objective, **study_arguments), devices, 1, economics)
     workers = Workers(n_jobs)
     study = Study(net, request.setting, workers.threads, request.financing)
     warn_of(findings_of(study), stacklevel=2)
@@ -53,12 +53,12 @@ def rank_sites(
     sizer = Sizer(study, catalogue, economics)
     if exact is not None:
         check_number("exact", exact, whole=True)
-    gain, price = candidate_worth(sizer, (), (), workers)
+    gain, price = candidate_sensitivities(sizer, (), (), workers)
     chosen = np.argsort(price - gain, kind="stable")[
         : max(8, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
     ].tolist()
-    with Ledger() as ledger:
-        scores = StudyOracle(sizer, 1, ledger, workers, "ranking").scored([(c,) for c in chosen], {})
+    with EvaluationCache() as cache:
+        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").scored([(c,) for c in chosen], {})
     base = study.base_value.cost if study.base.feasible.all() else math.nan
     rows = {}
     for candidate, scored in zip(chosen, scores, strict=True):
@@ -224,6 +224,6 @@ def minimum_cut(
     The study's OPF tells which branches are congested. With `through_overloads` the cut must cross those; the plain
     minimum cut is the loads themselves wherever they can be served. Other arguments are those of `evaluate`.
     """
-    study = Study(net, Setting.checked(objective, **study_arguments))
+    study = Study(net, StudyOptions.checked(objective, **study_arguments))
     warn_of(findings_of(study), stacklevel=2)
     return siting.minimum_cut(study, through_overloads)[0]

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from .grid.arrays import Grid
-from .grid.batch import Batch, PowerFlows
-from .kernels.records import Array
-from .opf import dispatch_problem
-from .studies.limits import describe, limit_table
-from .studies.market import nodal_prices
-from .studies.problem import Problem, Solution
-from .studies.study import NO_CONTROLS
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.powerflow.batch import Batch, PowerFlows
+from pp_facts.kernels.records import Array
+from pp_facts.opf import dispatch_problem
+from pp_facts.studies.analysis.limits import describe, limit_table
+from pp_facts.studies.analysis.market import nodal_prices
+from pp_facts.studies.problem import Problem, Solution
+from pp_facts.studies.study import NO_CONTROLS
 
 
 @dataclass(frozen=True, repr=False)

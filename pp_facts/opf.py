@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from .elements.tables import settle_references
-from .errors import InputError, listed
-from .grid.arrays import MODEL_OPTIONS, Grid
-from .grid.operating_point import OperatingPoint
-from .grid.participants import P, Participants
-from .grid.power_flow import RUNNER_KEYWORDS
-from .grid.replay import complete_results, replay
-from .grid.result_tables import fresh_results
-from .grid.study_grid import USUAL_VM_PU, missing_voltage_limits
-from .studies.diagnosis import likeliest_cause
-from .studies.limits import Infeasible, describe, limit_table
-from .studies.market import nodal_prices
-from .studies.objectives.base import each_scenario, priced_by_power
-from .studies.problem import Formulation, Problem
-from .studies.study import NO_CONTROLS
+from pp_facts.elements.tables import settle_references
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.arrays import MODEL_OPTIONS, Grid
+from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.powerflow.replay import complete_results, replay
+from pp_facts.grid.powerflow.result_tables import fresh_results
+from pp_facts.grid.powerflow.run import RUNNER_KEYWORDS
+from pp_facts.grid.study_grid import USUAL_VM_PU, missing_voltage_limits
+from pp_facts.studies.analysis.diagnosis import likeliest_cause
+from pp_facts.studies.analysis.limits import Infeasible, describe, limit_table
+from pp_facts.studies.analysis.market import nodal_prices
+from pp_facts.studies.objectives.base import each_scenario, priced_by_power
+from pp_facts.studies.problem import Formulation, Problem
+from pp_facts.studies.study import NO_CONTROLS
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
 _SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}
@@ -32,11 +32,13 @@ _IMPLAUSIBLE_PU = 0.05
 
 def dispatch_problem(grid: Grid) -> Problem:
     """The OPF of the net as it stands. As in pandapower, one without costs minimises the power dispatched."""
-    who: Participants = grid.participants()
-    if not who.has_costs:
-        dispatched = (who.high[0, :, P] > who.low[0, :, P]) & (who.table != "dcline")
-        who = priced_by_power(who, who.sign * grid.sn_mva * (dispatched | (who.table == "gen")))
-    return Problem(grid, Formulation(who, *each_scenario(who)), [])
+    injections: Injections = grid.injections()
+    if not injections.has_costs:
+        dispatched = (injections.high[0, :, P] > injections.low[0, :, P]) & (injections.table != "dcline")
+        injections = priced_by_power(
+            injections, injections.sign * grid.sn_mva * (dispatched | (injections.table == "gen"))
+        )
+    return Problem(grid, Formulation(injections, *each_scenario(injections)), [])
 
 
 def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> None:

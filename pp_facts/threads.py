@@ -4,7 +4,7 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-from .errors import check_number
+from pp_facts.errors import check_number
 
 
 def thread_count(n_jobs: int | None) -> int:

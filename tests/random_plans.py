@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 import pp_facts as pf
+from pp_facts.investment.candidates import Catalogue
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, REFERENCE
-from pp_facts.studies.candidates import Catalogue
 from pp_facts.studies.objectives.operation import Cost
-from pp_facts.studies.study import Setting, Study
+from pp_facts.studies.study import Study, StudyOptions
 
 from . import reference_opf
 
@@ -19,8 +19,8 @@ KINDS = ("tcsc", "tcpst", "upfc", "svc", "statcom", "sssc")
 class PlainCost(Cost):
     """Solves each outage as an OPF of its own."""
 
-    def formulate(self, grid, who):
-        return replace(super().formulate(grid, who), reschedules=False)
+    def formulate(self, grid, injections):
+        return replace(super().formulate(grid, injections), reschedules=False)
 
 
 class Trials:
@@ -30,7 +30,7 @@ class Trials:
         self.case = reference_opf.read_case(reference_opf.pglib(name))
         self.net = pf.networks.from_matpower(reference_opf.pglib(name))
         outages = [("line", line) for line in self.net.line.index]
-        self.study = Study(self.net, Setting.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
+        self.study = Study(self.net, StudyOptions.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
         self.catalogue = Catalogue(self.study.grid, [pf.Candidates(kind) for kind in KINDS], True)
         kinds = self.study.problem.built.states.nodes["kind"]
         self.whole = np.flatnonzero((kinds != DEAD).all(axis=1) & ((kinds == REFERENCE).sum(axis=1) == 1))

@@ -6,14 +6,14 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from pp_facts.investment.candidates import Catalogue
 from pp_facts.kernels.ldl import factorise
 from pp_facts.kernels.opf.interior import assemble
 from pp_facts.kernels.opf.layout import lay_out
 from pp_facts.kernels.opf.newton import descent, solve_in_place
 from pp_facts.kernels.opf.workspace import new_workspace
 from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, VIRTUAL
-from pp_facts.studies.candidates import Catalogue
-from pp_facts.studies.study import Setting, Study
+from pp_facts.studies.study import Study, StudyOptions
 
 REGULARISATION = 50.0
 
@@ -47,7 +47,7 @@ class RandomPoint:
             pp.create_dcline(net, 2, 24, 10, 2, 0.1, 1, 1, max_p_mw=20)
             pf.create_bid(net, "load", 3, linear=5, quadratic=-0.01)
         pf.create_upfc(net, 30, set_p_mw=3, set_q_mvar=1, controllable=False)
-        study = Study(net, Setting.checked(objective, flow_limit=flow_limit))
+        study = Study(net, StudyOptions.checked(objective, flow_limit=flow_limit))
         groups = [
             pf.Candidates(kind, [i]) for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
         ]

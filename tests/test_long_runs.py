@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import pp_facts as pf
-from pp_facts.studies.sizing import Sizer
+from pp_facts.investment.sizing import Sizer
 
 SAMPLES = Path(__file__).parent / "data" / "formats"
 SMALL = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 2, "economics": None}

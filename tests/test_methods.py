@@ -5,13 +5,13 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
-from pp_facts.allocation.genomes import Codec, GenomeScorer
-from pp_facts.allocation.stock_engine import stock_power_flows, with_stock_opf
-from pp_facts.studies.candidates import Catalogue, as_candidates
-from pp_facts.studies.dispatch_genes import DispatchGenes
-from pp_facts.studies.siting import loss_sensitivities
-from pp_facts.studies.sizing import Sizer
-from pp_facts.studies.study import Setting, Study
+from pp_facts.allocation.encoding.codec import Codec, GenomeScorer
+from pp_facts.allocation.encoding.dispatch import DispatchGenes
+from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
+from pp_facts.investment.candidates import Catalogue, as_candidates
+from pp_facts.investment.siting import loss_sensitivities
+from pp_facts.investment.sizing import Sizer
+from pp_facts.studies.study import Study, StudyOptions
 
 POPULATION = ["ga", "ep", "pso", "ts", "tssa", "iep", "hea"]
 APPARENT = {"flow_limit": "apparent"}
@@ -65,14 +65,14 @@ def test_each_method_on_the_pandapower_engine(net, method, objective, evaluator)
 
 
 def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
-    study = Study(net, Setting.checked(objective, **study))
+    study = Study(net, StudyOptions.checked(objective, **study))
     sizer = Sizer(
-        with_stock_opf(study) if stock and not by_flows else study,
+        with_pandapower_opf(study) if stock and not by_flows else study,
         Catalogue(study.grid, as_candidates(kinds), True),
         pf.Economics(),
     )
     codec = Codec(sizer, 2, True, DispatchGenes(study.problem, study.base) if by_flows else None)
-    return GenomeScorer(codec, stock_power_flows if stock and by_flows else None)
+    return GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None)
 
 
 def mild_genomes(space, count):
@@ -239,7 +239,7 @@ def test_plain_minimum_cut_is_the_smallest_of_all():
 
 
 def test_loss_sensitivity_is_the_slope_of_the_power_flows_losses(net):
-    study = Study(net, Setting.checked("cost"))
+    study = Study(net, StudyOptions.checked("cost"))
     sensitivities = loss_sensitivities(study, Catalogue(study.grid, [pf.Candidates("svc", [7, 29])], True))
     for bus, found in zip((7, 29), sensitivities, strict=True):
         solved = pf.evaluate(net).solved_net()

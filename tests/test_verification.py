@@ -5,7 +5,7 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
-from pp_facts.grid import arrays, participants
+from pp_facts.grid import arrays, injections
 from pp_facts.studies.problem import topology
 from tests.conftest import add_unit, chain
 from tests.test_limits import behind, switched, three_windings, transformer
@@ -60,7 +60,7 @@ def test_unit_limits_that_are_too_wide(monkeypatch, table):
     net = chain(2)
     pp.create_load(net, 1, 50)
     add_unit(net, table, 1, 20, 10)
-    spoil(monkeypatch, participants, "_limit", lambda limits: 1.1 * limits)
+    spoil(monkeypatch, injections, "_limit", lambda limits: 1.1 * limits)
     assert not pf.evaluate(net).feasible
 
 
@@ -88,5 +88,5 @@ def test_another_branch_that_is_taken_out(monkeypatch):
 
 
 def test_demand_that_is_overlooked(monkeypatch):
-    monkeypatch.setattr(participants, "FIXED_TABLES", ())
+    monkeypatch.setattr(injections, "FIXED_TABLES", ())
     assert not pf.evaluate(two_halves()).verification.passed

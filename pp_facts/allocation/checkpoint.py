@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..files import PathLike, replacing
-from ..studies.sizing import Scored
-from .identity import Identity
+from pp_facts.allocation.identity import Identity
+from pp_facts.errors import InputError, listed
+from pp_facts.files import PathLike, replacing
+from pp_facts.investment.sizing import PlanScore
 
 FORMAT, VERSION = "pp_facts checkpoint", 2
 _EVERY_SECONDS = 2.0
@@ -30,11 +30,11 @@ class Checkpoint:
         self.scores = read_scores(self.path, identity) if self.path.exists() else {}
         self.save()
 
-    def get(self, stage: str, key: Hashable) -> Scored | None:
+    def get(self, stage: str, key: Hashable) -> PlanScore | None:
         row = self.scores.get(stage, {}).get(_text(key))
-        return row and Scored(*map(float, row[:4]), *map(tuple, row[4:]))  # type: ignore[arg-type,call-arg]
+        return row and PlanScore(*map(float, row[:4]), *map(tuple, row[4:]))  # type: ignore[arg-type,call-arg]
 
-    def put(self, stage: str, key: Hashable, scored: Scored) -> None:
+    def put(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         # JSON has no infinity.
         figures = [value if np.isfinite(value) else str(value) for value in scored[:4]]
         self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents]

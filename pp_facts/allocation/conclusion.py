@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..kernels.records import FAILED, SERIES_VOLTAGE
-from ..search.planning import Sites, Standing, without
-from ..studies.diagnosis import likeliest_cause
-from ..studies.problem import Solution
-from ..studies.sizing import Scored, Sizer
-from .oracle import Hints, StudyOracle
+from pp_facts.allocation.evaluator import Hints, PlanEvaluator
+from pp_facts.investment.sizing import PlanScore, Sizer
+from pp_facts.kernels.records import FAILED, SERIES_VOLTAGE
+from pp_facts.search.planning import Sites, Standing, without
+from pp_facts.studies.analysis.diagnosis import likeliest_cause
+from pp_facts.studies.problem import Solution
 
 _ROUNDS = 20
 # Scores closer than this share of the study's scale differ by the solver's tolerance only.
@@ -29,25 +29,25 @@ _NEARLY_MENDED = 0.5
 
 
 @dataclass
-class Found:
+class SearchResult:
     """`searched` is the best genome's score, and `solution` is set where its own points are the answer."""
 
     sizer: Sizer
     plan: Sites
-    scored: Scored
+    scored: PlanScore
     standing: Standing
-    known: dict[Sites, Scored]
+    known: dict[Sites, PlanScore]
     notes: list[str] = field(default_factory=list)
-    searched: Scored | None = None
+    searched: PlanScore | None = None
     solution: Solution | None = None
 
 
-def best_plan(oracle: StudyOracle) -> Sites:
+def best_plan(evaluator: PlanEvaluator) -> Sites:
     """Of equal plans the cheapest, and of those the first by its candidates' numbers: rounding must not choose."""
-    sizer = oracle.sizer
-    scores = {plan: scored.score + sizer.negligible_gain(scored, len(plan)) for plan, scored in oracle.known.items()}
+    sizer = evaluator.sizer
+    scores = {plan: scored.score + sizer.negligible_gain(scored, len(plan)) for plan, scored in evaluator.known.items()}
     bar = min(scores.values()) + _EQUAL * sizer.study.scale
-    prices = {plan: oracle.known[plan].investment for plan in scores if scores[plan] <= bar}
+    prices = {plan: evaluator.known[plan].investment for plan in scores if scores[plan] <= bar}
     dearest = min(prices.values()) * (1 + _SAME_PRICE)
     return min((plan for plan in prices if prices[plan] <= dearest), key=lambda plan: (len(plan), plan))
 
@@ -55,13 +55,13 @@ def best_plan(oracle: StudyOracle) -> Sites:
 class Conclusion:
     """A `hurried` one takes sizes as the search left them. A `thorough` one tries the plan without each device."""
 
-    def __init__(self, exact: StudyOracle, hurried: bool, thorough: bool, upfc_threshold_pu: float) -> None:
+    def __init__(self, exact: PlanEvaluator, hurried: bool, thorough: bool, upfc_threshold_pu: float) -> None:
         self.exact, self.sizer, self.known = exact, exact.sizer, exact.known
         self.thorough, self.threshold = thorough, upfc_threshold_pu
         self.resizes = self.sizer.sizes_by_cuts and not hurried
         self._resized: set[Sites] = {()}
 
-    def score(self, plan: Sites, hints: Hints) -> Scored:
+    def score(self, plan: Sites, hints: Hints) -> PlanScore:
         if plan not in self.known:
             self.known[plan] = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads)
         return self.known[plan]
@@ -99,7 +99,7 @@ class Conclusion:
     def _tiny_devices(self, plan: Sites) -> list[int]:
         problem, pricing = self.sizer.study.problem, self.sizer.pricing(plan)
         pricing.note_currents(self.known[plan].currents)
-        demand_mw = problem.form.participants.least_demand.sum(axis=1).max() * problem.grid.sn_mva
+        demand_mw = problem.form.injections.least_demand.sum(axis=1).max() * problem.grid.sn_mva
         smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw or _SMALLEST_MVAR)
         ratings = np.array(pricing.ratings(np.array(self.known[plan].sizes)))
         full_ratings = np.array(pricing.ratings(pricing.reach))

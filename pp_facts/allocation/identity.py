@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..kernels.records import Array
-from ..studies.study import Study
-from .identity_v1 import net_arrays, scores_hold, study_options
-from .request import Request
+from pp_facts.allocation.identity_v1 import net_arrays, scores_hold, study_options
+from pp_facts.allocation.request import Request
+from pp_facts.kernels.records import Array
+from pp_facts.studies.study import Study
 
 # Fields of the problem's arrays that change no score: where the solver starts, and where it keeps things.
 _INCIDENTAL = ("v_start", "angle_start", "block", "flipped")
@@ -78,7 +78,7 @@ def _model_arrays(study: Study) -> Iterator[Array]:
     built, grid = study.problem.built, study.grid
     outages = np.array([(outage.hours, outage.circuits) for outage in study.problem.outages])
     plain = [built.offset, study.weight, np.array([study.capital_charge or 0.0]), outages, grid.rated_current]
-    plain += [grid.bus_node, grid.flow_limits.own, study.problem.form.participants.redispatch]
+    plain += [grid.bus_node, grid.flow_limits.own, study.problem.form.injections.redispatch]
     for array in (*built.states, built.network.branches, grid.controls, *plain):
         if array.dtype.names is None:
             yield array

@@ -5,34 +5,53 @@ from typing import Any
 import numpy as np
 from pandapower.pypower import idx_bus
 
-from ..elements.kinds import SIDES
-from ..grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
-from ..grid.demand import FIXED_TABLES
-from ..grid.ratings import limit_mva, nameplate_mva, or_infinity, per_branch
-from ..grid.study_grid import StudyGrid
-from ..kernels.records import Array
-from ..studies.study import Study
-from .request import Request
+from pp_facts.allocation.request import Request
+from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
+from pp_facts.grid.demand import FIXED_TABLES
+from pp_facts.grid.ratings import limit_mva, nameplate_mva, or_infinity, per_branch
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.studies.study import Study
 
 
 def net_arrays(grid: StudyGrid) -> list[Array]:
     """In the order in which they were digested."""
-    branches, nodes, who = grid.branches, grid.nodes, grid.participants()
+    branches, nodes, injections = grid.branches, grid.nodes, grid.injections()
     bus = grid.case.ppci["bus"]
     other_demand = (bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / grid.sn_mva
     v_min = np.where(grid.assumed_limits[:, 0], LOWEST_VM_PU, nodes["v_min"])
     v_max = np.where(grid.assumed_limits[:, 1], HIGHEST_VM_PU, nodes["v_max"])
-    known = ~np.isin(who.table, FIXED_TABLES)
+    known = ~np.isin(injections.table, FIXED_TABLES)
     return [
         *(branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt")),
         _limits(grid),
         *(branches["angle_min"], branches["angle_max"]),
         *(other_demand, nodes["shunt"], v_min, v_max, nodes["kind"]),
         *(grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")),
-        *(values[known] for values in (who.node, who.index, who.tied, who.efficiency, who.redispatch)),
-        *(values[:, known] for values in (who.value, who.low, who.high, who.v_low, who.v_high, who.poly)),
+        *(
+            values[known]
+            for values in (
+                injections.node,
+                injections.index,
+                injections.tied,
+                injections.efficiency,
+                injections.redispatch,
+            )
+        ),
+        *(
+            values[:, known]
+            for values in (
+                injections.value,
+                injections.low,
+                injections.high,
+                injections.v_low,
+                injections.v_high,
+                injections.poly,
+            )
+        ),
         *(_rated_currents(grid), grid.bus_node, np.array(sorted(grid.held.items()))),
-        *(part for steps in who.steps.values() for part in steps),
+        *(part for steps in injections.steps.values() for part in steps),
     ]
 
 
@@ -48,7 +67,7 @@ def _limits(grid: StudyGrid) -> Array:
     """One for both ends, by the buses' voltages."""
     limits = {table: limit_mva(grid.net, table) for table in (*SIDES, "trafo3w")}
     own = per_branch(grid.case, limits, np.inf) / grid.sn_mva
-    return np.r_[own, np.full(len(grid.stock.branches), np.inf)]
+    return np.r_[own, np.full(len(grid.pandapower_facts.branches), np.inf)]
 
 
 def _rated_currents(grid: StudyGrid) -> Array:
@@ -64,7 +83,7 @@ def scores_hold(study: Study, request: Request) -> bool:
         np.allclose(grid.branches["limit"], _limits(grid)[:, None], rtol=1e-12)
         and np.array_equal(grid.rated_current, _rated_currents(grid))
         and not grid.assumed_limits.any()
-        and not np.isin(problem.form.participants.table, FIXED_TABLES).any()
+        and not np.isin(problem.form.injections.table, FIXED_TABLES).any()
         and np.array_equal(problem.built.states.nodes["kind"][0, : len(grid.nodes)], grid.nodes["kind"])
         and study.base.feasible.all()  # a violation is now measured after another relaxation
         and not study.base.points.outcome["settled"].any()

@@ -4,24 +4,24 @@ import copy
 from dataclasses import asdict, dataclass, fields, is_dataclass, replace
 from typing import Any
 
-from .. import search
-from ..errors import InputError, check_number, listed
-from ..search import METHODS, Method
-from ..search.filters import MinCut, Sensitivity
-from ..search.planning import Planner
-from ..studies.candidates import Candidates, as_candidates
-from ..studies.contingencies import Contingencies
-from ..studies.economics import Economics, PriceCurve
-from ..studies.objectives import OBJECTIVES, Custom, Transfer
-from ..studies.scenarios import Scenarios
-from ..studies.study import Setting
+from pp_facts import search
+from pp_facts.errors import InputError, check_number, listed
+from pp_facts.investment.candidates import Candidates, as_candidates
+from pp_facts.investment.economics import Economics, PriceCurve
+from pp_facts.search import METHODS, Method
+from pp_facts.search.filters import MinCut, Sensitivity
+from pp_facts.search.planning import Planner
+from pp_facts.studies.contingencies import Contingencies
+from pp_facts.studies.objectives import OBJECTIVES, Custom, Transfer
+from pp_facts.studies.scenarios import Scenarios
+from pp_facts.studies.study import StudyOptions
 
 
 @dataclass(frozen=True)
 class Request:
     """What decides the answer. Workers, limits and the progress bar do not belong to it."""
 
-    setting: Setting
+    setting: StudyOptions
     groups: tuple[Candidates, ...]
     max_devices: int
     economics: Economics | None
@@ -34,7 +34,7 @@ class Request:
     @classmethod
     def checked(
         cls,
-        setting: Setting,
+        setting: StudyOptions,
         devices: Any,
         max_devices: int,
         economics: Economics | None,

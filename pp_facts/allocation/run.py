@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..kernels.records import Array
-from ..search import HEA, Auto, MinCut, Sensitivity
-from ..search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing
-from ..studies.candidates import Catalogue
-from ..studies.dispatch_genes import DispatchGenes
-from ..studies.findings import runaway
-from ..studies.screening import screened
-from ..studies.siting import in_minimum_cut, loss_sensitivities
-from ..studies.sizing import Sizer
-from ..studies.study import Study
-from .conclusion import Conclusion, Found, best_plan
-from .genomes import Codec, GenomeScorer, PopulationRun
-from .ledger import Ledger, Stop
-from .oracle import StudyOracle
-from .request import Request
-from .stock_engine import stock_power_flows, with_stock_opf
-from .workers import Workers
+from pp_facts.allocation.cache import EvaluationCache, Stop
+from pp_facts.allocation.conclusion import Conclusion, SearchResult, best_plan
+from pp_facts.allocation.encoding.codec import Codec, GenomeScorer, PopulationRun
+from pp_facts.allocation.encoding.dispatch import DispatchGenes
+from pp_facts.allocation.evaluator import PlanEvaluator
+from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
+from pp_facts.allocation.request import Request
+from pp_facts.allocation.workers import Workers
+from pp_facts.errors import InputError
+from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.screening import screened
+from pp_facts.investment.siting import in_minimum_cut, loss_sensitivities
+from pp_facts.investment.sizing import Sizer
+from pp_facts.kernels.records import Array
+from pp_facts.search import HEA, Auto, MinCut, Sensitivity
+from pp_facts.search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing
+from pp_facts.studies.findings import runaway
+from pp_facts.studies.study import Study
 
 ALL_STATES, STOCK = "all states", "pandapower"
 # Studies of more states are searched on a sample of this many nodes, but within these numbers of states.
@@ -28,8 +28,8 @@ _FINALISTS = 3
 
 
 class Run:
-    def __init__(self, study: Study, request: Request, ledger: Ledger, workers: Workers) -> None:
-        self.study, self.request, self.ledger, self.workers = study, request, ledger, workers
+    def __init__(self, study: Study, request: Request, cache: EvaluationCache, workers: Workers) -> None:
+        self.study, self.request, self.cache, self.workers = study, request, cache, workers
         self.notes: list[str] = []
         self.method, self.catalogue = (
             request.method,
@@ -70,10 +70,10 @@ class Run:
         self.notes.append(f"The {method.name} filter kept {kept.sum()} of {len(kept)} candidates.")
         return kept
 
-    def _oracle(self, sizer: Sizer, stage: str) -> StudyOracle:
-        return StudyOracle(sizer, self.slots, self.ledger, self.workers, stage)
+    def _oracle(self, sizer: Sizer, stage: str) -> PlanEvaluator:
+        return PlanEvaluator(sizer, self.slots, self.cache, self.workers, stage)
 
-    def search(self) -> Found:
+    def search(self) -> SearchResult:
         try:
             if not len(self.catalogue):
                 standing = Standing(HEURISTIC, "the filter left no candidate")
@@ -93,7 +93,7 @@ class Run:
         study, economics = self.study, self.request.economics
         count = int(np.clip(_SCREENED_NODES / study.problem.n_nodes, *_SCREENED_STATES))
         if self.request.engine == "pandapower":
-            self.searching = self._oracle(Sizer(with_stock_opf(study), self.catalogue, economics), STOCK)
+            self.searching = self._oracle(Sizer(with_pandapower_opf(study), self.catalogue, economics), STOCK)
         elif isinstance(self.method, Auto) and len(study) > 1.5 * count and study.objective.name != "custom":
             return self._on_screened_states(count)
         return self.method.run(self.searching)
@@ -134,16 +134,20 @@ class Run:
         request, study = self.request, self.study
         stock, by_flows = request.engine == "pandapower", request.evaluator == "pf"
         sizer = (
-            Sizer(with_stock_opf(study), self.catalogue, request.economics) if stock and not by_flows else self.sizer
+            Sizer(with_pandapower_opf(study), self.catalogue, request.economics)
+            if stock and not by_flows
+            else self.sizer
         )
         codec = Codec(
             sizer, self.slots, stock or by_flows, DispatchGenes(study.problem, study.base) if by_flows else None
         )
-        scorer = GenomeScorer(codec, stock_power_flows if stock and by_flows else None) if stock or by_flows else None
+        scorer = (
+            GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None) if stock or by_flows else None
+        )
         self.population = PopulationRun(self.method, codec, self.exact, scorer)
         return self.population.run(request.seed, request.max_evaluations)
 
-    def _conclude(self, standing: Standing) -> Found:
+    def _conclude(self, standing: Standing) -> SearchResult:
         exact, hurried = self.exact, standing.detail in ("time_limit", "interrupted")
         conclusion = Conclusion(exact, hurried, self.searching is exact, getattr(self.method, "upfc_threshold_pu", 0.0))
         if self.searching is not exact and len(exact.known) == 1:
@@ -156,7 +160,7 @@ class Run:
             if own and searched.feasible and searched.score < exact.known[()].score:
                 # No OPF can optimise a user's function, so the genome's own operating points are the answer.
                 plan, sizes, solution = population.scorer.answer(genome)
-                return Found(
+                return SearchResult(
                     self.sizer,
                     plan,
                     searched._replace(sizes=sizes),
@@ -171,5 +175,5 @@ class Run:
                 conclusion.score(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
         plan = conclusion.best()
         if searched is None:
-            self.ledger.close_with(ALL_STATES, exact.known[plan])
-        return Found(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes, searched)
+            self.cache.close_with(ALL_STATES, exact.known[plan])
+        return SearchResult(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes, searched)

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError
-from ..threads import thread_count, thread_pool
+from pp_facts.errors import InputError
+from pp_facts.threads import thread_count, thread_pool
 
 if TYPE_CHECKING:
-    from .cluster import Cluster
+    from pp_facts.allocation.cluster import Cluster
 
 
 class Workers:
@@ -42,7 +42,7 @@ class Workers:
 def _cluster(executor: Any) -> "Cluster":
     if not hasattr(executor, "register_plugin"):
         raise InputError(f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs.")
-    from .cluster import Cluster
+    from pp_facts.allocation.cluster import Cluster
 
     return Cluster(executor)
 

@@ -6,13 +6,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..allocate import allocate, check
-from ..errors import InputError
-from ..grid.findings import ERROR, Finding
-from ..studies.findings import NetWarning
-from .arguments import OUTPUTS, allocate_arguments, check_outputs, named_net
-from .console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
-from .options import parser
+from pp_facts.allocate import allocate, check
+from pp_facts.cli.arguments import OUTPUTS, allocate_arguments, check_outputs, named_net
+from pp_facts.cli.console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
+from pp_facts.cli.options import parser
+from pp_facts.errors import InputError
+from pp_facts.grid.findings import ERROR, Finding
+from pp_facts.studies.findings import NetWarning
 
 __all__ = ["main"]
 

@@ -9,15 +9,15 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from ..elements.kinds import Kind, kind_named
-from ..errors import InputError, listed
-from ..networks import CASES
-from ..networks.net_files import read_net
-from ..studies.candidates import PAPER_KINDS, Candidates
-from ..studies.economics import Economics
-from ..studies.objectives import Transfer
-from ..studies.scenarios import Scenarios
-from .options import user_path
+from pp_facts.cli.options import user_path
+from pp_facts.elements.kinds import Kind, kind_named
+from pp_facts.errors import InputError, listed
+from pp_facts.investment.candidates import PAPER_KINDS, Candidates
+from pp_facts.investment.economics import Economics
+from pp_facts.networks import CASES
+from pp_facts.networks.net_files import read_net
+from pp_facts.studies.objectives import Transfer
+from pp_facts.studies.scenarios import Scenarios
 
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}

@@ -6,14 +6,14 @@ import os
 from pathlib import Path
 from typing import NoReturn
 
-from .._version import __version__
-from ..elements.kinds import KINDS, SIDES
-from ..networks import CASES
-from ..search import METHODS
-from ..studies.contingencies import PRESETS
-from ..studies.economics import Economics
-from ..studies.objectives import OBJECTIVES
-from .console import BAD_INPUT, tell
+from pp_facts._version import __version__
+from pp_facts.cli.console import BAD_INPUT, tell
+from pp_facts.elements.kinds import KINDS, SIDES
+from pp_facts.investment.economics import Economics
+from pp_facts.networks import CASES
+from pp_facts.search import METHODS
+from pp_facts.studies.contingencies import PRESETS
+from pp_facts.studies.objectives import OBJECTIVES
 
 
 class _Parser(argparse.ArgumentParser):

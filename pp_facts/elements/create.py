@@ -2,7 +2,7 @@
 
 from pandapower import pandapowerNet
 
-from .tables import create
+from pp_facts.elements.tables import create
 
 
 def create_tcsc(

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError, listed
-from ..kernels import records as models
+from pp_facts.errors import InputError, listed
+from pp_facts.kernels import records as models
 
 FORMAT_VERSION = 1
 SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
@@ -51,13 +51,13 @@ class Kind:
     """`numbers` maps each numeric column to its default; a set-point's is NaN, for "does not regulate".
 
     `variants` maps the values of the column `model` to their parts; the first is the default. A kind with
-    a `stock_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`.
+    a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`.
     """
 
     name: str
     numbers: dict[str, float]
     variants: dict[str, tuple[Part, ...]]
-    stock_table: str | None = None
+    pandapower_table: str | None = None
     positive: tuple[str, ...] = field(default=())
 
     @property
@@ -156,7 +156,7 @@ KINDS = {
         _plant("wind", 0.2, 0.20),
     )
 }
-TABLE_KINDS = tuple(kind for kind in KINDS.values() if kind.stock_table is None)
+TABLE_KINDS = tuple(kind for kind in KINDS.values() if kind.pandapower_table is None)
 
 
 def kind_named(name: object) -> Kind:

@@ -50,21 +50,21 @@ def create_bid(
     _check_bidder(net, et, element)
     if et != "load" and (count_uncovered or constant_power_factor is not None):
         raise InputError(f"count_uncovered and constant_power_factor apply to loads, not to net.{et}.")
-    who, row = f"The bid of {et} {element}", net[et].loc[element]
+    subject, row = f"The bid of {et} {element}", net[et].loc[element]
     sign = -1.0 if et == "load" else 1.0
     if (steps is None) == (linear is None and quadratic is None):
-        raise InputError(f"{who} needs either steps, or linear and quadratic, but not both.")
+        raise InputError(f"{subject} needs either steps, or linear and quadratic, but not both.")
     c0, c1, c2 = (
-        0.0 if value is None else 0.0 + sign * _finite(value, f"{who}: {name}")
+        0.0 if value is None else 0.0 + sign * _finite(value, f"{subject}: {name}")
         for name, value in (("constant", constant), ("linear", linear), ("quadratic", quadratic))
     )
     if c2 < 0:
         bound = "or less for a consumer" if et == "load" else "or more for a supplier"
-        raise InputError(f"{who} is not convex: quadratic must be zero {bound}.")
-    segments = [] if steps is None else _segments(steps, sign, who)
-    limits = _p_limits(row, et, segments, min_p_mw, max_p_mw, who)
+        raise InputError(f"{subject} is not convex: quadratic must be zero {bound}.")
+    segments = [] if steps is None else _segments(steps, sign, subject)
+    limits = _p_limits(row, et, segments, min_p_mw, max_p_mw, subject)
     tied = et == "load" and (constant_power_factor is None or bool(constant_power_factor))
-    limits |= _q_limits(row, et, limits, tied, who)
+    limits |= _q_limits(row, et, limits, tied, subject)
 
     for costs in (net.poly_cost, net.pwl_cost):
         costs.drop(costs.index[(costs.et == et) & (costs.element == element)], inplace=True)
@@ -151,18 +151,18 @@ def create_contract(
         name = next(new for n in range(1, len(taken) + 2) if (new := f"contract {n}") not in taken)
     if not isinstance(name, str) or not name.strip() or name in taken:
         raise InputError(f"A contract needs a name of its own, not {name!r}. In use: {sorted(taken)}.")
-    who = f"Contract '{name}'"
+    subject = f"Contract '{name}'"
     for side, parties in (("sellers", sellers), ("buyers", buyers)):
         if not isinstance(parties, Mapping) or not parties:
-            raise InputError(f"{who}: give {side} as {{bus: mw}}, with at least one bus.")
-        _check_buses(net, parties, who)
-        if bad := [bus for bus, mw in parties.items() if _finite(mw, f"{who}: the power at bus {bus}") <= 0]:
-            raise InputError(f"{who}: the {side} at bus {listed(bad)} need a positive power in MW.")
+            raise InputError(f"{subject}: give {side} as {{bus: mw}}, with at least one bus.")
+        _check_buses(net, parties, subject)
+        if bad := [bus for bus, mw in parties.items() if _finite(mw, f"{subject}: the power at bus {bus}") <= 0]:
+            raise InputError(f"{subject}: the {side} at bus {listed(bad)} need a positive power in MW.")
     sold, bought = sum(sellers.values()), sum(buyers.values())
     if not math.isclose(sold, bought, rel_tol=1e-6):
-        raise InputError(f"{who} sells {sold:g} MW and buys {bought:g} MW. Make the two equal.")
-    if not 0 < _finite(power_factor, f"{who}: power_factor") <= 1:
-        raise InputError(f"{who}: power_factor is {power_factor}. It must be above 0 and at most 1.")
+        raise InputError(f"{subject} sells {sold:g} MW and buys {bought:g} MW. Make the two equal.")
+    if not 0 < _finite(power_factor, f"{subject}: power_factor") <= 1:
+        raise InputError(f"{subject}: power_factor is {power_factor}. It must be above 0 and at most 1.")
 
     q_per_p = math.tan(math.acos(power_factor))
     for et, create, parties, ratio, role in (
@@ -194,22 +194,22 @@ def _check_bidder(net: pp.pandapowerNet, et: str, element: int) -> None:
         raise InputError(f"{et} {element} is fixed by contract '{contract}'. Add another {et} for the bid.")
 
 
-def _check_buses(net: pp.pandapowerNet, buses: Iterable[int], who: str) -> None:
+def _check_buses(net: pp.pandapowerNet, buses: Iterable[int], subject: str) -> None:
     if unknown := [bus for bus in buses if not pd.api.types.is_integer(bus) or bus not in net.bus.index]:
-        raise InputError(f"{who}: net.bus has no index {listed(map(repr, unknown))}. Give a bus's index.")
+        raise InputError(f"{subject}: net.bus has no index {listed(map(repr, unknown))}. Give a bus's index.")
 
 
-def _segments(steps: Iterable[tuple[float, float]], sign: float, who: str) -> list[list[float]]:
+def _segments(steps: Iterable[tuple[float, float]], sign: float, subject: str) -> list[list[float]]:
     """The blocks as pwl_cost segments [from MW, to MW, slope of the cost]."""
     try:
         sizes, prices = np.array(list(steps), float).T
     except (TypeError, ValueError):
         sizes = prices = np.float64("nan")
     if sizes.ndim != 1 or not np.isfinite([sizes, prices]).all() or (sizes <= 0).any():
-        raise InputError(f"{who}: steps must be pairs (mw, price_per_mwh) of positive size, not {steps!r}.")
+        raise InputError(f"{subject}: steps must be pairs (mw, price_per_mwh) of positive size, not {steps!r}.")
     if len(wrong := np.flatnonzero(sign * np.diff(prices) < 0)):
         order = "falling" if sign < 0 else "rising"
-        raise InputError(f"{who} is not convex at step {listed(wrong + 2)}. Sort the steps by {order} price.")
+        raise InputError(f"{subject} is not convex at step {listed(wrong + 2)}. Sort the steps by {order} price.")
     ends = np.cumsum(sizes)
     return np.column_stack([np.r_[0.0, ends[:-1]], ends, sign * prices]).tolist()
 
@@ -219,24 +219,24 @@ def _own(row: pd.Series, column: str, default: float) -> float:
 
 
 def _p_limits(
-    row: pd.Series, et: str, segments: list[list[float]], low: float | None, high: float | None, who: str
+    row: pd.Series, et: str, segments: list[list[float]], low: float | None, high: float | None, subject: str
 ) -> dict[str, float]:
     offered = segments[-1][1] if segments else math.inf
-    low = _own(row, "min_p_mw", 0.0) if low is None else _finite(low, f"{who}: min_p_mw")
+    low = _own(row, "min_p_mw", 0.0) if low is None else _finite(low, f"{subject}: min_p_mw")
     if high is not None:
-        high = _finite(high, f"{who}: max_p_mw")
+        high = _finite(high, f"{subject}: max_p_mw")
     elif segments:
         high = offered
     else:
         high = _own(row, "max_p_mw", row.p_mw * row.scaling if et in ("load", "sgen") else math.nan)
     if high > offered + 1e-9:
-        raise InputError(f"{who}: max_p_mw is {high:g} but the steps end at {offered:g} MW. Add a step.")
+        raise InputError(f"{subject}: max_p_mw is {high:g} but the steps end at {offered:g} MW. Add a step.")
     if low > high:
-        raise InputError(f"{who}: min_p_mw, {low:g}, is above max_p_mw, {high:g}. Pass both.")
+        raise InputError(f"{subject}: min_p_mw, {low:g}, is above max_p_mw, {high:g}. Pass both.")
     return {"min_p_mw": low, "max_p_mw": high}
 
 
-def _q_limits(row: pd.Series, et: str, p_limits: dict[str, float], tied: bool, who: str) -> dict[str, float]:
+def _q_limits(row: pd.Series, et: str, p_limits: dict[str, float], tied: bool, subject: str) -> dict[str, float]:
     """Without limits, an element made controllable would become a free source of reactive power."""
     if et not in ("load", "sgen"):
         return {}
@@ -244,7 +244,7 @@ def _q_limits(row: pd.Series, et: str, p_limits: dict[str, float], tied: bool, w
         return {limit: _own(row, limit, row.q_mvar * row.scaling) for limit in ("min_q_mvar", "max_q_mvar")}
     if row.p_mw == 0 and row.q_mvar != 0:
         raise InputError(
-            f"{who}: a load with p_mw = 0 has no power factor to hold. "
+            f"{subject}: a load with p_mw = 0 has no power factor to hold. "
             "Set its p_mw, or pass constant_power_factor=False."
         )
     ends = sorted(p * (row.q_mvar / row.p_mw if row.p_mw else 0.0) for p in p_limits.values())

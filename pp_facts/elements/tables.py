@@ -11,9 +11,9 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, listed
-from .anchors import TAG, anchor_to, follow
-from .kinds import FORMAT_VERSION, KINDS, SIDES, TABLE_KINDS, Kind, Part, row_faults
+from pp_facts.elements.anchors import TAG, anchor_to, follow
+from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, SIDES, TABLE_KINDS, Kind, Part, row_faults
+from pp_facts.errors import InputError, listed
 
 
 @dataclass(frozen=True)
@@ -144,9 +144,9 @@ def check_room(net: pandapowerNet, new: list[Device]) -> None:
 def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> int:
     """Append the device to its table, and return its index."""
     kind, row = device.kind, device.row
-    if kind.stock_table == "shunt":
+    if kind.pandapower_table == "shunt":
         return int(pp.create_shunt(net, device.element, q_mvar=row["q_mvar"], name=row["name"] or kind.name))
-    if kind.stock_table == "sgen":
+    if kind.pandapower_table == "sgen":
         size = {"p_mw": row["p_mw"], "sn_mva": row["p_mw"], "scaling": row.get("scaling", 1.0)}
         label = {"name": row["name"] or kind.name, "type": "PV" if kind.name == "pv" else "WP"}
         return int(pp.create_sgen(net, device.element, **size, **label, controllable=False))

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import listed
-from ..results.plan import Plan
-from ..results.summary import kind_name
-from ..studies.economics import DEFAULT_PRICES
+from pp_facts.errors import listed
+from pp_facts.investment.economics import DEFAULT_PRICES
+from pp_facts.results.plan import Plan
+from pp_facts.results.summary import kind_name
 
 _PRICE_TERMS = {
     "fixed": "{:,.0f} fixed",

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import plotting
-from ..errors import listed
-from ..files import PathLike, replacing
-from ..results.plan import Plan
-from ..results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
-from ..search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
-from ..studies.economics import years_of_life
-from .assumptions import assumptions, can_be_studied, counted, price_terms
+from pp_facts import plotting
+from pp_facts.errors import listed
+from pp_facts.export.assumptions import assumptions, can_be_studied, counted, price_terms
+from pp_facts.files import PathLike, replacing
+from pp_facts.investment.economics import years_of_life
+from pp_facts.results.plan import Plan
+from pp_facts.results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
+from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import listed
-from ..files import PathLike, replacing
-from ..results.plan import Plan
-from ..results.summary import headline
-from .assumptions import assumptions, can_be_studied, outage_table
+from pp_facts.errors import listed
+from pp_facts.export.assumptions import assumptions, can_be_studied, outage_table
+from pp_facts.files import PathLike, replacing
+from pp_facts.results.plan import Plan
+from pp_facts.results.summary import headline
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575

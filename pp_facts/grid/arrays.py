@@ -8,20 +8,20 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.pypower import idx_bus as bs
 
-from ..elements.kinds import SIDES
-from ..elements.tables import Device, missing, read_devices, settle_references
-from ..errors import InputError, listed
-from ..kernels.records import CONTROL, NODE, REFERENCE, SERIES_VOLTAGE, Array
-from .checks import check_net, warn_of_unsupplied
-from .controls import device_controls
-from .demand import WARDS, impedance_power
-from .injection import site_of
-from .participants import Changes, Participants, energised_rows, read_participants
-from .ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
-from .seams import Case, convert
-from .start import stored_voltages
-from .stock_facts import read_stock_facts
-from .two_port import branch_records
+from pp_facts.elements.kinds import SIDES
+from pp_facts.elements.tables import Device, missing, read_devices, settle_references
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.checks import check_net, warn_of_unsupplied
+from pp_facts.grid.controls import device_controls
+from pp_facts.grid.demand import WARDS, impedance_power
+from pp_facts.grid.injections import Changes, Injections, energised_rows, read_injections
+from pp_facts.grid.pandapower_facts import read_pandapower_facts
+from pp_facts.grid.powerflow.devices import site_of
+from pp_facts.grid.ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
+from pp_facts.grid.seams import Case, convert
+from pp_facts.grid.start import stored_voltages
+from pp_facts.grid.two_port import branch_records
+from pp_facts.kernels.records import CONTROL, NODE, REFERENCE, SERIES_VOLTAGE, Array
 
 FLOW_LIMITS = ("current", "apparent")
 # The power-flow options that change the physics, and so hold for the OPF too.
@@ -61,25 +61,27 @@ class Grid:
         self.case = _convert_without_set_points(self.net)
         warn_of_unsupplied(self.case)
 
-        self.stock = read_stock_facts(self.case)
+        self.pandapower_facts = read_pandapower_facts(self.case)
         own = branch_records(self.case.ppci["branch"])
         self.flow_limits: FlowLimits = flow_limits(self.case, flow_limit == "current")
         own["limit"] = self.flow_limits.tightest()
         own["angle_min"], own["angle_max"] = angle_limits(self.case)
-        self.branches = np.concatenate([own, self.stock.branches], dtype=own.dtype)
+        self.branches = np.concatenate([own, self.pandapower_facts.branches], dtype=own.dtype)
         self.rated_current = branch_ratings(self.case)
         if (broken := ~np.isfinite(self.branches["yff"] + self.branches["ytt"])).any():
             names = listed(f"net.{table} row {index}" for table, index in self.branch_names[broken])
             raise InputError(f"{names}: the impedance is zero or missing. Enter one, or use a switch.")
         self.nodes = self._read_nodes()
-        self.held = dict(self.stock.held)
+        self.held = dict(self.pandapower_facts.held)
         self._repeated_names: dict[str, set[int]] = {}
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
-        self.controls = np.concatenate([self.stock.controls, *map(self._own_controls, self.devices)], dtype=CONTROL)
+        self.controls = np.concatenate(
+            [self.pandapower_facts.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
+        )
 
-    def participants(self, changes: Changes | None = None, n_states: int = 1) -> Participants:
-        return read_participants(self.case, changes or {}, n_states)
+    def injections(self, changes: Changes | None = None, n_states: int = 1) -> Injections:
+        return read_injections(self.case, changes or {}, n_states)
 
     def without_limits(self, controls: Array) -> "Grid":
         """The grid as a power flow sees it, with its controls held at the settings of `controls`."""
@@ -128,7 +130,7 @@ class Grid:
         return controls
 
     def _read_nodes(self) -> Array:
-        """As in a power flow: every slack is a reference. Their demand is that of the participants."""
+        """As in a power flow: every slack is a reference. Their demand is that of the injections."""
         bus, net = self.case.ppci["bus"], self.net
         nodes = np.zeros(len(bus), NODE)
         nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
@@ -183,7 +185,7 @@ class Grid:
             branches, index = self.case.branches(table), self.net[table].index
             index = index[self.case.impedance_switches()] if table == "switch" else np.resize(index, len(branches))
             names[branches[branches >= 0], 0], names[branches[branches >= 0], 1] = table, index[branches >= 0]
-        for row, name in zip(names[len(self.case.ppci["branch"]) :], self.stock.branch_names, strict=True):
+        for row, name in zip(names[len(self.case.ppci["branch"]) :], self.pandapower_facts.branch_names, strict=True):
             row[:] = name
         return names
 
@@ -223,7 +225,7 @@ def _working_base(net: pandapowerNet) -> float:
 
 
 def _convert_without_set_points(net: pandapowerNet) -> Case:
-    """The participants are read from their tables, so pandapower need not find their set-points agree."""
+    """The injections are read from their tables, so pandapower need not find their set-points agree."""
     blanked = [(table, column, 1.0) for table, column in (*_SET_VOLTAGES, ("ssc", "set_vm_pu"))]
     blanked += [
         (table, column, 0.0) for table in ("load", "sgen", "storage") for column in ("p_mw", "q_mvar", "scaling")

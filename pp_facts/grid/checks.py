@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, listed
-from .costs import check_cost_rows, warn_of_concave_loads
-from .demand import DEMAND_TABLES
-from .ratings import SWITCHED_TABLES, WINDINGS, flags, numbers
-from .seams import Case
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.costs import check_cost_rows, warn_of_concave_loads
+from pp_facts.grid.demand import DEMAND_TABLES
+from pp_facts.grid.ratings import SWITCHED_TABLES, WINDINGS, flags, numbers
+from pp_facts.grid.seams import Case
 
 _UNMODELLED = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
 _VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..elements.kinds import Part
-from ..elements.tables import Device
-from ..kernels.records import CONTROL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, Array
+from pp_facts.elements.kinds import Part
+from pp_facts.elements.tables import Device
+from pp_facts.kernels.records import CONTROL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, Array
 
 
 def _unit(device: Device, part: Part, sn_mva: float) -> float:

@@ -8,9 +8,9 @@ import numpy as np
 from pandapower import pandapowerNet
 from scipy.optimize import isotonic_regression
 
-from ..errors import InputError, listed
-from ..kernels.records import Array
-from .ratings import numbers
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.ratings import numbers
+from pp_facts.kernels.records import Array
 
 POLY_COLUMNS = (("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"), ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"))
 PRICED_TABLES = ("ext_grid", "gen", "sgen", "load", "storage", "dcline")

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..kernels.records import Array
-from .ratings import numbers
+from pp_facts.grid.ratings import numbers
+from pp_facts.kernels.records import Array
 
 WARDS = ("ward", "xward")
 DEMAND_TABLES = ("load", "motor", *WARDS, "asymmetric_load")

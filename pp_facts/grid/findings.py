@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..elements.kinds import SIDES
-from ..errors import listed
-from ..kernels.records import Array
-from .arrays import Grid
-from .participants import P, Participants, Q
-from .ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
-from .start import islands
-from .study_grid import USUAL_VM_PU, StudyGrid
+from pp_facts.elements.kinds import SIDES
+from pp_facts.errors import listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.grid.ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
+from pp_facts.grid.start import islands
+from pp_facts.grid.study_grid import USUAL_VM_PU, StudyGrid
+from pp_facts.kernels.records import Array
 
 # No study runs; a result may rest on an artefact; worth knowing.
 ERROR, WARNING, NOTE = "error", "warning", "note"
@@ -68,15 +68,15 @@ def crossed_ranges(net: pandapowerNet) -> Iterator[Finding]:
 
 def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     """All that the tables show without an OPF."""
-    who = grid.participants()
+    injections = grid.injections()
     yield from _missing_voltage_limits(grid)
     yield from _missing_ratings(grid)
     yield from _placeholders(grid)
     yield from _fused_switches(grid)
-    yield from _missing_unit_limits(who)
-    yield from _zero_ranges(grid, who)
-    yield from _several_slacks(grid, who)
-    yield from _free_power(who)
+    yield from _missing_unit_limits(injections)
+    yield from _zero_ranges(grid, injections)
+    yield from _several_slacks(grid, injections)
+    yield from _free_power(injections)
     yield from _tiny_impedances(grid)
 
 
@@ -131,64 +131,69 @@ def _fused_switches(grid: StudyGrid) -> list[Finding]:
     return _found(NOTE, "switch", switches.index[fused], finding, "no limit", "Give it a small z_ohm")
 
 
-def _missing_unit_limits(who: Participants) -> Iterator[Finding]:
-    unlimited = (np.isinf(who.low[0]) | np.isinf(who.high[0])).any(axis=1)
+def _missing_unit_limits(injections: Injections) -> Iterator[Finding]:
+    unlimited = (np.isinf(injections.low[0]) | np.isinf(injections.high[0])).any(axis=1)
     for table in _UNITS[1:]:  # an external grid has none by its nature
-        rows = who.index[(who.table == table) & unlimited]
+        rows = injections.index[(injections.table == table) & unlimited]
         finding, assumed = "dispatched, but a limit on P or Q is missing", "that power is unlimited"
         remedy = "Enter min_p_mw, max_p_mw, min_q_mvar and max_q_mvar"
         yield from _found(WARNING, table, rows, finding, assumed, remedy)
 
 
-def without_reactive_range(who: Participants) -> Array:
+def without_reactive_range(injections: Injections) -> Array:
     """The machines that are meant to hold a voltage, and may neither give nor take reactive power."""
-    return who.is_machine & (who.low[0, :, Q] == 0) & (who.high[0, :, Q] == 0)
+    return injections.is_machine & (injections.low[0, :, Q] == 0) & (injections.high[0, :, Q] == 0)
 
 
-def fixed_voltage_nodes(grid: Grid, who: Participants) -> Array:
+def fixed_voltage_nodes(grid: Grid, injections: Injections) -> Array:
     """The nodes whose voltage limits leave no range, though nothing there holds a voltage."""
     fixed = grid.nodes["v_min"] == grid.nodes["v_max"]
-    fixed[who.node[who.regulates]] = False
+    fixed[injections.node[injections.regulates]] = False
     fixed[list(grid.held)] = False
     return fixed
 
 
-def _zero_ranges(grid: StudyGrid, who: Participants) -> Iterator[Finding]:
-    buses = grid.node_bus[fixed_voltage_nodes(grid, who)]
+def _zero_ranges(grid: StudyGrid, injections: Injections) -> Iterator[Finding]:
+    buses = grid.node_bus[fixed_voltage_nodes(grid, injections)]
     finding = "min_vm_pu equals max_vm_pu, and nothing there holds a voltage"
     yield from _found(WARNING, "bus", buses, finding, "exactly that voltage", "Widen the limits")
 
     # A condenser has no active power, and is not scheduled for any.
-    no_active_power = (who.low[0, :, P] == 0) & (who.high[0, :, P] == 0)
-    no_active_power &= (who.value[0, :, P] != 0) | who.slack
+    no_active_power = (injections.low[0, :, P] == 0) & (injections.high[0, :, P] == 0)
+    no_active_power &= (injections.value[0, :, P] != 0) | injections.slack
     for table in _UNITS:
-        mine = who.table == table
+        mine = injections.table == table
         finding, remedy = "min_q_mvar and max_q_mvar are both 0", "Enter the reactive range, or NaN for no limit"
-        rows = who.index[mine & without_reactive_range(who)]
+        rows = injections.index[mine & without_reactive_range(injections)]
         yield from _found(WARNING, table, rows, finding, "no reactive power, so no voltage control", remedy)
         finding = "min_p_mw and max_p_mw are both 0, though the unit is scheduled or is a slack"
-        rows = who.index[mine & no_active_power]
+        rows = injections.index[mine & no_active_power]
         yield from _found(WARNING, table, rows, finding, "no active power", "Enter the range of active power")
 
 
-def _several_slacks(grid: StudyGrid, who: Participants) -> Iterator[Finding]:
+def _several_slacks(grid: StudyGrid, injections: Injections) -> Iterator[Finding]:
     island = islands(len(grid.nodes), grid.branches)
-    slack_nodes = np.bincount(island[np.unique(who.node[who.slack])], minlength=island.max() + 1)
-    shared = who.slack & (slack_nodes[island[who.node]] > 1)
+    slack_nodes = np.bincount(island[np.unique(injections.node[injections.slack])], minlength=island.max() + 1)
+    shared = injections.slack & (slack_nodes[island[injections.node]] > 1)
     assumed = "one holds the angle and the others are dispatched freely, where a power flow would hold every angle"
     remedy = "Limit their exchange with min_p_mw and max_p_mw, or make all but one a gen"
     for table in ("ext_grid", "gen"):
         yield from _found(
-            NOTE, table, who.index[shared & (who.table == table)], "several slacks in one island", assumed, remedy
+            NOTE,
+            table,
+            injections.index[shared & (injections.table == table)],
+            "several slacks in one island",
+            assumed,
+            remedy,
         )
 
 
-def _free_power(who: Participants) -> list[Finding]:
-    priced = np.abs(who.poly[0, :, P, 1:]).sum(axis=1) > 0
-    priced[[owner for owner, _ in who.steps]] = True
-    free = (who.table == "ext_grid") & ~priced & np.isinf(who.high[0, :, P]) & who.has_costs
+def _free_power(injections: Injections) -> list[Finding]:
+    priced = np.abs(injections.poly[0, :, P, 1:]).sum(axis=1) > 0
+    priced[[owner for owner, _ in injections.steps]] = True
+    free = (injections.table == "ext_grid") & ~priced & np.isinf(injections.high[0, :, P]) & injections.has_costs
     finding, assumed = "no cost and no max_p_mw, in a net that has costs", "any amount of power for free"
-    return _found(WARNING, "ext_grid", who.index[free], finding, assumed, "Price it with create_poly_cost")
+    return _found(WARNING, "ext_grid", injections.index[free], finding, assumed, "Price it with create_poly_cost")
 
 
 def _tiny_impedances(grid: StudyGrid) -> Iterator[Finding]:

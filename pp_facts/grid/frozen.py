@@ -2,8 +2,16 @@
 
 import numpy as np
 
-from ..kernels.records import ADMITTANCE, COMPENSATION, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, UNUSED, Array
-from .two_port import shunt_power, voltage_ratio
+from pp_facts.grid.two_port import shunt_power, voltage_ratio
+from pp_facts.kernels.records import (
+    ADMITTANCE,
+    COMPENSATION,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SUSCEPTANCE,
+    UNUSED,
+    Array,
+)
 
 
 def frozen_grid(branches: Array, shunt: Array, on: Array, controls: Array, v: Array) -> tuple[Array, Array]:

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from pandapower.pypower import idx_brch, idx_bus
 
-from ..elements.kinds import SIDES
-from ..kernels.records import Array
-from .seams import Case
+from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.seams import Case
+from pp_facts.kernels.records import Array
 
 # An impedance has no way to say "no limit", and converted cases use such ratings for it.
 UNLIMITED_MVA = 1e5

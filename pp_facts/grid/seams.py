@@ -11,8 +11,8 @@ import pandapower as pp
 from pandapower import pandapowerNet
 from scipy import sparse
 
-from ..errors import InputError
-from ..kernels.records import Array
+from pp_facts.errors import InputError
+from pp_facts.kernels.records import Array
 
 OLDEST, BEYOND = (3, 3), (3, 6)
 _UNSUPPORTED = (

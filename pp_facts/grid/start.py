@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.sparse.linalg import spsolve
 
-from ..kernels.records import REFERENCE, Array
-from .ratings import numbers
-from .seams import Case
+from pp_facts.grid.ratings import numbers
+from pp_facts.grid.seams import Case
+from pp_facts.kernels.records import REFERENCE, Array
 
 _RIGID = 1e8
 STORED_COLUMNS = ("init_vm_pu", "init_va_degree")

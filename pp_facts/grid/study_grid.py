@@ -8,15 +8,15 @@ import numpy as np
 from pandapower import pandapowerNet
 from pandapower.powerflow import LoadflowNotConverged
 
-from ..elements.tables import read_devices
-from ..errors import InputError
-from ..kernels.records import Array
-from .arrays import HIGHEST_VM_PU, LOWEST_VM_PU, Grid
-from .participants import set_voltage
-from .power_flow import run_devices, run_from_best_start
-from .ratings import numbers
-from .seams import Case
-from .start import start_voltages
+from pp_facts.elements.tables import read_devices
+from pp_facts.errors import InputError
+from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, Grid
+from pp_facts.grid.injections import set_voltage
+from pp_facts.grid.powerflow.run import run_devices, run_from_best_start
+from pp_facts.grid.ratings import numbers
+from pp_facts.grid.seams import Case
+from pp_facts.grid.start import start_voltages
+from pp_facts.kernels.records import Array
 
 USUAL_VM_PU = (0.9, 1.1)
 # Below this voltage a power flow has found the collapsed solution, which no grid runs at.
@@ -77,14 +77,14 @@ class StudyGrid(Grid):
 
     def _voltages_in_use(self) -> tuple[Array, Array]:
         """By node: the lowest and the highest voltage that anything in the net asks for or gives."""
-        who = self.participants()
-        regulators = np.flatnonzero(who.regulates)
-        set_points = np.array([set_voltage(self.net, who, regulator) for regulator in regulators])
+        injections = self.injections()
+        regulators = np.flatnonzero(injections.regulates)
+        set_points = np.array([set_voltage(self.net, injections, regulator) for regulator in regulators])
         lowest, highest = np.full(len(self.nodes), np.inf), np.zeros(len(self.nodes))
-        np.fmin.at(lowest, who.node[regulators], set_points)
-        np.fmax.at(highest, who.node[regulators], set_points)
-        np.fmin.at(lowest, who.node, who.v_high[0])
-        np.fmax.at(highest, who.node, who.v_low[0])
+        np.fmin.at(lowest, injections.node[regulators], set_points)
+        np.fmax.at(highest, injections.node[regulators], set_points)
+        np.fmin.at(lowest, injections.node, injections.v_high[0])
+        np.fmax.at(highest, injections.node, injections.v_low[0])
         if self.own_flow is not None:
             live = self.bus_node >= 0
             vm = numbers(self.own_flow.res_bus.reindex(self.net.bus.index), "vm_pu")[live]

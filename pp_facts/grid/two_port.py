@@ -9,8 +9,8 @@ import math
 import numpy as np
 from pandapower.pypower import idx_brch as br
 
-from ..kernels import records as models
-from ..kernels.records import Array
+from pp_facts.kernels import records as models
+from pp_facts.kernels.records import Array
 
 
 def voltage_ratio(model: int, u0: float, u1: float, vm: float) -> complex:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import entry, inner
-from .records import Array
+from pp_facts.kernels.jit import entry, inner
+from pp_facts.kernels.records import Array
 
 _ITERATIONS = 60
 

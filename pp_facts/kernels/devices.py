@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .jit import inner
-from .records import (
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.records import (
     ACTIVE_POWER,
     ADMITTANCE,
     BOOSTER,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inner
-from .records import Array, Pattern, aligned_zeros, record
-from .simd import fill4, load4, store, total
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.records import Array, Pattern, aligned_zeros, record
+from pp_facts.kernels.simd import fill4, load4, store, total
 
 # The inverses (a, b) of the two pivots, their coupling m, and the price that is paired with the angle.
 PIVOT = record(real="a00 a01 a11 b00 b01 b11 m00 m01 m10 m11", index="paired")

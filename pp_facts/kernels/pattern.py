@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from .records import Array, Pattern
+from pp_facts.kernels.records import Array, Pattern
 
 
 def analyse(n_nodes: int, first: Array, second: Array) -> Pattern:

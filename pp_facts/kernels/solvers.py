@@ -5,12 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from .flow.fitness import score_members
-from .flow.lanes import Lanes, new_lanes
-from .flow.newton import Members, solve_power_flows
-from .opf.solver import solve_states, strategies
-from .opf.workspace import Workspace, new_workspace
-from .records import CONTROL, OUTCOME, QUADRATURE_VOLTAGE, UNUSED, Array, Network, Points, States, multiplier_offsets
+from pp_facts.kernels.flow.fitness import score_members
+from pp_facts.kernels.flow.lanes import Lanes, new_lanes
+from pp_facts.kernels.flow.newton import Members, solve_power_flows
+from pp_facts.kernels.opf.solver import solve_states, strategies
+from pp_facts.kernels.opf.workspace import Workspace, new_workspace
+from pp_facts.kernels.records import (
+    CONTROL,
+    OUTCOME,
+    QUADRATURE_VOLTAGE,
+    UNUSED,
+    Array,
+    Network,
+    Points,
+    States,
+    multiplier_offsets,
+)
 
 _STRATEGIES = strategies()
 _NO_POINTS = Points(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), CONTROL), np.zeros(0, OUTCOME))
@@ -19,7 +29,7 @@ _NO_POINTS = Points(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), CONTROL
 class Solvers:
     """The OPF and the power flow of one network. Safe to share between threads, and to pickle."""
 
-    dearness = 1.0  # what a solve costs, relative to these kernels
+    relative_cost = 1.0  # what a solve costs, relative to these kernels
 
     def __init__(self, network: Network) -> None:
         self.network = network

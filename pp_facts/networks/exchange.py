@@ -12,8 +12,8 @@ from typing import IO
 import numpy as np
 from pandapower import pandapowerNet
 
-from ..errors import InputError, listed
-from ..text import read_bytes, read_text
+from pp_facts.errors import InputError, listed
+from pp_facts.text import read_bytes, read_text
 
 CGMES_SUFFIXES, UCTE_SUFFIXES = (".zip", ".xml", ".rdf"), (".uct", ".ucte")
 # The namespace of CGMES 3 stands within this many bytes of a file's start.

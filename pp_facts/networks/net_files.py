@@ -11,10 +11,10 @@ import pandas as pd
 from pandapower.io_utils import from_dict_of_dfs
 from pandas.io.json import ujson_loads
 
-from ..errors import InputError, check_number
-from ..text import read_bytes, read_text
-from .exchange import CGMES_SUFFIXES, UCTE_SUFFIXES, from_cgmes, from_ucte
-from .matpower import from_matpower
+from pp_facts.errors import InputError, check_number
+from pp_facts.networks.exchange import CGMES_SUFFIXES, UCTE_SUFFIXES, from_cgmes, from_ucte
+from pp_facts.networks.matpower import from_matpower
+from pp_facts.text import read_bytes, read_text
 
 # pandapower imports whichever module a file names. These are the ones that a net's data needs.
 _DATA_CLASSES = {

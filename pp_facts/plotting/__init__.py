@@ -3,12 +3,12 @@
 Every function draws on `ax`, or on a new figure, and returns the axes. The first call imports matplotlib.
 """
 
-from ._choices import plot_pareto, plot_ranking
-from ._grid import plot_grid, plot_plan
-from ._profiles import plot_prices, plot_voltages
-from ._pv_curves import plot_pv_curves
-from ._searches import plot_comparison, plot_convergence
-from ._surplus import plot_surplus
+from pp_facts.plotting._choices import plot_pareto, plot_ranking
+from pp_facts.plotting._grid import plot_grid, plot_plan
+from pp_facts.plotting._profiles import plot_prices, plot_voltages
+from pp_facts.plotting._pv_curves import plot_pv_curves
+from pp_facts.plotting._searches import plot_comparison, plot_convergence
+from pp_facts.plotting._surplus import plot_surplus
 
 __all__ = [
     "plot_comparison",

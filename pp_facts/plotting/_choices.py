@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import check_number
-from ..results.summary import kind_name
-from ._style import BLUE, INK, SKY, chart, legend_above, literal, next_style, plain_numbers, quantity, say, short
+from pp_facts.errors import check_number
+from pp_facts.plotting._style import (
+    BLUE,
+    INK,
+    SKY,
+    chart,
+    legend_above,
+    literal,
+    next_style,
+    plain_numbers,
+    quantity,
+    say,
+    short,
+)
+from pp_facts.results.summary import kind_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

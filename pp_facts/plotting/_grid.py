@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..elements.kinds import SIDES
-from ..elements.tables import Device, read_devices
-from ..errors import InputError
-from ..grid.arrays import label
-from ..grid.inspection import branch_loading
-from ..grid.ratings import UNLIMITED_MVA, flags, numbers
-from ..kernels.records import Array
-from ..results.evaluation import Evaluation, State
-from ..results.plan import Plan
-from ..results.summary import kind_name, number
-from ._layout import geometry, links
-from ._sources import Source, bus_names, cases, net_of, solved
-from ._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
+from pp_facts.elements.kinds import SIDES
+from pp_facts.elements.tables import Device, read_devices
+from pp_facts.errors import InputError
+from pp_facts.grid.arrays import label
+from pp_facts.grid.powerflow.inspection import branch_loading
+from pp_facts.grid.ratings import UNLIMITED_MVA, flags, numbers
+from pp_facts.kernels.records import Array
+from pp_facts.plotting._layout import geometry, links
+from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
+from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
+from pp_facts.results.evaluation import Evaluation, State
+from pp_facts.results.plan import Plan
+from pp_facts.results.summary import kind_name, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..elements.kinds import SIDES
-from ..grid.ratings import flags
-from ..kernels.records import Array
+from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.ratings import flags
+from pp_facts.kernels.records import Array
 
 _PIVOTS, _NEAR, _SWEEPS = 60, 4, 100
 _ENDS = [

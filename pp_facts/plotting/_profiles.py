@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
-from ..grid.ratings import numbers
-from ..results.evaluation import Evaluation, State
-from ..studies.limits import Infeasible
-from ._sources import Case, Source, bus_names, cases, net_of, solved
-from ._style import FEW_BUSES, GREY, chart, legend_above, plain_numbers, say
+from pp_facts.errors import InputError
+from pp_facts.grid.ratings import numbers
+from pp_facts.plotting._sources import Case, Source, bus_names, cases, net_of, solved
+from pp_facts.plotting._style import FEW_BUSES, GREY, chart, legend_above, plain_numbers, say
+from pp_facts.results.evaluation import Evaluation, State
+from pp_facts.studies.analysis.limits import Infeasible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..studies.classical import Continuation
-from ._style import GREY, INK, chart, literal, next_style
+from pp_facts.errors import InputError, listed
+from pp_facts.plotting._style import GREY, INK, chart, literal, next_style
+from pp_facts.transfer import Continuation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..results.plan import Plan
-from ._style import BLUE, DASHES, GREY, INK, chart, legend_above, literal, next_style, plain_numbers, quantity, say
+from pp_facts.errors import InputError
+from pp_facts.plotting._style import (
+    BLUE,
+    DASHES,
+    GREY,
+    INK,
+    chart,
+    legend_above,
+    literal,
+    next_style,
+    plain_numbers,
+    quantity,
+    say,
+)
+from pp_facts.results.plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

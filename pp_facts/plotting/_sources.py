@@ -5,12 +5,12 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError
-from ..grid.arrays import label
-from ..results.evaluation import Evaluation, State
-from ..results.plan import Plan
-from ..studies.limits import Infeasible
-from ._style import BLUE, ORANGE, WITH, WITHOUT, literal
+from pp_facts.errors import InputError
+from pp_facts.grid.arrays import label
+from pp_facts.plotting._style import BLUE, ORANGE, WITH, WITHOUT, literal
+from pp_facts.results.evaluation import Evaluation, State
+from pp_facts.results.plan import Plan
+from pp_facts.studies.analysis.limits import Infeasible
 
 Source: TypeAlias = Plan | Evaluation | pandapowerNet
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..results.evaluation import Evaluation
-from ..results.plan import Plan
-from ._sources import cases
-from ._style import INK, chart, legend_above, plain_numbers, say, short
+from pp_facts.errors import InputError
+from pp_facts.plotting._sources import cases
+from pp_facts.plotting._style import INK, chart, legend_above, plain_numbers, say, short
+from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

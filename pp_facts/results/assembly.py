@@ -9,31 +9,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._version import __version__
-from ..allocation.conclusion import Found
-from ..allocation.ledger import Ledger
-from ..allocation.oracle import candidate_worth
-from ..allocation.request import Request, method_name
-from ..allocation.workers import Workers
-from ..elements.tables import Device
-from ..errors import listed
-from ..kernels.records import FAILED
-from ..search import Auto
-from ..search.planning import LOCAL, PROVEN, STOPPED
-from ..studies.diagnosis import short_table
-from ..studies.findings import runaway
-from ..studies.sizing import Scored, Sizer
-from .evaluation import Evaluation
-from .origin import Origin
-from .plan import Plan
-from .summary import number
+from pp_facts._version import __version__
+from pp_facts.allocation.cache import EvaluationCache
+from pp_facts.allocation.conclusion import SearchResult
+from pp_facts.allocation.evaluator import candidate_sensitivities
+from pp_facts.allocation.request import Request, method_name
+from pp_facts.allocation.workers import Workers
+from pp_facts.elements.tables import Device
+from pp_facts.errors import listed
+from pp_facts.investment.sizing import PlanScore, Sizer
+from pp_facts.kernels.records import FAILED
+from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.plan import Plan
+from pp_facts.results.provenance import Provenance
+from pp_facts.results.summary import number
+from pp_facts.search import Auto
+from pp_facts.search.planning import LOCAL, PROVEN, STOPPED
+from pp_facts.studies.analysis.diagnosis import short_table
+from pp_facts.studies.findings import runaway
 
 _RUNNERS_UP = 5
 _DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
 
 
 def assemble_plan(
-    found: Found, request: Request, ledger: Ledger, workers: Workers, allocate: Callable[..., Any]
+    found: SearchResult, request: Request, cache: EvaluationCache, workers: Workers, allocate: Callable[..., Any]
 ) -> Plan:
     sizer, study, objective = found.sizer, found.sizer.study, found.sizer.study.objective
     pricing, sizes = sizer.pricing(found.plan), np.array(found.scored.sizes)
@@ -49,11 +49,11 @@ def assemble_plan(
         devices = tuple(point.set_devices()[len(study.grid.devices) :])
     table = _device_table(sizer, devices, pricing.ratings(sizes), pricing.investments(sizes))
 
-    origin = Origin(
+    provenance = Provenance(
         study.grid.net, request.to_dict(), devices, objective.sign, objective.money, running * objective.money, allocate
     )
-    origin.remember(request.arguments(), study, after)
-    before, investment = origin.before, float(table.investment.sum())
+    provenance.remember(request.arguments(), study, after)
+    before, investment = provenance.before, float(table.investment.sum())
     value, base_value = after.objective, before.figures["objective"]
     if objective.money and request.economics:
         value += objective.sign * request.economics.hourly(investment)
@@ -83,13 +83,13 @@ def assemble_plan(
         reason=_reason(found, request, before, after),
         notes=found.notes,
         method=method_name(request.method),
-        evaluations=ledger.evaluations,
+        evaluations=cache.evaluations,
         seconds=math.nan,
-        history=ledger.history(reported),
+        history=cache.history(reported),
         runners_up=pd.DataFrame(runners_up, columns=["plan", "objective", "investment"]),
         search_objective=reported(found.searched) if found.searched else math.nan,
         versions=dict(_versions()),
-        _origin=origin,
+        _origin=provenance,
     )
 
 
@@ -100,7 +100,7 @@ def _versions() -> dict[str, str]:
     }
 
 
-def _reporter(sizer: Sizer, answer: Scored, objective: float) -> Callable[[Scored], float]:
+def _reporter(sizer: Sizer, answer: PlanScore, objective: float) -> Callable[[PlanScore], float]:
     """Turns scores into figures that compare with the plan's `objective`.
 
     Over several years a search weighs them by their present value, and the objective is their plain mean.
@@ -112,7 +112,7 @@ def _reporter(sizer: Sizer, answer: Scored, objective: float) -> Callable[[Score
     return lambda scored: _objective(sizer, scored) + offset
 
 
-def _objective(sizer: Sizer, scored: Scored) -> float:
+def _objective(sizer: Sizer, scored: PlanScore) -> float:
     """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
     objective = sizer.study.objective
     if not scored.feasible:
@@ -124,7 +124,7 @@ def _objective(sizer: Sizer, scored: Scored) -> float:
     )
 
 
-def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: Scored) -> bool:
+def _all_used(sizer: Sizer, plan: tuple[int, ...], scored: PlanScore) -> bool:
     return bool(np.bincount(sizer.pricing(plan).owner, scored.sizes, len(plan)).all())
 
 
@@ -160,7 +160,7 @@ def _device_table(
     return table.astype({"element": int, "rating_mvar": float, "investment": float})
 
 
-def _why_infeasible(found: Found, before: Evaluation, after: Evaluation) -> str:
+def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation) -> str:
     """One line of sentences, and under it the table of the limits that stay broken."""
     sentences = [before._verdict]
     if found.plan:
@@ -174,7 +174,7 @@ def _why_infeasible(found: Found, before: Evaluation, after: Evaluation) -> str:
     return "\n".join([" ".join(sentences), *table])
 
 
-def _reason(found: Found, request: Request, before: Evaluation, after: Evaluation) -> str:
+def _reason(found: SearchResult, request: Request, before: Evaluation, after: Evaluation) -> str:
     sizer, study = found.sizer, found.sizer.study
     base_holds = bool(study.base.feasible.all())
     if not after.feasible:
@@ -202,7 +202,7 @@ def _reason(found: Found, request: Request, before: Evaluation, after: Evaluatio
     if economics is None or not study.objective.money:
         within = " within the budget" * (economics is not None and economics.budget is not None)
         return f"{grid} no device{within} improves the {study.objective.name} by more than a negligible amount."
-    gain, price = candidate_worth(sizer, (), ())
+    gain, price = candidate_sensitivities(sizer, (), ())
     best = int((gain / np.maximum(price, 1e-9)).argmax())
     figures = f"would save at most about {number(gain[best])} per h at full size, for {number(price[best])} per h"
     budget = " within the budget" * (economics.budget is not None)

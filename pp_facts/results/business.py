@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..studies.economics import Economics, years_of_life
+from pp_facts.investment.economics import Economics, years_of_life
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..elements.tables import Device
-from ..errors import InputError, listed
-from ..grid.findings import as_table
-from ..grid.participants import P
-from ..grid.replay import complete_results
-from ..kernels.records import FAILED, Array
-from ..studies.diagnosis import Cause, likeliest_cause, short_table
-from ..studies.findings import findings_of
-from ..studies.limits import COLUMNS, Infeasible, describe, limit_table
-from ..studies.market import Settlement, nodal_prices, price_table
-from ..studies.problem import Solution
-from ..studies.study import Study
-from .verification import USUAL_STATES, Verification, replay_state, verify
+from pp_facts.elements.tables import Device
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.findings import as_table
+from pp_facts.grid.injections import P
+from pp_facts.grid.powerflow.replay import complete_results
+from pp_facts.kernels.records import FAILED, Array
+from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
+from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
+from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, describe, limit_table
+from pp_facts.studies.analysis.market import Settlement, nodal_prices, price_table
+from pp_facts.studies.findings import findings_of
+from pp_facts.studies.problem import Solution
+from pp_facts.studies.study import Study
 
 State = int | str
 _MOST_EXPLAINED = 50
@@ -115,20 +115,23 @@ class Evaluation:
         `value` is in the objective's unit and sign. `remedies` is the part of it paid for rescheduling and shedding.
         """
         study, problem, solution = self._study, self._study.problem, self._solution
-        who, scenarios, sn_mva = problem.form.participants, study.setting.scenarios, study.grid.sn_mva
+        injections, scenarios, sn_mva = problem.form.injections, study.setting.scenarios, study.grid.sn_mva
         outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
         costs = study.objective.state_costs(problem, solution, lambda: self._devices)
-        load_mw = power @ who.is_load + problem.impedance_demand(solution).sum(axis=1) * sn_mva
+        load_mw = power @ injections.is_load + problem.impedance_demand(solution).sum(axis=1) * sn_mva
         figures = {"value": study.objective.sign * costs, "load_mw": load_mw, "losses_mw": self._losses_mw}
         if study.objective.money or problem.outages:
             figures["shed_mw"] = (problem.shed(solution) * sn_mva).round(5)
         if study.objective.money:
             figures["rescheduled_mw"] = (
-                np.abs(power - power[problem.normal]) * (problem.built.alive & ~problem.built.stranded) @ (who.sign > 0)
+                np.abs(power - power[problem.normal])
+                * (problem.built.alive & ~problem.built.stranded)
+                @ (injections.sign > 0)
             ).round(5)
             figures["curtailed_mw"] = (
-                np.nan_to_num(who.high[problem.row, :, P] * sn_mva - power, posinf=0) @ (who.table == "sgen")
+                np.nan_to_num(injections.high[problem.row, :, P] * sn_mva - power, posinf=0)
+                @ (injections.table == "sgen")
             ).round(5)
             figures["remedies"] = self._settlement.remedies
         columns = {

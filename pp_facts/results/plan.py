@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..elements.kinds import SIDES
-from ..elements.tables import Device, add_device, check_room
-from ..errors import InputError
-from ..files import PathLike
-from ..studies.limits import Infeasible
-from .business import BusinessCase, business_case
-from .evaluation import Evaluation, State
-from .summary import as_html, as_text
-from .verification import Verification
+from pp_facts.elements.kinds import SIDES
+from pp_facts.elements.tables import Device, add_device, check_room
+from pp_facts.errors import InputError
+from pp_facts.files import PathLike
+from pp_facts.results.business import BusinessCase, business_case
+from pp_facts.results.evaluation import Evaluation, State
+from pp_facts.results.summary import as_html, as_text
+from pp_facts.results.verification import Verification
+from pp_facts.studies.analysis.limits import Infeasible
 
 if TYPE_CHECKING:
-    from .origin import Origin
+    pass
 
 
 @dataclass(repr=False, eq=False)
@@ -60,7 +60,7 @@ class Plan:
     runners_up: pd.DataFrame
     search_objective: float
     versions: dict[str, str]
-    _origin: "Origin" = field(repr=False)
+    _origin: "Provenance" = field(repr=False)
 
     @property
     def investment(self) -> float:
@@ -100,12 +100,17 @@ class Plan:
     @cached_property
     def business_case(self) -> BusinessCase:
         """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
-        origin = self._origin
-        if not origin.money:
+        provenance = self._origin
+        if not provenance.money:
             raise InputError('A business case needs the objective "cost" or "welfare".')
         self._need_feasible()
         return business_case(
-            self.before.states, self.after.states, origin.sign, self.investment, origin.running_cost, origin.economics
+            self.before.states,
+            self.after.states,
+            provenance.sign,
+            self.investment,
+            provenance.running_cost,
+            provenance.economics,
         )
 
     @cached_property
@@ -155,19 +160,19 @@ class Plan:
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""
-        from .storage import save_plan
+        from pp_facts.results.storage import save_plan
 
         save_plan(self, path)
 
     def to_excel(self, path: PathLike) -> None:
         """Write the plan's tables as a workbook. Needs the extra `excel`."""
-        from ..export.workbook import write_workbook
+        from pp_facts.export.workbook import write_workbook
 
         write_workbook(self, path)
 
     def to_html(self, path: PathLike) -> None:
         """Write one self-contained report for those who decide. Its figures need the extra `plot`."""
-        from ..export.report import write_report
+        from pp_facts.export.report import write_report
 
         write_report(self, path)
 

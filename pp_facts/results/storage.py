@@ -11,15 +11,15 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from ..elements.kinds import KINDS
-from ..elements.tables import Device
-from ..errors import InputError
-from ..files import PathLike, replacing
-from ..networks.net_files import net_from_data
-from ..text import read_text
-from .origin import Origin
-from .plan import Plan
-from .verification import Verification
+from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.tables import Device
+from pp_facts.errors import InputError
+from pp_facts.files import PathLike, replacing
+from pp_facts.networks.net_files import net_from_data
+from pp_facts.results.plan import Plan
+from pp_facts.results.provenance import Provenance
+from pp_facts.results.verification import Verification
+from pp_facts.text import read_text
 
 FORMAT, VERSION = "pp_facts plan", 1
 _TABLES = ("devices", "history", "runners_up")
@@ -38,10 +38,10 @@ _OTHERS = (
 
 
 def save_plan(plan: Plan, path: PathLike) -> None:
-    origin = plan._origin
+    provenance = plan._origin
     devices = [
         {"kind": d.kind.name, "et": d.et, "element": d.element, "at_to": d.at_to, "row": d.row}
-        for d in origin.set_devices
+        for d in provenance.set_devices
     ]
     data = {
         "format": FORMAT,
@@ -51,11 +51,11 @@ def save_plan(plan: Plan, path: PathLike) -> None:
         "tables": {name: _table_data(getattr(plan, name)) for name in _TABLES},
         "verification": asdict(plan.verification),
         "devices": devices,
-        "sign": origin.sign,
-        "money": origin.money,
-        "running_cost": origin.running_cost,
-        "request": origin.request,
-        "net": json.loads(pp.to_json(_without_code(origin.net))),
+        "sign": provenance.sign,
+        "money": provenance.money,
+        "running_cost": provenance.running_cost,
+        "request": provenance.request,
+        "net": json.loads(pp.to_json(_without_code(provenance.net))),
     }
     text = json.dumps(_plain(data), allow_nan=False, ensure_ascii=False, indent=1)
     with replacing(path) as scratch:
@@ -95,7 +95,9 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) 
         row = {name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()}
         devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
     net = net_from_data(data["net"], path)
-    origin = Origin(net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate)
+    provenance = Provenance(
+        net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
+    )
     checked = data["verification"]
     values = {name: data["result"][name] for name in _OTHERS}
     values |= {name: _number(data["result"][name]) for name in _NUMBERS}
@@ -104,7 +106,7 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) 
         **values,
         verification=Verification(**checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}),
         versions=data["versions"],
-        _origin=origin,
+        _origin=provenance,
     )
 
 

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ..elements.kinds import KINDS
+from pp_facts.elements.kinds import KINDS
 
 if TYPE_CHECKING:
-    from .plan import Plan
+    from pp_facts.results.plan import Plan
 
 # A setting's column, as words with a factor and a unit.
 _SETTINGS = {
@@ -30,7 +30,7 @@ def number(value: float) -> str:
 
 def kind_name(kind: str) -> str:
     """A device kind as people write it."""
-    return kind if KINDS[kind].stock_table and kind != "pv" else kind.upper()
+    return kind if KINDS[kind].pandapower_table and kind != "pv" else kind.upper()
 
 
 def payback(years: float) -> str:

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
-from ..elements.tables import Device
-from ..grid.operating_point import OperatingPoint
-from ..grid.replay import TOLERANCE_PU, Replay, replay
-from ..kernels.records import Array
-from ..studies.problem import Solution
-from ..studies.study import Study
+from pp_facts.elements.tables import Device
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.powerflow.replay import TOLERANCE_PU, Replay, replay
+from pp_facts.kernels.records import Array
+from pp_facts.studies.problem import Solution
+from pp_facts.studies.study import Study
 
 USUAL_STATES = 24
 

@@ -5,9 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
-from ..errors import check_number
-from .exhaustive import Exhaustive, count_plans
-from .planning import HEURISTIC, LOCAL, Oracle, Planner, Sites, Standing, joined, without
+from pp_facts.errors import check_number
+from pp_facts.search.exhaustive import Exhaustive, count_plans
+from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, joined, without
 
 # Work, in nodes of OPFs, for scoring every plan, and for the last check of all swaps.
 _ENUMERATION, _ALL_SWAPS = 1.0e5, 1.5e6
@@ -29,17 +29,17 @@ class Auto(Planner):
     def __post_init__(self) -> None:
         check_number("effort", self.effort, above=True)
 
-    def run(self, oracle: Oracle) -> Standing:
-        affordable = self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION) / oracle.work
-        cheap = count_plans(oracle) - 1 <= min(affordable, oracle.budget)
-        return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
+    def run(self, evaluator: Evaluator) -> Standing:
+        affordable = self.effort * (_ALL_SWAPS if evaluator.slots == 1 else _ENUMERATION) / evaluator.work
+        cheap = count_plans(evaluator) - 1 <= min(affordable, evaluator.budget)
+        return Exhaustive().run(evaluator) if cheap else _Search(evaluator, self.effort).run()
 
 
 class _Search:
-    def __init__(self, oracle: Oracle, effort: float) -> None:
-        self.oracle, self.effort = oracle, effort
+    def __init__(self, evaluator: Evaluator, effort: float) -> None:
+        self.evaluator, self.effort = evaluator, effort
         self.shortlist = int(
-            max(_FEWEST, min(effort * _SHORTLIST / oracle.work**0.5, oracle.budget / (3 * oracle.slots + 1)))
+            max(_FEWEST, min(effort * _SHORTLIST / evaluator.work**0.5, evaluator.budget / (3 * evaluator.slots + 1)))
         )
         self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
         self.known: dict[Sites, float] = {}
@@ -47,7 +47,7 @@ class _Search:
 
     def score(self, plans: list[Sites], parent: Sites = ()) -> None:
         if plans := [plan for plan in dict.fromkeys(plans) if plan not in self.known]:
-            self.known.update(zip(plans, self.oracle.scores(plans, parent).tolist(), strict=True))
+            self.known.update(zip(plans, self.evaluator.scores(plans, parent).tolist(), strict=True))
 
     def ranked(self, plans: list[Sites]) -> list[Sites]:
         return sorted(set(plans), key=lambda plan: (self.known[plan], plan))
@@ -67,16 +67,16 @@ class _Search:
 
     def extend(self, plan: Sites, bar: float, most: int) -> list[Sites]:
         """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
-        gain, price = self.oracle.worth(plan)
+        gain, price = self.evaluator.worth(plan)
         hope = self.known[plan] - (gain - price)
-        order = _interleaved(self.oracle.addable(plan) & (hope < bar), gain, price, self.oracle.group)[:most]
+        order = _interleaved(self.evaluator.addable(plan) & (hope < bar), gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]
         self.score(children, plan)
         return children
 
     def grow(self, beam: list[Sites], width: int) -> list[Sites]:
         """Add one device at a time to each of the best few plans; return the last of those."""
-        while len(beam[0]) < self.oracle.slots:
+        while len(beam[0]) < self.evaluator.slots:
             children: list[Sites] = []
             for rank, plan in enumerate(beam):
                 bar = self.known[plan]
@@ -93,7 +93,7 @@ class _Search:
         """The best plans, but no two on the same places: those tend to lead to the same end."""
         firsts = {}
         for plan in reversed(plans[: 8 * width]):
-            firsts[tuple(sorted(self.oracle.place[list(plan)]))] = plan
+            firsts[tuple(sorted(self.evaluator.place[list(plan)]))] = plan
         return self.ranked(list(firsts.values()))[:width]
 
     def improve(self, plan: Sites) -> Sites:
@@ -106,7 +106,7 @@ class _Search:
                 rest = without(plan, queue.pop(0))
                 self.score([rest], plan)
                 options = [rest, *self.extend(rest, self.known[plan], most)]
-            elif len(plan) < self.oracle.slots:
+            elif len(plan) < self.evaluator.slots:
                 options = self.extend(plan, self.known[plan], most)
             else:
                 return plan
@@ -126,7 +126,7 @@ class _Search:
             pairs = list(combinations(plan, 2)) if len(plan) > 1 else [plan]
             for pair in pairs:
                 rest = without(plan, *pair)
-                if len(rest) + 2 > self.oracle.slots:
+                if len(rest) + 2 > self.evaluator.slots:
                     continue
                 self.score([rest], plan)
                 firsts = self.ranked(self.extend(rest, np.inf, self.shortlist // len(pairs)))
@@ -136,12 +136,15 @@ class _Search:
             self.improve(self.best)
 
     def check_all_swaps(self) -> Standing:
-        oracle = self.oracle
-        while (len(self.best) + 1) * len(oracle.group) * oracle.work <= self.effort * _ALL_SWAPS:
+        evaluator = self.evaluator
+        while (len(self.best) + 1) * len(evaluator.group) * evaluator.work <= self.effort * _ALL_SWAPS:
             plan = self.best
-            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < oracle.slots):
+            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < evaluator.slots):
                 self.score(
-                    [rest, *(joined(rest, candidate) for candidate in np.flatnonzero(oracle.addable(rest)).tolist())],
+                    [
+                        rest,
+                        *(joined(rest, candidate) for candidate in np.flatnonzero(evaluator.addable(rest)).tolist()),
+                    ],
                     plan,
                 )
             if self.best == plan:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from .planning import PROVEN, Oracle, Planner, Sites, Standing, batches
+from pp_facts.errors import InputError
+from pp_facts.search.planning import PROVEN, Evaluator, Planner, Sites, Standing, batches
 
 # About a day on one core, at some ten microseconds for each node of an OPF.
 _MOST_WORK = 1e10
@@ -21,29 +21,29 @@ class Exhaustive(Planner):
 
     name = "exhaustive"
 
-    def run(self, oracle: Oracle) -> Standing:
-        count = count_plans(oracle)
-        if count > _MOST_PLANS or count * oracle.work > _MOST_WORK:
+    def run(self, evaluator: Evaluator) -> Standing:
+        count = count_plans(evaluator)
+        if count > _MOST_PLANS or count * evaluator.work > _MOST_WORK:
             raise InputError(
-                f"An exhaustive search would score {count:.3g} plans ({len(oracle.group)} candidates, "
-                f"up to {oracle.slots} devices), "
+                f"An exhaustive search would score {count:.3g} plans ({len(evaluator.group)} candidates, "
+                f"up to {evaluator.slots} devices), "
                 'too many to finish. Use method="auto", fewer devices, or Candidates(kind, sites=...).'
             )
-        for size in range(1, oracle.slots + 1):
-            for batch in batches(_plans(oracle, (), size), 512):
-                oracle.scores(batch)
+        for size in range(1, evaluator.slots + 1):
+            for batch in batches(_plans(evaluator, (), size), 512):
+                evaluator.scores(batch)
         return Standing(PROVEN)
 
 
-def count_plans(oracle: Oracle) -> int:
+def count_plans(evaluator: Evaluator) -> int:
     """The number of plans, the empty one included; an upper bound where `max_count` and shared places interact."""
-    by_places = _polynomial([[1, n] for n in Counter(oracle.place.tolist()).values()], oracle.slots)
-    sizes = np.bincount(oracle.group, minlength=len(oracle.max_count)).tolist()
+    by_places = _polynomial([[1, n] for n in Counter(evaluator.place.tolist()).values()], evaluator.slots)
+    sizes = np.bincount(evaluator.group, minlength=len(evaluator.max_count)).tolist()
     terms = [
-        [math.comb(n, k) for k in range(min(most, oracle.slots) + 1)]
-        for n, most in zip(sizes, oracle.max_count.tolist(), strict=True)
+        [math.comb(n, k) for k in range(min(most, evaluator.slots) + 1)]
+        for n, most in zip(sizes, evaluator.max_count.tolist(), strict=True)
     ]
-    return sum(map(min, by_places, _polynomial(terms, oracle.slots)))
+    return sum(map(min, by_places, _polynomial(terms, evaluator.slots)))
 
 
 def _polynomial(factors: list[list[int]], degree: int) -> list[int]:
@@ -53,8 +53,8 @@ def _polynomial(factors: list[list[int]], degree: int) -> list[int]:
     return product
 
 
-def _plans(oracle: Oracle, start: Sites, size: int) -> Iterator[Sites]:
-    for candidate in np.flatnonzero(oracle.addable(start)).tolist():
+def _plans(evaluator: Evaluator, start: Sites, size: int) -> Iterator[Sites]:
+    for candidate in np.flatnonzero(evaluator.addable(start)).tolist():
         if not start or candidate > start[-1]:
             plan = (*start, candidate)
-            yield from [plan] if len(plan) == size else _plans(oracle, plan, size)
+            yield from [plan] if len(plan) == size else _plans(evaluator, plan, size)

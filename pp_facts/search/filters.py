@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import check_number
+from pp_facts.errors import check_number
 
 
 @dataclass(frozen=True)

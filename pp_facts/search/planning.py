@@ -24,14 +24,14 @@ class Standing(NamedTuple):
     detail: str = ""
 
 
-class Worth(NamedTuple):
+class Sensitivities(NamedTuple):
     """By candidate: the first-order gain over its whole range, and the price of that range. In score units."""
 
     gain: np.ndarray
     price: np.ndarray
 
 
-class Oracle(Protocol):
+class Evaluator(Protocol):
     """What a planner may ask of a study. Scores are lower for better plans."""
 
     slots: int
@@ -46,7 +46,7 @@ class Oracle(Protocol):
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> np.ndarray:
         """Repeated plans come from a cache. `parent` is a scored plan that these resemble."""
 
-    def worth(self, plan: Sites) -> Worth:
+    def worth(self, plan: Sites) -> Sensitivities:
         """What each candidate would add to a scored plan."""
 
     def addable(self, plan: Sites) -> np.ndarray:
@@ -59,7 +59,7 @@ class Planner(ABC):
     name: str
 
     @abstractmethod
-    def run(self, oracle: Oracle) -> Standing:
+    def run(self, evaluator: Evaluator) -> Standing:
         """Have the oracle score plans, which it remembers, and say how sure the search is."""
 
 

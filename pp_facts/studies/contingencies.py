@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ..errors import InputError, check_number, listed
-from ..grid.arrays import Grid
-from ..grid.participants import NO_LIMIT_MVA
-from ..grid.ratings import numbers
+from pp_facts.errors import InputError, check_number, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import NO_LIMIT_MVA
+from pp_facts.grid.ratings import numbers
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
@@ -107,9 +107,9 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     """The outages on this grid. `zones` stands in for `net.bus.zone` where that tells no areas apart."""
     if contingencies is None:
         return []
-    who = grid.participants()
+    injections = grid.injections()
     branches = [name for name in dict.fromkeys(map(tuple, grid.branch_names)) if name[0] in BRANCH_TABLES]
-    units = [name for name in zip(who.table, who.index.tolist(), strict=True) if name[0] in UNIT_TABLES]
+    units = [name for name in zip(injections.table, injections.index.tolist(), strict=True) if name[0] in UNIT_TABLES]
     rows = contingencies.outages
     if isinstance(rows, str):
         plants = {("ext_grid", index) for index in generating_ext_grids(grid.net)}
@@ -153,16 +153,18 @@ def _circuits(net: pandapowerNet, table: str, index: int) -> int:
 
 
 def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> list[Any]:
-    net, who = grid.net, grid.participants()
+    net, injections = grid.net, grid.injections()
     zones = net.bus.zone if net.bus.zone.nunique() > 1 else zones
     if zones is None:
         raise InputError('contingencies="areas" needs areas. Fill net.bus.zone, or list the outages.')
     rows = []
-    machines = pd.DataFrame({"size": np.where(np.isfinite(who.high[0, :, 0]), who.high[0, :, 0], who.value[0, :, 0])})
-    machines = machines[np.isin(who.table, ("gen", "ext_grid")) & (machines["size"] > 0)]
-    machines["zone"] = [zones.at[net[who.table[i]].bus.at[who.index[i]]] for i in machines.index]
+    machines = pd.DataFrame(
+        {"size": np.where(np.isfinite(injections.high[0, :, 0]), injections.high[0, :, 0], injections.value[0, :, 0])}
+    )
+    machines = machines[np.isin(injections.table, ("gen", "ext_grid")) & (machines["size"] > 0)]
+    machines["zone"] = [zones.at[net[injections.table[i]].bus.at[injections.index[i]]] for i in machines.index]
     for largest in machines.groupby("zone")["size"].idxmax():
-        rows.append((who.table[largest], int(who.index[largest])))
+        rows.append((injections.table[largest], int(injections.index[largest])))
     for table, index in branches:
         ends = [net[table].at[index, column] for column in net[table] if column.endswith("_bus")]
         if zones.loc[ends].nunique(dropna=False) > 1:

@@ -7,19 +7,19 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower import pandapowerNet
 
-from ..errors import InputError, listed
-from ..grid.demand import DEMAND_TABLES
-from ..grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
-from ..grid.participants import P, net_table
-from ..grid.ratings import numbers
-from ..grid.study_grid import StudyGrid
-from .diagnosis import likeliest_cause
-from .objectives import Objective, Transfer
-from .objectives.operation import Cost, Losses
-from .problem import Problem, Solution
-from .relaxation import Relaxation
-from .scenarios import as_scenarios
-from .study import NO_CONTROLS, Study
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.demand import DEMAND_TABLES
+from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
+from pp_facts.grid.injections import P, net_table
+from pp_facts.grid.ratings import numbers
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.studies.analysis.diagnosis import likeliest_cause
+from pp_facts.studies.analysis.relaxation import Relaxation
+from pp_facts.studies.objectives import Objective, Transfer
+from pp_facts.studies.objectives.operation import Cost, Losses
+from pp_facts.studies.problem import Problem, Solution
+from pp_facts.studies.scenarios import as_scenarios
+from pp_facts.studies.study import NO_CONTROLS, Study
 
 # A held slack voltage is worth a mention if it costs this share of the objective.
 _SLACK_VOLTAGE_SHARE = 1e-3
@@ -85,19 +85,21 @@ def runaway(study: Study) -> str:
 
     Such a base case is an artefact of the missing limits, and so would be any gain over it.
     """
-    problem, who = study.problem, study.problem.form.participants
-    unlimited = np.isinf(who.low[..., P] - who.high[..., P]).any(axis=0) & (who.table != "ext_grid")
+    problem, injections = study.problem, study.problem.form.injections
+    unlimited = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0) & (
+        injections.table != "ext_grid"
+    )
     if not unlimited.any() or study.objective.worst_case or not study.base.feasible.all():
         return ""
-    scheduled = who.value[..., P] * who.sign
-    demand = np.maximum(-scheduled, 0.0).sum(axis=1) + who.impedance_load.real.sum(axis=1)
+    scheduled = injections.value[..., P] * injections.sign
+    demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
     power = np.abs(problem.powers(study.base.points.x, np.arange(len(problem)))[..., P]).max(axis=0)
     units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
     if not len(units):
         return ""
     grid = study.grid
-    names = listed((grid.label(net_table(who.table[unit]), who.index[unit]) for unit in units), 3)
+    names = listed((grid.label(net_table(injections.table[unit]), injections.index[unit]) for unit in units), 3)
     return (
         f"the base case runs {names} at up to {power[units].max() * grid.sn_mva:,.4g} MW, in a net that schedules "
         f"{size * grid.sn_mva:,.4g} MW. Only their missing limits allow that: enter min_p_mw and max_p_mw."
@@ -126,15 +128,15 @@ def _from_message(severity: str, message: str) -> Finding:
 
 def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> tuple[Problem, Solution]:
     """The OPF of the net's own state: for the study's objective if that is cost or losses."""
-    who = grid.participants()
-    ordinary = Cost() if who.has_costs and not isinstance(objective, Losses) else Losses()
-    problem = Problem(grid, ordinary.formulate(grid, who), [])
+    injections = grid.injections()
+    ordinary = Cost() if injections.has_costs and not isinstance(objective, Losses) else Losses()
+    problem = Problem(grid, ordinary.formulate(grid, injections), [])
     return problem, problem.solve(NO_CONTROLS)
 
 
 def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Finding]:
     relaxation = Relaxation(problem, solution, 0)
-    pinned, who = relaxation.pinned_slacks(), problem.form.participants
+    pinned, injections = relaxation.pinned_slacks(), problem.form.injections
     if not pinned.any():
         return
     relaxation.free_slack_voltages()
@@ -150,8 +152,10 @@ def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Find
         return
     assumed = "it stays at its set-point, so devices may be bought to do its work"
     remedy = "If it can move, set controllable=True and give its bus a range of voltages"
-    for table in np.unique(who.table[pinned]):
-        yield Finding(NOTE, table, who.index[pinned & (who.table == table)].tolist(), finding, assumed, remedy)
+    for table in np.unique(injections.table[pinned]):
+        yield Finding(
+            NOTE, table, injections.index[pinned & (injections.table == table)].tolist(), finding, assumed, remedy
+        )
 
 
 def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) -> Iterator[Finding]:
@@ -165,13 +169,13 @@ def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) ->
         return
 
     point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
-    who, sn_mva = point.participants, grid.sn_mva
+    injections, sn_mva = point.injections, grid.sn_mva
     vm_change = np.abs(point.at_buses(point.vm) - flow.res_bus.vm_pu.reindex(grid.net.bus.index).to_numpy())
     demand_mw = sum(np.abs(numbers(flow[f"res_{table}"], "p_mw", 0.0)).sum() for table in DEMAND_TABLES)
     moved_mw = 0.0
     for table in ("ext_grid", "gen", "sgen", "storage", "load"):
-        mine = who.table == table
-        scheduled = flow[f"res_{table}"].p_mw.loc[who.index[mine]].to_numpy()
+        mine = injections.table == table
+        scheduled = flow[f"res_{table}"].p_mw.loc[injections.index[mine]].to_numpy()
         moved_mw += np.abs(point.power[mine, 0] * sn_mva - scheduled).sum() / 2
     losses_mw = float(problem.losses(solution)[0]) * sn_mva
     own_losses_mw = sum(

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 from pandapower import pandapowerNet
 
-from ..errors import InputError, check_number
-from ..grid.findings import Finding
-from ..grid.study_grid import StudyGrid
-from ..kernels.records import CONTROL, FAILED, Array
-from .contingencies import HOURS_A_YEAR, Contingencies, as_contingencies, list_outages
-from .economics import Economics, present_hours
-from .objectives import Objective, as_objective
-from .problem import Problem, Solution
-from .scenarios import Scenarios, as_scenarios
+from pp_facts.errors import InputError, check_number
+from pp_facts.grid.findings import Finding
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.investment.economics import Economics, present_hours
+from pp_facts.kernels.records import CONTROL, FAILED, Array
+from pp_facts.studies.contingencies import HOURS_A_YEAR, Contingencies, as_contingencies, list_outages
+from pp_facts.studies.objectives import Objective, as_objective
+from pp_facts.studies.problem import Problem, Solution
+from pp_facts.studies.scenarios import Scenarios, as_scenarios
 
 NO_CONTROLS = np.zeros(0, CONTROL)
 
 
 @dataclass(frozen=True)
-class Setting:
+class StudyOptions:
     """The checked arguments that define a study, beside the net."""
 
     objective: Objective
@@ -43,7 +43,7 @@ class Setting:
         flow_limit: str = "current",
         loading_margin: float | None = None,
         shedding_price: float | None = None,
-    ) -> "Setting":
+    ) -> "StudyOptions":
         objective = as_objective(objective)
         if loading_margin is not None:
             check_number("loading_margin", loading_margin)
@@ -83,13 +83,13 @@ class Study:
     def __init__(
         self,
         net: pandapowerNet | StudyGrid,
-        setting: Setting,
+        setting: StudyOptions,
         threads: Executor | None = None,
         financing: Economics | None = None,
     ) -> None:
         self.setting, self.objective, scenarios = setting, setting.objective, setting.scenarios
         self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, setting.flow_limit)
-        form = self.objective.formulate(grid, grid.participants(scenarios.resolve(grid.net), len(scenarios)))
+        form = self.objective.formulate(grid, grid.injections(scenarios.resolve(grid.net), len(scenarios)))
         outages = list_outages(setting.contingencies, grid, self.objective.zones(grid))
         self.problem = problem = Problem(
             grid, form, outages, setting.contingencies, setting.loading_margin, setting.shedding_price

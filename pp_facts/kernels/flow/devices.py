@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..devices import (
+from pp_facts.kernels.devices import (
     ACROSS,
     CURRENT,
     FIRST_ORDER,
@@ -17,9 +17,9 @@ from ..devices import (
     shunt_draw,
     shunt_works,
 )
-from ..jit import inner
-from ..records import QUADRATURE_VOLTAGE, SUSCEPTANCE, Array
-from .lanes import IM, RE, Lanes, V
+from pp_facts.kernels.flow.lanes import IM, RE, Lanes, V
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, SUSCEPTANCE, Array
 
 
 @inner

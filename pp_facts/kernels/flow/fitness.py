@@ -4,10 +4,21 @@ import math
 
 import numpy as np
 
-from ..devices import CURRENT, FIRST_ORDER, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
-from ..jit import entry, inner
-from ..records import DEAD, FAILED, INFEASIBLE, OPTIMAL, SUSCEPTANCE, VIRTUAL, Array, Network, Points, States
-from .newton import CONVERGED, Members
+from pp_facts.kernels.devices import CURRENT, FIRST_ORDER, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
+from pp_facts.kernels.flow.newton import CONVERGED, Members
+from pp_facts.kernels.jit import entry, inner
+from pp_facts.kernels.records import (
+    DEAD,
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    SUSCEPTANCE,
+    VIRTUAL,
+    Array,
+    Network,
+    Points,
+    States,
+)
 
 _FEASIBLE = 1e-6
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..devices import new_jets
-from ..records import Array, Network, aligned_zeros
-from ..simd import LANES
+from pp_facts.kernels.devices import new_jets
+from pp_facts.kernels.records import Array, Network, aligned_zeros
+from pp_facts.kernels.simd import LANES
 
 # Rows of `Lanes.nodes`: the voltage's unit phasor and magnitude, the injection, the shunt, and two masks.
 RE, IM, V, P, Q, G, B, FIXED_ANGLE, FIXED_V = range(9)

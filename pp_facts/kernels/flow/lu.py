@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..jit import inner
-from ..records import Array, Pattern
-from ..simd import LANES, load, store
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.records import Array, Pattern
+from pp_facts.kernels.simd import LANES, load, store
 
 _Block = tuple[Array, Array, Array, Array]
 

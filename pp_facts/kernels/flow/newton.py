@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import entry, inner
-from ..records import Array, Network, record
-from ..simd import LANES, fill, load, magnitude, maximum, store
-from .devices import add_devices, devices_are_sound, move_devices, start_devices
-from .lanes import FIXED_ANGLE, FIXED_V, IM, RE, B, G, Lanes, P, Q, V
-from .lu import solve_lanes
+from pp_facts.kernels.flow.devices import add_devices, devices_are_sound, move_devices, start_devices
+from pp_facts.kernels.flow.lanes import FIXED_ANGLE, FIXED_V, IM, RE, B, G, Lanes, P, Q, V
+from pp_facts.kernels.flow.lu import solve_lanes
+from pp_facts.kernels.jit import entry, inner
+from pp_facts.kernels.records import Array, Network, record
+from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store
 
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
 PQ, PV, SLACK, OFF = range(4)

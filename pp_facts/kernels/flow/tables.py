@@ -2,9 +2,9 @@
 
 import math
 
-from ..jit import entry
-from ..records import Array
-from .newton import OFF, Members
+from pp_facts.kernels.flow.newton import OFF, Members
+from pp_facts.kernels.jit import entry
+from pp_facts.kernels.records import Array
 
 
 @entry

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from ..jit import inlined, inner
-from ..records import DEAD, Array, Network
-from ..simd import LANES, fill, store
-from .workspace import SCREENED, Workspace
+from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.opf.workspace import SCREENED, Workspace
+from pp_facts.kernels.records import DEAD, Array, Network
+from pp_facts.kernels.simd import LANES, fill, store
 
 # A fixed variable keeps its place in the pattern, behind a pivot that nothing can move.
 _IMMOVABLE = 1e40

@@ -1,8 +1,8 @@
 """The arithmetic of the inequality rows, a vector of them at a time. `Rows` defines the symbols."""
 
-from ..jit import inner
-from ..simd import LANES, fill, largest, load, magnitude, maximum, store, total
-from .workspace import Rows
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.opf.workspace import Rows
+from pp_facts.kernels.simd import LANES, fill, largest, load, magnitude, maximum, store, total
 
 
 @inner

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..devices import (
+from pp_facts.kernels.devices import (
     ACROSS,
     CURRENT,
     INNER_VOLTAGE,
@@ -21,10 +21,10 @@ from ..devices import (
     series_flows,
     shunt_draw,
 )
-from ..jit import inner
-from ..records import QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, Array, Network
-from .assembly import add_coupling, dot
-from .workspace import Workspace
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.opf.assembly import add_coupling, dot
+from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, Array, Network
 
 _U = 8
 # Where δ, va, vb, u0 and u1 stand in the dense matrix. θb follows from θa, since only δ matters.

@@ -2,15 +2,15 @@
 
 import math
 
-from ..jit import inlined, inner
-from ..ldl import factorise
-from ..records import VIRTUAL, Array, Network, record
-from ..simd import LANES, fill, largest, load, magnitude, maximum, store, total
-from .assembly import assemble_grid
-from .barrier import advance, gap_after, residuals, weigh
-from .controls import assemble_controls
-from .newton import descent, direction
-from .workspace import Workspace
+from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.ldl import factorise
+from pp_facts.kernels.opf.assembly import assemble_grid
+from pp_facts.kernels.opf.barrier import advance, gap_after, residuals, weigh
+from pp_facts.kernels.opf.controls import assemble_controls
+from pp_facts.kernels.opf.newton import descent, direction
+from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.records import VIRTUAL, Array, Network, record
+from pp_facts.kernels.simd import LANES, fill, largest, load, magnitude, maximum, store, total
 
 # The least curvature of an eliminated variable, relative to the largest price.
 DAMPING = 1e-9

@@ -4,11 +4,20 @@ import math
 
 import numpy as np
 
-from ..devices import ends, shunt_works
-from ..jit import inlined, inner
-from ..records import DEAD, LIVE, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, VIRTUAL, Array, multiplier_offsets
-from ..simd import LANES
-from .workspace import NO_ROW, SCREENED, Rows, Workspace
+from pp_facts.kernels.devices import ends, shunt_works
+from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.opf.workspace import NO_ROW, SCREENED, Rows, Workspace
+from pp_facts.kernels.records import (
+    DEAD,
+    LIVE,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SUSCEPTANCE,
+    VIRTUAL,
+    Array,
+    multiplier_offsets,
+)
+from pp_facts.kernels.simd import LANES
 
 _offsets = inner(multiplier_offsets)
 

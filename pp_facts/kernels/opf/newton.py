@@ -1,12 +1,12 @@
 """One Newton direction of the barrier problem."""
 
-from ..jit import inner
-from ..ldl import substitute
-from ..records import Array, Pattern
-from ..simd import LANES, load, store
-from .barrier import aim, follow
-from .controls import condense_controls, recover_controls
-from .workspace import Workspace
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.ldl import substitute
+from pp_facts.kernels.opf.barrier import aim, follow
+from pp_facts.kernels.opf.controls import condense_controls, recover_controls
+from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.records import Array, Pattern
+from pp_facts.kernels.simd import LANES, load, store
 
 
 @inner

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import entry, inlined, inner
-from ..records import FAILED, INFEASIBLE, OPTIMAL, Array, Network, Points, States
-from .interior import DAMPING, STRATEGY, assemble, iterate
-from .layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
-from .start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
-from .workspace import Workspace
+from pp_facts.kernels.jit import entry, inlined, inner
+from pp_facts.kernels.opf.interior import DAMPING, STRATEGY, assemble, iterate
+from pp_facts.kernels.opf.layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
+from pp_facts.kernels.opf.start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
+from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.records import FAILED, INFEASIBLE, OPTIMAL, Array, Network, Points, States
 
 # The largest excess, in per unit, that still counts as inside a limit.
 FEASIBLE = 1e-6

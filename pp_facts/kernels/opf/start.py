@@ -2,11 +2,11 @@
 
 import math
 
-from ..devices import current_angle, ends
-from ..jit import inner
-from ..records import QUADRATURE_VOLTAGE, Array
-from .layout import BALANCE, HARD
-from .workspace import Workspace
+from pp_facts.kernels.devices import current_angle, ends
+from pp_facts.kernels.jit import inner
+from pp_facts.kernels.opf.layout import BALANCE, HARD
+from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array
 
 
 @inner

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..devices import new_jets
-from ..ldl import Factor, new_factor
-from ..records import UNIT, Array, Network, aligned_zeros, record
-from ..simd import LANES
+from pp_facts.kernels.devices import new_jets
+from pp_facts.kernels.ldl import Factor, new_factor
+from pp_facts.kernels.records import UNIT, Array, Network, aligned_zeros, record
+from pp_facts.kernels.simd import LANES
 
 # The row sign·(x[variable] − at) ≤ 0.
 BOUND = record(real="sign at", index="variable")

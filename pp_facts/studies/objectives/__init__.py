@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ...errors import InputError, listed
-from .base import Objective
-from .custom import Custom
-from .loadability import Loadability
-from .operation import Cost, Losses, Welfare
-from .transfer import Transfer
+from pp_facts.errors import InputError, listed
+from pp_facts.studies.objectives.base import Objective
+from pp_facts.studies.objectives.custom import Custom
+from pp_facts.studies.objectives.loadability import Loadability
+from pp_facts.studies.objectives.operation import Cost, Losses, Welfare
+from pp_facts.studies.objectives.transfer import Transfer
 
 OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Cost, Welfare, Losses, Loadability)}
 

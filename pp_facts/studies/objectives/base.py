@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from ...grid.arrays import Grid
-from ...grid.participants import P, Participants
-from ...grid.study_grid import StudyGrid
-from ...kernels.records import Array
-from ..problem import Formulation, Problem, Solution
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.studies.problem import Formulation, Problem, Solution
 
 
 class Objective(ABC):
@@ -42,8 +42,8 @@ class Objective(ABC):
         return False
 
     @abstractmethod
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        """`who` has one state a scenario."""
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        """`injections` has one state a scenario."""
 
     def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
         """What each state contributes; by default the cost that its OPF minimised."""
@@ -65,25 +65,25 @@ class Objective(ABC):
         return None
 
 
-def each_scenario(who: Participants) -> tuple[Array, Array]:
+def each_scenario(injections: Injections) -> tuple[Array, Array]:
     """`scenario` and `sample` of a formulation with one state a scenario."""
-    return np.arange(len(who.value)), np.zeros(len(who.value), int)
+    return np.arange(len(injections.value)), np.zeros(len(injections.value), int)
 
 
-def priced_by_power(who: Participants, price: Array) -> Participants:
-    """The participants with no cost but `price` on their active power."""
-    poly = np.zeros_like(who.poly)
+def priced_by_power(injections: Injections, price: Array) -> Injections:
+    """The injections with no cost but `price` on their active power."""
+    poly = np.zeros_like(injections.poly)
     poly[..., P, 1] = price
-    return replace(who, steps={}, poly=poly, cost_scale=np.ones_like(who.cost_scale))
+    return replace(injections, steps={}, poly=poly, cost_scale=np.ones_like(injections.cost_scale))
 
 
-def loss_prices(who: Participants) -> Array:
+def loss_prices(injections: Injections) -> Array:
     """The prices that make the cost the losses: what is injected less what is drawn. A dcline's count too."""
-    return who.sign * ~np.isin(who.table, ("dcline", "dcline_far"))
+    return injections.sign * ~np.isin(injections.table, ("dcline", "dcline_far"))
 
 
-def held(who: Participants, which: Array, quantities: slice | int = slice(None)) -> Participants:
-    """The participants with those marked `which` fixed at their set values."""
-    low, high = who.low.copy(), who.high.copy()
-    low[:, which, quantities] = high[:, which, quantities] = who.value[:, which, quantities]
-    return replace(who, low=low, high=high, tied=who.tied & ~which)
+def held(injections: Injections, which: Array, quantities: slice | int = slice(None)) -> Injections:
+    """The injections with those marked `which` fixed at their set values."""
+    low, high = injections.low.copy(), injections.high.copy()
+    low[:, which, quantities] = high[:, which, quantities] = injections.value[:, which, quantities]
+    return replace(injections, low=low, high=high, tied=injections.tied & ~which)

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...grid.operating_point import OperatingPoint
-from ...grid.participants import Participants
-from ...grid.replay import replay
-from ...grid.study_grid import StudyGrid
-from ...kernels.records import FAILED, Array
-from ..problem import Formulation, Problem, Solution
-from .base import Objective
-from .operation import Cost, Losses
+from pp_facts.errors import InputError
+from pp_facts.grid.injections import Injections
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.powerflow.replay import replay
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import FAILED, Array
+from pp_facts.studies.objectives.base import Objective
+from pp_facts.studies.objectives.operation import Cost, Losses
+from pp_facts.studies.problem import Formulation, Problem, Solution
 
 
 class SolvedState:
@@ -62,8 +62,8 @@ class Custom(Objective):
     def unit(self) -> str:
         return ""
 
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        return (Cost() if who.has_costs else Losses()).formulate(grid, who)
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        return (Cost() if injections.has_costs else Losses()).formulate(grid, injections)
 
     def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
         costs, points = np.full(len(problem), np.inf), solution.points

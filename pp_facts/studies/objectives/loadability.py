@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError
-from ...grid.participants import P, Participants, Q
-from ...grid.study_grid import StudyGrid
-from ...kernels.records import Array
-from ..problem import Formulation, Growth, Problem, Solution
-from .base import Objective, each_scenario, held, priced_by_power
+from pp_facts.errors import InputError
+from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
+from pp_facts.studies.problem import Formulation, Growth, Problem, Solution
 
 
 @dataclass(frozen=True)
@@ -28,21 +28,23 @@ class Loadability(Objective):
     def figure_names(self) -> tuple[str, ...]:
         return "losses_mw", "load_mw"
 
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        total = (who.value[..., P] * who.is_load).sum(axis=1, keepdims=True)
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        total = (injections.value[..., P] * injections.is_load).sum(axis=1, keepdims=True)
         if (total <= 0).any():
             raise InputError('The objective "loadability" needs load, but net.load has none in service. Add some.')
-        capacity = np.where(who.sign > 0, who.high[..., P], 0.0).sum(axis=1, keepdims=True)
-        step = who.value[..., P] + 1j * who.value[..., Q]
+        capacity = np.where(injections.sign > 0, injections.high[..., P], 0.0).sum(axis=1, keepdims=True)
+        step = injections.value[..., P] + 1j * injections.value[..., Q]
         bounds = (np.full_like(total, -1.0), np.full_like(total, np.inf), np.clip(capacity / total - 1, 0.0, 4.0))
-        priced = priced_by_power(held(who, who.is_load), -1.0 * who.is_load / total)
-        return Formulation(priced, *each_scenario(who), growth=Growth(np.where(who.is_load, 0, -1), step, *bounds))
+        priced = priced_by_power(held(injections, injections.is_load), -1.0 * injections.is_load / total)
+        return Formulation(
+            priced, *each_scenario(injections), growth=Growth(np.where(injections.is_load, 0, -1), step, *bounds)
+        )
 
     def one_mw(self, problem: Problem) -> float:
-        who = problem.form.participants
-        return 1 / float((who.value[..., P] @ who.is_load).mean() * problem.grid.sn_mva)
+        injections = problem.form.injections
+        return 1 / float((injections.value[..., P] @ injections.is_load).mean() * problem.grid.sn_mva)
 
     def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P]
-        load = weights @ power @ problem.form.participants.is_load
+        load = weights @ power @ problem.form.injections.is_load
         return {"objective": -cost, "load_mw": float(load * problem.grid.sn_mva)}

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ...errors import InputError
-from ...grid.participants import Participants
-from ...grid.study_grid import StudyGrid
-from ..problem import Formulation
-from .base import Objective, each_scenario, loss_prices, priced_by_power
+from pp_facts.errors import InputError
+from pp_facts.grid.injections import Injections
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.studies.objectives.base import Objective, each_scenario, loss_prices, priced_by_power
+from pp_facts.studies.problem import Formulation
 
 
 @dataclass(frozen=True)
@@ -20,14 +20,14 @@ class Cost(Objective):
     def unit(self) -> str:
         return "per h"
 
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        if not who.has_costs:
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        if not injections.has_costs:
             raise InputError(
                 f'The objective "{self.name}" needs costs, but net.poly_cost and net.pwl_cost price nothing that '
                 'can be dispatched. Add costs with pandapower.create_poly_cost, or use the objective "losses" '
                 'or "loadability", which need none.'
             )
-        return Formulation(who, *each_scenario(who), reschedules=True)
+        return Formulation(injections, *each_scenario(injections), reschedules=True)
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,6 @@ class Losses(Objective):
     def unit(self) -> str:
         return "MW"
 
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        priced = priced_by_power(who, loss_prices(who) * grid.sn_mva)
-        return Formulation(priced, *each_scenario(who), loss_price=grid.sn_mva)
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        priced = priced_by_power(injections, loss_prices(injections) * grid.sn_mva)
+        return Formulation(priced, *each_scenario(injections), loss_price=grid.sn_mva)

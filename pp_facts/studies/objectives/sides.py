@@ -4,24 +4,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...errors import InputError, listed
-from ...grid.arrays import Grid
-from ...grid.demand import DEMAND_TABLES
-from ...grid.participants import P, Participants
-from ...grid.start import islands
-from ...kernels.records import Array
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.demand import DEMAND_TABLES
+from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.start import islands
+from pp_facts.kernels.records import Array
 
 if TYPE_CHECKING:
-    from .transfer import Transfer
+    from pp_facts.studies.objectives.transfer import Transfer
 
 
-def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Array, Array]:
+def find_sides(grid: Grid, injections: Injections, transfer: "Transfer") -> tuple[Array, Array]:
     if absent := [bus for bus in (*transfer.source_buses, *transfer.sink_buses) if bus not in grid.net.bus.index]:
         raise InputError(f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices.")
-    bus = buses_of(grid, who)
-    moves = (who.high[..., P] > who.low[..., P]).any(axis=0)
-    source = np.isin(bus, transfer.source_buses) & (who.sign > 0) & moves
-    sink = np.isin(bus, transfer.sink_buses) & who.is_load & (who.value[..., P] > 0).any(axis=0)
+    bus = buses_of(grid, injections)
+    moves = (injections.high[..., P] > injections.low[..., P]).any(axis=0)
+    source = np.isin(bus, transfer.source_buses) & (injections.sign > 0) & moves
+    sink = np.isin(bus, transfer.sink_buses) & injections.is_load & (injections.value[..., P] > 0).any(axis=0)
     if not sink.any():
         raise InputError(
             f"The sink (buses {listed(transfer.sink_buses)}) has no load in service. Add one, or choose other buses."
@@ -31,8 +31,8 @@ def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Arr
             f"The source (buses {listed(transfer.source_buses)}) has no headroom: no controllable "
             "generator there can move. Raise a max_p_mw, or choose other buses."
         )
-    if (headroom(grid, who, source) <= 1e-9).all():
-        names = _rows(who, source)
+    if (headroom(grid, injections, source) <= 1e-9).all():
+        names = _rows(injections, source)
         raise InputError(
             f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
         )
@@ -41,39 +41,41 @@ def find_sides(grid: Grid, who: Participants, transfer: "Transfer") -> tuple[Arr
             raise InputError(
                 f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
             )
-    _check_supply(grid, who, source, sink)
+    _check_supply(grid, injections, source, sink)
     return source, sink
 
 
-def _check_supply(grid: Grid, who: Participants, source: Array, sink: Array) -> None:
-    joined = same_island(grid, who, sink)
+def _check_supply(grid: Grid, injections: Injections, source: Array, sink: Array) -> None:
+    joined = same_island(grid, injections, sink)
     if (apart := (source | sink) & ~joined).any():
         raise InputError(
-            f"No AC path joins {_rows(who, apart)} to {_rows(who, sink & joined)}, so nothing can be "
+            f"No AC path joins {_rows(injections, apart)} to {_rows(injections, sink & joined)}, so nothing can be "
             "transferred. Close a branch between them, or choose source and sink in one island."
         )
-    if (who.slack & source).any() and (outside := who.slack & joined & ~source).any():
+    if (injections.slack & source).any() and (outside := injections.slack & joined & ~source).any():
         raise InputError(
-            f"One slack is in the source and another ({_rows(who, outside)}) is outside it, so the transfer "
+            f"One slack is in the source and another ({_rows(injections, outside)}) is outside it, so the transfer "
             "is not defined. Put them all on one side, or make those outside gens with a fixed output."
         )
 
 
-def _rows(who: Participants, which: Array) -> str:
-    return listed(f"net.{table} row {i}" for table, i in zip(who.table[which], who.index[which], strict=True))
+def _rows(injections: Injections, which: Array) -> str:
+    return listed(
+        f"net.{table} row {i}" for table, i in zip(injections.table[which], injections.index[which], strict=True)
+    )
 
 
-def same_island(grid: Grid, who: Participants, which: Array) -> Array:
-    """The participants in the island of the first of `which`."""
-    island = islands(len(grid.nodes), grid.branches)[who.node]
+def same_island(grid: Grid, injections: Injections, which: Array) -> Array:
+    """The injections in the island of the first of `which`."""
+    island = islands(len(grid.nodes), grid.branches)[injections.node]
     return island == island[which.argmax()]
 
 
-def buses_of(grid: Grid, who: Participants) -> Array:
-    """The bus of each generator, load and storage; −1 for the other participants."""
-    bus = np.full(len(who), -1)
+def buses_of(grid: Grid, injections: Injections) -> Array:
+    """The bus of each generator, load and storage; −1 for the other injections."""
+    bus = np.full(len(injections), -1)
     for table in ("ext_grid", "gen", "sgen", "storage", *DEMAND_TABLES):
-        bus[who.table == table] = grid.net[table].bus.loc[who.index[who.table == table]]
+        bus[injections.table == table] = grid.net[table].bus.loc[injections.index[injections.table == table]]
     return bus
 
 
@@ -82,10 +84,10 @@ def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
     return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
 
 
-def headroom(grid: Grid, who: Participants, source: Array) -> Array:
+def headroom(grid: Grid, injections: Injections, source: Array) -> Array:
     """What the source can add in each state, losses aside."""
-    output = who.value[..., P].copy()
-    lacking = who.impedance_load.real.sum(axis=1) - output @ (who.sign * ~who.slack)
-    lacking -= output @ (who.efficiency * (who.partner >= 0))  # what dclines deliver
-    output[:, who.slack] = (lacking / max(who.slack.sum(), 1))[:, None]
-    return np.maximum(who.high[..., P] - output, 0.0)[:, source].sum(axis=1)
+    output = injections.value[..., P].copy()
+    lacking = injections.impedance_load.real.sum(axis=1) - output @ (injections.sign * ~injections.slack)
+    lacking -= output @ (injections.efficiency * (injections.partner >= 0))  # what dclines deliver
+    output[:, injections.slack] = (lacking / max(injections.slack.sum(), 1))[:, None]
+    return np.maximum(injections.high[..., P] - output, 0.0)[:, source].sum(axis=1)

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from ...errors import InputError, check_number, listed
-from ...grid.arrays import Grid
-from ...grid.participants import P, Participants, Q
-from ...grid.ratings import numbers
-from ...grid.start import islands
-from ...grid.study_grid import StudyGrid
-from ...kernels.records import Array
-from ..problem import Formulation, Growth, Problem, Solution
-from ..problem.topology import reference_nodes
-from ..reliability import capacity_benefit_margin, rts_load_profile
-from .base import Objective, held, loss_prices, priced_by_power
-from .sides import buses_of, find_sides, headroom, same_island, shares_of
+from pp_facts.errors import InputError, check_number, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.grid.ratings import numbers
+from pp_facts.grid.start import islands
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.studies.objectives.base import Objective, held, loss_prices, priced_by_power
+from pp_facts.studies.objectives.sides import buses_of, find_sides, headroom, same_island, shares_of
+from pp_facts.studies.problem import Formulation, Growth, Problem, Solution
+from pp_facts.studies.problem.topology import reference_nodes
+from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
 GOALS = ("ttc", "atc", "benefit_cost")
 _CBM_OPTIONS = ("lole_hours", "load_profile")
@@ -119,31 +119,35 @@ class Transfer(Objective):
         buses = grid.net.bus.index
         return pd.Series(buses.isin(self.source_buses) + 2 * buses.isin(self.sink_buses), buses)
 
-    def sides(self, grid: Grid, who: Participants) -> tuple[Array, Array]:
-        """Which participants are the source's generators, and which the sink's loads."""
-        return find_sides(grid, who, self)
+    def sides(self, grid: Grid, injections: Injections) -> tuple[Array, Array]:
+        """Which injections are the source's generators, and which the sink's loads."""
+        return find_sides(grid, injections, self)
 
-    def formulate(self, grid: StudyGrid, who: Participants) -> Formulation:
-        source, sink = self.sides(grid, who)
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        source, sink = self.sides(grid, injections)
         if self.goal == "atc":
             self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
-        room = np.minimum(headroom(grid, who, source), 5 * (who.value[..., P] @ who.is_load))
+        room = np.minimum(headroom(grid, injections, source), 5 * (injections.value[..., P] @ injections.is_load))
         samples = 1 + self.trm_samples * (self.goal == "atc")
-        scenario, sample = np.divmod(np.arange(len(who.value) * samples), samples)
-        who = _with_further_slacks_held(grid, who.in_states(scenario), source)
-        rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(who)))
-        who.value[:] *= (1 + rises * (sample > 0)[:, None] * (who.is_load & ~sink))[..., None]
+        scenario, sample = np.divmod(np.arange(len(injections.value) * samples), samples)
+        injections = _with_further_slacks_held(grid, injections.in_states(scenario), source)
+        rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(injections)))
+        injections.value[:] *= (1 + rises * (sample > 0)[:, None] * (injections.is_load & ~sink))[..., None]
 
-        growth, slack_share = self._growth(grid, who, source, sink, room[scenario])
+        growth, slack_share = self._growth(grid, injections, source, sink, room[scenario])
         moves = source & ((growth.variable >= 0) | (self.source_factors is None))
-        who = _with_free_voltages(grid, held(held(who, ~who.regulates, Q), ~(moves | who.slack), P))
+        injections = _with_free_voltages(
+            grid, held(held(injections, ~injections.regulates, Q), ~(moves | injections.slack), P)
+        )
         counts_losses = self.minus_losses or self.per_investment
-        who = priced_by_power(who, (counts_losses * loss_prices(who) - sink) * grid.sn_mva)
+        injections = priced_by_power(injections, (counts_losses * loss_prices(injections) - sink) * grid.sn_mva)
         # A slack in the source is free, unless factors tie it to other generators.
-        covers = who.slack & same_island(grid, who, sink) & (~source | (growth.variable[source] >= 0).any())
+        covers = (
+            injections.slack & same_island(grid, injections, sink) & (~source | (growth.variable[source] >= 0).any())
+        )
         angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
         return Formulation(
-            who,
+            injections,
             scenario,
             sample,
             loss_price=counts_losses * grid.sn_mva,
@@ -154,14 +158,22 @@ class Transfer(Objective):
             vcpi_limit=self.max_vcpi,
         )
 
-    def _growth(self, grid: Grid, who: Participants, source: Array, sink: Array, room: Array) -> tuple[Growth, Array]:
+    def _growth(
+        self, grid: Grid, injections: Injections, source: Array, sink: Array, room: Array
+    ) -> tuple[Growth, Array]:
         """One variable for each sink bus, or for the whole sink; and one for a source with factors."""
-        bus, p = buses_of(grid, who), who.value[..., P]
-        together = who.node[:, None] == who.node[sink] if self.sink_factors is None else bus[:, None] == bus[sink]
+        bus, p = buses_of(grid, injections), injections.value[..., P]
+        together = (
+            injections.node[:, None] == injections.node[sink]
+            if self.sink_factors is None
+            else bus[:, None] == bus[sink]
+        )
         total = p[:, sink] @ together.T
-        step = np.divide(p + 1j * who.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0))
-        variable = np.full(len(who), -1)
-        variable[sink] = np.unique(who.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
+        step = np.divide(
+            p + 1j * injections.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0)
+        )
+        variable = np.full(len(injections), -1)
+        variable[sink] = np.unique(injections.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
         if self.sink_factors is not None:
             step *= shares_of(self.sink_factors, bus)
         count = variable.max() + 1
@@ -171,16 +183,16 @@ class Transfer(Objective):
             share = (
                 source * shares_of(self.source_factors, bus) / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
             )
-            moved = (share > 0) & ~who.slack
+            moved = (share > 0) & ~injections.slack
             variable[moved], step[:, moved] = count, share[moved]
             if moved.any():
                 low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.full(len(p), np.inf)]
-                slack_share = np.r_[slack_share, share[who.slack].sum()]
+                slack_share = np.r_[slack_share, share[injections.slack].sum()]
         return Growth(variable, step, low, high, np.minimum(high, room[:, None])), slack_share
 
     def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
-        grid, who = problem.grid, problem.form.participants
-        sink = np.isin(buses_of(grid, who), self.sink_buses) & who.is_load
+        grid, injections = problem.grid, problem.form.injections
+        sink = np.isin(buses_of(grid, injections), self.sink_buses) & injections.is_load
         power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * grid.sn_mva
         load, losses = power @ sink, problem.losses(solution) * grid.sn_mva
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
@@ -188,7 +200,10 @@ class Transfer(Objective):
         nominal = np.where(problem.form.sample[problem.row] == 0, solution.cost, -np.inf)
         critical = np.array([np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]])
         shares = weights[weights > 0]
-        ttc, base = (shares @ load[critical], shares @ who.value[problem.row[critical], :, P] @ sink * grid.sn_mva)
+        ttc, base = (
+            shares @ load[critical],
+            shares @ injections.value[problem.row[critical], :, P] @ sink * grid.sn_mva,
+        )
         figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base, "losses_mw": shares @ losses[critical]}
         if self.goal == "atc":
             trm, cbm = max(ttc - weights @ load, 0.0), self.capacity_benefit_margin(grid)
@@ -199,46 +214,50 @@ class Transfer(Objective):
         """The import in MW that the sink keeps in reserve."""
         if self.cbm_mw is not None:
             return self.cbm_mw
-        who = grid.participants()
-        inside = np.isin(buses_of(grid, who), self.sink_buses)
+        injections = grid.injections()
+        inside = np.isin(buses_of(grid, injections), self.sink_buses)
         capacity, rates = [], []
-        for i in np.flatnonzero(inside & (who.sign > 0) & (who.high[0, :, P] > 0)):
-            frame = grid.net[who.table[i]].loc[[who.index[i]]]
-            capacity.append(who.high[0, i, P] * grid.sn_mva)
+        for i in np.flatnonzero(inside & (injections.sign > 0) & (injections.high[0, :, P] > 0)):
+            frame = grid.net[injections.table[i]].loc[[injections.index[i]]]
+            capacity.append(injections.high[0, i, P] * grid.sn_mva)
             rates.append(numbers(frame, "forced_outage_rate")[0])
             if not math.isfinite(rates[-1] + capacity[-1]):
                 raise InputError(
                     f"The CBM needs a forced_outage_rate and a max_p_mw for each generator of the sink, but "
-                    f"net.{who.table[i]} row {who.index[i]} lacks one. Add the column, or pass cbm_mw."
+                    f"net.{injections.table[i]} row {injections.index[i]} lacks one. Add the column, or pass cbm_mw."
                 )
         profile = rts_load_profile() if self.load_profile is None else np.array(self.load_profile)
-        load = who.value[0, :, P] @ (inside & who.is_load) * grid.sn_mva * profile
+        load = injections.value[0, :, P] @ (inside & injections.is_load) * grid.sn_mva * profile
         # An area without generators is one whose only unit has no capacity.
         return capacity_benefit_margin(capacity or [0.0], rates or [0.0], load, self.lole_hours)
 
 
-def _with_further_slacks_held(grid: StudyGrid, who: Participants, source: Array) -> Participants:
+def _with_further_slacks_held(grid: StudyGrid, injections: Injections, source: Array) -> Injections:
     """Outside the source, one slack covers the losses. The others keep their power in the net's own power flow."""
-    references = reference_nodes(who, islands(len(grid.nodes), grid.branches), who.slack)
-    further = who.slack & ~source & ~np.isin(who.node, references)
+    references = reference_nodes(injections, islands(len(grid.nodes), grid.branches), injections.slack)
+    further = injections.slack & ~source & ~np.isin(injections.node, references)
     if not further.any():
-        return who
+        return injections
     if grid.own_flow is None:
         raise InputError(
             "A transfer holds all slacks but one at their power in the net's own power flow, which does not "
             "converge. Mend that, or make the further slacks gens with a fixed output."
         )
-    value = who.value.copy()
+    value = injections.value.copy()
     for slack in np.flatnonzero(further):
-        value[:, slack, P] = grid.own_flow[f"res_{who.table[slack]}"].p_mw.at[who.index[slack]] / grid.sn_mva
-    return replace(who, value=value, slack=who.slack & ~further)
+        value[:, slack, P] = (
+            grid.own_flow[f"res_{injections.table[slack]}"].p_mw.at[injections.index[slack]] / grid.sn_mva
+        )
+    return replace(injections, value=value, slack=injections.slack & ~further)
 
 
-def _with_free_voltages(grid: StudyGrid, who: Participants) -> Participants:
+def _with_free_voltages(grid: StudyGrid, injections: Injections) -> Injections:
     """A set-point gives way to the limits of its bus, where that has any."""
-    freed = np.isin(who.table, ("gen", "ext_grid")) & (who.v_low == who.v_high)
-    freed &= ~grid.assumed_limits[who.node, 1]
-    return replace(who, v_low=np.where(freed, 0.0, who.v_low), v_high=np.where(freed, np.inf, who.v_high))
+    freed = np.isin(injections.table, ("gen", "ext_grid")) & (injections.v_low == injections.v_high)
+    freed &= ~grid.assumed_limits[injections.node, 1]
+    return replace(
+        injections, v_low=np.where(freed, 0.0, injections.v_low), v_high=np.where(freed, np.inf, injections.v_high)
+    )
 
 
 def _profile(profile: Any) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Turns a grid, its states and an objective into the kernels' operating problems, and reads their solutions."""
 
-from .formulation import Formulation, Growth
-from .problem import Problem, Solution
+from pp_facts.studies.problem.formulation import Formulation, Growth
+from pp_facts.studies.problem.problem import Problem, Solution
 
 __all__ = ["Formulation", "Growth", "Problem", "Solution"]

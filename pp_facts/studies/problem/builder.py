@@ -8,20 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import InputError, listed
-from ...grid.arrays import Grid
-from ...grid.participants import P
-from ...grid.start import start_voltages
-from ...kernels.pattern import analyse, locate
-from ...kernels.records import NODE, REFERENCE, SHARE, UNIT, VIRTUAL, Array, Network, States
-from ..contingencies import Outage
-from .formulation import Formulation
-from .offers import OUTPUT, REACTIVE, SHEDDING, Offers, cut_offers
-from .topology import Topology, after, thevenin_impedances
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import P
+from pp_facts.grid.start import start_voltages
+from pp_facts.kernels.pattern import analyse, locate
+from pp_facts.kernels.records import NODE, REFERENCE, SHARE, UNIT, VIRTUAL, Array, Network, States
+from pp_facts.studies.contingencies import Outage
+from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.problem.offers import OUTPUT, REACTIVE, SHEDDING, Offers, cut_offers
+from pp_facts.studies.problem.topology import Topology, after, thevenin_impedances
 
 
 @dataclass(frozen=True)
-class Built:
+class ProblemData:
     """All arrays start with the state. The first units are the `offers`.
 
     Where outages are rescheduled, the units `lowered` follow, one for each of the offers `movable`.
@@ -41,17 +41,17 @@ class Built:
 
 def build(
     grid: Grid, form: Formulation, outages: list[Outage], margin: float | None, shedding_price: float | None
-) -> Built:
-    who, cases = form.participants, (None, *outages)
+) -> ProblemData:
+    injections, cases = form.injections, (None, *outages)
     n_outages = len(cases)
     n_rows = len(form.scenario)
     row, case = np.repeat(np.arange(n_rows), n_outages), np.tile(np.arange(n_outages), n_rows)
-    topologies = [after(grid, who, outage) for outage in cases]
+    topologies = [after(grid, injections, outage) for outage in cases]
     kind, on, alive, slack, stranded = (np.array(part)[case, row] for part in zip(*topologies, strict=True))
     reschedules = form.reschedules and n_outages > 1
 
-    offers, fixed, constant = cut_offers(who, reschedules or shedding_price is not None)
-    injected = fixed[row] * who.sign * alive
+    offers, fixed, constant = cut_offers(injections, reschedules or shedding_price is not None)
+    injected = fixed[row] * injections.sign * alive
     nodes = _nodes(grid, form, row, kind, alive, injected)
     units = _units(form, offers, row, alive, (shedding_price or 0.0) * grid.sn_mva, shedding_price is not None)
     movable = np.flatnonzero((offers.role != REACTIVE) & reschedules)
@@ -59,7 +59,9 @@ def build(
     lowered = len(offers.owner) + np.arange(len(movable))
     units["low"][:, lowered] = units["high"][:, lowered] = 0.0
 
-    idle = who.costs(np.zeros_like(who.value)) * who.is_load  # a load that is cut off may count as uncovered
+    idle = (
+        injections.costs(np.zeros_like(injections.value)) * injections.is_load
+    )  # a load that is cut off may count as uncovered
     offset = np.where(alive, constant[row], idle[row]).sum(axis=1)
     branches = _branches(grid, form)
     shares = np.zeros((len(row), 0), SHARE)
@@ -81,7 +83,7 @@ def build(
         array["block"], array["flipped"] = locate(pattern, np.atleast_2d(a)[0], np.atleast_2d(b)[0])
     states = States(*map(np.ascontiguousarray, (nodes, on, units, shares)))
     network = Network(pattern, branches, grid.flow_limit == "current")
-    return Built(network, states, offers, movable, lowered, fixed, offset, alive, slack, stranded)
+    return ProblemData(network, states, offers, movable, lowered, fixed, offset, alive, slack, stranded)
 
 
 def _beside(*arrays: Array) -> Array:
@@ -95,22 +97,22 @@ def _by_node(n_nodes: int, node: Array, values: Array) -> Array:
 
 
 def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array, injected: Array) -> Array:
-    who = form.participants
+    injections = form.injections
     nodes = np.tile(grid.nodes, (len(row), 1))
     nodes["kind"] = kind
-    nodes["demand"] -= _by_node(len(grid.nodes), who.node, injected)
+    nodes["demand"] -= _by_node(len(grid.nodes), injections.node, injected)
     if grid.ward_shunt.any():
-        ward_shunt = _by_node(len(grid.nodes), who.node, who.impedance_load[row].conj())
+        ward_shunt = _by_node(len(grid.nodes), injections.node, injections.impedance_load[row].conj())
         nodes["shunt"] += ward_shunt - grid.ward_shunt
         nodes["cost2"] = -form.loss_price * ward_shunt.real
     v_min, v_max = nodes["v_min"], nodes["v_max"]
-    regulators = np.flatnonzero((who.v_low > 0).any(axis=0) | np.isfinite(who.v_high).any(axis=0))
+    regulators = np.flatnonzero((injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0))
     held = np.full(nodes.shape, np.nan)
     for node, vm_pu in grid.held.items():
         held[:, node] = vm_pu
     clash = np.zeros(len(grid.nodes), bool)
     for i in regulators:
-        low, high, node, running = who.v_low[row, i], who.v_high[row, i], who.node[i], alive[:, i]
+        low, high, node, running = injections.v_low[row, i], injections.v_high[row, i], injections.node[i], alive[:, i]
         holds = running & (low == high)
         clash[node] |= (holds & (np.abs(held[:, node] - low) > 1e-9)).any()
         held[holds, node] = low[holds]
@@ -129,14 +131,14 @@ def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array,
 
 
 def _units(form: Formulation, offers: Offers, row: Array, alive: Array, shedding_price: float, sheds: bool) -> Array:
-    who, owner = form.participants, offers.owner
+    injections, owner = form.injections, offers.owner
     units = np.zeros((len(row), len(owner)), UNIT)
-    units["node"] = units["node2"] = who.node[owner]
-    units["s"] = offers.step[row] * who.sign[owner]
-    linked = (who.partner[owner] >= 0) & (offers.role == OUTPUT)
+    units["node"] = units["node2"] = injections.node[owner]
+    units["s"] = offers.step[row] * injections.sign[owner]
+    linked = (injections.partner[owner] >= 0) & (offers.role == OUTPUT)
     units["node2"][:, linked], units["s2"][:, linked] = (
-        who.node[who.partner[owner[linked]]],
-        who.efficiency[owner[linked]],
+        injections.node[injections.partner[owner[linked]]],
+        injections.efficiency[owner[linked]],
     )
     shorted = units["node"] == units["node2"]
     units["s"], units["s2"] = units["s"] + shorted * units["s2"], ~shorted * units["s2"]
@@ -184,19 +186,22 @@ def _with_stressed_copy(nodes: Array, branches: Array, on: Array, units: Array, 
 
 
 def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> tuple[Array, Array]:
-    who, growth = form.participants, form.growth
+    injections, growth = form.injections, form.growth
     assert growth is not None
     moved = np.flatnonzero(growth.variable >= 0)
     shares = np.zeros((len(row), len(moved)), SHARE)
-    shares["node"], shares["source"] = who.node[moved], nodes.shape[1] + growth.variable[moved]
-    shares["s"] = growth.step[row][:, moved] * who.sign[moved] * alive[:, moved]
+    shares["node"], shares["source"] = injections.node[moved], nodes.shape[1] + growth.variable[moved]
+    shares["s"] = growth.step[row][:, moved] * injections.sign[moved] * alive[:, moved]
     variables = np.zeros((len(row), len(growth)), NODE)
     step, own = growth.step[row][:, moved].real * alive[:, moved], growth.variable[moved]
     left = _by_node(len(growth), own, np.abs(step)) > 0
-    variables["kind"], variables["cost"] = (VIRTUAL, _by_node(len(growth), own, step * who.poly[row][:, moved, P, 1]))
+    variables["kind"], variables["cost"] = (
+        VIRTUAL,
+        _by_node(len(growth), own, step * injections.poly[row][:, moved, P, 1]),
+    )
     variables["v_min"], variables["v_max"] = (np.where(left, bound[row], 0.0) for bound in (growth.low, growth.high))
-    for i in moved[who.sign[moved] > 0]:  # the first generator to be full ends the growth, if it runs
-        room = np.maximum(who.high[row, i, P] - who.value[row, i, P], 0.0) / growth.step[row, i].real
+    for i in moved[injections.sign[moved] > 0]:  # the first generator to be full ends the growth, if it runs
+        room = np.maximum(injections.high[row, i, P] - injections.value[row, i, P], 0.0) / growth.step[row, i].real
         most = variables["v_max"][:, growth.variable[i]]
         most[:] = np.minimum(most, np.where(alive[:, i], room, np.inf))
     variables["v_start"] = np.clip(0.0, variables["v_min"], variables["v_max"])
@@ -206,15 +211,15 @@ def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> t
 def _impedances(grid: Grid, form: Formulation, topology: Topology, outage: Outage | None) -> Array:
     """The Thévenin impedances as (row, node), found once for the rows in which the same islands run."""
     _, first, alike = np.unique(topology.kind, axis=0, return_index=True, return_inverse=True)
-    distinct = [thevenin_impedances(grid, form.participants, topology.in_state(row), outage) for row in first]
+    distinct = [thevenin_impedances(grid, form.injections, topology.in_state(row), outage) for row in first]
     return np.array(distinct)[alike.ravel()]
 
 
 def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array) -> None:
     """|Z|·|S| ≤ v² at each load bus: a bound on v where the load is fixed, a share's row where it grows."""
-    who, n = form.participants, impedance.shape[1]
-    load = (who.value[row, :, 0] + 1j * who.value[row, :, 1]) * who.is_load * alive
-    stress = impedance * np.abs(_by_node(n, who.node, load))
+    injections, n = form.injections, impedance.shape[1]
+    load = (injections.value[row, :, 0] + 1j * injections.value[row, :, 1]) * injections.is_load * alive
+    stress = impedance * np.abs(_by_node(n, injections.node, load))
     drawing = np.flatnonzero((shares["s"].real < 0).any(axis=0))
     grown, first = np.unique(shares["node"][0, drawing], return_index=True)
     first = drawing[first]
@@ -223,9 +228,9 @@ def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, aliv
         impedance * np.abs(_by_node(n, shares["node"][0], shares["s"] * (shares["s"].real < 0)))
     )[:, grown]
     stress[:, grown] *= shares["stress1"][:, first] == 0
-    if (hopeless := (np.sqrt(stress) > nodes["v_max"][:, :n]).any(axis=0)[who.node] & who.is_load).any():
+    if (hopeless := (np.sqrt(stress) > nodes["v_max"][:, :n]).any(axis=0)[injections.node] & injections.is_load).any():
         raise InputError(
-            f"net.load rows {listed(who.index[hopeless])} are above max_vcpi at any voltage that their bus "
+            f"net.load rows {listed(injections.index[hopeless])} are above max_vcpi at any voltage that their bus "
             "allows, as they stand or after an outage. Raise max_vcpi, or lift it with None."
         )
     nodes["v_min"][:, :n] = np.maximum(nodes["v_min"][:, :n], np.sqrt(stress))
@@ -234,19 +239,19 @@ def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, aliv
 def _with_balance(
     form: Formulation, nodes: Array, units: Array, shares: Array, offers: Offers, row: Array, alive: Array, fixed: Array
 ) -> tuple[Array, Array]:
-    who, growth, node = form.participants, form.growth, nodes.shape[1]
+    injections, growth, node = form.injections, form.growth, nodes.shape[1]
     assert growth is not None and form.covers_losses is not None and form.slack_share is not None
     # A dcline is held, so its two ends are left out.
-    member = ~who.slack & ~np.isin(who.table, ("dcline", "dcline_far"))
+    member = ~injections.slack & ~np.isin(injections.table, ("dcline", "dcline_far"))
     active = np.asarray((alive & form.covers_losses).any(axis=1))
     nominal = np.searchsorted(form.scenario, form.scenario)[row]
     balance = np.zeros((len(row), 1), NODE)
     balance["kind"] = VIRTUAL
-    change = who.value[nominal, :, P] - fixed[row].real * alive
-    balance["demand"][:, 0] = active * (change * who.sign * member).sum(axis=1)
-    # A generator that a growth variable moves keeps its limits as a participant, but its unit stands still.
+    change = injections.value[nominal, :, P] - fixed[row].real * alive
+    balance["demand"][:, 0] = active * (change * injections.sign * member).sum(axis=1)
+    # A generator that a growth variable moves keeps its limits as an injection, but its unit stands still.
     pinned = (growth.variable[offers.owner] >= 0) & (offers.role == OUTPUT)
-    output = who.value[row, :, P] * alive
+    output = injections.value[row, :, P] * alive
     units["low"][:, pinned] = units["high"][:, pinned] = output[:, offers.owner[pinned]]
     counted = member[offers.owner] & (offers.role == OUTPUT)
     units["node2"][:, counted], units["s2"][:, counted] = node, units["s"][:, counted].real * active[:, None]

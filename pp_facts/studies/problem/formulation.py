@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from ...grid.participants import Participants
-from ...kernels.records import Array
+from pp_facts.grid.injections import Injections
+from pp_facts.kernels.records import Array
 
 
 @dataclass(frozen=True)
 class Growth:
-    """Variables t that each move many participants: by `step`·t, for those whose `variable` it is (−1: none).
+    """Variables t that each move many injections: by `step`·t, for those whose `variable` it is (−1: none).
 
-    `step` is complex and (state, participant); `low` and `high` are (state, variable). `likely` is a finite
+    `step` is complex and (state, injection); `low` and `high` are (state, variable). `likely` is a finite
     stand-in for `high`, for a search that draws t at random.
     """
 
@@ -26,9 +26,9 @@ class Growth:
 
 @dataclass(frozen=True)
 class Formulation:
-    """The cost to minimise is that of the participants. Where that counts losses, `loss_price` is their price.
+    """The cost to minimise is that of the injections. Where that counts losses, `loss_price` is their price.
 
-    `scenario` gives the scenario of each of the participants' states, and `sample` tells apart several
+    `scenario` gives the scenario of each of the injections' states, and `sample` tells apart several
     that have the same. With `reschedules`, outage states pay for leaving their normal dispatch;
     otherwise each is solved by itself.
 
@@ -36,7 +36,7 @@ class Formulation:
     `slack_share`·t of each growth variable, keeps its value in the scenario's first state.
     """
 
-    participants: Participants
+    injections: Injections
     scenario: Array
     sample: Array
     reschedules: bool = False

@@ -1,4 +1,4 @@
-"""The participants' freedom, cut into the kernels' units: single variables with a quadratic cost.
+"""The injections' freedom, cut into the kernels' units: single variables with a quadratic cost.
 
 A piecewise cost becomes one unit a step. Its convexity makes the solver fill them in order.
 """
@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...grid.participants import P, Participants, Q
-from ...kernels.records import Array
+from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.kernels.records import Array
 
 OUTPUT, REACTIVE, SHEDDING = range(3)
 
@@ -34,53 +34,57 @@ class Offers:
         return Offers(*(getattr(self, f.name)[..., units] for f in fields(Offers)))
 
 
-def cut_offers(who: Participants, sheds: bool) -> tuple[Offers, Array, Array]:
-    """The offers; each participant's fixed power; and its cost beside that of its units.
+def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Array]:
+    """The offers; each injection's fixed power; and its cost beside that of its units.
 
     Shedding units come without the price of shedding: they cost the benefit that is lost.
     """
-    free: Any = (who.high > who.low).any(axis=0)
-    free[who.partner >= 0, P] = True  # only a unit can feed the far end
-    free[who.tied, Q] = False
-    fixed = np.where(free, 0.0, who.low)
-    fixed[..., Q] = np.where(who.tied, fixed[..., P] * who.q_per_p, fixed[..., Q])
+    free: Any = (injections.high > injections.low).any(axis=0)
+    free[injections.partner >= 0, P] = True  # only a unit can feed the far end
+    free[injections.tied, Q] = False
+    fixed = np.where(free, 0.0, injections.low)
+    fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
     parts, firsts, anchor = [], [], fixed.copy()
     for quantity in (P, Q):
         owners = np.flatnonzero(free[:, quantity])
-        first = _whole_ranges(who, owners, quantity)
+        first = _whole_ranges(injections, owners, quantity)
         parts.append(first)
         firsts.append(first)
         for position, owner in enumerate(owners):
-            if (owner, quantity) in who.steps:
-                parts.append(_cut_steps(who, first, position, quantity))
+            if (owner, quantity) in injections.steps:
+                parts.append(_cut_steps(injections, first, position, quantity))
         anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.
-    anchor[..., Q] = np.where(who.tied, anchor[..., P] * who.q_per_p, anchor[..., Q])
-    constant = who.costs(anchor)
+    anchor[..., Q] = np.where(injections.tied, anchor[..., P] * injections.q_per_p, anchor[..., Q])
+    constant = injections.costs(anchor)
     for quantity, first in enumerate(firsts):
         x = anchor[:, first.owner, quantity]
         constant[:, first.owner] -= (first.c1 + first.c2 * x) * x
     if sheds:
-        parts.append(_shedding(who, free))
+        parts.append(_shedding(injections, free))
     return Offers.joined(parts), fixed[..., P] + 1j * fixed[..., Q], constant
 
 
-def _whole_ranges(who: Participants, owners: Array, quantity: int) -> Offers:
-    step = np.broadcast_to(1j if quantity == Q else 1 + 1j * who.q_per_p * who.tied, who.cost_scale.shape)
-    c1, c2 = (who.poly[:, owners, quantity, order] * who.cost_scale[:, owners] for order in (1, 2))
+def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Offers:
+    step = np.broadcast_to(
+        1j if quantity == Q else 1 + 1j * injections.q_per_p * injections.tied, injections.cost_scale.shape
+    )
+    c1, c2 = (injections.poly[:, owners, quantity, order] * injections.cost_scale[:, owners] for order in (1, 2))
     if quantity == P:  # a tied load's reactive cost moves with its active power
         ratio = step[:, owners].imag
-        c1 = c1 + who.poly[:, owners, Q, 1] * who.cost_scale[:, owners] * ratio
-        c2 = c2 + who.poly[:, owners, Q, 2] * who.cost_scale[:, owners] * ratio**2
+        c1 = c1 + injections.poly[:, owners, Q, 1] * injections.cost_scale[:, owners] * ratio
+        c2 = c2 + injections.poly[:, owners, Q, 2] * injections.cost_scale[:, owners] * ratio**2
     role = np.full(len(owners), REACTIVE if quantity == Q else OUTPUT)
-    return Offers(owners, role, step[:, owners], who.low[:, owners, quantity], who.high[:, owners, quantity], c1, c2)
+    return Offers(
+        owners, role, step[:, owners], injections.low[:, owners, quantity], injections.high[:, owners, quantity], c1, c2
+    )
 
 
-def _cut_steps(who: Participants, first: Offers, position: int, quantity: int) -> Offers:
+def _cut_steps(injections: Injections, first: Offers, position: int, quantity: int) -> Offers:
     """Shorten a unit of `first` to its first step, and return the further ones."""
     owner = first.owner[position]
-    steps, scale = who.steps[owner, quantity], who.cost_scale[:, [owner]]
+    steps, scale = injections.steps[owner, quantity], injections.cost_scale[:, [owner]]
     whole = first.take(np.full(len(steps.breaks), position))
     ends = np.hstack([np.clip(steps.breaks, whole.low, whole.high), first.high[:, [position]]])
     first.high[:, position] = ends[:, 0]
@@ -89,19 +93,19 @@ def _cut_steps(who: Participants, first: Offers, position: int, quantity: int) -
     return Offers(whole.owner, whole.role, whole.step, np.zeros_like(c1), np.diff(ends), c1, whole.c2)
 
 
-def _shedding(who: Participants, free: Array) -> Offers:
+def _shedding(injections: Injections, free: Array) -> Offers:
     """What each load can give up below its least demand."""
-    floor = who.least_demand
+    floor = injections.least_demand
     owners = np.flatnonzero((floor > 0).any(axis=0))
-    whole = _whole_ranges(who, owners, P)
+    whole = _whole_ranges(injections, owners, P)
     floor, c1 = floor[:, owners], whole.c1
     for position, owner in enumerate(owners):
-        if (steps := who.steps.get((int(owner), P))) is not None:
+        if (steps := injections.steps.get((int(owner), P))) is not None:
             c1[:, position] += (
-                who.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
+                injections.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
             )
     # A ward's impedance stays connected, so its constant power gives way for both.
-    demand = who.value[:, owners, P] + 1j * who.value[:, owners, Q] + who.impedance_load[:, owners]
+    demand = injections.value[:, owners, P] + 1j * injections.value[:, owners, Q] + injections.impedance_load[:, owners]
     q_per_p = np.divide(demand.imag, demand.real, out=np.zeros(demand.shape), where=demand.real != 0)
     step = 1 + 1j * np.where(free[owners, Q], 0.0, q_per_p)
     return Offers(owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2)

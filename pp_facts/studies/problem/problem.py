@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...elements.tables import Device
-from ...grid.arrays import Grid
-from ...grid.operating_point import OperatingPoint
-from ...kernels.records import ACTIVE_POWER, CONTROL, DEAD, FAILED, OPTIMAL, SUSCEPTANCE, Array, Points, States
-from ...kernels.solvers import Solvers
-from ..contingencies import Contingencies, Outage
-from .builder import build
-from .formulation import Formulation
-from .offers import SHEDDING
-from .topology import with_circuit_out
+from pp_facts.elements.tables import Device
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.kernels.records import ACTIVE_POWER, CONTROL, DEAD, FAILED, OPTIMAL, SUSCEPTANCE, Array, Points, States
+from pp_facts.kernels.solvers import Solvers
+from pp_facts.studies.contingencies import Contingencies, Outage
+from pp_facts.studies.problem.builder import build
+from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.problem.offers import SHEDDING
+from pp_facts.studies.problem.topology import with_circuit_out
 
 
 @dataclass(frozen=True)
@@ -159,17 +159,17 @@ class Problem:
 
         A unit may rise from there, at a price; its twin in `lowered` holds the fall. Loads may only fall.
         """
-        built, who, remedies, sn_mva = self.built, self.form.participants, self.remedies, self.grid.sn_mva
+        built, injections, remedies, sn_mva = self.built, self.form.injections, self.remedies, self.grid.sn_mva
         assert remedies is not None
         after_outage = np.flatnonzero(self.outage >= 0)
         offers, rows = built.offers.take(built.movable), self.row[after_outage]
-        alive, load = built.alive[after_outage][:, offers.owner], who.is_load[offers.owner]
+        alive, load = built.alive[after_outage][:, offers.owner], injections.is_load[offers.owner]
         before = x[self.normal[after_outage][:, None], 4 * self.n_nodes + built.movable]
         start = np.where(alive, before, 0.0)
         marginal = offers.c1[rows] + 2 * offers.c2[rows] * start
         prices = []
         for column, given in enumerate((remedies.up_price, remedies.down_price)):
-            own = who.redispatch[offers.owner, column] if given is None else np.full(len(load), float(given))
+            own = injections.redispatch[offers.owner, column] if given is None else np.full(len(load), float(given))
             prices.append(np.where(np.isnan(own), remedies.price_share * np.abs(marginal), own * sn_mva))
         up, down = np.where(load, 0.0, prices[0]), np.where(load, remedies.shedding_price * sn_mva, prices[1])
 
@@ -187,8 +187,8 @@ class Problem:
             marginal - down,
         )
 
-        dark = ~built.alive[after_outage] & who.is_load
-        served = built.fixed[rows].real + who.impedance_load[rows].real
+        dark = ~built.alive[after_outage] & injections.is_load
+        served = built.fixed[rows].real + injections.impedance_load[rows].real
         np.add.at(served.T, offers.owner, before.T)
         lost = (np.maximum(served, 0.0) * dark).sum(axis=1)
         shed_before = -(before * (~alive & (offers.role == SHEDDING))).sum(axis=1)
@@ -198,8 +198,8 @@ class Problem:
         return built.states._replace(units=units), offset
 
     def powers(self, x: Array, states: Array) -> Array:
-        """Each participant's power in these states, as (state, participant, P or Q), from their rows of x."""
-        built, who, rows = self.built, self.form.participants, self.row[states]
+        """Each injection's power in these states, as (state, injection, P or Q), from their rows of x."""
+        built, injections, rows = self.built, self.form.injections, self.row[states]
         values = x[:, 4 * self.n_nodes :]
         amount = values[:, : len(built.offers.owner)].copy()
         amount[:, built.movable] += values[:, built.lowered]
@@ -209,37 +209,41 @@ class Problem:
         if (growth := self.form.growth) is not None:
             t = x[:, 4 * len(self.grid.nodes) * self.copies + 1 :: 4][:, : len(growth)]
             power += np.where(growth.variable >= 0, growth.step[rows] * t[:, growth.variable], 0.0)
-        linked = who.partner >= 0
-        power[:, who.partner[linked]] -= who.efficiency[linked] * power[:, linked].real
+        linked = injections.partner >= 0
+        power[:, injections.partner[linked]] -= injections.efficiency[linked] * power[:, linked].real
         return np.stack([power.real, power.imag], axis=-1) * built.alive[states][..., None]
 
     def losses(self, solution: Solution) -> Array:
         """The active losses of each state, a dcline's included."""
-        who = self.form.participants
+        injections = self.form.injections
         power = self.powers(solution.points.x, np.arange(len(self)))[..., 0]
         controls = solution.points.controls.reshape(len(self), self.copies, -1)[:, 0]
         plants = (controls["u"][..., 0] * (controls["model"] == ACTIVE_POWER)).sum(axis=1)
         return (
-            power @ (who.sign * ~np.isin(who.table, ("dcline", "dcline_far")))
+            power @ (injections.sign * ~np.isin(injections.table, ("dcline", "dcline_far")))
             + plants
             - self.impedance_demand(solution).sum(axis=1)
         )
 
     def impedance_demand(self, solution: Solution) -> Array:
-        """As (state, participant): the active power that the impedances of wards draw."""
-        who = self.form.participants
-        return who.impedance_load[self.row].real * solution.points.x[:, 4 * who.node + 1] ** 2 * self.built.alive
+        """As (state, injection): the active power that the impedances of wards draw."""
+        injections = self.form.injections
+        return (
+            injections.impedance_load[self.row].real
+            * solution.points.x[:, 4 * injections.node + 1] ** 2
+            * self.built.alive
+        )
 
     def shed(self, solution: Solution) -> Array:
         """By state: the demand that is shed or cut off. After an outage, what a load had before counts too."""
-        who = self.form.participants
+        injections = self.form.injections
         # An impedance counts with what it draws at 1 pu.
         served = self.powers(solution.points.x, np.arange(len(self)))[..., 0]
-        served += who.impedance_load[self.row].real * self.built.alive
-        wanted = who.least_demand[self.row]
+        served += injections.impedance_load[self.row].real * self.built.alive
+        wanted = injections.least_demand[self.row]
         if self.form.reschedules:
             wanted = np.maximum(wanted, served[self.normal] * (self.outage >= 0)[:, None])
-        return np.maximum(wanted - np.maximum(served, 0.0), 0.0) @ who.is_load
+        return np.maximum(wanted - np.maximum(served, 0.0), 0.0) @ injections.is_load
 
     def point(
         self, k: int, x: Array, controls: Array, devices: tuple[Device, ...], stressed: bool = False
@@ -254,16 +258,28 @@ class Problem:
             power = self._stressed_powers(power, x)
         outage = self.outage_in(k)
         lost = () if outage is None else ((outage.table, outage.element),)
-        who = self.form.participants.in_states(self.row[[k]])
+        injections = self.form.injections.in_states(self.row[[k]])
         own = controls.reshape(self.copies, -1)[int(stressed)]
         alive, slack = self.built.alive[k], self.built.slack[k]
         return OperatingPoint(
-            self.grid, who, power, alive, slack, vm, va, nodes["v_min"], nodes["v_max"], own, devices, lost, stressed
+            self.grid,
+            injections,
+            power,
+            alive,
+            slack,
+            vm,
+            va,
+            nodes["v_min"],
+            nodes["v_max"],
+            own,
+            devices,
+            lost,
+            stressed,
         )
 
     def _stressed_powers(self, power: Array, x: Array) -> Array:
         """Active power grows by the margin. What has a unit of its own in the stressed copy takes that."""
-        built, who = self.built, self.form.participants
+        built, injections = self.built, self.form.injections
         owners = np.r_[built.offers.owner, built.offers.owner[built.movable]]
         first, units = 4 * self.n_nodes + len(owners), built.states.units[0, : len(owners)]
         separate = units["node2"] < len(self.grid.nodes)
@@ -271,9 +287,9 @@ class Problem:
         power = power * (1 + (self.margin or 0.0))
         power[owners[separate], reactive.astype(int)] = 0.0
         np.add.at(power, (owners[separate], reactive.astype(int)), x[first : first + separate.sum()])
-        linked = who.partner >= 0
-        power[who.partner[linked], 0] = (
-            built.fixed[0, who.partner[linked]].real - who.efficiency[linked] * power[linked, 0]
+        linked = injections.partner >= 0
+        power[injections.partner[linked], 0] = (
+            built.fixed[0, injections.partner[linked]].real - injections.efficiency[linked] * power[linked, 0]
         )
         return power
 

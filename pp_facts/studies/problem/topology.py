@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...grid.arrays import Grid
-from ...grid.participants import P, Participants
-from ...grid.start import islands
-from ...kernels.records import DEAD, LIVE, REFERENCE, Array
-from ..contingencies import Outage
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.start import islands
+from pp_facts.kernels.records import DEAD, LIVE, REFERENCE, Array
+from pp_facts.studies.contingencies import Outage
 
 # Powers that differ by less than this, per unit, are equal.
 _TRACE = 1e-9
@@ -19,9 +19,9 @@ _WIDEST = 1e6
 
 
 class Topology(NamedTuple):
-    """`kind` by node, `on` by branch, and the rest by participant. Each has the state as its first axis.
+    """`kind` by node, `on` by branch, and the rest by injection. Each has the state as its first axis.
 
-    A participant that is `stranded` is alive, but has lost all demand of its island.
+    An injection that is `stranded` is alive, but has lost all demand of its island.
     """
 
     kind: Array
@@ -34,75 +34,75 @@ class Topology(NamedTuple):
         return Topology(*(array[state] for array in self))
 
 
-def after(grid: Grid, who: Participants, outage: Outage | None, one_reference: bool = True) -> Topology:
-    """What runs in each of the participants' states.
+def after(grid: Grid, injections: Injections, outage: Outage | None, one_reference: bool = True) -> Topology:
+    """What runs in each of the injections' states.
 
     An OPF has `one_reference` angle an island. A power flow holds the angle of every slack.
     """
-    on, alive = np.ones(len(grid.branches), bool), np.ones(len(who), bool)
+    on, alive = np.ones(len(grid.branches), bool), np.ones(len(injections), bool)
     if outage is not None and outage.circuits == 1:
         on[grid.branches_of(outage.table, outage.element)] = False
-        alive &= (who.table != outage.table) | (who.index != outage.element)
+        alive &= (injections.table != outage.table) | (injections.index != outage.element)
     island = islands(len(grid.nodes), grid.branches[on])
 
-    slack = _slacks(who, island, alive)
+    slack = _slacks(injections, island, alive)
     if one_reference:
-        slack &= np.isin(who.node, reference_nodes(who, island, slack))
+        slack &= np.isin(injections.node, reference_nodes(injections, island, slack))
     kind = np.full(len(grid.nodes), LIVE)
-    kind[who.node[slack]] = REFERENCE
+    kind[injections.node[slack]] = REFERENCE
 
-    energised = np.ones((len(who.value), len(grid.nodes)), bool)
+    energised = np.ones((len(injections.value), len(grid.nodes)), bool)
     if outage is not None:
-        energised = _running_islands(grid, who, island, alive)[:, island]
-    alive = alive & energised[:, who.node]
-    sending = np.flatnonzero(who.partner >= 0)
-    both_ends = alive[:, sending] & alive[:, who.partner[sending]]
-    alive[:, sending] = alive[:, who.partner[sending]] = both_ends
-    stranded = alive & ~np.isin(island[who.node], island[who.node[who.is_load]])
+        energised = _running_islands(grid, injections, island, alive)[:, island]
+    alive = alive & energised[:, injections.node]
+    sending = np.flatnonzero(injections.partner >= 0)
+    both_ends = alive[:, sending] & alive[:, injections.partner[sending]]
+    alive[:, sending] = alive[:, injections.partner[sending]] = both_ends
+    stranded = alive & ~np.isin(island[injections.node], island[injections.node[injections.is_load]])
     on = on & energised[:, grid.branches["f"]]
     return Topology(np.where(energised, kind, DEAD), on, alive, slack & alive, stranded)
 
 
-def reference_nodes(who: Participants, island: Array, slack: Array) -> Array:
+def reference_nodes(injections: Injections, island: Array, slack: Array) -> Array:
     """One node of a slack for each island: the first with an ext_grid, or else the first."""
     slacks = np.flatnonzero(slack)
-    nodes = who.node[slacks[np.lexsort((who.node[slacks], who.table[slacks] != "ext_grid"))]]
+    nodes = injections.node[slacks[np.lexsort((injections.node[slacks], injections.table[slacks] != "ext_grid"))]]
     return nodes[np.unique(island[nodes], return_index=True)[1]]
 
 
-def _slacks(who: Participants, island: Array, alive: Array) -> Array:
+def _slacks(injections: Injections, island: Array, alive: Array) -> Array:
     """The slacks that are left. An island without one takes the machine with the widest range."""
-    slack, machine = who.slack & alive, who.is_machine & alive
-    own_island = island[who.node]
+    slack, machine = injections.slack & alive, injections.is_machine & alive
+    own_island = island[injections.node]
     for label in np.setdiff1d(own_island[machine], own_island[slack]):
         members = np.flatnonzero(machine & (own_island == label))
-        width = np.minimum(who.high[:, members, P] - who.low[:, members, P], _WIDEST).min(axis=0)
-        slack[members[(width + _TRACE * who.value[0, members, P]).argmax()]] = True
+        width = np.minimum(injections.high[:, members, P] - injections.low[:, members, P], _WIDEST).min(axis=0)
+        slack[members[(width + _TRACE * injections.value[0, members, P]).argmax()]] = True
     return slack
 
 
-def _running_islands(grid: Grid, who: Participants, island: Array, alive: Array) -> Array:
+def _running_islands(grid: Grid, injections: Injections, island: Array, alive: Array) -> Array:
     """As (state, island). An island runs on if it can balance, whatever its size and whatever holds its load.
 
     That takes a gen or ext_grid that can follow, more demand than the least generation, and enough generation
     for the consumption that cannot be shed.
     """
-    generates = who.sign > 0
-    least = np.where(generates, who.low[..., P], -who.high[..., P] - who.impedance_load.real)
-    most = np.where(generates, who.high[..., P], -who.low[..., P])
-    most = np.where(who.is_load, np.maximum(most, 0.0), most)
-    sending = np.flatnonzero(who.partner >= 0)
-    most[:, who.partner[sending]] = who.high[:, sending, P]
-    follows = who.is_machine & (who.high[..., P] > who.low[..., P])
-    demand = np.where(who.is_load, np.maximum(-least, 0.0), 0.0)
+    generates = injections.sign > 0
+    least = np.where(generates, injections.low[..., P], -injections.high[..., P] - injections.impedance_load.real)
+    most = np.where(generates, injections.high[..., P], -injections.low[..., P])
+    most = np.where(injections.is_load, np.maximum(most, 0.0), most)
+    sending = np.flatnonzero(injections.partner >= 0)
+    most[:, injections.partner[sending]] = injections.high[:, sending, P]
+    follows = injections.is_machine & (injections.high[..., P] > injections.low[..., P])
+    demand = np.where(injections.is_load, np.maximum(-least, 0.0), 0.0)
 
     def totals(labels: Array, members: Array, values: Array) -> Array:
         sums = np.zeros((labels.max() + 1, len(values)))
-        np.add.at(sums, labels[who.node[members]], np.clip(values[:, members], -_WIDEST, _WIDEST).T)
+        np.add.at(sums, labels[injections.node[members]], np.clip(values[:, members], -_WIDEST, _WIDEST).T)
         return sums.T
 
     # The intact grid may have had a surplus that its losses took. An island keeps its share of that.
-    intact, everything = islands(len(grid.nodes), grid.branches), np.ones(len(who), bool)
+    intact, everything = islands(len(grid.nodes), grid.branches), np.ones(len(injections), bool)
     loss_share = np.maximum(totals(intact, everything, least), 0.0) / (totals(intact, everything, demand) + _TRACE)
     parent = intact[np.unique(island, return_index=True)[1]]
     island_demand = totals(island, alive, demand)
@@ -138,12 +138,12 @@ def with_circuit_out(grid: Grid, branches: Array, outage: Outage | None) -> Arra
     return branches
 
 
-def thevenin_impedances(grid: Grid, who: Participants, topology: Topology, outage: Outage | None = None) -> Array:
+def thevenin_impedances(grid: Grid, injections: Injections, topology: Topology, outage: Outage | None = None) -> Array:
     """|Z| seen from each load's node in one state, with every regulated voltage as an ideal source; zero elsewhere."""
     passive = topology.kind != DEAD
-    passive[who.node[who.regulates & topology.alive]] = False
+    passive[injections.node[injections.regulates & topology.alive]] = False
     inner = np.flatnonzero(passive)
-    loaded = np.flatnonzero(np.isin(inner, who.node[who.is_load]))
+    loaded = np.flatnonzero(np.isin(inner, injections.node[injections.is_load]))
     impedance = np.zeros(len(grid.nodes))
     if len(loaded):
         branches = with_circuit_out(grid, grid.branches, outage)[topology.on]

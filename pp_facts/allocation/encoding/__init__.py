@@ -1,0 +1,1 @@
+"""Plans and operating points as the genomes of a population method."""

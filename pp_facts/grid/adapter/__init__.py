@@ -1,0 +1,1 @@
+"""Our devices and problems, as elements that stock pandapower can solve."""

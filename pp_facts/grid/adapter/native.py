@@ -1,0 +1,127 @@
+"""`to_native`: devices as stock pandapower elements."""
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from pandapower import pandapowerNet
+from pandapower.pypower import idx_brch as br
+from pandapower.pypower import idx_bus as bs
+
+from pp_facts.elements.anchors import TAG
+from pp_facts.elements.kinds import SIDES, TABLE_KINDS
+from pp_facts.elements.tables import read_devices
+from pp_facts.grid.powerflow.devices import Injected, place, solve_with
+from pp_facts.grid.powerflow.run import start_at_stored_voltages, starts_at_stored_voltages
+from pp_facts.grid.ratings import UNLIMITED_MVA, limit_mva
+from pp_facts.grid.seams import Case, open_case
+from pp_facts.grid.two_port import branch_records
+from pp_facts.kernels.records import COMPENSATION, SUSCEPTANCE
+
+
+def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
+    """A copy of the net with each device, at its setting, turned into stock pandapower elements.
+
+    A TCSC changes its line's reactance. Any other series device takes its branch out of service and
+    stands in for it as an impedance or a transformer. Shunt parts become shunts. Bus indices are kept.
+
+    Converters and regulating devices are frozen as the power flow finds them, so the copy is exact for the
+    present loads. `options` are those of that power flow.
+    """
+    devices = read_devices(net)
+    native = copy.deepcopy(net)
+    case = open_case(copy.deepcopy(net), **options)
+    if starts_at_stored_voltages(net, options):
+        start_at_stored_voltages(case)
+    parts = place(case, devices)
+    if any(part.unknowns() for part in parts):
+        solved = solve_with(case, parts)
+        if not solved["success"]:
+            case.write_results(solved)  # raises pandapower's own error
+    edited = case.fresh()
+    for part in parts:
+        part.edit(edited)
+        _write_part(native, case, edited, part)
+    for kind in TABLE_KINDS:
+        native.pop(kind.table, None)
+        native.pop(f"res_{kind.table}", None)
+    for table in ("bus", *SIDES):
+        native[table] = native[table].drop(columns=TAG, errors="ignore")
+    return native
+
+
+def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected) -> None:
+    device, name = part.device, f"{part.device.kind.name} {part.device.index}"
+    bus = device.element
+    if part.model == COMPENSATION and device.et != "trafo":
+        columns = ["x_ohm_per_km"] if device.et == "line" else ["xft_pu", "xtf_pu"]
+        net[device.et].loc[device.element, columns] *= 1 - part.values["u0"]
+        return
+    if part.model < SUSCEPTANCE:
+        row = edited["branch"][part.control["site"]].real
+        buses = [_end_bus(net, case, part, end, int(row[column])) for end, column in enumerate((br.F_BUS, br.T_BUS))]
+        limit = limit_mva(net, device.et)[net[device.et].index.get_loc(device.element)]
+        sn_mva = min(limit, 10 * UNLIMITED_MVA)
+        if device.et == "trafo":
+            rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
+            _add_transformer(net, row, buses, sn_mva, rated_kv, name)
+        else:
+            _add_impedance(net, row, buses, sn_mva, name)
+        net[device.et].at[device.element, "in_service"] = False
+        bus = buses[device.at_to]
+    elif device.kind.series:
+        bus = device.bus(net)
+    if drawn := part.drawn(part.values["vm"]).imag / part.values["vm"] ** 2:
+        pp.create_shunt(net, bus, q_mvar=drawn * net.sn_mva, name=name)
+
+
+def _end_bus(net: pandapowerNet, case: Case, part: Injected, end: int, node: int) -> int:
+    """The bus at an end of the part's branch; a new one if that end is open."""
+    device = part.device
+    bus = int(net[device.et].at[device.element, f"{SIDES[device.et][end]}_bus"])
+    if case.nodes([bus])[0] == node:
+        return bus
+    return pp.create_bus(net, case.ppci["bus"][node, bs.BASE_KV], name=f"open end of {device.et} {device.element}")
+
+
+def impedance_columns(branches: Any, rating_pu: Any) -> dict[str, Any]:
+    """Branch records as asymmetric impedances, which hold any two-port, on the base of their ratings."""
+    z_ft, z_tf = -rating_pu / branches["yft"], -rating_pu / branches["ytf"]
+    y_f, y_t = ((branches["yff"] + branches["yft"]) / rating_pu, (branches["ytt"] + branches["ytf"]) / rating_pu)
+    series = {"rft_pu": z_ft.real, "xft_pu": z_ft.imag, "rtf_pu": z_tf.real, "xtf_pu": z_tf.imag}
+    return series | {"gf_pu": y_f.real, "bf_pu": y_f.imag, "gt_pu": y_t.real, "bt_pu": y_t.imag}
+
+
+def _add_impedance(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, name: str) -> None:
+    columns = impedance_columns(branch_records(row)[0], sn_mva / net.sn_mva)
+    pp.create_impedance(net, *buses, sn_mva=sn_mva, name=name, **columns)
+
+
+def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, rated_kv: Any, name: str) -> None:
+    """A transformer stays one, since pandapower's DC start cannot see a vector group in an impedance.
+
+    It keeps its windings' rated voltages, which its loading is judged by. A tap holds the rest of the ratio.
+    """
+    y = branch_records(row)[0]
+    z, tap = y["z_from"], abs(y["tap"])
+    hv_share, lv_share = rated_kv / net.bus.vn_kv[buses].to_numpy()
+    percent = 100 * sn_mva / net.sn_mva / lv_share**2
+    step = tap * lv_share / hv_share - 1
+    tap_changer = {
+        "tap_side": "hv",
+        "tap_changer_type": "Ratio",
+        "tap_neutral": 0,
+        "tap_pos": np.sign(step),
+        "tap_step_percent": 100 * abs(step),
+    }
+    index = pp.create_transformer_from_parameters(
+        net, *buses, sn_mva, *rated_kv, 0.0, 1.0, 0.0, 0.0, row[br.SHIFT], name=name, **tap_changer
+    )
+    net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = (z.real * percent, math.copysign(abs(z), z.imag) * percent)
+    if sn_mva < UNLIMITED_MVA:
+        net.trafo.at[index, "max_loading_percent"] = 100.0
+    for bus, shunt in zip(buses, (y["yff"] - 1 / z / tap**2, y["ytt"] - 1 / z), strict=True):
+        if not np.isclose(shunt, 0, atol=1e-12):
+            pp.create_shunt(net, bus, p_mw=shunt.real * net.sn_mva, q_mvar=-shunt.imag * net.sn_mva, name=name)

@@ -1,0 +1,292 @@
+"""Everything that injects or draws a power which a study may change, as arrays over states and elements."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.costs import POLY_COLUMNS, Steps, cost_column, read_steps
+from pp_facts.grid.demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
+from pp_facts.grid.ratings import flags, numbers
+from pp_facts.grid.seams import Case
+from pp_facts.kernels.records import Array
+
+Changes = Mapping[tuple[str, str], Array]
+P, Q = 0, 1
+NO_LIMIT_MVA = 1e8
+
+
+@dataclass(frozen=True)
+class Injections:
+    """Powers are per unit and in each element's own sign; `sign` is +1 where that means injection.
+
+    A dcline is two injections: its sending end, and "dcline_far", to which it is the `partner`. An
+    xward is two as well: its demand, and "xward_source". One
+    that `regulates` holds its node's voltage in a power flow. A `tied` load keeps its power factor.
+    The arrays from `value` on start with the state; `value`, `low` and `high` end in (P, Q), and
+    `poly` in (P, Q) × (c0, c1, c2). `impedance_load` is the complex power that a ward draws at 1 pu
+    beside its `value`.
+    """
+
+    table: Array
+    index: Array
+    node: Array
+    sign: Array
+    regulates: Array
+    slack: Array
+    tied: Array
+    partner: Array
+    efficiency: Array
+    redispatch: Array
+    steps: dict[tuple[int, int], Steps]
+    value: Array
+    low: Array
+    high: Array
+    v_low: Array
+    v_high: Array
+    poly: Array
+    cost_scale: Array
+    impedance_load: Array
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+    @cached_property
+    def is_load(self) -> Array:
+        """All demand, whatever table holds it."""
+        return np.isin(self.table, DEMAND_TABLES)
+
+    @cached_property
+    def is_machine(self) -> Array:
+        """The gens and ext_grids: what can hold an island's voltage and frequency."""
+        return np.isin(self.table, ("gen", "ext_grid"))
+
+    @property
+    def least_demand(self) -> Array:
+        """As (state, injection): the active power that a load must get, or else be counted as shed."""
+        return np.maximum(self.low[..., P] + self.impedance_load.real, 0.0) * self.is_load
+
+    @property
+    def q_per_p(self) -> Array:
+        p = self.value[..., P]
+        return np.divide(self.value[..., Q], p, out=np.zeros_like(p), where=p != 0)
+
+    @property
+    def has_costs(self) -> bool:
+        return bool(self.steps) or bool(self.poly[..., 1:].any())
+
+    def in_states(self, rows: Array) -> "Injections":
+        """A copy with these states, which may repeat."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_STATE})
+
+    def costs(self, power: Array) -> Array:
+        """Money per hour for each state and injection, at `power` (state, injection, P or Q)."""
+        costs = (self.poly[..., 0] + (self.poly[..., 1] + self.poly[..., 2] * power) * power).sum(axis=-1)
+        for (injections, quantity), steps in self.steps.items():
+            costs[:, injections] += steps.cost(power[:, injections, quantity])
+        return costs * self.cost_scale
+
+
+_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "impedance_load")
+
+
+def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
+    """The injections that are in service and energised, with the scenarios' `changes` applied."""
+    net = case.net
+    groups = [_read_table(case, table, changes, n_states) for table in ("ext_grid", "gen", "sgen", "load", "storage")]
+    groups += [
+        *_read_dclines(case, n_states),
+        _read_sources(case, "xward", n_states),
+        _read_sources(case, "ssc", n_states),
+        *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
+    ]
+    names = [field.name for field in fields(Injections) if field.name != "steps"]
+    joined = {name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names}
+    joined["partner"][joined["table"] == "dcline"] = np.flatnonzero(joined["table"] == "dcline_far")
+    priced = np.concatenate([group["priced"] for group in groups])
+    position = {
+        (joined["table"][injections], joined["index"][injections]): int(injections)
+        for injections in np.flatnonzero(priced)
+    }
+    steps = {(position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position}
+    joined["poly"] *= priced[:, None, None] * net.sn_mva ** np.arange(3.0)
+    for name in ("value", "low", "high", "impedance_load"):
+        joined[name] = joined[name] / net.sn_mva
+    injections = Injections(steps=steps, **joined)
+    uncovered = np.concatenate([group["uncovered"] for group in groups])
+    if uncovered.any():
+        most = np.where(np.isfinite(injections.high), injections.high, injections.value)
+        unscaled = replace(injections, cost_scale=np.ones_like(injections.cost_scale))
+        injections.poly[:, uncovered, P, 0] -= unscaled.costs(most)[:, uncovered]
+    return injections
+
+
+def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, Any]:
+    """The fields of idle injections, for a reader to fill."""
+    n = len(index)
+    return {
+        "table": np.full(n, table, dtype=object),
+        "index": np.asarray(index, dtype=np.int64),
+        "node": node.astype(np.int64),
+        "sign": np.full(n, 1.0 if table in ("ext_grid", "gen", "sgen", "asymmetric_sgen") else -1.0),
+        **{name: np.zeros(n, bool) for name in ("regulates", "slack", "tied", "priced", "uncovered")},
+        "partner": np.full(n, -1),
+        "efficiency": np.ones(n),
+        "redispatch": np.full((n, 2), np.nan),
+        **{name: np.zeros((n_states, n, 2)) for name in ("value", "low", "high")},
+        "v_low": np.zeros((n_states, n)),
+        "v_high": np.full((n_states, n), np.inf),
+        "poly": np.zeros((n_states, n, 2, 3)),
+        "cost_scale": np.ones((n_states, n)),
+        "impedance_load": np.zeros((n_states, n), complex),
+    }
+
+
+def _limit(values: Array, none: float) -> Array:
+    return np.where(np.abs(values) < NO_LIMIT_MVA, values, none)
+
+
+def energised_rows(case: Case, table: str) -> tuple[Array, Array]:
+    """Which rows of a table are in service at an energised bus, and the node of every row."""
+    frame = case.net[table]
+    nodes = case.nodes(frame.bus)
+    bus_in_service = flags(case.net.bus, "in_service", True)[case.net.bus.index.get_indexer(frame.bus)]
+    return flags(frame, "in_service", True) & (nodes >= 0) & bus_in_service, nodes
+
+
+def _read_fixed(case: Case, table: str, changes: Changes, n_states: int) -> dict[str, Any]:
+    frame = case.net[table]
+    live, nodes = energised_rows(case, table)
+    group = _group(table, frame.index[live], nodes[live], n_states)
+
+    def column(name: str) -> Array:
+        return np.broadcast_to(changes.get((table, name), numbers(frame, name)), (n_states, len(frame)))
+
+    power = constant_power(frame, table, column)[:, live]
+    if table in WARDS:
+        group["impedance_load"] = impedance_power(column)[:, live]
+    _refuse(table, group, ~np.isfinite(power + group["impedance_load"]), "lack a value for their power. Enter it")
+    for name in ("value", "low", "high"):
+        group[name][..., P] = power.real
+        group[name][..., Q] = power.imag
+    return group
+
+
+def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict[str, Any]:
+    frame = case.net[table]
+    live, nodes = energised_rows(case, table)
+    group = _group(table, frame.index[live], nodes[live], n_states)
+
+    def column(name: str, default: float = np.nan) -> Array:
+        values = changes.get((table, name), numbers(frame, name))
+        return np.broadcast_to(np.where(np.isnan(values), default, values), (n_states, len(frame)))[:, live]
+
+    machine = table in ("ext_grid", "gen")
+    free = flags(frame, "controllable", table == "gen")[live]
+    moves = free | (table == "ext_grid")
+    for quantity, name in enumerate(("p_mw", "q_mvar")):
+        given = table != "ext_grid" and not (machine and quantity == Q)
+        value = column(name) * column("scaling", 1.0) if given else np.zeros((n_states, live.sum()))
+        varies = moves | (machine and quantity == Q)
+        _refuse(table, group, ~np.isfinite(value) & ~varies, f"have no {name}. Enter one")
+        value = group["value"][..., quantity] = np.nan_to_num(value)
+        group["low"][..., quantity] = np.where(varies, _limit(column(f"min_{name}"), -np.inf), value)
+        group["high"][..., quantity] = np.where(varies, _limit(column(f"max_{name}"), np.inf), value)
+        crossed = group["low"][..., quantity] > group["high"][..., quantity]
+        _refuse(table, group, crossed, f"have min_{name} above max_{name}. Swap or correct them")
+    if machine:
+        group["regulates"][:] = True
+        group["slack"][:] = flags(frame, "slack", table == "ext_grid")[live]
+        group["v_low"][:] = np.where(free, column("min_vm_pu", 0.0), column("vm_pu"))
+        group["v_high"][:] = np.where(free, column("max_vm_pu", np.inf), column("vm_pu"))
+        _refuse(table, group, np.isnan(group["v_low"]), "have no vm_pu. Enter one")
+    if table == "load":
+        group["tied"] = free & flags(frame, "constant_power_factor", False)[live]
+        group["uncovered"] = free & flags(frame, "count_uncovered", False)[live]
+    group["priced"] = moves | machine
+    _read_costs(case, table, live, group, lambda name, base: changes.get((table, name), base)[..., live])
+    return group
+
+
+def _read_costs(
+    case: Case, table: str, live: Array, group: dict[str, Any], changed: Callable[[str, Array], Array]
+) -> None:
+    for quantity, names in enumerate(POLY_COLUMNS):
+        for order, name in enumerate(names):
+            group["poly"][..., quantity, order] = changed(name, cost_column(case.net, table, name))
+    group["cost_scale"][:] = changed("cost_scale", np.ones(len(live)))
+    for direction, name in enumerate(("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw")):
+        group["redispatch"][:, direction] = cost_column(case.net, table, name, np.nan)[live]
+
+
+def _refuse(table: str, group: dict[str, Any], faulty: Array, message: str) -> None:
+    if faulty.any():
+        raise InputError(f"net.{table} rows {listed(group['index'][faulty.any(axis=0)])} {message}.")
+
+
+def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The sending end draws P; the far end delivers P·(1 − loss_percent/100) − loss_mw."""
+    frame = case.net.dcline
+    ends = np.array([case.nodes(frame.from_bus), case.nodes(frame.to_bus)])
+    live = flags(frame, "in_service", True) & (ends >= 0).any(axis=0)
+    if (stranded := live & (ends < 0).any(axis=0)).any():
+        raise InputError(
+            f"net.dcline rows {listed(frame.index[stranded])} end at a bus without supply. "
+            "Give that island a slack, or take them out of service."
+        )
+    backwards = (numbers(frame, "p_mw") < 0)[live]
+    groups = []
+    for table, at_to in (("dcline", backwards), ("dcline_far", ~backwards)):
+        group = _group(table, frame.index[live], np.where(at_to, ends[1, live], ends[0, live]), n_states)
+        group["regulates"][:] = True
+        # A dcline's reactive limits are a generator's, though its results count consumption.
+        for bound, name, none in (("low", "max", -np.inf), ("high", "min", np.inf)):
+            limits = np.where(
+                at_to, numbers(frame, f"{name}_q_to_mvar")[live], numbers(frame, f"{name}_q_from_mvar")[live]
+            )
+            group[bound][..., Q] = _limit(-limits, none)
+        groups.append(group)
+    near, far = groups
+    near["value"][..., P] = np.abs(numbers(frame, "p_mw", 0.0))[live]
+    near["high"][..., P] = _limit(numbers(frame, "max_p_mw")[live], np.inf)
+    near["efficiency"], near["priced"][:] = 1 - numbers(frame, "loss_percent", 0.0)[live] / 100, True
+    far["value"][..., P] = far["low"][..., P] = far["high"][..., P] = numbers(frame, "loss_mw", 0.0)[live]
+    _read_costs(case, "dcline", live, near, lambda _, base: base[live])
+    near["poly"][:, backwards, P, 1] *= -1
+    stepped = np.isin(near["index"], case.net.pwl_cost.element[case.net.pwl_cost.et == "dcline"])
+    _refuse("dcline", near, (stepped & backwards)[None], "have a piecewise cost and a negative p_mw. Swap their ends")
+    return near, far
+
+
+def net_table(table: str) -> str:
+    """The table of the net that an injection comes from."""
+    return table.removesuffix("_far").removesuffix("_source")
+
+
+def set_voltage(net: Any, injections: Injections, regulator: int | np.integer) -> float:
+    """The voltage that an injection which `regulates` holds in a power flow."""
+    table = net_table(injections.table[regulator])
+    column = "vm_internal_pu" if table == "ssc" else "vm_pu"
+    if table == "dcline":
+        column = f"vm_{dcline_side(net, injections, regulator)}_pu"
+    return float(net[table].at[injections.index[regulator], column])
+
+
+def dcline_side(net: Any, injections: Injections, end: int | np.integer) -> str:
+    """Whether a dcline's injection is its "from" or its "to" end."""
+    return "from" if (injections.table[end] == "dcline") == (net.dcline.p_mw.at[injections.index[end]] >= 0) else "to"
+
+
+def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:
+    """The voltage source inside an xward or an ssc: it has no active power, and any reactive power."""
+    frame, nodes = case.net[table], case.inner_nodes(table)
+    live = flags(frame, "in_service", True) & (nodes >= 0) & (case.nodes(frame.bus) >= 0)
+    group = _group("xward_source" if table == "xward" else table, frame.index[live], nodes[live], n_states)
+    group["regulates"][:], group["low"][..., Q], group["high"][..., Q] = True, -np.inf, np.inf
+    held = ~flags(frame, "controllable", False)[live]
+    vm_pu = numbers(frame, "vm_pu" if table == "xward" else "vm_internal_pu")[live]
+    group["v_low"][:], group["v_high"][:] = np.where(held, vm_pu, 0.0), np.where(held, vm_pu, np.inf)
+    return group

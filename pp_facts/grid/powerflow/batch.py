@@ -1,0 +1,241 @@
+"""Batches of power flows on the compiled net."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pp_facts.elements.kinds import SIDES
+from pp_facts.errors import InputError, check_number, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import P, Q, set_voltage
+from pp_facts.grid.powerflow.batch_regulation import Regulators
+from pp_facts.grid.ratings import flags, numbers
+from pp_facts.grid.start import start_voltages
+from pp_facts.kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK
+from pp_facts.kernels.flow.tables import add_injections, read_magnitudes
+from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
+from pp_facts.kernels.simd import LANES
+from pp_facts.kernels.solvers import Solvers, new_members
+from pp_facts.threads import thread_count, thread_pool
+
+_POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
+_SWITCHES = tuple(f"{table}_in_service" for table in SIDES)
+_NODES_A_SPAN = 40_000  # a few milliseconds
+# The `user_pf_options` that change a power flow's result in a way that a batch does not model.
+_UNMODELLED_OPTIONS = {
+    "distributed_slack": False,
+    "enforce_p_lims": False,
+    "tdpf": False,
+    "delta_q": 0,
+    "delta": 0,
+    "ac": True,
+    "mode": "pf",
+}
+
+
+@dataclass(frozen=True, repr=False)
+class PowerFlows:
+    """A row a member, a column for each row of `net.bus`. A member that has not `converged` is all NaN.
+
+    One that is `islanded` has buses without a path to a slack. Those are NaN, and the rest is solved.
+    """
+
+    converged: Array
+    islanded: Array
+    _voltage: Array
+    _bus_node: Array
+    _vm_pu: Array
+
+    @property
+    def vm_pu(self) -> Array:
+        """Voltage magnitudes."""
+        return self._vm_pu
+
+    @cached_property
+    def va_degree(self) -> Array:
+        """Voltage angles."""
+        return np.where(np.isnan(self._vm_pu), np.nan, np.angle(self._voltage[:, self._bus_node], deg=True))
+
+    def __repr__(self) -> str:
+        counts = f"{self.converged.sum()} converged, {self.islanded.sum()} islanded"
+        return f"{len(self.converged)} power flows: {counts}"
+
+
+def _refuse_options(grid: Grid) -> None:
+    options = grid.given_options
+    refused = [name for name, usual in _UNMODELLED_OPTIONS.items() if options.get(name, usual) != usual]
+    if options.get("run_control") and flags(grid.net.controller, "in_service", True).any():
+        refused.append("run_control")
+    if refused:
+        raise InputError(
+            f"net.user_pf_options asks for {listed(refused)}, which a batch of power flows does not model. "
+            "Remove that from the options, or use runpp."
+        )
+
+
+class Batch:
+    """The net's own power flow, solved once as the start of every member."""
+
+    def __init__(self, grid: Grid, solvers: Solvers) -> None:
+        _refuse_options(grid)
+        self.grid, self.solvers, self.injections = grid, solvers, grid.injections()
+        self.controls = np.concatenate(
+            [grid.pandapower_facts.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL
+        )
+        self.regulators = Regulators(grid, solvers, self.controls)
+        self.points = self._set_points()
+        self._terms: dict[str, tuple[Array, Array, Array]] = {}
+        start = new_members(
+            self.points[None],
+            np.ones((1, len(grid.branches)), bool),
+            np.zeros((1, len(self.points)), complex),
+            self.controls[None].copy(),
+        )
+        if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
+            start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
+        solvers.power_flows(start, 0, 1, 1e-8, 30)
+        if start.status[0] == CONVERGED:
+            self.points["v"] = np.where(self.points["kind"] == PQ, np.abs(start.voltage[0]), self.points["v"])
+            self.points["direction"] = start.voltage[0] / np.abs(start.voltage[0])
+
+    def _set_points(self) -> Array:
+        grid, injections, net = self.grid, self.injections, self.grid.net
+        points = np.zeros(len(grid.nodes), SET_POINT)
+        power = (injections.value[0, :, P] + 1j * injections.value[0, :, Q] * ~injections.regulates) * injections.sign
+        linked = injections.partner >= 0
+        power[injections.partner[linked]] += injections.efficiency[linked] * injections.value[0, linked, P]
+        points["shunt"] = grid.nodes["shunt"]
+        np.add.at(points["injection"], injections.node, power)
+        low, high = np.full(len(points), 0.9), np.full(len(points), 1.1)
+        for i in np.flatnonzero(injections.regulates):
+            node, vm_pu = injections.node[i], set_voltage(net, injections, i)
+            if points["kind"][node] == PV and abs(low[node] - vm_pu) > 1e-9:
+                raise InputError(
+                    f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
+                )
+            points["kind"][node], low[node], high[node] = PV, vm_pu, vm_pu
+            bounds = sorted(injections.sign[i] * bound[0, i, Q] for bound in (injections.low, injections.high))
+            points["q_min"][node] += bounds[0]
+            points["q_max"][node] += bounds[1]
+        points["kind"][grid.nodes["kind"] == REFERENCE] = SLACK
+        points["v"], angle = start_voltages(grid.nodes, grid.branches, low, high, grid.stored_voltages)
+        points["direction"] = np.exp(1j * angle)
+        return points
+
+    def _injection_terms(self, name: str) -> tuple[Array, Array, Array]:
+        """By row of the column's table: its node, the injection for each MW or Mvar, and its value."""
+        if name not in self._terms:
+            table, column = name.split("_", 1)
+            frame, mine = self.grid.net[table], self.injections.table == table
+            rows = frame.index.get_indexer(self.injections.index[mine])
+            node, factor = np.zeros(len(frame), np.int64), np.zeros(len(frame), complex)
+            node[rows] = self.injections.node[mine]
+            factor[rows] = self.injections.sign[mine] * numbers(frame, "scaling", 1.0)[rows] / self.grid.sn_mva
+            self._terms[name] = node, factor * (1 if column == "p_mw" else 1j), numbers(frame, column, 0.0)
+        return self._terms[name]
+
+    def _checked(self, columns: dict[str, Any]) -> dict[str, Array]:
+        if unknown := set(columns) - {*_POWERS, *_SWITCHES}:
+            raise TypeError(
+                f"power_flows() has no argument {listed(sorted(unknown))}. It takes {listed(_POWERS + _SWITCHES)}."
+            )
+        arrays = {
+            name: np.require(np.atleast_2d(value), float if name in _POWERS else bool, ["C", "W"])
+            for name, value in columns.items()
+        }
+        count = max((len(array) for array in arrays.values()), default=1)
+        for name, array in arrays.items():
+            table = name.split("_")[0]
+            if array.shape != (count, len(self.grid.net[table])):
+                raise InputError(
+                    f"{name} must have the shape (members, rows of net.{table}) = "
+                    f"{count, len(self.grid.net[table])}, not {array.shape}."
+                )
+            if name in _POWERS and not (counts := self._injection_terms(name)[1] != 0).all():
+                arrays[name] = np.where(counts, array, 0.0)  # an idle row may hold NaN
+        return arrays
+
+    def _clip_sgens(self, arrays: dict[str, Array], points: Array) -> None:
+        """With its reactive limits enforced, pandapower keeps an sgen's `q_mvar` within its own too."""
+        low = numbers(self.grid.net.sgen, "min_q_mvar", -np.inf)
+        high = numbers(self.grid.net.sgen, "max_q_mvar", np.inf)
+        if "sgen_q_mvar" in arrays:
+            arrays["sgen_q_mvar"] = np.clip(arrays["sgen_q_mvar"], low, high)
+        else:
+            node, factor, given = self._injection_terms("sgen_q_mvar")
+            np.add.at(points["injection"], node, factor * (np.clip(given, low, high) - given))
+
+    def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
+        """The nodes and branches of each member, with what has lost its slack switched off."""
+        grid, switched = self.grid, [name for name in arrays if name in _SWITCHES]
+        on = np.ones((len(arrays[switched[0]]) if switched else 1, len(grid.branches)), bool)
+        if not switched:
+            return points[None], on
+        for name in switched:
+            table = name.split("_")[0]
+            branches = grid.case.branches(table)
+            on[:, branches[branches >= 0]] = arrays[name][:, branches >= 0]
+            if (closed := arrays[name].any(axis=0) & ~grid.net[table].in_service.to_numpy(bool)).any():
+                raise InputError(
+                    f"{name} switches on rows {listed(grid.net[table].index[closed])}. "
+                    "Put them in service before you build the Model."
+                )
+        member, branch = np.nonzero(on)
+        size, ends = (len(on) * len(points), [member * len(points) + grid.branches[end][branch] for end in "ft"])
+        island = connected_components(
+            sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False
+        )[1]
+        nodes = np.tile(points, (len(on), 1))
+        supplied = np.isin(island, island[nodes["kind"].ravel() == SLACK]).reshape(nodes.shape)
+        nodes["kind"][~supplied] = OFF
+        return nodes, on & supplied[:, grid.branches["f"]]
+
+    def solve(
+        self, columns: dict[str, Any], q_limits: bool, tolerance: float, iterations: int, n_jobs: int | None
+    ) -> PowerFlows:
+        check_number("tolerance_pu", tolerance, above=True)
+        check_number("max_iteration", iterations, 1, whole=True)
+        arrays, points = self._checked(columns), self.points.copy()
+        count = max((len(array) for array in arrays.values()), default=1)
+        if q_limits or self.grid.given_options.get("enforce_q_lims"):
+            self._clip_sgens(arrays, points)
+        else:
+            points["q_min"], points["q_max"] = -np.inf, np.inf
+        nodes, on = self._topologies(arrays, points)
+        voltage, status = np.empty((count, len(points)), complex), np.empty(count, np.int32)
+        powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
+        bus_node = self.grid.bus_node
+        vm_pu = np.empty((count, len(bus_node)))
+
+        solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
+
+        threads = min(thread_count(n_jobs), count // LANES + 1)
+        # Threads take spans as they come free, since cores and members differ in speed.
+        size = LANES * math.ceil(min(count / threads, _NODES_A_SPAN / len(points)) / LANES) or 1
+        starts = iter(range(0, count, size))
+
+        def run() -> None:
+            for first in starts:
+                # Memory for a span only: threads queue for fresh pages.
+                span, n = slice(first, first + size), min(size, count - first)
+                own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
+                extra, controls = np.zeros((n, len(points)), complex), self.controls[None].repeat(n, axis=0)
+                members = new_members(own_nodes, own_on, extra, controls)
+                members = members._replace(voltage=voltage[span], status=status[span])
+                for values, *terms in powers:
+                    add_injections(members.extra, values[span], *terms)
+                solve(members, 0, n, float(tolerance), int(iterations))
+                read_magnitudes(members, bus_node, vm_pu[span])
+
+        pool = thread_pool(threads)
+        others = [pool.submit(run) for _ in range(threads - 1)] if pool else []
+        run()
+        for other in others:
+            other.result()
+        islanded = np.broadcast_to((nodes["kind"] == OFF).any(axis=1), count)
+        return PowerFlows(status == CONVERGED, islanded, voltage, bus_node, vm_pu)

@@ -1,0 +1,61 @@
+"""One solved state, solved again without some of its limits: to see what they cost, or whether they are at fault."""
+
+import numpy as np
+
+from pp_facts.grid.injections import Injections
+from pp_facts.grid.study_grid import USUAL_VM_PU
+from pp_facts.kernels.records import OPTIMAL, Array, States
+from pp_facts.studies.problem import Problem, Solution
+
+
+class Relaxation:
+    """A private copy of state k. Each `free_*` lifts some of its limits."""
+
+    def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
+        self._problem, self._k = problem, k
+        self._states = States(*(array[[k]] for array in solution.states))
+        self._controls = solution.points.controls[k]
+        self._cost_offset = float(problem.built.offset[k])
+        # As (copy, node), since a loading margin has a second copy of the grid.
+        n_nodes = len(problem.grid.nodes)
+        self._nodes = self._states.nodes[0, : n_nodes * problem.copies].reshape(problem.copies, n_nodes)
+
+    def pinned_slacks(self) -> Array:
+        """The slacks whose voltage is held."""
+        injections: Injections = self._problem.form.injections
+        nodes = self._nodes[0, injections.node]
+        return injections.slack & self._problem.built.alive[self._k] & (nodes["v_min"] == nodes["v_max"])
+
+    def free_slack_voltages(self) -> None:
+        self.free_voltages(self._problem.form.injections.node[self.pinned_slacks()])
+
+    def free_voltages(self, nodes: Array) -> None:
+        """Give held nodes the limits of their bus, or the usual ones where those leave no range."""
+        limits = self._problem.grid.nodes[nodes]
+        has_range = limits["v_min"] < limits["v_max"]
+        low = np.where(has_range, limits["v_min"], USUAL_VM_PU[0])
+        high = np.where(has_range, limits["v_max"], USUAL_VM_PU[1])
+        self._nodes["v_min"][:, nodes] = np.minimum(self._nodes["v_min"][:, nodes], low)
+        self._nodes["v_max"][:, nodes] = np.maximum(self._nodes["v_max"][:, nodes], high)
+
+    def free_reactive_power(self) -> None:
+        """Let every machine that runs give or take any reactive power."""
+        injections: Injections = self._problem.form.injections
+        nodes = np.unique(injections.node[injections.is_machine & self._problem.built.alive[self._k]])
+        sources = np.zeros((1, len(nodes)), self._states.units.dtype)
+        sources["node"] = sources["node2"] = sources["block"] = nodes
+        sources["s"], sources["low"], sources["high"] = 1j, -np.inf, np.inf
+        self._states = self._states._replace(
+            units=np.concatenate([self._states.units, sources], axis=1, dtype=sources.dtype)
+        )
+
+    def cost(self) -> float:
+        """The optimum in the objective's unit, for a normal state; NaN if it is still infeasible."""
+        solvers = self._problem.solvers.on_branches(self._problem.branches_in(self._k))
+        points = solvers.new_points(self._states, self._controls)
+        solvers.optimise(self._states, np.zeros(1, int), points)
+        outcome = points.outcome[0]
+        return float(outcome["cost"] + self._cost_offset) if outcome["status"] == OPTIMAL else np.nan
+
+    def is_feasible(self) -> bool:
+        return not np.isnan(self.cost())
