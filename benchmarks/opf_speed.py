@@ -13,8 +13,10 @@ import pandapower as pp
 import pandapower.networks as pn
 
 import pp_facts as pf
-from pp_facts.investment.candidates import Catalogue, as_candidates
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.investment.candidates import as_candidates
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.study import Study
 from tests import reference_opf
 
 from .common import APPARENT, case, fastest, peak_memory_mb, table
@@ -51,7 +53,7 @@ def warm_against_cold() -> Rows:
     ratios = []
     for name in CASES:
         study = Study(case(name), StudyOptions.checked("cost", **APPARENT))
-        catalogue = Catalogue(study.grid, as_candidates(None), True)
+        catalogue = Catalogue(study, as_candidates(None))
         plans = [catalogue.controls((c,)) for c in np.random.default_rng(0).choice(len(catalogue), 20, replace=False)]
 
         def solve_all(start: Any, problem: Any = study.problem, plans: Any = plans) -> None:
@@ -73,7 +75,7 @@ def growth() -> Rows:
     for name in ("case300_ieee", "case2869_pegase", "case3012wp_k", "case9241_pegase"):
         model = pf.Model(case(name), **APPARENT)
         per_iteration, solvers = fastest(model.opf) / model.opf().iterations, model._problem.solvers
-        size = _bytes((solvers.network, model._problem.built.states, solvers._local.workspace))
+        size = _bytes((solvers.network, model._problem.data.states, solvers._local.workspace))
         first = first or (per_iteration, size)
         yield (
             name,

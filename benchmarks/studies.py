@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 import pp_facts as pf
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sizing import Sizer
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.study import Study
 
 from .common import APPARENT, case, fastest, most_loaded_lines, table, timed, warm_up
 
@@ -49,7 +50,7 @@ def growth_with_states() -> Rows:
             net,
             StudyOptions.checked("cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT),
         )
-        sizer = Sizer(study, Catalogue(study.grid, [pf.Candidates("tcsc", sites=[0, 1])], True), pf.Economics())
+        sizer = Sizer(study, Catalogue(study, [pf.Candidates("tcsc", sites=[0, 1])]), pf.Economics())
         seconds = fastest(lambda sizer=sizer: sizer.score((0, 1)))
         yield count, f"{1e3 * seconds:.1f}", f"{seconds / first:.1f}×" if first else ""
         first = seconds

@@ -5,16 +5,17 @@ from pp_facts._version import __version__
 from pp_facts.allocate import allocate, check, evaluate, load_plan
 from pp_facts.elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
 from pp_facts.elements.market import create_bid, create_contract, create_wind
+from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError
 from pp_facts.explore import compare, minimum_cut, pareto, rank_sites
 from pp_facts.grid.adapter.native import to_native
 from pp_facts.grid.powerflow.run import runpp
 from pp_facts.investment.candidates import Candidates
-from pp_facts.investment.economics import Economics, PriceCurve
+from pp_facts.investment.economics import Economics
 from pp_facts.model import Model
 from pp_facts.opf import runopp
+from pp_facts.plan import Plan
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.plan import Plan
 from pp_facts.studies.analysis.limits import Infeasible
 from pp_facts.studies.contingencies import Contingencies
 from pp_facts.studies.objectives import Transfer

@@ -3,7 +3,7 @@
 import math
 import time
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from pandapower import pandapowerNet
@@ -11,6 +11,7 @@ from pandapower import pandapowerNet
 from pp_facts.allocation.cache import EvaluationCache
 from pp_facts.allocation.checkpoint import Checkpoint
 from pp_facts.allocation.identity import identify
+from pp_facts.allocation.methods import MethodLike
 from pp_facts.allocation.request import Request
 from pp_facts.allocation.run import Run
 from pp_facts.allocation.workers import Workers
@@ -19,14 +20,19 @@ from pp_facts.errors import check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.findings import NO_RATINGS, as_table
+from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
-from pp_facts.results.assembly import assemble_plan
+from pp_facts.plan import Plan
+from pp_facts.results.assembly import assemble_result
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.plan import Plan
 from pp_facts.results.storage import read_plan
 from pp_facts.studies.findings import findings_of, net_findings, warn_of
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import ContingenciesLike, ObjectiveLike, ScenariosLike, StudyOptions
+from pp_facts.studies.study import Study
 from pp_facts.threads import thread_pool
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 DEFAULT_ECONOMICS = Economics()
 
@@ -44,10 +50,10 @@ def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
 
 def evaluate(
     net: pandapowerNet,
-    objective: Any = "cost",
+    objective: ObjectiveLike = "cost",
     *,
-    scenarios: Any = None,
-    contingencies: Any = None,
+    scenarios: ScenariosLike | None = None,
+    contingencies: ContingenciesLike | None = None,
     flow_limit: str = "current",
     loading_margin: float | None = None,
     shedding_price: float | None = None,
@@ -58,8 +64,7 @@ def evaluate(
     The arguments are those of `allocate`. The result has `.objective`, `.feasible` and the tables of the study;
     if it is infeasible, `.violations` names the limits at fault.
     """
-    setting = StudyOptions.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
-    study = Study(net, setting, thread_pool(n_jobs))
+    study = Study(net, StudyOptions.among(locals()), thread_pool(n_jobs))
     # A net without ratings is a usual point of comparison, and nothing is bought here.
     warn_of([found for found in findings_of(study) if found.finding != NO_RATINGS], stacklevel=2)
     result = Evaluation(study, study.base)
@@ -69,25 +74,25 @@ def evaluate(
 
 def allocate(
     net: pandapowerNet,
-    objective: Any = "cost",
+    objective: ObjectiveLike = "cost",
     *,
-    devices: Any = None,
+    devices: DevicesLike | None = None,
     max_devices: int = 3,
     economics: Economics | None = DEFAULT_ECONOMICS,
     budget: float | None = None,
-    scenarios: Any = None,
-    contingencies: Any = None,
+    scenarios: ScenariosLike | None = None,
+    contingencies: ContingenciesLike | None = None,
     loading_margin: float | None = None,
     shedding_price: float | None = None,
     flow_limit: str = "current",
-    method: Any = "auto",
+    method: MethodLike = "auto",
     evaluator: str = "opf",
     engine: str = "numba",
     seed: int = 0,
     time_limit: float | None = None,
     max_evaluations: int | None = None,
     n_jobs: int | None = None,
-    executor: Any = None,
+    executor: "Client | None" = None,
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Plan:
@@ -120,25 +125,25 @@ def allocate(
     progress : whether to show a bar. By default it shows in terminals and notebooks.
     """
     started = time.perf_counter()
-    setting = StudyOptions.checked(objective, scenarios, contingencies, flow_limit, loading_margin, shedding_price)
+    options = StudyOptions.among(locals())
     request = Request.checked(
-        setting, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
+        options, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
     )
     if time_limit is not None:
         check_number("time_limit", time_limit, above=True)
     workers = Workers(n_jobs, executor)
-    study = Study(net, setting, workers.threads, request.financing)
+    study = request.study_of(net, workers.threads)
     warn_of(findings_of(study), stacklevel=2)
     saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
     deadline = started + (time_limit or math.inf)
     with closing(workers), EvaluationCache(request.max_evaluations, deadline, progress, saved) as cache:
         found = Run(study, request, cache, workers).search()
     found.notes += map(str, findings_of(study))
-    plan = assemble_plan(found, request, cache, workers, allocate)
+    plan = Plan._of(assemble_result(found, request, cache, workers, allocate))
     plan.seconds = time.perf_counter() - started
     return plan
 
 
 def load_plan(path: PathLike) -> Plan:
     """Read a plan that `Plan.save` wrote, in this or any earlier release."""
-    return read_plan(path, allocate)
+    return Plan._of(read_plan(path, allocate))

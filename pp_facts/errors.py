@@ -17,9 +17,19 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def code_name(code: object) -> str:
+    """What stands for a user's function or object in a message or a file."""
+    return getattr(code, "__qualname__", type(code).__qualname__)
+
+
+def is_number(value: object) -> bool:
+    """Finite, and no boolean."""
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
 def check_number(name: str, value: Any, least: float = 0.0, *, above: bool = False, whole: bool = False) -> None:
     """Require a finite number of at least `least`, or `above` it."""
-    number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    if not number or value < least or (above and value == least) or (whole and value != int(value)):
+    if not is_number(value) or value < least or (above and value == least) or (whole and value != int(value)):
         bound = f"above {least:g}" if above else f"of at least {least:g}"
-        raise InputError(f"{name} must be a {'whole ' * whole}number {bound}, not {value!r}.")
+        kind = "whole number" if whole else "number"
+        raise InputError(f"{name} must be a {kind} {bound}, not {value!r}.")

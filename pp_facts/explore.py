@@ -12,27 +12,35 @@ from tqdm import tqdm
 
 from pp_facts.allocate import DEFAULT_ECONOMICS, allocate
 from pp_facts.allocation.cache import EvaluationCache, bar_options
-from pp_facts.allocation.evaluator import PlanEvaluator, candidate_sensitivities
-from pp_facts.allocation.request import Request, as_method, method_name
+from pp_facts.allocation.encoding.population import GENOMES
+from pp_facts.allocation.evaluator import PlanEvaluator
+from pp_facts.allocation.methods import MethodLike, as_method, method_name
+from pp_facts.allocation.request import Request
 from pp_facts.allocation.workers import Workers
 from pp_facts.errors import InputError, check_number
 from pp_facts.investment import siting
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.candidates import DevicesLike
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import Economics
+from pp_facts.investment.scoring import PlanScore
+from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
-from pp_facts.results.plan import Plan
+from pp_facts.plan import Plan
+from pp_facts.search.planning import INTERRUPTED
 from pp_facts.studies.findings import findings_of, warn_of
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import ObjectiveLike, StudyOptions
+from pp_facts.studies.study import Study
 
 # The work, in nodes of OPFs, that `rank_sites` spends on exact solves unless told otherwise.
 _RANKING_WORK = 2e6
+_LEAST_RANKED = 8
 
 
 def rank_sites(
     net: pandapowerNet,
-    objective: Any = "cost",
+    objective: ObjectiveLike = "cost",
     *,
-    devices: Any = None,
+    devices: DevicesLike | None = None,
     economics: Economics | None = DEFAULT_ECONOMICS,
     exact: int | None = None,
     n_jobs: int | None = None,
@@ -46,55 +54,46 @@ def rank_sites(
     objective. On a net that is infeasible by itself, `feasible` tells which candidates mend it.
     """
     request = Request.checked(StudyOptions.checked(objective, **study_arguments), devices, 1, economics)
-    workers = Workers(n_jobs)
-    study = Study(net, request.setting, workers.threads, request.financing)
-    warn_of(findings_of(study), stacklevel=2)
-    catalogue = Catalogue(study.grid, request.groups, not study.objective.worst_case)
-    sizer = Sizer(study, catalogue, economics)
     if exact is not None:
         check_number("exact", exact, whole=True)
-    gain, price = candidate_sensitivities(sizer, (), (), workers)
-    chosen = np.argsort(price - gain, kind="stable")[
-        : max(8, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
-    ].tolist()
+    workers = Workers(n_jobs)
+    study = request.study_of(net, workers.threads)
+    warn_of(findings_of(study), stacklevel=2)
+    catalogue = Catalogue(study, request.groups)
+    sizer = Sizer(study, catalogue, economics)
+
+    gain, price = candidate_sensitivities(sizer, study.base)
+    count = max(_LEAST_RANKED, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
+    chosen = np.argsort(price - gain, kind="stable")[:count].tolist()
     with EvaluationCache() as cache:
-        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").scored([(c,) for c in chosen], {})
-    base = study.base_value.cost if study.base.feasible.all() else math.nan
+        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").scored([(candidate,) for candidate in chosen], {})
+
+    devices_alone = map(catalogue.device, range(len(catalogue)))
+    sites = [(d.kind.name, d.et, d.element, study.grid.label(d.et, d.element)) for d in devices_alone]
+    table = pd.DataFrame(sites, columns=["kind", "et", "element", "site"])
+    table["estimate"] = gain if study.base.feasible.all() else math.nan
+    table = table.join(_exact_figures(sizer, dict(zip(chosen, scores, strict=True))))
+    table.attrs["unit"] = study.objective.operating_unit
+    table = table.sort_values(["score", "estimate"], ascending=[True, False], kind="stable")
+    return table.drop(columns="score").reset_index(drop=True)
+
+
+def _exact_figures(sizer: Sizer, scores: dict[int, PlanScore]) -> pd.DataFrame:
+    base = sizer.study.base_value
     rows = {}
-    for candidate, scored in zip(chosen, scores, strict=True):
-        pricing = sizer.pricing((candidate,))
-        pricing.note_currents(scored.currents)
-        saved = base - scored.cost if scored.feasible else math.nan
-        charge = economics.hourly(scored.investment) if economics and study.objective.money else 0.0
-        rows[candidate] = (
-            saved,
-            saved - charge,
-            pricing.ratings(np.array(scored.sizes))[0],
-            scored.investment,
-            scored.feasible,
-            scored.score,
-        )
-    sites = [catalogue.device(candidate) for candidate in range(len(catalogue))]
-    table = pd.DataFrame(
-        [(d.kind.name, d.et, d.element, study.grid.label(d.et, d.element)) for d in sites],
-        columns=["kind", "et", "element", "site"],
-    ).assign(estimate=gain + 0 * base)
-    table = table.join(
-        pd.DataFrame.from_dict(
-            rows, "index", columns=["gain", "net_gain", "rating_mvar", "investment", "feasible", "score"]
-        )
-    )
-    table.attrs["unit"] = "MW" if study.objective.per_investment else study.objective.unit
-    return (
-        table.sort_values(["score", "estimate"], ascending=[True, False], kind="stable")
-        .drop(columns="score")
-        .reset_index(drop=True)
-    )
+    for candidate, scored in scores.items():
+        investment, sizes = sizer.investment_as_scored((candidate,), scored)
+        gain = base.cost - scored.cost if scored.feasible and not base.violation else math.nan
+        net_gain = gain - sizer.scoring.hourly_charge(scored.investment)
+        (rating,) = investment.ratings(sizes)
+        rows[candidate] = (gain, net_gain, rating, scored.investment, scored.feasible, scored.score)
+    columns = ["gain", "net_gain", "rating_mvar", "investment", "feasible", "score"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns)
 
 
 def pareto(
     net: pandapowerNet,
-    objective: Any = "cost",
+    objective: ObjectiveLike = "cost",
     *,
     points: int = 8,
     budgets: Iterable[float] | None = None,
@@ -129,7 +128,7 @@ def pareto(
     for plan in feasible:
         reached = plan.after.objective
         start = reached if math.isnan(start) else start
-        benefit = plan._origin.sign * (start - reached) + 0.0
+        benefit = plan._provenance.sign * (start - reached) + 0.0
         if not rows or benefit > rows[-1][1] + 1e-6 * abs(start):
             rows.append((plan.investment, benefit, plan.objective, len(plan.devices), plan))
     front = pd.DataFrame(rows, columns=["investment", "benefit", "objective", "devices", "plan"])
@@ -139,10 +138,19 @@ def pareto(
 
 def compare(
     net: pandapowerNet,
-    methods: Iterable[Any] | Mapping[str, Any] = ("ga", "ep", "pso", "ts", "tssa", "iep", "hea", "random"),
+    methods: Iterable[MethodLike] | Mapping[str, MethodLike] = (
+        "ga",
+        "ep",
+        "pso",
+        "ts",
+        "tssa",
+        "iep",
+        "hea",
+        "random",
+    ),
     runs: int = 20,
     *,
-    objective: Any = "cost",
+    objective: ObjectiveLike = "cost",
     max_evaluations: int = 1000,
     seed: int = 0,
     best_known: float | None = None,
@@ -177,34 +185,36 @@ def compare(
                     progress=False,
                     **arguments,
                 )
-                if plan.standing_detail == "interrupted":
+                if plan.standing_detail == INTERRUPTED:
                     raise KeyboardInterrupt
                 rows.append((name, seed + run, _reached(plan), plan.seconds, plan.evaluations))
                 bar.update()
-    results, sign = (
-        pd.DataFrame(rows, columns=["method", "seed", "objective", "seconds", "evaluations"]),
-        plan._origin.sign,
-    )
-    low, high = ("min", "max")[::sign]
+    results = pd.DataFrame(rows, columns=["method", "seed", "objective", "seconds", "evaluations"])
+    return _statistics(results, plan._provenance.sign, plan.unit, best_known)
+
+
+def _statistics(results: pd.DataFrame, sign: int, unit: str, best_known: float | None) -> pd.DataFrame:
+    best_of = "min" if sign > 0 else "max"
+    worst_of = "max" if sign > 0 else "min"
     table = results.groupby("method", sort=False).agg(
-        best=("objective", low),
+        best=("objective", best_of),
         mean=("objective", "mean"),
-        worst=("objective", high),
+        worst=("objective", worst_of),
         std=("objective", "std"),
         feasible=("objective", "count"),
         seconds=("seconds", "mean"),
         evaluations=("evaluations", "mean"),
     )
-    best = pd.Series([*table.best, best_known], dtype=float).agg(low)
+    best = pd.Series([*table.best, best_known], dtype=float).agg(best_of)
     table["gap"] = (sign * (table["mean"] - best)).clip(lower=0)
     table.attrs.update(
-        runs=results.groupby("method", sort=False).objective.agg(list).to_dict(), unit=plan.unit, best_known=best
+        runs=results.groupby("method", sort=False).objective.agg(list).to_dict(), unit=unit, best_known=best
     )
     return table
 
 
-def _by_name(methods: Iterable[Any]) -> dict[str, Any]:
-    named: dict[str, Any] = {}
+def _by_name(methods: Iterable[MethodLike]) -> dict[str, MethodLike]:
+    named: dict[str, MethodLike] = {}
     for number, method in enumerate(methods, 1):
         name = method_name(as_method(method))
         named[f"{name} ({number})" if name in named else name] = method
@@ -212,12 +222,12 @@ def _by_name(methods: Iterable[Any]) -> dict[str, Any]:
 
 
 def _reached(plan: Plan) -> float:
-    by_genes = (plan.history.stage == "genomes").any()
+    by_genes = (plan.history.stage == GENOMES).any()
     return plan.search_objective if by_genes else plan.objective
 
 
 def minimum_cut(
-    net: pandapowerNet, objective: Any = "cost", *, through_overloads: bool = True, **study_arguments: Any
+    net: pandapowerNet, objective: ObjectiveLike = "cost", *, through_overloads: bool = True, **study_arguments: Any
 ) -> siting.MinimumCut:
     """The narrowest cut between generation and load, by the branches' limits, after Nguyen and others.
 

@@ -2,27 +2,25 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandapower import pandapowerNet
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.powerflow.batch import Batch, PowerFlows
 from pp_facts.kernels.records import Array
 from pp_facts.opf import dispatch_problem
-from pp_facts.studies.analysis.limits import describe, limit_table
+from pp_facts.studies.analysis.limits import broken_limits, describe
 from pp_facts.studies.analysis.market import nodal_prices
-from pp_facts.studies.problem import Problem, Solution
-from pp_facts.studies.study import NO_CONTROLS
+from pp_facts.studies.problem import Solution
 
 
 @dataclass(frozen=True, repr=False)
 class OpfResult:
     """One OPF. Arrays follow the rows of `net.bus`. Unless it `converged`, they and the cost are NaN."""
 
-    _problem: Problem
     _solution: Solution
 
     @property
@@ -43,25 +41,25 @@ class OpfResult:
     @property
     def vm_pu(self) -> Array:
         """Voltage magnitudes."""
-        return self._by_bus(self._solution.points.x[0, 1::4])
+        return self._by_bus(self._solution.vm[0])
 
     @property
     def va_degree(self) -> Array:
         """Voltage angles."""
-        return self._by_bus(np.degrees(self._solution.points.x[0, ::4]))
+        return self._by_bus(np.degrees(self._solution.va[0]))
 
     @property
     def lam_p(self) -> Array:
         """Nodal prices, in money per MWh."""
-        return self._by_bus(nodal_prices(self._problem, self._solution, np.array([0]))[0].real)
+        return self._by_bus(nodal_prices(self._solution, 0).real)
 
     @cached_property
     def violations(self) -> pd.DataFrame:
         """The limits that the least infeasible point breaks, with their shortfall."""
-        return limit_table(self._problem, self._solution, 0).query("shortfall > 0")
+        return broken_limits(self._solution, 0)
 
     def _by_bus(self, values: Array) -> Array:
-        nodes = self._problem.grid.bus_node
+        nodes = self._solution.data.grid.bus_node
         return np.where((nodes >= 0) & self.converged, values[nodes], np.nan)
 
     def __repr__(self) -> str:
@@ -84,17 +82,17 @@ class Model:
 
     def opf(self) -> OpfResult:
         """Solve the OPF from a cold start."""
-        return OpfResult(self._problem, self._problem.solve(NO_CONTROLS))
+        return OpfResult(self._problem.solve())
 
     def power_flows(
         self,
-        load_p_mw: Any = None,
+        load_p_mw: ArrayLike | None = None,
         *,
         enforce_q_lims: bool = False,
         tolerance_pu: float = 1e-8,
         max_iteration: int = 20,
         n_jobs: int | None = 1,
-        **columns: Any,
+        **columns: ArrayLike | None,
     ) -> PowerFlows:
         """Solve a batch of power flows, with the devices at their settings or holding their set-points.
 
@@ -104,5 +102,5 @@ class Model:
         The net's `user_pf_options` hold as in `runpp`; one that a batch cannot follow is refused by name.
         `n_jobs` is the number of threads; None or −1 takes all cores.
         """
-        columns = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}
-        return self._batch.solve(columns, enforce_q_lims, tolerance_pu, max_iteration, n_jobs)
+        given = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}
+        return self._batch.solve(given, enforce_q_lims, tolerance_pu, max_iteration, n_jobs)

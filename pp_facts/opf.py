@@ -9,18 +9,17 @@ from pandapower import pandapowerNet
 from pp_facts.elements.tables import settle_references
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import MODEL_OPTIONS, Grid
-from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import complete_results, replay
 from pp_facts.grid.powerflow.result_tables import fresh_results
 from pp_facts.grid.powerflow.run import RUNNER_KEYWORDS
 from pp_facts.grid.study_grid import USUAL_VM_PU, missing_voltage_limits
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
-from pp_facts.studies.analysis.limits import Infeasible, describe, limit_table
+from pp_facts.studies.analysis.limits import Infeasible, broken_limits, describe
 from pp_facts.studies.analysis.market import nodal_prices
 from pp_facts.studies.objectives.base import each_scenario, priced_by_power
 from pp_facts.studies.problem import Formulation, Problem
-from pp_facts.studies.study import NO_CONTROLS
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
 _SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}
@@ -32,13 +31,12 @@ _IMPLAUSIBLE_PU = 0.05
 
 def dispatch_problem(grid: Grid) -> Problem:
     """The OPF of the net as it stands. As in pandapower, one without costs minimises the power dispatched."""
-    injections: Injections = grid.injections()
+    injections = grid.injections()
     if not injections.has_costs:
         dispatched = (injections.high[0, :, P] > injections.low[0, :, P]) & (injections.table != "dcline")
-        injections = priced_by_power(
-            injections, injections.sign * grid.sn_mva * (dispatched | (injections.table == "gen"))
-        )
-    return Problem(grid, Formulation(injections, *each_scenario(injections)), [])
+        counted = dispatched | (injections.table == "gen")
+        injections = priced_by_power(injections, np.where(counted, injections.sign * grid.sn_mva, 0.0))
+    return Problem.of(grid, Formulation(injections, *each_scenario(injections)))
 
 
 def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> None:
@@ -65,7 +63,7 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
         _solve_into(net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options}))
 
 
-def _flow_limit_of(code: Any, flow_limit: str) -> str:
+def _flow_limit_of(code: int, flow_limit: str) -> str:
     if code not in tuple(_FLOW_LIMITS):
         raise InputError(
             f"OPF_FLOW_LIM is 0 (apparent power) or 2 (current), not {code!r}. Active power is not limited."
@@ -89,21 +87,20 @@ def _warn_of_implausible_voltages(point: OperatingPoint) -> None:
 
 
 def _solve_into(net: pandapowerNet, grid: Grid) -> None:
-    problem = dispatch_problem(grid)
-    solution = problem.solve(NO_CONTROLS)
+    solution = dispatch_problem(grid).solve()
     if not solution.feasible[0]:
-        limits = limit_table(problem, solution, 0).query("shortfall > 0")
-        cause = likeliest_cause(problem, solution, 0)
+        limits = broken_limits(solution, 0)
+        cause = likeliest_cause(solution, 0)
         broken = f" The limits: {describe(limits)}." if len(limits) else ""
         raise Infeasible(f"The OPF is infeasible. The likeliest cause: {cause}{broken}", limits)
-    point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
+    point = solution.point(0)
     solved = replay(point)
     if not solved.confirms:
         raise Infeasible(
             f"pandapower's power flow does not confirm the OPF: mismatch {solved.mismatch_pu:.2g} pu. {solved.worst}"
         )
     _warn_of_implausible_voltages(point)
-    complete_results(solved.net, point, nodal_prices(problem, solution, np.array([0]))[0], float(solution.cost[0]))
+    complete_results(solved.net, point, nodal_prices(solution, 0), float(solution.cost[0]))
     settle_references(net, grid.all_devices)
     for name, value in solved.net.items():
         if name.startswith("res_") and not name.endswith(("_sc", "_3ph", "_est")):

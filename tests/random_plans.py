@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 import pp_facts as pf
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, REFERENCE
 from pp_facts.studies.objectives.operation import Cost
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.studies.study import Study
 
 from . import reference_opf
 
@@ -31,8 +33,8 @@ class Trials:
         self.net = pf.networks.from_matpower(reference_opf.pglib(name))
         outages = [("line", line) for line in self.net.line.index]
         self.study = Study(self.net, StudyOptions.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
-        self.catalogue = Catalogue(self.study.grid, [pf.Candidates(kind) for kind in KINDS], True)
-        kinds = self.study.problem.built.states.nodes["kind"]
+        self.catalogue = Catalogue(self.study, [pf.Candidates(kind) for kind in KINDS])
+        kinds = self.study.data.states.nodes["kind"]
         self.whole = np.flatnonzero((kinds != DEAD).all(axis=1) & ((kinds == REFERENCE).sum(axis=1) == 1))
 
     def run(self, rng):
@@ -43,9 +45,11 @@ class Trials:
         for _ in range(rng.integers(1, 5)):
             free = self.catalogue.addable(plan) & ~((self.catalogue.element == lost) & (self.catalogue.branch >= 0))
             plan = (*plan, int(rng.choice(np.flatnonzero(free))))
-        part = self.study.subset(np.array([state]), np.ones(1))
+        part = self.study.sample(np.array([state]), np.ones(1))
         started = time.perf_counter()
-        solution = part.problem.solve(self.catalogue.controls(plan), part.base if rng.random() < 0.5 else None)
+        solution = part.problem.solve(
+            NetworkChange(self.catalogue.controls(plan)), part.base if rng.random() < 0.5 else None
+        )
         seconds, status = time.perf_counter() - started, solution.points.outcome["status"][0]
         out = [self.net.line.matpower_row[lost]] if state else []
         theirs = reference_opf.solve(self.case, [self._device(candidate) for candidate in plan], branches_out=out)

@@ -71,7 +71,7 @@ def test_solved_net_is_reproduced_by_stock_pandapower(plan):
 
 
 def test_a_plan_that_fails_the_replay_is_not_feasible(net, monkeypatch):
-    monkeypatch.setattr("pp_facts.grid.injection.compensate", lambda row, compensation: None)
+    monkeypatch.setattr("pp_facts.grid.powerflow.devices.compensate", lambda row, compensation: None)
     plan = pf.allocate(net, devices="tcsc", max_devices=1, **FREE)
     assert not plan.feasible
     assert plan.verification.mismatch > 1e-3

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 import pp_facts as pf
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.study import Study
 from tests.conftest import matpower_case
 
 from .reference_opf import pglib
@@ -56,8 +57,8 @@ def test_exhaustive_scores_each_allowed_plan_once(net):
 )
 def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flow_limit):
     study = Study(net, StudyOptions.checked("cost", flow_limit=flow_limit))
-    catalogue = Catalogue(study.grid, [pf.Candidates(kind, [2, 3, 5, 6], **columns)], True)
-    estimates = first_order_gains(study.problem, study.base, catalogue, np.array([0]))[0].sum(axis=1)
+    catalogue = Catalogue(study, [pf.Candidates(kind, [2, 3, 5, 6], **columns)])
+    estimates = first_order_gains(study.base, catalogue, np.array([0]))[0].sum(axis=1)
     gains = [study.base.cost[0] - study.problem.solve(catalogue.controls((c,)), study.base).cost[0] for c in range(4)]
     np.testing.assert_allclose(estimates, gains, rtol=0.02, atol=5e-4)
 

@@ -6,14 +6,15 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.ldl import factorise
 from pp_facts.kernels.opf.interior import assemble
 from pp_facts.kernels.opf.layout import lay_out
 from pp_facts.kernels.opf.newton import descent, solve_in_place
 from pp_facts.kernels.opf.workspace import new_workspace
 from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, VIRTUAL
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.study import Study
 
 REGULARISATION = 50.0
 
@@ -57,12 +58,12 @@ class RandomPoint:
             pf.Candidates("tcsc", et="trafo"),
             pf.Candidates("tcsc", et="impedance"),
         ]
-        new = Catalogue(study.grid, groups, True).controls(range(len(groups)))
+        new = Catalogue(study, groups).controls(range(len(groups)))
         new["price"] = 7.0 * (np.arange(len(new)) % 3 != 1)
         new["u"] = 0.0
-        self.controls, states = study.problem.all_controls(new), study.problem.built.states
+        self.controls, states = study.problem.all_controls(new), study.data.states
         assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER} <= set(self.controls["model"])
-        self.network, self.state = study.problem.built.network, [array[0] for array in states]
+        self.network, self.state = study.data.network, [array[0] for array in states]
         self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls))
         self.w.sizes["cost_scale"] = 0.01
         self.run(0, np.zeros(1))

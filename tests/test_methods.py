@@ -5,13 +5,17 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
-from pp_facts.allocation.encoding.codec import Codec, GenomeScorer
+from pp_facts.allocation.encoding.codec import Codec
 from pp_facts.allocation.encoding.dispatch import DispatchGenes
+from pp_facts.allocation.encoding.scorer import GenomeScorer
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
-from pp_facts.investment.candidates import Catalogue, as_candidates
+from pp_facts.grid.powerflow.replay import replay
+from pp_facts.investment.candidates import as_candidates
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.siting import loss_sensitivities
 from pp_facts.investment.sizing import Sizer
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.study import Study
 
 POPULATION = ["ga", "ep", "pso", "ts", "tssa", "iep", "hea"]
 APPARENT = {"flow_limit": "apparent"}
@@ -68,7 +72,7 @@ def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
     study = Study(net, StudyOptions.checked(objective, **study))
     sizer = Sizer(
         with_pandapower_opf(study) if stock and not by_flows else study,
-        Catalogue(study.grid, as_candidates(kinds), True),
+        Catalogue(study, as_candidates(kinds)),
         pf.Economics(),
     )
     codec = Codec(sizer, 2, True, DispatchGenes(study.problem, study.base) if by_flows else None)
@@ -99,10 +103,8 @@ def test_fitness_is_that_of_pandapowers_power_flow(net, objective):
         (scored,), (plan, _, solution) = scorer.score(genome[None]), scorer.answer(genome)
         study = scorer.codec.sizer.study
         devices = tuple(map(scorer.codec.sizer.catalogue.device, plan))
-        solved = pf.grid.replay.replay(
-            study.problem.point(0, solution.points.x[0], solution.points.controls[0], devices)
-        ).net
-        np.testing.assert_allclose(solved.res_bus.vm_pu, solution.points.x[0, 1:120:4], atol=1e-7)
+        solved = replay(solution.point(0, devices)).net
+        np.testing.assert_allclose(solved.res_bus.vm_pu, solution.vm[0, :30], atol=1e-7)
         overload = np.maximum(solved.res_line.loading_percent / 100 - 1, 0) * solved.line.max_i_ka * 135 * 3**0.5 / 100
         assert scored.violation >= (overload**2).sum() - 1e-9
         assert scored.feasible == (
@@ -240,7 +242,7 @@ def test_plain_minimum_cut_is_the_smallest_of_all():
 
 def test_loss_sensitivity_is_the_slope_of_the_power_flows_losses(net):
     study = Study(net, StudyOptions.checked("cost"))
-    sensitivities = loss_sensitivities(study, Catalogue(study.grid, [pf.Candidates("svc", [7, 29])], True))
+    sensitivities = loss_sensitivities(study, Catalogue(study, [pf.Candidates("svc", [7, 29])]))
     for bus, found in zip((7, 29), sensitivities, strict=True):
         solved = pf.evaluate(net).solved_net()
         before = solved.res_line.pl_mw.sum()

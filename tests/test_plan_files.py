@@ -35,7 +35,7 @@ STUDIES = {
 }
 
 
-def assert_same(a, b, skip=("_origin",)):
+def assert_same(a, b, skip=("_provenance",)):
     for field in dataclasses.fields(a):
         mine, theirs = getattr(a, field.name), getattr(b, field.name)
         if isinstance(mine, pd.DataFrame):

@@ -10,10 +10,13 @@ import pandas as pd
 from tqdm import tqdm
 
 from pp_facts.allocation.checkpoint import Checkpoint
-from pp_facts.investment.sizing import PlanScore
+from pp_facts.investment.scoring import PlanScore
+from pp_facts.search.planning import MAX_EVALUATIONS, TIME_LIMIT
 
 # Work between two looks at the clock.
 _SLICE_SECONDS = 0.25
+_LARGEST_SLICE = 4096
+Compute = Callable[[list[int]], list[PlanScore]]
 
 
 class Stop(Exception):
@@ -48,40 +51,42 @@ class EvaluationCache:
         if self.checkpoint:
             self.checkpoint.save()
 
-    def scores(
-        self, stage: str, keys: Sequence[Hashable], compute: Callable[[list[int]], list[PlanScore]], sliced: bool = True
-    ) -> list[PlanScore]:
+    def scores(self, stage: str, keys: Sequence[Hashable], compute: Compute, sliced: bool = True) -> list[PlanScore]:
         """The score of each key. `compute` receives the positions of those that are new."""
         known = self.known.setdefault(stage, {})
-        new = list({key: i for i, key in reversed(list(enumerate(keys))) if key not in known}.values())
-        new.sort()
+        first_positions: dict[Hashable, int] = {}
+        for position, key in enumerate(keys):
+            if key not in known:
+                first_positions.setdefault(key, position)
+        new = list(first_positions.values())
         while new:
             self.check()
             count = int(min(self._slice if sliced else len(new), self.most - self.evaluations))
-            positions, new, began = new[:count], new[count:], time.perf_counter()
-            results = (
-                {i: self.checkpoint.get(stage, keys[i]) for i in positions}
-                if self.checkpoint
-                else dict.fromkeys(positions)
-            )
-            if missing := [i for i, result in results.items() if result is None]:
-                results.update(zip(missing, compute(missing), strict=True))
-                took = time.perf_counter() - began
-                self._slice = int(
-                    min(max(2, len(missing) * _SLICE_SECONDS / took), max(self._slice, 4 * len(missing)), 4096)
-                )
-            for i in positions:
-                self._note(stage, keys[i], results[i])  # type: ignore[arg-type]
-            self._bar.update(len(positions))
-            if self.checkpoint:
-                self.checkpoint.save_if_due()
+            self._score_slice(stage, keys, new[:count], compute)
+            new = new[count:]
         return [known[key] for key in keys]
+
+    def _score_slice(self, stage: str, keys: Sequence[Hashable], positions: list[int], compute: Compute) -> None:
+        results = {}
+        if self.checkpoint:
+            results = {i: stored for i in positions if (stored := self.checkpoint.get(stage, keys[i]))}
+        if missing := [i for i in positions if i not in results]:
+            began = time.perf_counter()
+            results.update(zip(missing, compute(missing), strict=True))
+            fitting = len(missing) * _SLICE_SECONDS / (time.perf_counter() - began)
+            growth_limit = max(self._slice, 4 * len(missing))
+            self._slice = int(min(max(2, fitting), growth_limit, _LARGEST_SLICE))
+        for i in positions:
+            self._note(stage, keys[i], results[i])
+        self._bar.update(len(positions))
+        if self.checkpoint:
+            self.checkpoint.save_if_due()
 
     def check(self) -> None:
         if self.evaluations >= self.most:
-            raise Stop("max_evaluations")
+            raise Stop(MAX_EVALUATIONS)
         if time.perf_counter() >= self.deadline:
-            raise Stop("time_limit")
+            raise Stop(TIME_LIMIT)
 
     def give(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         """Enter a score that is no evaluation: that of the net as it stands."""
@@ -105,7 +110,8 @@ class EvaluationCache:
     def history(self, objective: Callable[[PlanScore], float]) -> pd.DataFrame:
         """A row for each improvement, and one for the end."""
         rows = [(count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements]
-        rows += [(self.evaluations, *rows[-1][1:])] if rows and rows[-1][0] < self.evaluations else []
+        if rows and rows[-1][0] < self.evaluations:
+            rows.append((self.evaluations, *rows[-1][1:]))
         return pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from pp_facts.allocation.identity import Identity
 from pp_facts.errors import InputError, listed
 from pp_facts.files import PathLike, replacing
-from pp_facts.investment.sizing import PlanScore
+from pp_facts.investment.scoring import PlanScore
 
 FORMAT, VERSION = "pp_facts checkpoint", 2
 _EVERY_SECONDS = 2.0
@@ -32,7 +32,10 @@ class Checkpoint:
 
     def get(self, stage: str, key: Hashable) -> PlanScore | None:
         row = self.scores.get(stage, {}).get(_text(key))
-        return row and PlanScore(*map(float, row[:4]), *map(tuple, row[4:]))  # type: ignore[arg-type,call-arg]
+        if row is None:
+            return None
+        score, cost, violation, investment, sizes, currents = row
+        return PlanScore(float(score), float(cost), float(violation), float(investment), tuple(sizes), tuple(currents))
 
     def put(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         # JSON has no infinity.

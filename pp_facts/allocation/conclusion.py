@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pp_facts.allocation.evaluator import Hints, PlanEvaluator
-from pp_facts.investment.sizing import PlanScore, Sizer
-from pp_facts.kernels.records import FAILED, SERIES_VOLTAGE
+from pp_facts.allocation.evaluator import PlanEvaluator
+from pp_facts.elements.control_models import IS_DISC
+from pp_facts.investment.scoring import PlanScore, best_of
+from pp_facts.investment.sizing import Hints, Sizer, use_of
 from pp_facts.search.planning import Sites, Standing, without
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
 from pp_facts.studies.problem import Solution
@@ -20,7 +21,8 @@ _ROUNDS = 20
 _EQUAL = 1e-7
 _SAME_PRICE = 1e-3
 # Smaller starts for each size, as long as the plan's states have this many nodes in all.
-_SMALLER_STARTS, _RESTART_WORK = (0.6, 0.3), 3e4
+_SMALLER_STARTS = (0.6, 0.3)
+_RESTART_WORK = 3e4
 # A device is a rounding error of the sizing if its rating is below all of these: a size in Mvar, a share of the
 # demand, and a share of its rating at full range.
 _SMALLEST_MVAR, _SHARE_OF_DEMAND, _SHARE_OF_RANGE = 0.05, 1e-3, 0.05
@@ -44,9 +46,11 @@ class SearchResult:
 
 def best_plan(evaluator: PlanEvaluator) -> Sites:
     """Of equal plans the cheapest, and of those the first by its candidates' numbers: rounding must not choose."""
-    sizer = evaluator.sizer
-    scores = {plan: scored.score + sizer.negligible_gain(scored, len(plan)) for plan, scored in evaluator.known.items()}
-    bar = min(scores.values()) + _EQUAL * sizer.study.scale
+    scoring = evaluator.sizer.scoring
+    scores = {
+        plan: scored.score + scoring.negligible_gain(scored, len(plan)) for plan, scored in evaluator.known.items()
+    }
+    bar = min(scores.values()) + _EQUAL * scoring.study.scale
     prices = {plan: evaluator.known[plan].investment for plan in scores if scores[plan] <= bar}
     dearest = min(prices.values()) * (1 + _SAME_PRICE)
     return min((plan for plan in prices if prices[plan] <= dearest), key=lambda plan: (len(plan), plan))
@@ -71,8 +75,7 @@ class Conclusion:
         if not self.known[plan].feasible and not self._comes_close(plan):
             return ()
         plan = self._trimmed(plan)
-        study = self.sizer.study
-        if self.resizes and len(plan) * len(study) * study.problem.n_nodes <= _RESTART_WORK:
+        if self.resizes and len(plan) * self.sizer.study.work <= _RESTART_WORK:
             # The worth of a size need not be concave: each state's need can be a local optimum.
             for candidate in plan:
                 sizes = self.exact.sizes_of(plan)
@@ -83,12 +86,9 @@ class Conclusion:
     def _comes_close(self, plan: Sites) -> bool:
         """Whether an infeasible plan is a step towards a solution, and not a patch on faulty data or a failed solve."""
         study = self.sizer.study
-        outcome = study.base.points.outcome
-        if (outcome["status"] == FAILED).any() or self.known[
-            plan
-        ].violation > _NEARLY_MENDED * study.base_value.violation:
+        if study.base.failed.any() or self.known[plan].violation > _NEARLY_MENDED * study.base_value.violation:
             return False
-        return likeliest_cause(study.problem, study.base, int(outcome["violation"].argmax())).for_devices
+        return likeliest_cause(study.base, int(study.base.violation.argmax())).for_devices
 
     def _trimmed(self, plan: Sites) -> Sites:
         for trim in (self._without_weak_upfcs, self._without_idle_device, self._without_tiny_device):
@@ -97,12 +97,12 @@ class Conclusion:
         return plan
 
     def _tiny_devices(self, plan: Sites) -> list[int]:
-        problem, pricing = self.sizer.study.problem, self.sizer.pricing(plan)
-        pricing.note_currents(self.known[plan].currents)
-        demand_mw = problem.form.injections.least_demand.sum(axis=1).max() * problem.grid.sn_mva
+        study = self.sizer.study
+        demand_mw = study.data.injections.least_demand.sum(axis=1).max() * study.grid.sn_mva
         smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw or _SMALLEST_MVAR)
-        ratings = np.array(pricing.ratings(np.array(self.known[plan].sizes)))
-        full_ratings = np.array(pricing.ratings(pricing.reach))
+        investment, sizes = self.sizer.investment_as_scored(plan, self.known[plan])
+        ratings = np.array(investment.ratings(sizes))
+        full_ratings = np.array(investment.ratings(investment.largest))
         idle = ratings < _SHARE_OF_DEMAND * smallest  # on a branch that carries no current
         tiny = (ratings < smallest) & (ratings < _SHARE_OF_RANGE * full_ratings)
         return [plan[position] for position in np.flatnonzero(idle | tiny)]
@@ -117,14 +117,14 @@ class Conclusion:
 
     def _resize(self, plan: Sites, hints: Hints) -> None:
         again = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads, _ROUNDS)
-        self.known[plan] = min(self.known[plan], again, key=lambda option: option.score)
+        self.known[plan] = best_of(self.known[plan], again)
 
     def _careful_score(self, plan: Sites, hints: Hints) -> float:
         self.score(plan, hints)
         if self.resizes and plan not in self._resized:
             self._resized.add(plan)
             self._resize(plan, hints)
-        return self.known[plan].score + self.sizer.negligible_gain(self.known[plan], len(plan))
+        return self.known[plan].score + self.sizer.scoring.negligible_gain(self.known[plan], len(plan))
 
     def _without_idle_device(self, plan: Sites) -> Sites:
         whole = self._careful_score(plan, self.exact.sizes_of(plan))
@@ -137,8 +137,8 @@ class Conclusion:
         """Balamurugan's rule, unless the plan needs them to be feasible."""
         if not self.threshold or not plan:
             return plan
-        pricing = self.sizer.pricing(plan)
-        use = self.sizer.note_currents(pricing, self.sizer.solve(pricing, np.array(self.known[plan].sizes))).max(axis=0)
-        weak = (pricing.controls["model"] == SERIES_VOLTAGE) & (use < self.threshold - 1e-6)
-        rest = without(plan, *(plan[pricing.owner[control]] for control in np.flatnonzero(weak)))
+        investment = self.sizer.investment(plan)
+        use = use_of(self.exact.solution_of(plan)).max(axis=0)
+        weak = IS_DISC[investment.controls["model"]] & (use < self.threshold - 1e-6)
+        rest = without(plan, *(plan[investment.owner[control]] for control in np.flatnonzero(weak)))
         return rest if self.score(rest, self.exact.sizes_of(plan)).violation <= self.known[plan].violation else plan

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_facts.allocation.identity_v1 import net_arrays, scores_hold, study_options
+from pp_facts.allocation.identity_v1 import net_arrays, numbered_as_in_files, scores_hold, study_options
 from pp_facts.allocation.request import Request
 from pp_facts.kernels.records import Array
 from pp_facts.studies.study import Study
@@ -75,11 +75,12 @@ def _net_tables(study: Study) -> Iterator[Any]:
 
 def _model_arrays(study: Study) -> Iterator[Array]:
     """Every field of every array that the solver or the pricing reads, so that a new one cannot be forgotten."""
-    built, grid = study.problem.built, study.grid
-    outages = np.array([(outage.hours, outage.circuits) for outage in study.problem.outages])
-    plain = [built.offset, study.weight, np.array([study.capital_charge or 0.0]), outages, grid.rated_current]
-    plain += [grid.bus_node, grid.flow_limits.own, study.problem.form.injections.redispatch]
-    for array in (*built.states, built.network.branches, grid.controls, *plain):
+    data = study.data
+    grid = study.grid
+    outages = np.array([(outage.hours, outage.circuits) for outage in study.table.outages])
+    plain = [data.cost_offset, study.weight, np.array([study.capital_charge or 0.0]), outages, grid.rated_current]
+    plain += [grid.bus_node, grid.flow_limits.own, data.injections.redispatch]
+    for array in (*data.states, data.network.branches, numbered_as_in_files(grid.controls), *plain):
         if array.dtype.names is None:
             yield array
         else:

@@ -6,6 +6,7 @@ import numpy as np
 from pandapower.pypower import idx_bus
 
 from pp_facts.allocation.request import Request
+from pp_facts.elements.control_models import model_of
 from pp_facts.elements.kinds import SIDES
 from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
 from pp_facts.grid.demand import FIXED_TABLES
@@ -13,6 +14,19 @@ from pp_facts.grid.ratings import limit_mva, nameplate_mva, or_infinity, per_bra
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.studies.study import Study
+
+# The models in the order in which digests number them. A new one goes at the end.
+_MODELS_IN_FILES = (
+    *("compensation", "admittance", "shift", "booster", "series voltage", "quadrature voltage"),
+    *("susceptance", "reactive current", "reactive power", "active power"),
+)
+
+
+def numbered_as_in_files(controls: Array) -> Array:
+    """So that the kernels' codes can change without outdating a checkpoint."""
+    controls = controls.copy()
+    controls["model"] = [_MODELS_IN_FILES.index(model_of(code).name) for code in controls["model"]]
+    return controls
 
 
 def net_arrays(grid: StudyGrid) -> list[Array]:
@@ -23,33 +37,15 @@ def net_arrays(grid: StudyGrid) -> list[Array]:
     v_min = np.where(grid.assumed_limits[:, 0], LOWEST_VM_PU, nodes["v_min"])
     v_max = np.where(grid.assumed_limits[:, 1], HIGHEST_VM_PU, nodes["v_max"])
     known = ~np.isin(injections.table, FIXED_TABLES)
+    controls = numbered_as_in_files(grid.controls)
     return [
         *(branches[name] for name in ("f", "t", "yff", "yft", "ytf", "ytt")),
         _limits(grid),
         *(branches["angle_min"], branches["angle_max"]),
         *(other_demand, nodes["shunt"], v_min, v_max, nodes["kind"]),
-        *(grid.controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")),
-        *(
-            values[known]
-            for values in (
-                injections.node,
-                injections.index,
-                injections.tied,
-                injections.efficiency,
-                injections.redispatch,
-            )
-        ),
-        *(
-            values[:, known]
-            for values in (
-                injections.value,
-                injections.low,
-                injections.high,
-                injections.v_low,
-                injections.v_high,
-                injections.poly,
-            )
-        ),
+        *(controls[name] for name in ("model", "site", "at_to", "low", "high", "u", "hold_p", "hold_q")),
+        *(getattr(injections, name)[known] for name in ("node", "index", "tied", "efficiency", "redispatch")),
+        *(getattr(injections, name)[:, known] for name in ("value", "low", "high", "v_low", "v_high", "poly")),
         *(_rated_currents(grid), grid.bus_node, np.array(sorted(grid.held.items()))),
         *(part for steps in injections.steps.values() for part in steps),
     ]
@@ -78,18 +74,18 @@ def _rated_currents(grid: StudyGrid) -> Array:
 
 def scores_hold(study: Study, request: Request) -> bool:
     """Whether none of the corrections since format 1 touches this study."""
-    grid, problem = study.grid, study.problem
+    grid = study.grid
     same_grid = (
         np.allclose(grid.branches["limit"], _limits(grid)[:, None], rtol=1e-12)
         and np.array_equal(grid.rated_current, _rated_currents(grid))
         and not grid.assumed_limits.any()
-        and not np.isin(problem.form.injections.table, FIXED_TABLES).any()
-        and np.array_equal(problem.built.states.nodes["kind"][0, : len(grid.nodes)], grid.nodes["kind"])
+        and not np.isin(study.data.injections.table, FIXED_TABLES).any()
+        and np.array_equal(study.data.states.nodes["kind"][0, : len(grid.nodes)], grid.nodes["kind"])
         and study.base.feasible.all()  # a violation is now measured after another relaxation
         and not study.base.points.outcome["settled"].any()
     )
     same_money = not study.objective.money or (
-        np.allclose(study.weight, study.hours / study.hours.sum(), rtol=1e-9)
+        not study.is_discounted
         and (
             request.economics is None
             or np.isclose(study.capital_charge or 0.0, request.economics.hourly(1.0), rtol=1e-9, atol=0)
@@ -99,11 +95,12 @@ def scores_hold(study: Study, request: Request) -> bool:
 
 
 def _same_outages(study: Study) -> bool:
-    contingencies, problem = study.setting.contingencies, study.problem
+    contingencies = study.options.contingencies
+    outages = study.table.outages
     if contingencies is None:
         return True
-    new_units = isinstance(contingencies.outages, str) and any(outage.table == "ext_grid" for outage in problem.outages)
+    new_units = isinstance(contingencies.outages, str) and any(outage.table == "ext_grid" for outage in outages)
     new_durations = contingencies.duration_h is None and contingencies.frequency_per_year > 1
-    circuits = any(outage.circuits > 1 for outage in problem.outages)
-    kinds = problem.built.states.nodes["kind"]
+    circuits = any(outage.circuits > 1 for outage in outages)
+    kinds = study.data.states.nodes["kind"]
     return not (new_units or new_durations or circuits or (kinds != kinds[0]).any())

@@ -2,36 +2,39 @@
 
 import copy
 import threading
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pandapower import pandapowerNet
 
 from pp_facts.allocation.encoding.codec import Codec
+from pp_facts.allocation.encoding.dispatch import Presolve
+from pp_facts.elements.control_models import CHANGES_ADMITTANCE, IS_CONVERTER, UNUSED
 from pp_facts.grid.adapter.opf import pandapower_opf
-from pp_facts.grid.flows import phasors
 from pp_facts.grid.frozen import frozen_grid
 from pp_facts.grid.powerflow.replay import replay
 from pp_facts.kernels.flow.newton import PQ, Members
 from pp_facts.kernels.records import (
-    ADMITTANCE,
-    COMPENSATION,
     FAILED,
     OPTIMAL,
-    QUADRATURE_VOLTAGE,
-    SERIES_VOLTAGE,
-    UNUSED,
     Array,
     Network,
     Points,
     States,
 )
 from pp_facts.kernels.solvers import Solvers
+from pp_facts.kernels.views import Variables
 from pp_facts.search.planning import Sites
+from pp_facts.studies.problem.solution import operating_point
 from pp_facts.studies.study import Study
 
 # pandapower's solvers are Python and hold the GIL, and its OPF changes the warning filters of the process.
 _ONE_AT_A_TIME = threading.Lock()
+# A voltage below this is a dead node's.
+_DEAD_PU = 0.1
+# Room for pandapower's looser tolerance, where a limit binds.
+_SLACK = 1e-5
 
 
 class PandapowerSolvers(Solvers):
@@ -44,14 +47,12 @@ class PandapowerSolvers(Solvers):
 
     def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:
         controls = out.controls
-        if (
-            (controls["high"] > controls["low"]).any()
-            or np.isin(controls["model"], (SERIES_VOLTAGE, QUADRATURE_VOLTAGE)).any()
-            or warm is None
-        ):
+        is_free = controls["high"] > controls["low"]
+        if warm is None or is_free.any() or IS_CONVERTER[controls["model"]].any():
             super().optimise(states, which, out, warm)  # a converter is frozen at the voltages found here
         else:
-            out.x[which], out.outcome[which] = warm.x[which], warm.outcome[which]
+            out.x[which] = warm.x[which]
+            out.outcome[which] = warm.outcome[which]
             out.outcome["status"][which] = OPTIMAL
         for k in which[out.outcome["status"][which] == OPTIMAL]:
             with _ONE_AT_A_TIME:
@@ -59,59 +60,61 @@ class PandapowerSolvers(Solvers):
 
 
 def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
-    nodes, on = states.nodes[k], states.branch_on[k]
-    v = phasors(out.x[k], len(nodes))
-    branches, shunt = frozen_grid(
-        network.branches, nodes["shunt"], on, out.controls[k], np.where(np.abs(v) > 0.1, v, 1.0)
-    )
-    # pandapower limits the current at the bus. Ours is on the conductor's current or power, so it is converted.
-    ratio = np.sqrt(np.abs(np.stack([branches[name] / network.branches[name] for name in ("yff", "ytt")])))
-    ratio[
-        :,
-        np.isin(
-            np.arange(len(branches)),
-            out.controls[k]["site"][np.isin(out.controls[k]["model"], (COMPENSATION, ADMITTANCE))],
-        ),
-    ] = 1.0
-    if not network.limit_is_current:
-        ratio = 1 / np.maximum(np.abs(np.stack([v[branches["f"]], v[branches["t"]]])), 0.1)
-    branches["limit"] *= ratio.max(axis=0)[:, None] * (1 + 1e-5)
-    cost = pandapower_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], out.x[k])
+    nodes = states.nodes[k]
+    on = states.branch_on[k]
+    variables = Variables(out.x[k], len(nodes))
+    v = variables.voltage
+    live_v = np.where(np.abs(v) > _DEAD_PU, v, 1.0)
+    branches, shunt = frozen_grid(network.branches, nodes["shunt"], on, out.controls[k], live_v)
+    branches["limit"] *= _bus_current_per_limit(network, branches, out.controls[k], v)[:, None] * (1 + _SLACK)
+
+    cost = pandapower_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], variables)
     outcome = out.outcome[k]
-    outcome["status"], outcome["cost"], outcome["violation"] = (
-        (FAILED, np.inf, np.inf) if cost is None else (OPTIMAL, cost, 0.0)
-    )
+    outcome["status"] = FAILED if cost is None else OPTIMAL
+    outcome["cost"] = np.inf if cost is None else cost
+    outcome["violation"] = np.inf if cost is None else 0.0
+
+
+def _bus_current_per_limit(network: Network, frozen: Array, controls: Array, v: Array) -> Array:
+    """By branch. pandapower limits the current at the bus, and we the conductor's current or power."""
+    if not network.limit_is_current:
+        end_voltages = np.abs(np.stack([v[frozen["f"]], v[frozen["t"]]]))
+        return (1 / np.maximum(end_voltages, _DEAD_PU)).max(axis=0)
+    voltage_ratios = np.sqrt(np.abs(np.stack([frozen[name] / network.branches[name] for name in ("yff", "ytt")])))
+    voltage_ratios[:, controls["site"][CHANGES_ADMITTANCE[controls["model"]]]] = 1.0
+    return voltage_ratios.max(axis=0)
 
 
 def with_pandapower_opf(study: Study) -> Study:
     """The study with its plans scored by pandapower's OPF."""
-    stock = copy.copy(study)
-    stock.problem = copy.copy(study.problem)
-    stock.problem.solvers = PandapowerSolvers(study.problem.built.network)
-    return stock
+    by_pandapower = copy.copy(study)
+    by_pandapower.problem = replace(study.problem, solvers=PandapowerSolvers(study.data.network))
+    return by_pandapower
 
 
-def pandapower_power_flows(codec: Codec, plan: Sites) -> Callable[[Members, Array, Points], None]:
+def pandapower_power_flows(codec: Codec, plan: Sites) -> Presolve:
     """Solves one genome's members by pandapower. The kernels then only read cost and penalties off its voltages."""
-    study = codec.sizer.study
-    devices = tuple(codec.sizer.catalogue.device(candidate) for candidate in plan)
+    data = codec.sizer.study.data
+    devices = tuple(map(codec.sizer.catalogue.device, plan))
 
     def presolve(members: Members, which: Array, points: Points) -> None:
         for nodes, k, x, controls in zip(members.nodes, which, points.x, points.controls, strict=True):
-            guess = x.copy()
-            guess[0 : 4 * len(nodes) : 4] = np.angle(nodes["direction"])
-            real = slice(0, len(study.grid.nodes))
-            guess[1 : 4 * len(nodes) : 4][real] = nodes["v"][real]
-            point = study.problem.point(k, guess, controls[controls["model"] != UNUSED], devices)
+            guess = Variables(x.copy(), data.n_nodes)
+            guess.va[:] = np.angle(nodes["direction"])
+            guess.vm[: data.n_grid_nodes] = nodes["v"][: data.n_grid_nodes]
+            point = operating_point(data, k, guess, controls[controls["model"] != UNUSED.code], devices)
             with _ONE_AT_A_TIME:
                 solved = replay(point, checked=False)
-            result, live = solved.net.res_bus, point.grid.bus_node >= 0
-            if not solved.net.converged:
-                nodes["v"] = np.nan
-                continue
-            live &= result.vm_pu.notna().to_numpy()
-            node = point.grid.bus_node[live]
-            nodes["v"][node] = np.where(nodes["kind"][node] == PQ, result.vm_pu[live], nodes["v"][node])
-            nodes["direction"][node] = np.exp(1j * np.radians(result.va_degree[live]))
+            _start_from_results(nodes, solved.net, data.grid.bus_node)
 
     return presolve
+
+
+def _start_from_results(nodes: Array, net: pandapowerNet, bus_node: Array) -> None:
+    if not net.converged:
+        nodes["v"] = np.nan
+        return
+    live = (bus_node >= 0) & net.res_bus.vm_pu.notna().to_numpy()
+    node = bus_node[live]
+    nodes["v"][node] = np.where(nodes["kind"][node] == PQ, net.res_bus.vm_pu[live], nodes["v"][node])
+    nodes["direction"][node] = np.exp(1j * np.radians(net.res_bus.va_degree[live]))

@@ -1,47 +1,62 @@
 """One search, from a checked request to the best plan and what is known about it."""
 
+from functools import partial
+
 import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache, Stop
 from pp_facts.allocation.conclusion import Conclusion, SearchResult, best_plan
-from pp_facts.allocation.encoding.codec import Codec, GenomeScorer, PopulationRun
+from pp_facts.allocation.encoding.codec import Codec
 from pp_facts.allocation.encoding.dispatch import DispatchGenes
+from pp_facts.allocation.encoding.population import PopulationRun
+from pp_facts.allocation.encoding.scorer import GenomeScorer
 from pp_facts.allocation.evaluator import PlanEvaluator
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
 from pp_facts.allocation.request import Request
 from pp_facts.allocation.workers import Workers
 from pp_facts.errors import InputError
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.screening import screened
 from pp_facts.investment.siting import in_minimum_cut, loss_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search import HEA, Auto, MinCut, Sensitivity
-from pp_facts.search.planning import HEURISTIC, PROVEN, STOPPED, Planner, Sites, Standing
+from pp_facts.search.method import Method
+from pp_facts.search.planning import HEURISTIC, INTERRUPTED, STOPPED, Planner, Sites, Standing
 from pp_facts.studies.findings import runaway
 from pp_facts.studies.study import Study
 
-ALL_STATES, STOCK = "all states", "pandapower"
+# Stages of the cache, and of a plan's history.
+ALL_STATES = "all states"
+BY_PANDAPOWER = "pandapower"
 # Studies of more states are searched on a sample of this many nodes, but within these numbers of states.
-_SCREENED_NODES, _SCREENED_STATES = 1500, (12, 40)
+_SAMPLE_NODES = 1500
+_SAMPLE_STATES = (12, 40)
+_MOST_SAMPLES = 3
+_ROUNDS_ON_A_SAMPLE = 4
 _FINALISTS = 3
 
 
 class Run:
+    """The method asks `searching` for scores. Its answer is checked by `exact`, on all states and with the kernels."""
+
     def __init__(self, study: Study, request: Request, cache: EvaluationCache, workers: Workers) -> None:
-        self.study, self.request, self.cache, self.workers = study, request, cache, workers
+        self.study = study
+        self.request = request
+        self.cache = cache
+        self.workers = workers
         self.notes: list[str] = []
-        self.method, self.catalogue = (
-            request.method,
-            Catalogue(study.grid, request.groups, not study.objective.worst_case),
-        )
+        self.method = request.method
+        self.catalogue = Catalogue(study, request.groups)
         if not len(self.catalogue):
             raise InputError(
                 "There is no site for these devices: the net has no free line in service. "
                 'Pass Candidates(kind, et="trafo"), or a shunt kind.'
             )
         while isinstance(self.method, MinCut | Sensitivity):
-            self.catalogue, self.method = (self.catalogue.subset(self._shortlist(self.method)), self.method.method)
+            self.catalogue = self.catalogue.subset(self._shortlist(self.method))
+            self.method = self.method.method
         if request.evaluator == "pf" and isinstance(self.method, Planner):
             if not isinstance(self.method, Auto):
                 raise InputError(
@@ -49,131 +64,141 @@ class Run:
                 )
             self.method = HEA()
             self.notes.append('With evaluator="pf", "auto" runs HEA.')
-        self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
         if study.objective.per_investment and not study.base.feasible.all():
             raise InputError(
                 "A benefit needs a transfer that is feasible without devices, and this one is not. "
                 'Use goal="ttc" to find devices that make it so.'
             )
-        self.sizer = Sizer(study, self.catalogue, request.economics)
-        self.exact = self._oracle(self.sizer, ALL_STATES)
+
+        self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
+        self.sizer = self._sizer(study)
+        self.exact = self._evaluator(self.sizer, ALL_STATES)
         self.searching = self.exact
         self.population: PopulationRun | None = None
 
-    def _shortlist(self, method: MinCut | Sensitivity) -> Array:
-        if isinstance(method, MinCut):
-            kept = in_minimum_cut(self.study, self.catalogue)
-        else:
-            merit, kept = loss_sensitivities(self.study, self.catalogue), np.zeros(len(self.catalogue), bool)
-            for members in (np.flatnonzero(self.catalogue.group == group) for group in np.unique(self.catalogue.group)):
-                kept[members[np.argsort(-merit[members], kind="stable")[: method.count]]] = True
-        self.notes.append(f"The {method.name} filter kept {kept.sum()} of {len(kept)} candidates.")
-        return kept
-
-    def _oracle(self, sizer: Sizer, stage: str) -> PlanEvaluator:
-        return PlanEvaluator(sizer, self.slots, self.cache, self.workers, stage)
-
     def search(self) -> SearchResult:
         try:
-            if not len(self.catalogue):
-                standing = Standing(HEURISTIC, "the filter left no candidate")
-            elif runaway(self.study):
-                standing = Standing(HEURISTIC, "not searched, since any gain would be an artefact")
-            else:
-                standing = self._by_planner() if isinstance(self.method, Planner) else self._by_population()
+            standing = self._run_method()
         except Stop as stop:
             standing = Standing(STOPPED, str(stop))
         except KeyboardInterrupt:
-            standing = Standing(STOPPED, "interrupted")
-        if standing.level == PROVEN and self.request.method is not self.method:
-            standing = Standing(HEURISTIC, "best of all plans on the filter's sites")
+            standing = Standing(STOPPED, INTERRUPTED)
+        if self.request.method is not self.method:
+            standing = standing.on_a_shortlist()
         return self._conclude(standing)
 
-    def _by_planner(self) -> Standing:
-        study, economics = self.study, self.request.economics
-        count = int(np.clip(_SCREENED_NODES / study.problem.n_nodes, *_SCREENED_STATES))
-        if self.request.engine == "pandapower":
-            self.searching = self._oracle(Sizer(with_pandapower_opf(study), self.catalogue, economics), STOCK)
-        elif isinstance(self.method, Auto) and len(study) > 1.5 * count and study.objective.name != "custom":
-            return self._on_screened_states(count)
-        return self.method.run(self.searching)
+    def _run_method(self) -> Standing:
+        if not len(self.catalogue):
+            return Standing(HEURISTIC, "the filter left no candidate")
+        if runaway(self.study):
+            return Standing(HEURISTIC, "not searched, since any gain would be an artefact")
+        method = self.method
+        assert not isinstance(method, MinCut | Sensitivity)  # they have made their shortlist
+        return self._by_planner(method) if isinstance(method, Planner) else self._by_population(method)
 
-    def _on_screened_states(self, count: int) -> Standing:
+    def _shortlist(self, method: MinCut | Sensitivity) -> Array:
+        catalogue = self.catalogue
+        if isinstance(method, MinCut):
+            kept = in_minimum_cut(self.study, catalogue)
+        else:
+            savings = loss_sensitivities(self.study, catalogue)
+            kept = np.zeros(len(catalogue), bool)
+            for members in map(catalogue.members, range(len(catalogue.groups))):
+                best_first = members[np.argsort(-savings[members], kind="stable")]
+                kept[best_first[: method.count]] = True
+        self.notes.append(f"The {method.name} filter kept {kept.sum()} of {len(kept)} candidates.")
+        return kept
+
+    def _sizer(self, study: Study, **options: int) -> Sizer:
+        return Sizer(study, self.catalogue, self.request.economics, **options)
+
+    def _evaluator(self, sizer: Sizer, stage: str) -> PlanEvaluator:
+        return PlanEvaluator(sizer, self.slots, self.cache, self.workers, stage)
+
+    def _by_planner(self, planner: Planner) -> Standing:
+        study = self.study
+        sample_size = int(np.clip(_SAMPLE_NODES / study.data.n_nodes, *_SAMPLE_STATES))
+        if self.request.engine == "pandapower":
+            self.searching = self._evaluator(self._sizer(with_pandapower_opf(study)), BY_PANDAPOWER)
+        elif isinstance(planner, Auto) and len(study) > 1.5 * sample_size and study.objective.solved_by_opf:
+            return self._on_samples(planner, sample_size)
+        return planner.run(self.searching)
+
+    def _on_samples(self, planner: Planner, size: int) -> Standing:
         """Search on a sample of the states, and again with any that the best plan then leaves infeasible."""
         forced = np.zeros(0, int)
-        for attempt in range(1, 4):
-            sample = screened(self.study, self.catalogue, count, forced)
-            self.searching = self._oracle(
-                Sizer(sample, self.catalogue, self.request.economics, rounds=4), f"sample {attempt}"
-            )
-            standing = self.method.run(self.searching)
+        for attempt in range(1, _MOST_SAMPLES + 1):
+            sample = screened(self.study, self.catalogue, size, forced)
+            self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), f"sample {attempt}")
+            standing = planner.run(self.searching)
             for plan in self._finalists():
                 self.exact.scored([plan], self.searching.sizes_of(plan))
-            plan = best_plan(self.exact)
-            missed = self._missed_states(plan, sample)
+            missed = np.setdiff1d(self._deciding_states(best_plan(self.exact)), sample.positions)
             if not len(missed):
                 break
-            forced = np.r_[forced, missed[:count]]
-        detail = f"searched on {len(sample)} of {len(self.study)} states, the finalists scored on all"
-        return Standing(HEURISTIC, f"{standing.level} there; {detail}".replace(f"{HEURISTIC} there; ", ""))
+            forced = np.r_[forced, missed[:size]]
+        return standing.on_a_sample(len(sample), len(self.study))
 
-    def _missed_states(self, plan: Sites, sample: Study) -> Array:
-        """The states outside the sample that decide the plan's score: infeasible ones, or a group's worst."""
-        scored = self.exact.known[plan]
-        if scored.feasible and not self.study.objective.worst_case:
-            return np.zeros(0, int)
-        solution = self.sizer.solve(self.sizer.pricing(plan), np.array(scored.sizes), self.workers.threads)
-        deciding = ~solution.feasible if not scored.feasible else self.study.state_weights(solution) > 0
-        return np.setdiff1d(np.flatnonzero(deciding), sample.kept)
+    def _deciding_states(self, plan: Sites) -> Array:
+        """The states that no sample may leave out: those that the plan leaves infeasible, or else a group's worst."""
+        if not self.exact.known[plan].feasible:
+            return np.flatnonzero(~self.exact.solution_of(plan).feasible)
+        if self.study.objective.worst_case:
+            return np.flatnonzero(self.study.state_weights(self.exact.solution_of(plan)))
+        return np.zeros(0, int)
 
     def _finalists(self) -> list[Sites]:
         known = self.searching.known
         return sorted(known, key=lambda plan: known[plan].score)[:_FINALISTS]
 
-    def _by_population(self) -> Standing:
-        request, study = self.request, self.study
-        stock, by_flows = request.engine == "pandapower", request.evaluator == "pf"
-        sizer = (
-            Sizer(with_pandapower_opf(study), self.catalogue, request.economics)
-            if stock and not by_flows
-            else self.sizer
-        )
-        codec = Codec(
-            sizer, self.slots, stock or by_flows, DispatchGenes(study.problem, study.base) if by_flows else None
-        )
-        scorer = (
-            GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None) if stock or by_flows else None
-        )
-        self.population = PopulationRun(self.method, codec, self.exact, scorer)
+    def _by_population(self, method: Method) -> Standing:
+        request = self.request
+        study = self.study
+        by_pandapower = request.engine == "pandapower"
+        scorer = None
+        if request.evaluator == "pf":
+            codec = Codec(self.sizer, self.slots, with_settings=True, dispatch=DispatchGenes(study.problem, study.base))
+            scorer = GenomeScorer(codec, pandapower_power_flows if by_pandapower else None)
+        elif by_pandapower:  # its OPF cannot move a device, so the settings are genes
+            codec = Codec(self._sizer(with_pandapower_opf(study)), self.slots, with_settings=True, dispatch=None)
+            scorer = GenomeScorer(codec)
+        else:
+            codec = Codec(self.sizer, self.slots, with_settings=False, dispatch=None)
+        self.population = PopulationRun(method, codec, self.exact, scorer)
         return self.population.run(request.seed, request.max_evaluations)
 
     def _conclude(self, standing: Standing) -> SearchResult:
-        exact, hurried = self.exact, standing.detail in ("time_limit", "interrupted")
-        conclusion = Conclusion(exact, hurried, self.searching is exact, getattr(self.method, "upfc_threshold_pu", 0.0))
-        if self.searching is not exact and len(exact.known) == 1:
-            for plan in self._finalists()[: 1 if hurried else None]:
+        exact = self.exact
+        conclusion = Conclusion(
+            exact,
+            hurried=standing.is_hurried,
+            thorough=self.searching is exact,
+            upfc_threshold_pu=getattr(self.method, "upfc_threshold_pu", 0.0),
+        )
+        only_the_base_is_known = len(exact.known) == 1
+        if self.searching is not exact and only_the_base_is_known:
+            for plan in self._finalists()[: 1 if standing.is_hurried else None]:
                 conclusion.score(plan, self.searching.sizes_of(plan))
-        searched = None
-        if (population := self.population) is not None and population.scorer is not None and population.best:
-            searched, genome = population.best[True in population.best]
-            own = self.study.objective.name == "custom" and self.request.evaluator == "pf"
-            if own and searched.feasible and searched.score < exact.known[()].score:
-                # No OPF can optimise a user's function, so the genome's own operating points are the answer.
-                plan, sizes, solution = population.scorer.answer(genome)
-                return SearchResult(
-                    self.sizer,
-                    plan,
-                    searched._replace(sizes=sizes),
-                    standing,
-                    exact.known,
-                    self.notes,
-                    searched,
-                    solution,
-                )
-            # An OPF repairs a near miss, and makes the most of a plan in any case.
-            for _, genome in population.best.values():
-                conclusion.score(population.codec.plans(population.codec.space.decode(genome[None]))[0], {})
-        plan = conclusion.best()
-        if searched is None:
+
+        result = partial(SearchResult, self.sizer, standing=standing, known=exact.known, notes=self.notes)
+        population = self.population
+        if population is None or population.scorer is None or population.best is None:
+            plan = conclusion.best()
             self.cache.close_with(ALL_STATES, exact.known[plan])
-        return SearchResult(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes, searched)
+            return result(plan, exact.known[plan])
+
+        searched, genome = population.best_feasible or population.best
+        if self._is_the_answer(searched):
+            plan, sizes, solution = population.scorer.answer(genome)
+            return result(plan, searched._replace(sizes=sizes), searched=searched, solution=solution)
+        # An OPF repairs a near miss, and makes the most of a plan in any case.
+        for plan in population.codec.plans(np.array([population.best.genome, genome])):
+            conclusion.score(plan, {})
+        plan = conclusion.best()
+        return result(plan, exact.known[plan], searched=searched)
+
+    def _is_the_answer(self, genome_score: PlanScore) -> bool:
+        """No OPF can optimise a user's function, so a good genome's own operating points are the answer."""
+        if self.study.objective.solved_by_opf or self.request.evaluator != "pf":
+            return False
+        return genome_score.feasible and genome_score.score < self.exact.known[()].score

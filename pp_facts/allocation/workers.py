@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 class Workers:
     """`executor` is a `distributed.Client`, or None for threads."""
 
-    def __init__(self, n_jobs: int | None, executor: Any = None) -> None:
+    def __init__(self, n_jobs: int | None, executor: object = None) -> None:
         self.count, self.threads = thread_count(n_jobs), thread_pool(n_jobs)
         self.cluster = None if executor is None else _cluster(executor)
 
@@ -39,7 +39,7 @@ class Workers:
             self.cluster.close()
 
 
-def _cluster(executor: Any) -> "Cluster":
+def _cluster(executor: object) -> "Cluster":
     if not hasattr(executor, "register_plugin"):
         raise InputError(f"executor must be a dask.distributed.Client, not {executor!r}. For threads, use n_jobs.")
     from pp_facts.allocation.cluster import Cluster

@@ -1,4 +1,4 @@
-"""Every kind of device, declared once: its columns, and the controls that it consists of."""
+"""Every kind of device, declared once: its columns, the controls that it consists of, its price and its wording."""
 
 import math
 from collections.abc import Mapping
@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from pp_facts.elements import control_models as models
+from pp_facts.elements.control_models import ControlModel, model_of
+from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError, listed
-from pp_facts.kernels import records as models
 
 FORMAT_VERSION = 1
 SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
@@ -19,29 +21,35 @@ class Part:
     """One controlled quantity of a device, by the names of its columns.
 
     Without `low` the range is symmetric. `angle` is a second setting, in degrees. `holds` names the
-    set-points that the part can regulate to.
+    set-points that the part can regulate to. `label` replaces the model's name for the setting.
     """
 
-    model: int
+    model: ControlModel
     setting: str
     high: str
     low: str | None = None
     angle: str | None = None
     holds: tuple[str, ...] = ()
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, ControlModel):  # the kernels' code for one
+            object.__setattr__(self, "model", model_of(self.model))
 
     @property
     def series(self) -> bool:
-        return self.model < models.SUSCEPTANCE
+        return self.model.is_series
 
     def range(self, row: Row) -> tuple[float, float]:
         """The bounds of the setting, in the column's unit."""
-        if self.model == models.SERIES_VOLTAGE:
+        if self.model.is_disc:
             return 0.0, row[self.high]
-        return (row[self.low] if self.low else -row[self.high]), row[self.high]
+        high = row[self.high]
+        return (row[self.low] if self.low else -high), high
 
     def per_unit(self, sn_mva: float) -> float:
         """What one unit of the column is to the kernels."""
-        if self.model in (models.SHIFT, models.BOOSTER):
+        if self.model.in_degrees:
             return math.pi / 180
         return 1.0 if self.series else 1 / sn_mva
 
@@ -52,13 +60,29 @@ class Kind:
 
     `variants` maps the values of the column `model` to their parts; the first is the default. A kind with
     a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`.
+    `positive` lists further columns that must not be negative.
+
+    `price` is the default; docs/economics.md gives the source of each, or marks it as an assumption. `title` is the
+    name as people write it, by default in capitals, and `description` says in the report what the device does.
     """
 
     name: str
     numbers: dict[str, float]
     variants: dict[str, tuple[Part, ...]]
     pandapower_table: str | None = None
-    positive: tuple[str, ...] = field(default=())
+    positive: tuple[str, ...] = ()
+    price: PriceCurve = field(default_factory=PriceCurve)
+    title: str = ""
+    description: str = ""
+    rating_unit: str = "Mvar"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "title", self.title or self.name.upper())
+
+    @property
+    def is_plant(self) -> bool:
+        """Whether it runs at its size, which nothing controls."""
+        return self.pandapower_table is not None
 
     @property
     def table(self) -> str:
@@ -87,76 +111,124 @@ class Kind:
 
 
 _NONE = math.nan
-_P, _PQ, _V = ("set_p_mw",), ("set_p_mw", "set_q_mvar"), ("set_vm_pu",)
+_HOLDS_P = ("set_p_mw",)
+_HOLDS_P_AND_Q = ("set_p_mw", "set_q_mvar")
 _COMPENSATION = {"compensation": 0.0, "min_compensation": -0.2, "max_compensation": 0.7}
-_REACTOR = Part(models.COMPENSATION, "compensation", "max_compensation", "min_compensation", holds=_P)
+_REACTOR = Part(models.COMPENSATION, "compensation", "max_compensation", "min_compensation", holds=_HOLDS_P)
 _SHUNT = {"q_mvar": 0.0, "min_q_mvar": -100.0, "max_q_mvar": 100.0, "set_vm_pu": _NONE}
+_CONVERTER_PRICE = PriceCurve(188.22, -0.2691, 0.0003)
 
 
-def _shifter(model: int) -> tuple[Part, ...]:
-    return (Part(model, "shift_degree", "max_shift_degree", "min_shift_degree", holds=_P),)
+def _shifter(model: ControlModel) -> tuple[Part, ...]:
+    return (Part(model, "shift_degree", "max_shift_degree", "min_shift_degree", holds=_HOLDS_P),)
 
 
-def _shunt(model: int) -> tuple[Part, ...]:
-    return (Part(model, "q_mvar", "max_q_mvar", "min_q_mvar", holds=_V),)
+def _shunt(model: ControlModel) -> tuple[Part, ...]:
+    return (Part(model, "q_mvar", "max_q_mvar", "min_q_mvar", holds=("set_vm_pu",)),)
 
 
-def _plant(name: str, smallest_mw: float, plant_factor: float) -> Kind:
-    """Sizes and plant factors: Jirapong's reprint on multi-type distributed generation, Table 1."""
+def _series_voltage(model: ControlModel, angle: str, holds: tuple[str, ...]) -> Part:
+    return Part(model, "vm_series_pu", "max_vm_series_pu", angle=angle, holds=holds)
+
+
+def _upfc_shunt(model: ControlModel) -> Part:
+    return Part(model, "q_shunt_mvar", "max_q_shunt_mvar", label="shunt")
+
+
+def _plant(name: str, title: str, smallest_mw: float, plant_factor: float, price: PriceCurve) -> Kind:
+    """Sizes, plant factors and prices: Jirapong's reprint on multi-type distributed generation, Table 1."""
     numbers = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 8.0, "step": 0.1, "smallest": smallest_mw}
-    parts = (Part(models.ACTIVE_POWER, "p_mw", "max_p_mw", "min_p_mw"),)
     return Kind(
-        name, {**numbers, "plant_factor": plant_factor}, {"": parts}, "sgen", ("step", "smallest", "plant_factor")
+        name,
+        numbers={**numbers, "plant_factor": plant_factor},
+        variants={"": (Part(models.ACTIVE_POWER, "p_mw", "max_p_mw", "min_p_mw"),)},
+        pandapower_table="sgen",
+        positive=("step", "smallest", "plant_factor"),
+        price=price,
+        title=title,
+        rating_unit="MW",
     )
 
 
-KINDS = {
-    kind.name: kind
-    for kind in (
-        Kind("tcsc", {**_COMPENSATION, "set_p_mw": _NONE}, {"": (_REACTOR,)}),
-        Kind(
-            "tcpst",
-            {"shift_degree": 0.0, "min_shift_degree": -5.0, "max_shift_degree": 5.0, "set_p_mw": _NONE},
-            {"ideal": _shifter(models.SHIFT), "booster": _shifter(models.BOOSTER)},
-        ),
-        Kind(
-            "upfc",
-            {"vm_series_pu": 0.0, "va_series_degree": 0.0, "q_shunt_mvar": 0.0}
-            | {"max_vm_series_pu": 0.1, "max_q_shunt_mvar": 30.0, "set_p_mw": _NONE, "set_q_mvar": _NONE}
-            | _COMPENSATION,
-            {
-                "coupled": (
-                    Part(models.SERIES_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "va_series_degree", _PQ),
-                    Part(models.REACTIVE_POWER, "q_shunt_mvar", "max_q_shunt_mvar"),
-                ),
-                "decoupled": (_REACTOR, Part(models.SUSCEPTANCE, "q_shunt_mvar", "max_q_shunt_mvar")),
-            },
-        ),
-        Kind("svc", _SHUNT, {"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)}),
-        Kind("statcom", _SHUNT, {"": _shunt(models.REACTIVE_CURRENT)}),
-        Kind(
-            "sssc",
-            {"vm_series_pu": 0.0, "max_vm_series_pu": 0.1, "set_p_mw": _NONE, "init_current_degree": _NONE},
-            {
-                "": (
-                    Part(
-                        models.QUADRATURE_VOLTAGE, "vm_series_pu", "max_vm_series_pu", None, "init_current_degree", _P
-                    ),
-                )
-            },
-        ),
-        Kind(
-            "capacitor",
-            {"q_mvar": 0.0, "min_q_mvar": -30.0, "max_q_mvar": 0.0, "step": 0.0, "smallest": 0.0},
-            {"": (Part(models.SUSCEPTANCE, "q_mvar", "max_q_mvar", "min_q_mvar"),)},
-            "shunt",
-            ("step", "smallest"),
-        ),
-        _plant("pv", 0.1, 0.25),
-        _plant("wind", 0.2, 0.20),
-    )
-}
-TABLE_KINDS = tuple(kind for kind in KINDS.values() if kind.pandapower_table is None)
+_DECLARED = (
+    Kind(
+        "tcsc",
+        numbers={**_COMPENSATION, "set_p_mw": _NONE},
+        variants={"": (_REACTOR,)},
+        price=PriceCurve(153.75, -0.7130, 0.0015),
+        description="a controllable series capacitor, which draws flow onto its branch or off it",
+    ),
+    Kind(
+        "tcpst",
+        numbers={"shift_degree": 0.0, "min_shift_degree": -5.0, "max_shift_degree": 5.0, "set_p_mw": _NONE},
+        variants={"ideal": _shifter(models.SHIFT), "booster": _shifter(models.BOOSTER)},
+        price=PriceCurve(15.0, fixed=500_000.0),
+        description="a phase shifter, which steers active power",
+        rating_unit="MVA",
+    ),
+    Kind(
+        "upfc",
+        numbers={
+            "vm_series_pu": 0.0,
+            "va_series_degree": 0.0,
+            "q_shunt_mvar": 0.0,
+            "max_vm_series_pu": 0.1,
+            "max_q_shunt_mvar": 30.0,
+            "set_p_mw": _NONE,
+            "set_q_mvar": _NONE,
+            **_COMPENSATION,
+        },
+        variants={
+            "coupled": (
+                _series_voltage(models.SERIES_VOLTAGE, "va_series_degree", _HOLDS_P_AND_Q),
+                _upfc_shunt(models.REACTIVE_POWER),
+            ),
+            "decoupled": (_REACTOR, _upfc_shunt(models.SUSCEPTANCE)),
+        },
+        price=_CONVERTER_PRICE,
+        description="a unified power flow controller, which steers active and reactive power",
+    ),
+    Kind(
+        "svc",
+        numbers=_SHUNT,
+        variants={"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)},
+        price=PriceCurve(127.38, -0.3051, 0.0003),
+        description="a static var compensator, which supports the voltage",
+    ),
+    Kind(
+        "statcom",
+        numbers=_SHUNT,
+        variants={"": _shunt(models.REACTIVE_CURRENT)},
+        price=_CONVERTER_PRICE,
+        description="a converter that supports the voltage",
+    ),
+    Kind(
+        "sssc",
+        numbers={"vm_series_pu": 0.0, "max_vm_series_pu": 0.1, "set_p_mw": _NONE, "init_current_degree": _NONE},
+        variants={"": (_series_voltage(models.QUADRATURE_VOLTAGE, "init_current_degree", _HOLDS_P),)},
+        price=_CONVERTER_PRICE,
+        description="a series converter, which steers the flow on its branch",
+    ),
+    Kind(
+        "capacitor",
+        numbers={"q_mvar": 0.0, "min_q_mvar": -30.0, "max_q_mvar": 0.0, "step": 0.0, "smallest": 0.0},
+        variants={"": (Part(models.SUSCEPTANCE, "q_mvar", "max_q_mvar", "min_q_mvar"),)},
+        pandapower_table="shunt",
+        positive=("step", "smallest"),
+        price=PriceCurve(8.0, fixed=20_000.0),
+        title="capacitor",
+    ),
+    _plant("pv", "PV", smallest_mw=0.1, plant_factor=0.25, price=PriceCurve(yearly_per_mva=618_000.0)),
+    _plant(
+        "wind", "wind", smallest_mw=0.2, plant_factor=0.20, price=PriceCurve(yearly_per_mva=206_000.0, per_mwh=10.9)
+    ),
+)
+KINDS = {kind.name: kind for kind in _DECLARED}
+
+
+def table_kinds() -> list[Kind]:
+    """The kinds that have a table of their own."""
+    return [kind for kind in KINDS.values() if not kind.is_plant]
 
 
 def kind_named(name: object) -> Kind:
@@ -190,9 +262,9 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
                 f"{part.setting} = {row[part.setting]:g} lies outside {low:g} to {high:g}: "
                 f"change it or widen {part.high}"
             )
-        if part.model == models.COMPENSATION and high >= 1:
+        if part.model.scales_reactance and high >= 1:
             faults.append(f"{part.high} must be below 1, where the branch resonates (0.7 means 70 %)")
-        if part.model in (models.SHIFT, models.BOOSTER) and max(high, -low) >= 90:
+        if part.model.in_degrees and max(high, -low) >= 90:
             faults.append("the shift's range must lie within ±90°")
         if part.angle and high >= 1:
             faults.append(f"{part.high} must be below 1")

@@ -12,7 +12,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.anchors import TAG, anchor_to, follow
-from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, SIDES, TABLE_KINDS, Kind, Part, row_faults
+from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, SIDES, Kind, Part, row_faults, table_kinds
 from pp_facts.errors import InputError, listed
 
 
@@ -93,7 +93,7 @@ def read_devices(net: pandapowerNet) -> list[Device]:
     """All rows of all device tables, each on the element that it follows. The net is not changed."""
     check_is_net(net)
     devices, faults = [], []
-    for kind in TABLE_KINDS:
+    for kind in table_kinds():
         frame = net.get(kind.table)
         if frame is None or not len(frame):
             continue
@@ -109,7 +109,7 @@ def read_devices(net: pandapowerNet) -> list[Device]:
                 devices.append(device)
     if faults or (faults := _shared_branches(devices)):
         raise InputError("\n".join(faults[:10]))
-    if not any(kind.table in net for kind in TABLE_KINDS):
+    if not any(kind.table in net for kind in table_kinds()):
         _warn_of_lost_tables(net)
     return devices
 

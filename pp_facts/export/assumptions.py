@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import listed
-from pp_facts.investment.economics import DEFAULT_PRICES
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 
 _PRICE_TERMS = {
@@ -23,14 +23,14 @@ _STATED_APART = ("outages", "frequency_per_year", "duration_h")
 _MOST_RATES = 8
 
 
-def can_be_studied(plan: Plan) -> bool:
+def can_be_studied(plan: PlanResult) -> bool:
     """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
-    return "objective" not in plan._origin._arguments[1]
+    return plan._provenance.has_objective
 
 
-def assumptions(plan: Plan) -> list[tuple[str, str]]:
+def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
     """What the answer rests on, as pairs of a heading and a sentence."""
-    request, net = plan._origin.request, plan._origin.net
+    request, net = plan._provenance.request, plan._provenance.net
     scenarios, outages = request["scenarios"], request["contingencies"]
     years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
     states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(years, 'year')}"
@@ -83,9 +83,9 @@ def _outages(outages: dict[str, Any]) -> str:
     return "; ".join([which, *_settings({name: outages[name] for name in outages if name not in _STATED_APART})])
 
 
-def outage_table(plan: Plan) -> pd.DataFrame:
+def outage_table(plan: PlanResult) -> pd.DataFrame:
     """The outages studied, with the rates that were used."""
-    study = plan._origin.study
+    study = plan._provenance.study
     rows = [
         (
             outage.table,
@@ -94,13 +94,13 @@ def outage_table(plan: Plan) -> pd.DataFrame:
             outage.frequency_per_year,
             outage.duration_h,
         )
-        for outage in study.problem.outages
+        for outage in study.table.outages
     ]
     return pd.DataFrame(rows, columns=["et", "element", "name", "frequency_per_year", "duration_h"])
 
 
-def _outage_rates(plan: Plan) -> Iterator[tuple[str, str]]:
-    if not plan._origin.request["contingencies"] or not can_be_studied(plan):
+def _outage_rates(plan: PlanResult) -> Iterator[tuple[str, str]]:
+    if not plan._provenance.request["contingencies"] or not can_be_studied(plan):
         return
     table = outage_table(plan)
     groups = table.groupby(["frequency_per_year", "duration_h"], sort=False)["name"]
@@ -121,7 +121,7 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
         return
     kinds = dict.fromkeys(group["kind"] for group in request["devices"])
     for kind in kinds:
-        curve = economics["prices"].get(kind) or asdict(DEFAULT_PRICES[kind])
+        curve = economics["prices"].get(kind) or asdict(KINDS[kind].price)
         if isinstance(curve, str):
             terms = f"the function {curve}"
         else:
@@ -135,7 +135,7 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
             "Date of prices",
             "The defaults are from the literature, in US dollars of about 2001. They are not quotes.",
         )
-    if unfixed := [kind_name(kind) for kind in defaults if not DEFAULT_PRICES[kind].fixed]:
+    if unfixed := [kind_name(kind) for kind in defaults if not KINDS[kind].price.fixed]:
         yield (
             "Small devices",
             f"The default price curves of {', '.join(unfixed)} have no fixed cost, "

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 
 from pp_facts import plotting
+from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import listed
 from pp_facts.export.assumptions import assumptions, can_be_studied, counted, price_terms
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.economics import years_of_life
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
 from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
+from pp_facts.studies.objectives import objective_class
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;
@@ -32,34 +34,18 @@ th::first-letter{text-transform:uppercase}
 .quiet,figcaption{color:#555;font-size:.9rem}figure{margin:1.2rem 0}img{max-width:100%;height:auto}
 @media print{body{margin:0;font-size:11pt}figure,tr{break-inside:avoid}h2{break-after:avoid}}
 """
-_AIMS = {
-    "cost": "The aim is the lowest cost of operation and investment together.",
-    "welfare": "The aim is the highest welfare: the benefit to consumers less generation and investment.",
-    "losses": "The aim is the lowest losses. Prices only bound the plan and break ties.",
-    "loadability": "The aim is to carry the most load. Prices only bound the plan and break ties.",
-    "transfer": "The aim is the capability to transfer power from the source to the sink.",
-    "custom": "The aim is the lowest value of a function that the study's author wrote.",
-}
 _STANDINGS = {
     PROVEN: "Every allowed plan was scored, and none is better.",
     LOCAL: "No single change that was tried improves this plan. A quite different one could be better.",
     HEURISTIC: "This is the best plan that the search found. A better one may exist.",
     STOPPED: "The search was stopped before it had finished. A longer one may find a better plan.",
 }
-_KINDS = {
-    "tcsc": "a controllable series capacitor, which draws flow onto its branch or off it",
-    "tcpst": "a phase shifter, which steers active power",
-    "upfc": "a unified power flow controller, which steers active and reactive power",
-    "svc": "a static var compensator, which supports the voltage",
-    "statcom": "a converter that supports the voltage",
-    "sssc": "a series converter, which steers the flow on its branch",
-}
 _MOST_ROWS = 15
 
 
-def write_report(plan: Plan, path: PathLike) -> None:
+def write_report(plan: PlanResult, path: PathLike) -> None:
     """Write the plan as one HTML page that needs no other file. Without matplotlib it has no pictures."""
-    name = str(plan._origin.net.name or "")
+    name = str(plan._provenance.net.name or "")
     title = "FACTS allocation" + f" for {name}" * bool(name)
     sections = {
         "Business case": _business_case,
@@ -103,20 +89,21 @@ def _figure(value: float) -> str:
     return number(value) if math.isfinite(value) else "–"
 
 
-def _in_unit(plan: Plan, heading: str) -> str:
+def _in_unit(plan: PlanResult, heading: str) -> str:
     return heading + f" ({plan.unit})" * bool(plan.unit)
 
 
-def _has_business_case(plan: Plan) -> bool:
-    return plan.feasible and plan._origin.money and len(plan.devices) > 0
+def _has_business_case(plan: PlanResult) -> bool:
+    return plan.feasible and plan._provenance.money and len(plan.devices) > 0
 
 
-def _recommendation(plan: Plan) -> Iterator[str]:
+def _recommendation(plan: PlanResult) -> Iterator[str]:
     yield f"<h1>{escape(headline(plan) if plan.feasible else 'No feasible plan was found')}</h1>"
     if plan.feasible:
         cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
         yield f'<div class="cards">{cards}</div>'
-        yield _text(f"{_AIMS.get(plan.objective_name, '')} {_outcome(plan)}")
+        objective = objective_class(plan.objective_name)
+        yield _text(f"{objective.aim if objective else ''} {_outcome(plan)}")
     else:
         yield _text("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
     cause = plan.reason.partition("\n")[0]  # its table has a section of its own
@@ -130,22 +117,23 @@ def _recommendation(plan: Plan) -> Iterator[str]:
             yield _text("These devices come closest, and are not enough:")
         rows = device_rows(plan)
         yield _table({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
-        terms = [f"{kind_name(kind)}: {_KINDS[kind]}." for kind in plan.devices.kind.unique() if kind in _KINDS]
+        kinds = [KINDS[name] for name in plan.devices.kind.unique()]
+        terms = [f"{kind.title}: {kind.description}." for kind in kinds if kind.description]
         yield _text(" ".join([*terms, "Money is in the currency of the net's costs."]), "quiet")
-        prices = dict(price_terms(plan._origin.request))
+        prices = dict(price_terms(plan._provenance.request))
         if caveats := [prices[name] for name in ("Date of prices", "Small devices") if name in prices]:
             yield _text(" ".join(["Check the prices before deciding.", *caveats]), "warning")
 
 
-def _key_figures(plan: Plan) -> Iterator[tuple[str, str]]:
+def _key_figures(plan: PlanResult) -> Iterator[tuple[str, str]]:
     if not len(plan.devices):
         yield plan.objective_name.capitalize(), f"{number(plan.objective)} {plan.unit}"
         return
-    yield "Investment", _money(plan.investment) if plan._origin.request["economics"] else "not priced"
+    yield "Investment", _money(plan.investment) if plan._provenance.request["economics"] else "not priced"
     if math.isnan(plan.base_objective):
         yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
         yield "Without it", "infeasible"
-    elif plan._origin.money and plan.investment > 0:
+    elif plan._provenance.money and plan.investment > 0:
         case = plan.business_case
         yield "Net benefit a year", _money(_level_net_benefit(plan))
         yield "Net present value", _money(case.npv)
@@ -156,27 +144,27 @@ def _key_figures(plan: Plan) -> Iterator[tuple[str, str]]:
             yield f"For each {priced[0]} gained", _money(priced[1])
 
 
-def _level_net_benefit(plan: Plan) -> float:
+def _level_net_benefit(plan: PlanResult) -> float:
     """Over several years a plain mean could have another sign than the NPV, so that is spread evenly instead."""
     case = plan.business_case
     if len(case.by_year) == 1:
         return case.net_benefit
-    _, lived, discount = years_of_life(plan._origin.economics, len(case.by_year))
+    _, lived, discount = years_of_life(plan._provenance.economics, len(case.by_year))
     return case.npv / float(lived @ discount)
 
 
-def _outcome(plan: Plan) -> str:
+def _outcome(plan: PlanResult) -> str:
     if not len(plan.devices) or math.isnan(plan.base_objective):
         return ""
-    priced = ", the investment included" * (plan._origin.money and plan.investment > 0)
+    priced = ", the investment included" * (plan._provenance.money and plan.investment > 0)
     reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
     return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
 
 
-def _business_case(plan: Plan) -> Iterator[str]:
+def _business_case(plan: PlanResult) -> Iterator[str]:
     if not _has_business_case(plan):
         return
-    case, economics = plan.business_case, plan._origin.economics
+    case, economics = plan.business_case, plan._provenance.economics
     rows = {
         "Operating cost a year, without the plan": _money(case.cost_without),
         "Operating cost a year, with the plan": _money(case.cost_with),
@@ -189,7 +177,7 @@ def _business_case(plan: Plan) -> Iterator[str]:
     }
     yield _table({"figure": rows, "value": rows.values()})
     notes = [f"Over {economics.lifetime_years:g} years at {100 * economics.interest_rate:g} % interest."]
-    if len(plan._origin.request["scenarios"]["names"]) == 1:
+    if len(plan._provenance.request["scenarios"]["names"]) == 1:
         notes.append("One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated.")
     if math.isnan(case.cost_without):
         notes.append("Without the plan the net breaks its limits, so there is no cost to compare with.")
@@ -203,7 +191,7 @@ def _business_case(plan: Plan) -> Iterator[str]:
         yield _table({"year": case.by_year.index, **figures})
 
 
-def _contributions(plan: Plan) -> Iterator[str]:
+def _contributions(plan: PlanResult) -> Iterator[str]:
     if not plan.feasible or len(plan.devices) < 2 or not can_be_studied(plan):
         return
     parts, unit = plan.contributions, f" ({plan.after.unit})" * bool(plan.after.unit)
@@ -213,13 +201,13 @@ def _contributions(plan: Plan) -> Iterator[str]:
         "investment": map(_money, parts.investment),
         f"gain{unit}": ["needed to keep within limits" if p.needed else number(p.gain) for p in parts.itertuples()],
     }
-    if plan._origin.money:
+    if plan._provenance.money:
         columns[f"after its price{unit}"] = map(_figure, parts.net_gain)
     yield _text("What is lost if one device is left out and the others stay. These need not add up to the gain.")
     yield _table(columns, 2)
 
 
-def _violations(plan: Plan) -> Iterator[str]:
+def _violations(plan: PlanResult) -> Iterator[str]:
     if plan.feasible or not can_be_studied(plan) or not len(plan.violations):
         return
     rows = plan.violations.head(_MOST_ROWS)
@@ -231,7 +219,7 @@ def _violations(plan: Plan) -> Iterator[str]:
         yield _text(f"And {len(plan.violations) - len(rows):,} more.", "quiet")
 
 
-def _findings(plan: Plan) -> Iterator[str]:
+def _findings(plan: PlanResult) -> Iterator[str]:
     if not can_be_studied(plan):
         yield from (_text(note) for note in plan.notes if note.startswith("Note: "))
     elif len(found := plan.findings):
@@ -260,17 +248,17 @@ def _can_draw() -> bool:
     return True
 
 
-def _telling_state(plan: Plan) -> int:
+def _telling_state(plan: PlanResult) -> int:
     """A state that stays infeasible, or one that the plan mends, or else the one where it gains most."""
     before, after = plan.before.states, plan.after.states
     for states in (after, before):
         if not states.feasible.all():
             return int(states.feasible.argmin())
-    gains = plan._origin.sign * (before.value - after.value) * after.hours
+    gains = plan._provenance.sign * (before.value - after.value) * after.hours
     return int(np.nan_to_num(gains.to_numpy()).argmax())
 
 
-def _pictures(plan: Plan) -> Iterator[str]:
+def _pictures(plan: PlanResult) -> Iterator[str]:
     if not _can_draw():
         yield _text('This report has no pictures, because matplotlib is missing: pip install "pp_facts[plot]".')
         return
@@ -286,7 +274,7 @@ def _pictures(plan: Plan) -> Iterator[str]:
         yield _picture(lambda ax: plotting.plot_grid(plan, ax, state=k), f"The grid as it stands{where}.", (10, 5.2))
     if not plan.feasible:
         return
-    if plan._origin.money:
+    if plan._provenance.money:
         caption = f"The price of power at each bus{where}. Congestion drives the prices apart."
         yield _picture(lambda ax: plotting.plot_prices(plan, ax, state=k), caption, (10, 3.2))
         caption = "Who gains, before the investment. A load without a bid counts only with what it pays."
@@ -295,7 +283,7 @@ def _pictures(plan: Plan) -> Iterator[str]:
         yield _picture(lambda ax: plotting.plot_voltages(plan, ax, state=k), f"Bus voltages{where}.", (10, 3.2))
 
 
-def _runners_up(plan: Plan) -> Iterator[str]:
+def _runners_up(plan: PlanResult) -> Iterator[str]:
     others = plan.runners_up
     if plan.feasible and len(others):
         yield _text("The next best plans that were scored. Where they come close, practical matters can decide.")
@@ -307,7 +295,7 @@ def _runners_up(plan: Plan) -> Iterator[str]:
         yield _table(columns)
 
 
-def _search(plan: Plan) -> Iterator[str]:
+def _search(plan: PlanResult) -> Iterator[str]:
     if plan.feasible:
         yield _text(_STANDINGS.get(plan.standing, plan.standing))
     elif plan.standing != PROVEN:
@@ -320,7 +308,7 @@ def _search(plan: Plan) -> Iterator[str]:
         yield _picture(lambda ax: plotting.plot_convergence(plan, ax), caption, (10, 2.8))
 
 
-def _verification(plan: Plan) -> Iterator[str]:
+def _verification(plan: PlanResult) -> Iterator[str]:
     checked = plan.verification
     if checked.passed:
         yield _text(
@@ -333,6 +321,6 @@ def _verification(plan: Plan) -> Iterator[str]:
     yield _text("The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet")
 
 
-def _assumptions(plan: Plan) -> Iterator[str]:
+def _assumptions(plan: PlanResult) -> Iterator[str]:
     names, values = zip(*assumptions(plan), strict=True)
     yield _table({"subject": names, "assumed": values}, 2)

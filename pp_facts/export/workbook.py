@@ -10,14 +10,14 @@ import pandas as pd
 from pp_facts.errors import listed
 from pp_facts.export.assumptions import assumptions, can_be_studied, outage_table
 from pp_facts.files import PathLike, replacing
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import headline
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575
 
 
-def write_workbook(plan: Plan, path: PathLike) -> None:
+def write_workbook(plan: PlanResult, path: PathLike) -> None:
     """Write the plan's tables, a sheet each. Figures stay numbers and names stay text, never formulas."""
     try:
         from xlsxwriter import Workbook
@@ -40,19 +40,19 @@ def _split(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]
         yield name if number == 1 else f"{name} {number}", table.iloc[first : first + _MOST_ROWS]
 
 
-def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
+def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Summary", _summary(plan)
     yield "Devices" if plan.feasible else "Closest attempt", plan.devices
     if can_be_studied(plan):
         if plan.feasible and len(plan.devices):
             yield "Contributions", plan.contributions
-            if plan._origin.money:
+            if plan._provenance.money:
                 yield ("Business case", plan.business_case.summary().rename_axis("figure").reset_index(name="value"))
                 yield "By year", plan.business_case.by_year.reset_index()
         for name, study in (("without", plan.before), ("with", plan.after)):
             yield f"States {name}", study.states.reset_index()
             yield f"{'Binding' if study.feasible else 'Violations'} {name}", study.binding
-        if plan._origin.money:
+        if plan._provenance.money:
             studies = {"without": plan.before, "with": plan.after}
             surplus = pd.DataFrame({name: study.surplus for name, study in studies.items() if study.feasible})
             yield "Surplus", surplus.rename_axis("money per h").reset_index()
@@ -63,7 +63,7 @@ def _sheets(plan: Plan) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Assumptions", pd.DataFrame(assumptions(plan), columns=["assumption", "value"])
 
 
-def _summary(plan: Plan) -> pd.DataFrame:
+def _summary(plan: PlanResult) -> pd.DataFrame:
     rows = [
         ("recommendation", headline(plan), ""),
         ("feasible", plan.feasible, ""),

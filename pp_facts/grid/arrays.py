@@ -1,6 +1,7 @@
 """A net as the kernels' arrays, with the names to read them by."""
 
 import copy
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,16 +13,16 @@ from pp_facts.elements.kinds import SIDES
 from pp_facts.elements.tables import Device, missing, read_devices, settle_references
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.checks import check_net, warn_of_unsupplied
-from pp_facts.grid.controls import device_controls
+from pp_facts.grid.controls import device_controls, site_of
 from pp_facts.grid.demand import WARDS, impedance_power
 from pp_facts.grid.injections import Changes, Injections, energised_rows, read_injections
 from pp_facts.grid.pandapower_facts import read_pandapower_facts
-from pp_facts.grid.powerflow.devices import site_of
 from pp_facts.grid.ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
 from pp_facts.grid.seams import Case, convert
 from pp_facts.grid.start import stored_voltages
+from pp_facts.grid.topology import BranchChange, rating_factor
 from pp_facts.grid.two_port import branch_records
-from pp_facts.kernels.records import CONTROL, NODE, REFERENCE, SERIES_VOLTAGE, Array
+from pp_facts.kernels.records import CONTROL, NODE, REFERENCE, Array
 
 FLOW_LIMITS = ("current", "apparent")
 # The power-flow options that change the physics, and so hold for the OPF too.
@@ -46,7 +47,7 @@ def check_flow_limit(flow_limit: str) -> None:
 
 
 class Grid:
-    """Holds a private copy of the net, on the base `sn_mva`. `controls` are of its stock devices, then ours."""
+    """Holds a private copy of the net, on the base `sn_mva`. `controls` are of pandapower's own devices, then ours."""
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
         check_flow_limit(flow_limit)
@@ -98,14 +99,30 @@ class Grid:
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
         return grid
 
+    def changed_branches(self, branches: Array, changes: Sequence[BranchChange]) -> Array:
+        """`branches` are the grid's, perhaps followed by a copy without limits. Without changes they are not copied."""
+        if not changes:
+            return branches
+        branches = branches.copy()
+        for change in changes:
+            in_each_copy = branches[change.branch :: len(self.branches)]
+            for name in ("yff", "yft", "ytf", "ytt"):
+                in_each_copy[name] *= change.admittance_factor
+            for name in ("z_from", "z_to"):
+                in_each_copy[name] /= change.admittance_factor
+            limits = self.flow_limits.tightest(rating_factor(changes, change.branch))
+            branches["limit"][change.branch] = limits[change.branch]
+        return branches
+
     def branches_of(self, table: str, index: int) -> Array:
         """The numbers of an element's branches."""
         return np.flatnonzero((self.branch_names[:, 0] == table) & (self.branch_names[:, 1] == index))
 
-    def limit_owner(self, branch: int, end: int, circuit_share: float = 1.0) -> tuple[str, int]:
+    def limit_owner(self, branch: int, end: int, changes: Sequence[BranchChange]) -> tuple[str, int]:
         """The table and index of what limits the flow at one end of a branch: itself, or a switch."""
         limits = self.flow_limits
-        if branch < len(limits.own) and limits.of_switch[branch, end] < circuit_share * limits.own[branch, end]:
+        factor = rating_factor(changes, branch)
+        if branch < len(limits.own) and limits.of_switch[branch, end] < factor * limits.own[branch, end]:
             return "switch", int(limits.switch[branch, end])
         table, index = self.branch_names[branch]
         return table, index
@@ -119,7 +136,7 @@ class Grid:
         controls = self.controls_of(device)
         for control, part in zip(controls, device.parts, strict=True):
             if device.row["controllable"]:
-                control["u"] = (0.0, np.nan if part.angle and part.model != SERIES_VOLTAGE else 0.0)
+                control["u"] = (0.0, np.nan if part.model.follows_current else 0.0)
             elif not device.regulates(part):
                 control["low"] = control["high"] = control["u"][0]
             elif part.series:

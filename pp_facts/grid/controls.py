@@ -2,16 +2,33 @@
 
 import cmath
 import math
-from typing import Any
 
 import numpy as np
+from pandapower.pypower import idx_brch
 
+from pp_facts.elements.control_models import IS_DISC
 from pp_facts.elements.kinds import Part
 from pp_facts.elements.tables import Device
-from pp_facts.kernels.records import CONTROL, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, Array
+from pp_facts.grid.seams import Case
+from pp_facts.kernels.records import CONTROL, Array
 
 
-def _unit(device: Device, part: Part, sn_mva: float) -> float:
+def site_of(case: Case, device: Device) -> tuple[int, int]:
+    """The device's branch and node; −1 for what is not there or not energised."""
+    if not device.kind.series:
+        return -1, int(case.nodes([device.element])[0])
+    branch = case.branch(device.et, device.element)
+    if branch < 0:
+        return -1, -1
+    node = int(case.ppci["branch"][branch, idx_brch.T_BUS if device.at_to else idx_brch.F_BUS].real)
+    # A reactance is part of the branch. Every other device needs its bus, and rests behind an open switch.
+    needs_bus = not all(part.model.scales_reactance for part in device.parts)
+    if needs_bus and node != case.nodes([device.bus(case.net)])[0]:
+        return branch, -1
+    return branch, node
+
+
+def _per_unit(device: Device, part: Part, sn_mva: float) -> float:
     return part.per_unit(sn_mva) * device.row.get("scaling", 1.0)
 
 
@@ -20,28 +37,36 @@ def device_controls(device: Device, branch: int, node: int, sn_mva: float) -> Ar
     controls = np.zeros(len(device.parts), CONTROL)
     controls["hold_p"] = controls["hold_q"] = np.nan
     for control, part in zip(controls, device.parts, strict=True):
-        unit = _unit(device, part, sn_mva)
-        control["model"], control["at_to"] = part.model, part.series and device.at_to
-        control["site"], control["host"] = (branch, 0) if part.series else (node, branch + 1)
-        control["low"], control["high"] = (unit * bound for bound in part.range(device.row))
-        size, angle = (unit * device.row[part.setting], math.radians(device.row[part.angle]) if part.angle else 0.0)
-        control["u"] = (
-            (size * math.cos(angle), size * math.sin(angle)) if part.model == SERIES_VOLTAGE else (size, angle)
-        )
+        control["model"] = part.model.code
+        if part.series:
+            control["site"] = branch
+            control["at_to"] = device.at_to
+        else:
+            control["site"] = node
+            control["host"] = branch + 1
+
+        unit = _per_unit(device, part, sn_mva)
+        low, high = part.range(device.row)
+        control["low"] = unit * low
+        control["high"] = unit * high
+        size = unit * device.row[part.setting]
+        angle = math.radians(device.row[part.angle]) if part.angle else 0.0
+        control["u"] = (size * math.cos(angle), size * math.sin(angle)) if part.model.is_disc else (size, angle)
     return controls
 
 
-def control_settings(device: Device, controls: Array, sn_mva: float) -> dict[str, Any]:
+def control_settings(device: Device, controls: Array, sn_mva: float) -> dict[str, float]:
     """The device's setting columns, from its solved controls."""
     values = {}
     for control, part in zip(controls, device.parts, strict=True):
         size, angle = control["u"]
-        if part.model == SERIES_VOLTAGE:
+        if part.model.is_disc:
             size, angle = cmath.polar(complex(size, angle))
-        elif part.model == QUADRATURE_VOLTAGE and control["current"] < 0:
-            size, angle = -size, angle + math.pi
+        elif part.model.follows_current and control["current"] < 0:
+            size = -size
+            angle += math.pi
         low, high = part.range(device.row)
-        values[part.setting] = float(min(max(size / _unit(device, part, sn_mva), low), high))
+        values[part.setting] = float(min(max(size / _per_unit(device, part, sn_mva), low), high))
         if part.angle:
             values[part.angle] = math.degrees(math.remainder(angle, math.tau))
     return values
@@ -50,4 +75,4 @@ def control_settings(device: Device, controls: Array, sn_mva: float) -> dict[str
 def setting_sizes(controls: Array) -> Array:
     """|u| of each control."""
     u = controls["u"]
-    return np.where(controls["model"] == SERIES_VOLTAGE, np.hypot(u[..., 0], u[..., 1]), np.abs(u[..., 0]))
+    return np.where(IS_DISC[controls["model"]], np.hypot(u[..., 0], u[..., 1]), np.abs(u[..., 0]))

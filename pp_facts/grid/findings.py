@@ -12,8 +12,8 @@ from pp_facts.errors import listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.grid.ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
-from pp_facts.grid.start import islands
 from pp_facts.grid.study_grid import USUAL_VM_PU, StudyGrid
+from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
 # No study runs; a result may rest on an artefact; worth knowing.

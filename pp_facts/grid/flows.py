@@ -1,11 +1,14 @@
-"""Branch flows and device terms at solved points, for whole arrays at once. Used to explain and to rank."""
+"""Branch flows at solved points, for whole arrays at once. Used to explain and to rank."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.kernels import records as models
+from pp_facts.elements.control_models import IS_SERIES, ControlModel, model_of
 from pp_facts.kernels.records import Array
+
+# Added to the phasors, since a dead node's has no direction.
+DEAD_VOLTAGE = 1e-12
 
 
 class Flows(NamedTuple):
@@ -16,55 +19,47 @@ class Flows(NamedTuple):
     voltage: Array
 
     def loading(self, by_current: bool) -> Array:
-        return np.abs(self.conductor) / (np.abs(self.voltage) if by_current else 1.0)
-
-
-def phasors(x: Array, n_nodes: int) -> Array:
-    return x[..., 1 : 4 * n_nodes : 4] * np.exp(1j * x[..., 0 : 4 * n_nodes : 4])
-
-
-def prices(x: Array, n_nodes: int) -> Array:
-    return x[..., 2 : 4 * n_nodes : 4] + 1j * x[..., 3 : 4 * n_nodes : 4]
+        """The conductor's current, or else its apparent power."""
+        power = np.abs(self.conductor)
+        return power / np.abs(self.voltage) if by_current else power
 
 
 def branch_flows(
-    branches: Array, v: Array, model: int = models.UNUSED, at_to: bool = False, u: complex | Array = 0j
+    branches: Array, v: Array, model: ControlModel | None = None, at_to: bool = False, u: complex | Array = 0j
 ) -> Flows:
-    """The flows when every branch holds a series control with the settings u = u0 + j·u1."""
-    bus = np.stack([v[..., branches["f"]], v[..., branches["t"]]])
-    u0, u1, inner = np.asarray(u).real, np.asarray(u).imag, bus.copy()
-    own = bus[int(at_to)]
-    direction = own / np.abs(own)
-    inner[int(at_to)] = {
-        models.SHIFT: lambda: own * np.exp(-1j * u0),
-        models.BOOSTER: lambda: own * (1 - 1j * np.tan(u0)),
-        models.SERIES_VOLTAGE: lambda: own + u * direction,
-        models.QUADRATURE_VOLTAGE: lambda: own + 1j * u0 * np.exp(1j * u1) * direction,
-    }.get(model, lambda: own)()
-    current = np.stack(
-        [
-            branches["yff"] * inner[0] + branches["yft"] * inner[1],
-            branches["ytf"] * inner[0] + branches["ytt"] * inner[1],
-        ]
-    )
-    if model in (models.COMPENSATION, models.ADMITTANCE):
-        drop = inner[0] / branches["tap"] - inner[1]
-        for end, (z, turn) in enumerate(((branches["z_from"], 1 / branches["tap"].conj()), (branches["z_to"], -1))):
-            y = -1j * u0 if model == models.ADMITTANCE else 1 / (z - 1j * z.imag * u0)
-            current[end] += (y - 1 / z) * drop * turn
-    conductor = inner * current.conj()
-    converter = model in (models.SERIES_VOLTAGE, models.QUADRATURE_VOLTAGE)
-    return Flows(conductor.real + 1j * (bus * current.conj()).imag if converter else conductor, conductor, inner)
+    """The flows at the phasors v, if every branch holds a control of that model with the settings u = u0 + j·u1."""
+    at_bus = np.stack([v[..., branches["f"]], v[..., branches["t"]]])
+    u0 = np.asarray(u).real
+    u1 = np.asarray(u).imag
+    seen = at_bus.copy()
+    if model is not None:
+        end = 1 if at_to else 0
+        seen[end] *= model.ratio(u0, u1, np.abs(at_bus[end]))
+
+    into_from = branches["yff"] * seen[0] + branches["yft"] * seen[1]
+    into_to = branches["ytf"] * seen[0] + branches["ytt"] * seen[1]
+    if model is not None and model.series_admittance is not None:
+        drop = seen[0] / branches["tap"] - seen[1]
+        rise_from, rise_to = (model.series_admittance(z, u0) - 1 / z for z in (branches["z_from"], branches["z_to"]))
+        into_from += rise_from * drop * (1 / branches["tap"].conj())
+        into_to -= rise_to * drop
+    current = np.stack([into_from, into_to])
+
+    conductor = seen * current.conj()
+    supplied = conductor
+    if model is not None and model.is_converter:
+        supplied = conductor.real + 1j * (at_bus * current.conj()).imag
+    return Flows(supplied, conductor, seen)
 
 
 def state_flows(branches: Array, on: Array, v: Array, controls: Array) -> Flows:
     """The flows of one state with its controls."""
     flows = branch_flows(branches, v)
-    for control in controls[controls["model"] < models.SUSCEPTANCE]:
+    flows = flows._replace(supplied=flows.supplied.copy())
+    for control in controls[IS_SERIES[controls["model"]]]:
         site = [control["site"]]
-        own = branch_flows(
-            branches[site], v, control["model"], bool(control["at_to"]), complex(*np.nan_to_num(control["u"]))
-        )
-        for whole, part in zip(flows, own, strict=True):
+        setting = complex(*np.nan_to_num(control["u"]))
+        controlled = branch_flows(branches[site], v, model_of(control["model"]), bool(control["at_to"]), setting)
+        for whole, part in zip(flows, controlled, strict=True):
             whole[:, site] = part
-    return Flows(flows.supplied * on, flows.conductor * on, flows.voltage)
+    return Flows(np.where(on, flows.supplied, 0.0), np.where(on, flows.conductor, 0.0), flows.voltage)

@@ -64,10 +64,30 @@ class Injections:
         """The gens and ext_grids: what can hold an island's voltage and frequency."""
         return np.isin(self.table, ("gen", "ext_grid"))
 
+    @cached_property
+    def is_dcline(self) -> Array:
+        """Either end of one."""
+        return np.isin(self.table, ("dcline", "dcline_far"))
+
+    @cached_property
+    def sending_ends(self) -> Array:
+        """The positions of the injections that have a `partner`."""
+        return np.flatnonzero(self.partner >= 0)
+
+    @property
+    def loss_signs(self) -> Array:
+        """The factors by which the active powers add up to the losses. A dcline's own losses count too."""
+        return np.where(self.is_dcline, 0.0, self.sign)
+
+    @property
+    def complex_value(self) -> Array:
+        """As (state, injection): `value` as P + jQ."""
+        return self.value[..., P] + 1j * self.value[..., Q]
+
     @property
     def least_demand(self) -> Array:
         """As (state, injection): the active power that a load must get, or else be counted as shed."""
-        return np.maximum(self.low[..., P] + self.impedance_load.real, 0.0) * self.is_load
+        return np.where(self.is_load, np.maximum(self.low[..., P] + self.impedance_load.real, 0.0), 0.0)
 
     @property
     def q_per_p(self) -> Array:
@@ -85,8 +105,8 @@ class Injections:
     def costs(self, power: Array) -> Array:
         """Money per hour for each state and injection, at `power` (state, injection, P or Q)."""
         costs = (self.poly[..., 0] + (self.poly[..., 1] + self.poly[..., 2] * power) * power).sum(axis=-1)
-        for (injections, quantity), steps in self.steps.items():
-            costs[:, injections] += steps.cost(power[:, injections, quantity])
+        for (owner, quantity), steps in self.steps.items():
+            costs[:, owner] += steps.cost(power[:, owner, quantity])
         return costs * self.cost_scale
 
 
@@ -107,12 +127,10 @@ def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
     joined = {name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names}
     joined["partner"][joined["table"] == "dcline"] = np.flatnonzero(joined["table"] == "dcline_far")
     priced = np.concatenate([group["priced"] for group in groups])
-    position = {
-        (joined["table"][injections], joined["index"][injections]): int(injections)
-        for injections in np.flatnonzero(priced)
-    }
+    position = {(joined["table"][i], joined["index"][i]): int(i) for i in np.flatnonzero(priced)}
     steps = {(position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position}
-    joined["poly"] *= priced[:, None, None] * net.sn_mva ** np.arange(3.0)
+    joined["poly"][:, ~priced] = 0.0
+    joined["poly"] *= net.sn_mva ** np.arange(3.0)
     for name in ("value", "low", "high", "impedance_load"):
         joined[name] = joined[name] / net.sn_mva
     injections = Injections(steps=steps, **joined)

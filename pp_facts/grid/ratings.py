@@ -82,9 +82,9 @@ class FlowLimits(NamedTuple):
     of_switch: Array
     switch: Array
 
-    def tightest(self, circuit_share: float = 1.0) -> Array:
-        """With a share of the branch's circuits in service. A switch carries them all."""
-        return np.minimum(circuit_share * self.own, self.of_switch)
+    def tightest(self, rating_factor: float = 1.0) -> Array:
+        """With a factor on the branches' own ratings. A switch keeps its rating."""
+        return np.minimum(rating_factor * self.own, self.of_switch)
 
 
 def flow_limits(case: Case, by_current: bool) -> FlowLimits:

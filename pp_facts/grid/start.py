@@ -6,21 +6,16 @@ A flat start puts huge currents through low impedances behind taps and phase shi
 import numpy as np
 from pandapower.pypower import idx_bus
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import spsolve
 
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.seams import Case
+from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import REFERENCE, Array
 
 _RIGID = 1e8
 STORED_COLUMNS = ("init_vm_pu", "init_va_degree")
-
-
-def islands(n_nodes: int, branches: Array) -> Array:
-    """A label for each node, the same where branches join them."""
-    graph = sparse.csr_matrix((np.ones(len(branches)), (branches["f"], branches["t"])), shape=(n_nodes, n_nodes))
-    return connected_components(graph, directed=False)[1]
 
 
 def stored_voltages(case: Case, branches: Array) -> tuple[Array, Array] | None:

@@ -1,7 +1,4 @@
-"""A device at a known setting and voltage, as pandapower can hold it: a ratio, a reactance and a shunt.
-
-This is written apart from the kernels' equations, so that a replay checks them.
-"""
+"""Rows of pandapower's branch matrix: edited to hold a device, and read as the kernels' records."""
 
 import cmath
 import math
@@ -9,28 +6,7 @@ import math
 import numpy as np
 from pandapower.pypower import idx_brch as br
 
-from pp_facts.kernels import records as models
-from pp_facts.kernels.records import Array
-
-
-def voltage_ratio(model: int, u0: float, u1: float, vm: float) -> complex:
-    """The voltage that the branch sees, over the voltage of the device's bus."""
-    if model == models.SHIFT:
-        return cmath.exp(-1j * u0)
-    if model == models.BOOSTER:
-        return 1 - 1j * math.tan(u0)
-    if model == models.SERIES_VOLTAGE:
-        return 1 + complex(u0, u1) / vm
-    if model == models.QUADRATURE_VOLTAGE:
-        return 1 + 1j * u0 * cmath.exp(1j * u1) / vm
-    return 1
-
-
-def shunt_power(model: int, u0: float, vm: float) -> complex:
-    """The power that a shunt part draws."""
-    if model == models.ACTIVE_POWER:
-        return -u0
-    return 1j * u0 * vm ** {models.SUSCEPTANCE: 2, models.REACTIVE_CURRENT: 1}.get(model, 0)
+from pp_facts.kernels.records import BRANCH, Array
 
 
 def compensate(row: Array, compensation: float) -> None:
@@ -55,7 +31,7 @@ def insert_ratio(row: Array, ratio: complex, at_to: bool) -> None:
 def branch_records(rows: Array) -> Array:
     """Rows of the branch matrix as the kernels' records, without limits."""
     rows = np.atleast_2d(rows).real
-    branches = np.zeros(len(rows), models.BRANCH)
+    branches = np.zeros(len(rows), BRANCH)
     branches["f"], branches["t"] = rows[:, br.F_BUS], rows[:, br.T_BUS]
     z = branches["z_from"] = rows[:, br.BR_R] + 1j * rows[:, br.BR_X]
     z_to = branches["z_to"] = z + rows[:, br.BR_R_ASYM] + 1j * rows[:, br.BR_X_ASYM]

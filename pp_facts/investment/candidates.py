@@ -1,21 +1,15 @@
 """The devices that a study may choose from."""
 
-import copy
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
-from typing import Any
-
-import numpy as np
+from collections.abc import Iterable
+from typing import Any, TypeAlias
 
 from pp_facts.elements.kinds import KINDS, SIDES, kind_named, row_faults
-from pp_facts.elements.tables import Device, with_neutral_settings
+from pp_facts.elements.tables import with_neutral_settings
 from pp_facts.errors import InputError, check_number, listed
-from pp_facts.grid.arrays import Grid
-from pp_facts.grid.controls import device_controls
-from pp_facts.kernels.records import COMPENSATION, Array
 
 PAPER_KINDS = ("tcsc", "tcpst", "upfc", "svc")
 Sites = tuple[int, ...]
+NO_BRANCH = -1
 
 
 class Candidates:
@@ -57,18 +51,19 @@ class Candidates:
             raise InputError(
                 f"et is one of {listed(SIDES)} and side one of from, to, hv, lv; both are for series kinds only."
             )
-        self.kind, self.max_count, self.et, self.side, self.columns = spec.name, max_count, et, side, columns
-        self.sites = (
-            None
-            if sites is None
-            else [self._site(site) for site in (sites if isinstance(sites, Iterable) else [sites])]
-        )
+        self.kind = spec.name
+        self.max_count = max_count
+        self.et = et
+        self.side = side
+        self.columns = columns
+        self.sites: list[tuple[str, int]] | None = None
+        if sites is not None:
+            self.sites = [self._site(site) for site in (sites if isinstance(sites, Iterable) else [sites])]
 
     def _site(self, site: Any) -> tuple[str, int]:
         series = KINDS[self.kind].series
-        table, index = (
-            site if isinstance(site, tuple | list) and len(site) == 2 else (self.et if series else "bus", site)
-        )
+        names_its_table = isinstance(site, tuple | list) and len(site) == 2
+        table, index = site if names_its_table else (self.et if series else "bus", site)
         if table not in (SIDES if series else ("bus",)):
             raise InputError(
                 f"A {self.kind} cannot stand on a {table!r}. Its sites are in {listed(SIDES if series else ['bus'])}."
@@ -91,117 +86,15 @@ class Candidates:
         return f"Candidates({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items() if v is not None)})"
 
 
-def as_candidates(devices: Any) -> tuple[Candidates, ...]:
-    devices = PAPER_KINDS if devices is None else devices
-    if isinstance(devices, str | Candidates) or not isinstance(devices, Iterable):
+DevicesLike: TypeAlias = str | Candidates | Iterable[str | Candidates]
+
+
+def as_candidates(devices: DevicesLike | None) -> tuple[Candidates, ...]:
+    if devices is None:
+        devices = PAPER_KINDS
+    elif isinstance(devices, str | Candidates) or not isinstance(devices, Iterable):
         devices = [devices]
     groups = tuple(entry if isinstance(entry, Candidates) else Candidates(entry) for entry in devices)
     if not groups:
         raise InputError("devices is empty. Name at least one kind, or call evaluate to study the net as it stands.")
     return groups
-
-
-class Catalogue:
-    """All candidates, numbered. A plan is a sorted tuple of their numbers.
-
-    Each belongs to a `group`, stands on a `branch` (or −1) at a `node`, and takes a `place` that it
-    shares with no other device of the plan.
-    """
-
-    def __init__(self, grid: Grid, groups: Sequence[Candidates], energy_study: bool) -> None:
-        self.grid, self.groups = grid, groups
-        self.templates = [_template(group, energy_study) for group in groups]
-        self._controls = [device_controls(template, -1, 0, grid.sn_mva) for template in self.templates]
-        found = [
-            (number, *site)
-            for number, group in enumerate(groups)
-            for site in self._sites(group, self.templates[number])
-        ]
-        self.et = [row[1] for row in found]
-        self.group, self.element, self.branch, self.node = (
-            np.array([row[i] for row in found], int) for i in (0, 2, 3, 4)
-        )
-        kind_number = np.array([list(KINDS).index(group.kind) for group in groups])[self.group]
-        self.place = np.where(
-            self.branch >= 0, self.branch, len(grid.branches) + kind_number * len(grid.nodes) + self.node
-        )
-        self.max_count = np.array([len(found) if group.max_count is None else group.max_count for group in groups])
-
-    def __len__(self) -> int:
-        return len(self.group)
-
-    def _sites(self, group: Candidates, template: Device) -> list[tuple[str, int, int, int]]:
-        """(et, element, branch, node) of each usable site."""
-        grid, net, end = self.grid, self.grid.net, "t" if template.at_to else "f"
-        usable: dict[tuple[str, int], tuple[int, int]] = {}
-        if template.kind.series:
-            taken = {(device.et, device.element) for device in grid.devices}
-            needs_x = template.parts[0].model == COMPENSATION
-            for table in SIDES:
-                for index, branch in zip(net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True):
-                    if (
-                        branch >= 0
-                        and (table, index) not in taken
-                        and not (needs_x and grid.branches["z_from"][branch].imag == 0)
-                    ):
-                        usable[table, index] = branch, int(grid.branches[end][branch])
-            default = [site for site in usable if site[0] == group.et]
-        else:
-            usable = {
-                ("bus", bus): (-1, node)
-                for bus, node in zip(net.bus.index.tolist(), grid.bus_node.tolist(), strict=True)
-                if node >= 0
-            }
-            default = [("bus", bus) for bus in grid.node_bus[grid.node_bus >= 0].tolist()]
-        sites = default if group.sites is None else list(dict.fromkeys(group.sites))
-        if unusable := [f"{table} {index}" for table, index in sites if (table, index) not in usable]:
-            raise InputError(
-                f"A {group.kind} cannot be built on {listed(unusable)}: not in the net, not energised, without "
-                "reactance, or holding a series device already. Remove these from its sites."
-            )
-        return [(*site, *usable[site]) for site in sites]
-
-    def subset(self, kept: Array) -> "Catalogue":
-        """The catalogue of the candidates marked `kept`."""
-        part = copy.copy(self)
-        part.et = [et for et, keep in zip(self.et, kept, strict=True) if keep]
-        for name in ("group", "element", "branch", "node", "place"):
-            setattr(part, name, getattr(self, name)[kept])
-        return part
-
-    def device(self, candidate: int) -> Device:
-        return replace(
-            self.templates[self.group[candidate]], et=self.et[candidate], element=int(self.element[candidate])
-        )
-
-    def template_controls(self, group: int) -> Array:
-        return self._controls[group]
-
-    def controls(self, plan: Sequence[int]) -> Array:
-        """The controls of the plan's devices in turn, each with its whole range."""
-        parts = [self._controls[self.group[candidate]] for candidate in plan]
-        controls, at = np.zeros(sum(map(len, parts)), self._controls[0].dtype), 0
-        sites = controls["site"]
-        for candidate, part in zip(plan, parts, strict=True):
-            controls[at : at + len(part)] = part
-            sites[at : at + len(part)] = self.node[candidate]
-            if self.branch[candidate] >= 0:
-                sites[at] = self.branch[candidate]
-                controls["host"][at + 1 : at + len(part)] = self.branch[candidate] + 1
-            at += len(part)
-        return controls
-
-    def addable(self, plan: Sequence[int]) -> Array:
-        """Which candidates can join the plan."""
-        chosen = np.array(plan, int)
-        full = np.bincount(self.group[chosen], minlength=len(self.groups)) >= self.max_count
-        return ~full[self.group] & ~np.isin(self.place, self.place[chosen])
-
-
-def _template(group: Candidates, energy_study: bool) -> Device:
-    kind = KINDS[group.kind]
-    row = with_neutral_settings(kind, group.columns)
-    if "plant_factor" in row:
-        # A study of energy sees a plant's mean output, one of capability its full output.
-        row["scaling"] = row["plant_factor"] if energy_study else 1.0
-    return Device(kind, group.et if kind.series else "bus", -1, row, group.side in ("to", "lv"))

@@ -1,79 +1,120 @@
 """A model of a plan's cost as a function of its sizes, built from the multipliers on each range."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pp_facts.investment.cost_model import Investment
+from pp_facts.elements.control_models import IS_DISC, SCALES_REACTANCE
+from pp_facts.investment.investment import Investment
 from pp_facts.kernels.cuts import lowest_point
-from pp_facts.kernels.records import COMPENSATION, SERIES_VOLTAGE, Array
-from pp_facts.studies.problem import Solution
+from pp_facts.kernels.records import Array
+from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.study import Study
+
+# A control that uses this share of its size is held back by it.
+_AT_ITS_SIZE = 0.99
+# A violation counts a little more than the solver charged, so that the next size is on its feasible side.
+_OVERSHOOT = 1.05
+# Spending beyond the budget costs this many times the most that it could gain.
+_OVER_BUDGET = 10
+# A share of the trust region this close to an end is at that end.
+_AT_AN_END = 1e-5
+
+
+class _Cuts(NamedTuple):
+    """cost ≥ height + slope·t. The cuts of a group of states stand together, from its entry of `starts`."""
+
+    height: Array
+    slope: Array
+    starts: Array
+
+    def cost_at(self, t: Array) -> float:
+        return np.maximum.reduceat(self.height + self.slope @ t, self.starts[:-1]).sum()
 
 
 class CuttingPlanes:
-    """Each solve adds a cut for each state: cost ≥ height + slope·t.
+    """Each solve adds a cut for each state.
 
     t is the size, but size/(1 − size) for a TCSC: cuts need a convex cost, and a TCSC's gain grows with the
     admittance, which grows ever faster with the compensation.
     """
 
-    def __init__(self, study: Study, pricing: Investment) -> None:
-        self.study, self.pricing = study, pricing
-        self.bends = 1.0 * ((pricing.controls["model"] == COMPENSATION) & (pricing.reach < 1))
-        self.heights: list[Array] = []
-        self.slopes: list[Array] = []
+    def __init__(self, study: Study, investment: Investment) -> None:
+        self.study = study
+        self.investment = investment
+        is_bent = SCALES_REACTANCE[investment.controls["model"]] & (investment.largest < 1)
+        self._bend = np.where(is_bent, 1.0, 0.0)
+        self._heights: list[Array] = []
+        self._slopes: list[Array] = []
 
     def _t(self, sizes: Array) -> Array:
-        return sizes / (1 - self.bends * sizes)
+        return sizes / (1 - self._bend * sizes)
 
-    def _stretch(self, sizes: Array) -> Array:
-        """d size / dt"""
-        return (1 - self.bends * sizes) ** 2
+    def _sizes(self, t: Array) -> Array:
+        return t / (1 + self._bend * t)
+
+    def _size_per_t(self, sizes: Array) -> Array:
+        return (1 - self._bend * sizes) ** 2
 
     def add(self, solution: Solution, use: Array, sizes: Array) -> None:
         """`use` is |u| as (state, control)."""
-        pricing, outcome = self.pricing, solution.points.outcome
-        controls = self.study.problem.new_controls(solution)
-        g, low, high = controls["gradient"], pricing.controls["low"], pricing.controls["high"]
-        wants_more = np.where(g[..., 0] < 0, sizes <= high, sizes <= -low)
-        gain = np.where(
-            controls["model"] == SERIES_VOLTAGE, np.hypot(g[..., 0], g[..., 1]), np.abs(g[..., 0]) * wants_more
-        )
-        of_plants = g[..., 0] * np.where(high > -low, 1, -1)
-        slope = np.where(pricing.fixed, of_plants, -gain * (use >= 0.99 * sizes)[:, None]).sum(axis=1)
-        # A little more than the violation, so that the next size is on its feasible side.
-        cost = solution.cost + 1.05 * outcome["penalty"] * outcome["violation"]
+        cost = solution.cost + _OVERSHOOT * solution.points.outcome["penalty"] * solution.violation
+        slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
         weight = np.maximum(self.study.weight, 1e-9)[self.study.group]
-        slope = slope * self._stretch(sizes)
-        self.heights.append(weight * (cost - slope @ self._t(sizes)))
-        self.slopes.append(weight[:, None] * slope)
+        self._heights.append(weight * (cost - slope @ self._t(sizes)))
+        self._slopes.append(weight[:, None] * slope)
+
+    def _cost_slopes(self, solution: Solution, use: Array, sizes: Array) -> Array:
+        """As (state, control): the change in cost for one more unit of size."""
+        controls = solution.new_controls
+        by_u0 = controls["gradient"][..., 0]
+        by_u1 = controls["gradient"][..., 1]
+        low = self.investment.controls["low"]
+        high = self.investment.controls["high"]
+
+        can_grow = np.where(by_u0 < 0, sizes <= high, sizes <= -low)
+        gain = np.where(IS_DISC[controls["model"]], np.hypot(by_u0, by_u1), np.where(can_grow, np.abs(by_u0), 0.0))
+        held_back = (use >= _AT_ITS_SIZE * sizes)[:, None]
+        of_plants = np.where(high > -low, by_u0, -by_u0)
+        return np.where(self.investment.is_plant, of_plants, np.where(held_back, -gain, 0.0)).sum(axis=1)
 
     def lowest(self, centre: Array, radius: float) -> tuple[Array, float]:
         """The best sizes near the centre, prices included, and how much better they promise to be."""
-        study, pricing, economics = self.study, self.pricing, self.pricing.economics
-        # States come in the order of their groups, so a group's cuts stand together.
-        height = np.stack(self.heights, axis=1).ravel()
-        slope = np.stack(self.slopes, axis=1).reshape(len(height), -1)
-        starts = len(self.heights) * np.searchsorted(study.group, np.arange(len(study.weight) + 1))
-        if economics is not None and economics.budget is not None:
-            # One more group: nothing, or a steep price on what exceeds the budget.
-            money = pricing.slopes(centre) * self._stretch(centre)
-            steep = 10 * (np.abs(slope).sum(axis=0) / np.where(money > 0, money, np.inf)).max()
-            excess = sum(pricing.investments(centre)) - economics.budget - money @ self._t(centre)
-            height, slope = (np.append(height, (0.0, steep * excess)), np.vstack([slope, 0 * money, steep * money]))
-            starts = np.append(starts, len(height))
-        prices = pricing.prices(centre) * self._stretch(centre)
-        low = np.where(
-            pricing.sizable, np.maximum(centre - radius * (0.6 * centre + 0.01 * pricing.reach), pricing.least), centre
-        )
-        high = np.where(
-            pricing.sizable, np.minimum(centre + radius * (centre + 0.1 * pricing.reach), pricing.reach), centre
-        )
-        start, span = self._t(low), self._t(high) - self._t(low)
-        shares = lowest_point(height + slope @ start, slope * span, starts, prices * span)
+        cuts = self._with_budget(self._of_states(), centre)
+        prices = self.investment.marginal_costs(centre) * self._size_per_t(centre)
+        low, high = self._trust_region(centre, radius)
+        start = self._t(low)
+        span = self._t(high) - start
+        shares = lowest_point(cuts.height + cuts.slope @ start, cuts.slope * span, cuts.starts, prices * span)
         t = start + shares * span
-        here, there = (
-            prices @ x + np.maximum.reduceat(height + slope @ x, starts[:-1]).sum() for x in (self._t(centre), t)
-        )
-        return np.where(shares < 1e-5, low, np.where(shares > 1 - 1e-5, high, t / (1 + self.bends * t))), float(
-            here - there
-        )
+
+        at_centre, at_best = (prices @ point + cuts.cost_at(point) for point in (self._t(centre), t))
+        sizes = np.where(shares < _AT_AN_END, low, np.where(shares > 1 - _AT_AN_END, high, self._sizes(t)))
+        return sizes, float(at_centre - at_best)
+
+    def _of_states(self) -> _Cuts:
+        # States come in the order of their groups.
+        height = np.stack(self._heights, axis=1).ravel()
+        slope = np.stack(self._slopes, axis=1).reshape(len(height), -1)
+        first_states = np.searchsorted(self.study.group, np.arange(len(self.study.weight) + 1))
+        return _Cuts(height, slope, len(self._heights) * first_states)
+
+    def _with_budget(self, cuts: _Cuts, centre: Array) -> _Cuts:
+        """One more group of two cuts: nothing, or a steep price on what exceeds the budget."""
+        budget = self.investment.cost_model.budget
+        if budget is None:
+            return cuts
+        spending = self.investment.price_slopes(centre) * self._size_per_t(centre)
+        gain_per_money = np.abs(cuts.slope).sum(axis=0) / np.where(spending > 0, spending, np.inf)
+        steep = _OVER_BUDGET * gain_per_money.max()
+        excess_at_zero = self.investment.price(centre) - budget - spending @ self._t(centre)
+        height = np.append(cuts.height, (0.0, steep * excess_at_zero))
+        slope = np.vstack([cuts.slope, np.zeros_like(spending), steep * spending])
+        return _Cuts(height, slope, np.append(cuts.starts, len(height)))
+
+    def _trust_region(self, centre: Array, radius: float) -> tuple[Array, Array]:
+        """At radius 1 a size may fall by 60 % or double. A share of its range lets it leave zero."""
+        investment = self.investment
+        low = np.maximum(centre - radius * (0.6 * centre + 0.01 * investment.largest), investment.smallest)
+        high = np.minimum(centre + radius * (centre + 0.1 * investment.largest), investment.largest)
+        return np.where(investment.rated_by_size, low, centre), np.where(investment.rated_by_size, high, centre)

@@ -2,62 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from pp_facts.elements.kinds import kind_named
+from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError, check_number
-from pp_facts.studies.contingencies import HOURS_A_YEAR
-
-
-@dataclass(frozen=True)
-class PriceCurve:
-    """The price of a device with a rating of s Mvar (MW for a plant).
-
-    The investment is `fixed` + 1000·s·(`per_kvar` + `linear`·s + `quadratic`·s²). Past the parabola's vertex
-    the unit price stays at its lowest. `yearly_per_mva` is a price already spread over the years, and
-    `per_mwh` the running cost of a plant.
-    """
-
-    per_kvar: float = 0.0
-    linear: float = 0.0
-    quadratic: float = 0.0
-    fixed: float = 0.0
-    yearly_per_mva: float = 0.0
-    per_mwh: float = 0.0
-
-    def __post_init__(self) -> None:
-        for column in fields(self):
-            check_number(
-                f"PriceCurve.{column.name}", getattr(self, column.name), -1e300 if column.name == "linear" else 0
-            )
-        if self.linear < 0 and (self.quadratic == 0 or self.unit_price(1e300) < 0):
-            raise InputError("This PriceCurve falls below zero. Raise per_kvar or quadratic.")
-
-    def unit_price(self, rating_mvar: float) -> float:
-        """Per kvar."""
-        s = rating_mvar
-        if self.linear < 0:
-            vertex = -self.linear / (2 * self.quadratic)
-            s = s * (s < vertex) + vertex * (s >= vertex)  # for arrays too
-        return self.per_kvar + (self.linear + self.quadratic * s) * s
-
-
-_CONVERTER = PriceCurve(188.22, -0.2691, 0.0003)
-# docs/economics.md gives the source and date of each, or marks it as an assumption.
-DEFAULT_PRICES = {
-    "tcsc": PriceCurve(153.75, -0.7130, 0.0015),
-    "svc": PriceCurve(127.38, -0.3051, 0.0003),
-    "upfc": _CONVERTER,
-    "statcom": _CONVERTER,
-    "sssc": _CONVERTER,
-    "tcpst": PriceCurve(15.0, fixed=500_000.0),
-    "capacitor": PriceCurve(8.0, fixed=20_000.0),
-    "pv": PriceCurve(yearly_per_mva=618_000.0),
-    "wind": PriceCurve(yearly_per_mva=206_000.0, per_mwh=10.9),
-}
+from pp_facts.units import HOURS_A_YEAR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,8 +34,10 @@ class Economics:
 
     def __post_init__(self) -> None:
         check_number("lifetime_years", self.lifetime_years, above=True)
-        for name in ("price_factor", "interest_rate", *["budget"] * (self.budget is not None)):
-            check_number(name, getattr(self, name))
+        check_number("price_factor", self.price_factor)
+        check_number("interest_rate", self.interest_rate)
+        if self.budget is not None:
+            check_number("budget", self.budget)
         if self.interest_rate >= 1:
             raise InputError(f"interest_rate is a share, such as 0.04, not {self.interest_rate!r}.")
         for name, allowed in (("method", ("annuity", "straight_line")), ("rating", ("rated", "operating"))):
@@ -102,9 +57,12 @@ class Economics:
             return 1 / self.lifetime_years
         return self.interest_rate / (1 - (1 + self.interest_rate) ** -self.lifetime_years)
 
+    def _price_of(self, kind: str) -> PriceCurve | Callable[[float], float]:
+        return self.prices.get(kind) or kind_named(kind).price
+
     def investment(self, kind: str, rating_mvar: float) -> float:
         """The price of one device."""
-        price = self.prices.get(kind) or DEFAULT_PRICES.get(kind) or DEFAULT_PRICES[kind_named(kind).name]
+        price = self._price_of(kind)
         if not isinstance(price, PriceCurve):
             return self.price_factor * float(price(rating_mvar))
         per_mvar = 1000 * price.unit_price(rating_mvar) + price.yearly_per_mva / self.recovery_factor
@@ -112,7 +70,7 @@ class Economics:
 
     def investments(self, kind: str, ratings_mvar: np.ndarray) -> np.ndarray:
         """The prices of many devices of one kind."""
-        if isinstance(self.prices.get(kind, DEFAULT_PRICES[kind]), PriceCurve):
+        if isinstance(self._price_of(kind), PriceCurve):
             return self.investment(kind, ratings_mvar)  # type: ignore[arg-type,return-value]
         return np.array([self.investment(kind, rating) for rating in ratings_mvar.tolist()])
 
@@ -122,7 +80,7 @@ class Economics:
 
     def running_cost(self, kind: str) -> float:
         """Per MWh that a plant produces."""
-        return self.price_factor * getattr(self.prices.get(kind) or DEFAULT_PRICES[kind], "per_mwh", 0.0)
+        return self.price_factor * getattr(self._price_of(kind), "per_mwh", 0.0)
 
 
 def years_of_life(economics: Economics, years_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,67 +1,90 @@
 """Picks a few states that respond to devices as all of them do, so that a search can be quick."""
 
 import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.cluster.vq import kmeans2
 
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.kernels.records import Array
 from pp_facts.studies.study import Study
 
+# States are compared by the gains of this many candidates: every fifth of the best, since neighbours are alike.
 _FEATURES = 40
+_EVERY = 5
+# A state's gains may be scaled this far to stand for its cluster's.
+_SCALE_RANGE = (0.5, 2)
+_TINY = 1e-300
+
+
+class _Cluster(NamedTuple):
+    """States with similar gains, the one that is `kept`, and their mean gain over its own."""
+
+    members: Array
+    kept: int
+    scale: float
 
 
 def screened(study: Study, catalogue: Catalogue, count: int, forced: Array) -> Study:
     """A study of about `count` states, and the `forced` ones."""
-    broken = np.flatnonzero(~study.base.feasible)
-    broken = broken[np.argsort(-study.base.points.outcome["violation"][broken], kind="stable")[: count // 2]]
+    base = study.base
+    infeasible = np.flatnonzero(~base.feasible)
+    most_violated = infeasible[np.argsort(-base.violation[infeasible], kind="stable")[: count // 2]]
+    singly = np.unique(np.r_[most_violated, forced])
     if study.objective.worst_case:
-        shortfall = (study.by_group(study.base.cost)[study.group] - study.base.cost) / study.scale
-        worst = np.flatnonzero(study.state_weights(study.base) > 0)
-        kept = np.unique(np.r_[np.argsort(shortfall, kind="stable")[:count], worst, broken, forced])
-        return study.subset(kept, study.weight)
+        distance_to_worst = (study.by_group(base.cost)[study.group] - base.cost) / study.scale
+        nearly_worst = np.argsort(distance_to_worst, kind="stable")[:count]
+        worst = np.flatnonzero(study.state_weights(base) > 0)
+        return study.sample(np.unique(np.r_[nearly_worst, worst, singly]), study.weight)
 
     weight = np.zeros(len(study))
-    singly = np.unique(np.r_[broken, forced])
     weight[singly] = study.weight[singly]
-    rest = np.setdiff1d(np.flatnonzero(study.base.feasible), singly)
-    gains = np.abs(first_order_gains(study.problem, study.base, catalogue, rest)).sum(axis=2)
-    for members, pick, scale in _clusters(gains, study.weight[rest], count):
-        weight[rest[pick]] = study.weight[rest[members]].sum() * scale
-    picked = np.unique(np.r_[np.flatnonzero(weight), singly])
-    kept = np.unique(np.r_[picked, study.problem.normal[picked]]) if study.problem.reschedules else picked
-    return study.subset(kept, weight[kept])
+    rest = np.setdiff1d(np.flatnonzero(base.feasible), singly)
+    gains = np.abs(first_order_gains(base, catalogue, rest)).sum(axis=2)
+    for cluster in _clusters(gains, study.weight[rest], count):
+        weight[rest[cluster.kept]] = study.weight[rest[cluster.members]].sum() * cluster.scale
+    kept = np.unique(np.r_[np.flatnonzero(weight), singly])
+    if study.data.reschedules:
+        kept = np.unique(np.r_[kept, study.table.normal[kept]])
+    return study.sample(kept, weight[kept])
 
 
-def _clusters(gains: Array, weight: Array, count: int) -> list[tuple[Array, int, float]]:
-    """Groups of states with similar gains: the members, the one to keep, and their mean gain over its own."""
+def _clusters(gains: Array, weight: Array, count: int) -> Iterator[_Cluster]:
     if len(gains) <= count:
-        return [(np.array([k]), k, 1.0) for k in range(len(gains))]
-    gains = gains[:, np.argsort(-(weight @ gains), kind="stable")[: 5 * _FEATURES : 5]]
+        yield from (_Cluster(np.array([k]), k, 1.0) for k in range(len(gains)))
+        return
+    best_first = np.argsort(-(weight @ gains), kind="stable")
+    gains = gains[:, best_first[: _EVERY * _FEATURES : _EVERY]]
     size = np.linalg.norm(gains, axis=1) + 1e-12
     importance = weight * size
     # By direction, and a little by size: prices are high where a state sheds load, and fall once it stops.
     features = np.c_[gains / size[:, None], 0.3 * np.log10(size + 1e-3 * size.max())]
-    seeds = [int(importance.argmax())]
-    distance = np.full(len(gains), np.inf)
-    for _ in range(count - 1):
-        distance = np.minimum(distance, ((features - features[seeds[-1]]) ** 2).sum(axis=1))
-        seeds.append(int((distance * importance).argmax()))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # a cluster may run empty
-        labels = kmeans2(features, features[list(dict.fromkeys(seeds))], iter=1, minit="matrix")[1]
-    clusters = []
+        _, labels = kmeans2(features, features[_seeds(features, importance, count)], iter=1, minit="matrix")
+
     for label in np.unique(labels):
         members = np.flatnonzero(labels == label)
-        shares = (importance[members] + 1e-300) / (importance[members] + 1e-300).sum()
-        pick = int(members[((features[members] - shares @ features[members]) ** 2).sum(axis=1).argmin()])
-        clusters.append(
-            (
-                members,
-                pick,
-                float(np.clip(np.average(size[members], weights=weight[members] + 1e-300) / size[pick], 0.5, 2)),
-            )
-        )
-    return clusters
+        shares = importance[members] + _TINY
+        centre = shares / shares.sum() @ features[members]
+        kept = int(members[_distances(features[members], centre).argmin()])
+        mean_size = np.average(size[members], weights=weight[members] + _TINY)
+        yield _Cluster(members, kept, float(np.clip(mean_size / size[kept], *_SCALE_RANGE)))
+
+
+def _seeds(features: Array, importance: Array, count: int) -> list[int]:
+    """The most important state, and then each time the one that those so far represent worst."""
+    seeds = [int(importance.argmax())]
+    distance = np.full(len(features), np.inf)
+    for _ in range(count - 1):
+        distance = np.minimum(distance, _distances(features, features[seeds[-1]]))
+        seeds.append(int((distance * importance).argmax()))
+    return list(dict.fromkeys(seeds))
+
+
+def _distances(features: Array, point: Array) -> Array:
+    """Squared."""
+    return ((features - point) ** 2).sum(axis=1)

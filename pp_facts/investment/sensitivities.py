@@ -2,95 +2,137 @@
 
 import numpy as np
 
-from pp_facts.grid.flows import branch_flows, phasors, prices
-from pp_facts.investment.candidates import Catalogue
-from pp_facts.kernels import records as models
-from pp_facts.kernels.records import DEAD, FAILED, Array, multiplier_offsets
-from pp_facts.studies.problem import Problem, Solution
+from pp_facts.elements.control_models import ControlModel, model_of
+from pp_facts.grid.flows import branch_flows
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.cost_model import MOST_PARTS
+from pp_facts.investment.sizing import Sizer
+from pp_facts.kernels.records import DEAD, Array
+from pp_facts.studies.problem.solution import Solution
 
 _PROBE = 1e-7
+# States times candidates in one pass, which bounds the memory.
+_CHUNK = 200_000
+# States this close to a group's worst share its weight in the ranking.
+_NEARLY_WORST = 0.01
+_BEYOND_ANY_PRICE = 1e12
 
 
-def first_order_gains(problem: Problem, solution: Solution, catalogue: Catalogue, states: Array) -> Array:
+def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -> Array:
     """What each candidate would save in each of the `states` if its first effect held over its whole range.
 
-    Shaped (state, candidate, part). A fixed plant's may be negative, since it cannot be turned down.
+    Shaped (state, candidate, part). A plant's may be negative, since it cannot be turned down.
     """
-    gains = np.zeros((len(states), len(catalogue), 2))
-    chunks = (
-        (branches, chunk)
-        for branches, alike in problem.by_branches(states)
-        for chunk in np.array_split(alike, len(alike) * len(catalogue) // 200_000 + 1)
-    )
-    for branches, chunk in chunks:
-        for group in range(len(catalogue.groups)):
-            members = np.flatnonzero(catalogue.group == group)
-            for part, control in enumerate(catalogue.template_controls(group)):
-                for copy in range(problem.copies):
-                    slope = _slopes(problem, solution, states[chunk], branches, control, catalogue, members, copy)
-                    gains[chunk[:, None], members, part] += _over_range(
-                        slope, control, catalogue.templates[group].kind.pandapower_table
-                    )
-    gains[solution.points.outcome["status"][states] == FAILED] = 0.0
+    gains = np.zeros((len(states), len(catalogue), MOST_PARTS))
+    for alike in solution.data.table.by_branch_set(states):
+        for chunk in np.array_split(alike, len(alike) * len(catalogue) // _CHUNK + 1):
+            if len(chunk):
+                gains[chunk] = _gains(_Lagrangian(solution, states[chunk]), catalogue)
+    gains[solution.failed[states]] = 0.0
     return np.nan_to_num(gains)
 
 
-def _over_range(slope: Array, control: Array, fixed: object) -> Array:
-    low, high = control["low"], control["high"]
-    if control["model"] == models.SERIES_VOLTAGE:
+class _Lagrangian:
+    """The slopes ∂L/∂u0 + j·∂L/∂u1 of a new control at rest, as (state, site), in states with the same branches."""
+
+    def __init__(self, solution: Solution, states: Array) -> None:
+        self.data = solution.data
+        self.branches = solution.branches(states[0])
+        variables = solution.variables[states]
+        self.voltage = variables.voltage
+        self.price = variables.price
+        self.flow_prices = solution.multipliers(states).flow
+        self.is_live = solution.states.nodes["kind"][states] != DEAD
+        self.is_on = solution.states.branch_on[states]
+
+    def at_nodes(self, model: ControlModel, nodes: Array) -> Array:
+        drawn = model.drawn(1.0, np.abs(self.voltage[:, nodes]))  # linear in u0
+        slope = (self.price[:, nodes].conj() * drawn).real
+        if model.generates:
+            slope += self.data.formulation.loss_price
+        return np.where(self.is_live[:, nodes], slope, 0.0)
+
+    def on_branches(self, model: ControlModel, at_to: bool, sites: Array) -> Array:
+        branches = self.branches[sites]
+        # All as (end, state, site).
+        flow_prices = np.moveaxis(self.flow_prices[:, sites], -1, 0)
+        limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0).T[:, None]
+        end_prices = np.stack([self.price[:, branches["f"]], self.price[:, branches["t"]]])
+
+        def lagrangian(u: complex | Array) -> Array:
+            flows = branch_flows(branches, self.voltage, model, at_to, u)
+            excess = np.abs(flows.conductor) ** 2 / limit
+            if self.data.network.limit_is_current:
+                excess -= limit * np.abs(flows.voltage) ** 2
+            return ((end_prices.conj() * flows.supplied).real + 0.5 * flow_prices * excess).sum(axis=0)
+
+        at_rest: complex | Array = 0j
+        if model.follows_current:
+            at_rest = -1j * np.angle(branch_flows(branches, self.voltage).conductor[1 if at_to else 0])
+        here = lagrangian(at_rest)
+        slope = (lagrangian(at_rest + _PROBE) - here) / _PROBE + 0j
+        if model.is_disc:
+            slope += 1j * (lagrangian(1j * _PROBE) - here) / _PROBE
+        return np.where(self.is_on[:, sites], slope, 0.0)
+
+
+def _gains(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:
+    grid = catalogue.grid
+    gains = np.zeros((len(lagrangian.voltage), len(catalogue), MOST_PARTS))
+    for group, template in enumerate(catalogue.templates):
+        members = catalogue.members(group)
+        for part, control in enumerate(catalogue.template_controls(group)):
+            model = model_of(control["model"])
+            for copy in range(lagrangian.data.copies):
+                if model.is_series:
+                    sites = catalogue.branch[members] + copy * len(grid.branches)
+                    slope = lagrangian.on_branches(model, template.at_to, sites)
+                else:
+                    slope = lagrangian.at_nodes(model, catalogue.node[members] + copy * len(grid.nodes))
+                gains[:, members, part] += _over_range(slope, control, template.kind.is_plant)
+    return gains
+
+
+def _over_range(slope: Array, control: Array, is_plant: bool) -> Array:
+    model = model_of(control["model"])
+    low = control["low"]
+    high = control["high"]
+    if model.is_disc:
         return np.abs(slope) * high
-    if control["model"] == models.COMPENSATION:  # the flow follows the admittance, which grows faster
+    if model.scales_reactance:  # the flow follows the admittance, which grows faster
         high = high / (1 - high)
-    if fixed:
+    if is_plant:
         return -slope.real * (high if high > -low else low)
     return np.maximum(-slope.real * low, -slope.real * high)
 
 
-def _slopes(
-    problem: Problem,
-    solution: Solution,
-    states: Array,
-    all_branches: Array,
-    control: Array,
-    catalogue: Catalogue,
-    members: Array,
-    copy: int,
-) -> Array:
-    """∂L/∂u0 + j·∂L/∂u1 at u = 0."""
-    network, points, model = problem.built.network, solution.points, int(control["model"])
-    x, n = points.x[states], problem.n_nodes
-    v, price = phasors(x, n), prices(x, n)
-    if model >= models.SUSCEPTANCE:
-        node = catalogue.node[members] + copy * len(problem.grid.nodes)
-        live = solution.states.nodes["kind"][states][:, node] != DEAD
-        if model == models.ACTIVE_POWER:
-            return (problem.form.loss_price - price[:, node].real) * live
-        return (
-            price[:, node].imag
-            * np.abs(v[:, node]) ** {models.SUSCEPTANCE: 2, models.REACTIVE_CURRENT: 1}.get(model, 0)
-            * live
-        )
+def candidate_sensitivities(sizer: Sizer, solution: Solution) -> tuple[Array, Array]:
+    """By candidate, in units of score: its first-order gain beside a solved plan, and its price.
 
-    sites = catalogue.branch[members] + copy * len(problem.grid.branches)
-    branches, at_to = all_branches[sites], bool(control["at_to"])
-    key = multiplier_offsets(n, len(network.branches), 0, 0)[0] + 4 * sites
-    z = (
-        np.maximum(np.stack([points.z[states][:, key + end] for end in (0, 1)]), 0.0)
-        * points.outcome["price"][states, None]
-    )
-    limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0).T[:, None]  # (end, state, site)
-    end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
+    While that plan is infeasible, relief counts most.
+    """
+    study = sizer.study
+    if solution.feasible.all():
+        weights = study.state_weights(solution, _NEARLY_WORST)
+    else:
+        weights = np.where(solution.feasible, 0.0, 1.0)
+    states = np.flatnonzero(weights)
+    gains = np.tensordot(weights[states], first_order_gains(solution, sizer.catalogue, states), 1)
+    if not study.objective.solved_by_opf:
+        # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
+        rank = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))
+        return _BEYOND_ANY_PRICE * study.scale * (1.0 + rank), np.zeros(len(rank))
 
-    def lagrangian(u: complex | Array) -> Array:
-        flows = branch_flows(branches, v, model, at_to, u)
-        rows = np.abs(flows.conductor) ** 2 / limit - network.limit_is_current * limit * np.abs(flows.voltage) ** 2
-        return ((end_prices.conj() * flows.supplied).real + 0.5 * z * rows).sum(axis=0)
-
-    start = (
-        -1j * np.angle(branch_flows(branches, v).conductor[int(at_to)]) if model == models.QUADRATURE_VOLTAGE else 0j
-    )
-    here = lagrangian(start)
-    slope = (lagrangian(start + _PROBE) - here) / _PROBE + 0j
-    if model == models.SERIES_VOLTAGE:
-        slope += 1j * (lagrangian(1j * _PROBE) - here) / _PROBE
-    return slope * solution.states.branch_on[states][:, sites]
+    fixed_price, part_prices = sizer.full_prices
+    # A part that does not pay for itself would be left out.
+    used = gains > part_prices
+    used[~used.any(axis=1), 0] = True
+    gain = gains.sum(axis=1, where=used)
+    variable_price = part_prices.sum(axis=1, where=used)
+    cost_model = sizer.cost_model
+    if cost_model.budget is not None and cost_model.weight:
+        left = cost_model.weight * cost_model.budget - fixed_price
+        affordable = np.clip(left / np.maximum(variable_price, 1e-300), 0.0, 1.0)
+        gain *= affordable
+        variable_price *= affordable
+    return gain, fixed_price + variable_price

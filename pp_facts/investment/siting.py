@@ -8,16 +8,22 @@ import pandas as pd
 
 from pp_facts.errors import InputError
 from pp_facts.grid.arrays import Grid
-from pp_facts.grid.injections import P
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.grid.injections import P, Q
+from pp_facts.investment.candidates import NO_BRANCH
+from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.kernels.records import Array
-from pp_facts.studies.analysis.limits import flows_of
-from pp_facts.studies.objectives.base import each_scenario, held, loss_prices, priced_by_power
-from pp_facts.studies.problem import Formulation, Problem
-from pp_facts.studies.study import NO_CONTROLS, Study
+from pp_facts.studies.objectives.base import each_scenario, held, priced_by_power
+from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.problem.problem import Problem
+from pp_facts.studies.study import Study
 
-_SOURCE, _SINK = "source", "sink"
+_SOURCE = "source"
+_SINK = "sink"
+# Per unit: a capacity that no cut crosses.
+_UNLIMITED = 1e6
+# networkx is exact only with whole capacities, so they are counted in these parts of a per unit.
+_PARTS = 1e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,27 +48,39 @@ class MinimumCut:
 
 def _congested(study: Study) -> Array:
     """The branches that are at or beyond their limit in any state."""
-    problem, n = study.problem, len(study.grid.branches)
-    congested = np.zeros(n, bool)
+    congested = np.zeros(len(study.grid.branches), bool)
     for k in range(len(study)):
-        flows = flows_of(problem, study.base, k).loading(problem.built.network.limit_is_current)
-        congested |= (flows > problem.branches_in(k)["limit"].T - 1e-5).any(axis=0)[:n]
+        loading = study.base.flows(k).loading(study.data.network.limit_is_current)
+        at_limit = loading > study.base.branches(k)["limit"].T - 1e-5
+        congested |= at_limit.any(axis=0)[: len(congested)]
     return congested
 
 
-def _cut(grid: Grid, supply: Array, demand: Array) -> Array:
-    """Which nodes lie on the source's side. Capacities are whole numbers, which networkx needs to be exact."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
+def _source_side(grid: Grid, supply: Array, demand: Array) -> Array:
+    """Which nodes lie on the source's side of the minimum cut."""
     ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), grid.throughput, strict=True))
     edges = [*ends, *((t, f, limit) for f, t, limit in ends)]
     edges += [(_SOURCE, node, supply[node]) for node in np.flatnonzero(supply).tolist()]
     edges += [(node, _SINK, demand[node]) for node in np.flatnonzero(demand).tolist()]
-    for a, b, capacity in edges:
-        graph.add_edge(
-            a, b, capacity=graph.get_edge_data(a, b, {"capacity": 0})["capacity"] + round(min(capacity, 1e6) * 1e6)
-        )
-    return np.isin(np.arange(len(grid.nodes)), list(nx.minimum_cut(graph, _SOURCE, _SINK)[1][0] - {_SOURCE}))
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
+    for start, end, capacity in edges:
+        in_parallel = graph.get_edge_data(start, end, {"capacity": 0})["capacity"]
+        graph.add_edge(start, end, capacity=in_parallel + round(min(capacity, _UNLIMITED) * _PARTS))
+    _, (source_side, _) = nx.minimum_cut(graph, _SOURCE, _SINK)
+    return np.isin(np.arange(len(grid.nodes)), list(source_side - {_SOURCE}))
+
+
+def _source_side_across(study: Study, branch: int, supply: Array, demand: Array) -> Array:
+    """Of the narrowest cut that crosses a branch in the direction of its flow."""
+    ends = study.grid.branches[branch]
+    flows_forward = study.base.flows(0).conductor[0, branch].real > 0
+    supply = supply.copy()
+    demand = demand.copy()
+    supply[ends["f" if flows_forward else "t"]] += _UNLIMITED
+    demand[ends["t" if flows_forward else "f"]] += _UNLIMITED
+    return _source_side(study.grid, supply, demand)
 
 
 def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCut, Array]:
@@ -71,25 +89,23 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
     Wherever the load can be served, the plain minimum cut is the loads themselves. `through_overloads`
     asks instead for the narrowest cut that crosses each congested branch in the direction of its flow.
     """
-    grid, injections, congested = study.grid, study.grid.injections(), _congested(study)
+    grid = study.grid
     if not np.isfinite(grid.branches["limit"]).any():
         raise InputError(
             "A minimum cut needs ratings, but no branch has a max_loading_percent. Set it in net.line and net.trafo."
         )
-    f, t, n = grid.branches["f"].astype(int), grid.branches["t"].astype(int), len(grid.nodes)
-    most = np.clip(injections.high[0, :, P], 0, 1e6)
-    supply, demand = (
-        np.bincount(injections.node, most * side, n) for side in (injections.sign > 0, injections.is_load)
-    )
-    sides = [_cut(grid, supply, demand)]
+    injections = grid.injections()
+    most = np.clip(injections.high[0, :, P], 0, _UNLIMITED)
+    supply = np.bincount(injections.node, np.where(injections.sign > 0, most, 0.0), len(grid.nodes))
+    demand = np.bincount(injections.node, np.where(injections.is_load, most, 0.0), len(grid.nodes))
+    congested = _congested(study)
     if through_overloads and congested.any():
-        forward = flows_of(study.problem, study.base, 0).conductor[0].real[: len(f)] > 0
-        sides = []
-        for branch in np.flatnonzero(congested):
-            sending, receiving = (f[branch], t[branch]) if forward[branch] else (t[branch], f[branch])
-            sides.append(
-                _cut(grid, supply + 1e6 * (np.arange(n) == sending), demand + 1e6 * (np.arange(n) == receiving))
-            )
+        sides = [_source_side_across(study, branch, supply, demand) for branch in np.flatnonzero(congested).tolist()]
+    else:
+        sides = [_source_side(grid, supply, demand)]
+
+    f = grid.branches["f"]
+    t = grid.branches["t"]
     crossing = np.any([side[f] != side[t] for side in sides], axis=0)
     touched = np.r_[f[congested], t[congested]]
     candidate = crossing & ~congested & (np.isin(f, touched) | np.isin(t, touched))
@@ -103,18 +119,21 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
         },
         pd.MultiIndex.from_arrays(names.T, names=["et", "element"]),
     )
-    parts = [(grid.throughput[side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()) for side in sides]
-    narrowest = int(np.argmin([sum(part) for part in parts]))
-    through, generation, load = (float(value * grid.sn_mva) for value in parts[narrowest])
-    buses = grid.net.bus.index[(grid.bus_node >= 0) & sides[narrowest][grid.bus_node]].tolist()
+
+    def capacities(side: Array) -> tuple[float, float, float]:
+        return grid.throughput[side[f] != side[t]].sum(), supply[~side].sum(), demand[side].sum()
+
+    narrowest = min(sides, key=lambda side: sum(capacities(side)))
+    through, generation, load = (float(value * grid.sn_mva) for value in capacities(narrowest))
+    buses = grid.net.bus.index[(grid.bus_node >= 0) & narrowest[grid.bus_node]].tolist()
     return MinimumCut(table, through + generation + load, generation, load, buses), np.flatnonzero(candidate)
 
 
 def in_minimum_cut(study: Study, catalogue: Catalogue) -> Array:
     """Which candidates stand on a candidate branch of the cut, or at one of its buses."""
-    branches = minimum_cut(study)[1]
+    _, branches = minimum_cut(study)
     ends = np.r_[study.grid.branches["f"][branches], study.grid.branches["t"][branches]]
-    return np.where(catalogue.branch >= 0, np.isin(catalogue.branch, branches), np.isin(catalogue.node, ends))
+    return np.where(catalogue.branch != NO_BRANCH, np.isin(catalogue.branch, branches), np.isin(catalogue.node, ends))
 
 
 def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
@@ -122,19 +141,17 @@ def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
 
     That is an OPF with nothing free but the slacks and the reactive power that holds the voltages.
     """
-    grid, problem = study.grid, study.problem
-    point = problem.point(0, study.base.points.x[0], study.base.points.controls[0], ())
-    injections = priced_by_power(point.injections, loss_prices(point.injections) * grid.sn_mva)
+    grid = study.grid
+    point = study.base.point(0)
+    injections = priced_by_power(point.injections, point.injections.loss_signs * grid.sn_mva)
     injections.value[0] = point.power
     injections = held(injections, np.ones(len(injections), bool))
-    injections.low[0, point.slack, P], injections.high[0, point.slack, P] = -np.inf, np.inf
-    injections.low[0, injections.regulates, 1], injections.high[0, injections.regulates, 1] = -np.inf, np.inf
-    injections.v_low[0, injections.regulates] = injections.v_high[0, injections.regulates] = point.vm[
-        injections.node[injections.regulates]
-    ]
-    flow = Problem(
-        grid.without_limits(point.controls),
-        Formulation(injections, *each_scenario(injections), loss_price=grid.sn_mva),
-        [],
-    )
-    return first_order_gains(flow, flow.solve(NO_CONTROLS), catalogue, np.array([0]))[0].sum(axis=1)
+    regulates = injections.regulates
+    for free, quantity in ((point.slack, P), (regulates, Q)):
+        injections.low[0, free, quantity] = -np.inf
+        injections.high[0, free, quantity] = np.inf
+    injections.v_low[0, regulates] = injections.v_high[0, regulates] = point.vm[injections.node[regulates]]
+
+    formulation = Formulation(injections, *each_scenario(injections), loss_price=grid.sn_mva)
+    power_flow = Problem.of(grid.without_limits(point.controls), formulation).solve()
+    return first_order_gains(power_flow, catalogue, np.array([0]))[0].sum(axis=1)

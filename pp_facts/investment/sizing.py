@@ -1,4 +1,4 @@
-"""Scores a plan: finds the sizes that make the best of its devices, against their price.
+"""Finds the sizes that make the best of a plan's devices, against their price.
 
 With one state the price goes into the OPF itself. With several, one size must serve them all, and cutting
 planes from the multipliers on each range find it.
@@ -6,181 +6,137 @@ planes from the multipliers on each range find it.
 
 import math
 from concurrent.futures import Executor
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from pp_facts.grid.controls import setting_sizes
-from pp_facts.grid.flows import branch_flows, phasors
-from pp_facts.investment.candidates import Catalogue, Sites
-from pp_facts.investment.cost_model import CostModel, Investment
+from pp_facts.grid.flows import DEAD_VOLTAGE, branch_flows
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.cost_model import CostModel
 from pp_facts.investment.cutting_planes import CuttingPlanes
 from pp_facts.investment.economics import Economics
-from pp_facts.kernels.records import FAILED, SETTLED_ACCURACY, Array
-from pp_facts.studies.problem import Solution
-from pp_facts.studies.study import Study, Value
+from pp_facts.investment.investment import Investment
+from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_weight
+from pp_facts.kernels.records import Array
+from pp_facts.search.planning import Sites
+from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.study import Study
 
-# Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
-# 100 per hour weighs where the objective is not money.
-_TIE, _PRICE_AS_TIE = 1e-6, 1e-5
-# Each infeasible plan scores worse than each feasible one.
-_INFEASIBLE = 1e3
-# For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
-# times what a MW of losses is worth over a device's life. At any price a device must gain this share of the
-# objective, taken as 100 W at least and a kW at most.
-_LEAST_MW, _MILLION = 0.01, 1e6
-_LEAST_SHARE, _FLOOR_MW = 1e-4, (1e-4, 1e-3)
+# Sizes to start from, by candidate.
+Hints = dict[int, list[float]]
 # A size stays a hair above its use, which leaves the OPF an interior.
 _SPARE = 1 + 1e-5
+# A size below this share of its range is the solver's distance from zero.
+_UNUSED = 1e-5
+# The Python around a solve takes as long as this many nodes.
+_OVERHEAD_NODES = 30
+# Solves with a price in the OPF, and the change in that price which is worth another.
+_REPRICINGS = 4
+_NOTABLE_CHANGE = 0.02
+# Cutting planes stop once they promise less than this share of the gain so far.
+_WORTH_A_ROUND = 1e-4
 
 
-class PlanScore(NamedTuple):
-    """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included."""
-
-    score: float
-    cost: float = math.inf
-    violation: float = math.inf
-    investment: float = 0.0
-    sizes: tuple[float, ...] = ()
-    currents: tuple[float, ...] = ()
-
-    @property
-    def feasible(self) -> bool:
-        return self.violation == 0
+def use_of(solution: Solution) -> Array:
+    """|u| of the new controls, as (state, control)."""
+    return np.fmax(setting_sizes(solution.new_controls), 0.0).max(axis=1)
 
 
 class Sizer:
-    """Scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
+    """Sizes and scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
 
     def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6) -> None:
-        self.study, self.catalogue, self.economics = study, catalogue, economics
-        if study.objective.per_investment:
-            self.money = 0.0
-        else:
-            self.money = 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
-        self.cost_model = CostModel(
-            catalogue, economics, self.money, study.problem.form.loss_price, study.capital_charge
-        )
-        flows = branch_flows(study.grid.branches, phasors(study.base.points.x, study.problem.n_nodes) + 1e-12)
-        self._base_currents = np.append(flows.loading(True).max(axis=(0, 1)), 0.0)
+        self.study = study
+        self.catalogue = catalogue
+        self.economics = economics
         self.rounds = rounds
+        self.cost_model = CostModel(study, catalogue, economics, money_weight(study))
+        self.scoring = Scoring(study, self.cost_model)
+        flows = branch_flows(study.grid.branches, study.base.variables.voltage + DEAD_VOLTAGE)
+        # By branch, with a last entry for `NO_BRANCH`.
+        self._base_currents = np.append(flows.loading(by_current=True).max(axis=(0, 1)), 0.0)
+
+    @property
+    def _prices_count(self) -> bool:
+        return self.economics is not None and self.study.objective.money
+
+    @property
+    def _is_one_opf(self) -> bool:
+        """Whether there is one OPF, whose cost is the objective."""
+        return len(self.study) == self.study.data.copies == 1 and self.study.objective.solved_by_opf
 
     @property
     def work(self) -> float:
-        """What a score costs, in nodes of OPFs. Each solve has an overhead worth some thirty nodes."""
+        """What a score costs, in nodes of OPFs."""
         study = self.study
-        solves = (
-            1 if self.economics is None or not study.objective.money else 1.5 if len(study) == 1 else 1.5 * self.rounds
-        )
-        return solves * (len(study) * study.problem.n_nodes + 30) * study.problem.solvers.relative_cost
+        solves = 1.0
+        if self._prices_count:
+            solves = 1.5 if len(study) == 1 else 1.5 * self.rounds
+        return solves * (study.work + _OVERHEAD_NODES) * study.problem.solvers.relative_cost
 
     @property
     def sizes_by_cuts(self) -> bool:
         """Whether cutting planes size the plans, so that more rounds can do better."""
-        economics, study = self.economics, self.study
-        if economics is not None and economics.budget is not None:
+        if self.cost_model.budget is not None:
             return True
-        return not self._single and (
-            bool(self.cost_model.fixed.any()) or (economics is not None and study.objective.money)
-        )
-
-    @property
-    def _single(self) -> bool:
-        """Whether there is one OPF, whose cost is the objective."""
-        return len(self.study) == self.study.problem.copies == 1 and self.study.objective.name != "custom"
+        return not self._is_one_opf and (self._prices_count or bool(self.cost_model.is_plant.any()))
 
     @cached_property
     def full_prices(self) -> tuple[Array, Array]:
-        """By candidate, as they weigh in the objective: the fixed price, and that of each part's whole range."""
-        cost_model, every = self.cost_model, np.arange(len(self.catalogue))
-        currents, reach = self._base_currents[self.catalogue.branch], cost_model.reach[every]
-        fixed, whole = (
-            cost_model.weight * cost_model.investments(every, sizes, currents) for sizes in (0 * reach, reach)
+        """By candidate, as they weigh in the score: the fixed price, and that of each part's whole range."""
+        cost_model = self.cost_model
+        candidates = np.arange(len(self.catalogue))
+        currents = self._base_currents[self.catalogue.branch]
+        largest = cost_model.largest[candidates]
+        fixed = cost_model.weight * cost_model.investments(candidates, np.zeros_like(largest), currents)
+        whole = cost_model.weight * cost_model.investments(candidates, largest, currents)
+        mvar = np.where(
+            cost_model.rated_by_size[candidates], cost_model.mvar_per_size(candidates, currents) * largest, 0
         )
-        mvar = cost_model.per_size(every, currents) * reach * cost_model.sizable[every]
         return fixed, (whole - fixed)[:, None] * mvar / np.maximum(mvar.sum(axis=1, keepdims=True), 1e-300)
 
-    def start_from(self, plan: Sites, hints: dict[int, list[float]]) -> tuple[float, ...] | None:
+    def investment(self, plan: Sites) -> Investment:
+        return Investment(self.cost_model, plan, self._base_currents)
+
+    def investment_as_scored(self, plan: Sites, scored: PlanScore) -> tuple[Investment, Array]:
+        """With its sizes. Ratings by the operating current are those at which it was priced."""
+        investment = self.investment(plan)
+        investment.note_currents(scored.currents)
+        return investment, np.array(scored.sizes)
+
+    def start_from(self, plan: Sites, hints: Hints) -> tuple[float, ...] | None:
         """The `start` of `score`, from the sizes that some candidates had in another plan."""
         if not hints:
             return None
-        parts = [len(self.catalogue.templates[self.catalogue.group[candidate]].parts) for candidate in plan]
-        return tuple(
-            size for candidate, n in zip(plan, parts, strict=True) for size in hints.get(candidate, [math.nan] * n)
-        )
+        start: list[float] = []
+        for candidate in plan:
+            start += hints.get(candidate, [math.nan] * len(self.catalogue.template_of(candidate).parts))
+        return tuple(start)
 
-    def pricing(self, plan: Sites) -> Investment:
-        return Investment(self.cost_model, plan, self._base_currents)
-
-    def merit(self, cost: Any, investment: Any, n_devices: Any) -> Any:
-        """The score of feasible plans, from numbers or arrays."""
-        study = self.study
-        if study.objective.per_investment:
-            score = (
-                study.scale * (cost - study.base_value.cost) / (np.maximum(investment, 1e-3) / 1e6) * (investment > 0)
-            )
-        else:
-            score = cost + self.cost_model.weight * investment
-        return score + _TIE * study.scale * n_devices
-
-    def negligible_gain(self, scored: PlanScore, n_devices: int) -> float:
-        """The gain in score below which a feasible plan is not worth building."""
-        study = self.study
-        if not scored.feasible or study.objective.per_investment:
-            return 0.0
-        least = n_devices * self._uncertainty
-        if (per_mw := self._per_mw) is not None:
-            for_the_price = _LEAST_MW * per_mw * min(scored.investment / _MILLION, n_devices)
-            at_any_price = float(np.clip(_LEAST_SHARE * study.scale / per_mw, *_FLOOR_MW)) * per_mw
-            least = max(least, for_the_price, n_devices * at_any_price)
-        return least
-
-    @cached_property
-    def _uncertainty(self) -> float:
-        """How far the solver may be from the optimum of the net as it stands."""
-        return SETTLED_ACCURACY * self.study.scale if self.study.base.points.outcome["settled"].any() else 0.0
-
-    @cached_property
-    def _per_mw(self) -> float | None:
-        return self.study.objective.one_mw(self.study.problem)
-
-    def scored(self, pricing: Investment, sizes: Array, value: Value) -> PlanScore:
-        study = self.study
-        cost, investment = value.cost + float(pricing.running @ sizes), sum(pricing.investments(sizes))
-        if math.isinf(value.violation):
-            score = math.inf
-        elif value.violation:
-            score = cost + self.cost_model.weight * investment + _INFEASIBLE * study.scale * (1 + value.violation)
-        else:
-            score = float(self.merit(cost, investment, len(pricing.plan)))
-        currents = tuple(pricing.currents.tolist()) if pricing.by_operation else ()
-        return PlanScore(score, cost, value.violation, investment, tuple(sizes.tolist()), currents)
-
-    def solve(self, pricing: Investment, sizes: Array, threads: Executor | None = None) -> Solution:
+    def solve(self, investment: Investment, sizes: Array, threads: Executor | None = None) -> Solution:
         """All states with the devices at these sizes."""
-        solution = (
-            self.study.problem.solve(pricing.sized(sizes), self.study.base, threads=threads)
-            if pricing.plan
-            else self.study.base
-        )
-        self.note_currents(pricing, solution)
+        solution = self.study.base
+        if investment.plan:
+            solution = self.study.problem.solve(investment.change(sizes), solution, threads=threads)
+        investment.note_solution(solution)
         return solution
 
-    def solve_as_scored(self, pricing: Investment, scored: PlanScore, threads: Executor | None) -> Solution:
+    def solve_as_scored(self, plan: Sites, scored: PlanScore, threads: Executor | None) -> Solution:
         """The solution behind a score. Where a warm start finds another local optimum, a cold one gets its turn."""
+        study = self.study
+        investment = self.investment(plan)
         sizes = np.array(scored.sizes)
 
         def excess(solution: Solution) -> float:
-            return (
-                self.scored(pricing, sizes, self.study.value(solution, partial(pricing.devices, sizes))).score
-                - scored.score
-            )
+            return self.scoring.score_solution(investment, sizes, solution).score - scored.score
 
-        solution = self.solve(pricing, sizes, threads)
-        if pricing.plan and not self.study.objective.per_investment and excess(solution) > _TIE * self.study.scale:
-            solution = min(solution, self.study.problem.solve(pricing.sized(sizes), threads=threads), key=excess)
-        return solution
+        warm = self.solve(investment, sizes, threads)
+        if not plan or study.objective.per_investment or not excess(warm) > TIE * study.scale:
+            return warm
+        cold = study.problem.solve(investment.change(sizes), threads=threads)
+        return min(warm, cold, key=excess)
 
     def score(
         self,
@@ -190,92 +146,109 @@ class Sizer:
         rounds: int | None = None,
     ) -> PlanScore:
         """`start` suggests sizes; NaN stands for a device's whole range."""
-        pricing = self.pricing(plan)
+        investment = self.investment(plan)
         if not plan:
-            return self.scored(pricing, np.zeros(0), self.study.base_value)
-        if self.economics is None and not pricing.fixed.any():
-            return self._at(pricing, pricing.reach, threads)
-        sizes = pricing.reach if start is None else np.where(np.isnan(start), pricing.reach, start)
-        best = None
-        if self._single:
-            best = self._priced_in_opf(pricing)
-            # A suggestion serves only where the budget binds, and the plan is sized again.
-            sizes = np.array(best.sizes) if start is None else np.where(np.isnan(start), best.sizes, start)
-        if best is None or not pricing.fits_budget(np.array(best.sizes)):
-            affordable = pricing.within_budget(sizes)
+            return self.scoring.score(investment, np.zeros(0), self.study.base_value)
+        has_plants = investment.is_plant.any()
+        if self.economics is None and not has_plants:
+            return self._score_at(investment, investment.largest, threads)
+
+        best = self._priced_in_opf(investment) if self._is_one_opf else None
+        if best is None or not investment.fits_budget(np.array(best.sizes)):
+            sizes = investment.largest if best is None else np.array(best.sizes)
+            if start is not None:
+                sizes = np.where(np.isnan(start), sizes, start)
+            affordable = investment.within_budget(sizes)
             if affordable is None:
                 return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
-            best = self._by_cutting_planes(pricing, affordable, threads, rounds or self.rounds)
-        if pricing.fixed.any() and math.isfinite(best.score):
-            options = {tuple(pricing.commercial(np.array(best.sizes), upwards)) for upwards in (False, True)}
-            fitting = [sizes for sizes in map(np.array, sorted(options)) if pricing.fits_budget(sizes)]
-            best = min((self._at(pricing, sizes, threads) for sizes in fitting), key=lambda scored: scored.score)
+            best = self._by_cutting_planes(investment, affordable, threads, rounds or self.rounds)
+        if has_plants and math.isfinite(best.score):
+            best = self._in_commercial_sizes(investment, np.array(best.sizes), threads)
         return best
 
-    def _at(self, pricing: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
-        solution = self.solve(pricing, sizes, threads)
-        return self.scored(pricing, sizes, self.study.value(solution, lambda: pricing.devices(sizes)))
+    def _score_at(self, investment: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
+        return self.scoring.score_solution(investment, sizes, self.solve(investment, sizes, threads))
 
-    def note_currents(self, pricing: Investment, solution: Solution) -> Array:
-        """Note the devices' highest currents, and return |u| as (state, control)."""
-        controls = self.study.problem.new_controls(solution)
-        pricing.note_solution(controls)
-        return np.fmax(setting_sizes(controls), 0.0).max(axis=1)
+    def _in_commercial_sizes(self, investment: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
+        rounded = sorted({tuple(investment.commercial(sizes, upwards)) for upwards in (False, True)})
+        fitting = [sizes for sizes in map(np.array, rounded) if investment.fits_budget(sizes)]
+        return best_of(*(self._score_at(investment, sizes, threads) for sizes in fitting))
 
-    def _needed(self, pricing: Investment, use: Array, sizes: Array) -> Array:
-        needed = np.minimum(np.maximum(use.max(axis=0) * _SPARE + 1e-8, pricing.least), sizes)
-        needed[needed < 1e-5 * pricing.reach] = 0.0
-        return np.where(pricing.sizable & (pricing.fixed | (self.economics is not None)), needed, sizes)
-
-    def _priced_in_opf(self, pricing: Investment) -> PlanScore:
+    def _priced_in_opf(self, investment: Investment) -> PlanScore:
         """Start from the average price of the full size, the lowest there is, and move to the marginal one."""
-        study, controls = self.study, pricing.controls.copy()
-        controls["price"] = pricing.prices(pricing.reach, average=True)
-        solution, best = study.base, None
-        for _ in range(4):
-            solution = study.problem.solve(controls, solution)
-            sizes = self._needed(pricing, self.note_currents(pricing, solution), pricing.reach)
-            scored = self.scored(pricing, sizes, study.value(solution))
+        study = self.study
+        controls = investment.controls.copy()
+        controls["price"] = investment.marginal_costs(investment.largest, average=True)
+        solution = study.base
+        best = None
+        for _ in range(_REPRICINGS):
+            solution = study.problem.solve(NetworkChange(controls), solution)
+            investment.note_solution(solution)
+            sizes = _needed_sizes(investment, use_of(solution), investment.largest)
+            scored = self.scoring.score_solution(investment, sizes, solution)
             if best is not None and scored.score > best.score - 1e-7 * study.scale:
-                return min(best, scored, key=lambda option: option.score)
-            best, prices = scored, pricing.prices(sizes)
+                return best_of(best, scored)
+            best = scored
+
             # Another solve can matter only to a size that is in use, and that would be priced differently.
-            dearer = (prices > 1.02 * controls["price"]) & (sizes > 0)
-            cheaper = (prices < 0.98 * controls["price"]) & (sizes > 0) & (sizes < pricing.reach)
-            if not (study.objective.money and scored.feasible and (dearer | cheaper).any()):
+            prices = investment.marginal_costs(sizes)
+            dearer = prices > (1 + _NOTABLE_CHANGE) * controls["price"]
+            cheaper = (prices < (1 - _NOTABLE_CHANGE) * controls["price"]) & (sizes < investment.largest)
+            if not (study.objective.money and scored.feasible and ((dearer | cheaper) & (sizes > 0)).any()):
                 break
             controls["price"] = prices
         assert best is not None
         return best
 
-    def _by_cutting_planes(self, pricing: Investment, sizes: Array, threads: Executor | None, rounds: int) -> PlanScore:
-        study, problem = self.study, self.study.problem
-        budgeted = self.economics is not None and self.economics.budget is not None
-        if not (study.objective.money or budgeted or pricing.fixed.any()):
+    def _by_cutting_planes(
+        self, investment: Investment, sizes: Array, threads: Executor | None, rounds: int
+    ) -> PlanScore:
+        """Each round solves all states, and moves the sizes within a trust region around the best so far."""
+        study = self.study
+        if not (study.objective.money or self.cost_model.budget is not None or investment.is_plant.any()):
             rounds = 1
-        cuts = CuttingPlanes(study, pricing)
-        solution, unchanged, best, centre, radius = study.base, None, None, sizes, 1.0
-        for _ in range(rounds):
-            solution = problem.solve(pricing.sized(sizes), solution if best else study.base, unchanged, threads)
-            use = self.note_currents(pricing, solution)
-            sizes = self._needed(pricing, use, sizes) if not pricing.fixed.all() else sizes
-            scored = self.scored(pricing, sizes, study.value(solution, partial(pricing.devices, sizes)))
-            if not pricing.fits_budget(sizes):  # a rating by the operating current has grown
+        cuts = CuttingPlanes(study, investment)
+        solution = study.base
+        unchanged = None
+        best = None
+        centre = sizes
+        radius = 1.0
+        for rounds_left in reversed(range(rounds)):
+            solution = study.problem.solve(investment.change(sizes), solution, unchanged, threads)
+            investment.note_solution(solution)
+            use = use_of(solution)
+            if not investment.is_plant.all():
+                sizes = _needed_sizes(investment, use, sizes)
+            scored = self.scoring.score_solution(investment, sizes, solution)
+            if not investment.fits_budget(sizes):  # a rating by the operating current has grown
                 scored = PlanScore(math.inf, sizes=scored.sizes)
             if best is None or scored.score < best.score:
-                best, centre = scored, sizes
+                best = scored
+                centre = sizes
             else:
                 radius /= 2
-            if (solution.points.outcome["status"] == FAILED).any() or len(cuts.heights) + 1 == rounds:
+            if solution.failed.any() or not rounds_left:
                 break
+
             cuts.add(solution, use, sizes)
             proposal, promise = cuts.lowest(centre, radius)
-            wanted = pricing.within_budget(proposal)
-            gain = abs(study.base_value.cost - best.cost) if best.feasible else 0.0
-            if wanted is None or (best.feasible and promise < 1e-4 * gain + _TIE * study.scale):
+            wanted = investment.within_budget(proposal)
+            if wanted is None or self._is_good_enough(best, promise):
                 break
             # A state that used less than both the old and the new size has the same solution.
-            unchanged = ((use < 0.999 * np.minimum(sizes, wanted)) & ~pricing.fixed | (wanted == sizes)).all(axis=1)
+            has_room = (use < 0.999 * np.minimum(sizes, wanted)) & ~investment.is_plant
+            unchanged = (has_room | (wanted == sizes)).all(axis=1)
             sizes = wanted
         assert best is not None
         return best
+
+    def _is_good_enough(self, best: PlanScore, promise: float) -> bool:
+        gain = abs(self.study.base_value.cost - best.cost)
+        return best.feasible and promise < _WORTH_A_ROUND * gain + TIE * self.study.scale
+
+
+def _needed_sizes(investment: Investment, use: Array, sizes: Array) -> Array:
+    """The sizes, cut to their highest `use`."""
+    needed = np.minimum(np.maximum(use.max(axis=0) * _SPARE + 1e-8, investment.smallest), sizes)
+    needed[needed < _UNUSED * investment.largest] = 0.0
+    return np.where(investment.follows_use, needed, sizes)

@@ -9,18 +9,17 @@ import math
 
 import numpy as np
 
+from pp_facts.elements.control_models import CHANGES_ADMITTANCE, IS_CONVERTER, IS_SHUNT
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.records import (
     ACTIVE_POWER,
     ADMITTANCE,
     BOOSTER,
-    COMPENSATION,
     QUADRATURE_VOLTAGE,
     REACTIVE_CURRENT,
     SERIES_VOLTAGE,
     SHIFT,
     SUSCEPTANCE,
-    UNUSED,
     Array,
 )
 
@@ -136,7 +135,7 @@ def series_flows(
     from_v, to_v, from_i, to_i = (far, w, far_i, near_i) if control["at_to"] else (w, far, near_i, far_i)
     _combine(from_i, branch["yff"], from_v, branch["yft"], to_v)
     _combine(to_i, branch["ytf"], from_v, branch["ytt"], to_v)
-    if model in (COMPENSATION, ADMITTANCE):
+    if CHANGES_ADMITTANCE[model]:
         _combine(t0, 1.0 / branch["tap"], from_v, -one, to_v)
         _admittance_change(t1, model, branch["z_from"], u0)
         _multiply(t2, t0, t1)
@@ -151,7 +150,7 @@ def series_flows(
     _power(jets[INTO_B, :size], far, far_i, t0)
     for k in range(size):
         supplied[k] = into_a[k]
-    if model in (SERIES_VOLTAGE, QUADRATURE_VOLTAGE):
+    if IS_CONVERTER[model]:
         _power(t1, t2, near_i, t0)
         for k in range(size):
             supplied[k] -= 1j * t1[k].imag
@@ -173,7 +172,7 @@ def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
 
 @inner
 def shunt_works(control: Array, on: Array) -> bool | Array:
-    return SUSCEPTANCE <= control["model"] < UNUSED and (control["host"] == 0 or on[control["host"] - 1])
+    return IS_SHUNT[control["model"]] and (control["host"] == 0 or on[control["host"] - 1])
 
 
 @inner

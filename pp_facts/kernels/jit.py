@@ -14,8 +14,12 @@ from typing import Any
 import numba
 from numba.core import event
 
+from pp_facts.elements import control_models
+
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
-_SOURCES = f"{zlib.crc32(b''.join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob('*.py')))):08x}"
+# The kernels have the control models' codes compiled in, so that file counts as one of their sources.
+_FILES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(control_models.__file__)]
+_SOURCES = f"{zlib.crc32(b''.join(path.read_bytes() for path in _FILES)):08x}"
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 

@@ -14,6 +14,8 @@ from pp_facts.kernels.simd import fill4, load4, store, total
 
 # The inverses (a, b) of the two pivots, their coupling m, and the price that is paired with the angle.
 PIVOT = record(real="a00 a01 a11 b00 b01 b11 m00 m01 m10 m11", index="paired")
+# The angle is paired with the active price, unless that pivot is below this share of the other, as on a resistive line.
+_PIVOT_THRESHOLD = 0.01
 
 
 class Factor(NamedTuple):
@@ -40,7 +42,7 @@ def _factor_diagonal(d: Array, pivot: Array) -> int:
     """Fill `pivot` from the upper triangle of the block d, and count its negative eigenvalues."""
     with_p = d[0, 0] * d[2, 2] - d[0, 2] * d[0, 2]
     with_q = d[0, 0] * d[3, 3] - d[0, 3] * d[0, 3]
-    a, b, first = (2, 3, with_p) if abs(with_p) >= 0.01 * abs(with_q) else (3, 2, with_q)
+    a, b, first = (2, 3, with_p) if abs(with_p) >= _PIVOT_THRESHOLD * abs(with_q) else (3, 2, with_q)
     scale = 1.0 / first
     a00, a01, a11 = d[a, a] * scale, -d[0, a] * scale, d[0, 0] * scale
     m00, m01 = a00 * d[0, 1] + a01 * d[1, a], a00 * d[0, b] + a01 * d[2, 3]

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pp_facts.elements import control_models as models
+
 Array = NDArray[Any]
 
 
@@ -38,8 +40,17 @@ UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flip
 SHARE = record(phasor="s", real="stress0 stress1", index="node source block flipped")
 
 # Series models act on the branch `site`, at its to end when `at_to`; the others on the node `site`.
-COMPENSATION, ADMITTANCE, SHIFT, BOOSTER, SERIES_VOLTAGE, QUADRATURE_VOLTAGE = range(6)
-SUSCEPTANCE, REACTIVE_CURRENT, REACTIVE_POWER, ACTIVE_POWER, UNUSED = range(6, 11)
+COMPENSATION = models.COMPENSATION.code
+ADMITTANCE = models.ADMITTANCE.code
+SHIFT = models.SHIFT.code
+BOOSTER = models.BOOSTER.code
+SERIES_VOLTAGE = models.SERIES_VOLTAGE.code
+QUADRATURE_VOLTAGE = models.QUADRATURE_VOLTAGE.code
+SUSCEPTANCE = models.SUSCEPTANCE.code
+REACTIVE_CURRENT = models.REACTIVE_CURRENT.code
+REACTIVE_POWER = models.REACTIVE_POWER.code
+ACTIVE_POWER = models.ACTIVE_POWER.code
+UNUSED = models.UNUSED.code
 
 # The setting u[0] lies in [low, high]. SERIES_VOLTAGE has u[0] + j·u[1] in a disc of radius `high`, or
 # fixed when low = high. QUADRATURE_VOLTAGE has the current's angle in u[1]. `price` is a cost on |u|.
@@ -95,6 +106,7 @@ class Points(NamedTuple):
     `x` holds (angle, magnitude, active price, reactive price) for each node and then the units.
     `z` holds the multipliers of the limits, laid out as in `multiplier_offsets` and in units of
     `outcome["price"]`. A limit that is clearly slack has its negative distance there instead.
+    Outside the kernels, both are read through `views.py`.
     """
 
     x: Array

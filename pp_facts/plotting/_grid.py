@@ -21,7 +21,7 @@ from pp_facts.plotting._layout import geometry, links
 from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
 from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name, number
 
 if TYPE_CHECKING:
@@ -83,13 +83,13 @@ def plot_grid(
 
 
 def plot_plan(
-    plan: Plan, ax: Sequence[Axes] | None = None, *, state: State = 0, bus_labels: bool | None = None
+    plan: PlanResult, ax: Sequence[Axes] | None = None, *, state: State = 0, bus_labels: bool | None = None
 ) -> tuple[Axes, Axes]:
     """Draw the grid without and with the plan, on a pair of axes. See `plot_grid`.
 
     The titles give the objective over all states, in its own unit; a money objective includes the investment.
     """
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, PlanResult):
         raise InputError(f"plot_plan takes a Plan, not {type(plan).__name__}. plot_grid draws a net.")
     if ax is not None and np.shape(np.array(ax, object)) != (2,):
         raise InputError("plot_plan draws on two axes. Pass those of plt.subplots(1, 2), or use plot_grid.")

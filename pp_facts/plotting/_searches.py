@@ -21,13 +21,13 @@ from pp_facts.plotting._style import (
     quantity,
     say,
 )
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_convergence(plan: Plan, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def plot_convergence(plan: PlanResult, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The best objective so far, in its unit, against the evaluations. `label` replaces the method's name.
 
     Each stage of `plan.history` has its own curve: scores on a sample of the states, on all states and of

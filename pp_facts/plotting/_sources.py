@@ -9,10 +9,10 @@ from pp_facts.errors import InputError
 from pp_facts.grid.arrays import label
 from pp_facts.plotting._style import BLUE, ORANGE, WITH, WITHOUT, literal
 from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.results.plan import Plan
+from pp_facts.results.result import PlanResult
 from pp_facts.studies.analysis.limits import Infeasible
 
-Source: TypeAlias = Plan | Evaluation | pandapowerNet
+Source: TypeAlias = PlanResult | Evaluation | pandapowerNet
 
 
 class Case(NamedTuple):
@@ -26,7 +26,7 @@ class Case(NamedTuple):
 
 def cases(source: Source) -> list[Case]:
     """A plan's two studies, or the one thing given. An infeasible plan is not called the plan."""
-    if isinstance(source, Plan):
+    if isinstance(source, PlanResult):
         before = Case(WITHOUT, ORANGE, "s", source.before)
         after = Case(WITH if source.feasible else "with the closest plan", BLUE, "o", source.after)
         return [before, after] if len(source.devices) else [before._replace(name="as it stands")]

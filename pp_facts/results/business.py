@@ -54,12 +54,27 @@ def business_case(
     standing_for, lived, discount = years_of_life(economics, len(by_year))
     benefits = by_year.benefit.to_numpy()[standing_for]
     present = float((benefits * lived) @ discount)
+    means = by_year.mean(skipna=False)
+    return BusinessCase(
+        investment=float(investment),
+        yearly_charge=float(charge),
+        cost_without=float(means.cost_without),
+        cost_with=float(means.cost_with),
+        benefit=float(means.benefit),
+        net_benefit=float(means.net_benefit),
+        npv=present - investment,
+        payback_years=_payback_years(investment, benefits, lived),
+        benefit_cost_ratio=present / investment if investment > 0 else math.nan,
+        by_year=by_year,
+        by_state=by_state,
+    )
+
+
+def _payback_years(investment: float, benefits: np.ndarray, lived: np.ndarray) -> float:
     earned = np.cumsum(benefits * lived)
-    payback = math.nan if np.isnan(present) else math.inf if investment > 0 else 0.0
     if investment > 0 and (earned >= investment).any():
         year = int((earned >= investment).argmax())
-        payback = year + lived[year] - (earned[year] - investment) / benefits[year]
-    means = by_year.mean(skipna=False)
-    figures = (means.cost_without, means.cost_with, means.benefit, means.net_benefit, present - investment, payback)
-    ratio = present / investment if investment > 0 else math.nan
-    return BusinessCase(float(investment), float(charge), *map(float, figures), ratio, by_year, by_state)  # type: ignore[arg-type,call-arg]
+        return float(year + lived[year] - (earned[year] - investment) / benefits[year])
+    if np.isnan(earned[-1]):
+        return math.nan
+    return math.inf if investment > 0 else 0.0

@@ -10,12 +10,11 @@ from pandapower import pandapowerNet
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.findings import as_table
-from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.replay import complete_results
-from pp_facts.kernels.records import FAILED, Array
+from pp_facts.results.states import state_table
 from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
 from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
-from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, describe, limit_table
+from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, broken_limits, describe, limit_table
 from pp_facts.studies.analysis.market import Settlement, nodal_prices, price_table
 from pp_facts.studies.findings import findings_of
 from pp_facts.studies.problem import Solution
@@ -40,7 +39,7 @@ class Evaluation:
     @property
     def unit(self) -> str:
         """The objective's unit."""
-        return "MW" if self._study.objective.per_investment else self._study.objective.unit
+        return self._study.objective.operating_unit
 
     @cached_property
     def verification(self) -> Verification:
@@ -68,9 +67,9 @@ class Evaluation:
             return dict.fromkeys(("objective", *study.objective.figure_names), math.nan)
         cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
         if study.objective.money:  # by their hours, whatever the years weigh in a search
-            cost = float(self._shares @ solution.cost) + self._extra_cost
-        figures = study.objective.figures(study.problem, solution, study.state_weights(solution), cost)
-        return {"losses_mw": float(self._shares @ self._losses_mw), **figures}
+            cost = float(study.time_shares @ solution.cost) + self._extra_cost
+        figures = study.objective.figures(solution, study.state_weights(solution), cost)
+        return {"losses_mw": float(study.time_shares @ solution.losses) * study.grid.sn_mva, **figures}
 
     @property
     def objective(self) -> float:
@@ -87,14 +86,6 @@ class Evaluation:
             return self.figures[name]
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
-    @property
-    def _shares(self) -> Array:
-        return self._study.hours / self._study.hours.sum()
-
-    @cached_property
-    def _losses_mw(self) -> Array:
-        return self._study.problem.losses(self._solution) * self._study.grid.sn_mva
-
     @cached_property
     def _names(self) -> list[str]:
         return [self._study.state_name(k) for k in range(len(self._study))]
@@ -104,7 +95,7 @@ class Evaluation:
             raise InputError(f"There is no state {state!r}. The states are {listed(map(repr, self._names))}.")
         k = self._names.index(state) if isinstance(state, str) else int(state)
         if solved and not self._solution.feasible[k]:
-            broken = self.limits(k).query("shortfall > 0")
+            broken = broken_limits(self._solution, k)
             raise Infeasible(f"State {self._names[k]!r} has no solution: {describe(broken)}.", broken)
         return k
 
@@ -114,42 +105,14 @@ class Evaluation:
 
         `value` is in the objective's unit and sign. `remedies` is the part of it paid for rescheduling and shedding.
         """
-        study, problem, solution = self._study, self._study.problem, self._solution
-        injections, scenarios, sn_mva = problem.form.injections, study.setting.scenarios, study.grid.sn_mva
-        outages = [f"{outage.table} {outage.element}" for outage in problem.outages] + [None]
-        power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * sn_mva
-        costs = study.objective.state_costs(problem, solution, lambda: self._devices)
-        load_mw = power @ injections.is_load + problem.impedance_demand(solution).sum(axis=1) * sn_mva
-        figures = {"value": study.objective.sign * costs, "load_mw": load_mw, "losses_mw": self._losses_mw}
-        if study.objective.money or problem.outages:
-            figures["shed_mw"] = (problem.shed(solution) * sn_mva).round(5)
-        if study.objective.money:
-            figures["rescheduled_mw"] = (
-                np.abs(power - power[problem.normal])
-                * (problem.built.alive & ~problem.built.stranded)
-                @ (injections.sign > 0)
-            ).round(5)
-            figures["curtailed_mw"] = (
-                np.nan_to_num(injections.high[problem.row, :, P] * sn_mva - power, posinf=0)
-                @ (injections.table == "sgen")
-            ).round(5)
-            figures["remedies"] = self._settlement.remedies
-        columns = {
-            "scenario": np.array(scenarios.names, object)[study.scenario],
-            "outage": np.array(outages, object)[problem.outage],
-            "year": scenarios.years[study.scenario],
-            "hours": study.hours,
-            "feasible": solution.feasible,
-        }
-        known = {name: np.where(solution.feasible, values, np.nan) for name, values in figures.items()}
-        return pd.DataFrame(columns | known, pd.Index(self._names, name="state"))
+        return state_table(self._study, self._solution, self._devices)
 
     def limits(self, state: State = 0) -> pd.DataFrame:
         """The limits that bind in a state, or that it breaks.
 
         `shadow_price` is what one more `unit` of the bound would gain, in the objective's unit.
         """
-        return limit_table(self._study.problem, self._solution, self._position(state, solved=False))
+        return limit_table(self._solution, self._position(state, solved=False))
 
     @cached_property
     def binding(self) -> pd.DataFrame:
@@ -162,19 +125,19 @@ class Evaluation:
     @cached_property
     def violations(self) -> pd.DataFrame:
         """The limits broken at the least infeasible point of each of the worst 50 states, with the shortfall."""
-        outcome = self._solution.points.outcome
-        broken = np.flatnonzero(~self._solution.feasible & (outcome["status"] != FAILED))
-        worst = broken[np.argsort(-outcome["violation"][broken], kind="stable")][:_MOST_EXPLAINED]
-        tables = [self.limits(int(k)).query("shortfall > 0").assign(state=self._names[k]) for k in worst]
+        solution = self._solution
+        broken = np.flatnonzero(~solution.feasible & ~solution.failed)
+        worst = broken[np.argsort(-solution.violation[broken], kind="stable")][:_MOST_EXPLAINED]
+        tables = [broken_limits(solution, int(k)).assign(state=self._names[k]) for k in worst]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
     @cached_property
     def _cause(self) -> Cause:
         """Of the state with the largest violation. One without any point comes last: the others say more."""
-        outcome = self._solution.points.outcome
-        violation = np.where(outcome["status"] == FAILED, 0.0, outcome["violation"])
-        worst = np.where(self._solution.feasible, -1.0, violation).argmax()
-        return likeliest_cause(self._study.problem, self._solution, int(worst))
+        solution = self._solution
+        violation = np.where(solution.failed, 0.0, solution.violation)
+        worst = np.where(solution.feasible, -1.0, violation).argmax()
+        return likeliest_cause(solution, int(worst))
 
     @property
     def _verdict(self) -> str:
@@ -187,7 +150,7 @@ class Evaluation:
         names = listed((repr(self._names[k]) for k in infeasible), 2)
         scope = f"{len(infeasible)} of {len(self._study)} states ({names})"
         verdict = f"Infeasible in {scope}. The likeliest cause: {self._cause}"
-        failed = np.flatnonzero(self._solution.points.outcome["status"] == FAILED)
+        failed = np.flatnonzero(self._solution.failed)
         if len(failed):
             verdict += f" No point at all was found for {listed(repr(self._names[k]) for k in failed)}."
         return verdict
@@ -206,7 +169,7 @@ class Evaluation:
         solved, point = replay_state(self._study, self._solution, self._devices, k)
         if not solved.confirms:
             raise Infeasible(f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}")
-        price = nodal_prices(self._study.problem, self._solution, np.array([k]))[0]
+        price = nodal_prices(self._solution, k)
         complete_results(solved.net, point, price, float(self._solution.cost[k]))
         solved.net.sn_mva = self._study.grid.given_sn_mva
         return solved.net
@@ -214,7 +177,7 @@ class Evaluation:
     def prices(self, state: State = 0) -> pd.DataFrame:
         """By bus, in money per MWh: `lam_p` = `energy` + `loss` + `congestion`; and `lam_q` per Mvarh."""
         self._need_money("Nodal prices")
-        return price_table(self._study.problem, self._solution, self._position(state))
+        return price_table(self._solution, self._position(state))
 
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
@@ -243,7 +206,7 @@ class Evaluation:
 
     @cached_property
     def _settlement(self) -> Settlement:
-        return Settlement(self._study.problem, self._solution, self._shares)
+        return Settlement(self._solution, self._study.time_shares)
 
     def _settled(self, what: str) -> Settlement:
         self._need_money(what)
@@ -262,7 +225,6 @@ class Evaluation:
         others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
         binding = self.binding[self.binding.shadow_price > 1e-4]
         lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
-        lines += [f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}"] * (
-            len(binding) > 0
-        )
+        if len(binding):
+            lines.append(f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}")
         return "\n".join([*lines, *findings, str(self.verification)])

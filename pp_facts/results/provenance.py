@@ -10,20 +10,22 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.evaluator import candidate_sensitivities
-from pp_facts.allocation.request import arguments_from
+from pp_facts.allocation.request import arguments_from, discounted_study
+from pp_facts.elements.control_models import FOLLOWS_CURRENT
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
-from pp_facts.investment.candidates import Catalogue
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import Economics
+from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
-from pp_facts.kernels.records import CONTROL, QUADRATURE_VOLTAGE, Array
+from pp_facts.kernels.records import CONTROL
 from pp_facts.results.evaluation import Evaluation
+from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.problem import Solution
-from pp_facts.studies.study import Study, StudyOptions
+from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.studies.study import Study
 from pp_facts.threads import thread_pool
-
-_SETTING = ("objective", "scenarios", "contingencies", "flow_limit", "loading_margin", "shedding_price")
 
 
 class Provenance:
@@ -58,16 +60,19 @@ class Provenance:
         """For the financing. Free devices are discounted as by default."""
         return self._arguments[0]["economics"] or Economics()
 
+    @property
+    def has_objective(self) -> bool:
+        """False once a file has lost an objective that was a user's own code."""
+        return "objective" not in self._arguments[1]
+
     @cached_property
     def study(self) -> Study:
-        arguments, lost = self._arguments
-        if "objective" in lost:
+        arguments, _ = self._arguments
+        if not self.has_objective:
             raise InputError(
                 "This plan's objective was your own code, which a file cannot hold. Call plan.repeat(objective=...)."
             )
-        return Study(
-            self.net, StudyOptions.checked(*(arguments[name] for name in _SETTING)), thread_pool(None), self.economics
-        )
+        return discounted_study(self.net, StudyOptions.among(arguments), arguments["economics"], thread_pool(None))
 
     @cached_property
     def before(self) -> Evaluation:
@@ -77,56 +82,40 @@ class Provenance:
     def after(self) -> Evaluation:
         return self._evaluation(self.study, self.set_devices)
 
-    def _solve(self, study: Study, devices: tuple[Device, ...]) -> Solution:
-        controls: Array = np.concatenate([np.zeros(0, CONTROL), *map(study.grid.controls_of, devices)], dtype=CONTROL)
-        controls["u"] = 0.0
-        controls["u"][controls["model"] == QUADRATURE_VOLTAGE, 1] = np.nan
-        return study.problem.solve(controls, study.base, threads=thread_pool(None)) if devices else study.base
-
     def _evaluation(self, study: Study, devices: tuple[Device, ...]) -> Evaluation:
-        return Evaluation(study, self._solve(study, devices), devices, self._running(study, devices))
-
-    def _running(self, study: Study, devices: tuple[Device, ...]) -> float:
-        """The plants' part of the cost: their fuel, and their output where losses count."""
-        prices, total = self._arguments[0]["economics"], 0.0
-        for device in (device for device in devices if device.kind.pandapower_table == "sgen"):
-            per_mwh = prices.running_cost(device.kind.name) if prices and self.money else 0.0
-            total += (
-                device.row["p_mw"]
-                * device.row["scaling"]
-                * (per_mwh + study.problem.form.loss_price / study.grid.sn_mva)
-            )
-        return total
+        running_cost = plants_cost(study, self._arguments[0]["economics"], devices)
+        return Evaluation(study, _solve_with(study, devices), devices, running_cost)
 
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
-        whole, rows = self.after.figures["objective"], []
+        with_all = self.after.figures["objective"]
+        rows = []
         for position, investment in enumerate(investments):
-            rest = self._evaluation(self.study, self.set_devices[:position] + self.set_devices[position + 1 :])
-            gain = self.sign * (rest.figures["objective"] - whole)
-            rows.append((gain, gain - self.money * self.economics.hourly(investment), math.isnan(gain)))
+            others = self.set_devices[:position] + self.set_devices[position + 1 :]
+            gain = self.sign * (self._evaluation(self.study, others).figures["objective"] - with_all)
+            charge = self.economics.hourly(investment) if self.money else 0.0
+            rows.append((gain, gain - charge, math.isnan(gain)))
         return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
 
     def gain_everywhere(self) -> float:
         study = self.study
-        catalogue = Catalogue(study.grid, self._arguments[0]["devices"], not study.objective.worst_case)
-        sizer = Sizer(study, catalogue, None)
+        catalogue = Catalogue(study, self._arguments[0]["devices"])
+        gain, _ = candidate_sensitivities(Sizer(study, catalogue, None), study.base)
         # One device a place, the likeliest; no plants, which are generation and not control.
-        ranked = np.argsort(-candidate_sensitivities(sizer, (), ()).gain, kind="stable")
-        order = [c for c in ranked if catalogue.templates[catalogue.group[c]].kind.pandapower_table is None]
-        chosen = {catalogue.place[candidate]: int(candidate) for candidate in reversed(order)}
-        devices = tuple(catalogue.device(candidate) for candidate in sorted(chosen.values()))
+        by_place: dict[int, int] = {}
+        for candidate in np.argsort(-gain, kind="stable").tolist():
+            if not catalogue.template_of(candidate).kind.is_plant:
+                by_place.setdefault(catalogue.place[candidate], candidate)
+        devices = tuple(map(catalogue.device, sorted(by_place.values())))
         return self.sign * (self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"])
 
     def on_all_hours(self) -> Evaluation:
-        setting = self.study.setting
-        if setting.scenarios.full is None:
+        options = self.study.options
+        if options.scenarios.full is None:
             raise InputError(
                 "The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce."
             )
-        return self._evaluation(
-            Study(self.study.grid, replace(setting, scenarios=setting.scenarios.full), thread_pool(None)),
-            self.set_devices,
-        )
+        study = Study(self.study.grid, replace(options, scenarios=options.scenarios.full), thread_pool(None))
+        return self._evaluation(study, self.set_devices)
 
     def repeat(self, changes: dict[str, Any]) -> Any:
         arguments, lost = self._arguments
@@ -135,3 +124,13 @@ class Provenance:
                 f"The plan's {listed(absent)} was your own code, which a file cannot hold. Pass it to repeat."
             )
         return self._allocate(self.net, **(arguments | changes))
+
+
+def _solve_with(study: Study, devices: tuple[Device, ...]) -> Solution:
+    if not devices:
+        return study.base
+    controls = np.concatenate([study.grid.controls_of(device) for device in devices], dtype=CONTROL)
+    # From rest, as in the search. The solver then finds the angle of a current itself.
+    controls["u"] = 0.0
+    controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
+    return study.problem.solve(NetworkChange(controls), study.base, threads=thread_pool(None))

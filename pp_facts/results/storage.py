@@ -16,8 +16,8 @@ from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError
 from pp_facts.files import PathLike, replacing
 from pp_facts.networks.net_files import net_from_data
-from pp_facts.results.plan import Plan
 from pp_facts.results.provenance import Provenance
+from pp_facts.results.result import PlanResult
 from pp_facts.results.verification import Verification
 from pp_facts.text import read_text
 
@@ -37,8 +37,8 @@ _OTHERS = (
 )
 
 
-def save_plan(plan: Plan, path: PathLike) -> None:
-    provenance = plan._origin
+def save_plan(plan: PlanResult, path: PathLike) -> None:
+    provenance = plan._provenance
     devices = [
         {"kind": d.kind.name, "et": d.et, "element": d.element, "at_to": d.at_to, "row": d.row}
         for d in provenance.set_devices
@@ -71,7 +71,7 @@ def _without_code(net: pp.pandapowerNet) -> pp.pandapowerNet:
     return bare
 
 
-def read_plan(path: PathLike, allocate: Callable[..., Plan]) -> Plan:
+def read_plan(path: PathLike, allocate: Callable[..., PlanResult]) -> PlanResult:
     try:
         data = json.loads(read_text(path))
     except json.JSONDecodeError as fault:
@@ -88,7 +88,7 @@ def read_plan(path: PathLike, allocate: Callable[..., Plan]) -> Plan:
         ) from fault
 
 
-def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) -> Plan:
+def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., PlanResult]) -> PlanResult:
     devices = []
     for entry in data["devices"]:
         kind = KINDS[entry["kind"]]
@@ -102,11 +102,11 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., Plan]) 
     values = {name: data["result"][name] for name in _OTHERS}
     values |= {name: _number(data["result"][name]) for name in _NUMBERS}
     values |= {name: _table(data["tables"][name]) for name in _TABLES}
-    return Plan(
+    return PlanResult(
         **values,
         verification=Verification(**checked | {name: _number(checked[name]) for name in ("mismatch", "violation")}),
         versions=data["versions"],
-        _origin=provenance,
+        _provenance=provenance,
     )
 
 

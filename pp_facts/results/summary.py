@@ -3,24 +3,12 @@
 import math
 from collections.abc import Collection, Iterable
 from html import escape
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pp_facts.elements.kinds import KINDS
-
-if TYPE_CHECKING:
-    from pp_facts.results.plan import Plan
-
-# A setting's column, as words with a factor and a unit.
-_SETTINGS = {
-    "compensation": ("compensation", 100, " %"),
-    "shift_degree": ("shift", 1, " degrees"),
-    "vm_series_pu": ("series voltage", 1, " pu"),
-    "q_shunt_mvar": ("shunt", 1, " Mvar"),
-    "q_mvar": ("reactive power", 1, " Mvar"),
-    "p_mw": ("output", 1, " MW"),
-}
+from pp_facts.elements.kinds import KINDS, Part, Row
+from pp_facts.results.result import PlanResult
+from pp_facts.studies.objectives import objective_from_dict
 
 
 def number(value: float) -> str:
@@ -30,7 +18,7 @@ def number(value: float) -> str:
 
 def kind_name(kind: str) -> str:
     """A device kind as people write it."""
-    return kind if KINDS[kind].pandapower_table and kind != "pv" else kind.upper()
+    return KINDS[kind].title
 
 
 def payback(years: float) -> str:
@@ -57,9 +45,11 @@ def _html(text: object) -> str:
     return escape(str(text)).replace("$", "<span>$</span>")
 
 
-def _range(setting: str, low: float, high: float) -> str:
-    name, factor, unit = _SETTINGS.get(setting, (setting, 1, ""))
-    ends = dict.fromkeys(f"{float(f'{factor * end:.3g}') + 0.0:g}" for end in (low, high))
+def _range(part: Part, row: Row) -> str:
+    name, unit, factor = part.model.wording
+    name = part.label or name
+    to_three_digits = (float(f"{factor * end:.3g}") + 0.0 for end in part.range(row))  # no −0
+    ends = dict.fromkeys(f"{end:g}" for end in to_three_digits)
     return f"{name} {' to '.join(ends)}{unit}"
 
 
@@ -67,28 +57,29 @@ def _rating(mvar: float) -> str:
     return f"{mvar:,.1f}" if mvar >= 0.1 else f"{mvar:.2g}"
 
 
-def price_of_gain(plan: "Plan") -> tuple[str, float] | None:
+def price_of_gain(plan: PlanResult) -> tuple[str, float] | None:
     """For an objective that is not money: a unit of gain in words, and the investment for each."""
-    if plan._origin.money or "per million" in plan.unit or not (plan.investment > 0 and plan.gain > 0):
+    if plan._provenance.money or not (plan.investment > 0 and plan.gain > 0):
         return None
-    if plan.objective_name == "loadability":
-        return "percent of today's load", plan.investment / (100 * plan.gain)
-    return plan.unit or "unit", plan.investment / plan.gain
+    objective = objective_from_dict(plan._provenance.request["objective"])
+    if objective is not None and objective.per_investment:  # it is that figure already
+        return None
+    words, size = (objective and objective.gain_unit) or (plan.unit or "unit", 1.0)
+    return words, plan.investment / (plan.gain / size)
 
 
-def device_rows(plan: "Plan") -> pd.DataFrame:
+def device_rows(plan: PlanResult) -> pd.DataFrame:
     """The devices as text, for people."""
     rows = []
     for row in plan.devices.to_dict("records"):
         kind = KINDS[row["kind"]]
         parts = kind.parts({"model": row["model"]} if isinstance(row.get("model"), str) else {})
-        ranges = [_range(part.setting, *part.range(row)) for part in parts if any(part.range(row))]
-        unit = {"tcpst": "MVA", "pv": "MW", "wind": "MW"}.get(kind.name, "Mvar")
+        ranges = [_range(part, row) for part in parts if any(part.range(row))]
         rows.append(
             (
                 kind_name(kind.name),
                 row["site"],
-                f"{_rating(row['rating_mvar'])} {unit}",
+                f"{_rating(row['rating_mvar'])} {kind.rating_unit}",
                 f"{row['investment']:,.0f}",
                 ", ".join(ranges),
             )
@@ -96,19 +87,18 @@ def device_rows(plan: "Plan") -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["device", "where", "rating", "investment", "range"])
 
 
-def headline(plan: "Plan") -> str:
+def headline(plan: PlanResult) -> str:
     """The recommendation in a few words."""
     count = len(plan.devices)
     if not plan.feasible:
         return "No feasible plan was found"
-    return (
-        f"Build {count} device{'s' * (count > 1)}" + f" for {plan.investment:,.0f}" * (plan.investment > 0)
-        if count
-        else "Build nothing"
-    )
+    if not count:
+        return "Build nothing"
+    devices = "1 device" if count == 1 else f"{count} devices"
+    return f"Build {devices} for {plan.investment:,.0f}" if plan.investment > 0 else f"Build {devices}"
 
 
-def findings(plan: "Plan") -> list[str]:
+def findings(plan: PlanResult) -> list[str]:
     """The lines under the table."""
     lines, name = [], plan.objective_name
     if plan.feasible and not len(plan.devices):
@@ -116,7 +106,7 @@ def findings(plan: "Plan") -> list[str]:
     elif plan.feasible and math.isnan(plan.base_objective):
         lines.append(f"{name}: {number(plan.objective)} {plan.unit}; infeasible without the plan")
     elif plan.feasible:
-        net = ", the investment included" * (plan._origin.money and plan.investment > 0)
+        net = ", the investment included" * (plan._provenance.money and plan.investment > 0)
         lines.append(
             f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} "
             f"(gain {number(plan.gain)})"
@@ -140,14 +130,14 @@ def findings(plan: "Plan") -> list[str]:
     return [*lines, f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
 
 
-def as_text(plan: "Plan") -> str:
+def as_text(plan: PlanResult) -> str:
     """The summary for a terminal."""
     table = [device_rows(plan).to_string(index=False)] if len(plan.devices) else []
     reason = [] if plan.feasible else [plan.reason]
     return "\n".join([headline(plan), *reason, *table, *findings(plan)])
 
 
-def as_html(plan: "Plan") -> str:
+def as_html(plan: PlanResult) -> str:
     """The summary for a notebook."""
     table = html_table(device_rows(plan), ("rating", "investment")) if len(plan.devices) else ""
     lines = "<br>".join(map(_html, findings(plan)))

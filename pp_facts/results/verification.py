@@ -54,8 +54,8 @@ def replay_state(
     study: Study, solution: Solution, devices: tuple[Device, ...], k: int, stressed: bool = False
 ) -> tuple[Replay, OperatingPoint]:
     net: pandapowerNet = copy.deepcopy(study.grid.net)
-    study.setting.scenarios.apply(net, int(study.scenario[k]))
-    point = study.problem.point(k, solution.points.x[k], solution.points.controls[k], devices, stressed)
+    study.options.scenarios.apply(net, int(study.table.scenario[k]))
+    point = solution.point(k, devices, stressed)
     return replay(point, net), point
 
 
@@ -66,8 +66,8 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
     states = _telling_states(study, solution, most)
     mismatch, violation, worst = 0.0, 0.0, ""
     for k in states:
-        for stressed in (False, True)[: study.problem.copies]:
-            found, _ = replay_state(study, solution, devices, k, stressed)
+        for grid_copy in range(study.data.copies):
+            found, _ = replay_state(study, solution, devices, k, stressed=grid_copy > 0)
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
                 violation, worst = found.violation_pu, f"{found.worst}, state {study.state_name(k)!r}"

@@ -67,7 +67,7 @@ class _Search:
 
     def extend(self, plan: Sites, bar: float, most: int) -> list[Sites]:
         """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
-        gain, price = self.evaluator.worth(plan)
+        gain, price = self.evaluator.sensitivities(plan)
         hope = self.known[plan] - (gain - price)
         order = _interleaved(self.evaluator.addable(plan) & (hope < bar), gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]

@@ -3,11 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Integral
 
 import numpy as np
 
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, is_number
 from pp_facts.search.operators import redraw_slots
 from pp_facts.search.space import SETTINGS, TYPE, Space
 
@@ -205,7 +205,7 @@ class PopulationMethod(Method):
         """Require finite numbers from 0 to ``most``; ``strict`` excludes both ends."""
         for name in names:
             value = getattr(self, name)
-            valid = isinstance(value, Real) and math.isfinite(value) and 0 <= float(value) <= most
+            valid = is_number(value) and 0 <= float(value) <= most
             if not valid or (strict and value in (0, most)):
                 ends = "()" if strict else "[)" if most == math.inf else "[]"
                 raise self._refusal(name, f"a number in {ends[0]}0, {most:g}{ends[1]}")

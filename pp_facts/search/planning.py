@@ -9,19 +9,35 @@ import numpy as np
 
 # A plan is a sorted tuple of candidate numbers.
 Sites = tuple[int, ...]
-PROVEN, LOCAL, HEURISTIC, STOPPED = (
-    "best of all plans",
-    "no single swap improves it",
-    "best found",
-    "stopped by a limit",
-)
+PROVEN = "best of all plans"
+LOCAL = "no single swap improves it"
+HEURISTIC = "best found"
+STOPPED = "stopped by a limit"
+# What can stop a search: the detail of a standing that is `STOPPED`.
+MAX_EVALUATIONS = "max_evaluations"
+TIME_LIMIT = "time_limit"
+INTERRUPTED = "interrupted"
 
 
 class Standing(NamedTuple):
-    """How sure a search is: one of the four phrases above, and what qualifies it."""
+    """How sure a search is: one of the four levels above, and what qualifies it."""
 
     level: str
     detail: str = ""
+
+    @property
+    def is_hurried(self) -> bool:
+        """Whether the user wants the answer now."""
+        return self.level == STOPPED and self.detail in (TIME_LIMIT, INTERRUPTED)
+
+    def on_a_sample(self, states: int, of_states: int) -> "Standing":
+        """What this standing on some states proves about all: nothing."""
+        scope = f"searched on {states} of {of_states} states, the finalists scored on all"
+        return Standing(HEURISTIC, scope if self.level == HEURISTIC else f"{self.level} there; {scope}")
+
+    def on_a_shortlist(self) -> "Standing":
+        """What this standing among some sites proves about all."""
+        return Standing(HEURISTIC, "best of all plans on the filter's sites") if self.level == PROVEN else self
 
 
 class Sensitivities(NamedTuple):
@@ -46,7 +62,7 @@ class Evaluator(Protocol):
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> np.ndarray:
         """Repeated plans come from a cache. `parent` is a scored plan that these resemble."""
 
-    def worth(self, plan: Sites) -> Sensitivities:
+    def sensitivities(self, plan: Sites) -> Sensitivities:
         """What each candidate would add to a scored plan."""
 
     def addable(self, plan: Sites) -> np.ndarray:
@@ -60,7 +76,7 @@ class Planner(ABC):
 
     @abstractmethod
     def run(self, evaluator: Evaluator) -> Standing:
-        """Have the oracle score plans, which it remembers, and say how sure the search is."""
+        """Have the evaluator score plans, which it remembers, and say how sure the search is."""
 
 
 def joined(plan: Sites, candidate: int) -> Sites:

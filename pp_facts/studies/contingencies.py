@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,15 @@ from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import NO_LIMIT_MVA
 from pp_facts.grid.ratings import numbers
+from pp_facts.units import HOURS_A_YEAR
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
 PRESETS = ("n-1", "branches", "generators", "areas")
-HOURS_A_YEAR = 8760.0
 # Where nothing is known: a day a year each, as in Eladl and others, but a tenth of the year in all.
 _USUAL_HOURS, _MOST_HOURS = 24.0, 876.0
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
+OutagesLike: TypeAlias = str | pd.DataFrame | Iterable[tuple[str, int] | tuple[str, int, float, float]]
 
 
 class Outage(NamedTuple):
@@ -57,7 +58,7 @@ class Contingencies:
     of Eladl and others, in US dollars of 2011.
     """
 
-    outages: Any = "n-1"
+    outages: OutagesLike = "n-1"
     frequency_per_year: float = 1.0
     duration_h: float | None = None
     up_price: float | None = None
@@ -66,8 +67,10 @@ class Contingencies:
     shedding_price: float = 10838.0
 
     def __post_init__(self) -> None:
-        for name in ("frequency_per_year", "duration_h", "up_price", "down_price", "price_share", "shedding_price"):
-            if getattr(self, name) is not None or name not in ("duration_h", "up_price", "down_price"):
+        for name in ("frequency_per_year", "price_share", "shedding_price"):
+            check_number(f"Contingencies.{name}", getattr(self, name))
+        for name in ("duration_h", "up_price", "down_price"):
+            if getattr(self, name) is not None:
                 check_number(f"Contingencies.{name}", getattr(self, name))
         if not isinstance(self.outages, str):
             object.__setattr__(self, "outages", _rows(self.outages))
@@ -77,7 +80,7 @@ class Contingencies:
             )
 
 
-def as_contingencies(value: Any) -> Contingencies | None:
+def as_contingencies(value: Contingencies | OutagesLike | None) -> Contingencies | None:
     return value if value is None or isinstance(value, Contingencies) else Contingencies(value)
 
 
@@ -110,7 +113,7 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     injections = grid.injections()
     branches = [name for name in dict.fromkeys(map(tuple, grid.branch_names)) if name[0] in BRANCH_TABLES]
     units = [name for name in zip(injections.table, injections.index.tolist(), strict=True) if name[0] in UNIT_TABLES]
-    rows = contingencies.outages
+    rows: Any = contingencies.outages
     if isinstance(rows, str):
         plants = {("ext_grid", index) for index in generating_ext_grids(grid.net)}
         gens = [name for name in units if name[0] == "gen"] + [name for name in units if name in plants]

@@ -15,11 +15,11 @@ from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
 from pp_facts.studies.analysis.relaxation import Relaxation
-from pp_facts.studies.objectives import Objective, Transfer
+from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import Problem, Solution
 from pp_facts.studies.scenarios import as_scenarios
-from pp_facts.studies.study import NO_CONTROLS, Study
+from pp_facts.studies.study import Study
 
 # A held slack voltage is worth a mention if it costs this share of the objective.
 _SLACK_VOLTAGE_SHARE = 1e-3
@@ -46,16 +46,14 @@ def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
             *table_findings(grid),
             *(_from_message(WARNING, str(w.message)) for w in said if w.category is UserWarning),
         ]
-        problem, solution = _as_it_stands(grid, None)
+        solution = _as_it_stands(grid, None)
     except InputError as refusal:
         return [_from_message(ERROR, str(refusal))]
     if not solution.feasible[0]:
-        cause = likeliest_cause(problem, solution, 0)
+        cause = likeliest_cause(solution, 0)
         remedy = cause.remedy.rstrip(".") or "See the violations of evaluate, and whether allocate can mend them"
         findings.append(Finding(WARNING, "", [], f"The net is infeasible as it stands: {cause.cause}", "", remedy))
-    return _by_severity(
-        [*findings, *_pinned_slack_voltage(problem, solution), *_far_from_own_flow(grid, problem, solution)]
-    )
+    return _by_severity([*findings, *_pinned_slack_voltage(solution), *_far_from_own_flow(grid, solution)])
 
 
 def findings_of(study: Study) -> list[Finding]:
@@ -66,16 +64,16 @@ def findings_of(study: Study) -> list[Finding]:
 
 
 def _study_findings(study: Study) -> list[Finding]:
-    grid, objective, setting = study.grid, study.objective, study.setting
-    starts_as_it_stands = setting.scenarios == as_scenarios(None) and setting.loading_margin is None
+    grid, objective, options = study.grid, study.objective, study.options
+    starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
     if starts_as_it_stands and isinstance(objective, Cost | Losses):
-        problem, solution = study.problem, study.base
+        solution = study.base
     else:
-        problem, solution = _as_it_stands(grid, objective)
-    findings = [*table_findings(grid), *_far_from_own_flow(grid, problem, solution)]
-    if not isinstance(objective, Transfer):  # which frees all voltages
-        findings += _pinned_slack_voltage(problem, solution)
-    if isinstance(objective, Losses):  # which needs no ratings
+        solution = _as_it_stands(grid, objective)
+    findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
+    if not objective.frees_voltages:
+        findings += _pinned_slack_voltage(solution)
+    if not objective.needs_ratings:
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)
 
@@ -85,7 +83,7 @@ def runaway(study: Study) -> str:
 
     Such a base case is an artefact of the missing limits, and so would be any gain over it.
     """
-    problem, injections = study.problem, study.problem.form.injections
+    injections = study.data.injections
     unlimited = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0) & (
         injections.table != "ext_grid"
     )
@@ -94,7 +92,7 @@ def runaway(study: Study) -> str:
     scheduled = injections.value[..., P] * injections.sign
     demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
-    power = np.abs(problem.powers(study.base.points.x, np.arange(len(problem)))[..., P]).max(axis=0)
+    power = np.abs(study.base.powers[..., P]).max(axis=0)
     units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
     if not len(units):
         return ""
@@ -126,17 +124,16 @@ def _from_message(severity: str, message: str) -> Finding:
     return Finding(severity, table, rows, finding, "", remedy)
 
 
-def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> tuple[Problem, Solution]:
+def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
     """The OPF of the net's own state: for the study's objective if that is cost or losses."""
     injections = grid.injections()
     ordinary = Cost() if injections.has_costs and not isinstance(objective, Losses) else Losses()
-    problem = Problem(grid, ordinary.formulate(grid, injections), [])
-    return problem, problem.solve(NO_CONTROLS)
+    return Problem.of(grid, ordinary.formulate(grid, injections)).solve()
 
 
-def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Finding]:
-    relaxation = Relaxation(problem, solution, 0)
-    pinned, injections = relaxation.pinned_slacks(), problem.form.injections
+def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
+    relaxation = Relaxation(solution, 0)
+    pinned, injections = relaxation.pinned_slacks(), solution.data.injections
     if not pinned.any():
         return
     relaxation.free_slack_voltages()
@@ -146,7 +143,9 @@ def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Find
     if not solution.feasible[0]:
         finding = "the slack's voltage is held, and the net is feasible only if it moves"
     elif held - free > _SLACK_VOLTAGE_SHARE * abs(held):
-        saving = f"{held - free:,.3g} MW of losses" if problem.form.loss_price else f"{held - free:,.2f} per h"
+        saving = (
+            f"{held - free:,.3g} MW of losses" if solution.data.formulation.loss_price else f"{held - free:,.2f} per h"
+        )
         finding = f"the slack's voltage is held, and that binds: moving it would save {saving}"
     else:
         return
@@ -158,7 +157,7 @@ def _pinned_slack_voltage(problem: Problem, solution: Solution) -> Iterator[Find
         )
 
 
-def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) -> Iterator[Finding]:
+def _far_from_own_flow(grid: StudyGrid, solution: Solution) -> Iterator[Finding]:
     flow = grid.own_flow
     if flow is None:
         finding = "pandapower's power flow finds no solution at the net's set-points"
@@ -168,7 +167,7 @@ def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) ->
     if not solution.feasible[0]:
         return
 
-    point = problem.point(0, solution.points.x[0], solution.points.controls[0], ())
+    point = solution.point(0)
     injections, sn_mva = point.injections, grid.sn_mva
     vm_change = np.abs(point.at_buses(point.vm) - flow.res_bus.vm_pu.reindex(grid.net.bus.index).to_numpy())
     demand_mw = sum(np.abs(numbers(flow[f"res_{table}"], "p_mw", 0.0)).sum() for table in DEMAND_TABLES)
@@ -177,7 +176,7 @@ def _far_from_own_flow(grid: StudyGrid, problem: Problem, solution: Solution) ->
         mine = injections.table == table
         scheduled = flow[f"res_{table}"].p_mw.loc[injections.index[mine]].to_numpy()
         moved_mw += np.abs(point.power[mine, 0] * sn_mva - scheduled).sum() / 2
-    losses_mw = float(problem.losses(solution)[0]) * sn_mva
+    losses_mw = float(solution.losses[0]) * sn_mva
     own_losses_mw = sum(
         flow[f"res_{table}"].pl_mw.sum() for table in ("line", "trafo", "trafo3w", "impedance", "dcline")
     )

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pp_facts.errors import InputError, listed
+from pp_facts.units import HOURS_A_YEAR
 
-_HOURS_A_YEAR = 8760
 _RTS_HOURS = 8736  # 52 weeks, the customary year of reliability studies
 _MAX_LEVELS = 200_000
 _TOLERANCE_MW = 1e-7
@@ -166,4 +166,4 @@ def _lole(table: pd.DataFrame, load: np.ndarray) -> float:
     at_most = np.r_[0.0, table.cumulative_probability.to_numpy()[::-1]]
     # A load equal to the available capacity is served, whatever the rounding.
     risk = at_most[np.searchsorted(available, load - _TOLERANCE_MW)]
-    return float(risk.sum() if _RTS_HOURS <= len(load) <= _HOURS_A_YEAR + 24 else risk.mean() * _HOURS_A_YEAR)
+    return float(risk.sum() if _RTS_HOURS <= len(load) <= HOURS_A_YEAR + 24 else risk.mean() * HOURS_A_YEAR)

@@ -1,68 +1,32 @@
-"""A study: one net, its states and its objective. It says what a set of controls is worth."""
+"""A study: one net, its states and its objective. It says what a solution is worth."""
 
 import copy
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_facts.errors import InputError, check_number
+from pp_facts.elements.tables import Device
 from pp_facts.grid.findings import Finding
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.investment.economics import Economics, present_hours
-from pp_facts.kernels.records import CONTROL, FAILED, Array
-from pp_facts.studies.contingencies import HOURS_A_YEAR, Contingencies, as_contingencies, list_outages
-from pp_facts.studies.objectives import Objective, as_objective
-from pp_facts.studies.problem import Problem, Solution
-from pp_facts.studies.scenarios import Scenarios, as_scenarios
+from pp_facts.kernels.records import Array
+from pp_facts.studies.contingencies import list_outages
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.problem import Problem
+from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.problem.states import StateTable
 
-NO_CONTROLS = np.zeros(0, CONTROL)
-
-
-@dataclass(frozen=True)
-class StudyOptions:
-    """The checked arguments that define a study, beside the net."""
-
-    objective: Objective
-    scenarios: Scenarios
-    contingencies: Contingencies | None
-    flow_limit: str
-    loading_margin: float | None
-    shedding_price: float | None
-
-    @classmethod
-    def checked(
-        cls,
-        objective: Any,
-        scenarios: Any = None,
-        contingencies: Any = None,
-        flow_limit: str = "current",
-        loading_margin: float | None = None,
-        shedding_price: float | None = None,
-    ) -> "StudyOptions":
-        objective = as_objective(objective)
-        if loading_margin is not None:
-            check_number("loading_margin", loading_margin)
-            if objective.worst_case:
-                raise InputError(
-                    f"loading_margin does not go with the objective {objective.name!r}, which is a margin itself."
-                )
-        if shedding_price is not None:
-            check_number("shedding_price", shedding_price, above=True)
-            if not objective.money:
-                raise InputError('shedding_price needs the objective "cost" or "welfare".')
-        return cls(
-            objective,
-            as_scenarios(scenarios),
-            as_contingencies(contingencies),
-            flow_limit,
-            loading_margin or None,
-            shedding_price,
-        )
+# Gives each state's weight in a net present value, from its hours and its year.
+Discounting = Callable[[Array, Array], Array]
+# A solve of this many nodes in all takes less time than the Python around it.
+_SMALL_NODES = 60
+# The least `scale`, for an objective that is zero.
+_LEAST_SCALE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -76,71 +40,100 @@ class Value:
 class Study:
     """States of one `group` count by their worst, and groups by their `weight`. `base` has no plan.
 
-    With `financing`, a money objective weighs each year by its present value over the devices' life, and a unit
+    With `discounting`, a money objective weighs each year by its present value over the devices' life, and a unit
     of investment by `capital_charge`. A plan's gain is then in proportion to its NPV.
+
+    `scale` is the size of the objective, which tolerances are shares of.
     """
 
     def __init__(
         self,
         net: pandapowerNet | StudyGrid,
-        setting: StudyOptions,
+        options: StudyOptions,
         threads: Executor | None = None,
-        financing: Economics | None = None,
+        discounting: Discounting | None = None,
     ) -> None:
-        self.setting, self.objective, scenarios = setting, setting.objective, setting.scenarios
-        self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, setting.flow_limit)
-        form = self.objective.formulate(grid, grid.injections(scenarios.resolve(grid.net), len(scenarios)))
-        outages = list_outages(setting.contingencies, grid, self.objective.zones(grid))
-        self.problem = problem = Problem(
-            grid, form, outages, setting.contingencies, setting.loading_margin, setting.shedding_price
-        )
+        self.options = options
+        self.objective = options.objective
+        self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, options.flow_limit)
 
-        self.scenario = form.scenario[problem.row]
-        out = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
-        self.hours = (
-            scenarios.hours[self.scenario] * np.r_[out, 1 - out.sum()][problem.outage] * (form.sample[problem.row] == 0)
-        )
-        if self.objective.worst_case:
-            self.group, self.weight = self.scenario, scenarios.hours / scenarios.hours.sum()
-        else:
-            self.group, self.weight = np.arange(len(problem)), self.hours / self.hours.sum()
-        self.findings: list[Finding] | None = None  # `findings_of` fills them in
+        scenarios = options.scenarios
+        injections = grid.injections(scenarios.resolve(grid.net), len(scenarios))
+        formulation = self.objective.formulate(grid, injections)
+        outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
+        table = StateTable.of(formulation, outages, scenarios)
+        self.problem = Problem.of(grid, formulation, table, options.rules)
+
         self.capital_charge: float | None = None
-        if financing is not None and self.objective.money:
-            present = present_hours(financing, self.hours, scenarios.years[self.scenario])
-            self.weight, self.capital_charge = present / present.sum(), 1 / present.sum()
-        self.shift, self.kept = 0.0, np.arange(len(problem))
-        self.base = problem.solve(NO_CONTROLS, threads=threads)
+        self._weigh_states(discounting)
+        # A sample of another study's states has their positions there, and makes up for the others' cost.
+        self.positions = np.arange(len(table))
+        self._cost_of_the_rest = 0.0
+
+        self.base = self.problem.solve(threads=threads)
         self.base_value = self.value(self.base)
-        own = np.abs(self.base.points.outcome["cost"])
-        self.scale = (
-            max(abs(self.base_value.cost), self.total(own), 1e-3) if math.isfinite(self.base_value.cost) else 1.0
-        )
+        self.scale = 1.0
+        if math.isfinite(self.base_value.cost):
+            variable_cost = self.total(np.abs(self.base.points.outcome["cost"]))
+            self.scale = max(abs(self.base_value.cost), variable_cost, _LEAST_SCALE)
+        self.findings: list[Finding] | None = None  # `findings_of` fills them in
+
+    def _weigh_states(self, discounting: Discounting | None) -> None:
+        if self.objective.worst_case:
+            hours = self.options.scenarios.hours
+            self.group = self.table.scenario
+            self.weight = hours / hours.sum()
+            return
+        self.group = np.arange(len(self))
+        self.weight = self.time_shares
+        if discounting is not None and self.objective.money:
+            present_hours = discounting(self.table.hours, self.table.year)
+            self.weight = present_hours / present_hours.sum()
+            self.capital_charge = 1 / present_hours.sum()
 
     def __len__(self) -> int:
         return len(self.problem)
 
     @property
-    def is_small(self) -> bool:
-        """Whether a solve of all states takes less time than the Python around it."""
-        return len(self) * self.problem.n_nodes < 60
+    def data(self) -> ProblemData:
+        return self.problem.data
 
-    def subset(self, kept: Array, weight: Array) -> "Study":
+    @property
+    def table(self) -> StateTable:
+        return self.data.table
+
+    @property
+    def time_shares(self) -> Array:
+        """Each state's share of all hours."""
+        return self.table.hours / self.table.hours.sum()
+
+    @property
+    def is_discounted(self) -> bool:
+        """Whether the states weigh otherwise than by their hours, because they lie in several years."""
+        return self.objective.money and not np.allclose(self.weight, self.time_shares, rtol=1e-9)
+
+    @property
+    def work(self) -> int:
+        """The nodes of all its OPFs: the measure of what a solve takes."""
+        return len(self) * self.data.n_nodes
+
+    @property
+    def is_small(self) -> bool:
+        return self.work < _SMALL_NODES
+
+    def sample(self, kept: Array, weight: Array) -> "Study":
         """The study of some states, which stand for all with these group weights. Without a plan it costs the same."""
-        part = copy.copy(self)
-        part.problem, part.scenario, part.hours = (self.problem.subset(kept), self.scenario[kept], self.hours[kept])
-        part.group, part.weight = np.unique(self.group[kept], return_inverse=True)[1], weight
-        base = self.base
-        part.base = Solution(
-            type(base.states)(*(a[kept] for a in base.states)),
-            type(base.points)(*(a[kept] for a in base.points)),
-            base.cost[kept],
-        )
-        part.shift, part.kept = 0.0, kept
+        sample = copy.copy(self)
+        sample.problem = self.problem.take(kept)
+        sample.group = np.unique(self.group[kept], return_inverse=True)[1]
+        sample.weight = weight
+        sample.positions = kept
+        sample.base = self.base.take(sample.data, kept)
+        sample._cost_of_the_rest = 0.0
         if math.isfinite(self.base_value.cost):
-            part.shift = self.base_value.cost - part.value(part.base).cost
-        part.base_value = part.value(part.base)
-        return part
+            sample._cost_of_the_rest = self.base_value.cost - sample.value(sample.base).cost
+        sample.base_value = sample.value(sample.base)
+        return sample
 
     def by_group(self, costs: Array) -> Array:
         """The worst of each group."""
@@ -158,26 +151,32 @@ class Study:
         if not self.objective.worst_case:
             return self.weight
         worst = self.by_group(solution.cost)[self.group]
-        counts = solution.cost >= worst - near * np.abs(worst)
-        if not near:
-            counts = np.isin(
-                np.arange(len(self)), [np.flatnonzero(counts & (self.group == g))[0] for g in range(len(self.weight))]
-            )
-        return counts * (self.weight / np.bincount(self.group, counts))[self.group]
+        counting = np.flatnonzero(solution.cost >= worst - near * np.abs(worst))
+        if not near:  # of equals, the first
+            counting = counting[np.unique(self.group[counting], return_index=True)[1]]
+        groups = self.group[counting]
+        weights = np.zeros(len(self))
+        weights[counting] = self.weight[groups] / np.bincount(groups)[groups]
+        return weights
 
-    def value(self, solution: Solution, devices: Callable[[], tuple] = tuple) -> Value:
-        outcome = solution.points.outcome
-        if (outcome["status"] == FAILED).any():
+    def value(self, solution: Solution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Value:
+        """`devices` gives those that it was solved for, should the objective ask."""
+        if solution.failed.any():
             return Value(math.inf, math.inf)
-        costs = self.objective.state_costs(self.problem, solution, devices)
-        return Value(self.total(costs) + self.shift, float(outcome["violation"].sum()))
+        costs = self.objective.state_costs(solution, devices)
+        return Value(self.total(costs) + self._cost_of_the_rest, float(solution.violation.sum()))
+
+    @cached_property
+    def _scenario_names(self) -> list[str]:
+        return self.options.scenarios.names
 
     def state_name(self, k: int) -> str:
-        problem = self.problem
-        scenarios, sample = self.setting.scenarios, problem.form.sample[problem.row[k]]
-        parts = [scenarios.names[self.scenario[k]]] if len(scenarios) > 1 or problem.outage[k] < 0 else []
-        parts += [f"draw {sample}"] * bool(sample)
-        if problem.outage[k] >= 0:
-            outage = problem.outages[problem.outage[k]]
+        outage = self.table.outage_in(k)
+        parts = []
+        if len(self._scenario_names) > 1 or outage is None:
+            parts.append(self._scenario_names[self.table.scenario[k]])
+        if self.table.sample[k]:
+            parts.append(f"draw {self.table.sample[k]}")
+        if outage is not None:
             parts.append(f"{outage.table} {outage.element} out")
         return ", ".join(parts)

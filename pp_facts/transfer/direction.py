@@ -26,7 +26,7 @@ def sides(grid: Grid, injections: Injections, transfer: Any) -> tuple[Array, Arr
 
 def sink_load(grid: Grid, injections: Injections, transfer: Transfer | None) -> float:
     """Per unit, with the loads that do not grow."""
-    inside = True if transfer is None else np.isin(buses_of(grid, injections), transfer.sink_buses)
+    inside = True if transfer is None else np.isin(buses_of(grid, injections), transfer._sink.buses)
     return float(injections.value[0, :, P] @ (injections.is_load & inside))
 
 
@@ -40,14 +40,14 @@ def direction(
     bus, load = buses_of(grid, injections), injections.value[0, :, P] * sink
     room = np.maximum(injections.high[0, :, P] - output, 0.0)
     room[~source] = 0.0
-    if transfer is not None and transfer.source_factors is not None:
-        room = _by_factors(transfer.source_factors, bus, 1.0 * source)
+    if transfer is not None and transfer._source.factors is not None:
+        room = _by_factors(transfer._source.factors, bus, 1.0 * source)
     elif np.isinf(room).any():
         room = 1.0 * np.isinf(room)
     elif not room.any():
         room = 1.0 * source
-    if transfer is not None and transfer.sink_factors is not None:
-        load = _by_factors(transfer.sink_factors, bus, load)
+    if transfer is not None and transfer._sink.factors is not None:
+        load = _by_factors(transfer._sink.factors, bus, load)
     ratio = np.divide(injections.value[0, :, Q], injections.value[0, :, P], out=np.zeros(len(injections)), where=sink)
     return room / (room.sum() or 1.0) + load / (load.sum() or 1.0) * (1 + 1j * ratio)
 

@@ -3,23 +3,17 @@
 import numpy as np
 from scipy import sparse
 
+from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_CONSTANT, IS_SERIES
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.frozen import frozen_grid
 from pp_facts.grid.injections import Injections, P, Q, set_voltage
+from pp_facts.grid.topology import admittance_matrix, sum_by_node
 from pp_facts.kernels.records import (
-    ADMITTANCE,
-    COMPENSATION,
     CONTROL,
-    QUADRATURE_VOLTAGE,
-    SHIFT,
-    SUSCEPTANCE,
-    UNUSED,
     Array,
 )
-from pp_facts.studies.problem.topology import admittance_matrix
 
-_CONSTANT = (COMPENSATION, ADMITTANCE, SHIFT, SUSCEPTANCE)
 _NUDGE = 1e-6
 
 
@@ -29,7 +23,7 @@ def fixed_controls(grid: Grid) -> Array:
         str(device)
         for device in grid.devices
         for part in device.parts
-        if device.regulates(part) or (part.model == QUADRATURE_VOLTAGE and device.row[part.setting] != 0)
+        if device.regulates(part) or (part.model.follows_current and device.row[part.setting] != 0)
     ]
     if grid.pandapower_facts.held or np.isfinite(grid.pandapower_facts.controls["hold_p"]).any():
         names.append("the controllable rows of net.svc, net.ssc or net.tcsc")
@@ -40,14 +34,12 @@ def fixed_controls(grid: Grid) -> Array:
             "with to_native, or use evaluate."
         )
     controls = np.concatenate([grid.pandapower_facts.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
-    return controls[~np.isin(controls["model"], (QUADRATURE_VOLTAGE, UNUSED))]
+    return controls[~FOLLOWS_CURRENT[controls["model"]]]
 
 
 def at_nodes(n_nodes: int, injections: Injections, values: Array) -> Array:
     """The injections' values, summed by node."""
-    total = np.zeros(n_nodes, values.dtype)
-    np.add.at(total, injections.node, values)
-    return total
+    return sum_by_node(n_nodes, injections.node, values)
 
 
 def scheduled_injection(grid: Grid, injections: Injections) -> Array:
@@ -78,7 +70,7 @@ class Equations:
 
     def __init__(self, grid: Grid) -> None:
         self.n, self.controls = len(grid.nodes), fixed_controls(grid)
-        constant = np.isin(self.controls["model"], _CONSTANT)
+        constant = IS_CONSTANT[self.controls["model"]]
         self._on = np.ones(len(grid.branches), bool)
         self.branches, shunt = frozen_grid(
             grid.branches, grid.nodes["shunt"], self._on, self.controls[constant], np.ones(self.n, complex)
@@ -86,7 +78,7 @@ class Equations:
         self._y = admittance_matrix(self.branches, shunt).tocoo()
         # The other devices are admittances that depend on the voltages at their own nodes.
         self._varying = self.controls[~constant]
-        series = self._varying["model"] < SUSCEPTANCE
+        series = IS_SERIES[self._varying["model"]]
         sites = self._varying["site"].copy()
         self._own = self.branches[sites[series]]
         self._varying["site"][series] = np.arange(series.sum())

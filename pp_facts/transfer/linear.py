@@ -11,15 +11,15 @@ from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from pp_facts.elements.control_models import model_of
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
-from pp_facts.grid.start import islands
-from pp_facts.grid.two_port import shunt_power, voltage_ratio
-from pp_facts.kernels.records import ADMITTANCE, COMPENSATION, DEAD, REFERENCE, SUSCEPTANCE, Array
+from pp_facts.grid.topology import islands
+from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.studies.contingencies import Outage, as_contingencies, list_outages
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.studies.problem.topology import Topology, after, with_circuit_out
+from pp_facts.studies.problem.topology import Topology, branch_changes, topology_after
 from pp_facts.transfer.direction import direction, sink_load, with_slack_output
 from pp_facts.transfer.equations import at_nodes, fixed_controls, scheduled_injection
 
@@ -47,7 +47,7 @@ class LinearAtc:
     factors: pd.DataFrame
 
     def __repr__(self) -> str:
-        where = f"{self.limit}" + f" with {self.outage} out" * (self.outage is not None)
+        where = self.limit if self.outage is None else f"{self.limit} with {self.outage} out"
         if math.isnan(self.atc_mw):
             return f"no linear ATC: a limit is broken before any transfer ({where})"
         return f"linear ATC {self.atc_mw:.2f} MW (TTC {self.ttc_mw:.2f} MW), limit: {where}"
@@ -136,13 +136,16 @@ class _DcModel:
         x, self.shift = branches["z_from"].imag.copy(), np.angle(branches["tap"])
         self.drawn = grid.nodes["shunt"].real.copy()
         for control in fixed_controls(grid):
-            model, site, (u0, u1) = control["model"], control["site"], np.nan_to_num(control["u"])
-            if model >= SUSCEPTANCE:
-                self.drawn[site] += shunt_power(model, u0, 1.0).real
-            elif model in (COMPENSATION, ADMITTANCE):
-                x[site] = x[site] * (1 - u0) if model == COMPENSATION else 1 / u0
+            model = model_of(control["model"])
+            site = control["site"]
+            u0, u1 = np.nan_to_num(control["u"])
+            if model.is_shunt:
+                self.drawn[site] += model.drawn(u0, 1.0).real
+            elif model.series_admittance is not None:
+                x[site] = (1 / model.series_admittance(1j * x[site], u0)).imag if x[site] else 0.0
             else:
-                self.shift[site] += np.angle(voltage_ratio(model, u0, u1, 1.0)) * (1 if control["at_to"] else -1)
+                shift = np.angle(model.ratio(u0, u1, 1.0))
+                self.shift[site] += shift if control["at_to"] else -shift
         if (x == 0).any():
             names = listed(f"net.{table} row {index}" for table, index in grid.branch_names[x == 0])
             raise InputError(f"{names}: the DC power flow needs a reactance. Enter one, or use continuation.")
@@ -173,9 +176,9 @@ class _DcModel:
             yield self.solve(outage)
 
     def solve(self, outage: Outage | None) -> _State:
-        topology = after(self.grid, self.injections, outage, one_reference=False).in_state(0)
+        topology = topology_after(self.grid, self.injections, outage, one_reference=False).take(0)
         grid, injections, alive = self.grid, _survivors(self.injections, topology), topology.alive
-        branches = with_circuit_out(grid, grid.branches, outage)
+        branches = grid.changed_branches(grid.branches, branch_changes(grid, outage))
         circuit_share = np.abs(grid.branches["z_from"] / branches["z_from"])
         limit = branches["limit"].min(axis=1)
         dc = _DcFlow(self.across, self.susceptance * circuit_share * topology.on, topology.kind)
@@ -191,7 +194,7 @@ class _DcModel:
         flow, output = self._flows(dc, injections, topology.kind)
         load, served = sink_load(grid, injections, self.transfer), float(injections.value[0, :, P] @ injections.is_load)
         if split:
-            return _State(flow, 0 * flow, limit, np.full(len(injections), np.inf), load, served, split=True)
+            return _State(flow, np.zeros_like(flow), limit, np.full(len(injections), np.inf), load, served, split=True)
         gives = source & (step > 0) & self.generator_limits
         room = np.divide(injections.high[0, :, P] - output, step, out=np.full(len(injections), np.inf), where=gives)
         return _State(flow, dc.flows(growth), limit, room, load, served)

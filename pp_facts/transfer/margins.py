@@ -9,7 +9,7 @@ from pp_facts.grid.flows import state_flows
 from pp_facts.grid.injections import Injections, P, Q, net_table
 from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.studies.problem.topology import after, thevenin_impedances
+from pp_facts.studies.problem.topology import thevenin_impedances, topology_after
 from pp_facts.transfer.curve import Curve
 from pp_facts.transfer.equations import at_nodes
 
@@ -31,7 +31,8 @@ class Margins:
             self.angle_min, self.angle_max = (np.maximum(self.angle_min, -most), np.minimum(self.angle_max, most))
         if transfer is not None and transfer.max_vcpi is not None:
             self.impedance = (
-                thevenin_impedances(grid, injections, after(grid, injections, None).in_state(0)) / transfer.max_vcpi
+                thevenin_impedances(grid, injections, topology_after(grid, injections, None).take(0))
+                / transfer.max_vcpi
             )
 
     def _table(self, x: Array) -> list[tuple[str, str, Array]]:

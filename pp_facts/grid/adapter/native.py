@@ -11,14 +11,13 @@ from pandapower.pypower import idx_brch as br
 from pandapower.pypower import idx_bus as bs
 
 from pp_facts.elements.anchors import TAG
-from pp_facts.elements.kinds import SIDES, TABLE_KINDS
+from pp_facts.elements.kinds import SIDES, table_kinds
 from pp_facts.elements.tables import read_devices
 from pp_facts.grid.powerflow.devices import Injected, place, solve_with
 from pp_facts.grid.powerflow.run import start_at_stored_voltages, starts_at_stored_voltages
 from pp_facts.grid.ratings import UNLIMITED_MVA, limit_mva
 from pp_facts.grid.seams import Case, open_case
 from pp_facts.grid.two_port import branch_records
-from pp_facts.kernels.records import COMPENSATION, SUSCEPTANCE
 
 
 def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
@@ -44,7 +43,7 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     for part in parts:
         part.edit(edited)
         _write_part(native, case, edited, part)
-    for kind in TABLE_KINDS:
+    for kind in table_kinds():
         native.pop(kind.table, None)
         native.pop(f"res_{kind.table}", None)
     for table in ("bus", *SIDES):
@@ -55,11 +54,11 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
 def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected) -> None:
     device, name = part.device, f"{part.device.kind.name} {part.device.index}"
     bus = device.element
-    if part.model == COMPENSATION and device.et != "trafo":
+    if part.model.scales_reactance and device.et != "trafo":
         columns = ["x_ohm_per_km"] if device.et == "line" else ["xft_pu", "xtf_pu"]
         net[device.et].loc[device.element, columns] *= 1 - part.values["u0"]
         return
-    if part.model < SUSCEPTANCE:
+    if part.model.is_series:
         row = edited["branch"][part.control["site"]].real
         buses = [_end_bus(net, case, part, end, int(row[column])) for end, column in enumerate((br.F_BUS, br.T_BUS))]
         limit = limit_mva(net, device.et)[net[device.et].index.get_loc(device.element)]

@@ -12,19 +12,23 @@ from scipy import sparse
 from pp_facts.grid.adapter.native import impedance_columns
 from pp_facts.grid.seams import run_opf
 from pp_facts.kernels.records import DEAD, REFERENCE, VIRTUAL, Array
+from pp_facts.kernels.views import Variables
 
 _BASE_MVA, _WIDE = 100.0, 1e3
 _Term = tuple[int, complex]
 
 
-def pandapower_opf(branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, x: Array) -> float | None:
-    """The least cost, or None. On success x receives the voltages, the growth variables and the units."""
+def pandapower_opf(
+    branches: Array, nodes: Array, shunt: Array, units: Array, shares: Array, point: Variables
+) -> float | None:
+    """The least cost, or None. On success `point` receives the voltages, the growth variables and the units."""
     is_bus = (nodes["kind"] != DEAD) & (nodes["kind"] != VIRTUAL)
     demand, constant = nodes["demand"].copy(), 0.0
     sgens: list[tuple[float, ...]] = []
     costs, rows, free = [], [], []
     balances: dict[int, dict[int, float]] = {}
-    variables = _variables(nodes, units, shares)
+    variables = _variables(nodes, units, shares, point.positions())
+    x = point.x
     # pandapower's tolerances are absolute, and suit prices of some tens per MW.
     scale = 30 * _BASE_MVA / (max(abs(variable[3]) for variable in variables) or 1.0)
     for position, low, high, c1, c2, terms in variables:
@@ -37,7 +41,7 @@ def pandapower_opf(branches: Array, nodes: Array, shunt: Array, units: Array, sh
             continue
         first, reactive = len(sgens), real[0][1].real == 0
         factor = (real[0][1].imag if reactive else real[0][1].real) * _BASE_MVA
-        lead = 2 * first + reactive
+        lead = 2 * first + (1 if reactive else 0)
         free.append((position, lead, factor))
         costs.append((first, reactive, scale * c1 / factor, scale * c2 / factor**2))
         for node, s in real:
@@ -47,8 +51,9 @@ def pandapower_opf(branches: Array, nodes: Array, shunt: Array, units: Array, sh
                 if column == lead:
                     limits += sorted(factor * np.clip([low, high], -_WIDE, _WIDE))
                 else:
-                    limits += [-_WIDE * _BASE_MVA * (part != 0), _WIDE * _BASE_MVA * (part != 0)]
-                    rows += [({column: 1.0, lead: -part * _BASE_MVA / factor}, 0.0)] if part else []
+                    limits += [-_WIDE * _BASE_MVA, _WIDE * _BASE_MVA] if part else [0.0, 0.0]
+                    if part:
+                        rows.append(({column: 1.0, lead: -part * _BASE_MVA / factor}, 0.0))
             sgens.append((node, *limits))
         for node, s in terms:
             if nodes["kind"][node] == VIRTUAL and s != 0:
@@ -63,17 +68,20 @@ def pandapower_opf(branches: Array, nodes: Array, shunt: Array, units: Array, sh
     if solved is None:
         return None
     cost, power, vm, va = solved
-    x[0 : 4 * len(nodes) : 4][is_bus], x[1 : 4 * len(nodes) : 4][is_bus] = va, vm
+    point.va[is_bus] = va
+    point.vm[is_bus] = vm
     for position, lead, factor in free:
         x[position] = power[lead] / factor
     return cost / scale + constant + float(nodes["cost2"][is_bus] @ vm**2)
 
 
-def _variables(nodes: Array, units: Array, shares: Array) -> list[tuple[int, float, float, float, float, list[_Term]]]:
+def _variables(
+    nodes: Array, units: Array, shares: Array, at: Variables
+) -> list[tuple[int, float, float, float, float, list[_Term]]]:
     """Each variable's place in x, bounds, costs, and where it injects."""
     variables = [
         (
-            4 * len(nodes) + k,
+            at.dispatch[k],
             u["low"],
             u["high"],
             u["c1"],
@@ -84,7 +92,7 @@ def _variables(nodes: Array, units: Array, shares: Array) -> list[tuple[int, flo
     ]
     for node in np.unique(shares["source"]).tolist():
         terms = [(int(share["node"]), share["s"]) for share in shares[shares["source"] == node]]
-        variables.append((4 * node + 1, nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms))
+        variables.append((at.vm[node], nodes["v_min"][node], nodes["v_max"][node], nodes["cost"][node], 0.0, terms))
     return variables
 
 
@@ -116,8 +124,14 @@ def _net(
     limits = {name: sgens[:, 1 + i] for i, name in enumerate(idle)}
     pp.create_sgens(net, sgens[:, 0].astype(int), 0.0, controllable=True, **limits)
     sgen, reactive, c1, c2 = (np.array(column) for column in zip(*costs, strict=True))
-    active = {"cp1_eur_per_mw": c1 * ~reactive, "cp2_eur_per_mw2": c2 * ~reactive}
+    active = {"cp1_eur_per_mw": np.where(reactive, 0.0, c1), "cp2_eur_per_mw2": np.where(reactive, 0.0, c2)}
     pp.create_poly_costs(
-        net, sgen, "sgen", **active, cq1_eur_per_mvar=c1 * reactive, cq2_eur_per_mvar2=c2 * reactive, check=False
+        net,
+        sgen,
+        "sgen",
+        **active,
+        cq1_eur_per_mvar=np.where(reactive, c1, 0.0),
+        cq2_eur_per_mvar2=np.where(reactive, c2, 0.0),
+        check=False,
     )
     return net

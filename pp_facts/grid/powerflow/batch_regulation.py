@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_facts.elements.control_models import IS_SHUNT
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.frozen import supplied_power
@@ -11,7 +12,7 @@ from pp_facts.grid.powerflow.devices import check_voltage_control
 from pp_facts.grid.powerflow.regulation import Block, advance, block_of, find_root, setting_unit
 from pp_facts.grid.ratings import flags
 from pp_facts.kernels.flow.newton import CONVERGED, DIVERGED, OFF, Members
-from pp_facts.kernels.records import SUSCEPTANCE, Array
+from pp_facts.kernels.records import Array
 from pp_facts.kernels.solvers import Solvers, new_members
 
 
@@ -61,7 +62,7 @@ class Regulators:
         for position, target in self.holders:
             control = trial.controls[k, position]
             site = control["site"]
-            if control["model"] >= SUSCEPTANCE:
+            if IS_SHUNT[control["model"]]:
                 errors.append(abs(trial.voltage[k, site]) - target[0] if trial.nodes["kind"][k, site] != OFF else 0.0)
                 continue
             power = supplied_power(self.branches[site], control, trial.voltage[k])

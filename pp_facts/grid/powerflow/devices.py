@@ -15,22 +15,13 @@ from pandapower.powerflow import LoadflowNotConverged
 from pandapower.pypower import idx_brch as br
 from pandapower.pypower import idx_bus as bs
 
+from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.controls import device_controls
+from pp_facts.grid.controls import device_controls, site_of
 from pp_facts.grid.powerflow.regulation import advance, block_of, find_root, setting_unit
 from pp_facts.grid.seams import Case
-from pp_facts.grid.two_port import branch_records, compensate, insert_ratio, shunt_power, voltage_ratio
-from pp_facts.kernels.records import (
-    COMPENSATION,
-    QUADRATURE_VOLTAGE,
-    REACTIVE_CURRENT,
-    REACTIVE_POWER,
-    SERIES_VOLTAGE,
-    SUSCEPTANCE,
-)
-
-_CONVERTERS = (SERIES_VOLTAGE, QUADRATURE_VOLTAGE)
+from pp_facts.grid.two_port import branch_records, compensate, insert_ratio
 
 
 class Terminal(NamedTuple):
@@ -65,23 +56,23 @@ class Injected:
     admittance: float
 
     @property
-    def model(self) -> int:
-        return int(self.control["model"])
+    def model(self) -> ControlModel:
+        return model_of(self.control["model"])
 
     @property
     def ratio(self) -> complex:
-        return voltage_ratio(self.model, self.values["u0"], self.values["u1"], self.values["vm"])
+        return self.model.ratio(self.values["u0"], self.values["u1"], self.values["vm"])
 
     def drawn(self, vm: float) -> complex:
         """The power that the part takes from its bus, beside what enters the conductor."""
-        if self.model >= SUSCEPTANCE:
-            return shunt_power(self.model, self.values["u0"], vm)
+        if self.model.is_shunt:
+            return self.model.drawn(self.values["u0"], vm)
         return -1j * self.values["q"]
 
     def edit(self, ppci: dict[str, Any]) -> None:
-        if self.model == COMPENSATION:
+        if self.model.scales_reactance:
             compensate(ppci["branch"][self.control["site"]], self.values["u0"])
-        elif self.model < SUSCEPTANCE:
+        elif self.model.is_series:
             insert_ratio(ppci["branch"][self.control["site"]], self.ratio, self.device.at_to)
         # As an admittance, since pandapower scales a bus's whole demand with its loads' voltage dependence.
         vm = self.values["vm"]
@@ -95,7 +86,7 @@ class Injected:
     def assume_start(self, ppci: dict[str, Any]) -> None:
         """Take what depends on the solution from the voltages that the power flow starts at."""
         vm = self.values["vm"] = ppci["bus"][self.node, bs.VM]
-        if self.model in _CONVERTERS and not math.isnan(self.values["u1"]):
+        if self.model.is_converter and not math.isnan(self.values["u1"]):
             y = branch_records(ppci["branch"][self.control["site"]])[0]
             a, b = "tf" if self.device.at_to else "ft"
             far = ppci["bus"][y[b]]
@@ -106,9 +97,13 @@ class Injected:
     def unknowns(self) -> list[str]:
         """The settings that regulate, then what depends on the solution."""
         names = ["u0", "u1"][: len(self.target)]
-        if self.model in (*_CONVERTERS, REACTIVE_CURRENT, REACTIVE_POWER):
+        if not self.model.is_constant:
             names.append("vm")
-        return names + ["q"] * (self.model in _CONVERTERS) + ["u1"] * (self.model == QUADRATURE_VOLTAGE)
+        if self.model.is_converter:
+            names.append("q")
+        if self.model.follows_current:
+            names.append("u1")
+        return names
 
     def unit(self, name: str) -> float:
         """What counts as one of an unknown."""
@@ -119,11 +114,11 @@ class Injected:
         vm = ppci["bus"][self.node, bs.VM]
         known = {"vm": self.values["vm"] - vm}
         held = [vm]
-        if self.model < SUSCEPTANCE:
+        if self.model.is_series:
             terminal = self.terminal(ppci)
             held = [terminal.conductor.real, terminal.conductor.imag - terminal.inserted.imag]
             known["q"] = (self.values["q"] - terminal.inserted.imag) / self.admittance
-            if self.model == QUADRATURE_VOLTAGE:
+            if self.model.follows_current:
                 known["u1"] = -(terminal.current * cmath.exp(-1j * self.values["u1"])).imag / self.admittance
         errors = [(value - wanted) / self.admittance for value, wanted in zip(held, self.target, strict=False)]
         return errors + [known[name] for name in self.unknowns()[len(errors) :]]
@@ -141,23 +136,8 @@ def place(case: Case, devices: list[Device]) -> list[Injected]:
             values = {"u0": control["u"][0], "u1": control["u"][1], "vm": 1.0, "q": 0.0}
             admittance = abs(branch_records(case.ppci["branch"][branch])["yft"][0]) if part.series else 1.0
             parts.append(Injected(device, control, node, target if device.regulates(part) else [], values, admittance))
-    check_voltage_control(
-        case, [(part.device, part.node) for part in parts if part.target and part.model >= SUSCEPTANCE]
-    )
+    check_voltage_control(case, [(part.device, part.node) for part in parts if part.target and part.model.is_shunt])
     return parts
-
-
-def site_of(case: Case, device: Device) -> tuple[int, int]:
-    """The device's branch and node; −1 for what is not there or not energised."""
-    if not device.kind.series:
-        return -1, int(case.nodes([device.element])[0])
-    branch = case.branch(device.et, device.element)
-    if branch < 0:
-        return -1, -1
-    node = int(case.ppci["branch"][branch, br.T_BUS if device.at_to else br.F_BUS].real)
-    # A reactance is part of the branch. Every other device needs its bus, and rests behind an open switch.
-    needs_bus = any(part.model != COMPENSATION for part in device.parts)
-    return branch, -1 if needs_bus and node != case.nodes([device.bus(case.net)])[0] else node
 
 
 def check_voltage_control(case: Case, holders: list[tuple[Device, int]]) -> None:
@@ -202,10 +182,10 @@ def solve_with(case: Case, parts: list[Injected]) -> dict[str, Any]:
         latest = solve(first)
         errors = np.array([r for part in parts for r in part.residuals(latest)]) if latest["success"] else None
         found = advance(search, errors)
-    backwards = [part for part in parts if found and part.model == QUADRATURE_VOLTAGE and _runs_backwards(part, latest)]
+    backwards = [part for part in parts if found and part.model.follows_current and _runs_backwards(part, latest)]
     if not found or backwards:
         culprits = listed(dict.fromkeys(str(part.device) for part in backwards or parts if part.unknowns()))
-        hint = " An SSSC cannot oppose more than the voltage that drives its current." * bool(backwards)
+        hint = " An SSSC cannot oppose more than the voltage that drives its current." if backwards else ""
         raise LoadflowNotConverged(f"The power flow has no solution with these settings of {culprits}.{hint}")
     return latest
 
@@ -228,7 +208,7 @@ def _first_guess(parts: list[Injected], solve: Any) -> dict[str, Any]:
     ppci = solve()
     if ppci["success"]:
         for part in parts:
-            if part.model in _CONVERTERS:
+            if part.model.is_converter:
                 part.values["q"] = part.terminal(ppci).inserted.imag
         for part, setting in bypassed:
             part.values["u1"], part.values["u0"] = cmath.phase(part.terminal(ppci).current), setting

@@ -9,9 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.kernels.records import SUSCEPTANCE, Array
+from pp_facts.elements.control_models import IS_SERIES
+from pp_facts.kernels.records import Array
 
-_SOLVED, _TOLERANCE, _ACCEPTABLE, _PROBE = 1e-12, 1e-11, 1e-8, 1e-6
+_SOLVED = 1e-12  # a residual that is all rounding
+_TOLERANCE = 1e-11  # a step that changes nothing
+_ACCEPTABLE = 1e-8  # a step that ends the search once the steps no longer shrink
+_PROBE = 1e-6  # for the differences: well above the power flow's own noise
 # Yields values, is sent their residuals (None if no power flow solves), and returns whether it found a root.
 Search = Generator[Array, Array | None, bool]
 
@@ -94,7 +98,9 @@ def advance(search: Search, errors: Array | None) -> Array | bool:
 
 def setting_unit(control: Array) -> float:
     """What counts as one of a setting. A shunt's is its range, as its per-unit size follows the base."""
-    return (control["model"] >= SUSCEPTANCE and float(max(-control["low"], control["high"]))) or 1.0
+    if IS_SERIES[control["model"]]:
+        return 1.0
+    return float(max(-control["low"], control["high"])) or 1.0
 
 
 def block_of(control: Array, first: int, size: int) -> Block:

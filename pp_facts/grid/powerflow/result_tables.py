@@ -12,12 +12,11 @@ from pandapower.pypower import idx_brch as br
 from pandapower.pypower import idx_bus as bs
 from pandapower.results import init_results, reset_results
 
-from pp_facts.elements.kinds import SIDES, TABLE_KINDS, Kind
+from pp_facts.elements.kinds import SIDES, Kind, table_kinds
 from pp_facts.elements.tables import Device, check_is_net
 from pp_facts.grid.controls import control_settings
 from pp_facts.grid.powerflow.devices import Injected
 from pp_facts.grid.ratings import numbers
-from pp_facts.kernels.records import COMPENSATION, SUSCEPTANCE
 
 
 @contextmanager
@@ -48,7 +47,7 @@ def write_device_results(
     net: pandapowerNet, devices: list[Device], parts: list[Injected], ppci: dict[str, Any]
 ) -> None:
     """Fill `net.res_facts_<kind>` from the solved parts, and put the devices into the other result tables."""
-    for kind in TABLE_KINDS:
+    for kind in table_kinds():
         if kind.table not in net:
             net.pop(f"res_{kind.table}", None)
             continue
@@ -69,7 +68,7 @@ def _device_results(
     controls["u"] = [(part.values["u0"], part.values["u1"]) for part in parts]
     values = control_settings(device, controls, sn_mva)
     absorbed = sum(part.drawn(node[bs.VM]).imag for part in parts) * sn_mva
-    used = sum(abs(part.drawn(node[bs.VM])) for part in parts if part.model >= SUSCEPTANCE) * sn_mva
+    used = sum(abs(part.drawn(node[bs.VM])) for part in parts if part.model.is_shunt) * sn_mva
     net.res_bus.at[device.bus(net), "q_mvar"] += absorbed
     values.update(vm_pu=node[bs.VM], va_degree=node[bs.VA])
     if not device.kind.series:
@@ -77,7 +76,7 @@ def _device_results(
 
     series, terminal = parts[0], parts[0].terminal(ppci)
     inserted = abs(terminal.inserted)
-    if series.model == COMPENSATION:
+    if series.model.scales_reactance:
         compensated = ppci["branch"][series.control["site"], br.BR_X].real
         inserted = abs(terminal.current**2 * compensated * series.values["u0"] / (1 - series.values["u0"]))
     i_ka = abs(terminal.current) * sn_mva / node[bs.BASE_KV] / math.sqrt(3)

@@ -16,7 +16,6 @@ from pp_facts.grid.powerflow.result_tables import fresh_results, write_device_re
 from pp_facts.grid.seams import NAMED_OPTIONS, Case, open_case
 from pp_facts.grid.start import STORED_COLUMNS, stored_voltages
 from pp_facts.grid.two_port import branch_records
-from pp_facts.kernels.records import COMPENSATION, SUSCEPTANCE
 
 _FURTHER_OPTIONS = {
     "trafo3w_losses",
@@ -129,7 +128,7 @@ def _run_injected(
             start(case)
             for part in parts:
                 part.assume_start(case.ppci)
-        shifts = any(COMPENSATION < part.model < SUSCEPTANCE for part in parts)
+        shifts = any(part.model.voltage_ratio is not None for part in parts)
         if shifts and net["_options"]["algorithm"] == "bfsw":
             raise InputError('algorithm="bfsw" cannot shift the phase inside a line. Use "nr".')
         ppci = solve_with(case, parts)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pp_facts.elements.control_models import IS_SERIES
 from pp_facts.kernels.devices import (
     ACROSS,
     CURRENT,
@@ -19,7 +20,7 @@ from pp_facts.kernels.devices import (
 )
 from pp_facts.kernels.flow.lanes import IM, RE, Lanes, V
 from pp_facts.kernels.jit import inner
-from pp_facts.kernels.records import QUADRATURE_VOLTAGE, SUSCEPTANCE, Array
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array
 
 
 @inner
@@ -33,7 +34,7 @@ def start_devices(nodes: Array, on: Array, lane: int, branches: Array, controls:
     """Take the controlled branches out of the vector code."""
     for c in range(len(controls)):
         control = controls[c]
-        if control["model"] < SUSCEPTANCE:
+        if IS_SERIES[control["model"]]:
             on[control["site"], lane] = 0.0
         if control["model"] == QUADRATURE_VOLTAGE and math.isnan(control["u"][1]):
             branch = branches[control["site"]]
@@ -63,7 +64,7 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
             lanes.mismatch[site, 0, lane] += u[0] * draw.real
             lanes.mismatch[site, 1, lane] += u[0] * draw.imag
             _add(lanes.upper, site, lane, 0j, u[0] * v * slope)
-        if model >= SUSCEPTANCE or not on[site]:
+        if not IS_SERIES[model] or not on[site]:
             continue
         branch = branches[site]
         a, b = ends(branch, control)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pp_facts.elements.control_models import IS_SERIES
 from pp_facts.kernels.devices import CURRENT, FIRST_ORDER, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
 from pp_facts.kernels.flow.newton import CONVERGED, Members
 from pp_facts.kernels.jit import entry, inner
@@ -12,7 +13,6 @@ from pp_facts.kernels.records import (
     FAILED,
     INFEASIBLE,
     OPTIMAL,
-    SUSCEPTANCE,
     VIRTUAL,
     Array,
     Network,
@@ -55,7 +55,7 @@ def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array
         near_limit, far_limit = branch["limit"][0], branch["limit"][1]
         for c in range(len(controls)):
             control = controls[c]
-            if control["site"] == k and control["model"] < SUSCEPTANCE:
+            if control["site"] == k and IS_SERIES[control["model"]]:
                 a, b = ends(branch, control)
                 far, u = x[4 * b + 1], control["u"]
                 series_flows(

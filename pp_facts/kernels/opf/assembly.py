@@ -14,6 +14,7 @@ from pp_facts.kernels.simd import LANES, fill, store
 
 # A fixed variable keeps its place in the pattern, behind a pivot that nothing can move.
 _IMMOVABLE = 1e40
+# Keeps the pivot of a balance that no variable reaches from being zero.
 _BALANCE_REGULARISATION = 1e-11
 
 
@@ -86,7 +87,7 @@ def _assemble_units(w: Workspace, first: int) -> None:
         inverse = it.free[i] / (it.diagonal[i] + 2.0 * scale * max(unit["c2"], 0.0) + sizes["damping"])
         it.diagonal[i] = inverse
         paired = unit["node2"] != unit["node"]
-        for end in range(1 + paired):
+        for end in range(2 if paired else 1):
             node, s = (unit["node2"], unit["s2"]) if end else (unit["node"], unit["s"])
             slope -= s.real * x[4 * node + 2] + s.imag * x[4 * node + 3]
             gradient[4 * node + 2] -= s.real * value
@@ -95,7 +96,7 @@ def _assemble_units(w: Workspace, first: int) -> None:
             blocks[node, 2, 3] -= s.real * s.imag * inverse
             blocks[node, 3, 3] -= s.imag * s.imag * inverse
         gradient[i] = slope
-        for entry in range(4 * paired):
+        for entry in range(4 if paired else 0):
             row, column = 2 + entry // 2, 2 + entry % 2
             a = unit["s"].real if row == 2 else unit["s"].imag
             b = unit["s2"].real if column == 2 else unit["s2"].imag
@@ -135,7 +136,7 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
     A flow limit L is the row (|S|² − L²)/2L, or (|S|² − L²·v²)/2L on current: about the excess itself.
     """
     x, gradient, rows, blocks = w.iterate.x, w.iterate.gradient, w.rows, w.factor.blocks
-    first_link, by_current = w.sizes[0]["bounds"], 1.0 * network.limit_is_current
+    first_link, by_current = w.sizes[0]["bounds"], (1.0 if network.limit_is_current else 0.0)
     excess = 0.0
     for k in range(len(network.branches)):
         if not on[k]:

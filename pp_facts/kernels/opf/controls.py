@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from pp_facts.elements.control_models import IS_DISC, IS_SERIES
 from pp_facts.kernels.devices import (
     ACROSS,
     CURRENT,
@@ -24,7 +25,7 @@ from pp_facts.kernels.devices import (
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.opf.assembly import add_coupling, dot
 from pp_facts.kernels.opf.workspace import Workspace
-from pp_facts.kernels.records import QUADRATURE_VOLTAGE, SERIES_VOLTAGE, SUSCEPTANCE, Array, Network
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Network
 
 _U = 8
 # Where δ, va, vb, u0 and u1 stand in the dense matrix. θb follows from θa, since only δ matters.
@@ -145,7 +146,7 @@ def _size_terms(w: Workspace, control: Array, local: Array, r: int) -> None:
     w.iterate.gradient[u + 2] = w.sizes[0]["cost_scale"] * control["price"]
     for k in range(local["last_row"] - r):
         du = w.links[r + k - w.sizes[0]["bounds"]]["du"]
-        if control["model"] == SERIES_VOLTAGE:
+        if IS_DISC[control["model"]]:
             p, q, z = x[u] / size, x[u + 1] / size, w.rows.z[r] / size
             w.rows.h[r] = 0.5 * size * (p * p + q * q - 1.0)
             du[0], du[1], du[2] = p, q, -0.5 * (p * p + q * q + 1.0)
@@ -200,7 +201,7 @@ def assemble_controls(w: Workspace, network: Network, controls: Array) -> int:
         control["gradient"][0] = control["gradient"][1] = control["current"] = 0.0
         if not local["active"]:
             continue
-        matrix, series = local["matrix"], control["model"] < SUSCEPTANCE
+        matrix, series = local["matrix"], IS_SERIES[control["model"]]
         for i in range(11):
             for j in range(11):
                 matrix[i, j] = 0.0

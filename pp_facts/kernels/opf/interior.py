@@ -14,14 +14,33 @@ from pp_facts.kernels.simd import LANES, fill, largest, load, magnitude, maximum
 
 # The least curvature of an eliminated variable, relative to the largest price.
 DAMPING = 1e-9
+# Caps the weight of a row that holds as an equality, relative to the largest price.
 _GIVE = 1e-10
 # Mehrotra's heuristics can cycle. After this many iterations they give way to plain centring.
 _PATIENCE = 40
+_PLAIN_CENTRING = 0.2  # the share of the duality gap that such a step aims at
+
+# Convergence, in multiples of the strategy's tolerance.
+_SMALLEST_COST = 0.1  # added to the scaled cost, so that a cost of zero has a tolerance too
+_STATIONARITY = 100.0  # the dual error lags the primal one, and moves the cost only to second order
+_LEAST_GAP = 0.2  # aiming below what is needed only makes the matrix worse
+# A state that is clearly infeasible needs its violation only to a few digits.
+_CLEAR_EXCESS, _SETTLED_RESIDUAL, _LOOSENESS = 1e-3, 0.01, 1000.0
+
+# The inertia correction, after Wächter and Biegler. It starts from a share of the last one that was needed.
+_FIRST_REGULARISATION, _REGULARISATION_PER_PRICE = 1e-3, 1e-5
+_LEAST_REGULARISATION, _MOST_REGULARISATION = 1e-8, 1e10
+_REGULARISATION_FALL, _REGULARISATION_RISE = 4.0, 8.0
+
+# Steps.
+_SHORT_PREDICTOR = 0.1  # after a predictor this short, its second-order term is unreliable and is scaled down
+_NEAREST_BOUNDARY = 0.99995  # the usual largest share of the way to a bound
 # Settling. Where the cost is flat and slightly concave in many directions, as with the reactive power that
 # large nets can circulate, the iterate wanders along them for hundreds of steps. A regularisation that only
 # grows then ends the walk, at a point as feasible as any other.
 _SETTLING_ITERATIONS = 20  # the last ones of an attempt
 _CALM_CHANGE = 1e-6  # the share by which a wandering cost changes in a step, at most
+_CALM_GAP = 100.0  # and its duality gap, in multiples of the one that ends the iteration
 _CALM_STEPS = 5  # of those in a row, and of regularised steps in all
 _SETTLED_STATIONARITY = 1e-3  # the slope that is left along the flat directions
 
@@ -78,6 +97,15 @@ def _largest_move(w: Workspace, network: Network, nodes: Array, on: Array) -> fl
 
 
 @inner
+def _next_regularisation(tried: float, last_needed: float, price: float) -> float:
+    if tried > 0.0:
+        return tried * _REGULARISATION_RISE
+    if last_needed > 0.0:
+        return max(last_needed / _REGULARISATION_FALL, _LEAST_REGULARISATION)
+    return _FIRST_REGULARISATION + _REGULARISATION_PER_PRICE * price
+
+
+@inner
 def _move(w: Workspace, n: int, primal: float, dual: float) -> None:
     it = w.iterate
     for i in range(0, w.sizes[0]["variables"], LANES):
@@ -121,19 +149,22 @@ def iterate(
         if not math.isfinite(mismatch + gap):
             return False, iteration
         value = abs(sizes["cost_scale"] * sizes["cost"]) + penalty
-        enough = tolerance * (0.1 + value)
+        enough = tolerance * (_SMALLEST_COST + value)
         primal_error, dual_error = max(mismatch, residual), stationarity / (1.0 + price)
         sizes["damping"] = DAMPING * (1.0 + price)
-        # A state that is clearly infeasible needs its violation only to a few digits.
-        loose = 1000.0 if worst > 1e-3 and residual < 0.01 * worst else 1.0
-        feasible = primal_error < (tolerance if loose == 1.0 else 1e-3 * min(worst, 1.0))
-        stationary = dual_error < 100.0 * loose * tolerance
+        clearly_infeasible = worst > _CLEAR_EXCESS and residual < _SETTLED_RESIDUAL * worst
+        loose = _LOOSENESS if clearly_infeasible else 1.0
+        feasible = primal_error < (_CLEAR_EXCESS * min(worst, 1.0) if clearly_infeasible else tolerance)
+        stationary = dual_error < _STATIONARITY * loose * tolerance
         settled = least_regularisation > 0.0 and dual_error < loose * _SETTLED_STATIONARITY
         if feasible and (stationary or settled) and gap < loose * enough:
             sizes["settled"] = not stationary
             return sizes["screened_excess"] <= 0.0, iteration
 
-        calm = abs(value - last_value) < loose * _CALM_CHANGE * (0.1 + value) and gap < 100.0 * loose * enough
+        calm = (
+            abs(value - last_value) < loose * _CALM_CHANGE * (_SMALLEST_COST + value)
+            and gap < _CALM_GAP * loose * enough
+        )
         calm_steps = calm_steps + 1 if calm else 0
         last_value = value
         wandering = min(calm_steps, regularised_steps) >= _CALM_STEPS
@@ -143,12 +174,9 @@ def iterate(
 
         regularisation = least_regularisation
         while negative + factorise(network.pattern, w.factor) != 2 * n:
-            if regularisation > 1e10 * (1.0 + price):
+            if regularisation > _MOST_REGULARISATION * (1.0 + price):
                 return False, iteration
-            if regularisation == 0.0:
-                regularisation = max(last_regularisation / 4.0, 1e-8) if last_regularisation else 1e-3 + 1e-5 * price
-            else:
-                regularisation *= 8.0
+            regularisation = _next_regularisation(regularisation, last_regularisation, price)
             negative = assemble(w, network, nodes, on, shares, controls, regularisation)
         if regularisation:
             last_regularisation = regularisation
@@ -159,12 +187,12 @@ def iterate(
         primal, dual = 1.0 / max(primal, 1.0), 1.0 / max(dual, 1.0)
         cycling = iteration >= _PATIENCE
         ratio = gap_after(rows, count, primal, dual) / gap
-        share = min(max(ratio * ratio, strategy["fastest"], 0.2 * cycling), 1.0)
-        mu = max(share * gap, 0.2 * enough) / pairs
-        correction = 1.0 if min(primal, dual) > 0.1 and not cycling else primal * dual
+        share = min(max(ratio * ratio, strategy["fastest"], _PLAIN_CENTRING if cycling else 0.0), 1.0)
+        mu = max(share * gap, _LEAST_GAP * enough) / pairs
+        correction = 1.0 if min(primal, dual) > _SHORT_PREDICTOR and not cycling else primal * dual
         primal, dual = direction(w, network.pattern, mu, correction)
-        boundary = max(strategy["boundary"], 1.0 - gap / (0.1 + value))
-        boundary = min(boundary, 0.99995)
+        boundary = max(strategy["boundary"], 1.0 - gap / (_SMALLEST_COST + value))
+        boundary = min(boundary, _NEAREST_BOUNDARY)
         primal, dual = boundary / max(primal, boundary), boundary / max(dual, boundary)
         primal = min(primal, strategy["turn"] / _largest_move(w, network, nodes, on))
         _move(w, n, primal, dual)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_DISC, IS_SERIES
 from pp_facts.kernels.devices import ends, shunt_works
 from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.opf.workspace import NO_ROW, SCREENED, Rows, Workspace
@@ -11,8 +12,6 @@ from pp_facts.kernels.records import (
     DEAD,
     LIVE,
     QUADRATURE_VOLTAGE,
-    SERIES_VOLTAGE,
-    SUSCEPTANCE,
     VIRTUAL,
     Array,
     multiplier_offsets,
@@ -24,8 +23,13 @@ _offsets = inner(multiplier_offsets)
 # The penalty of a row, relative to that of a branch or voltage limit. Power is the last thing to give
 # way, so that an infeasible state is explained by the limits of the grid wherever they can explain it.
 HARD, SOFT, BALANCE = 0.0, 1.0, 30.0
+# A range narrower than this is a fixed value: it has no interior.
 NARROWEST = 1e-9
+# The least size of a disc, as a share of its range. Its row divides by the size.
 SMALLEST_SIZE = 1e-4
+# A size starts halfway between its setting and its range, the setting taken as this share of the range at most.
+_FIRST_SIZE = 0.9
+# The key of a row that has no place in `Points.z`.
 NO_KEY = -1
 # Where an elastic problem lets the power balances give way.
 NOWHERE, AT_UNITS, EVERYWHERE = range(3)
@@ -120,7 +124,7 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
         control, local = controls[c], w.locals[c]
         model, site, low, high = control["model"], control["site"], control["low"], control["high"]
         u = local["u"] = 4 * len(nodes) + sizes["units"] + 3 * c
-        if model < SUSCEPTANCE:
+        if IS_SERIES[model]:
             local["active"] = on[site]
             local["a"], local["b"] = ends(branches[site], control)
             w.branch_rows[site]["control"] = c
@@ -128,7 +132,7 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             local["active"] = shunt_works(control, on) and nodes[site]["kind"] != DEAD
             local["a"] = local["b"] = site
         moves = local["active"] != 0 and high - low > NARROWEST
-        disc, reach = model == SERIES_VOLTAGE, max(high, -low)
+        disc, reach = IS_DISC[model], max(high, -low)
         free[u] = moves
         free[u + 1] = (moves and disc) or (local["active"] != 0 and model == QUADRATURE_VOLTAGE)
         free[u + 2] = moves and control["price"] > 0.0
@@ -137,10 +141,11 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             x[u] = min(max(x[u], low), high)
             if moves:
                 _add_range(sizes, w.bounds, w.rows, u, low, high, HARD, none)
-        if model >= SUSCEPTANCE and not local["active"]:
+        if not IS_SERIES[model] and not local["active"]:
             x[u] = 0.0
         if free[u + 2]:
-            x[u + 2] = 0.5 * (reach + min(math.hypot(x[u], x[u + 1] * disc), 0.9 * reach))
+            used = math.hypot(x[u], x[u + 1]) if disc else abs(x[u])
+            x[u + 2] = 0.5 * (reach + min(used, _FIRST_SIZE * reach))
             smallest, largest = (SMALLEST_SIZE * reach, reach) if disc else (-math.inf, math.inf)
             _add_range(sizes, w.bounds, w.rows, u + 2, smallest, largest, HARD, none)
 
@@ -185,14 +190,19 @@ def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key
         local["first_row"] = sizes["rows"]
         equalities = size_rows = 0
         if local["active"]:
-            if control["model"] < SUSCEPTANCE:
+            if IS_SERIES[control["model"]]:
                 for side in range(2):
                     end = side ^ control["at_to"]  # the device's own end comes first
                     if branches[control["site"]]["limit"][end] < math.inf:
                         _add_link(sizes, w.links, w.rows, a, b, u, SOFT, first_key + 4 * control["site"] + end)
-                equalities = 2 * (control["model"] == QUADRATURE_VOLTAGE)
-                equalities += 2 * math.isfinite(control["hold_p"]) + 2 * math.isfinite(control["hold_q"])
-            size_rows = int(free[u] if control["model"] == SERIES_VOLTAGE else 2 * free[u + 2])
+                for holds in (
+                    FOLLOWS_CURRENT[control["model"]],
+                    math.isfinite(control["hold_p"]),
+                    math.isfinite(control["hold_q"]),
+                ):
+                    if holds:
+                        equalities += 2
+            size_rows = int(free[u] if IS_DISC[control["model"]] else 2 * free[u + 2])
         for k in range(equalities + size_rows):
             softness = BALANCE if k < equalities else HARD
             _add_link(sizes, w.links, w.rows, a, b, u, softness, np.int64(NO_KEY))

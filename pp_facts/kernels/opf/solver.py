@@ -14,7 +14,10 @@ from pp_facts.kernels.records import FAILED, INFEASIBLE, OPTIMAL, Array, Network
 
 # The largest excess, in per unit, that still counts as inside a limit.
 FEASIBLE = 1e-6
-_CLEARLY_SLACK = 0.02
+# A row this far from its limit, with a multiplier this small, is stored by its distance, for a warm start to screen.
+_CLEARLY_SLACK, _NO_MULTIPLIER = 0.02, 1e-4
+# The penalty grows with the dearest unit, such as load shedding, once that is ten times the typical cost.
+_PENALTY_PER_TOP_COST = 0.1
 
 
 class _Strategy(NamedTuple):
@@ -71,7 +74,10 @@ def _attempt(
     nodes, on, units, shares = states.nodes[k], states.branch_on[k], states.units[k], states.shares[k]
     sizes = w.sizes[0]
     typical, top = marginal_costs(nodes, units)
-    sizes["cost_scale"], sizes["penalty"] = 1.0 / typical, strategy["penalty"] * max(1.0, 0.1 * top / typical)
+    sizes["cost_scale"], sizes["penalty"] = (
+        1.0 / typical,
+        strategy["penalty"] * max(1.0, _PENALTY_PER_TOP_COST * top / typical),
+    )
     sizes["damping"] = DAMPING
     cold_variables(w.iterate.x, nodes, units)
     for i in range(len(x)):
@@ -95,7 +101,7 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
     worst = excess = 0.0
     for r in range(sizes["rows"]):
         if rows.key[r] >= 0:
-            z[rows.key[r]] = rows.h[r] if rows.h[r] < -_CLEARLY_SLACK and rows.z[r] < 1e-4 else rows.z[r]
+            z[rows.key[r]] = rows.h[r] if rows.h[r] < -_CLEARLY_SLACK and rows.z[r] < _NO_MULTIPLIER else rows.z[r]
         if rows.soft[r] and rows.h[r] > 0.0:
             worst, excess = (max(worst, rows.h[r]), excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"])
     for c in range(len(controls)):

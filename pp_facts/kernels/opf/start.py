@@ -8,6 +8,15 @@ from pp_facts.kernels.opf.layout import BALANCE, HARD
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array
 
+# The typical marginal cost is at least this share of the largest, so that no scaled cost is huge.
+_LEAST_TYPICAL_SHARE = 1e-3
+# A range of this many per unit stands for no limit, and its middle says nothing.
+_OPEN_RANGE = 200.0
+# A control's setting keeps its true distance from a bound down to this share of `nearest`: it starts inside.
+_NEAREST_SETTING = 0.1
+# A soft row's multiplier starts below this share of its penalty, so that the multiplier of its excess is positive.
+_MOST_OF_PENALTY = 0.9
+
 
 @inner
 def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
@@ -25,13 +34,13 @@ def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
             logs, count, top = logs + math.log(slope), count + 1.0, max(top, slope)
     if count == 0.0:
         return 1.0, 1.0
-    return max(math.exp(logs / count), 1e-3 * top), top
+    return max(math.exp(logs / count), _LEAST_TYPICAL_SHARE * top), top
 
 
 @inner
 def _middle(low: float, high: float) -> float:
     """The middle of the range; of one that is open or very wide, a point near zero."""
-    if high - low < 200.0:
+    if high - low < _OPEN_RANGE:
         return 0.5 * (low + high)
     return min(max(0.0, low + 1.0), high - 1.0)
 
@@ -69,7 +78,8 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
         softness, h, key = rows.soft[r], rows.h[r], rows.key[r]
         price = softness * penalty
         if softness == BALANCE or (relaxed and softness != HARD):
-            h *= relaxed
+            # Centred between keeping and breaking the row: s and e solve s − e = −h and μ/s + μ/e = price.
+            h = h if relaxed else 0.0
             root = math.sqrt(0.25 * h * h + (mu / price) ** 2) + 0.5 * abs(h)
             small = mu / price + (mu / price) ** 2 / root
             s, e = (small, small + h) if h > 0.0 else (small - h, small)
@@ -78,10 +88,10 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
         z = max(known[key], 0.0) if 0 <= key < len(known) else 0.0
         s = max(-h, nearest if z * nearest < mu else mu / z)
         if r < w.sizes[0]["bounds"] and key < 0 and h < 0.0:
-            s = -h if -h > 0.1 * nearest else s
+            s = -h if -h > _NEAREST_SETTING * nearest else s
         z = max(z, mu / s)
         rows.e[r], rows.y[r], rows.soft[r] = 1.0, 1.0, 0.0
         if softness != HARD:
-            z = min(z, 0.9 * price)
+            z = min(z, _MOST_OF_PENALTY * price)
             rows.e[r], rows.y[r], rows.soft[r] = mu / (price - z), price - z, 1.0
         rows.s[r], rows.z[r] = s, z

@@ -23,6 +23,7 @@ SIZES = record(
     real="cost_scale penalty cost screened_excess damping",
     integer="bounds rows padded units variables controls settled",
 )
+# Room for the rows of one control: two flows, three equalities as pairs, and its size.
 CONTROL_ROWS = 16
 
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_facts.elements.control_models import GENERATES
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import listed
 from pp_facts.grid.findings import fixed_voltage_nodes, without_reactive_range
 from pp_facts.grid.injections import P
 from pp_facts.grid.ratings import placeholder_ratings
-from pp_facts.grid.start import islands
-from pp_facts.kernels.records import FAILED
-from pp_facts.studies.analysis.limits import limit_table
+from pp_facts.grid.topology import islands
+from pp_facts.studies.analysis.limits import broken_limits
 from pp_facts.studies.analysis.relaxation import Relaxation
-from pp_facts.studies.problem import Problem, Solution
+from pp_facts.studies.problem import Solution
 
 _SHOWN_ROWS = 5
 
@@ -30,8 +30,8 @@ class Cause(NamedTuple):
         return f"{self.cause}. {self.remedy}".rstrip()
 
 
-def likeliest_cause(problem: Problem, solution: Solution, k: int) -> Cause:
-    state = _InfeasibleState(problem, solution, k)
+def likeliest_cause(solution: Solution, k: int) -> Cause:
+    state = _InfeasibleState(solution, k)
     suspects = (
         state.lacks_generation,
         state.has_no_point,
@@ -57,27 +57,28 @@ def short_table(broken: pd.DataFrame) -> str:
 
 
 class _InfeasibleState:
-    def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
-        self.problem, self.solution, self.k = problem, solution, k
-        self.grid, self.injections = problem.grid, problem.form.injections
-        self.broken = limit_table(problem, solution, k).query("shortfall > 0")
+    def __init__(self, solution: Solution, k: int) -> None:
+        self.data, self.solution, self.k = solution.data, solution, k
+        self.grid, self.injections = self.data.grid, self.data.injections
+        self.broken = broken_limits(solution, k)
 
     def _rows(self, pattern: str) -> pd.DataFrame:
         return self.broken[self.broken.limit.str.contains(pattern)]
 
     def _relaxation(self) -> Relaxation:
-        return Relaxation(self.problem, self.solution, self.k)
+        return Relaxation(self.solution, self.k)
 
     def lacks_generation(self) -> Cause | None:
         """In some island, before any losses."""
-        problem, injections, row = self.problem, self.injections, self.problem.row[self.k]
-        may_shed = problem.shedding_price or (problem.reschedules and problem.outage[self.k] >= 0)
-        has_plants = self.solution.points.controls.shape[1] > len(self.grid.controls) * problem.copies
-        if may_shed or has_plants or problem.form.growth is not None or (injections.partner >= 0).any():
+        data = self.data
+        injections = self.injections
+        row = data.table.row[self.k]
+        may_shed = data.rules.shedding_price or (data.reschedules and not data.table.is_normal[self.k])
+        has_plants = GENERATES[self.solution.controls["model"][self.k]].any()
+        if may_shed or has_plants or data.formulation.growth is not None or injections.is_dcline.any():
             return None
-        on = problem.built.states.branch_on[self.k, : len(self.grid.branches)]
-        island = islands(len(self.grid.nodes), self.grid.branches[on])[injections.node]
-        alive = problem.built.alive[self.k]
+        island = islands(data.n_grid_nodes, self.grid.branches[data.topology.on[self.k]])[injections.node]
+        alive = data.topology.alive[self.k]
         supply = np.bincount(island, np.where(alive & (injections.sign > 0), injections.high[row, :, P], 0.0))
         demand = np.bincount(island, np.where(alive & (injections.sign < 0), injections.low[row, :, P], 0.0))
         worst = int((demand - supply).argmax())
@@ -90,7 +91,7 @@ class _InfeasibleState:
         return Cause(cause, "Raise max_p_mw, or lower the demand.")
 
     def has_no_point(self) -> Cause | None:
-        if self.solution.points.outcome["status"][self.k] != FAILED and len(self.broken):
+        if not self.solution.failed[self.k] and len(self.broken):
             return None
         cause = "the solver did not converge to any operating point, not even one outside the limits"
         remedy = (

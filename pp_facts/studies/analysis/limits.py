@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower.auxiliary import OPFNotConverged
 
-from pp_facts.grid.flows import Flows, phasors, state_flows
+from pp_facts.elements.control_models import IS_SERIES, IS_SHUNT, model_of
 from pp_facts.grid.injections import P, Q, net_table
-from pp_facts.grid.two_port import shunt_power
 from pp_facts.kernels.opf.solver import FEASIBLE
-from pp_facts.kernels.records import DEAD, FAILED, SUSCEPTANCE, UNUSED, Array, multiplier_offsets
-from pp_facts.studies.problem import Problem, Solution
+from pp_facts.kernels.records import DEAD, Array
+from pp_facts.studies.problem.solution import Solution
 
 COLUMNS = ["limit", "et", "element", "name", "value", "bound", "shortfall", "unit", "shadow_price"]
-_BINDS = 1e-5
+# A limit binds within this distance, per unit.
+BINDS = 1e-5
+# A balance is broken from this mismatch on. An infeasible state is solved to a few digits only.
+_LACKING = 1e-4
 _LOWER, _UPPER = -1, 1
+# Stands for a table where the limit is the balance of a transfer, which is no element.
+_TRANSFER = "transfer"
 
 
 class Infeasible(OPFNotConverged):
@@ -40,174 +44,174 @@ class _Family(NamedTuple):
     price: Array
 
 
-def flows_of(problem: Problem, solution: Solution, k: int) -> Flows:
-    v = phasors(solution.points.x[k], problem.n_nodes) + 1e-12  # a dead node has no direction
-    return state_flows(problem.branches_in(k), solution.states.branch_on[k], v, solution.points.controls[k])
-
-
-def limit_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
+def limit_table(solution: Solution, k: int) -> pd.DataFrame:
     """The limits that state k reaches or exceeds: the largest shortfall first, then flows, then the dearest.
 
     `shadow_price` is what one more `unit` of the bound would save, in the objective's unit.
     """
-    outcome, grid, rows = solution.points.outcome[k], problem.grid, []
-    for family in _State(problem, solution, k).families() if outcome["status"] != FAILED else ():
+    if solution.failed[k]:
+        return pd.DataFrame([], columns=COLUMNS)
+    grid = solution.data.grid
+    ranked_rows = []
+    for family in _SolvedState(solution, k).families():
         scale = {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(family.unit, grid.sn_mva)
         with np.errstate(invalid="ignore"):
             excess = family.side * (family.value - family.bound)
-        for i in np.flatnonzero(excess > -_BINDS).tolist():
+        for i in np.flatnonzero(excess > -BINDS).tolist():
             table, index = family.element(i)
-            name = "the transfer's source" if table == "transfer" else grid.label(table, index)
+            name = "the transfer's source" if table == _TRANSFER else grid.label(table, index)
             shortfall = excess[i] if excess[i] > FEASIBLE else 0.0
-            price = family.price[i] / scale if outcome["violation"] == 0 else math.nan
-            figures = (family.value[i] * scale, family.bound[i] * scale, shortfall * scale, family.unit, price)
-            rows.append(
-                (
-                    (-shortfall, family.limit != "flow", -np.nan_to_num(price)),
-                    (family.limit, table, index, name, *figures),
-                )
-            )
-    return pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: pair[0])], columns=COLUMNS)
+            price = family.price[i] / scale if solution.violation[k] == 0 else math.nan
+            amounts = (family.value[i] * scale, family.bound[i] * scale, shortfall * scale)
+            rank = (-shortfall, family.limit != "flow", -np.nan_to_num(price))
+            ranked_rows.append((rank, (family.limit, table, index, name, *amounts, family.unit, price)))
+    ranked_rows.sort(key=lambda ranked: ranked[0])
+    return pd.DataFrame([row for _, row in ranked_rows], columns=COLUMNS)
 
 
-class _State:
-    def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
-        self.problem, self.grid, self.k, points = problem, problem.grid, k, solution.points
+def broken_limits(solution: Solution, k: int) -> pd.DataFrame:
+    return limit_table(solution, k).query("shortfall > 0")
+
+
+class _SolvedState:
+    def __init__(self, solution: Solution, k: int) -> None:
+        self.solution = solution
+        self.k = k
+        self.data = solution.data
+        self.grid = solution.data.grid
         self.nodes, self.on, self.units, self.shares = (array[k] for array in solution.states)
-        self.x, self.controls, self.broken = (points.x[k], points.controls[k], points.outcome["violation"][k] > 0)
-        self.branches, self.flows = problem.branches_in(k), flows_of(problem, solution, k)
-        self.vm = self.x[1 : 4 * len(self.nodes) : 4]
-        z = np.maximum(points.z[k], 0) * points.outcome["price"][k]
-        offsets = multiplier_offsets(len(self.nodes), len(self.branches), len(self.units), 0)[:3]
-        self.node_prices, self.branch_prices, self.unit_prices, self.share_prices = np.split(z, offsets)
+        self.variables = solution.variables[k]
+        self.controls = solution.points.controls[k]
+        self.branches = solution.branches(k)
+        self.flows = solution.flows(k)
+        self.multipliers = solution.multipliers(k)
 
     def families(self) -> Iterator[_Family]:
-        yield from self._of_branches()
+        yield self._of_flows()
+        yield from self._of_angles()
         yield from self._of_voltages()
+        yield from self._of_vcpi()
         yield from self._of_outputs()
-        if self.broken:
+        if self.solution.violation[self.k] > 0:
             yield from self._of_balances()
             yield from self._of_set_points()
 
     def _bus(self, node: int) -> tuple[str, int]:
-        n = len(self.grid.nodes)
-        return ("bus", int(self.grid.node_bus[node % n])) if node < n * self.problem.copies else ("transfer", -1)
+        copy, grid_node = divmod(node, self.data.n_grid_nodes)
+        return ("bus", int(self.grid.node_bus[grid_node])) if copy < self.data.copies else (_TRANSFER, -1)
 
-    def _branch(self, number: int) -> Any:
-        return tuple(self.grid.branch_names[number % len(self.grid.branches)])
+    def _branch(self, number: int) -> tuple[str, int]:
+        table, index = self.grid.branch_names[number % len(self.grid.branches)]
+        return table, index
 
-    def _of_branches(self) -> Iterator[_Family]:
-        branches, prices = self.branches, self.branch_prices.reshape(-1, 4).T
-        by_current = self.problem.built.network.limit_is_current
-        price = (prices[:2] * (np.abs(self.flows.voltage) ** 2 if by_current else 1.0)).sum(axis=0)
-        flows, limits = self.flows.loading(by_current), branches["limit"].T
-        end, every = (flows - limits).argmax(axis=0), np.arange(len(branches))
-        outage = self.problem.outage_in(self.k)
+    def _of_flows(self) -> _Family:
+        by_current = self.data.network.limit_is_current
+        price = self.multipliers.flow.T
+        if by_current:  # the kernel's row is in the power, which is the current times the voltage
+            price = price * np.abs(self.flows.voltage) ** 2
+        flows = self.flows.loading(by_current)
+        limits = self.branches["limit"].T
+        tighter_end = (flows - limits).argmax(axis=0)
+        at_that_end = (tighter_end, np.arange(len(self.branches)))
+        changes = self.data.changes_in(self.k, self.solution.built)
 
         def owner(branch: int) -> tuple[str, int]:
-            weakened = outage is not None and self._branch(branch) == outage[:2]
-            return self.grid.limit_owner(branch, end[branch], outage.circuit_share if outage and weakened else 1.0)
+            return self.grid.limit_owner(branch, tighter_end[branch], changes)
 
         unit = "MVA at 1 pu" if by_current else "MVA"
-        yield _Family("flow", unit, owner, _UPPER, flows[end, every], limits[end, every], price)
-        angle = np.where(self.on, self.x[4 * branches["f"]] - self.x[4 * branches["t"]], np.nan)
-        yield _Family("min angle", "°", self._branch, _LOWER, angle, branches["angle_min"], prices[2])
-        yield _Family("max angle", "°", self._branch, _UPPER, angle, branches["angle_max"], prices[3])
+        return _Family("flow", unit, owner, _UPPER, flows[at_that_end], limits[at_that_end], price.sum(axis=0))
+
+    def _of_angles(self) -> Iterator[_Family]:
+        va = self.variables.va
+        angle = np.where(self.on, va[self.branches["f"]] - va[self.branches["t"]], np.nan)
+        lower_price, upper_price = self.multipliers.angle.T
+        yield _Family("min angle", "°", self._branch, _LOWER, angle, self.branches["angle_min"], lower_price)
+        yield _Family("max angle", "°", self._branch, _UPPER, angle, self.branches["angle_max"], upper_price)
 
     def _of_voltages(self) -> Iterator[_Family]:
-        nodes, shares, n, prices = (self.nodes, self.shares, len(self.grid.nodes), self.node_prices.reshape(-1, 2).T)
-        vm = np.where((nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"]), self.vm, np.nan)
-        for copy, where in enumerate(("", " at the loading margin")[: self.problem.copies]):
-            part = slice(copy * n, (copy + 1) * n)
-            yield _Family(
-                f"min voltage{where}", "pu", self._bus, _LOWER, vm[part], nodes["v_min"][part], prices[0, part]
-            )
-            yield _Family(
-                f"max voltage{where}", "pu", self._bus, _UPPER, vm[part], nodes["v_max"][part], prices[1, part]
-            )
-        if most := self.problem.form.vcpi_limit:
-            squared = np.maximum(self.vm[shares["node"]], 1e-9) ** 2
-            index = most * (shares["stress0"] + shares["stress1"] * self.vm[shares["source"]]) / squared
-            price = self.share_prices * squared / most
-            yield _Family(
-                "VCPI", "", lambda i: self._bus(shares["node"][i]), _UPPER, index, np.full(len(index), most), price
-            )
+        for copy, where in enumerate(("", " at the loading margin")[: self.data.copies]):
+            in_copy = self.data.nodes_of_copy(copy)
+            nodes = self.nodes[in_copy]
+            moves = (nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"])
+            vm = np.where(moves, self.variables.vm[in_copy], np.nan)
+            lower_price, upper_price = self.multipliers.voltage[in_copy].T
+            yield _Family(f"min voltage{where}", "pu", self._bus, _LOWER, vm, nodes["v_min"], lower_price)
+            yield _Family(f"max voltage{where}", "pu", self._bus, _UPPER, vm, nodes["v_max"], upper_price)
+
+    def _of_vcpi(self) -> Iterator[_Family]:
+        most = self.data.formulation.vcpi_limit
+        if not most:
+            return
+        shares = self.shares
+        vm_squared = np.maximum(self.variables.vm[shares["node"]], 1e-9) ** 2
+        stress = shares["stress0"] + shares["stress1"] * self.variables.vm[shares["source"]]
+        vcpi = most * stress / vm_squared
+        price = self.multipliers.share * vm_squared / most
+        yield _Family("VCPI", "", lambda i: self._bus(shares["node"][i]), _UPPER, vcpi, np.full(len(vcpi), most), price)
 
     def _of_outputs(self) -> Iterator[_Family]:
-        problem, offers = self.problem, self.problem.built.offers
-        injections, row = problem.form.injections, problem.row[self.k]
-        free = (
-            problem.built.alive[self.k, :, None]
-            & (injections.high[row] > injections.low[row])
-            & ~injections.is_load[:, None]
-        )
-        power = np.where(free, problem.powers(self.x[None], np.array([self.k]))[0], np.nan)
+        injections = self.data.injections
+        row = self.data.table.row[self.k]
+        low = injections.low[row]
+        high = injections.high[row]
+        dispatched = (self.data.topology.alive[self.k] & ~injections.is_load)[:, None] & (high > low)
+        power = np.where(dispatched, self.solution.powers[self.k], np.nan)
+
         # Of an element's steps, the one nearest to the bound has the lowest multiplier.
-        prices, own = np.full((len(injections), 2, 2), np.nan), self.units[: len(offers.owner)]
-        steps = np.flatnonzero(own["high"] > own["low"])
-        np.fmin.at(
-            prices,
-            (offers.owner[steps], (own["s"].real == 0)[steps].astype(int)),
-            self.unit_prices.reshape(-1, 2)[steps],
-        )
+        owner = self.data.offers.owner
+        offered = self.units[: len(owner)]
+        steps = np.flatnonzero(offered["high"] > offered["low"])
+        quantity_of_step = np.where(offered["s"].real == 0, Q, P)[steps]
+        prices = np.full((len(injections), 2, 2), np.nan)
+        np.fmin.at(prices, (owner[steps], quantity_of_step), self.multipliers.unit[steps])
 
         def element(i: int) -> tuple[str, int]:
             return net_table(injections.table[i]), int(injections.index[i])
 
         for quantity, name, unit in ((P, "P", "MW"), (Q, "Q", "Mvar")):
-            yield _Family(
-                f"min {name}",
-                unit,
-                element,
-                _LOWER,
-                power[:, quantity],
-                injections.low[row, :, quantity],
-                prices[:, quantity, 0],
-            )
-            yield _Family(
-                f"max {name}",
-                unit,
-                element,
-                _UPPER,
-                power[:, quantity],
-                injections.high[row, :, quantity],
-                prices[:, quantity, 1],
-            )
+            value = power[:, quantity]
+            lower_price, upper_price = prices[:, quantity].T
+            yield _Family(f"min {name}", unit, element, _LOWER, value, low[:, quantity], lower_price)
+            yield _Family(f"max {name}", unit, element, _UPPER, value, high[:, quantity], upper_price)
 
     def _of_balances(self) -> Iterator[_Family]:
         lacking = self._lacking()
         for part, unit, name in ((lacking.real, "MW", "active"), (lacking.imag, "Mvar", "reactive")):
             for sign, word in ((1, "missing"), (-1, "in excess")):
-                amount = np.where(sign * part > 1e-4, sign * part, np.nan)
+                amount = np.where(sign * part > _LACKING, sign * part, np.nan)
                 yield _Family(f"{name} power {word}", unit, self._bus, _UPPER, amount, np.zeros(len(part)), amount)
 
     def _of_set_points(self) -> Iterator[_Family]:
-        held = self.controls[self.controls["model"] < SUSCEPTANCE]
-        supplied = self.flows.supplied[held["at_to"], held["site"]]
-        for value, target, unit in ((supplied.real, held["hold_p"], "MW"), (supplied.imag, held["hold_q"], "Mvar")):
-            missed = np.where((np.abs(value - target) > _BINDS) & self.on[held["site"]], value, np.nan)
+        controls = self.controls[IS_SERIES[self.controls["model"]]]
+        supplied = self.flows.supplied[controls["at_to"], controls["site"]]
+
+        def branch(i: int) -> tuple[str, int]:
+            return self._branch(controls["site"][i])
+
+        for value, target, unit in ((supplied.real, "hold_p", "MW"), (supplied.imag, "hold_q", "Mvar")):
+            misses = (np.abs(value - controls[target]) > BINDS) & self.on[controls["site"]]
+            missed = np.where(misses, value, np.nan)
             for side in (_LOWER, _UPPER):
-                yield _Family(
-                    "device set-point", unit, lambda i: self._branch(held["site"][i]), side, missed, target, missed
-                )
+                yield _Family("device set-point", unit, branch, side, missed, controls[target], missed)
 
     def _lacking(self) -> Array:
         """The power that each node lacks."""
-        units, shares, output = self.units, self.shares, self.x[4 * len(self.nodes) :]
-        lacking = self.nodes["demand"] + self.nodes["shunt"].conj() * self.vm**2
-        terms = (
+        vm = self.variables.vm
+        dispatch = self.variables.dispatch
+        lacking = self.nodes["demand"] + self.nodes["shunt"].conj() * vm**2
+        drawn_at_nodes = (
             (self.branches["f"], self.flows.supplied[0]),
             (self.branches["t"], self.flows.supplied[1]),
-            (units["node"], -units["s"] * output),
-            (units["node2"], -units["s2"] * output),
-            (shares["node"], -shares["s"] * self.vm[shares["source"]]),
+            (self.units["node"], -self.units["s"] * dispatch),
+            (self.units["node2"], -self.units["s2"] * dispatch),
+            (self.shares["node"], -self.shares["s"] * vm[self.shares["source"]]),
         )
-        for node, power in terms:
+        for node, power in drawn_at_nodes:
             np.add.at(lacking, node, power)
-        for control in self.controls:
-            if SUSCEPTANCE <= control["model"] < UNUSED:
-                lacking[control["site"]] += shunt_power(control["model"], control["u"][0], self.vm[control["site"]])
-        return lacking * (self.nodes["kind"] != DEAD)
+        for control in self.controls[IS_SHUNT[self.controls["model"]]]:
+            node = control["site"]
+            lacking[node] += model_of(control["model"]).drawn(control["u"][0], vm[node])
+        return np.where(self.nodes["kind"] == DEAD, 0.0, lacking)
 
 
 def describe(broken: pd.DataFrame, most: int = 5) -> str:

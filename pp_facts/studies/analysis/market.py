@@ -2,154 +2,182 @@
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from pp_facts.grid.flows import phasors, prices
 from pp_facts.grid.frozen import frozen_grid
-from pp_facts.grid.injections import P, Q
-from pp_facts.grid.start import islands
+from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.topology import admittance_matrix, islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
-from pp_facts.studies.problem import Problem, Solution
-from pp_facts.studies.problem.topology import admittance_matrix
+from pp_facts.studies.problem.solution import Solution
+
+# A machine this far inside its reactive limits, per unit, holds its voltage.
+_INSIDE = 1e-6
 
 
-def nodal_prices(problem: Problem, solution: Solution, states: Array) -> Array:
-    """(state, node), per MWh and Mvarh. With a loading margin, a load costs in its stressed copy too."""
-    n, price = (len(problem.grid.nodes), prices(solution.points.x[states], problem.n_nodes) / problem.grid.sn_mva)
-    total = price[:, :n] if problem.margin is None else price[:, :n] + (1 + problem.margin) * price[:, n : 2 * n]
-    return np.where(solution.states.nodes["kind"][states, :n] == DEAD, np.nan, total)
+def nodal_prices(solution: Solution, states: int | Array) -> Array:
+    """By node, lam_p + j·lam_q per MWh and Mvarh. With a loading margin, a load costs in its stressed copy too."""
+    data = solution.data
+    price = solution.variables[states].price / data.grid.sn_mva
+    total = price[..., data.nodes_of_copy(0)]
+    if data.rules.loading_margin is not None:
+        total = total + (1 + data.rules.loading_margin) * price[..., data.nodes_of_copy(1)]
+    return np.where(data.topology.kind[states] == DEAD, np.nan, total)
 
 
-def price_table(problem: Problem, solution: Solution, k: int) -> pd.DataFrame:
+def price_table(solution: Solution, k: int) -> pd.DataFrame:
     """By bus: lam_p = energy + loss + congestion, and lam_q.
 
     Energy is the price at the island's slack. Loss is that price times the marginal losses of serving the bus
     from there. Congestion is the rest: what flow, angle and voltage limits add.
     """
-    grid, n = problem.grid, len(problem.grid.nodes)
-    price = nodal_prices(problem, solution, np.array([k]))[0]
-    on, kind = solution.states.branch_on[k, : len(grid.branches)], solution.states.nodes["kind"][k, :n]
-    point = problem.point(k, solution.points.x[k], solution.points.controls[k], ())
-    v = np.where(kind == DEAD, 1.0, phasors(solution.points.x[k], n))
-    branches = problem.branches_in(k)[: len(grid.branches)]
-    branches, shunt = frozen_grid(branches, solution.states.nodes["shunt"][k, :n], on, point.controls, v)
-    island, references = islands(n, branches[on]), np.flatnonzero(kind == REFERENCE)[::-1]
-    energy = np.full(island.max() + 1, np.nan)
-    energy[island[references]] = price.real[references]
+    data = solution.data
+    grid = data.grid
+    price = nodal_prices(solution, k)
+    point = solution.point(k)
+    topology = data.topology.take(k)
+    in_grid = data.nodes_of_copy(0)
 
-    injections = point.injections
-    has_room = (point.power[:, Q] > injections.low[0, :, Q] + 1e-6) & (
-        point.power[:, Q] < injections.high[0, :, Q] - 1e-6
-    )
-    floating = kind != DEAD
-    floating[injections.node[injections.regulates & point.alive & has_room]] = False
-    uncongested = _prices_without_limits(
-        admittance_matrix(branches[on], shunt), v, kind, floating, np.nan_to_num(energy[island])
-    )
+    v = np.where(topology.kind == DEAD, 1.0, solution.variables[k].voltage[in_grid])
+    branches = solution.branches(k)[: len(grid.branches)]
+    branches, shunt = frozen_grid(branches, solution.states.nodes["shunt"][k, in_grid], topology.on, point.controls, v)
+    branches = branches[topology.on]
+
+    island = islands(len(grid.nodes), branches)
+    references = np.flatnonzero(topology.kind == REFERENCE)
+    price_of_island = np.full(island.max() + 1, np.nan)
+    price_of_island[island[references]] = price.real[references]
+    energy = price_of_island[island]
+
+    ybus = admittance_matrix(branches, shunt)
+    floating = _floating_voltages(point, topology.kind)
+    uncongested = _prices_without_limits(ybus, v, topology.kind, floating, np.nan_to_num(energy))
     columns = {
         "lam_p": price.real,
-        "energy": energy[island],
-        "loss": uncongested - energy[island],
+        "energy": energy,
+        "loss": uncongested - energy,
         "congestion": price.real - uncongested,
+        "lam_q": price.imag,
     }
-    return pd.DataFrame(
-        {name: point.at_buses(values) for name, values in (columns | {"lam_q": price.imag}).items()}, grid.net.bus.index
-    )
+    return pd.DataFrame({name: point.at_buses(values) for name, values in columns.items()}, grid.net.bus.index)
+
+
+def _floating_voltages(point: OperatingPoint, kind: Array) -> Array:
+    """The nodes whose voltage no machine with reactive power to spare holds."""
+    injections = point.injections
+    q = point.power[:, Q]
+    has_room = (q > injections.low[0, :, Q] + _INSIDE) & (q < injections.high[0, :, Q] - _INSIDE)
+    floating = kind != DEAD
+    floating[injections.node[injections.regulates & point.alive & has_room]] = False
+    return floating
 
 
 def _prices_without_limits(ybus: sparse.csc_matrix, v: Array, kind: Array, floating: Array, energy: Array) -> Array:
     """The prices that make the power flow's own unknowns stationary, given those of the slacks."""
-    diagonal, own = sparse.diags(v), sparse.diags(v * np.conj(ybus @ v))
-    mutual = diagonal @ (ybus @ diagonal).conj()
     turning = (kind != REFERENCE) & (kind != DEAD)
-    by_unknown = sparse.hstack([(1j * (own - mutual)).tocsc()[:, turning], (own + mutual).tocsc()[:, floating]]).tocsr()
+    prices = energy.copy()
+    if not turning.any():
+        return prices
+
+    own = sparse.diags(v * np.conj(ybus @ v))
+    mutual = sparse.diags(v) @ (ybus @ sparse.diags(v)).conj()
+    by_angle = (1j * (own - mutual)).tocsc()[:, turning]
+    by_magnitude = (own + mutual).tocsc()[:, floating]
+    by_unknown = sparse.hstack([by_angle, by_magnitude]).tocsr()
     jacobian = sparse.vstack([by_unknown.real[turning], by_unknown.imag[floating]])
-    result = energy.copy()
-    if turning.any():
-        result[turning] = np.atleast_1d(spsolve(jacobian.T.tocsc(), -(by_unknown.real[~turning].T @ energy[~turning])))[
-            : turning.sum()
-        ]
-    return result
+    cost_at_slacks = by_unknown.real[~turning].T @ energy[~turning]
+    multipliers = np.atleast_1d(spsolve(jacobian.T.tocsc(), -cost_at_slacks))
+    prices[turning] = multipliers[: turning.sum()]
+    return prices
 
 
-def _contract_names(problem: Problem) -> Array:
-    injections, net = problem.form.injections, problem.grid.net
+def _contract_names(net: pandapowerNet, injections: Injections) -> Array:
     names = np.full(len(injections), "", dtype=object)
     for table in ("load", "sgen"):
         if "contract" in net[table]:
-            names[injections.table == table] = (
-                net[table].contract.loc[injections.index[injections.table == table]].fillna("").astype(str)
-            )
+            members = injections.table == table
+            names[members] = net[table].contract.loc[injections.index[members]].fillna("").astype(str)
     return names
 
 
 class Settlement:
-    """Every participant paid, or paying, its nodal price for active power; in all states."""
+    """Every injection paid, or paying, its nodal price for active power. Arrays are (state, injection)."""
 
-    def __init__(self, problem: Problem, solution: Solution, weights: Array) -> None:
-        states = np.arange(len(problem))
-        self.problem, self.solution, self.weights = problem, solution, weights
-        self.injections = injections = problem.form.injections.in_states(problem.row)
-        self.power = problem.powers(solution.points.x, states)
-        self.price = np.nan_to_num(nodal_prices(problem, solution, states).real)[:, injections.node]
-        self.income = self.price * self.power[..., P] * injections.sign * problem.grid.sn_mva
-        self.costs = injections.costs(self.power) * (problem.built.alive | injections.is_load)
-        self.contract = _contract_names(problem)
+    def __init__(self, solution: Solution, weights: Array) -> None:
+        data = solution.data
+        self.solution = solution
+        self.weights = weights
+        self.sn_mva = data.grid.sn_mva
+        self.injections = injections = data.injections.in_states(data.table.row)
+        self.power = solution.powers
+        self.price = np.nan_to_num(nodal_prices(solution, np.arange(len(solution))).real)[:, injections.node]
+        self.income = self.price * self.power[..., P] * injections.sign * self.sn_mva
+        self.costs = np.where(data.topology.alive | injections.is_load, injections.costs(self.power), 0.0)
+        self.contract = _contract_names(data.grid.net, injections)
 
     @property
     def remedies(self) -> Array:
         """By state: what rescheduling and shedding cost."""
         remedies = self.solution.cost - self.costs.sum(axis=1)
-        return np.where(np.abs(remedies) < 1e-9 * np.abs(self.solution.cost), 0.0, remedies)
+        is_rounding = np.abs(remedies) < 1e-9 * np.abs(self.solution.cost)
+        return np.where(is_rounding, 0.0, remedies)
+
+    @property
+    def _operator_surplus(self) -> float:
+        return -self.weights @ self.income.sum(axis=1)
 
     def surplus(self) -> pd.Series:
         """Money per hour. The rows add up to the welfare, the last."""
-        injections, profit = self.injections, self.weights @ (self.income - self.costs)
-        pool = self.contract == ""
+        profit = self.weights @ (self.income - self.costs)
+        in_pool = self.contract == ""
+        generates = self.injections.sign > 0
+        is_load = self.injections.is_load
         rows = {
-            "producers": profit[pool & (injections.sign > 0)].sum(),
-            "consumers": profit[pool & injections.is_load].sum(),
-            "storage and dclines": profit[pool & (injections.sign < 0) & ~injections.is_load].sum(),
-            "contracts": profit[~pool].sum(),
-            "operator": -self.weights @ self.income.sum(axis=1),
+            "producers": profit[in_pool & generates].sum(),
+            "consumers": profit[in_pool & is_load].sum(),
+            "storage and dclines": profit[in_pool & ~generates & ~is_load].sum(),
+            "contracts": profit[~in_pool].sum(),
+            "operator": self._operator_surplus,
             "remedies": -self.weights @ self.remedies,
         }
         kept = {name: value for name, value in rows.items() if value or name in ("producers", "consumers", "operator")}
         return pd.Series({**kept, "welfare": sum(rows.values())}, name="surplus", dtype=float)
 
     def triangle_surplus(self) -> pd.Series:
-        """Equations 14 to 16 of Nguyen and others, which undercount a participant at a limit."""
-        injections, sn_mva = self.injections, self.problem.grid.sn_mva
-        bid = injections.poly[..., P, 1] * injections.cost_scale / sn_mva
-        above_least = np.where(
-            np.isfinite(injections.low[..., P]), self.power[..., P] - injections.low[..., P], self.power[..., P]
-        )
-        triangles = self.weights @ ((injections.sign * self.price - bid) * above_least * sn_mva / 2)
-        rows = {"producers": triangles[injections.sign > 0].sum(), "consumers": triangles[injections.is_load].sum()}
-        rows["operator"] = -self.weights @ self.income.sum(axis=1)
+        """Equations 14 to 16 of Nguyen and others, which undercount whoever is at a limit."""
+        injections = self.injections
+        bid = injections.poly[..., P, 1] * injections.cost_scale / self.sn_mva
+        least = np.where(np.isfinite(injections.low[..., P]), injections.low[..., P], 0.0)
+        height = injections.sign * self.price - bid
+        triangles = self.weights @ (height * (self.power[..., P] - least) * self.sn_mva / 2)
+        rows = {
+            "producers": triangles[injections.sign > 0].sum(),
+            "consumers": triangles[injections.is_load].sum(),
+            "operator": self._operator_surplus,
+        }
         return pd.Series({**rows, "sum": sum(rows.values())}, name="surplus", dtype=float)
 
     def contracts(self) -> pd.DataFrame:
         """By contract: the MW delivered, and its charge per hour: the buyers' prices less the sellers'."""
-        delivered = self.weights @ self.power[..., P] * self.injections.is_load * self.problem.grid.sn_mva
+        delivered = np.where(self.injections.is_load, self.weights @ self.power[..., P] * self.sn_mva, 0.0)
         frame = pd.DataFrame({"contract": self.contract, "p_mw": delivered, "charge": -self.weights @ self.income})
         return frame[self.contract != ""].groupby("contract").sum()
 
     def dispatch(self, k: int) -> pd.DataFrame:
-        """By participant, in state k and its own sign. `unused_mw` is curtailed wind or uncovered load."""
-        injections, sn_mva = self.injections, self.problem.grid.sn_mva
-        unused = np.where(
-            (injections.table == "sgen") | injections.is_load,
-            np.maximum(injections.high[k, :, P] - self.power[k, :, P], 0),
-            np.nan,
-        )
+        """By injection, in state k and its own sign. `unused_mw` is curtailed wind or uncovered load."""
+        injections = self.injections
+        power = self.power[k]
+        unused = np.maximum(injections.high[k, :, P] - power[:, P], 0)
+        can_be_unused = (injections.table == "sgen") | injections.is_load
         columns = {
-            "p_mw": self.power[k, :, P] * sn_mva,
-            "q_mvar": self.power[k, :, Q] * sn_mva,
-            "unused_mw": unused * sn_mva,
+            "p_mw": power[:, P] * self.sn_mva,
+            "q_mvar": power[:, Q] * self.sn_mva,
+            "unused_mw": np.where(can_be_unused, unused * self.sn_mva, np.nan),
+            "price": self.price[k],
+            "cost": self.costs[k],
+            "surplus": self.income[k] - self.costs[k],
         }
-        columns |= {"price": self.price[k], "cost": self.costs[k], "surplus": self.income[k] - self.costs[k]}
-        return pd.DataFrame(
-            columns, pd.MultiIndex.from_arrays([injections.table, injections.index], names=["et", "element"])
-        )
+        index = pd.MultiIndex.from_arrays([injections.table, injections.index], names=["et", "element"])
+        return pd.DataFrame(columns, index)

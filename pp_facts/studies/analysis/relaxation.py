@@ -2,36 +2,37 @@
 
 import numpy as np
 
-from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import USUAL_VM_PU
 from pp_facts.kernels.records import OPTIMAL, Array, States
-from pp_facts.studies.problem import Problem, Solution
+from pp_facts.kernels.solvers import Solvers
+from pp_facts.studies.problem import Solution
 
 
 class Relaxation:
     """A private copy of state k. Each `free_*` lifts some of its limits."""
 
-    def __init__(self, problem: Problem, solution: Solution, k: int) -> None:
-        self._problem, self._k = problem, k
+    def __init__(self, solution: Solution, k: int) -> None:
+        self._data = data = solution.data
+        self._k = k
+        self._solvers = Solvers(data.network._replace(branches=solution.branches(k)))
         self._states = States(*(array[[k]] for array in solution.states))
         self._controls = solution.points.controls[k]
-        self._cost_offset = float(problem.built.offset[k])
+        self._cost_offset = float(data.cost_offset[k])
         # As (copy, node), since a loading margin has a second copy of the grid.
-        n_nodes = len(problem.grid.nodes)
-        self._nodes = self._states.nodes[0, : n_nodes * problem.copies].reshape(problem.copies, n_nodes)
+        self._nodes = self._states.nodes[0, : data.n_grid_nodes * data.copies].reshape(data.copies, -1)
 
     def pinned_slacks(self) -> Array:
         """The slacks whose voltage is held."""
-        injections: Injections = self._problem.form.injections
+        injections = self._data.injections
         nodes = self._nodes[0, injections.node]
-        return injections.slack & self._problem.built.alive[self._k] & (nodes["v_min"] == nodes["v_max"])
+        return injections.slack & self._data.topology.alive[self._k] & (nodes["v_min"] == nodes["v_max"])
 
     def free_slack_voltages(self) -> None:
-        self.free_voltages(self._problem.form.injections.node[self.pinned_slacks()])
+        self.free_voltages(self._data.injections.node[self.pinned_slacks()])
 
     def free_voltages(self, nodes: Array) -> None:
         """Give held nodes the limits of their bus, or the usual ones where those leave no range."""
-        limits = self._problem.grid.nodes[nodes]
+        limits = self._data.grid.nodes[nodes]
         has_range = limits["v_min"] < limits["v_max"]
         low = np.where(has_range, limits["v_min"], USUAL_VM_PU[0])
         high = np.where(has_range, limits["v_max"], USUAL_VM_PU[1])
@@ -40,8 +41,8 @@ class Relaxation:
 
     def free_reactive_power(self) -> None:
         """Let every machine that runs give or take any reactive power."""
-        injections: Injections = self._problem.form.injections
-        nodes = np.unique(injections.node[injections.is_machine & self._problem.built.alive[self._k]])
+        injections = self._data.injections
+        nodes = np.unique(injections.node[injections.is_machine & self._data.topology.alive[self._k]])
         sources = np.zeros((1, len(nodes)), self._states.units.dtype)
         sources["node"] = sources["node2"] = sources["block"] = nodes
         sources["s"], sources["low"], sources["high"] = 1j, -np.inf, np.inf
@@ -51,9 +52,8 @@ class Relaxation:
 
     def cost(self) -> float:
         """The optimum in the objective's unit, for a normal state; NaN if it is still infeasible."""
-        solvers = self._problem.solvers.on_branches(self._problem.branches_in(self._k))
-        points = solvers.new_points(self._states, self._controls)
-        solvers.optimise(self._states, np.zeros(1, int), points)
+        points = self._solvers.new_points(self._states, self._controls)
+        self._solvers.optimise(self._states, np.zeros(1, int), points)
         outcome = points.outcome[0]
         return float(outcome["cost"] + self._cost_offset) if outcome["status"] == OPTIMAL else np.nan
 

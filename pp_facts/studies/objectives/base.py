@@ -2,34 +2,58 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
-from typing import ClassVar
+from dataclasses import asdict, is_dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
+from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
-from pp_facts.studies.problem import Formulation, Problem, Solution
+from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.problem.solution import Solution
 
 
 class Objective(ABC):
-    """Formulates the operating problem, whose cost a plan should lower.
+    """Formulates the operating problem, whose cost a plan should lower. Its attributes say what else it needs.
 
-    The objective is `sign` times that cost: its expectation over the states, or with `worst_case` over
-    the scenarios, each at its worst outage. Only a `money` objective can pay for a device.
+    Attributes
+    ----------
+    name : what users pass as `objective`, and what plan files store.
+    aim : a sentence for the report.
+    sign : the objective is this times the cost, so −1 maximises.
+    money : it is money per hour. Only then can it pay for a device.
+    worst_case : each scenario counts by its worst outage, and not by its expectation over them.
+    solved_by_opf : it is the cost that the OPF minimises, so that the OPF's multipliers are its slopes.
+    needs_ratings : it says little about a net without branch ratings.
+    frees_voltages : it lets the generators' and slacks' voltages move, whatever the net says.
+    counts_plants : its figure includes what new plants burn or feed in, which the OPF's cost leaves out.
+    gain_unit : a unit of gain in words and its size, for the price of a gain; by default one `unit`.
     """
 
     name: ClassVar[str]
+    aim: ClassVar[str] = ""
     sign: ClassVar[int] = 1
     money: ClassVar[bool] = False
     worst_case: ClassVar[bool] = False
+    solved_by_opf: ClassVar[bool] = True
+    needs_ratings: ClassVar[bool] = True
+    frees_voltages: ClassVar[bool] = False
+    counts_plants: ClassVar[bool] = False
+    gain_unit: ClassVar[tuple[str, float] | None] = None
 
     @property
     @abstractmethod
     def unit(self) -> str: ...
+
+    @property
+    def operating_unit(self) -> str:
+        """That of a study without a plan, which has no investment to divide by."""
+        return self.unit
 
     @property
     def figure_names(self) -> tuple[str, ...]:
@@ -45,18 +69,18 @@ class Objective(ABC):
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         """`injections` has one state a scenario."""
 
-    def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
+    def state_costs(self, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
         """What each state contributes; by default the cost that its OPF minimised."""
         return solution.cost
 
-    def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+    def figures(self, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
         """The "objective" in its own unit and sign, and any figures that go with it.
 
         `weights` are those of the states in `cost`.
         """
         return {"objective": self.sign * cost}
 
-    def one_mw(self, problem: Problem) -> float | None:
+    def one_mw(self, data: ProblemData) -> float | None:
         """A gain of one MW in the objective's unit; None if it is not a power."""
         return 1.0 if self.unit == "MW" else None
 
@@ -64,26 +88,27 @@ class Objective(ABC):
         """The areas of the study, by bus, for a net that has none."""
         return None
 
+    def settings(self) -> dict[str, Any]:
+        """Plain JSON data: the keywords that make it again."""
+        return asdict(self) if is_dataclass(self) else {}
+
 
 def each_scenario(injections: Injections) -> tuple[Array, Array]:
     """`scenario` and `sample` of a formulation with one state a scenario."""
-    return np.arange(len(injections.value)), np.zeros(len(injections.value), int)
+    count = len(injections.value)
+    return np.arange(count), np.zeros(count, int)
 
 
 def priced_by_power(injections: Injections, price: Array) -> Injections:
-    """The injections with no cost but `price` on their active power."""
+    """The injections with no cost but `price` on their active power: per unit, and in each one's own sign."""
     poly = np.zeros_like(injections.poly)
     poly[..., P, 1] = price
     return replace(injections, steps={}, poly=poly, cost_scale=np.ones_like(injections.cost_scale))
 
 
-def loss_prices(injections: Injections) -> Array:
-    """The prices that make the cost the losses: what is injected less what is drawn. A dcline's count too."""
-    return injections.sign * ~np.isin(injections.table, ("dcline", "dcline_far"))
-
-
 def held(injections: Injections, which: Array, quantities: slice | int = slice(None)) -> Injections:
     """The injections with those marked `which` fixed at their set values."""
-    low, high = injections.low.copy(), injections.high.copy()
+    low = injections.low.copy()
+    high = injections.high.copy()
     low[:, which, quantities] = high[:, which, quantities] = injections.value[:, which, quantities]
     return replace(injections, low=low, high=high, tied=injections.tied & ~which)

@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
-from pp_facts.errors import InputError
+from pp_facts.elements.tables import Device
+from pp_facts.errors import InputError, code_name
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import replay
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.kernels.records import FAILED, Array
+from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
-from pp_facts.studies.problem import Formulation, Problem, Solution
+from pp_facts.studies.problem import Formulation, Solution
 
 
 class SolvedState:
@@ -39,7 +41,7 @@ class SolvedState:
         return pd.Series(np.degrees(self._point.at_buses(self._point.va)), self._point.grid.net.bus.index)
 
     @cached_property
-    def net(self) -> Any:
+    def net(self) -> pandapowerNet:
         return replay(self._point, checked=False).net
 
     def __getattr__(self, name: str) -> Any:
@@ -57,6 +59,8 @@ class Custom(Objective):
 
     function: Callable[[SolvedState], float]
     name = "custom"
+    aim = "The aim is the lowest value of a function that the study's author wrote."
+    solved_by_opf = False
 
     @property
     def unit(self) -> str:
@@ -65,12 +69,14 @@ class Custom(Objective):
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         return (Cost() if injections.has_costs else Losses()).formulate(grid, injections)
 
-    def state_costs(self, problem: Problem, solution: Solution, devices: Callable[[], tuple]) -> Array:
-        costs, points = np.full(len(problem), np.inf), solution.points
-        for k in np.flatnonzero(points.outcome["status"] != FAILED).tolist():
-            point = problem.point(k, points.x[k], points.controls[k], devices())
-            value = self.function(SolvedState(point, float(solution.cost[k])))
+    def state_costs(self, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
+        costs = np.full(len(solution), np.inf)
+        for k in np.flatnonzero(~solution.failed).tolist():
+            value = self.function(SolvedState(solution.point(k, devices()), float(solution.cost[k])))
             if not isinstance(value, Real) or np.isnan(float(value)):
                 raise InputError(f"Your objective must return a number, but returned {value!r}.")
             costs[k] = value
         return costs
+
+    def settings(self) -> dict[str, Any]:
+        return {"function": code_name(self.function)}

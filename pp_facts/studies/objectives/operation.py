@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pp_facts.errors import InputError
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.studies.objectives.base import Objective, each_scenario, loss_prices, priced_by_power
+from pp_facts.studies.objectives.base import Objective, each_scenario, priced_by_power
 from pp_facts.studies.problem import Formulation
 
 
@@ -14,7 +14,9 @@ class Cost(Objective):
     """Generation cost less demand benefit."""
 
     name = "cost"
+    aim = "The aim is the lowest cost of operation and investment together."
     money = True
+    counts_plants = True
 
     @property
     def unit(self) -> str:
@@ -35,6 +37,7 @@ class Welfare(Cost):
     """Demand benefit less generation cost."""
 
     name = "welfare"
+    aim = "The aim is the highest welfare: the benefit to consumers less generation and investment."
     sign = -1
 
 
@@ -43,11 +46,14 @@ class Losses(Objective):
     """Active losses, with everything that is controllable dispatched to lower them."""
 
     name = "losses"
+    aim = "The aim is the lowest losses. Prices only bound the plan and break ties."
+    needs_ratings = False
+    counts_plants = True
 
     @property
     def unit(self) -> str:
         return "MW"
 
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
-        priced = priced_by_power(injections, loss_prices(injections) * grid.sn_mva)
+        priced = priced_by_power(injections, injections.loss_signs * grid.sn_mva)
         return Formulation(priced, *each_scenario(injections), loss_price=grid.sn_mva)

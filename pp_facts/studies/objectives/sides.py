@@ -1,6 +1,6 @@
 """The two sides of a transfer: which generators and loads of a net take part."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -8,27 +8,35 @@ from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.injections import Injections, P
-from pp_facts.grid.start import islands
+from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
-if TYPE_CHECKING:
-    from pp_facts.studies.objectives.transfer import Transfer
+Factors: TypeAlias = tuple[tuple[int, float], ...]
 
 
-def find_sides(grid: Grid, injections: Injections, transfer: "Transfer") -> tuple[Array, Array]:
-    if absent := [bus for bus in (*transfer.source_buses, *transfer.sink_buses) if bus not in grid.net.bus.index]:
+class Side(NamedTuple):
+    """The buses at one end of a transfer, and any fixed shares of them."""
+
+    buses: tuple[int, ...]
+    factors: Factors | None
+
+
+def find_sides(grid: Grid, injections: Injections, source_side: Side, sink_side: Side) -> tuple[Array, Array]:
+    """Which injections are the source's generators, and which the sink's loads."""
+    if absent := [bus for bus in (*source_side.buses, *sink_side.buses) if bus not in grid.net.bus.index]:
         raise InputError(f"The transfer names the buses {listed(absent)}, which are not in net.bus. Use its indices.")
     bus = buses_of(grid, injections)
     moves = (injections.high[..., P] > injections.low[..., P]).any(axis=0)
-    source = np.isin(bus, transfer.source_buses) & (injections.sign > 0) & moves
-    sink = np.isin(bus, transfer.sink_buses) & injections.is_load & (injections.value[..., P] > 0).any(axis=0)
+    draws = (injections.value[..., P] > 0).any(axis=0)
+    source = np.isin(bus, source_side.buses) & (injections.sign > 0) & moves
+    sink = np.isin(bus, sink_side.buses) & injections.is_load & draws
     if not sink.any():
         raise InputError(
-            f"The sink (buses {listed(transfer.sink_buses)}) has no load in service. Add one, or choose other buses."
+            f"The sink (buses {listed(sink_side.buses)}) has no load in service. Add one, or choose other buses."
         )
     if not source.any():
         raise InputError(
-            f"The source (buses {listed(transfer.source_buses)}) has no headroom: no controllable "
+            f"The source (buses {listed(source_side.buses)}) has no headroom: no controllable "
             "generator there can move. Raise a max_p_mw, or choose other buses."
         )
     if (headroom(grid, injections, source) <= 1e-9).all():
@@ -36,10 +44,10 @@ def find_sides(grid: Grid, injections: Injections, transfer: "Transfer") -> tupl
         raise InputError(
             f"The source has no headroom: {names} already run at max_p_mw. Raise it, or choose other buses."
         )
-    for side, members, factors in (("source", source, transfer.source_factors), ("sink", sink, transfer.sink_factors)):
-        if idle := [b for b, share in factors or () if share > 0 and b not in bus[members]]:
+    for name, members, side in (("source", source, source_side), ("sink", sink, sink_side)):
+        if idle := [at for at, share in side.factors or () if share > 0 and at not in bus[members]]:
             raise InputError(
-                f"{side}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
+                f"{name}_factors give a share to the buses {listed(idle)}, which have nothing to move. Remove them."
             )
     _check_supply(grid, injections, source, sink)
     return source, sink
@@ -79,7 +87,7 @@ def buses_of(grid: Grid, injections: Injections) -> Array:
     return bus
 
 
-def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
+def shares_of(factors: Factors, bus: Array) -> Array:
     shares = dict(factors)
     return np.array([shares.get(b, 0.0) for b in bus]) / sum(shares.values())
 
@@ -87,7 +95,7 @@ def shares_of(factors: tuple[tuple[int, float], ...], bus: Array) -> Array:
 def headroom(grid: Grid, injections: Injections, source: Array) -> Array:
     """What the source can add in each state, losses aside."""
     output = injections.value[..., P].copy()
-    lacking = injections.impedance_load.real.sum(axis=1) - output @ (injections.sign * ~injections.slack)
-    lacking -= output @ (injections.efficiency * (injections.partner >= 0))  # what dclines deliver
+    lacking = injections.impedance_load.real.sum(axis=1) - output @ np.where(injections.slack, 0.0, injections.sign)
+    lacking -= output @ np.where(injections.partner >= 0, injections.efficiency, 0.0)  # what dclines deliver
     output[:, injections.slack] = (lacking / max(injections.slack.sum(), 1))[:, None]
     return np.maximum(injections.high[..., P] - output, 0.0)[:, source].sum(axis=1)

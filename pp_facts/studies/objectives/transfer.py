@@ -1,9 +1,9 @@
 """Transfer capability, after Jirapong's thesis on ATC with multi-type FACTS controllers, chapters 3 and 4."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,21 @@ from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.grid.ratings import numbers
-from pp_facts.grid.start import islands
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
-from pp_facts.studies.objectives.base import Objective, held, loss_prices, priced_by_power
-from pp_facts.studies.objectives.sides import buses_of, find_sides, headroom, same_island, shares_of
-from pp_facts.studies.problem import Formulation, Growth, Problem, Solution
+from pp_facts.studies.objectives.base import Objective, held, priced_by_power
+from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
+from pp_facts.studies.problem import Formulation, Growth, Solution
 from pp_facts.studies.problem.topology import reference_nodes
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
+BusesLike: TypeAlias = int | Iterable[int]
+FactorsLike: TypeAlias = Mapping[int, float] | pd.Series | Iterable[tuple[int, float]]
+ZonesLike: TypeAlias = Hashable | Iterable[Hashable]
+
+# A search that draws the transfer at random stays below this many times the load.
+_MOST_LIKELY_LOADS = 5
 GOALS = ("ttc", "atc", "benefit_cost")
 _CBM_OPTIONS = ("lole_hours", "load_profile")
 _MARGIN_OPTIONS = ("load_uncertainty", "trm_samples", "seed", "cbm_mw", *_CBM_OPTIONS)
@@ -46,12 +52,12 @@ class Transfer(Objective):
     shares of its load; by default the IEEE RTS's).
     """
 
-    source_buses: Any
-    sink_buses: Any
+    source_buses: BusesLike
+    sink_buses: BusesLike
     minus_losses: bool = field(default=False, kw_only=True)
     goal: str = field(default="ttc", kw_only=True)
-    source_factors: Any = field(default=None, kw_only=True)
-    sink_factors: Any = field(default=None, kw_only=True)
+    source_factors: FactorsLike | None = field(default=None, kw_only=True)
+    sink_factors: FactorsLike | None = field(default=None, kw_only=True)
     max_angle_degree: float | None = field(default=44.0, kw_only=True)
     max_vcpi: float | None = field(default=1.0, kw_only=True)
     load_uncertainty: float = field(default=0.02, kw_only=True)
@@ -59,9 +65,11 @@ class Transfer(Objective):
     seed: int = field(default=0, kw_only=True)
     cbm_mw: float | None = field(default=None, kw_only=True)
     lole_hours: float = field(default=2.4, kw_only=True)
-    load_profile: Any = field(default=None, kw_only=True, repr=False)
+    load_profile: Iterable[float] | None = field(default=None, kw_only=True, repr=False)
 
     name = "transfer"
+    aim = "The aim is the capability to transfer power from the source to the sink."
+    frees_voltages = True
     sign = -1
     worst_case = True
 
@@ -70,7 +78,7 @@ class Transfer(Objective):
             buses = _buses(side, getattr(self, f"{side}_buses"))
             object.__setattr__(self, f"{side}_buses", buses)
             object.__setattr__(self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses))
-        if both := sorted(set(self.source_buses) & set(self.sink_buses)):
+        if both := sorted(set(self._source.buses) & set(self._sink.buses)):
             raise InputError(f"Source and sink overlap in the buses {listed(both)}. Put each on one side only.")
         if self.goal not in GOALS:
             raise InputError(f"goal must be one of {listed(map(repr, GOALS))}, not {self.goal!r}.")
@@ -90,11 +98,11 @@ class Transfer(Objective):
             raise InputError(f"cbm_mw leaves nothing for {listed(idle)} to decide. Pass one or the other.")
 
     @classmethod
-    def between_zones(cls, net: pandapowerNet, source: Any, sink: Any, **options: Any) -> "Transfer":
+    def between_zones(cls, net: pandapowerNet, source: ZonesLike, sink: ZonesLike, **options: Any) -> "Transfer":
         """The transfer between values of `net.bus.zone`, or lists of them."""
         sides = []
-        for zones in (source, sink):
-            zones = [zones] if isinstance(zones, str) or not isinstance(zones, Iterable) else list(zones)
+        for given in (source, sink):
+            zones = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
             if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
                 raise InputError(
                     f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
@@ -108,106 +116,133 @@ class Transfer(Objective):
         return "MW per million" if self.per_investment else "MW"
 
     @property
+    def operating_unit(self) -> str:
+        """That of the transfer itself."""
+        return "MW"
+
+    @property
+    def _source(self) -> Side:
+        return Side(self.source_buses, self.source_factors)  # type: ignore[arg-type]  # made tuples on creation
+
+    @property
+    def _sink(self) -> Side:
+        return Side(self.sink_buses, self.sink_factors)  # type: ignore[arg-type]
+
+    @property
     def per_investment(self) -> bool:
         return self.goal == "benefit_cost"
 
     @property
     def figure_names(self) -> tuple[str, ...]:
-        return ("ttc_mw", "increase_mw", "losses_mw", *("trm_mw", "cbm_mw", "atc_mw") * (self.goal == "atc"))
+        margins = ("trm_mw", "cbm_mw", "atc_mw") if self.goal == "atc" else ()
+        return ("ttc_mw", "increase_mw", "losses_mw", *margins)
 
     def zones(self, grid: Grid) -> pd.Series:
         buses = grid.net.bus.index
-        return pd.Series(buses.isin(self.source_buses) + 2 * buses.isin(self.sink_buses), buses)
+        return pd.Series(np.select([buses.isin(self.source_buses), buses.isin(self.sink_buses)], [1, 2], 0), buses)
 
     def sides(self, grid: Grid, injections: Injections) -> tuple[Array, Array]:
         """Which injections are the source's generators, and which the sink's loads."""
-        return find_sides(grid, injections, self)
+        return find_sides(grid, injections, self._source, self._sink)
 
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         source, sink = self.sides(grid, injections)
         if self.goal == "atc":
             self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
-        room = np.minimum(headroom(grid, injections, source), 5 * (injections.value[..., P] @ injections.is_load))
-        samples = 1 + self.trm_samples * (self.goal == "atc")
+        load = injections.value[..., P] @ injections.is_load
+        room = np.minimum(headroom(grid, injections, source), _MOST_LIKELY_LOADS * load)
+
+        # A row for each scenario, and for each draw of the other loads that the TRM needs.
+        samples = 1 + self.trm_samples if self.goal == "atc" else 1
         scenario, sample = np.divmod(np.arange(len(injections.value) * samples), samples)
         injections = _with_further_slacks_held(grid, injections.in_states(scenario), source)
         rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(injections)))
-        injections.value[:] *= (1 + rises * (sample > 0)[:, None] * (injections.is_load & ~sink))[..., None]
+        uncertain = (sample > 0)[:, None] & injections.is_load & ~sink
+        injections.value[:] *= np.where(uncertain, 1 + rises, 1.0)[..., None]
 
+        # Only the transfer, the slacks and the machines' voltages move.
         growth, slack_share = self._growth(grid, injections, source, sink, room[scenario])
-        moves = source & ((growth.variable >= 0) | (self.source_factors is None))
-        injections = _with_free_voltages(
-            grid, held(held(injections, ~injections.regulates, Q), ~(moves | injections.slack), P)
-        )
-        counts_losses = self.minus_losses or self.per_investment
-        injections = priced_by_power(injections, (counts_losses * loss_prices(injections) - sink) * grid.sn_mva)
+        moves = source if self.source_factors is None else source & (growth.variable >= 0)
+        injections = held(injections, ~injections.regulates, Q)
+        injections = held(injections, ~(moves | injections.slack), P)
+        injections = _with_free_voltages(grid, injections)
+
+        loss_weight = 1.0 if self.minus_losses or self.per_investment else 0.0
+        price = loss_weight * injections.loss_signs - np.where(sink, 1.0, 0.0)
         # A slack in the source is free, unless factors tie it to other generators.
-        covers = (
-            injections.slack & same_island(grid, injections, sink) & (~source | (growth.variable[source] >= 0).any())
-        )
-        angle = None if self.max_angle_degree is None else math.radians(self.max_angle_degree)
+        source_is_tied = (growth.variable[source] >= 0).any()
+        covers = injections.slack & same_island(grid, injections, sink) & (~source | source_is_tied)
         return Formulation(
-            injections,
+            priced_by_power(injections, price * grid.sn_mva),
             scenario,
             sample,
-            loss_price=counts_losses * grid.sn_mva,
+            loss_price=loss_weight * grid.sn_mva,
             growth=growth,
             covers_losses=covers if covers.any() else None,
             slack_share=slack_share if covers.any() else None,
-            angle_limit=angle,
+            angle_limit=None if self.max_angle_degree is None else math.radians(self.max_angle_degree),
             vcpi_limit=self.max_vcpi,
         )
 
     def _growth(
         self, grid: Grid, injections: Injections, source: Array, sink: Array, room: Array
     ) -> tuple[Growth, Array]:
-        """One variable for each sink bus, or for the whole sink; and one for a source with factors."""
-        bus, p = buses_of(grid, injections), injections.value[..., P]
-        together = (
-            injections.node[:, None] == injections.node[sink]
-            if self.sink_factors is None
-            else bus[:, None] == bus[sink]
-        )
-        total = p[:, sink] @ together.T
-        step = np.divide(
-            p + 1j * injections.value[..., Q], total, out=np.zeros(p.shape, complex), where=sink & (total > 0)
-        )
-        variable = np.full(len(injections), -1)
-        variable[sink] = np.unique(injections.node[sink], return_inverse=True)[1] if self.sink_factors is None else 0
-        if self.sink_factors is not None:
-            step *= shares_of(self.sink_factors, bus)
-        count = variable.max() + 1
-        low, high = np.zeros((len(p), count)), np.full((len(p), count), np.inf)
-        slack_share = np.zeros(count)
-        if self.source_factors is not None:
-            share = (
-                source * shares_of(self.source_factors, bus) / np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
-            )
-            moved = (share > 0) & ~injections.slack
-            variable[moved], step[:, moved] = count, share[moved]
-            if moved.any():
-                low, high = np.c_[low, np.zeros(len(p))], np.c_[high, np.full(len(p), np.inf)]
-                slack_share = np.r_[slack_share, share[injections.slack].sum()]
-        return Growth(variable, step, low, high, np.minimum(high, room[:, None])), slack_share
+        """One variable for each sink node, or for the whole sink; and one for a source with factors.
 
-    def figures(self, problem: Problem, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
-        grid, injections = problem.grid, problem.form.injections
-        sink = np.isin(buses_of(grid, injections), self.sink_buses) & injections.is_load
-        power = problem.powers(solution.points.x, np.arange(len(problem)))[..., P] * grid.sn_mva
-        load, losses = power @ sink, problem.losses(solution) * grid.sn_mva
+        Also the share of each variable that falls to the slacks.
+        """
+        bus = buses_of(grid, injections)
+        p = injections.value[..., P]
+        sink_factors = self._sink.factors
+        source_factors = self._source.factors
+
+        # The loads of one place share its step in proportion, each at its own power factor.
+        place = injections.node if sink_factors is None else bus
+        load_at_place = p[:, sink] @ (place[:, None] == place[sink]).T
+        step = np.zeros(p.shape, complex)
+        np.divide(injections.complex_value, load_at_place, out=step, where=sink & (load_at_place > 0))
+        variable = np.full(len(injections), -1)
+        if sink_factors is None:
+            variable[sink] = np.unique(place[sink], return_inverse=True)[1]
+        else:
+            variable[sink] = 0
+            step *= shares_of(sink_factors, bus)
+
+        slack_share = np.zeros(variable.max() + 1)
+        if source_factors is not None:
+            generators_at_bus = np.maximum((bus[:, None] == bus[source]).sum(axis=1), 1)
+            share = np.where(source, shares_of(source_factors, bus) / generators_at_bus, 0.0)
+            moved = (share > 0) & ~injections.slack
+            if moved.any():
+                variable[moved] = len(slack_share)
+                step[:, moved] = share[moved]
+                slack_share = np.r_[slack_share, share[injections.slack].sum()]
+
+        shape = (len(p), len(slack_share))
+        likely = np.broadcast_to(room[:, None], shape)
+        return Growth(variable, step, np.zeros(shape), np.full(shape, np.inf), likely), slack_share
+
+    def figures(self, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+        data = solution.data
+        table = data.table
+        sn_mva = data.grid.sn_mva
+        sink = np.isin(buses_of(data.grid, data.injections), self._sink.buses) & data.injections.is_load
+        load = solution.powers[..., P] * sn_mva @ sink
+
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
-        scenario = problem.form.scenario[problem.row]
-        nominal = np.where(problem.form.sample[problem.row] == 0, solution.cost, -np.inf)
-        critical = np.array([np.where(scenario == s, nominal, -np.inf).argmax() for s in scenario[weights > 0]])
+        nominal_cost = np.where(table.sample == 0, solution.cost, -np.inf)
+        scenarios = table.scenario[weights > 0]
+        critical = np.array([np.where(table.scenario == one, nominal_cost, -np.inf).argmax() for one in scenarios])
         shares = weights[weights > 0]
-        ttc, base = (
-            shares @ load[critical],
-            shares @ injections.value[problem.row[critical], :, P] @ sink * grid.sn_mva,
-        )
-        figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base, "losses_mw": shares @ losses[critical]}
+        ttc = shares @ load[critical]
+        base_load = shares @ data.injections.value[table.row[critical], :, P] @ sink * sn_mva
+        losses = shares @ (solution.losses[critical] * sn_mva)
+        figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base_load, "losses_mw": losses}
         if self.goal == "atc":
-            trm, cbm = max(ttc - weights @ load, 0.0), self.capacity_benefit_margin(grid)
-            figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": ttc - trm - cbm, "objective": ttc - trm - cbm}
+            trm = max(ttc - weights @ load, 0.0)
+            cbm = self.capacity_benefit_margin(data.grid)
+            atc = ttc - trm - cbm
+            figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": atc, "objective": atc}
         return {name: float(value) for name, value in figures.items()}
 
     def capacity_benefit_margin(self, grid: Grid) -> float:
@@ -215,7 +250,7 @@ class Transfer(Objective):
         if self.cbm_mw is not None:
             return self.cbm_mw
         injections = grid.injections()
-        inside = np.isin(buses_of(grid, injections), self.sink_buses)
+        inside = np.isin(buses_of(grid, injections), self._sink.buses)
         capacity, rates = [], []
         for i in np.flatnonzero(inside & (injections.sign > 0) & (injections.high[0, :, P] > 0)):
             frame = grid.net[injections.table[i]].loc[[injections.index[i]]]
@@ -253,7 +288,7 @@ def _with_further_slacks_held(grid: StudyGrid, injections: Injections, source: A
 
 def _with_free_voltages(grid: StudyGrid, injections: Injections) -> Injections:
     """A set-point gives way to the limits of its bus, where that has any."""
-    freed = np.isin(injections.table, ("gen", "ext_grid")) & (injections.v_low == injections.v_high)
+    freed = injections.is_machine & (injections.v_low == injections.v_high)
     freed &= ~grid.assumed_limits[injections.node, 1]
     return replace(
         injections, v_low=np.where(freed, 0.0, injections.v_low), v_high=np.where(freed, np.inf, injections.v_high)

@@ -1,265 +1,179 @@
-"""Builds the kernels' arrays for every state: each row of a formulation, normal and after each outage.
-
-Nodes come as the grid's, then a stressed copy of them if a loading margin is asked for, then one for
-each growth variable, then one for the balance of a transfer.
-"""
-
-from dataclasses import dataclass
+"""Builds the kernels' arrays for the states of a table. `build` shows the whole problem on one screen."""
 
 import numpy as np
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
-from pp_facts.grid.injections import P
+from pp_facts.grid.injections import Injections
 from pp_facts.grid.start import start_voltages
+from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
-from pp_facts.kernels.records import NODE, REFERENCE, SHARE, UNIT, VIRTUAL, Array, Network, States
-from pp_facts.studies.contingencies import Outage
-from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.kernels.records import SHARE, UNIT, Array, Network, Pattern, States
+from pp_facts.studies.problem.data import Draft, ProblemData
+from pp_facts.studies.problem.formulation import Formulation, OperatingRules
+from pp_facts.studies.problem.growth import add_growth, add_transfer_balance, limit_vcpi
+from pp_facts.studies.problem.margin import add_stressed_copy
 from pp_facts.studies.problem.offers import OUTPUT, REACTIVE, SHEDDING, Offers, cut_offers
-from pp_facts.studies.problem.topology import Topology, after, thevenin_impedances
+from pp_facts.studies.problem.states import StateTable
+from pp_facts.studies.problem.topology import Topology, topology_of_states
 
 
-@dataclass(frozen=True)
-class ProblemData:
-    """All arrays start with the state. The first units are the `offers`.
+def build(grid: Grid, formulation: Formulation, table: StateTable, rules: OperatingRules) -> ProblemData:
+    reschedules = formulation.reschedules and len(table.outages) > 0
+    sheds = reschedules or rules.shedding_price is not None
 
-    Where outages are rescheduled, the units `lowered` follow, one for each of the offers `movable`.
-    """
+    # What runs in each state, and what of it can move.
+    topology = topology_of_states(grid, formulation.injections, table)
+    offers, fixed_power, fixed_cost = cut_offers(formulation.injections, sheds)
 
-    network: Network
-    states: States
-    offers: Offers
-    movable: Array
-    lowered: Array
-    fixed: Array
-    offset: Array
-    alive: Array
-    slack: Array
-    stranded: Array
+    # The AC OPF: balances and voltage limits, branch limits, and the dispatch with its cost.
+    draft = Draft(
+        nodes=_nodes(grid, formulation, table, topology, fixed_power),
+        branches=_branches(grid, formulation),
+        branch_on=topology.on,
+        units=_units(grid, formulation.injections, table, topology, offers, rules.shedding_price),
+        shares=np.zeros((len(table), 0), SHARE),
+    )
+    cost_offset = _cost_offset(formulation.injections, table, topology, fixed_cost)
 
+    # What the study and its objective add.
+    movable = np.flatnonzero(offers.role != REACTIVE) if reschedules else np.zeros(0, int)
+    lowered = _add_twins(draft, movable)
+    if rules.loading_margin is not None:
+        add_stressed_copy(draft, rules.loading_margin)
+    if formulation.growth is not None:
+        add_growth(draft, formulation, table, topology)
+    if formulation.vcpi_limit is not None:
+        limit_vcpi(draft, grid, formulation, table, topology)
+    if formulation.covers_losses is not None:
+        add_transfer_balance(draft, formulation, table, topology, offers, fixed_power)
 
-def build(
-    grid: Grid, form: Formulation, outages: list[Outage], margin: float | None, shedding_price: float | None
-) -> ProblemData:
-    injections, cases = form.injections, (None, *outages)
-    n_outages = len(cases)
-    n_rows = len(form.scenario)
-    row, case = np.repeat(np.arange(n_rows), n_outages), np.tile(np.arange(n_outages), n_rows)
-    topologies = [after(grid, injections, outage) for outage in cases]
-    kind, on, alive, slack, stranded = (np.array(part)[case, row] for part in zip(*topologies, strict=True))
-    reschedules = form.reschedules and n_outages > 1
-
-    offers, fixed, constant = cut_offers(injections, reschedules or shedding_price is not None)
-    injected = fixed[row] * injections.sign * alive
-    nodes = _nodes(grid, form, row, kind, alive, injected)
-    units = _units(form, offers, row, alive, (shedding_price or 0.0) * grid.sn_mva, shedding_price is not None)
-    movable = np.flatnonzero((offers.role != REACTIVE) & reschedules)
-    units = _beside(units, units[:, movable])
-    lowered = len(offers.owner) + np.arange(len(movable))
-    units["low"][:, lowered] = units["high"][:, lowered] = 0.0
-
-    idle = (
-        injections.costs(np.zeros_like(injections.value)) * injections.is_load
-    )  # a load that is cut off may count as uncovered
-    offset = np.where(alive, constant[row], idle[row]).sum(axis=1)
-    branches = _branches(grid, form)
-    shares = np.zeros((len(row), 0), SHARE)
-    if margin is not None:
-        nodes, branches, on, units = _with_stressed_copy(nodes, branches, on, units, margin)
-    if form.growth is not None:
-        nodes, shares = _with_growth(form, nodes, row, alive)
-    if form.vcpi_limit is not None:
-        by_case = [_impedances(grid, form, *pair) for pair in zip(topologies, cases, strict=True)]
-        impedance = np.array(by_case)[case, row]
-        _limit_vcpi(form, nodes, shares, row, alive, impedance / form.vcpi_limit)
-    if form.covers_losses is not None:
-        nodes, shares = _with_balance(form, nodes, units, shares, offers, row, alive, fixed)
-
-    pairs = [(branches["f"], branches["t"]), (units["node"], units["node2"]), (shares["node"], shares["source"])]
-    first, second = (np.concatenate([np.atleast_2d(pair[end])[0] for pair in pairs]).astype(np.int64) for end in (0, 1))
-    pattern = analyse(nodes.shape[1], first, second)
-    for array, (a, b) in zip((branches, units, shares), pairs, strict=True):
-        array["block"], array["flipped"] = locate(pattern, np.atleast_2d(a)[0], np.atleast_2d(b)[0])
-    states = States(*map(np.ascontiguousarray, (nodes, on, units, shares)))
-    network = Network(pattern, branches, grid.flow_limit == "current")
-    return ProblemData(network, states, offers, movable, lowered, fixed, offset, alive, slack, stranded)
+    network = Network(_pattern(draft), draft.branches, limit_is_current=grid.flow_limit == "current")
+    states = States(*map(np.ascontiguousarray, (draft.nodes, draft.branch_on, draft.units, draft.shares)))
+    return ProblemData(
+        grid, formulation, rules, table, network, states, topology, offers, movable, lowered, fixed_power, cost_offset
+    )
 
 
-def _beside(*arrays: Array) -> Array:
-    return np.concatenate(arrays, axis=-1, dtype=arrays[0].dtype)
-
-
-def _by_node(n_nodes: int, node: Array, values: Array) -> Array:
-    total = np.zeros((n_nodes, len(values)), values.dtype)
-    np.add.at(total, node, values.T)
-    return total.T
-
-
-def _nodes(grid: Grid, form: Formulation, row: Array, kind: Array, alive: Array, injected: Array) -> Array:
-    injections = form.injections
-    nodes = np.tile(grid.nodes, (len(row), 1))
-    nodes["kind"] = kind
-    nodes["demand"] -= _by_node(len(grid.nodes), injections.node, injected)
+def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: Topology, fixed_power: Array) -> Array:
+    injections = formulation.injections
+    n_nodes = len(grid.nodes)
+    nodes = np.tile(grid.nodes, (len(table), 1))
+    nodes["kind"] = topology.kind
+    injected = np.where(topology.alive, fixed_power[table.row] * injections.sign, 0.0)
+    nodes["demand"] -= sum_by_node(n_nodes, injections.node, injected)
     if grid.ward_shunt.any():
-        ward_shunt = _by_node(len(grid.nodes), injections.node, injections.impedance_load[row].conj())
+        ward_shunt = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].conj())
         nodes["shunt"] += ward_shunt - grid.ward_shunt
-        nodes["cost2"] = -form.loss_price * ward_shunt.real
-    v_min, v_max = nodes["v_min"], nodes["v_max"]
-    regulators = np.flatnonzero((injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0))
+        nodes["cost2"] = -formulation.loss_price * ward_shunt.real
+
+    _limit_voltages(nodes, grid, injections, table, topology)
+    first = nodes[0]
+    vm, va = start_voltages(first, grid.branches, first["v_min"], first["v_max"], grid.stored_voltages)
+    nodes["angle_start"] = va
+    nodes["v_start"] = np.clip(vm, nodes["v_min"], nodes["v_max"])
+    return nodes
+
+
+def _limit_voltages(nodes: Array, grid: Grid, injections: Injections, table: StateTable, topology: Topology) -> None:
+    """Narrow the buses' limits to those of the machines that run there."""
+    v_min = nodes["v_min"]
+    v_max = nodes["v_max"]
     held = np.full(nodes.shape, np.nan)
     for node, vm_pu in grid.held.items():
         held[:, node] = vm_pu
+
     clash = np.zeros(len(grid.nodes), bool)
-    for i in regulators:
-        low, high, node, running = injections.v_low[row, i], injections.v_high[row, i], injections.node[i], alive[:, i]
+    has_limits = (injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0)
+    for machine in np.flatnonzero(has_limits):
+        low = injections.v_low[table.row, machine]
+        high = injections.v_high[table.row, machine]
+        node = injections.node[machine]
+        running = topology.alive[:, machine]
         holds = running & (low == high)
         clash[node] |= (holds & (np.abs(held[:, node] - low) > 1e-9)).any()
         held[holds, node] = low[holds]
         v_min[running, node] = np.maximum(v_min[:, node], low)[running]
         v_max[running, node] = np.minimum(v_max[:, node], high)[running]
+
     # As in pandapower, a voltage that is held overrides the limits of its bus.
-    v_min[:], v_max[:] = np.where(np.isnan(held), v_min, held), np.where(np.isnan(held), v_max, held)
-    if (clash := clash | (v_min > v_max).any(axis=0)).any():
+    is_held = ~np.isnan(held)
+    v_min[is_held] = v_max[is_held] = held[is_held]
+    clash |= (v_min > v_max).any(axis=0)
+    if clash.any():
         raise InputError(
             f"The voltage limits and set-points at bus {listed(grid.node_bus[clash])} contradict each other, "
             "counting its generators and the buses switched to it. Widen or align them."
         )
-    vm, nodes["angle_start"] = start_voltages(nodes[0], grid.branches, v_min[0], v_max[0], grid.stored_voltages)
-    nodes["v_start"] = np.clip(vm, v_min, v_max)
-    return nodes
 
 
-def _units(form: Formulation, offers: Offers, row: Array, alive: Array, shedding_price: float, sheds: bool) -> Array:
-    injections, owner = form.injections, offers.owner
-    units = np.zeros((len(row), len(owner)), UNIT)
-    units["node"] = units["node2"] = injections.node[owner]
-    units["s"] = offers.step[row] * injections.sign[owner]
-    linked = (injections.partner[owner] >= 0) & (offers.role == OUTPUT)
-    units["node2"][:, linked], units["s2"][:, linked] = (
-        injections.node[injections.partner[owner[linked]]],
-        injections.efficiency[owner[linked]],
-    )
-    shorted = units["node"] == units["node2"]
-    units["s"], units["s2"] = units["s"] + shorted * units["s2"], ~shorted * units["s2"]
-    usable = alive[:, owner] & (sheds | (offers.role != SHEDDING))
-    units["low"], units["high"] = (np.where(usable, offers.low[row], 0.0), np.where(usable, offers.high[row], 0.0))
-    units["c1"] = offers.c1[row] - shedding_price * (offers.role == SHEDDING)
-    units["c2"] = offers.c2[row]
-    return units
-
-
-def _branches(grid: Grid, form: Formulation) -> Array:
+def _branches(grid: Grid, formulation: Formulation) -> Array:
     branches = grid.branches.copy()
-    if form.angle_limit is not None:
+    if formulation.angle_limit is not None:
         lines = grid.branch_names[:, 0] == "line"
-        branches["angle_min"][lines] = np.maximum(branches["angle_min"][lines], -form.angle_limit)
-        branches["angle_max"][lines] = np.minimum(branches["angle_max"][lines], form.angle_limit)
+        branches["angle_min"][lines] = np.maximum(branches["angle_min"][lines], -formulation.angle_limit)
+        branches["angle_max"][lines] = np.minimum(branches["angle_max"][lines], formulation.angle_limit)
     return branches
 
 
-def _with_stressed_copy(nodes: Array, branches: Array, on: Array, units: Array, margin: float) -> tuple[Array, ...]:
-    """A second grid in which all active powers are higher by the margin, and the slacks cover the losses.
+def _units(
+    grid: Grid,
+    injections: Injections,
+    table: StateTable,
+    topology: Topology,
+    offers: Offers,
+    shedding_price: float | None,
+) -> Array:
+    owner = offers.owner
+    units = np.zeros((len(table), len(owner)), UNIT)
+    units["node"] = units["node2"] = injections.node[owner]
+    units["s"] = offers.step[table.row] * injections.sign[owner]
 
-    It keeps the voltage and reactive limits, but no thermal ones: the margin is one of voltage stability.
-    """
-    n = nodes.shape[1]
-    stressed, copied = nodes.copy(), branches.copy()
-    stressed["demand"] *= 1 + margin
-    stressed["cost2"] = 0.0
-    copied["f"], copied["t"] = branches["f"] + n, branches["t"] + n
-    copied["limit"], copied["angle_min"], copied["angle_max"] = np.inf, -np.inf, np.inf
+    # A dcline's unit delivers at its far end. With both ends at one node, only its losses are left.
+    sending = (injections.partner[owner] >= 0) & (offers.role == OUTPUT)
+    units["node2"][:, sending] = injections.node[injections.partner[owner[sending]]]
+    units["s2"][:, sending] = injections.efficiency[owner[sending]]
+    at_one_node = units["node"] == units["node2"]
+    units["s"][at_one_node] += units["s2"][at_one_node]
+    units["s2"][at_one_node] = 0.0
 
-    separate = (units["s"].real == 0).all(axis=0) | (units["node"] != units["node2"]).any(axis=0)
-    own = units[:, separate]
-    own["node"], own["node2"], own["c1"], own["c2"] = own["node"] + n, own["node2"] + n, 0.0, 0.0
-    units["node2"][:, ~separate] = units["node"][:, ~separate] + n
-    units["s2"][:, ~separate] = (1 + margin) * units["s"][:, ~separate]
-
-    reference = nodes["kind"] == REFERENCE
-    first = np.argsort(~reference, axis=1, kind="stable")[:, : reference.sum(axis=1).max()]
-    losses = np.zeros(first.shape, UNIT)
-    losses["node"] = losses["node2"] = first + n
-    losses["s"], losses["high"] = 1.0, np.where(np.take_along_axis(reference, first, axis=1), np.inf, 0.0)
-    losses["low"] = -losses["high"]
-    return _beside(nodes, stressed), _beside(branches, copied), _beside(on, on), _beside(units, own, losses)
-
-
-def _with_growth(form: Formulation, nodes: Array, row: Array, alive: Array) -> tuple[Array, Array]:
-    injections, growth = form.injections, form.growth
-    assert growth is not None
-    moved = np.flatnonzero(growth.variable >= 0)
-    shares = np.zeros((len(row), len(moved)), SHARE)
-    shares["node"], shares["source"] = injections.node[moved], nodes.shape[1] + growth.variable[moved]
-    shares["s"] = growth.step[row][:, moved] * injections.sign[moved] * alive[:, moved]
-    variables = np.zeros((len(row), len(growth)), NODE)
-    step, own = growth.step[row][:, moved].real * alive[:, moved], growth.variable[moved]
-    left = _by_node(len(growth), own, np.abs(step)) > 0
-    variables["kind"], variables["cost"] = (
-        VIRTUAL,
-        _by_node(len(growth), own, step * injections.poly[row][:, moved, P, 1]),
-    )
-    variables["v_min"], variables["v_max"] = (np.where(left, bound[row], 0.0) for bound in (growth.low, growth.high))
-    for i in moved[injections.sign[moved] > 0]:  # the first generator to be full ends the growth, if it runs
-        room = np.maximum(injections.high[row, i, P] - injections.value[row, i, P], 0.0) / growth.step[row, i].real
-        most = variables["v_max"][:, growth.variable[i]]
-        most[:] = np.minimum(most, np.where(alive[:, i], room, np.inf))
-    variables["v_start"] = np.clip(0.0, variables["v_min"], variables["v_max"])
-    return _beside(nodes, variables), shares
+    is_shedding = offers.role == SHEDDING
+    usable = topology.alive[:, owner]
+    if shedding_price is None:  # then only an outage's remedies open these units
+        usable &= ~is_shedding
+    units["low"] = np.where(usable, offers.low[table.row], 0.0)
+    units["high"] = np.where(usable, offers.high[table.row], 0.0)
+    units["c1"] = offers.c1[table.row]
+    units["c1"][:, is_shedding] -= (shedding_price or 0.0) * grid.sn_mva
+    units["c2"] = offers.c2[table.row]
+    return units
 
 
-def _impedances(grid: Grid, form: Formulation, topology: Topology, outage: Outage | None) -> Array:
-    """The Thévenin impedances as (row, node), found once for the rows in which the same islands run."""
-    _, first, alike = np.unique(topology.kind, axis=0, return_index=True, return_inverse=True)
-    distinct = [thevenin_impedances(grid, form.injections, topology.in_state(row), outage) for row in first]
-    return np.array(distinct)[alike.ravel()]
+def _cost_offset(injections: Injections, table: StateTable, topology: Topology, fixed_cost: Array) -> Array:
+    """By state: the cost that no unit carries. A load that is cut off may count as uncovered."""
+    cost_when_dark = np.where(injections.is_load, injections.costs(np.zeros_like(injections.value)), 0.0)
+    return np.where(topology.alive, fixed_cost[table.row], cost_when_dark[table.row]).sum(axis=1)
 
 
-def _limit_vcpi(form: Formulation, nodes: Array, shares: Array, row: Array, alive: Array, impedance: Array) -> None:
-    """|Z|·|S| ≤ v² at each load bus: a bound on v where the load is fixed, a share's row where it grows."""
-    injections, n = form.injections, impedance.shape[1]
-    load = (injections.value[row, :, 0] + 1j * injections.value[row, :, 1]) * injections.is_load * alive
-    stress = impedance * np.abs(_by_node(n, injections.node, load))
-    drawing = np.flatnonzero((shares["s"].real < 0).any(axis=0))
-    grown, first = np.unique(shares["node"][0, drawing], return_index=True)
-    first = drawing[first]
-    shares["stress0"][:, first] = stress[:, grown]
-    shares["stress1"][:, first] = (
-        impedance * np.abs(_by_node(n, shares["node"][0], shares["s"] * (shares["s"].real < 0)))
-    )[:, grown]
-    stress[:, grown] *= shares["stress1"][:, first] == 0
-    if (hopeless := (np.sqrt(stress) > nodes["v_max"][:, :n]).any(axis=0)[injections.node] & injections.is_load).any():
-        raise InputError(
-            f"net.load rows {listed(injections.index[hopeless])} are above max_vcpi at any voltage that their bus "
-            "allows, as they stand or after an outage. Raise max_vcpi, or lift it with None."
-        )
-    nodes["v_min"][:, :n] = np.maximum(nodes["v_min"][:, :n], np.sqrt(stress))
+def _add_twins(draft: Draft, movable: Array) -> Array:
+    """Add an idle copy of each of these units, and return the copies' numbers."""
+    first = draft.units.shape[1]
+    twins = draft.units[:, movable]
+    twins["low"] = twins["high"] = 0.0
+    draft.append("units", twins)
+    return first + np.arange(len(movable))
 
 
-def _with_balance(
-    form: Formulation, nodes: Array, units: Array, shares: Array, offers: Offers, row: Array, alive: Array, fixed: Array
-) -> tuple[Array, Array]:
-    injections, growth, node = form.injections, form.growth, nodes.shape[1]
-    assert growth is not None and form.covers_losses is not None and form.slack_share is not None
-    # A dcline is held, so its two ends are left out.
-    member = ~injections.slack & ~np.isin(injections.table, ("dcline", "dcline_far"))
-    active = np.asarray((alive & form.covers_losses).any(axis=1))
-    nominal = np.searchsorted(form.scenario, form.scenario)[row]
-    balance = np.zeros((len(row), 1), NODE)
-    balance["kind"] = VIRTUAL
-    change = injections.value[nominal, :, P] - fixed[row].real * alive
-    balance["demand"][:, 0] = active * (change * injections.sign * member).sum(axis=1)
-    # A generator that a growth variable moves keeps its limits as an injection, but its unit stands still.
-    pinned = (growth.variable[offers.owner] >= 0) & (offers.role == OUTPUT)
-    output = injections.value[row, :, P] * alive
-    units["low"][:, pinned] = units["high"][:, pinned] = output[:, offers.owner[pinned]]
-    counted = member[offers.owner] & (offers.role == OUTPUT)
-    units["node2"][:, counted], units["s2"][:, counted] = node, units["s"][:, counted].real * active[:, None]
-
-    first = node - len(growth)
-    moved = member[growth.variable >= 0]
-    totals = np.zeros((len(row), len(growth)), SHARE)
-    totals["node"], totals["source"] = node, first + np.arange(len(growth))
-    net = _by_node(len(growth), shares["source"][0, moved] - first, shares["s"][:, moved].real)
-    totals["s"] = (net + form.slack_share) * active[:, None]
-    return _beside(nodes, balance), _beside(shares, totals)
+def _pattern(draft: Draft) -> Pattern:
+    """The sparsity that all states share. Each branch, unit and share learns its block in it."""
+    couplings = [
+        (draft.branches, draft.branches["f"], draft.branches["t"]),
+        (draft.units, draft.units["node"][0], draft.units["node2"][0]),
+        (draft.shares, draft.shares["node"][0], draft.shares["source"][0]),
+    ]
+    firsts = np.concatenate([first for _, first, _ in couplings]).astype(np.int64)
+    seconds = np.concatenate([second for _, _, second in couplings]).astype(np.int64)
+    pattern = analyse(draft.nodes.shape[1], firsts, seconds)
+    for records, first, second in couplings:
+        records["block"], records["flipped"] = locate(pattern, first, second)
+    return pattern

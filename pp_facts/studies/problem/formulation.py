@@ -1,9 +1,10 @@
-"""What an objective asks of the operating problem."""
+"""What an objective and a study's options ask of the operating problem."""
 
 from dataclasses import dataclass
 
 from pp_facts.grid.injections import Injections
 from pp_facts.kernels.records import Array
+from pp_facts.studies.contingencies import Contingencies
 
 
 @dataclass(frozen=True)
@@ -46,3 +47,20 @@ class Formulation:
     slack_share: Array | None = None
     angle_limit: float | None = None
     vcpi_limit: float | None = None
+
+
+@dataclass(frozen=True)
+class OperatingRules:
+    """What a study asks of every state, whatever its objective.
+
+    `remedies` prices what happens after an outage, and `shedding_price` lets normal states shed load too.
+    """
+
+    remedies: Contingencies | None = None
+    loading_margin: float | None = None
+    shedding_price: float | None = None
+
+    @property
+    def copies(self) -> int:
+        """How often a state holds the grid: a loading margin needs a second, stressed copy."""
+        return 1 if self.loading_margin is None else 2

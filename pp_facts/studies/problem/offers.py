@@ -44,7 +44,8 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
     free[injections.tied, Q] = False
     fixed = np.where(free, 0.0, injections.low)
     fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
-    parts, firsts, anchor = [], [], fixed.copy()
+    parts, firsts = [], []
+    anchor = fixed.copy()
     for quantity in (P, Q):
         owners = np.flatnonzero(free[:, quantity])
         first = _whole_ranges(injections, owners, quantity)
@@ -67,9 +68,8 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
 
 
 def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Offers:
-    step = np.broadcast_to(
-        1j if quantity == Q else 1 + 1j * injections.q_per_p * injections.tied, injections.cost_scale.shape
-    )
+    active_step = 1 + 1j * np.where(injections.tied, injections.q_per_p, 0.0)
+    step = np.full_like(active_step, 1j) if quantity == Q else active_step
     c1, c2 = (injections.poly[:, owners, quantity, order] * injections.cost_scale[:, owners] for order in (1, 2))
     if quantity == P:  # a tied load's reactive cost moves with its active power
         ratio = step[:, owners].imag
@@ -108,4 +108,6 @@ def _shedding(injections: Injections, free: Array) -> Offers:
     demand = injections.value[:, owners, P] + 1j * injections.value[:, owners, Q] + injections.impedance_load[:, owners]
     q_per_p = np.divide(demand.imag, demand.real, out=np.zeros(demand.shape), where=demand.real != 0)
     step = 1 + 1j * np.where(free[owners, Q], 0.0, q_per_p)
-    return Offers(owners, np.full(len(owners), SHEDDING), step, -floor, 0 * floor, c1 + 2 * whole.c2 * floor, whole.c2)
+    return Offers(
+        owners, np.full(len(owners), SHEDDING), step, -floor, np.zeros_like(floor), c1 + 2 * whole.c2 * floor, whole.c2
+    )

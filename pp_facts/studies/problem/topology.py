@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
-from pp_facts.grid.start import islands
+from pp_facts.grid.topology import BranchChange, admittance_matrix, islands
 from pp_facts.kernels.records import DEAD, LIVE, REFERENCE, Array
 from pp_facts.studies.contingencies import Outage
+from pp_facts.studies.problem.states import StateTable
 
 # Powers that differ by less than this, per unit, are equal.
 _TRACE = 1e-9
@@ -30,11 +30,16 @@ class Topology(NamedTuple):
     slack: Array
     stranded: Array
 
-    def in_state(self, state: int) -> "Topology":
-        return Topology(*(array[state] for array in self))
+    def take(self, states: int | Array) -> "Topology":
+        return Topology(*(array[states] for array in self))
 
 
-def after(grid: Grid, injections: Injections, outage: Outage | None, one_reference: bool = True) -> Topology:
+def topology_of_states(grid: Grid, injections: Injections, table: StateTable) -> Topology:
+    by_outage = [topology_after(grid, injections, outage) for outage in (*table.outages, None)]  # NO_OUTAGE is last
+    return Topology(*(np.array(field)[table.outage, table.row] for field in zip(*by_outage, strict=True)))
+
+
+def topology_after(grid: Grid, injections: Injections, outage: Outage | None, one_reference: bool = True) -> Topology:
     """What runs in each of the injections' states.
 
     An OPF has `one_reference` angle an island. A power flow holds the angle of every slack.
@@ -55,7 +60,7 @@ def after(grid: Grid, injections: Injections, outage: Outage | None, one_referen
     if outage is not None:
         energised = _running_islands(grid, injections, island, alive)[:, island]
     alive = alive & energised[:, injections.node]
-    sending = np.flatnonzero(injections.partner >= 0)
+    sending = injections.sending_ends
     both_ends = alive[:, sending] & alive[:, injections.partner[sending]]
     alive[:, sending] = alive[:, injections.partner[sending]] = both_ends
     stranded = alive & ~np.isin(island[injections.node], island[injections.node[injections.is_load]])
@@ -91,7 +96,7 @@ def _running_islands(grid: Grid, injections: Injections, island: Array, alive: A
     least = np.where(generates, injections.low[..., P], -injections.high[..., P] - injections.impedance_load.real)
     most = np.where(generates, injections.high[..., P], -injections.low[..., P])
     most = np.where(injections.is_load, np.maximum(most, 0.0), most)
-    sending = np.flatnonzero(injections.partner >= 0)
+    sending = injections.sending_ends
     most[:, injections.partner[sending]] = injections.high[:, sending, P]
     follows = injections.is_machine & (injections.high[..., P] > injections.low[..., P])
     demand = np.where(injections.is_load, np.maximum(-least, 0.0), 0.0)
@@ -113,29 +118,12 @@ def _running_islands(grid: Grid, injections: Injections, island: Array, alive: A
     return (totals(island, alive, follows) > 0) & can_take_it & (totals(island, alive, most) > -_TRACE)
 
 
-def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
-    f, t = branches["f"], branches["t"]
-    values = np.concatenate([branches[name] for name in ("yff", "yft", "ytf", "ytt")])
-    matrix = sparse.csc_matrix((values, (np.r_[f, f, t, t], np.r_[f, t, f, t])), shape=(len(shunt), len(shunt)))
-    return (matrix + sparse.diags(shunt)).tocsc()
-
-
-def with_circuit_out(grid: Grid, branches: Array, outage: Outage | None) -> Array:
-    """The branches with the admittances and limits of the circuits left; the same array if a whole row is lost.
-
-    `branches` are those of the grid, and perhaps a copy of them without limits.
-    """
+def branch_changes(grid: Grid, outage: Outage | None) -> list[BranchChange]:
+    """What the loss of one circuit does to its row. A whole row that is lost is off in the `Topology` instead."""
     if outage is None or outage.circuits == 1:
-        return branches
-    (number,) = grid.branches_of(outage.table, outage.element)
-    branches = branches.copy()
-    changed = branches[number :: len(grid.branches)]
-    for name in ("yff", "yft", "ytf", "ytt"):
-        changed[name] *= outage.circuit_share
-    for name in ("z_from", "z_to"):
-        changed[name] /= outage.circuit_share
-    branches["limit"][number] = grid.flow_limits.tightest(outage.circuit_share)[number]
-    return branches
+        return []
+    (branch,) = grid.branches_of(outage.table, outage.element)
+    return [BranchChange(int(branch), outage.circuit_share, outage.circuit_share)]
 
 
 def thevenin_impedances(grid: Grid, injections: Injections, topology: Topology, outage: Outage | None = None) -> Array:
@@ -146,7 +134,7 @@ def thevenin_impedances(grid: Grid, injections: Injections, topology: Topology, 
     loaded = np.flatnonzero(np.isin(inner, injections.node[injections.is_load]))
     impedance = np.zeros(len(grid.nodes))
     if len(loaded):
-        branches = with_circuit_out(grid, grid.branches, outage)[topology.on]
+        branches = grid.changed_branches(grid.branches, branch_changes(grid, outage))[topology.on]
         factors = splu(admittance_matrix(branches, grid.nodes["shunt"])[inner][:, inner].tocsc())
         for chunk in np.array_split(loaded, len(loaded) // 256 + 1):
             unit = np.zeros((len(inner), len(chunk)), complex)

@@ -11,8 +11,7 @@ import pandas as pd
 from pp_facts.errors import InputError, listed
 from pp_facts.studies.scenarios.cells import is_blank, to_numbers, to_times
 from pp_facts.studies.scenarios.columns import TIMES, WEIGHTS, canonical, is_factor, is_known, target
-
-HOURS_A_YEAR = 8760.0
+from pp_facts.units import HOURS_A_YEAR
 
 
 class Table(NamedTuple):

@@ -1,9 +1,9 @@
-"""The answer of `allocate`."""
+"""What `allocate` found, as data to study. `pp_facts.plan` adds the ways to show and to store it."""
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from pandapower import pandapowerNet
@@ -11,19 +11,15 @@ from pandapower import pandapowerNet
 from pp_facts.elements.kinds import SIDES
 from pp_facts.elements.tables import Device, add_device, check_room
 from pp_facts.errors import InputError
-from pp_facts.files import PathLike
 from pp_facts.results.business import BusinessCase, business_case
 from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.results.summary import as_html, as_text
+from pp_facts.results.provenance import Provenance
 from pp_facts.results.verification import Verification
 from pp_facts.studies.analysis.limits import Infeasible
 
-if TYPE_CHECKING:
-    pass
-
 
 @dataclass(repr=False, eq=False)
-class Plan:
+class PlanResult:
     """What to build, and what it brings.
 
     Attributes
@@ -60,7 +56,7 @@ class Plan:
     runners_up: pd.DataFrame
     search_objective: float
     versions: dict[str, str]
-    _origin: "Provenance" = field(repr=False)
+    _provenance: Provenance = field(repr=False)
 
     @property
     def investment(self) -> float:
@@ -70,17 +66,17 @@ class Plan:
     @property
     def gain(self) -> float:
         """How much better the objective is with the plan, net of its price where the objective is money."""
-        return self._origin.sign * (self.base_objective - self.objective) + 0.0
+        return self._provenance.sign * (self.base_objective - self.objective) + 0.0
 
     @property
     def before(self) -> Evaluation:
         """The study without the plan: states, prices, surplus, limits."""
-        return self._origin.before
+        return self._provenance.before
 
     @property
     def after(self) -> Evaluation:
         """The study with the plan. Its objective leaves out the investment."""
-        return self._origin.after
+        return self._provenance.after
 
     @property
     def violations(self) -> pd.DataFrame:
@@ -100,7 +96,7 @@ class Plan:
     @cached_property
     def business_case(self) -> BusinessCase:
         """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
-        provenance = self._origin
+        provenance = self._provenance
         if not provenance.money:
             raise InputError('A business case needs the objective "cost" or "welfare".')
         self._need_feasible()
@@ -119,7 +115,9 @@ class Plan:
         after its price. A `needed` device is one without which the study is infeasible.
         """
         self._need_feasible()
-        return self.devices[["kind", "site", "investment"]].join(self._origin.contributions(self.devices.investment))
+        return self.devices[["kind", "site", "investment"]].join(
+            self._provenance.contributions(self.devices.investment)
+        )
 
     @cached_property
     def everywhere_estimate(self) -> float:
@@ -127,11 +125,11 @@ class Plan:
 
         NaN if that OPF does not converge, or the net is infeasible without devices.
         """
-        return self._origin.gain_everywhere()
+        return self._provenance.gain_everywhere()
 
     def check_all_hours(self) -> Evaluation:
         """The study with the plan on all the hours from which its scenarios were reduced."""
-        return self._origin.on_all_hours()
+        return self._provenance.on_all_hours()
 
     def verify(self) -> Verification:
         """Replay every state through pandapower, where `allocate` took 24, and update `feasible`."""
@@ -143,9 +141,9 @@ class Plan:
     def apply(self, net: pandapowerNet) -> None:
         """Add the devices to `net`, which must hold the elements that they were planned for."""
         self._need_feasible()
-        devices = self._origin.set_devices
+        devices = self._provenance.set_devices
         for device in devices:
-            _check_site(net, self._origin.net, device)
+            _check_site(net, self._provenance.net, device)
         check_room(net, list(devices))
         for device in devices:
             add_device(net, device)
@@ -154,45 +152,18 @@ class Plan:
         """A copy of the net with the devices, the optimal dispatch and settings of a state, and its results."""
         return self.after.solved_net(state)
 
-    def repeat(self, **changes: Any) -> "Plan":
-        """Run the same search again, with any arguments of `allocate` changed."""
-        return self._origin.repeat(changes)
-
-    def save(self, path: PathLike) -> None:
-        """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""
-        from pp_facts.results.storage import save_plan
-
-        save_plan(self, path)
-
-    def to_excel(self, path: PathLike) -> None:
-        """Write the plan's tables as a workbook. Needs the extra `excel`."""
-        from pp_facts.export.workbook import write_workbook
-
-        write_workbook(self, path)
-
-    def to_html(self, path: PathLike) -> None:
-        """Write one self-contained report for those who decide. Its figures need the extra `plot`."""
-        from pp_facts.export.report import write_report
-
-        write_report(self, path)
-
     def _need_feasible(self) -> None:
         if not self.feasible:
             raise Infeasible(f"This plan is no solution. {self.reason}")
 
-    def __repr__(self) -> str:
-        return as_text(self)
-
-    def _repr_html_(self) -> str:
-        return as_html(self)
-
 
 def _check_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> None:
     columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
-    there = device.element in net[device.et].index
-    if not there or any(
-        _text(net[device.et].at[device.element, c]) != _text(planned[device.et].at[device.element, c]) for c in columns
-    ):
+
+    def identity(of_net: pandapowerNet) -> list[str]:
+        return [_text(of_net[device.et].at[device.element, column]) for column in columns]
+
+    if device.element not in net[device.et].index or identity(net) != identity(planned):
         raise InputError(
             f"The plan has a {device}, but in this net that row is missing or another element. "
             "Apply the plan to the net that it was made for, before any reindexing."

@@ -1,0 +1,66 @@
+"""What `allocate` takes as a `method`, and its form in a file."""
+
+import copy
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeAlias
+
+from pp_facts import search
+from pp_facts.errors import InputError, listed
+from pp_facts.search import METHODS, Auto, Method, MinCut, Sensitivity
+from pp_facts.search.planning import Planner
+
+SearchMethod: TypeAlias = Method | Planner | MinCut | Sensitivity
+MethodLike: TypeAlias = str | SearchMethod
+
+
+def as_method(method: MethodLike) -> SearchMethod:
+    """A private copy of one of ours, since a run leaves its state in it."""
+    if isinstance(method, str) and method.lower() in METHODS:
+        method = METHODS[method.lower()]()
+    if isinstance(method, MinCut | Sensitivity):
+        return replace(method, method=as_method(method.method))
+    if isinstance(method, Planner):
+        return method
+    if isinstance(method, str) or not all(callable(getattr(method, step, None)) for step in ("start", "ask", "tell")):
+        raise InputError(
+            f"Unknown method {method!r}. Use one of {listed(METHODS, 20)}, or an object with start, ask and tell."
+        )
+    if isinstance(method, type):
+        raise InputError(f"Pass an object as the method, {method.__name__}(), not its class.")
+    return copy.copy(method) if _is_built_in(method) else method
+
+
+def _is_built_in(method: object) -> bool:
+    return is_dataclass(method) and type(method).__module__.startswith("pp_facts")
+
+
+def method_name(method: SearchMethod) -> str:
+    name = getattr(method, "name", Method.name)
+    if name == Method.name:  # a user's own, without a name
+        name = type(method).__name__
+    if isinstance(method, MinCut | Sensitivity) and not isinstance(method.method, Auto):
+        return f"{name} + {method_name(method.method)}"
+    return name
+
+
+def method_to_dict(method: Any) -> dict[str, Any]:
+    """A user's own appears by its class only."""
+    settings = (
+        {setting.name: getattr(method, setting.name) for setting in fields(method)} if _is_built_in(method) else {}
+    )
+    if "method" in settings:
+        settings["method"] = method_to_dict(settings["method"])
+    return {"class": type(method).__name__, **settings}
+
+
+def method_from_dict(data: dict[str, Any]) -> SearchMethod | None:
+    """None where it was a user's own code, which a file cannot hold."""
+    settings = dict(data)
+    name = settings.pop("class")
+    if name not in search.__all__ or name in ("Method", "Space"):
+        return None
+    if "method" in settings:
+        settings["method"] = method_from_dict(settings["method"])
+        if settings["method"] is None:
+            return None
+    return getattr(search, name)(**settings)

@@ -1,0 +1,138 @@
+"""All candidates of a study, numbered. A plan is a sorted tuple of their numbers."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.elements.kinds import KINDS, SIDES
+from pp_facts.elements.tables import Device, with_neutral_settings
+from pp_facts.errors import InputError, listed
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.controls import device_controls
+from pp_facts.investment.candidates import NO_BRANCH, Candidates
+from pp_facts.kernels.records import CONTROL, Array
+from pp_facts.studies.study import Study
+
+
+class _Site(NamedTuple):
+    et: str
+    element: int
+    branch: int
+    node: int
+
+
+class Catalogue:
+    """An entry of each array a candidate.
+
+    Each belongs to a `group`, stands on a `branch` (or `NO_BRANCH`) at a `node`, and takes a `place` that it
+    shares with no other device of the plan. A group's `template` is its device, without a site.
+    """
+
+    def __init__(self, study: Study, groups: Sequence[Candidates]) -> None:
+        self.grid = grid = study.grid
+        self.groups = groups
+        self.templates = [_template(group, of_energy=not study.objective.worst_case) for group in groups]
+        self._controls = [device_controls(template, NO_BRANCH, 0, grid.sn_mva) for template in self.templates]
+
+        by_group = [_sites(grid, group, template) for group, template in zip(groups, self.templates, strict=True)]
+        sites = [site for group_sites in by_group for site in group_sites]
+        self.group = np.repeat(np.arange(len(groups)), [len(group_sites) for group_sites in by_group])
+        self.et = [site.et for site in sites]
+        self.element = np.array([site.element for site in sites], int)
+        self.branch = np.array([site.branch for site in sites], int)
+        self.node = np.array([site.node for site in sites], int)
+
+        # A branch holds one series device, and a node one of each shunt kind.
+        kind_number = np.array([list(KINDS).index(group.kind) for group in groups])[self.group]
+        place_at_node = len(grid.branches) + kind_number * len(grid.nodes) + self.node
+        self.place = np.where(self.branch != NO_BRANCH, self.branch, place_at_node)
+        self.max_count = np.array([len(sites) if group.max_count is None else group.max_count for group in groups])
+
+    def __len__(self) -> int:
+        return len(self.group)
+
+    def members(self, group: int) -> Array:
+        return np.flatnonzero(self.group == group)
+
+    def subset(self, kept: Array) -> "Catalogue":
+        """The catalogue of the candidates marked `kept`."""
+        part = copy.copy(self)
+        part.et = [et for et, keep in zip(self.et, kept, strict=True) if keep]
+        for name in ("group", "element", "branch", "node", "place"):
+            setattr(part, name, getattr(self, name)[kept])
+        return part
+
+    def template_of(self, candidate: int) -> Device:
+        return self.templates[self.group[candidate]]
+
+    def device(self, candidate: int) -> Device:
+        return replace(self.template_of(candidate), et=self.et[candidate], element=int(self.element[candidate]))
+
+    def template_controls(self, group: int) -> Array:
+        return self._controls[group]
+
+    def controls(self, plan: Sequence[int]) -> Array:
+        """The controls of the plan's devices in turn, each with its whole range."""
+        by_device = [self._controls[self.group[candidate]] for candidate in plan]
+        controls = np.zeros(sum(map(len, by_device)), CONTROL)
+        sites = controls["site"]
+        first = 0
+        for candidate, parts in zip(plan, by_device, strict=True):
+            end = first + len(parts)
+            controls[first:end] = parts
+            sites[first:end] = self.node[candidate]
+            if self.branch[candidate] != NO_BRANCH:  # a device's series part is its first
+                sites[first] = self.branch[candidate]
+                controls["host"][first + 1 : end] = self.branch[candidate] + 1
+            first = end
+        return controls
+
+    def addable(self, plan: Sequence[int]) -> Array:
+        """Which candidates can join the plan."""
+        chosen = np.array(plan, int)
+        full = np.bincount(self.group[chosen], minlength=len(self.groups)) >= self.max_count
+        return ~full[self.group] & ~np.isin(self.place, self.place[chosen])
+
+
+def _template(group: Candidates, of_energy: bool) -> Device:
+    kind = KINDS[group.kind]
+    row = with_neutral_settings(kind, group.columns)
+    if "plant_factor" in row:
+        # A study of energy sees a plant's mean output, one of capability its full output.
+        row["scaling"] = row["plant_factor"] if of_energy else 1.0
+    return Device(kind, group.et if kind.series else "bus", -1, row, group.side in ("to", "lv"))
+
+
+def _sites(grid: Grid, group: Candidates, template: Device) -> list[_Site]:
+    if template.kind.series:
+        usable = {site[:2]: site for site in _free_branches(grid, template)}
+        default = [name for name in usable if name[0] == group.et]
+    else:
+        usable = {site[:2]: site for site in _live_buses(grid)}
+        default = [("bus", bus) for bus in grid.node_bus[grid.node_bus >= 0].tolist()]
+    names = default if group.sites is None else list(dict.fromkeys(group.sites))
+    if unusable := [f"{table} {index}" for table, index in names if (table, index) not in usable]:
+        raise InputError(
+            f"A {group.kind} cannot be built on {listed(unusable)}: not in the net, not energised, without "
+            "reactance, or holding a series device already. Remove these from its sites."
+        )
+    return [usable[name] for name in names]
+
+
+def _free_branches(grid: Grid, template: Device) -> Iterator[_Site]:
+    taken = {(device.et, device.element) for device in grid.devices}
+    nodes = grid.branches["t" if template.at_to else "f"].tolist()
+    suitable = (grid.branches["z_from"].imag != 0) | (not template.parts[0].model.scales_reactance)
+    for table in SIDES:
+        for index, branch in zip(grid.net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True):
+            if branch >= 0 and suitable[branch] and (table, index) not in taken:
+                yield _Site(table, index, branch, nodes[branch])
+
+
+def _live_buses(grid: Grid) -> Iterator[_Site]:
+    for bus, node in zip(grid.net.bus.index.tolist(), grid.bus_node.tolist(), strict=True):
+        if node >= 0:
+            yield _Site("bus", bus, NO_BRANCH, node)

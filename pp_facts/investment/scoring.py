@@ -1,0 +1,119 @@
+"""How plans compare: one score from their operating cost, their price and their violations."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pp_facts.investment.cost_model import CostModel
+from pp_facts.investment.investment import Investment
+from pp_facts.kernels.records import SETTLED_ACCURACY, Array
+from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.study import Study, Value
+
+# Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
+# 100 per hour weighs where the objective is not money.
+TIE = 1e-6
+_PRICE_AS_TIE = 1e-5
+# Each infeasible plan scores worse than each feasible one.
+_INFEASIBLE = 1e3
+MILLION = 1e6
+# For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
+# times what a MW of losses is worth over a device's life.
+_LEAST_MW = 0.01
+# At any price a device must gain this share of the objective, taken as 100 W at least and a kW at most.
+_LEAST_SHARE = 1e-4
+_FLOOR_MW = (1e-4, 1e-3)
+
+
+class PlanScore(NamedTuple):
+    """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included."""
+
+    score: float
+    cost: float = math.inf
+    violation: float = math.inf
+    investment: float = 0.0
+    sizes: tuple[float, ...] = ()
+    currents: tuple[float, ...] = ()
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation == 0
+
+
+def best_of(*scores: PlanScore) -> PlanScore:
+    return min(scores, key=lambda scored: scored.score)
+
+
+def money_weight(study: Study) -> float:
+    """What a unit of hourly cost weighs in the score."""
+    if study.objective.per_investment:
+        return 0.0
+    return 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
+
+
+class Scoring:
+    def __init__(self, study: Study, cost_model: CostModel) -> None:
+        self.study = study
+        self.cost_model = cost_model
+
+    def merit(self, cost: Any, price: Any, n_devices: Any) -> Any:
+        """The score of feasible plans, from numbers or arrays."""
+        study = self.study
+        if study.objective.per_investment:
+            millions = np.maximum(price, 1e-3) / MILLION
+            score = np.where(price > 0, study.scale * (cost - study.base_value.cost) / millions, 0.0)
+        else:
+            score = cost + self.cost_model.weight * price
+        return score + TIE * study.scale * n_devices
+
+    def score(self, investment: Investment, sizes: Array, value: Value) -> PlanScore:
+        cost = value.cost + investment.running_cost(sizes)
+        price = investment.price(sizes)
+        if math.isinf(value.violation):
+            score = math.inf
+        elif value.violation:
+            score = cost + self.cost_model.weight * price + _INFEASIBLE * self.study.scale * (1 + value.violation)
+        else:
+            score = float(self.merit(cost, price, len(investment.plan)))
+        currents = tuple(investment.currents.tolist()) if investment.rated_by_operation else ()
+        return PlanScore(score, cost, value.violation, price, tuple(sizes.tolist()), currents)
+
+    def score_solution(self, investment: Investment, sizes: Array, solution: Solution) -> PlanScore:
+        return self.score(investment, sizes, self.study.value(solution, lambda: investment.devices(sizes)))
+
+    def hourly_charge(self, price: float) -> float:
+        """What an investment adds to the objective: nothing, unless that is money."""
+        economics = self.cost_model.economics
+        return economics.hourly(price) if economics and self.study.objective.money else 0.0
+
+    def objective(self, scored: PlanScore) -> float:
+        """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
+        if not scored.feasible:
+            return math.nan
+        if not self.study.objective.per_investment:
+            return self.study.objective.sign * (scored.cost + self.hourly_charge(scored.investment))
+        saved = self.study.base_value.cost - scored.cost
+        return saved / (scored.investment / MILLION) if scored.investment else 0.0
+
+    def negligible_gain(self, scored: PlanScore, n_devices: int) -> float:
+        """The gain in score below which a feasible plan is not worth building."""
+        if not scored.feasible or self.study.objective.per_investment:
+            return 0.0
+        least = n_devices * self._uncertainty
+        if (one_mw := self._one_mw) is None:
+            return least
+        for_the_price = _LEAST_MW * one_mw * min(scored.investment / MILLION, n_devices)
+        at_any_price = float(np.clip(_LEAST_SHARE * self.study.scale / one_mw, *_FLOOR_MW)) * one_mw
+        return max(least, for_the_price, n_devices * at_any_price)
+
+    @cached_property
+    def _uncertainty(self) -> float:
+        """How far the solver may be from the optimum of the net as it stands."""
+        settled = self.study.base.points.outcome["settled"].any()
+        return SETTLED_ACCURACY * self.study.scale if settled else 0.0
+
+    @cached_property
+    def _one_mw(self) -> float | None:
+        return self.study.objective.one_mw(self.study.data)

@@ -1,0 +1,79 @@
+"""Says why a plan is the answer, where that is to build nothing or where limits stay broken."""
+
+import numpy as np
+
+from pp_facts.allocation.conclusion import SearchResult
+from pp_facts.allocation.request import Request
+from pp_facts.errors import listed
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.sensitivities import candidate_sensitivities
+from pp_facts.investment.sizing import Sizer
+from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.summary import number
+from pp_facts.search import Auto
+from pp_facts.search.planning import LOCAL, PROVEN, STOPPED, Sites
+from pp_facts.studies.analysis.diagnosis import short_table
+from pp_facts.studies.findings import runaway
+
+
+def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
+    devices = map(catalogue.device, plan)
+    sites = [f"{device.kind.name} at {catalogue.grid.label(device.et, device.element)}" for device in devices]
+    return ", ".join(sites) or "nothing"
+
+
+def reason_for(found: SearchResult, request: Request, before: Evaluation, after: Evaluation) -> str:
+    base_is_feasible = bool(found.sizer.study.base.feasible.all())
+    if not after.feasible:
+        return after.message if base_is_feasible else _why_infeasible(found, before, after)
+    if not base_is_feasible:
+        return f"The plan is needed. Without it: {before._verdict}"
+    return "" if found.plan else _why_nothing(found, request, before)
+
+
+def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation) -> str:
+    """One line of sentences, and under it the table of the limits that stay broken."""
+    sentences = [before._verdict]
+    if found.plan:
+        sentences.append("The devices below remove most of the violation, but not all.")
+    elif before._cause.for_devices:
+        sentences.append("No plan that was tried comes close.")
+    if before._cause.for_devices:
+        shedding = ", or shedding_price" if found.sizer.study.objective.money else ""
+        sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
+    table = [short_table(after.violations)] if len(after.violations) else []
+    return "\n".join([" ".join(sentences), *table])
+
+
+def _why_nothing(found: SearchResult, request: Request, before: Evaluation) -> str:
+    sizer = found.sizer
+    if artefact := runaway(sizer.study):
+        return f"No device is offered: {artefact}"
+    if found.standing.level == STOPPED:
+        return f"No device had been found to pay when the search was stopped ({found.standing.detail})."
+    if request.max_devices == 0 or not len(sizer.catalogue):
+        return "No device was allowed."
+    if found.standing.level not in (PROVEN, LOCAL) and not isinstance(request.method, Auto):
+        return 'None of the plans that were scored does better than the net as it stands. method="auto" may find one.'
+
+    congested = before.binding.query("limit == 'flow' and shadow_price > 0")
+    if len(congested):
+        return f"There is congestion on {listed(congested.name, 3)}, but {_none_pays(sizer)}."
+    state = " in the state that counts most" if len(sizer.study) > 1 else ""
+    return f"No branch is congested{state}, and {_none_pays(sizer)}."
+
+
+def _none_pays(sizer: Sizer) -> str:
+    study = sizer.study
+    no_device = "no device" if sizer.cost_model.budget is None else "no device within the budget"
+    if sizer.economics is None or not study.objective.money:
+        return f"{no_device} improves the {study.objective.name} by more than a negligible amount"
+    verdict = f"{no_device} saves as much as it costs"
+    gain, price = candidate_sensitivities(sizer, study.base)
+    nearest = int((gain / np.maximum(price, 1e-9)).argmax())
+    if gain[nearest] > price[nearest]:  # the estimate promised more than the OPF found
+        return verdict
+    return (
+        f"{verdict}: the nearest, a {describe_plan(sizer.catalogue, (nearest,))}, would save at most about "
+        f"{number(gain[nearest])} per h at full size, for {number(price[nearest])} per h"
+    )

@@ -1,0 +1,110 @@
+"""The arrays of a study's operating problems, with what is needed to read them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections
+from pp_facts.grid.topology import BranchChange
+from pp_facts.kernels.records import Array, Network, States
+from pp_facts.studies.problem.formulation import Formulation, OperatingRules
+from pp_facts.studies.problem.offers import Offers
+from pp_facts.studies.problem.states import StateTable
+from pp_facts.studies.problem.topology import Topology, branch_changes
+
+
+@dataclass(frozen=True)
+class ProblemData:
+    """`states`, `topology` and `cost_offset` have the state as their first axis, and `fixed_power` the row.
+
+    Nodes come as the grid's, then a stressed copy of them if a loading margin is asked for, then one for each growth
+    variable, then one for the balance of a transfer.
+
+    The first units are the `offers`. Where outages are rescheduled, each of the offers `movable` has a twin among
+    the units `lowered`, which holds its fall. The units of the stressed copy come last.
+    """
+
+    grid: Grid
+    formulation: Formulation
+    rules: OperatingRules
+    table: StateTable
+    network: Network
+    states: States
+    topology: Topology
+    offers: Offers
+    movable: Array
+    lowered: Array
+    fixed_power: Array
+    cost_offset: Array
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def injections(self) -> Injections:
+        return self.formulation.injections
+
+    @property
+    def n_nodes(self) -> int:
+        """Of all kinds."""
+        return self.states.nodes.shape[1]
+
+    @property
+    def n_grid_nodes(self) -> int:
+        return len(self.grid.nodes)
+
+    @property
+    def copies(self) -> int:
+        return self.rules.copies
+
+    @property
+    def growth_nodes(self) -> slice:
+        first = self.n_grid_nodes * self.copies
+        return slice(first, first + len(self.formulation.growth or ()))
+
+    @property
+    def reschedules(self) -> bool:
+        return len(self.movable) > 0
+
+    @property
+    def unit_owners(self) -> Array:
+        """The injection behind each of the offers and their twins."""
+        return np.r_[self.offers.owner, self.offers.owner[self.movable]]
+
+    def nodes_of_copy(self, copy: int) -> slice:
+        return slice(copy * self.n_grid_nodes, (copy + 1) * self.n_grid_nodes)
+
+    def changes_in(self, k: int, built: Sequence[BranchChange] = ()) -> list[BranchChange]:
+        """How state k's branches differ from the grid's: by what is `built`, and by its outage."""
+        return [*built, *branch_changes(self.grid, self.table.outage_in(k))]
+
+    def branches_in(self, k: int, built: Sequence[BranchChange] = ()) -> Array:
+        return self.grid.changed_branches(self.network.branches, self.changes_in(k, built))
+
+    def take(self, kept: Array) -> "ProblemData":
+        """Some states, in rising order. Rescheduled ones need their normal state with them."""
+        return replace(
+            self,
+            table=self.table.take(kept),
+            states=States(*(array[kept] for array in self.states)),
+            topology=self.topology.take(kept),
+            cost_offset=self.cost_offset[kept],
+        )
+
+
+@dataclass
+class Draft:
+    """The kernels' arrays while they are put together. All but `branches` have the state as their first axis."""
+
+    nodes: Array
+    branches: Array
+    branch_on: Array
+    units: Array
+    shares: Array
+
+    def append(self, name: str, *additions: Array) -> None:
+        """Put further nodes, branches, units or shares after those that there are."""
+        present = getattr(self, name)
+        setattr(self, name, np.concatenate([present, *additions], axis=-1, dtype=present.dtype))

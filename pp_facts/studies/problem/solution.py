@@ -1,0 +1,191 @@
+"""The solved states of a problem, by the names of their quantities."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pp_facts.elements.control_models import GENERATES
+from pp_facts.elements.tables import Device
+from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, state_flows
+from pp_facts.grid.injections import P
+from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.topology import BranchChange
+from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, Array, Points, States
+from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
+from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.margin import stressed_powers
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Everything is per unit, and has the state as its first axis.
+
+    `states` are the problems as solved: an outage's depends on the normal dispatch. `cost` is in the objective's unit.
+    `built` holds the changes to branches that it was solved with.
+    """
+
+    data: ProblemData
+    states: States
+    points: Points
+    cost: Array
+    built: tuple[BranchChange, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @property
+    def feasible(self) -> Array:
+        return self.points.outcome["status"] == OPTIMAL
+
+    @property
+    def failed(self) -> Array:
+        """The states for which the solver found no point at all."""
+        return self.points.outcome["status"] == FAILED
+
+    @property
+    def violation(self) -> Array:
+        """The sum of a state's excesses over its limits."""
+        return self.points.outcome["violation"]
+
+    @property
+    def variables(self) -> Variables:
+        return Variables(self.points.x, self.data.n_nodes)
+
+    @property
+    def vm(self) -> Array:
+        return self.variables.vm
+
+    @property
+    def va(self) -> Array:
+        return self.variables.va
+
+    @property
+    def lam_p(self) -> Array:
+        return self.variables.lam_p
+
+    @property
+    def dispatch(self) -> Array:
+        """By unit."""
+        return self.variables.dispatch
+
+    @property
+    def growth(self) -> Array:
+        """By growth variable."""
+        return self.vm[:, self.data.growth_nodes]
+
+    @property
+    def controls(self) -> Array:
+        """As (state, copy of the grid, control): those of the grid, and then the new ones."""
+        return self.points.controls.reshape(len(self), self.data.copies, -1)
+
+    @property
+    def new_controls(self) -> Array:
+        return self.controls[..., len(self.data.grid.controls) :]
+
+    def multipliers(self, states: int | Array) -> Multipliers:
+        sizes = self.data.n_nodes, len(self.data.network.branches), self.states.units.shape[1]
+        return read_multipliers(self.points.z[states], self.points.outcome["price"][states], *sizes)
+
+    def branches(self, k: int) -> Array:
+        """As they are in state k."""
+        return self.data.branches_in(k, self.built)
+
+    def flows(self, k: int) -> Flows:
+        voltage = self.variables[k].voltage + DEAD_VOLTAGE
+        return state_flows(self.branches(k), self.states.branch_on[k], voltage, self.points.controls[k])
+
+    def take(self, data: ProblemData, kept: Array) -> "Solution":
+        """The states `kept`, which are those of `data`."""
+        states = States(*(array[kept] for array in self.states))
+        points = Points(*(array[kept] for array in self.points))
+        return Solution(data, states, points, self.cost[kept], self.built)
+
+    @cached_property
+    def powers(self) -> Array:
+        """As (state, injection, P or Q), each in its own sign."""
+        return injection_powers(self.data, self.variables, np.arange(len(self)))
+
+    @property
+    def impedance_demand(self) -> Array:
+        """As (state, injection): the active power that the impedances of wards draw."""
+        data = self.data
+        at_1_pu = data.injections.impedance_load[data.table.row].real
+        return np.where(data.topology.alive, at_1_pu * self.vm[:, data.injections.node] ** 2, 0.0)
+
+    @property
+    def losses(self) -> Array:
+        """Active, a dcline's included."""
+        controls = self.controls[:, 0]
+        plants = np.where(GENERATES[controls["model"]], controls["u"][..., 0], 0.0).sum(axis=1)
+        return self.powers[..., P] @ self.data.injections.loss_signs + plants - self.impedance_demand.sum(axis=1)
+
+    @property
+    def shed(self) -> Array:
+        """The demand that is shed or cut off. After an outage, what a load had before counts too."""
+        data = self.data
+        injections = data.injections
+        at_1_pu = injections.impedance_load[data.table.row].real
+        served = self.powers[..., P] + np.where(data.topology.alive, at_1_pu, 0.0)
+        wanted = injections.least_demand[data.table.row]
+        if data.formulation.reschedules:
+            outages = ~data.table.is_normal
+            wanted[outages] = np.maximum(wanted[outages], served[data.table.normal[outages]])
+        return np.maximum(wanted - np.maximum(served, 0.0), 0.0) @ injections.is_load
+
+    def point(self, k: int, devices: tuple[Device, ...] = (), stressed: bool = False) -> OperatingPoint:
+        """State k, or its stressed copy, with the new `devices` that it was solved for."""
+        return operating_point(self.data, k, self.variables[k], self.points.controls[k], devices, stressed)
+
+
+def injection_powers(data: ProblemData, variables: Variables, states: Array) -> Array:
+    """As (state, injection, P or Q), from the `variables` of these states."""
+    injections = data.injections
+    offers = data.offers
+    rows = data.table.row[states]
+    amount = variables.dispatch[:, : len(offers.owner)].copy()
+    amount[:, data.movable] += variables.dispatch[:, data.lowered]
+    power = data.fixed_power[rows]
+    np.add.at(power.T, offers.owner, (amount * offers.step[rows]).T)
+
+    if (growth := data.formulation.growth) is not None:
+        grown = variables.vm[:, data.growth_nodes][:, growth.variable]
+        power += np.where(growth.variable >= 0, growth.step[rows] * grown, 0.0)
+    sending = injections.sending_ends
+    power[:, injections.partner[sending]] -= injections.efficiency[sending] * power[:, sending].real
+    power[~data.topology.alive[states]] = 0.0
+    return np.stack([power.real, power.imag], axis=-1)
+
+
+def operating_point(
+    data: ProblemData,
+    k: int,
+    variables: Variables,
+    controls: Array,
+    devices: tuple[Device, ...],
+    stressed: bool = False,
+) -> OperatingPoint:
+    """State k at these `variables` and `controls` of that one state."""
+    copy = 1 if stressed else 0
+    in_copy = data.nodes_of_copy(copy)
+    nodes = data.states.nodes[k, in_copy]
+    dead = nodes["kind"] == DEAD
+    power = injection_powers(data, variables[None], np.array([k]))[0]
+    if stressed:
+        power = stressed_powers(data, power, variables.dispatch)
+    outage = data.table.outage_in(k)
+    return OperatingPoint(
+        grid=data.grid,
+        injections=data.injections.in_states(data.table.row[[k]]),
+        power=power,
+        alive=data.topology.alive[k],
+        slack=data.topology.slack[k],
+        vm=np.where(dead, np.nan, variables.vm[in_copy]),
+        va=np.where(dead, np.nan, variables.va[in_copy]),
+        v_min=nodes["v_min"],
+        v_max=nodes["v_max"],
+        controls=controls.reshape(data.copies, -1)[copy],
+        devices=devices,
+        lost=() if outage is None else ((outage.table, outage.element),),
+        stressed=stressed,
+    )

@@ -1,0 +1,91 @@
+"""The states of a study, as a small table. It knows nothing of the grid, or of how states are coupled."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from pp_facts.kernels.records import Array
+from pp_facts.studies.contingencies import Outage
+from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.scenarios.states import Scenarios
+from pp_facts.units import HOURS_A_YEAR
+
+NO_OUTAGE = -1
+
+
+@dataclass(frozen=True)
+class StateTable:
+    """An entry of each array a state. A state is a `row` of the formulation after an `outage`.
+
+    Attributes
+    ----------
+    outage : the position in `outages`, or `NO_OUTAGE`.
+    normal : the position of the same row's state without an outage.
+    scenario, sample : the scenario that the row stands for, and its number among that scenario's rows.
+    year, hours : the year, and the hours of it that the state lasts. Only a scenario's first row has any.
+    branch_set : the same for states whose branches have the same admittances and ratings.
+    """
+
+    outages: tuple[Outage, ...]
+    row: Array
+    outage: Array
+    normal: Array
+    scenario: Array
+    sample: Array
+    year: Array
+    hours: Array
+    branch_set: Array
+
+    @classmethod
+    def of(
+        cls, formulation: Formulation, outages: Sequence[Outage] = (), scenarios: Scenarios | None = None
+    ) -> "StateTable":
+        """Each row's normal state, followed by that row after each outage."""
+        states_a_row = 1 + len(outages)
+        row, position = np.divmod(np.arange(len(formulation.scenario) * states_a_row), states_a_row)
+        scenario = formulation.scenario[row]
+        sample = formulation.sample[row]
+
+        outage_shares = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
+        time_share = np.r_[1 - outage_shares.sum(), outage_shares][position]
+        scenario_hours = HOURS_A_YEAR if scenarios is None else scenarios.hours[scenario]
+        year = np.zeros(len(row), int) if scenarios is None else scenarios.years[scenario]
+
+        loses_a_circuit = np.array([False, *(outage.circuits > 1 for outage in outages)])[position]
+        return cls(
+            outages=tuple(outages),
+            row=row,
+            outage=position - 1,
+            normal=row * states_a_row,
+            scenario=scenario,
+            sample=sample,
+            year=year,
+            hours=np.where(sample == 0, scenario_hours * time_share, 0.0),
+            branch_set=np.where(loses_a_circuit, position, 0),
+        )
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def is_normal(self) -> Array:
+        return self.outage == NO_OUTAGE
+
+    def outage_in(self, k: int) -> Outage | None:
+        return None if self.outage[k] == NO_OUTAGE else self.outages[self.outage[k]]
+
+    def take(self, kept: Array) -> "StateTable":
+        """Some states, in rising order. `normal` is right for those whose normal state is among them."""
+        columns = {column.name: getattr(self, column.name)[kept] for column in fields(self) if column.name != "outages"}
+        columns["normal"] = np.searchsorted(kept, columns["normal"])
+        return StateTable(self.outages, **columns)
+
+    def by_branch_set(self, states: Array) -> Iterator[Array]:
+        """Groups of the states that have the same branches, as positions in `states`."""
+        sets = self.branch_set[states]
+        if not sets.any():
+            yield np.arange(len(states))
+            return
+        for label in np.unique(sets):
+            yield np.flatnonzero(sets == label)
