@@ -2,6 +2,8 @@
 
 import os
 
+from pp_facts.studies.problem.problem import NetworkChange
+
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import logging
@@ -58,7 +60,7 @@ def warm_against_cold() -> Rows:
 
         def solve_all(start: Any, problem: Any = study.problem, plans: Any = plans) -> None:
             for controls in plans:
-                assert problem.solve(controls, start).feasible.all()
+                assert problem.solve(NetworkChange(controls), start).feasible.all()
 
         cold, warm = (fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, study.base))
         ratios.append(cold / warm)

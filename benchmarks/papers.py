@@ -6,12 +6,13 @@ from typing import Any
 from pandapower import pandapowerNet
 
 import pp_facts as pf
+from pp_facts.investment.candidates import PAPER_KINDS
 
 from .common import APPARENT, table
 
 Rows = Iterator[tuple[Any, ...]]
 ONE_FREE = {"max_devices": 1, "economics": None, **APPARENT}
-FOUR = [pf.Candidates(kind, max_count=1) for kind in ("tcsc", "tcpst", "upfc", "svc")]
+FOUR = [pf.Candidates(kind, max_count=1) for kind in PAPER_KINDS]
 zones = pf.Transfer.between_zones
 
 

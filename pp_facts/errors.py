@@ -17,6 +17,16 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(names[:most]) + rest
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 state" and "8,760 states"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def qualified(text: str, qualifier: str) -> str:
+    """The text with a unit or a detail in brackets, if there is one."""
+    return f"{text} ({qualifier})" if qualifier else text
+
+
 def code_name(code: object) -> str:
     """What stands for a user's function or object in a message or a file."""
     return getattr(code, "__qualname__", type(code).__qualname__)

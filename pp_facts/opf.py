@@ -105,4 +105,5 @@ def _solve_into(net: pandapowerNet, grid: Grid) -> None:
     for name, value in solved.net.items():
         if name.startswith("res_") and not name.endswith(("_sc", "_3ph", "_est")):
             net[name] = value
-    net["converged"], net["OPF_converged"] = False, True
+    net["converged"] = False
+    net["OPF_converged"] = True

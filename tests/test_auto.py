@@ -9,6 +9,7 @@ import pp_facts as pf
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 from tests.conftest import matpower_case
 
@@ -59,7 +60,8 @@ def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flo
     study = Study(net, StudyOptions.checked("cost", flow_limit=flow_limit))
     catalogue = Catalogue(study, [pf.Candidates(kind, [2, 3, 5, 6], **columns)])
     estimates = first_order_gains(study.base, catalogue, np.array([0]))[0].sum(axis=1)
-    gains = [study.base.cost[0] - study.problem.solve(catalogue.controls((c,)), study.base).cost[0] for c in range(4)]
+    changes = [NetworkChange(catalogue.controls((candidate,))) for candidate in range(4)]
+    gains = [study.base.cost[0] - study.problem.solve(change, study.base).cost[0] for change in changes]
     np.testing.assert_allclose(estimates, gains, rtol=0.02, atol=5e-4)
 
 

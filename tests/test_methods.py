@@ -101,7 +101,6 @@ def test_fitness_is_that_of_pandapowers_power_flow(net, objective):
     scorer = scorer_of(net, objective, True, False, ["tcsc", "tcpst", "upfc", "svc", "statcom"])
     for genome in mild_genomes(scorer.codec.space, 4):
         (scored,), (plan, _, solution) = scorer.score(genome[None]), scorer.answer(genome)
-        study = scorer.codec.sizer.study
         devices = tuple(map(scorer.codec.sizer.catalogue.device, plan))
         solved = replay(solution.point(0, devices)).net
         np.testing.assert_allclose(solved.res_bus.vm_pu, solution.vm[0, :30], atol=1e-7)

@@ -18,7 +18,8 @@ from pp_facts.errors import InputError, listed
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.scoring import PlanScore
 
-FORMAT, VERSION = "pp_facts checkpoint", 2
+FORMAT = "pp_facts checkpoint"
+VERSION = 2
 _EVERY_SECONDS = 2.0
 
 
@@ -26,7 +27,8 @@ class Checkpoint:
     """A file of another net, study or search is refused. One that a correction has outdated starts afresh."""
 
     def __init__(self, path: PathLike, identity: Identity) -> None:
-        self.path, self.identity = Path(path), identity
+        self.path = Path(path)
+        self.identity = identity
         self.scores = read_scores(self.path, identity) if self.path.exists() else {}
         self.save()
 
@@ -73,7 +75,8 @@ def read_scores(path: Path, identity: Identity) -> dict[str, dict[str, Any]]:
     stored = data["identity"]
     if data["version"] == 1:
         net, studies, current = identity.version_1()
-        same_net, same_study = stored.get("net") == net, stored.get("study") in studies
+        same_net = stored.get("net") == net
+        same_study = stored.get("study") in studies
     else:
         current = stored.get("model") == identity.model
         same_net = current or stored.get("net") == identity.net

@@ -25,7 +25,9 @@ _SMALLER_STARTS = (0.6, 0.3)
 _RESTART_WORK = 3e4
 # A device is a rounding error of the sizing if its rating is below all of these: a size in Mvar, a share of the
 # demand, and a share of its rating at full range.
-_SMALLEST_MVAR, _SHARE_OF_DEMAND, _SHARE_OF_RANGE = 0.05, 1e-3, 0.05
+_SMALLEST_MVAR = 0.05
+_SHARE_OF_DEMAND = 1e-3
+_SHARE_OF_RANGE = 0.05
 # A plan that leaves the net infeasible is shown only if it leaves at most this share of the violation.
 _NEARLY_MENDED = 0.5
 
@@ -60,8 +62,11 @@ class Conclusion:
     """A `hurried` one takes sizes as the search left them. A `thorough` one tries the plan without each device."""
 
     def __init__(self, exact: PlanEvaluator, hurried: bool, thorough: bool, upfc_threshold_pu: float) -> None:
-        self.exact, self.sizer, self.known = exact, exact.sizer, exact.known
-        self.thorough, self.threshold = thorough, upfc_threshold_pu
+        self.exact = exact
+        self.sizer = exact.sizer
+        self.known = exact.known
+        self.thorough = thorough
+        self.threshold = upfc_threshold_pu
         self.resizes = self.sizer.sizes_by_cuts and not hurried
         self._resized: set[Sites] = {()}
 

@@ -31,7 +31,9 @@ def numbered_as_in_files(controls: Array) -> Array:
 
 def net_arrays(grid: StudyGrid) -> list[Array]:
     """In the order in which they were digested."""
-    branches, nodes, injections = grid.branches, grid.nodes, grid.injections()
+    branches = grid.branches
+    nodes = grid.nodes
+    injections = grid.injections()
     bus = grid.case.ppci["bus"]
     other_demand = (bus[:, idx_bus.PD] + 1j * bus[:, idx_bus.QD]) / grid.sn_mva
     v_min = np.where(grid.assumed_limits[:, 0], LOWEST_VM_PU, nodes["v_min"])

@@ -15,7 +15,8 @@ class Workers:
     """`executor` is a `distributed.Client`, or None for threads."""
 
     def __init__(self, n_jobs: int | None, executor: object = None) -> None:
-        self.count, self.threads = thread_count(n_jobs), thread_pool(n_jobs)
+        self.count = thread_count(n_jobs)
+        self.threads = thread_pool(n_jobs)
         self.cluster = None if executor is None else _cluster(executor)
 
     def map(

@@ -3,7 +3,10 @@
 import re
 import sys
 
-FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+INFEASIBLE = 3
+INTERRUPTED = 130
 
 _AS_OPTIONS = {
     r"decimal='\.' or decimal=',' in Scenarios\.read": "--decimal . or --decimal ,",

@@ -59,7 +59,8 @@ class Kind:
     """`numbers` maps each numeric column to its default; a set-point's is NaN, for "does not regulate".
 
     `variants` maps the values of the column `model` to their parts; the first is the default. A kind with
-    a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`.
+    a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`, an
+    sgen with its `sgen_type`.
     `positive` lists further columns that must not be negative.
 
     `price` is the default; docs/economics.md gives the source of each, or marks it as an assumption. `title` is the
@@ -75,6 +76,7 @@ class Kind:
     title: str = ""
     description: str = ""
     rating_unit: str = "Mvar"
+    sgen_type: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "title", self.title or self.name.upper())
@@ -135,7 +137,7 @@ def _upfc_shunt(model: ControlModel) -> Part:
     return Part(model, "q_shunt_mvar", "max_q_shunt_mvar", label="shunt")
 
 
-def _plant(name: str, title: str, smallest_mw: float, plant_factor: float, price: PriceCurve) -> Kind:
+def _plant(name: str, title: str, sgen_type: str, smallest_mw: float, plant_factor: float, price: PriceCurve) -> Kind:
     """Sizes, plant factors and prices: Jirapong's reprint on multi-type distributed generation, Table 1."""
     numbers = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 8.0, "step": 0.1, "smallest": smallest_mw}
     return Kind(
@@ -147,6 +149,7 @@ def _plant(name: str, title: str, smallest_mw: float, plant_factor: float, price
         price=price,
         title=title,
         rating_unit="MW",
+        sgen_type=sgen_type,
     )
 
 
@@ -218,9 +221,14 @@ _DECLARED = (
         price=PriceCurve(8.0, fixed=20_000.0),
         title="capacitor",
     ),
-    _plant("pv", "PV", smallest_mw=0.1, plant_factor=0.25, price=PriceCurve(yearly_per_mva=618_000.0)),
+    _plant("pv", "PV", "PV", smallest_mw=0.1, plant_factor=0.25, price=PriceCurve(yearly_per_mva=618_000.0)),
     _plant(
-        "wind", "wind", smallest_mw=0.2, plant_factor=0.20, price=PriceCurve(yearly_per_mva=206_000.0, per_mwh=10.9)
+        "wind",
+        "wind",
+        "WP",
+        smallest_mw=0.2,
+        plant_factor=0.20,
+        price=PriceCurve(yearly_per_mva=206_000.0, per_mwh=10.9),
     ),
 )
 KINDS = {kind.name: kind for kind in _DECLARED}

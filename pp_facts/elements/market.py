@@ -50,7 +50,8 @@ def create_bid(
     _check_bidder(net, et, element)
     if et != "load" and (count_uncovered or constant_power_factor is not None):
         raise InputError(f"count_uncovered and constant_power_factor apply to loads, not to net.{et}.")
-    subject, row = f"The bid of {et} {element}", net[et].loc[element]
+    subject = f"The bid of {et} {element}"
+    row = net[et].loc[element]
     sign = -1.0 if et == "load" else 1.0
     if (steps is None) == (linear is None and quadratic is None):
         raise InputError(f"{subject} needs either steps, or linear and quadratic, but not both.")
@@ -158,7 +159,8 @@ def create_contract(
         _check_buses(net, parties, subject)
         if bad := [bus for bus, mw in parties.items() if _finite(mw, f"{subject}: the power at bus {bus}") <= 0]:
             raise InputError(f"{subject}: the {side} at bus {listed(bad)} need a positive power in MW.")
-    sold, bought = sum(sellers.values()), sum(buyers.values())
+    sold = sum(sellers.values())
+    bought = sum(buyers.values())
     if not math.isclose(sold, bought, rel_tol=1e-6):
         raise InputError(f"{subject} sells {sold:g} MW and buys {bought:g} MW. Make the two equal.")
     if not 0 < _finite(power_factor, f"{subject}: power_factor") <= 1:

@@ -92,7 +92,8 @@ def check_is_net(net: object) -> None:
 def read_devices(net: pandapowerNet) -> list[Device]:
     """All rows of all device tables, each on the element that it follows. The net is not changed."""
     check_is_net(net)
-    devices, faults = [], []
+    devices = []
+    faults = []
     for kind in table_kinds():
         frame = net.get(kind.table)
         if frame is None or not len(frame):
@@ -143,12 +144,13 @@ def check_room(net: pandapowerNet, new: list[Device]) -> None:
 
 def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> int:
     """Append the device to its table, and return its index."""
-    kind, row = device.kind, device.row
+    kind = device.kind
+    row = device.row
     if kind.pandapower_table == "shunt":
         return int(pp.create_shunt(net, device.element, q_mvar=row["q_mvar"], name=row["name"] or kind.name))
     if kind.pandapower_table == "sgen":
         size = {"p_mw": row["p_mw"], "sn_mva": row["p_mw"], "scaling": row.get("scaling", 1.0)}
-        label = {"name": row["name"] or kind.name, "type": "PV" if kind.name == "pv" else "WP"}
+        label = {"name": row["name"] or kind.name, "type": kind.sgen_type}
         return int(pp.create_sgen(net, device.element, **size, **label, controllable=False))
     frame = net.get(kind.table)
     taken = frame.index if frame is not None else pd.Index([])
@@ -180,7 +182,8 @@ def write_values(net: pandapowerNet, device: Device, values: dict[str, Any]) -> 
 def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
     """Write into the tables where each device stands today."""
     for device in devices:
-        frame, column = net[device.kind.table], "element" if device.kind.series else "bus"
+        frame = net[device.kind.table]
+        column = "element" if device.kind.series else "bus"
         anchor = anchor_to(net, device.et, device.element)
         if (
             "anchor" not in frame
@@ -192,7 +195,8 @@ def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
 
 def create(net: pandapowerNet, kind_name: str, values: dict[str, Any]) -> int:
     """What all `create_*` functions do with their arguments."""
-    kind, index = KINDS[kind_name], values.get("index")
+    kind = KINDS[kind_name]
+    index = values.get("index")
     check_is_net(net)
     if index is not None and not _is_index(index):
         raise InputError(f"Cannot add to net.{kind.table}: index must be a whole number, not {index!r}.")

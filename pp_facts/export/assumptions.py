@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pp_facts.elements.kinds import KINDS
-from pp_facts.errors import listed
+from pp_facts.errors import counted, listed, qualified
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 
@@ -30,9 +30,12 @@ def can_be_studied(plan: PlanResult) -> bool:
 
 def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
     """What the answer rests on, as pairs of a heading and a sentence."""
-    request, net = plan._provenance.request, plan._provenance.net
-    scenarios, outages = request["scenarios"], request["contingencies"]
-    years, trafos = len(set(scenarios["years"])), len(net.trafo) + len(net.trafo3w)
+    request = plan._provenance.request
+    net = plan._provenance.net
+    scenarios = request["scenarios"]
+    outages = request["contingencies"]
+    years = len(set(scenarios["years"]))
+    trafos = len(net.trafo) + len(net.trafo3w)
     states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(years, 'year')}"
     rows = [
         ("Net", f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers"),
@@ -60,10 +63,6 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
     ]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _settings(values: dict[str, Any]) -> Iterator[str]:
     for name, value in values.items():
         if value is not None and name != "load_profile":
@@ -74,7 +73,7 @@ def _settings(values: dict[str, Any]) -> Iterator[str]:
 def _candidates(group: dict[str, Any]) -> str:
     sites = "any site" if group["sites"] is None else counted(len(group["sites"]), "site")
     own = ", ".join(_settings({name: group[name] for name in group if name not in ("kind", "sites", "et")}))
-    return f"{kind_name(group['kind'])} at {sites}" + f" ({own})" * bool(own)
+    return qualified(f"{kind_name(group['kind'])} at {sites}", own)
 
 
 def _outages(outages: dict[str, Any]) -> str:
@@ -128,7 +127,9 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
             parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
             terms = " + ".join(parts).replace("+ -", "− ") or "free"
         source = "given with the study" if kind in economics["prices"] else "default"
-        yield (f"Price of {kind_name(kind)}", terms + ", for a rating of s Mvar" * ("·s" in terms) + f" ({source})")
+        if "·s" in terms:
+            terms += ", for a rating of s Mvar"
+        yield f"Price of {kind_name(kind)}", qualified(terms, source)
     defaults = [kind for kind in kinds if kind not in economics["prices"]]
     if defaults:
         yield (

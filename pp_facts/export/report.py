@@ -12,8 +12,8 @@ import pandas as pd
 
 from pp_facts import plotting
 from pp_facts.elements.kinds import KINDS
-from pp_facts.errors import listed
-from pp_facts.export.assumptions import assumptions, can_be_studied, counted, price_terms
+from pp_facts.errors import counted, listed, qualified
+from pp_facts.export.assumptions import assumptions, can_be_studied, price_terms
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.economics import years_of_life
 from pp_facts.results.result import PlanResult
@@ -46,7 +46,7 @@ _MOST_ROWS = 15
 def write_report(plan: PlanResult, path: PathLike) -> None:
     """Write the plan as one HTML page that needs no other file. Without matplotlib it has no pictures."""
     name = str(plan._provenance.net.name or "")
-    title = "FACTS allocation" + f" for {name}" * bool(name)
+    title = f"FACTS allocation for {name}" if name else "FACTS allocation"
     sections = {
         "Business case": _business_case,
         "What each device adds": _contributions,
@@ -90,7 +90,7 @@ def _figure(value: float) -> str:
 
 
 def _in_unit(plan: PlanResult, heading: str) -> str:
-    return heading + f" ({plan.unit})" * bool(plan.unit)
+    return qualified(heading, plan.unit)
 
 
 def _has_business_case(plan: PlanResult) -> bool:
@@ -156,7 +156,7 @@ def _level_net_benefit(plan: PlanResult) -> float:
 def _outcome(plan: PlanResult) -> str:
     if not len(plan.devices) or math.isnan(plan.base_objective):
         return ""
-    priced = ", the investment included" * (plan._provenance.money and plan.investment > 0)
+    priced = ", the investment included" if plan._provenance.money and plan.investment > 0 else ""
     reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
     return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
 
@@ -164,7 +164,8 @@ def _outcome(plan: PlanResult) -> str:
 def _business_case(plan: PlanResult) -> Iterator[str]:
     if not _has_business_case(plan):
         return
-    case, economics = plan.business_case, plan._provenance.economics
+    case = plan.business_case
+    economics = plan._provenance.economics
     rows = {
         "Operating cost a year, without the plan": _money(case.cost_without),
         "Operating cost a year, with the plan": _money(case.cost_with),
@@ -194,7 +195,8 @@ def _business_case(plan: PlanResult) -> Iterator[str]:
 def _contributions(plan: PlanResult) -> Iterator[str]:
     if not plan.feasible or len(plan.devices) < 2 or not can_be_studied(plan):
         return
-    parts, unit = plan.contributions, f" ({plan.after.unit})" * bool(plan.after.unit)
+    parts = plan.contributions
+    unit = f" ({plan.after.unit})" if plan.after.unit else ""
     columns = {
         "device": map(kind_name, parts.kind),
         "where": parts.site,
@@ -232,10 +234,12 @@ def _picture(draw: Callable[[Any], Any], caption: str, size: tuple[float, float]
     # Not through pyplot, which would open a window or show the figure in a notebook.
     from matplotlib.figure import Figure
 
-    figure, png = Figure(size, layout="constrained"), io.BytesIO()
+    figure = Figure(size, layout="constrained")
+    png = io.BytesIO()
     draw(figure.subplots(1, columns))
     figure.savefig(png, format="png", dpi=130)
-    source, text = base64.b64encode(png.getvalue()).decode(), escape(caption)
+    source = base64.b64encode(png.getvalue()).decode()
+    text = escape(caption)
     image = f'<img alt="{text}" src="data:image/png;base64,{source}">'
     return f"<figure>{image}<figcaption>{text}</figcaption></figure>"
 
@@ -250,7 +254,8 @@ def _can_draw() -> bool:
 
 def _telling_state(plan: PlanResult) -> int:
     """A state that stays infeasible, or one that the plan mends, or else the one where it gains most."""
-    before, after = plan.before.states, plan.after.states
+    before = plan.before.states
+    after = plan.after.states
     for states in (after, before):
         if not states.feasible.all():
             return int(states.feasible.argmin())
@@ -265,8 +270,9 @@ def _pictures(plan: PlanResult) -> Iterator[str]:
     if not can_be_studied(plan):
         yield _text("The grid is not shown: the plan came from a file, which cannot hold its objective's code.")
         return
-    k, states = _telling_state(plan), plan.after.states
-    where = f" in the state “{states.index[k]}”" * (len(states) > 1)
+    k = _telling_state(plan)
+    states = plan.after.states
+    where = f" in the state “{states.index[k]}”" if len(states) > 1 else ""
     if len(plan.devices):
         shown = "How heavily each branch is loaded" if plan.feasible else "The limits that are broken"
         yield _picture(lambda ax: plotting.plot_plan(plan, ax, state=k), f"{shown}{where}.", (10, 5.2), 2)
@@ -300,7 +306,7 @@ def _search(plan: PlanResult) -> Iterator[str]:
         yield _text(_STANDINGS.get(plan.standing, plan.standing))
     elif plan.standing != PROVEN:
         yield _text("Not every plan was scored, so a feasible one may still exist.")
-    detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
+    detail = f" ({plan.standing_detail})" if plan.standing_detail else ""
     effort = f"{counted(plan.evaluations, 'plan')} scored in {plan.seconds:.1f} s"
     yield _text(f"Method {plan.method}: {plan.standing}{detail}; {effort}.", "quiet")
     if plan.feasible and plan.history.objective.nunique() > 1 and _can_draw():

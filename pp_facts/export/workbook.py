@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_facts.errors import listed
+from pp_facts.errors import listed, qualified
 from pp_facts.export.assumptions import assumptions, can_be_studied, outage_table
 from pp_facts.files import PathLike, replacing
 from pp_facts.results.result import PlanResult
@@ -74,7 +74,7 @@ def _summary(plan: PlanResult) -> pd.DataFrame:
         ("investment", plan.investment, "money"),
         *(("note", note, "") for note in (plan.reason, *plan.notes) if note),
         ("verification", str(plan.verification), ""),
-        ("search", plan.standing + f" ({plan.standing_detail})" * bool(plan.standing_detail), ""),
+        ("search", qualified(plan.standing, plan.standing_detail), ""),
         ("evaluations", plan.evaluations, ""),
         ("time", round(plan.seconds, 1), "s"),
     ]

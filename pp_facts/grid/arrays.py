@@ -38,7 +38,8 @@ MODEL_OPTIONS = (
 FLOW_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
 _SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu"), ("dcline", "vm_to_pu"))
 # The voltage limits where a bus has none. pandapower's lower one is 0, which lets in collapsed solutions.
-LOWEST_VM_PU, HIGHEST_VM_PU = 0.3, 2.0
+LOWEST_VM_PU = 0.3
+HIGHEST_VM_PU = 2.0
 
 
 def check_flow_limit(flow_limit: str) -> None:
@@ -53,7 +54,8 @@ class Grid:
         check_flow_limit(flow_limit)
         devices = read_devices(net)
         check_net(net)
-        self.flow_limit, self.given_sn_mva = flow_limit, net.sn_mva
+        self.flow_limit = flow_limit
+        self.given_sn_mva = net.sn_mva
         self.net = copy.deepcopy(net)
         self.net.sn_mva = self.sn_mva = _working_base(net)
         settle_references(self.net, devices)
@@ -87,14 +89,15 @@ class Grid:
     def without_limits(self, controls: Array) -> "Grid":
         """The grid as a power flow sees it, with its controls held at the settings of `controls`."""
         grid = copy.copy(self)
-        grid.nodes, grid.branches, grid.controls, grid.held = (
-            self.nodes.copy(),
-            self.branches.copy(),
-            controls.copy(),
-            {},
-        )
-        grid.nodes["v_min"], grid.nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
-        grid.branches["limit"], grid.branches["angle_min"], grid.branches["angle_max"] = (np.inf, -np.inf, np.inf)
+        grid.nodes = self.nodes.copy()
+        grid.branches = self.branches.copy()
+        grid.controls = controls.copy()
+        grid.held = {}
+        grid.nodes["v_min"] = LOWEST_VM_PU
+        grid.nodes["v_max"] = HIGHEST_VM_PU
+        grid.branches["limit"] = np.inf
+        grid.branches["angle_min"] = -np.inf
+        grid.branches["angle_max"] = np.inf
         grid.controls["low"] = grid.controls["high"] = controls["u"][:, 0]
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
         return grid
@@ -148,14 +151,16 @@ class Grid:
 
     def _read_nodes(self) -> Array:
         """As in a power flow: every slack is a reference. Their demand is that of the injections."""
-        bus, net = self.case.ppci["bus"], self.net
+        bus = self.case.ppci["bus"]
+        net = self.net
         nodes = np.zeros(len(bus), NODE)
         nodes["shunt"] = (bus[:, bs.GS] + 1j * bus[:, bs.BS]) / self.sn_mva
         if (broken := ~np.isfinite(nodes["shunt"] + bus[:, bs.PD] + bus[:, bs.QD])).any():
             raise InputError(f"A shunt, ward or motor at bus {listed(self.node_bus[broken])} lacks a value. Enter it.")
         nodes["kind"][bus[:, bs.BUS_TYPE] == bs.REF] = REFERENCE
         nodes["angle_start"] = np.radians(bus[:, bs.VA])
-        nodes["v_min"], nodes["v_max"] = LOWEST_VM_PU, HIGHEST_VM_PU
+        nodes["v_min"] = LOWEST_VM_PU
+        nodes["v_max"] = HIGHEST_VM_PU
         live = self.bus_node >= 0
         np.maximum.at(nodes["v_min"], self.bus_node[live], numbers(net.bus, "min_vm_pu", LOWEST_VM_PU)[live])
         np.minimum.at(nodes["v_max"], self.bus_node[live], numbers(net.bus, "max_vm_pu", HIGHEST_VM_PU)[live])
@@ -199,9 +204,11 @@ class Grid:
         """(table, index) of each branch."""
         names = np.empty((len(self.branches), 2), dtype=object)
         for table in (*SIDES, "trafo3w", "xward", "switch"):
-            branches, index = self.case.branches(table), self.net[table].index
+            branches = self.case.branches(table)
+            index = self.net[table].index
             index = index[self.case.impedance_switches()] if table == "switch" else np.resize(index, len(branches))
-            names[branches[branches >= 0], 0], names[branches[branches >= 0], 1] = table, index[branches >= 0]
+            names[branches[branches >= 0], 0] = table
+            names[branches[branches >= 0], 1] = index[branches >= 0]
         for row, name in zip(names[len(self.case.ppci["branch"]) :], self.pandapower_facts.branch_names, strict=True):
             row[:] = name
         return names

@@ -86,7 +86,8 @@ def _check_numbers(net: pandapowerNet) -> None:
     for table, columns in _REQUIRED.items():
         for column in columns.split():
             _refuse(net, table, ~np.isfinite(numbers(net[table], column)), f"have no {column}. Enter one")
-    vk, vkr = numbers(net.trafo, "vk_percent"), numbers(net.trafo, "vkr_percent")
+    vk = numbers(net.trafo, "vk_percent")
+    vkr = numbers(net.trafo, "vkr_percent")
     _refuse(net, "trafo", (vk == 0) | (abs(vkr) > abs(vk)), "need a vk_percent above their vkr_percent. Correct it")
 
 

@@ -17,7 +17,9 @@ from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
 # No study runs; a result may rest on an artefact; worth knowing.
-ERROR, WARNING, NOTE = "error", "warning", "note"
+ERROR = "error"
+WARNING = "warning"
+NOTE = "note"
 NO_RATINGS = "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo"
 
 # On a base of 100 MVA, a few metres of line. Below this a power flow loses its digits.
@@ -135,7 +137,8 @@ def _missing_unit_limits(injections: Injections) -> Iterator[Finding]:
     unlimited = (np.isinf(injections.low[0]) | np.isinf(injections.high[0])).any(axis=1)
     for table in _UNITS[1:]:  # an external grid has none by its nature
         rows = injections.index[(injections.table == table) & unlimited]
-        finding, assumed = "dispatched, but a limit on P or Q is missing", "that power is unlimited"
+        finding = "dispatched, but a limit on P or Q is missing"
+        assumed = "that power is unlimited"
         remedy = "Enter min_p_mw, max_p_mw, min_q_mvar and max_q_mvar"
         yield from _found(WARNING, table, rows, finding, assumed, remedy)
 
@@ -163,7 +166,8 @@ def _zero_ranges(grid: StudyGrid, injections: Injections) -> Iterator[Finding]:
     no_active_power &= (injections.value[0, :, P] != 0) | injections.slack
     for table in _UNITS:
         mine = injections.table == table
-        finding, remedy = "min_q_mvar and max_q_mvar are both 0", "Enter the reactive range, or NaN for no limit"
+        finding = "min_q_mvar and max_q_mvar are both 0"
+        remedy = "Enter the reactive range, or NaN for no limit"
         rows = injections.index[mine & without_reactive_range(injections)]
         yield from _found(WARNING, table, rows, finding, "no reactive power, so no voltage control", remedy)
         finding = "min_p_mw and max_p_mw are both 0, though the unit is scheduled or is a slack"
@@ -192,7 +196,8 @@ def _free_power(injections: Injections) -> list[Finding]:
     priced = np.abs(injections.poly[0, :, P, 1:]).sum(axis=1) > 0
     priced[[owner for owner, _ in injections.steps]] = True
     free = (injections.table == "ext_grid") & ~priced & np.isinf(injections.high[0, :, P]) & injections.has_costs
-    finding, assumed = "no cost and no max_p_mw, in a net that has costs", "any amount of power for free"
+    finding = "no cost and no max_p_mw, in a net that has costs"
+    assumed = "any amount of power for free"
     return _found(WARNING, "ext_grid", injections.index[free], finding, assumed, "Price it with create_poly_cost")
 
 

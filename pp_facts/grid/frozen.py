@@ -56,8 +56,12 @@ def _insert_ratio(branch: Array, shunt: Array, control: Array, v: Array) -> None
 
 def supplied_power(branch: Array, control: Array, v: Array) -> complex:
     """The power that its bus supplies to a branch with a series control, at the nodes' phasors v."""
-    ends, alone, own = v[[branch["f"], branch["t"]]], np.array([branch]), np.array([control])
-    alone["f"], alone["t"], own["site"] = 0, 1, 0
+    ends = v[[branch["f"], branch["t"]]]
+    alone = np.array([branch])
+    own = np.array([control])
+    alone["f"] = 0
+    alone["t"] = 1
+    own["site"] = 0
     (frozen,), shunt = frozen_grid(alone, np.zeros(2, complex), np.ones(1, bool), own, ends)
     end = int(control["at_to"])
     current = frozen["ytf" if end else "yff"] * ends[0] + frozen["ytt" if end else "yft"] * ends[1]

@@ -15,7 +15,8 @@ from pp_facts.grid.seams import Case
 from pp_facts.kernels.records import Array
 
 Changes = Mapping[tuple[str, str], Array]
-P, Q = 0, 1
+P = 0
+Q = 1
 NO_LIMIT_MVA = 1e8
 
 
@@ -270,7 +271,8 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     near, far = groups
     near["value"][..., P] = np.abs(numbers(frame, "p_mw", 0.0))[live]
     near["high"][..., P] = _limit(numbers(frame, "max_p_mw")[live], np.inf)
-    near["efficiency"], near["priced"][:] = 1 - numbers(frame, "loss_percent", 0.0)[live] / 100, True
+    near["efficiency"] = 1 - numbers(frame, "loss_percent", 0.0)[live] / 100
+    near["priced"][:] = True
     far["value"][..., P] = far["low"][..., P] = far["high"][..., P] = numbers(frame, "loss_mw", 0.0)[live]
     _read_costs(case, "dcline", live, near, lambda _, base: base[live])
     near["poly"][:, backwards, P, 1] *= -1
@@ -300,11 +302,15 @@ def dcline_side(net: Any, injections: Injections, end: int | np.integer) -> str:
 
 def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:
     """The voltage source inside an xward or an ssc: it has no active power, and any reactive power."""
-    frame, nodes = case.net[table], case.inner_nodes(table)
+    frame = case.net[table]
+    nodes = case.inner_nodes(table)
     live = flags(frame, "in_service", True) & (nodes >= 0) & (case.nodes(frame.bus) >= 0)
     group = _group("xward_source" if table == "xward" else table, frame.index[live], nodes[live], n_states)
-    group["regulates"][:], group["low"][..., Q], group["high"][..., Q] = True, -np.inf, np.inf
+    group["regulates"][:] = True
+    group["low"][..., Q] = -np.inf
+    group["high"][..., Q] = np.inf
     held = ~flags(frame, "controllable", False)[live]
     vm_pu = numbers(frame, "vm_pu" if table == "xward" else "vm_internal_pu")[live]
-    group["v_low"][:], group["v_high"][:] = np.where(held, vm_pu, 0.0), np.where(held, vm_pu, np.inf)
+    group["v_low"][:] = np.where(held, vm_pu, 0.0)
+    group["v_high"][:] = np.where(held, vm_pu, np.inf)
     return group

@@ -47,8 +47,13 @@ def firing_angle(net: pandapowerNet, row: pd.Series, admittance: float) -> float
 
 
 def read_pandapower_facts(case: Case) -> PandapowerFacts:
-    net, first_branch = case.net, len(case.ppci["branch"])
-    rows, branch_names, controls, control_names, held = [], [], [], [], {}
+    net = case.net
+    first_branch = len(case.ppci["branch"])
+    rows = []
+    branch_names = []
+    controls = []
+    control_names = []
+    held = {}
 
     def add_branch(table: str, index: int, ends: Array, z: complex) -> int:
         row = np.zeros(br.branch_cols)
@@ -62,7 +67,8 @@ def read_pandapower_facts(case: Case) -> PandapowerFacts:
         regulates = flags(frame, "controllable", True)
         angles = numbers(frame, "max_angle_degree", 180), numbers(frame, "min_angle_degree", 90)
         for position in np.flatnonzero(flags(frame, "in_service", True)):
-            row, index = frame.iloc[position], int(frame.index[position])
+            row = frame.iloc[position]
+            index = int(frame.index[position])
             nodes = case.nodes([row.from_bus, row.to_bus] if table == "tcsc" else [row.bus])
             if (nodes < 0).any():
                 continue
@@ -77,11 +83,13 @@ def read_pandapower_facts(case: Case) -> PandapowerFacts:
             control["low"] = control["high"] = control["u"][0] = _admittance(net, row, row[_ANGLE])
             if regulates[position]:
                 control["low"], control["high"] = (_admittance(net, row, limit[position]) for limit in angles)
-            control["model"], control["site"] = SUSCEPTANCE, nodes[0]
+            control["model"] = SUSCEPTANCE
+            control["site"] = nodes[0]
             if table == "tcsc":
                 # The control replaces this impedance; it only guides the starting point.
                 control["site"] = add_branch(table, index, nodes, 1j / (control["u"][0] or 1.0))
-                control["model"], control["at_to"] = ADMITTANCE, True
+                control["model"] = ADMITTANCE
+                control["at_to"] = True
                 control["hold_p"] = row.set_p_to_mw / net.sn_mva if regulates[position] else np.nan
             controls.append(control)
             control_names.append((table, index))

@@ -128,8 +128,10 @@ def switch_limit_ka(net: Any) -> Array:
 def _switch_limits_ka(case: Case) -> tuple[Array, Array]:
     """As (branch, end): the limit of the tightest switch in series, and its index."""
     shape = (len(case.ppci["branch"]), 2)
-    limits, owners = np.full(shape, np.inf), np.full(shape, -1)
-    switches, limit_ka = case.net.switch, switch_limit_ka(case.net)
+    limits = np.full(shape, np.inf)
+    owners = np.full(shape, -1)
+    switches = case.net.switch
+    limit_ka = switch_limit_ka(case.net)
     rated = np.flatnonzero(np.isfinite(limit_ka))
     if not len(rated):
         return limits, owners
@@ -140,7 +142,8 @@ def _switch_limits_ka(case: Case) -> tuple[Array, Array]:
     for position in rated[np.argsort(-limit_ka[rated], kind="stable")]:  # the tightest is written last
         et, element, bus = (switches[column].iat[position] for column in ("et", "element", "bus"))
         if et == "b":
-            branch, ends = own_branch[position], [0, 1]
+            branch = own_branch[position]
+            ends = [0, 1]
         else:
             branch, ends = _switched_end(case.net, branches, SWITCHED_TABLES[et], element, bus)
         if branch >= 0:

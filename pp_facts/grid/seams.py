@@ -14,7 +14,8 @@ from scipy import sparse
 from pp_facts.errors import InputError
 from pp_facts.kernels.records import Array
 
-OLDEST, BEYOND = (3, 3), (3, 6)
+OLDEST = (3, 3)
+BEYOND = (3, 6)
 _UNSUPPORTED = (
     f"pp_facts builds on private functions of pandapower, and supports its versions from "
     f"{OLDEST[0]}.{OLDEST[1]} to before {BEYOND[0]}.{BEYOND[1]}, not {pp.__version__}. "
@@ -76,12 +77,15 @@ class Case:
         pairs = [(self.nodes(self.net.bus.index), other.nodes(self.net.bus.index))]
         pairs.append((self.inner_nodes("ssc"), other.inner_nodes("ssc")))
         for table in ("line", "trafo", "trafo3w", "impedance", "xward"):
-            mine, theirs = self.branches(table), other.branches(table)
-            both, ends = (mine >= 0) & (theirs >= 0), [idx_brch.F_BUS, idx_brch.T_BUS]
+            mine = self.branches(table)
+            theirs = other.branches(table)
+            both = (mine >= 0) & (theirs >= 0)
+            ends = [idx_brch.F_BUS, idx_brch.T_BUS]
             pairs.append((self.ppci["branch"][mine[both]][:, ends], other.ppci["branch"][theirs[both]][:, ends]))
         mine, theirs = (np.concatenate(nodes, axis=None).real.astype(int) for nodes in zip(*pairs, strict=True))
         known = (mine >= 0) & (theirs >= 0) & np.isfinite(vm[theirs])
-        bus, grids = (self.ppci["bus"], self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)]))
+        bus = self.ppci["bus"]
+        grids = self.nodes(self.net.ext_grid.bus[self.net.ext_grid.in_service.astype(bool)])
         bus[mine[known], idx_bus.VM] = vm[theirs[known]]
         if self.net["_options"]["calculate_voltage_angles"]:
             known &= ~np.isin(mine, grids)  # their angles are data, not a start
@@ -155,7 +159,8 @@ def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple
     """
     _init_runopp_options(net, True, True, 2, 1e-10, "flat", False, "hv")
     _, ppci = _pd2ppc(net)
-    gens, n_gens = net._pd2ppc_lookups["sgen_controllable"][net.sgen.index], len(ppci["gen"])
+    gens = net._pd2ppc_lookups["sgen_controllable"][net.sgen.index]
+    n_gens = len(ppci["gen"])
     columns = np.column_stack([gens, n_gens + gens]).ravel()
     if ties.shape[0]:
         matrix = ties @ sparse.csr_matrix(
@@ -172,8 +177,6 @@ def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple
         result = opf(ppci, ppoption(VERBOSE=False, OPF_FLOW_LIM=2, PF_DC=False, INIT="flat"))
     if not result["success"]:
         return None
-    bus, power = (
-        result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]],
-        result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]],
-    )
+    bus = result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]]
+    power = result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]]
     return float(result["f"]), power.ravel(), bus[:, idx_bus.VM], np.radians(bus[:, idx_bus.VA])

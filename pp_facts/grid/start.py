@@ -23,7 +23,8 @@ def stored_voltages(case: Case, branches: Array) -> tuple[Array, Array] | None:
 
     A node without a value takes its neighbour's. The angles are turned to meet that of each island's slack.
     """
-    net, bus = case.net, case.ppci["bus"]
+    net = case.net
+    bus = case.ppci["bus"]
     if any(column not in net.bus for column in STORED_COLUMNS) or not net["_options"]["calculate_voltage_angles"]:
         return None
     nodes = case.nodes(net.bus.index)
@@ -56,8 +57,10 @@ def start_voltages(
     """Magnitudes and angles. A reference node keeps its `angle_start`, up to whole turns."""
     if stored is not None:
         return np.clip(stored[0], v_min, v_max), np.where(nodes["kind"] == REFERENCE, nodes["angle_start"], stored[1])
-    n, count = len(nodes), len(branches)
-    f, t = branches["f"].astype(np.int64), branches["t"].astype(np.int64)
+    n = len(nodes)
+    count = len(branches)
+    f = branches["f"].astype(np.int64)
+    t = branches["t"].astype(np.int64)
     rows = np.arange(count)
     across = sparse.csr_matrix((np.repeat([1.0, -1.0], count), (np.r_[rows, rows], np.r_[f, t])), shape=(count, n))
     weighted = across.T @ sparse.diags(np.abs(branches["yft"]))

@@ -35,7 +35,8 @@ class StudyGrid(Grid):
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current") -> None:
         super().__init__(net, flow_limit)
-        v_min, v_max = self.nodes["v_min"], self.nodes["v_max"]
+        v_min = self.nodes["v_min"]
+        v_max = self.nodes["v_max"]
         # As (node, lower or upper).
         self.assumed_limits = missing_voltage_limits(self)
         if self.assumed_limits.any():
@@ -80,7 +81,8 @@ class StudyGrid(Grid):
         injections = self.injections()
         regulators = np.flatnonzero(injections.regulates)
         set_points = np.array([set_voltage(self.net, injections, regulator) for regulator in regulators])
-        lowest, highest = np.full(len(self.nodes), np.inf), np.zeros(len(self.nodes))
+        lowest = np.full(len(self.nodes), np.inf)
+        highest = np.zeros(len(self.nodes))
         np.fmin.at(lowest, injections.node[regulators], set_points)
         np.fmax.at(highest, injections.node[regulators], set_points)
         np.fmin.at(lowest, injections.node, injections.v_high[0])
@@ -95,7 +97,8 @@ class StudyGrid(Grid):
 
 def missing_voltage_limits(grid: Grid) -> Array:
     """As (node, lower or upper). pandapower fills a column of limits with 0 and 2 pu, which mean none too."""
-    buses, live = grid.net.bus, grid.bus_node >= 0
+    buses = grid.net.bus
+    live = grid.bus_node >= 0
     stated = np.column_stack([numbers(buses, "min_vm_pu") > 0, numbers(buses, "max_vm_pu") < HIGHEST_VM_PU])
     has_limit = np.zeros((len(grid.nodes), 2), bool)
     np.logical_or.at(has_limit, grid.bus_node[live], stated[live])

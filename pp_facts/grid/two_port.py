@@ -32,7 +32,8 @@ def branch_records(rows: Array) -> Array:
     """Rows of the branch matrix as the kernels' records, without limits."""
     rows = np.atleast_2d(rows).real
     branches = np.zeros(len(rows), BRANCH)
-    branches["f"], branches["t"] = rows[:, br.F_BUS], rows[:, br.T_BUS]
+    branches["f"] = rows[:, br.F_BUS]
+    branches["t"] = rows[:, br.T_BUS]
     z = branches["z_from"] = rows[:, br.BR_R] + 1j * rows[:, br.BR_X]
     z_to = branches["z_to"] = z + rows[:, br.BR_R_ASYM] + 1j * rows[:, br.BR_X_ASYM]
     shunt = (rows[:, br.BR_G] + 1j * rows[:, br.BR_B]) / 2
@@ -40,7 +41,11 @@ def branch_records(rows: Array) -> Array:
     magnitude = np.where(rows[:, br.TAP] == 0, 1.0, rows[:, br.TAP])
     tap = branches["tap"] = magnitude * np.exp(1j * np.radians(rows[:, br.SHIFT]))
     with np.errstate(divide="ignore", invalid="ignore"):  # the caller names such branches
-        branches["yff"], branches["yft"] = (1 / z + shunt) / magnitude**2, -1 / z / tap.conj()
-        branches["ytt"], branches["ytf"] = 1 / z_to + shunt_to, -1 / z_to / tap
-    branches["limit"], branches["angle_min"], branches["angle_max"] = np.inf, -np.inf, np.inf
+        branches["yff"] = (1 / z + shunt) / magnitude**2
+        branches["yft"] = -1 / z / tap.conj()
+        branches["ytt"] = 1 / z_to + shunt_to
+        branches["ytf"] = -1 / z_to / tap
+    branches["limit"] = np.inf
+    branches["angle_min"] = -np.inf
+    branches["angle_max"] = np.inf
     return branches

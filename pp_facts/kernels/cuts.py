@@ -29,7 +29,8 @@ def lowest_point(heights: Array, slopes: Array, starts: Array, price: Array) -> 
 
     Group g consists of the cuts starts[g] .. starts[g + 1] − 1.
     """
-    n, groups = len(price), len(starts) - 1
+    n = len(price)
+    groups = len(starts) - 1
     room = _Room(
         np.zeros(groups), np.zeros((len(heights), 4)), np.zeros((n, 3)), np.zeros((n, n)), np.zeros((groups, n))
     )
@@ -56,7 +57,11 @@ def _solve(matrix: Array, bounds: Array) -> None:
 
 @entry
 def _minimise(heights: Array, slopes: Array, starts: Array, price: Array, x: Array, room: _Room) -> None:
-    cuts, bounds, matrix, mean, n = room.cuts, room.bounds, room.matrix, room.mean, len(x)
+    cuts = room.cuts
+    bounds = room.bounds
+    matrix = room.matrix
+    mean = room.mean
+    n = len(x)
     floor = spread = 1e-300
     for i in range(n):
         floor += abs(price[i])
@@ -71,7 +76,8 @@ def _minimise(heights: Array, slopes: Array, starts: Array, price: Array, x: Arr
                 cuts[c, 0] += slopes[c, i] * x[i]
             top = max(top, cuts[c, 0])
         for c in range(starts[g], starts[g + 1]):
-            cuts[c, 0], cuts[c, 1] = top + spread - cuts[c, 0], 1.0 / (starts[g + 1] - starts[g])
+            cuts[c, 0] = top + spread - cuts[c, 0]
+            cuts[c, 1] = 1.0 / (starts[g + 1] - starts[g])
     for i in range(n):
         bounds[i, 0] = bounds[i, 1] = spread
 
@@ -93,7 +99,8 @@ def _minimise(heights: Array, slopes: Array, starts: Array, price: Array, x: Arr
         for g in range(len(starts) - 1):
             weight = pull = 0.0
             for c in range(starts[g], starts[g + 1]):
-                weight, pull = weight + cuts[c, 1] / cuts[c, 0], pull + mu / cuts[c, 0]
+                weight = weight + cuts[c, 1] / cuts[c, 0]
+                pull = pull + mu / cuts[c, 0]
             room.level[g] = (pull - 1.0) / weight
             for i in range(n):
                 mean[g, i] = 0.0
@@ -115,10 +122,8 @@ def _minimise(heights: Array, slopes: Array, starts: Array, price: Array, x: Arr
                 for i in range(n):
                     cuts[c, 2] += (mean[g, i] - slopes[c, i]) * bounds[i, 2]
                 cuts[c, 3] = (mu - cuts[c, 1] * cuts[c, 2]) / cuts[c, 0] - cuts[c, 1]
-                primal, dual = (
-                    max(primal, -cuts[c, 2] / cuts[c, 0] / 0.99),
-                    max(dual, -cuts[c, 3] / cuts[c, 1] / 0.99),
-                )
+                primal = max(primal, -cuts[c, 2] / cuts[c, 0] / 0.99)
+                dual = max(dual, -cuts[c, 3] / cuts[c, 1] / 0.99)
         for i in range(n):
             step = bounds[i, 2]
             if not math.isfinite(step):

@@ -23,7 +23,8 @@ from pp_facts.kernels.records import (
     Array,
 )
 
-FIRST_ORDER, SECOND_ORDER = 6, 21
+FIRST_ORDER = 6
+SECOND_ORDER = 21
 DELTA, VA, VB, U0, U1 = range(5)
 # Results: the power that bus a supplies, that enters the conductor at a and at b, the voltage behind the
 # device, the current at a, and the part of that current at right angles to the direction u1.
@@ -45,7 +46,8 @@ def second(i: int, j: int) -> int:
 def _function_of(out: Array, variable: int, value: complex, slope: complex, curvature: complex) -> None:
     for k in range(len(out)):
         out[k] = 0.0
-    out[0], out[1 + variable] = value, slope
+    out[0] = value
+    out[1 + variable] = slope
     if len(out) > FIRST_ORDER:
         out[second(variable, variable)] = curvature
 
@@ -99,11 +101,20 @@ def series_flows(
     A series voltage draws its active power from the bus and makes its own reactive power.
     """
     model = np.int64(control["model"])
-    w, far = jets[INNER_VOLTAGE, :size], jets[_FAR, :size]
-    near_i, far_i = jets[CURRENT, :size], jets[_FAR_CURRENT, :size]
-    turn, t0, t1, t2 = jets[_TURN, :size], jets[_T0, :size], jets[_T1, :size], jets[_T2, :size]
+    w = jets[INNER_VOLTAGE, :size]
+    far = jets[_FAR, :size]
+    near_i = jets[CURRENT, :size]
+    far_i = jets[_FAR_CURRENT, :size]
+    turn = jets[_TURN, :size]
+    t0 = jets[_T0, :size]
+    t1 = jets[_T1, :size]
+    t2 = jets[_T2, :size]
     # Plain integers and complex numbers, so that numba compiles each helper once.
-    in_delta, in_va, in_vb, in_u0, in_u1 = (np.int64(DELTA), np.int64(VA), np.int64(VB), np.int64(U0), np.int64(U1))
+    in_delta = np.int64(DELTA)
+    in_va = np.int64(VA)
+    in_vb = np.int64(VB)
+    in_u0 = np.int64(U0)
+    in_u1 = np.int64(U1)
     one = 1.0 + 0j
 
     phasor = complex(math.cos(delta), -math.sin(delta))
@@ -113,7 +124,8 @@ def series_flows(
 
     _function_of(w, in_va, complex(va), one, 0j)
     if model in (SHIFT, BOOSTER):
-        phasor, tangent = complex(math.cos(u0), -math.sin(u0)), math.tan(u0)
+        phasor = complex(math.cos(u0), -math.sin(u0))
+        tangent = math.tan(u0)
         if model == SHIFT:
             _function_of(t0, in_u0, phasor, -1j * phasor, -phasor)
         else:
@@ -145,7 +157,8 @@ def series_flows(
             _multiply(t2, t0, t1)
         _combine(to_i, one, to_i, -one, t2)
 
-    supplied, into_a = jets[SUPPLIED, :size], jets[INTO_A, :size]
+    supplied = jets[SUPPLIED, :size]
+    into_a = jets[INTO_A, :size]
     _power(into_a, w, near_i, t0)
     _power(jets[INTO_B, :size], far, far_i, t0)
     for k in range(size):
@@ -178,7 +191,8 @@ def shunt_works(control: Array, on: Array) -> bool | Array:
 @inner
 def ends(branch: Array, control: Array) -> tuple[np.int64, np.int64]:
     """The nodes a and b of a series control."""
-    f, t = np.int64(branch["f"]), np.int64(branch["t"])
+    f = np.int64(branch["f"])
+    t = np.int64(branch["t"])
     return (t, f) if control["at_to"] else (f, t)
 
 

@@ -44,26 +44,39 @@ def _factor_diagonal(d: Array, pivot: Array) -> int:
     with_q = d[0, 0] * d[3, 3] - d[0, 3] * d[0, 3]
     a, b, first = (2, 3, with_p) if abs(with_p) >= _PIVOT_THRESHOLD * abs(with_q) else (3, 2, with_q)
     scale = 1.0 / first
-    a00, a01, a11 = d[a, a] * scale, -d[0, a] * scale, d[0, 0] * scale
-    m00, m01 = a00 * d[0, 1] + a01 * d[1, a], a00 * d[0, b] + a01 * d[2, 3]
-    m10, m11 = a01 * d[0, 1] + a11 * d[1, a], a01 * d[0, b] + a11 * d[2, 3]
+    a00 = d[a, a] * scale
+    a01 = -d[0, a] * scale
+    a11 = d[0, 0] * scale
+    m00 = a00 * d[0, 1] + a01 * d[1, a]
+    m01 = a00 * d[0, b] + a01 * d[2, 3]
+    m10 = a01 * d[0, 1] + a11 * d[1, a]
+    m11 = a01 * d[0, b] + a11 * d[2, 3]
     s00 = d[1, 1] - d[0, 1] * m00 - d[1, a] * m10
     s01 = d[1, b] - d[0, 1] * m01 - d[1, a] * m11
     s11 = d[b, b] - d[0, b] * m01 - d[2, 3] * m11
     second = s00 * s11 - s01 * s01
     scale = 1.0 / second
     pivot["paired"] = a
-    pivot["a00"], pivot["a01"], pivot["a11"] = a00, a01, a11
-    pivot["b00"], pivot["b01"], pivot["b11"] = s11 * scale, -s01 * scale, s00 * scale
-    pivot["m00"], pivot["m01"], pivot["m10"], pivot["m11"] = m00, m01, m10, m11
+    pivot["a00"] = a00
+    pivot["a01"] = a01
+    pivot["a11"] = a11
+    pivot["b00"] = s11 * scale
+    pivot["b01"] = -s01 * scale
+    pivot["b11"] = s00 * scale
+    pivot["m00"] = m00
+    pivot["m01"] = m01
+    pivot["m10"] = m10
+    pivot["m11"] = m11
     return _negative_eigenvalues(first, d[0, 0] + d[a, a]) + _negative_eigenvalues(second, s00 + s11)
 
 
 @inner
 def _subtract_product(blocks: Array, target: int, left: int, unscaled: Array, right: int) -> None:
     """blocks[target] −= blocks[left]ᵀ · unscaled[right]"""
-    u0, u1 = load4(unscaled, 16 * right), load4(unscaled, 16 * right + 4)
-    u2, u3 = load4(unscaled, 16 * right + 8), load4(unscaled, 16 * right + 12)
+    u0 = load4(unscaled, 16 * right)
+    u1 = load4(unscaled, 16 * right + 4)
+    u2 = load4(unscaled, 16 * right + 8)
+    u3 = load4(unscaled, 16 * right + 12)
     for row in range(4):
         at = 16 * target + 4 * row
         value = load4(blocks, at) - blocks[left, 0, row] * u0 - blocks[left, 1, row] * u1
@@ -73,7 +86,8 @@ def _subtract_product(blocks: Array, target: int, left: int, unscaled: Array, ri
 @inner
 def factorise(pattern: Pattern, factor: Factor) -> int:
     """Factor in place, and return the number of negative eigenvalues."""
-    blocks, unscaled = factor.blocks, factor.unscaled
+    blocks = factor.blocks
+    unscaled = factor.unscaled
     n = len(pattern.order)
     negative = update = 0
     for k in range(n):
@@ -84,7 +98,8 @@ def factorise(pattern: Pattern, factor: Factor) -> int:
         count = pattern.start[k + 1] - first
         for i in range(count):
             at = 16 * (n + first + i)
-            u0, u1 = load4(blocks, at), load4(blocks, at + 4 * p["paired"])
+            u0 = load4(blocks, at)
+            u1 = load4(blocks, at + 4 * p["paired"])
             u2 = load4(blocks, at + 4) - p["m00"] * u0 - p["m10"] * u1
             u3 = load4(blocks, at + 20 - 4 * p["paired"]) - p["m01"] * u0 - p["m11"] * u1
             store(unscaled, 16 * i, u0)
@@ -112,26 +127,35 @@ def substitute(pattern: Pattern, factor: Factor, x: Array) -> None:
     for k in range(n):
         p = factor.pivots[pattern.order[k]]
         i = 4 * pattern.order[k]
-        y0, y1 = x[i], x[i + p["paired"]]
+        y0 = x[i]
+        y1 = x[i + p["paired"]]
         y2 = x[i + 1] - p["m00"] * y0 - p["m10"] * y1
         y3 = x[i + 5 - p["paired"]] - p["m01"] * y0 - p["m11"] * y1
         for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
-            at, j = 16 * (n + e), 4 * pattern.column[e]
+            at = 16 * (n + e)
+            j = 4 * pattern.column[e]
             value = load4(x, j) - y0 * load4(blocks, at) - y1 * load4(blocks, at + 4)
             store(x, j, value - y2 * load4(blocks, at + 8) - y3 * load4(blocks, at + 12))
-        x[i], x[i + 1] = p["a00"] * y0 + p["a01"] * y1, p["a01"] * y0 + p["a11"] * y1
-        x[i + 2], x[i + 3] = p["b00"] * y2 + p["b01"] * y3, p["b01"] * y2 + p["b11"] * y3
+        x[i] = p["a00"] * y0 + p["a01"] * y1
+        x[i + 1] = p["a01"] * y0 + p["a11"] * y1
+        x[i + 2] = p["b00"] * y2 + p["b01"] * y3
+        x[i + 3] = p["b01"] * y2 + p["b11"] * y3
     for k in range(n - 1, -1, -1):
         p = factor.pivots[pattern.order[k]]
         i = 4 * pattern.order[k]
         s0 = s1 = s2 = s3 = fill4(0.0)
         for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
-            at, known = 16 * (n + e), load4(x, 4 * pattern.column[e])
+            at = 16 * (n + e)
+            known = load4(x, 4 * pattern.column[e])
             s0 += load4(blocks, at) * known
             s1 += load4(blocks, at + 4) * known
             s2 += load4(blocks, at + 8) * known
             s3 += load4(blocks, at + 12) * known
-        t0, t1, t2, t3 = x[i] - total(s0), x[i + 1] - total(s1), x[i + 2] - total(s2), x[i + 3] - total(s3)
-        x[i], x[i + 1] = t0 - p["m00"] * t2 - p["m01"] * t3, t2
+        t0 = x[i] - total(s0)
+        t1 = x[i + 1] - total(s1)
+        t2 = x[i + 2] - total(s2)
+        t3 = x[i + 3] - total(s3)
+        x[i] = t0 - p["m00"] * t2 - p["m01"] * t3
+        x[i + 1] = t2
         x[i + p["paired"]] = t1 - p["m10"] * t2 - p["m11"] * t3
         x[i + 5 - p["paired"]] = t3

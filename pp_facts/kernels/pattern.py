@@ -35,7 +35,8 @@ def locate(pattern: Pattern, first: Array, second: Array) -> tuple[Array, Array]
     n = len(pattern.order)
     position = np.argsort(pattern.order)
     keys = np.repeat(np.arange(n), np.diff(pattern.start)) * n + position[pattern.column]
-    a, b = position[first], position[second]
+    a = position[first]
+    b = position[second]
     block = n + np.searchsorted(keys, np.minimum(a, b) * n + np.maximum(a, b))
     return np.where(a == b, first, block), a > b
 

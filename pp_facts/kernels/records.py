@@ -22,7 +22,10 @@ def record(*, index: str = "", integer: str = "", real: str = "", phasor: str = 
 
 # A VIRTUAL node is no bus. Its "voltage" is a variable with a linear cost that SHAREs tie to many
 # buses, and its active balance is a linear constraint on many units. So neither adds a dense row.
-LIVE, REFERENCE, DEAD, VIRTUAL = 0, 1, 2, 3
+LIVE = 0
+REFERENCE = 1
+DEAD = 2
+VIRTUAL = 3
 # A node costs cost·v + cost2·v². On a bus, `cost2` takes constant-impedance demand out of the losses.
 NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost cost2", integer="kind")
 
@@ -62,7 +65,9 @@ CONTROL = record(
     u=("f8", 2), gradient=("f8", 2), real="low high price hold_p hold_q current", integer="model site at_to host"
 )
 
-OPTIMAL, INFEASIBLE, FAILED = 0, 1, 2
+OPTIMAL = 0
+INFEASIBLE = 1
+FAILED = 2
 # `violation` sums the excesses over all limits; the solver charged `penalty` for each unit of it.
 # A `settled` solution is feasible like any other, but its cost is known to `SETTLED_ACCURACY` only.
 OUTCOME = record(real="cost violation price penalty", integer="status iterations settled")

@@ -68,8 +68,10 @@ def _filler(width: int) -> Any:
     return fill
 
 
-load4, fill4 = _loader(4), _filler(4)
-load, fill = _loader(LANES), _filler(LANES)
+load4 = _loader(4)
+fill4 = _filler(4)
+load = _loader(LANES)
+fill = _filler(LANES)
 
 
 @intrinsic

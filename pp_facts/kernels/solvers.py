@@ -50,10 +50,12 @@ class Solvers:
         """Room for solutions, with `controls` (one row for all, or one each) filled in."""
         n_states, n_nodes = states.nodes.shape
         count = n_states if count is None else count
-        n_units, n_shares = states.units.shape[1], states.shares.shape[1]
+        n_units = states.units.shape[1]
+        n_shares = states.shares.shape[1]
         n_limits = multiplier_offsets(n_nodes, len(self.network.branches), n_units, n_shares)[-1]
         rows = controls.copy() if controls.ndim == 2 else controls[None].repeat(count, axis=0)
-        x, z = np.zeros((count, 4 * n_nodes + n_units)), np.zeros((count, n_limits))
+        x = np.zeros((count, 4 * n_nodes + n_units))
+        z = np.zeros((count, n_limits))
         return Points(x, z, rows, np.zeros(count, OUTCOME))
 
     def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:

@@ -22,7 +22,8 @@ def labelled(net: pandapowerNet) -> pandapowerNet:
         net[table]["name"] = _distinct([f"{min(pair)}-{max(pair)}" for pair in numbers])
     # A slack shares its bus's series of names with the other machines there.
     machines = _distinct([f"G{bus + 1}" for bus in (*net.ext_grid.bus, *net.gen.bus)])
-    net.ext_grid["name"], net.gen["name"] = machines[: len(net.ext_grid)], machines[len(net.ext_grid) :]
+    net.ext_grid["name"] = machines[: len(net.ext_grid)]
+    net.gen["name"] = machines[len(net.ext_grid) :]
     net.load["name"] = [name or f"L{bus + 1}" for name, bus in zip(net.load.name, net.load.bus, strict=True)]
     points = json.loads(data_file("coordinates.json"))[str(len(net.bus))]
     net.bus["geo"] = [json.dumps({"coordinates": point, "type": "Point"}) for point in points]
@@ -32,7 +33,7 @@ def labelled(net: pandapowerNet) -> pandapowerNet:
 def _distinct(names: list[str]) -> np.ndarray:
     """The names, with a, b, c after those that repeat."""
     marked = [
-        name + ascii_lowercase[names[:position].count(name)] * (names.count(name) > 1)
+        name + ascii_lowercase[names[:position].count(name)] if names.count(name) > 1 else name
         for position, name in enumerate(names)
     ]
     return np.array(marked, dtype=object)

@@ -15,9 +15,11 @@ from pandapower import pandapowerNet
 from pp_facts.errors import InputError, listed
 from pp_facts.text import read_bytes, read_text
 
-CGMES_SUFFIXES, UCTE_SUFFIXES = (".zip", ".xml", ".rdf"), (".uct", ".ucte")
+CGMES_SUFFIXES = (".zip", ".xml", ".rdf")
+UCTE_SUFFIXES = (".uct", ".ucte")
 # The namespace of CGMES 3 stands within this many bytes of a file's start.
-_CGMES_3, _HEAD = b"iec.ch/TC57/CIM100", 4096
+_CGMES_3 = b"iec.ch/TC57/CIM100"
+_HEAD = 4096
 
 
 def from_ucte(path: Path, encoding: str | None) -> pandapowerNet:

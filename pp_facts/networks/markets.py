@@ -53,8 +53,10 @@ def cai10() -> pp.pandapowerNet:
     Cai, Erlich, Stamtsis and Luo, "Optimal Choice and Allocation of FACTS Devices in Deregulated
     Electricity Market using Genetic Algorithms". Uncovered load counts as a cost, at its bid.
     """
-    longest, long = (0.0034, 0.036, 0.12696, 0), (0.0028, 0.0288, 0.10156, 0)
-    short, shortest = (0.0024, 0.0252, 0.08888, 0), (0.0017, 0.018, 0.06348, 0)
+    longest = (0.0034, 0.036, 0.12696, 0)
+    long = (0.0028, 0.0288, 0.10156, 0)
+    short = (0.0024, 0.0252, 0.08888, 0)
+    shortest = (0.0017, 0.018, 0.06348, 0)
     lines = {
         (1, 2, *longest): 100,
         (1, 4, *longest): 110,

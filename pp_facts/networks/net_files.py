@@ -41,7 +41,8 @@ _CODE_TABLES = ("controller", "output_writer", "protection")
 
 def read_net(paths: list[Path], encoding: str | None = None) -> pp.pandapowerNet:
     """From pandapower JSON or Excel, a MATPOWER or UCTE file, or the files of a CGMES model."""
-    path, suffix = paths[0], paths[0].suffix.lower()
+    path = paths[0]
+    suffix = paths[0].suffix.lower()
     is_cgmes = len(paths) > 1 or path.is_dir() or suffix in CGMES_SUFFIXES
     if not is_cgmes and (read_bytes(path).startswith(b"\x80") or suffix in (".p", ".pkl", ".pickle")):
         raise InputError(
@@ -135,7 +136,8 @@ def _check_data(value: Any, path: Path) -> None:
 def _check_object(value: dict[str, Any], path: Path) -> None:
     if "_module" not in value:
         return
-    module, name = str(value["_module"]), str(value.get("_class"))
+    module = str(value["_module"])
+    name = str(value.get("_class"))
     if name not in _DATA_CLASSES.get(module, ()):
         raise InputError(
             f"{path} holds a Python object, {module}.{name}, and loading it could run code. "

@@ -16,8 +16,13 @@ from pp_facts.networks.matpower.convert import to_net
 from pp_facts.networks.matpower.parse import parse
 
 # Columns of MATPOWER's matrices.
-_AREA, _ZONE = 6, 10
-_PG, _QMAX, _QMIN, _VG, _PMAX = 1, 3, 4, 5, 8
+_AREA = 6
+_ZONE = 10
+_PG = 1
+_QMAX = 3
+_QMIN = 4
+_VG = 5
+_PMAX = 8
 _RATE_A = 5
 
 _AREAS_24 = {1: [*range(14, 20), 21], 2: [11, 12, 13, 20, 22, 23], 3: [*range(1, 11), 24]}
@@ -81,7 +86,8 @@ def jirapong118() -> pandapowerNet:
     see docs/networks.md.
     """
     fields = parse(data_file("pglib_opf_case118_ieee.m"))
-    gen, branch = fields["gen"], fields["branch"]
+    gen = fields["gen"]
+    branch = fields["branch"]
     gen[gen[:, 0] == 69, _PMAX] = 1000
     gen[np.isin(gen[:, 0], (34, 70, 103)), _QMAX] = 80
     # The thesis lists bus 102, which has no generator. Its neighbour 92 has one.
@@ -94,5 +100,6 @@ def _transfer_case(name: str, fields: dict[str, Any], areas: dict[int, list[int]
     for area, buses in areas.items():
         fields["bus"][np.ix_(np.array(buses) - 1, [_AREA, _ZONE])] = area
     set_points = json.loads(data_file("set_points.json"))[name]
-    fields["gen"][:, _PG], fields["gen"][:, _VG] = set_points["p_mw"], set_points["vm_pu"]
+    fields["gen"][:, _PG] = set_points["p_mw"]
+    fields["gen"][:, _VG] = set_points["vm_pu"]
     return labelled(to_net(fields, f"{name} (reconstruction)"))

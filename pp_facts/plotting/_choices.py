@@ -38,7 +38,8 @@ def plot_ranking(ranking: pd.DataFrame, ax: Axes | None = None, *, top: int = 12
     ax = chart(ax, quantity("gain as the only new device", unit), "", "x", 1.3 + 0.25 * max(len(rows), 4))
     y = np.arange(len(rows))
     gain, net_gain, estimate = (rows[name].to_numpy(float) for name in ("gain", "net_gain", "estimate"))
-    exact, guessed = np.isfinite(gain), rows.feasible.isna().to_numpy() & np.isfinite(estimate)
+    exact = np.isfinite(gain)
+    guessed = rows.feasible.isna().to_numpy() & np.isfinite(estimate)
     priced = not np.allclose(gain[exact], net_gain[exact])
     if priced:
         ax.barh(y[exact], gain[exact], 0.7, color=SKY, label="before its price")

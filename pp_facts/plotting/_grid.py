@@ -27,8 +27,10 @@ from pp_facts.results.summary import kind_name, number
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_AT_LIMIT, _OVER_LIMIT = 99.9, 100.1
-_MARKERS, _FILLS = "Ds^vPXp*h", ("#F0E442", GREEN, PINK, "white", ORANGE)
+_AT_LIMIT = 99.9
+_OVER_LIMIT = 100.1
+_MARKERS = "Ds^vPXp*h"
+_FILLS = ("#F0E442", GREEN, PINK, "white", ORANGE)
 # Up to here the legend names each device; beyond, each kind.
 _FEW_DEVICES = 6
 
@@ -202,7 +204,8 @@ def _draw_devices(ax: Axes, net: pandapowerNet, devices: list[Device], at: pd.Se
     devices = [device for device in devices if device.row["in_service"]]
     for device in devices:
         name = kind_name(device.kind.name)
-        name += f", {literal(label(net, device.et, device.element))}" * (len(devices) <= _FEW_DEVICES)
+        if len(devices) <= _FEW_DEVICES:
+            name += f", {literal(label(net, device.et, device.element))}"
         if device.kind.series:
             path = paths[device.et, device.element]
             point = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2

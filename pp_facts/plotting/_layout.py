@@ -14,7 +14,9 @@ from pp_facts.elements.kinds import SIDES
 from pp_facts.grid.ratings import flags
 from pp_facts.kernels.records import Array
 
-_PIVOTS, _NEAR, _SWEEPS = 60, 4, 100
+_PIVOTS = 60
+_NEAR = 4
+_SWEEPS = 100
 _ENDS = [
     *((table, f"{a}_bus", f"{b}_bus") for table, (a, b) in SIDES.items()),
     ("trafo3w", "hv_bus", "mv_bus"),
@@ -69,7 +71,8 @@ def _graph(n: int, a: Array, b: Array) -> sparse.csr_array:
 
 def _completed(at: Array, a: Array, b: Array) -> Array:
     """Put each bus without geodata beside its neighbours."""
-    graph, known = _graph(len(at), a, b), np.isfinite(at)
+    graph = _graph(len(at), a, b)
+    known = np.isfinite(at)
     span = np.ptp(at[known].real) + np.ptp(at[known].imag)
     aside = 0.02 * span * np.exp(2.4j * np.arange(len(at)))
     while (reached := ~known & (graph @ known > 0)).any():
@@ -90,8 +93,9 @@ def _computed(n: int, a: bytes, b: bytes) -> Array:
     pivots, hops = _pivots(graph)
     near = _near_pairs(graph)
     # A pivot stands for the buses around it; counted in full, they would squeeze a meshed net into clumps.
-    share = np.sqrt(np.bincount(hops.argmin(axis=0)))[:, None] / np.maximum(hops, 1) ** 2 * (hops > _NEAR)
-    i, j = np.r_[near.row, np.tile(np.arange(n), len(pivots))], np.r_[near.col, np.repeat(pivots, n)]
+    share = np.where(hops > _NEAR, np.sqrt(np.bincount(hops.argmin(axis=0)))[:, None] / np.maximum(hops, 1) ** 2, 0.0)
+    i = np.r_[near.row, np.tile(np.arange(n), len(pivots))]
+    j = np.r_[near.col, np.repeat(pivots, n)]
     length = np.r_[near.data, hops.ravel()]
     weight = np.r_[(near.row != near.col) / near.data**2, share.ravel()]
     mean = sparse.csr_array((weight / np.bincount(i, weight)[i], (i, np.arange(len(i)))))
@@ -114,7 +118,9 @@ def _near_pairs(graph: sparse.csr_array) -> sparse.coo_array:
 
 def _pivots(graph: sparse.csr_array) -> tuple[list[int], Array]:
     """Buses that lie far from each other, and the hops from each of them to every bus."""
-    pivots, hops, nearest = [], [], np.full(graph.shape[0], np.inf)
+    pivots = []
+    hops = []
+    nearest = np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, len(nearest))):
         pivots.append(int(nearest.argmax()))
         hops.append(csgraph.dijkstra(graph, indices=pivots[-1], unweighted=True))

@@ -36,7 +36,8 @@ def plot_voltages(source: Source, ax: Axes | None = None, *, state: State = 0) -
     """
     shown = cases(source)
     ax = _profile(ax, [(case, _voltages(case.subject, state)) for case in shown], "voltage", "pu")
-    buses, name = net_of(shown[0].subject).bus, "limits"
+    buses = net_of(shown[0].subject).bus
+    name = "limits"
     for column, widest in (("min_vm_pu", np.nanmin), ("max_vm_pu", np.nanmax)):
         # pandapower writes 0 and 2 pu for no limit.
         bound = numbers(buses, column)

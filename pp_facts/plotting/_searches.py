@@ -34,14 +34,16 @@ def plot_convergence(plan: PlanResult, ax: Axes | None = None, *, label: str | N
     genomes do not compare. Draw several plans on one `ax` to compare methods.
     """
     ax = chart(ax, "Evaluations", quantity(f"best {plan.objective_name}", plan.unit))
-    history, (colour, dashes) = plan.history, next_style(ax)
+    history = plan.history
+    (colour, dashes) = next_style(ax)
     ends = history.evaluations.shift(-1).fillna(plan.evaluations)
     # The net as it stands is no evaluation, and belongs to no curve of a later stage.
     first = history.stage.ne(history.stage.shift(-1)) & (history.evaluations == 0) & (len(history) > 1)
     stages = history[history.objective.notna() & ~first].groupby("stage", sort=False)
     for k, (stage, rows) in enumerate(stages):
-        name = literal(label or plan.method) + f": {stage}" * (len(stages) > 1)
-        x, y = [*rows.evaluations, ends[rows.index[-1]]], [*rows.objective, rows.objective.iloc[-1]]
+        name = literal(label or plan.method) + (f": {stage}" if len(stages) > 1 else "")
+        x = [*rows.evaluations, ends[rows.index[-1]]]
+        y = [*rows.objective, rows.objective.iloc[-1]]
         line = DASHES[(len(stages) - 1 - k) % len(DASHES)] if len(stages) > 1 else dashes
         ax.step(x, y, where="post", color=colour, linestyle=line, marker="o", ms=4, markevery=[-1], label=name)
     if not len(stages):
@@ -67,7 +69,8 @@ def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         y = k + np.linspace(-0.25, 0.25, len(found) + 2)[1:-1]
         ax.plot(found, y, "o", color=BLUE, alpha=0.6, ms=5, mew=0, label=None if k else "a run")
         ax.plot(table["mean"].iloc[k], k, "|", color=INK, ms=16, mew=2, label=None if k else "mean")
-        names.append(literal(method) + f"\n{len(found)} of {len(runs)} feasible" * (len(found) < len(runs)))
+        caveat = f"\n{len(found)} of {len(runs)} feasible" if len(found) < len(runs) else ""
+        names.append(literal(method) + caveat)
     if np.isfinite(best := table.attrs.get("best_known", np.nan)):
         ax.axvline(best, color=GREY, linestyle="--", label="best known", zorder=1)
     ax.set_yticks(range(len(table)), names)

@@ -4,15 +4,24 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from pp_facts.errors import qualified
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED = "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+PINK = "#CC79A7"
+SKY = "#56B4E9"
+RED = "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
-GREY, INK = "#999999", "#222222"
+GREY = "#999999"
+INK = "#222222"
 DASHES = ("-", "--", "-.", ":")
-WITHOUT, WITH = "without the plan", "with the plan"
+WITHOUT = "without the plan"
+WITH = "with the plan"
 # Up to here, each bus is named.
 FEW_BUSES = 40
 _LONGEST_LABEL = 36
@@ -51,7 +60,7 @@ def literal(name: object) -> str:
 def quantity(name: str, unit: str | None) -> str:
     """An axis label. Money has no unit of its own: it is that of the net's costs."""
     unit = f"money {unit}" if unit and unit.startswith("per ") else unit
-    return name[0].upper() + name[1:] + f" ({unit})" * bool(unit)
+    return qualified(name[0].upper() + name[1:], unit)
 
 
 def legend_above(ax: Axes, columns: int = 3) -> None:

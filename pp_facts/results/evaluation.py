@@ -34,7 +34,10 @@ class Evaluation:
     def __init__(
         self, study: Study, solution: Solution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0
     ) -> None:
-        self._study, self._solution, self._devices, self._extra_cost = study, solution, devices, extra_cost
+        self._study = study
+        self._solution = solution
+        self._devices = devices
+        self._extra_cost = extra_cost
 
     @property
     def unit(self) -> str:
@@ -62,7 +65,8 @@ class Evaluation:
 
         All are NaN if any state is infeasible.
         """
-        study, solution = self._study, self._solution
+        study = self._study
+        solution = self._solution
         if not solution.feasible.all():
             return dict.fromkeys(("objective", *study.objective.figure_names), math.nan)
         cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
@@ -117,7 +121,8 @@ class Evaluation:
     @cached_property
     def binding(self) -> pd.DataFrame:
         """The limits that bind in the state that counts most: for a transfer, at its worst outage."""
-        study, solution = self._study, self._solution
+        study = self._study
+        solution = self._solution
         if not solution.feasible.all():
             return self.violations
         return self.limits(int(study.state_weights(solution).argmax()))

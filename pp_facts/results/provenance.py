@@ -44,8 +44,13 @@ class Provenance:
         running_cost: float,
         allocate: Callable[..., Any],
     ) -> None:
-        self.net, self.request, self.set_devices = net, request, set_devices
-        self.sign, self.money, self.running_cost, self._allocate = sign, money, running_cost, allocate
+        self.net = net
+        self.request = request
+        self.set_devices = set_devices
+        self.sign = sign
+        self.money = money
+        self.running_cost = running_cost
+        self._allocate = allocate
 
     def remember(self, arguments: dict[str, Any], study: Study, after: Evaluation) -> None:
         """Keep what the search has at hand, a user's own code included."""

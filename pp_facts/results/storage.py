@@ -21,7 +21,8 @@ from pp_facts.results.result import PlanResult
 from pp_facts.results.verification import Verification
 from pp_facts.text import read_text
 
-FORMAT, VERSION = "pp_facts plan", 1
+FORMAT = "pp_facts plan"
+VERSION = 1
 _TABLES = ("devices", "history", "runners_up")
 _NUMBERS = ("objective", "base_objective", "seconds", "search_objective")
 _OTHERS = (

@@ -7,6 +7,7 @@ from html import escape
 import pandas as pd
 
 from pp_facts.elements.kinds import KINDS, Part, Row
+from pp_facts.errors import counted, qualified
 from pp_facts.results.result import PlanResult
 from pp_facts.studies.objectives import objective_from_dict
 
@@ -94,19 +95,20 @@ def headline(plan: PlanResult) -> str:
         return "No feasible plan was found"
     if not count:
         return "Build nothing"
-    devices = "1 device" if count == 1 else f"{count} devices"
+    devices = counted(count, "device")
     return f"Build {devices} for {plan.investment:,.0f}" if plan.investment > 0 else f"Build {devices}"
 
 
 def findings(plan: PlanResult) -> list[str]:
     """The lines under the table."""
-    lines, name = [], plan.objective_name
+    lines = []
+    name = plan.objective_name
     if plan.feasible and not len(plan.devices):
         lines.append(f"{name}: {number(plan.objective)} {plan.unit}")
     elif plan.feasible and math.isnan(plan.base_objective):
         lines.append(f"{name}: {number(plan.objective)} {plan.unit}; infeasible without the plan")
     elif plan.feasible:
-        net = ", the investment included" * (plan._provenance.money and plan.investment > 0)
+        net = ", the investment included" if plan._provenance.money and plan.investment > 0 else ""
         lines.append(
             f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} "
             f"(gain {number(plan.gain)})"
@@ -126,8 +128,8 @@ def findings(plan: PlanResult) -> list[str]:
     lines += plan.notes
     if plan.verification.states:
         lines.append(str(plan.verification))
-    detail = f" ({plan.standing_detail})" * bool(plan.standing_detail)
-    return [*lines, f"{plan.method}: {plan.standing}{detail}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
+    standing = qualified(plan.standing, plan.standing_detail)
+    return [*lines, f"{plan.method}: {standing}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
 
 
 def as_text(plan: PlanResult) -> str:

@@ -41,7 +41,7 @@ class Verification:
     def __str__(self) -> str:
         if not self.states:
             return "not replayed: there is no solution to check"
-        scope = f" in {self.states} of {self.of_states} states" * (self.of_states > 1)
+        scope = f" in {self.states} of {self.of_states} states" if self.of_states > 1 else ""
         figures = f"mismatch {self.mismatch:.0e} pu, violation {self.violation:.0e} pu"
         return (
             f"verified by pandapower{scope} ({figures})"
@@ -64,13 +64,16 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
     if not solution.feasible.all():
         return Verification(np.nan, np.nan, "", 0, len(study))
     states = _telling_states(study, solution, most)
-    mismatch, violation, worst = 0.0, 0.0, ""
+    mismatch = 0.0
+    violation = 0.0
+    worst = ""
     for k in states:
         for grid_copy in range(study.data.copies):
             found, _ = replay_state(study, solution, devices, k, stressed=grid_copy > 0)
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
-                violation, worst = found.violation_pu, f"{found.worst}, state {study.state_name(k)!r}"
+                violation = found.violation_pu
+                worst = f"{found.worst}, state {study.state_name(k)!r}"
     return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
 
 

@@ -10,7 +10,8 @@ from pp_facts.search.exhaustive import Exhaustive, count_plans
 from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, joined, without
 
 # Work, in nodes of OPFs, for scoring every plan, and for the last check of all swaps.
-_ENUMERATION, _ALL_SWAPS = 1.0e5, 1.5e6
+_ENUMERATION = 1.0e5
+_ALL_SWAPS = 1.5e6
 # One extension of a plan scores this many candidates, over the root of the work of one.
 _SHORTLIST = 4000
 _FEWEST = 8
@@ -37,7 +38,8 @@ class Auto(Planner):
 
 class _Search:
     def __init__(self, evaluator: Evaluator, effort: float) -> None:
-        self.evaluator, self.effort = evaluator, effort
+        self.evaluator = evaluator
+        self.effort = effort
         self.shortlist = int(
             max(_FEWEST, min(effort * _SHORTLIST / evaluator.work**0.5, evaluator.budget / (3 * evaluator.slots + 1)))
         )
@@ -139,14 +141,12 @@ class _Search:
         evaluator = self.evaluator
         while (len(self.best) + 1) * len(evaluator.group) * evaluator.work <= self.effort * _ALL_SWAPS:
             plan = self.best
-            for rest in [without(plan, candidate) for candidate in plan] + [plan] * (len(plan) < evaluator.slots):
-                self.score(
-                    [
-                        rest,
-                        *(joined(rest, candidate) for candidate in np.flatnonzero(evaluator.addable(rest)).tolist()),
-                    ],
-                    plan,
-                )
+            rests = [without(plan, candidate) for candidate in plan]
+            if len(plan) < evaluator.slots:
+                rests.append(plan)
+            for rest in rests:
+                addable = np.flatnonzero(evaluator.addable(rest)).tolist()
+                self.score([rest, *(joined(rest, candidate) for candidate in addable)], plan)
             if self.best == plan:
                 return Standing(LOCAL, "every single addition, removal and swap was scored")
             self.improve(self.best)

@@ -40,9 +40,11 @@ class EP(PopulationMethod):
         return self._replace_diverged(mutate(self._space, self._parents, step, noise, self._rng))
 
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
-        pool, scores = np.vstack([offspring, self._parents]), np.concatenate([scores, self._scores])
+        pool = np.vstack([offspring, self._parents])
+        scores = np.concatenate([scores, self._scores])
         winners = tournament(scores, self._size, self.opponents, self._rng)
-        self._parents, self._scores = pool[winners], scores[winners]
+        self._parents = pool[winners]
+        self._scores = scores[winners]
 
     def _express(self, genomes: np.ndarray) -> np.ndarray:
         genomes = super()._express(genomes)

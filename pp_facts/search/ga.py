@@ -32,7 +32,8 @@ class GA(PopulationMethod):
         self._check_number("mutation_shape")
 
     def _breed(self) -> np.ndarray:
-        space, rng = self._space, self._rng
+        space = self._space
+        rng = self._rng
         if self._scores.min() == np.inf:
             return space.sample(rng, self._size)
         mates = self._parents[roulette(self._scores, self._size, rng)]
@@ -45,5 +46,7 @@ class GA(PopulationMethod):
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
         if self.elitism and scores.min() > self._best_score:
             worst = scores.argmax()
-            offspring[worst], scores[worst] = self._best, self._best_score
-        self._parents, self._scores = offspring, scores
+            offspring[worst] = self._best
+            scores[worst] = self._best_score
+        self._parents = offspring
+        self._scores = scores

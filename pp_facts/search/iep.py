@@ -74,14 +74,16 @@ class IEP(PopulationMethod):
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
         heat = temperature(self._scores, self.acceptance) * self._cooled()
         accepted = self._rng.random(self._size) < self._chance(offspring, scores, heat)
-        self._parents[accepted], self._scores[accepted] = offspring[accepted], scores[accepted]
+        self._parents[accepted] = offspring[accepted]
+        self._scores[accepted] = scores[accepted]
         due = int(self._progress() * self.rounds)
         if due > self._round:
             self._round = due
             pool = np.vstack([self._best, self._parents, offspring])
             pool_scores = np.concatenate([[self._best_score], self._scores, scores])
             chosen = self._reassign(pool_scores)
-            self._parents, self._scores = pool[chosen], pool_scores[chosen]
+            self._parents = pool[chosen]
+            self._scores = pool_scores[chosen]
 
     def _reassign(self, scores: np.ndarray) -> np.ndarray:
         """The next round's parents, as indices into the pool of all subpopulations."""

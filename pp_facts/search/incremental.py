@@ -52,9 +52,12 @@ class Incremental(Method):
 
     def start(self, space: Space, rng: np.random.Generator, budget: int | None) -> None:
         """Forget any earlier run, and begin with no device."""
-        self._space, self._rng, self._budget = space, rng, budget
+        self._space = space
+        self._rng = rng
+        self._budget = budget
         self._seen: set[bytes] = set()
-        self._best, self._best_score = space.incumbent, math.inf
+        self._best = space.incumbent
+        self._best_score = math.inf
         self._finished = False
         self._idle = 0
         self.optima: list[float] = []
@@ -83,10 +86,12 @@ class Incremental(Method):
         self._idle = 0 if len(self._seen) > known else self._idle + 1
         best = np.where(np.isnan(scores), np.inf, scores).argmin()
         if scores[best] < self._best_score:
-            self._best, self._best_score = self._asked[best], float(scores[best])
+            self._best = self._asked[best]
+            self._best_score = float(scores[best])
 
     def _begin_stage(self) -> None:
-        space, slots = self._space, len(self.optima)
+        space = self._space
+        slots = len(self.optima)
         self._genes = np.r_[: slots * space.width, space.slots * space.width : space.n_genes]
         share = None
         if self._budget is not None:

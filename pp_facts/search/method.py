@@ -17,7 +17,8 @@ NOMINAL_GENERATIONS = 400
 # The opening share of a run in which steps on continuous genes are too wide for a stall to mean anything.
 EXPLORATION = 0.25
 # Attempts to turn a repeated plan into a new one: first next to it, then ever further away.
-NEAR_ATTEMPTS, FAR_ATTEMPTS = 12, 8
+NEAR_ATTEMPTS = 12
+FAR_ATTEMPTS = 8
 
 
 class Method(ABC):
@@ -69,11 +70,13 @@ class PopulationMethod(Method):
         """Forget any earlier run, and fit the population and the schedules to the budget."""
         if self.generations is None and budget is None:
             raise self._refusal("generations", "a number unless max_evaluations is given")
-        self._space, self._rng = space, rng
+        self._space = space
+        self._rng = rng
         self._budget = math.inf if budget is None else max(budget, 1)
         self._size = int(min(self.population, max(SMALLEST_POPULATION, self._budget / self.min_generations)))
         self._generation = self._last_gain = self._spent = 0
-        self._best, self._best_score = np.zeros(space.n_genes), math.inf
+        self._best = np.zeros(space.n_genes)
+        self._best_score = math.inf
         self._seen: set[bytes] = set()
         self._asked: np.ndarray | None = None
 
@@ -99,7 +102,8 @@ class PopulationMethod(Method):
         scores = np.where(np.isnan(scores), np.inf, scores)
         best = scores.argmin()
         if scores[best] < self._best_score or not self._generation:
-            self._best, self._best_score = genomes[best].copy(), float(scores[best])
+            self._best = genomes[best].copy()
+            self._best_score = float(scores[best])
             self._last_gain = self._generation
         elif self._progress() < EXPLORATION and self._space.continuous.any():
             self._last_gain = self._generation
@@ -119,7 +123,8 @@ class PopulationMethod(Method):
 
     def _adopt(self, genomes: np.ndarray, scores: np.ndarray) -> None:
         """Take the first generation as parents."""
-        self._parents, self._scores = genomes, scores
+        self._parents = genomes
+        self._scores = scores
 
     def _sample(self) -> np.ndarray:
         """The random genomes that a run begins with."""
@@ -152,14 +157,17 @@ class PopulationMethod(Method):
 
     def _replace_repeats(self, genomes: np.ndarray) -> None:
         """Move one device of each plan that was asked before, in place: its score would teach nothing."""
-        space, rng = self._space, self._rng
-        rows, trials = np.arange(len(genomes)), genomes.copy()
+        space = self._space
+        rng = self._rng
+        rows = np.arange(len(genomes))
+        trials = genomes.copy()
         for attempt in range(NEAR_ATTEMPTS + FAR_ATTEMPTS):
             repeated = np.ones(len(rows), dtype=bool)
             for i, key in enumerate(space.keys(trials)):
                 if key not in self._seen:
                     self._seen.add(key)
-                    genomes[rows[i]], repeated[i] = trials[i], False
+                    genomes[rows[i]] = trials[i]
+                    repeated[i] = False
             rows = rows[repeated]
             if not rows.size or not space.slots:
                 return
@@ -199,7 +207,8 @@ class PopulationMethod(Method):
         if optional and value is None:
             return
         if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-            raise self._refusal(name, f"a whole number of at least {least}" + ", or None" * optional)
+            wanted = f"a whole number of at least {least}"
+            raise self._refusal(name, f"{wanted}, or None" if optional else wanted)
 
     def _check_number(self, *names: str, most: float = math.inf, strict: bool = False) -> None:
         """Require finite numbers from 0 to ``most``; ``strict`` excludes both ends."""

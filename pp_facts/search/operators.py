@@ -8,7 +8,8 @@ import numpy as np
 from pp_facts.search.space import LOCATION, SETTINGS, TYPE, Space
 
 # Of the redraws of an occupied slot, the share that keep its type, and the share that keep its location.
-KEEP_TYPE, KEEP_LOCATION = 0.6, 0.2
+KEEP_TYPE = 0.6
+KEEP_LOCATION = 0.2
 # Continuous genes never repeat exactly, so the tabu list compares them on a grid.
 TABU_RESOLUTION = 1e-4
 
@@ -22,7 +23,8 @@ def redraw_slots(space: Space, genomes: np.ndarray, chosen: np.ndarray, rng: np.
         return
     strings = space.strings(genomes)
     old = strings[chosen]
-    new, move = rng.random(old.shape), rng.random(len(old))
+    new = rng.random(old.shape)
+    move = rng.random(len(old))
     old_type = np.minimum(np.floor(old[:, TYPE] * space.n_types), space.n_types - 1)
     new[:, TYPE] = ((old_type + 1 + new[:, TYPE] * (space.n_types - 1)) / space.n_types) % 1.0
     keep_type = (old_type > 0) & (move < KEEP_TYPE)
@@ -63,12 +65,14 @@ def non_uniform(genes: np.ndarray, progress: float, shape: float, rng: np.random
 
 def two_point_crossover(parents: np.ndarray, rate: float, rng: np.random.Generator) -> np.ndarray:
     """With probability ``rate``, rows 2i and 2i + 1 swap the genes between two random cuts."""
-    pairs, n_genes = len(parents) // 2, parents.shape[1]
+    pairs = len(parents) // 2
+    n_genes = parents.shape[1]
     first = rng.integers(n_genes + 1, size=(pairs, 1))
     second = (first + rng.integers(1, n_genes + 1, size=(pairs, 1))) % (n_genes + 1)
     position = np.arange(n_genes)
     swap = ((position >= first) != (position >= second)) & (rng.random((pairs, 1)) < rate)
-    even, odd = slice(0, 2 * pairs, 2), slice(1, 2 * pairs, 2)
+    even = slice(0, 2 * pairs, 2)
+    odd = slice(1, 2 * pairs, 2)
     offspring = parents.copy()
     offspring[even] = np.where(swap, parents[odd], parents[even])
     offspring[odd] = np.where(swap, parents[even], parents[odd])
@@ -135,7 +139,8 @@ def velocity(
 
 def copy_slots(space: Space, genomes: np.ndarray, source: np.ndarray, chosen: np.ndarray) -> None:
     """Copy the ``chosen`` (n, slots) strings from ``source`` where it has another device, in place."""
-    mine, theirs = space.strings(genomes), space.strings(source)
+    mine = space.strings(genomes)
+    theirs = space.strings(source)
     other = (mine[..., :SETTINGS] != theirs[..., :SETTINGS]).any(axis=2)
     np.copyto(mine, theirs, where=(chosen & other)[..., None])
 

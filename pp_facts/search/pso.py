@@ -42,10 +42,14 @@ class PSO(PopulationMethod):
         return self.max_inertia - (self.max_inertia - self.min_inertia) * self._progress()
 
     def _breed(self) -> np.ndarray:
-        space, rng, inertia = self._space, self._rng, self._inertia()
+        space = self._space
+        rng = self._rng
+        inertia = self._inertia()
         if self._best_score == np.inf:
             return space.sample(rng, self._size)
-        position, own_best, swarm_best = self._position.copy(), self._parents, self._best[None]
+        position = self._position.copy()
+        own_best = self._parents
+        swarm_best = self._best[None]
         draws = rng.random((self._size, space.slots)) * (inertia + self.c1 + self.c2)
         copy_slots(space, position, own_best, (draws >= self.c2) & (draws < self.c1 + self.c2))
         copy_slots(space, position, swarm_best, draws < self.c2)
@@ -64,4 +68,5 @@ class PSO(PopulationMethod):
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
         self._position = offspring
         better = scores <= self._scores
-        self._parents[better], self._scores[better] = offspring[better], scores[better]
+        self._parents[better] = offspring[better]
+        self._scores[better] = scores[better]

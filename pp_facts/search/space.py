@@ -9,7 +9,9 @@ import numpy as np
 from pp_facts.errors import InputError
 
 # Positions in a slot's string.
-LOCATION, TYPE, SETTINGS = 0, 1, 2
+LOCATION = 0
+TYPE = 1
+SETTINGS = 2
 MAX_SETTINGS = 3
 
 
@@ -68,7 +70,9 @@ class Space:
             raise InputError(f"start must have {n_operating} values, not shape {np.shape(start)}.")
         self.choices = tuple(choices)
         self._last: tuple[np.ndarray, Decoded] | None = None
-        self.slots, self.n_operating, self.incumbent = slots, n_operating, incumbent
+        self.slots = slots
+        self.n_operating = n_operating
+        self.incumbent = incumbent
         self.start = None if start is None else np.clip(start, 0.0, 1.0)
         self.width = SETTINGS + max((choice.n_settings for choice in self.choices), default=0)
         self.n_genes = slots * self.width + n_operating
@@ -131,7 +135,8 @@ class Space:
 
     def _repair(self, kind: np.ndarray, site: np.ndarray, slot: int) -> None:
         """Make one slot agree with the slots before it, in place."""
-        mine, my_site = kind[:, slot], site[:, slot]
+        mine = kind[:, slot]
+        my_site = site[:, slot]
         mine[(kind[:, :slot] == mine[:, None]).sum(axis=1) >= self._most[mine]] = -1
         taken = self._places[kind[:, :slot], site[:, :slot]]
         rows = np.flatnonzero(mine >= 0)

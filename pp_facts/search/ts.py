@@ -28,7 +28,8 @@ class TS(PopulationMethod):
 
     def _adopt(self, genomes: np.ndarray, scores: np.ndarray) -> None:
         self._tabu = TabuList(self._space, self.tabu_size)
-        self._current, self._current_score = self._best, self._best_score
+        self._current = self._best
+        self._current_score = self._best_score
         self._tabu.add(self._tabu.keys(self._current[None])[0])
 
     def _step(self) -> float:
@@ -49,5 +50,6 @@ class TS(PopulationMethod):
         allowed = np.where(~self._tabu.holds(keys) | self._aspires(scores), scores, np.inf)
         move = allowed.argmin()
         if allowed[move] < np.inf:
-            self._current, self._current_score = offspring[move], float(scores[move])
+            self._current = offspring[move]
+            self._current_score = float(scores[move])
             self._tabu.add(keys[move])

@@ -18,7 +18,8 @@ BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
 PRESETS = ("n-1", "branches", "generators", "areas")
 # Where nothing is known: a day a year each, as in Eladl and others, but a tenth of the year in all.
-_USUAL_HOURS, _MOST_HOURS = 24.0, 876.0
+_USUAL_HOURS = 24.0
+_MOST_HOURS = 876.0
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 OutagesLike: TypeAlias = str | pd.DataFrame | Iterable[tuple[str, int] | tuple[str, int, float, float]]
 
@@ -126,7 +127,8 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
         twice = pd.Series([f"{row[0]} {row[1]}" for row in rows])
         raise InputError(f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each.")
     circuits = [_circuits(grid.net, *row[:2]) for row in rows]
-    frequency, duration = contingencies.frequency_per_year, contingencies.duration_h
+    frequency = contingencies.frequency_per_year
+    duration = contingencies.duration_h
     if duration is None:
         events = max(sum(circuits), 1) * max(frequency, 1.0)
         duration = min(_USUAL_HOURS, _MOST_HOURS / events)
@@ -156,7 +158,8 @@ def _circuits(net: pandapowerNet, table: str, index: int) -> int:
 
 
 def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> list[Any]:
-    net, injections = grid.net, grid.injections()
+    net = grid.net
+    injections = grid.injections()
     zones = net.bus.zone if net.bus.zone.nunique() > 1 else zones
     if zones is None:
         raise InputError('contingencies="areas" needs areas. Fill net.bus.zone, or list the outages.')

@@ -25,7 +25,9 @@ from pp_facts.studies.study import Study
 _SLACK_VOLTAGE_SHARE = 1e-3
 # An OPF is far from the power flow if a voltage moves by this much, if it redispatches this share of the demand,
 # or if the losses halve or double and so change by this share of the demand.
-_FAR_VM_PU, _FAR_DISPATCH, _FAR_LOSSES = 0.12, 0.5, 0.005
+_FAR_VM_PU = 0.12
+_FAR_DISPATCH = 0.5
+_FAR_LOSSES = 0.005
 # A unit has run away at this many times the net's whole schedule.
 _RUNAWAY = 5
 
@@ -64,7 +66,9 @@ def findings_of(study: Study) -> list[Finding]:
 
 
 def _study_findings(study: Study) -> list[Finding]:
-    grid, objective, options = study.grid, study.objective, study.options
+    grid = study.grid
+    objective = study.objective
+    options = study.options
     starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
     if starts_as_it_stands and isinstance(objective, Cost | Losses):
         solution = study.base
@@ -118,7 +122,8 @@ def _from_message(severity: str, message: str) -> Finding:
     """One of our errors or warnings, which name their table and rows first and end on the remedy."""
     finding, _, remedy = message.rstrip(".").rpartition(". ")
     if not finding:
-        finding, remedy = remedy, "Correct the net, unless that is meant"
+        finding = remedy
+        remedy = "Correct the net, unless that is meant"
     where = re.match(r"net\.(\w+) rows? ((?:\d+, )*\d+)", message)
     table, rows = (where[1], [int(row) for row in where[2].split(", ")]) if where else ("", [])
     return Finding(severity, table, rows, finding, "", remedy)
@@ -133,11 +138,13 @@ def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
 
 def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     relaxation = Relaxation(solution, 0)
-    pinned, injections = relaxation.pinned_slacks(), solution.data.injections
+    pinned = relaxation.pinned_slacks()
+    injections = solution.data.injections
     if not pinned.any():
         return
     relaxation.free_slack_voltages()
-    held, free = solution.cost[0], relaxation.cost()
+    held = solution.cost[0]
+    free = relaxation.cost()
     if np.isnan(free):
         return
     if not solution.feasible[0]:
@@ -168,7 +175,8 @@ def _far_from_own_flow(grid: StudyGrid, solution: Solution) -> Iterator[Finding]
         return
 
     point = solution.point(0)
-    injections, sn_mva = point.injections, grid.sn_mva
+    injections = point.injections
+    sn_mva = grid.sn_mva
     vm_change = np.abs(point.at_buses(point.vm) - flow.res_bus.vm_pu.reindex(grid.net.bus.index).to_numpy())
     demand_mw = sum(np.abs(numbers(flow[f"res_{table}"], "p_mw", 0.0)).sum() for table in DEMAND_TABLES)
     moved_mw = 0.0

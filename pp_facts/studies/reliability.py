@@ -78,10 +78,12 @@ def capacity_benefit_margin(
     """The least firm import in MW that brings `lole` down to `lole_hours` a year; 0 if none is needed."""
     if not lole_hours >= 0:
         raise InputError(f"lole_hours is {lole_hours}. Give the hours a year allowed, zero or more.")
-    table, load = capacity_outage_table(capacity_mw, forced_outage_rate), _loads(load_mw)
+    table = capacity_outage_table(capacity_mw, forced_outage_rate)
+    load = _loads(load_mw)
     if _lole(table, load) <= lole_hours:
         return 0.0
-    low, high = 0.0, float(load.max())
+    low = 0.0
+    high = float(load.max())
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (low, middle) if _lole(table, load - middle) <= lole_hours else (middle, high)
@@ -118,7 +120,8 @@ def _series(values: ArrayLike, name: str) -> np.ndarray:
 
 
 def _units(capacity_mw: ArrayLike, forced_outage_rate: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    capacity, rate = _series(capacity_mw, "capacity_mw"), _series(forced_outage_rate, "forced_outage_rate")
+    capacity = _series(capacity_mw, "capacity_mw")
+    rate = _series(forced_outage_rate, "forced_outage_rate")
     if len(rate) not in (1, len(capacity)):
         raise InputError(f"There are {len(capacity)} capacities and {len(rate)} outage rates. Give one each.")
     if len(bad := np.flatnonzero(capacity < 0)):
@@ -142,7 +145,8 @@ def _exact(capacity: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.ndarr
     for size, out in zip(capacity, rate, strict=True):
         outage, level = np.unique(np.round(np.r_[outage, outage + size], 9), return_inverse=True)
         probability = np.bincount(level, np.r_[probability * (1 - out), probability * out])
-        outage, probability = outage[probability > 0], probability[probability > 0]
+        outage = outage[probability > 0]
+        probability = probability[probability > 0]
         if len(outage) > _MAX_LEVELS:
             return None
     return outage, probability
@@ -152,7 +156,8 @@ def _on_grid(capacity: np.ndarray, rate: np.ndarray) -> tuple[np.ndarray, np.nda
     step = capacity.sum() / _MAX_LEVELS
     probability: np.ndarray = np.ones(1)
     for size, out in zip(capacity / step, rate, strict=True):
-        below, share = int(size), size % 1
+        below = int(size)
+        share = size % 1
         before = probability
         probability = np.r_[before * (1 - out), np.zeros(below + 1)]
         probability[below:-1] += before * (out * (1 - share))

@@ -18,7 +18,8 @@ from pp_facts.transfer.direction import direction, sides, sink_load, with_slack_
 from pp_facts.transfer.equations import at_nodes
 from pp_facts.transfer.margins import OUTSIDE, Margins
 
-_LOWEST_VM_PU, _SHORTEST = 0.05, 1e-7
+_LOWEST_VM_PU = 0.05
+_SHORTEST = 1e-7
 # In radians and per unit. No curve is this long, so it only ends one that goes round in circles.
 _LONGEST = 100.0
 _EVENT_COLUMNS = ["load_mw", "bus", "name", "event", "q_mvar", "past_nose"]
@@ -51,7 +52,7 @@ class Continuation:
         voltages = self.pv_curves.iloc[int((self.pv_curves.index == self.nose_mw).argmax())]
         return (
             f"continuation from {self.base_mw:.2f} MW: {ttc}\n"
-            f"{'limit-induced ' * self.limit_induced}nose at {self.nose_mw:.2f} MW, with "
+            f"{'limit-induced ' if self.limit_induced else ''}nose at {self.nose_mw:.2f} MW, with "
             f"{self.bus_names[voltages.idxmin()]} at {voltages.min():.3f} pu; "
             f"Q-limit events before it: {(~self.events.past_nose).sum()}"
         )
@@ -93,7 +94,8 @@ def continuation(
     def mw(t: Array | float) -> Array:
         return (base + np.asarray(t)) * grid.sn_mva
 
-    points, live = np.array(trace.points), grid.bus_node >= 0
+    points = np.array(trace.points)
+    live = grid.bus_node >= 0
     curves = pd.DataFrame(
         points[:, curve.n + grid.bus_node[live]],
         pd.Index(mw(points[:, -1]), name="load_mw"),
@@ -120,8 +122,13 @@ class _Trace:
     """The points of a curve and what happens along it. `nose` and `ttc` are values of t."""
 
     def __init__(self, curve: Curve, margins: Margins, start: Array) -> None:
-        self.curve, self.margins, self.points = curve, margins, [start]
-        self.nose, self.limit_induced, self.ttc, self.limit = math.nan, False, math.nan, ""
+        self.curve = curve
+        self.margins = margins
+        self.points = [start]
+        self.nose = math.nan
+        self.limit_induced = False
+        self.ttc = math.nan
+        self.limit = ""
         self.events: list[tuple[float, int, str, float, bool]] = []
         for node in np.flatnonzero(curve.at_limit):
             self._note_switch(start, int(node))
@@ -136,7 +143,9 @@ class _Trace:
         return math.isnan(self.nose)
 
     def follow(self, step: float) -> None:
-        curve, x, length = self.curve, self.points[0], step
+        curve = self.curve
+        x = self.points[0]
+        length = step
         tangent = curve.tangent(x, np.r_[np.zeros(2 * curve.n), 1.0])
         if not tangent[:-1].any():
             raise InputError("The load grows only where it is supplied, so no voltage moves. Choose other buses.")
@@ -156,7 +165,8 @@ class _Trace:
 
     def _step(self, x: Array, tangent: Array, length: float) -> tuple[Array, Array]:
         """One step, cut short at the first thing that happens in it. Nothing is kept unless it succeeds."""
-        curve, plane = self.curve, plane_of(tangent)
+        curve = self.curve
+        plane = plane_of(tangent)
         end = curve.advance(x, tangent, length)
         if np.abs(end - x - length * tangent)[:-1].max() > length / 2 + 1e-6:
             raise LoadflowNotConverged("The corrector has left this branch of the curve.")
@@ -170,23 +180,28 @@ class _Trace:
         event = None
         for name, margins in watched.items():
             if margins(end).min() < 0:
-                event, (length, end) = name, curve.locate(x, tangent, length, end, margins)
+                event = name
+                (length, end) = curve.locate(x, tangent, length, end, margins)
         ahead = curve.tangent(end, plane)
         if event == "limit":
             position = int((self.margins.values(end) + self._allowance).argmin())
-            self.ttc, self.limit = end[-1], self.margins.name(end, position)
+            self.ttc = end[-1]
+            self.limit = self.margins.name(end, position)
         elif event == "switch":
             end, ahead = self._switch(end, ahead)
         if self._rising and (event == "nose" or (event == "switch" and ahead[-1] < 0)):
-            self.nose, self.limit_induced = end[-1], event == "switch"
+            self.nose = end[-1]
+            self.limit_induced = event == "switch"
             if not self.limit:
-                self.ttc, self.limit = self.nose, "nose"
+                self.ttc = self.nose
+                self.limit = "nose"
         self.points.append(end)
         return end, ahead
 
     def _switch(self, x: Array, tangent: Array) -> tuple[Array, Array]:
         curve = self.curve
-        node, before = int(curve.switch_margins(x).argmin()), curve.at_limit.copy()
+        node = int(curve.switch_margins(x).argmin())
+        before = curve.at_limit.copy()
         try:
             x, tangent = curve.turn(x, tangent, node)
         except LoadflowNotConverged:
@@ -196,5 +211,5 @@ class _Trace:
         return x, tangent
 
     def _note_switch(self, x: Array, node: int) -> None:
-        event = ("regulating", "max Q", "min Q")[self.curve.at_limit[node]]
+        event = {0: "regulating", 1: "max Q", -1: "min Q"}[self.curve.at_limit[node]]
         self.events.append((x[-1], node, event, self.curve.supplied(x).imag[node], not self._rising))

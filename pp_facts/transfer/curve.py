@@ -14,7 +14,8 @@ from pp_facts.grid.start import start_voltages
 from pp_facts.kernels.records import REFERENCE, Array
 from pp_facts.transfer.equations import Equations, at_nodes, scheduled_injection, set_voltages
 
-_TOLERANCE, _ITERATIONS = 1e-10, 20
+_TOLERANCE = 1e-10
+_ITERATIONS = 20
 # A limit counts as passed only beyond this, so that a machine that has just switched does not switch back.
 _HYSTERESIS = 1e-8
 
@@ -26,9 +27,12 @@ class Curve:
     """
 
     def __init__(self, grid: Grid, injections: Injections, enforce_q_lims: bool) -> None:
-        self.equations, self.n = Equations(grid), len(grid.nodes)
-        self.scheduled, self.growth = scheduled_injection(grid, injections), np.zeros(self.n, complex)
-        self.v_set, self.reference = set_voltages(grid, injections), grid.nodes["kind"] == REFERENCE
+        self.equations = Equations(grid)
+        self.n = len(grid.nodes)
+        self.scheduled = scheduled_injection(grid, injections)
+        self.growth = np.zeros(self.n, complex)
+        self.v_set = set_voltages(grid, injections)
+        self.reference = grid.nodes["kind"] == REFERENCE
         self.regulated = np.isfinite(self.v_set)
         bounds = np.sort(
             [injections.sign * injections.low[0, :, Q], injections.sign * injections.high[0, :, Q]], axis=0
@@ -44,7 +48,8 @@ class Curve:
 
     def base(self) -> Array:
         """The power flow at t = 0."""
-        x, along_t = self._start, np.r_[np.zeros(2 * self.n), 1.0]
+        x = self._start
+        along_t = np.r_[np.zeros(2 * self.n), 1.0]
         for _ in range(4 * self.switches.sum() + 1):
             try:
                 x = self.correct(x, along_t)
@@ -67,11 +72,14 @@ class Curve:
 
     def _solve(self, x: Array, normal: Array, right: Array) -> Array:
         """Solve with the Jacobian, bordered by the column of t and the row `normal`."""
-        free, jacobian, last = self._free(), self.equations.jacobian(x), 2 * self.n
+        free = self._free()
+        jacobian = self.equations.jacobian(x)
+        last = 2 * self.n
         row = np.r_[jacobian.row, np.arange(last), np.full(last + 1, last)]
         column = np.r_[jacobian.col, np.full(last, last), np.arange(last + 1)]
         data = np.r_[jacobian.data, -self.growth.real, -self.growth.imag, normal]
-        kept, place = free[row] & free[column] & (data != 0), np.cumsum(free) - 1
+        kept = free[row] & free[column] & (data != 0)
+        place = np.cumsum(free) - 1
         matrix = sparse.csc_matrix((data[kept], (place[row[kept]], place[column[kept]])), (free.sum(),) * 2)
         result = np.zeros(last + 1)
         try:
@@ -82,7 +90,8 @@ class Curve:
 
     def correct(self, x: Array, normal: Array) -> Array:
         """The solution in the plane through x with this normal."""
-        held, free = np.select([self.at_limit > 0, self.at_limit < 0], [self.q_max, self.q_min]), self._free()
+        held = np.select([self.at_limit > 0, self.at_limit < 0], [self.q_max, self.q_min])
+        free = self._free()
         for _ in range(_ITERATIONS):
             supplied = self.supplied(x)
             mismatch = np.r_[supplied.real, supplied.imag - held, 0.0] * free
@@ -106,11 +115,13 @@ class Curve:
         self, x: Array, tangent: Array, length: float, end: Array, margins: Callable[[Array], Array]
     ) -> tuple[float, Array]:
         """How far ahead, and where, the first of the margins is zero that are negative at `end`."""
-        known, passed = {0.0: x, length: end}, margins(end) < 0
+        known = {0.0: x, length: end}
+        passed = margins(end) < 0
 
         def point(s: float) -> Array:
             if s not in known:
-                a, b = max(at for at in known if at < s), min(at for at in known if at > s)
+                a = max(at for at in known if at < s)
+                b = min(at for at in known if at > s)
                 known[s] = self.correct(known[a] + (s - a) / (b - a) * (known[b] - known[a]), plane_of(tangent))
             return known[s]
 
@@ -128,9 +139,11 @@ class Curve:
 
     def switch(self, x: Array, node: int) -> Array:
         """Let the node's machines hold their nearer Q limit, or their voltage again."""
-        x, q = x.copy(), self.supplied(x).imag[node]
+        q = self.supplied(x).imag[node]
+        x = x.copy()
         if self.at_limit[node]:
-            self.at_limit[node], x[self.n + node] = 0, self.v_set[node]
+            self.at_limit[node] = 0
+            x[self.n + node] = self.v_set[node]
         else:
             self.at_limit[node] = 1 if self.q_max[node] - q < q - self.q_min[node] else -1
         return x
@@ -147,4 +160,4 @@ class Curve:
 
 def plane_of(tangent: Array) -> Array:
     """The normal along the voltage that moves most, which keeps the bordered Jacobian sparse."""
-    return np.sign(tangent) * (np.arange(len(tangent)) == np.abs(tangent[:-1]).argmax())
+    return np.where(np.arange(len(tangent)) == np.abs(tangent[:-1]).argmax(), np.sign(tangent), 0.0)

@@ -1,7 +1,5 @@
 """Who moves by how much for each MW of a transfer, where no optimiser decides it."""
 
-from typing import Any
-
 import numpy as np
 
 from pp_facts.errors import InputError
@@ -12,7 +10,7 @@ from pp_facts.studies.objectives.sides import buses_of, shares_of
 from pp_facts.studies.objectives.transfer import Transfer
 
 
-def sides(grid: Grid, injections: Injections, transfer: Any) -> tuple[Array, Array]:
+def sides(grid: Grid, injections: Injections, transfer: Transfer) -> tuple[Array, Array]:
     """The generators and the loads that take part; without a transfer, all that can."""
     if isinstance(transfer, Transfer):
         return transfer.sides(grid, injections)
@@ -37,15 +35,16 @@ def direction(
 
     Without factors, loads rise in proportion and generators by their headroom, so that all are full at once.
     """
-    bus, load = buses_of(grid, injections), injections.value[0, :, P] * sink
+    bus = buses_of(grid, injections)
+    load = injections.value[0, :, P] * sink
     room = np.maximum(injections.high[0, :, P] - output, 0.0)
     room[~source] = 0.0
     if transfer is not None and transfer._source.factors is not None:
-        room = _by_factors(transfer._source.factors, bus, 1.0 * source)
+        room = _by_factors(transfer._source.factors, bus, source.astype(float))
     elif np.isinf(room).any():
-        room = 1.0 * np.isinf(room)
+        room = np.isinf(room).astype(float)
     elif not room.any():
-        room = 1.0 * source
+        room = source.astype(float)
     if transfer is not None and transfer._sink.factors is not None:
         load = _by_factors(transfer._sink.factors, bus, load)
     ratio = np.divide(injections.value[0, :, Q], injections.value[0, :, P], out=np.zeros(len(injections)), where=sink)

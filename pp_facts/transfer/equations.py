@@ -45,7 +45,8 @@ def at_nodes(n_nodes: int, injections: Injections, values: Array) -> Array:
 def scheduled_injection(grid: Grid, injections: Injections) -> Array:
     """By node, without what a power flow decides: the slacks' P and the regulating machines' Q."""
     power = (
-        injections.value[0, :, P] * ~injections.slack + 1j * injections.value[0, :, Q] * ~injections.regulates
+        np.where(injections.slack, 0.0, injections.value[0, :, P])
+        + 1j * np.where(injections.regulates, 0.0, injections.value[0, :, Q])
     ) * injections.sign
     linked = injections.partner >= 0
     power[injections.partner[linked]] += injections.efficiency[linked] * injections.value[0, linked, P]
@@ -56,7 +57,8 @@ def set_voltages(grid: Grid, injections: Injections) -> Array:
     """By node; NaN where nothing regulates."""
     voltages = np.full(len(grid.nodes), np.nan)
     for i in np.flatnonzero(injections.regulates).tolist():
-        node, vm_pu = injections.node[i], set_voltage(grid.net, injections, i)
+        node = injections.node[i]
+        vm_pu = set_voltage(grid.net, injections, i)
         if abs(voltages[node] - vm_pu) > 1e-9:
             raise InputError(
                 f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
@@ -69,7 +71,8 @@ class Equations:
     """The power S(x) that each node sends into the grid and its devices, for x = (angles, magnitudes)."""
 
     def __init__(self, grid: Grid) -> None:
-        self.n, self.controls = len(grid.nodes), fixed_controls(grid)
+        self.n = len(grid.nodes)
+        self.controls = fixed_controls(grid)
         constant = IS_CONSTANT[self.controls["model"]]
         self._on = np.ones(len(grid.branches), bool)
         self.branches, shunt = frozen_grid(
@@ -102,12 +105,18 @@ class Equations:
 
     def jacobian(self, x: Array) -> sparse.coo_matrix:
         """∂(P, Q)/∂(angles, magnitudes), with repeated entries to be summed."""
-        n, y, v, nodes = self.n, self._y, self.phasors(x), np.arange(self.n)
-        term, total, vm = v[y.row] * np.conj(y.data * v[y.col]), v * np.conj(y @ v), x[n : 2 * n]
-        rows, columns = [y.row, nodes, y.row, nodes], [y.col, nodes, n + y.col, n + nodes]
+        n = self.n
+        y = self._y
+        v = self.phasors(x)
+        nodes = np.arange(self.n)
+        term = v[y.row] * np.conj(y.data * v[y.col])
+        total = v * np.conj(y @ v)
+        vm = x[n : 2 * n]
+        rows = [y.row, nodes, y.row, nodes]
+        columns = [y.col, nodes, n + y.col, n + nodes]
         slopes = [-1j * term, 1j * total, term / vm[y.col], total / vm]
         for variable in np.r_[self._touched, n + self._touched]:
-            nudge = _NUDGE * (np.arange(len(x)) == variable)
+            nudge = np.where(np.arange(len(x)) == variable, _NUDGE, 0.0)
             rise = self._device_power(self.phasors(x + nudge)) - self._device_power(self.phasors(x - nudge))
             rows.append(self._touched)
             columns.append(np.full(len(self._touched), variable))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,11 +18,13 @@ from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.studies.contingencies import Outage, as_contingencies, list_outages
 from pp_facts.studies.objectives.transfer import Transfer
+from pp_facts.studies.options import ContingenciesLike
 from pp_facts.studies.problem.topology import Topology, branch_changes, topology_after
 from pp_facts.transfer.direction import direction, sink_load, with_slack_output
 from pp_facts.transfer.equations import at_nodes, fixed_controls, scheduled_injection
 
-_NO_FACTOR, _OUTSIDE = 1e-9, 1e-6
+_NO_FACTOR = 1e-9
+_OUTSIDE = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,7 +55,11 @@ class LinearAtc:
 
 
 def linear_atc(
-    net: pandapowerNet, transfer: Transfer, *, contingencies: Any = None, generator_limits: bool = True
+    net: pandapowerNet,
+    transfer: Transfer,
+    *,
+    contingencies: ContingenciesLike | None = None,
+    generator_limits: bool = True,
 ) -> LinearAtc:
     """The MW that a transfer can add before a branch is full, by the DC power flow. The net is not changed.
 
@@ -69,14 +74,17 @@ def linear_atc(
     injections = grid.injections()
     outages = list_outages(as_contingencies(contingencies), grid, transfer.zones(grid))
     model = _DcModel(grid, injections, transfer, generator_limits)
-    rows, normal = [], model.solve(None)
-    worst, least = normal, math.inf
+    rows = []
+    normal = model.solve(None)
+    worst = normal
+    least = math.inf
     for outage, state in zip((None, *outages), model.states(normal, outages), strict=True):
         atc, limit = model.capability(state)
         name = None if outage is None else f"{outage.table} {outage.element}"
         rows.append((name, atc, state.load + atc, limit, normal.served - state.served))
         if (rank := -math.inf if math.isnan(atc) else state.load + atc) < least:
-            worst, least = state, rank
+            worst = state
+            least = rank
     states = pd.DataFrame(rows, columns=["outage", "atc_mw", "ttc_mw", "limit", "cut_off_mw"])
     states[["atc_mw", "ttc_mw", "cut_off_mw"]] *= grid.sn_mva
     states.index = pd.Index(["base", *(f"{row[0]} out" for row in rows[1:])], name="state")
@@ -117,7 +125,8 @@ class _DcFlow:
     """The factorised DC equations of one topology."""
 
     def __init__(self, across: sparse.csr_matrix, susceptance: Array, kind: Array) -> None:
-        self.across, self.susceptance = across, susceptance
+        self.across = across
+        self.susceptance = susceptance
         self.free = (kind != REFERENCE) & (kind != DEAD)
         self.lu = splu((across.T @ sparse.diags(susceptance) @ across).tocsr()[self.free][:, self.free].tocsc())
 
@@ -130,10 +139,15 @@ class _DcFlow:
 
 class _DcModel:
     def __init__(self, grid: Grid, injections: Injections, transfer: Transfer, generator_limits: bool) -> None:
-        self.grid, self.injections, self.transfer, self.generator_limits = grid, injections, transfer, generator_limits
+        self.grid = grid
+        self.injections = injections
+        self.transfer = transfer
+        self.generator_limits = generator_limits
         self.sides = transfer.sides(grid, injections)
-        branches, self.n = grid.branches, len(grid.nodes)
-        x, self.shift = branches["z_from"].imag.copy(), np.angle(branches["tap"])
+        branches = grid.branches
+        self.n = len(grid.nodes)
+        x = branches["z_from"].imag.copy()
+        self.shift = np.angle(branches["tap"])
         self.drawn = grid.nodes["shunt"].real.copy()
         for control in fixed_controls(grid):
             model = model_of(control["model"])
@@ -160,7 +174,8 @@ class _DcModel:
 
     def states(self, normal: _State, outages: list[Outage]) -> Iterator[_State]:
         """The loss of one branch is a rank-one change (its LODF); anything else is solved afresh."""
-        grid, intact = self.grid, self.intact
+        grid = self.grid
+        intact = self.intact
         yield normal
         for outage in outages:
             lost = grid.branches_of(outage.table, outage.element)
@@ -177,7 +192,9 @@ class _DcModel:
 
     def solve(self, outage: Outage | None) -> _State:
         topology = topology_after(self.grid, self.injections, outage, one_reference=False).take(0)
-        grid, injections, alive = self.grid, _survivors(self.injections, topology), topology.alive
+        grid = self.grid
+        injections = _survivors(self.injections, topology)
+        alive = topology.alive
         branches = grid.changed_branches(grid.branches, branch_changes(grid, outage))
         circuit_share = np.abs(grid.branches["z_from"] / branches["z_from"])
         limit = branches["limit"].min(axis=1)
@@ -189,10 +206,14 @@ class _DcModel:
         split = np.abs(balance).max() > 1e-9 or not step.any()
         # The source makes up for what the outage takes away.
         lost = (self.output * injections.sign) @ ~alive - self.drawn @ (topology.kind == DEAD)
-        lost += self.output @ (injections.efficiency * (injections.partner >= 0) * ~alive)
-        injections.value[0, :, P] = self.output * alive + lost * step * source * (not split)
+        lost_dclines = (injections.partner >= 0) & ~alive
+        lost += self.output[lost_dclines] @ injections.efficiency[lost_dclines]
+        injections.value[0, :, P] = np.where(alive, self.output, 0.0)
+        if not split:
+            injections.value[0, :, P] += np.where(source, lost * step, 0.0)
         flow, output = self._flows(dc, injections, topology.kind)
-        load, served = sink_load(grid, injections, self.transfer), float(injections.value[0, :, P] @ injections.is_load)
+        load = sink_load(grid, injections, self.transfer)
+        served = float(injections.value[0, :, P] @ injections.is_load)
         if split:
             return _State(flow, np.zeros_like(flow), limit, np.full(len(injections), np.inf), load, served, split=True)
         gives = source & (step > 0) & self.generator_limits
@@ -208,14 +229,17 @@ class _DcModel:
 
     def capability(self, state: _State) -> tuple[float, str]:
         """The ATC per unit, and its limit."""
-        grid, injections, limit = self.grid, self.injections, state.limit
+        grid = self.grid
+        injections = self.injections
+        limit = state.limit
         excess = np.abs(state.flow) - limit
         if excess.max() > _OUTSIDE:
             return math.nan, f"flow of {grid.label(*grid.branch_names[excess.argmax()])}"
         if state.split:
             return 0.0, "separation of source and sink"
         room = _room(state.flow, state.factor, limit)
-        k, i = room.argmin(), state.room.argmin()
+        k = room.argmin()
+        i = state.room.argmin()
         if state.room[i] < room[k]:
             atc = max(state.room[i], 0.0) if state.room[i] > -_OUTSIDE else math.nan
             return atc, f"max P of {grid.label(injections.table[i], injections.index[i])}"

@@ -23,12 +23,18 @@ class Margins:
     def __init__(
         self, grid: Grid, injections: Injections, curve: Curve, step: Array, transfer: Transfer | None, q: bool
     ) -> None:
-        self.grid, self.injections, self.curve, self.step, self.checks_q = grid, injections, curve, step, q
-        self.angle_min, self.angle_max = grid.branches["angle_min"].copy(), grid.branches["angle_max"].copy()
+        self.grid = grid
+        self.injections = injections
+        self.curve = curve
+        self.step = step
+        self.checks_q = q
+        self.angle_min = grid.branches["angle_min"].copy()
+        self.angle_max = grid.branches["angle_max"].copy()
         self.impedance = np.zeros(curve.n)
         if transfer is not None and transfer.max_angle_degree is not None:
             most = np.where(grid.branch_names[:, 0] == "line", math.radians(transfer.max_angle_degree), np.inf)
-            self.angle_min, self.angle_max = (np.maximum(self.angle_min, -most), np.minimum(self.angle_max, most))
+            self.angle_min = np.maximum(self.angle_min, -most)
+            self.angle_max = np.minimum(self.angle_max, most)
         if transfer is not None and transfer.max_vcpi is not None:
             self.impedance = (
                 thevenin_impedances(grid, injections, topology_after(grid, injections, None).take(0))
@@ -37,8 +43,12 @@ class Margins:
 
     def _table(self, x: Array) -> list[tuple[str, str, Array]]:
         """(limit, what it is indexed by, margins per unit or in radians)."""
-        grid, injections, curve, branches = self.grid, self.injections, self.curve, self.grid.branches
-        vm, supplied = x[curve.n : -1], curve.supplied(x)
+        grid = self.grid
+        injections = self.injections
+        curve = self.curve
+        branches = self.grid.branches
+        vm = x[curve.n : -1]
+        supplied = curve.supplied(x)
         flows = state_flows(
             branches, np.ones(len(branches), bool), curve.equations.phasors(x), curve.equations.controls
         )

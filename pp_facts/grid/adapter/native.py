@@ -52,7 +52,8 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
 
 
 def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected) -> None:
-    device, name = part.device, f"{part.device.kind.name} {part.device.index}"
+    device = part.device
+    name = f"{part.device.kind.name} {part.device.index}"
     bus = device.element
     if part.model.scales_reactance and device.et != "trafo":
         columns = ["x_ohm_per_km"] if device.et == "line" else ["xft_pu", "xtf_pu"]
@@ -87,8 +88,10 @@ def _end_bus(net: pandapowerNet, case: Case, part: Injected, end: int, node: int
 
 def impedance_columns(branches: Any, rating_pu: Any) -> dict[str, Any]:
     """Branch records as asymmetric impedances, which hold any two-port, on the base of their ratings."""
-    z_ft, z_tf = -rating_pu / branches["yft"], -rating_pu / branches["ytf"]
-    y_f, y_t = ((branches["yff"] + branches["yft"]) / rating_pu, (branches["ytt"] + branches["ytf"]) / rating_pu)
+    z_ft = -rating_pu / branches["yft"]
+    z_tf = -rating_pu / branches["ytf"]
+    y_f = (branches["yff"] + branches["yft"]) / rating_pu
+    y_t = (branches["ytt"] + branches["ytf"]) / rating_pu
     series = {"rft_pu": z_ft.real, "xft_pu": z_ft.imag, "rtf_pu": z_tf.real, "xtf_pu": z_tf.imag}
     return series | {"gf_pu": y_f.real, "bf_pu": y_f.imag, "gt_pu": y_t.real, "bt_pu": y_t.imag}
 
@@ -104,7 +107,8 @@ def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: flo
     It keeps its windings' rated voltages, which its loading is judged by. A tap holds the rest of the ratio.
     """
     y = branch_records(row)[0]
-    z, tap = y["z_from"], abs(y["tap"])
+    z = y["z_from"]
+    tap = abs(y["tap"])
     hv_share, lv_share = rated_kv / net.bus.vn_kv[buses].to_numpy()
     percent = 100 * sn_mva / net.sn_mva / lv_share**2
     step = tap * lv_share / hv_share - 1

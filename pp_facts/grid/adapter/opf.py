@@ -14,7 +14,8 @@ from pp_facts.grid.seams import run_opf
 from pp_facts.kernels.records import DEAD, REFERENCE, VIRTUAL, Array
 from pp_facts.kernels.views import Variables
 
-_BASE_MVA, _WIDE = 100.0, 1e3
+_BASE_MVA = 100.0
+_WIDE = 1e3
 _Term = tuple[int, complex]
 
 
@@ -23,9 +24,12 @@ def pandapower_opf(
 ) -> float | None:
     """The least cost, or None. On success `point` receives the voltages, the growth variables and the units."""
     is_bus = (nodes["kind"] != DEAD) & (nodes["kind"] != VIRTUAL)
-    demand, constant = nodes["demand"].copy(), 0.0
+    demand = nodes["demand"].copy()
+    constant = 0.0
     sgens: list[tuple[float, ...]] = []
-    costs, rows, free = [], [], []
+    costs = []
+    rows = []
+    free = []
     balances: dict[int, dict[int, float]] = {}
     variables = _variables(nodes, units, shares, point.positions())
     x = point.x
@@ -39,7 +43,8 @@ def pandapower_opf(
             for node, s in terms:
                 demand[node] -= s * value
             continue
-        first, reactive = len(sgens), real[0][1].real == 0
+        first = len(sgens)
+        reactive = real[0][1].real == 0
         factor = (real[0][1].imag if reactive else real[0][1].real) * _BASE_MVA
         lead = 2 * first + (1 if reactive else 0)
         free.append((position, lead, factor))
@@ -99,7 +104,8 @@ def _variables(
 def _net(
     branches: Array, nodes: Array, is_bus: Array, demand: Array, shunt: Array, sgens: Array, costs: list
 ) -> pp.pandapowerNet:
-    net, buses = pp.create_empty_network(sn_mva=_BASE_MVA, add_stdtypes=False), np.flatnonzero(is_bus)
+    net = pp.create_empty_network(sn_mva=_BASE_MVA, add_stdtypes=False)
+    buses = np.flatnonzero(is_bus)
     pp.create_buses(
         net,
         len(buses),

@@ -83,7 +83,9 @@ class Batch:
 
     def __init__(self, grid: Grid, solvers: Solvers) -> None:
         _refuse_options(grid)
-        self.grid, self.solvers, self.injections = grid, solvers, grid.injections()
+        self.grid = grid
+        self.solvers = solvers
+        self.injections = grid.injections()
         self.controls = np.concatenate(
             [grid.pandapower_facts.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL
         )
@@ -104,21 +106,28 @@ class Batch:
             self.points["direction"] = start.voltage[0] / np.abs(start.voltage[0])
 
     def _set_points(self) -> Array:
-        grid, injections, net = self.grid, self.injections, self.grid.net
+        grid = self.grid
+        injections = self.injections
+        net = self.grid.net
         points = np.zeros(len(grid.nodes), SET_POINT)
-        power = (injections.value[0, :, P] + 1j * injections.value[0, :, Q] * ~injections.regulates) * injections.sign
+        set_q = np.where(injections.regulates, 0.0, injections.value[0, :, Q])
+        power = (injections.value[0, :, P] + 1j * set_q) * injections.sign
         linked = injections.partner >= 0
         power[injections.partner[linked]] += injections.efficiency[linked] * injections.value[0, linked, P]
         points["shunt"] = grid.nodes["shunt"]
         np.add.at(points["injection"], injections.node, power)
-        low, high = np.full(len(points), 0.9), np.full(len(points), 1.1)
+        low = np.full(len(points), 0.9)
+        high = np.full(len(points), 1.1)
         for i in np.flatnonzero(injections.regulates):
-            node, vm_pu = injections.node[i], set_voltage(net, injections, i)
+            node = injections.node[i]
+            vm_pu = set_voltage(net, injections, i)
             if points["kind"][node] == PV and abs(low[node] - vm_pu) > 1e-9:
                 raise InputError(
                     f"The machines at bus {grid.node_bus[node]} have different voltage set-points. Align them."
                 )
-            points["kind"][node], low[node], high[node] = PV, vm_pu, vm_pu
+            points["kind"][node] = PV
+            low[node] = vm_pu
+            high[node] = vm_pu
             bounds = sorted(injections.sign[i] * bound[0, i, Q] for bound in (injections.low, injections.high))
             points["q_min"][node] += bounds[0]
             points["q_max"][node] += bounds[1]
@@ -131,9 +140,11 @@ class Batch:
         """By row of the column's table: its node, the injection for each MW or Mvar, and its value."""
         if name not in self._terms:
             table, column = name.split("_", 1)
-            frame, mine = self.grid.net[table], self.injections.table == table
+            frame = self.grid.net[table]
+            mine = self.injections.table == table
             rows = frame.index.get_indexer(self.injections.index[mine])
-            node, factor = np.zeros(len(frame), np.int64), np.zeros(len(frame), complex)
+            node = np.zeros(len(frame), np.int64)
+            factor = np.zeros(len(frame), complex)
             node[rows] = self.injections.node[mine]
             factor[rows] = self.injections.sign[mine] * numbers(frame, "scaling", 1.0)[rows] / self.grid.sn_mva
             self._terms[name] = node, factor * (1 if column == "p_mw" else 1j), numbers(frame, column, 0.0)
@@ -172,7 +183,8 @@ class Batch:
 
     def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
         """The nodes and branches of each member, with what has lost its slack switched off."""
-        grid, switched = self.grid, [name for name in arrays if name in _SWITCHES]
+        grid = self.grid
+        switched = [name for name in arrays if name in _SWITCHES]
         on = np.ones((len(arrays[switched[0]]) if switched else 1, len(grid.branches)), bool)
         if not switched:
             return points[None], on
@@ -186,7 +198,8 @@ class Batch:
                     "Put them in service before you build the Model."
                 )
         member, branch = np.nonzero(on)
-        size, ends = (len(on) * len(points), [member * len(points) + grid.branches[end][branch] for end in "ft"])
+        size = len(on) * len(points)
+        ends = [member * len(points) + grid.branches[end][branch] for end in "ft"]
         island = connected_components(
             sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False
         )[1]
@@ -200,14 +213,17 @@ class Batch:
     ) -> PowerFlows:
         check_number("tolerance_pu", tolerance, above=True)
         check_number("max_iteration", iterations, 1, whole=True)
-        arrays, points = self._checked(columns), self.points.copy()
+        arrays = self._checked(columns)
+        points = self.points.copy()
         count = max((len(array) for array in arrays.values()), default=1)
         if q_limits or self.grid.given_options.get("enforce_q_lims"):
             self._clip_sgens(arrays, points)
         else:
-            points["q_min"], points["q_max"] = -np.inf, np.inf
+            points["q_min"] = -np.inf
+            points["q_max"] = np.inf
         nodes, on = self._topologies(arrays, points)
-        voltage, status = np.empty((count, len(points)), complex), np.empty(count, np.int32)
+        voltage = np.empty((count, len(points)), complex)
+        status = np.empty(count, np.int32)
         powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node
         vm_pu = np.empty((count, len(bus_node)))
@@ -222,9 +238,11 @@ class Batch:
         def run() -> None:
             for first in starts:
                 # Memory for a span only: threads queue for fresh pages.
-                span, n = slice(first, first + size), min(size, count - first)
+                span = slice(first, first + size)
+                n = min(size, count - first)
                 own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
-                extra, controls = np.zeros((n, len(points)), complex), self.controls[None].repeat(n, axis=0)
+                extra = np.zeros((n, len(points)), complex)
+                controls = self.controls[None].repeat(n, axis=0)
                 members = new_members(own_nodes, own_on, extra, controls)
                 members = members._replace(voltage=voltage[span], status=status[span])
                 for values, *terms in powers:

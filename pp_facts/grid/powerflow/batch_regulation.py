@@ -27,7 +27,9 @@ class Regulators:
     """The regulating ones of a grid's `controls`."""
 
     def __init__(self, grid: Grid, solvers: Solvers, controls: Array) -> None:
-        self.solvers, self.branches, self.controls = solvers, grid.branches, controls
+        self.solvers = solvers
+        self.branches = grid.branches
+        self.controls = controls
         self.holders = _holders(grid, controls)
         self.blocks: list[Block] = []
         slots: list[tuple[int, int]] = []
@@ -84,7 +86,8 @@ def _holders(grid: Grid, controls: Array) -> list[Holder]:
         for position, (table, index) in enumerate(grid.pandapower_facts.control_names)
         if table == "svc" and controls["high"][position] > controls["low"][position]
     ]
-    parts, nodes = [(device, part) for device in grid.devices for part in device.parts], []
+    parts = [(device, part) for device in grid.devices for part in device.parts]
+    nodes = []
     for position, (device, part) in enumerate(parts, len(grid.pandapower_facts.controls)):
         if device.regulates(part):
             holders.append(

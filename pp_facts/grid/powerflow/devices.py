@@ -79,7 +79,8 @@ class Injected:
         ppci["bus"][self.node, bs.BS] -= self.drawn(vm).imag / vm**2 * ppci["baseMVA"]
 
     def terminal(self, ppci: dict[str, Any]) -> Terminal:
-        row, vm = ppci["branch"][self.control["site"]].real, ppci["bus"][self.node, bs.VM]
+        row = ppci["branch"][self.control["site"]].real
+        vm = ppci["bus"][self.node, bs.VM]
         power = complex(*row[[br.PT, br.QT] if self.device.at_to else [br.PF, br.QF]]) / ppci["baseMVA"]
         return Terminal(vm, self.ratio, (power / (vm * self.ratio)).conjugate())
 
@@ -126,7 +127,8 @@ class Injected:
 
 def place(case: Case, devices: list[Device]) -> list[Injected]:
     """The parts of the devices that are in service and energised."""
-    parts, sn_mva = [], case.ppci["baseMVA"]
+    parts = []
+    sn_mva = case.ppci["baseMVA"]
     for device in devices:
         branch, node = site_of(case, device)
         if node < 0 or not device.row["in_service"]:
@@ -168,7 +170,8 @@ def solve_with(case: Case, parts: list[Injected]) -> dict[str, Any]:
     if not latest["success"]:
         return latest
 
-    blocks, at = [], 0
+    blocks = []
+    at = 0
     for part in parts:
         if part.target:
             blocks.append(block_of(part.control, at, len(part.target)))
@@ -195,7 +198,8 @@ def _runs_backwards(part: Injected, ppci: dict[str, Any]) -> bool:
     if (part.terminal(ppci).current * cmath.exp(-1j * part.values["u1"])).real >= 0:
         return False
     if part.target or part.values["u0"] == 0:
-        part.values["u0"], part.values["u1"] = -part.values["u0"], part.values["u1"] + math.pi
+        part.values["u0"] = -part.values["u0"]
+        part.values["u1"] += math.pi
         return False
     return True
 
@@ -211,7 +215,8 @@ def _first_guess(parts: list[Injected], solve: Any) -> dict[str, Any]:
             if part.model.is_converter:
                 part.values["q"] = part.terminal(ppci).inserted.imag
         for part, setting in bypassed:
-            part.values["u1"], part.values["u0"] = cmath.phase(part.terminal(ppci).current), setting
+            part.values["u1"] = cmath.phase(part.terminal(ppci).current)
+            part.values["u0"] = setting
         for part in parts:
             part.values["vm"] = ppci["bus"][part.node, bs.VM]
     return ppci

@@ -26,7 +26,8 @@ _Excess = tuple[str, str, Array, Array]
 
 def mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
     """The largest difference in voltage or power between the replay and the point; infinite if in supply."""
-    vm, va = point.at_buses(point.vm), point.at_buses(point.va)
+    vm = point.at_buses(point.vm)
+    va = point.at_buses(point.va)
     if (np.isnan(vm) != net.res_bus.vm_pu.isna()).any():
         return math.inf
     # Across branches, since an island's slack has an angle of its own.
@@ -113,7 +114,8 @@ def excesses(net: pandapowerNet, point: OperatingPoint) -> dict[str, float]:
 
 def _of_voltages(net: pandapowerNet, point: OperatingPoint) -> _Excess:
     """Against the bus's own limits and the study's. As in pandapower, a voltage that is held overrides the first."""
-    low, high = point.at_buses(point.v_min), point.at_buses(point.v_max)
+    low = point.at_buses(point.v_min)
+    high = point.at_buses(point.v_max)
     held = low == high
     low = np.where(held, low, np.fmax(low, numbers(net.bus, "min_vm_pu")))
     high = np.where(held, high, np.fmin(high, numbers(net.bus, "max_vm_pu")))
@@ -124,7 +126,8 @@ def _of_voltages(net: pandapowerNet, point: OperatingPoint) -> _Excess:
 def _power_limits(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Array]:
     """As (injection, P or Q): the tighter of the study's and the table's. What the study holds is where it is."""
     injections = point.injections
-    low, high = injections.low[0].copy(), injections.high[0].copy()
+    low = injections.low[0].copy()
+    high = injections.high[0].copy()
     dispatched = high > low
     for table in ("ext_grid", "gen", "sgen", "storage"):
         mine = injections.table == table
@@ -141,7 +144,8 @@ def _power_limits(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Arr
 
 
 def _of_units(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Excess]:
-    injections, (low, high) = point.injections, _power_limits(net, point)
+    injections = point.injections
+    (low, high) = _power_limits(net, point)
     generates = (injections.sign > 0)[:, None]
     least = _machine_totals(point, np.where(generates, low, high))
     most = _machine_totals(point, np.where(generates, high, low))
@@ -160,7 +164,8 @@ def _of_units(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Excess]:
 
 def branch_loading(net: pandapowerNet, table: str, flow_limit: str) -> tuple[Array, Array]:
     """By row: the loading in percent of the rating, and that rating in MVA."""
-    frame, result = net[table], net[f"res_{table}"].reindex(net[table].index)
+    frame = net[table]
+    result = net[f"res_{table}"].reindex(net[table].index)
     sides = _TERMINALS[table]
     circuits = numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
     if table == "line":
@@ -227,7 +232,8 @@ def _of_angles(net: pandapowerNet) -> Iterator[_Excess]:
         frame = net[table]
         if len(frame):
             first, second = (net.res_bus.va_degree.loc[frame[f"{side}_bus"]].to_numpy() for side in sides)
-            low, high = numbers(frame, "min_angle_degree"), numbers(frame, "max_angle_degree")
+            low = numbers(frame, "min_angle_degree")
+            high = numbers(frame, "max_angle_degree")
             middle = np.nan_to_num((low + high) / 2)
             across = np.where(_carrying(net, table), (first - second - middle + 180) % 360 - 180 + middle, np.nan)
             yield "angle", table, frame.index, np.radians(np.fmax(across - high, low - across))

@@ -43,7 +43,8 @@ class OperatingPoint:
 
     def set_devices(self) -> list[Device]:
         """The grid's devices and the new ones, at their settings."""
-        at, devices = len(self.grid.pandapower_facts.controls), []
+        at = len(self.grid.pandapower_facts.controls)
+        devices = []
         for device in (*self.grid.devices, *self.devices):
             controls = self.controls[at : at + len(device.parts)]
             devices.append(device.with_values(**control_settings(device, controls, self.grid.sn_mva)))
@@ -53,7 +54,8 @@ class OperatingPoint:
 
 def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     """Make a power flow on `net`, a copy of the grid's, reproduce the point. Dark islands keep their machines."""
-    injections, mva = point.injections, point.power * point.grid.sn_mva
+    injections = point.injections
+    mva = point.power * point.grid.sn_mva
     vm = np.nan_to_num(point.vm[injections.node], nan=1.0)
     for table in ("ext_grid", "gen", "sgen", "load", "storage"):
         mine = (injections.table == table) & point.alive
@@ -66,7 +68,8 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
                 net[table][column] = net[table][column].astype(float)
             net[table].loc[injections.index[mine], column] = value
     for near in np.flatnonzero((injections.table == "dcline") & point.alive):
-        index, ends = injections.index[near], (vm[near], vm[injections.partner[near]])
+        index = injections.index[near]
+        ends = (vm[near], vm[injections.partner[near]])
         direction = -1 if net.dcline.p_mw.at[index] < 0 else 1
         net.dcline["p_mw"] = net.dcline.p_mw.astype(float)
         # At exactly zero pandapower would turn the line round.
@@ -111,7 +114,8 @@ def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
             net, net[table].loc[index], control["u"][0]
         )
     for inner in np.flatnonzero((point.injections.table == "ssc") & point.alive):
-        node, index = point.injections.node[inner], point.injections.index[inner]
+        node = point.injections.node[inner]
+        index = point.injections.index[inner]
         net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (point.vm[node], math.degrees(point.va[node]))
     for device in point.set_devices():
         if device.index is None:

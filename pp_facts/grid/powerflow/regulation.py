@@ -40,7 +40,8 @@ class Block(NamedTuple):
 
 def _bounded_step(jacobian: Array, errors: Array, values: Array, blocks: list[Block]) -> Array:
     """Newton's step, the blocks that would leave their range held at its edge, the worst first."""
-    step, free = np.zeros(len(values)), np.ones(len(values), bool)
+    step = np.zeros(len(values))
+    free = np.ones(len(values), bool)
     while True:
         rest = errors + jacobian[:, ~free] @ step[~free]
         step[free] = np.linalg.lstsq(jacobian[np.ix_(free, free)], -rest[free], rcond=1e-8)[0]
@@ -49,7 +50,8 @@ def _bounded_step(jacobian: Array, errors: Array, values: Array, blocks: list[Bl
         if max(beyond, default=0.0) < 1e-12:
             return step
         worst = blocks[int(np.argmax(beyond))]
-        step[worst.span], free[worst.span] = worst.nearest(wanted[worst.span]) - values[worst.span], False
+        step[worst.span] = worst.nearest(wanted[worst.span]) - values[worst.span]
+        free[worst.span] = False
         blocks = [block for block in blocks if block is not worst]
 
 
@@ -59,7 +61,8 @@ def find_root(values: Array, blocks: list[Block]) -> Search:
     Values and residuals must be of the order of one. As a generator, it lets a batch solve many in step.
     """
     errors = yield values
-    jacobian, last = None, np.inf
+    jacobian = None
+    last = np.inf
     for _ in range(60):
         if errors is None:
             return False
@@ -84,7 +87,9 @@ def find_root(values: Array, blocks: list[Block]) -> Search:
             if (reached := (yield values + step)) is not None:
                 break
             step /= 2
-        values, errors, last = values + step, reached, size
+        values = values + step
+        errors = reached
+        last = size
     return False
 
 

@@ -124,7 +124,9 @@ def _can_balance(net: pandapowerNet, buses: list[int]) -> bool:
         return False
 
     losses = -island.res_bus.p_mw[buses].sum() + island.res_shunt.p_mw.sum()
-    lacking, low, high = -losses, 0.0, 0.0
+    lacking = -losses
+    low = 0.0
+    high = 0.0
     for table, index in _slacks(island):
         row = island[table].loc[[index]]
         fixed = table == "gen" and not flags(row, "controllable", True)[0]
@@ -137,7 +139,8 @@ def _can_balance(net: pandapowerNet, buses: list[int]) -> bool:
 
 def complete_results(net: pandapowerNet, point: OperatingPoint, price: Array, cost: float) -> None:
     """Add to a replay's results what only the OPF knows: the cost, the prices, each machine's share."""
-    injections, mva = point.injections, point.power * net.sn_mva
+    injections = point.injections
+    mva = point.power * net.sn_mva
     for table in ("ext_grid", "gen"):
         mine = (injections.table == table) & point.alive
         change = mva[mine] - net[f"res_{table}"].loc[injections.index[mine], ["p_mw", "q_mvar"]].to_numpy()
@@ -146,5 +149,6 @@ def complete_results(net: pandapowerNet, point: OperatingPoint, price: Array, co
         net.res_bus.loc[by_bus.index, ["p_mw", "q_mvar"]] -= by_bus.to_numpy()
     for end in np.flatnonzero(np.isin(injections.table, ("dcline", "dcline_far")) & point.alive):
         net.res_dcline.at[injections.index[end], f"q_{dcline_side(net, injections, end)}_mvar"] = mva[end, Q]
-    net.res_bus["lam_p"], net.res_bus["lam_q"] = point.at_buses(price.real), point.at_buses(price.imag)
+    net.res_bus["lam_p"] = point.at_buses(price.real)
+    net.res_bus["lam_q"] = point.at_buses(price.imag)
     net["res_cost"] = cost

@@ -52,7 +52,8 @@ def write_device_results(
             net.pop(f"res_{kind.table}", None)
             continue
         unknown, zero = _result_columns(kind)
-        idle, rows = dict.fromkeys(unknown, math.nan) | dict.fromkeys(zero, 0.0), {}
+        idle = dict.fromkeys(unknown, math.nan) | dict.fromkeys(zero, 0.0)
+        rows = {}
         for device in (device for device in devices if device.kind is kind):
             own = [part for part in parts if part.device is device]
             rows[device.index] = idle | (_device_results(net, ppci, device, own) if own else {})
@@ -63,7 +64,8 @@ def write_device_results(
 def _device_results(
     net: pandapowerNet, ppci: dict[str, Any], device: Device, parts: list[Injected]
 ) -> dict[str, float]:
-    sn_mva, node = ppci["baseMVA"], ppci["bus"][parts[0].node]
+    sn_mva = ppci["baseMVA"]
+    node = ppci["bus"][parts[0].node]
     controls = np.array([part.control for part in parts])
     controls["u"] = [(part.values["u0"], part.values["u1"]) for part in parts]
     values = control_settings(device, controls, sn_mva)
@@ -74,7 +76,8 @@ def _device_results(
     if not device.kind.series:
         return {**values, "setting_q_mvar": values["q_mvar"], "q_mvar": absorbed, "used_mvar": used}
 
-    series, terminal = parts[0], parts[0].terminal(ppci)
+    series = parts[0]
+    terminal = parts[0].terminal(ppci)
     inserted = abs(terminal.inserted)
     if series.model.scales_reactance:
         compensated = ppci["branch"][series.control["site"], br.BR_X].real
@@ -88,9 +91,12 @@ def _device_results(
 
 def _use_conductor_current(net: pandapowerNet, device: Device, i_ka: float) -> None:
     """pandapower divides a branch's power by its bus's voltage, which is not the one behind the device."""
-    et, index, result = device.et, device.element, net[f"res_{device.et}"]
+    et = device.et
+    index = device.element
+    result = net[f"res_{device.et}"]
     result.at[index, f"i_{device.side}_ka"] = i_ka
-    row, currents = net[et].loc[index], [result.at[index, f"i_{side}_ka"] for side in SIDES[et]]
+    row = net[et].loc[index]
+    currents = [result.at[index, f"i_{side}_ka"] for side in SIDES[et]]
     switches = net.switch[(net.switch.et == et[0]) & (net.switch.element == index) & net.switch.closed.astype(bool)]
     if et == "trafo":
         switches = switches[switches.bus == device.bus(net)]

@@ -55,8 +55,11 @@ def _add(blocks: Array, block: int, lane: int, in_angle: complex, in_v: complex)
 def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: Array) -> None:
     jets = lanes.jets
     for c in range(len(controls)):
-        control, row = controls[c], lanes.eliminated[lane, c]
-        model, site, u = control["model"], np.int64(control["site"]), control["u"]
+        control = controls[c]
+        row = lanes.eliminated[lane, c]
+        model = control["model"]
+        site = np.int64(control["site"])
+        u = control["u"]
         row[0] = row[1] = row[2] = row[3] = control["current"] = 0.0
         if shunt_works(control, on):
             v = lanes.nodes[site, V, lane]
@@ -78,8 +81,10 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
             control["current"] = jets[ACROSS, 0].real
         for end in range(2):
             s, node = (jets[INTO_B], b) if end else (jets[SUPPLIED], a)
-            power, in_delta = s[0] - s[1 + U1] * row[0], s[1] - s[1 + U1] * row[1]
-            in_a, in_b = va * (s[2] - s[1 + U1] * row[2]), vb * (s[3] - s[1 + U1] * row[3])
+            power = s[0] - s[1 + U1] * row[0]
+            in_delta = s[1] - s[1 + U1] * row[1]
+            in_a = va * (s[2] - s[1 + U1] * row[2])
+            in_b = vb * (s[3] - s[1 + U1] * row[3])
             lanes.mismatch[node, 0, lane] += power.real
             lanes.mismatch[node, 1, lane] += power.imag
             own, other = ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))

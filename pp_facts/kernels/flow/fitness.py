@@ -48,20 +48,26 @@ def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array
         if not on[k]:
             continue
         branch = network.branches[k]
-        vf, vt = voltage[branch["f"]], voltage[branch["t"]]
-        near, far = x[4 * branch["f"] + 1], x[4 * branch["t"] + 1]
+        vf = voltage[branch["f"]]
+        vt = voltage[branch["t"]]
+        near = x[4 * branch["f"] + 1]
+        far = x[4 * branch["t"] + 1]
         s_near = vf * (branch["yff"] * vf + branch["yft"] * vt).conjugate()
         s_far = vt * (branch["ytf"] * vf + branch["ytt"] * vt).conjugate()
-        near_limit, far_limit = branch["limit"][0], branch["limit"][1]
+        near_limit = branch["limit"][0]
+        far_limit = branch["limit"][1]
         for c in range(len(controls)):
             control = controls[c]
             if control["site"] == k and IS_SERIES[control["model"]]:
                 a, b = ends(branch, control)
-                far, u = x[4 * b + 1], control["u"]
+                far = x[4 * b + 1]
+                u = control["u"]
                 series_flows(
                     jets, np.int64(FIRST_ORDER), branch, control, x[4 * a] - x[4 * b], x[4 * a + 1], far, u[0], u[1]
                 )
-                s_near, s_far, near = jets[INTO_A, 0], jets[INTO_B, 0], abs(jets[INNER_VOLTAGE, 0])
+                s_near = jets[INTO_A, 0]
+                s_far = jets[INTO_B, 0]
+                near = abs(jets[INNER_VOLTAGE, 0])
                 control["current"] = abs(jets[CURRENT, 0])
                 if control["at_to"]:
                     near_limit, far_limit = far_limit, near_limit
@@ -93,10 +99,17 @@ def score_members(
     n = states.nodes.shape[1]
     for m in range(len(out.x)):
         k = which[m]
-        nodes, units, shares = states.nodes[k], states.units[k], states.shares[k]
-        x, outcome, voltage, left = out.x[m], out.outcome[m], members.voltage[m], members.power[m]
+        nodes = states.nodes[k]
+        units = states.units[k]
+        shares = states.shares[k]
+        x = out.x[m]
+        outcome = out.outcome[m]
+        voltage = members.voltage[m]
+        left = members.power[m]
         if members.status[m] != CONVERGED:
-            outcome["status"], outcome["cost"], outcome["violation"] = FAILED, math.inf, math.inf
+            outcome["status"] = FAILED
+            outcome["cost"] = math.inf
+            outcome["violation"] = math.inf
             continue
         cost = penalty = 0.0
         for i in range(n):
@@ -116,5 +129,6 @@ def score_members(
             stress = shares[j]["stress0"] + shares[j]["stress1"] * x[4 * shares[j]["source"] + 1]
             penalty += _outside(stress, -math.inf, x[4 * shares[j]["node"] + 1] ** 2)
         penalty += _branch_penalty(network, states.branch_on[k], members.controls[m], voltage, x, jets)
-        outcome["cost"], outcome["violation"] = cost, penalty
+        outcome["cost"] = cost
+        outcome["violation"] = penalty
         outcome["status"] = OPTIMAL if penalty <= _FEASIBLE**2 else INFEASIBLE

@@ -33,7 +33,9 @@ def _subtract_product(blocks: Array, block: int, a: _Block, b: _Block) -> None:
 
 @inner
 def _subtract_image(x: Array, node: int, m: _Block, source: int) -> None:
-    p, q, at = load(x, 2 * LANES * source), load(x, 2 * LANES * source + LANES), 2 * LANES * node
+    p = load(x, 2 * LANES * source)
+    q = load(x, 2 * LANES * source + LANES)
+    at = 2 * LANES * node
     store(x, at, load(x, at) - m[0] * p - m[1] * q)
     store(x, at + LANES, load(x, at + LANES) - m[2] * p - m[3] * q)
 
@@ -41,20 +43,29 @@ def _subtract_image(x: Array, node: int, m: _Block, source: int) -> None:
 @inner
 def solve_lanes(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
     """Replace x by the solution. The matrix is overwritten."""
-    n, update = len(pattern.order), 0
+    n = len(pattern.order)
+    update = 0
     for k in range(n):
-        node, first, last = (np.int64(pattern.order[k]), np.int64(pattern.start[k]), np.int64(pattern.start[k + 1]))
+        node = np.int64(pattern.order[k])
+        first = np.int64(pattern.start[k])
+        last = np.int64(pattern.start[k + 1])
         d = _read(upper, node)
         scale = 1.0 / (d[0] * d[3] - d[1] * d[2])
-        a, b, c, e = d[3] * scale, (0.0 - d[1]) * scale, (0.0 - d[2]) * scale, d[0] * scale
-        p, q = load(x, 2 * LANES * node), load(x, 2 * LANES * node + LANES)
+        a = d[3] * scale
+        b = (0.0 - d[1]) * scale
+        c = (0.0 - d[2]) * scale
+        e = d[0] * scale
+        p = load(x, 2 * LANES * node)
+        q = load(x, 2 * LANES * node + LANES)
         store(x, 2 * LANES * node, a * p + b * q)
         store(x, 2 * LANES * node + LANES, c * p + e * q)
         for i in range(first, last):
             u = _read(upper, n + i)
             _write(upper, n + i, (a * u[0] + b * u[2], a * u[1] + b * u[3], c * u[0] + e * u[2], c * u[1] + e * u[3]))
         for i in range(first, last):
-            left, right, other = _read(lower, n + i), _read(upper, n + i), np.int64(pattern.column[i])
+            left = _read(lower, n + i)
+            right = _read(upper, n + i)
+            other = np.int64(pattern.column[i])
             _subtract_image(x, other, left, node)
             _subtract_product(upper, other, left, right)
             for j in range(i + 1, last):

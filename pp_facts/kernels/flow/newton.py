@@ -19,7 +19,8 @@ from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
 PQ, PV, SLACK, OFF = range(4)
 SET_POINT = record(phasor="injection shunt direction", real="v q_min q_max", integer="kind")
-CONVERGED, DIVERGED = 0, 1
+CONVERGED = 0
+DIVERGED = 1
 _IMMOVABLE = 1e40
 _MOST_ROUNDS = 12
 
@@ -56,40 +57,44 @@ def _add_block(blocks: Array, block: int, p_angle: Array, p_v: Array, q_angle: A
 @inner
 def _assemble(lanes: Lanes, network: Network) -> None:
     """The mismatches, and their derivatives in θ and in ln v."""
-    nodes, mismatch, zero = lanes.nodes, lanes.mismatch, fill(0.0)
+    nodes = lanes.nodes
+    mismatch = lanes.mismatch
+    zero = fill(0.0)
     for i in range(0, lanes.upper.size, LANES):
         store(lanes.upper, i, zero)
         store(lanes.lower, i, zero)
     for k in range(len(nodes)):
         at = 9 * LANES * k
         v = load(nodes, at + V * LANES)
-        p, q = load(nodes, at + G * LANES) * v * v, zero - load(nodes, at + B * LANES) * v * v
+        p = load(nodes, at + G * LANES) * v * v
+        q = zero - load(nodes, at + B * LANES) * v * v
         store(mismatch, 2 * LANES * k, p - load(nodes, at + P * LANES))
         store(mismatch, 2 * LANES * k + LANES, q - load(nodes, at + Q * LANES))
         pinned_angle = _IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
         pinned_v = _IMMOVABLE * load(nodes, at + FIXED_V * LANES)
         _add_block(lanes.upper, k, pinned_angle, p + p, zero, q + q + pinned_v)
     for k in range(len(network.branches)):
-        branch, on = network.branches[k], load(lanes.on, LANES * k)
-        f, t = np.int64(branch["f"]), np.int64(branch["t"])
-        re_f, im_f, vf = (
-            load(nodes, 9 * LANES * f),
-            load(nodes, (9 * f + IM) * LANES),
-            load(nodes, (9 * f + V) * LANES),
-        )
-        re_t, im_t, vt = (
-            load(nodes, 9 * LANES * t),
-            load(nodes, (9 * t + IM) * LANES),
-            load(nodes, (9 * t + V) * LANES),
-        )
+        branch = network.branches[k]
+        on = load(lanes.on, LANES * k)
+        f = np.int64(branch["f"])
+        t = np.int64(branch["t"])
+        re_f = load(nodes, 9 * LANES * f)
+        im_f = load(nodes, (9 * f + IM) * LANES)
+        vf = load(nodes, (9 * f + V) * LANES)
+        re_t = load(nodes, 9 * LANES * t)
+        im_t = load(nodes, (9 * t + IM) * LANES)
+        vt = load(nodes, (9 * t + V) * LANES)
         both = on * vf * vt
-        c, s = both * (re_f * re_t + im_f * im_t), both * (im_f * re_t - re_f * im_t)
+        c = both * (re_f * re_t + im_f * im_t)
+        s = both * (im_f * re_t - re_f * im_t)
         for end in range(2):
             node, v, own, mutual = (
                 (t, vt, branch["ytt"], branch["ytf"]) if end else (f, vf, branch["yff"], branch["yft"])
             )
-            p, q = mutual.real * c + mutual.imag * s, mutual.real * s - mutual.imag * c
-            own_p, own_q = on * v * v * own.real, on * v * v * -own.imag
+            p = mutual.real * c + mutual.imag * s
+            q = mutual.real * s - mutual.imag * c
+            own_p = on * v * v * own.real
+            own_q = on * v * v * -own.imag
             _accumulate(mismatch, 2 * LANES * node, own_p + p)
             _accumulate(mismatch, 2 * LANES * node + LANES, own_q + q)
             _add_block(lanes.upper, node, zero - q, own_p + own_p + p, p, own_q + own_q + q)
@@ -105,21 +110,25 @@ def _measure(lanes: Lanes) -> None:
     for k in range(len(lanes.nodes)):
         p = load(lanes.mismatch, 2 * LANES * k) * (1.0 - load(lanes.nodes, (9 * k + FIXED_ANGLE) * LANES))
         q = load(lanes.mismatch, 2 * LANES * k + LANES) * (1.0 - load(lanes.nodes, (9 * k + FIXED_V) * LANES))
-        worst, poison = maximum(worst, maximum(magnitude(p), magnitude(q))), poison + 0.0 * (p + q)
+        worst = maximum(worst, maximum(magnitude(p), magnitude(q)))
+        poison = poison + 0.0 * (p + q)
     store(lanes.error, 0, worst + poison)
 
 
 @inner
 def _move(lanes: Lanes) -> None:
     """Turn each unit phasor by (1 + jΔ/2)/(1 − jΔ/2), which keeps Newton's order and needs no sine."""
-    nodes, moving = lanes.nodes, load(lanes.moving, 0)
+    nodes = lanes.nodes
+    moving = load(lanes.moving, 0)
     for k in range(len(nodes)):
         at = 9 * LANES * k
         half = load(lanes.mismatch, 2 * LANES * k) * moving * -0.5 * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
         rise = load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
         scale = 1.0 / (1.0 + half * half)
-        c, s = (1.0 - half * half) * scale, (half + half) * scale
-        re, im = load(nodes, at), load(nodes, at + IM * LANES)
+        c = (1.0 - half * half) * scale
+        s = (half + half) * scale
+        re = load(nodes, at)
+        im = load(nodes, at + IM * LANES)
         store(nodes, at, re * c - im * s)
         store(nodes, at + IM * LANES, re * s + im * c)
         store(nodes, at + V * LANES, load(nodes, at + V * LANES) * (1.0 - rise))
@@ -128,19 +137,26 @@ def _move(lanes: Lanes) -> None:
 @inner
 def _take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None:
     """Put member m in a lane. Unless `fresh`, the lane holds the shared rows already."""
-    points, on = members.nodes[m % len(members.nodes)], members.branch_on[m % len(members.branch_on)]
+    points = members.nodes[m % len(members.nodes)]
+    on = members.branch_on[m % len(members.branch_on)]
     for k in range(len(points)):
-        point, node = points[k], lanes.nodes[k]
+        point = points[k]
+        node = lanes.nodes[k]
         injection = point["injection"] + members.extra[m, k]
-        node[P, lane], node[Q, lane], node[V, lane] = injection.real, injection.imag, point["v"]
-        node[RE, lane], node[IM, lane] = point["direction"].real, point["direction"].imag
+        node[P, lane] = injection.real
+        node[Q, lane] = injection.imag
+        node[V, lane] = point["v"]
+        node[RE, lane] = point["direction"].real
+        node[IM, lane] = point["direction"].imag
         node[FIXED_V, lane] = point["kind"] != PQ
         if fresh:
-            node[G, lane], node[B, lane] = point["shunt"].real, point["shunt"].imag
+            node[G, lane] = point["shunt"].real
+            node[B, lane] = point["shunt"].imag
             node[FIXED_ANGLE, lane] = point["kind"] >= SLACK
     for k in range(len(on) if fresh else 0):
         lanes.on[k, lane] = on[k]
-    lanes.moving[lane], lanes.rounds[lane] = 1.0, 0
+    lanes.moving[lane] = 1.0
+    lanes.rounds[lane] = 0
 
 
 @inner
@@ -170,7 +186,8 @@ def _deliver(lanes: Lanes, lane: int, members: Members, m: int, converged: bool)
         node = lanes.nodes[k]
         v = node[V, lane] if converged else math.nan
         members.voltage[m, k] = complex(v * node[RE, lane], v * node[IM, lane])
-        p, q = lanes.mismatch[k, 0, lane] + node[P, lane], lanes.mismatch[k, 1, lane] + node[Q, lane]
+        p = lanes.mismatch[k, 0, lane] + node[P, lane]
+        q = lanes.mismatch[k, 1, lane] + node[Q, lane]
         members.power[m, k] = complex(p, q)
 
 
@@ -198,11 +215,14 @@ def solve_power_flows(
             _measure(lanes)
             again = False
             for lane in range(count):
-                m, error = start + lane, lanes.error[lane]
+                m = start + lane
+                error = lanes.error[lane]
                 if not lanes.moving[lane]:
                     continue
                 if error < tolerance and _release_voltages(lanes, lane, members.nodes[m % len(members.nodes)]):
-                    lanes.rounds[lane], lanes.moving[lane], again = step, -1.0, True
+                    lanes.rounds[lane] = step
+                    lanes.moving[lane] = -1.0
+                    again = True
                 elif error < tolerance or not error < 1e10 or step - lanes.rounds[lane] >= iterations:
                     sound = error < tolerance and devices_are_sound(lanes, lane, members.controls[m])
                     _deliver(lanes, lane, members, m, sound)

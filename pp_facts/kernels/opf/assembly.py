@@ -40,7 +40,10 @@ def add_coupling(blocks: Array, block: int, flipped: bool, row: int, column: int
 
 @inner
 def _assemble_bounds(w: Workspace, regularisation: float) -> None:
-    it, rows, sizes, blocks = w.iterate, w.rows, w.sizes[0], w.factor.blocks
+    it = w.iterate
+    rows = w.rows
+    sizes = w.sizes[0]
+    blocks = w.factor.blocks
     for i in range(0, blocks.size, LANES):
         store(blocks, i, fill(0.0))
     for i in range(0, sizes["variables"], LANES):
@@ -54,11 +57,15 @@ def _assemble_bounds(w: Workspace, regularisation: float) -> None:
 
 @inner
 def _assemble_nodes(w: Workspace, nodes: Array) -> None:
-    it, sizes, blocks = w.iterate, w.sizes[0], w.factor.blocks
+    it = w.iterate
+    sizes = w.sizes[0]
+    blocks = w.factor.blocks
     cost = 0.0
     for k in range(len(nodes)):
-        node, i = nodes[k], 4 * k
-        v, shunt = it.x[i + 1], node["shunt"].conjugate()
+        node = nodes[k]
+        i = 4 * k
+        v = it.x[i + 1]
+        shunt = node["shunt"].conjugate()
         w.phasors[k] = complex(math.cos(it.x[i]), math.sin(it.x[i]))
         blocks[k, 0, 0] = it.diagonal[i] if it.free[i] else _IMMOVABLE
         blocks[k, 1, 1] = it.diagonal[i + 1] if it.free[i + 1] else _IMMOVABLE
@@ -71,16 +78,23 @@ def _assemble_nodes(w: Workspace, nodes: Array) -> None:
         it.gradient[i + 2] = node["demand"].real + shunt.real * v * v
         it.gradient[i + 3] = node["demand"].imag + shunt.imag * v * v
         blocks[k, 1, 1] += curvature
-        blocks[k, 1, 2], blocks[k, 1, 3] = 2.0 * v * shunt.real, 2.0 * v * shunt.imag
+        blocks[k, 1, 2] = 2.0 * v * shunt.real
+        blocks[k, 1, 3] = 2.0 * v * shunt.imag
     sizes["cost"] = cost
 
 
 @inner
 def _assemble_units(w: Workspace, first: int) -> None:
-    it, sizes, blocks = w.iterate, w.sizes[0], w.factor.blocks
-    x, gradient, scale, cost = it.x, it.gradient, sizes["cost_scale"], 0.0
+    it = w.iterate
+    sizes = w.sizes[0]
+    blocks = w.factor.blocks
+    x = it.x
+    gradient = it.gradient
+    scale = sizes["cost_scale"]
+    cost = 0.0
     for k in range(sizes["units"]):
-        unit, i = w.units[k], first + k
+        unit = w.units[k]
+        i = first + k
         value = x[i]
         cost += (unit["c1"] + unit["c2"] * value) * value
         slope = scale * (unit["c1"] + 2.0 * unit["c2"] * value)
@@ -97,7 +111,8 @@ def _assemble_units(w: Workspace, first: int) -> None:
             blocks[node, 3, 3] -= s.imag * s.imag * inverse
         gradient[i] = slope
         for entry in range(4 if paired else 0):
-            row, column = 2 + entry // 2, 2 + entry % 2
+            row = 2 + entry // 2
+            column = 2 + entry % 2
             a = unit["s"].real if row == 2 else unit["s"].imag
             b = unit["s2"].real if column == 2 else unit["s2"].imag
             add_coupling(blocks, unit["block"], unit["flipped"], row, column, -a * b * inverse)
@@ -106,12 +121,18 @@ def _assemble_units(w: Workspace, first: int) -> None:
 
 @inner
 def _assemble_shares(w: Workspace, shares: Array) -> None:
-    x, gradient, rows, blocks = w.iterate.x, w.iterate.gradient, w.rows, w.factor.blocks
+    x = w.iterate.x
+    gradient = w.iterate.gradient
+    rows = w.rows
+    blocks = w.factor.blocks
     r = w.sizes[0]["bounds"]
     for k in range(len(shares)):
         share = shares[k]
-        node, source, s = share["node"], share["source"], share["s"]
-        t, v = x[4 * source + 1], x[4 * node + 1]
+        node = share["node"]
+        source = share["source"]
+        s = share["s"]
+        t = x[4 * source + 1]
+        v = x[4 * node + 1]
         gradient[4 * source + 1] -= s.real * x[4 * node + 2] + s.imag * x[4 * node + 3]
         gradient[4 * node + 2] -= s.real * t
         gradient[4 * node + 3] -= s.imag * t
@@ -119,7 +140,8 @@ def _assemble_shares(w: Workspace, shares: Array) -> None:
         if share["stress1"] > 0.0:
             link = w.links[r - w.sizes[0]["bounds"]]
             rows.h[r] = share["stress0"] + share["stress1"] * t - v * v
-            link["d_va"], link["d_vb"] = -2.0 * v, share["stress1"]
+            link["d_va"] = -2.0 * v
+            link["d_vb"] = share["stress1"]
             blocks[node, 1, 1] += 4.0 * v * v * rows.weight[r] - 2.0 * rows.z[r]
             blocks[source, 1, 1] += share["stress1"] ** 2 * rows.weight[r]
             mixed = -2.0 * v * share["stress1"] * rows.weight[r]
@@ -135,14 +157,20 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
 
     A flow limit L is the row (|S|² − L²)/2L, or (|S|² − L²·v²)/2L on current: about the excess itself.
     """
-    x, gradient, rows, blocks = w.iterate.x, w.iterate.gradient, w.rows, w.factor.blocks
-    first_link, by_current = w.sizes[0]["bounds"], (1.0 if network.limit_is_current else 0.0)
+    x = w.iterate.x
+    gradient = w.iterate.gradient
+    rows = w.rows
+    blocks = w.factor.blocks
+    first_link = w.sizes[0]["bounds"]
+    by_current = 1.0 if network.limit_is_current else 0.0
     excess = 0.0
     for k in range(len(network.branches)):
         if not on[k]:
             continue
-        branch, at = network.branches[k], w.branch_rows[k]
-        f, t = branch["f"], branch["t"]
+        branch = network.branches[k]
+        at = w.branch_rows[k]
+        f = branch["f"]
+        t = branch["t"]
         h_dd = 0.0
         if at["lower"] >= 0:
             rows.h[at["lower"]] = branch["angle_min"] - x[4 * f] + x[4 * t]
@@ -152,7 +180,8 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
             h_dd += rows.weight[at["upper"]]
         if at["lower"] == SCREENED or at["upper"] == SCREENED:
             delta = x[4 * f] - x[4 * t]
-            below, above = branch["angle_min"] - delta, delta - branch["angle_max"]
+            below = branch["angle_min"] - delta
+            above = delta - branch["angle_max"]
             excess = max(excess, below if at["lower"] == SCREENED else 0.0, above if at["upper"] == SCREENED else 0.0)
         if at["control"] >= 0:
             blocks[f, 0, 0] += h_dd
@@ -160,16 +189,25 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
             blocks[branch["block"], 0, 0] -= h_dd
             continue
 
-        vf, vt = x[4 * f + 1], x[4 * t + 1]
+        vf = x[4 * f + 1]
+        vt = x[4 * t + 1]
         turn = w.phasors[f] * w.phasors[t].conjugate()
-        a, b = branch["yft"].conjugate() * turn, (branch["ytf"] * turn).conjugate()
+        a = branch["yft"].conjugate() * turn
+        b = (branch["ytf"] * turn).conjugate()
         ja, jb = complex(-a.imag, a.real), complex(b.imag, -b.real)  # their derivatives in δ
-        yff, ytt = branch["yff"].conjugate(), branch["ytt"].conjugate()
-        sf, st = _scaled(vf * vf, yff) + _scaled(vf * vt, a), _scaled(vt * vt, ytt) + _scaled(vf * vt, b)
-        sf_d, sf_f, sf_t = _scaled(vf * vt, ja), _scaled(2.0 * vf, yff) + _scaled(vt, a), _scaled(vf, a)
-        st_d, st_f, st_t = _scaled(vf * vt, jb), _scaled(vt, b), _scaled(2.0 * vt, ytt) + _scaled(vf, b)
+        yff = branch["yff"].conjugate()
+        ytt = branch["ytt"].conjugate()
+        sf = _scaled(vf * vf, yff) + _scaled(vf * vt, a)
+        st = _scaled(vt * vt, ytt) + _scaled(vf * vt, b)
+        sf_d = _scaled(vf * vt, ja)
+        sf_f = _scaled(2.0 * vf, yff) + _scaled(vt, a)
+        sf_t = _scaled(vf, a)
+        st_d = _scaled(vf * vt, jb)
+        st_f = _scaled(vt, b)
+        st_t = _scaled(2.0 * vt, ytt) + _scaled(vf, b)
 
-        pf, pt = complex(x[4 * f + 2], x[4 * f + 3]), complex(x[4 * t + 2], x[4 * t + 3])
+        pf = complex(x[4 * f + 2], x[4 * f + 3])
+        pt = complex(x[4 * t + 2], x[4 * t + 3])
         slope = dot(pf, sf_d) + dot(pt, st_d)
         gradient[4 * f] += slope
         gradient[4 * f + 1] += dot(pf, sf_f) + dot(pt, st_f)
@@ -182,20 +220,25 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
 
         h_df = h_dt = h_ff = h_ft = h_tt = 0.0
         for end in range(2):
-            r, limit = at["flow"][end], branch["limit"][end]
+            r = at["flow"][end]
+            limit = branch["limit"][end]
             s, s_d, s_f, s_t, v = (st, st_d, st_f, st_t, vt) if end else (sf, sf_d, sf_f, sf_t, vf)
             if r == SCREENED:
                 most = limit * v if by_current else limit
                 excess = max(excess, dot(s, s) - most * most)
             elif r >= 0:
-                inverse, sag = 1.0 / limit, by_current * limit
+                inverse = 1.0 / limit
+                sag = by_current * limit
                 rows.h[r] = 0.5 * (dot(s, s) * inverse - limit - sag * (v * v - 1.0))
                 g_d = dot(s, s_d) * inverse
                 g_f = dot(s, s_f) * inverse - (1 - end) * sag * v
                 g_t = dot(s, s_t) * inverse - end * sag * v
                 link = w.links[r - first_link]
-                link["d_delta"], link["d_va"], link["d_vb"] = g_d, g_f, g_t
-                z, weight = rows.z[r] * inverse, rows.weight[r]
+                link["d_delta"] = g_d
+                link["d_va"] = g_f
+                link["d_vb"] = g_t
+                z = rows.z[r] * inverse
+                weight = rows.weight[r]
                 h_dd += z * dot(s_d, s_d) + weight * g_d * g_d
                 h_df += z * dot(s_d, s_f) + weight * g_d * g_f
                 h_dt += z * dot(s_d, s_t) + weight * g_d * g_t
@@ -206,7 +249,8 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
                     pt += _scaled(z, s)
                 else:
                     pf += _scaled(z, s)
-        mutual, mutual_d = dot(pf, a) + dot(pt, b), dot(pf, ja) + dot(pt, jb)
+        mutual = dot(pf, a) + dot(pt, b)
+        mutual_d = dot(pf, ja) + dot(pt, jb)
         h_dd -= vf * vt * mutual
         h_df += vt * mutual_d
         h_dt += vf * mutual_d

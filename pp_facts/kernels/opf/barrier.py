@@ -13,7 +13,9 @@ def weigh(rows: Rows, count: int, give: float) -> float:
     """
     gap = fill(0.0)
     for r in range(0, count, LANES):
-        s, z, y = load(rows.s, r), load(rows.z, r), load(rows.y, r)
+        s = load(rows.s, r)
+        z = load(rows.z, r)
+        y = load(rows.y, r)
         e = load(rows.e, r) * load(rows.soft, r)
         store(rows.weight, r, z * y / (s * y + e * z + give * z * y))
         gap += s * z + e * y
@@ -25,7 +27,8 @@ def residuals(rows: Rows, count: int) -> tuple[float, float, float]:
     """The largest |h + s − e|, the largest h, and the penalty Σ (z + y)·e."""
     residual = worst = penalty = fill(0.0)
     for r in range(0, count, LANES):
-        h, e = load(rows.h, r), load(rows.e, r) * load(rows.soft, r)
+        h = load(rows.h, r)
+        e = load(rows.e, r) * load(rows.soft, r)
         residual = maximum(residual, magnitude(h + load(rows.s, r) - e))
         worst = maximum(worst, h)
         penalty += e * (load(rows.z, r) + load(rows.y, r))
@@ -39,7 +42,8 @@ def aim(rows: Rows, count: int, mu: float, correction: float) -> None:
     ds and de keep the targets, divided by z and y, until `follow` completes them.
     """
     for r in range(0, count, LANES):
-        z, dz = load(rows.z, r), correction * load(rows.dz, r)
+        z = load(rows.z, r)
+        dz = correction * load(rows.dz, r)
         slack = (mu - load(rows.ds, r) * dz) / z
         excess = load(rows.soft, r) * (mu + load(rows.de, r) * dz) / load(rows.y, r)
         store(rows.offset, r, z + load(rows.weight, r) * (load(rows.h, r) + slack - excess))
@@ -52,9 +56,13 @@ def follow(rows: Rows, count: int) -> tuple[float, float]:
     """Complete the direction from `slope`; return the inverse of the longest primal and dual steps."""
     primal = dual = fill(0.0)
     for r in range(0, count, LANES):
-        s, z, e, soft = load(rows.s, r), load(rows.z, r), load(rows.e, r), load(rows.soft, r)
+        s = load(rows.s, r)
+        z = load(rows.z, r)
+        e = load(rows.e, r)
+        soft = load(rows.soft, r)
         dz = load(rows.offset, r) - z + load(rows.weight, r) * load(rows.slope, r)
-        z_share, y_share = dz / z, soft * dz / load(rows.y, r)
+        z_share = dz / z
+        y_share = soft * dz / load(rows.y, r)
         ds = load(rows.ds, r) - s - s * z_share
         de = load(rows.de, r) - soft * e + e * y_share
         store(rows.ds, r, ds)

@@ -31,7 +31,8 @@ _U = 8
 # Where δ, va, vb, u0 and u1 stand in the dense matrix. θb follows from θa, since only δ matters.
 _PLACE = (0, 1, 5, 8, 9)
 # Two rows of the jets that the device equations have finished with.
-_ROW, _LAGRANGIAN = 10, 11
+_ROW = 10
+_LAGRANGIAN = 11
 
 
 @inner
@@ -48,10 +49,14 @@ def _add_squared(out: Array, factor: float, jet: Array) -> None:
 @inner
 def _take_row(w: Workspace, r: int, sign: float) -> None:
     """Make ±jets[_ROW] the row r, and add it to the Lagrangian."""
-    row, link = w.jets[_ROW], w.links[r - w.sizes[0]["bounds"]]
+    row = w.jets[_ROW]
+    link = w.links[r - w.sizes[0]["bounds"]]
     w.rows.h[r] = sign * row[0].real
-    link["d_delta"], link["d_va"], link["d_vb"] = sign * row[1].real, sign * row[2].real, sign * row[3].real
-    link["du"][0], link["du"][1] = sign * row[4].real, sign * row[5].real
+    link["d_delta"] = sign * row[1].real
+    link["d_va"] = sign * row[2].real
+    link["d_vb"] = sign * row[3].real
+    link["du"][0] = sign * row[4].real
+    link["du"][1] = sign * row[5].real
     for k in range(SECOND_ORDER):
         w.jets[_LAGRANGIAN, k] += sign * w.rows.z[r] * row[k].real
 
@@ -59,24 +64,36 @@ def _take_row(w: Workspace, r: int, sign: float) -> None:
 @inner
 def _series_terms(w: Workspace, network: Network, control: Array, local: Array) -> int:
     """Add a controlled branch with its limits and equalities; return the next row."""
-    x, gradient, jets, matrix = w.iterate.x, w.iterate.gradient, w.jets, local["matrix"]
-    a, b, u, r = 4 * local["a"], 4 * local["b"], local["u"], np.int64(local["first_row"])
-    branch, row, lagrangian = network.branches[control["site"]], jets[_ROW], jets[_LAGRANGIAN]
+    x = w.iterate.x
+    gradient = w.iterate.gradient
+    jets = w.jets
+    matrix = local["matrix"]
+    a = 4 * local["a"]
+    b = 4 * local["b"]
+    u = local["u"]
+    r = np.int64(local["first_row"])
+    branch = network.branches[control["site"]]
+    row = jets[_ROW]
+    lagrangian = jets[_LAGRANGIAN]
     series_flows(jets, np.int64(SECOND_ORDER), branch, control, x[a] - x[b], x[a + 1], x[b + 1], x[u], x[u + 1])
     control["current"] = abs(jets[CURRENT, 0])
     if control["model"] == QUADRATURE_VOLTAGE:
         control["current"] = jets[ACROSS, 0].real
 
-    price_a, price_b = complex(x[a + 2], x[a + 3]), complex(x[b + 2], x[b + 3])
+    price_a = complex(x[a + 2], x[a + 3])
+    price_b = complex(x[b + 2], x[b + 3])
     for k in range(SECOND_ORDER):
         lagrangian[k] = dot(price_a, jets[SUPPLIED, k]) + dot(price_b, jets[INTO_B, k])
     gradient[a] += lagrangian[1].real
     gradient[b] -= lagrangian[1].real
     gradient[a + 1] += lagrangian[2].real
     gradient[b + 1] += lagrangian[3].real
-    gradient[u], gradient[u + 1] = lagrangian[4].real, lagrangian[5].real
+    gradient[u] = lagrangian[4].real
+    gradient[u + 1] = lagrangian[5].real
     for end in range(2):
-        power, node, p = jets[INTO_B if end else SUPPLIED], (b if end else a), 2 + 4 * end
+        power = jets[INTO_B if end else SUPPLIED]
+        node = b if end else a
+        p = 2 + 4 * end
         gradient[node + 2] += power[0].real
         gradient[node + 3] += power[0].imag
         for i in range(5):
@@ -116,7 +133,8 @@ def _series_terms(w: Workspace, network: Network, control: Array, local: Array) 
             _take_row(w, r + 1, -1.0)
             r += 2
 
-    control["gradient"][0], control["gradient"][1] = lagrangian[4].real, lagrangian[5].real
+    control["gradient"][0] = lagrangian[4].real
+    control["gradient"][1] = lagrangian[5].real
     for i in range(5):
         for j in range(i, 5):
             matrix[_PLACE[i], _PLACE[j]] = lagrangian[second(i, j)].real
@@ -125,42 +143,58 @@ def _series_terms(w: Workspace, network: Network, control: Array, local: Array) 
 
 @inner
 def _shunt_terms(w: Workspace, control: Array, local: Array) -> None:
-    x, gradient, matrix = w.iterate.x, w.iterate.gradient, local["matrix"]
-    a, u = 4 * local["a"], local["u"]
+    x = w.iterate.x
+    gradient = w.iterate.gradient
+    matrix = local["matrix"]
+    a = 4 * local["a"]
+    u = local["u"]
     draw, slope, curvature = shunt_draw(control["model"], x[a + 1])
     price = complex(x[a + 2], x[a + 3])
     gradient[a + 1] += x[u] * dot(price, slope)
     gradient[a + 2] += x[u] * draw.real
     gradient[a + 3] += x[u] * draw.imag
     gradient[u] = control["gradient"][0] = dot(price, draw)
-    matrix[1, 1], matrix[1, _U] = x[u] * dot(price, curvature), dot(price, slope)
-    matrix[1, 2], matrix[1, 3] = x[u] * slope.real, x[u] * slope.imag
-    matrix[2, _U], matrix[3, _U] = draw.real, draw.imag
+    matrix[1, 1] = x[u] * dot(price, curvature)
+    matrix[1, _U] = dot(price, slope)
+    matrix[1, 2] = x[u] * slope.real
+    matrix[1, 3] = x[u] * slope.imag
+    matrix[2, _U] = draw.real
+    matrix[3, _U] = draw.imag
 
 
 @inner
 def _size_terms(w: Workspace, control: Array, local: Array, r: int) -> None:
     """The rows ±u0 − r ≤ 0, or the disc in its convex form (|u|²/r − r)/2 ≤ 0."""
-    x, matrix, u = w.iterate.x, local["matrix"], local["u"]
+    x = w.iterate.x
+    matrix = local["matrix"]
+    u = local["u"]
     size = x[u + 2]
     w.iterate.gradient[u + 2] = w.sizes[0]["cost_scale"] * control["price"]
     for k in range(local["last_row"] - r):
         du = w.links[r + k - w.sizes[0]["bounds"]]["du"]
         if IS_DISC[control["model"]]:
-            p, q, z = x[u] / size, x[u + 1] / size, w.rows.z[r] / size
+            p = x[u] / size
+            q = x[u + 1] / size
+            z = w.rows.z[r] / size
             w.rows.h[r] = 0.5 * size * (p * p + q * q - 1.0)
-            du[0], du[1], du[2] = p, q, -0.5 * (p * p + q * q + 1.0)
+            du[0] = p
+            du[1] = q
+            du[2] = -0.5 * (p * p + q * q + 1.0)
             matrix[_U, _U] += z
             matrix[_U + 1, _U + 1] += z
-            matrix[_U, _U + 2], matrix[_U + 1, _U + 2], matrix[_U + 2, _U + 2] = (-z * p, -z * q, z * (p * p + q * q))
+            matrix[_U, _U + 2] = -z * p
+            matrix[_U + 1, _U + 2] = -z * q
+            matrix[_U + 2, _U + 2] = z * (p * p + q * q)
         else:
-            du[0], du[2] = 1.0 - 2.0 * k, -1.0
+            du[0] = 1.0 - 2.0 * k
+            du[2] = -1.0
             w.rows.h[r + k] = du[0] * x[u] - size
 
 
 @inner
 def _add_barrier(w: Workspace, local: Array) -> None:
-    matrix, places = local["matrix"], (0, 1, 5, 8, 9, 10)
+    matrix = local["matrix"]
+    places = (0, 1, 5, 8, 9, 10)
     for r in range(local["first_row"], local["last_row"]):
         link = w.links[r - w.sizes[0]["bounds"]]
         g = (link["d_delta"], link["d_va"], link["d_vb"], link["du"][0], link["du"][1], link["du"][2])
@@ -169,13 +203,15 @@ def _add_barrier(w: Workspace, local: Array) -> None:
                 matrix[places[i], places[j]] += w.rows.weight[r] * g[i] * g[j]
     for j in range(1, 11):
         matrix[min(4, j), max(4, j)] = -matrix[0, j]
-    matrix[0, 4], matrix[4, 4] = -matrix[0, 0], matrix[0, 0]
+    matrix[0, 4] = -matrix[0, 0]
+    matrix[4, 4] = matrix[0, 0]
 
 
 @inner
 def _eliminate(w: Workspace, local: Array) -> int:
     """Leave the inverse pivots on the diagonal, and count the negative ones."""
-    matrix, negative = local["matrix"], 0
+    matrix = local["matrix"]
+    negative = 0
     for p in range(_U + 2, _U - 1, -1):
         i = local["u"] + p - _U
         if not w.iterate.free[i]:
@@ -195,13 +231,16 @@ def _eliminate(w: Workspace, local: Array) -> int:
 @inner
 def assemble_controls(w: Workspace, network: Network, controls: Array) -> int:
     """Add all controls to the matrix, and return the number of negative pivots among their variables."""
-    blocks, negative = w.factor.blocks, 0
+    blocks = w.factor.blocks
+    negative = 0
     for c in range(len(controls)):
-        control, local = controls[c], w.locals[c]
+        control = controls[c]
+        local = w.locals[c]
         control["gradient"][0] = control["gradient"][1] = control["current"] = 0.0
         if not local["active"]:
             continue
-        matrix, series = local["matrix"], IS_SERIES[control["model"]]
+        matrix = local["matrix"]
+        series = IS_SERIES[control["model"]]
         for i in range(11):
             for j in range(11):
                 matrix[i, j] = 0.0

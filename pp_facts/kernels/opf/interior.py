@@ -25,12 +25,17 @@ _SMALLEST_COST = 0.1  # added to the scaled cost, so that a cost of zero has a t
 _STATIONARITY = 100.0  # the dual error lags the primal one, and moves the cost only to second order
 _LEAST_GAP = 0.2  # aiming below what is needed only makes the matrix worse
 # A state that is clearly infeasible needs its violation only to a few digits.
-_CLEAR_EXCESS, _SETTLED_RESIDUAL, _LOOSENESS = 1e-3, 0.01, 1000.0
+_CLEAR_EXCESS = 1e-3
+_SETTLED_RESIDUAL = 0.01
+_LOOSENESS = 1000.0
 
 # The inertia correction, after Wächter and Biegler. It starts from a share of the last one that was needed.
-_FIRST_REGULARISATION, _REGULARISATION_PER_PRICE = 1e-3, 1e-5
-_LEAST_REGULARISATION, _MOST_REGULARISATION = 1e-8, 1e10
-_REGULARISATION_FALL, _REGULARISATION_RISE = 4.0, 8.0
+_FIRST_REGULARISATION = 1e-3
+_REGULARISATION_PER_PRICE = 1e-5
+_LEAST_REGULARISATION = 1e-8
+_MOST_REGULARISATION = 1e10
+_REGULARISATION_FALL = 4.0
+_REGULARISATION_RISE = 8.0
 
 # Steps.
 _SHORT_PREDICTOR = 0.1  # after a predictor this short, its second-order term is unreliable and is scaled down
@@ -61,7 +66,8 @@ def assemble(
 @inner
 def _errors(w: Workspace, n: int) -> tuple[float, float, float]:
     """The largest mismatch of a balance, the largest of stationarity, and the largest price."""
-    step, x = w.iterate.step, w.iterate.x
+    step = w.iterate.step
+    x = w.iterate.x
     descent(w, w.rows.z)
     mismatch = stationarity = price = check = 0.0
     for i in range(0, 4 * n, 4):
@@ -69,7 +75,8 @@ def _errors(w: Workspace, n: int) -> tuple[float, float, float]:
         mismatch = max(mismatch, abs(step[i + 2]), abs(step[i + 3]))
         price = max(price, abs(x[i + 2]), abs(x[i + 3]))
         check += step[i] + step[i + 2]
-    rest, spread = fill(0.0), fill(0.0)
+    rest = fill(0.0)
+    spread = fill(0.0)
     for i in range(4 * n, w.sizes[0]["variables"], LANES):
         rest = maximum(rest, magnitude(load(step, i)))
         spread += load(step, i)
@@ -84,7 +91,8 @@ def _largest_move(w: Workspace, network: Network, nodes: Array, on: Array) -> fl
 
     A low voltage's change counts against itself, so that it never passes through zero.
     """
-    step, move = w.iterate.step, 0.0
+    step = w.iterate.step
+    move = 0.0
     for k in range(len(nodes)):
         if nodes[k]["kind"] != VIRTUAL and w.iterate.free[4 * k + 1]:
             move = max(move, 2.0 * abs(step[4 * k + 1]) / min(2.0 * w.iterate.x[4 * k + 1], 1.0))
@@ -130,13 +138,20 @@ def iterate(
 
     A problem known to be one that `wanders` settles as soon as it is calm, and others only as a last resort.
     """
-    sizes, rows, n = w.sizes[0], w.rows, len(nodes)
-    count, tolerance = sizes["padded"], strategy["tolerance"]
+    sizes = w.sizes[0]
+    rows = w.rows
+    n = len(nodes)
+    count = sizes["padded"]
+    tolerance = strategy["tolerance"]
     pairs = float(count)
-    last_regularisation, stalled, reached, price = 0.0, 0, 1.0, 0.0
+    last_regularisation = 0.0
+    stalled = 0
+    reached = 1.0
+    price = 0.0
     settles_from = 0 if wanders else strategy["iterations"] - _SETTLING_ITERATIONS
     may_settle = wanders or not strategy["warm"]
-    least_regularisation, last_value = 0.0, 0.0
+    least_regularisation = 0.0
+    last_value = 0.0
     calm_steps = regularised_steps = 0
     for iteration in range(strategy["iterations"]):
         gap = weigh(rows, count, _GIVE / (1.0 + price))
@@ -150,7 +165,8 @@ def iterate(
             return False, iteration
         value = abs(sizes["cost_scale"] * sizes["cost"]) + penalty
         enough = tolerance * (_SMALLEST_COST + value)
-        primal_error, dual_error = max(mismatch, residual), stationarity / (1.0 + price)
+        primal_error = max(mismatch, residual)
+        dual_error = stationarity / (1.0 + price)
         sizes["damping"] = DAMPING * (1.0 + price)
         clearly_infeasible = worst > _CLEAR_EXCESS and residual < _SETTLED_RESIDUAL * worst
         loose = _LOOSENESS if clearly_infeasible else 1.0
@@ -184,7 +200,8 @@ def iterate(
 
         # The predictor shows how far the gap could fall, and so how much centring the step needs.
         primal, dual = direction(w, network.pattern, 0.0, 0.0)
-        primal, dual = 1.0 / max(primal, 1.0), 1.0 / max(dual, 1.0)
+        primal = 1.0 / max(primal, 1.0)
+        dual = 1.0 / max(dual, 1.0)
         cycling = iteration >= _PATIENCE
         ratio = gap_after(rows, count, primal, dual) / gap
         share = min(max(ratio * ratio, strategy["fastest"], _PLAIN_CENTRING if cycling else 0.0), 1.0)
@@ -193,7 +210,8 @@ def iterate(
         primal, dual = direction(w, network.pattern, mu, correction)
         boundary = max(strategy["boundary"], 1.0 - gap / (_SMALLEST_COST + value))
         boundary = min(boundary, _NEAREST_BOUNDARY)
-        primal, dual = boundary / max(primal, boundary), boundary / max(dual, boundary)
+        primal = boundary / max(primal, boundary)
+        dual = boundary / max(dual, boundary)
         primal = min(primal, strategy["turn"] / _largest_move(w, network, nodes, on))
         _move(w, n, primal, dual)
         advance(rows, count, primal, dual)
@@ -202,7 +220,8 @@ def iterate(
         reached *= 1.0 - primal
         stalled += 1
         if reached < 0.5:
-            reached, stalled = 1.0, 0
+            reached = 1.0
+            stalled = 0
         if stalled > strategy["stalled"]:
             return False, iteration + 1
     return False, int(strategy["iterations"])

@@ -22,7 +22,9 @@ _offsets = inner(multiplier_offsets)
 
 # The penalty of a row, relative to that of a branch or voltage limit. Power is the last thing to give
 # way, so that an infeasible state is explained by the limits of the grid wherever they can explain it.
-HARD, SOFT, BALANCE = 0.0, 1.0, 30.0
+HARD = 0.0
+SOFT = 1.0
+BALANCE = 30.0
 # A range narrower than this is a fixed value: it has no interior.
 NARROWEST = 1e-9
 # The least size of a disc, as a share of its range. Its row divides by the size.
@@ -34,7 +36,8 @@ NO_KEY = -1
 # Where an elastic problem lets the power balances give way.
 NOWHERE, AT_UNITS, EVERYWHERE = range(3)
 # A warm start only watches flows below 55 % of their limit, and angles 9° or more from theirs.
-_FAR_FLOW, _FAR_ANGLE = 0.35, 0.16
+_FAR_FLOW = 0.35
+_FAR_ANGLE = 0.16
 
 
 @inner
@@ -45,8 +48,11 @@ def _add_range(
         at = high if side else low
         if abs(at) < math.inf:
             r = sizes["bounds"]
-            bounds[r]["variable"], bounds[r]["sign"], bounds[r]["at"] = variable, 2.0 * side - 1.0, at
-            rows.soft[r], rows.key[r] = softness, (key + side if key >= 0 else key)
+            bounds[r]["variable"] = variable
+            bounds[r]["sign"] = 2.0 * side - 1.0
+            bounds[r]["at"] = at
+            rows.soft[r] = softness
+            rows.key[r] = key + side if key >= 0 else key
             sizes["bounds"] = r + 1
 
 
@@ -54,21 +60,26 @@ def _add_range(
 def _add_link(sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, softness: float, key: int) -> int:
     r = int(sizes["rows"])
     link = links[r - sizes["bounds"]]
-    link["a"], link["b"], link["u"] = a, b, u
+    link["a"] = a
+    link["b"] = b
+    link["u"] = u
     link["d_delta"] = link["d_va"] = link["d_vb"] = link["du"][0] = link["du"][1] = link["du"][2] = 0.0
-    rows.soft[r], rows.key[r] = softness, key
+    rows.soft[r] = softness
+    rows.key[r] = key
     sizes["rows"] = r + 1
     return r
 
 
 @inner
 def _list_nodes(w: Workspace, nodes: Array) -> None:
-    free, x = w.iterate.free, w.iterate.x
+    free = w.iterate.free
+    x = w.iterate.x
     for i in range(len(nodes)):
         node = nodes[i]
         alive = node["kind"] != DEAD
         moves = alive and node["v_max"] - node["v_min"] > NARROWEST
-        free[4 * i], free[4 * i + 1] = node["kind"] == LIVE, moves
+        free[4 * i] = node["kind"] == LIVE
+        free[4 * i + 1] = moves
         free[4 * i + 2] = free[4 * i + 3] = alive
         if node["kind"] != LIVE:
             x[4 * i] = node["angle_start"]
@@ -91,11 +102,16 @@ def _mark_yielding_nodes(marks: Array, nodes: Array, units: Array, elastic: int)
 
 @inner
 def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_key: int) -> None:
-    sizes, free, x = w.sizes[0], w.iterate.free, w.iterate.x
-    n, count = len(nodes), len(units)
+    sizes = w.sizes[0]
+    free = w.iterate.free
+    x = w.iterate.x
+    n = len(nodes)
+    count = len(units)
     for k in range(count):
         w.units[k] = units[k]
-        low, high, i = units[k]["low"], units[k]["high"], 4 * n + k
+        low = units[k]["low"]
+        high = units[k]["high"]
+        i = 4 * n + k
         free[i] = high - low > NARROWEST
         if free[i]:
             _add_range(sizes, w.bounds, w.rows, i, low, high, HARD, first_key + 2 * k)
@@ -105,9 +121,11 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_ke
         _mark_yielding_nodes(w.may_lack_power, nodes, units, elastic)
     for k in range(0 if elastic == NOWHERE else 2 * n):
         if w.may_lack_power[k // 2]:
-            unit, i = w.units[count], 4 * n + count
+            unit = w.units[count]
+            i = 4 * n + count
             unit["node"] = unit["node2"] = k // 2
-            unit["s"], unit["s2"] = (1j if k % 2 else 1.0 + 0j), 0j
+            unit["s"] = 1j if k % 2 else 1.0 + 0j
+            unit["s2"] = 0j
             unit["low"] = unit["high"] = unit["c1"] = unit["c2"] = x[i] = 0.0
             free[i] = 1.0
             _add_range(sizes, w.bounds, w.rows, i, 0.0, 0.0, BALANCE, np.int64(NO_KEY))
@@ -118,11 +136,17 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_ke
 @inner
 def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Array, controls: Array) -> None:
     """The variables of a control are u0, u1, and its size r ≥ |u| where size has a price."""
-    sizes, free, x = w.sizes[0], w.iterate.free, w.iterate.x
+    sizes = w.sizes[0]
+    free = w.iterate.free
+    x = w.iterate.x
     none = np.int64(NO_KEY)
     for c in range(len(controls)):
-        control, local = controls[c], w.locals[c]
-        model, site, low, high = control["model"], control["site"], control["low"], control["high"]
+        control = controls[c]
+        local = w.locals[c]
+        model = control["model"]
+        site = control["site"]
+        low = control["low"]
+        high = control["high"]
         u = local["u"] = 4 * len(nodes) + sizes["units"] + 3 * c
         if IS_SERIES[model]:
             local["active"] = on[site]
@@ -132,11 +156,14 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             local["active"] = shunt_works(control, on) and nodes[site]["kind"] != DEAD
             local["a"] = local["b"] = site
         moves = local["active"] != 0 and high - low > NARROWEST
-        disc, reach = IS_DISC[model], max(high, -low)
+        disc = IS_DISC[model]
+        reach = max(high, -low)
         free[u] = moves
         free[u + 1] = (moves and disc) or (local["active"] != 0 and model == QUADRATURE_VOLTAGE)
         free[u + 2] = moves and control["price"] > 0.0
-        x[u], x[u + 1], x[u + 2] = control["u"][0], control["u"][1], reach
+        x[u] = control["u"][0]
+        x[u + 1] = control["u"][1]
+        x[u + 2] = reach
         if not disc:
             x[u] = min(max(x[u], low), high)
             if moves:
@@ -152,10 +179,16 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
 
 @inner
 def _list_branch_rows(w: Workspace, branches: Array, on: Array, first_key: int, known: Array) -> None:
-    sizes, links, rows, no_u = w.sizes[0], w.links, w.rows, np.int64(0)
+    sizes = w.sizes[0]
+    links = w.links
+    rows = w.rows
+    no_u = np.int64(0)
     for k in range(len(branches)):
-        branch, at, key = branches[k], w.branch_rows[k], first_key + 4 * k
-        f, t = np.int64(branch["f"]), np.int64(branch["t"])
+        branch = branches[k]
+        at = w.branch_rows[k]
+        key = first_key + 4 * k
+        f = np.int64(branch["f"])
+        t = np.int64(branch["t"])
         at["flow"][0] = at["flow"][1] = at["lower"] = at["upper"] = NO_ROW
         if not on[k]:
             continue
@@ -183,10 +216,14 @@ def _list_branch_rows(w: Workspace, branches: Array, on: Array, first_key: int, 
 @inner
 def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key: int) -> None:
     """In the order in which `assemble_controls` fills them: flows, equalities as pairs, size."""
-    sizes, free = w.sizes[0], w.iterate.free
+    sizes = w.sizes[0]
+    free = w.iterate.free
     for c in range(len(controls)):
-        control, local = controls[c], w.locals[c]
-        a, b, u = np.int64(local["a"]), np.int64(local["b"]), np.int64(local["u"])
+        control = controls[c]
+        local = w.locals[c]
+        a = np.int64(local["a"])
+        b = np.int64(local["b"])
+        u = np.int64(local["u"])
         local["first_row"] = sizes["rows"]
         equalities = size_rows = 0
         if local["active"]:
@@ -233,11 +270,13 @@ def lay_out(
     _list_nodes(w, nodes)
     _list_units(w, nodes, units, elastic, unit_key)
     _list_control_variables(w, branches, nodes, on, controls)
-    sizes["rows"], sizes["controls"] = sizes["bounds"], len(controls)
+    sizes["rows"] = sizes["bounds"]
+    sizes["controls"] = len(controls)
     sizes["variables"] = 4 * len(nodes) + sizes["units"] + 3 * len(controls)
     for k in range(len(shares)):
         if shares[k]["stress1"] > 0.0:
-            node, source = np.int64(shares[k]["node"]), np.int64(shares[k]["source"])
+            node = np.int64(shares[k]["node"])
+            source = np.int64(shares[k]["source"])
             _add_link(sizes, w.links, w.rows, node, source, np.int64(0), SOFT, share_key + k)
     _list_branch_rows(w, branches, on, branch_key, known)
     _list_control_rows(w, branches, controls, branch_key)
@@ -245,6 +284,9 @@ def lay_out(
     # Rows that never bind fill the last vector.
     sizes["padded"] = (sizes["rows"] // LANES + 1) * LANES
     for r in range(sizes["rows"], sizes["padded"]):
-        w.rows.h[r], w.rows.slope[r], w.rows.soft[r], w.rows.key[r] = -1.0, 0.0, HARD, NO_KEY
+        w.rows.h[r] = -1.0
+        w.rows.slope[r] = 0.0
+        w.rows.soft[r] = HARD
+        w.rows.key[r] = NO_KEY
     for i in range(sizes["variables"], sizes["variables"] + LANES):
         w.iterate.free[i] = w.iterate.x[i] = 0.0

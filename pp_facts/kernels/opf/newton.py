@@ -12,14 +12,17 @@ from pp_facts.kernels.simd import LANES, load, store
 @inner
 def descent(w: Workspace, multipliers: Array) -> None:
     """step = −(gradient + Σ multiplier·∇h), zero for the fixed variables."""
-    it, sizes, step = w.iterate, w.sizes[0], w.iterate.step
+    it = w.iterate
+    sizes = w.sizes[0]
+    step = w.iterate.step
     for i in range(0, sizes["variables"], LANES):
         store(step, i, 0.0 - load(it.gradient, i))
     for r in range(sizes["bounds"]):
         step[w.bounds[r]["variable"]] -= w.bounds[r]["sign"] * multipliers[r]
     rest = multipliers[sizes["bounds"] :]
     for k in range(sizes["rows"] - sizes["bounds"]):
-        link, m = w.links[k], rest[k]
+        link = w.links[k]
+        m = rest[k]
         step[4 * link["a"]] -= m * link["d_delta"]
         step[4 * link["a"] + 1] -= m * link["d_va"]
         step[4 * link["b"]] += m * link["d_delta"]
@@ -34,10 +37,13 @@ def descent(w: Workspace, multipliers: Array) -> None:
 @inner
 def solve_in_place(w: Workspace, pattern: Pattern) -> None:
     """Turn the right-hand side in `step` into the solution of the whole system."""
-    step, inverse, sizes = w.iterate.step, w.iterate.diagonal, w.sizes[0]
+    step = w.iterate.step
+    inverse = w.iterate.diagonal
+    sizes = w.sizes[0]
     first = 4 * len(pattern.order)
     for k in range(sizes["units"]):
-        unit, value = w.units[k], step[first + k] * inverse[first + k]
+        unit = w.units[k]
+        value = step[first + k] * inverse[first + k]
         step[4 * unit["node"] + 2] += unit["s"].real * value
         step[4 * unit["node"] + 3] += unit["s"].imag * value
         if unit["node2"] != unit["node"]:
@@ -48,7 +54,8 @@ def solve_in_place(w: Workspace, pattern: Pattern) -> None:
     recover_controls(w.locals, sizes["controls"], step)
     for k in range(sizes["units"]):
         unit = w.units[k]
-        a, b = 4 * unit["node"], 4 * unit["node2"]
+        a = 4 * unit["node"]
+        b = 4 * unit["node2"]
         pull = unit["s"].real * step[a + 2] + unit["s"].imag * step[a + 3]
         pull += unit["s2"].real * step[b + 2] + unit["s2"].imag * step[b + 3]
         step[first + k] = (step[first + k] + pull) * inverse[first + k]
@@ -56,13 +63,16 @@ def solve_in_place(w: Workspace, pattern: Pattern) -> None:
 
 @inner
 def _row_slopes(w: Workspace) -> None:
-    sizes, step, slope = w.sizes[0], w.iterate.step, w.rows.slope
+    sizes = w.sizes[0]
+    step = w.iterate.step
+    slope = w.rows.slope
     for r in range(sizes["bounds"]):
         slope[r] = w.bounds[r]["sign"] * step[w.bounds[r]["variable"]]
     rest = slope[sizes["bounds"] :]
     for k in range(sizes["rows"] - sizes["bounds"]):
         link = w.links[k]
-        a, b = 4 * link["a"], 4 * link["b"]
+        a = 4 * link["a"]
+        b = 4 * link["b"]
         value = link["d_delta"] * (step[a] - step[b]) + link["d_va"] * step[a + 1] + link["d_vb"] * step[b + 1]
         if link["u"]:
             for j in range(3):

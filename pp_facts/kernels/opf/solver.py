@@ -15,7 +15,8 @@ from pp_facts.kernels.records import FAILED, INFEASIBLE, OPTIMAL, Array, Network
 # The largest excess, in per unit, that still counts as inside a limit.
 FEASIBLE = 1e-6
 # A row this far from its limit, with a multiplier this small, is stored by its distance, for a warm start to screen.
-_CLEARLY_SLACK, _NO_MULTIPLIER = 0.02, 1e-4
+_CLEARLY_SLACK = 0.02
+_NO_MULTIPLIER = 1e-4
 # The penalty grows with the dearest unit, such as load shedding, once that is ten times the typical cost.
 _PENALTY_PER_TOP_COST = 0.1
 
@@ -71,13 +72,14 @@ def _attempt(
     wanders: bool,
 ) -> tuple[bool, int]:
     """Run one strategy from the point (x, z), or from a cold start where they are empty."""
-    nodes, on, units, shares = states.nodes[k], states.branch_on[k], states.units[k], states.shares[k]
+    nodes = states.nodes[k]
+    on = states.branch_on[k]
+    units = states.units[k]
+    shares = states.shares[k]
     sizes = w.sizes[0]
     typical, top = marginal_costs(nodes, units)
-    sizes["cost_scale"], sizes["penalty"] = (
-        1.0 / typical,
-        strategy["penalty"] * max(1.0, _PENALTY_PER_TOP_COST * top / typical),
-    )
+    sizes["cost_scale"] = 1.0 / typical
+    sizes["penalty"] = strategy["penalty"] * max(1.0, _PENALTY_PER_TOP_COST * top / typical)
     sizes["damping"] = DAMPING
     cold_variables(w.iterate.x, nodes, units)
     for i in range(len(x)):
@@ -93,7 +95,8 @@ def _attempt(
 
 @inner
 def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: int) -> None:
-    sizes, rows = w.sizes[0], w.rows
+    sizes = w.sizes[0]
+    rows = w.rows
     for i in range(len(x)):
         x[i] = w.iterate.x[i] / sizes["cost_scale"] if i < 4 * n and i % 4 > 1 else w.iterate.x[i]
     for i in range(len(z)):
@@ -103,12 +106,14 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
         if rows.key[r] >= 0:
             z[rows.key[r]] = rows.h[r] if rows.h[r] < -_CLEARLY_SLACK and rows.z[r] < _NO_MULTIPLIER else rows.z[r]
         if rows.soft[r] and rows.h[r] > 0.0:
-            worst, excess = (max(worst, rows.h[r]), excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"])
+            worst = max(worst, rows.h[r])
+            excess = excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"]
     for c in range(len(controls)):
         for j in range(2):
             controls[c]["u"][j] = w.iterate.x[w.locals[c]["u"] + j]
             controls[c]["gradient"][j] /= sizes["cost_scale"]
-    outcome["cost"], outcome["price"] = sizes["cost"], 1.0 / sizes["cost_scale"]
+    outcome["cost"] = sizes["cost"]
+    outcome["price"] = 1.0 / sizes["cost_scale"]
     outcome["settled"] = sizes["settled"]
     outcome["penalty"] = sizes["penalty"] / sizes["cost_scale"]
     outcome["status"], outcome["violation"] = (OPTIMAL, 0.0) if worst <= FEASIBLE else (INFEASIBLE, excess)
@@ -120,8 +125,12 @@ def solve_states(
 ) -> None:
     """Solve the states `which` into `out`, whose controls come filled in. `warm` may be empty."""
     for k in which:
-        x, z, controls, outcome = out.x[k], out.z[k], out.controls[k], out.outcome[k]
-        outcome["status"], outcome["iterations"] = FAILED, 0
+        x = out.x[k]
+        z = out.z[k]
+        controls = out.controls[k]
+        outcome = out.outcome[k]
+        outcome["status"] = FAILED
+        outcome["iterations"] = 0
         outcome["cost"] = outcome["violation"] = math.inf
         known = len(warm.x) > 0 and warm.outcome[k]["status"] == OPTIMAL
         doubtful = len(warm.x) > 0 and warm.outcome[k]["status"] == INFEASIBLE

@@ -31,7 +31,9 @@ def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
                 continue
             slope = abs(unit["c1"] + 2.0 * unit["c2"] * _middle(unit["low"], unit["high"]))
         if slope > 0.0:
-            logs, count, top = logs + math.log(slope), count + 1.0, max(top, slope)
+            logs = logs + math.log(slope)
+            count = count + 1.0
+            top = max(top, slope)
     if count == 0.0:
         return 1.0, 1.0
     return max(math.exp(logs / count), _LEAST_TYPICAL_SHARE * top), top
@@ -48,7 +50,8 @@ def _middle(low: float, high: float) -> float:
 @inner
 def cold_variables(x: Array, nodes: Array, units: Array) -> None:
     for k in range(len(nodes)):
-        x[4 * k], x[4 * k + 1] = nodes[k]["angle_start"], nodes[k]["v_start"]
+        x[4 * k] = nodes[k]["angle_start"]
+        x[4 * k + 1] = nodes[k]["v_start"]
         x[4 * k + 2] = x[4 * k + 3] = 0.0
     for k in range(len(units)):
         x[4 * len(nodes) + k] = _middle(units[k]["low"], units[k]["high"])
@@ -73,9 +76,12 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
     A row starts at least `nearest` from its limit, unless its known multiplier says that it binds.
     When `relaxed`, broken rows start broken, with an excess.
     """
-    rows, penalty = w.rows, w.sizes[0]["penalty"]
+    rows = w.rows
+    penalty = w.sizes[0]["penalty"]
     for r in range(w.sizes[0]["padded"]):
-        softness, h, key = rows.soft[r], rows.h[r], rows.key[r]
+        softness = rows.soft[r]
+        h = rows.h[r]
+        key = rows.key[r]
         price = softness * penalty
         if softness == BALANCE or (relaxed and softness != HARD):
             # Centred between keeping and breaking the row: s and e solve s − e = −h and μ/s + μ/e = price.
@@ -83,15 +89,24 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
             root = math.sqrt(0.25 * h * h + (mu / price) ** 2) + 0.5 * abs(h)
             small = mu / price + (mu / price) ** 2 / root
             s, e = (small, small + h) if h > 0.0 else (small - h, small)
-            rows.s[r], rows.e[r], rows.z[r], rows.y[r], rows.soft[r] = s, e, mu / s, mu / e, 1.0
+            rows.s[r] = s
+            rows.e[r] = e
+            rows.z[r] = mu / s
+            rows.y[r] = mu / e
+            rows.soft[r] = 1.0
             continue
         z = max(known[key], 0.0) if 0 <= key < len(known) else 0.0
         s = max(-h, nearest if z * nearest < mu else mu / z)
         if r < w.sizes[0]["bounds"] and key < 0 and h < 0.0:
             s = -h if -h > _NEAREST_SETTING * nearest else s
         z = max(z, mu / s)
-        rows.e[r], rows.y[r], rows.soft[r] = 1.0, 1.0, 0.0
+        rows.e[r] = 1.0
+        rows.y[r] = 1.0
+        rows.soft[r] = 0.0
         if softness != HARD:
             z = min(z, _MOST_OF_PENALTY * price)
-            rows.e[r], rows.y[r], rows.soft[r] = mu / (price - z), price - z, 1.0
-        rows.s[r], rows.z[r] = s, z
+            rows.e[r] = mu / (price - z)
+            rows.y[r] = price - z
+            rows.soft[r] = 1.0
+        rows.s[r] = s
+        rows.z[r] = z

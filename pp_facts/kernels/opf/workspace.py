@@ -15,7 +15,8 @@ BOUND = record(real="sign at", index="variable")
 LINK = record(du=("f8", 3), real="d_delta d_va d_vb", index="a b u")
 # A branch's flow rows, one an end, its angle rows, and its series control.
 # NO_ROW: no such limit. SCREENED: a limit so far away that it is only watched.
-NO_ROW, SCREENED = -1, -2
+NO_ROW = -1
+SCREENED = -2
 BRANCH_ROWS = record(flow=("i4", 2), integer="lower upper control")
 # A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
 LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
@@ -79,7 +80,8 @@ class Workspace(NamedTuple):
 
 
 def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int) -> Workspace:
-    n, n_branches = len(network.pattern.order), len(network.branches)
+    n = len(network.pattern.order)
+    n_branches = len(network.branches)
     all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
     n_variables = 4 * n + all_units + 3 * n_controls + LANES
     n_bounds = 2 * n + 2 * all_units + 4 * n_controls

@@ -72,7 +72,9 @@ def _add_trafos(net: pp.pandapowerNet, rows: pd.DataFrame) -> None:
     flipped = (rows.from_kv < rows.to_kv).to_numpy()
     sn_mva = rows.rate_a.fillna(net.sn_mva).to_numpy()
     percent = 100 * sn_mva / net.sn_mva
-    r, x, step = rows.r.to_numpy(), rows.x.to_numpy(), rows.ratio.to_numpy() - 1
+    r = rows.r.to_numpy()
+    x = rows.x.to_numpy()
+    step = rows.ratio.to_numpy() - 1
     pp.create_transformers_from_parameters(
         net,
         np.where(flipped, rows.tbus, rows.fbus),
@@ -103,8 +105,10 @@ def _add_impedances(net: pp.pandapowerNet, rows: pd.DataFrame) -> None:
     z = (rows.r + 1j * rows.x).to_numpy() * sn_mva / net.sn_mva
     y_tt = 1 / z + 0.5j * rows.b.to_numpy() * net.sn_mva / sn_mva
     tap = (rows.ratio * np.exp(1j * np.radians(rows.shift_degree))).to_numpy()
-    z_ft, z_tf = z * tap.conj(), z * tap
-    y_from, y_to = y_tt / np.abs(tap) ** 2 - 1 / z_ft, y_tt - 1 / z_tf
+    z_ft = z * tap.conj()
+    z_tf = z * tap
+    y_from = y_tt / np.abs(tap) ** 2 - 1 / z_ft
+    y_to = y_tt - 1 / z_tf
     pp.create_impedances(
         net,
         rows.fbus.to_numpy(),

@@ -35,7 +35,8 @@ def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
     net.bus["name"] = bus.name.astype(object)
     net.bus["zone"] = bus.zone.astype(int).astype(object)
     net.bus["area"] = bus.area.astype(int)
-    net.bus["min_vm_pu"], net.bus["max_vm_pu"] = bus.vmin, bus.vmax
+    net.bus["min_vm_pu"] = bus.vmin
+    net.bus["max_vm_pu"] = bus.vmax
     if bus.va.nunique() > 1 and (bus.vm[bus.type != ISOLATED] > 0).all():  # a solution, and no flat start
         net.bus["init_vm_pu"] = bus.vm
         net.bus["init_va_degree"] = bus.va

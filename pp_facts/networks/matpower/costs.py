@@ -8,7 +8,8 @@ import pandas as pd
 
 from pp_facts.errors import InputError
 
-_PIECEWISE, _POLYNOMIAL = 1, 2
+_PIECEWISE = 1
+_POLYNOMIAL = 2
 _COEFFICIENTS = {
     "p": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
     "q": ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
@@ -25,12 +26,14 @@ def add_costs(net: pp.pandapowerNet, matrix: str, costs: np.ndarray, owners: pd.
             f"mpc.{matrix} has {len(costs)} rows of {costs.shape[1]} values. It needs {count} rows, "
             f"or {2 * count} with reactive costs, of model, startup, shutdown, n and the parameters."
         )
-    et, element = owners.et.to_numpy(), owners.element.to_numpy()
+    et = owners.et.to_numpy()
+    element = owners.element.to_numpy()
     poly = {power: np.zeros((count, 3)) for power in "pq"}
     has_poly = np.zeros(count, bool)
     pwl: list[tuple[Any, ...]] = []
     for row, values in enumerate(costs):
-        owner, power = row % count, "pq"[row // count]
+        owner = row % count
+        power = "pq"[row // count]
         sign = -1.0 if et[owner] == "load" else 1.0  # a load's P is the negative of the generator's
         try:
             poly[power][owner], segments = _curve(values, sign)
@@ -52,7 +55,8 @@ def add_costs(net: pp.pandapowerNet, matrix: str, costs: np.ndarray, owners: pd.
 
 def _curve(values: np.ndarray, sign: float) -> tuple[np.ndarray, list[list[float]]]:
     """The coefficients c0, c1, c2 and the segments [from, to, slope] whose sum is the row's cost."""
-    model, n = values[0], values[3]
+    model = values[0]
+    n = values[3]
     if model not in (_PIECEWISE, _POLYNOMIAL):
         raise InputError("the model must be 1 (piecewise linear) or 2 (polynomial).")
     size = 2 * n if model == _PIECEWISE else n
@@ -67,11 +71,13 @@ def _curve(values: np.ndarray, sign: float) -> tuple[np.ndarray, list[list[float
                 "order 2: fit a quadratic or a piecewise linear cost."
             )
         return rising[:3] * [1, sign, 1], []
-    x, y = data[::2], data[1::2]
+    x = data[::2]
+    y = data[1::2]
     if n < 2 or (np.diff(x) <= 0).any():
         raise InputError("a piecewise linear cost needs two or more points in rising order of power.")
     if sign < 0:
-        x, y = 0.0 - x[::-1], y[::-1]
+        x = 0.0 - x[::-1]
+        y = y[::-1]
     slopes = np.diff(y) / np.diff(x)
     # Segments carry slopes only, so the value at zero power goes into the constant term.
     at_zero = np.clip(np.searchsorted(x, 0.0) - 1, 0, len(slopes) - 1)

@@ -8,7 +8,10 @@ import pandas as pd
 
 from pp_facts.errors import InputError, listed
 
-PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+PQ = 1
+PV = 2
+REFERENCE = 3
+ISOLATED = 4
 
 # Per-unit results do not depend on the voltage level, but pandapower needs one.
 _STAND_IN_KV = 100.0
@@ -83,7 +86,8 @@ def _matrix(fields: dict[str, Any], name: str) -> np.ndarray:
 
 def _table(fields: dict[str, Any], name: str) -> pd.DataFrame:
     needed, optional = (names.split() for names in _COLUMNS[name])
-    values, columns = _matrix(fields, name), needed + optional
+    values = _matrix(fields, name)
+    columns = needed + optional
     if len(values) and values.shape[1] < len(needed):
         raise InputError(f"mpc.{name} has {values.shape[1]} columns and needs {len(needed)}.")
     table = pd.DataFrame(values[:, : len(columns)], columns=columns[: values.shape[1]])

@@ -58,8 +58,11 @@ def short_table(broken: pd.DataFrame) -> str:
 
 class _InfeasibleState:
     def __init__(self, solution: Solution, k: int) -> None:
-        self.data, self.solution, self.k = solution.data, solution, k
-        self.grid, self.injections = self.data.grid, self.data.injections
+        self.data = solution.data
+        self.solution = solution
+        self.k = k
+        self.grid = self.data.grid
+        self.injections = self.data.injections
         self.broken = broken_limits(solution, k)
 
     def _rows(self, pattern: str) -> pd.DataFrame:
@@ -86,7 +89,8 @@ class _InfeasibleState:
             return None
         units = np.flatnonzero(alive & injections.is_machine & (island == worst))
         names = listed((self.grid.label(injections.table[unit], injections.index[unit]) for unit in units), 3)
-        demand_mw, supply_mw = demand[worst] * self.grid.sn_mva, supply[worst] * self.grid.sn_mva
+        demand_mw = demand[worst] * self.grid.sn_mva
+        supply_mw = supply[worst] * self.grid.sn_mva
         cause = f"the demand of {demand_mw:,.5g} MW is above the {supply_mw:,.5g} MW that generation can give ({names})"
         return Cause(cause, "Raise max_p_mw, or lower the demand.")
 
@@ -101,7 +105,8 @@ class _InfeasibleState:
         return Cause(cause, remedy)
 
     def breaks_placeholders(self) -> Cause | None:
-        net, flows = self.grid.net, self._rows("flow")
+        net = self.grid.net
+        flows = self._rows("flow")
         placeholders = {
             (table, index) for table in SIDES for index in net[table].index[placeholder_ratings(net, table)]
         }

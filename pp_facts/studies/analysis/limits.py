@@ -19,7 +19,8 @@ COLUMNS = ["limit", "et", "element", "name", "value", "bound", "shortfall", "uni
 BINDS = 1e-5
 # A balance is broken from this mismatch on. An infeasible state is solved to a few digits only.
 _LACKING = 1e-4
-_LOWER, _UPPER = -1, 1
+_LOWER = -1
+_UPPER = 1
 # Stands for a table where the limit is the balance of a transfer, which is no element.
 _TRANSFER = "transfer"
 
@@ -129,7 +130,8 @@ class _SolvedState:
         yield _Family("max angle", "°", self._branch, _UPPER, angle, self.branches["angle_max"], upper_price)
 
     def _of_voltages(self) -> Iterator[_Family]:
-        for copy, where in enumerate(("", " at the loading margin")[: self.data.copies]):
+        for copy in range(self.data.copies):
+            where = " at the loading margin" if copy else ""
             in_copy = self.data.nodes_of_copy(copy)
             nodes = self.nodes[in_copy]
             moves = (nodes["kind"] != DEAD) & (nodes["v_max"] > nodes["v_min"])

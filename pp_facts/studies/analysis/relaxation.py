@@ -45,7 +45,9 @@ class Relaxation:
         nodes = np.unique(injections.node[injections.is_machine & self._data.topology.alive[self._k]])
         sources = np.zeros((1, len(nodes)), self._states.units.dtype)
         sources["node"] = sources["node2"] = sources["block"] = nodes
-        sources["s"], sources["low"], sources["high"] = 1j, -np.inf, np.inf
+        sources["s"] = 1j
+        sources["low"] = -np.inf
+        sources["high"] = np.inf
         self._states = self._states._replace(
             units=np.concatenate([self._states.units, sources], axis=1, dtype=sources.dtype)
         )

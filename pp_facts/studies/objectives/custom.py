@@ -30,7 +30,8 @@ class SolvedState:
     """
 
     def __init__(self, point: OperatingPoint, cost: float) -> None:
-        self._point, self.cost = point, cost
+        self._point = point
+        self.cost = cost
 
     @property
     def vm_pu(self) -> pd.Series:

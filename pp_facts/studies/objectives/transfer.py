@@ -251,7 +251,8 @@ class Transfer(Objective):
             return self.cbm_mw
         injections = grid.injections()
         inside = np.isin(buses_of(grid, injections), self._sink.buses)
-        capacity, rates = [], []
+        capacity = []
+        rates = []
         for i in np.flatnonzero(inside & (injections.sign > 0) & (injections.high[0, :, P] > 0)):
             frame = grid.net[injections.table[i]].loc[[injections.index[i]]]
             capacity.append(injections.high[0, i, P] * grid.sn_mva)

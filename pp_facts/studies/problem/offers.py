@@ -44,7 +44,8 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
     free[injections.tied, Q] = False
     fixed = np.where(free, 0.0, injections.low)
     fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
-    parts, firsts = [], []
+    parts = []
+    firsts = []
     anchor = fixed.copy()
     for quantity in (P, Q):
         owners = np.flatnonzero(free[:, quantity])
@@ -84,7 +85,8 @@ def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Offer
 def _cut_steps(injections: Injections, first: Offers, position: int, quantity: int) -> Offers:
     """Shorten a unit of `first` to its first step, and return the further ones."""
     owner = first.owner[position]
-    steps, scale = injections.steps[owner, quantity], injections.cost_scale[:, [owner]]
+    steps = injections.steps[owner, quantity]
+    scale = injections.cost_scale[:, [owner]]
     whole = first.take(np.full(len(steps.breaks), position))
     ends = np.hstack([np.clip(steps.breaks, whole.low, whole.high), first.high[:, [position]]])
     first.high[:, position] = ends[:, 0]
@@ -98,7 +100,8 @@ def _shedding(injections: Injections, free: Array) -> Offers:
     floor = injections.least_demand
     owners = np.flatnonzero((floor > 0).any(axis=0))
     whole = _whole_ranges(injections, owners, P)
-    floor, c1 = floor[:, owners], whole.c1
+    floor = floor[:, owners]
+    c1 = whole.c1
     for position, owner in enumerate(owners):
         if (steps := injections.steps.get((int(owner), P))) is not None:
             c1[:, position] += (

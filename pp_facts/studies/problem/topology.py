@@ -44,7 +44,8 @@ def topology_after(grid: Grid, injections: Injections, outage: Outage | None, on
 
     An OPF has `one_reference` angle an island. A power flow holds the angle of every slack.
     """
-    on, alive = np.ones(len(grid.branches), bool), np.ones(len(injections), bool)
+    on = np.ones(len(grid.branches), bool)
+    alive = np.ones(len(injections), bool)
     if outage is not None and outage.circuits == 1:
         on[grid.branches_of(outage.table, outage.element)] = False
         alive &= (injections.table != outage.table) | (injections.index != outage.element)
@@ -77,7 +78,8 @@ def reference_nodes(injections: Injections, island: Array, slack: Array) -> Arra
 
 def _slacks(injections: Injections, island: Array, alive: Array) -> Array:
     """The slacks that are left. An island without one takes the machine with the widest range."""
-    slack, machine = injections.slack & alive, injections.is_machine & alive
+    slack = injections.slack & alive
+    machine = injections.is_machine & alive
     own_island = island[injections.node]
     for label in np.setdiff1d(own_island[machine], own_island[slack]):
         members = np.flatnonzero(machine & (own_island == label))
@@ -107,7 +109,8 @@ def _running_islands(grid: Grid, injections: Injections, island: Array, alive: A
         return sums.T
 
     # The intact grid may have had a surplus that its losses took. An island keeps its share of that.
-    intact, everything = islands(len(grid.nodes), grid.branches), np.ones(len(injections), bool)
+    intact = islands(len(grid.nodes), grid.branches)
+    everything = np.ones(len(injections), bool)
     loss_share = np.maximum(totals(intact, everything, least), 0.0) / (totals(intact, everything, demand) + _TRACE)
     parent = intact[np.unique(island, return_index=True)[1]]
     island_demand = totals(island, alive, demand)

@@ -106,7 +106,8 @@ def to_times(column: pd.Series, dayfirst: bool | None) -> pd.Series | None:
         return None
     parts = text.str.extract(rf"^{_YEAR_LAST.pattern}(.*)").dropna()
     if len(parts):
-        first, second = parts[0].astype(int), parts[2].astype(int)
+        first = parts[0].astype(int)
+        second = parts[2].astype(int)
         if dayfirst is None:
             dayfirst = _day_comes_first(first, second, parts[1], text[parts.index])
         day, month = (parts[0], parts[2]) if dayfirst else (parts[2], parts[0])

@@ -27,7 +27,8 @@ def representatives(year: Table, n: int, net: pandapowerNet | None, seed: int) -
     chosen = {peak: year.hours[peak] for peak in peaks}
     rest = np.setdiff1d(np.flatnonzero(year.hours), peaks)
     if len(rest):
-        points, hours = _features(year, load, wind)[rest], year.hours[rest]
+        points = _features(year, load, wind)[rest]
+        hours = year.hours[rest]
         rng = np.random.default_rng(seed)
         runs = [_cluster(points, hours, n - len(peaks), rng) for _ in range(_RESTARTS)]
         labels, distance = min(runs, key=lambda run: hours @ run[1] ** 2)
@@ -95,7 +96,8 @@ def _features(year: Table, load: np.ndarray, wind: np.ndarray) -> np.ndarray:
 def _cluster(points: np.ndarray, hours: np.ndarray, k: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Each point's cluster and distance to its centre: k-means++, with the weights that scipy's lacks."""
     seeds: list[np.ndarray] = []
-    nearest, odds = np.full(len(points), np.inf), hours
+    nearest = np.full(len(points), np.inf)
+    odds = hours
     while len(seeds) < k and odds.sum() > 0:
         seeds.append(points[rng.choice(len(points), p=odds / odds.sum())])
         nearest = np.minimum(nearest, ((points - seeds[-1]) ** 2).sum(axis=1))

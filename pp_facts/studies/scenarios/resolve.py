@@ -23,7 +23,8 @@ class Values(dict[tuple[str, str], np.ndarray]):
     """Arrays of states × elements by (table, column). Each starts as the net's own when first used."""
 
     def __init__(self, net: pandapowerNet, count: int) -> None:
-        self.net, self.count = net, count
+        self.net = net
+        self.count = count
 
     def __missing__(self, key: tuple[str, str]) -> np.ndarray:
         self[key] = np.tile(base_values(self.net, *key), (self.count, 1))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, counted, listed
 from pp_facts.studies.scenarios.columns import canonical, is_factor
 from pp_facts.studies.scenarios.files import read_cells
 from pp_facts.studies.scenarios.reduce import representatives
@@ -59,7 +59,8 @@ class Scenarios:
     @classmethod
     def _of(cls, table: Table, full: Scenarios | None = None) -> Scenarios:
         scenarios = cls.__new__(cls)
-        scenarios._table, scenarios.full = table, full
+        scenarios._table = table
+        scenarios.full = full
         return scenarios
 
     @classmethod
@@ -226,7 +227,8 @@ class Scenarios:
         try:
             frame = pd.DataFrame({"name": data["names"], "hours": data["hours"], "year": data["years"]})
             columns = {canonical(key): np.array(series, float) for key, series in data["columns"].items()}
-            hours, years = frame.hours.to_numpy(float), frame.year.to_numpy(int)
+            hours = frame.hours.to_numpy(float)
+            years = frame.year.to_numpy(int)
             if not np.isfinite(np.array([hours, *columns.values()])).all() or (hours < 0).any():
                 raise ValueError("a value is missing, or hours are negative")
         except (KeyError, TypeError, AttributeError, ValueError) as error:
@@ -242,7 +244,7 @@ class Scenarios:
 
     def __repr__(self) -> str:
         years = len(np.unique(self._table.years))
-        title = f"Scenarios: {len(self)} state{'s' * (len(self) > 1)}"
+        title = f"Scenarios: {counted(len(self), 'state')}"
         title += f" over {years} years" if years > 1 else ""
         title += f", reduced from {len(self.full)}" if self.full else ""
         frame = self.to_frame().drop(columns=[] if self._table.years.any() else "year")

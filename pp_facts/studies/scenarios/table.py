@@ -100,7 +100,8 @@ def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, pd.S
     text = labels.map(lambda cell: " ".join(unicodedata.normalize("NFC", str(cell)).split()))
     totals = text.iloc[:, 0].str.fullmatch(r"(?i)(grand )?(totals?|sum):?").to_numpy()
     _refuse(labels, totals & (len(labels) > 1), "this looks like a total, not a state. Remove or rename it.")
-    parts, times = [text.pop("name")] if "name" in text else [], None
+    parts = [text.pop("name")] if "name" in text else []
+    times = None
     if not text.columns.empty:
         if text.shape[1] > 1:  # Excel gives a date the time 00:00:00
             text.iloc[:, 0] = text.iloc[:, 0].str.removesuffix(" 00:00:00")

@@ -33,7 +33,8 @@ def _set_coefficient(net: pp.pandapowerNet, table: str, element: int, column: st
 
 
 def _scale_cost(net: pp.pandapowerNet, table: str, element: int, factor: float) -> None:
-    poly, pwl = net.poly_cost, net.pwl_cost
+    poly = net.poly_cost
+    pwl = net.pwl_cost
     poly.loc[(poly.et == table) & (poly.element == element), _POLY_COLUMNS] *= factor
     for row in pwl.index[(pwl.et == table) & (pwl.element == element)]:
         points = pwl.at[row, "points"]
