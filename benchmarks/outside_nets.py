@@ -32,7 +32,6 @@ from .common import table, timed
 MOST_BUSES = 14_000
 MOST_IPOPT_BUSES = 3200
 SECONDS = 15
-IMPORTS = Path(os.environ.get("PP_FACTS_IMPORTS", Path(__file__).parents[2] / "shared" / "data" / "imports"))
 # A file larger than this has more than MOST_BUSES.
 _LARGEST_FILE = 4e6
 
@@ -56,10 +55,13 @@ def simbench_nets() -> Iterator[tuple[str, Reader]]:
 
 def imported_nets() -> Iterator[tuple[str, Reader]]:
     """A CGMES model goes with the boundary set whose name starts like its own."""
-    for path in sorted(IMPORTS.glob("*.uct")):
+    if "PP_FACTS_IMPORTS" not in os.environ:
+        return
+    folder = Path(os.environ["PP_FACTS_IMPORTS"])
+    for path in sorted(folder.glob("*.uct")):
         yield path.stem, partial(read_net, [path])
-    boundaries = sorted(IMPORTS.glob("*_Boundary*.zip"))
-    for path in sorted(set(IMPORTS.glob("*.zip")) - set(boundaries)):
+    boundaries = sorted(folder.glob("*_Boundary*.zip"))
+    for path in sorted(set(folder.glob("*.zip")) - set(boundaries)):
         own = [boundary for boundary in boundaries if path.name.startswith(boundary.name.split("_Boundary")[0])]
         yield path.stem, partial(read_net, [path, *own])
 

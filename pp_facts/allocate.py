@@ -101,7 +101,7 @@ def allocate(
     Parameters
     ----------
     objective : "cost" (generation cost less demand benefit, per hour), "welfare" (its negative), "losses" (MW),
-        "loadability" (times today's load), a `Transfer`, or a function of the solved state to minimise.
+        "loadability" (times today's load), a `Transfer`, a function of the solved state to minimise, or an `Objective`.
     devices : kinds by name, or `Candidates`. By default TCSC, TCPST, UPFC and SVC, on all lines and buses.
     max_devices : at most; fewer or none where a device does not pay.
     economics : prices and financing. None makes devices free. Where the objective is not money, prices only

@@ -22,7 +22,7 @@ def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def qualified(text: str, qualifier: str) -> str:
+def qualified(text: str, qualifier: str | None) -> str:
     """The text with a unit or a detail in brackets, if there is one."""
     return f"{text} ({qualifier})" if qualifier else text
 

@@ -66,7 +66,7 @@ def rank_sites(
     count = max(_LEAST_RANKED, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
     chosen = np.argsort(price - gain, kind="stable")[:count].tolist()
     with EvaluationCache() as cache:
-        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").scored([(candidate,) for candidate in chosen], {})
+        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").evaluate([(candidate,) for candidate in chosen], {})
 
     devices_alone = map(catalogue.device, range(len(catalogue)))
     sites = [(d.kind.name, d.et, d.element, study.grid.label(d.et, d.element)) for d in devices_alone]

@@ -33,7 +33,7 @@ class EvaluationCache:
         progress: bool | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> None:
-        self.most = math.inf if max_evaluations is None else max_evaluations
+        self.max_evaluations = math.inf if max_evaluations is None else max_evaluations
         self.deadline = deadline
         self.checkpoint = checkpoint
         self.known: dict[str, dict[Any, PlanScore]] = {}
@@ -60,8 +60,8 @@ class EvaluationCache:
                 first_positions.setdefault(key, position)
         new = list(first_positions.values())
         while new:
-            self.check()
-            count = int(min(self._slice if sliced else len(new), self.most - self.evaluations))
+            self.stop_at_a_limit()
+            count = int(min(self._slice if sliced else len(new), self.max_evaluations - self.evaluations))
             self._score_slice(stage, keys, new[:count], compute)
             new = new[count:]
         return [known[key] for key in keys]
@@ -77,27 +77,26 @@ class EvaluationCache:
             growth_limit = max(self._slice, 4 * len(missing))
             self._slice = int(min(max(2, fitting), growth_limit, _LARGEST_SLICE))
         for i in positions:
+            self.evaluations += 1
             self._note(stage, keys[i], results[i])
+            if self.checkpoint:
+                self.checkpoint.put(stage, keys[i], results[i])
         self._bar.update(len(positions))
         if self.checkpoint:
             self.checkpoint.save_if_due()
 
-    def check(self) -> None:
-        if self.evaluations >= self.most:
+    def stop_at_a_limit(self) -> None:
+        if self.evaluations >= self.max_evaluations:
             raise Stop(MAX_EVALUATIONS)
         if time.perf_counter() >= self.deadline:
             raise Stop(TIME_LIMIT)
 
-    def give(self, stage: str, key: Hashable, scored: PlanScore) -> None:
-        """Enter a score that is no evaluation: that of the net as it stands."""
-        self.evaluations -= 1
-        self._note(stage, key, scored, keep=False)
+    def enter_base(self, stage: str, scored: PlanScore) -> None:
+        """The score of the net as it stands, which is no evaluation."""
+        self._note(stage, (), scored)
 
-    def _note(self, stage: str, key: Hashable, scored: PlanScore, keep: bool = True) -> None:
+    def _note(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         self.known.setdefault(stage, {})[key] = scored
-        self.evaluations += 1
-        if self.checkpoint and keep:
-            self.checkpoint.put(stage, key, scored)
         if scored.score < self._lowest.get(stage, math.inf):
             self._lowest[stage] = scored.score
             self._improvements.append((self.evaluations, stage, scored))

@@ -15,6 +15,7 @@ from pp_facts.investment.sizing import Hints, Sizer, use_of
 from pp_facts.search.planning import Sites, Standing, without
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
 from pp_facts.studies.problem import Solution
+from pp_facts.studies.study import Study
 
 _ROUNDS = 20
 # Scores closer than this share of the study's scale differ by the solver's tolerance only.
@@ -34,7 +35,7 @@ _NEARLY_MENDED = 0.5
 
 @dataclass
 class SearchResult:
-    """`searched` is the best genome's score, and `solution` is set where its own points are the answer."""
+    """`genome_score` is the best genome's score, and `solution` is set where its own points are the answer."""
 
     sizer: Sizer
     plan: Sites
@@ -42,8 +43,12 @@ class SearchResult:
     standing: Standing
     known: dict[Sites, PlanScore]
     notes: list[str] = field(default_factory=list)
-    searched: PlanScore | None = None
+    genome_score: PlanScore | None = None
     solution: Solution | None = None
+
+    @property
+    def study(self) -> Study:
+        return self.sizer.study
 
 
 def best_plan(evaluator: PlanEvaluator) -> Sites:
@@ -86,6 +91,7 @@ class Conclusion:
                 sizes = self.exact.sizes_of(plan)
                 for share in _SMALLER_STARTS:
                     self._resize(plan, sizes | {candidate: [share * size for size in sizes[candidate]]})
+        # Resizing may have shrunk a device to nothing.
         return self._trimmed(plan) if self._tiny_devices(plan) else plan
 
     def _comes_close(self, plan: Sites) -> bool:
@@ -104,7 +110,7 @@ class Conclusion:
     def _tiny_devices(self, plan: Sites) -> list[int]:
         study = self.sizer.study
         demand_mw = study.data.injections.least_demand.sum(axis=1).max() * study.grid.sn_mva
-        smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw or _SMALLEST_MVAR)
+        smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw) if demand_mw else _SMALLEST_MVAR
         investment, sizes = self.sizer.investment_as_scored(plan, self.known[plan])
         ratings = np.array(investment.ratings(sizes))
         full_ratings = np.array(investment.ratings(investment.largest))
@@ -139,7 +145,7 @@ class Conclusion:
         return plan if min(scores.values(), default=math.inf) >= whole else min(scores, key=scores.__getitem__)
 
     def _without_weak_upfcs(self, plan: Sites) -> Sites:
-        """Balamurugan's rule, unless the plan needs them to be feasible."""
+        """Balamurugan drops UPFCs whose series voltage stays below a threshold. We keep those that mend the net."""
         if not self.threshold or not plan:
             return plan
         investment = self.sizer.investment(plan)

@@ -19,7 +19,10 @@ def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> PlanSc
 
 
 class PlanEvaluator:
-    """Implements `search.planning.Evaluator`. `stage` names its part of the cache."""
+    """Implements `search.planning.Evaluator`. A plan holds `slots` devices at most.
+
+    `stage` names its part of the cache.
+    """
 
     def __init__(self, sizer: Sizer, slots: int, cache: EvaluationCache, workers: Workers, stage: str) -> None:
         self.sizer = sizer
@@ -31,24 +34,25 @@ class PlanEvaluator:
         self.place = sizer.catalogue.place
         self.max_count = sizer.catalogue.max_count
         self.work = sizer.work
-        self.budget = cache.most
+        self.budget = cache.max_evaluations
         self._sensitivities: dict[Sites, Sensitivities] = {}
         if () not in cache.known.get(stage, {}):
-            cache.give(stage, (), sizer.score(()))
+            cache.enter_base(stage, sizer.score(()))
 
     @property
     def known(self) -> dict[Sites, PlanScore]:
         return self.cache.known[self.stage]
 
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> Array:
-        return np.array([scored.score for scored in self.scored(plans, self.sizes_of(parent))])
+        return np.array([scored.score for scored in self.evaluate(plans, self.sizes_of(parent))])
 
     def sizes_of(self, plan: Sites) -> Hints:
         sizes = iter(self.known[plan].sizes)
         catalogue = self.sizer.catalogue
         return {candidate: [next(sizes) for _ in catalogue.template_of(candidate).parts] for candidate in plan}
 
-    def scored(self, plans: Sequence[Sites], hints: Hints) -> list[PlanScore]:
+    def evaluate(self, plans: Sequence[Sites], hints: Hints) -> list[PlanScore]:
+        """Size and score the plans that are new, starting from the `hints`, and add them to `known`."""
         study = self.sizer.study
         workers = self.workers
         can_split_states = len(study) > 1 and not study.is_small and workers.cluster is None
@@ -65,9 +69,9 @@ class PlanEvaluator:
         """A scored plan at its sizes."""
         return self.sizer.solve(self.sizer.investment(plan), np.array(self.known[plan].sizes), self.workers.threads)
 
-    def sensitivities(self, plan: Sites) -> Sensitivities:
+    def worth(self, plan: Sites) -> Sensitivities:
         if plan not in self._sensitivities:
-            self.cache.check()
+            self.cache.stop_at_a_limit()
             self._sensitivities[plan] = Sensitivities(*candidate_sensitivities(self.sizer, self.solution_of(plan)))
         return self._sensitivities[plan]
 

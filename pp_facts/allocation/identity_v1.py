@@ -13,6 +13,7 @@ from pp_facts.grid.demand import FIXED_TABLES
 from pp_facts.grid.ratings import limit_mva, nameplate_mva, or_infinity, per_branch
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.studies.objectives import OWN_CLASS
 from pp_facts.studies.study import Study
 
 # The models in the order in which digests number them. A new one goes at the end.
@@ -54,7 +55,12 @@ def net_arrays(grid: StudyGrid) -> list[Array]:
 
 
 def study_options(options: dict[str, Any]) -> list[dict[str, Any]]:
-    """What the same call may have had as its options: the papers' straight-line studies had the default interest."""
+    """What the same call may have had as its options.
+
+    An objective's class was not stored, and the papers' straight-line studies had the default interest.
+    """
+    objective = {name: value for name, value in options["objective"].items() if name != OWN_CLASS}
+    options = options | {"objective": objective}
     economics = options["economics"]
     if economics and economics["method"] == "straight_line" and economics["interest_rate"] == 0:
         return [options, options | {"economics": economics | {"interest_rate": 0.04}}]

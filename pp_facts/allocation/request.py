@@ -18,7 +18,7 @@ from pp_facts.studies.study import Study
 
 @dataclass(frozen=True)
 class Request:
-    """What decides the answer. Workers, limits and the progress bar do not belong to it."""
+    """What decides the answer. Workers, the time limit and the progress bar do not belong to it."""
 
     options: StudyOptions
     groups: tuple[Candidates, ...]

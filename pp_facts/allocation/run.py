@@ -1,7 +1,5 @@
 """One search, from a checked request to the best plan and what is known about it."""
 
-from functools import partial
-
 import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache, Stop
@@ -24,7 +22,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.search import HEA, Auto, MinCut, Sensitivity
 from pp_facts.search.method import Method
 from pp_facts.search.planning import HEURISTIC, INTERRUPTED, STOPPED, Planner, Sites, Standing
-from pp_facts.studies.findings import runaway
+from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.study import Study
 
 # Stages of the cache, and of a plan's history.
@@ -54,6 +52,7 @@ class Run:
                 "There is no site for these devices: the net has no free line in service. "
                 'Pass Candidates(kind, et="trafo"), or a shunt kind.'
             )
+        self.is_shortlisted = isinstance(self.method, MinCut | Sensitivity)
         while isinstance(self.method, MinCut | Sensitivity):
             self.catalogue = self.catalogue.subset(self._shortlist(self.method))
             self.method = self.method.method
@@ -83,15 +82,15 @@ class Run:
             standing = Standing(STOPPED, str(stop))
         except KeyboardInterrupt:
             standing = Standing(STOPPED, INTERRUPTED)
-        if self.request.method is not self.method:
+        if self.is_shortlisted:
             standing = standing.on_a_shortlist()
         return self._conclude(standing)
 
     def _run_method(self) -> Standing:
         if not len(self.catalogue):
             return Standing(HEURISTIC, "the filter left no candidate")
-        if runaway(self.study):
-            return Standing(HEURISTIC, "not searched, since any gain would be an artefact")
+        if runaway_units(self.study):
+            return Standing(HEURISTIC, "not searched: units without limits would make any gain an artefact")
         method = self.method
         assert not isinstance(method, MinCut | Sensitivity)  # they have made their shortlist
         return self._by_planner(method) if isinstance(method, Planner) else self._by_population(method)
@@ -132,7 +131,7 @@ class Run:
             self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), f"sample {attempt}")
             standing = planner.run(self.searching)
             for plan in self._finalists():
-                self.exact.scored([plan], self.searching.sizes_of(plan))
+                self.exact.evaluate([plan], self.searching.sizes_of(plan))
             missed = np.setdiff1d(self._deciding_states(best_plan(self.exact)), sample.positions)
             if not len(missed):
                 break
@@ -168,6 +167,7 @@ class Run:
         return self.population.run(request.seed, request.max_evaluations)
 
     def _conclude(self, standing: Standing) -> SearchResult:
+        """Carry what the search found over to all states, also where it was stopped early."""
         exact = self.exact
         conclusion = Conclusion(
             exact,
@@ -180,22 +180,29 @@ class Run:
             for plan in self._finalists()[: 1 if standing.is_hurried else None]:
                 conclusion.score(plan, self.searching.sizes_of(plan))
 
-        result = partial(SearchResult, self.sizer, standing=standing, known=exact.known, notes=self.notes)
         population = self.population
-        if population is None or population.scorer is None or population.best is None:
-            plan = conclusion.best()
-            self.cache.close_with(ALL_STATES, exact.known[plan])
-            return result(plan, exact.known[plan])
-
-        searched, genome = population.best_feasible or population.best
-        if self._is_the_answer(searched):
-            plan, sizes, solution = population.scorer.answer(genome)
-            return result(plan, searched._replace(sizes=sizes), searched=searched, solution=solution)
-        # An OPF repairs a near miss, and makes the most of a plan in any case.
-        for plan in population.codec.plans(np.array([population.best.genome, genome])):
-            conclusion.score(plan, {})
+        if population is not None and population.best is not None:
+            return self._conclude_genomes(population, conclusion, standing)
         plan = conclusion.best()
-        return result(plan, exact.known[plan], searched=searched)
+        self.cache.close_with(ALL_STATES, exact.known[plan])
+        return SearchResult(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes)
+
+    def _conclude_genomes(self, population: PopulationRun, conclusion: Conclusion, standing: Standing) -> SearchResult:
+        """Where genes hold the settings, no plan has been scored by an OPF yet."""
+        assert population.scorer is not None and population.best is not None
+        known = self.exact.known
+        genome_score, genome = population.best_feasible or population.best
+        if self._is_the_answer(genome_score):
+            plan, sizes, solution = population.scorer.answer(genome)
+            scored = genome_score._replace(sizes=sizes)
+        else:
+            # An OPF repairs a near miss, and makes the most of a plan in any case.
+            for plan in population.codec.plans(np.array([population.best.genome, genome])):
+                conclusion.score(plan, {})
+            plan = conclusion.best()
+            scored = known[plan]
+            solution = None
+        return SearchResult(self.sizer, plan, scored, standing, known, self.notes, genome_score, solution)
 
     def _is_the_answer(self, genome_score: PlanScore) -> bool:
         """No OPF can optimise a user's function, so a good genome's own operating points are the answer."""

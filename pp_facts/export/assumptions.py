@@ -25,7 +25,7 @@ _MOST_RATES = 8
 
 def can_be_studied(plan: PlanResult) -> bool:
     """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
-    return plan._provenance.has_objective
+    return plan._provenance.objective is not None
 
 
 def assumptions(plan: PlanResult) -> list[tuple[str, str]]:

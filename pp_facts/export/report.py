@@ -19,7 +19,7 @@ from pp_facts.investment.economics import years_of_life
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
 from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
-from pp_facts.studies.objectives import objective_class
+from pp_facts.studies.objectives.custom import Custom
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;
@@ -94,7 +94,7 @@ def _in_unit(plan: PlanResult, heading: str) -> str:
 
 
 def _has_business_case(plan: PlanResult) -> bool:
-    return plan.feasible and plan._provenance.money and len(plan.devices) > 0
+    return plan.feasible and plan._provenance.has_business_case and len(plan.devices) > 0
 
 
 def _recommendation(plan: PlanResult) -> Iterator[str]:
@@ -102,8 +102,8 @@ def _recommendation(plan: PlanResult) -> Iterator[str]:
     if plan.feasible:
         cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
         yield f'<div class="cards">{cards}</div>'
-        objective = objective_class(plan.objective_name)
-        yield _text(f"{objective.aim if objective else ''} {_outcome(plan)}")
+        objective = plan._provenance.objective or Custom  # a file has lost a user's own
+        yield _text(f"{objective.aim} {_outcome(plan)}")
     else:
         yield _text("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
     cause = plan.reason.partition("\n")[0]  # its table has a section of its own
@@ -133,7 +133,7 @@ def _key_figures(plan: PlanResult) -> Iterator[tuple[str, str]]:
     if math.isnan(plan.base_objective):
         yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
         yield "Without it", "infeasible"
-    elif plan._provenance.money and plan.investment > 0:
+    elif plan._provenance.has_business_case and plan.investment > 0:
         case = plan.business_case
         yield "Net benefit a year", _money(_level_net_benefit(plan))
         yield "Net present value", _money(case.npv)

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.costs import POLY_COLUMNS, Steps, cost_column, read_steps
@@ -22,14 +23,24 @@ NO_LIMIT_MVA = 1e8
 
 @dataclass(frozen=True)
 class Injections:
-    """Powers are per unit and in each element's own sign; `sign` is +1 where that means injection.
+    """Powers are per unit, and in each element's own sign: a load's consumption is positive.
 
-    A dcline is two injections: its sending end, and "dcline_far", to which it is the `partner`. An
-    xward is two as well: its demand, and "xward_source". One
-    that `regulates` holds its node's voltage in a power flow. A `tied` load keeps its power factor.
-    The arrays from `value` on start with the state; `value`, `low` and `high` end in (P, Q), and
-    `poly` in (P, Q) × (c0, c1, c2). `impedance_load` is the complex power that a ward draws at 1 pu
-    beside its `value`.
+    A dcline is two injections, its sending end and "dcline_far". So is an xward: its demand and "xward_source".
+    The arrays from `value` on have a row for each scenario, before the axis of the injections.
+
+    Attributes
+    ----------
+    table, index, node : the element of the net, and where it stands.
+    sign : +1 where a positive power feeds the grid, and −1 where it draws.
+    regulates, slack : in a power flow it holds its node's voltage; it takes up the imbalance.
+    tied : a load that keeps its power factor when it moves.
+    partner, efficiency : a dcline's far end, or −1; the share of the power that arrives there.
+    redispatch : the prices of moving (up, down); NaN where the net states none.
+    steps : the piecewise costs, by (injection, P or Q).
+    value, low, high : the set power and its range, ending in (P, Q). What is not controllable has no range.
+    v_low, v_high : a machine's limits on the voltage of its node.
+    poly, cost_scale : the cost's coefficients, ending in (P, Q) × (c0, c1, c2); a factor on its whole cost.
+    impedance_load : the complex power that a ward draws at 1 pu beside its `value`.
     """
 
     table: Array
@@ -125,17 +136,25 @@ def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
         *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
     ]
     names = [field.name for field in fields(Injections) if field.name != "steps"]
-    joined = {name: np.concatenate([group[name] for group in groups], axis=int(name in _BY_STATE)) for name in names}
+
+    def join(name: str) -> Array:
+        return np.concatenate([group[name] for group in groups], axis=1 if name in _BY_STATE else 0)
+
+    joined = {name: join(name) for name in names}
     joined["partner"][joined["table"] == "dcline"] = np.flatnonzero(joined["table"] == "dcline_far")
-    priced = np.concatenate([group["priced"] for group in groups])
+    priced = join("priced")
     position = {(joined["table"][i], joined["index"][i]): int(i) for i in np.flatnonzero(priced)}
-    steps = {(position[key[:2]], key[2]): value for key, value in read_steps(net).items() if key[:2] in position}
+    steps = {
+        (position[table, index], quantity): cost
+        for (table, index, quantity), cost in read_steps(net).items()
+        if (table, index) in position
+    }
     joined["poly"][:, ~priced] = 0.0
     joined["poly"] *= net.sn_mva ** np.arange(3.0)
     for name in ("value", "low", "high", "impedance_load"):
         joined[name] = joined[name] / net.sn_mva
     injections = Injections(steps=steps, **joined)
-    uncovered = np.concatenate([group["uncovered"] for group in groups])
+    uncovered = join("uncovered")
     if uncovered.any():
         most = np.where(np.isfinite(injections.high), injections.high, injections.value)
         unscaled = replace(injections, cost_scale=np.ones_like(injections.cost_scale))
@@ -286,7 +305,7 @@ def net_table(table: str) -> str:
     return table.removesuffix("_far").removesuffix("_source")
 
 
-def set_voltage(net: Any, injections: Injections, regulator: int | np.integer) -> float:
+def set_voltage(net: pandapowerNet, injections: Injections, regulator: int | np.integer) -> float:
     """The voltage that an injection which `regulates` holds in a power flow."""
     table = net_table(injections.table[regulator])
     column = "vm_internal_pu" if table == "ssc" else "vm_pu"
@@ -295,9 +314,11 @@ def set_voltage(net: Any, injections: Injections, regulator: int | np.integer) -
     return float(net[table].at[injections.index[regulator], column])
 
 
-def dcline_side(net: Any, injections: Injections, end: int | np.integer) -> str:
+def dcline_side(net: pandapowerNet, injections: Injections, end: int | np.integer) -> str:
     """Whether a dcline's injection is its "from" or its "to" end."""
-    return "from" if (injections.table[end] == "dcline") == (net.dcline.p_mw.at[injections.index[end]] >= 0) else "to"
+    sends = injections.table[end] == "dcline"
+    flows_forward = net.dcline.p_mw.at[injections.index[end]] >= 0
+    return "from" if sends == flows_forward else "to"
 
 
 def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:

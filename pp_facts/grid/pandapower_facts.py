@@ -46,6 +46,16 @@ def firing_angle(net: pandapowerNet, row: pd.Series, admittance: float) -> float
     return float(brentq(lambda degrees: _admittance(net, row, degrees) - inside, 0, 180, xtol=1e-13))
 
 
+def _thyristor_control(net: pandapowerNet, row: pd.Series, min_angle: float, max_angle: float) -> Array:
+    """The admittance at the row's firing angle, free within these angles."""
+    control = np.zeros(1, CONTROL)[0]
+    control["hold_p"] = control["hold_q"] = np.nan
+    control["u"][0] = _admittance(net, row, row[_ANGLE])
+    control["low"] = _admittance(net, row, max_angle)
+    control["high"] = _admittance(net, row, min_angle)
+    return control
+
+
 def read_pandapower_facts(case: Case) -> PandapowerFacts:
     net = case.net
     first_branch = len(case.ppci["branch"])
@@ -65,7 +75,8 @@ def read_pandapower_facts(case: Case) -> PandapowerFacts:
     for table in ("svc", "tcsc", "ssc"):
         frame = net[table]
         regulates = flags(frame, "controllable", True)
-        angles = numbers(frame, "max_angle_degree", 180), numbers(frame, "min_angle_degree", 90)
+        min_angles = numbers(frame, "min_angle_degree", 90)
+        max_angles = numbers(frame, "max_angle_degree", 180)
         for position in np.flatnonzero(flags(frame, "in_service", True)):
             row = frame.iloc[position]
             index = int(frame.index[position])
@@ -78,14 +89,12 @@ def read_pandapower_facts(case: Case) -> PandapowerFacts:
                 z = complex(row.r_ohm, row.x_ohm) / _impedance_base(net, row.bus)
                 add_branch(table, index, np.r_[nodes, case.inner_nodes(table)[position]], z)
                 continue
-            control = np.zeros(1, CONTROL)[0]
-            control["hold_p"] = control["hold_q"] = np.nan
-            control["low"] = control["high"] = control["u"][0] = _admittance(net, row, row[_ANGLE])
-            if regulates[position]:
-                control["low"], control["high"] = (_admittance(net, row, limit[position]) for limit in angles)
-            control["model"] = SUSCEPTANCE
-            control["site"] = nodes[0]
-            if table == "tcsc":
+            angles = (min_angles[position], max_angles[position]) if regulates[position] else (row[_ANGLE],) * 2
+            control = _thyristor_control(net, row, *angles)
+            if table == "svc":
+                control["model"] = SUSCEPTANCE
+                control["site"] = nodes[0]
+            else:
                 # The control replaces this impedance; it only guides the starting point.
                 control["site"] = add_branch(table, index, nodes, 1j / (control["u"][0] or 1.0))
                 control["model"] = ADMITTANCE

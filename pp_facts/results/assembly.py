@@ -33,6 +33,7 @@ _DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
 def assemble_result(
     found: SearchResult, request: Request, cache: EvaluationCache, workers: Workers, allocate: Callable[..., Any]
 ) -> PlanResult:
+    """`allocate` is passed in for `Plan.repeat`, since this layer may not import it."""
     sizer = found.sizer
     study = sizer.study
     objective = study.objective
@@ -74,7 +75,7 @@ def assemble_result(
         seconds=math.nan,
         history=cache.history(reported),
         runners_up=_runners_up(found, reported),
-        search_objective=reported(found.searched) if found.searched else math.nan,
+        search_objective=reported(found.genome_score) if found.genome_score else math.nan,
         versions=dict(_versions()),
         _provenance=provenance,
     )

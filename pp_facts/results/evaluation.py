@@ -72,7 +72,7 @@ class Evaluation:
         cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
         if study.objective.money:  # by their hours, whatever the years weigh in a search
             cost = float(study.time_shares @ solution.cost) + self._extra_cost
-        figures = study.objective.figures(solution, study.state_weights(solution), cost)
+        figures = study.objective.figures(study.data, solution, study.state_weights(solution), cost)
         return {"losses_mw": float(study.time_shares @ solution.losses) * study.grid.sn_mva, **figures}
 
     @property

@@ -21,6 +21,7 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import CONTROL
 from pp_facts.results.evaluation import Evaluation
+from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.problem import Solution
 from pp_facts.studies.problem.problem import NetworkChange
@@ -66,18 +67,22 @@ class Provenance:
         return self._arguments[0]["economics"] or Economics()
 
     @property
-    def has_objective(self) -> bool:
-        """False once a file has lost an objective that was a user's own code."""
-        return "objective" not in self._arguments[1]
+    def objective(self) -> Objective | None:
+        """None once a file has lost one that was a user's own code."""
+        return self._arguments[0]["objective"]
 
     @cached_property
     def study(self) -> Study:
         arguments, _ = self._arguments
-        if not self.has_objective:
+        if self.objective is None:
             raise InputError(
                 "This plan's objective was your own code, which a file cannot hold. Call plan.repeat(objective=...)."
             )
         return discounted_study(self.net, StudyOptions.among(arguments), arguments["economics"], thread_pool(None))
+
+    @property
+    def has_business_case(self) -> bool:
+        return self.money and self.objective is not None
 
     @cached_property
     def before(self) -> Evaluation:

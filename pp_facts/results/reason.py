@@ -13,7 +13,7 @@ from pp_facts.results.summary import number
 from pp_facts.search import Auto
 from pp_facts.search.planning import LOCAL, PROVEN, STOPPED, Sites
 from pp_facts.studies.analysis.diagnosis import short_table
-from pp_facts.studies.findings import runaway
+from pp_facts.studies.findings import runaway_units
 
 
 def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
@@ -23,7 +23,7 @@ def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
 
 
 def reason_for(found: SearchResult, request: Request, before: Evaluation, after: Evaluation) -> str:
-    base_is_feasible = bool(found.sizer.study.base.feasible.all())
+    base_is_feasible = bool(found.study.base.feasible.all())
     if not after.feasible:
         return after.message if base_is_feasible else _why_infeasible(found, before, after)
     if not base_is_feasible:
@@ -39,7 +39,7 @@ def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation) 
     elif before._cause.for_devices:
         sentences.append("No plan that was tried comes close.")
     if before._cause.for_devices:
-        shedding = ", or shedding_price" if found.sizer.study.objective.money else ""
+        shedding = ", or shedding_price" if found.study.objective.money else ""
         sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
     table = [short_table(after.violations)] if len(after.violations) else []
     return "\n".join([" ".join(sentences), *table])
@@ -47,7 +47,7 @@ def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation) 
 
 def _why_nothing(found: SearchResult, request: Request, before: Evaluation) -> str:
     sizer = found.sizer
-    if artefact := runaway(sizer.study):
+    if artefact := runaway_units(sizer.study):
         return f"No device is offered: {artefact}"
     if found.standing.level == STOPPED:
         return f"No device had been found to pay when the search was stopped ({found.standing.detail})."

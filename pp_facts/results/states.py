@@ -35,7 +35,7 @@ def _figures(study: Study, solution: Solution, devices: tuple[Device, ...]) -> d
     sn_mva = study.grid.sn_mva
     p_mw = solution.powers[..., P] * sn_mva
     figures = {
-        "value": objective.sign * objective.state_costs(solution, lambda: devices),
+        "value": objective.sign * objective.state_costs(study.data, solution, lambda: devices),
         "load_mw": p_mw @ injections.is_load + solution.impedance_demand.sum(axis=1) * sn_mva,
         "losses_mw": solution.losses * sn_mva,
     }

@@ -9,7 +9,6 @@ import pandas as pd
 from pp_facts.elements.kinds import KINDS, Part, Row
 from pp_facts.errors import counted, qualified
 from pp_facts.results.result import PlanResult
-from pp_facts.studies.objectives import objective_from_dict
 
 
 def number(value: float) -> str:
@@ -62,7 +61,7 @@ def price_of_gain(plan: PlanResult) -> tuple[str, float] | None:
     """For an objective that is not money: a unit of gain in words, and the investment for each."""
     if plan._provenance.money or not (plan.investment > 0 and plan.gain > 0):
         return None
-    objective = objective_from_dict(plan._provenance.request["objective"])
+    objective = plan._provenance.objective
     if objective is not None and objective.per_investment:  # it is that figure already
         return None
     words, size = (objective and objective.gain_unit) or (plan.unit or "unit", 1.0)
@@ -113,7 +112,7 @@ def findings(plan: PlanResult) -> list[str]:
             f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} "
             f"(gain {number(plan.gain)})"
         )
-        if net:
+        if net and plan._provenance.has_business_case:
             case = plan.business_case
             if len(case.by_year) > 1:
                 lines.append(f"That is the mean of {len(case.by_year)} years. The plan is chosen by its NPV:")

@@ -30,10 +30,10 @@ class Auto(Planner):
     def __post_init__(self) -> None:
         check_number("effort", self.effort, above=True)
 
-    def run(self, evaluator: Evaluator) -> Standing:
-        affordable = self.effort * (_ALL_SWAPS if evaluator.slots == 1 else _ENUMERATION) / evaluator.work
-        cheap = count_plans(evaluator) - 1 <= min(affordable, evaluator.budget)
-        return Exhaustive().run(evaluator) if cheap else _Search(evaluator, self.effort).run()
+    def run(self, oracle: Evaluator) -> Standing:
+        affordable = self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION) / oracle.work
+        cheap = count_plans(oracle) - 1 <= min(affordable, oracle.budget)
+        return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
 
 
 class _Search:
@@ -69,7 +69,7 @@ class _Search:
 
     def extend(self, plan: Sites, bar: float, most: int) -> list[Sites]:
         """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
-        gain, price = self.evaluator.sensitivities(plan)
+        gain, price = self.evaluator.worth(plan)
         hope = self.known[plan] - (gain - price)
         order = _interleaved(self.evaluator.addable(plan) & (hope < bar), gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]

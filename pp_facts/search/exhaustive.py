@@ -21,17 +21,17 @@ class Exhaustive(Planner):
 
     name = "exhaustive"
 
-    def run(self, evaluator: Evaluator) -> Standing:
-        count = count_plans(evaluator)
-        if count > _MOST_PLANS or count * evaluator.work > _MOST_WORK:
+    def run(self, oracle: Evaluator) -> Standing:
+        count = count_plans(oracle)
+        if count > _MOST_PLANS or count * oracle.work > _MOST_WORK:
             raise InputError(
-                f"An exhaustive search would score {count:.3g} plans ({len(evaluator.group)} candidates, "
-                f"up to {evaluator.slots} devices), "
+                f"An exhaustive search would score {count:.3g} plans ({len(oracle.group)} candidates, "
+                f"up to {oracle.slots} devices), "
                 'too many to finish. Use method="auto", fewer devices, or Candidates(kind, sites=...).'
             )
-        for size in range(1, evaluator.slots + 1):
-            for batch in batches(_plans(evaluator, (), size), 512):
-                evaluator.scores(batch)
+        for size in range(1, oracle.slots + 1):
+            for batch in batches(_plans(oracle, (), size), 512):
+                oracle.scores(batch)
         return Standing(PROVEN)
 
 

@@ -62,7 +62,7 @@ class Evaluator(Protocol):
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> np.ndarray:
         """Repeated plans come from a cache. `parent` is a scored plan that these resemble."""
 
-    def sensitivities(self, plan: Sites) -> Sensitivities:
+    def worth(self, plan: Sites) -> Sensitivities:
         """What each candidate would add to a scored plan."""
 
     def addable(self, plan: Sites) -> np.ndarray:
@@ -75,8 +75,8 @@ class Planner(ABC):
     name: str
 
     @abstractmethod
-    def run(self, evaluator: Evaluator) -> Standing:
-        """Have the evaluator score plans, which it remembers, and say how sure the search is."""
+    def run(self, oracle: Evaluator) -> Standing:
+        """Have the `oracle` score plans, which it remembers, and say how sure the search is."""
 
 
 def joined(plan: Sites, candidate: int) -> Sites:

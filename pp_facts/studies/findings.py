@@ -82,7 +82,7 @@ def _study_findings(study: Study) -> list[Finding]:
     return _by_severity(findings)
 
 
-def runaway(study: Study) -> str:
+def runaway_units(study: Study) -> str:
     """Says which units without limits the base case drives far beyond anything in the net; empty if none.
 
     Such a base case is an artefact of the missing limits, and so would be any gain over it.

@@ -163,7 +163,7 @@ class Study:
         """`devices` gives those that it was solved for, should the objective ask."""
         if solution.failed.any():
             return Value(math.inf, math.inf)
-        costs = self.objective.state_costs(solution, devices)
+        costs = self.objective.state_costs(self.data, solution, devices)
         return Value(self.total(costs) + self._cost_of_the_rest, float(solution.violation.sum()))
 
     @cached_property
@@ -175,8 +175,8 @@ class Study:
         parts = []
         if len(self._scenario_names) > 1 or outage is None:
             parts.append(self._scenario_names[self.table.scenario[k]])
-        if self.table.sample[k]:
-            parts.append(f"draw {self.table.sample[k]}")
+        if self.table.draw[k]:
+            parts.append(f"draw {self.table.draw[k]}")
         if outage is not None:
             parts.append(f"{outage.table} {outage.element} out")
         return ", ".join(parts)

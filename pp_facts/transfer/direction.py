@@ -10,7 +10,7 @@ from pp_facts.studies.objectives.sides import buses_of, shares_of
 from pp_facts.studies.objectives.transfer import Transfer
 
 
-def sides(grid: Grid, injections: Injections, transfer: Transfer) -> tuple[Array, Array]:
+def sides(grid: Grid, injections: Injections, transfer: Transfer | None) -> tuple[Array, Array]:
     """The generators and the loads that take part; without a transfer, all that can."""
     if isinstance(transfer, Transfer):
         return transfer.sides(grid, injections)

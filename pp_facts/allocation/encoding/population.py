@@ -49,7 +49,7 @@ class PopulationRun:
                 raise InputError(
                     f"{type(self.method).__name__}.ask must return an array of genomes, a row each, or None."
                 )
-            cache.check()
+            cache.stop_at_a_limit()
             before = cache.evaluations
             self.method.tell(self._scores(genomes))
             idle = 0 if cache.evaluations > before else idle + 1

@@ -116,6 +116,7 @@ class GenomeScorer:
         if not study.objective.solved_by_opf:
             for genome in np.flatnonzero(~failed).tolist():
                 devices = tuple(map(self.codec.sizer.catalogue.device, plan_of(solved.candidates[genome])))
-                costs[genome] = study.objective.state_costs(self._solution_of(solved, genome), partial(tuple, devices))
+                solution = self._solution_of(solved, genome)
+                costs[genome] = study.objective.state_costs(study.data, solution, partial(tuple, devices))
         costs[failed] = 0.0  # their violation is infinite
         return costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])

@@ -108,7 +108,7 @@ class Batch:
     def _set_points(self) -> Array:
         grid = self.grid
         injections = self.injections
-        net = self.grid.net
+        net = grid.net
         points = np.zeros(len(grid.nodes), SET_POINT)
         set_q = np.where(injections.regulates, 0.0, injections.value[0, :, Q])
         power = (injections.value[0, :, P] + 1j * set_q) * injections.sign
@@ -200,9 +200,8 @@ class Batch:
         member, branch = np.nonzero(on)
         size = len(on) * len(points)
         ends = [member * len(points) + grid.branches[end][branch] for end in "ft"]
-        island = connected_components(
-            sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size)), directed=False
-        )[1]
+        graph = sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size))
+        _, island = connected_components(graph, directed=False)
         nodes = np.tile(points, (len(on), 1))
         supplied = np.isin(island, island[nodes["kind"].ravel() == SLACK]).reshape(nodes.shape)
         nodes["kind"][~supplied] = OFF
@@ -222,7 +221,21 @@ class Batch:
             points["q_min"] = -np.inf
             points["q_max"] = np.inf
         nodes, on = self._topologies(arrays, points)
-        voltage = np.empty((count, len(points)), complex)
+        return self._solve_members(arrays, count, nodes, on, float(tolerance), int(iterations), n_jobs)
+
+    def _solve_members(
+        self,
+        arrays: dict[str, Array],
+        count: int,
+        nodes: Array,
+        on: Array,
+        tolerance: float,
+        iterations: int,
+        n_jobs: int | None,
+    ) -> PowerFlows:
+        """`nodes` and `on` have a row a member, or one for all."""
+        n_nodes = nodes.shape[1]
+        voltage = np.empty((count, n_nodes), complex)
         status = np.empty(count, np.int32)
         powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node
@@ -232,7 +245,7 @@ class Batch:
 
         threads = min(thread_count(n_jobs), count // LANES + 1)
         # Threads take spans as they come free, since cores and members differ in speed.
-        size = LANES * math.ceil(min(count / threads, _NODES_A_SPAN / len(points)) / LANES) or 1
+        size = LANES * math.ceil(min(count / threads, _NODES_A_SPAN / n_nodes) / LANES) or 1
         starts = iter(range(0, count, size))
 
         def run() -> None:
@@ -241,13 +254,13 @@ class Batch:
                 span = slice(first, first + size)
                 n = min(size, count - first)
                 own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
-                extra = np.zeros((n, len(points)), complex)
+                extra = np.zeros((n, n_nodes), complex)
                 controls = self.controls[None].repeat(n, axis=0)
                 members = new_members(own_nodes, own_on, extra, controls)
                 members = members._replace(voltage=voltage[span], status=status[span])
                 for values, *terms in powers:
                     add_injections(members.extra, values[span], *terms)
-                solve(members, 0, n, float(tolerance), int(iterations))
+                solve(members, 0, n, tolerance, iterations)
                 read_magnitudes(members, bus_node, vm_pu[span])
 
         pool = thread_pool(threads)

@@ -23,9 +23,11 @@ class Objective(ABC):
 
     Attributes
     ----------
-    name : what users pass as `objective`, and what plan files store.
+    name : what users pass as `objective`, and what plan files store. Required.
+    unit : of its figure. Required.
     aim : a sentence for the report.
-    sign : the objective is this times the cost, so −1 maximises.
+    sign : the figure shown is this times the cost. The OPF always minimises, so to maximise a quantity, give it a
+        negative price and set this to −1.
     money : it is money per hour. Only then can it pay for a device.
     worst_case : each scenario counts by its worst outage, and not by its expectation over them.
     solved_by_opf : it is the cost that the OPF minimises, so that the OPF's multipliers are its slopes.
@@ -67,13 +69,13 @@ class Objective(ABC):
 
     @abstractmethod
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
-        """`injections` has one state a scenario."""
+        """`injections` has one row a scenario."""
 
-    def state_costs(self, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
+    def state_costs(self, problem: ProblemData, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
         """What each state contributes; by default the cost that its OPF minimised."""
         return solution.cost
 
-    def figures(self, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
         """The "objective" in its own unit and sign, and any figures that go with it.
 
         `weights` are those of the states in `cost`.
@@ -90,11 +92,12 @@ class Objective(ABC):
 
     def settings(self) -> dict[str, Any]:
         """Plain JSON data: the keywords that make it again."""
-        return asdict(self) if is_dataclass(self) else {}
+        given: dict[str, Any] = asdict(self) if is_dataclass(self) else {}
+        return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
 
 
 def each_scenario(injections: Injections) -> tuple[Array, Array]:
-    """`scenario` and `sample` of a formulation with one state a scenario."""
+    """`scenario` and `draw` of a formulation with one row a scenario."""
     count = len(injections.value)
     return np.arange(count), np.zeros(count, int)
 

@@ -20,6 +20,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import Formulation, Solution
+from pp_facts.studies.problem.data import ProblemData
 
 
 class SolvedState:
@@ -70,7 +71,7 @@ class Custom(Objective):
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         return (Cost() if injections.has_costs else Losses()).formulate(grid, injections)
 
-    def state_costs(self, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
+    def state_costs(self, problem: ProblemData, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
         costs = np.full(len(solution), np.inf)
         for k in np.flatnonzero(~solution.failed).tolist():
             value = self.function(SolvedState(solution.point(k, devices()), float(solution.cost[k])))

@@ -54,6 +54,6 @@ class Loadability(Objective):
         load = data.injections.value[..., P] @ data.injections.is_load
         return 1 / float(load.mean() * data.grid.sn_mva)
 
-    def figures(self, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
-        load = weights @ solution.powers[..., P] @ solution.data.injections.is_load
-        return {"objective": -cost, "load_mw": float(load * solution.data.grid.sn_mva)}
+    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+        load = weights @ solution.powers[..., P] @ problem.injections.is_load
+        return {"objective": -cost, "load_mw": float(load * problem.grid.sn_mva)}

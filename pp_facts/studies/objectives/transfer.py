@@ -19,6 +19,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.base import Objective, held, priced_by_power
 from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
 from pp_facts.studies.problem import Formulation, Growth, Solution
+from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.topology import reference_nodes
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
@@ -153,11 +154,11 @@ class Transfer(Objective):
         room = np.minimum(headroom(grid, injections, source), _MOST_LIKELY_LOADS * load)
 
         # A row for each scenario, and for each draw of the other loads that the TRM needs.
-        samples = 1 + self.trm_samples if self.goal == "atc" else 1
-        scenario, sample = np.divmod(np.arange(len(injections.value) * samples), samples)
+        draws = 1 + self.trm_samples if self.goal == "atc" else 1
+        scenario, draw = np.divmod(np.arange(len(injections.value) * draws), draws)
         injections = _with_further_slacks_held(grid, injections.in_states(scenario), source)
         rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(injections)))
-        uncertain = (sample > 0)[:, None] & injections.is_load & ~sink
+        uncertain = (draw > 0)[:, None] & injections.is_load & ~sink
         injections.value[:] *= np.where(uncertain, 1 + rises, 1.0)[..., None]
 
         # Only the transfer, the slacks and the machines' voltages move.
@@ -175,7 +176,7 @@ class Transfer(Objective):
         return Formulation(
             priced_by_power(injections, price * grid.sn_mva),
             scenario,
-            sample,
+            draw,
             loss_price=loss_weight * grid.sn_mva,
             growth=growth,
             covers_losses=covers if covers.any() else None,
@@ -222,25 +223,24 @@ class Transfer(Objective):
         likely = np.broadcast_to(room[:, None], shape)
         return Growth(variable, step, np.zeros(shape), np.full(shape, np.inf), likely), slack_share
 
-    def figures(self, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
-        data = solution.data
-        table = data.table
-        sn_mva = data.grid.sn_mva
-        sink = np.isin(buses_of(data.grid, data.injections), self._sink.buses) & data.injections.is_load
+    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+        table = problem.table
+        sn_mva = problem.grid.sn_mva
+        sink = np.isin(buses_of(problem.grid, problem.injections), self._sink.buses) & problem.injections.is_load
         load = solution.powers[..., P] * sn_mva @ sink
 
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
-        nominal_cost = np.where(table.sample == 0, solution.cost, -np.inf)
+        nominal_cost = np.where(table.draw == 0, solution.cost, -np.inf)
         scenarios = table.scenario[weights > 0]
         critical = np.array([np.where(table.scenario == one, nominal_cost, -np.inf).argmax() for one in scenarios])
         shares = weights[weights > 0]
         ttc = shares @ load[critical]
-        base_load = shares @ data.injections.value[table.row[critical], :, P] @ sink * sn_mva
+        base_load = shares @ problem.injections.value[table.row[critical], :, P] @ sink * sn_mva
         losses = shares @ (solution.losses[critical] * sn_mva)
         figures = {"objective": ttc, "ttc_mw": ttc, "increase_mw": ttc - base_load, "losses_mw": losses}
         if self.goal == "atc":
             trm = max(ttc - weights @ load, 0.0)
-            cbm = self.capacity_benefit_margin(data.grid)
+            cbm = self.capacity_benefit_margin(problem.grid)
             atc = ttc - trm - cbm
             figures |= {"trm_mw": trm, "cbm_mw": cbm, "atc_mw": atc, "objective": atc}
         return {name: float(value) for name, value in figures.items()}
@@ -281,9 +281,8 @@ def _with_further_slacks_held(grid: StudyGrid, injections: Injections, source: A
         )
     value = injections.value.copy()
     for slack in np.flatnonzero(further):
-        value[:, slack, P] = (
-            grid.own_flow[f"res_{injections.table[slack]}"].p_mw.at[injections.index[slack]] / grid.sn_mva
-        )
+        results = grid.own_flow[f"res_{injections.table[slack]}"]
+        value[:, slack, P] = results.p_mw.at[injections.index[slack]] / grid.sn_mva
     return replace(injections, value=value, slack=injections.slack & ~further)
 
 

@@ -156,7 +156,10 @@ def _cost_offset(injections: Injections, table: StateTable, topology: Topology, 
 
 
 def _add_twins(draft: Draft, movable: Array) -> Array:
-    """Add an idle copy of each of these units, and return the copies' numbers."""
+    """Add an idle copy of each of these units, and return the copies' numbers.
+
+    After an outage a unit carries the rise from its normal dispatch, and its twin the fall, each at its own price.
+    """
     first = draft.units.shape[1]
     twins = draft.units[:, movable]
     twins["low"] = twins["high"] = 0.0

@@ -29,17 +29,17 @@ class Growth:
 class Formulation:
     """The cost to minimise is that of the injections. Where that counts losses, `loss_price` is their price.
 
-    `scenario` gives the scenario of each of the injections' states, and `sample` tells apart several
+    `scenario` gives the scenario of each of the injections' rows, and `draw` tells apart several
     that have the same. With `reschedules`, outage states pay for leaving their normal dispatch;
     otherwise each is solved by itself.
 
     `covers_losses` marks slacks that may cover a change in losses only: the others' net injection, plus
-    `slack_share`·t of each growth variable, keeps its value in the scenario's first state.
+    `slack_share`·t of each growth variable, keeps its value in the scenario's first row.
     """
 
     injections: Injections
     scenario: Array
-    sample: Array
+    draw: Array
     reschedules: bool = False
     loss_price: float = 0.0
     growth: Growth | None = None

@@ -22,7 +22,7 @@ class StateTable:
     ----------
     outage : the position in `outages`, or `NO_OUTAGE`.
     normal : the position of the same row's state without an outage.
-    scenario, sample : the scenario that the row stands for, and its number among that scenario's rows.
+    scenario, draw : the scenario that the row stands for, and its number among that scenario's rows.
     year, hours : the year, and the hours of it that the state lasts. Only a scenario's first row has any.
     branch_set : the same for states whose branches have the same admittances and ratings.
     """
@@ -32,7 +32,7 @@ class StateTable:
     outage: Array
     normal: Array
     scenario: Array
-    sample: Array
+    draw: Array
     year: Array
     hours: Array
     branch_set: Array
@@ -45,7 +45,7 @@ class StateTable:
         states_a_row = 1 + len(outages)
         row, position = np.divmod(np.arange(len(formulation.scenario) * states_a_row), states_a_row)
         scenario = formulation.scenario[row]
-        sample = formulation.sample[row]
+        draw = formulation.draw[row]
 
         outage_shares = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
         time_share = np.r_[1 - outage_shares.sum(), outage_shares][position]
@@ -59,9 +59,9 @@ class StateTable:
             outage=position - 1,
             normal=row * states_a_row,
             scenario=scenario,
-            sample=sample,
+            draw=draw,
             year=year,
-            hours=np.where(sample == 0, scenario_hours * time_share, 0.0),
+            hours=np.where(draw == 0, scenario_hours * time_share, 0.0),
             branch_set=np.where(loses_a_circuit, position, 0),
         )
 
