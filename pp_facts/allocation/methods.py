@@ -39,7 +39,7 @@ def method_name(method: SearchMethod) -> str:
     if name == Method.name:  # a user's own, without a name
         name = type(method).__name__
     if isinstance(method, MinCut | Sensitivity) and not isinstance(method.method, Auto):
-        return f"{name} + {method_name(method.method)}"
+        return f"{name} + {method_name(as_method(method.method))}"
     return name
 
 

@@ -9,6 +9,7 @@ from pp_facts.allocation.encoding.dispatch import DispatchGenes
 from pp_facts.allocation.encoding.population import PopulationRun
 from pp_facts.allocation.encoding.scorer import GenomeScorer
 from pp_facts.allocation.evaluator import PlanEvaluator
+from pp_facts.allocation.methods import as_method
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
 from pp_facts.allocation.request import Request
 from pp_facts.allocation.workers import Workers
@@ -55,7 +56,7 @@ class Run:
         self.is_shortlisted = isinstance(self.method, MinCut | Sensitivity)
         while isinstance(self.method, MinCut | Sensitivity):
             self.catalogue = self.catalogue.subset(self._shortlist(self.method))
-            self.method = self.method.method
+            self.method = as_method(self.method.method)
         if request.evaluator == "pf" and isinstance(self.method, Planner):
             if not isinstance(self.method, Auto):
                 raise InputError(

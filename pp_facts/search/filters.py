@@ -1,9 +1,10 @@
 """Methods that shortlist sites, and hand the shortlist to another method."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from pp_facts.errors import check_number
+from pp_facts.search.method import Method
+from pp_facts.search.planning import Planner
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class MinCut:
     After Nguyen, Duong, Vo and Truong. `method` then searches those: a name or an object.
     """
 
-    method: Any = "auto"
+    method: "str | Method | Planner | MinCut | Sensitivity" = "auto"
     name = "mincut"
 
 
@@ -24,7 +25,7 @@ class Sensitivity:
     After Jirapong's loss sensitivity index. `method` then searches those: a name or an object.
     """
 
-    method: Any = "auto"
+    method: "str | Method | Planner | MinCut | Sensitivity" = "auto"
     count: int = 5
     name = "sensitivity"
 

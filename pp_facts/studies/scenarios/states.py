@@ -43,7 +43,7 @@ class Scenarios:
         full: the unreduced states if these came from `reduce`, else None.
     """
 
-    def __init__(self, table: pd.DataFrame | Mapping[str, Any]) -> None:
+    def __init__(self, table: pd.DataFrame | Mapping[str, Iterable[object]]) -> None:
         if not isinstance(table, pd.DataFrame | Mapping):
             raise InputError(
                 f"Scenarios takes a DataFrame or a dict of columns, not a {type(table).__name__}. "
