@@ -54,6 +54,15 @@ def test_time_limit_returns_the_best_verified_plan_so_far(net, monkeypatch):
     assert plan.gain > 1000
 
 
+@pytest.fixture
+def interruptible():
+    """A shell's background job starts with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_ctrl_c_returns_the_best_verified_plan_so_far(net, monkeypatch, n_jobs):
     count_scores(

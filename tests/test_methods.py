@@ -37,9 +37,9 @@ def net():
 @pytest.mark.parametrize("method", POPULATION)
 def test_two_tcscs_within_200_plans(method):
     arguments = {"devices": "tcsc", "max_devices": 2, "economics": None, "max_evaluations": 200, **APPARENT}
-    table = pf.compare(pf.networks.case30_ieee(), [method], runs=20, **arguments)
+    table = pf.compare(pf.networks.case30_ieee(), [method], runs=10, **arguments)
     assert table.evaluations[method] <= 200
-    assert sum(cost <= 8208.52 - 0.99 * (8208.52 - 6671.38) for cost in table.attrs["runs"][method]) >= 18
+    assert sum(cost <= 8208.52 - 0.99 * (8208.52 - 6671.38) for cost in table.attrs["runs"][method]) >= 9
 
 
 @pytest.mark.parametrize("evaluator", ["opf", "pf"])

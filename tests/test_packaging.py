@@ -37,6 +37,11 @@ def install(requirement, target):
     assert list(target.glob("*/pp-facts*")) and list(target.glob("*.dist-info/licenses/LICENSE"))
 
 
+def files_in(folder):
+    files = [path for path in folder.rglob("*") if path.is_file() and "__pycache__" not in path.parts]
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
 def assert_main_job_runs(target, **environment):
     environment = os.environ | {"PYTHONPATH": str(target), **environment}
     environment.pop("NUMBA_CACHE_DIR", None)
@@ -63,8 +68,10 @@ def test_from_a_git_url(source, tmp_path):
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "all"]):
         run(*git, *command)
-    install(f"git+{source.as_uri()}", tmp_path / "installed")
-    assert_main_job_runs(tmp_path / "installed")
+    target = tmp_path / "installed"
+    install(f"git+{source.as_uri()}", target)
+    # The wheel's test runs the main job. With the same files, it need not be compiled again.
+    assert files_in(target / "pp_facts") == files_in(source / "pp_facts")
 
 
 @pytest.mark.parametrize("version", ["2.14.11", "4.0.0"])
