@@ -8,7 +8,6 @@ from pp_facts.elements.tables import with_neutral_settings
 from pp_facts.errors import InputError, check_number, listed
 
 PAPER_KINDS = ("tcsc", "tcpst", "upfc", "svc")
-Sites = tuple[int, ...]
 NO_BRANCH = -1
 
 

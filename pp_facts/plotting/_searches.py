@@ -35,7 +35,7 @@ def plot_convergence(plan: PlanResult, ax: Axes | None = None, *, label: str | N
     """
     ax = chart(ax, "Evaluations", quantity(f"best {plan.objective_name}", plan.unit))
     history = plan.history
-    (colour, dashes) = next_style(ax)
+    colour, dashes = next_style(ax)
     ends = history.evaluations.shift(-1).fillna(plan.evaluations)
     # The net as it stands is no evaluation, and belongs to no curve of a later stage.
     first = history.stage.ne(history.stage.shift(-1)) & (history.evaluations == 0) & (len(history) > 1)

@@ -88,9 +88,8 @@ def runaway_units(study: Study) -> str:
     Such a base case is an artefact of the missing limits, and so would be any gain over it.
     """
     injections = study.data.injections
-    unlimited = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0) & (
-        injections.table != "ext_grid"
-    )
+    lacks_a_limit = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0)
+    unlimited = lacks_a_limit & (injections.table != "ext_grid")
     if not unlimited.any() or study.objective.worst_case or not study.base.feasible.all():
         return ""
     scheduled = injections.value[..., P] * injections.sign

@@ -181,7 +181,7 @@ class _Trace:
         for name, margins in watched.items():
             if margins(end).min() < 0:
                 event = name
-                (length, end) = curve.locate(x, tangent, length, end, margins)
+                length, end = curve.locate(x, tangent, length, end, margins)
         ahead = curve.tangent(end, plane)
         if event == "limit":
             position = int((self.margins.values(end) + self._allowance).argmin())

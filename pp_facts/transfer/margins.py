@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.flows import state_flows
-from pp_facts.grid.injections import Injections, P, Q, net_table
+from pp_facts.grid.injections import Injections, P, net_table
 from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.transfer import Transfer
 from pp_facts.studies.problem.topology import thevenin_impedances, topology_after
@@ -53,7 +53,7 @@ class Margins:
             branches, np.ones(len(branches), bool), curve.equations.phasors(x), curve.equations.controls
         )
         angle = x[branches["f"]] - x[branches["t"]]
-        power = injections.value[0, :, P] + 1j * injections.value[0, :, Q] + x[-1] * self.step
+        power = injections.complex_value[0] + x[-1] * self.step
         load = np.abs(at_nodes(curve.n, injections, power * injections.is_load))
 
         def slacks(values: Array) -> Array:

@@ -145,7 +145,7 @@ def _power_limits(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Arr
 
 def _of_units(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Excess]:
     injections = point.injections
-    (low, high) = _power_limits(net, point)
+    low, high = _power_limits(net, point)
     generates = (injections.sign > 0)[:, None]
     least = _machine_totals(point, np.where(generates, low, high))
     most = _machine_totals(point, np.where(generates, high, low))

@@ -108,7 +108,7 @@ def _shedding(injections: Injections, free: Array) -> Offers:
                 injections.cost_scale[:, owner] * steps.slopes[np.searchsorted(steps.breaks, floor[:, position])]
             )
     # A ward's impedance stays connected, so its constant power gives way for both.
-    demand = injections.value[:, owners, P] + 1j * injections.value[:, owners, Q] + injections.impedance_load[:, owners]
+    demand = injections.complex_value[:, owners] + injections.impedance_load[:, owners]
     q_per_p = np.divide(demand.imag, demand.real, out=np.zeros(demand.shape), where=demand.real != 0)
     step = 1 + 1j * np.where(free[owners, Q], 0.0, q_per_p)
     return Offers(
