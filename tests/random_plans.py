@@ -34,7 +34,7 @@ class Trials:
         outages = [("line", line) for line in self.net.line.index]
         self.study = Study(self.net, StudyOptions.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
         self.catalogue = Catalogue(self.study, [pf.Candidates(kind) for kind in KINDS])
-        kinds = self.study.data.states.nodes["kind"]
+        kinds = self.study.problem.whole.data.states.nodes["kind"]
         self.whole = np.flatnonzero((kinds != DEAD).all(axis=1) & ((kinds == REFERENCE).sum(axis=1) == 1))
 
     def run(self, rng):

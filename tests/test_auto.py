@@ -59,7 +59,7 @@ def test_exhaustive_scores_each_allowed_plan_once(net):
 def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flow_limit):
     study = Study(net, StudyOptions.checked("cost", flow_limit=flow_limit))
     catalogue = Catalogue(study, [pf.Candidates(kind, [2, 3, 5, 6], **columns)])
-    estimates = first_order_gains(study.base, catalogue, np.array([0]))[0].sum(axis=1)
+    estimates = first_order_gains(study.base.whole, catalogue, np.array([0]))[0].sum(axis=1)
     changes = [NetworkChange(catalogue.controls((candidate,))) for candidate in range(4)]
     gains = [study.base.cost[0] - study.problem.solve(change, study.base).cost[0] for change in changes]
     np.testing.assert_allclose(estimates, gains, rtol=0.02, atol=5e-4)

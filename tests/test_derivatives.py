@@ -7,10 +7,9 @@ import pytest
 
 import pp_facts as pf
 from pp_facts.investment.catalogue import Catalogue
-from pp_facts.kernels.ldl import factorise
 from pp_facts.kernels.opf.interior import assemble
 from pp_facts.kernels.opf.layout import lay_out
-from pp_facts.kernels.opf.newton import descent, solve_in_place
+from pp_facts.kernels.opf.newton import descent, factorise_system, solve_in_place
 from pp_facts.kernels.opf.workspace import new_workspace
 from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, VIRTUAL
 from pp_facts.studies.options import StudyOptions
@@ -22,12 +21,12 @@ REGULARISATION = 50.0
 @numba.njit(_nrt=False, error_model="numpy")
 def run_kernels(w, network, nodes, on, units, shares, controls, step, vector):
     if step == 0:
-        lay_out(w, network.branches, nodes, on, units, shares, controls, False, vector[:0])
+        lay_out(w, network, nodes, on, units, shares, controls, False, vector[:0])
         return
     assemble(w, network, nodes, on, shares, controls, REGULARISATION)
     descent(w, vector if step == 1 else w.rows.z)
     if step == 2:
-        factorise(network.pattern, w.factor)
+        factorise_system(w, network.pattern)
         for i in range(len(vector)):
             w.iterate.step[i] = vector[i]
         solve_in_place(w, network.pattern)
@@ -49,6 +48,7 @@ class RandomPoint:
             pf.create_bid(net, "load", 3, linear=5, quadratic=-0.01)
         pf.create_upfc(net, 30, set_p_mw=3, set_q_mvar=1, controllable=False)
         study = Study(net, StudyOptions.checked(objective, flow_limit=flow_limit))
+        problem = study.problem.whole
         groups = [
             pf.Candidates(kind, [i]) for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
         ]
@@ -61,9 +61,9 @@ class RandomPoint:
         new = Catalogue(study, groups).controls(range(len(groups)))
         new["price"] = 7.0 * (np.arange(len(new)) % 3 != 1)
         new["u"] = 0.0
-        self.controls, states = study.problem.all_controls(new), study.data.states
+        self.controls, states = problem.all_controls(new), problem.data.states
         assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER} <= set(self.controls["model"])
-        self.network, self.state = study.data.network, [array[0] for array in states]
+        self.network, self.state = problem.data.network, [array[0] for array in states]
         self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls))
         self.w.sizes["cost_scale"] = 0.01
         self.run(0, np.zeros(1))

@@ -75,7 +75,7 @@ def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
         Catalogue(study, as_candidates(kinds)),
         pf.Economics(),
     )
-    codec = Codec(sizer, 2, True, DispatchGenes(study.problem, study.base) if by_flows else None)
+    codec = Codec(sizer, 2, True, DispatchGenes(study) if by_flows else None)
     return GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None)
 
 

@@ -14,7 +14,7 @@ from pp_facts.investment.scoring import PlanScore, best_of
 from pp_facts.investment.sizing import Hints, Sizer, use_of
 from pp_facts.search.planning import Sites, Standing, without
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
-from pp_facts.studies.problem import Solution
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 
 _ROUNDS = 20
@@ -44,7 +44,7 @@ class SearchResult:
     known: dict[Sites, PlanScore]
     notes: list[str] = field(default_factory=list)
     genome_score: PlanScore | None = None
-    solution: Solution | None = None
+    solution: StudySolution | None = None
 
     @property
     def study(self) -> Study:
@@ -99,7 +99,7 @@ class Conclusion:
         study = self.sizer.study
         if study.base.failed.any() or self.known[plan].violation > _NEARLY_MENDED * study.base_value.violation:
             return False
-        return likeliest_cause(study.base, int(study.base.violation.argmax())).for_devices
+        return likeliest_cause(*study.base.state(int(study.base.violation.argmax()))).for_devices
 
     def _trimmed(self, plan: Sites) -> Sites:
         for trim in (self._without_weak_upfcs, self._without_idle_device, self._without_tiny_device):
@@ -109,7 +109,7 @@ class Conclusion:
 
     def _tiny_devices(self, plan: Sites) -> list[int]:
         study = self.sizer.study
-        demand_mw = study.data.injections.least_demand.sum(axis=1).max() * study.grid.sn_mva
+        demand_mw = study.injections.least_demand.sum(axis=1).max() * study.grid.sn_mva
         smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw) if demand_mw else _SMALLEST_MVAR
         investment, sizes = self.sizer.investment_as_scored(plan, self.known[plan])
         ratings = np.array(investment.ratings(sizes))

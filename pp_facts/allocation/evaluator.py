@@ -11,7 +11,7 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sensitivities, Sites
-from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.chunks import StudySolution
 
 
 def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> PlanScore:
@@ -65,7 +65,7 @@ class PlanEvaluator:
 
         return self.cache.scores(self.stage, plans, compute)
 
-    def solution_of(self, plan: Sites) -> Solution:
+    def solution_of(self, plan: Sites) -> StudySolution:
         """A scored plan at its sizes."""
         return self.sizer.solve(self.sizer.investment(plan), np.array(self.known[plan].sizes), self.workers.threads)
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,13 +43,13 @@ def identify(study: Study, request: Request) -> Identity:
     search = {name: options.pop(name) for name in _SEARCH}
     del options["max_evaluations"]  # a larger one may resume a search
     return Identity(
-        net=digest(*_net_tables(study)),
-        study=digest(options),
-        search=digest(search),
-        model=digest(*_model_arrays(study)),
+        net=digest(_net_tables(study)),
+        study=digest([options]),
+        search=digest([search]),
+        model=digest(_model_arrays(study)),
         version_1=lambda: (
-            digest(*net_arrays(study.grid)),
-            [digest(old) for old in study_options(options)],
+            digest(net_arrays(study.grid)),
+            [digest([old]) for old in study_options(options)],
             scores_hold(study, request),
         ),
     )
@@ -73,21 +73,28 @@ def _net_tables(study: Study) -> Iterator[Any]:
                 )
 
 
-def _model_arrays(study: Study) -> Iterator[Array]:
+def _model_arrays(study: Study) -> Iterator[Any]:
     """Every field of every array that the solver or the pricing reads, so that a new one cannot be forgotten."""
-    data = study.data
     grid = study.grid
-    outages = np.array([(outage.hours, outage.circuits) for outage in study.table.outages])
-    plain = [data.cost_offset, study.weight, np.array([study.capital_charge or 0.0]), outages, grid.rated_current]
-    plain += [grid.bus_node, grid.flow_limits.own, data.injections.redispatch]
-    for array in (*data.states, data.network.branches, numbered_as_in_files(grid.controls), *plain):
-        if array.dtype.names is None:
-            yield array
-        else:
-            yield from (array[name] for name in array.dtype.names if name not in _INCIDENTAL)
+    yield from (study.weight, np.array([study.capital_charge or 0.0]), study.injections.redispatch)
+    yield np.array([(outage.hours, outage.circuits) for outage in study.table.outages])
+    yield from (grid.rated_current, grid.bus_node, grid.flow_limits.own)
+    yield from _fields_in_use(numbered_as_in_files(grid.controls))
+    for chunk in study.problem.chunks():
+        data = chunk.problem.data
+        for array in (data.cost_offset, *data.states, *data.network[1:]):
+            yield from _fields_in_use(np.asarray(array))
 
 
-def digest(*parts: Any) -> str:
+def _fields_in_use(array: Array) -> Iterator[Any]:
+    """A field that is all zero is left out, so that adding one outdates no checkpoint that does without it."""
+    for name in array.dtype.names or ("",):
+        values = array[name] if name else array
+        if name not in _INCIDENTAL and values.any():
+            yield from (name, values)
+
+
+def digest(parts: Iterable[Any]) -> str:
     """Of arrays and JSON data. Numbers count to single precision, which is the same on every machine."""
     whole = hashlib.sha256()
     for part in parts:

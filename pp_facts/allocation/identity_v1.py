@@ -19,7 +19,7 @@ from pp_facts.studies.study import Study
 # The models in the order in which digests number them. A new one goes at the end.
 _MODELS_IN_FILES = (
     *("compensation", "admittance", "shift", "booster", "series voltage", "quadrature voltage"),
-    *("susceptance", "reactive current", "reactive power", "active power"),
+    *("susceptance", "reactive current", "reactive power", "active power", "tap", "shunt step"),
 )
 
 
@@ -87,10 +87,10 @@ def scores_hold(study: Study, request: Request) -> bool:
         np.allclose(grid.branches["limit"], _limits(grid)[:, None], rtol=1e-12)
         and np.array_equal(grid.rated_current, _rated_currents(grid))
         and not grid.assumed_limits.any()
-        and not np.isin(study.data.injections.table, FIXED_TABLES).any()
-        and np.array_equal(study.data.states.nodes["kind"][0, : len(grid.nodes)], grid.nodes["kind"])
+        and not np.isin(study.injections.table, FIXED_TABLES).any()
+        and _same_islands(study)
         and study.base.feasible.all()  # a violation is now measured after another relaxation
-        and not study.base.points.outcome["settled"].any()
+        and not study.base.outcome["settled"].any()
     )
     same_money = not study.objective.money or (
         not study.is_discounted
@@ -102,6 +102,12 @@ def scores_hold(study: Study, request: Request) -> bool:
     return bool(same_grid and same_money and _same_outages(study))
 
 
+def _same_islands(study: Study) -> bool:
+    """Whether every state has all the nodes and references of the net's own power flow."""
+    kinds = (chunk.problem.data.topology.kind for chunk in study.problem.chunks())
+    return all((kind == study.grid.nodes["kind"]).all() for kind in kinds)
+
+
 def _same_outages(study: Study) -> bool:
     contingencies = study.options.contingencies
     outages = study.table.outages
@@ -110,5 +116,4 @@ def _same_outages(study: Study) -> bool:
     new_units = isinstance(contingencies.outages, str) and any(outage.table == "ext_grid" for outage in outages)
     new_durations = contingencies.duration_h is None and contingencies.frequency_per_year > 1
     circuits = any(outage.circuits > 1 for outage in outages)
-    kinds = study.data.states.nodes["kind"]
-    return not (new_units or new_durations or circuits or (kinds != kinds[0]).any())
+    return not (new_units or new_durations or circuits)

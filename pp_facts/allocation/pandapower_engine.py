@@ -23,7 +23,7 @@ from pp_facts.kernels.records import (
     Points,
     States,
 )
-from pp_facts.kernels.solvers import Solvers
+from pp_facts.kernels.solvers import Solvers, Start
 from pp_facts.kernels.views import Variables
 from pp_facts.search.planning import Sites
 from pp_facts.studies.problem.solution import operating_point
@@ -45,14 +45,14 @@ class PandapowerSolvers(Solvers):
     def __reduce__(self) -> tuple[Any, ...]:
         return PandapowerSolvers, (self.network,)
 
-    def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:
+    def optimise(self, states: States, which: Array, out: Points, start: Start | None = None) -> None:
         controls = out.controls
         is_free = controls["high"] > controls["low"]
-        if warm is None or is_free.any() or IS_CONVERTER[controls["model"]].any():
-            super().optimise(states, which, out, warm)  # a converter is frozen at the voltages found here
+        if start is None or is_free.any() or IS_CONVERTER[controls["model"]].any():
+            super().optimise(states, which, out, start)  # a converter is frozen at the voltages found here
         else:
-            out.x[which] = warm.x[which]
-            out.outcome[which] = warm.outcome[which]
+            out.x[which] = start.points.x[start.source[which]]
+            out.outcome[which] = start.points.outcome[start.source[which]]
             out.outcome["status"][which] = OPTIMAL
         for k in which[out.outcome["status"][which] == OPTIMAL]:
             with _ONE_AT_A_TIME:
@@ -88,13 +88,14 @@ def _bus_current_per_limit(network: Network, frozen: Array, controls: Array, v: 
 def with_pandapower_opf(study: Study) -> Study:
     """The study with its plans scored by pandapower's OPF."""
     by_pandapower = copy.copy(study)
-    by_pandapower.problem = replace(study.problem, solvers=PandapowerSolvers(study.data.network))
+    problem = study.problem.in_one_piece
+    by_pandapower.problem = study.problem.holding(replace(problem, solvers=PandapowerSolvers(problem.data.network)))
     return by_pandapower
 
 
 def pandapower_power_flows(codec: Codec, plan: Sites) -> Presolve:
     """Solves one genome's members by pandapower. The kernels then only read cost and penalties off its voltages."""
-    data = codec.sizer.study.data
+    data = codec.sizer.study.problem.in_one_piece.data
     devices = tuple(map(codec.sizer.catalogue.device, plan))
 
     def presolve(members: Members, which: Array, points: Points) -> None:

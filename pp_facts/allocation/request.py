@@ -75,7 +75,9 @@ class Request:
         )
 
     def study_of(self, net: pandapowerNet, threads: Executor | None) -> Study:
-        return discounted_study(net, self.options, self.economics, threads)
+        # Genes and pandapower's solvers work on the arrays of all states at once.
+        in_one_piece = self.evaluator == "pf" or self.engine == "pandapower"
+        return discounted_study(net, self.options, self.economics, threads, in_one_piece)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of `allocate` that make this request."""
@@ -97,10 +99,14 @@ class Request:
 
 
 def discounted_study(
-    net: pandapowerNet, options: StudyOptions, economics: Economics | None, threads: Executor | None
+    net: pandapowerNet,
+    options: StudyOptions,
+    economics: Economics | None,
+    threads: Executor | None,
+    in_one_piece: bool = False,
 ) -> Study:
     """Its years weigh by their present value. Free devices are discounted as by default."""
-    return Study(net, options, threads, partial(present_hours, economics or Economics()))
+    return Study(net, options, threads, partial(present_hours, economics or Economics()), in_one_piece)
 
 
 def arguments_from(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

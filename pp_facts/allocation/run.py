@@ -117,7 +117,7 @@ class Run:
 
     def _by_planner(self, planner: Planner) -> Standing:
         study = self.study
-        sample_size = int(np.clip(_SAMPLE_NODES / study.data.n_nodes, *_SAMPLE_STATES))
+        sample_size = int(np.clip(_SAMPLE_NODES / study.problem.n_nodes, *_SAMPLE_STATES))
         if self.request.engine == "pandapower":
             self.searching = self._evaluator(self._sizer(with_pandapower_opf(study)), BY_PANDAPOWER)
         elif isinstance(planner, Auto) and len(study) > 1.5 * sample_size and study.objective.solved_by_opf:
@@ -157,7 +157,7 @@ class Run:
         by_pandapower = request.engine == "pandapower"
         scorer = None
         if request.evaluator == "pf":
-            codec = Codec(self.sizer, self.slots, with_settings=True, dispatch=DispatchGenes(study.problem, study.base))
+            codec = Codec(self.sizer, self.slots, with_settings=True, dispatch=DispatchGenes(study))
             scorer = GenomeScorer(codec, pandapower_power_flows if by_pandapower else None)
         elif by_pandapower:  # its OPF cannot move a device, so the settings are genes
             codec = Codec(self._sizer(with_pandapower_opf(study)), self.slots, with_settings=True, dispatch=None)

@@ -28,13 +28,15 @@ class Wording(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ControlModel:
-    """One of `voltage_ratio`, `series_admittance` and `shunt_power` gives the physics.
+    """One of `voltage_ratio`, `series_admittance`, `shunt_power` and `steps_of` gives the physics.
 
     Attributes
     ----------
     voltage_ratio : of (u0, u1, vm): the voltage that the branch sees, over that of the device's bus.
     series_admittance : of (z, u0): what takes the place of the branch's 1/z.
     shunt_power : of (u0, vm): the power drawn from the bus.
+    steps_of : "branch" or "node": it moves in whole steps, and a table holds those admittances at each. It changes
+        the site itself, which is so left free for a device.
     is_converter : it takes its active power from the bus, and makes its own reactive power.
     is_constant : at fixed settings it is a fixed admittance, whatever the voltages.
     is_disc : u0 + j·u1 moves in a disc. Other models have u0 in an interval.
@@ -48,6 +50,7 @@ class ControlModel:
     voltage_ratio: Callable[[Value, Value, Value], Value] | None = None
     series_admittance: Callable[[Value, Value], Value] | None = None
     shunt_power: Callable[[Value, Value], Value] | None = None
+    steps_of: str | None = None
     in_degrees: bool = False
     is_converter: bool = False
     is_constant: bool = False
@@ -69,6 +72,11 @@ class ControlModel:
     @property
     def is_shunt(self) -> bool:
         return self.shunt_power is not None
+
+    @property
+    def on_branch(self) -> bool:
+        """Whether its site is a branch, and not a node."""
+        return self.is_series or self.steps_of == "branch"
 
     def ratio(self, u0: Value, u1: Value, vm: Value) -> Value:
         """`voltage_ratio`, which is 1 for a model without one."""
@@ -144,6 +152,8 @@ REACTIVE_POWER = ControlModel("reactive power", _REACTIVE_POWER, shunt_power=lam
 ACTIVE_POWER = ControlModel(
     "active power", Wording("output", " MW"), shunt_power=lambda u0, vm: 0j - u0, generates=True
 )
+TAP = ControlModel("tap", Wording("tap position", ""), steps_of="branch")
+SHUNT_STEP = ControlModel("shunt step", Wording("step", ""), steps_of="node")
 # Fills a place in an array of controls.
 UNUSED = ControlModel("unused", Wording("", ""))
 
@@ -159,6 +169,8 @@ MODELS = (
     REACTIVE_CURRENT,
     REACTIVE_POWER,
     ACTIVE_POWER,
+    TAP,
+    SHUNT_STEP,
     UNUSED,
 )
 
@@ -174,6 +186,9 @@ def by_code(value: Callable[[ControlModel], object]) -> NDArray[Any]:
 
 IS_SERIES = by_code(lambda model: model.is_series)
 IS_SHUNT = by_code(lambda model: model.is_shunt)
+ON_BRANCH = by_code(lambda model: model.on_branch)
+IS_STEPPED = by_code(lambda model: model.steps_of is not None)
+HAS_U1 = by_code(lambda model: model.is_disc or model.follows_current)
 IS_CONVERTER = by_code(lambda model: model.is_converter)
 IS_CONSTANT = by_code(lambda model: model.is_constant)
 IS_DISC = by_code(lambda model: model.is_disc)

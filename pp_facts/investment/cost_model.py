@@ -23,7 +23,7 @@ MOST_PARTS = 2
 def running_price(study: Study, economics: Economics | None, device: Device, money_weight: float) -> float:
     """What a per unit of a plant's output weighs in the objective: its fuel, and its feed-in where losses count."""
     per_mwh = economics.running_cost(device.kind.name) if economics else 0.0
-    return study.data.formulation.loss_price + money_weight * per_mwh * study.grid.sn_mva
+    return study.problem.formulation.loss_price + money_weight * per_mwh * study.grid.sn_mva
 
 
 def plants_cost(study: Study, economics: Economics | None, devices: Iterable[Device]) -> float:

@@ -8,7 +8,7 @@ from pp_facts.elements.control_models import IS_DISC, SCALES_REACTANCE
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.cuts import lowest_point
 from pp_facts.kernels.records import Array
-from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 
 # A control that uses this share of its size is held back by it.
@@ -56,15 +56,15 @@ class CuttingPlanes:
     def _size_per_t(self, sizes: Array) -> Array:
         return (1 - self._bend * sizes) ** 2
 
-    def add(self, solution: Solution, use: Array, sizes: Array) -> None:
+    def add(self, solution: StudySolution, use: Array, sizes: Array) -> None:
         """`use` is |u| as (state, control)."""
-        cost = solution.cost + _OVERSHOOT * solution.points.outcome["penalty"] * solution.violation
+        cost = solution.cost + _OVERSHOOT * solution.outcome["penalty"] * solution.violation
         slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
         weight = np.maximum(self.study.weight, 1e-9)[self.study.group]
         self._heights.append(weight * (cost - slope @ self._t(sizes)))
         self._slopes.append(weight[:, None] * slope)
 
-    def _cost_slopes(self, solution: Solution, use: Array, sizes: Array) -> Array:
+    def _cost_slopes(self, solution: StudySolution, use: Array, sizes: Array) -> Array:
         """As (state, control): the change in cost for one more unit of size."""
         controls = solution.new_controls
         by_u0 = controls["gradient"][..., 0]

@@ -12,8 +12,8 @@ from pp_facts.elements.kinds import Row
 from pp_facts.elements.tables import Device
 from pp_facts.investment.cost_model import MOST_PARTS, CostModel, output_share
 from pp_facts.kernels.records import Array
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.problem.problem import NetworkChange
-from pp_facts.studies.problem.solution import Solution
 
 _PROBE_MVAR = 1e-4
 # A size this share of a step beyond a multiple of it counts as that multiple.
@@ -62,7 +62,7 @@ class Investment:
         if self.rated_by_operation and len(currents):
             self._rate_for(np.array(currents))
 
-    def note_solution(self, solution: Solution) -> None:
+    def note_solution(self, solution: StudySolution) -> None:
         """Take the highest currents from the solved states."""
         if self.rated_by_operation:
             self._rate_for(np.abs(solution.new_controls["current"][:, 0, self._first_parts]).max(axis=0))

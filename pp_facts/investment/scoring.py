@@ -9,7 +9,7 @@ import numpy as np
 from pp_facts.investment.cost_model import CostModel
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
-from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study, Value
 
 # Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
@@ -80,7 +80,7 @@ class Scoring:
         currents = tuple(investment.currents.tolist()) if investment.rated_by_operation else ()
         return PlanScore(score, cost, value.violation, price, tuple(sizes.tolist()), currents)
 
-    def score_solution(self, investment: Investment, sizes: Array, solution: Solution) -> PlanScore:
+    def score_solution(self, investment: Investment, sizes: Array, solution: StudySolution) -> PlanScore:
         return self.score(investment, sizes, self.study.value(solution, lambda: investment.devices(sizes)))
 
     def hourly_charge(self, price: float) -> float:
@@ -111,9 +111,9 @@ class Scoring:
     @cached_property
     def _uncertainty(self) -> float:
         """How far the solver may be from the optimum of the net as it stands."""
-        settled = self.study.base.points.outcome["settled"].any()
+        settled = self.study.base.outcome["settled"].any()
         return SETTLED_ACCURACY * self.study.scale if settled else 0.0
 
     @cached_property
     def _one_mw(self) -> float | None:
-        return self.study.objective.one_mw(self.study.data)
+        return self.study.objective.one_mw(self.study.problem)

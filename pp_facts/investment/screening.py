@@ -43,11 +43,13 @@ def screened(study: Study, catalogue: Catalogue, count: int, forced: Array) -> S
     weight = np.zeros(len(study))
     weight[singly] = study.weight[singly]
     rest = np.setdiff1d(np.flatnonzero(base.feasible), singly)
-    gains = np.abs(first_order_gains(base, catalogue, rest)).sum(axis=2)
+    gains = np.zeros((len(rest), len(catalogue)))
+    for solution, states, own in base.parts(rest):
+        gains[np.searchsorted(rest, states)] = np.abs(first_order_gains(solution, catalogue, own)).sum(axis=2)
     for cluster in _clusters(gains, study.weight[rest], count):
         weight[rest[cluster.kept]] = study.weight[rest[cluster.members]].sum() * cluster.scale
     kept = np.unique(np.r_[np.flatnonzero(weight), singly])
-    if study.data.reschedules:
+    if study.problem.reschedules:
         kept = np.unique(np.r_[kept, study.table.normal[kept]])
     return study.sample(kept, weight[kept])
 

@@ -8,6 +8,7 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import DEAD, Array
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.problem.solution import Solution
 
 _PROBE = 1e-7
@@ -106,7 +107,7 @@ def _over_range(slope: Array, control: Array, is_plant: bool) -> Array:
     return np.maximum(-slope.real * low, -slope.real * high)
 
 
-def candidate_sensitivities(sizer: Sizer, solution: Solution) -> tuple[Array, Array]:
+def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Array, Array]:
     """By candidate, in units of score: its first-order gain beside a solved plan, and its price.
 
     While that plan is infeasible, relief counts most.
@@ -116,8 +117,9 @@ def candidate_sensitivities(sizer: Sizer, solution: Solution) -> tuple[Array, Ar
         weights = study.state_weights(solution, _NEARLY_WORST)
     else:
         weights = np.where(solution.feasible, 0.0, 1.0)
-    states = np.flatnonzero(weights)
-    gains = np.tensordot(weights[states], first_order_gains(solution, sizer.catalogue, states), 1)
+    gains = np.zeros((len(sizer.catalogue), MOST_PARTS))
+    for part, states, own in solution.parts(np.flatnonzero(weights)):
+        gains += np.tensordot(weights[states], first_order_gains(part, sizer.catalogue, own), 1)
     if not study.objective.solved_by_opf:
         # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
         rank = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))

@@ -50,8 +50,9 @@ def _congested(study: Study) -> Array:
     """The branches that are at or beyond their limit in any state."""
     congested = np.zeros(len(study.grid.branches), bool)
     for k in range(len(study)):
-        loading = study.base.flows(k).loading(study.data.network.limit_is_current)
-        at_limit = loading > study.base.branches(k)["limit"].T - 1e-5
+        solution, position = study.base.state(k)
+        loading = solution.flows(position).loading(study.grid.flow_limit == "current")
+        at_limit = loading > solution.branches(position)["limit"].T - 1e-5
         congested |= at_limit.any(axis=0)[: len(congested)]
     return congested
 
@@ -75,7 +76,8 @@ def _source_side(grid: Grid, supply: Array, demand: Array) -> Array:
 def _source_side_across(study: Study, branch: int, supply: Array, demand: Array) -> Array:
     """Of the narrowest cut that crosses a branch in the direction of its flow."""
     ends = study.grid.branches[branch]
-    flows_forward = study.base.flows(0).conductor[0, branch].real > 0
+    solution, first = study.base.state(0)
+    flows_forward = solution.flows(first).conductor[0, branch].real > 0
     supply = supply.copy()
     demand = demand.copy()
     supply[ends["f" if flows_forward else "t"]] += _UNLIMITED
@@ -142,7 +144,8 @@ def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
     That is an OPF with nothing free but the slacks and the reactive power that holds the voltages.
     """
     grid = study.grid
-    point = study.base.point(0)
+    solution, first = study.base.state(0)
+    point = solution.point(first)
     injections = priced_by_power(point.injections, point.injections.loss_signs * grid.sn_mva)
     injections.value[0] = point.power
     injections = held(injections, np.ones(len(injections), bool))

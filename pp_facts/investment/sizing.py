@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 
 from pp_facts.grid.controls import setting_sizes
-from pp_facts.grid.flows import DEAD_VOLTAGE, branch_flows
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import CostModel
 from pp_facts.investment.cutting_planes import CuttingPlanes
@@ -20,8 +19,8 @@ from pp_facts.investment.investment import Investment
 from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_weight
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sites
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.problem.problem import NetworkChange
-from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.study import Study
 
 # Sizes to start from, by candidate.
@@ -39,7 +38,7 @@ _NOTABLE_CHANGE = 0.02
 _WORTH_A_ROUND = 1e-4
 
 
-def use_of(solution: Solution) -> Array:
+def use_of(solution: StudySolution) -> Array:
     """|u| of the new controls, as (state, control)."""
     return np.fmax(setting_sizes(solution.new_controls), 0.0).max(axis=1)
 
@@ -54,9 +53,8 @@ class Sizer:
         self.rounds = rounds
         self.cost_model = CostModel(study, catalogue, economics, money_weight(study))
         self.scoring = Scoring(study, self.cost_model)
-        flows = branch_flows(study.grid.branches, study.base.variables.voltage + DEAD_VOLTAGE)
         # By branch, with a last entry for `NO_BRANCH`.
-        self._base_currents = np.append(flows.loading(by_current=True).max(axis=(0, 1)), 0.0)
+        self._base_currents = np.append(study.base.highest_currents, 0.0)
 
     @property
     def _prices_count(self) -> bool:
@@ -65,7 +63,7 @@ class Sizer:
     @property
     def _is_one_opf(self) -> bool:
         """Whether there is one OPF, whose cost is the objective."""
-        return len(self.study) == self.study.data.copies == 1 and self.study.objective.solved_by_opf
+        return len(self.study) == self.study.problem.rules.copies == 1 and self.study.objective.solved_by_opf
 
     @property
     def work(self) -> float:
@@ -74,7 +72,7 @@ class Sizer:
         solves = 1.0
         if self._prices_count:
             solves = 1.5 if len(study) == 1 else 1.5 * self.rounds
-        return solves * (study.work + _OVERHEAD_NODES) * study.problem.solvers.relative_cost
+        return solves * (study.work + _OVERHEAD_NODES) * study.problem.relative_cost
 
     @property
     def sizes_by_cuts(self) -> bool:
@@ -115,7 +113,7 @@ class Sizer:
             start += hints.get(candidate, [math.nan] * len(self.catalogue.template_of(candidate).parts))
         return tuple(start)
 
-    def solve(self, investment: Investment, sizes: Array, threads: Executor | None = None) -> Solution:
+    def solve(self, investment: Investment, sizes: Array, threads: Executor | None = None) -> StudySolution:
         """All states with the devices at these sizes."""
         solution = self.study.base
         if investment.plan:
@@ -123,13 +121,13 @@ class Sizer:
         investment.note_solution(solution)
         return solution
 
-    def solve_as_scored(self, plan: Sites, scored: PlanScore, threads: Executor | None) -> Solution:
+    def solve_as_scored(self, plan: Sites, scored: PlanScore, threads: Executor | None) -> StudySolution:
         """The solution behind a score. Where a warm start finds another local optimum, a cold one gets its turn."""
         study = self.study
         investment = self.investment(plan)
         sizes = np.array(scored.sizes)
 
-        def excess(solution: Solution) -> float:
+        def excess(solution: StudySolution) -> float:
             return self.scoring.score_solution(investment, sizes, solution).score - scored.score
 
         warm = self.solve(investment, sizes, threads)

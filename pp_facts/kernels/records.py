@@ -26,8 +26,9 @@ LIVE = 0
 REFERENCE = 1
 DEAD = 2
 VIRTUAL = 3
-# A node costs cost·v + cost2·v². On a bus, `cost2` takes constant-impedance demand out of the losses.
-NODE = record(phasor="demand shunt", real="v_min v_max v_start angle_start cost cost2", integer="kind")
+# A node draws demand + current·v + conj(shunt)·v².
+# It costs cost·v + cost2·v². On a bus, that takes the demand which follows the voltage out of the losses.
+NODE = record(phasor="demand current shunt", real="v_min v_max v_start angle_start cost cost2", integer="kind")
 
 # `block` numbers the matrix block of the two nodes; it holds the rows of the second one when `flipped`.
 # `limit` bounds the flow at the from end and at the to end.
@@ -36,11 +37,16 @@ BRANCH = record(
 )
 
 # One variable x in [low, high] at the cost c1·x + c2·x². It injects s·x at `node` and s2·x at `node2`.
-UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flipped")
+UNIT = record(phasor="s s2", real="low high c1 c2", index="node node2 block flipped follows")
 
 # Injects s·t at `node`, t being the variable of the virtual node `source`. With stress1 > 0 it also
 # keeps the bus from voltage collapse: stress0 + stress1·t ≤ v².
-SHARE = record(phasor="s", real="stress0 stress1", index="node source block flipped")
+SHARE = record(phasor="s", real="stress0 stress1", index="node source block flipped follows")
+
+# What a unit or share that `follows` the voltage injects at a node is multiplied by
+# 1 + current·(v − 1) + impedance·(v² − 1): its P with the real parts, and its Q with the imaginary ones.
+# The active power that this adds costs `price`.
+DEPENDENCE = record(phasor="current impedance", real="price")
 
 # Series models act on the branch `site`, at its to end when `at_to`; the others on the node `site`.
 COMPENSATION = models.COMPENSATION.code
@@ -53,6 +59,8 @@ SUSCEPTANCE = models.SUSCEPTANCE.code
 REACTIVE_CURRENT = models.REACTIVE_CURRENT.code
 REACTIVE_POWER = models.REACTIVE_POWER.code
 ACTIVE_POWER = models.ACTIVE_POWER.code
+TAP = models.TAP.code
+SHUNT_STEP = models.SHUNT_STEP.code
 UNUSED = models.UNUSED.code
 
 # The setting u[0] lies in [low, high]. SERIES_VOLTAGE has u[0] + j·u[1] in a disc of radius `high`, or
@@ -61,9 +69,19 @@ UNUSED = models.UNUSED.code
 # conductor's `current` (negative if it runs against the angle u[1]), and
 # `gradient`, the slope of the optimal cost in u.
 # A shunt part of a series device has `host` = 1 + its branch, and goes out with that.
+# With `hold_v` above 0, a shunt control holds the node `regulated` at hold_v + droop·(the reactive power drawn).
+# A stepped control is at its position k when u[0] = k·step, and its table is `positions` PIECEs from `piece` on.
 CONTROL = record(
-    u=("f8", 2), gradient=("f8", 2), real="low high price hold_p hold_q current", integer="model site at_to host"
+    u=("f8", 2),
+    gradient=("f8", 2),
+    real="low high price hold_p hold_q hold_v droop current step",
+    integer="model site at_to host regulated piece positions",
 )
+
+# Cubics in the way from one position to the next, the constant term first. A TAP has one for the factor on each of
+# these fields of its branch. A SHUNT_STEP has only the first, for the admittance that it adds to its node.
+TAPPED_FIELDS = ("yff", "yft", "ytf", "ytt", "z_from", "tap")
+PIECE = record(cubics=("c16", (len(TAPPED_FIELDS), 4)))
 
 OPTIMAL = 0
 INFEASIBLE = 1
@@ -89,11 +107,25 @@ class Pattern(NamedTuple):
 
 
 class Network(NamedTuple):
-    """What all states of a study share."""
+    """What all states of a study share. `dependence` is by node, or empty where nothing follows the voltage."""
 
     pattern: Pattern
     branches: Array
     limit_is_current: bool
+    pieces: Array
+    dependence: Array
+
+
+class Inequalities(NamedTuple):
+    """Further limits Σ coefficient·x[variable] ≤ bound. Row r has the entries start[r] .. start[r+1] − 1."""
+
+    start: Array
+    variable: Array
+    coefficient: Array
+    bound: Array
+
+
+NO_INEQUALITIES = Inequalities(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 class States(NamedTuple):

@@ -1,7 +1,8 @@
 """The kernels as plain Python calls. Each thread gets its own working memory."""
 
+import operator
 import threading
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from pp_facts.kernels.flow.newton import Members, solve_power_flows
 from pp_facts.kernels.opf.solver import solve_states, strategies
 from pp_facts.kernels.opf.workspace import Workspace, new_workspace
 from pp_facts.kernels.records import (
-    CONTROL,
+    NO_INEQUALITIES,
     OUTCOME,
     QUADRATURE_VOLTAGE,
     UNUSED,
     Array,
+    Inequalities,
     Network,
     Points,
     States,
@@ -23,7 +25,21 @@ from pp_facts.kernels.records import (
 )
 
 _STRATEGIES = strategies()
-_NO_POINTS = Points(np.zeros((0, 0)), np.zeros((0, 0)), np.zeros((0, 0), CONTROL), np.zeros(0, OUTCOME))
+
+
+COLD = -1
+
+
+class Start(NamedTuple):
+    """State k starts from the point `source[k]`, or `COLD`. The points may be those that the same solve fills."""
+
+    points: Points
+    source: Array
+
+    @classmethod
+    def same(cls, points: Points) -> "Start":
+        """Each state from its own point in another solution."""
+        return cls(points, np.arange(len(points.x)))
 
 
 class Solvers:
@@ -58,15 +74,35 @@ class Solvers:
         z = np.zeros((count, n_limits))
         return Points(x, z, rows, np.zeros(count, OUTCOME))
 
-    def optimise(self, states: States, which: Array, out: Points, warm: Points | None = None) -> None:
+    def optimise(self, states: States, which: Array, out: Points, start: Start | None = None) -> None:
         """Solve the OPFs of the states `which` into `out`."""
-        workspace = self._workspace(states.units.shape[1], states.shares.shape[1], out.controls.shape[1])
-        if warm is None and out.controls.size and (out.controls["model"] == QUADRATURE_VOLTAGE).any():
+        self._optimise(states, which, out, start, NO_INEQUALITIES, _STRATEGIES)
+
+    def optimise_one(
+        self, state: States, controls: Array, warm: Points | None, rows: Inequalities, quickly: bool = False
+    ) -> Points:
+        """Solve the only state, within further `rows`. `quickly` gives up if the warm start does not converge."""
+        out = self.new_points(state, controls)
+        start = None if warm is None else Start.same(warm)
+        self._optimise(state, np.zeros(1, int), out, start, rows, _STRATEGIES[:1] if quickly else _STRATEGIES)
+        return out
+
+    def _optimise(
+        self, states: States, which: Array, out: Points, start: Start | None, rows: Inequalities, attempts: Array
+    ) -> None:
+        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], len(rows.bound)
+        workspace = self._workspace(*sizes)
+        if len(rows.bound):
+            workspace = workspace._replace(border=workspace.border._replace(rows=rows))
+        if start is None:
+            start = Start(out, np.full(len(out.x), COLD))
+        if out.controls.size and (out.controls["model"] == QUADRATURE_VOLTAGE).any() and (start.source == COLD).any():
             # An SSSC has to know which way its current flows, so the net is first solved without it.
-            warm = self.new_points(states, out.controls)
-            warm.controls["model"][warm.controls["model"] == QUADRATURE_VOLTAGE] = UNUSED
-            solve_states(workspace, self.network, states, which, _NO_POINTS, warm, _STRATEGIES)
-        solve_states(workspace, self.network, states, which, warm or _NO_POINTS, out, _STRATEGIES)
+            bare = self.new_points(states, out.controls)
+            bare.controls["model"][bare.controls["model"] == QUADRATURE_VOLTAGE] = UNUSED
+            solve_states(workspace, self.network, states, which, bare, np.full(len(out.x), COLD), bare, attempts)
+            start = Start.same(bare)
+        solve_states(workspace, self.network, states, which, start.points, start.source, out, attempts)
 
     def power_flows(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
         solve_power_flows(self._lanes(members), self.network, members, first, last, tolerance, iterations)
@@ -77,9 +113,9 @@ class Solvers:
         score_members(self.network, states, which, members, balancing, order, out, self._lanes(members).jets)
 
     def _workspace(self, *sizes: int) -> Workspace:
-        held = getattr(self._local, "sizes", (-1, -1, -1))
-        if sizes[0] > held[0] or sizes[1] > held[1] or sizes[2] > held[2]:
-            self._local.sizes = tuple(map(max, sizes, held, (0, 0, 8)))
+        held = getattr(self._local, "sizes", (-1, -1, -1, -1))
+        if any(map(operator.gt, sizes, held)):
+            self._local.sizes = tuple(map(max, sizes, held, (0, 0, 8, 0)))
             self._local.workspace = new_workspace(self.network, *self._local.sizes)
         return self._local.workspace
 

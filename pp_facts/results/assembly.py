@@ -43,7 +43,8 @@ def assemble_result(
     running_cost = plants_cost(study, request.economics, devices)
     after = Evaluation(study, solution, devices, running_cost)
     if not solution.failed[0]:
-        devices = tuple(solution.point(0, devices).set_devices()[len(study.grid.devices) :])
+        part, first = solution.state(0)
+        devices = tuple(part.point(first, devices).set_devices()[len(study.grid.devices) :])
 
     provenance = Provenance(
         net=study.grid.net,

@@ -1,7 +1,9 @@
 """The study of one net with one set of devices."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +13,13 @@ from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.findings import as_table
 from pp_facts.grid.powerflow.replay import complete_results
+from pp_facts.kernels.records import Array
 from pp_facts.results.states import state_table
 from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
 from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
 from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, broken_limits, describe, limit_table
 from pp_facts.studies.analysis.market import Settlement, nodal_prices, price_table
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.findings import findings_of
 from pp_facts.studies.problem import Solution
 from pp_facts.studies.study import Study
@@ -32,7 +36,7 @@ class Evaluation:
     """
 
     def __init__(
-        self, study: Study, solution: Solution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0
+        self, study: Study, solution: StudySolution, devices: tuple[Device, ...] = (), extra_cost: float = 0.0
     ) -> None:
         self._study = study
         self._solution = solution
@@ -72,7 +76,7 @@ class Evaluation:
         cost = study.value(solution, lambda: self._devices).cost + self._extra_cost
         if study.objective.money:  # by their hours, whatever the years weigh in a search
             cost = float(study.time_shares @ solution.cost) + self._extra_cost
-        figures = study.objective.figures(study.data, solution, study.state_weights(solution), cost)
+        figures = study.objective.figures(study.problem, solution, study.state_weights(solution), cost)
         return {"losses_mw": float(study.time_shares @ solution.losses) * study.grid.sn_mva, **figures}
 
     @property
@@ -99,9 +103,12 @@ class Evaluation:
             raise InputError(f"There is no state {state!r}. The states are {listed(map(repr, self._names))}.")
         k = self._names.index(state) if isinstance(state, str) else int(state)
         if solved and not self._solution.feasible[k]:
-            broken = broken_limits(self._solution, k)
+            broken = broken_limits(*self._solution.state(k))
             raise Infeasible(f"State {self._names[k]!r} has no solution: {describe(broken)}.", broken)
         return k
+
+    def _detail(self, state: State, solved: bool = True) -> tuple[Solution, int]:
+        return self._solution.state(self._position(state, solved))
 
     @cached_property
     def states(self) -> pd.DataFrame:
@@ -116,7 +123,7 @@ class Evaluation:
 
         `shadow_price` is what one more `unit` of the bound would gain, in the objective's unit.
         """
-        return limit_table(self._solution, self._position(state, solved=False))
+        return limit_table(*self._detail(state, solved=False))
 
     @cached_property
     def binding(self) -> pd.DataFrame:
@@ -133,7 +140,9 @@ class Evaluation:
         solution = self._solution
         broken = np.flatnonzero(~solution.feasible & ~solution.failed)
         worst = broken[np.argsort(-solution.violation[broken], kind="stable")][:_MOST_EXPLAINED]
-        tables = [broken_limits(solution, int(k)).assign(state=self._names[k]) for k in worst]
+        # In rising order, which solves each chunk once.
+        by_state = {k: broken_limits(*solution.state(k)).assign(state=self._names[k]) for k in sorted(worst)}
+        tables = [by_state[k] for k in worst]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
     @cached_property
@@ -142,7 +151,7 @@ class Evaluation:
         solution = self._solution
         violation = np.where(solution.failed, 0.0, solution.violation)
         worst = np.where(solution.feasible, -1.0, violation).argmax()
-        return likeliest_cause(solution, int(worst))
+        return likeliest_cause(*solution.state(int(worst)))
 
     @property
     def _verdict(self) -> str:
@@ -174,7 +183,7 @@ class Evaluation:
         solved, point = replay_state(self._study, self._solution, self._devices, k)
         if not solved.confirms:
             raise Infeasible(f"pandapower's power flow does not confirm state {self._names[k]!r}. {solved.worst}")
-        price = nodal_prices(self._solution, k)
+        price = nodal_prices(*self._solution.state(k))
         complete_results(solved.net, point, price, float(self._solution.cost[k]))
         solved.net.sn_mva = self._study.grid.given_sn_mva
         return solved.net
@@ -182,7 +191,7 @@ class Evaluation:
     def prices(self, state: State = 0) -> pd.DataFrame:
         """By bus, in money per MWh: `lam_p` = `energy` + `loss` + `congestion`; and `lam_q` per Mvarh."""
         self._need_money("Nodal prices")
-        return price_table(self._solution, self._position(state))
+        return price_table(*self._detail(state))
 
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
@@ -191,33 +200,38 @@ class Evaluation:
 
     def dispatch(self, state: State = 0) -> pd.DataFrame:
         """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
-        table = self._settlement.dispatch(self._position(state))
+        solution, position = self._detail(state)
+        table = Settlement(solution).dispatch(position)
         return table if self._study.objective.money else table[["p_mw", "q_mvar"]]
 
     @property
     def surplus(self) -> pd.Series:
         """Producers', consumers' and the operator's expected surplus at nodal prices. They add up to the welfare."""
-        return self._settled("Surpluses").surplus()
+        surplus = self._expected("Surpluses", Settlement.surplus)
+        return surplus[(surplus != 0) | surplus.index.isin(("producers", "consumers", "operator", "welfare"))]
 
     @property
     def triangle_surplus(self) -> pd.Series:
         """The surpluses by the formulas of Nguyen and others. They undercount whoever is at a limit."""
-        return self._settled("Surpluses").triangle_surplus()
+        return self._expected("Surpluses", Settlement.triangle_surplus)
 
     @property
     def contracts(self) -> pd.DataFrame:
         """By contract: the expected MW, and the charge for the difference in nodal prices."""
-        return self._settled("Contract charges").contracts()
+        return self._expected("Contract charges", Settlement.contracts)
 
-    @cached_property
-    def _settlement(self) -> Settlement:
-        return Settlement(self._solution, self._study.time_shares)
-
-    def _settled(self, what: str) -> Settlement:
+    def _expected(self, what: str, table_of: Callable[[Settlement, Array], Any]) -> Any:
+        """A table of the market, weighted by the states' hours."""
         self._need_money(what)
         if not self._solution.feasible.all():
             raise Infeasible(self.message, self.violations)
-        return self._settlement
+        time_shares = self._study.time_shares
+        tables = []
+        for solution, states, own in self._solution.parts():
+            weights = np.zeros(len(solution))
+            weights[own] = time_shares[states]
+            tables.append(table_of(Settlement(solution), weights))
+        return sum(tables[1:], tables[0])
 
     def _need_money(self, what: str) -> None:
         if not self._study.objective.money:

@@ -21,9 +21,9 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import CONTROL
 from pp_facts.results.evaluation import Evaluation
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem import Solution
 from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 from pp_facts.threads import thread_pool
@@ -136,7 +136,7 @@ class Provenance:
         return self._allocate(self.net, **(arguments | changes))
 
 
-def _solve_with(study: Study, devices: tuple[Device, ...]) -> Solution:
+def _solve_with(study: Study, devices: tuple[Device, ...]) -> StudySolution:
     if not devices:
         return study.base
     controls = np.concatenate([study.grid.controls_of(device) for device in devices], dtype=CONTROL)

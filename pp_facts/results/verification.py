@@ -10,7 +10,7 @@ from pp_facts.elements.tables import Device
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import TOLERANCE_PU, Replay, replay
 from pp_facts.kernels.records import Array
-from pp_facts.studies.problem import Solution
+from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 
 USUAL_STATES = 24
@@ -51,15 +51,16 @@ class Verification:
 
 
 def replay_state(
-    study: Study, solution: Solution, devices: tuple[Device, ...], k: int, stressed: bool = False
+    study: Study, solution: StudySolution, devices: tuple[Device, ...], k: int, stressed: bool = False
 ) -> tuple[Replay, OperatingPoint]:
     net: pandapowerNet = copy.deepcopy(study.grid.net)
     study.options.scenarios.apply(net, int(study.table.scenario[k]))
-    point = solution.point(k, devices, stressed)
+    part, position = solution.state(k)
+    point = part.point(position, devices, stressed)
     return replay(point, net), point
 
 
-def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: int | None) -> Verification:
+def verify(study: Study, solution: StudySolution, devices: tuple[Device, ...], most: int | None) -> Verification:
     """Replay all states, or `most` of them; none if any is infeasible."""
     if not solution.feasible.all():
         return Verification(np.nan, np.nan, "", 0, len(study))
@@ -67,8 +68,8 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
     mismatch = 0.0
     violation = 0.0
     worst = ""
-    for k in states:
-        for grid_copy in range(study.data.copies):
+    for k in sorted(states):  # a chunk at a time
+        for grid_copy in range(study.problem.rules.copies):
             found, _ = replay_state(study, solution, devices, k, stressed=grid_copy > 0)
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
@@ -77,7 +78,7 @@ def verify(study: Study, solution: Solution, devices: tuple[Device, ...], most: 
     return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
 
 
-def _telling_states(study: Study, solution: Solution, most: int | None) -> Array:
+def _telling_states(study: Study, solution: StudySolution, most: int | None) -> Array:
     """The first state, the dearest, those that the plan changes most, and an even spread of the rest."""
     if most is None or len(study) <= most:
         return np.arange(len(study))

@@ -70,8 +70,8 @@ def _study_findings(study: Study) -> list[Finding]:
     objective = study.objective
     options = study.options
     starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
-    if starts_as_it_stands and isinstance(objective, Cost | Losses):
-        solution = study.base
+    if starts_as_it_stands and objective.is_ordinary:
+        solution, _ = study.base.state(0)
     else:
         solution = _as_it_stands(grid, objective)
     findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
@@ -87,7 +87,7 @@ def runaway_units(study: Study) -> str:
 
     Such a base case is an artefact of the missing limits, and so would be any gain over it.
     """
-    injections = study.data.injections
+    injections = study.injections
     lacks_a_limit = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0)
     unlimited = lacks_a_limit & (injections.table != "ext_grid")
     if not unlimited.any() or study.objective.worst_case or not study.base.feasible.all():
@@ -95,7 +95,7 @@ def runaway_units(study: Study) -> str:
     scheduled = injections.value[..., P] * injections.sign
     demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
-    power = np.abs(study.base.powers[..., P]).max(axis=0)
+    power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in study.base.parts()], axis=0)
     units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
     if not len(units):
         return ""
@@ -129,9 +129,11 @@ def _from_message(severity: str, message: str) -> Finding:
 
 
 def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
-    """The OPF of the net's own state: for the study's objective if that is cost or losses."""
+    """The OPF of the net's own state: for the study's objective if that is an ordinary one."""
     injections = grid.injections()
-    ordinary = Cost() if injections.has_costs and not isinstance(objective, Losses) else Losses()
+    ordinary: Objective = Cost() if injections.has_costs else Losses()
+    if objective is not None and objective.is_ordinary and not objective.money:
+        ordinary = objective
     return Problem.of(grid, ordinary.formulate(grid, injections)).solve()
 
 

@@ -12,13 +12,12 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
 from pp_facts.grid.findings import Finding
+from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.contingencies import list_outages
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.problem import Problem
-from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import StateTable
 
 # Gives each state's weight in a net present value, from its hours and its year.
@@ -43,7 +42,8 @@ class Study:
     With `discounting`, a money objective weighs each year by its present value over the devices' life, and a unit
     of investment by `capital_charge`. A plan's gain is then in proportion to its NPV.
 
-    `scale` is the size of the objective, which tolerances are shares of.
+    `scale` is the size of the objective, which tolerances are shares of. `in_one_piece` keeps the arrays of all
+    states, however many.
     """
 
     def __init__(
@@ -52,6 +52,7 @@ class Study:
         options: StudyOptions,
         threads: Executor | None = None,
         discounting: Discounting | None = None,
+        in_one_piece: bool = False,
     ) -> None:
         self.options = options
         self.objective = options.objective
@@ -62,7 +63,7 @@ class Study:
         formulation = self.objective.formulate(grid, injections)
         outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
         table = StateTable.of(formulation, outages, scenarios)
-        self.problem = Problem.of(grid, formulation, table, options.rules)
+        self.problem = StudyProblem(grid, formulation, table, options.rules, in_one_piece)
 
         self.capital_charge: float | None = None
         self._weigh_states(discounting)
@@ -74,7 +75,7 @@ class Study:
         self.base_value = self.value(self.base)
         self.scale = 1.0
         if math.isfinite(self.base_value.cost):
-            variable_cost = self.total(np.abs(self.base.points.outcome["cost"]))
+            variable_cost = self.total(np.abs(self.base.outcome["cost"]))
             self.scale = max(abs(self.base_value.cost), variable_cost, _LEAST_SCALE)
         self.findings: list[Finding] | None = None  # `findings_of` fills them in
 
@@ -95,12 +96,12 @@ class Study:
         return len(self.problem)
 
     @property
-    def data(self) -> ProblemData:
-        return self.problem.data
+    def injections(self) -> Injections:
+        return self.problem.injections
 
     @property
     def table(self) -> StateTable:
-        return self.data.table
+        return self.problem.table
 
     @property
     def time_shares(self) -> Array:
@@ -115,7 +116,7 @@ class Study:
     @property
     def work(self) -> int:
         """The nodes of all its OPFs: the measure of what a solve takes."""
-        return len(self) * self.data.n_nodes
+        return len(self) * self.problem.n_nodes
 
     @property
     def is_small(self) -> bool:
@@ -128,7 +129,7 @@ class Study:
         sample.group = np.unique(self.group[kept], return_inverse=True)[1]
         sample.weight = weight
         sample.positions = kept
-        sample.base = self.base.take(sample.data, kept)
+        sample.base = self.base.take(sample.problem, kept)
         sample._cost_of_the_rest = 0.0
         if math.isfinite(self.base_value.cost):
             sample._cost_of_the_rest = self.base_value.cost - sample.value(sample.base).cost
@@ -146,7 +147,7 @@ class Study:
     def total(self, costs: Array) -> float:
         return float(self.weight @ self.by_group(costs))
 
-    def state_weights(self, solution: Solution, near: float = 0.0) -> Array:
+    def state_weights(self, solution: StudySolution, near: float = 0.0) -> Array:
         """The weight of each state in the total. Of a group, those within `near` (a share) of its worst split it."""
         if not self.objective.worst_case:
             return self.weight
@@ -159,11 +160,16 @@ class Study:
         weights[counting] = self.weight[groups] / np.bincount(groups)[groups]
         return weights
 
-    def value(self, solution: Solution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Value:
+    def state_costs(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]]) -> Array:
+        if not self.objective.has_own_state_costs:
+            return solution.cost
+        return solution.by_state(lambda part: self.objective.state_costs(part.data, part, devices))
+
+    def value(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Value:
         """`devices` gives those that it was solved for, should the objective ask."""
         if solution.failed.any():
             return Value(math.inf, math.inf)
-        costs = self.objective.state_costs(self.data, solution, devices)
+        costs = self.state_costs(solution, devices)
         return Value(self.total(costs) + self._cost_of_the_rest, float(solution.violation.sum()))
 
     @cached_property

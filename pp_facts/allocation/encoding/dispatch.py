@@ -12,8 +12,8 @@ from pp_facts.kernels.solvers import Solvers, new_members
 from pp_facts.kernels.views import Variables
 from pp_facts.studies.problem.coupling import rescheduled
 from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.problem import Problem
 from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.study import Study
 
 # Sets the starting voltages of a batch, from another solver; receives the members' states and points.
 Presolve = Callable[[Members, Array, Points], None]
@@ -24,8 +24,9 @@ _ITERATIONS = 12
 class DispatchGenes:
     """The genes of the units, followed by those of the nodes. `start` encodes the solution without a plan."""
 
-    def __init__(self, problem: Problem, base: Solution) -> None:
-        self.problem = problem
+    def __init__(self, study: Study) -> None:
+        self.problem = problem = study.problem.in_one_piece
+        base, _ = study.base.state(0)
         self.data = data = problem.data
         regulated = regulated_nodes(data)
         units = base.states.units

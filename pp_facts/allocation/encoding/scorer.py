@@ -15,7 +15,8 @@ from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
 from pp_facts.search.planning import Sites
-from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem.problem import NetworkChange, Problem
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.study import Study
 
@@ -44,6 +45,10 @@ class GenomeScorer:
         return self.codec.sizer.study
 
     @property
+    def problem(self) -> Problem:
+        return self.study.problem.in_one_piece
+
+    @property
     def is_slow(self) -> bool:
         """Whether each genome takes so long that they are better handed out singly."""
         return self.codec.dispatch is None or self.presolver is not None or not self.study.objective.solved_by_opf
@@ -67,7 +72,7 @@ class GenomeScorer:
         score = sizer.scoring.merit(cost, price, n_devices) + _PENALTY * self.study.scale * violation
         return list(map(PlanScore, score.tolist(), cost.tolist(), violation.tolist(), price.tolist()))
 
-    def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], Solution]:
+    def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], StudySolution]:
         """A genome's plan, the sizes that it uses, and its operating points."""
         solved = self._solve(genome[None])
         plan = plan_of(solved.candidates[0])
@@ -75,22 +80,23 @@ class GenomeScorer:
         controls = solved.controls[0]
         used = setting_sizes(controls).max(axis=0)[controls["model"][0] != UNUSED.code]
         sizes = np.where(investment.follows_use, used, investment.largest)
-        return plan, tuple(sizes.tolist()), self._solution_of(solved, 0)
+        return plan, tuple(sizes.tolist()), StudySolution.of(self.study.problem, self._solution_of(solved, 0))
 
     def _solve(self, genomes: Array) -> _Solved:
         codec = self.codec
         study = self.study
+        base, _ = study.base.state(0)
         decoded = codec.space.decode(genomes)
         candidates, new_controls = codec.controls(decoded)
         if codec.dispatch is None:
-            solutions = [study.problem.solve(NetworkChange(controls), study.base) for controls in new_controls]
+            solutions = [self.problem.solve(NetworkChange(controls), base) for controls in new_controls]
             by_field = zip(*(solution.points for solution in solutions), strict=True)
             costs = np.array([solution.cost for solution in solutions])
             return _Solved(candidates, new_controls, Points(*map(np.concatenate, by_field)), costs)
 
-        controls = study.problem.all_controls(new_controls)
+        controls = self.problem.all_controls(new_controls)
         if len(study.grid.controls):  # the devices that the net has already stay where its OPF puts them
-            existing = study.base.controls
+            existing = base.controls
             controls.reshape(len(genomes), *existing.shape[:2], -1)[..., : existing.shape[-1]] = existing
         presolve = None if self.presolver is None else self.presolver(codec, plan_of(candidates[0]))
         points, costs = codec.dispatch.solve(decoded.operating[:, : codec.n_dispatch], controls, presolve)
@@ -98,7 +104,7 @@ class GenomeScorer:
 
     def _solution_of(self, solved: _Solved, genome: int) -> Solution:
         """One genome's part, without the controls of its empty slots and parts."""
-        data = self.study.data
+        data = self.problem.data
         rows = slice(genome * len(data), (genome + 1) * len(data))
         points = Points(*(array[rows] for array in solved.points))
         in_use = points.controls[:, points.controls["model"][0] != UNUSED.code]
@@ -106,7 +112,7 @@ class GenomeScorer:
 
     def _highest_currents(self, solved: _Solved) -> Array:
         """As (genome, slot)."""
-        currents = solved.points.controls["current"].reshape(*solved.costs.shape, self.study.data.copies, -1)
+        currents = solved.points.controls["current"].reshape(*solved.costs.shape, self.problem.data.copies, -1)
         of_first_parts = currents[:, :, 0, len(self.study.grid.controls) :: MOST_PARTS]
         return np.abs(of_first_parts).max(axis=1)
 
@@ -117,6 +123,6 @@ class GenomeScorer:
             for genome in np.flatnonzero(~failed).tolist():
                 devices = tuple(map(self.codec.sizer.catalogue.device, plan_of(solved.candidates[genome])))
                 solution = self._solution_of(solved, genome)
-                costs[genome] = study.objective.state_costs(study.data, solution, partial(tuple, devices))
+                costs[genome] = study.objective.state_costs(solution.data, solution, partial(tuple, devices))
         costs[failed] = 0.0  # their violation is infinite
         return costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])

@@ -8,10 +8,8 @@ from pp_facts.elements.control_models import IS_SERIES
 from pp_facts.kernels.devices import (
     ACROSS,
     CURRENT,
-    FIRST_ORDER,
     INTO_B,
     SUPPLIED,
-    U1,
     current_angle,
     ends,
     series_flows,
@@ -19,6 +17,7 @@ from pp_facts.kernels.devices import (
     shunt_works,
 )
 from pp_facts.kernels.flow.lanes import IM, RE, Lanes, V
+from pp_facts.kernels.jets import FIRST_ORDER, U1
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array
 
@@ -72,7 +71,7 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
         branch = branches[site]
         a, b = ends(branch, control)
         delta, va, vb = _terminals(lanes.nodes, lane, a, b)
-        series_flows(jets, np.int64(FIRST_ORDER), branch, control, delta, va, vb, u[0], u[1])
+        series_flows(jets, np.int64(FIRST_ORDER), branch, branches[:0], control, delta, va, vb, u[0], u[1])
         control["current"] = abs(jets[CURRENT, 0])
         if model == QUADRATURE_VOLTAGE:
             for k in range(4):

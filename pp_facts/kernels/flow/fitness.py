@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from pp_facts.elements.control_models import IS_SERIES
-from pp_facts.kernels.devices import CURRENT, FIRST_ORDER, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
+from pp_facts.kernels.devices import CURRENT, INNER_VOLTAGE, INTO_A, INTO_B, ends, series_flows
 from pp_facts.kernels.flow.newton import CONVERGED, Members
+from pp_facts.kernels.jets import FIRST_ORDER
 from pp_facts.kernels.jit import entry, inner
 from pp_facts.kernels.records import (
     DEAD,
@@ -62,9 +63,9 @@ def _branch_penalty(network: Network, on: Array, controls: Array, voltage: Array
                 a, b = ends(branch, control)
                 far = x[4 * b + 1]
                 u = control["u"]
-                series_flows(
-                    jets, np.int64(FIRST_ORDER), branch, control, x[4 * a] - x[4 * b], x[4 * a + 1], far, u[0], u[1]
-                )
+                delta = x[4 * a] - x[4 * b]
+                no_tap = network.branches[:0]
+                series_flows(jets, np.int64(FIRST_ORDER), branch, no_tap, control, delta, x[4 * a + 1], far, u[0], u[1])
                 s_near = jets[INTO_A, 0]
                 s_far = jets[INTO_B, 0]
                 near = abs(jets[INNER_VOLTAGE, 0])

@@ -8,8 +8,10 @@ from pp_facts.kernels.devices import new_jets
 from pp_facts.kernels.records import Array, Network, aligned_zeros
 from pp_facts.kernels.simd import LANES
 
-# Rows of `Lanes.nodes`: the voltage's unit phasor and magnitude, the injection, the shunt, and two masks.
-RE, IM, V, P, Q, G, B, FIXED_ANGLE, FIXED_V = range(9)
+# Rows of `Lanes.nodes`: the voltage's unit phasor and magnitude, the injection, the shunt, the constant-current
+# demand, and two masks.
+ROWS = 11
+RE, IM, V, P, Q, G, B, CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED_V = range(ROWS)
 
 
 class Lanes(NamedTuple):
@@ -35,7 +37,7 @@ def new_lanes(network: Network, n_controls: int) -> Lanes:
     n = len(network.pattern.order)
     n_blocks = n + len(network.pattern.column)
     return Lanes(
-        aligned_zeros(n, 9, LANES),
+        aligned_zeros(n, ROWS, LANES),
         aligned_zeros(len(network.branches), LANES),
         aligned_zeros(n, 2, LANES),
         aligned_zeros(n_blocks, 2, 2, LANES),

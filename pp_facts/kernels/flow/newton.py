@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.flow.devices import add_devices, devices_are_sound, move_devices, start_devices
-from pp_facts.kernels.flow.lanes import FIXED_ANGLE, FIXED_V, IM, RE, B, G, Lanes, P, Q, V
+from pp_facts.kernels.flow.lanes import CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED_V, IM, RE, ROWS, B, G, Lanes, P, Q, V
 from pp_facts.kernels.flow.lu import solve_lanes
 from pp_facts.kernels.jit import entry, inner
 from pp_facts.kernels.records import Array, Network, record
@@ -18,7 +18,7 @@ from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store
 
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
 PQ, PV, SLACK, OFF = range(4)
-SET_POINT = record(phasor="injection shunt direction", real="v q_min q_max", integer="kind")
+SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_max", integer="kind")
 CONVERGED = 0
 DIVERGED = 1
 _IMMOVABLE = 1e40
@@ -64,26 +64,28 @@ def _assemble(lanes: Lanes, network: Network) -> None:
         store(lanes.upper, i, zero)
         store(lanes.lower, i, zero)
     for k in range(len(nodes)):
-        at = 9 * LANES * k
+        at = ROWS * LANES * k
         v = load(nodes, at + V * LANES)
         p = load(nodes, at + G * LANES) * v * v
         q = zero - load(nodes, at + B * LANES) * v * v
-        store(mismatch, 2 * LANES * k, p - load(nodes, at + P * LANES))
-        store(mismatch, 2 * LANES * k + LANES, q - load(nodes, at + Q * LANES))
+        current_p = load(nodes, at + CURRENT_P * LANES) * v
+        current_q = load(nodes, at + CURRENT_Q * LANES) * v
+        store(mismatch, 2 * LANES * k, p + current_p - load(nodes, at + P * LANES))
+        store(mismatch, 2 * LANES * k + LANES, q + current_q - load(nodes, at + Q * LANES))
         pinned_angle = _IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
         pinned_v = _IMMOVABLE * load(nodes, at + FIXED_V * LANES)
-        _add_block(lanes.upper, k, pinned_angle, p + p, zero, q + q + pinned_v)
+        _add_block(lanes.upper, k, pinned_angle, p + p + current_p, zero, q + q + current_q + pinned_v)
     for k in range(len(network.branches)):
         branch = network.branches[k]
         on = load(lanes.on, LANES * k)
         f = np.int64(branch["f"])
         t = np.int64(branch["t"])
-        re_f = load(nodes, 9 * LANES * f)
-        im_f = load(nodes, (9 * f + IM) * LANES)
-        vf = load(nodes, (9 * f + V) * LANES)
-        re_t = load(nodes, 9 * LANES * t)
-        im_t = load(nodes, (9 * t + IM) * LANES)
-        vt = load(nodes, (9 * t + V) * LANES)
+        re_f = load(nodes, ROWS * LANES * f)
+        im_f = load(nodes, (ROWS * f + IM) * LANES)
+        vf = load(nodes, (ROWS * f + V) * LANES)
+        re_t = load(nodes, ROWS * LANES * t)
+        im_t = load(nodes, (ROWS * t + IM) * LANES)
+        vt = load(nodes, (ROWS * t + V) * LANES)
         both = on * vf * vt
         c = both * (re_f * re_t + im_f * im_t)
         s = both * (im_f * re_t - re_f * im_t)
@@ -108,8 +110,8 @@ def _measure(lanes: Lanes) -> None:
     """The largest mismatch of each lane, or NaN."""
     worst = poison = fill(0.0)
     for k in range(len(lanes.nodes)):
-        p = load(lanes.mismatch, 2 * LANES * k) * (1.0 - load(lanes.nodes, (9 * k + FIXED_ANGLE) * LANES))
-        q = load(lanes.mismatch, 2 * LANES * k + LANES) * (1.0 - load(lanes.nodes, (9 * k + FIXED_V) * LANES))
+        p = load(lanes.mismatch, 2 * LANES * k) * (1.0 - load(lanes.nodes, (ROWS * k + FIXED_ANGLE) * LANES))
+        q = load(lanes.mismatch, 2 * LANES * k + LANES) * (1.0 - load(lanes.nodes, (ROWS * k + FIXED_V) * LANES))
         worst = maximum(worst, maximum(magnitude(p), magnitude(q)))
         poison = poison + 0.0 * (p + q)
     store(lanes.error, 0, worst + poison)
@@ -121,7 +123,7 @@ def _move(lanes: Lanes) -> None:
     nodes = lanes.nodes
     moving = load(lanes.moving, 0)
     for k in range(len(nodes)):
-        at = 9 * LANES * k
+        at = ROWS * LANES * k
         half = load(lanes.mismatch, 2 * LANES * k) * moving * -0.5 * (1.0 - load(nodes, at + FIXED_ANGLE * LANES))
         rise = load(lanes.mismatch, 2 * LANES * k + LANES) * moving * (1.0 - load(nodes, at + FIXED_V * LANES))
         scale = 1.0 / (1.0 + half * half)
@@ -152,6 +154,8 @@ def _take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> Non
         if fresh:
             node[G, lane] = point["shunt"].real
             node[B, lane] = point["shunt"].imag
+            node[CURRENT_P, lane] = point["current"].real
+            node[CURRENT_Q, lane] = point["current"].imag
             node[FIXED_ANGLE, lane] = point["kind"] >= SLACK
     for k in range(len(on) if fresh else 0):
         lanes.on[k, lane] = on[k]

@@ -28,10 +28,13 @@ What is eliminated
        [ ∇g                0  ] [ Δλ ]  =  − [ g                       ]
 
 2. The units, each of which has a diagonal pivot and touches two nodes at most (`assembly.py`).
-3. The controls, each in a small dense matrix over its two nodes (`controls.py`).
+   One that follows the voltage touches the nodes' v too (`dependence.py`).
+3. The controls, each in a small dense matrix over its two nodes (`controls.py`). A device takes the tap of its
+   branch into that matrix. Taps and stepped shunts are continuous here.
 
 What is left has one 4×4 block (θ, v, λp, λq) for each node and branch, on the pattern of Ybus, which `kernels/ldl.py`
 factors. It must have two negative eigenvalues a node. If it has not, a multiple of the identity is added to ∇²L.
+A few further rows over any variables can border that matrix (`border.py`).
 
 The files
 ---------

@@ -72,14 +72,16 @@ def _assemble_nodes(w: Workspace, nodes: Array) -> None:
         blocks[k, 2, 2] = blocks[k, 3, 3] = -_BALANCE_REGULARISATION
         if node["kind"] == DEAD:
             continue
-        curvature = 2.0 * (dot(complex(it.x[i + 2], it.x[i + 3]), shunt) + sizes["cost_scale"] * node["cost2"])
+        price = complex(it.x[i + 2], it.x[i + 3])
+        current = node["current"]
+        curvature = 2.0 * (dot(price, shunt) + sizes["cost_scale"] * node["cost2"])
         cost += (node["cost"] + node["cost2"] * v) * v
-        it.gradient[i + 1] = curvature * v + sizes["cost_scale"] * node["cost"]
-        it.gradient[i + 2] = node["demand"].real + shunt.real * v * v
-        it.gradient[i + 3] = node["demand"].imag + shunt.imag * v * v
+        it.gradient[i + 1] = curvature * v + dot(price, current) + sizes["cost_scale"] * node["cost"]
+        it.gradient[i + 2] = node["demand"].real + (current.real + shunt.real * v) * v
+        it.gradient[i + 3] = node["demand"].imag + (current.imag + shunt.imag * v) * v
         blocks[k, 1, 1] += curvature
-        blocks[k, 1, 2] = 2.0 * v * shunt.real
-        blocks[k, 1, 3] = 2.0 * v * shunt.imag
+        blocks[k, 1, 2] = current.real + 2.0 * v * shunt.real
+        blocks[k, 1, 3] = current.imag + 2.0 * v * shunt.imag
     sizes["cost"] = cost
 
 

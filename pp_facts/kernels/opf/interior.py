@@ -3,11 +3,12 @@
 import math
 
 from pp_facts.kernels.jit import inlined, inner
-from pp_facts.kernels.ldl import factorise
 from pp_facts.kernels.opf.assembly import assemble_grid
 from pp_facts.kernels.opf.barrier import advance, gap_after, residuals, weigh
+from pp_facts.kernels.opf.border import evaluate_border
 from pp_facts.kernels.opf.controls import assemble_controls
-from pp_facts.kernels.opf.newton import descent, direction
+from pp_facts.kernels.opf.dependence import assemble_followers
+from pp_facts.kernels.opf.newton import descent, direction, factorise_system
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import VIRTUAL, Array, Network, record
 from pp_facts.kernels.simd import LANES, fill, largest, load, magnitude, maximum, store, total
@@ -60,6 +61,8 @@ def assemble(
 ) -> int:
     """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
     assemble_grid(w, network, nodes, on, shares, regularisation)
+    assemble_followers(w, network.dependence, shares)
+    evaluate_border(w)
     return assemble_controls(w, network, controls)
 
 
@@ -189,7 +192,7 @@ def iterate(
             negative = assemble(w, network, nodes, on, shares, controls, least_regularisation)
 
         regularisation = least_regularisation
-        while negative + factorise(network.pattern, w.factor) != 2 * n:
+        while negative + factorise_system(w, network.pattern) != 2 * n:
             if regularisation > _MOST_REGULARISATION * (1.0 + price):
                 return False, iteration
             regularisation = _next_regularisation(regularisation, last_regularisation, price)

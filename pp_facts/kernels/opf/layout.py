@@ -4,16 +4,21 @@ import math
 
 import numpy as np
 
-from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_DISC, IS_SERIES
+from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_DISC, IS_SERIES, IS_SHUNT, ON_BRANCH
 from pp_facts.kernels.devices import ends, shunt_works
 from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.opf.dependence import list_followers
 from pp_facts.kernels.opf.workspace import NO_ROW, SCREENED, Rows, Workspace
 from pp_facts.kernels.records import (
     DEAD,
     LIVE,
     QUADRATURE_VOLTAGE,
+    SHUNT_STEP,
+    TAP,
     VIRTUAL,
     Array,
+    Network,
+    Pattern,
     multiplier_offsets,
 )
 from pp_facts.kernels.simd import LANES
@@ -63,7 +68,9 @@ def _add_link(sizes: Array, links: Array, rows: Rows, a: int, b: int, u: int, so
     link["a"] = a
     link["b"] = b
     link["u"] = u
-    link["d_delta"] = link["d_va"] = link["d_vb"] = link["du"][0] = link["du"][1] = link["du"][2] = 0.0
+    link["tap"] = 0
+    link["d_delta"] = link["d_va"] = link["d_vb"] = link["d_tap"] = 0.0
+    link["du"][0] = link["du"][1] = link["du"][2] = 0.0
     rows.soft[r] = softness
     rows.key[r] = key
     sizes["rows"] = r + 1
@@ -126,6 +133,7 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_ke
             unit["node"] = unit["node2"] = k // 2
             unit["s"] = 1j if k % 2 else 1.0 + 0j
             unit["s2"] = 0j
+            unit["follows"] = 0
             unit["low"] = unit["high"] = unit["c1"] = unit["c2"] = x[i] = 0.0
             free[i] = 1.0
             _add_range(sizes, w.bounds, w.rows, i, 0.0, 0.0, BALANCE, np.int64(NO_KEY))
@@ -134,7 +142,57 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_ke
 
 
 @inner
-def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Array, controls: Array) -> None:
+def _find_block(local: Array, pattern: Pattern) -> None:
+    """The block that joins a control's two nodes, where no branch names it."""
+    n = len(pattern.order)
+    for k in range(n):
+        node = pattern.order[k]
+        other = local["b"] if node == local["a"] else local["a"]
+        if node == local["a"] or node == local["b"]:
+            for entry in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
+                if pattern.column[entry] == other:
+                    local["block"] = n + entry
+                    local["flipped"] = node == local["b"]
+
+
+@inner
+def _place_control(local: Array, control: Array, network: Network, nodes: Array, on: Array) -> None:
+    site = control["site"]
+    local["tap"] = 0
+    if ON_BRANCH[control["model"]]:
+        branch = network.branches[site]
+        local["active"] = on[site]
+        local["a"], local["b"] = ends(branch, control)
+        local["block"] = branch["block"]
+        local["flipped"] = branch["flipped"] != control["at_to"]
+        return
+    local["active"] = (control["model"] == SHUNT_STEP or shunt_works(control, on)) and nodes[site]["kind"] != DEAD
+    local["a"] = local["b"] = site
+    if control["hold_v"] > 0.0 and control["regulated"] != site and nodes[control["regulated"]]["kind"] != DEAD:
+        local["b"] = control["regulated"]
+        _find_block(local, network.pattern)
+
+
+@inner
+def _assign_branches(w: Workspace, controls: Array) -> None:
+    """Hand each controlled branch to one control. A device takes over the tap that it shares its branch with."""
+    for c in range(len(controls)):
+        if IS_SERIES[controls[c]["model"]]:
+            w.branch_rows[controls[c]["site"]]["control"] = c
+    for c in range(len(controls)):
+        if controls[c]["model"] != TAP:
+            continue
+        at = w.branch_rows[controls[c]["site"]]
+        if at["control"] < 0:
+            at["control"] = c
+        else:
+            w.locals[at["control"]]["tap"] = w.locals[c]["u"]
+            w.locals[c]["active"] = False
+        w.locals[at["control"]]["tap_control"] = c
+
+
+@inner
+def _list_control_variables(w: Workspace, network: Network, nodes: Array, on: Array, controls: Array) -> None:
     """The variables of a control are u0, u1, and its size r ≥ |u| where size has a price."""
     sizes = w.sizes[0]
     free = w.iterate.free
@@ -144,17 +202,10 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
         control = controls[c]
         local = w.locals[c]
         model = control["model"]
-        site = control["site"]
         low = control["low"]
         high = control["high"]
         u = local["u"] = 4 * len(nodes) + sizes["units"] + 3 * c
-        if IS_SERIES[model]:
-            local["active"] = on[site]
-            local["a"], local["b"] = ends(branches[site], control)
-            w.branch_rows[site]["control"] = c
-        else:
-            local["active"] = shunt_works(control, on) and nodes[site]["kind"] != DEAD
-            local["a"] = local["b"] = site
+        _place_control(local, control, network, nodes, on)
         moves = local["active"] != 0 and high - low > NARROWEST
         disc = IS_DISC[model]
         reach = max(high, -low)
@@ -168,7 +219,7 @@ def _list_control_variables(w: Workspace, branches: Array, nodes: Array, on: Arr
             x[u] = min(max(x[u], low), high)
             if moves:
                 _add_range(sizes, w.bounds, w.rows, u, low, high, HARD, none)
-        if not IS_SERIES[model] and not local["active"]:
+        if IS_SHUNT[model] and not local["active"]:
             x[u] = 0.0
         if free[u + 2]:
             used = math.hypot(x[u], x[u + 1]) if disc else abs(x[u])
@@ -227,7 +278,7 @@ def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key
         local["first_row"] = sizes["rows"]
         equalities = size_rows = 0
         if local["active"]:
-            if IS_SERIES[control["model"]]:
+            if ON_BRANCH[control["model"]]:
                 for side in range(2):
                     end = side ^ control["at_to"]  # the device's own end comes first
                     if branches[control["site"]]["limit"][end] < math.inf:
@@ -239,17 +290,21 @@ def _list_control_rows(w: Workspace, branches: Array, controls: Array, first_key
                 ):
                     if holds:
                         equalities += 2
+            elif control["hold_v"] > 0.0 and b == control["regulated"]:
+                equalities = 2
             size_rows = int(free[u] if IS_DISC[control["model"]] else 2 * free[u + 2])
         for k in range(equalities + size_rows):
             softness = BALANCE if k < equalities else HARD
             _add_link(sizes, w.links, w.rows, a, b, u, softness, np.int64(NO_KEY))
         local["last_row"] = sizes["rows"]
+        for r in range(local["first_row"], local["last_row"]):
+            w.links[r - sizes["bounds"]]["tap"] = local["tap"]
 
 
 @inlined
 def lay_out(
     w: Workspace,
-    branches: Array,
+    network: Network,
     nodes: Array,
     on: Array,
     units: Array,
@@ -258,18 +313,21 @@ def lay_out(
     elastic: int,
     known: Array,
 ) -> None:
-    """Rows come as bounds, then shares, branches and controls. Fixed variables are set to their value.
+    """Rows come as bounds, then shares, branches, controls and the border. Fixed variables are set to their value.
 
     `known` is the `Points.z` of a neighbouring solution, to screen rows by, or empty.
     """
     sizes = w.sizes[0]
+    branches = network.branches
     branch_key, unit_key, share_key, _ = _offsets(len(nodes), len(branches), len(units), len(shares))
     sizes["bounds"] = 0
     for k in range(len(branches)):
         w.branch_rows[k]["control"] = -1
     _list_nodes(w, nodes)
     _list_units(w, nodes, units, elastic, unit_key)
-    _list_control_variables(w, branches, nodes, on, controls)
+    list_followers(w, len(nodes))
+    _list_control_variables(w, network, nodes, on, controls)
+    _assign_branches(w, controls)
     sizes["rows"] = sizes["bounds"]
     sizes["controls"] = len(controls)
     sizes["variables"] = 4 * len(nodes) + sizes["units"] + 3 * len(controls)
@@ -280,6 +338,10 @@ def lay_out(
             _add_link(sizes, w.links, w.rows, node, source, np.int64(0), SOFT, share_key + k)
     _list_branch_rows(w, branches, on, branch_key, known)
     _list_control_rows(w, branches, controls, branch_key)
+    sizes["first_border"] = sizes["rows"]
+    nothing = np.int64(0)
+    for _ in range(len(w.border.rows.bound)):
+        _add_link(sizes, w.links, w.rows, nothing, nothing, nothing, SOFT, np.int64(NO_KEY))
 
     # Rows that never bind fill the last vector.
     sizes["padded"] = (sizes["rows"] // LANES + 1) * LANES

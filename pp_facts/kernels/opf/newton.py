@@ -1,9 +1,11 @@
-"""One Newton direction of the barrier problem."""
+"""The factors of the Newton system, and one direction of the barrier problem."""
 
-from pp_facts.kernels.jit import inner
-from pp_facts.kernels.ldl import substitute
+from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.ldl import factorise, substitute
 from pp_facts.kernels.opf.barrier import aim, follow
+from pp_facts.kernels.opf.border import add_row, correct_for_border, factorise_border
 from pp_facts.kernels.opf.controls import condense_controls, recover_controls
+from pp_facts.kernels.opf.dependence import condense_followers, recover_followers
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import Array, Pattern
 from pp_facts.kernels.simd import LANES, load, store
@@ -30,13 +32,15 @@ def descent(w: Workspace, multipliers: Array) -> None:
         if link["u"]:
             for j in range(3):
                 step[link["u"] + j] -= m * link["du"][j]
+            step[link["tap"]] -= m * link["d_tap"]
+    for r in range(len(w.border.rows.bound)):
+        add_row(w.border.rows, r, -multipliers[sizes["first_border"] + r], step)
     for i in range(0, sizes["variables"], LANES):
         store(step, i, load(step, i) * load(it.free, i))
 
 
 @inner
-def solve_in_place(w: Workspace, pattern: Pattern) -> None:
-    """Turn the right-hand side in `step` into the solution of the whole system."""
+def _solve_without_border(w: Workspace, pattern: Pattern) -> None:
     step = w.iterate.step
     inverse = w.iterate.diagonal
     sizes = w.sizes[0]
@@ -49,6 +53,7 @@ def solve_in_place(w: Workspace, pattern: Pattern) -> None:
         if unit["node2"] != unit["node"]:
             step[4 * unit["node2"] + 2] += unit["s2"].real * value
             step[4 * unit["node2"] + 3] += unit["s2"].imag * value
+    condense_followers(w)
     condense_controls(w.locals, sizes["controls"], step)
     substitute(pattern, w.factor, step)
     recover_controls(w.locals, sizes["controls"], step)
@@ -59,6 +64,29 @@ def solve_in_place(w: Workspace, pattern: Pattern) -> None:
         pull = unit["s"].real * step[a + 2] + unit["s"].imag * step[a + 3]
         pull += unit["s2"].real * step[b + 2] + unit["s2"].imag * step[b + 3]
         step[first + k] = (step[first + k] + pull) * inverse[first + k]
+    recover_followers(w)
+
+
+@inlined
+def factorise_system(w: Workspace, pattern: Pattern) -> int:
+    """Factor the assembled matrix, and return the number of its negative eigenvalues. `step` is overwritten."""
+    negative = factorise(pattern, w.factor)
+    step = w.iterate.step
+    for r in range(len(w.border.rows.bound)):
+        for i in range(w.sizes[0]["variables"]):
+            step[i] = 0.0
+        add_row(w.border.rows, r, 1.0, step)
+        _solve_without_border(w, pattern)
+        for i in range(w.sizes[0]["variables"]):
+            w.border.columns[r, i] = step[i]
+    return negative - factorise_border(w)
+
+
+@inlined
+def solve_in_place(w: Workspace, pattern: Pattern) -> None:
+    """Turn the right-hand side in `step` into the solution of the whole system."""
+    _solve_without_border(w, pattern)
+    correct_for_border(w)
 
 
 @inner
@@ -77,7 +105,10 @@ def _row_slopes(w: Workspace) -> None:
         if link["u"]:
             for j in range(3):
                 value += link["du"][j] * step[link["u"] + j]
+            value += link["d_tap"] * step[link["tap"]]
         rest[k] = value
+    for r in range(sizes["first_border"], sizes["rows"]):
+        slope[r] = w.border.pull[r - sizes["first_border"]] / w.rows.weight[r]
 
 
 @inner

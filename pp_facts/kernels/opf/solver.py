@@ -85,7 +85,7 @@ def _attempt(
     for i in range(len(x)):
         w.iterate.x[i] = x[i] / typical if i < 4 * len(nodes) and i % 4 > 1 else x[i]
     elastic = np.int64(strategy["elastic"])
-    lay_out(w, network.branches, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0])
+    lay_out(w, network, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0])
     for r in range(sizes["padded"]):
         w.rows.weight[r] = w.rows.z[r] = w.rows.ds[r] = w.rows.dz[r] = w.rows.de[r] = 0.0
     assemble(w, network, nodes, on, shares, controls, 0.0)
@@ -121,28 +121,32 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
 
 @entry
 def solve_states(
-    w: Workspace, network: Network, states: States, which: Array, warm: Points, out: Points, plan: Array
+    w: Workspace, network: Network, states: States, which: Array, warm: Points, source: Array, out: Points, plan: Array
 ) -> None:
-    """Solve the states `which` into `out`, whose controls come filled in. `warm` may be empty."""
+    """Solve the states `which` into `out`, in that order. Its controls come filled in.
+
+    State k starts from the point source[k] of `warm`, which may be `out` itself, or cold where that is negative.
+    """
     for k in which:
         x = out.x[k]
         z = out.z[k]
         controls = out.controls[k]
         outcome = out.outcome[k]
+        like = source[k]
+        known = like >= 0 and warm.outcome[like]["status"] == OPTIMAL
+        doubtful = like >= 0 and warm.outcome[like]["status"] == INFEASIBLE
+        wanders = like >= 0 and warm.outcome[like]["settled"] != 0
+        if like >= 0:
+            align_quadrature_voltages(warm.x[like], network.branches, controls)
         outcome["status"] = FAILED
         outcome["iterations"] = 0
         outcome["cost"] = outcome["violation"] = math.inf
-        known = len(warm.x) > 0 and warm.outcome[k]["status"] == OPTIMAL
-        doubtful = len(warm.x) > 0 and warm.outcome[k]["status"] == INFEASIBLE
-        wanders = len(warm.x) > 0 and warm.outcome[k]["settled"] != 0
-        if len(warm.x) > 0:
-            align_quadrature_voltages(warm.x[k], network.branches, controls)
         for index in range(len(plan)):
             strategy = plan[index]
             # After a solve that ended outside the limits, an elastic one says the most.
             if (strategy["warm"] and not known) or (doubtful and not strategy["elastic"]):
                 continue
-            start_x, start_z = (warm.x[k], warm.z[k]) if strategy["warm"] else (x[:0], z[:0])
+            start_x, start_z = (warm.x[like], warm.z[like]) if strategy["warm"] else (x[:0], z[:0])
             converged, iterations = _attempt(w, network, states, k, strategy, start_x, start_z, controls, wanders)
             outcome["iterations"] += iterations
             doubtful = converged

@@ -6,7 +6,7 @@ from pp_facts.kernels.devices import current_angle, ends
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.opf.layout import BALANCE, HARD
 from pp_facts.kernels.opf.workspace import Workspace
-from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, VIRTUAL, Array
 
 # The typical marginal cost is at least this share of the largest, so that no scaled cost is huge.
 _LEAST_TYPICAL_SHARE = 1e-3
@@ -24,7 +24,7 @@ def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
     logs = count = top = 0.0
     for k in range(len(nodes) + len(units)):
         if k < len(nodes):
-            slope = abs(nodes[k]["cost"])
+            slope = abs(nodes[k]["cost"]) if nodes[k]["kind"] == VIRTUAL else 0.0
         else:
             unit = units[k - len(nodes)]
             if unit["high"] <= unit["low"]:

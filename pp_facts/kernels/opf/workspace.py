@@ -6,23 +6,29 @@ import numpy as np
 
 from pp_facts.kernels.devices import new_jets
 from pp_facts.kernels.ldl import Factor, new_factor
-from pp_facts.kernels.records import UNIT, Array, Network, aligned_zeros, record
+from pp_facts.kernels.records import BRANCH, NO_INEQUALITIES, UNIT, Array, Inequalities, Network, aligned_zeros, record
 from pp_facts.kernels.simd import LANES
 
 # The row sign·(x[variable] − at) ≤ 0.
 BOUND = record(real="sign at", index="variable")
-# Any other row: its gradient in θa − θb, va, vb and the three variables from x[u] on (u = 0: none).
-LINK = record(du=("f8", 3), real="d_delta d_va d_vb", index="a b u")
+# Any other row: its gradient in θa − θb, va, vb, the three variables from x[u] on, and x[tap] (0: none).
+LINK = record(du=("f8", 3), real="d_delta d_va d_vb d_tap", index="a b u tap")
 # A branch's flow rows, one an end, its angle rows, and its series control.
 # NO_ROW: no such limit. SCREENED: a limit so far away that it is only watched.
 NO_ROW = -1
 SCREENED = -2
 BRANCH_ROWS = record(flow=("i4", 2), integer="lower upper control")
-# A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables.
-LOCAL = record(matrix=("f8", (11, 11)), integer="active a b u first_row last_row")
+# A control's nodes, variables and rows, and its dense matrix over the two nodes and the variables. `tap` is the
+# variable of the tap on its branch (0: none), which is the control `tap_control`. `block` joins its two nodes.
+LOCAL = record(
+    matrix=("f8", (12, 12)), integer="active a b u tap tap_control first_row last_row", index="block flipped"
+)
+# A unit that follows the voltage. At each end: its node, what it injects at 1 pu, and the second derivatives of
+# the Lagrangian in its variable and that node's v, λp and λq.
+FOLLOWER = record(s=("c16", 2), coupling=("f8", (2, 3)), node=("i8", 2), integer="variable ends", index="block flipped")
 SIZES = record(
     real="cost_scale penalty cost screened_excess damping",
-    integer="bounds rows padded units variables controls settled",
+    integer="bounds rows padded units followers variables controls first_border settled",
 )
 # Room for the rows of one control: two flows, three equalities as pairs, and its size.
 CONTROL_ROWS = 16
@@ -64,6 +70,15 @@ class Iterate(NamedTuple):
     diagonal: Array
 
 
+class Border(NamedTuple):
+    """The `Inequalities` of a solve, and the memory in which `border.py` eliminates them."""
+
+    rows: Inequalities
+    columns: Array
+    schur: Array
+    pull: Array
+
+
 class Workspace(NamedTuple):
     sizes: Array
     iterate: Iterate
@@ -74,18 +89,21 @@ class Workspace(NamedTuple):
     branch_rows: Array
     locals: Array
     units: Array
+    followers: Array
+    border: Border
+    tapped: Array
     phasors: Array
     may_lack_power: Array
     jets: Array
 
 
-def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int) -> Workspace:
+def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int, n_inequalities: int = 0) -> Workspace:
     n = len(network.pattern.order)
     n_branches = len(network.branches)
     all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
     n_variables = 4 * n + all_units + 3 * n_controls + LANES
     n_bounds = 2 * n + 2 * all_units + 4 * n_controls
-    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls
+    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_inequalities
     n_rows = n_bounds + n_links + LANES
     return Workspace(
         np.zeros(1, SIZES),
@@ -97,6 +115,14 @@ def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int
         np.zeros(n_branches, BRANCH_ROWS),
         np.zeros(n_controls, LOCAL),
         np.zeros(all_units, UNIT),
+        np.zeros(n_units if len(network.dependence) else 0, FOLLOWER),
+        Border(
+            NO_INEQUALITIES,
+            np.zeros((n_inequalities, n_variables)),
+            np.zeros((n_inequalities, n_inequalities)),
+            np.zeros(n_inequalities),
+        ),
+        np.zeros(3, BRANCH),
         np.zeros(n, np.complex128),
         np.zeros(n, np.bool_),
         new_jets(),

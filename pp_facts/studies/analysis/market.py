@@ -105,10 +105,9 @@ def _contract_names(net: pandapowerNet, injections: Injections) -> Array:
 class Settlement:
     """Every injection paid, or paying, its nodal price for active power. Arrays are (state, injection)."""
 
-    def __init__(self, solution: Solution, weights: Array) -> None:
+    def __init__(self, solution: Solution) -> None:
         data = solution.data
         self.solution = solution
-        self.weights = weights
         self.sn_mva = data.grid.sn_mva
         self.injections = injections = data.injections.in_states(data.table.row)
         self.power = solution.powers
@@ -124,13 +123,12 @@ class Settlement:
         is_rounding = np.abs(remedies) < 1e-9 * np.abs(self.solution.cost)
         return np.where(is_rounding, 0.0, remedies)
 
-    @property
-    def _operator_surplus(self) -> float:
-        return -self.weights @ self.income.sum(axis=1)
+    def _operator_surplus(self, weights: Array) -> float:
+        return -weights @ self.income.sum(axis=1)
 
-    def surplus(self) -> pd.Series:
+    def surplus(self, weights: Array) -> pd.Series:
         """Money per hour. The rows add up to the welfare, the last."""
-        profit = self.weights @ (self.income - self.costs)
+        profit = weights @ (self.income - self.costs)
         in_pool = self.contract == ""
         generates = self.injections.sign > 0
         is_load = self.injections.is_load
@@ -139,30 +137,29 @@ class Settlement:
             "consumers": profit[in_pool & is_load].sum(),
             "storage and dclines": profit[in_pool & ~generates & ~is_load].sum(),
             "contracts": profit[~in_pool].sum(),
-            "operator": self._operator_surplus,
-            "remedies": -self.weights @ self.remedies,
+            "operator": self._operator_surplus(weights),
+            "remedies": -weights @ self.remedies,
         }
-        kept = {name: value for name, value in rows.items() if value or name in ("producers", "consumers", "operator")}
-        return pd.Series({**kept, "welfare": sum(rows.values())}, name="surplus", dtype=float)
+        return pd.Series({**rows, "welfare": sum(rows.values())}, name="surplus", dtype=float)
 
-    def triangle_surplus(self) -> pd.Series:
+    def triangle_surplus(self, weights: Array) -> pd.Series:
         """Equations 14 to 16 of Nguyen and others, which undercount whoever is at a limit."""
         injections = self.injections
         bid = injections.poly[..., P, 1] * injections.cost_scale / self.sn_mva
         least = np.where(np.isfinite(injections.low[..., P]), injections.low[..., P], 0.0)
         height = injections.sign * self.price - bid
-        triangles = self.weights @ (height * (self.power[..., P] - least) * self.sn_mva / 2)
+        triangles = weights @ (height * (self.power[..., P] - least) * self.sn_mva / 2)
         rows = {
             "producers": triangles[injections.sign > 0].sum(),
             "consumers": triangles[injections.is_load].sum(),
-            "operator": self._operator_surplus,
+            "operator": self._operator_surplus(weights),
         }
         return pd.Series({**rows, "sum": sum(rows.values())}, name="surplus", dtype=float)
 
-    def contracts(self) -> pd.DataFrame:
+    def contracts(self, weights: Array) -> pd.DataFrame:
         """By contract: the MW delivered, and its charge per hour: the buyers' prices less the sellers'."""
-        delivered = np.where(self.injections.is_load, self.weights @ self.power[..., P] * self.sn_mva, 0.0)
-        frame = pd.DataFrame({"contract": self.contract, "p_mw": delivered, "charge": -self.weights @ self.income})
+        delivered = np.where(self.injections.is_load, weights @ self.power[..., P] * self.sn_mva, 0.0)
+        frame = pd.DataFrame({"contract": self.contract, "p_mw": delivered, "charge": -weights @ self.income})
         return frame[self.contract != ""].groupby("contract").sum()
 
     def dispatch(self, k: int) -> pd.DataFrame:

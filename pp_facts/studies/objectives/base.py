@@ -13,6 +13,7 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.formulation import Formulation
 from pp_facts.studies.problem.solution import Solution
@@ -33,6 +34,7 @@ class Objective(ABC):
     solved_by_opf : it is the cost that the OPF minimises, so that the OPF's multipliers are its slopes.
     needs_ratings : it says little about a net without branch ratings.
     frees_voltages : it lets the generators' and slacks' voltages move, whatever the net says.
+    is_ordinary : it is cost or losses, so its first state shows how the net runs as it stands.
     counts_plants : its figure includes what new plants burn or feed in, which the OPF's cost leaves out.
     gain_unit : a unit of gain in words and its size, for the price of a gain; by default one `unit`.
     """
@@ -45,6 +47,7 @@ class Objective(ABC):
     solved_by_opf: ClassVar[bool] = True
     needs_ratings: ClassVar[bool] = True
     frees_voltages: ClassVar[bool] = False
+    is_ordinary: ClassVar[bool] = False
     counts_plants: ClassVar[bool] = False
     gain_unit: ClassVar[tuple[str, float] | None] = None
 
@@ -67,22 +70,27 @@ class Objective(ABC):
         """Whether plans are ranked by their gain over their price."""
         return False
 
+    @property
+    def has_own_state_costs(self) -> bool:
+        """Whether it needs the detail of each state, and not just the cost of its OPF."""
+        return type(self).state_costs is not Objective.state_costs
+
     @abstractmethod
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         """`injections` has one row a scenario."""
 
     def state_costs(self, problem: ProblemData, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
-        """What each state contributes; by default the cost that its OPF minimised."""
+        """What each state of a chunk contributes; by default the cost that its OPF minimised."""
         return solution.cost
 
-    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+    def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         """The "objective" in its own unit and sign, and any figures that go with it.
 
         `weights` are those of the states in `cost`.
         """
         return {"objective": self.sign * cost}
 
-    def one_mw(self, data: ProblemData) -> float | None:
+    def one_mw(self, problem: StudyProblem) -> float | None:
         """A gain of one MW in the objective's unit; None if it is not a power."""
         return 1.0 if self.unit == "MW" else None
 

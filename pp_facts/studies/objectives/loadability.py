@@ -8,9 +8,9 @@ from pp_facts.errors import InputError
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
-from pp_facts.studies.problem import Formulation, Growth, Solution
-from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem import Formulation, Growth
 
 # A search that draws the growth at random stays below this, and below what the generators can give.
 _MOST_LIKELY_GROWTH = 4.0
@@ -50,10 +50,10 @@ class Loadability(Objective):
         priced = priced_by_power(held(injections, is_load), np.where(is_load, -1.0 / total, 0.0))
         return Formulation(priced, *each_scenario(injections), growth=growth)
 
-    def one_mw(self, data: ProblemData) -> float:
-        load = data.injections.value[..., P] @ data.injections.is_load
-        return 1 / float(load.mean() * data.grid.sn_mva)
+    def one_mw(self, problem: StudyProblem) -> float:
+        load = problem.injections.value[..., P] @ problem.injections.is_load
+        return 1 / float(load.mean() * problem.grid.sn_mva)
 
-    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
-        load = weights @ solution.powers[..., P] @ problem.injections.is_load
+    def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
+        load = weights @ solution.by_state(lambda part: part.powers[..., P] @ problem.injections.is_load)
         return {"objective": -cost, "load_mw": float(load * problem.grid.sn_mva)}

@@ -16,6 +16,7 @@ class Cost(Objective):
     name = "cost"
     aim = "The aim is the lowest cost of operation and investment together."
     money = True
+    is_ordinary = True
     counts_plants = True
 
     @property
@@ -48,6 +49,7 @@ class Losses(Objective):
     name = "losses"
     aim = "The aim is the lowest losses. Prices only bound the plan and break ties."
     needs_ratings = False
+    is_ordinary = True
     counts_plants = True
 
     @property

@@ -16,10 +16,10 @@ from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
+from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.objectives.base import Objective, held, priced_by_power
 from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
-from pp_facts.studies.problem import Formulation, Growth, Solution
-from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem import Formulation, Growth
 from pp_facts.studies.problem.topology import reference_nodes
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
@@ -223,11 +223,11 @@ class Transfer(Objective):
         likely = np.broadcast_to(room[:, None], shape)
         return Growth(variable, step, np.zeros(shape), np.full(shape, np.inf), likely), slack_share
 
-    def figures(self, problem: ProblemData, solution: Solution, weights: Array, cost: float) -> dict[str, float]:
+    def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         table = problem.table
         sn_mva = problem.grid.sn_mva
         sink = np.isin(buses_of(problem.grid, problem.injections), self._sink.buses) & problem.injections.is_load
-        load = solution.powers[..., P] * sn_mva @ sink
+        load = solution.by_state(lambda part: part.powers[..., P] * sn_mva @ sink)
 
         # The TTC is that of the worst outage at the nominal loads; the draws can only take off from it.
         nominal_cost = np.where(table.draw == 0, solution.cost, -np.inf)

@@ -1,7 +1,8 @@
 """Turns a grid, its states and an objective into the kernels' operating problems, and reads their solutions.
 
 An objective gives a `Formulation`. A `StateTable` crosses its rows with the outages. `builder.build` makes the arrays,
-a coupling says how the states depend on one another, and `Problem.solve` returns a `Solution`.
+a coupling says how the states depend on one another, and `Problem.solve` returns a `Solution`. All of that
+happens in memory, for one chunk of a study (`studies/chunks.py`).
 """
 
 from pp_facts.studies.problem.formulation import Formulation, Growth, OperatingRules

@@ -8,7 +8,7 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
-from pp_facts.kernels.records import SHARE, UNIT, Array, Network, Pattern, States
+from pp_facts.kernels.records import DEPENDENCE, PIECE, SHARE, UNIT, Array, Network, Pattern, States
 from pp_facts.studies.problem.data import Draft, ProblemData
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
 from pp_facts.studies.problem.growth import add_growth, add_transfer_balance, limit_vcpi
@@ -48,7 +48,9 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
     if formulation.covers_losses is not None:
         add_transfer_balance(draft, formulation, table, topology, offers, fixed_power)
 
-    network = Network(_pattern(draft), draft.branches, limit_is_current=grid.flow_limit == "current")
+    network = Network(
+        _pattern(draft), draft.branches, grid.flow_limit == "current", np.zeros(0, PIECE), np.zeros(0, DEPENDENCE)
+    )
     states = States(*map(np.ascontiguousarray, (draft.nodes, draft.branch_on, draft.units, draft.shares)))
     return ProblemData(
         grid, formulation, rules, table, network, states, topology, offers, movable, lowered, fixed_power, cost_offset

@@ -1,6 +1,6 @@
 """What an objective and a study's options ask of the operating problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pp_facts.grid.injections import Injections
 from pp_facts.kernels.records import Array
@@ -23,6 +23,9 @@ class Growth:
 
     def __len__(self) -> int:
         return self.low.shape[1]
+
+    def take(self, rows: Array) -> "Growth":
+        return Growth(self.variable, self.step[rows], self.low[rows], self.high[rows], self.likely[rows])
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,12 @@ class Formulation:
     slack_share: Array | None = None
     angle_limit: float | None = None
     vcpi_limit: float | None = None
+
+    def take(self, rows: Array) -> "Formulation":
+        """Some of its rows, in rising order."""
+        growth = None if self.growth is None else self.growth.take(rows)
+        injections = self.injections.in_states(rows)
+        return replace(self, injections=injections, scenario=self.scenario[rows], draw=self.draw[rows], growth=growth)
 
 
 @dataclass(frozen=True)

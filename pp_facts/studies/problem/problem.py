@@ -10,8 +10,8 @@ import numpy as np
 from pp_facts.elements.control_models import IS_SERIES
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.topology import BranchChange
-from pp_facts.kernels.records import CONTROL, Array, States
-from pp_facts.kernels.solvers import Solvers
+from pp_facts.kernels.records import CONTROL, Array, Points, States
+from pp_facts.kernels.solvers import COLD, Solvers, Start
 from pp_facts.studies.problem.builder import build
 from pp_facts.studies.problem.coupling import Coupling, coupling_of
 from pp_facts.studies.problem.data import ProblemData
@@ -93,7 +93,21 @@ class Problem:
             todo = self.coupling.affected(data, ~unchanged)
             for array, known in zip(points, warm.points, strict=True):
                 array[~todo] = known[~todo]
-        start = None if warm is None else warm.points
+        return self._solve(change, points, todo, None if warm is None else Start.same(warm.points), threads)
+
+    def solve_by_likeness(self, change: NetworkChange) -> Solution:
+        """Without an earlier solution: an outage starts from its normal state, and that from the one before it."""
+        table = self.data.table
+        normal = np.flatnonzero(table.is_normal)
+        source = table.normal.copy()
+        source[normal] = np.r_[COLD, normal[:-1]]
+        points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
+        return self._solve(change, points, np.ones(len(self), bool), Start(points, source), None)
+
+    def _solve(
+        self, change: NetworkChange, points: Points, todo: Array, start: Start | None, threads: Executor | None
+    ) -> Solution:
+        data = self.data
 
         def optimise(states: States, which: Array) -> None:
             def run(part: Array) -> None:

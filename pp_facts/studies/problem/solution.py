@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_facts.elements.control_models import GENERATES
 from pp_facts.elements.tables import Device
-from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, state_flows
+from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, branch_flows, state_flows
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.topology import BranchChange
@@ -94,6 +94,12 @@ class Solution:
     def flows(self, k: int) -> Flows:
         voltage = self.variables[k].voltage + DEAD_VOLTAGE
         return state_flows(self.branches(k), self.states.branch_on[k], voltage, self.points.controls[k])
+
+    @property
+    def highest_currents(self) -> Array:
+        """By branch of the grid, over all states, as if it held no device."""
+        flows = branch_flows(self.data.grid.branches, self.variables.voltage + DEAD_VOLTAGE)
+        return flows.loading(by_current=True).max(axis=(0, 1))
 
     def take(self, data: ProblemData, kept: Array) -> "Solution":
         """The states `kept`, which are those of `data`."""

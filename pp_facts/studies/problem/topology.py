@@ -35,8 +35,9 @@ class Topology(NamedTuple):
 
 
 def topology_of_states(grid: Grid, injections: Injections, table: StateTable) -> Topology:
-    by_outage = [topology_after(grid, injections, outage) for outage in (*table.outages, None)]  # NO_OUTAGE is last
-    return Topology(*(np.array(field)[table.outage, table.row] for field in zip(*by_outage, strict=True)))
+    _, firsts, alike = np.unique(table.outage, return_index=True, return_inverse=True)
+    by_outage = [topology_after(grid, injections, table.outage_in(k)) for k in firsts]
+    return Topology(*(np.array(field)[alike, table.row] for field in zip(*by_outage, strict=True)))
 
 
 def topology_after(grid: Grid, injections: Injections, outage: Outage | None, one_reference: bool = True) -> Topology:

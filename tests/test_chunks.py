@@ -1,0 +1,74 @@
+"""A study that is solved in chunks gives the answers of one that is kept whole, and keeps only its figures."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pp_facts as pf
+from pp_facts.studies import chunks
+
+HOURS = pf.Scenarios({"load_scale": 0.85 + 0.15 * np.sin(np.arange(24) / 4)})
+OUTAGES = [("line", 4), ("line", 8), ("gen", 1)]
+STUDIES = {
+    "hours": ("case30_ieee", {"scenarios": HOURS}),
+    "corrective": ("case30_ieee", {"scenarios": HOURS, "contingencies": OUTAGES}),
+    "losses": ("case30_ieee", {"objective": "losses", "scenarios": HOURS, "contingencies": OUTAGES[1:2]}),
+    "margin": ("case30_ieee", {"scenarios": HOURS, "loading_margin": 0.01}),
+    "function": ("case30_ieee", {"objective": lambda state: state.vm_pu.std(), "scenarios": HOURS}),
+    "draws": ("jirapong30", {"objective": pf.Transfer([1, 21], [14, 16, 18], goal="atc", cbm_mw=0)}),
+}
+
+
+@pytest.fixture
+def in_chunks(monkeypatch):
+    """A function that makes later studies large: 17 states a chunk, which cuts through an hour's outages."""
+
+    def switch():
+        monkeypatch.setattr(chunks, "KEPT_NODES", 0)
+        monkeypatch.setattr(chunks, "CHUNK_NODES", 17 * 30)
+
+    return switch
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_figures_and_each_detail_are_those_of_the_whole(name, in_chunks):
+    case, arguments = STUDIES[name]
+    net = getattr(pf.networks, case)()
+    whole = pf.evaluate(net, **arguments)
+    in_chunks()
+    chunked = pf.evaluate(net, **arguments)
+    assert chunked._solution.whole is None and len(chunked._solution.summaries) > 1
+
+    assert chunked.figures == pytest.approx(whole.figures, rel=1e-5)
+    pd.testing.assert_frame_equal(chunked.states, whole.states, rtol=1e-4, atol=0.02)
+    last = len(whole.states) - 1
+    pd.testing.assert_frame_equal(
+        chunked.solved_net(last).res_bus, whole.solved_net(last).res_bus, rtol=1e-3, atol=0.02
+    )
+    if whole._study.objective.money:
+        pd.testing.assert_series_equal(chunked.surplus, whole.surplus, rtol=1e-4)
+        pd.testing.assert_frame_equal(chunked.prices(last), whole.prices(last), rtol=1e-3, atol=0.01)
+
+
+def test_the_plan_is_that_of_the_whole_whatever_the_workers(in_chunks):
+    net = pf.networks.case30_ieee()
+    arguments = {"scenarios": HOURS, "contingencies": OUTAGES[:1], "devices": "tcsc", "max_devices": 1}
+    whole = pf.allocate(net, **arguments)
+    in_chunks()
+    alone, together = (pf.allocate(net, n_jobs=n_jobs, **arguments) for n_jobs in (1, 2))
+    assert alone.feasible and alone.objective == together.objective
+    assert alone.devices.site.tolist() == whole.devices.site.tolist()
+    assert alone.gain == pytest.approx(whole.gain, rel=1e-4)
+
+
+def test_a_state_leaves_only_its_figures(in_chunks):
+    in_chunks()
+    net = pf.networks.case30_ieee()
+    few, many = (
+        pf.evaluate(net, scenarios=HOURS, contingencies=[("line", line) for line in range(4, 4 + count)])
+        for count in (1, 5)
+    )
+    growth = len(pickle.dumps(many._study)) - len(pickle.dumps(few._study))
+    assert growth / (len(many.states) - len(few.states)) < 400  # bytes; its voltages alone take 480
