@@ -19,6 +19,7 @@ from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
+from pp_facts.grid.equipment.names import ControlsLike
 from pp_facts.grid.findings import NO_RATINGS, as_table
 from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
@@ -57,6 +58,7 @@ def evaluate(
     flow_limit: str = "current",
     loading_margin: float | None = None,
     shedding_price: float | None = None,
+    controls: ControlsLike | None = None,
     n_jobs: int | None = None,
 ) -> Evaluation:
     """Study the net as it stands, with the devices that it has. The net is not changed.
@@ -85,6 +87,7 @@ def allocate(
     loading_margin: float | None = None,
     shedding_price: float | None = None,
     flow_limit: str = "current",
+    controls: ControlsLike | None = None,
     method: MethodLike = "auto",
     evaluator: str = "opf",
     engine: str = "numba",
@@ -113,6 +116,8 @@ def allocate(
         reactive limits.
     shedding_price : money per MWh at which normal states may shed load. By default they may not.
     flow_limit : "current", as in pandapower, or "apparent".
+    controls : the existing equipment that may move in each state: "all", or a list of "taps", "shunts",
+        "slack_voltage" and "dclines". A trafo, trafo3w or shunt with `controllable=True` always does.
     method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
         "sensitivity", or an object from `pp_facts.search`, or your own.
     evaluator : "opf": an OPF picks dispatch and settings. "pf": they are genes, scored by power flows.

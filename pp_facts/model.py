@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 from pandapower import pandapowerNet
 
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.equipment.names import ControlsLike, as_controls
 from pp_facts.grid.powerflow.batch import Batch, PowerFlows
 from pp_facts.kernels.records import Array
 from pp_facts.opf import dispatch_problem
+from pp_facts.studies.analysis.equipment import equipment_table
 from pp_facts.studies.analysis.limits import broken_limits, describe
 from pp_facts.studies.analysis.market import nodal_prices
 from pp_facts.studies.problem import Solution
@@ -54,6 +56,12 @@ class OpfResult:
         return self._by_bus(nodal_prices(self._solution, 0).real)
 
     @cached_property
+    def equipment(self) -> pd.DataFrame:
+        """The existing equipment that may move: as it is `set`, and its `optimal` position, voltage or power."""
+        table = equipment_table(self._solution, 0)
+        return table if self.converged else table.assign(optimal=np.nan)
+
+    @cached_property
     def violations(self) -> pd.DataFrame:
         """The limits that the least infeasible point breaks, with their shortfall."""
         return broken_limits(self._solution, 0)
@@ -69,12 +77,15 @@ class OpfResult:
 class Model:
     """The net as the kernels' arrays, with its devices. Later changes to the net do not reach it.
 
-    `flow_limit` is "current", as in pandapower, or "apparent".
+    `flow_limit` is "current", as in pandapower, or "apparent". `controls` names the existing equipment that `opf`
+    may move, as in `allocate`. Power flows keep it as it is set.
     """
 
-    def __init__(self, net: pandapowerNet, flow_limit: str = "current") -> None:
+    def __init__(
+        self, net: pandapowerNet, flow_limit: str = "current", *, controls: ControlsLike | None = None
+    ) -> None:
         self._grid = Grid(net, flow_limit)
-        self._problem = dispatch_problem(self._grid)
+        self._problem = dispatch_problem(self._grid.with_controls(as_controls(controls)))
 
     @cached_property
     def _batch(self) -> Batch:

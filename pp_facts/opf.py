@@ -8,13 +8,14 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import settle_references
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.arrays import MODEL_OPTIONS, Grid
+from pp_facts.grid.arrays import MODEL_OPTIONS, USUAL_VM_PU, Grid
+from pp_facts.grid.equipment.names import ControlsLike, as_controls
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import complete_results, replay
 from pp_facts.grid.powerflow.result_tables import fresh_results
 from pp_facts.grid.powerflow.run import RUNNER_KEYWORDS
-from pp_facts.grid.study_grid import USUAL_VM_PU, missing_voltage_limits
+from pp_facts.grid.study_grid import missing_voltage_limits
 from pp_facts.studies.analysis.diagnosis import likeliest_cause
 from pp_facts.studies.analysis.limits import Infeasible, broken_limits, describe
 from pp_facts.studies.analysis.market import nodal_prices
@@ -39,11 +40,14 @@ def dispatch_problem(grid: Grid) -> Problem:
     return Problem.of(grid, Formulation(injections, *each_scenario(injections)))
 
 
-def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> None:
+def runopp(
+    net: pandapowerNet, flow_limit: str = "current", *, controls: ControlsLike | None = None, **options: Any
+) -> None:
     """Run an AC optimal power flow in which controllable FACTS devices are variables.
 
     `flow_limit` is "current", as in pandapower, or "apparent"; `OPF_FLOW_LIM` of 2 or 0 says the same.
-    Options that shape the model, such as
+    `controls` names the existing equipment that may move, as in `allocate`. Its positions come in the column
+    `tap_pos` of `res_trafo` and `res_trafo3w`, and `step` of `res_shunt`. Options that shape the model, such as
     `trafo3w_losses`, are those of `pandapower.runopp`. Fills every `res_*` table, `res_cost` (money per
     hour), and `lam_p` and `lam_q` in `res_bus` (money per MWh and Mvarh). The solution is replayed through
     pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
@@ -54,13 +58,14 @@ def runopp(net: pandapowerNet, flow_limit: str = "current", **options: Any) -> N
     idle = [name for name in options if name.startswith(("PDIPM_", "OPF_VIOLATION", "SCPDIPM_"))]
     if unknown := set(options) - {*idle, *MODEL_OPTIONS, *_SOLVER_OPTIONS, *RUNNER_KEYWORDS}:
         raise TypeError(
-            f"runopp() has no option {listed(sorted(unknown))}. It takes flow_limit, {listed(MODEL_OPTIONS)}."
+            f"runopp() has no option {listed(sorted(unknown))}. It takes flow_limit, controls, {listed(MODEL_OPTIONS)}."
         )
     idle += [name for name, usual in _SOLVER_OPTIONS.items() if options.get(name, usual) != usual]
     if idle:
         warnings.warn(f"{listed(idle)}: for pandapower's own solver, and without effect here.", stacklevel=2)
     with fresh_results(net):
-        _solve_into(net, Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options}))
+        grid = Grid(net, flow_limit, **{name: options[name] for name in MODEL_OPTIONS if name in options})
+        _solve_into(net, grid.with_controls(as_controls(controls)))
 
 
 def _flow_limit_of(code: int, flow_limit: str) -> str:

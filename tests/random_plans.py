@@ -50,7 +50,7 @@ class Trials:
         solution = part.problem.solve(
             NetworkChange(self.catalogue.controls(plan)), part.base if rng.random() < 0.5 else None
         )
-        seconds, status = time.perf_counter() - started, solution.points.outcome["status"][0]
+        seconds, status = time.perf_counter() - started, solution.outcome["status"][0]
         out = [self.net.line.matpower_row[lost]] if state else []
         theirs = reference_opf.solve(self.case, [self._device(candidate) for candidate in plan], branches_out=out)
         return ({OPTIMAL: "solved", FAILED: "failed"}.get(status, "infeasible"), solution.cost[0], seconds, theirs)

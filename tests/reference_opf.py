@@ -110,6 +110,10 @@ class Problem:
 
     ``reschedule`` holds ``pg_mw`` (the dispatch before the outage), the prices ``up`` and ``down`` of
     moving away from it, and the price ``shed`` of unserved load.
+
+    ``ratios`` and ``shifts`` map branches to the range of their ratio, and of their shift in degrees. With
+    ``free_shunts`` any share of each bus's shunt may be on. ``dependence`` holds the shares of all demand at constant
+    current and impedance: of P, then of Q. ``curves`` maps generators to the (p, q_min, q_max) of a convex capability.
     """
 
     def __init__(
@@ -122,12 +126,19 @@ class Problem:
         gens_out=(),
         load_scale=1.0,
         reschedule=None,
+        ratios=None,
+        shifts=None,
+        free_shunts=False,
+        dependence=(0, 0, 0, 0),
+        curves=None,
     ):
         if flow_limit not in ("apparent", "current"):
             raise ValueError(f"unknown flow_limit {flow_limit!r}")
         self.case, self.base, self.flow_limit = case, case["baseMVA"], flow_limit
         self.devices = [complete(device) for device in devices]
         self.settings = [{} for _ in self.devices]
+        self.ratios, self.shifts, self.curves = ratios or {}, shifts or {}, curves or {}
+        self.free_shunts, self.dependence = free_shunts, dependence
         self.variables, self.constraints = [], []
         self.cost, self.shed = ca.SX(0), ca.SX(0)
 
@@ -174,8 +185,13 @@ class Problem:
                 cut = self.variable(0, scale[i])
                 served -= cut
                 self.shed += cut * b[PD]
-            self.p[i] = (served * b[PD] + b[GS] * self.vm[i] ** 2) / self.base
-            self.q[i] = (served * b[QD] - b[BS] * self.vm[i] ** 2) / self.base
+            v = self.vm[i]
+            current_p, impedance_p, current_q, impedance_q = self.dependence
+            p = served * b[PD] * (1 + current_p * (v - 1) + impedance_p * (v**2 - 1))
+            q = served * b[QD] * (1 + current_q * (v - 1) + impedance_q * (v**2 - 1))
+            on = self.variable(0, 1, 1) if self.free_shunts and b[BS] else 1
+            self.p[i] = (p + on * b[GS] * v**2) / self.base
+            self.q[i] = (q - on * b[BS] * v**2) / self.base
         if reschedule:
             self.cost += reschedule["shed"] * self.shed
 
@@ -188,7 +204,10 @@ class Problem:
             i = self.row[int(g[GEN_BUS])]
             p = self.variable(g[PMIN] / self.base, g[PMAX] / self.base, (g[PMIN] + g[PMAX]) / 2 / self.base)
             self.p[i] -= p
-            self.q[i] -= self.variable(g[QMIN] / self.base, g[QMAX] / self.base)
+            if k in self.curves:
+                self.q[i] -= self.within_curve(p, *np.divide(self.curves[k], self.base))
+            else:
+                self.q[i] -= self.variable(g[QMIN] / self.base, g[QMAX] / self.base)
             self.pg_mw[k] = p * self.base
             self.cost += self.generation_cost(self.case["gencost"][k], self.pg_mw[k])
             if reschedule:
@@ -197,6 +216,13 @@ class Problem:
                 self.require(p - up + down, before, before)
                 for move, name in ((up, "up"), (down, "down")):
                     self.cost += np.broadcast_to(reschedule[name], len(gen))[k] * move * self.base
+
+    def within_curve(self, p, points, q_min, q_max):
+        """Reactive power, as a mean of the curve's corners that has this active power."""
+        shares = ca.vertcat(*(self.variable(0, 1, 0.1) for _ in range(2 * len(points))))
+        self.require(ca.sum1(shares), 1, 1)
+        self.require(ca.dot(shares, np.r_[points, points]) - p, 0, 0)
+        return ca.dot(shares, np.r_[q_min, q_max])
 
     def generation_cost(self, row, p_mw):
         n = int(row[3])
@@ -216,9 +242,11 @@ class Problem:
         for j, br in enumerate(self.case["branch"]):
             ends = [self.row.get(int(br[column])) for column in (F_BUS, T_BUS)]
             if br[BR_STATUS] > 0 and j not in branches_out and None not in ends:
-                self.add_branch(br, ends, on_branch.get(j))
+                ratio = self.variable(*self.ratios[j], br[TAP]) if j in self.ratios else br[TAP] or 1.0
+                shift = self.variable(*self.shifts[j], br[SHIFT]) if j in self.shifts else br[SHIFT]
+                self.add_branch(br, ends, on_branch.get(j), polar(1 / ratio, -shift * np.pi / 180))
 
-    def add_branch(self, br, ends, k):
+    def add_branch(self, br, ends, k, inverse_tap):
         kind = None if k is None else self.devices[k]["kind"]
         side = int(k is not None and self.devices[k]["side"] == "to")
         at_bus = [polar(self.vm[i], self.va[i]) for i in ends]
@@ -233,7 +261,7 @@ class Problem:
             v_se = inserted * polar(1, self.va[ends[side]])
             seen[side] = at_bus[side] + v_se
 
-        currents = self.currents(br, x, *seen)
+        currents = self.currents(br, x, inverse_tap, *seen)
         for end, i in enumerate(ends):
             power = seen[end] * currents[end].conj()
             self.p[i] += power.re
@@ -263,9 +291,8 @@ class Problem:
             self.require(self.va[ends[0]] - self.va[ends[1]], np.radians(low), np.radians(high))
 
     @staticmethod
-    def currents(br, x, v_from, v_to):
+    def currents(br, x, inverse_tap, v_from, v_to):
         """The currents into both ends of an ideal transformer followed by a π-model."""
-        inverse_tap = polar(1 / (br[TAP] or 1.0), -np.radians(br[SHIFT]))
         z2 = br[BR_R] ** 2 + x**2
         charging = Phasor(0, br[BR_B] / 2)
         inner = v_from * inverse_tap

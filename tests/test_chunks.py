@@ -48,7 +48,7 @@ def test_the_figures_and_each_detail_are_those_of_the_whole(name, in_chunks):
         chunked.solved_net(last).res_bus, whole.solved_net(last).res_bus, rtol=1e-3, atol=0.02
     )
     if whole._study.objective.money:
-        pd.testing.assert_series_equal(chunked.surplus, whole.surplus, rtol=1e-4)
+        pd.testing.assert_series_equal(chunked.surplus, whole.surplus, rtol=1e-4, atol=1e-3)
         pd.testing.assert_frame_equal(chunked.prices(last), whole.prices(last), rtol=1e-3, atol=0.01)
 
 

@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import pp_facts as pf
@@ -11,7 +12,15 @@ from pp_facts.kernels.opf.interior import assemble
 from pp_facts.kernels.opf.layout import lay_out
 from pp_facts.kernels.opf.newton import descent, factorise_system, solve_in_place
 from pp_facts.kernels.opf.workspace import new_workspace
-from pp_facts.kernels.records import ACTIVE_POWER, QUADRATURE_VOLTAGE, SERIES_VOLTAGE, VIRTUAL
+from pp_facts.kernels.records import (
+    ACTIVE_POWER,
+    QUADRATURE_VOLTAGE,
+    SERIES_VOLTAGE,
+    SHUNT_STEP,
+    TAP,
+    VIRTUAL,
+    Inequalities,
+)
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.study import Study
 
@@ -32,22 +41,34 @@ def run_kernels(w, network, nodes, on, units, shares, controls, step, vector):
         solve_in_place(w, network.pattern)
 
 
+def add_real_equipment(net):
+    """Taps on both sides, a stepped shunt, droops, and loads that depend on the voltage."""
+    tap = {"tap_neutral": 0, "tap_min": -2, "tap_max": 2, "tap_pos": 1, "tap_changer_type": "Ratio"}
+    tap |= {"tap_step_percent": 4, "tap_step_degree": 30, "shift_degree": 3, "max_loading_percent": 100}
+    for number, side in enumerate(("lv", "hv", "lv", "hv", "lv")):
+        pp.create_transformer_from_parameters(net, 3, 9 + number, 50, 140, 135, 1, 12, 30, 0.5, tap_side=side, **tap)
+    steps = {"id_characteristic": 0, "step": range(4), "q_mvar": [0, -2, -5, -7.0], "p_mw": [0, 0.1, 0.3, 0.4]}
+    net["shunt_characteristic_table"] = pd.DataFrame(steps)
+    pp.create_shunt(net, 7, 0, max_step=3, step_dependency_table=True, id_characteristic_table=0)
+    pf.create_svc(net, 11, set_vm_pu=1.0, slope_pu_per_mvar=1e-3, controllable=False)
+    pf.create_statcom(net, 25, set_vm_pu=1.0, slope_pu_per_mvar=1e-3, regulated_bus=5, controllable=False)
+    net.load[["const_i_p_percent", "const_z_p_percent", "const_i_q_percent", "const_z_q_percent"]] = 20, 40, 10, 70
+
+
 class RandomPoint:
     """A problem with every kind of control and row, at a random point far from any solution."""
 
     def __init__(self, objective, flow_limit, seed):
         net, rng = pf.networks.jirapong30(), np.random.default_rng(seed)
         net.line["min_angle_degree"], net.line["max_angle_degree"] = -20.0, 20.0
-        pp.create_transformer_from_parameters(
-            net, 3, 9, 50, 140, 135, 1, 12, 30, 0.5, shift_degree=3, max_loading_percent=100
-        )
         pp.create_impedance(net, 4, 20, 0.02, 0.2, 80, rtf_pu=0.03, xtf_pu=0.25)
         pp.create_tcsc(net, 14, 16, 20, -60, -5, 150)
         if objective == "cost":
             pp.create_dcline(net, 2, 24, 10, 2, 0.1, 1, 1, max_p_mw=20)
             pf.create_bid(net, "load", 3, linear=5, quadratic=-0.01)
-        pf.create_upfc(net, 30, set_p_mw=3, set_q_mvar=1, controllable=False)
-        study = Study(net, StudyOptions.checked(objective, flow_limit=flow_limit))
+        add_real_equipment(net)
+        pf.create_upfc(net, 30, set_vm_pu=1.0, set_p_mw=3, set_q_mvar=1, controllable=False)
+        study = Study(net, StudyOptions.checked(objective, flow_limit=flow_limit, controls="all"))
         problem = study.problem.whole
         groups = [
             pf.Candidates(kind, [i]) for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
@@ -55,16 +76,22 @@ class RandomPoint:
         groups += [pf.Candidates(kind, [10 + i], side="to") for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc"))]
         groups += [
             pf.Candidates("tcpst", [20], model="booster"),
-            pf.Candidates("tcsc", et="trafo"),
+            *(pf.Candidates(kind, [i], et="trafo") for i, kind in enumerate(("tcsc", "upfc", "sssc"))),
+            pf.Candidates("tcpst", [3], et="trafo", side="lv"),
             pf.Candidates("tcsc", et="impedance"),
         ]
         new = Catalogue(study, groups).controls(range(len(groups)))
         new["price"] = 7.0 * (np.arange(len(new)) % 3 != 1)
         new["u"] = 0.0
         self.controls, states = problem.all_controls(new), problem.data.states
-        assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER} <= set(self.controls["model"])
+        assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER, TAP, SHUNT_STEP} <= set(self.controls["model"])
         self.network, self.state = problem.data.network, [array[0] for array in states]
-        self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls))
+        self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls), 2)
+        # Two rows of the border, over a unit, angles, a voltage and another unit.
+        first_unit = 4 * states.nodes.shape[1]
+        variables = np.array([first_unit + 1, 8, 21, 40, first_unit + 2])
+        rows = Inequalities(np.array([0, 2, 5]), variables, rng.normal(size=5), rng.normal(size=2))
+        self.w = self.w._replace(border=self.w.border._replace(rows=rows))
         self.w.sizes["cost_scale"] = 0.01
         self.run(0, np.zeros(1))
         self.n, self.m = self.w.sizes["variables"][0], self.w.sizes["rows"][0]
@@ -81,6 +108,8 @@ class RandomPoint:
         )
         self.x[1 : 4 * nodes : 4] = rng.uniform(0.95, 1.05, nodes)
         self.x[self.w.locals["u"] + 2] = 0.08
+        stepped = np.isin(self.controls["model"], (TAP, SHUNT_STEP))
+        self.x[self.w.locals["u"][stepped]] = 1.4 * self.controls["step"][stepped]
         self.z, self.weight = rng.uniform(0, 1, (2, self.m))
         self.w.rows.z[: self.m], self.w.rows.weight[: self.m] = self.z, self.weight
 

@@ -35,7 +35,10 @@ _NEARLY_MENDED = 0.5
 
 @dataclass
 class SearchResult:
-    """`genome_score` is the best genome's score, and `solution` is set where its own points are the answer."""
+    """`genome_score` is the best genome's score, and `solution` is set where its own points are the answer.
+
+    `work` is what the search took, in nodes of OPFs.
+    """
 
     sizer: Sizer
     plan: Sites
@@ -45,6 +48,7 @@ class SearchResult:
     notes: list[str] = field(default_factory=list)
     genome_score: PlanScore | None = None
     solution: StudySolution | None = None
+    work: float = 0.0
 
     @property
     def study(self) -> Study:

@@ -12,12 +12,14 @@ from pp_facts.allocation.encoding.codec import Codec
 from pp_facts.allocation.encoding.dispatch import Presolve
 from pp_facts.elements.control_models import CHANGES_ADMITTANCE, IS_CONVERTER, UNUSED
 from pp_facts.grid.adapter.opf import pandapower_opf
+from pp_facts.grid.equipment.stepped import at_tap_positions
 from pp_facts.grid.frozen import frozen_grid
 from pp_facts.grid.powerflow.replay import replay
 from pp_facts.kernels.flow.newton import PQ, Members
 from pp_facts.kernels.records import (
     FAILED,
     OPTIMAL,
+    VIRTUAL,
     Array,
     Network,
     Points,
@@ -26,6 +28,7 @@ from pp_facts.kernels.records import (
 from pp_facts.kernels.solvers import Solvers, Start
 from pp_facts.kernels.views import Variables
 from pp_facts.search.planning import Sites
+from pp_facts.studies.problem.dependence import cost_of_following, nodes_as_solved
 from pp_facts.studies.problem.solution import operating_point
 from pp_facts.studies.study import Study
 
@@ -54,6 +57,8 @@ class PandapowerSolvers(Solvers):
             out.x[which] = start.points.x[start.source[which]]
             out.outcome[which] = start.points.outcome[start.source[which]]
             out.outcome["status"][which] = OPTIMAL
+
+    def confirm(self, states: States, which: Array, out: Points) -> None:
         for k in which[out.outcome["status"][which] == OPTIMAL]:
             with _ONE_AT_A_TIME:
                 _solve_state(self.network, states, k, out)
@@ -65,10 +70,19 @@ def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
     variables = Variables(out.x[k], len(nodes))
     v = variables.voltage
     live_v = np.where(np.abs(v) > _DEAD_PU, v, 1.0)
-    branches, shunt = frozen_grid(network.branches, nodes["shunt"], on, out.controls[k], live_v)
-    branches["limit"] *= _bus_current_per_limit(network, branches, out.controls[k], v)[:, None] * (1 + _SLACK)
+    controls = out.controls[k]
+    network = network._replace(branches=at_tap_positions(network.branches, controls, network.pieces))
+    nodes = nodes_as_solved(network, nodes, states.units[k], states.shares[k], variables, controls)
+    # Demand at a constant current is frozen like a converter, at the voltages that the state starts from.
+    shunt = nodes["shunt"] + nodes["current"].conj() / np.abs(live_v)
+    branches, shunt = frozen_grid(network.branches, shunt, on, controls, live_v)
+    branches["limit"] *= _bus_current_per_limit(network, branches, controls, v)[:, None] * (1 + _SLACK)
 
     cost = pandapower_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], variables)
+    if cost is not None:
+        is_bus = nodes["kind"] != VIRTUAL
+        cost += nodes["cost"][is_bus] @ variables.vm[is_bus]
+        cost += cost_of_following(network.dependence, states.units[k], states.shares[k], variables)
     outcome = out.outcome[k]
     outcome["status"] = FAILED if cost is None else OPTIMAL
     outcome["cost"] = np.inf if cost is None else cost

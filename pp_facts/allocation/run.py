@@ -35,6 +35,8 @@ _SAMPLE_STATES = (12, 40)
 _MOST_SAMPLES = 3
 _ROUNDS_ON_A_SAMPLE = 4
 _FINALISTS = 3
+# A genome's power flows, as a share of the work of sizing a plan by OPFs.
+_POWER_FLOW_WORK = 0.02
 
 
 class Run:
@@ -85,7 +87,10 @@ class Run:
             standing = Standing(STOPPED, INTERRUPTED)
         if self.is_shortlisted:
             standing = standing.on_a_shortlist()
-        return self._conclude(standing)
+        found = self._conclude(standing)
+        share = _POWER_FLOW_WORK if self.request.evaluator == "pf" else 1.0
+        found.work = share * self.cache.evaluations * self.searching.work + len(found.known) * self.study.work
+        return found
 
     def _run_method(self) -> Standing:
         if not len(self.catalogue):

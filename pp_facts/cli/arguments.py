@@ -22,7 +22,7 @@ from pp_facts.studies.scenarios import Scenarios
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
 _PASSED_ON = (
-    *("max_devices", "budget", "contingencies", "shedding_price", "flow_limit"),
+    *("max_devices", "budget", "contingencies", "shedding_price", "flow_limit", "controls"),
     *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
 )
 

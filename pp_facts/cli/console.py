@@ -18,6 +18,7 @@ _AS_OPTIONS = {
     r"Candidates\(kind, sites=\.\.\.\)": "--sites",
     r'\bmethod="(\w+)"': r"--method \1",
     r'\bcontingencies="(\w+)"': r"--contingencies \1",
+    r'\bcontrols="(\w+)"': r"--controls \1",
     r"list the outages": "list the outages, as in --contingencies line:3,gen:0",
     r'use the objective "losses" or "loadability"': "use --objective losses or --objective loadability",
     r"more devices, wider ranges or a larger budget": "more --max-devices, a wider --range or a larger --budget",

@@ -9,6 +9,7 @@ from typing import NoReturn
 from pp_facts._version import __version__
 from pp_facts.cli.console import BAD_INPUT, tell
 from pp_facts.elements.kinds import KINDS, SIDES
+from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
 from pp_facts.search import METHODS
@@ -65,6 +66,12 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
     add("--max-vcpi", type=_limit_or_none, metavar="X", help="a transfer's limit at load buses, or none (default: 1)")
     add("--contingencies", type=_outages, metavar="OUTAGES", help=f"{', '.join(PRESETS)}, or a list: line:3,gen:0")
+    add(
+        "--controls",
+        type=_words,
+        metavar="NAMES",
+        help=f"what may move beside the units: all, or of {', '.join(ALL_CONTROLS)}",
+    )
     add("--shedding-price", type=float, metavar="MONEY", help="per MWh, at which normal states may shed load")
 
     add = command.add_argument_group("scenarios").add_argument

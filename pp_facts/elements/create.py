@@ -70,6 +70,7 @@ def create_upfc(
     max_q_shunt_mvar: float | None = None,
     set_p_mw: float | None = None,
     set_q_mvar: float | None = None,
+    set_vm_pu: float | None = None,
     compensation: float | None = None,
     min_compensation: float | None = None,
     max_compensation: float | None = None,
@@ -85,7 +86,7 @@ def create_upfc(
     `q_shunt_mvar` (within ±30). `model="decoupled"` is a TCSC, set by `compensation`, beside an SVC.
     `element` is a row of `net[et]`: "line", "trafo" or "impedance". The device stands at `side`, by
     default the from or hv end. With `set_p_mw` and `set_q_mvar` it holds the power that the bus
-    supplies to the branch, the shunt part aside.
+    supplies to the branch, the shunt part aside. With `set_vm_pu` that part holds the bus's voltage.
     `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
     """
     return create(net, "upfc", locals())
@@ -99,6 +100,8 @@ def create_svc(
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
     set_vm_pu: float | None = None,
+    slope_pu_per_mvar: float | None = None,
+    regulated_bus: int | None = None,
     model: str = "susceptance",
     name: str | None = None,
     index: int | None = None,
@@ -108,7 +111,8 @@ def create_svc(
     """Add a static var compensator to `net.facts_svc`.
 
     It absorbs `q_mvar`·v², within ±100 Mvar at 1 pu by default; with `model="constant_q"`, `q_mvar` at
-    any voltage. With `set_vm_pu` it holds the bus's voltage.
+    any voltage. With `set_vm_pu` it holds the voltage of its bus, or of `regulated_bus`, at that set-point plus
+    `slope_pu_per_mvar` times the power that it absorbs.
     `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
     """
     return create(net, "svc", locals())
@@ -122,6 +126,8 @@ def create_statcom(
     min_q_mvar: float | None = None,
     max_q_mvar: float | None = None,
     set_vm_pu: float | None = None,
+    slope_pu_per_mvar: float | None = None,
+    regulated_bus: int | None = None,
     name: str | None = None,
     index: int | None = None,
     in_service: bool = True,
@@ -129,7 +135,8 @@ def create_statcom(
 ) -> int:
     """Add a static synchronous compensator to `net.facts_statcom`.
 
-    It absorbs `q_mvar`·v, within ±100 Mvar at 1 pu by default. With `set_vm_pu` it holds the bus's voltage.
+    It absorbs `q_mvar`·v, within ±100 Mvar at 1 pu by default. With `set_vm_pu` it holds the voltage of its bus, or
+    of `regulated_bus`, at that set-point plus `slope_pu_per_mvar` times the power that it absorbs.
     `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
     """
     return create(net, "statcom", locals())

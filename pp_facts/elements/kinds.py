@@ -11,7 +11,8 @@ from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError, listed
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+REGULATED_BUS = "regulated_bus"
 SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to")}
 Row = Mapping[str, Any]
 
@@ -21,7 +22,8 @@ class Part:
     """One controlled quantity of a device, by the names of its columns.
 
     Without `low` the range is symmetric. `angle` is a second setting, in degrees. `holds` names the
-    set-points that the part can regulate to. `label` replaces the model's name for the setting.
+    set-points that the part can regulate to, and `shapes` the columns that say how.
+    `label` replaces the model's name for the setting.
     """
 
     model: ControlModel
@@ -31,6 +33,7 @@ class Part:
     angle: str | None = None
     holds: tuple[str, ...] = ()
     label: str = ""
+    shapes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, ControlModel):  # the kernels' code for one
@@ -61,7 +64,8 @@ class Kind:
     `variants` maps the values of the column `model` to their parts; the first is the default. A kind with
     a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`, an
     sgen with its `sgen_type`.
-    `positive` lists further columns that must not be negative.
+    `positive` lists further columns that must not be negative, and `since_version_2` those that the first format
+    of the tables lacks.
 
     `price` is the default; docs/economics.md gives the source of each, or marks it as an assumption. `title` is the
     name as people write it, by default in capitals, and `description` says in the report what the device does.
@@ -77,6 +81,7 @@ class Kind:
     description: str = ""
     rating_unit: str = "Mvar"
     sgen_type: str = ""
+    since_version_2: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "title", self.title or self.name.upper())
@@ -106,7 +111,12 @@ class Kind:
         site = {"et": "object", "element": "int64", "side": "object"} if self.series else {"bus": "int64"}
         types = {bool: "bool", float: "float64"}
         rest = {name: types.get(type(value), "object") for name, value in self.defaults.items()}
-        return {"name": "object", **site, **rest, "anchor": "object", "format_version": "int64"}
+        anchors = ["anchor", "regulated_anchor"] if REGULATED_BUS in self.numbers else ["anchor"]
+        return {"name": "object", **site, **rest, **dict.fromkeys(anchors, "object"), "format_version": "int64"}
+
+    def format_version(self, row: Row) -> int:
+        """The oldest that holds the row, so that it still opens in the releases that can read it."""
+        return 1 if all(math.isnan(row[column]) for column in self.since_version_2) else 2
 
     def parts(self, row: Row) -> tuple[Part, ...]:
         return self.variants[row.get("model") or next(iter(self.variants))]
@@ -117,7 +127,9 @@ _HOLDS_P = ("set_p_mw",)
 _HOLDS_P_AND_Q = ("set_p_mw", "set_q_mvar")
 _COMPENSATION = {"compensation": 0.0, "min_compensation": -0.2, "max_compensation": 0.7}
 _REACTOR = Part(models.COMPENSATION, "compensation", "max_compensation", "min_compensation", holds=_HOLDS_P)
+_DROOP_AND_BUS = ("slope_pu_per_mvar", REGULATED_BUS)
 _SHUNT = {"q_mvar": 0.0, "min_q_mvar": -100.0, "max_q_mvar": 100.0, "set_vm_pu": _NONE}
+_SHUNT |= dict.fromkeys(_DROOP_AND_BUS, _NONE)
 _CONVERTER_PRICE = PriceCurve(188.22, -0.2691, 0.0003)
 
 
@@ -126,7 +138,7 @@ def _shifter(model: ControlModel) -> tuple[Part, ...]:
 
 
 def _shunt(model: ControlModel) -> tuple[Part, ...]:
-    return (Part(model, "q_mvar", "max_q_mvar", "min_q_mvar", holds=("set_vm_pu",)),)
+    return (Part(model, "q_mvar", "max_q_mvar", "min_q_mvar", holds=("set_vm_pu",), shapes=_DROOP_AND_BUS),)
 
 
 def _series_voltage(model: ControlModel, angle: str, holds: tuple[str, ...]) -> Part:
@@ -134,7 +146,7 @@ def _series_voltage(model: ControlModel, angle: str, holds: tuple[str, ...]) -> 
 
 
 def _upfc_shunt(model: ControlModel) -> Part:
-    return Part(model, "q_shunt_mvar", "max_q_shunt_mvar", label="shunt")
+    return Part(model, "q_shunt_mvar", "max_q_shunt_mvar", holds=("set_vm_pu",), label="shunt")
 
 
 def _plant(name: str, title: str, sgen_type: str, smallest_mw: float, plant_factor: float, price: PriceCurve) -> Kind:
@@ -179,6 +191,7 @@ _DECLARED = (
             "max_q_shunt_mvar": 30.0,
             "set_p_mw": _NONE,
             "set_q_mvar": _NONE,
+            "set_vm_pu": _NONE,
             **_COMPENSATION,
         },
         variants={
@@ -190,6 +203,7 @@ _DECLARED = (
         },
         price=_CONVERTER_PRICE,
         description="a unified power flow controller, which steers active and reactive power",
+        since_version_2=("set_vm_pu",),
     ),
     Kind(
         "svc",
@@ -197,6 +211,7 @@ _DECLARED = (
         variants={"susceptance": _shunt(models.SUSCEPTANCE), "constant_q": _shunt(models.REACTIVE_POWER)},
         price=PriceCurve(127.38, -0.3051, 0.0003),
         description="a static var compensator, which supports the voltage",
+        since_version_2=_DROOP_AND_BUS,
     ),
     Kind(
         "statcom",
@@ -204,6 +219,7 @@ _DECLARED = (
         variants={"": _shunt(models.REACTIVE_CURRENT)},
         price=_CONVERTER_PRICE,
         description="a converter that supports the voltage",
+        since_version_2=_DROOP_AND_BUS,
     ),
     Kind(
         "sssc",
@@ -261,7 +277,7 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
     faults += [f"{column} must not be negative" for column in kind.positive if row[column] < 0]
     used = set()
     for part in kind.parts(row):
-        used |= {part.setting, part.high, part.low, part.angle, *part.holds}
+        used |= {part.setting, part.high, part.low, part.angle, *part.holds, *part.shapes}
         low, high = part.range(row)
         if low > high:
             faults.append(f"{part.high} must be at least {part.low or 0}")
@@ -278,6 +294,13 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
             faults.append(f"{part.high} must be below 1")
         if len({math.isnan(row[column]) for column in part.holds}) > 1:
             faults.append(f"give both of {listed(part.holds)}, or neither")
+        idle = [column for column in part.shapes if not math.isnan(row[column])]
+        if idle and math.isnan(row[part.holds[0]]):
+            faults.append(f"{listed(idle)} needs a {part.holds[0]}: give one, or clear that")
+    if row.get("slope_pu_per_mvar", 0) < 0:
+        faults.append("slope_pu_per_mvar must not be negative: the voltage rises with the power absorbed")
+    if row.get(REGULATED_BUS, 0) % 1 > 0:
+        faults.append(f"{REGULATED_BUS} must be an index of net.bus")
     if row.get("set_vm_pu", 1) <= 0:
         faults.append("set_vm_pu must be positive")
     for column, default in kind.numbers.items():

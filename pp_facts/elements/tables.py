@@ -12,7 +12,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.anchors import TAG, anchor_to, follow
-from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, SIDES, Kind, Part, row_faults, table_kinds
+from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, REGULATED_BUS, SIDES, Kind, Part, row_faults, table_kinds
 from pp_facts.errors import InputError, listed
 
 
@@ -44,6 +44,12 @@ class Device:
 
     def regulates(self, part: Part) -> bool:
         return bool(part.holds) and not math.isnan(self.row[part.holds[0]])
+
+    @property
+    def regulated_bus(self) -> int | None:
+        """The bus whose voltage it holds, if it names one."""
+        bus = self.row.get(REGULATED_BUS, math.nan)
+        return None if math.isnan(bus) else int(bus)
 
     def bus(self, net: pandapowerNet) -> int:
         """The bus at which the device stands."""
@@ -81,6 +87,11 @@ def checked_device(net: pandapowerNet, kind: Kind, values: dict[str, Any], index
     found = follow(net, str(et), int(element), values.get("anchor"))  # type: ignore[arg-type]
     if isinstance(found, str):
         return found
+    if not math.isnan(row.get(REGULATED_BUS, math.nan)):
+        regulated = follow(net, "bus", int(row[REGULATED_BUS]), values.get("regulated_anchor"))
+        if isinstance(regulated, str):
+            return f"{REGULATED_BUS}: {regulated.replace('its anchor', 'its regulated_anchor')}"
+        row[REGULATED_BUS] = float(regulated)
     return Device(kind, str(et), found, row, side in ("to", "lv"), index)
 
 
@@ -159,12 +170,25 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
     elif index in taken:
         raise InputError(f"net.{kind.table} has a row {index} already. Choose another index, or none.")
     site = {"et": device.et, "element": device.element, "side": device.side, "bus": device.element}
-    values = {**site, **row, "anchor": anchor_to(net, device.et, device.element), "format_version": FORMAT_VERSION}
+    values = {
+        **site,
+        **row,
+        "regulated_anchor": None,
+        **_anchors(net, device),
+        "format_version": kind.format_version(row),
+    }
     new = pd.DataFrame({name: pd.Series([values[name]], [index], dtype) for name, dtype in kind.columns.items()})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # pandas on columns that are all NaN
         net[kind.table] = pd.concat([frame, new]) if len(taken) else new
     return index
+
+
+def _anchors(net: pandapowerNet, device: Device) -> dict[str, str]:
+    anchors = {"anchor": anchor_to(net, device.et, device.element)}
+    if device.regulated_bus is not None:
+        anchors["regulated_anchor"] = anchor_to(net, "bus", device.regulated_bus)
+    return anchors
 
 
 def write_values(net: pandapowerNet, device: Device, values: dict[str, Any]) -> None:
@@ -183,14 +207,11 @@ def settle_references(net: pandapowerNet, devices: list[Device]) -> None:
     """Write into the tables where each device stands today."""
     for device in devices:
         frame = net[device.kind.table]
-        column = "element" if device.kind.series else "bus"
-        anchor = anchor_to(net, device.et, device.element)
-        if (
-            "anchor" not in frame
-            or frame.at[device.index, "anchor"] != anchor
-            or frame.at[device.index, column] != device.element
-        ):
-            write_values(net, device, {column: device.element, "anchor": anchor})
+        values: dict[str, Any] = {"element" if device.kind.series else "bus": device.element, **_anchors(net, device)}
+        if device.regulated_bus is not None:
+            values[REGULATED_BUS] = device.regulated_bus
+        if any(name not in frame or frame.at[device.index, name] != value for name, value in values.items()):
+            write_values(net, device, values)
 
 
 def create(net: pandapowerNet, kind_name: str, values: dict[str, Any]) -> int:

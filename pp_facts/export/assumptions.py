@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import counted, listed, qualified
+from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 
@@ -43,6 +44,7 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
         ("States", f"{states}; {counted(plan.verification.of_states, 'state')} in all"),
         ("Outages", _outages(outages) if outages else "none studied"),
         *_outage_rates(plan),
+        ("Existing equipment", _controls(request.get("controls", []))),
         ("Branch limits", "on the current" if request["flow_limit"] == "current" else "on apparent power"),
     ]
     if request["shedding_price"]:
@@ -61,6 +63,13 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
         ),
         ("Versions", ", ".join(f"{name} {version}" for name, version in plan.versions.items())),
     ]
+
+
+def _controls(names: list[str]) -> str:
+    moving = f"{', '.join(names).replace('_', ' ')} may move in each state; the rest" if names else "it"
+    return (
+        "all may move in each state" if tuple(names) == ALL_CONTROLS else f"{moving} stays as set, unless controllable"
+    )
 
 
 def _settings(values: dict[str, Any]) -> Iterator[str]:

@@ -16,6 +16,7 @@ from pp_facts.errors import counted, listed, qualified
 from pp_facts.export.assumptions import assumptions, can_be_studied, price_terms
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.economics import years_of_life
+from pp_facts.results.existing import scope
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import device_rows, headline, html_table, kind_name, number, payback, price_of_gain
 from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
@@ -50,6 +51,7 @@ def write_report(plan: PlanResult, path: PathLike) -> None:
     sections = {
         "Business case": _business_case,
         "What each device adds": _contributions,
+        "What the grid already owns": _existing_equipment,
         "Limits that are still broken": _violations,
         "Findings about the net": _findings,
         "The grid": _pictures,
@@ -201,12 +203,31 @@ def _contributions(plan: PlanResult) -> Iterator[str]:
         "device": map(kind_name, parts.kind),
         "where": parts.site,
         "investment": map(_money, parts.investment),
-        f"gain{unit}": ["needed to keep within limits" if p.needed else number(p.gain) for p in parts.itertuples()],
+        f"gain{unit}": map(_contribution, parts.gain, parts.needed),
     }
     if plan._provenance.money:
         columns[f"after its price{unit}"] = map(_figure, parts.net_gain)
     yield _text("What is lost if one device is left out and the others stay. These need not add up to the gain.")
     yield _table(columns, 2)
+
+
+def _contribution(gain: float, needed: bool) -> str:
+    if needed:
+        return "needed to keep within limits"
+    return "existing equipment can do its job" if math.isnan(gain) else number(gain)
+
+
+def _existing_equipment(plan: PlanResult) -> Iterator[str]:
+    gains = plan._provenance.equipment
+    if gains is None or not gains.names or not plan.feasible:
+        return
+    rows = {"Gain from moving it, with nothing built": plan.free_gain}
+    if len(plan.devices):
+        rows["The plan's gain while it stays as set"] = plan.gain
+        rows["The plan's gain once it moves"] = plan.residual_gain
+    yield _text("Taps, shunts, the slack's voltage and HVDC links cost nothing to move.")
+    yield _table({"figure": rows, _in_unit(plan, "value"): map(_figure, rows.values())})
+    yield _text(f"Its chief moves: {gains.names}{scope(gains, plan.verification.of_states)}.", "quiet")
 
 
 def _violations(plan: PlanResult) -> Iterator[str]:

@@ -71,6 +71,7 @@ def _summary(plan: PlanResult) -> pd.DataFrame:
         ("without the plan", plan.base_objective, plan.unit),
         ("with the plan", plan.objective, plan.unit),
         ("gain", plan.gain, plan.unit),
+        *_equipment_rows(plan),
         ("investment", plan.investment, "money"),
         *(("note", note, "") for note in (plan.reason, *plan.notes) if note),
         ("verification", str(plan.verification), ""),
@@ -79,6 +80,12 @@ def _summary(plan: PlanResult) -> pd.DataFrame:
         ("time", round(plan.seconds, 1), "s"),
     ]
     return pd.DataFrame(rows, columns=["item", "value", "unit"])
+
+
+def _equipment_rows(plan: PlanResult) -> Iterator[tuple[str, float, str]]:
+    if plan._provenance.equipment is not None:
+        yield "gain from moving existing equipment", plan.free_gain, plan.unit
+        yield "the plan's gain once that moves", plan.residual_gain, plan.unit
 
 
 def _fill(sheet: Any, table: pd.DataFrame, styles: dict[str, Any]) -> None:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -13,8 +13,17 @@ from pp_facts.elements.kinds import SIDES
 from pp_facts.elements.tables import Device, missing, read_devices, settle_references
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.checks import check_net, warn_of_unsupplied
-from pp_facts.grid.controls import device_controls, site_of
+from pp_facts.grid.controls import device_controls, site_of, voltage_regulation
 from pp_facts.grid.demand import WARDS, impedance_power
+from pp_facts.grid.dependence import depends, read_dependence
+from pp_facts.grid.equipment.names import DCLINES, SLACK_VOLTAGE
+from pp_facts.grid.equipment.selection import (
+    read_stepped,
+    warn_of_unmoved,
+    with_free_slack_voltages,
+    with_reversible_dclines,
+)
+from pp_facts.grid.equipment.stepped import SteppedEquipment
 from pp_facts.grid.injections import Changes, Injections, energised_rows, read_injections
 from pp_facts.grid.pandapower_facts import read_pandapower_facts
 from pp_facts.grid.ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
@@ -33,6 +42,7 @@ MODEL_OPTIONS = (
     "switch_rx_ratio",
     "consider_line_temperature",
     "neglect_open_switch_branches",
+    "voltage_depend_loads",
 )
 # Those that shape the net's own power flow, in which nothing is optimised.
 FLOW_OPTIONS = ("enforce_q_lims", "enforce_p_lims", "distributed_slack")
@@ -40,6 +50,10 @@ _SET_VOLTAGES = (("gen", "vm_pu"), ("ext_grid", "vm_pu"), ("dcline", "vm_from_pu
 # The voltage limits where a bus has none. pandapower's lower one is 0, which lets in collapsed solutions.
 LOWEST_VM_PU = 0.3
 HIGHEST_VM_PU = 2.0
+USUAL_VM_PU = (0.9, 1.1)
+
+
+AnyGrid = TypeVar("AnyGrid", bound="Grid")
 
 
 def check_flow_limit(flow_limit: str) -> None:
@@ -48,7 +62,11 @@ def check_flow_limit(flow_limit: str) -> None:
 
 
 class Grid:
-    """Holds a private copy of the net, on the base `sn_mva`. `controls` are of pandapower's own devices, then ours."""
+    """Holds a private copy of the net, on the base `sn_mva`.
+
+    `controls` are of pandapower's own devices, then of ours, then of the `stepped` equipment. That has none until
+    `with_controls` says what `moves`.
+    """
 
     def __init__(self, net: pandapowerNet, flow_limit: str = "current", **model_options: Any) -> None:
         check_flow_limit(flow_limit)
@@ -75,6 +93,9 @@ class Grid:
             names = listed(f"net.{table} row {index}" for table, index in self.branch_names[broken])
             raise InputError(f"{names}: the impedance is zero or missing. Enter one, or use a switch.")
         self.nodes = self._read_nodes()
+        self.dependence = read_dependence(self.case)
+        self.moves: tuple[str, ...] = ()
+        self.stepped = SteppedEquipment.of([])
         self.held = dict(self.pandapower_facts.held)
         self._repeated_names: dict[str, set[int]] = {}
         self.all_devices = devices
@@ -84,7 +105,36 @@ class Grid:
         )
 
     def injections(self, changes: Changes | None = None, n_states: int = 1) -> Injections:
-        return read_injections(self.case, changes or {}, n_states)
+        injections = read_injections(self.case, changes or {}, n_states)
+        if SLACK_VOLTAGE in self.moves:
+            injections = with_free_slack_voltages(injections, *self._voltage_ranges())
+        if DCLINES in self.moves and len(injections.sending_ends):
+            injections = with_reversible_dclines(injections, self.net)
+        return injections
+
+    def _voltage_ranges(self) -> tuple[Array, Array]:
+        """By node: its limits, or the usual ones where it has none."""
+        v_min = self.nodes["v_min"]
+        v_max = self.nodes["v_max"]
+        low = np.where(v_min > LOWEST_VM_PU, v_min, np.minimum(USUAL_VM_PU[0], v_max))
+        return low, np.where(v_max < HIGHEST_VM_PU, v_max, np.maximum(USUAL_VM_PU[1], low))
+
+    def with_controls(self: AnyGrid, moves: tuple[str, ...], quietly: bool = False) -> AnyGrid:
+        """The grid in which an OPF moves that equipment, and the taps and shunts that are `controllable`."""
+        grid = copy.copy(self)
+        grid.moves = moves
+        grid.stepped = read_stepped(self.case, self.branches, moves)
+        of_devices = self.controls[: len(self.controls) - len(self.stepped)]
+        grid.controls = np.concatenate([of_devices, grid.stepped.controls], dtype=CONTROL)
+        if not quietly:
+            warn_of_unmoved(grid.case, grid.stepped, moves, grid.injections)
+        return grid
+
+    def follows_voltage(self, injections: Injections) -> Array:
+        """Which injections are scaled by the `dependence` of their node."""
+        if not len(self.dependence):
+            return np.zeros(len(injections), bool)
+        return ~injections.regulates & depends(self.dependence)[injections.node]
 
     def without_limits(self, controls: Array) -> "Grid":
         """The grid as a power flow sees it, with its controls held at the settings of `controls`."""
@@ -100,6 +150,7 @@ class Grid:
         grid.branches["angle_max"] = np.inf
         grid.controls["low"] = grid.controls["high"] = controls["u"][:, 0]
         grid.controls["hold_p"] = grid.controls["hold_q"] = np.nan
+        grid.controls["hold_v"] = 0.0
         return grid
 
     def changed_branches(self, branches: Array, changes: Sequence[BranchChange]) -> Array:
@@ -146,8 +197,20 @@ class Grid:
                 for field, column in zip(("hold_p", "hold_q"), part.holds, strict=False):
                     control[field] = device.row[column] / self.sn_mva
             else:
-                self.held[int(control["site"])] = device.row["set_vm_pu"]
+                self._hold_voltage(device, control)
         return controls
+
+    def _hold_voltage(self, device: Device, control: Array) -> None:
+        """A plain set-point pins the voltage of the device's bus. Any other is an equation of the control."""
+        regulated, droop = voltage_regulation(self.case, device, int(control["site"]))
+        if regulated == control["site"] and not droop and not device.kind.series:
+            self.held[regulated] = device.row["set_vm_pu"]
+        elif regulated < 0:
+            control["low"] = control["high"] = control["u"][0]
+        else:
+            control["hold_v"] = device.row["set_vm_pu"]
+            control["regulated"] = regulated
+            control["droop"] = droop
 
     def _read_nodes(self) -> Array:
         """As in a power flow: every slack is a reference. Their demand is that of the injections."""

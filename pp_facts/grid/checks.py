@@ -9,11 +9,11 @@ from pandapower import pandapowerNet
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.costs import check_cost_rows, warn_of_concave_loads
 from pp_facts.grid.demand import DEMAND_TABLES
+from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
 from pp_facts.grid.ratings import SWITCHED_TABLES, WINDINGS, flags, numbers
 from pp_facts.grid.seams import Case
 
 _UNMODELLED = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
-_VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _CONNECTED = "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
 _CONNECTED += " asymmetric_load asymmetric_sgen"
@@ -39,17 +39,7 @@ def check_net(net: pandapowerNet) -> None:
                 True,
                 "are part of a DC grid, which the OPF does not model. Use a dcline, or fixed injections",
             )
-    dependent = np.any([numbers(net.load, column, 0.0) != 0 for column in _VOLTAGE_DEPENDENCE], axis=0)
-    _refuse(net, "load", dependent, "depend on voltage, which the OPF does not model. Set their const_*_percent to 0")
-    for table in ("gen", "sgen"):
-        # The flag alone says nothing: adding a row makes pandapower turn an empty column of them into True.
-        curve = flags(net[table], "reactive_capability_curve", False)
-        curve &= np.isfinite(numbers(net[table], "id_q_capability_characteristic"))
-        curve &= flags(net[table], "controllable", table == "gen")
-        _refuse(
-            net, table, curve, "have a capability curve, which the OPF does not model. Use min_q_mvar and max_q_mvar"
-        )
-    _refuse(net, "shunt", flags(net.shunt, "controllable", False), "are controllable. Make them an SVC with create_svc")
+    _check_dependence(net)
     crossed = numbers(net.bus, "min_vm_pu") > numbers(net.bus, "max_vm_pu")
     _refuse(net, "bus", crossed, "have min_vm_pu above max_vm_pu. Swap or correct them")
     for table in _CONNECTED.split():
@@ -64,7 +54,9 @@ def check_net(net: pandapowerNet) -> None:
     warn_of_concave_loads(net)
     if flags(net.controller, "in_service", True).any():
         warnings.warn(
-            "The OPF does not run net.controller: taps and set-points stay as the tables have them.", stacklevel=5
+            "The OPF does not run net.controller. Set-points stay as the tables have them, and so do taps and shunts "
+            "unless they are among its controls.",
+            stacklevel=5,
         )
 
 
@@ -89,6 +81,18 @@ def _check_numbers(net: pandapowerNet) -> None:
     vk = numbers(net.trafo, "vk_percent")
     vkr = numbers(net.trafo, "vkr_percent")
     _refuse(net, "trafo", (vk == 0) | (abs(vkr) > abs(vk)), "need a vk_percent above their vkr_percent. Correct it")
+
+
+def _check_dependence(net: pandapowerNet) -> None:
+    current_p, current_q, impedance_p, impedance_q = shares = [numbers(net.load, name) for name in DEPENDENCE_COLUMNS]
+    if np.nan_to_num(shares).any():
+        _refuse(net, "load", np.isnan(shares).any(axis=0), "lack one of their const_*_percent. Enter 0")
+        too_much = np.maximum(current_p + impedance_p, current_q + impedance_q) > 100
+        if too_much.any():  # pandapower refuses those that are out of service too
+            raise InputError(
+                f"net.load rows {listed(net.load.index[too_much])} have const_z and const_i shares of over 100 % "
+                "in all. Lower them."
+            )
 
 
 def _check_switches(net: pandapowerNet) -> None:

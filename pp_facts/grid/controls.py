@@ -28,6 +28,15 @@ def site_of(case: Case, device: Device) -> tuple[int, int]:
     return branch, node
 
 
+def voltage_regulation(case: Case, device: Device, own_node: int) -> tuple[int, float]:
+    """The node whose voltage the device holds (−1 if that is not energised), and its droop per unit."""
+    droop = np.nan_to_num(device.row.get("slope_pu_per_mvar", 0.0)) * case.ppci["baseMVA"]
+    bus = device.regulated_bus
+    if bus is None:
+        return own_node, droop
+    return int(case.nodes([bus])[0]) if case.net.bus.in_service.at[bus] else -1, droop
+
+
 def _per_unit(device: Device, part: Part, sn_mva: float) -> float:
     return part.per_unit(sn_mva) * device.row.get("scaling", 1.0)
 

@@ -9,10 +9,11 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import listed
-from pp_facts.grid.arrays import Grid
+from pp_facts.grid.arrays import USUAL_VM_PU, Grid
+from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.grid.ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
-from pp_facts.grid.study_grid import USUAL_VM_PU, StudyGrid
+from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
@@ -80,6 +81,7 @@ def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     yield from _several_slacks(grid, injections)
     yield from _free_power(injections)
     yield from _tiny_impedances(grid)
+    yield from _dependent_loads(grid, injections)
 
 
 def _missing_voltage_limits(grid: StudyGrid) -> list[Finding]:
@@ -208,3 +210,28 @@ def _tiny_impedances(grid: StudyGrid) -> Iterator[Finding]:
     for table in (*SIDES, "switch"):
         rows = grid.branch_names[tiny & (grid.branch_names[:, 0] == table), 1]
         yield from _found(NOTE, table, rows, finding, assumed, "Join the buses by a switch without impedance")
+
+
+def _dependent_loads(grid: StudyGrid, injections: Injections) -> Iterator[Finding]:
+    follows = grid.follows_voltage(injections)
+    if not follows.any():
+        return
+    is_load = injections.table == "load"
+    loads = grid.net.load.loc[injections.index[is_load]]
+    own_shares = np.zeros((len(injections), len(DEPENDENCE_COLUMNS)))
+    own_shares[is_load] = np.column_stack([numbers(loads, column, 0.0) for column in DEPENDENCE_COLUMNS]) / 100
+    finding = "their power depends on the voltage"
+    assumed = "a lower voltage serves them with less, and what that saves counts as a gain"
+    remedy = "If that is no benefit, narrow min_vm_pu, or set voltage_depend_loads=False in net.user_pf_options"
+    yield from _found(NOTE, "load", injections.index[own_shares.any(axis=1)], finding, assumed, remedy)
+
+    applied = grid.dependence[injections.node]
+    shares = np.column_stack([part(applied[name]) for name in ("current", "impedance") for part in (np.real, np.imag)])
+    differs = follows & ~np.isclose(shares, own_shares).all(axis=1)
+    finding = "at a bus whose loads depend on the voltage in another way"
+    assumed = "as in pandapower's power flow, all there follows the mean of the loads' const_*_percent"
+    remedy = "Give them a bus of their own, behind a small impedance"
+    for table in np.unique(injections.table[differs]):
+        yield from _found(
+            WARNING, table, injections.index[differs & (injections.table == table)], finding, assumed, remedy
+        )

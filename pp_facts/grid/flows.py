@@ -63,3 +63,12 @@ def state_flows(branches: Array, on: Array, v: Array, controls: Array) -> Flows:
         for whole, part in zip(flows, controlled, strict=True):
             whole[:, site] = part
     return Flows(np.where(on, flows.supplied, 0.0), np.where(on, flows.conductor, 0.0), flows.voltage)
+
+
+def lagrangian_terms(flows: Flows, end_prices: Array, flow_prices: Array, limit: Array, by_current: bool) -> Array:
+    """By branch: what its powers and its flow limits add to the OPF's Lagrangian. The arrays begin with the end."""
+    limit = np.where(np.isfinite(limit), limit, 1.0)
+    excess = np.abs(flows.conductor) ** 2 / limit
+    if by_current:
+        excess -= limit * np.abs(flows.voltage) ** 2
+    return ((end_prices.conj() * flows.supplied).real + 0.5 * flow_prices * excess).sum(axis=0)

@@ -9,6 +9,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.capability import CURVE_TABLES, Curve, read_curves
 from pp_facts.grid.costs import POLY_COLUMNS, Steps, cost_column, read_steps
 from pp_facts.grid.demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
 from pp_facts.grid.ratings import flags, numbers
@@ -19,6 +20,7 @@ Changes = Mapping[tuple[str, str], Array]
 P = 0
 Q = 1
 NO_LIMIT_MVA = 1e8
+_UNIT_TABLES = ("ext_grid", "gen", "sgen", "load", "storage")
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,11 @@ class Injections:
     sign : +1 where a positive power feeds the grid, and −1 where it draws.
     regulates, slack : in a power flow it holds its node's voltage; it takes up the imbalance.
     tied : a load that keeps its power factor when it moves.
+    at_to : the end of a dcline that is at its to_bus.
     partner, efficiency : a dcline's far end, or −1; the share of the power that arrives there.
     redispatch : the prices of moving (up, down); NaN where the net states none.
     steps : the piecewise costs, by (injection, P or Q).
+    curves : the capability curves, by injection. `low` and `high` hold a curve's widest range.
     value, low, high : the set power and its range, ending in (P, Q). What is not controllable has no range.
     v_low, v_high : a machine's limits on the voltage of its node.
     poly, cost_scale : the cost's coefficients, ending in (P, Q) × (c0, c1, c2); a factor on its whole cost.
@@ -50,10 +54,12 @@ class Injections:
     regulates: Array
     slack: Array
     tied: Array
+    at_to: Array
     partner: Array
     efficiency: Array
     redispatch: Array
     steps: dict[tuple[int, int], Steps]
+    curves: dict[int, Curve]
     value: Array
     low: Array
     high: Array
@@ -86,6 +92,11 @@ class Injections:
         """The positions of the injections that have a `partner`."""
         return np.flatnonzero(self.partner >= 0)
 
+    @cached_property
+    def reverses(self) -> Array:
+        """The sending ends of the dclines that may run backwards."""
+        return (self.partner >= 0) & (self.low[..., P] < 0).any(axis=0)
+
     @property
     def loss_signs(self) -> Array:
         """The factors by which the active powers add up to the losses. A dcline's own losses count too."""
@@ -110,6 +121,20 @@ class Injections:
     def has_costs(self) -> bool:
         return bool(self.steps) or bool(self.poly[..., 1:].any())
 
+    def has_the_ranges_of(self, other: "Injections") -> bool:
+        names = ("low", "high", "v_low", "v_high")
+        return all(np.array_equal(getattr(self, name), getattr(other, name)) for name in names)
+
+    def limits_at(self, p: Array, row: int = 0) -> tuple[Array, Array]:
+        """`low` and `high` of one row, with the capability curves read at these active powers."""
+        low = self.low[row].copy()
+        high = self.high[row].copy()
+        for unit, curve in self.curves.items():
+            q_min, q_max = curve.limits(p[unit])
+            low[unit, Q] = max(low[unit, Q], q_min)
+            high[unit, Q] = min(high[unit, Q], q_max)
+        return low, high
+
     def in_states(self, rows: Array) -> "Injections":
         """A copy with these states, which may repeat."""
         return replace(self, **{name: getattr(self, name)[rows] for name in _BY_STATE})
@@ -128,14 +153,14 @@ _BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "i
 def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
     """The injections that are in service and energised, with the scenarios' `changes` applied."""
     net = case.net
-    groups = [_read_table(case, table, changes, n_states) for table in ("ext_grid", "gen", "sgen", "load", "storage")]
+    groups = [_read_table(case, table, changes, n_states) for table in _UNIT_TABLES]
     groups += [
         *_read_dclines(case, n_states),
         _read_sources(case, "xward", n_states),
         _read_sources(case, "ssc", n_states),
         *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
     ]
-    names = [field.name for field in fields(Injections) if field.name != "steps"]
+    names = [field.name for field in fields(Injections) if field.name not in ("steps", "curves")]
 
     def join(name: str) -> Array:
         return np.concatenate([group[name] for group in groups], axis=1 if name in _BY_STATE else 0)
@@ -153,7 +178,12 @@ def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
     joined["poly"] *= net.sn_mva ** np.arange(3.0)
     for name in ("value", "low", "high", "impedance_load"):
         joined[name] = joined[name] / net.sn_mva
-    injections = Injections(steps=steps, **joined)
+    curves = {
+        position[table, index]: curve.per_unit(net.sn_mva)
+        for table, group in zip(_UNIT_TABLES, groups, strict=False)
+        for index, curve in group["curves"].items()
+    }
+    injections = Injections(steps=steps, curves=curves, **joined)
     uncovered = join("uncovered")
     if uncovered.any():
         most = np.where(np.isfinite(injections.high), injections.high, injections.value)
@@ -170,7 +200,7 @@ def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, An
         "index": np.asarray(index, dtype=np.int64),
         "node": node.astype(np.int64),
         "sign": np.full(n, 1.0 if table in ("ext_grid", "gen", "sgen", "asymmetric_sgen") else -1.0),
-        **{name: np.zeros(n, bool) for name in ("regulates", "slack", "tied", "priced", "uncovered")},
+        **{name: np.zeros(n, bool) for name in ("regulates", "slack", "tied", "at_to", "priced", "uncovered")},
         "partner": np.full(n, -1),
         "efficiency": np.ones(n),
         "redispatch": np.full((n, 2), np.nan),
@@ -225,6 +255,8 @@ def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict
     machine = table in ("ext_grid", "gen")
     free = flags(frame, "controllable", table == "gen")[live]
     moves = free | (table == "ext_grid")
+    curves = read_curves(case.net, table) if table in CURVE_TABLES else {}
+    group["curves"] = {index: curves[index] for index in group["index"][free | machine].tolist() if index in curves}
     for quantity, name in enumerate(("p_mw", "q_mvar")):
         given = table != "ext_grid" and not (machine and quantity == Q)
         value = column(name) * column("scaling", 1.0) if given else np.zeros((n_states, live.sum()))
@@ -233,6 +265,8 @@ def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict
         value = group["value"][..., quantity] = np.nan_to_num(value)
         group["low"][..., quantity] = np.where(varies, _limit(column(f"min_{name}"), -np.inf), value)
         group["high"][..., quantity] = np.where(varies, _limit(column(f"max_{name}"), np.inf), value)
+        if quantity == Q:
+            _limit_by_curves(group, table, changes)
         crossed = group["low"][..., quantity] > group["high"][..., quantity]
         _refuse(table, group, crossed, f"have min_{name} above max_{name}. Swap or correct them")
     if machine:
@@ -247,6 +281,20 @@ def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict
     group["priced"] = moves | machine
     _read_costs(case, table, live, group, lambda name, base: changes.get((table, name), base)[..., live])
     return group
+
+
+def _limit_by_curves(group: dict[str, Any], table: str, changes: Changes) -> None:
+    """As in pandapower, a curve replaces min_q_mvar and max_q_mvar. Those that a scenario sets still hold."""
+    for unit in np.flatnonzero(np.isin(group["index"], list(group["curves"]))):
+        curve = group["curves"][group["index"][unit]]
+        low = group["low"][:, unit]
+        high = group["high"][:, unit]
+        is_fixed = low[:, P] == high[:, P]
+        at_fixed_min, at_fixed_max = curve.limits(low[:, P])
+        q_min = np.where(is_fixed, at_fixed_min, curve.q_min.min())
+        q_max = np.where(is_fixed, at_fixed_max, curve.q_max.max())
+        low[:, Q] = np.maximum(q_min, low[:, Q]) if (table, "min_q_mvar") in changes else q_min
+        high[:, Q] = np.minimum(q_max, high[:, Q]) if (table, "max_q_mvar") in changes else q_max
 
 
 def _read_costs(
@@ -280,6 +328,7 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     for table, at_to in (("dcline", backwards), ("dcline_far", ~backwards)):
         group = _group(table, frame.index[live], np.where(at_to, ends[1, live], ends[0, live]), n_states)
         group["regulates"][:] = True
+        group["at_to"] = at_to
         # A dcline's reactive limits are a generator's, though its results count consumption.
         for bound, name, none in (("low", "max", -np.inf), ("high", "min", np.inf)):
             limits = np.where(
@@ -310,15 +359,12 @@ def set_voltage(net: pandapowerNet, injections: Injections, regulator: int | np.
     table = net_table(injections.table[regulator])
     column = "vm_internal_pu" if table == "ssc" else "vm_pu"
     if table == "dcline":
-        column = f"vm_{dcline_side(net, injections, regulator)}_pu"
+        column = f"vm_{dcline_side(injections, regulator)}_pu"
     return float(net[table].at[injections.index[regulator], column])
 
 
-def dcline_side(net: pandapowerNet, injections: Injections, end: int | np.integer) -> str:
-    """Whether a dcline's injection is its "from" or its "to" end."""
-    sends = injections.table[end] == "dcline"
-    flows_forward = net.dcline.p_mw.at[injections.index[end]] >= 0
-    return "from" if sends == flows_forward else "to"
+def dcline_side(injections: Injections, end: int | np.integer) -> str:
+    return "to" if injections.at_to[end] else "from"
 
 
 def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:

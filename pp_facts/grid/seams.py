@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 from pandapower import pandapowerNet
 from scipy import sparse
 
@@ -25,6 +26,7 @@ if not OLDEST <= tuple(int(part) for part in pp.__version__.split(".")[:2]) < BE
     raise ImportError(_UNSUPPORTED)
 
 from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options, _init_runpp_options  # noqa: E402
+from pandapower.build_branch import _calc_branch_values_from_trafo_df, _trafo_df_from_trafo3w  # noqa: E402
 from pandapower.pd2ppc import _pd2ppc  # noqa: E402
 from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm  # noqa: E402
 from pandapower.pypower import idx_brch, idx_bus, idx_gen  # noqa: E402
@@ -64,6 +66,31 @@ class Case:
 
     def branch(self, table: str, index: int) -> int:
         return int(self.branches(table)[self.net[table].index.get_loc(index)])
+
+    def transformer_rows(
+        self, table: str, rows: Array, samples: pd.DataFrame, characteristics: pd.DataFrame | None
+    ) -> Array:
+        """The branch matrix of `samples`, which are altered copies of these `rows` of net.trafo or net.trafo3w.
+
+        Its order is that of `branches`, and it names no buses.
+        """
+        net = pandapowerNet({**self.net, table: samples})
+        if characteristics is not None:
+            net["trafo_characteristic_table"] = characteristics
+        windings = samples
+        if table == "trafo3w":
+            lookups = self.net._pd2ppc_lookups
+            net["_pd2ppc_lookups"] = {**lookups, "aux": {table: lookups["aux"][table][rows]}}
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # the conversion of the net has said all that there is to say
+            if table == "trafo3w":
+                windings = _trafo_df_from_trafo3w(net)
+            values = _calc_branch_values_from_trafo_df(net, self.net["_ppc"], windings)
+        columns = ("BR_R", "BR_X", "BR_G", "BR_B", "BR_G_ASYM", "BR_B_ASYM", "TAP", "SHIFT")
+        matrix = np.zeros((len(values[0]), idx_brch.branch_cols))
+        for name, value in zip(columns, values, strict=True):
+            matrix[:, getattr(idx_brch, name)] = np.real(value)
+        return matrix
 
     def impedance_switches(self) -> Array:
         """Which switches are branches."""

@@ -10,7 +10,7 @@ from pandapower.powerflow import LoadflowNotConverged
 
 from pp_facts.elements.tables import read_devices
 from pp_facts.errors import InputError
-from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, Grid
+from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, USUAL_VM_PU, Grid
 from pp_facts.grid.injections import set_voltage
 from pp_facts.grid.powerflow.run import run_devices, run_from_best_start
 from pp_facts.grid.ratings import numbers
@@ -18,7 +18,6 @@ from pp_facts.grid.seams import Case
 from pp_facts.grid.start import start_voltages
 from pp_facts.kernels.records import Array
 
-USUAL_VM_PU = (0.9, 1.1)
 # Below this voltage a power flow has found the collapsed solution, which no grid runs at.
 _COLLAPSED_VM_PU = 0.5
 # A limit that is widened to a voltage clears it by this much, which leaves the OPF an interior.

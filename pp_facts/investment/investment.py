@@ -5,15 +5,18 @@ Sizing and scoring know a plan through this class alone.
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import Executor
 
 import numpy as np
 
+from pp_facts.elements.control_models import FOLLOWS_CURRENT
 from pp_facts.elements.kinds import Row
 from pp_facts.elements.tables import Device
 from pp_facts.investment.cost_model import MOST_PARTS, CostModel, output_share
-from pp_facts.kernels.records import Array
+from pp_facts.kernels.records import CONTROL, Array
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.studies.study import Study
 
 _PROBE_MVAR = 1e-4
 # A size this share of a step beyond a multiple of it counts as that multiple.
@@ -177,3 +180,14 @@ def _commercial_rating(rating: float, largest: float, row: Row, upwards: bool) -
     if rating >= row["smallest"] - 1e-9:
         return rating
     return row["smallest"] if upwards and rating > 0 and row["smallest"] <= largest else 0.0
+
+
+def solve_with(study: Study, devices: Sequence[Device], threads: Executor | None = None) -> StudySolution:
+    """The study with new devices, each free within the range of its row."""
+    if not devices:
+        return study.base
+    controls = np.concatenate([study.grid.controls_of(device) for device in devices], dtype=CONTROL)
+    # From rest, as in the search. The solver then finds the angle of a current itself.
+    controls["u"] = 0.0
+    controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
+    return study.problem.solve(NetworkChange(controls), study.base, threads=threads)

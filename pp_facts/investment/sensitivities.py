@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_facts.elements.control_models import ControlModel, model_of
-from pp_facts.grid.flows import branch_flows
+from pp_facts.grid.flows import branch_flows, lagrangian_terms
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.sizing import Sizer
@@ -25,7 +25,7 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
     Shaped (state, candidate, part). A plant's may be negative, since it cannot be turned down.
     """
     gains = np.zeros((len(states), len(catalogue), MOST_PARTS))
-    for alike in solution.data.table.by_branch_set(states):
+    for alike in solution.by_branches(states):
         for chunk in np.array_split(alike, len(alike) * len(catalogue) // _CHUNK + 1):
             if len(chunk):
                 gains[chunk] = _gains(_Lagrangian(solution, states[chunk]), catalogue)
@@ -57,15 +57,12 @@ class _Lagrangian:
         branches = self.branches[sites]
         # All as (end, state, site).
         flow_prices = np.moveaxis(self.flow_prices[:, sites], -1, 0)
-        limit = np.where(np.isfinite(branches["limit"]), branches["limit"], 1.0).T[:, None]
+        limit = branches["limit"].T[:, None]
         end_prices = np.stack([self.price[:, branches["f"]], self.price[:, branches["t"]]])
 
         def lagrangian(u: complex | Array) -> Array:
             flows = branch_flows(branches, self.voltage, model, at_to, u)
-            excess = np.abs(flows.conductor) ** 2 / limit
-            if self.data.network.limit_is_current:
-                excess -= limit * np.abs(flows.voltage) ** 2
-            return ((end_prices.conj() * flows.supplied).real + 0.5 * flow_prices * excess).sum(axis=0)
+            return lagrangian_terms(flows, end_prices, flow_prices, limit, self.data.network.limit_is_current)
 
         at_rest: complex | Array = 0j
         if model.follows_current:

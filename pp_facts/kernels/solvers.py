@@ -13,6 +13,7 @@ from pp_facts.kernels.opf.solver import solve_states, strategies
 from pp_facts.kernels.opf.workspace import Workspace, new_workspace
 from pp_facts.kernels.records import (
     NO_INEQUALITIES,
+    OPTIMAL,
     OUTCOME,
     QUADRATURE_VOLTAGE,
     UNUSED,
@@ -78,13 +79,21 @@ class Solvers:
         """Solve the OPFs of the states `which` into `out`."""
         self._optimise(states, which, out, start, NO_INEQUALITIES, _STRATEGIES)
 
+    def confirm(self, states: States, which: Array, out: Points) -> None:
+        """Lets another engine solve the states again, at the settings in `out`."""
+
     def optimise_one(
         self, state: States, controls: Array, warm: Points | None, rows: Inequalities, quickly: bool = False
     ) -> Points:
-        """Solve the only state, within further `rows`. `quickly` gives up if the warm start does not converge."""
+        """Solve the only state, within further `rows`. `quickly` makes one attempt, and no elastic one."""
         out = self.new_points(state, controls)
         start = None if warm is None else Start.same(warm)
-        self._optimise(state, np.zeros(1, int), out, start, rows, _STRATEGIES[:1] if quickly else _STRATEGIES)
+        attempts = _STRATEGIES
+        if quickly:
+            starts_warm = warm is not None and warm.outcome["status"][0] == OPTIMAL
+            start = start if starts_warm else None
+            attempts = _STRATEGIES[:1] if starts_warm else _STRATEGIES[1:2]
+        self._optimise(state, np.zeros(1, int), out, start, rows, attempts)
         return out
 
     def _optimise(

@@ -21,6 +21,11 @@ class Variables:
         self.x = x
         self._first_unit = _PER_NODE * n_nodes
 
+    @classmethod
+    def of_sizes(cls, n_nodes: int, n_units: int) -> "Variables":
+        """The `positions` of a problem of that size."""
+        return cls(np.arange(_PER_NODE * n_nodes + n_units), n_nodes)
+
     def _of_nodes(self, variable: int) -> Array:
         return self.x[..., variable : self._first_unit : _PER_NODE]
 

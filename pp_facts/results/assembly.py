@@ -21,8 +21,9 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.scoring import PlanScore, Scoring
 from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.existing import affordable_states, equipment_gains
 from pp_facts.results.provenance import Provenance
-from pp_facts.results.reason import describe_plan, reason_for
+from pp_facts.results.reason import describe_plan, equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
 from pp_facts.search.planning import Sites
 
@@ -58,6 +59,9 @@ def assemble_result(
     provenance.remember(request.arguments(), study, after)
     before = provenance.before
     value, base_value = _objectives(found, before, after)
+    count = affordable_states(study, found.work)
+    equipment = provenance.equipment = equipment_gains(after, request.economics, found.scored.investment, count)
+    gain = objective.sign * (base_value - value)
     reported = _reporter(sizer.scoring, found.scored, value)
     return PlanResult(
         devices=_device_table(study.grid, devices, investment.ratings(sizes), investment.device_prices(sizes)),
@@ -69,8 +73,8 @@ def assemble_result(
         verification=after.verification,
         standing=found.standing.level,
         standing_detail=found.standing.detail,
-        reason=reason_for(found, request, before, after),
-        notes=found.notes,
+        reason=reason_for(found, request, before, after, equipment),
+        notes=[*equipment_notes(found, gain, equipment), *found.notes],
         method=method_name(request.method),
         evaluations=cache.evaluations,
         seconds=math.nan,

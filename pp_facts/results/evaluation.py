@@ -17,6 +17,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.results.states import state_table
 from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
 from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
+from pp_facts.studies.analysis.equipment import equipment_table
 from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, broken_limits, describe, limit_table
 from pp_facts.studies.analysis.market import Settlement, nodal_prices, price_table
 from pp_facts.studies.chunks import StudySolution
@@ -203,6 +204,10 @@ class Evaluation:
         solution, position = self._detail(state)
         table = Settlement(solution).dispatch(position)
         return table if self._study.objective.money else table[["p_mw", "q_mvar"]]
+
+    def equipment(self, state: State = 0) -> pd.DataFrame:
+        """The existing equipment that may move: as it is `set`, and its `optimal` position, voltage or power."""
+        return equipment_table(*self._detail(state))
 
     @property
     def surplus(self) -> pd.Series:

@@ -11,20 +11,18 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.allocation.request import arguments_from, discounted_study
-from pp_facts.elements.control_models import FOLLOWS_CURRENT
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import Economics
+from pp_facts.investment.investment import solve_with
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
-from pp_facts.kernels.records import CONTROL
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.studies.chunks import StudySolution
+from pp_facts.results.existing import EquipmentGains, equipment_gains, equipment_mends
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 from pp_facts.threads import thread_pool
 
@@ -52,6 +50,8 @@ class Provenance:
         self.money = money
         self.running_cost = running_cost
         self._allocate = allocate
+        # A plan brings these from its search or its file, unless that is of format 1.
+        self.equipment: EquipmentGains | None = None
 
     def remember(self, arguments: dict[str, Any], study: Study, after: Evaluation) -> None:
         """Keep what the search has at hand, a user's own code included."""
@@ -92,18 +92,25 @@ class Provenance:
     def after(self) -> Evaluation:
         return self._evaluation(self.study, self.set_devices)
 
+    def equipment_gains(self, investment: float) -> EquipmentGains:
+        if self.equipment is None:
+            self.equipment = equipment_gains(self.after, self._arguments[0]["economics"], investment)
+        return self.equipment
+
     def _evaluation(self, study: Study, devices: tuple[Device, ...]) -> Evaluation:
         running_cost = plants_cost(study, self._arguments[0]["economics"], devices)
-        return Evaluation(study, _solve_with(study, devices), devices, running_cost)
+        return Evaluation(study, solve_with(study, devices, thread_pool(None)), devices, running_cost)
 
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
         with_all = self.after.figures["objective"]
         rows = []
         for position, investment in enumerate(investments):
             others = self.set_devices[:position] + self.set_devices[position + 1 :]
-            gain = self.sign * (self._evaluation(self.study, others).figures["objective"] - with_all)
+            without = self._evaluation(self.study, others)
+            gain = self.sign * (without.figures["objective"] - with_all)
             charge = self.economics.hourly(investment) if self.money else 0.0
-            rows.append((gain, gain - charge, math.isnan(gain)))
+            needed = math.isnan(gain) and not equipment_mends(self.study, without._solution, others)
+            rows.append((gain, gain - charge, needed))
         return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
 
     def gain_everywhere(self) -> float:
@@ -134,13 +141,3 @@ class Provenance:
                 f"The plan's {listed(absent)} was your own code, which a file cannot hold. Pass it to repeat."
             )
         return self._allocate(self.net, **(arguments | changes))
-
-
-def _solve_with(study: Study, devices: tuple[Device, ...]) -> StudySolution:
-    if not devices:
-        return study.base
-    controls = np.concatenate([study.grid.controls_of(device) for device in devices], dtype=CONTROL)
-    # From rest, as in the search. The solver then finds the angle of a current itself.
-    controls["u"] = 0.0
-    controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
-    return study.problem.solve(NetworkChange(controls), study.base, threads=thread_pool(None))

@@ -9,11 +9,17 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.results.evaluation import Evaluation
+from pp_facts.results.existing import EquipmentGains, scope
 from pp_facts.results.summary import number
 from pp_facts.search import Auto
 from pp_facts.search.planning import LOCAL, PROVEN, STOPPED, Sites
 from pp_facts.studies.analysis.diagnosis import short_table
 from pp_facts.studies.findings import runaway_units
+
+# Existing equipment is worth a word at this share of a plan's gain, or else at this share of the objective.
+_NOTABLE_SHARE = 0.1
+_NOTABLE_GAIN = 1e-3
+_ADVICE = 'To plan with that, pass controls="all".'
 
 
 def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
@@ -22,23 +28,54 @@ def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
     return ", ".join(sites) or "nothing"
 
 
-def reason_for(found: SearchResult, request: Request, before: Evaluation, after: Evaluation) -> str:
+def reason_for(
+    found: SearchResult, request: Request, before: Evaluation, after: Evaluation, equipment: EquipmentGains
+) -> str:
     base_is_feasible = bool(found.study.base.feasible.all())
     if not after.feasible:
-        return after.message if base_is_feasible else _why_infeasible(found, before, after)
+        return after.message if base_is_feasible else _why_infeasible(found, before, after, equipment)
+    if equipment.mends:
+        return f"{_equipment_suffices(found, equipment)} While it stays as set and nothing is built: {before._verdict}"
     if not base_is_feasible:
         return f"The plan is needed. Without it: {before._verdict}"
     return "" if found.plan else _why_nothing(found, request, before)
 
 
-def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation) -> str:
+def _equipment_suffices(found: SearchResult, equipment: EquipmentGains) -> str:
+    return (
+        f"Existing equipment can do the job: moving {equipment.names or 'it'} keeps all limits with nothing built"
+        f"{scope(equipment, len(found.study))}. {_ADVICE}"
+    )
+
+
+def equipment_notes(found: SearchResult, gain: float, equipment: EquipmentGains) -> list[str]:
+    """Says so where the equipment would take over a notable share of the plan's gain, or gain as much by itself."""
+    study = found.study
+    unit = f" {study.objective.operating_unit}".rstrip()
+    by_itself = f"{equipment.names or 'it'} gains {number(equipment.free)}{unit} with nothing built"
+    judged = scope(equipment, len(study))
+    if gain > 0 and gain - equipment.residual >= _NOTABLE_SHARE * gain:
+        share = min(1 - equipment.residual / gain, 1.0)
+        return [
+            f"Warning: Existing equipment would take over {100 * share:.0f} % of this gain{judged}. "
+            f"Moving {by_itself}, and the plan's gain is then {number(equipment.residual)}. {_ADVICE}"
+        ]
+    bar = _NOTABLE_SHARE * gain if gain > 0 and not study.objective.per_investment else _NOTABLE_GAIN * study.scale
+    if equipment.free >= bar:
+        return [f"Moving {by_itself}{judged}. {_ADVICE}"]
+    return []
+
+
+def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation, equipment: EquipmentGains) -> str:
     """One line of sentences, and under it the table of the limits that stay broken."""
     sentences = [before._verdict]
     if found.plan:
         sentences.append("The devices below remove most of the violation, but not all.")
     elif before._cause.for_devices:
         sentences.append("No plan that was tried comes close.")
-    if before._cause.for_devices:
+    if equipment.mends:
+        sentences.append(_equipment_suffices(found, equipment))
+    elif before._cause.for_devices:
         shedding = ", or shedding_price" if found.study.objective.money else ""
         sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
     table = [short_table(after.violations)] if len(after.violations) else []

@@ -69,6 +69,19 @@ class PlanResult:
         return self._provenance.sign * (self.base_objective - self.objective) + 0.0
 
     @property
+    def free_gain(self) -> float:
+        """What `controls="all"` gains with nothing built: the worth of moving the equipment that the grid has.
+
+        NaN where the study is infeasible without devices. With many states it is an estimate from a sample.
+        """
+        return self._provenance.equipment_gains(self.investment).free
+
+    @property
+    def residual_gain(self) -> float:
+        """The plan's `gain` once that equipment moves, both without the plan and with it. The devices stay the same."""
+        return self._provenance.equipment_gains(self.investment).residual if self.feasible else math.nan
+
+    @property
     def before(self) -> Evaluation:
         """The study without the plan: states, prices, surplus, limits."""
         return self._provenance.before
@@ -112,7 +125,8 @@ class PlanResult:
     @cached_property
     def contributions(self) -> pd.DataFrame:
         """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
-        after its price. A `needed` device is one without which the study is infeasible.
+        after its price. A `needed` device is one without which the study is infeasible, even if the existing
+        equipment moves.
         """
         self._need_feasible()
         return self.devices[["kind", "site", "investment"]].join(

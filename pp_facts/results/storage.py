@@ -16,13 +16,14 @@ from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError
 from pp_facts.files import PathLike, replacing
 from pp_facts.networks.net_files import net_from_data
+from pp_facts.results.existing import EquipmentGains
 from pp_facts.results.provenance import Provenance
 from pp_facts.results.result import PlanResult
 from pp_facts.results.verification import Verification
 from pp_facts.text import read_text
 
 FORMAT = "pp_facts plan"
-VERSION = 1
+VERSION = 2
 _TABLES = ("devices", "history", "runners_up")
 _NUMBERS = ("objective", "base_objective", "seconds", "search_objective")
 _OTHERS = (
@@ -55,6 +56,7 @@ def save_plan(plan: PlanResult, path: PathLike) -> None:
         "sign": provenance.sign,
         "money": provenance.money,
         "running_cost": provenance.running_cost,
+        "equipment": provenance.equipment and provenance.equipment._asdict(),
         "request": provenance.request,
         "net": json.loads(pp.to_json(_without_code(provenance.net))),
     }
@@ -94,11 +96,14 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., PlanRes
     for entry in data["devices"]:
         kind = KINDS[entry["kind"]]
         row = {name: _number(value) if name in kind.numbers else value for name, value in entry["row"].items()}
+        row = dict.fromkeys(kind.since_version_2, math.nan) | row
         devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
     net = net_from_data(data["net"], path)
     provenance = Provenance(
         net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
     )
+    if gains := data.get("equipment"):
+        provenance.equipment = EquipmentGains(**gains | {name: _number(gains[name]) for name in ("free", "residual")})
     checked = data["verification"]
     values = {name: data["result"][name] for name in _OTHERS}
     values |= {name: _number(data["result"][name]) for name in _NUMBERS}

@@ -33,6 +33,7 @@ KEPT_NODES = 500_000
 CHUNK_NODES = 20_000
 # A chunk may have to solve a normal state again for its outages, which must not be most of its work.
 _LEAST_STATES = 16
+_SOLVES_IN_WHOLE_STEPS = 4.0
 
 
 class Chunk(NamedTuple):
@@ -93,7 +94,8 @@ class StudyProblem:
     @property
     def relative_cost(self) -> float:
         """What a solve takes, relative to the kernels' plain OPF."""
-        return 1.0 if self.whole is None else self.whole.solvers.relative_cost
+        of_the_engine = 1.0 if self.whole is None else self.whole.solvers.relative_cost
+        return of_the_engine * (_SOLVES_IN_WHOLE_STEPS if len(self.grid.stepped) else 1.0)
 
     def states_of(self, number: int) -> Array:
         return np.arange(number * self.chunk_size, min((number + 1) * self.chunk_size, len(self)))
@@ -118,8 +120,15 @@ class StudyProblem:
         """The problem of a few states, in rising order. Rescheduled ones need their normal state with them."""
         if self.whole is not None:
             return self.holding(self.whole.take(kept))
-        chunk = self._built(kept)
-        return self.holding(chunk.problem.take(chunk.own))
+        return self.rebuilt(self.grid, self.formulation, kept)
+
+    def rebuilt(self, grid: Grid, formulation: Formulation, kept: Array) -> "StudyProblem":
+        """As `take`, for a grid in which other equipment moves, and its formulation."""
+        other = copy.copy(self)
+        other.grid = grid
+        other.formulation = formulation
+        chunk = other._built(kept)
+        return other.holding(chunk.problem.take(chunk.own))
 
     def holding(self, whole: Problem) -> "StudyProblem":
         """A copy that consists of this one problem."""

@@ -31,7 +31,7 @@ def state_figures(solution: Solution) -> StateFigures:
     moved = np.abs(p - p[data.table.normal])
     unused = np.nan_to_num(injections.high[data.table.row, :, P] - p, posinf=0)
     return StateFigures(
-        load=p @ injections.is_load + solution.impedance_demand.sum(axis=1),
+        load=solution.active_powers @ injections.is_load + solution.impedance_demand.sum(axis=1),
         losses=solution.losses,
         shed=solution.shed,
         rescheduled=moved.sum(axis=1, where=is_ordered),

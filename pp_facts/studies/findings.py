@@ -43,7 +43,7 @@ def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
     try:
         with warnings.catch_warnings(record=True) as said:
             warnings.simplefilter("always")
-            grid = StudyGrid(net, flow_limit)
+            grid = StudyGrid(net, flow_limit).with_controls(())
         findings = [
             *table_findings(grid),
             *(_from_message(WARNING, str(w.message)) for w in said if w.category is UserWarning),
@@ -158,7 +158,9 @@ def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     else:
         return
     assumed = "it stays at its set-point, so devices may be bought to do its work"
-    remedy = "If it can move, set controllable=True and give its bus a range of voltages"
+    remedy = (
+        'If it can move, pass controls="slack_voltage" or set controllable=True, and give its bus a range of voltages'
+    )
     for table in np.unique(injections.table[pinned]):
         yield Finding(
             NOTE, table, injections.index[pinned & (injections.table == table)].tolist(), finding, assumed, remedy

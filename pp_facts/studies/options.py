@@ -8,6 +8,7 @@ import pandas as pd
 
 from pp_facts.errors import InputError, check_number
 from pp_facts.files import PathLike
+from pp_facts.grid.equipment.names import as_controls
 from pp_facts.studies.contingencies import Contingencies, OutagesLike, as_contingencies
 from pp_facts.studies.objectives import as_objective, objective_from_dict, objective_to_dict
 from pp_facts.studies.objectives.base import Objective
@@ -19,6 +20,7 @@ ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]
 ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[float | str]] | PathLike
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 Convert = Callable[[Any], Any]
+_IN_EVERY_FILE = ("objective", "scenarios", "contingencies", "flow_limit", "loading_margin", "shedding_price")
 
 
 class _Codec(NamedTuple):
@@ -72,6 +74,7 @@ class StudyOptions:
     flow_limit: str = field(default="current", metadata=_codec())
     loading_margin: float | None = field(default=None, metadata=_codec(_margin))
     shedding_price: float | None = field(default=None, metadata=_codec(_price))
+    controls: tuple[str, ...] = field(default=(), metadata=_codec(as_controls, list, tuple))
 
     @classmethod
     def checked(cls, objective: Any = "cost", scenarios: Any = None, **others: Any) -> "StudyOptions":
@@ -95,8 +98,13 @@ class StudyOptions:
         return OperatingRules(self.contingencies, self.loading_margin, self.shedding_price)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON data. A user's function appears by its name only."""
-        return {name: codec.store(getattr(self, name)) for name, codec in _codecs().items()}
+        """Plain JSON data. A user's function appears by its name only.
+
+        A later option is left out while it has its default, so that older checkpoints still know their study.
+        """
+        in_use = [option.name for option in fields(self) if getattr(self, option.name) != option.default]
+        stored = {name: codec for name, codec in _codecs().items() if name in (*_IN_EVERY_FILE, *in_use)}
+        return {name: codec.store(getattr(self, name)) for name, codec in stored.items()}
 
     @staticmethod
     def arguments_from(data: Mapping[str, Any]) -> dict[str, Any]:

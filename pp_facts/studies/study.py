@@ -4,13 +4,14 @@ import copy
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
+from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.grid.findings import Finding
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
@@ -18,6 +19,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.contingencies import list_outages
 from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.problem.formulation import Formulation
 from pp_facts.studies.problem.states import StateTable
 
 # Gives each state's weight in a net present value, from its hours and its year.
@@ -56,20 +58,21 @@ class Study:
     ) -> None:
         self.options = options
         self.objective = options.objective
-        self.grid = grid = net if isinstance(net, StudyGrid) else StudyGrid(net, options.flow_limit)
+        grid = net if isinstance(net, StudyGrid) else StudyGrid(net, options.flow_limit)
+        # A grid that comes from another study has had its warnings.
+        self.grid = grid = grid.with_controls(options.controls, quietly=grid is net)
 
-        scenarios = options.scenarios
-        injections = grid.injections(scenarios.resolve(grid.net), len(scenarios))
-        formulation = self.objective.formulate(grid, injections)
+        formulation = self._formulate()
         outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
-        table = StateTable.of(formulation, outages, scenarios)
+        table = StateTable.of(formulation, outages, options.scenarios)
         self.problem = StudyProblem(grid, formulation, table, options.rules, in_one_piece)
 
         self.capital_charge: float | None = None
         self._weigh_states(discounting)
         # A sample of another study's states has their positions there, and makes up for the others' cost.
+        self.is_sample = False
         self.positions = np.arange(len(table))
-        self._cost_of_the_rest = 0.0
+        self.cost_of_the_rest = 0.0
 
         self.base = self.problem.solve(threads=threads)
         self.base_value = self.value(self.base)
@@ -78,6 +81,11 @@ class Study:
             variable_cost = self.total(np.abs(self.base.outcome["cost"]))
             self.scale = max(abs(self.base_value.cost), variable_cost, _LEAST_SCALE)
         self.findings: list[Finding] | None = None  # `findings_of` fills them in
+
+    def _formulate(self) -> Formulation:
+        scenarios = self.options.scenarios
+        injections = self.grid.injections(scenarios.resolve(self.grid.net), len(scenarios))
+        return self.objective.formulate(self.grid, injections)
 
     def _weigh_states(self, discounting: Discounting | None) -> None:
         if self.objective.worst_case:
@@ -126,15 +134,36 @@ class Study:
         """The study of some states, which stand for all with these group weights. Without a plan it costs the same."""
         sample = copy.copy(self)
         sample.problem = self.problem.take(kept)
-        sample.group = np.unique(self.group[kept], return_inverse=True)[1]
-        sample.weight = weight
-        sample.positions = kept
+        sample._keep(kept, weight)
         sample.base = self.base.take(sample.problem, kept)
-        sample._cost_of_the_rest = 0.0
         if math.isfinite(self.base_value.cost):
-            sample._cost_of_the_rest = self.base_value.cost - sample.value(sample.base).cost
+            sample.cost_of_the_rest = self.base_value.cost - sample.value(sample.base).cost
         sample.base_value = sample.value(sample.base)
         return sample
+
+    def with_all_controls(self, kept: Array, weight: Array) -> "Study | None":
+        """As `sample`, with all existing equipment moving, and at its own cost. None if no more could move."""
+        if self.options.controls == ALL_CONTROLS:
+            return None
+        other = copy.copy(self)
+        other.options = replace(self.options, controls=ALL_CONTROLS)
+        other.grid = self.grid.with_controls(ALL_CONTROLS, quietly=True)
+        formulation = other._formulate()
+        same_steps = len(other.grid.stepped) == len(self.grid.stepped)
+        if same_steps and formulation.injections.has_the_ranges_of(self.injections):
+            return None
+        other.problem = self.problem.rebuilt(other.grid, formulation, kept)
+        other._keep(kept, weight)
+        other.base = other.problem.solve()
+        other.base_value = other.value(other.base)
+        return other
+
+    def _keep(self, kept: Array, weight: Array) -> None:
+        self.is_sample = len(kept) < len(self.group)
+        self.group = np.unique(self.group[kept], return_inverse=True)[1]
+        self.weight = weight
+        self.positions = kept
+        self.cost_of_the_rest = 0.0
 
     def by_group(self, costs: Array) -> Array:
         """The worst of each group."""
@@ -170,7 +199,7 @@ class Study:
         if solution.failed.any():
             return Value(math.inf, math.inf)
         costs = self.state_costs(solution, devices)
-        return Value(self.total(costs) + self._cost_of_the_rest, float(solution.violation.sum()))
+        return Value(self.total(costs) + self.cost_of_the_rest, float(solution.violation.sum()))
 
     @cached_property
     def _scenario_names(self) -> list[str]:

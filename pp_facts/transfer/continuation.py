@@ -15,7 +15,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.transfer import Transfer
 from pp_facts.transfer.curve import Curve, plane_of
 from pp_facts.transfer.direction import direction, sides, sink_load, with_slack_output
-from pp_facts.transfer.equations import at_nodes
+from pp_facts.transfer.equations import at_nodes, refuse_unmodelled
 from pp_facts.transfer.margins import OUTSIDE, Margins
 
 _LOWEST_VM_PU = 0.05
@@ -78,6 +78,7 @@ def continuation(
     """
     check_number("step", step, 1e-4)
     grid = Grid(net, flow_limit)
+    refuse_unmodelled(grid, enforce_q_lims)
     injections = grid.injections()
     source, sink = sides(grid, injections, transfer)
     curve = Curve(grid, injections, enforce_q_lims)

@@ -6,8 +6,11 @@ from scipy import sparse
 from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_CONSTANT, IS_SERIES
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.capability import has_curve
+from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
 from pp_facts.grid.frozen import frozen_grid
 from pp_facts.grid.injections import Injections, P, Q, set_voltage
+from pp_facts.grid.ratings import numbers
 from pp_facts.grid.topology import admittance_matrix, sum_by_node
 from pp_facts.kernels.records import (
     CONTROL,
@@ -35,6 +38,22 @@ def fixed_controls(grid: Grid) -> Array:
         )
     controls = np.concatenate([grid.pandapower_facts.controls, *map(grid.controls_of, grid.devices)], dtype=CONTROL)
     return controls[~FOLLOWS_CURRENT[controls["model"]]]
+
+
+def refuse_unmodelled(grid: Grid, enforce_q_lims: bool) -> None:
+    """What the OPF has, and these equations have not."""
+    net = grid.net
+    if len(grid.dependence):
+        dependent = np.any([numbers(net.load, column, 0.0) != 0 for column in DEPENDENCE_COLUMNS], axis=0)
+        raise InputError(
+            f"net.load rows {listed(net.load.index[dependent])} depend on the voltage, which a continuation does not "
+            "model. Set their const_*_percent to 0, or use evaluate."
+        )
+    if enforce_q_lims and (curved := has_curve(net, "gen")).any():
+        raise InputError(
+            f"net.gen rows {listed(net.gen.index[curved])} have a capability curve, which a continuation does not "
+            "model. Clear their reactive_capability_curve, or use evaluate."
+        )
 
 
 def at_nodes(n_nodes: int, injections: Injections, values: Array) -> Array:

@@ -6,12 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from pp_facts.allocation.encoding.genes import Genes, UnitGenes, balancing_units, node_genes, regulated_nodes
+from pp_facts.grid.dependence import make_dependent
+from pp_facts.grid.equipment.stepped import at_shunt_steps
 from pp_facts.kernels.flow.newton import OFF, PQ, PV, SET_POINT, SLACK, Members
-from pp_facts.kernels.records import DEAD, REFERENCE, VIRTUAL, Array, Points, States
+from pp_facts.kernels.opf.solver import FEASIBLE
+from pp_facts.kernels.records import DEAD, FAILED, INFEASIBLE, OPTIMAL, REFERENCE, VIRTUAL, Array, Points, States
 from pp_facts.kernels.solvers import Solvers, new_members
 from pp_facts.kernels.views import Variables
+from pp_facts.studies.problem.capability import curved_units
 from pp_facts.studies.problem.coupling import rescheduled
 from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.dependence import cost_of_following, following_power
+from pp_facts.studies.problem.directions import close_counterflows, reversible_links
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.study import Study
 
@@ -22,7 +28,10 @@ _ITERATIONS = 12
 
 
 class DispatchGenes:
-    """The genes of the units, followed by those of the nodes. `start` encodes the solution without a plan."""
+    """The genes of the units, followed by those of the nodes. `start` encodes the solution without a plan.
+
+    Taps and shunts stay where that solution has them.
+    """
 
     def __init__(self, study: Study) -> None:
         self.problem = problem = study.problem.in_one_piece
@@ -36,6 +45,9 @@ class DispatchGenes:
         self._usual_unit_genes = self._unit_genes.within(data.states.units)
         self._node_genes = node_genes(data, regulated)
         self._set_points = _set_points(base, regulated)
+        self._base = base
+        self._links = reversible_links(data)
+        self._curved_units = [curved_units(data, k) for k in range(len(data))]
         self._to_nodes = [_injection_matrix(data, k, base.variables.positions()) for k in range(len(data))]
         self.start = np.r_[self._unit_genes.within(units).encode(base.dispatch), self._node_genes.encode(base.vm)]
 
@@ -70,9 +82,17 @@ class DispatchGenes:
         variables.dispatch[:, of_units.state, of_units.variable] = of_units.decode(genes[:, :n_unit_genes])
         variables.vm[:] = self.data.states.nodes["v_start"]
         variables.vm[:, of_nodes.state, of_nodes.variable] = of_nodes.decode(genes[:, n_unit_genes:])
+        if self._links:
+            self._choose_directions(variables.dispatch, units)
         if self.data.formulation.covers_losses is not None:
             for k in range(len(self.data)):
                 self._balance_source(k, variables[:, k], units[k])
+
+    def _choose_directions(self, dispatch: Array, units: Array) -> None:
+        for genome, k in np.ndindex(dispatch.shape[:2]):
+            closed = units[k].copy()
+            if close_counterflows(self._links, closed, dispatch[genome, k]):
+                dispatch[genome, k] = np.clip(dispatch[genome, k], closed["low"], closed["high"])
 
     def _balance_source(self, k: int, variables: Variables, units: Array) -> None:
         """A transfer's source must follow its sink, so it moves by what is lacking, each unit by its room."""
@@ -97,7 +117,9 @@ class DispatchGenes:
         variables.dispatch[:, sources] += room * share_of_room[:, None]
 
     def _score(self, states: States, points: Points, rows: Array, presolve: Presolve | None) -> None:
-        for solvers, positions in self.problem.solvers_for(rows % len(self.data)):
+        which = rows % len(self.data)
+        for positions in filter(len, self._base.by_branches(which)):
+            solvers = self.problem.solvers.on_branches(self._base.branches(which[positions[0]]))
             self._score_alike(solvers, states, points, rows[positions], presolve)
 
     def _score_alike(
@@ -113,6 +135,8 @@ class DispatchGenes:
             in_state = which == k
             injected[in_state] = (self._to_nodes[k] @ part.x[in_state].T).T
         nodes = self._set_points.take(which, axis=0)
+        if len(data.network.dependence):
+            injected += self._follow_voltages(nodes, states, which, Variables(part.x, data.n_nodes))
         holds_voltage = (nodes["kind"] == PV) | (nodes["kind"] == SLACK)
         np.copyto(nodes["v"], Variables(part.x, data.n_nodes).vm, where=holds_voltage)
 
@@ -122,9 +146,32 @@ class DispatchGenes:
         solvers.power_flows(members, 0, len(rows), _TOLERANCE, _ITERATIONS)
         members.power[nodes["kind"] == OFF] = 0.0
         solvers.score(states, which, members, self._balancing, self._merit_order, part)
+        if len(data.network.dependence) or data.injections.curves:
+            self._complete_scores(states, which, part)
         if not is_whole:
             for array, values in zip(points, part, strict=True):
                 array[rows] = values
+
+    def _follow_voltages(self, nodes: Array, states: States, which: Array, variables: Variables) -> Array:
+        """Give the members' nodes the dependence of their units. Returns the constant power that this replaces."""
+        drawn = np.empty(nodes.shape, complex)
+        for k in np.unique(which):
+            drawn[which == k] = following_power(
+                nodes.shape[1], states.units[k], states.shares[k], variables[which == k]
+            )
+        return make_dependent(nodes, self.data.network.dependence, drawn)
+
+    def _complete_scores(self, states: States, which: Array, points: Points) -> None:
+        """Add what the kernel does not score: units that follow the voltage, and capability curves."""
+        outcome = points.outcome
+        for k in np.unique(which):
+            solved = (which == k) & (outcome["status"] != FAILED)
+            variables = Variables(points.x[solved], self.data.n_nodes)
+            dependence = self.data.network.dependence
+            outcome["cost"][solved] += cost_of_following(dependence, states.units[k], states.shares[k], variables)
+            for unit in self._curved_units[k]:
+                outcome["violation"][solved] += np.maximum(unit.excess(variables.x), 0.0) ** 2
+        outcome["status"][(outcome["status"] == OPTIMAL) & (outcome["violation"] > FEASIBLE**2)] = INFEASIBLE
 
 
 def _set_points(base: Solution, regulated: Array) -> Array:
@@ -134,7 +181,9 @@ def _set_points(base: Solution, regulated: Array) -> Array:
     points = np.zeros(nodes.shape, SET_POINT)
     points["kind"] = np.select([np.isin(kind, (DEAD, VIRTUAL)), kind == REFERENCE, regulated], [OFF, SLACK, PV], PQ)
     points["injection"] = np.where(kind == VIRTUAL, 0.0, -nodes["demand"])
-    points["shunt"] = nodes["shunt"]
+    points["current"] = nodes["current"]
+    for k, controls in enumerate(base.points.controls):
+        points["shunt"][k] = at_shunt_steps(nodes["shunt"][k], controls, base.data.network.pieces)
     points["q_min"] = -np.inf
     points["q_max"] = np.inf
 

@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
+from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, USUAL_VM_PU
 from pp_facts.kernels.records import REFERENCE, VIRTUAL, Array
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.offers import SHEDDING
 
-# The range of a gene for a voltage that has no limits.
-_USUAL_VM_PU = (0.9, 1.1)
 # The exponents for shedding and rescheduling, and at most for growth variables.
 _REMEDY_EXPONENT = 8.0
 _MOST_GROWTH_EXPONENT = 4
@@ -98,9 +96,9 @@ def node_genes(data: ProblemData, regulated: Array) -> Genes:
     nodes = all_nodes[is_gene]
     virtual = nodes["kind"] == VIRTUAL
 
-    without_a_limit = np.where(virtual, nodes["v_min"] / 4, np.minimum(_USUAL_VM_PU[0], nodes["v_max"]))
+    without_a_limit = np.where(virtual, nodes["v_min"] / 4, np.minimum(USUAL_VM_PU[0], nodes["v_max"]))
     low = np.where(nodes["v_min"] > LOWEST_VM_PU, nodes["v_min"], without_a_limit)
-    high = np.where(nodes["v_max"] < HIGHEST_VM_PU, nodes["v_max"], np.maximum(_USUAL_VM_PU[1], low))
+    high = np.where(nodes["v_max"] < HIGHEST_VM_PU, nodes["v_max"], np.maximum(USUAL_VM_PU[1], low))
     exponent = np.ones(len(nodes))
     if (growth := data.formulation.growth) is not None:
         high[virtual] = growth.likely[data.table.row[state[virtual]], node[virtual] - data.growth_nodes.start]

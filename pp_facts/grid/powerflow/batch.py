@@ -12,11 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.capability import CURVE_TABLES, read_curves
+from pp_facts.grid.dependence import make_dependent
 from pp_facts.grid.injections import P, Q, set_voltage
 from pp_facts.grid.powerflow.batch_regulation import Regulators
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.start import start_voltages
-from pp_facts.kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK
+from pp_facts.grid.topology import sum_by_node
+from pp_facts.kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK, Members
 from pp_facts.kernels.flow.tables import add_injections, read_magnitudes
 from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
 from pp_facts.kernels.simd import LANES
@@ -92,12 +95,8 @@ class Batch:
         self.regulators = Regulators(grid, solvers, self.controls)
         self.points = self._set_points()
         self._terms: dict[str, tuple[Array, Array, Array]] = {}
-        start = new_members(
-            self.points[None],
-            np.ones((1, len(grid.branches)), bool),
-            np.zeros((1, len(self.points)), complex),
-            self.controls[None].copy(),
-        )
+        self._curves = {table: read_curves(grid.net, table) for table in CURVE_TABLES}
+        start = self._members({}, 1, self.points[None], np.ones((1, len(grid.branches)), bool))
         if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
             start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
         solvers.power_flows(start, 0, 1, 1e-8, 30)
@@ -128,6 +127,8 @@ class Batch:
             points["kind"][node] = PV
             low[node] = vm_pu
             high[node] = vm_pu
+            if i in injections.curves:  # each member adds its own
+                continue
             bounds = sorted(injections.sign[i] * bound[0, i, Q] for bound in (injections.low, injections.high))
             points["q_min"][node] += bounds[0]
             points["q_max"][node] += bounds[1]
@@ -171,15 +172,45 @@ class Batch:
                 arrays[name] = np.where(counts, array, 0.0)  # an idle row may hold NaN
         return arrays
 
-    def _clip_sgens(self, arrays: dict[str, Array], points: Array) -> None:
+    def _column(self, arrays: dict[str, Array], name: str) -> Array:
+        """With a row a member, or one for all."""
+        return arrays.get(name, self._injection_terms(name)[2][None])
+
+    def _clipped_sgens(self, arrays: dict[str, Array], count: int) -> Array:
         """With its reactive limits enforced, pandapower keeps an sgen's `q_mvar` within its own too."""
-        low = numbers(self.grid.net.sgen, "min_q_mvar", -np.inf)
-        high = numbers(self.grid.net.sgen, "max_q_mvar", np.inf)
-        if "sgen_q_mvar" in arrays:
-            arrays["sgen_q_mvar"] = np.clip(arrays["sgen_q_mvar"], low, high)
-        else:
-            node, factor, given = self._injection_terms("sgen_q_mvar")
-            np.add.at(points["injection"], node, factor * (np.clip(given, low, high) - given))
+        sgens = self.grid.net.sgen
+        low = np.tile(numbers(sgens, "min_q_mvar", -np.inf), (count, 1))
+        high = np.tile(numbers(sgens, "max_q_mvar", np.inf), (count, 1))
+        for index, curve in self._curves["sgen"].items():
+            row = sgens.index.get_loc(index)
+            low[:, row], high[:, row] = curve.limits(self._column(arrays, "sgen_p_mw")[:, row])
+        return np.clip(self._column(arrays, "sgen_q_mvar"), low, high)
+
+    def _members(self, powers: dict[str, Array], count: int, nodes: Array, on: Array) -> Members:
+        """`nodes` and `on` have a row a member, or one for all."""
+        grid = self.grid
+        extra = np.zeros((count, len(self.points)), complex)
+        if len(grid.dependence) or self._curves["gen"]:
+            nodes = np.broadcast_to(nodes, extra.shape).copy()
+        for name, values in powers.items():
+            if name != "gen_p_mw":
+                add_injections(extra, values, *self._injection_terms(name))
+        if len(grid.dependence):
+            injections = self.injections
+            as_set = np.where(injections.regulates, 0.0, injections.complex_value[0] * injections.sign)
+            drawn = -(extra + sum_by_node(len(self.points), injections.node, as_set))
+            extra += make_dependent(nodes, grid.dependence, drawn)
+        if "gen_p_mw" in powers:
+            add_injections(extra, powers["gen_p_mw"], *self._injection_terms("gen_p_mw"))
+
+        node, factor, _ = self._injection_terms("gen_p_mw")
+        for index, curve in self._curves["gen"].items():
+            row = grid.net.gen.index.get_loc(index)
+            if factor[row]:
+                q_min, q_max = curve.limits(self._column(powers, "gen_p_mw")[:, row])
+                nodes["q_min"][:, node[row]] += q_min / grid.sn_mva
+                nodes["q_max"][:, node[row]] += q_max / grid.sn_mva
+        return new_members(nodes, on, extra, self.controls[None].repeat(count, axis=0))
 
     def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
         """The nodes and branches of each member, with what has lost its slack switched off."""
@@ -216,7 +247,7 @@ class Batch:
         points = self.points.copy()
         count = max((len(array) for array in arrays.values()), default=1)
         if q_limits or self.grid.given_options.get("enforce_q_lims"):
-            self._clip_sgens(arrays, points)
+            arrays["sgen_q_mvar"] = self._clipped_sgens(arrays, count)
         else:
             points["q_min"] = -np.inf
             points["q_max"] = np.inf
@@ -237,7 +268,6 @@ class Batch:
         n_nodes = nodes.shape[1]
         voltage = np.empty((count, n_nodes), complex)
         status = np.empty(count, np.int32)
-        powers = [(array, *self._injection_terms(name)) for name, array in arrays.items() if name in _POWERS]
         bus_node = self.grid.bus_node
         vm_pu = np.empty((count, len(bus_node)))
 
@@ -254,12 +284,9 @@ class Batch:
                 span = slice(first, first + size)
                 n = min(size, count - first)
                 own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
-                extra = np.zeros((n, n_nodes), complex)
-                controls = self.controls[None].repeat(n, axis=0)
-                members = new_members(own_nodes, own_on, extra, controls)
+                powers = {name: array[span] for name, array in arrays.items() if name in _POWERS}
+                members = self._members(powers, n, own_nodes, own_on)
                 members = members._replace(voltage=voltage[span], status=status[span])
-                for values, *terms in powers:
-                    add_injections(members.extra, values[span], *terms)
                 solve(members, 0, n, tolerance, iterations)
                 read_magnitudes(members, bus_node, vm_pu[span])
 

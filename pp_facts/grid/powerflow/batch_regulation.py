@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.elements.control_models import IS_SHUNT
+from pp_facts.elements.control_models import IS_SHUNT, model_of
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.controls import voltage_regulation
 from pp_facts.grid.frozen import supplied_power
 from pp_facts.grid.powerflow.devices import check_voltage_control
 from pp_facts.grid.powerflow.regulation import Block, advance, block_of, find_root, setting_unit
@@ -17,10 +18,12 @@ from pp_facts.kernels.solvers import Solvers, new_members
 
 
 class Holder(NamedTuple):
-    """A control, by its position, and the voltage or the P and Q that it holds."""
+    """A control, by its position, and the voltage or the P and Q that it holds. A voltage is that of `regulated`."""
 
     control: int
     target: list[float]
+    regulated: int
+    droop: float = 0.0
 
 
 class Regulators:
@@ -33,7 +36,7 @@ class Regulators:
         self.holders = _holders(grid, controls)
         self.blocks: list[Block] = []
         slots: list[tuple[int, int]] = []
-        for control, target in self.holders:
+        for control, target, *_ in self.holders:
             self.blocks.append(block_of(controls[control], len(slots), len(target)))
             slots += [(control, k) for k in range(len(target))]
         self.slots = tuple(np.array(slots, int).reshape(-1, 2).T)
@@ -61,16 +64,27 @@ class Regulators:
     def _errors(self, trial: Members, k: int) -> Array:
         """The distances from the set-points; none for a device that the member has switched off."""
         errors = []
-        for position, target in self.holders:
-            control = trial.controls[k, position]
+        for holder in self.holders:
+            control = trial.controls[k, holder.control]
             site = control["site"]
             if IS_SHUNT[control["model"]]:
-                errors.append(abs(trial.voltage[k, site]) - target[0] if trial.nodes["kind"][k, site] != OFF else 0.0)
+                errors.append(_voltage_error(holder, trial, k))
                 continue
             power = supplied_power(self.branches[site], control, trial.voltage[k])
-            for value, wanted in zip((power.real, power.imag), target, strict=False):
+            for value, wanted in zip((power.real, power.imag), holder.target, strict=False):
                 errors.append((value - wanted) / abs(self.branches["yft"][site]) if trial.branch_on[k, site] else 0.0)
         return np.array(errors)
+
+
+def _voltage_error(holder: Holder, trial: Members, k: int) -> float:
+    control = trial.controls[k, holder.control]
+    nodes = [control["site"], holder.regulated]
+    has_its_branch = not control["host"] or trial.branch_on[k, control["host"] - 1]
+    if not has_its_branch or (trial.nodes["kind"][k, nodes] == OFF).any():
+        return 0.0
+    own_vm, regulated_vm = np.abs(trial.voltage[k, nodes])
+    absorbed = model_of(control["model"]).drawn(control["u"][0], own_vm).imag
+    return regulated_vm - holder.droop * absorbed - holder.target[0]
 
 
 def _holders(grid: Grid, controls: Array) -> list[Holder]:
@@ -82,17 +96,18 @@ def _holders(grid: Grid, controls: Array) -> list[Holder]:
                 "model. Clear their controllable flag, use a pp_facts device, or use runpp."
             )
     holders = [
-        Holder(position, [net.svc.set_vm_pu.at[index]])
+        Holder(position, [net.svc.set_vm_pu.at[index]], controls["site"][position])
         for position, (table, index) in enumerate(grid.pandapower_facts.control_names)
         if table == "svc" and controls["high"][position] > controls["low"][position]
     ]
     parts = [(device, part) for device in grid.devices for part in device.parts]
     nodes = []
     for position, (device, part) in enumerate(parts, len(grid.pandapower_facts.controls)):
-        if device.regulates(part):
-            holders.append(
-                Holder(position, [device.row[name] / (grid.sn_mva if part.series else 1) for name in part.holds])
-            )
-            nodes += [] if part.series else [(device, int(controls["site"][position]))]
+        regulated, droop = voltage_regulation(grid.case, device, int(controls["site"][position]))
+        if device.regulates(part) and regulated >= 0:
+            target = [device.row[name] / (grid.sn_mva if part.series else 1) for name in part.holds]
+            holders.append(Holder(position, target, regulated, droop))
+            if not part.series and not droop:
+                nodes.append((device, regulated))
     check_voltage_control(grid.case, nodes)
     return holders

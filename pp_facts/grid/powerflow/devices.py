@@ -18,7 +18,7 @@ from pandapower.pypower import idx_bus as bs
 from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.controls import device_controls, site_of
+from pp_facts.grid.controls import device_controls, site_of, voltage_regulation
 from pp_facts.grid.powerflow.regulation import advance, block_of, find_root, setting_unit
 from pp_facts.grid.seams import Case
 from pp_facts.grid.two_port import branch_records, compensate, insert_ratio
@@ -45,7 +45,8 @@ class Terminal(NamedTuple):
 class Injected:
     """A part of a device. `values` holds u0 and u1, and the voltage and series reactive power assumed.
 
-    `admittance` is that of a series part's branch: the measure of its powers and currents.
+    `admittance` is that of a series part's branch: the measure of its powers and currents. A shunt part with a
+    `target` holds the node `regulated`, with a `droop`.
     """
 
     device: Device
@@ -54,6 +55,8 @@ class Injected:
     target: list[float]
     values: dict[str, float]
     admittance: float
+    regulated: int
+    droop: float
 
     @property
     def model(self) -> ControlModel:
@@ -114,7 +117,7 @@ class Injected:
         """One for each of the unknowns."""
         vm = ppci["bus"][self.node, bs.VM]
         known = {"vm": self.values["vm"] - vm}
-        held = [vm]
+        held = [ppci["bus"][self.regulated, bs.VM] - self.droop * self.drawn(vm).imag]
         if self.model.is_series:
             terminal = self.terminal(ppci)
             held = [terminal.conductor.real, terminal.conductor.imag - terminal.inserted.imag]
@@ -137,20 +140,27 @@ def place(case: Case, devices: list[Device]) -> list[Injected]:
             target = [device.row[name] / (sn_mva if part.series else 1) for name in part.holds]
             values = {"u0": control["u"][0], "u1": control["u"][1], "vm": 1.0, "q": 0.0}
             admittance = abs(branch_records(case.ppci["branch"][branch])["yft"][0]) if part.series else 1.0
-            parts.append(Injected(device, control, node, target if device.regulates(part) else [], values, admittance))
-    check_voltage_control(case, [(part.device, part.node) for part in parts if part.target and part.model.is_shunt])
+            regulated, droop = voltage_regulation(case, device, node)
+            if not device.regulates(part) or regulated < 0:
+                target = []
+            parts.append(Injected(device, control, node, target, values, admittance, regulated, droop))
+    holders = [part for part in parts if part.target and part.model.is_shunt and not part.droop]
+    check_voltage_control(case, [(part.device, part.regulated) for part in holders])
     return parts
 
 
 def check_voltage_control(case: Case, holders: list[tuple[Device, int]]) -> None:
-    """Refuse devices that would hold the voltage of a node which is held already."""
+    """Refuse devices without a droop that would hold the voltage of a node which is held already."""
     taken = set(np.flatnonzero(case.ppci["bus"][:, bs.BUS_TYPE] != bs.PQ).tolist())
     for table in ("svc", "ssc"):
         native = case.net[table]
         taken |= set(case.nodes(native.bus[native.in_service.astype(bool) & native.controllable.astype(bool)]))
     for device, node in holders:
         if node in taken:
-            raise InputError(f"{device}: something else holds that bus's voltage. Clear set_vm_pu.")
+            raise InputError(
+                f"{device}: something else holds that bus's voltage. "
+                "Clear set_vm_pu, or give an SVC or STATCOM a slope."
+            )
         taken.add(node)
 
 

@@ -11,10 +11,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.capability import has_curve
 from pp_facts.grid.demand import DEMAND_TABLES
+from pp_facts.grid.dependence import by_parts
 from pp_facts.grid.injections import P, Q, dcline_side
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, numbers
+from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.records import Array
 
 _TERMINALS = {**SIDES, "trafo3w": ("hv", "mv", "lv")}
@@ -64,7 +67,12 @@ def _served_mw(net: pandapowerNet, table: str) -> Array:
         frame = net.xward
         vm = net.res_bus.vm_pu.loc[frame.bus].to_numpy()
         return (numbers(frame, "ps_mw") + numbers(frame, "pz_mw") * vm**2) * flags(frame, "in_service", True)
-    return numbers(net[f"res_{table}"], "p_mw", 0.0)
+    served = numbers(net[f"res_{table}"], "p_mw", 0.0)
+    if table == "load" and net["_options"]["voltage_depend_loads"]:  # as at 1 pu
+        vm = net.res_bus.vm_pu.loc[net.load.bus].to_numpy()
+        current, impedance = (numbers(net.load, f"const_{part}_p_percent") / 100 for part in "iz")
+        served /= 1 + current * (vm - 1) + impedance * (vm**2 - 1)
+    return served
 
 
 def _carrying(net: pandapowerNet, table: str) -> Array:
@@ -81,9 +89,26 @@ def _machine_results(net: pandapowerNet, point: OperatingPoint) -> Array:
         mine = injections.table == table
         results[mine] = net[f"res_{table}"].loc[injections.index[mine], _POWERS]
     for end in np.flatnonzero(point.alive & np.isin(injections.table, ("dcline", "dcline_far"))):
-        side = dcline_side(net, injections, end)
+        side = dcline_side(injections, end)
         results[end] = net.res_dcline.loc[injections.index[end], [f"p_{side}_mw", f"q_{side}_mvar"]]
-    return results / net.sn_mva
+    return results / net.sn_mva + _left_out_of_results(point)
+
+
+def _left_out_of_results(point: OperatingPoint) -> Array:
+    """pandapower reports a machine as if the demand at its own bus were that of 1 pu. This is the rest."""
+    injections = point.injections
+    left_out = np.zeros((len(injections), 2))
+    follows = point.grid.follows_voltage(injections)
+    if not follows.any():
+        return left_out
+    drawn = -injections.sign * (point.power @ np.array([1, 1j]))
+    excess = by_parts(np.where(follows, drawn, 0.0), point.excess_shares(injections.node))
+    by_node = sum_by_node(len(point.vm), injections.node, excess)
+    for quantity, part, decided in ((P, by_node.real, point.slack), (Q, by_node.imag, injections.regulates)):
+        machines = np.flatnonzero(decided & point.alive & (injections.is_machine | injections.is_dcline))
+        nodes, first = np.unique(injections.node[machines], return_index=True)
+        left_out[machines[first], quantity] = part[nodes] * injections.sign[machines[first]]
+    return left_out
 
 
 def _machine_totals(point: OperatingPoint, power: Array) -> Array:
@@ -135,12 +160,26 @@ def _power_limits(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Arr
         for quantity, column in enumerate(_POWERS):
             for bounds, name, tighter in ((low, "min", np.fmax), (high, "max", np.fmin)):
                 stated = numbers(net[table], f"{name}_{column}")[rows] / net.sn_mva
+                if quantity == Q:
+                    on_curve = _on_curves(net, table, rows, point.power[mine, P], f"q_{name}_mvar")
+                    stated = np.where(np.isnan(on_curve), stated, on_curve)
                 bounds[mine, quantity] = tighter(
                     bounds[mine, quantity], np.where(dispatched[mine, quantity], stated, np.nan)
                 )
     receiving = injections.table == "dcline_far"
     low[receiving, P] = high[receiving, P] = point.power[receiving, P]
     return low, high
+
+
+def _on_curves(net: pandapowerNet, table: str, rows: Array, p: Array, column: str) -> Array:
+    """A column of the capability curves of these rows, at their active power and per unit; NaN without a curve."""
+    limits = np.full(len(rows), np.nan)
+    for unit in np.flatnonzero(has_curve(net, table)[rows]):
+        points = net.q_capability_curve_table
+        points = points[points.id_q_capability_curve == net[table].id_q_capability_characteristic.iat[rows[unit]]]
+        points = points.sort_values("p_mw")
+        limits[unit] = np.interp(p[unit] * net.sn_mva, numbers(points, "p_mw"), numbers(points, column)) / net.sn_mva
+    return limits
 
 
 def _of_units(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Excess]:

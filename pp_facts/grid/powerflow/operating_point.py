@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.elements.tables import Device, add_device, write_values
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import control_settings
 from pp_facts.grid.demand import FIXED_TABLES, write_power
-from pp_facts.grid.injections import Injections, P, Q
+from pp_facts.grid.dependence import excess_share
+from pp_facts.grid.equipment.selection import write_positions
+from pp_facts.grid.injections import Injections, P, Q, dcline_side
 from pp_facts.grid.pandapower_facts import firing_angle
 from pp_facts.kernels.records import Array
 
@@ -41,12 +44,19 @@ class OperatingPoint:
     def at_buses(self, values: Array) -> Array:
         return np.where(self.grid.bus_node >= 0, values[self.grid.bus_node], np.nan)
 
+    def excess_shares(self, nodes: Array) -> Array:
+        """`excess_share` at these nodes, or zero where nothing follows the voltage."""
+        if not len(self.grid.dependence):
+            return np.zeros(len(nodes), complex)
+        return np.nan_to_num(excess_share(self.grid.dependence[nodes], self.vm[nodes]))
+
     def set_devices(self) -> list[Device]:
         """The grid's devices and the new ones, at their settings."""
         at = len(self.grid.pandapower_facts.controls)
+        of_devices = self.controls[~IS_STEPPED[self.controls["model"]]]
         devices = []
         for device in (*self.grid.devices, *self.devices):
-            controls = self.controls[at : at + len(device.parts)]
+            controls = of_devices[at : at + len(device.parts)]
             devices.append(device.with_values(**control_settings(device, controls, self.grid.sn_mva)))
             at += len(device.parts)
         return devices
@@ -67,16 +77,7 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
             if column != "slack":
                 net[table][column] = net[table][column].astype(float)
             net[table].loc[injections.index[mine], column] = value
-    for near in np.flatnonzero((injections.table == "dcline") & point.alive):
-        index = injections.index[near]
-        ends = (vm[near], vm[injections.partner[near]])
-        direction = -1 if net.dcline.p_mw.at[index] < 0 else 1
-        net.dcline["p_mw"] = net.dcline.p_mw.astype(float)
-        # At exactly zero pandapower would turn the line round.
-        net.dcline.loc[index, ["p_mw", "vm_from_pu", "vm_to_pu"]] = (
-            direction * max(mva[near, P], 1e-9),
-            *ends[::direction],
-        )
+    _write_dclines(net, point)
     for table in np.intersect1d(FIXED_TABLES, injections.table):
         mine = (injections.table == table) & point.alive
         at_1_pu = injections.impedance_load[0, mine] * point.grid.sn_mva
@@ -84,6 +85,22 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     _write_slack_angles(net, point)
     _write_outages(net, point)
     _write_devices(net, point)
+    write_positions(net, point.grid.stepped, point.controls)
+
+
+def _write_dclines(net: pandapowerNet, point: OperatingPoint) -> None:
+    injections = point.injections
+    for near in np.flatnonzero((injections.table == "dcline") & point.alive):
+        far = injections.partner[near]
+        drawn_mw = point.power[:, P] * point.grid.sn_mva
+        sending = far if injections.reverses[near] and drawn_mw[far] > drawn_mw[near] else near
+        # At exactly zero pandapower would turn the line round.
+        sent_mw = max(drawn_mw[sending], 1e-9)
+        values = {"p_mw": -sent_mw if injections.at_to[sending] else sent_mw}
+        values |= {f"vm_{dcline_side(injections, end)}_pu": point.vm[injections.node[end]] for end in (near, far)}
+        for column, value in values.items():
+            net.dcline[column] = net.dcline[column].astype(float)
+            net.dcline.at[injections.index[near], column] = value
 
 
 def _write_slack_angles(net: pandapowerNet, point: OperatingPoint) -> None:
@@ -119,9 +136,18 @@ def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
         net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (point.vm[node], math.degrees(point.va[node]))
     for device in point.set_devices():
         if device.index is None:
-            add_device(net, device)
+            add_device(net, _at_constant_power(device, point))
             continue
         values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
         if device.row["controllable"]:  # the OPF's setting replaces the set-point
-            values |= {name: math.nan for part in device.parts for name in part.holds}
+            set_points = [name for part in device.parts for name in (*part.holds, *part.shapes)]
+            values |= {name: math.nan for name in set_points if not math.isnan(device.row[name])}
         write_values(net, device, values)
+
+
+def _at_constant_power(device: Device, point: OperatingPoint) -> Device:
+    """A new plant's output does not follow the voltage, though pandapower lets an sgen beside such a load do so."""
+    if "scaling" not in device.row:
+        return device
+    (excess,) = point.excess_shares(point.grid.case.nodes([device.element]))
+    return device.with_values(scaling=device.row["scaling"] / (1 + excess.real))

@@ -13,6 +13,7 @@ from pandapower.topology import connected_component, create_nxgraph
 
 from pp_facts.elements.tables import read_devices
 from pp_facts.grid.arrays import FLOW_OPTIONS
+from pp_facts.grid.equipment.selection import report_positions
 from pp_facts.grid.injections import Q, dcline_side
 from pp_facts.grid.powerflow.inspection import excesses, mismatch
 from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_set_points
@@ -25,6 +26,7 @@ from pp_facts.kernels.records import Array
 TOLERANCE_PU = 1e-5
 # Without numba, which would spend seconds compiling for one iteration.
 _OPTIONS: dict[str, Any] = {"lightsim2grid": False, "numba": False, "max_iteration": 30}
+_ITERATIONS_WITH_ZIP_LOADS = 200
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,7 @@ def replay(point: OperatingPoint, net: pandapowerNet | None = None, checked: boo
         _solve(net, point)
     except LoadflowNotConverged:
         return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
+    report_positions(net, point.grid.stepped)
     if not checked:
         return Replay(net, math.nan, math.nan, "")
     if needless:
@@ -85,6 +88,8 @@ def _solve(net: pandapowerNet, point: OperatingPoint) -> None:
         return write_blackout(net, devices)
     with np.errstate(all="ignore"):  # pandapower divides by ratings and ranges that may be zero
         options = {**_OPTIONS, "init": "flat"}
+        if len(point.grid.dependence):  # pandapower's Jacobian leaves the loads out, so it converges slowly
+            options["max_iteration"] = _ITERATIONS_WITH_ZIP_LOADS
         run_devices(net, devices, options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
 
 
@@ -148,7 +153,7 @@ def complete_results(net: pandapowerNet, point: OperatingPoint, price: Array, co
         by_bus = pd.DataFrame(change, net[table].bus.loc[injections.index[mine]]).groupby(level=0).sum()
         net.res_bus.loc[by_bus.index, ["p_mw", "q_mvar"]] -= by_bus.to_numpy()
     for end in np.flatnonzero(np.isin(injections.table, ("dcline", "dcline_far")) & point.alive):
-        net.res_dcline.at[injections.index[end], f"q_{dcline_side(net, injections, end)}_mvar"] = mva[end, Q]
+        net.res_dcline.at[injections.index[end], f"q_{dcline_side(injections, end)}_mvar"] = mva[end, Q]
     net.res_bus["lam_p"] = point.at_buses(price.real)
     net.res_bus["lam_q"] = point.at_buses(price.imag)
     net["res_cost"] = cost

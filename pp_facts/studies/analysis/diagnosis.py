@@ -8,6 +8,7 @@ import pandas as pd
 from pp_facts.elements.control_models import GENERATES
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import listed
+from pp_facts.grid.equipment.names import SHUNTS, TAPS
 from pp_facts.grid.findings import fixed_voltage_nodes, without_reactive_range
 from pp_facts.grid.injections import P
 from pp_facts.grid.ratings import placeholder_ratings
@@ -140,7 +141,9 @@ class _InfeasibleState:
         )
         cause = f"the voltage of {names} is held, which breaks the {self._worst(self.broken)}"
         return Cause(
-            cause, "If it can move, make it controllable, with a range at its bus: the state is feasible then.", True
+            cause,
+            'If it can move, pass controls="slack_voltage", with a range at its bus: the state is feasible then.',
+            True,
         )
 
     def lacks_reactive_range(self) -> Cause | None:
@@ -176,7 +179,9 @@ class _InfeasibleState:
         if worst == "flow":
             return Cause(f"no dispatch keeps the flow on {names} within its limit", "", True)
         if worst.startswith("voltage"):
-            remedy = "Taps and shunts stay as they are set: check those, and the limits."
+            remedy = ""
+            if not {TAPS, SHUNTS} <= set(self.grid.moves):
+                remedy = 'Taps and shunts stay as they are set: check those and the limits, or pass controls="all".'
             return Cause(f"no dispatch keeps the {worst} of {names} within its limits", remedy, True)
         return Cause(f"no dispatch keeps the {worst} of {names} within its limit", "", True)
 

@@ -80,7 +80,8 @@ class _SolvedState:
         self.k = k
         self.data = solution.data
         self.grid = solution.data.grid
-        self.nodes, self.on, self.units, self.shares = (array[k] for array in solution.states)
+        _, self.on, self.units, self.shares = (array[k] for array in solution.states)
+        self.nodes = solution.nodes(k)
         self.variables = solution.variables[k]
         self.controls = solution.points.controls[k]
         self.branches = solution.branches(k)
@@ -96,6 +97,7 @@ class _SolvedState:
         if self.solution.violation[self.k] > 0:
             yield from self._of_balances()
             yield from self._of_set_points()
+            yield from self._of_held_voltages()
 
     def _bus(self, node: int) -> tuple[str, int]:
         copy, grid_node = divmod(node, self.data.n_grid_nodes)
@@ -154,9 +156,9 @@ class _SolvedState:
     def _of_outputs(self) -> Iterator[_Family]:
         injections = self.data.injections
         row = self.data.table.row[self.k]
-        low = injections.low[row]
-        high = injections.high[row]
-        dispatched = (self.data.topology.alive[self.k] & ~injections.is_load)[:, None] & (high > low)
+        has_a_range = injections.high[row] > injections.low[row]
+        dispatched = (self.data.topology.alive[self.k] & ~injections.is_load)[:, None] & has_a_range
+        low, high = injections.limits_at(self.solution.powers[self.k, :, P], row)
         power = np.where(dispatched, self.solution.powers[self.k], np.nan)
 
         # Of an element's steps, the one nearest to the bound has the lowest multiplier.
@@ -166,6 +168,9 @@ class _SolvedState:
         quantity_of_step = np.where(offered["s"].real == 0, Q, P)[steps]
         prices = np.full((len(injections), 2, 2), np.nan)
         np.fmin.at(prices, (owner[steps], quantity_of_step), self.multipliers.unit[steps])
+        # On a curve, reactive power is worth what its node pays for it.
+        curved = list(injections.curves)
+        prices[curved, Q] = np.abs(self.variables.lam_q[injections.node[curved]])[:, None]
 
         def element(i: int) -> tuple[str, int]:
             return net_table(injections.table[i]), int(injections.index[i])
@@ -196,11 +201,26 @@ class _SolvedState:
             for side in (_LOWER, _UPPER):
                 yield _Family("device set-point", unit, branch, side, missed, controls[target], missed)
 
+    def _of_held_voltages(self) -> Iterator[_Family]:
+        """Of the devices with a droop or a remote bus, and of UPFCs."""
+        controls = self.controls[self.controls["hold_v"] > 0]
+        vm = self.variables.vm
+        drawn = [model_of(control["model"]).drawn(control["u"][0], vm[control["site"]]).imag for control in controls]
+        target = controls["hold_v"] + controls["droop"] * drawn
+        is_live = self.nodes["kind"] != DEAD
+        works = is_live[controls["site"]] & is_live[controls["regulated"]] & np.r_[True, self.on][controls["host"]]
+        value = vm[controls["regulated"]]
+        missed = np.where(works & (np.abs(value - target) > BINDS), value, np.nan)
+        for side in (_LOWER, _UPPER):
+            yield _Family(
+                "device set-point", "pu", lambda i: self._bus(controls["regulated"][i]), side, missed, target, missed
+            )
+
     def _lacking(self) -> Array:
         """The power that each node lacks."""
         vm = self.variables.vm
         dispatch = self.variables.dispatch
-        lacking = self.nodes["demand"] + self.nodes["shunt"].conj() * vm**2
+        lacking = self.nodes["demand"] + self.nodes["current"] * vm + self.nodes["shunt"].conj() * vm**2
         drawn_at_nodes = (
             (self.branches["f"], self.flows.supplied[0]),
             (self.branches["t"], self.flows.supplied[1]),

@@ -42,7 +42,9 @@ def price_table(solution: Solution, k: int) -> pd.DataFrame:
 
     v = np.where(topology.kind == DEAD, 1.0, solution.variables[k].voltage[in_grid])
     branches = solution.branches(k)[: len(grid.branches)]
-    branches, shunt = frozen_grid(branches, solution.states.nodes["shunt"][k, in_grid], topology.on, point.controls, v)
+    nodes = solution.nodes(k)[in_grid]
+    shunt = nodes["shunt"] + nodes["current"].conj() / (2 * np.abs(v))  # of the same slope in v
+    branches, shunt = frozen_grid(branches, shunt, topology.on, point.controls, v)
     branches = branches[topology.on]
 
     island = islands(len(grid.nodes), branches)
@@ -68,7 +70,8 @@ def _floating_voltages(point: OperatingPoint, kind: Array) -> Array:
     """The nodes whose voltage no machine with reactive power to spare holds."""
     injections = point.injections
     q = point.power[:, Q]
-    has_room = (q > injections.low[0, :, Q] + _INSIDE) & (q < injections.high[0, :, Q] - _INSIDE)
+    low, high = injections.limits_at(point.power[:, P])
+    has_room = (q > low[:, Q] + _INSIDE) & (q < high[:, Q] - _INSIDE)
     floating = kind != DEAD
     floating[injections.node[injections.regulates & point.alive & has_room]] = False
     return floating

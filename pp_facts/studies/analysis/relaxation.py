@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from pp_facts.grid.study_grid import USUAL_VM_PU
+from pp_facts.elements.control_models import IS_STEPPED
+from pp_facts.grid.arrays import USUAL_VM_PU
 from pp_facts.kernels.records import OPTIMAL, Array, States
 from pp_facts.kernels.solvers import Solvers
 from pp_facts.studies.problem import Solution
+from pp_facts.studies.problem.refinement import RefinedState
 
 
 class Relaxation:
@@ -14,9 +16,12 @@ class Relaxation:
     def __init__(self, solution: Solution, k: int) -> None:
         self._data = data = solution.data
         self._k = k
-        self._solvers = Solvers(data.network._replace(branches=solution.branches(k)))
+        self._solvers = Solvers(data.network._replace(branches=data.branches_in(k, solution.built)))
         self._states = States(*(array[[k]] for array in solution.states))
-        self._controls = solution.points.controls[k]
+        self._controls = solution.points.controls[k].copy()
+        stepped = IS_STEPPED[self._controls["model"]]
+        self._controls["low"][stepped] = 0.0
+        self._controls["high"][stepped] = (self._controls["step"] * (self._controls["positions"] - 1))[stepped]
         self._cost_offset = float(data.cost_offset[k])
         # As (copy, node), since a loading margin has a second copy of the grid.
         self._nodes = self._states.nodes[0, : data.n_grid_nodes * data.copies].reshape(data.copies, -1)
@@ -54,9 +59,7 @@ class Relaxation:
 
     def cost(self) -> float:
         """The optimum in the objective's unit, for a normal state; NaN if it is still infeasible."""
-        points = self._solvers.new_points(self._states, self._controls)
-        self._solvers.optimise(self._states, np.zeros(1, int), points)
-        outcome = points.outcome[0]
+        outcome = RefinedState(self._data, self._k, self._solvers, self._states).solve(self._controls).outcome[0]
         return float(outcome["cost"] + self._cost_offset) if outcome["status"] == OPTIMAL else np.nan
 
     def is_feasible(self) -> bool:

@@ -11,6 +11,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
@@ -161,11 +162,12 @@ class Transfer(Objective):
         uncertain = (draw > 0)[:, None] & injections.is_load & ~sink
         injections.value[:] *= np.where(uncertain, 1 + rises, 1.0)[..., None]
 
-        # Only the transfer, the slacks and the machines' voltages move.
+        # Only the transfer, the slacks, the machines' voltages and the study's controls move.
         growth, slack_share = self._growth(grid, injections, source, sink, room[scenario])
         moves = source if self.source_factors is None else source & (growth.variable >= 0)
         injections = held(injections, ~injections.regulates, Q)
-        injections = held(injections, ~(moves | injections.slack), P)
+        moves = moves | injections.slack | (injections.is_dcline & (DCLINES in grid.moves))
+        injections = held(injections, ~moves, P)
         injections = _with_free_voltages(grid, injections)
 
         loss_weight = 1.0 if self.minus_losses or self.per_investment else 0.0

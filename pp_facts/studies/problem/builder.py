@@ -8,8 +8,9 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
-from pp_facts.kernels.records import DEPENDENCE, PIECE, SHARE, UNIT, Array, Network, Pattern, States
+from pp_facts.kernels.records import DEPENDENCE, SHARE, UNIT, Array, Network, Pattern, States
 from pp_facts.studies.problem.data import Draft, ProblemData
+from pp_facts.studies.problem.dependence import add_dependence
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
 from pp_facts.studies.problem.growth import add_growth, add_transfer_balance, limit_vcpi
 from pp_facts.studies.problem.margin import add_stressed_copy
@@ -25,14 +26,16 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
     # What runs in each state, and what of it can move.
     topology = topology_of_states(grid, formulation.injections, table)
     offers, fixed_power, fixed_cost = cut_offers(formulation.injections, sheds)
+    injected = np.where(topology.alive, fixed_power[table.row] * formulation.injections.sign, 0.0)
 
     # The AC OPF: balances and voltage limits, branch limits, and the dispatch with its cost.
     draft = Draft(
-        nodes=_nodes(grid, formulation, table, topology, fixed_power),
+        nodes=_nodes(grid, formulation, table, topology, injected),
         branches=_branches(grid, formulation),
         branch_on=topology.on,
         units=_units(grid, formulation.injections, table, topology, offers, rules.shedding_price),
         shares=np.zeros((len(table), 0), SHARE),
+        dependence=np.zeros(0, DEPENDENCE),
     )
     cost_offset = _cost_offset(formulation.injections, table, topology, fixed_cost)
 
@@ -42,27 +45,27 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
     if rules.loading_margin is not None:
         add_stressed_copy(draft, rules.loading_margin)
     if formulation.growth is not None:
-        add_growth(draft, formulation, table, topology)
+        add_growth(draft, grid, formulation, table, topology)
     if formulation.vcpi_limit is not None:
         limit_vcpi(draft, grid, formulation, table, topology)
     if formulation.covers_losses is not None:
         add_transfer_balance(draft, formulation, table, topology, offers, fixed_power)
+    if len(grid.dependence):
+        cost_offset += add_dependence(draft, grid, formulation, rules, injected)
 
-    network = Network(
-        _pattern(draft), draft.branches, grid.flow_limit == "current", np.zeros(0, PIECE), np.zeros(0, DEPENDENCE)
-    )
+    pattern = _pattern(draft, grid, rules.copies)
+    network = Network(pattern, draft.branches, grid.flow_limit == "current", grid.stepped.pieces, draft.dependence)
     states = States(*map(np.ascontiguousarray, (draft.nodes, draft.branch_on, draft.units, draft.shares)))
     return ProblemData(
         grid, formulation, rules, table, network, states, topology, offers, movable, lowered, fixed_power, cost_offset
     )
 
 
-def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: Topology, fixed_power: Array) -> Array:
+def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: Topology, injected: Array) -> Array:
     injections = formulation.injections
     n_nodes = len(grid.nodes)
     nodes = np.tile(grid.nodes, (len(table), 1))
     nodes["kind"] = topology.kind
-    injected = np.where(topology.alive, fixed_power[table.row] * injections.sign, 0.0)
     nodes["demand"] -= sum_by_node(n_nodes, injections.node, injected)
     if grid.ward_shunt.any():
         ward_shunt = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].conj())
@@ -130,11 +133,12 @@ def _units(
     units = np.zeros((len(table), len(owner)), UNIT)
     units["node"] = units["node2"] = injections.node[owner]
     units["s"] = offers.step[table.row] * injections.sign[owner]
+    units["follows"] = grid.follows_voltage(injections)[owner]
 
     # A dcline's unit delivers at its far end. With both ends at one node, only its losses are left.
     sending = (injections.partner[owner] >= 0) & (offers.role == OUTPUT)
     units["node2"][:, sending] = injections.node[injections.partner[owner[sending]]]
-    units["s2"][:, sending] = injections.efficiency[owner[sending]]
+    units["s2"][:, sending] = offers.delivers[sending]
     at_one_node = units["node"] == units["node2"]
     units["s"][at_one_node] += units["s2"][at_one_node]
     units["s2"][at_one_node] = 0.0
@@ -169,15 +173,19 @@ def _add_twins(draft: Draft, movable: Array) -> Array:
     return first + np.arange(len(movable))
 
 
-def _pattern(draft: Draft) -> Pattern:
+def _pattern(draft: Draft, grid: Grid, copies: int) -> Pattern:
     """The sparsity that all states share. Each branch, unit and share learns its block in it."""
     couplings = [
         (draft.branches, draft.branches["f"], draft.branches["t"]),
         (draft.units, draft.units["node"][0], draft.units["node2"][0]),
         (draft.shares, draft.shares["node"][0], draft.shares["source"][0]),
     ]
-    firsts = np.concatenate([first for _, first, _ in couplings]).astype(np.int64)
-    seconds = np.concatenate([second for _, _, second in couplings]).astype(np.int64)
+    # A device that holds the voltage of another node is joined to it, in each copy of the grid.
+    holders = grid.controls[grid.controls["hold_v"] > 0]
+    first_nodes = len(grid.nodes) * np.arange(copies)[:, None]
+    sites, regulated = ((holders[name] + first_nodes).ravel() for name in ("site", "regulated"))
+    firsts = np.concatenate([sites, *(first for _, first, _ in couplings)]).astype(np.int64)
+    seconds = np.concatenate([regulated, *(second for _, _, second in couplings)]).astype(np.int64)
     pattern = analyse(draft.nodes.shape[1], firsts, seconds)
     for records, first, second in couplings:
         records["block"], records["flipped"] = locate(pattern, first, second)

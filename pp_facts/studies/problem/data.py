@@ -69,9 +69,14 @@ class ProblemData:
         return len(self.movable) > 0
 
     @property
+    def unit_offers(self) -> Array:
+        """The offer behind each of the offers' units and their twins."""
+        return np.r_[np.arange(len(self.offers.owner)), self.movable]
+
+    @property
     def unit_owners(self) -> Array:
-        """The injection behind each of the offers and their twins."""
-        return np.r_[self.offers.owner, self.offers.owner[self.movable]]
+        """And the injection."""
+        return self.offers.owner[self.unit_offers]
 
     def nodes_of_copy(self, copy: int) -> slice:
         return slice(copy * self.n_grid_nodes, (copy + 1) * self.n_grid_nodes)
@@ -96,13 +101,14 @@ class ProblemData:
 
 @dataclass
 class Draft:
-    """The kernels' arrays while they are put together. All but `branches` have the state as their first axis."""
+    """The kernels' arrays while they are put together. All but `branches` and `dependence` have a row a state."""
 
     nodes: Array
     branches: Array
     branch_on: Array
     units: Array
     shares: Array
+    dependence: Array
 
     def append(self, name: str, *additions: Array) -> None:
         """Put further nodes, branches, units or shares after those that there are."""

@@ -14,7 +14,7 @@ from pp_facts.studies.problem.states import StateTable
 from pp_facts.studies.problem.topology import Topology, thevenin_impedances
 
 
-def add_growth(draft: Draft, formulation: Formulation, table: StateTable, topology: Topology) -> None:
+def add_growth(draft: Draft, grid: Grid, formulation: Formulation, table: StateTable, topology: Topology) -> None:
     """A virtual node for each growth variable, and a share for each injection that it moves."""
     injections = formulation.injections
     growth = formulation.growth
@@ -27,6 +27,7 @@ def add_growth(draft: Draft, formulation: Formulation, table: StateTable, topolo
     shares["node"] = injections.node[moved]
     shares["source"] = draft.nodes.shape[1] + variable
     shares["s"] = step * injections.sign[moved]
+    shares["follows"] = grid.follows_voltage(injections)[moved]
 
     nodes = np.zeros((len(table), len(growth)), NODE)
     nodes["kind"] = VIRTUAL
@@ -95,7 +96,7 @@ def add_transfer_balance(
     assert growth is not None and formulation.slack_share is not None
     node = draft.nodes.shape[1]
     units = draft.units
-    # A dcline is held, so its two ends are left out.
+    # What a dcline takes it gives again but for losses, so its two ends are left out.
     is_member = ~injections.slack & ~injections.is_dcline
     # Once the slack is lost, nothing but the members can cover the losses.
     applies = np.asarray((topology.alive & formulation.covers_losses).any(axis=1))[:, None]

@@ -28,14 +28,14 @@ def add_stressed_copy(draft: Draft, margin: float) -> None:
     is_reactive = (units["s"].real == 0).all(axis=0)
     is_dcline = (units["node"] != units["node2"]).any(axis=0)
     separate = is_reactive | is_dcline
-    copied_units = units[:, separate]
-    copied_units["node"] += n_nodes
-    copied_units["node2"] += n_nodes
-    copied_units["c1"] = copied_units["c2"] = 0.0
+    copies = units[:, separate]
+    copies["node"] += n_nodes
+    copies["node2"] += n_nodes
+    copies["c1"] = copies["c2"] = 0.0
     units["node2"][:, ~separate] = units["node"][:, ~separate] + n_nodes
     units["s2"][:, ~separate] = (1 + margin) * units["s"][:, ~separate]
 
-    draft.append("units", copied_units, _loss_units(draft.nodes))
+    draft.append("units", copies, _loss_units(draft.nodes))
     draft.append("nodes", nodes)
     draft.append("branches", branches)
     draft.append("branch_on", draft.branch_on)
@@ -54,19 +54,25 @@ def _loss_units(nodes: Array) -> Array:
     return units
 
 
+def copied_units(data: ProblemData) -> tuple[Array, Array]:
+    """The units that move on their own in the stressed copy, and the numbers of their copies."""
+    count = len(data.unit_owners)
+    originals = np.flatnonzero(data.states.units["node2"][0, :count] < data.n_grid_nodes)
+    return originals, count + np.arange(len(originals))
+
+
 def stressed_powers(data: ProblemData, power: Array, dispatch: Array) -> Array:
     """One state's powers in its stressed copy, from those as (injection, P or Q) and the values of its units."""
     injections = data.injections
-    owners = data.unit_owners
-    units = data.states.units[0, : len(owners)]
-    separate = units["node2"] < data.n_grid_nodes
-    quantity = np.where(units["s"].real == 0, Q, P)[separate]
-    in_copy = dispatch[len(owners) :][: separate.sum()]
+    originals, copies = copied_units(data)
+    owners = data.unit_owners[originals]
+    quantity = np.where(data.states.units["s"][0, originals].real == 0, Q, P)
 
     power = power * (1 + (data.rules.loading_margin or 0.0))
-    power[owners[separate], quantity] = 0.0
-    np.add.at(power, (owners[separate], quantity), in_copy)
-    sending = injections.sending_ends
-    receiving = injections.partner[sending]
-    power[receiving, P] = data.fixed_power[0, receiving].real - injections.efficiency[sending] * power[sending, P]
+    power[owners, quantity] = 0.0
+    np.add.at(power, (owners, quantity), dispatch[copies])
+    receiving = injections.partner[injections.sending_ends]
+    power[receiving, P] = data.fixed_power[0, receiving].real
+    delivers = data.offers.delivers[data.unit_offers[originals]]
+    np.subtract.at(power[:, P], injections.partner[owners], delivers * dispatch[copies])
     return power

@@ -1,13 +1,15 @@
 """The injections' freedom, cut into the kernels' units: single variables with a quadratic cost.
 
-A piecewise cost becomes one unit a step. Its convexity makes the solver fill them in order.
+A piecewise cost becomes one unit a step. Its convexity makes the solver fill them in order. So does the loss of
+a dcline that may reverse, which has a kink where the flow turns round.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
+from pp_facts.grid.costs import Steps
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.kernels.records import Array
 
@@ -16,10 +18,15 @@ OUTPUT, REACTIVE, SHEDDING = range(3)
 
 @dataclass(frozen=True)
 class Offers:
-    """A unit x adds `step`·x to the power of its `owner`. All but `owner` and `role` are (state, unit)."""
+    """A unit x adds `step`·x to the power of its `owner`. The fields from `step` on are (state, unit).
+
+    A dcline's unit `delivers` this times x at the far end. It is `backward` if it lies below the link's kink.
+    """
 
     owner: Array
     role: Array
+    delivers: Array
+    backward: Array
     step: Array
     low: Array
     high: Array
@@ -44,6 +51,8 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
     free[injections.tied, Q] = False
     fixed = np.where(free, 0.0, injections.low)
     fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
+    reversing = np.flatnonzero(injections.reverses)
+    fixed[:, injections.partner[reversing], P] /= injections.efficiency[reversing]  # `_turning_point` says why
     parts = []
     firsts = []
     anchor = fixed.copy()
@@ -52,9 +61,12 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
         first = _whole_ranges(injections, owners, quantity)
         parts.append(first)
         firsts.append(first)
-        for position, owner in enumerate(owners):
-            if (owner, quantity) in injections.steps:
-                parts.append(_cut_steps(injections, first, position, quantity))
+        for position, owner in enumerate(owners.tolist()):
+            steps = injections.steps.get((owner, quantity))
+            if quantity == P and injections.reverses[owner] and injections.efficiency[owner] != 1:
+                parts.append(_cut_at_reversal(injections, first, position, steps))
+            elif steps is not None:
+                parts.append(_cut_steps(injections, first, position, steps))
         anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.
@@ -77,22 +89,46 @@ def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Offer
         c1 = c1 + injections.poly[:, owners, Q, 1] * injections.cost_scale[:, owners] * ratio
         c2 = c2 + injections.poly[:, owners, Q, 2] * injections.cost_scale[:, owners] * ratio**2
     role = np.full(len(owners), REACTIVE if quantity == Q else OUTPUT)
-    return Offers(
-        owners, role, step[:, owners], injections.low[:, owners, quantity], injections.high[:, owners, quantity], c1, c2
-    )
+    sends = (injections.partner[owners] >= 0) & (quantity == P)
+    delivers = np.where(sends, injections.efficiency[owners], 0.0)
+    low = injections.low[:, owners, quantity]
+    high = injections.high[:, owners, quantity]
+    return Offers(owners, role, delivers, np.zeros(len(owners), bool), step[:, owners], low, high, c1, c2)
 
 
-def _cut_steps(injections: Injections, first: Offers, position: int, quantity: int) -> Offers:
+def _cut_steps(injections: Injections, first: Offers, position: int, steps: Steps) -> Offers:
     """Shorten a unit of `first` to its first step, and return the further ones."""
     owner = first.owner[position]
-    steps = injections.steps[owner, quantity]
     scale = injections.cost_scale[:, [owner]]
     whole = first.take(np.full(len(steps.breaks), position))
     ends = np.hstack([np.clip(steps.breaks, whole.low, whole.high), first.high[:, [position]]])
     first.high[:, position] = ends[:, 0]
     first.c1[:, position] += scale[:, 0] * steps.slopes[0]
     c1 = whole.c1 + scale * steps.slopes[1:] + 2 * whole.c2 * ends[:, :-1]
-    return Offers(whole.owner, whole.role, whole.step, np.zeros_like(c1), np.diff(ends), c1, whole.c2)
+    return replace(whole, low=np.zeros_like(c1), high=np.diff(ends), c1=c1)
+
+
+def _turning_point(injections: Injections, link: int) -> float:
+    """The power P at a dcline's sending end below which it runs backwards.
+
+    With the fixed loss L and the efficiency η, the far end draws L − η·P forwards and (L − P)/η backwards.
+    """
+    fixed_loss = injections.value[0, injections.partner[link], P]
+    return float(fixed_loss / (1 + injections.efficiency[link]))
+
+
+def _cut_at_reversal(injections: Injections, first: Offers, position: int, costs: Steps | None) -> Offers:
+    """As `_cut_steps`, with one more break where the dcline turns round."""
+    link = first.owner[position]
+    kink = _turning_point(injections, link)
+    breaks, slopes = costs or Steps(np.zeros(0), np.zeros(1))
+    at = int(np.searchsorted(breaks, kink))
+    steps = Steps(np.insert(breaks, at, kink), np.insert(slopes, at, slopes[at]))
+    further = _cut_steps(injections, first, position, steps)
+    first.backward[position] = True
+    further.backward[:at] = True
+    first.delivers[position] = further.delivers[:at] = 1 / injections.efficiency[link]
+    return further
 
 
 def _shedding(injections: Injections, free: Array) -> Offers:
@@ -111,6 +147,5 @@ def _shedding(injections: Injections, free: Array) -> Offers:
     demand = injections.complex_value[:, owners] + injections.impedance_load[:, owners]
     q_per_p = np.divide(demand.imag, demand.real, out=np.zeros(demand.shape), where=demand.real != 0)
     step = 1 + 1j * np.where(free[owners, Q], 0.0, q_per_p)
-    return Offers(
-        owners, np.full(len(owners), SHEDDING), step, -floor, np.zeros_like(floor), c1 + 2 * whole.c2 * floor, whole.c2
-    )
+    role = np.full(len(owners), SHEDDING)
+    return replace(whole, role=role, step=step, low=-floor, high=np.zeros_like(floor), c1=c1 + 2 * whole.c2 * floor)

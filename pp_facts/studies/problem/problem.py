@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.elements.control_models import IS_SERIES
+from pp_facts.elements.control_models import ON_BRANCH
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import CONTROL, Array, Points, States
@@ -16,6 +16,7 @@ from pp_facts.studies.problem.builder import build
 from pp_facts.studies.problem.coupling import Coupling, coupling_of
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
+from pp_facts.studies.problem.refinement import RefinedState, needs_refinement
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import StateTable
 
@@ -67,7 +68,8 @@ class Problem:
         if self.data.copies == 1:
             return controls
         stressed = controls.copy()
-        stressed["site"] += np.where(IS_SERIES[stressed["model"]], len(grid.branches), len(grid.nodes))
+        stressed["site"] += np.where(ON_BRANCH[stressed["model"]], len(grid.branches), len(grid.nodes))
+        stressed["regulated"] += len(grid.nodes)
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
     def solvers_for(self, states: Array, built: Sequence[BranchChange] = ()) -> Iterator[tuple[Solvers, Array]]:
@@ -112,7 +114,11 @@ class Problem:
         def optimise(states: States, which: Array) -> None:
             def run(part: Array) -> None:
                 for solvers, positions in self.solvers_for(part, change.branches):
-                    solvers.optimise(states, part[positions], points, start)
+                    if needs_refinement(data):
+                        self._refine(solvers, states, part[positions], points, start)
+                    else:
+                        solvers.optimise(states, part[positions], points, start)
+                    solvers.confirm(states, part[positions], points)
 
             if threads is None or len(which) < 2:
                 run(which)
@@ -121,6 +127,17 @@ class Problem:
 
         states, cost_offset = self.coupling.solve(data, optimise, points, todo)
         return Solution(data, states, points, points.outcome["cost"] + cost_offset, change.branches)
+
+    def _refine(self, solvers: Solvers, states: States, which: Array, points: Points, start: Start | None) -> None:
+        """As `Solvers.optimise`, a state at a time."""
+        for k in which.tolist():
+            warm = None
+            if start is not None and (like := start.source[k]) != COLD:
+                warm = Points(*(array[like : like + 1] for array in start.points))
+            state = States(*(array[k : k + 1] for array in states))
+            solved = RefinedState(self.data, k, solvers, state).solve(points.controls[k], warm)
+            for array, values in zip(points, solved, strict=True):
+                array[k] = values[0]
 
 
 def _start_at_known_settings(controls: Array, known: Array) -> None:

@@ -1,5 +1,6 @@
 """The solved states of a problem, by the names of their quantities."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from pp_facts.elements.control_models import GENERATES
 from pp_facts.elements.tables import Device
+from pp_facts.grid.dependence import excess_share
+from pp_facts.grid.equipment.stepped import at_tap_positions
 from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, branch_flows, state_flows
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.topology import BranchChange
-from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, Array, Points, States
+from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, States
 from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
 from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.dependence import nodes_as_solved
 from pp_facts.studies.problem.margin import stressed_powers
 
 
@@ -88,8 +92,25 @@ class Solution:
         return read_multipliers(self.points.z[states], self.points.outcome["price"][states], *sizes)
 
     def branches(self, k: int) -> Array:
-        """As they are in state k."""
-        return self.data.branches_in(k, self.built)
+        """As they are in state k, at its tap positions."""
+        branches = self.data.branches_in(k, self.built)
+        return at_tap_positions(branches, self.points.controls[k], self.data.network.pieces)
+
+    def by_branches(self, states: Array) -> Iterator[Array]:
+        """Groups of the states that have the same `branches`, as positions in `states`."""
+        controls = self.points.controls
+        is_tap = controls["model"][0] == TAP
+        for alike in self.data.table.by_branch_set(states):
+            if not is_tap.any():
+                yield alike
+                continue
+            _, labels = np.unique(controls["u"][states[alike]][:, is_tap, 0], axis=0, return_inverse=True)
+            yield from (alike[labels.ravel() == label] for label in np.unique(labels))
+
+    def nodes(self, k: int) -> Array:
+        """As they are in state k. Their demand and shunts make up for any unit that follows the voltage."""
+        nodes, _, units, shares = (array[k] for array in self.states)
+        return nodes_as_solved(self.data.network, nodes, units, shares, self.variables[k], self.points.controls[k])
 
     def flows(self, k: int) -> Flows:
         voltage = self.variables[k].voltage + DEAD_VOLTAGE
@@ -98,8 +119,12 @@ class Solution:
     @property
     def highest_currents(self) -> Array:
         """By branch of the grid, over all states, as if it held no device."""
-        flows = branch_flows(self.data.grid.branches, self.variables.voltage + DEAD_VOLTAGE)
-        return flows.loading(by_current=True).max(axis=(0, 1))
+        voltage = self.variables.voltage + DEAD_VOLTAGE
+        highest = np.zeros(len(self.data.grid.branches))
+        for alike in self.by_branches(np.arange(len(self))):
+            flows = branch_flows(self.branches(alike[0])[: len(highest)], voltage[alike])
+            highest = np.maximum(highest, flows.loading(by_current=True).max(axis=(0, 1)))
+        return highest
 
     def take(self, data: ProblemData, kept: Array) -> "Solution":
         """The states `kept`, which are those of `data`."""
@@ -109,7 +134,7 @@ class Solution:
 
     @cached_property
     def powers(self) -> Array:
-        """As (state, injection, P or Q), each in its own sign."""
+        """As (state, injection, P or Q), each in its own sign. What follows the voltage is given as at 1 pu."""
         return injection_powers(self.data, self.variables, np.arange(len(self)))
 
     @property
@@ -120,11 +145,22 @@ class Solution:
         return np.where(data.topology.alive, at_1_pu * self.vm[:, data.injections.node] ** 2, 0.0)
 
     @property
+    def active_powers(self) -> Array:
+        """As (state, injection): P at the voltage that each has."""
+        data = self.data
+        p = self.powers[..., P]
+        if not len(data.grid.dependence):
+            return p
+        nodes = data.injections.node
+        excess = excess_share(data.grid.dependence[nodes], self.vm[:, nodes]).real
+        return np.where(data.grid.follows_voltage(data.injections), p * (1 + excess), p)
+
+    @property
     def losses(self) -> Array:
         """Active, a dcline's included."""
         controls = self.controls[:, 0]
         plants = np.where(GENERATES[controls["model"]], controls["u"][..., 0], 0.0).sum(axis=1)
-        return self.powers[..., P] @ self.data.injections.loss_signs + plants - self.impedance_demand.sum(axis=1)
+        return self.active_powers @ self.data.injections.loss_signs + plants - self.impedance_demand.sum(axis=1)
 
     @property
     def shed(self) -> Array:
@@ -157,8 +193,10 @@ def injection_powers(data: ProblemData, variables: Variables, states: Array) -> 
     if (growth := data.formulation.growth) is not None:
         grown = variables.vm[:, data.growth_nodes][:, growth.variable]
         power += np.where(growth.variable >= 0, growth.step[rows] * grown, 0.0)
-    sending = injections.sending_ends
-    power[:, injections.partner[sending]] -= injections.efficiency[sending] * power[:, sending].real
+    sending = np.flatnonzero(offers.delivers)
+    np.subtract.at(
+        power.T, injections.partner[offers.owner[sending]], (amount[:, sending] * offers.delivers[sending]).T
+    )
     power[~data.topology.alive[states]] = 0.0
     return np.stack([power.real, power.imag], axis=-1)
 

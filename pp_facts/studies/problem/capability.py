@@ -1,0 +1,133 @@
+"""Capability curves in the OPF. Few of their segments bind, so each becomes a row only once it is broken."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.grid.capability import Curve
+from pp_facts.kernels.opf.solver import FEASIBLE
+from pp_facts.kernels.records import NO_INEQUALITIES, Array, Inequalities
+from pp_facts.kernels.views import Variables
+from pp_facts.studies.problem.data import ProblemData
+from pp_facts.studies.problem.margin import copied_units
+from pp_facts.studies.problem.offers import OUTPUT, REACTIVE
+
+_LOWER = -1
+_UPPER = 1
+
+
+class _Affine(NamedTuple):
+    """constant + Σ factors·x[positions]"""
+
+    constant: float
+    positions: Array
+    factors: Array
+
+    def at(self, x: Array) -> Array:
+        return self.constant + x[..., self.positions] @ self.factors
+
+
+class CurvedUnit(NamedTuple):
+    """A gen or sgen in one copy of the grid: its curve, and its P and Q in the variables of a state."""
+
+    curve: Curve
+    p: _Affine
+    q: _Affine
+
+    def excess(self, x: Array) -> Array:
+        """How far Q is outside the curve; negative inside."""
+        q_min, q_max = self.curve.limits(self.p.at(x))
+        q = self.q.at(x)
+        return np.maximum(q - q_max, q_min - q)
+
+
+class _Segment(NamedTuple):
+    """The row side·(Q − at_zero − slope·P) ≤ 0 of one unit."""
+
+    unit: int
+    side: int
+    at_zero: float
+    slope: float
+
+
+def curved_units(data: ProblemData, k: int) -> list[CurvedUnit]:
+    """Those that run in state k."""
+    injections = data.injections
+    if not injections.curves:
+        return []
+    row = data.table.row[k]
+    growth = data.formulation.growth
+    positions = Variables.of_sizes(data.n_nodes, data.states.units.shape[1])
+    owners = data.unit_owners
+    roles = data.offers.role[data.unit_offers]
+    found = []
+    for owner, curve in injections.curves.items():
+        if not data.topology.alive[k, owner]:
+            continue
+        fixed = data.fixed_power[row, owner]
+        output, reactive = (np.flatnonzero((owners == owner) & (roles == role)) for role in (OUTPUT, REACTIVE))
+        p = _Affine(fixed.real, positions.dispatch[output], np.ones(len(output)))
+        q = _Affine(fixed.imag, positions.dispatch[reactive], np.ones(len(reactive)))
+        if growth is not None and growth.variable[owner] >= 0:
+            variable = positions.vm[data.growth_nodes][growth.variable[owner]]
+            p = _Affine(p.constant, np.r_[p.positions, variable], np.r_[p.factors, growth.step[row, owner].real])
+        found.append(CurvedUnit(curve, p, q))
+        if (margin := data.rules.loading_margin) is not None:
+            originals, copies = copied_units(data)
+            stressed_p = _Affine((1 + margin) * p.constant, p.positions, (1 + margin) * p.factors)
+            in_copy = positions.dispatch[copies[np.isin(originals, reactive)]]
+            found.append(CurvedUnit(curve, stressed_p, _Affine((1 + margin) * q.constant, in_copy, q.factors)))
+    return [unit for unit in found if len(unit.p.positions) + len(unit.q.positions)]
+
+
+class CapabilityRows:
+    """The segments that one state has needed so far."""
+
+    def __init__(self, units: list[CurvedUnit]) -> None:
+        self.units = units
+        self.segments: list[_Segment] = []
+        self._dropped: set[_Segment] = set()
+
+    def update(self, x: Array) -> bool:
+        """Add what the solution x breaks, and drop what holds it back wrongly. Returns whether anything changed."""
+        wrong = [segment for segment in self.segments if segment not in self._dropped and self._is_astray(segment, x)]
+        self._dropped.update(wrong)  # once only, so that the rounds end
+        broken = [
+            self._segment_at(number, x) for number, unit in enumerate(self.units) if unit.excess(x) > FEASIBLE / 10
+        ]
+        new = [segment for segment in broken if segment not in self.segments]
+        self.segments = [segment for segment in self.segments if segment not in wrong] + new
+        return bool(wrong or new)
+
+    def _is_astray(self, segment: _Segment, x: Array) -> bool:
+        """Where a curve is not convex, a segment's line runs inside it further on."""
+        unit = self.units[segment.unit]
+        distance = segment.side * (segment.at_zero + segment.slope * unit.p.at(x) - unit.q.at(x))
+        return bool(distance < FEASIBLE and unit.excess(x) < -10 * FEASIBLE)
+
+    def _segment_at(self, number: int, x: Array) -> _Segment:
+        unit = self.units[number]
+        curve = unit.curve
+        p = unit.p.at(x)
+        side = _UPPER if unit.q.at(x) > curve.limits(p)[1] else _LOWER
+        bound = curve.q_max if side == _UPPER else curve.q_min
+        after = int(np.searchsorted(curve.p, p))
+        before = max(after - 1, 0)
+        if after in (0, len(curve.p)):
+            return _Segment(number, side, float(bound[before]), 0.0)
+        slope = (bound[after] - bound[before]) / (curve.p[after] - curve.p[before])
+        return _Segment(number, side, float(bound[before] - slope * curve.p[before]), float(slope))
+
+    def rows(self) -> Inequalities:
+        if not self.segments:
+            return NO_INEQUALITIES
+        variables = []
+        coefficients = []
+        bounds = []
+        for number, side, at_zero, slope in self.segments:
+            _, p, q = self.units[number]
+            variables.append(np.r_[q.positions, p.positions])
+            coefficients.append(side * np.r_[q.factors, -slope * p.factors])
+            bounds.append(side * (at_zero + slope * p.constant - q.constant))
+        start = np.cumsum([0, *map(len, variables)])
+        return Inequalities(start, np.concatenate(variables), np.concatenate(coefficients), np.array(bounds))

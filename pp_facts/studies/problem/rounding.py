@@ -1,0 +1,157 @@
+"""Taps and shunts in whole positions.
+
+The OPF moves them continuously, which bounds what whole positions can reach. They are then rounded to the nearest.
+If that breaks a limit, the multipliers say which to move on by a step. If it loses too much, they are rounded a few at
+a time, and the rest make up for each batch. The positions that they came with compete with the result.
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from pp_facts.elements.control_models import IS_STEPPED
+from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
+
+# Rounding may lose this share of the cost, or else this share of what moving gains, before more is tried.
+_NEGLIGIBLE_LOSS = 2e-6
+_TOLERATED_LOSS = 0.02
+# Positions within this share of a step are whole.
+_WHOLE = 1e-3
+_MOST_REPAIRS = 8
+# A repair moves all that promise this share of the best relief: separate violations are then mended together.
+_NEARLY_AS_GOOD = 0.5
+_MOST_MOVES_IN_VAIN = 3
+
+
+class Solve(Protocol):
+    def __call__(self, controls: Array, warm: Points | None, quickly: bool = False) -> Points: ...
+
+
+def _rank(points: Points) -> tuple[float, float]:
+    """The lower the better."""
+    outcome = points.outcome[0]
+    return outcome["violation"], outcome["cost"]
+
+
+def _is_optimal(points: Points) -> bool:
+    return points.outcome["status"][0] == OPTIMAL
+
+
+class Rounding:
+    """Of one state. Arrays run over the stepped controls that have a range, and positions count from their lowest.
+
+    A control that `follows` takes the position of the one before it, once that is whole.
+    """
+
+    def __init__(self, solve: Solve, controls: Array, follows: Array, cost_offset: float) -> None:
+        self._solve = solve
+        self._controls = controls
+        self._cost_offset = cost_offset
+        self._stepped = np.flatnonzero(IS_STEPPED[controls["model"]] & (controls["high"] > controls["low"]))
+        self._step = controls["step"][self._stepped]
+        self._highest = controls["positions"][self._stepped] - 1
+        self._given = np.rint(controls["u"][self._stepped, 0] / self._step)
+        self._leads = ~follows[self._stepped]
+        self._leader = np.maximum.accumulate(np.where(self._leads, np.arange(len(self._stepped)), 0))
+
+    def best(self, warm: Points | None) -> Points:
+        if not len(self._stepped):
+            return self._solve(self._controls, warm)
+        as_given = self._with(self._given, warm, quickly=True)
+        relaxed = self._with(self._given, as_given if _is_optimal(as_given) else warm, free=self._leads)
+        if not _is_optimal(relaxed):
+            return as_given if _is_optimal(as_given) else relaxed
+        nearest = np.rint(self._positions(relaxed))
+        is_known = _is_optimal(as_given) and (nearest == self._given)[self._leads].all()
+        best = as_given if is_known else self._repaired(nearest, relaxed)
+        bound = relaxed.outcome["cost"][0]
+        negligible = _NEGLIGIBLE_LOSS * abs(bound + self._cost_offset)
+
+        # Without a solution to compare with, the cost itself gives the measure.
+        gain = as_given.outcome["cost"][0] - bound if _is_optimal(as_given) else abs(bound + self._cost_offset) / 100
+        if _is_optimal(as_given) and (not _is_optimal(best) or _rank(as_given)[1] <= _rank(best)[1] + negligible):
+            best = as_given  # nothing moves for no gain
+
+        enough = bound + max(negligible, _TOLERATED_LOSS * gain)
+        if _rank(best) > (0.0, enough):
+            best = min(best, self._in_batches(relaxed), key=_rank)
+        if _is_optimal(best) and _rank(best) > (0.0, enough):
+            best = self._after_single_moves(best, self._positions(relaxed), enough)
+        return best
+
+    def _positions(self, points: Points) -> Array:
+        return points.controls["u"][0, self._stepped, 0] / self._step
+
+    def _slopes(self, points: Points) -> Array:
+        """Of the cost and the penalties, for one position more. A leader's includes its followers'."""
+        slopes = points.controls["gradient"][0, self._stepped, 0] * self._step
+        return np.bincount(self._leader, slopes, len(slopes))
+
+    def _with(self, positions: Array, warm: Points | None, free: Array | bool = False, quickly: bool = False) -> Points:
+        """The optimum with the controls at these positions, or starting there if they are `free`."""
+        controls = self._controls.copy()
+        if warm is not None and warm.controls.shape[1] == len(controls) and _is_optimal(warm):
+            same = (warm.controls["model"][0] == controls["model"]) & (warm.controls["site"][0] == controls["site"])
+            carried = same & (controls["high"] > controls["low"])
+            controls["u"][carried] = warm.controls["u"][0, carried]
+        setting = np.where(self._leads, positions, np.rint(positions[self._leader])) * self._step
+        controls["u"][self._stepped, 0] = setting
+        controls["low"][self._stepped] = np.where(free, 0.0, setting)
+        controls["high"][self._stepped] = np.where(free, self._highest * self._step, setting)
+        return self._solve(controls, warm, quickly)
+
+    def _repaired(self, positions: Array, warm: Points, free: Array | bool = False) -> Points:
+        """As `_with`. While that breaks a limit, those that relieve it most move by a step, each of them once."""
+        best = latest = self._with(positions, warm, free)
+        may_move = self._leads & ~np.asarray(free)
+        for _ in range(_MOST_REPAIRS):
+            if _is_optimal(latest) or latest.outcome["status"][0] == FAILED:
+                break
+            slopes = self._slopes(latest)
+            moved = np.clip(positions - np.sign(slopes), 0, self._highest)
+            relief = np.where(may_move, slopes * (positions - moved), 0.0)
+            if not relief.max() > 0:
+                break
+            moves = relief >= _NEARLY_AS_GOOD * relief.max()
+            may_move = may_move & ~moves
+            positions = np.where(moves, moved, positions)
+            latest = self._with(positions, warm, free)
+            best = min(best, latest, key=_rank)
+        return best
+
+    def _in_batches(self, relaxed: Points) -> Points:
+        """Each batch is the half of the free controls that is nearest to whole positions."""
+        points = relaxed
+        free = self._leads.copy()
+        while free.any() and _is_optimal(points):
+            positions = self._positions(points)
+            distance = np.where(free, np.abs(positions - np.rint(positions)), np.inf)
+            fractional = np.sort(distance[free & (distance > _WHOLE)])
+            farthest = fractional[math.ceil(len(fractional) / 2) - 1] if len(fractional) else _WHOLE
+            # Those at a whole position wait for the last batch: they may yet have to make up for another.
+            batch = free & (distance <= farthest) & ((distance > _WHOLE) | (len(fractional) == 0))
+            free &= ~batch
+            points = self._repaired(np.where(free, positions, np.rint(positions)), points, free)
+        return points
+
+    def _after_single_moves(self, best: Points, relaxed_positions: Array, enough: float) -> Points:
+        """Try the other neighbour of the relaxed position, for those that promise most."""
+        untried = self._leads.copy()
+        in_vain = 0
+        while in_vain < _MOST_MOVES_IN_VAIN:
+            positions = np.rint(self._positions(best))
+            offset = relaxed_positions - positions
+            towards = np.where(np.abs(offset) > _WHOLE, np.sign(offset), 0.0)
+            promise = np.where(untried, -self._slopes(best) * towards, 0.0)
+            if _rank(best)[1] <= enough or not promise.max() > 0:
+                break
+            control = promise.argmax()
+            untried[control] = False
+            positions[control] += towards[control]
+            moved = self._with(positions, best, quickly=True)
+            if _rank(moved) < _rank(best):
+                best = moved
+            else:
+                in_vain += 1
+        return best
