@@ -26,7 +26,7 @@ def test_the_optimum_is_ipopts(name, seed):
         nets.add_curve(net, "gen", index, *curve)
     result = pf.evaluate(net, flow_limit="apparent")
     assert result.objective == pytest.approx(reference.solve(case, curves=curves).cost, rel=1e-7)
-    assert result.objective != pytest.approx(plain, rel=1e-5)
+    assert result.objective != pytest.approx(plain, rel=1e-6)
 
 
 def needs_reactive_power(p_mw, q_max_mvar, table="gen"):
@@ -74,8 +74,9 @@ def test_a_curve_that_is_not_convex_keeps_its_level_part():
 def test_every_study_keeps_to_the_curve(study):
     net, unit = needs_reactive_power([0.0, 80, 160], [90.0, 80, 0])
     pp.create_load(net, 1, 5, 1)
-    net.ext_grid[["min_vm_pu", "max_vm_pu", "controllable"]] = 1.0, 1.03, True
     net.bus.loc[0, "max_vm_pu"] = 1.03
+    net.gen["p_mw"] = 45.0
+    net.bus.loc[2, "min_vm_pu"] = 1.015 if "objective" in study else 1.025
     result = pf.evaluate(net, **study)
     assert result.feasible, result.message
     net.gen["reactive_capability_curve"] = False

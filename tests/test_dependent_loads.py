@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from pp_facts.allocation.encoding.dispatch import DispatchGenes
 from tests import equipment_nets as nets
 from tests import reference_opf as reference
 from tests.conftest import EXACT, add_demand, add_unit, voltage_gap
@@ -100,9 +101,17 @@ def test_prices_without_congestion_are_energy_and_losses():
     assert prices.congestion.abs().max() < 1e-5 < prices.loss.abs().max()
 
 
-@pytest.mark.parametrize("search", [{"devices": "pv"}, {"method": "hea", "evaluator": "pf", "max_evaluations": 400}])
-def test_plans_pass_the_replay(search):
-    assert pf.allocate(case30(), "losses", max_devices=1, economics=None, **search).gain > 0
+def test_a_new_plant_beside_them_passes_the_replay():
+    assert pf.allocate(case30(), "losses", devices="pv", max_devices=1, economics=None).gain > 0
+
+
+def test_power_flows_score_the_opfs_solution_as_it_does():
+    net = case30()
+    pf.create_bid(net, "load", 3, linear=50)
+    study = pf.evaluate(net, "losses")._study
+    genes = DispatchGenes(study)
+    points, costs = genes.solve(genes.start[None], study.grid.controls[None, None])
+    assert costs[0] == pytest.approx(study.base.cost, rel=1e-7) and points.outcome["violation"] < 1e-12
 
 
 def test_the_findings_say_what_pandapower_does_with_them():

@@ -29,7 +29,7 @@ def test_a_phase_shifter_that_the_grid_owns_takes_over_the_gain(tmp_path):
     plan.to_html(tmp_path / "report.html")
     for text in (str(plan), (tmp_path / "report.html").read_text()):
         assert "Existing equipment would take over" in text and "trafo PST (tap 0 to -" in text
-    assert pf.allocate(net, controls="all").investment < plan.investment / 4
+    assert pf.allocate(net, controls="all", max_devices=1).gain < 0.2 * plan.gain
 
     plan.save(tmp_path / "plan.json")
     loaded = pf.load_plan(tmp_path / "plan.json")

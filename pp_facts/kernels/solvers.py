@@ -2,6 +2,7 @@
 
 import operator
 import threading
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,15 @@ _STRATEGIES = strategies()
 
 
 COLD = -1
+ROUGH_TOLERANCE = 1e-4
+
+
+class Effort(Enum):
+    """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`."""
+
+    FULL = auto()
+    QUICK = auto()
+    ROUGH = auto()
 
 
 class Start(NamedTuple):
@@ -83,17 +93,17 @@ class Solvers:
         """Lets another engine solve the states again, at the settings in `out`."""
 
     def optimise_one(
-        self, state: States, controls: Array, warm: Points | None, rows: Inequalities, quickly: bool = False
+        self, state: States, controls: Array, warm: Points | None, rows: Inequalities, effort: Effort = Effort.FULL
     ) -> Points:
-        """Solve the only state, within further `rows`. `quickly` makes one attempt, and no elastic one."""
+        """Solve the only state, within further `rows`."""
         out = self.new_points(state, controls)
-        start = None if warm is None else Start.same(warm)
         attempts = _STRATEGIES
-        if quickly:
-            starts_warm = warm is not None and warm.outcome["status"][0] == OPTIMAL
-            start = start if starts_warm else None
-            attempts = _STRATEGIES[:1] if starts_warm else _STRATEGIES[1:2]
-        self._optimise(state, np.zeros(1, int), out, start, rows, attempts)
+        if effort != Effort.FULL:
+            warm = warm if warm is not None and warm.outcome["status"][0] == OPTIMAL else None
+            attempts = _STRATEGIES[_STRATEGIES["warm"] == (warm is not None)][:1]
+        if effort == Effort.ROUGH:
+            attempts["tolerance"] = ROUGH_TOLERANCE
+        self._optimise(state, np.zeros(1, int), out, None if warm is None else Start.same(warm), rows, attempts)
         return out
 
     def _optimise(

@@ -14,6 +14,9 @@ from pp_facts.studies.problem.offers import OUTPUT, REACTIVE
 
 _LOWER = -1
 _UPPER = 1
+# Per unit.
+_BROKEN = FEASIBLE / 10
+_BINDS = 10 * FEASIBLE
 
 
 class _Affine(NamedTuple):
@@ -42,12 +45,11 @@ class CurvedUnit(NamedTuple):
 
 
 class _Segment(NamedTuple):
-    """The row side·(Q − at_zero − slope·P) ≤ 0 of one unit."""
+    """The piece of one unit's lower or upper limit that ends at its point `end`. The first and the last are level."""
 
     unit: int
     side: int
-    at_zero: float
-    slope: float
+    end: int
 
 
 def curved_units(data: ProblemData, k: int) -> list[CurvedUnit]:
@@ -86,37 +88,49 @@ class CapabilityRows:
     def __init__(self, units: list[CurvedUnit]) -> None:
         self.units = units
         self.segments: list[_Segment] = []
-        self._dropped: set[_Segment] = set()
+        self._replaced: set[_Segment] = set()
+
+    def are_kept(self, x: Array) -> bool:
+        return all(unit.excess(x) <= FEASIBLE for unit in self.units)
 
     def update(self, x: Array) -> bool:
-        """Add what the solution x breaks, and drop what holds it back wrongly. Returns whether anything changed."""
-        wrong = [segment for segment in self.segments if segment not in self._dropped and self._is_astray(segment, x)]
-        self._dropped.update(wrong)  # once only, so that the rounds end
-        broken = [
-            self._segment_at(number, x) for number, unit in enumerate(self.units) if unit.excess(x) > FEASIBLE / 10
-        ]
-        new = [segment for segment in broken if segment not in self.segments]
-        self.segments = [segment for segment in self.segments if segment not in wrong] + new
-        return bool(wrong or new)
+        """Add what the solution x breaks, and replace what holds it back wrongly. Returns whether anything changed."""
+        astray = [segment for segment in self.segments if segment not in self._replaced and self._is_astray(segment, x)]
+        self._replaced.update(astray)  # once only, so that the rounds end
+        wanted = [self._segment_at(number, x) for number, unit in enumerate(self.units) if unit.excess(x) > _BROKEN]
+        for segment in astray:
+            towards_x = np.sign(self._segment_at(segment.unit, x).end - segment.end)
+            wanted.append(segment._replace(end=segment.end + int(towards_x)))
+        new = [segment for segment in dict.fromkeys(wanted) if segment not in self.segments]
+        self.segments = [segment for segment in self.segments if segment not in astray] + new
+        return bool(astray or new)
 
     def _is_astray(self, segment: _Segment, x: Array) -> bool:
         """Where a curve is not convex, a segment's line runs inside it further on."""
         unit = self.units[segment.unit]
-        distance = segment.side * (segment.at_zero + segment.slope * unit.p.at(x) - unit.q.at(x))
-        return bool(distance < FEASIBLE and unit.excess(x) < -10 * FEASIBLE)
+        at_zero, slope = self._line(segment)
+        p = unit.p.at(x)
+        on_line = at_zero + slope * p
+        on_curve = unit.curve.limits(p)[1 if segment.side == _UPPER else 0]
+        binds = segment.side * (on_line - unit.q.at(x)) < _BINDS
+        return bool(binds and segment.side * (on_curve - on_line) > _BINDS)
 
     def _segment_at(self, number: int, x: Array) -> _Segment:
         unit = self.units[number]
-        curve = unit.curve
         p = unit.p.at(x)
-        side = _UPPER if unit.q.at(x) > curve.limits(p)[1] else _LOWER
-        bound = curve.q_max if side == _UPPER else curve.q_min
-        after = int(np.searchsorted(curve.p, p))
-        before = max(after - 1, 0)
-        if after in (0, len(curve.p)):
-            return _Segment(number, side, float(bound[before]), 0.0)
-        slope = (bound[after] - bound[before]) / (curve.p[after] - curve.p[before])
-        return _Segment(number, side, float(bound[before] - slope * curve.p[before]), float(slope))
+        side = _UPPER if unit.q.at(x) > unit.curve.limits(p)[1] else _LOWER
+        return _Segment(number, side, int(np.searchsorted(unit.curve.p, p)))
+
+    def _line(self, segment: _Segment) -> tuple[float, float]:
+        """Its Q at no active power, and its slope."""
+        curve = self.units[segment.unit].curve
+        bound = curve.q_max if segment.side == _UPPER else curve.q_min
+        end = segment.end
+        start = max(end - 1, 0)
+        if end in (0, len(curve.p)):
+            return bound[start], 0.0
+        slope = (bound[end] - bound[start]) / (curve.p[end] - curve.p[start])
+        return bound[start] - slope * curve.p[start], slope
 
     def rows(self) -> Inequalities:
         if not self.segments:
@@ -124,8 +138,10 @@ class CapabilityRows:
         variables = []
         coefficients = []
         bounds = []
-        for number, side, at_zero, slope in self.segments:
-            _, p, q = self.units[number]
+        for segment in self.segments:
+            _, p, q = self.units[segment.unit]
+            side = segment.side
+            at_zero, slope = self._line(segment)
             variables.append(np.r_[q.positions, p.positions])
             coefficients.append(side * np.r_[q.factors, -slope * p.factors])
             bounds.append(side * (at_zero + slope * p.constant - q.constant))

@@ -4,12 +4,12 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.kernels.records import FAILED, Array, Points, States
-from pp_facts.kernels.solvers import Solvers
+from pp_facts.kernels.solvers import Effort, Solvers
 from pp_facts.kernels.views import Variables
 from pp_facts.studies.problem.capability import CapabilityRows, curved_units
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.directions import close_counterflows, reversible_links
-from pp_facts.studies.problem.rounding import Rounding
+from pp_facts.studies.problem.rounding import Rounding, rank
 
 
 def needs_refinement(data: ProblemData) -> bool:
@@ -33,16 +33,20 @@ class RefinedState:
             follows[IS_STEPPED[controls["model"]]] = [mover.follows for mover in movers] * self._data.copies
         return Rounding(self.solve_continuously, controls, follows, self._data.cost_offset[self._k]).best(warm)
 
-    def solve_continuously(self, controls: Array, warm: Points | None, quickly: bool = False) -> Points:
+    def solve_continuously(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
         """Each round closes a direction or changes the rows of the curves, and both can happen only so often."""
         state = self._state._replace(units=self._state.units.copy()) if self._links else self._state
+        inside: list[Points] = []
         while True:
-            points = self._solvers.optimise_one(state, controls, warm, self._capability.rows(), quickly)
+            points = self._solvers.optimise_one(state, controls, warm, self._capability.rows(), effort)
             if points.outcome["status"][0] == FAILED:
-                return points
+                break
             variables = Variables(points.x[0], self._data.n_nodes)
             closed = close_counterflows(self._links, state.units[0], variables.dispatch)
             if not (self._capability.update(variables.x) or closed):
-                return points
+                break
+            if not closed and self._capability.are_kept(variables.x):  # a round that tries for better may do worse
+                inside.append(points)
             warm = points
             controls = points.controls[0]
+        return min([points, *inside], key=rank)

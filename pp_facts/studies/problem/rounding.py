@@ -5,19 +5,25 @@ If that breaks a limit, the multipliers say which to move on by a step. If it lo
 a time, and the rest make up for each batch. The positions that they came with compete with the result.
 """
 
+import itertools
 import math
 from typing import Protocol
 
 import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
-from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
+from pp_facts.kernels.records import FAILED, OPTIMAL, UNUSED, Array, Points
+from pp_facts.kernels.solvers import ROUGH_TOLERANCE, Effort
 
 # Rounding may lose this share of the cost, or else this share of what moving gains, before more is tried.
 _NEGLIGIBLE_LOSS = 2e-6
 _TOLERATED_LOSS = 0.02
+# Stands for that gain, as a share of the cost, where the present positions are infeasible.
+_USUAL_GAIN = 0.01
 # Positions within this share of a step are whole.
 _WHOLE = 1e-3
+# A rough relaxation will do where moving gains this many times its tolerance.
+_CLEAR_GAIN = 5.0
 _MOST_REPAIRS = 8
 # A repair moves all that promise this share of the best relief: separate violations are then mended together.
 _NEARLY_AS_GOOD = 0.5
@@ -25,13 +31,17 @@ _MOST_MOVES_IN_VAIN = 3
 
 
 class Solve(Protocol):
-    def __call__(self, controls: Array, warm: Points | None, quickly: bool = False) -> Points: ...
+    def __call__(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points: ...
 
 
-def _rank(points: Points) -> tuple[float, float]:
+def rank(points: Points) -> tuple[float, float]:
     """The lower the better."""
     outcome = points.outcome[0]
     return outcome["violation"], outcome["cost"]
+
+
+def _cost(points: Points) -> float:
+    return points.outcome["cost"][0]
 
 
 def _is_optimal(points: Points) -> bool:
@@ -58,25 +68,48 @@ class Rounding:
     def best(self, warm: Points | None) -> Points:
         if not len(self._stepped):
             return self._solve(self._controls, warm)
-        as_given = self._with(self._given, warm, quickly=True)
-        relaxed = self._with(self._given, as_given if _is_optimal(as_given) else warm, free=self._leads)
+        best = None if warm else self._clear_gain()
+        best = best or self._closely_compared(warm)
+        has_followers = np.bincount(self._leader, minlength=len(self._leader)) > 1
+        return self._downhill(best, has_followers) if has_followers.any() and _is_optimal(best) else best
+
+    def _clear_gain(self) -> Points | None:
+        """From a cold start, rough solves mostly show that rounding keeps nearly all of a large gain."""
+        relaxed = self._with(self._given, None, free=self._leads, effort=Effort.ROUGH)
         if not _is_optimal(relaxed):
-            return as_given if _is_optimal(as_given) else relaxed
+            return None
+        as_set = self._controls.copy()
+        as_set["model"][self._stepped] = UNUSED
+        frozen = self._solve(as_set, relaxed, Effort.ROUGH)
+        gain = _cost(frozen) - _cost(relaxed)
+        if not _is_optimal(frozen) or gain < _CLEAR_GAIN * ROUGH_TOLERANCE * abs(_cost(relaxed)):
+            return None
+        rounded = self._repaired(np.rint(self._positions(relaxed)), relaxed)
+        best = self._improved(rounded, relaxed, _TOLERATED_LOSS * gain)
+        return best if _is_optimal(best) and _cost(best) < _cost(frozen) - gain / 2 else None
+
+    def _closely_compared(self, warm: Points | None) -> Points:
+        as_given = self._with(self._given, warm, effort=Effort.QUICK)
+        is_feasible = _is_optimal(as_given)
+        relaxed = self._with(self._given, as_given if is_feasible else warm, free=self._leads)
+        if not _is_optimal(relaxed):
+            return as_given if is_feasible else relaxed
         nearest = np.rint(self._positions(relaxed))
-        is_known = _is_optimal(as_given) and (nearest == self._given)[self._leads].all()
+        is_known = is_feasible and (nearest == self._given)[self._leads].all()
         best = as_given if is_known else self._repaired(nearest, relaxed)
-        bound = relaxed.outcome["cost"][0]
-        negligible = _NEGLIGIBLE_LOSS * abs(bound + self._cost_offset)
 
-        # Without a solution to compare with, the cost itself gives the measure.
-        gain = as_given.outcome["cost"][0] - bound if _is_optimal(as_given) else abs(bound + self._cost_offset) / 100
-        if _is_optimal(as_given) and (not _is_optimal(best) or _rank(as_given)[1] <= _rank(best)[1] + negligible):
+        size = abs(_cost(relaxed) + self._cost_offset)
+        negligible = _NEGLIGIBLE_LOSS * size
+        if is_feasible and (not _is_optimal(best) or _cost(as_given) <= _cost(best) + negligible):
             best = as_given  # nothing moves for no gain
+        gain = _cost(as_given) - _cost(relaxed) if is_feasible else _USUAL_GAIN * size
+        return self._improved(best, relaxed, max(negligible, _TOLERATED_LOSS * gain))
 
-        enough = bound + max(negligible, _TOLERATED_LOSS * gain)
-        if _rank(best) > (0.0, enough):
-            best = min(best, self._in_batches(relaxed), key=_rank)
-        if _is_optimal(best) and _rank(best) > (0.0, enough):
+    def _improved(self, best: Points, relaxed: Points, tolerated: float) -> Points:
+        enough = _cost(relaxed) + tolerated
+        if rank(best) > (0.0, enough):
+            best = min(best, self._in_batches(relaxed), key=rank)
+        if _is_optimal(best) and _cost(best) > enough:
             best = self._after_single_moves(best, self._positions(relaxed), enough)
         return best
 
@@ -88,7 +121,9 @@ class Rounding:
         slopes = points.controls["gradient"][0, self._stepped, 0] * self._step
         return np.bincount(self._leader, slopes, len(slopes))
 
-    def _with(self, positions: Array, warm: Points | None, free: Array | bool = False, quickly: bool = False) -> Points:
+    def _with(
+        self, positions: Array, warm: Points | None, free: Array | bool = False, effort: Effort = Effort.FULL
+    ) -> Points:
         """The optimum with the controls at these positions, or starting there if they are `free`."""
         controls = self._controls.copy()
         if warm is not None and warm.controls.shape[1] == len(controls) and _is_optimal(warm):
@@ -99,7 +134,7 @@ class Rounding:
         controls["u"][self._stepped, 0] = setting
         controls["low"][self._stepped] = np.where(free, 0.0, setting)
         controls["high"][self._stepped] = np.where(free, self._highest * self._step, setting)
-        return self._solve(controls, warm, quickly)
+        return self._solve(controls, warm, effort)
 
     def _repaired(self, positions: Array, warm: Points, free: Array | bool = False) -> Points:
         """As `_with`. While that breaks a limit, those that relieve it most move by a step, each of them once."""
@@ -117,7 +152,7 @@ class Rounding:
             may_move = may_move & ~moves
             positions = np.where(moves, moved, positions)
             latest = self._with(positions, warm, free)
-            best = min(best, latest, key=_rank)
+            best = min(best, latest, key=rank)
         return best
 
     def _in_batches(self, relaxed: Points) -> Points:
@@ -144,14 +179,26 @@ class Rounding:
             offset = relaxed_positions - positions
             towards = np.where(np.abs(offset) > _WHOLE, np.sign(offset), 0.0)
             promise = np.where(untried, -self._slopes(best) * towards, 0.0)
-            if _rank(best)[1] <= enough or not promise.max() > 0:
+            if _cost(best) <= enough or not promise.max() > 0:
                 break
             control = promise.argmax()
             untried[control] = False
             positions[control] += towards[control]
-            moved = self._with(positions, best, quickly=True)
-            if _rank(moved) < _rank(best):
+            moved = self._with(positions, best, effort=Effort.QUICK)
+            if rank(moved) < rank(best):
                 best = moved
             else:
                 in_vain += 1
+        return best
+
+    def _downhill(self, best: Points, which: Array) -> Points:
+        """Step these on while that pays. The relaxation has not seen what their followers gain."""
+        for control, direction in itertools.product(np.flatnonzero(which), (-1, 1)):
+            positions = np.rint(self._positions(best))
+            while 0 <= positions[control] + direction <= self._highest[control]:
+                positions[control] += direction
+                moved = self._with(positions, best, effort=Effort.QUICK)
+                if not rank(moved) < rank(best):
+                    break
+                best = moved
         return best
