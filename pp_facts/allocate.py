@@ -59,6 +59,7 @@ def evaluate(
     loading_margin: float | None = None,
     shedding_price: float | None = None,
     controls: ControlsLike | None = None,
+    violation_price: float | None = None,
     n_jobs: int | None = None,
 ) -> Evaluation:
     """Study the net as it stands, with the devices that it has. The net is not changed.
@@ -88,6 +89,7 @@ def allocate(
     shedding_price: float | None = None,
     flow_limit: str = "current",
     controls: ControlsLike | None = None,
+    violation_price: float | None = None,
     method: MethodLike = "auto",
     evaluator: str = "opf",
     engine: str = "numba",
@@ -118,6 +120,8 @@ def allocate(
     flow_limit : "current", as in pandapower, or "apparent".
     controls : the existing equipment that may move in each state: "all", or a list of "taps", "shunts",
         "slack_voltage" and "dclines". A trafo, trafo3w or shunt with `controllable=True` always does.
+    violation_price : what it costs, per MVA and hour, to break a limit that no dispatch can keep. By default such a
+        state is infeasible, unless the limit is one after an outage of a preventive study.
     method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
         "sensitivity", or an object from `pp_facts.search`, or your own.
     evaluator : "opf": an OPF picks dispatch and settings. "pf": they are genes, scored by power flows.

@@ -8,6 +8,7 @@ then any of the keys that DEFAULTS lists for the kind. ``price`` is a cost per h
 setting: compensation, degrees, pu of series voltage, or Mvar.
 """
 
+import copy
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,6 +115,10 @@ class Problem:
     ``ratios`` and ``shifts`` map branches to the range of their ratio, and of their shift in degrees. With
     ``free_shunts`` any share of each bus's shunt may be on. ``dependence`` holds the shares of all demand at constant
     current and impedance: of P, then of Q. ``curves`` maps generators to the (p, q_min, q_max) of a convex capability.
+
+    For each branch in ``secured`` it holds one more grid without that branch, in which the ratings are ``emergency``
+    times as high. Devices have new settings there, and only the slack a new active power. The generators' voltages
+    are ``held``, so that none may reach a reactive limit; or else free. The true optimum lies between the two.
     """
 
     def __init__(
@@ -131,6 +136,9 @@ class Problem:
         free_shunts=False,
         dependence=(0, 0, 0, 0),
         curves=None,
+        secured=(),
+        emergency=1.0,
+        held=True,
     ):
         if flow_limit not in ("apparent", "current"):
             raise ValueError(f"unknown flow_limit {flow_limit!r}")
@@ -142,6 +150,17 @@ class Problem:
         self.variables, self.constraints = [], []
         self.cost, self.shed = ca.SX(0), ca.SX(0)
 
+        self.rating, self.normal = 1.0, None
+        self.add_grid(load_scale, reschedule, gens_out, branches_out)
+        self.first_balance = len(self.constraints) - 2 * len(self.row)
+        for branch in secured:
+            after = copy.copy(self)  # it adds to the same variables and constraints, but not to the cost
+            after.rating, after.normal, after.held = emergency, self, held
+            after.settings = [{} for _ in self.devices]
+            after.add_grid(load_scale, None, gens_out, (*branches_out, branch))
+        self.compile(tol)
+
+    def add_grid(self, load_scale, reschedule, gens_out, branches_out):
         self.add_buses(load_scale, reschedule)
         self.add_generators(gens_out, reschedule)
         self.add_branches(branches_out)
@@ -149,7 +168,6 @@ class Problem:
         for demand in (self.p, self.q):
             for i in self.row.values():
                 self.require(demand[i], 0, 0)
-        self.compile(tol)
 
     def variable(self, low=-np.inf, high=np.inf, start=0.0):
         symbol = ca.SX.sym(f"x{len(self.variables)}")
@@ -175,10 +193,13 @@ class Problem:
         bus = self.case["bus"]
         self.row = {int(b[BUS_I]): i for i, b in enumerate(bus) if b[BUS_TYPE] != ISOLATED}
         self.vm, self.va, self.p, self.q = ([np.nan] * len(bus) for _ in range(4))
+        self.running = self.case["gen"][self.case["gen"][:, GEN_STATUS] > 0]
         scale = np.broadcast_to(load_scale, len(bus))
         for i in self.row.values():
             b = bus[i]
-            self.vm[i] = self.variable(b[VMIN], b[VMAX], 1.0)
+            has_machine = (self.running[:, GEN_BUS] == b[BUS_I]).any()
+            is_held = self.normal and self.held and has_machine
+            self.vm[i] = self.normal.vm[i] if is_held else self.variable(b[VMIN], b[VMAX], 1.0)
             self.va[i] = np.radians(b[VA]) if b[BUS_TYPE] == REFERENCE else self.variable()
             served = scale[i]
             if reschedule and b[PD] > 0:
@@ -198,18 +219,24 @@ class Problem:
     def add_generators(self, gens_out, reschedule):
         gen = self.case["gen"]
         self.pg_mw = [0.0] * len(gen)
+        at_slack = np.isin(gen[:, GEN_BUS], self.case["bus"][self.case["bus"][:, BUS_TYPE] == REFERENCE, BUS_I])
+        slack = (at_slack & (gen[:, GEN_STATUS] > 0)).argmax()
         for k, g in enumerate(gen):
             if g[GEN_STATUS] <= 0 or k in gens_out or int(g[GEN_BUS]) not in self.row:
                 continue
             i = self.row[int(g[GEN_BUS])]
-            p = self.variable(g[PMIN] / self.base, g[PMAX] / self.base, (g[PMIN] + g[PMAX]) / 2 / self.base)
+            if self.normal and k != slack:
+                p = self.normal.pg_mw[k] / self.base
+            else:
+                p = self.variable(g[PMIN] / self.base, g[PMAX] / self.base, (g[PMIN] + g[PMAX]) / 2 / self.base)
             self.p[i] -= p
             if k in self.curves:
                 self.q[i] -= self.within_curve(p, *np.divide(self.curves[k], self.base))
             else:
                 self.q[i] -= self.variable(g[QMIN] / self.base, g[QMAX] / self.base)
             self.pg_mw[k] = p * self.base
-            self.cost += self.generation_cost(self.case["gencost"][k], self.pg_mw[k])
+            if not self.normal:
+                self.cost += self.generation_cost(self.case["gencost"][k], self.pg_mw[k])
             if reschedule:
                 up, down = self.variable(0), self.variable(0)
                 before = reschedule["pg_mw"][k] / self.base
@@ -269,7 +296,7 @@ class Problem:
             self.q[i] += (at_bus[end] * currents[end].conj()).im if kind in ("upfc", "sssc") else power.im
             if br[RATE_A] > 0:
                 flow = power if self.flow_limit == "apparent" else currents[end]
-                self.require(flow.abs2(), high=(br[RATE_A] / self.base) ** 2)
+                self.require(flow.abs2(), high=(self.rating * br[RATE_A] / self.base) ** 2)
 
         if kind == "upfc":
             most = self.devices[k]["max_q_shunt_mvar"] / self.base
@@ -287,7 +314,7 @@ class Problem:
 
         # MATPOWER reads ±360°, or two zeros, as no limit.
         low, high = br[[ANGMIN, ANGMAX]] if len(br) > ANGMAX else (0, 0)
-        if (low or high) and (low > -360 or high < 360):
+        if not self.normal and (low or high) and (low > -360 or high < 360):
             self.require(self.va[ends[0]] - self.va[ends[1]], np.radians(low), np.radians(high))
 
     @staticmethod
@@ -341,10 +368,9 @@ class Problem:
         found = self.solver(**self.bounds)
         stats = self.solver.stats()
         vm, va, pg_mw, shed, values = (np.array(output).ravel() for output in self.outputs(found["x"]))
-        # The active, then the reactive balances are the last constraints.
-        n = len(self.row)
+        active_balances = slice(self.first_balance, self.first_balance + len(self.row))
         lam_p = np.full(len(vm), np.nan)
-        lam_p[list(self.row.values())] = np.array(found["lam_g"]).ravel()[-2 * n : -n] / self.base
+        lam_p[list(self.row.values())] = np.array(found["lam_g"]).ravel()[active_balances] / self.base
         values = iter(values.tolist())
         return Solution(
             converged=stats["success"],

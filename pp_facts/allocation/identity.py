@@ -77,9 +77,11 @@ def _model_arrays(study: Study) -> Iterator[Any]:
     """Every field of every array that the solver or the pricing reads, so that a new one cannot be forgotten."""
     grid = study.grid
     yield from (study.weight, np.array([study.capital_charge or 0.0]), study.injections.redispatch)
-    yield np.array([(outage.hours, outage.circuits) for outage in study.table.outages])
+    yield np.array([(outage.hours, outage.circuits) for outage in study.outages])
     yield from (grid.rated_current, grid.bus_node, grid.flow_limits.own)
     yield from _fields_in_use(numbered_as_in_files(grid.controls))
+    if (ratings := study.problem.rules.ratings) is not None and ratings.differ:
+        yield from (ratings.limits(0, after_outage=True).own, ratings.by_scenario)
     for chunk in study.problem.chunks():
         data = chunk.problem.data
         for array in (data.cost_offset, *data.states, *data.network[1:]):

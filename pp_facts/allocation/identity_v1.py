@@ -116,4 +116,9 @@ def _same_outages(study: Study) -> bool:
     new_units = isinstance(contingencies.outages, str) and any(outage.table == "ext_grid" for outage in outages)
     new_durations = contingencies.duration_h is None and contingencies.frequency_per_year > 1
     circuits = any(outage.circuits > 1 for outage in outages)
-    return not (new_units or new_durations or circuits)
+    ratings = study.problem.rules.ratings
+    normal_voltages = study.grid.nodes["v_min"], study.grid.nodes["v_max"]
+    emergency = (ratings and ratings.has_emergency) or not np.array_equal(
+        study.grid.emergency_voltages(), normal_voltages
+    )
+    return not (new_units or new_durations or circuits or emergency)

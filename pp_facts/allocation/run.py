@@ -29,6 +29,7 @@ from pp_facts.studies.study import Study
 # Stages of the cache, and of a plan's history.
 ALL_STATES = "all states"
 BY_PANDAPOWER = "pandapower"
+WATCHED_OUTAGES = "watched outages"
 # Studies of more states are searched on a sample of this many nodes, but within these numbers of states.
 _SAMPLE_NODES = 1500
 _SAMPLE_STATES = (12, 40)
@@ -54,6 +55,11 @@ class Run:
             raise InputError(
                 "There is no site for these devices: the net has no free line in service. "
                 'Pass Candidates(kind, et="trafo"), or a shunt kind.'
+            )
+        if request.engine == "pandapower" and study.problem.rules.prices_violations:
+            raise InputError(
+                "pandapower's OPF knows neither preventive security nor a violation price. "
+                'Leave out engine="pandapower": its power flow verifies the answer in any case.'
             )
         self.is_shortlisted = isinstance(self.method, MinCut | Sensitivity)
         while isinstance(self.method, MinCut | Sensitivity):
@@ -127,6 +133,8 @@ class Run:
             self.searching = self._evaluator(self._sizer(with_pandapower_opf(study)), BY_PANDAPOWER)
         elif isinstance(planner, Auto) and len(study) > 1.5 * sample_size and study.objective.solved_by_opf:
             return self._on_samples(planner, sample_size)
+        elif isinstance(planner, Auto) and (watching := study.watching()):
+            self.searching = self._evaluator(self._sizer(watching, rounds=_ROUNDS_ON_A_SAMPLE), WATCHED_OUTAGES)
         return planner.run(self.searching)
 
     def _on_samples(self, planner: Planner, size: int) -> Standing:
@@ -134,6 +142,7 @@ class Run:
         forced = np.zeros(0, int)
         for attempt in range(1, _MOST_SAMPLES + 1):
             sample = screened(self.study, self.catalogue, size, forced)
+            sample = sample.watching() or sample
             self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), f"sample {attempt}")
             standing = planner.run(self.searching)
             for plan in self._finalists():

@@ -12,17 +12,20 @@ from pandapower import pandapowerNet
 from pp_facts.cli.options import user_path
 from pp_facts.elements.kinds import Kind, kind_named
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.ratings import RATED_TABLES, most_loading
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
+from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.net_files import read_net
+from pp_facts.studies.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
 from pp_facts.studies.scenarios import Scenarios
 
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
 _PASSED_ON = (
-    *("max_devices", "budget", "contingencies", "shedding_price", "flow_limit", "controls"),
+    *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls"),
     *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
 )
 
@@ -48,8 +51,32 @@ def allocate_arguments(options: argparse.Namespace) -> dict[str, Any]:
         "devices": _devices(options),
         "economics": _economics(options),
         "scenarios": _scenarios(options),
+        "contingencies": _contingencies(options),
         **_given(options, _PASSED_ON),
     }
+
+
+def _contingencies(options: argparse.Namespace) -> Contingencies | None:
+    if options.contingencies is None and options.security is None:
+        if options.no_reaction or options.emergency_rating:
+            raise InputError(
+                "--no-reaction and --emergency-rating describe outages. Add --contingencies or --security."
+            )
+        return None
+    if options.no_reaction and options.security != PREVENTIVE:
+        raise InputError("--no-reaction needs --security preventive: a corrective study moves everything.")
+    security = options.security or CORRECTIVE
+    return Contingencies(options.contingencies or "n-1", security=security, devices_react=not options.no_reaction)
+
+
+def write_emergency_rating(net: pandapowerNet, rating: str | float | None) -> None:
+    """A percentage is of each branch's normal limit."""
+    if isinstance(rating, str):
+        if RATINGS[rating] not in net.line:
+            raise InputError(f"--emergency-rating {rating} needs a MATPOWER file. Give a percentage instead.")
+        return use_as_emergency_rating(net, rating)
+    for table in RATED_TABLES if rating else ():
+        net[table]["max_loading_percent_nminus1"] = most_loading(net[table], table) * rating / 100
 
 
 def _objective(options: argparse.Namespace) -> str | Transfer:

@@ -13,7 +13,7 @@ from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
 from pp_facts.search import METHODS
-from pp_facts.studies.contingencies import PRESETS
+from pp_facts.studies.contingencies import CORRECTIVE, PRESETS, PREVENTIVE
 from pp_facts.studies.objectives import OBJECTIVES
 
 
@@ -66,6 +66,10 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
     add("--max-vcpi", type=_limit_or_none, metavar="X", help="a transfer's limit at load buses, or none (default: 1)")
     add("--contingencies", type=_outages, metavar="OUTAGES", help=f"{', '.join(PRESETS)}, or a list: line:3,gen:0")
+    add("--security", choices=[CORRECTIVE, PREVENTIVE], help="against those outages (default: corrective)")
+    add("--no-reaction", action="store_true", help="with preventive security, devices keep their setting")
+    add("--emergency-rating", type=_rating, metavar="X", help="after an outage: rateB, rateC, or a percentage: 130")
+    add("--violation-price", type=float, metavar="MONEY", help="per MVA and hour, for limits that cannot be kept")
     add(
         "--controls",
         type=_words,
@@ -134,6 +138,14 @@ def _outages(text: str) -> str | list[tuple[str, int]]:
     if text not in PRESETS and ":" not in text:
         raise argparse.ArgumentTypeError(f"expected {', '.join(PRESETS)} or a list such as line:3,gen:0, not {text!r}")
     return text if text in PRESETS else _elements(text)
+
+
+def _rating(text: str) -> str | float:
+    if text in ("rateB", "rateC"):
+        return text
+    if not text.replace(".", "", 1).isdecimal() or float(text) < 100:
+        raise argparse.ArgumentTypeError(f"expected rateB, rateC or a percentage of 100 or more, not {text!r}")
+    return float(text)
 
 
 def _range(text: str) -> tuple[str, float]:

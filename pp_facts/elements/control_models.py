@@ -154,6 +154,11 @@ ACTIVE_POWER = ControlModel(
 )
 TAP = ControlModel("tap", Wording("tap position", ""), steps_of="branch")
 SHUNT_STEP = ControlModel("shunt step", Wording("step", ""), steps_of="node")
+# A converter as `to_native` freezes it.
+FIXED_RATIO = ControlModel("fixed ratio", Wording("", ""), voltage_ratio=lambda u0, u1, vm: u0 + 1j * u1)
+# The setting that a control takes after an outage. It does nothing in the intact grid.
+REACTION = ControlModel("reaction", Wording("", ""), shunt_power=lambda u0, vm: 0j * u0)
+DISC_REACTION = ControlModel("reaction in a disc", Wording("", ""), shunt_power=lambda u0, vm: 0j * u0, is_disc=True)
 # Fills a place in an array of controls.
 UNUSED = ControlModel("unused", Wording("", ""))
 
@@ -171,6 +176,9 @@ MODELS = (
     ACTIVE_POWER,
     TAP,
     SHUNT_STEP,
+    FIXED_RATIO,
+    REACTION,
+    DISC_REACTION,
     UNUSED,
 )
 

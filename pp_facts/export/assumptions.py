@@ -11,6 +11,7 @@ from pp_facts.errors import counted, listed, qualified
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
+from pp_facts.studies.contingencies import PREVENTIVE
 
 _PRICE_TERMS = {
     "fixed": "{:,.0f} fixed",
@@ -49,6 +50,8 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
     ]
     if request["shedding_price"]:
         rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
+    if can_be_studied(plan) and (price := plan._provenance.study.problem.rules.price_of_violations(after_outage=True)):
+        rows.append(("Violations", f"limits that no dispatch keeps cost {price:,g} per MVA and hour; an assumption"))
     if request["loading_margin"]:
         rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
     groups = "; ".join(map(_candidates, request["devices"]))
@@ -88,6 +91,9 @@ def _candidates(group: dict[str, Any]) -> str:
 def _outages(outages: dict[str, Any]) -> str:
     which = outages["outages"]
     which = which if isinstance(which, str) else counted(len(which), "listed outage")
+    if outages.get("security") == PREVENTIVE:
+        devices = "take a new setting" if outages.get("devices_react", True) else "keep their setting"
+        return f"{which}; one dispatch survives each, and devices {devices}"
     return "; ".join([which, *_settings({name: outages[name] for name in outages if name not in _STATED_APART})])
 
 
@@ -98,11 +104,11 @@ def outage_table(plan: PlanResult) -> pd.DataFrame:
         (
             outage.table,
             outage.element,
-            study.grid.label(outage.table, outage.element),
+            outage.name,
             outage.frequency_per_year,
             outage.duration_h,
         )
-        for outage in study.table.outages
+        for outage in study.outages
     ]
     return pd.DataFrame(rows, columns=["et", "element", "name", "frequency_per_year", "duration_h"])
 
@@ -157,3 +163,10 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
     yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
     yield "Budget", "none" if economics["budget"] is None else f"{economics['budget']:,.0f}"
+
+
+def has_security_tables(plan: PlanResult) -> bool:
+    if not (plan.feasible and can_be_studied(plan)):
+        return False
+    study = plan.after._study
+    return bool(study.outages or study.problem.rules.prices_violations) and not study.objective.worst_case

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Callable, Iterator
 from html import escape
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import pandas as pd
 from pp_facts import plotting
 from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import counted, listed, qualified
-from pp_facts.export.assumptions import assumptions, can_be_studied, price_terms
+from pp_facts.export.assumptions import assumptions, can_be_studied, has_security_tables, price_terms
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.economics import years_of_life
 from pp_facts.results.existing import scope
@@ -52,6 +53,7 @@ def write_report(plan: PlanResult, path: PathLike) -> None:
         "Business case": _business_case,
         "What each device adds": _contributions,
         "What the grid already owns": _existing_equipment,
+        "Security against outages": _security,
         "Limits that are still broken": _violations,
         "Findings about the net": _findings,
         "The grid": _pictures,
@@ -168,10 +170,15 @@ def _business_case(plan: PlanResult) -> Iterator[str]:
         return
     case = plan.business_case
     economics = plan._provenance.economics
+    priced = {
+        "at the violation price": case.benefit_from_violations,
+        "at the shedding price": case.benefit_from_shedding,
+    }
     rows = {
         "Operating cost a year, without the plan": _money(case.cost_without),
         "Operating cost a year, with the plan": _money(case.cost_with),
         "Benefit a year": _money(case.benefit),
+        **{f"of which {words}": _money(part) for words, part in priced.items() if abs(part) >= 1},
         "Yearly charge for the investment": _money(case.yearly_charge),
         "Net benefit a year": _money(case.net_benefit),
         "Net present value": _money(case.npv),
@@ -228,6 +235,33 @@ def _existing_equipment(plan: PlanResult) -> Iterator[str]:
     yield _text("Taps, shunts, the slack's voltage and HVDC links cost nothing to move.")
     yield _table({"figure": rows, _in_unit(plan, "value"): map(_figure, rows.values())})
     yield _text(f"Its chief moves: {gains.names}{scope(gains, plan.verification.of_states)}.", "quiet")
+
+
+def _security(plan: PlanResult) -> Iterator[str]:
+    if not has_security_tables(plan):
+        return
+    studies = {"without the plan": plan.before, "with the plan": plan.after}
+    costs = {name: study.security_cost for name, study in studies.items() if study.feasible}
+    if plan._provenance.request["contingencies"]:
+        yield _table({"the cost of security": costs, _in_unit(plan, "value"): map(_figure, costs.values())})
+    if len(critical := plan.critical_outages.head(_MOST_ROWS)):
+        columns = {"critical outage": critical.outage, "hours a year": map(_money, critical.hours)}
+        yield _table(columns | {"cost a year": map(_money, critical.cost)} if plan._provenance.money else columns)
+    if len(rows := plan.unsecured.head(_MOST_ROWS)):
+        yield _text("No dispatch keeps these limits. Their excess is priced, not secured.", "warning")
+        columns = {
+            "state": rows.state,
+            "outage": rows.outage.fillna("none"),
+            "element": rows["name"],
+            "limit": rows.limit,
+        }
+        excess = [f"{_figure(value)} {unit}" for value, unit in zip(rows.excess, rows.unit, strict=True)]
+        yield _table(columns | {"excess": excess}, 4)
+        if len(plan.unsecured) > len(rows):
+            yield _text(f"And {len(plan.unsecured) - len(rows):,} more.", "quiet")
+    if plan.verification.of_outages and find_spec("matplotlib"):
+        caption = "The most loaded branches after the outages."
+        yield _picture(lambda ax: plotting.plot_outage_loading(plan, ax), caption, (7.0, 5.0))
 
 
 def _violations(plan: PlanResult) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.errors import listed, qualified
-from pp_facts.export.assumptions import assumptions, can_be_studied, outage_table
+from pp_facts.export.assumptions import assumptions, can_be_studied, has_security_tables, outage_table
 from pp_facts.files import PathLike, replacing
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import headline
@@ -57,6 +57,9 @@ def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
             surplus = pd.DataFrame({name: study.surplus for name, study in studies.items() if study.feasible})
             yield "Surplus", surplus.rename_axis("money per h").reset_index()
         yield "Outages", outage_table(plan)
+        if has_security_tables(plan):
+            yield "Critical outages", plan.critical_outages
+            yield "Unsecured", plan.unsecured
         yield "Findings", plan.findings.assign(rows=plan.findings.rows.map(lambda rows: listed(rows, 1000)))
     yield "Runners-up", plan.runners_up
     yield "History", plan.history

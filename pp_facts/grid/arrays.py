@@ -153,28 +153,42 @@ class Grid:
         grid.controls["hold_v"] = 0.0
         return grid
 
-    def changed_branches(self, branches: Array, changes: Sequence[BranchChange]) -> Array:
-        """`branches` are the grid's, perhaps followed by a copy without limits. Without changes they are not copied."""
-        if not changes:
+    def changed_branches(
+        self, branches: Array, changes: Sequence[BranchChange], limits: FlowLimits | None = None
+    ) -> Array:
+        """`branches` are the grid's, perhaps followed by a copy without limits. `limits` replace the grid's.
+
+        Without any change they are not copied.
+        """
+        if not changes and (limits is None or limits is self.flow_limits):
             return branches
         branches = branches.copy()
+        limits = limits or self.flow_limits
+        branches["limit"][: len(limits.own)] = limits.tightest()
         for change in changes:
             in_each_copy = branches[change.branch :: len(self.branches)]
             for name in ("yff", "yft", "ytf", "ytt"):
                 in_each_copy[name] *= change.admittance_factor
             for name in ("z_from", "z_to"):
                 in_each_copy[name] /= change.admittance_factor
-            limits = self.flow_limits.tightest(rating_factor(changes, change.branch))
-            branches["limit"][change.branch] = limits[change.branch]
+            branches["limit"][change.branch] = limits.tightest(rating_factor(changes, change.branch))[change.branch]
         return branches
 
     def branches_of(self, table: str, index: int) -> Array:
         """The numbers of an element's branches."""
-        return np.flatnonzero((self.branch_names[:, 0] == table) & (self.branch_names[:, 1] == index))
+        return np.array(self._branch_numbers.get((table, index), ()), int)
 
-    def limit_owner(self, branch: int, end: int, changes: Sequence[BranchChange]) -> tuple[str, int]:
+    @cached_property
+    def _branch_numbers(self) -> dict[tuple[str, int], list[int]]:
+        numbers: dict[tuple[str, int], list[int]] = {}
+        for number, (table, index) in enumerate(self.branch_names):
+            numbers.setdefault((table, index), []).append(number)
+        return numbers
+
+    def limit_owner(
+        self, branch: int, end: int, changes: Sequence[BranchChange], limits: FlowLimits
+    ) -> tuple[str, int]:
         """The table and index of what limits the flow at one end of a branch: itself, or a switch."""
-        limits = self.flow_limits
         factor = rating_factor(changes, branch)
         if branch < len(limits.own) and limits.of_switch[branch, end] < factor * limits.own[branch, end]:
             return "switch", int(limits.switch[branch, end])
@@ -228,6 +242,21 @@ class Grid:
         np.maximum.at(nodes["v_min"], self.bus_node[live], numbers(net.bus, "min_vm_pu", LOWEST_VM_PU)[live])
         np.minimum.at(nodes["v_max"], self.bus_node[live], numbers(net.bus, "max_vm_pu", HIGHEST_VM_PU)[live])
         return nodes
+
+    def emergency_voltages(self) -> tuple[Array, Array]:
+        """By node: the limits after an outage. A bus without its own keeps the normal ones."""
+        live = self.bus_node >= 0
+        limits = []
+        for bound, none, tighten in (("min", LOWEST_VM_PU, np.maximum), ("max", HIGHEST_VM_PU, np.minimum)):
+            stated = numbers(self.net.bus, f"{bound}_vm_nminus1_pu")[live]
+            by_bus = np.where(np.isnan(stated), numbers(self.net.bus, f"{bound}_vm_pu", none)[live], stated)
+            limit = self.nodes[f"v_{bound}"].copy()
+            nodes = self.bus_node[live][~np.isnan(stated)]
+            tightest = np.full(len(limit), none)
+            tighten.at(tightest, self.bus_node[live], by_bus)
+            limit[nodes] = tightest[nodes]
+            limits.append(limit)
+        return limits[0], limits[1]
 
     @property
     def throughput(self) -> Array:

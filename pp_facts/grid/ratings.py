@@ -16,6 +16,9 @@ UNLIMITED_MVA = 1e5
 _PLACEHOLDER_MVA = (99.999, 9900.0, 9999.0, 99999.0)
 _PLACEHOLDER_KA = (9.999, 99.999, 999.0, 9999.0, 99999.0)
 
+# pandapower reads the first in `run_contingency`, and the second in `get_element_limits`.
+EMERGENCY_COLUMNS = ("max_loading_percent_nminus1", "max_loading_nminus1_percent")
+RATED_TABLES = (*SIDES, "trafo3w")
 WINDINGS = {"trafo": ("hv", "lv"), "trafo3w": ("hv", "mv", "lv")}
 SWITCHED_TABLES = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
@@ -36,16 +39,24 @@ def nameplate_mva(net: Any, table: str) -> Array:
     """The rating of each branch of a table, in the order of `Case.branches`."""
     frame = net[table]
     if table == "line":
-        vn_kv = net.bus.vn_kv.loc[frame.from_bus].to_numpy(dtype=float)
+        vn_kv = net["bus"].vn_kv.loc[frame.from_bus].to_numpy(dtype=float)
         return np.sqrt(3) * vn_kv * numbers(frame, "max_i_ka") * numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
     if table == "trafo3w":
         return np.concatenate([numbers(frame, f"sn_{side}_mva") for side in ("hv", "mv", "lv")])
     return numbers(frame, "sn_mva") * numbers(frame, "df", 1) * numbers(frame, "parallel", 1)
 
 
-def limit_mva(net: Any, table: str) -> Array:
+def most_loading(frame: pd.DataFrame, table: str, after_outage: bool = False) -> Array:
+    """By row: the limit in percent of the rating, or NaN. A row without an emergency limit keeps the normal one."""
+    most = numbers(frame, "max_loading_percent", 100 if table == "impedance" else np.nan)
+    for column in reversed(EMERGENCY_COLUMNS) if after_outage else ():
+        most = np.where(np.isnan(numbers(frame, column)), most, numbers(frame, column))
+    return most
+
+
+def limit_mva(net: Any, table: str, after_outage: bool = False) -> Array:
     """The limit of each branch of a table, or infinity."""
-    share = numbers(net[table], "max_loading_percent", 100 if table == "impedance" else np.nan) / 100
+    share = most_loading(net[table], table, after_outage) / 100
     with np.errstate(invalid="ignore"):
         return or_infinity(nameplate_mva(net, table) * np.tile(share, 3 if table == "trafo3w" else 1))
 
@@ -76,11 +87,15 @@ def per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
 
 
 class FlowLimits(NamedTuple):
-    """As (branch, end): the limit of the branch itself, that of its tightest switch, and that switch's index."""
+    """As (branch, end): the limit of the branch itself, that of its tightest switch, and that switch's index.
+
+    `per_mva` is the limit that a rating of one MVA makes.
+    """
 
     own: Array
     of_switch: Array
     switch: Array
+    per_mva: Array
 
     def tightest(self, rating_factor: float = 1.0) -> Array:
         """With a factor on the branches' own ratings. A switch keeps its rating."""
@@ -93,17 +108,19 @@ def flow_limits(case: Case, by_current: bool) -> FlowLimits:
     end_nodes = case.ppci["branch"][:, [idx_brch.F_BUS, idx_brch.T_BUS]].real.astype(int)
     end_kv = case.ppci["bus"][end_nodes, idx_bus.BASE_KV]
 
-    limits = {table: limit_mva(net, table) for table in (*SIDES, "trafo3w")}
-    own = np.repeat(per_branch(case, limits, np.inf)[:, None], 2, axis=1)
-    if by_current:
-        own *= end_kv / _rated_kv(case, end_kv)
+    per_mva = end_kv / _rated_kv(case, end_kv) if by_current else np.ones(end_kv.shape)
     # A winding's current is that at its terminal, not at the star point.
     hv, mv, lv = case.branches("trafo3w").reshape(3, -1)
-    own[hv[hv >= 0], 1] = own[mv[mv >= 0], 0] = own[lv[lv >= 0], 0] = np.inf
+    per_mva[hv[hv >= 0], 1] = per_mva[mv[mv >= 0], 0] = per_mva[lv[lv >= 0], 0] = np.inf
+    own = branch_limits_mva(case)[:, None] * per_mva
 
     switch_ka, switch = _switch_limits_ka(case)
     of_switch = or_infinity(np.sqrt(3) * end_kv * switch_ka)
-    return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch)
+    return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch, per_mva / net.sn_mva)
+
+
+def branch_limits_mva(case: Case, after_outage: bool = False) -> Array:
+    return per_branch(case, {table: limit_mva(case.net, table, after_outage) for table in RATED_TABLES}, np.inf)
 
 
 def _rated_kv(case: Case, end_kv: Array) -> Array:

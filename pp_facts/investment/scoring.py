@@ -111,8 +111,11 @@ class Scoring:
     @cached_property
     def _uncertainty(self) -> float:
         """How far the solver may be from the optimum of the net as it stands."""
-        settled = self.study.base.outcome["settled"].any()
-        return SETTLED_ACCURACY * self.study.scale if settled else 0.0
+        study = self.study
+        if study.problem.rules.secured is not None:
+            accuracy = study.base.by_state(lambda part: np.array([part.security(k).accuracy for k in range(len(part))]))
+            return max(study.total(accuracy), SETTLED_ACCURACY * study.scale)
+        return SETTLED_ACCURACY * study.scale if study.base.outcome["settled"].any() else 0.0
 
     @cached_property
     def _one_mw(self) -> float | None:

@@ -1,5 +1,7 @@
 """The first-order worth of every candidate at once, from the multipliers of solved states."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pp_facts.elements.control_models import ControlModel, model_of
@@ -8,7 +10,9 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import DEAD, Array
+from pp_facts.studies.analysis.aftermath import Aftermath, Shadows
 from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.solution import Solution
 
 _PROBE = 1e-7
@@ -25,39 +29,97 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
     Shaped (state, candidate, part). A plant's may be negative, since it cannot be turned down.
     """
     gains = np.zeros((len(states), len(catalogue), MOST_PARTS))
-    for alike in solution.by_branches(states):
-        for chunk in np.array_split(alike, len(alike) * len(catalogue) // _CHUNK + 1):
+    is_secured = solution.feasible[states] & (solution.data.rules.secured is not None)
+    for row in np.flatnonzero(is_secured):
+        gains[row] = _gains_with_outages(solution, catalogue, states[row])
+    plain = np.flatnonzero(~is_secured)
+    for alike in solution.by_branches(states[plain]):
+        for chunk in np.array_split(plain[alike], len(alike) * len(catalogue) // _CHUNK + 1):
             if len(chunk):
-                gains[chunk] = _gains(_Lagrangian(solution, states[chunk]), catalogue)
+                gains[chunk] = _over_ranges(_slopes(_Lagrangian.of(solution, states[chunk]), catalogue), catalogue)
     gains[solution.failed[states]] = 0.0
     return np.nan_to_num(gains)
 
 
-class _Lagrangian:
-    """The slopes ∂L/∂u0 + j·∂L/∂u1 of a new control at rest, as (state, site), in states with the same branches."""
+def _gains_with_outages(solution: Solution, catalogue: Catalogue, k: int) -> Array:
+    """A device that reacts gains after each outage by itself. One that does not has one setting for all."""
+    normal = _Lagrangian.of(solution, np.array([k]))
+    reacts = np.zeros(len(catalogue), bool)
+    for group, template in enumerate(catalogue.templates):
+        reacts[catalogue.members(group)] = solution.data.rules.devices_react and not template.kind.is_plant
+    gains = np.zeros((len(catalogue), MOST_PARTS))
+    summed = np.zeros((1, solution.data.copies, *gains.shape), complex)
+    for shadows in Aftermath(solution, k).shadows():
+        # The OPF's prices include what a node's demand does after the outages.
+        normal = normal._replace(price=normal.price - shadows.price.sum(axis=0))
+        slopes = _slopes(normal.after(shadows), catalogue)
+        gains += _over_ranges(slopes, catalogue).sum(axis=0)
+        summed += slopes.sum(axis=0)
+    slopes = _slopes(normal, catalogue)
+    gains += _over_ranges(slopes, catalogue)[0]
+    return np.where(reacts[:, None], gains, _over_ranges(slopes + summed, catalogue)[0])
 
-    def __init__(self, solution: Solution, states: Array) -> None:
-        self.data = solution.data
-        self.branches = solution.branches(states[0])
+
+class _Lagrangian(NamedTuple):
+    """The slopes ∂L/∂u0 + j·∂L/∂u1 of a new control at rest, as (state, site), in states with the same branches.
+
+    `limits` and `flow_prices` are (state, branch, end).
+    """
+
+    data: ProblemData
+    branches: Array
+    voltage: Array
+    price: Array
+    limits: Array
+    flow_prices: Array
+    is_live: Array
+    is_on: Array
+    loss_price: float
+
+    @classmethod
+    def of(cls, solution: Solution, states: Array) -> "_Lagrangian":
+        branches = solution.branches(states[0])
         variables = solution.variables[states]
-        self.voltage = variables.voltage
-        self.price = variables.price
-        self.flow_prices = solution.multipliers(states).flow
-        self.is_live = solution.states.nodes["kind"][states] != DEAD
-        self.is_on = solution.states.branch_on[states]
+        return cls(
+            data=solution.data,
+            branches=branches,
+            voltage=variables.voltage,
+            price=variables.price,
+            limits=branches["limit"][None],
+            flow_prices=solution.multipliers(states).flow,
+            is_live=solution.states.nodes["kind"][states] != DEAD,
+            is_on=solution.states.branch_on[states],
+            loss_price=solution.data.formulation.loss_price,
+        )
+
+    def after(self, shadows: Shadows) -> "_Lagrangian":
+        """The kernels' row of a flow has the slope of the flow itself where its limit is that flow."""
+        flow_prices = shadows.flow_prices
+        if self.data.network.limit_is_current:
+            ends = np.c_[self.branches["f"], self.branches["t"]]
+            flow_prices = flow_prices / np.abs(shadows.voltage[:, ends]) ** 2
+        return self._replace(
+            voltage=shadows.voltage,
+            price=shadows.price,
+            limits=np.where(shadows.loading > 0, shadows.loading, np.inf),
+            flow_prices=flow_prices,
+            is_live=shadows.is_live,
+            is_on=shadows.is_on,
+            loss_price=0.0,
+        )
 
     def at_nodes(self, model: ControlModel, nodes: Array) -> Array:
         drawn = model.drawn(1.0, np.abs(self.voltage[:, nodes]))  # linear in u0
         slope = (self.price[:, nodes].conj() * drawn).real
         if model.generates:
-            slope += self.data.formulation.loss_price
+            slope += self.loss_price
         return np.where(self.is_live[:, nodes], slope, 0.0)
 
     def on_branches(self, model: ControlModel, at_to: bool, sites: Array) -> Array:
         branches = self.branches[sites]
         # All as (end, state, site).
         flow_prices = np.moveaxis(self.flow_prices[:, sites], -1, 0)
-        limit = branches["limit"].T[:, None]
+        limit = np.moveaxis(self.limits[:, sites], -1, 0)
         end_prices = np.stack([self.price[:, branches["f"]], self.price[:, branches["t"]]])
 
         def lagrangian(u: complex | Array) -> Array:
@@ -74,9 +136,10 @@ class _Lagrangian:
         return np.where(self.is_on[:, sites], slope, 0.0)
 
 
-def _gains(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:
+def _slopes(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:
+    """As (state, copy of the grid, candidate, part)."""
     grid = catalogue.grid
-    gains = np.zeros((len(lagrangian.voltage), len(catalogue), MOST_PARTS))
+    slopes = np.zeros((len(lagrangian.voltage), lagrangian.data.copies, len(catalogue), MOST_PARTS), complex)
     for group, template in enumerate(catalogue.templates):
         members = catalogue.members(group)
         for part, control in enumerate(catalogue.template_controls(group)):
@@ -87,7 +150,19 @@ def _gains(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:
                     slope = lagrangian.on_branches(model, template.at_to, sites)
                 else:
                     slope = lagrangian.at_nodes(model, catalogue.node[members] + copy * len(grid.nodes))
-                gains[:, members, part] += _over_range(slope, control, template.kind.is_plant)
+                slopes[:, copy, members, part] = slope
+    return slopes
+
+
+def _over_ranges(slopes: Array, catalogue: Catalogue) -> Array:
+    """The gains, as (state, candidate, part)."""
+    gains = np.zeros(slopes[:, 0].shape)
+    for group, template in enumerate(catalogue.templates):
+        members = catalogue.members(group)
+        for part, control in enumerate(catalogue.template_controls(group)):
+            gains[:, members, part] = _over_range(slopes[:, :, members, part], control, template.kind.is_plant).sum(
+                axis=1
+            )
     return gains
 
 

@@ -63,7 +63,9 @@ class Sizer:
     @property
     def _is_one_opf(self) -> bool:
         """Whether there is one OPF, whose cost is the objective."""
-        return len(self.study) == self.study.problem.rules.copies == 1 and self.study.objective.solved_by_opf
+        study = self.study
+        rules = study.problem.rules
+        return len(study) == rules.copies == 1 and study.objective.solved_by_opf and not rules.devices_react
 
     @property
     def work(self) -> float:

@@ -29,8 +29,10 @@ from pp_facts.kernels.records import (
     ACTIVE_POWER,
     ADMITTANCE,
     BOOSTER,
+    FIXED_RATIO,
     QUADRATURE_VOLTAGE,
     REACTIVE_CURRENT,
+    REACTIVE_POWER,
     SERIES_VOLTAGE,
     SHIFT,
     SUSCEPTANCE,
@@ -143,6 +145,11 @@ def series_flows(
             function_of(t0, in_u0, 1.0 - 1j * tangent, slope, 2.0 * tangent * slope)
         function_of(t1, in_va, complex(va), one, 0j)
         multiply(w, t0, t1)
+    elif model == FIXED_RATIO:
+        function_of(t0, in_u0, complex(u0, u1), one, 0j)
+        t0[1 + U1] = 1j
+        function_of(t1, in_va, complex(va), one, 0j)
+        multiply(w, t0, t1)
     elif model == SERIES_VOLTAGE:
         function_of(t2, in_u0, complex(u0, u1), one, 0j)
         t2[1 + U1] = 1j
@@ -202,12 +209,14 @@ def shunt_draw(model: int, v: float) -> tuple[complex, complex, complex]:
         return 1j * v, 1j, 0j
     if model == ACTIVE_POWER:
         return -1.0 + 0j, 0j, 0j
-    return 1j, 0j, 0j
+    if model == REACTIVE_POWER:
+        return 1j, 0j, 0j
+    return 0j, 0j, 0j
 
 
 @inner
 def shunt_works(control: Array, on: Array) -> bool | Array:
-    return IS_SHUNT[control["model"]] and (control["host"] == 0 or on[control["host"] - 1])
+    return IS_SHUNT[control["model"]] and (control["host"] == 0 or on[control["host"] - 1] != 0)
 
 
 @inner

@@ -18,7 +18,9 @@ from pp_facts.elements import control_models
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 # The kernels have the control models' codes compiled in, so that file counts as one of their sources.
-_FILES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(control_models.__file__)]
+_PLAIN_PYTHON = ("solvers.py", "views.py")
+_FILES = [path for path in sorted(Path(__file__).parent.rglob("*.py")) if path.name not in _PLAIN_PYTHON]
+_FILES.append(Path(control_models.__file__))
 _SOURCES = f"{zlib.crc32(b''.join(path.read_bytes() for path in _FILES)):08x}"
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 

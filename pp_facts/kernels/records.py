@@ -61,6 +61,9 @@ REACTIVE_POWER = models.REACTIVE_POWER.code
 ACTIVE_POWER = models.ACTIVE_POWER.code
 TAP = models.TAP.code
 SHUNT_STEP = models.SHUNT_STEP.code
+FIXED_RATIO = models.FIXED_RATIO.code
+REACTION = models.REACTION.code
+DISC_REACTION = models.DISC_REACTION.code
 UNUSED = models.UNUSED.code
 
 # The setting u[0] lies in [low, high]. SERIES_VOLTAGE has u[0] + j·u[1] in a disc of radius `high`, or
@@ -116,16 +119,35 @@ class Network(NamedTuple):
     dependence: Array
 
 
-class Inequalities(NamedTuple):
-    """Further limits Σ coefficient·x[variable] ≤ bound. Row r has the entries start[r] .. start[r+1] − 1."""
+# A function d = Σ coefficient·x[variable] − bound. As a limit it asks for d ≤ 0, and if it has a `price`, a unit of d
+# costs that much and is no violation. As a cost it adds price·d + curvature·d²/2. The solver starts from the
+# `multiplier` of a limit, and reports it.
+TERM = record(real="bound price curvature multiplier")
+# Adds weight·(x[variable] − centre)²/2 to the cost.
+ANCHOR = record(real="weight centre", integer="variable")
 
+
+class Additions(NamedTuple):
+    """What is added to one state for one solve. None of it counts in the cost that is reported.
+
+    Term r has the entries start[r] .. start[r+1] − 1. The first `n_limits` are limits, those up to `n_bordering` costs
+    with a curvature, and the rest linear costs. Variables are numbered as in `Points.x`, and then three a control.
+    `prices` is empty, or says in the layout of `Points.z` at what price a limit of the grid may be broken (0: none).
+    """
+
+    terms: Array
     start: Array
     variable: Array
     coefficient: Array
-    bound: Array
+    n_limits: int
+    n_bordering: int
+    anchors: Array
+    prices: Array
 
 
-NO_INEQUALITIES = Inequalities(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+NO_ADDITIONS = Additions(
+    np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), 0, 0, np.zeros(0, ANCHOR), np.zeros(0)
+)
 
 
 class States(NamedTuple):

@@ -10,16 +10,17 @@ import numpy as np
 from pp_facts.kernels.flow.fitness import score_members
 from pp_facts.kernels.flow.lanes import Lanes, new_lanes
 from pp_facts.kernels.flow.newton import Members, solve_power_flows
+from pp_facts.kernels.flow.sensitivity import Seeds, Slopes, find_slopes, read_loadings
 from pp_facts.kernels.opf.solver import solve_states, strategies
 from pp_facts.kernels.opf.workspace import Workspace, new_workspace
 from pp_facts.kernels.records import (
-    NO_INEQUALITIES,
+    NO_ADDITIONS,
     OPTIMAL,
     OUTCOME,
     QUADRATURE_VOLTAGE,
     UNUSED,
+    Additions,
     Array,
-    Inequalities,
     Network,
     Points,
     States,
@@ -28,15 +29,18 @@ from pp_facts.kernels.records import (
 
 _STRATEGIES = strategies()
 
-
 COLD = -1
 ROUGH_TOLERANCE = 1e-4
 
 
 class Effort(Enum):
-    """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`."""
+    """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`.
+
+    FEASIBLE is for a state that is known to have a solution. It makes a warm and a cold attempt.
+    """
 
     FULL = auto()
+    FEASIBLE = auto()
     QUICK = auto()
     ROUGH = auto()
 
@@ -87,32 +91,34 @@ class Solvers:
 
     def optimise(self, states: States, which: Array, out: Points, start: Start | None = None) -> None:
         """Solve the OPFs of the states `which` into `out`."""
-        self._optimise(states, which, out, start, NO_INEQUALITIES, _STRATEGIES)
+        self._optimise(states, which, out, start, NO_ADDITIONS, _STRATEGIES)
 
     def confirm(self, states: States, which: Array, out: Points) -> None:
         """Lets another engine solve the states again, at the settings in `out`."""
 
     def optimise_one(
-        self, state: States, controls: Array, warm: Points | None, rows: Inequalities, effort: Effort = Effort.FULL
+        self, state: States, controls: Array, warm: Points | None, additions: Additions, effort: Effort = Effort.FULL
     ) -> Points:
-        """Solve the only state, within further `rows`."""
+        """Solve the only state, with `additions`."""
         out = self.new_points(state, controls)
         attempts = _STRATEGIES
-        if effort != Effort.FULL:
+        if effort == Effort.FEASIBLE:
+            attempts = _STRATEGIES[:2]
+        elif effort != Effort.FULL:
             warm = warm if warm is not None and warm.outcome["status"][0] == OPTIMAL else None
             attempts = _STRATEGIES[_STRATEGIES["warm"] == (warm is not None)][:1]
         if effort == Effort.ROUGH:
             attempts["tolerance"] = ROUGH_TOLERANCE
-        self._optimise(state, np.zeros(1, int), out, None if warm is None else Start.same(warm), rows, attempts)
+        self._optimise(state, np.zeros(1, int), out, None if warm is None else Start.same(warm), additions, attempts)
         return out
 
     def _optimise(
-        self, states: States, which: Array, out: Points, start: Start | None, rows: Inequalities, attempts: Array
+        self, states: States, which: Array, out: Points, start: Start | None, additions: Additions, attempts: Array
     ) -> None:
-        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], len(rows.bound)
+        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], additions.n_bordering
         workspace = self._workspace(*sizes)
-        if len(rows.bound):
-            workspace = workspace._replace(border=workspace.border._replace(rows=rows))
+        if additions is not NO_ADDITIONS:
+            workspace = workspace._replace(border=workspace.border._replace(additions=additions))
         if start is None:
             start = Start(out, np.full(len(out.x), COLD))
         if out.controls.size and (out.controls["model"] == QUADRATURE_VOLTAGE).any() and (start.source == COLD).any():
@@ -126,6 +132,20 @@ class Solvers:
     def power_flows(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
         solve_power_flows(self._lanes(members), self.network, members, first, last, tolerance, iterations)
 
+    def loadings(self, members: Members) -> Array:
+        """As (member, branch, end): the flow that is limited, current or apparent power. Zero without a solution."""
+        loading = np.empty((len(members.extra), len(self.network.branches), 2))
+        read_loadings(self._lanes(members).jets, self.network, members, loading)
+        return loading
+
+    def slopes(self, intact: Members, after: Members, seeds: Seeds, nudged: Array) -> Slopes:
+        """See `flow/sensitivity.py`."""
+        shape = after.extra.shape
+        of_controls = (np.zeros((*after.controls.shape, 2)) for _ in range(2))
+        out = Slopes(seeds.balance.copy(), np.zeros(shape, complex), *of_controls, np.zeros((shape[0], len(nudged))))
+        find_slopes(self._lanes(after), self.network, intact, after, seeds, nudged, out)
+        return out
+
     def score(
         self, states: States, which: Array, members: Members, balancing: Array, order: Array, out: Points
     ) -> None:
@@ -134,7 +154,9 @@ class Solvers:
     def _workspace(self, *sizes: int) -> Workspace:
         held = getattr(self._local, "sizes", (-1, -1, -1, -1))
         if any(map(operator.gt, sizes, held)):
-            self._local.sizes = tuple(map(max, sizes, held, (0, 0, 8, 0)))
+            units, shares, controls, bordering = sizes
+            # The last two grow from one round of a solve to the next.
+            self._local.sizes = tuple(map(max, (units, shares, 2 * controls + 8, bordering * 3 // 2), held))
             self._local.workspace = new_workspace(self.network, *self._local.sizes)
         return self._local.workspace
 
@@ -147,5 +169,5 @@ class Solvers:
 
 def new_members(nodes: Array, branch_on: Array, extra: Array, controls: Array) -> Members:
     """A batch of power flows with room for its results. `extra` has a row a member."""
-    results = np.empty_like(extra), np.empty_like(extra), np.empty(len(extra), np.int32)
-    return Members(nodes, branch_on, extra, controls, *results)
+    results = np.empty_like(extra), np.empty_like(extra), np.empty(extra.shape, bool), np.empty(len(extra), np.int32)
+    return Members(nodes, np.asarray(branch_on, float), extra, controls, *results)

@@ -63,11 +63,15 @@ class Variables:
 
     def __getitem__(self, rows: object) -> "Variables":
         """Some states: a view for an index or a slice, and a copy for an array of them."""
-        return Variables(self.x[rows], self._first_unit // _PER_NODE)  # type: ignore[call-overload]
+        return self.like(self.x[rows])  # type: ignore[call-overload]
+
+    def like(self, x: Array) -> "Variables":
+        """The same views into another array."""
+        return Variables(x, self._first_unit // _PER_NODE)
 
     def positions(self) -> "Variables":
         """Where each variable stands in a row of x, for a matrix that multiplies it."""
-        return Variables(np.arange(self.x.shape[-1]), self._first_unit // _PER_NODE)
+        return self.like(np.arange(self.x.shape[-1]))
 
 
 class Multipliers(NamedTuple):
@@ -85,10 +89,14 @@ class Multipliers(NamedTuple):
 
 def read_multipliers(z: Array, scale: Array, n_nodes: int, n_branches: int, n_units: int) -> Multipliers:
     """From rows of `Points.z`, and their `outcome["price"]`."""
-    prices = np.maximum(z, 0.0) * np.asarray(scale)[..., None]
+    return by_limit(np.maximum(z, 0.0) * np.asarray(scale)[..., None], n_nodes, n_branches, n_units)
+
+
+def by_limit(values: Array, n_nodes: int, n_branches: int, n_units: int) -> Multipliers:
+    """Views into an array that is laid out as `Points.z`."""
     starts = multiplier_offsets(n_nodes, n_branches, n_units, 0)[:3]
-    of_nodes, of_branches, of_units, of_shares = np.split(prices, starts, axis=-1)
-    states = z.shape[:-1]
+    of_nodes, of_branches, of_units, of_shares = np.split(values, starts, axis=-1)
+    states = values.shape[:-1]
     of_branches = of_branches.reshape(*states, n_branches, 4)
     return Multipliers(
         voltage=of_nodes.reshape(*states, n_nodes, 2),

@@ -5,6 +5,7 @@ Every function draws on `ax`, or on a new figure, and returns the axes. The firs
 
 from pp_facts.plotting._choices import plot_pareto, plot_ranking
 from pp_facts.plotting._grid import plot_grid, plot_plan
+from pp_facts.plotting._outages import plot_outage_loading
 from pp_facts.plotting._profiles import plot_prices, plot_voltages
 from pp_facts.plotting._pv_curves import plot_pv_curves
 from pp_facts.plotting._searches import plot_comparison, plot_convergence
@@ -14,6 +15,7 @@ __all__ = [
     "plot_comparison",
     "plot_convergence",
     "plot_grid",
+    "plot_outage_loading",
     "plot_pareto",
     "plot_plan",
     "plot_prices",

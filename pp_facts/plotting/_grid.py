@@ -15,7 +15,7 @@ from pp_facts.elements.tables import Device, read_devices
 from pp_facts.errors import InputError
 from pp_facts.grid.arrays import label
 from pp_facts.grid.powerflow.inspection import branch_loading
-from pp_facts.grid.ratings import UNLIMITED_MVA, flags, numbers
+from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading
 from pp_facts.kernels.records import Array
 from pp_facts.plotting._layout import geometry, links
 from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
@@ -62,7 +62,7 @@ def plot_grid(
     at, paths = geometry(net, joined)
     keys = list(zip(joined.et, joined.element, strict=True))
     rule = subject._study.grid.flow_limit if studied else flow_limit or "current"
-    known = {} if result is None else _loading(net, rule, by_nameplate=not studied)
+    known = {} if result is None else _loading(net, rule, not studied, _follows_an_outage(subject, state))
     loading = np.array([known.get(key, np.nan) for key in keys])
 
     ax = new_axes((7.0, 5.6)) if ax is None else ax
@@ -109,7 +109,13 @@ def plot_plan(
     return left, right
 
 
-def _loading(net: pandapowerNet, flow_limit: str, by_nameplate: bool) -> dict[tuple[str, int], float]:
+def _follows_an_outage(subject: Evaluation | pandapowerNet, state: State) -> bool:
+    return isinstance(subject, Evaluation) and not subject._study.table.is_normal[subject._position(state)]
+
+
+def _loading(
+    net: pandapowerNet, flow_limit: str, by_nameplate: bool, after_outage: bool
+) -> dict[tuple[str, int], float]:
     """Each branch's worst end, in % of its limit. `by_nameplate` lets a rating stand in for no limit."""
     found: dict[tuple[str, int], float] = {}
     for table in (*SIDES, "trafo3w"):
@@ -117,7 +123,7 @@ def _loading(net: pandapowerNet, flow_limit: str, by_nameplate: bool) -> dict[tu
         if not len(frame):
             continue
         loading, rating_mva = branch_loading(net, table, flow_limit)
-        most = numbers(frame, "max_loading_percent", 100 if table == "impedance" else np.nan)
+        most = most_loading(frame, table, after_outage)
         most = np.where(most > 0, most, 100 if by_nameplate else np.nan)
         limit_mva = rating_mva * most / 100
         worst = np.where((limit_mva > 0) & (limit_mva < UNLIMITED_MVA), 100 * loading / most, np.nan)

@@ -25,6 +25,7 @@ from pp_facts.results.existing import affordable_states, equipment_gains
 from pp_facts.results.provenance import Provenance
 from pp_facts.results.reason import describe_plan, equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
+from pp_facts.results.security import price_notes
 from pp_facts.search.planning import Sites
 
 _RUNNERS_UP = 5
@@ -74,7 +75,12 @@ def assemble_result(
         standing=found.standing.level,
         standing_detail=found.standing.detail,
         reason=reason_for(found, request, before, after, equipment),
-        notes=[*equipment_notes(found, gain, equipment), *found.notes],
+        notes=[
+            *after._security_notes,
+            *price_notes(study, solution),
+            *equipment_notes(found, gain, equipment),
+            *found.notes,
+        ],
         method=method_name(request.method),
         evaluations=cache.evaluations,
         seconds=math.nan,

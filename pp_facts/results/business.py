@@ -17,6 +17,9 @@ class BusinessCase:
     `net_benefit` is their difference less the `yearly_charge` for the investment. `npv`, `payback_years`
     and `benefit_cost_ratio` run over the devices' life, in which years past those studied repeat the last;
     benefits come at the end of each year. Payback is not discounted.
+
+    Of the `benefit`, `benefit_from_violations` rests on the violation price and `benefit_from_shedding` on the price
+    of shedding. Nobody pays those, so the case is as good as they are.
     """
 
     investment: float
@@ -30,6 +33,8 @@ class BusinessCase:
     benefit_cost_ratio: float
     by_year: pd.DataFrame
     by_state: pd.DataFrame
+    benefit_from_violations: float = 0.0
+    benefit_from_shedding: float = 0.0
 
     def summary(self) -> pd.Series:
         """The single figures."""
@@ -67,7 +72,14 @@ def business_case(
         benefit_cost_ratio=present / investment if investment > 0 else math.nan,
         by_year=by_year,
         by_state=by_state,
+        benefit_from_violations=_saved(before, after, "violation_cost") / len(by_year),
+        benefit_from_shedding=_saved(before, after, "shedding_cost") / len(by_year),
     )
+
+
+def _saved(before: pd.DataFrame, after: pd.DataFrame, column: str) -> float:
+    """Over all years."""
+    return float(((before[column] - after[column]) * before.hours).sum(skipna=False)) if column in before else 0.0
 
 
 def _payback_years(investment: float, benefits: np.ndarray, lived: np.ndarray) -> float:

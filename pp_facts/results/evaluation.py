@@ -14,6 +14,13 @@ from pp_facts.errors import InputError, listed
 from pp_facts.grid.findings import as_table
 from pp_facts.grid.powerflow.replay import complete_results
 from pp_facts.kernels.records import Array
+from pp_facts.results.security import (
+    critical_outages_table,
+    security_costs,
+    unsecured_note,
+    unsecured_table,
+    worst_loading_table,
+)
 from pp_facts.results.states import state_table
 from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
 from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
@@ -61,7 +68,7 @@ class Evaluation:
 
     @property
     def feasible(self) -> bool:
-        """Whether every state is inside all limits, and the replay agrees."""
+        """Whether every state is inside all limits but those `unsecured`, and the replay agrees."""
         return self.verification.passed
 
     @cached_property
@@ -147,6 +154,44 @@ class Evaluation:
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
     @cached_property
+    def unsecured(self) -> pd.DataFrame:
+        """The limits that no dispatch keeps, by `state` and `outage`, the dearest first.
+
+        `excess` is in the limit's `unit`. Its `cost`, at the violation price, is part of the state's value.
+        """
+        return unsecured_table(self._study, self._solution)
+
+    @cached_property
+    def _security_costs(self) -> Array:
+        if self._study.objective.worst_case:
+            raise InputError(f"The objective {self._study.objective.name!r} counts by its worst outage. See `states`.")
+        self._need_feasible()
+        return security_costs(self._study, self._solution)
+
+    @property
+    def security_cost(self) -> float:
+        """By how much the outages make the objective worse, with the same devices. Any priced excess is included."""
+        return float(self._study.time_shares @ self._security_costs)
+
+    @cached_property
+    def critical_outages(self) -> pd.DataFrame:
+        """The outages that bind or break a limit: their `hours` a year, and their part of a year's `cost`."""
+        return critical_outages_table(self._study, self._solution, self._security_costs)
+
+    @cached_property
+    def worst_loadings(self) -> pd.DataFrame:
+        """By branch, the highest first: its loading in percent of its emergency limit, over all outages and states."""
+        if not self._study.outages:
+            raise InputError("This study has no outages. Pass contingencies.")
+        return worst_loading_table(self._study, self._solution)
+
+    @property
+    def _security_notes(self) -> list[str]:
+        if not (self._study.problem.rules.prices_violations and self._solution.feasible.all()):
+            return []
+        return unsecured_note(self.unsecured, self.unit, self._study.time_shares @ self._solution.figures.violations)
+
+    @cached_property
     def _cause(self) -> Cause:
         """Of the state with the largest violation. One without any point comes last: the others say more."""
         solution = self._solution
@@ -228,8 +273,7 @@ class Evaluation:
     def _expected(self, what: str, table_of: Callable[[Settlement, Array], Any]) -> Any:
         """A table of the market, weighted by the states' hours."""
         self._need_money(what)
-        if not self._solution.feasible.all():
-            raise Infeasible(self.message, self.violations)
+        self._need_feasible()
         time_shares = self._study.time_shares
         tables = []
         for solution, states, own in self._solution.parts():
@@ -237,6 +281,10 @@ class Evaluation:
             weights[own] = time_shares[states]
             tables.append(table_of(Settlement(solution), weights))
         return sum(tables[1:], tables[0])
+
+    def _need_feasible(self) -> None:
+        if not self._solution.feasible.all():
+            raise Infeasible(self.message, self.violations)
 
     def _need_money(self, what: str) -> None:
         if not self._study.objective.money:
@@ -251,4 +299,4 @@ class Evaluation:
         lines = [f"{self._study.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
         if len(binding):
             lines.append(f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}")
-        return "\n".join([*lines, *findings, str(self.verification)])
+        return "\n".join([*lines, *self._security_notes, *findings, str(self.verification)])

@@ -97,6 +97,21 @@ class PlanResult:
         return self.after.violations
 
     @property
+    def unsecured(self) -> pd.DataFrame:
+        """The limits that are paid for and not kept, with the plan; `before.unsecured` has those without it."""
+        return self.after.unsecured
+
+    @property
+    def critical_outages(self) -> pd.DataFrame:
+        """The outages that bind or break a limit with the plan, with their hours and cost a year."""
+        return self.after.critical_outages
+
+    @property
+    def security_cost(self) -> float:
+        """By how much the outages make the objective worse, with the plan."""
+        return self.after.security_cost
+
+    @property
     def findings(self) -> pd.DataFrame:
         """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
         return self.before.findings

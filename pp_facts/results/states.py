@@ -14,7 +14,7 @@ _DECIMALS = 5
 
 def state_table(study: Study, solution: StudySolution, devices: tuple[Device, ...]) -> pd.DataFrame:
     table = study.table
-    outages = [f"{outage.table} {outage.element}" for outage in table.outages]
+    outages = [outage.key for outage in table.outages]
     columns = {
         "scenario": np.array(study.options.scenarios.names, object)[table.scenario],
         "outage": np.array([*outages, None], object)[table.outage],  # NO_OUTAGE is last
@@ -42,4 +42,10 @@ def _figures(study: Study, solution: StudySolution, devices: tuple[Device, ...])
         figures["rescheduled_mw"] = (kept.rescheduled * sn_mva).round(_DECIMALS)
         figures["curtailed_mw"] = (kept.curtailed * sn_mva).round(_DECIMALS)
         figures["remedies"] = kept.remedies
+        figures["shedding_cost"] = kept.shedding.round(_DECIMALS)
+    if study.problem.rules.prices_violations:
+        figures["excess_mva"] = (kept.excess * sn_mva).round(_DECIMALS)
+        figures["violation_cost"] = kept.violations
+    if study.options.is_preventive:
+        figures["unserved_mwh"] = kept.cut_off * sn_mva * study.table.hours
     return figures

@@ -1,6 +1,7 @@
 """Replays solved states through pandapower's own power flow."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,13 @@ from pp_facts.elements.tables import Device
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import TOLERANCE_PU, Replay, replay
 from pp_facts.kernels.records import Array
+from pp_facts.results.outage_verification import replay_outages, telling_outages
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 
 USUAL_STATES = 24
+# Outages of a preventive study, for each state that is usually replayed.
+_OUTAGES_A_STATE = 2
 
 
 @dataclass(frozen=True)
@@ -21,7 +25,8 @@ class Verification:
     """What pandapower's power flow found in the states that it replayed, per unit.
 
     `mismatch` is the largest difference from the solver's voltages and powers, and `violation` the largest
-    excess over a limit, which `worst` names. `states` of `of_states` were replayed.
+    excess over a limit, which `worst` names. `states` of `of_states` were replayed. In a preventive study,
+    so were `outages` of the `of_outages` in all states. Limits that the result lists as `unsecured` do not count.
     """
 
     mismatch: float
@@ -29,6 +34,8 @@ class Verification:
     worst: str
     states: int
     of_states: int
+    outages: int = 0
+    of_outages: int = 0
 
     @property
     def passed(self) -> bool:
@@ -42,6 +49,8 @@ class Verification:
         if not self.states:
             return "not replayed: there is no solution to check"
         scope = f" in {self.states} of {self.of_states} states" if self.of_states > 1 else ""
+        if self.of_outages:
+            scope += f"{' and' if scope else ''} after {self.outages:,} of {self.of_outages:,} outages"
         figures = f"mismatch {self.mismatch:.0e} pu, violation {self.violation:.0e} pu"
         return (
             f"verified by pandapower{scope} ({figures})"
@@ -53,11 +62,15 @@ class Verification:
 def replay_state(
     study: Study, solution: StudySolution, devices: tuple[Device, ...], k: int, stressed: bool = False
 ) -> tuple[Replay, OperatingPoint]:
-    net: pandapowerNet = copy.deepcopy(study.grid.net)
-    study.options.scenarios.apply(net, int(study.table.scenario[k]))
     part, position = solution.state(k)
     point = part.point(position, devices, stressed)
-    return replay(point, net), point
+    return replay(point, _net_in(study, k)), point
+
+
+def _net_in(study: Study, k: int) -> pandapowerNet:
+    net = copy.deepcopy(study.grid.net)
+    study.options.scenarios.apply(net, int(study.table.scenario[k]))
+    return net
 
 
 def verify(study: Study, solution: StudySolution, devices: tuple[Device, ...], most: int | None) -> Verification:
@@ -65,17 +78,39 @@ def verify(study: Study, solution: StudySolution, devices: tuple[Device, ...], m
     if not solution.feasible.all():
         return Verification(np.nan, np.nan, "", 0, len(study))
     states = _telling_states(study, solution, most)
+    outages_a_state = None if most is None else _OUTAGES_A_STATE * most // len(states)
     mismatch = 0.0
     violation = 0.0
     worst = ""
+    replays = 0
     for k in sorted(states):  # a chunk at a time
-        for grid_copy in range(study.problem.rules.copies):
-            found, _ = replay_state(study, solution, devices, k, stressed=grid_copy > 0)
+        for found, where in _replays(study, solution, devices, k, outages_a_state):
+            replays += 1
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
                 violation = found.violation_pu
-                worst = f"{found.worst}, state {study.state_name(k)!r}"
-    return Verification(mismatch, violation, worst if violation > TOLERANCE_PU else "", len(states), len(study))
+                worst = f"{found.worst}, {where}"
+    outages = replays - len(states) * study.problem.rules.copies
+    of_outages = len(study) * len(study.problem.rules.secured or ())
+    worst = worst if violation > TOLERANCE_PU else ""
+    return Verification(mismatch, violation, worst, len(states), len(study), outages, of_outages)
+
+
+def _replays(
+    study: Study, solution: StudySolution, devices: tuple[Device, ...], k: int, most_outages: int | None
+) -> Iterator[tuple[Replay, str]]:
+    """Of the state, of its stressed copy, and of its outages; each with the words for where it is."""
+    rules = study.problem.rules
+    where = f"state {study.state_name(k)!r}"
+    normal, _ = replay_state(study, solution, devices, k)
+    yield normal, where
+    if rules.copies > 1:
+        yield replay_state(study, solution, devices, k, stressed=True)[0], where
+    if rules.secured is not None and normal.confirms:
+        part, position = solution.state(k)
+        outages = telling_outages(part, position, most_outages)
+        replays = replay_outages(part, position, devices, outages, _net_in(study, k), normal.net)
+        yield from zip(replays, (f"{where} without {study.outages[number].name}" for number in outages), strict=True)
 
 
 def _telling_states(study: Study, solution: StudySolution, most: int | None) -> Array:

@@ -34,6 +34,8 @@ CHUNK_NODES = 20_000
 # A chunk may have to solve a normal state again for its outages, which must not be most of its work.
 _LEAST_STATES = 16
 _SOLVES_IN_WHOLE_STEPS = 4.0
+_SOLVES_TO_SECURE = 10.0
+_SOLVES_AN_OUTAGE = 0.3
 
 
 class Chunk(NamedTuple):
@@ -95,7 +97,10 @@ class StudyProblem:
     def relative_cost(self) -> float:
         """What a solve takes, relative to the kernels' plain OPF."""
         of_the_engine = 1.0 if self.whole is None else self.whole.solvers.relative_cost
-        return of_the_engine * (_SOLVES_IN_WHOLE_STEPS if len(self.grid.stepped) else 1.0)
+        cost = of_the_engine * (_SOLVES_IN_WHOLE_STEPS if len(self.grid.stepped) else 1.0)
+        if self.rules.secured is not None:
+            cost *= _SOLVES_TO_SECURE + _SOLVES_AN_OUTAGE * len(self.rules.secured)
+        return cost
 
     def states_of(self, number: int) -> Array:
         return np.arange(number * self.chunk_size, min((number + 1) * self.chunk_size, len(self)))

@@ -1,7 +1,7 @@
 """Outages: which, how often, and what the remedies cost."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, check_number, listed
-from pp_facts.grid.arrays import Grid
-from pp_facts.grid.injections import NO_LIMIT_MVA
+from pp_facts.grid.arrays import Grid, label
+from pp_facts.grid.injections import NO_LIMIT_MVA, Injections
 from pp_facts.grid.ratings import numbers
+from pp_facts.kernels.records import Array
 from pp_facts.units import HOURS_A_YEAR
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -21,17 +22,27 @@ PRESETS = ("n-1", "branches", "generators", "areas")
 _USUAL_HOURS = 24.0
 _MOST_HOURS = 876.0
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
-OutagesLike: TypeAlias = str | pd.DataFrame | Iterable[tuple[str, int] | tuple[str, int, float, float]]
+CORRECTIVE = "corrective"
+PREVENTIVE = "preventive"
+GROUP = "group"
+_ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, "bus")
+Element: TypeAlias = tuple[str, int | str]
+OutagesLike: TypeAlias = str | pd.DataFrame | Mapping[str, Iterable[Element]] | Iterable[Sequence[Any]]
 
 
 class Outage(NamedTuple):
-    """The loss of an element, or of one of its parallel `circuits`. The frequency is that of losing any one."""
+    """The loss of an element, or of one of its parallel `circuits`. The frequency is that of losing any one.
+
+    A busbar or a GROUP takes its `members` with it. `name` is what its owner calls it.
+    """
 
     table: str
     element: int
     frequency_per_year: float
     duration_h: float
     circuits: int = 1
+    members: tuple[tuple[str, int], ...] = ()
+    name: str = ""
 
     @property
     def hours(self) -> float:
@@ -42,20 +53,35 @@ class Outage(NamedTuple):
         """The share of the element that stays in service."""
         return 1 - 1 / self.circuits
 
+    @property
+    def elements(self) -> tuple[tuple[str, int], ...]:
+        return self.members or ((self.table, self.element),)
+
+    @property
+    def key(self) -> str:
+        """What names its states: its table and index, which are unique."""
+        return self.name if self.table == GROUP else f"{self.table} {self.element}"
+
 
 @dataclass(frozen=True)
 class Contingencies:
-    """Outages of single elements, and the prices of the remedies.
+    """Outages, how the grid is run to survive them, and the prices of the remedies.
 
     `outages` is "n-1" (every branch and generating unit), "branches", "generators", "areas" (each zone's largest
     generator and the lines between zones), or a list of (table, index) or (table, index,
     frequency_per_year, duration_h). A DataFrame with the columns et, element and optionally the last two
     does too. Outages without figures of their own take `frequency_per_year` and `duration_h`. A row with
-    `parallel` above 1 loses one circuit, and each of its circuits fails that often.
+    `parallel` above 1 loses one circuit, and each of its circuits fails that often. A name may stand for an
+    index, and ("bus", index) is a busbar. A row (name, [elements]) is a group, which is lost together. So is each
+    entry of a dict.
 
-    After an outage devices act for free. Moving a generator from its normal dispatch costs `up_price` or
-    `down_price` per MWh on top of its fuel: by default its redispatch columns in `net.poly_cost`, or else
-    `price_share` of its marginal cost. Shedding load costs `shedding_price` per MWh. The defaults are those
+    With `security="preventive"` one dispatch must survive each outage, and only devices act, if `devices_react`.
+    Limits that no dispatch secures may be broken at `violation_price`, by default that of the study, or else 1,000 per
+    MVA and hour.
+
+    With `"corrective"`, devices act for free after an outage. Moving a generator from its normal dispatch costs
+    `up_price` or `down_price` per MWh on top of its fuel: by default its redispatch columns in `net.poly_cost`, or
+    else `price_share` of its marginal cost. Shedding load costs `shedding_price` per MWh. The defaults are those
     of Eladl and others, in US dollars of 2011.
     """
 
@@ -66,6 +92,9 @@ class Contingencies:
     down_price: float | None = None
     price_share: float = 0.4
     shedding_price: float = 10838.0
+    security: str = CORRECTIVE
+    devices_react: bool = True
+    violation_price: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("frequency_per_year", "price_share", "shedding_price"):
@@ -73,12 +102,39 @@ class Contingencies:
         for name in ("duration_h", "up_price", "down_price"):
             if getattr(self, name) is not None:
                 check_number(f"Contingencies.{name}", getattr(self, name))
+        if self.violation_price is not None:
+            check_number("Contingencies.violation_price", self.violation_price, above=True)
+        self._check_security()
         if not isinstance(self.outages, str):
             object.__setattr__(self, "outages", _rows(self.outages))
         elif self.outages.lower() not in PRESETS:
             raise InputError(
                 f'Unknown contingencies {self.outages!r}. Use "n-1", "branches", "generators", "areas" or a list.'
             )
+
+    def _check_security(self) -> None:
+        if self.security not in (CORRECTIVE, PREVENTIVE):
+            raise InputError(f'security must be "corrective" or "preventive", not {self.security!r}.')
+        if self.devices_react not in (True, False):
+            raise InputError(f"devices_react must be True or False, not {self.devices_react!r}.")
+        if not self.is_preventive and not self.devices_react:
+            raise InputError('devices_react=False needs security="preventive": a corrective study moves everything.')
+        remedies = ("up_price", "down_price", "price_share")
+        if self.is_preventive and (
+            idle := [name for name in remedies if getattr(self, name) != getattr(Contingencies, name)]
+        ):
+            raise InputError(f'{listed(idle)}: nothing is rescheduled with security="preventive". Leave that out.')
+
+    @property
+    def is_preventive(self) -> bool:
+        """Whether one dispatch must survive each outage."""
+        return self.security == PREVENTIVE
+
+    def to_dict(self) -> dict[str, Any]:
+        """The later options are left out at their defaults, so that older checkpoints still know their study."""
+        later = ("security", "devices_react", "violation_price")
+        unused = [name for name in later if getattr(self, name) == getattr(Contingencies, name)]
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
 
 def as_contingencies(value: Contingencies | OutagesLike | None) -> Contingencies | None:
@@ -92,19 +148,34 @@ def _rows(outages: Any) -> tuple[tuple[Any, ...], ...]:
                 f"A table of outages has the columns {listed(_COLUMNS)}, or the first two; not {listed(outages)}."
             )
         outages = outages[list(_COLUMNS[: outages.shape[1]])].itertuples(index=False)
+    if isinstance(outages, Mapping):
+        outages = outages.items()
     if not isinstance(outages, Iterable):
         raise InputError(f'contingencies must be "n-1", a list of (table, index) or a Contingencies, not {outages!r}.')
-    rows = []
-    for number, row in enumerate(outages):
-        if not isinstance(row, tuple | list) or len(row) not in (2, 4) or row[0] not in BRANCH_TABLES + UNIT_TABLES:
-            raise InputError(
-                f"Outage {number} is {row!r}. Give (table, index) or (table, index, frequency_per_year, "
-                f"duration_h), the table one of {listed(BRANCH_TABLES + UNIT_TABLES, 9)}."
-            )
-        for name, value in zip(_COLUMNS[1:], row[1:], strict=False):
-            check_number(f"The {name} of outage {number}", value, whole=name == "element")
-        rows.append((row[0], int(row[1]), *map(float, row[2:])))
-    return tuple(rows)
+    return tuple(_row(number, row) for number, row in enumerate(outages))
+
+
+def _row(number: int, row: Any) -> tuple[Any, ...]:
+    """(table, index or name) or (name, members), perhaps followed by the frequency and the duration."""
+    is_row = isinstance(row, tuple | list) and len(row) in (2, 4) and isinstance(row[0], str)
+    is_group = is_row and isinstance(row[1], tuple | list) and len(row[1]) > 0
+    if not is_group and not (is_row and row[0] in _ELEMENT_TABLES):
+        raise InputError(
+            f"Outage {number} is {row!r}. Give (table, index) or (table, index, frequency_per_year, duration_h), "
+            f"the table one of {listed(_ELEMENT_TABLES, 10)}; or a name and a list of (table, index) in their place."
+        )
+    for name, value in zip(_COLUMNS[2:], row[2:], strict=False):
+        check_number(f"The {name} of outage {number}", value)
+    figures = tuple(map(float, row[2:]))
+    if is_group:
+        members = tuple(_row(number, member) for member in row[1])
+        if any(len(member) > 2 or isinstance(member[1], tuple) for member in members):
+            raise InputError(f"The group {row[0]!r} must list elements, each as (table, index).")
+        return (row[0], members, *figures)
+    if isinstance(row[1], str):
+        return (row[0], row[1], *figures)
+    check_number(f"The element of outage {number}", row[1], whole=True)
+    return (row[0], int(row[1]), *figures)
 
 
 def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Series | None = None) -> list[Outage]:
@@ -120,27 +191,79 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
         gens = [name for name in units if name[0] == "gen"] + [name for name in units if name in plants]
         presets = {"n-1": branches + gens, "branches": branches, "generators": gens}
         rows = presets[rows.lower()] if rows.lower() in presets else _area_outages(grid, branches, zones)
-    known = set(branches + units)
-    if absent := [f"{row[0]} {row[1]}" for row in rows if row[:2] not in known]:
-        raise InputError(f"The outages {listed(absent)} name no element that is in service. Remove them from the list.")
-    if len({row[:2] for row in rows}) < len(rows):
-        twice = pd.Series([f"{row[0]} {row[1]}" for row in rows])
-        raise InputError(f"The outages {listed(twice[twice.duplicated()])} are listed twice. Keep one of each.")
-    circuits = [_circuits(grid.net, *row[:2]) for row in rows]
+    buses = [("bus", bus) for bus in grid.net.bus.index[grid.bus_node >= 0].tolist()]
+    rows = [_by_index(grid.net, row) for row in rows]
+    _check_listed(rows, set(branches + units + buses))
+    circuits = [1 if _is_group(row) else _circuits(grid.net, *row[:2]) for row in rows]
     frequency = contingencies.frequency_per_year
     duration = contingencies.duration_h
     if duration is None:
         events = max(sum(circuits), 1) * max(frequency, 1.0)
         duration = min(_USUAL_HOURS, _MOST_HOURS / events)
     outages = []
-    for (table, index, *own_figures), count in zip(rows, circuits, strict=True):
-        how_often, how_long = own_figures or (count * frequency, duration)
-        outages.append(Outage(table, int(index), how_often, how_long, count))
+    for number, (row, count) in enumerate(zip(rows, circuits, strict=True)):
+        rates = row[2:] or (count * frequency, duration)
+        if _is_group(row):
+            outages.append(Outage(GROUP, number, *rates, members=_with_busbars(grid, row[1]), name=row[0]))
+        else:
+            members = _with_busbars(grid, [row[:2]]) if row[0] == "bus" else ()
+            outages.append(Outage(row[0], int(row[1]), *rates, count, members, grid.label(*row[:2])))
     if (total := sum(outage.hours for outage in outages)) > HOURS_A_YEAR:
         raise InputError(
             f"The outages last {total:.0f} h a year in all, more than a year. Lower their frequency or duration."
         )
     return outages
+
+
+def _is_group(row: tuple[Any, ...]) -> bool:
+    return isinstance(row[1], tuple)
+
+
+def _by_index(net: pandapowerNet, row: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The row with indices in place of its elements' names."""
+    if _is_group(row):
+        return (row[0], tuple(_by_index(net, member) for member in row[1]), *row[2:])
+    table, element = row[:2]
+    if not isinstance(element, str):
+        return row
+    found = [index for index in net[table].index if label(net, table, index) == f"{table} {element}"]
+    if len(found) != 1:
+        fault = f"rows {listed(found)} share the name" if found else "has no row named"
+        raise InputError(f"An outage is unclear: net.{table} {fault} {element!r}. Give its index.")
+    return (table, int(found[0]), *row[2:])
+
+
+def _check_listed(rows: list[tuple[Any, ...]], known: set[tuple[str, int]]) -> None:
+    elements = [element for row in rows for element in (row[1] if _is_group(row) else [row[:2]])]
+    if absent := [f"{table} {index}" for table, index in elements if (table, index) not in known]:
+        raise InputError(f"The outages {listed(absent)} name no element that is in service. Remove them from the list.")
+    keys = pd.Series([row[0] if _is_group(row) else f"{row[0]} {row[1]}" for row in rows], dtype=object)
+    if keys.duplicated().any():
+        raise InputError(f"The outages {listed(keys[keys.duplicated()])} are listed twice. Keep one of each.")
+
+
+def _with_busbars(grid: Grid, elements: Iterable[tuple[str, int]]) -> tuple[tuple[str, int], ...]:
+    """A bus takes with it the buses that are switched to it without impedance, and every branch there."""
+    lost = list(elements)
+    nodes = grid.case.nodes([index for table, index in lost if table == "bus"])
+    lost += [("bus", bus) for bus in grid.net.bus.index[np.isin(grid.bus_node, nodes)]]
+    touching = np.isin(grid.branches["f"], nodes) | np.isin(grid.branches["t"], nodes)
+    lost += map(tuple, grid.branch_names[touching])
+    return tuple(dict.fromkeys((table, int(index)) for table, index in lost))
+
+
+def taken_out(grid: Grid, injections: Injections, outage: Outage) -> tuple[Array, Array]:
+    """The numbers of the branches that are lost whole, and a mask of the injections."""
+    branches = [np.zeros(0, int)]
+    lost = np.zeros(len(injections), bool)
+    for table, index in outage.elements if outage.circuits == 1 else ():
+        if table == "bus":
+            lost |= injections.node == grid.case.nodes([index])[0]
+        elif table in UNIT_TABLES:
+            lost |= (injections.table == table) & (injections.index == index)
+        else:
+            branches.append(grid.branches_of(table, index))
+    return np.concatenate(branches), lost
 
 
 def generating_ext_grids(net: pandapowerNet) -> list[int]:

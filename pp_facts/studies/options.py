@@ -1,7 +1,8 @@
 """The options that define a study beside its net, declared once, and their form in a file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -20,6 +21,10 @@ ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]
 ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[float | str]] | PathLike
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 Convert = Callable[[Any], Any]
+# Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
+_USUAL_VIOLATION_PRICE = 1000.0
+# The losses that cost as much, at 50 per MWh.
+_USUAL_VIOLATION_PRICE_IN_MW = 20.0
 _IN_EVERY_FILE = ("objective", "scenarios", "contingencies", "flow_limit", "loading_margin", "shedding_price")
 
 
@@ -40,7 +45,7 @@ def _codec(accept: Convert = _as_is, store: Convert = _as_is, load: Convert = _a
 
 
 def _contingencies_to_dict(contingencies: Contingencies | None) -> dict[str, Any] | None:
-    return None if contingencies is None else asdict(contingencies)
+    return None if contingencies is None else contingencies.to_dict()
 
 
 def _contingencies_from_dict(data: dict[str, Any] | None) -> Contingencies | None:
@@ -53,9 +58,9 @@ def _margin(value: float | None) -> float | None:
     return value
 
 
-def _price(value: float | None) -> float | None:
+def _price(name: str, value: float | None) -> float | None:
     if value is not None:
-        check_number("shedding_price", value, above=True)
+        check_number(name, value, above=True)
     return value
 
 
@@ -73,8 +78,9 @@ class StudyOptions:
     )
     flow_limit: str = field(default="current", metadata=_codec())
     loading_margin: float | None = field(default=None, metadata=_codec(_margin))
-    shedding_price: float | None = field(default=None, metadata=_codec(_price))
+    shedding_price: float | None = field(default=None, metadata=_codec(partial(_price, "shedding_price")))
     controls: tuple[str, ...] = field(default=(), metadata=_codec(as_controls, list, tuple))
+    violation_price: float | None = field(default=None, metadata=_codec(partial(_price, "violation_price")))
 
     @classmethod
     def checked(cls, objective: Any = "cost", scenarios: Any = None, **others: Any) -> "StudyOptions":
@@ -86,6 +92,16 @@ class StudyOptions:
             )
         if options.shedding_price is not None and not options.objective.money:
             raise InputError('shedding_price needs the objective "cost" or "welfare".')
+        if options.is_preventive and options.objective.worst_case:
+            raise InputError(
+                f'security="preventive" does not go with the objective {options.objective.name!r}, which counts by its '
+                "worst outage already. Leave it out."
+            )
+        if options.rules.prices_violations and not options.objective.solved_by_opf:
+            raise InputError(
+                f"Preventive security and violation_price need an objective that the OPF minimises, not "
+                f'{options.objective.name!r}. Use "cost", "welfare" or "losses".'
+            )
         return replace(options, loading_margin=options.loading_margin or None)
 
     @classmethod
@@ -94,8 +110,16 @@ class StudyOptions:
         return cls.checked(**{name: arguments[name] for name in _codecs()})
 
     @property
+    def is_preventive(self) -> bool:
+        return self.contingencies is not None and self.contingencies.is_preventive
+
+    @property
     def rules(self) -> OperatingRules:
-        return OperatingRules(self.contingencies, self.loading_margin, self.shedding_price)
+        contingencies = self.contingencies
+        if contingencies and self.is_preventive and not (contingencies.violation_price or self.violation_price):
+            usual = _USUAL_VIOLATION_PRICE if self.objective.money else _USUAL_VIOLATION_PRICE_IN_MW
+            contingencies = replace(contingencies, violation_price=usual)
+        return OperatingRules(contingencies, self.loading_margin, self.shedding_price, self.violation_price)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON data. A user's function appears by its name only.

@@ -13,13 +13,16 @@ from pandapower import pandapowerNet
 from pp_facts.elements.tables import Device
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.grid.findings import Finding
-from pp_facts.grid.injections import Injections
+from pp_facts.grid.injections import Changes, Injections
+from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.contingencies import list_outages
 from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.outage_cases import OutageCases
 from pp_facts.studies.problem.formulation import Formulation
+from pp_facts.studies.problem.preventive.securing import watches
 from pp_facts.studies.problem.states import StateTable
 
 # Gives each state's weight in a net present value, from its hours and its year.
@@ -62,10 +65,17 @@ class Study:
         # A grid that comes from another study has had its warnings.
         self.grid = grid = grid.with_controls(options.controls, quietly=grid is net)
 
-        formulation = self._formulate()
-        outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
-        table = StateTable.of(formulation, outages, options.scenarios)
-        self.problem = StudyProblem(grid, formulation, table, options.rules, in_one_piece)
+        changes = options.scenarios.resolve(grid.net)
+        formulation = self._formulate(changes)
+        self.outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
+        rules = replace(options.rules, ratings=RatingSets(grid, changes, len(options.scenarios)))
+        # In a preventive study an outage is no state of its own, but a limit on the normal one.
+        if options.is_preventive and self.outages:
+            rules = replace(rules, secured=OutageCases(grid, formulation.injections, self.outages))
+        table = StateTable.of(
+            formulation, () if options.is_preventive else self.outages, options.scenarios, rules.ratings
+        )
+        self.problem = StudyProblem(grid, formulation, table, rules, in_one_piece)
 
         self.capital_charge: float | None = None
         self._weigh_states(discounting)
@@ -82,9 +92,8 @@ class Study:
             self.scale = max(abs(self.base_value.cost), variable_cost, _LEAST_SCALE)
         self.findings: list[Finding] | None = None  # `findings_of` fills them in
 
-    def _formulate(self) -> Formulation:
-        scenarios = self.options.scenarios
-        injections = self.grid.injections(scenarios.resolve(self.grid.net), len(scenarios))
+    def _formulate(self, changes: Changes) -> Formulation:
+        injections = self.grid.injections(changes, len(self.options.scenarios))
         return self.objective.formulate(self.grid, injections)
 
     def _weigh_states(self, discounting: Discounting | None) -> None:
@@ -141,6 +150,15 @@ class Study:
         sample.base_value = sample.value(sample.base)
         return sample
 
+    def watching(self) -> "Study | None":
+        """The study that sweeps only the outages which matter without a plan. None unless that saves much."""
+        whole = self.problem.whole
+        if whole is None or not watches(whole.data):
+            return None
+        other = copy.copy(self)
+        other.problem = self.problem.holding(whole.with_rules(watched_only=True))
+        return other
+
     def with_all_controls(self, kept: Array, weight: Array) -> "Study | None":
         """As `sample`, with all existing equipment moving, and at its own cost. None if no more could move."""
         if self.options.controls == ALL_CONTROLS:
@@ -148,7 +166,7 @@ class Study:
         other = copy.copy(self)
         other.options = replace(self.options, controls=ALL_CONTROLS)
         other.grid = self.grid.with_controls(ALL_CONTROLS, quietly=True)
-        formulation = other._formulate()
+        formulation = other._formulate(self.options.scenarios.resolve(self.grid.net))
         same_steps = len(other.grid.stepped) == len(self.grid.stepped)
         if same_steps and formulation.injections.has_the_ranges_of(self.injections):
             return None
@@ -213,5 +231,5 @@ class Study:
         if self.table.draw[k]:
             parts.append(f"draw {self.table.draw[k]}")
         if outage is not None:
-            parts.append(f"{outage.table} {outage.element} out")
+            parts.append(f"{outage.key} out")
         return ", ".join(parts)

@@ -14,6 +14,7 @@ from pp_facts.elements.control_models import model_of
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.studies.contingencies import Outage, as_contingencies, list_outages
@@ -80,7 +81,7 @@ def linear_atc(
     least = math.inf
     for outage, state in zip((None, *outages), model.states(normal, outages), strict=True):
         atc, limit = model.capability(state)
-        name = None if outage is None else f"{outage.table} {outage.element}"
+        name = None if outage is None else outage.key
         rows.append((name, atc, state.load + atc, limit, normal.served - state.served))
         if (rank := -math.inf if math.isnan(atc) else state.load + atc) < least:
             worst = state
@@ -143,6 +144,7 @@ class _DcModel:
         self.injections = injections
         self.transfer = transfer
         self.generator_limits = generator_limits
+        self.emergency = RatingSets(grid, {}, 1).limits(0, after_outage=True)
         self.sides = transfer.sides(grid, injections)
         branches = grid.branches
         self.n = len(grid.nodes)
@@ -176,6 +178,7 @@ class _DcModel:
         """The loss of one branch is a rank-one change (its LODF); anything else is solved afresh."""
         grid = self.grid
         intact = self.intact
+        limit = grid.changed_branches(grid.branches, (), self.emergency)["limit"].min(axis=1)
         yield normal
         for outage in outages:
             lost = grid.branches_of(outage.table, outage.element)
@@ -186,7 +189,7 @@ class _DcModel:
                     lodf = bypass / (1 - bypass[k])
                     lodf[k] = -1.0
                     flow, factor = (own + lodf * own[k] for own in (normal.flow, normal.factor))
-                    yield _State(flow, factor, normal.limit, normal.room, normal.load, normal.served)
+                    yield _State(flow, factor, limit, normal.room, normal.load, normal.served)
                     continue
             yield self.solve(outage)
 
@@ -195,7 +198,9 @@ class _DcModel:
         grid = self.grid
         injections = _survivors(self.injections, topology)
         alive = topology.alive
-        branches = grid.changed_branches(grid.branches, branch_changes(grid, outage))
+        branches = grid.changed_branches(
+            grid.branches, branch_changes(grid, outage), self.emergency if outage else None
+        )
         circuit_share = np.abs(grid.branches["z_from"] / branches["z_from"])
         limit = branches["limit"].min(axis=1)
         dc = _DcFlow(self.across, self.susceptance * circuit_share * topology.on, topology.kind)

@@ -15,7 +15,10 @@ from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
 from pp_facts.search.planning import Sites
+from pp_facts.studies.analysis.aftermath import Aftermath
 from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem.limit_keys import excess
+from pp_facts.studies.problem.preventive.verdicts import Verdicts
 from pp_facts.studies.problem.problem import NetworkChange, Problem
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.study import Study
@@ -65,12 +68,35 @@ class GenomeScorer:
         cost = self._operating_costs(solved, failed=(outcome["status"] == FAILED).any(axis=1))
         cost = cost + (cost_model.running_price[candidates] * sizes).sum(axis=(1, 2))
         violation = np.where((outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1))
+        if self.study.problem.rules.secured is not None:
+            for genome in np.flatnonzero(np.isfinite(violation)).tolist():
+                paid, unpaid = self._after_outages(self._solution_of(solved, genome))
+                cost[genome] += paid
+                violation[genome] += unpaid
         if cost_model.budget is not None:
             violation += np.maximum(price / max(cost_model.budget, 1.0) - 1, 0.0) ** 2
 
         n_devices = np.count_nonzero(candidates != NO_DEVICE, axis=1)
         score = sizer.scoring.merit(cost, price, n_devices) + _PENALTY * self.study.scale * violation
         return list(map(PlanScore, score.tolist(), cost.tolist(), violation.tolist(), price.tolist()))
+
+    def _after_outages(self, solution: Solution) -> tuple[float, float]:
+        """The price of the excess over limits that the net's own OPF has given up, and the squares of any other.
+
+        The genes hold no reactions, so devices keep their setting. The OPF that concludes the search lets them react.
+        """
+        base, _ = self.study.base.state(0)
+        paid = np.zeros(len(solution))
+        unpaid = 0.0
+        for k in range(len(solution)):
+            verdicts = Verdicts(solution.data, base.security(k), penalty=0.0)
+            pairs = Aftermath(solution, k).broken()
+            pairs = pairs[~np.isin(pairs["outage"], verdicts.unpriced)]
+            over = np.nan_to_num(excess(pairs), nan=1.0).clip(min=0.0)
+            given_up = verdicts.is_given_up(pairs)
+            paid[k] = verdicts.charged(pairs[given_up]) @ over[given_up]
+            unpaid += over[~given_up] @ over[~given_up]
+        return self.study.total(paid), unpaid
 
     def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], StudySolution]:
         """A genome's plan, the sizes that it uses, and its operating points."""

@@ -12,7 +12,7 @@ from pandapower.pypower import idx_bus as bs
 
 from pp_facts.elements.anchors import TAG
 from pp_facts.elements.kinds import SIDES, table_kinds
-from pp_facts.elements.tables import read_devices
+from pp_facts.elements.tables import Device, read_devices
 from pp_facts.grid.powerflow.devices import Injected, place, solve_with
 from pp_facts.grid.powerflow.run import start_at_stored_voltages, starts_at_stored_voltages
 from pp_facts.grid.ratings import UNLIMITED_MVA, limit_mva
@@ -51,9 +51,26 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     return native
 
 
+def _name_of(device: Device) -> str:
+    return f"{device.kind.name} {device.index}"
+
+
+def stand_ins(native: pandapowerNet, devices: list[Device]) -> dict[tuple[str, int], list[tuple[str, int]]]:
+    """By branch with one of these devices: the elements that `to_native` has put in its place, or beside it."""
+    return {
+        (device.et, device.element): [
+            (table, index)
+            for table in ("impedance", "trafo", "shunt")
+            for index in native[table].index[native[table].name == _name_of(device)]
+        ]
+        for device in devices
+        if device.kind.series
+    }
+
+
 def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected) -> None:
     device = part.device
-    name = f"{part.device.kind.name} {part.device.index}"
+    name = _name_of(device)
     bus = device.element
     if part.model.scales_reactance and device.et != "trafo":
         columns = ["x_ohm_per_km"] if device.et == "line" else ["xft_pu", "xtf_pu"]
@@ -62,13 +79,19 @@ def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: In
     if part.model.is_series:
         row = edited["branch"][part.control["site"]].real
         buses = [_end_bus(net, case, part, end, int(row[column])) for end, column in enumerate((br.F_BUS, br.T_BUS))]
-        limit = limit_mva(net, device.et)[net[device.et].index.get_loc(device.element)]
+        position = net[device.et].index.get_loc(device.element)
+        limit, emergency = (limit_mva(net, device.et, after_outage)[position] for after_outage in (False, True))
         sn_mva = min(limit, 10 * UNLIMITED_MVA)
         if device.et == "trafo":
             rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
             _add_transformer(net, row, buses, sn_mva, rated_kv, name)
         else:
             _add_impedance(net, row, buses, sn_mva, name)
+        if emergency != limit:
+            table = net.trafo if device.et == "trafo" else net.impedance
+            table.loc[table.name == name, "max_loading_percent_nminus1"] = (
+                100 * min(emergency, 10 * UNLIMITED_MVA) / sn_mva
+            )
         net[device.et].at[device.element, "in_service"] = False
         bus = buses[device.at_to]
     elif device.kind.series:

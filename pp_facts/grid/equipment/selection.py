@@ -89,8 +89,9 @@ def _stuck_taps(case: Case, stepped: SteppedEquipment, all_asked: bool) -> Itera
         moving = frame.index.map(lambda index, columns=columns: columns.get(index, ""))
         live = (case.branches(table).reshape(-1, len(frame)) >= 0).any(axis=0)
         width = numbers(frame, "tap_max") - numbers(frame, "tap_min")
-        lacks_a_range = np.isfinite(numbers(frame, "tap_pos")) & np.isnan(width)
-        stuck = live & (moving == "") & (is_flagged | (lacks_a_range & all_asked))
+        has_a_step = (numbers(frame, "tap_step_percent", 0.0) != 0) | (numbers(frame, "tap_step_degree", 0.0) != 0)
+        is_meant_to = np.isfinite(numbers(frame, "tap_pos")) & has_a_step & (width != 0)
+        stuck = live & (moving == "") & (is_flagged | (is_meant_to & all_asked))
         remedy = "Enter tap_pos, tap_min, tap_max, tap_changer_type and a step"
         yield table, frame.index[stuck], f"have no tap that can move, and stay as set. {remedy}"
         has_two = (moving == "tap_pos") & (numbers(frame, "tap2_max") > numbers(frame, "tap2_min"))

@@ -6,8 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import InputError, check_number, listed
@@ -19,8 +17,8 @@ from pp_facts.grid.powerflow.batch_regulation import Regulators
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
-from pp_facts.kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK, Members
-from pp_facts.kernels.flow.tables import add_injections, read_magnitudes
+from pp_facts.kernels.flow.newton import CONVERGED, PQ, PV, SET_POINT, SLACK, Members
+from pp_facts.kernels.flow.tables import add_injections, read_magnitudes, switch_off_islands
 from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
 from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.solvers import Solvers, new_members
@@ -212,13 +210,13 @@ class Batch:
                 nodes["q_max"][:, node[row]] += q_max / grid.sn_mva
         return new_members(nodes, on, extra, self.controls[None].repeat(count, axis=0))
 
-    def _topologies(self, arrays: dict[str, Array], points: Array) -> tuple[Array, Array]:
-        """The nodes and branches of each member, with what has lost its slack switched off."""
+    def _branches_on(self, arrays: dict[str, Array]) -> Array | None:
+        """As (member, branch), if any is switched."""
         grid = self.grid
         switched = [name for name in arrays if name in _SWITCHES]
-        on = np.ones((len(arrays[switched[0]]) if switched else 1, len(grid.branches)), bool)
         if not switched:
-            return points[None], on
+            return None
+        on = np.ones((len(arrays[switched[0]]), len(grid.branches)), bool)
         for name in switched:
             table = name.split("_")[0]
             branches = grid.case.branches(table)
@@ -228,15 +226,17 @@ class Batch:
                     f"{name} switches on rows {listed(grid.net[table].index[closed])}. "
                     "Put them in service before you build the Model."
                 )
-        member, branch = np.nonzero(on)
-        size = len(on) * len(points)
-        ends = [member * len(points) + grid.branches[end][branch] for end in "ft"]
-        graph = sparse.csr_matrix((np.ones(len(branch)), ends), shape=(size, size))
-        _, island = connected_components(graph, directed=False)
-        nodes = np.tile(points, (len(on), 1))
-        supplied = np.isin(island, island[nodes["kind"].ravel() == SLACK]).reshape(nodes.shape)
-        nodes["kind"][~supplied] = OFF
-        return nodes, on & supplied[:, grid.branches["f"]]
+        return on
+
+    def _topologies(self, points: Array, on: Array | None, span: slice, islanded: Array) -> tuple[Array, Array]:
+        """The nodes and branches of some members, with what has lost its slack switched off; or one row for all."""
+        branches = self.grid.branches
+        if on is None:
+            return points[None], np.ones((1, len(branches)))
+        shares = on[span].astype(float)
+        nodes = np.empty((len(shares), len(points)), SET_POINT)
+        switch_off_islands(points, branches, shares, nodes, islanded[span], np.empty(len(points) + 1, np.int64))
+        return nodes, shares
 
     def solve(
         self, columns: dict[str, Any], q_limits: bool, tolerance: float, iterations: int, n_jobs: int | None
@@ -251,21 +251,21 @@ class Batch:
         else:
             points["q_min"] = -np.inf
             points["q_max"] = np.inf
-        nodes, on = self._topologies(arrays, points)
-        return self._solve_members(arrays, count, nodes, on, float(tolerance), int(iterations), n_jobs)
+        on = self._branches_on(arrays)
+        return self._solve_members(arrays, count, points, on, float(tolerance), int(iterations), n_jobs)
 
     def _solve_members(
         self,
         arrays: dict[str, Array],
         count: int,
-        nodes: Array,
-        on: Array,
+        points: Array,
+        on: Array | None,
         tolerance: float,
         iterations: int,
         n_jobs: int | None,
     ) -> PowerFlows:
-        """`nodes` and `on` have a row a member, or one for all."""
-        n_nodes = nodes.shape[1]
+        n_nodes = len(points)
+        islanded = np.zeros(count, bool)
         voltage = np.empty((count, n_nodes), complex)
         status = np.empty(count, np.int32)
         bus_node = self.grid.bus_node
@@ -283,7 +283,7 @@ class Batch:
                 # Memory for a span only: threads queue for fresh pages.
                 span = slice(first, first + size)
                 n = min(size, count - first)
-                own_nodes, own_on = (part if len(part) == 1 else part[span] for part in (nodes, on))
+                own_nodes, own_on = self._topologies(points, on, span, islanded)
                 powers = {name: array[span] for name, array in arrays.items() if name in _POWERS}
                 members = self._members(powers, n, own_nodes, own_on)
                 members = members._replace(voltage=voltage[span], status=status[span])
@@ -295,5 +295,4 @@ class Batch:
         run()
         for other in others:
             other.result()
-        islanded = np.broadcast_to((nodes["kind"] == OFF).any(axis=1), count)
         return PowerFlows(status == CONVERGED, islanded, voltage, bus_node, vm_pu)

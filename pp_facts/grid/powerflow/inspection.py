@@ -11,12 +11,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.arrays import label
 from pp_facts.grid.capability import has_curve
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.dependence import by_parts
 from pp_facts.grid.injections import P, Q, dcline_side
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
-from pp_facts.grid.ratings import UNLIMITED_MVA, flags, numbers
+from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading, numbers
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.records import Array
 
@@ -42,7 +43,7 @@ def mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
         for table, (a, b) in SIDES.items()
     ]
     differences = [net.res_bus.vm_pu - vm, np.exp(1j * np.concatenate(across)) - 1, _demand_mismatch(net, point)]
-    if not point.stressed:  # a stressed state plans no dispatch
+    if not (point.stressed or point.follows):  # those plan no dispatch
         planned = _machine_totals(point, point.power)
         differences.append(_machine_totals(point, _machine_results(net, point)) - planned)
     return float(max(np.nanmax(np.abs(np.asarray(difference)), initial=0.0) for difference in differences))
@@ -124,17 +125,23 @@ def _machine_totals(point: OperatingPoint, power: Array) -> Array:
 
 
 def excesses(net: pandapowerNet, point: OperatingPoint) -> dict[str, float]:
-    """The largest excess over each kind of limit, per unit, by the name of the element that has it."""
+    """The largest excess over each kind of limit, per unit, by the name of the element that has it.
+
+    The limits that the point declares as `unsecured` are left out.
+    """
     found = [_of_voltages(net, point), *_of_units(net, point)]
     if not point.stressed:
-        found += _of_branches(net, point.grid.flow_limit)
+        found += _of_branches(net, point.grid.flow_limit, after_outage=bool(point.lost))
         found.append(_of_switches(net, point.grid.flow_limit))
+    if not (point.stressed or point.follows):
         found += _of_angles(net)
-    return {
-        f"{limit} of {point.grid.label(table, index[np.nanargmax(excess)])}": float(np.nanmax(excess))
-        for limit, table, index, excess in found
-        if not np.isnan(excess).all()
-    }
+    largest = {}
+    for limit, table, index, excess in found:
+        declared = [element for *name, element in point.unsecured if name == [limit, table]]
+        excess = np.where(np.isin(index, declared), np.nan, excess)
+        if not np.isnan(excess).all():
+            largest[f"{limit} of {label(net, table, index[np.nanargmax(excess)])}"] = float(np.nanmax(excess))
+    return largest
 
 
 def _of_voltages(net: pandapowerNet, point: OperatingPoint) -> _Excess:
@@ -142,10 +149,15 @@ def _of_voltages(net: pandapowerNet, point: OperatingPoint) -> _Excess:
     low = point.at_buses(point.v_min)
     high = point.at_buses(point.v_max)
     held = low == high
-    low = np.where(held, low, np.fmax(low, numbers(net.bus, "min_vm_pu")))
-    high = np.where(held, high, np.fmin(high, numbers(net.bus, "max_vm_pu")))
+    low = np.where(held, low, np.fmax(low, _voltage_limit(net, "min", point)))
+    high = np.where(held, high, np.fmin(high, _voltage_limit(net, "max", point)))
     vm = net.res_bus.vm_pu.to_numpy()
     return "voltage", "bus", net.bus.index, np.fmax(vm - high, low - vm)
+
+
+def _voltage_limit(net: pandapowerNet, bound: str, point: OperatingPoint) -> Array:
+    emergency = numbers(net.bus, f"{bound}_vm_nminus1_pu")
+    return np.where(np.isnan(emergency) | (not point.lost), numbers(net.bus, f"{bound}_vm_pu"), emergency)
 
 
 def _power_limits(net: pandapowerNet, point: OperatingPoint) -> tuple[Array, Array]:
@@ -232,11 +244,11 @@ def _apparent_mva(result: pd.DataFrame, side: str) -> Array:
     return np.hypot(numbers(result, f"p_{side}_mw"), numbers(result, f"q_{side}_mvar"))
 
 
-def _of_branches(net: pandapowerNet, flow_limit: str) -> Iterator[_Excess]:
+def _of_branches(net: pandapowerNet, flow_limit: str, after_outage: bool) -> Iterator[_Excess]:
     for table in _TERMINALS:
         if len(net[table]):
             loading, rating_mva = branch_loading(net, table, flow_limit)
-            most = numbers(net[table], "max_loading_percent", 100 if table == "impedance" else np.nan)
+            most = most_loading(net[table], table, after_outage)
             with np.errstate(invalid="ignore"):
                 limit_mva = rating_mva * most / 100
                 excess = (loading - most) / 100 * rating_mva / net.sn_mva

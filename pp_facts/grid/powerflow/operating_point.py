@@ -1,6 +1,7 @@
 """A solved state, and how it becomes the set-points of a net."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,9 @@ class OperatingPoint:
     """One solved state, per unit. `injections` holds that state alone; `power` is (injection, P or Q).
 
     `controls` are those of the grid and then of the new `devices`. `lost` lists the (table, index) that
-    are out, or have lost a circuit. A `stressed` point is that of a loading margin: it keeps the voltage and
-    reactive limits only.
+    are out, or have lost `one_circuit`. A `stressed` point is that of a loading margin: it keeps the voltage and
+    reactive limits only. A point that `follows` an outage is that of a power flow, in which nothing is dispatched.
+    `unsecured` are the limits that it is known to break, as (limit, table, index).
     """
 
     grid: Grid
@@ -39,7 +41,10 @@ class OperatingPoint:
     controls: Array
     devices: tuple[Device, ...]
     lost: tuple[tuple[str, int], ...] = ()
+    one_circuit: bool = False
     stressed: bool = False
+    follows: bool = False
+    unsecured: frozenset[tuple[str, str, int]] = frozenset()
 
     def at_buses(self, values: Array) -> Array:
         return np.where(self.grid.bus_node >= 0, values[self.grid.bus_node], np.nan)
@@ -64,6 +69,13 @@ class OperatingPoint:
 
 def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     """Make a power flow on `net`, a copy of the grid's, reproduce the point. Dark islands keep their machines."""
+    write_injections(net, point)
+    write_outage(net, point.lost, point.one_circuit)
+    _write_devices(net, point)
+    write_positions(net, point.grid.stepped, point.controls)
+
+
+def write_injections(net: pandapowerNet, point: OperatingPoint) -> None:
     injections = point.injections
     mva = point.power * point.grid.sn_mva
     vm = np.nan_to_num(point.vm[injections.node], nan=1.0)
@@ -83,9 +95,7 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
         at_1_pu = injections.impedance_load[0, mine] * point.grid.sn_mva
         write_power(net, table, injections.index[mine], mva[mine, P] + 1j * mva[mine, Q], at_1_pu)
     _write_slack_angles(net, point)
-    _write_outages(net, point)
-    _write_devices(net, point)
-    write_positions(net, point.grid.stepped, point.controls)
+    net.dcline.loc[injections.index[(injections.table == "dcline") & ~point.alive], "in_service"] = False
 
 
 def _write_dclines(net: pandapowerNet, point: OperatingPoint) -> None:
@@ -115,14 +125,12 @@ def _write_slack_angles(net: pandapowerNet, point: OperatingPoint) -> None:
         net.ext_grid.loc[injections.index[grids[moved]], "va_degree"] = np.degrees(va[moved])
 
 
-def _write_outages(net: pandapowerNet, point: OperatingPoint) -> None:
-    for table, index in point.lost:
-        if table in ("line", "trafo") and round(net[table].parallel.at[index]) > 1:
+def write_outage(net: pandapowerNet, lost: Iterable[tuple[str, int]], one_circuit: bool) -> None:
+    for table, index in lost:
+        if one_circuit:
             net[table].at[index, "parallel"] -= 1
         else:
-            net[table].at[index, "in_service"] = False
-    injections = point.injections
-    net.dcline.loc[injections.index[(injections.table == "dcline") & ~point.alive], "in_service"] = False
+            net[table].at[index, "closed" if table == "switch" else "in_service"] = False
 
 
 def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
@@ -139,7 +147,7 @@ def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
             add_device(net, _at_constant_power(device, point))
             continue
         values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
-        if device.row["controllable"]:  # the OPF's setting replaces the set-point
+        if device.row["controllable"] or point.follows:  # the OPF's setting replaces the set-point
             set_points = [name for part in device.parts for name in (*part.holds, *part.shapes)]
             values |= {name: math.nan for name in set_points if not math.isnan(device.row[name])}
         write_values(net, device, values)

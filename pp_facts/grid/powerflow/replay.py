@@ -50,18 +50,21 @@ def replay(point: OperatingPoint, net: pandapowerNet | None = None, checked: boo
         net.user_pf_options.pop(name, None)
     write_set_points(net, point)
     needless = _needless_blackout(net, point) if checked else None
-    injections = point.injections
-    for machine in np.flatnonzero(injections.is_machine & ~point.alive):
-        net[injections.table[machine]].at[injections.index[machine], "in_service"] = False
-    try:
-        _solve(net, point)
-    except LoadflowNotConverged:
-        return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
+    if not solve_from(net, point):
+        return not_converged(net)
     report_positions(net, point.grid.stepped)
     if not checked:
         return Replay(net, math.nan, math.nan, "")
     if needless:
         return Replay(net, math.inf, math.inf, f"pandapower supplies the island of {needless}, which was switched off")
+    return inspected(net, point)
+
+
+def not_converged(net: pandapowerNet) -> Replay:
+    return Replay(net, math.inf, math.inf, "pandapower's power flow did not converge")
+
+
+def inspected(net: pandapowerNet, point: OperatingPoint) -> Replay:
     excess = excesses(net, point)
     worst = max(excess, key=excess.__getitem__, default="")
     violation = max(excess.get(worst, 0.0), 0.0)
@@ -78,19 +81,27 @@ def _slacks(net: pandapowerNet) -> list[tuple[str, int]]:
     return found
 
 
-def _solve(net: pandapowerNet, point: OperatingPoint) -> None:
-    """From the point itself, since pandapower's own start fails on many large nets.
+def solve_from(net: pandapowerNet, point: OperatingPoint) -> bool:
+    """Whether the power flow converges. It starts from the point, since pandapower's own start fails on large nets.
 
     A point that does not satisfy pandapower's equations moves away, and shows as a mismatch.
     """
+    injections = point.injections
+    for machine in np.flatnonzero(injections.is_machine & ~point.alive):
+        net[injections.table[machine]].at[injections.index[machine], "in_service"] = False
     devices = read_devices(net)
     if not _slacks(net):
-        return write_blackout(net, devices)
-    with np.errstate(all="ignore"):  # pandapower divides by ratings and ranges that may be zero
-        options = {**_OPTIONS, "init": "flat"}
-        if len(point.grid.dependence):  # pandapower's Jacobian leaves the loads out, so it converges slowly
-            options["max_iteration"] = _ITERATIONS_WITH_ZIP_LOADS
-        run_devices(net, devices, options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
+        write_blackout(net, devices)
+        return True
+    options = {**_OPTIONS, "init": "flat", "enforce_q_lims": point.follows}
+    if len(point.grid.dependence):  # pandapower's Jacobian leaves the loads out, so it converges slowly
+        options["max_iteration"] = _ITERATIONS_WITH_ZIP_LOADS
+    try:
+        with np.errstate(all="ignore"):  # pandapower divides by ratings and ranges that may be zero
+            run_devices(net, devices, options, lambda case: case.start_from(point.grid.case, point.vm, point.va))
+    except LoadflowNotConverged:
+        return False
+    return True
 
 
 def _needless_blackout(net: pandapowerNet, point: OperatingPoint) -> str | None:

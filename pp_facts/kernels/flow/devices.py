@@ -80,10 +80,10 @@ def add_devices(lanes: Lanes, lane: int, branches: Array, on: Array, controls: A
             control["current"] = jets[ACROSS, 0].real
         for end in range(2):
             s, node = (jets[INTO_B], b) if end else (jets[SUPPLIED], a)
-            power = s[0] - s[1 + U1] * row[0]
-            in_delta = s[1] - s[1 + U1] * row[1]
-            in_a = va * (s[2] - s[1 + U1] * row[2])
-            in_b = vb * (s[3] - s[1 + U1] * row[3])
+            power = on[site] * (s[0] - s[1 + U1] * row[0])
+            in_delta = on[site] * (s[1] - s[1 + U1] * row[1])
+            in_a = on[site] * va * (s[2] - s[1 + U1] * row[2])
+            in_b = on[site] * vb * (s[3] - s[1 + U1] * row[3])
             lanes.mismatch[node, 0, lane] += power.real
             lanes.mismatch[node, 1, lane] += power.imag
             own, other = ((-in_delta, in_b), (in_delta, in_a)) if end else ((in_delta, in_a), (-in_delta, in_b))

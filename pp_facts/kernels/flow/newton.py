@@ -21,14 +21,15 @@ PQ, PV, SLACK, OFF = range(4)
 SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_max", integer="kind")
 CONVERGED = 0
 DIVERGED = 1
-_IMMOVABLE = 1e40
+IMMOVABLE = 1e40
 _MOST_ROUNDS = 12
 
 
 class Members(NamedTuple):
     """A batch. `nodes` and `branch_on` have a row a member, or one row for all.
 
-    `voltage` and `power` (what each node injects) receive the results. `extra` is added to the injections.
+    `branch_on` is the share of each branch that is in service. `extra` is added to the injections. `voltage`, `power`
+    (what each node injects) and `holds` (whether it still holds its voltage) receive the results.
     """
 
     nodes: Array
@@ -37,6 +38,7 @@ class Members(NamedTuple):
     controls: Array
     voltage: Array
     power: Array
+    holds: Array
     status: Array
 
 
@@ -55,7 +57,7 @@ def _add_block(blocks: Array, block: int, p_angle: Array, p_v: Array, q_angle: A
 
 
 @inner
-def _assemble(lanes: Lanes, network: Network) -> None:
+def assemble(lanes: Lanes, network: Network) -> None:
     """The mismatches, and their derivatives in θ and in ln v."""
     nodes = lanes.nodes
     mismatch = lanes.mismatch
@@ -72,8 +74,8 @@ def _assemble(lanes: Lanes, network: Network) -> None:
         current_q = load(nodes, at + CURRENT_Q * LANES) * v
         store(mismatch, 2 * LANES * k, p + current_p - load(nodes, at + P * LANES))
         store(mismatch, 2 * LANES * k + LANES, q + current_q - load(nodes, at + Q * LANES))
-        pinned_angle = _IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
-        pinned_v = _IMMOVABLE * load(nodes, at + FIXED_V * LANES)
+        pinned_angle = IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
+        pinned_v = IMMOVABLE * load(nodes, at + FIXED_V * LANES)
         _add_block(lanes.upper, k, pinned_angle, p + p + current_p, zero, q + q + current_q + pinned_v)
     for k in range(len(network.branches)):
         branch = network.branches[k]
@@ -137,7 +139,7 @@ def _move(lanes: Lanes) -> None:
 
 
 @inner
-def _take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None:
+def take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None:
     """Put member m in a lane. Unless `fresh`, the lane holds the shared rows already."""
     points = members.nodes[m % len(members.nodes)]
     on = members.branch_on[m % len(members.branch_on)]
@@ -193,6 +195,7 @@ def _deliver(lanes: Lanes, lane: int, members: Members, m: int, converged: bool)
         p = lanes.mismatch[k, 0, lane] + node[P, lane]
         q = lanes.mismatch[k, 1, lane] + node[Q, lane]
         members.power[m, k] = complex(p, q)
+        members.holds[m, k] = node[FIXED_V, lane] != 0.0
 
 
 @entry
@@ -205,13 +208,13 @@ def solve_power_flows(
     for start in range(first, last, LANES):
         count = min(LANES, last - start)
         for lane in range(LANES):
-            _take(lanes, lane, members, start + min(lane, count - 1), start == first or not shared)
+            take(lanes, lane, members, start + min(lane, count - 1), start == first or not shared)
             lanes.moving[lane] = lane < count
         for lane in range(count if n_controls else 0):
             start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[start + lane])
         left = count
         for step in range(iterations * _MOST_ROUNDS):
-            _assemble(lanes, network)
+            assemble(lanes, network)
             for lane in range(count if n_controls else 0):
                 if lanes.moving[lane]:
                     on = members.branch_on[(start + lane) % len(members.branch_on)]

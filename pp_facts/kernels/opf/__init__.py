@@ -34,7 +34,7 @@ What is eliminated
 
 What is left has one 4×4 block (θ, v, λp, λq) for each node and branch, on the pattern of Ybus, which `kernels/ldl.py`
 factors. It must have two negative eigenvalues a node. If it has not, a multiple of the identity is added to ∇²L.
-A few further rows over any variables can border that matrix (`border.py`).
+A few further limits and costs over any variables can border that matrix (`border.py`).
 
 The files
 ---------

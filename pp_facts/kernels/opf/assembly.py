@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.opf.border import anchor_curvatures
 from pp_facts.kernels.opf.workspace import SCREENED, Workspace
 from pp_facts.kernels.records import DEAD, Array, Network
 from pp_facts.kernels.simd import LANES, fill, store
@@ -307,6 +308,7 @@ def assemble_grid(
     w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, regularisation: float
 ) -> None:
     _assemble_bounds(w, regularisation)
+    anchor_curvatures(w)
     _assemble_nodes(w, nodes)
     _assemble_units(w, 4 * len(nodes))
     _assemble_shares(w, shares)

@@ -4,6 +4,9 @@ from pp_facts.kernels.jit import inner
 from pp_facts.kernels.opf.workspace import Rows
 from pp_facts.kernels.simd import LANES, fill, largest, load, magnitude, maximum, store, total
 
+# An excess that is paid for keeps few digits, since its step divides by a y near zero. Nothing depends on more.
+_PAID_DIGITS = 0.01
+
 
 @inner
 def weigh(rows: Rows, count: int, give: float) -> float:
@@ -24,13 +27,14 @@ def weigh(rows: Rows, count: int, give: float) -> float:
 
 @inner
 def residuals(rows: Rows, count: int) -> tuple[float, float, float]:
-    """The largest |h + s − e|, the largest h, and the penalty Σ (z + y)·e."""
+    """The largest |h + s − e|, the largest h that counts, and the penalty Σ (z + y)·e."""
     residual = worst = penalty = fill(0.0)
     for r in range(0, count, LANES):
         h = load(rows.h, r)
         e = load(rows.e, r) * load(rows.soft, r)
-        residual = maximum(residual, magnitude(h + load(rows.s, r) - e))
-        worst = maximum(worst, h)
+        counts = load(rows.counts, r)
+        residual = maximum(residual, magnitude(h + load(rows.s, r) - e) - _PAID_DIGITS * e * (1.0 - counts))
+        worst = maximum(worst, h * counts)
         penalty += e * (load(rows.z, r) + load(rows.y, r))
     return largest(residual), largest(worst), total(penalty)
 

@@ -5,7 +5,7 @@ import math
 from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.opf.assembly import assemble_grid
 from pp_facts.kernels.opf.barrier import advance, gap_after, residuals, weigh
-from pp_facts.kernels.opf.border import evaluate_border
+from pp_facts.kernels.opf.border import evaluate_additions
 from pp_facts.kernels.opf.controls import assemble_controls
 from pp_facts.kernels.opf.dependence import assemble_followers
 from pp_facts.kernels.opf.newton import descent, direction, factorise_system
@@ -62,8 +62,9 @@ def assemble(
     """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
     assemble_grid(w, network, nodes, on, shares, regularisation)
     assemble_followers(w, network.dependence, shares)
-    evaluate_border(w)
-    return assemble_controls(w, network, controls)
+    negative = assemble_controls(w, network, controls)
+    evaluate_additions(w)
+    return negative
 
 
 @inner

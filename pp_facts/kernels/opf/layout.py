@@ -7,6 +7,7 @@ import numpy as np
 from pp_facts.elements.control_models import FOLLOWS_CURRENT, IS_DISC, IS_SERIES, IS_SHUNT, ON_BRANCH
 from pp_facts.kernels.devices import ends, shunt_works
 from pp_facts.kernels.jit import inlined, inner
+from pp_facts.kernels.opf.border import price_rows
 from pp_facts.kernels.opf.dependence import list_followers
 from pp_facts.kernels.opf.workspace import NO_ROW, SCREENED, Rows, Workspace
 from pp_facts.kernels.records import (
@@ -330,6 +331,8 @@ def lay_out(
     _assign_branches(w, controls)
     sizes["rows"] = sizes["bounds"]
     sizes["controls"] = len(controls)
+    sizes["first_control"] = 4 * len(nodes) + len(units)
+    sizes["added_units"] = sizes["units"] - len(units)
     sizes["variables"] = 4 * len(nodes) + sizes["units"] + 3 * len(controls)
     for k in range(len(shares)):
         if shares[k]["stress1"] > 0.0:
@@ -340,7 +343,7 @@ def lay_out(
     _list_control_rows(w, branches, controls, branch_key)
     sizes["first_border"] = sizes["rows"]
     nothing = np.int64(0)
-    for _ in range(len(w.border.rows.bound)):
+    for _ in range(w.border.additions.n_limits):
         _add_link(sizes, w.links, w.rows, nothing, nothing, nothing, SOFT, np.int64(NO_KEY))
 
     # Rows that never bind fill the last vector.
@@ -350,5 +353,6 @@ def lay_out(
         w.rows.slope[r] = 0.0
         w.rows.soft[r] = HARD
         w.rows.key[r] = NO_KEY
+    price_rows(w)
     for i in range(sizes["variables"], sizes["variables"] + LANES):
         w.iterate.free[i] = w.iterate.x[i] = 0.0

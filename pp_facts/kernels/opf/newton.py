@@ -3,7 +3,7 @@
 from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.ldl import factorise, substitute
 from pp_facts.kernels.opf.barrier import aim, follow
-from pp_facts.kernels.opf.border import add_row, correct_for_border, factorise_border
+from pp_facts.kernels.opf.border import add_term, correct_for_border, factorise_border
 from pp_facts.kernels.opf.controls import condense_controls, recover_controls
 from pp_facts.kernels.opf.dependence import condense_followers, recover_followers
 from pp_facts.kernels.opf.workspace import Workspace
@@ -33,8 +33,8 @@ def descent(w: Workspace, multipliers: Array) -> None:
             for j in range(3):
                 step[link["u"] + j] -= m * link["du"][j]
             step[link["tap"]] -= m * link["d_tap"]
-    for r in range(len(w.border.rows.bound)):
-        add_row(w.border.rows, r, -multipliers[sizes["first_border"] + r], step)
+    for r in range(w.border.additions.n_limits):
+        add_term(w, r, -multipliers[sizes["first_border"] + r], step)
     for i in range(0, sizes["variables"], LANES):
         store(step, i, load(step, i) * load(it.free, i))
 
@@ -72,10 +72,10 @@ def factorise_system(w: Workspace, pattern: Pattern) -> int:
     """Factor the assembled matrix, and return the number of its negative eigenvalues. `step` is overwritten."""
     negative = factorise(pattern, w.factor)
     step = w.iterate.step
-    for r in range(len(w.border.rows.bound)):
+    for r in range(w.border.additions.n_bordering):
         for i in range(w.sizes[0]["variables"]):
             step[i] = 0.0
-        add_row(w.border.rows, r, 1.0, step)
+        add_term(w, r, 1.0, step)
         _solve_without_border(w, pattern)
         for i in range(w.sizes[0]["variables"]):
             w.border.columns[r, i] = step[i]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.jit import entry, inlined, inner
+from pp_facts.kernels.opf.border import report_border
 from pp_facts.kernels.opf.interior import DAMPING, STRATEGY, assemble, iterate
 from pp_facts.kernels.opf.layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
 from pp_facts.kernels.opf.start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
@@ -105,9 +106,10 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
     for r in range(sizes["rows"]):
         if rows.key[r] >= 0:
             z[rows.key[r]] = rows.h[r] if rows.h[r] < -_CLEARLY_SLACK and rows.z[r] < _NO_MULTIPLIER else rows.z[r]
-        if rows.soft[r] and rows.h[r] > 0.0:
+        if rows.soft[r] and rows.counts[r] and rows.h[r] > 0.0:
             worst = max(worst, rows.h[r])
             excess = excess + rows.h[r] * (rows.z[r] + rows.y[r]) / sizes["penalty"]
+    report_border(w, controls)
     for c in range(len(controls)):
         for j in range(2):
             controls[c]["u"][j] = w.iterate.x[w.locals[c]["u"] + j]

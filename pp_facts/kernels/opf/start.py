@@ -77,7 +77,8 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
     When `relaxed`, broken rows start broken, with an excess.
     """
     rows = w.rows
-    penalty = w.sizes[0]["penalty"]
+    sizes = w.sizes[0]
+    penalty = sizes["penalty"]
     for r in range(w.sizes[0]["padded"]):
         softness = rows.soft[r]
         h = rows.h[r]
@@ -96,6 +97,15 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
             rows.soft[r] = 1.0
             continue
         z = max(known[key], 0.0) if 0 <= key < len(known) else 0.0
+        if sizes["first_border"] <= r < sizes["rows"] and len(known):
+            z = w.border.additions.terms[r - sizes["first_border"]]["multiplier"] * sizes["cost_scale"]
+        if not rows.counts[r] and z > _MOST_OF_PENALTY * price and h > 0.0:  # it is paid for, and stays broken
+            rows.y[r] = min(mu / h, (1.0 - _MOST_OF_PENALTY) * price)
+            rows.z[r] = price - rows.y[r]
+            rows.s[r] = mu / rows.z[r]
+            rows.e[r] = mu / rows.y[r]
+            rows.soft[r] = 1.0
+            continue
         s = max(-h, nearest if z * nearest < mu else mu / z)
         if r < w.sizes[0]["bounds"] and key < 0 and h < 0.0:
             s = -h if -h > _NEAREST_SETTING * nearest else s

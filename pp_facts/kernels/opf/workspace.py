@@ -6,7 +6,16 @@ import numpy as np
 
 from pp_facts.kernels.devices import new_jets
 from pp_facts.kernels.ldl import Factor, new_factor
-from pp_facts.kernels.records import BRANCH, NO_INEQUALITIES, UNIT, Array, Inequalities, Network, aligned_zeros, record
+from pp_facts.kernels.records import (
+    BRANCH,
+    NO_ADDITIONS,
+    UNIT,
+    Additions,
+    Array,
+    Network,
+    aligned_zeros,
+    record,
+)
 from pp_facts.kernels.simd import LANES
 
 # The row sign·(x[variable] − at) ≤ 0.
@@ -28,7 +37,7 @@ LOCAL = record(
 FOLLOWER = record(s=("c16", 2), coupling=("f8", (2, 3)), node=("i8", 2), integer="variable ends", index="block flipped")
 SIZES = record(
     real="cost_scale penalty cost screened_excess damping",
-    integer="bounds rows padded units followers variables controls first_border settled",
+    integer="bounds rows padded units followers variables controls first_border first_control added_units settled",
 )
 # Room for the rows of one control: two flows, three equalities as pairs, and its size.
 CONTROL_ROWS = 16
@@ -38,7 +47,7 @@ class Rows(NamedTuple):
     """The inequalities h(x) + s − e = 0, with multipliers z for s ≥ 0 and y = penalty − z for e ≥ 0.
 
     The excess e makes a row `soft`: it may be broken at the penalty's price. `weight` and `offset`
-    give the next multiplier as offset + weight·(∇h·dx).
+    give the next multiplier as offset + weight·(∇h·dx). `counts` is 0 where an excess is no violation.
     """
 
     h: Array
@@ -47,6 +56,7 @@ class Rows(NamedTuple):
     e: Array
     y: Array
     soft: Array
+    counts: Array
     weight: Array
     offset: Array
     slope: Array
@@ -71,9 +81,9 @@ class Iterate(NamedTuple):
 
 
 class Border(NamedTuple):
-    """The `Inequalities` of a solve, and the memory in which `border.py` eliminates them."""
+    """The `Additions` of a solve, and the memory in which `border.py` eliminates them."""
 
-    rows: Inequalities
+    additions: Additions
     columns: Array
     schur: Array
     pull: Array
@@ -97,13 +107,13 @@ class Workspace(NamedTuple):
     jets: Array
 
 
-def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int, n_inequalities: int = 0) -> Workspace:
+def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int, n_bordering: int = 0) -> Workspace:
     n = len(network.pattern.order)
     n_branches = len(network.branches)
     all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
     n_variables = 4 * n + all_units + 3 * n_controls + LANES
     n_bounds = 2 * n + 2 * all_units + 4 * n_controls
-    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_inequalities
+    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_bordering
     n_rows = n_bounds + n_links + LANES
     return Workspace(
         np.zeros(1, SIZES),
@@ -117,10 +127,10 @@ def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int
         np.zeros(all_units, UNIT),
         np.zeros(n_units if len(network.dependence) else 0, FOLLOWER),
         Border(
-            NO_INEQUALITIES,
-            np.zeros((n_inequalities, n_variables)),
-            np.zeros((n_inequalities, n_inequalities)),
-            np.zeros(n_inequalities),
+            NO_ADDITIONS,
+            np.zeros((n_bordering, n_variables)),
+            np.zeros((n_bordering, n_bordering)),
+            np.zeros(n_bordering),
         ),
         np.zeros(3, BRANCH),
         np.zeros(n, np.complex128),

@@ -6,6 +6,7 @@ from pathlib import Path
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError
+from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.matpower.convert import to_net
 from pp_facts.networks.matpower.parse import parse
 from pp_facts.text import read_text
@@ -13,7 +14,13 @@ from pp_facts.text import read_text
 __all__ = ["from_matpower"]
 
 
-def from_matpower(path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding: str | None = None) -> pandapowerNet:
+def from_matpower(
+    path: str | os.PathLike[str],
+    *,
+    f_hz: float = 50.0,
+    encoding: str | None = None,
+    emergency_rating: str | None = None,
+) -> pandapowerNet:
     """Read a MATPOWER `.m` case file into a net with the same admittance matrix, limits and costs.
 
     A bus's index is its MATPOWER number minus one. The column `matpower_row` of branches and
@@ -25,11 +32,18 @@ def from_matpower(path: str | os.PathLike[str], *, f_hz: float = 50.0, encoding:
         path: the case file.
         f_hz: the frequency in Hz at which line charging is expressed as a capacitance.
         encoding: the file's encoding, if it is neither Unicode nor Windows-1252.
+        emergency_rating: "rateB" or "rateC", to make that the limit after an outage. Both are kept in any case, as the
+            columns `rate_b_mva` and `rate_c_mva`.
     """
+    if emergency_rating not in (None, *RATINGS):
+        raise InputError(f'emergency_rating must be "rateB", "rateC" or None, not {emergency_rating!r}.')
     if Path(path).suffix.lower() == ".mat":
         raise InputError(f"{path} is a binary MAT-file. Write it as text with savecase('case.m', mpc).")
     text = read_text(path, encoding)
     try:
-        return to_net(parse(text), name=Path(path).stem, f_hz=f_hz)
+        net = to_net(parse(text), name=Path(path).stem, f_hz=f_hz)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    if emergency_rating is not None:
+        use_as_emergency_rating(net, emergency_rating)
+    return net

@@ -6,10 +6,13 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_facts.elements.kinds import SIDES
+from pp_facts.grid.ratings import limit_mva, most_loading, nameplate_mva
 from pp_facts.networks.matpower.tables import Case, refuse
 
 # An impedance's sn_mva is also its limit, so an unrated one needs a value that never binds.
 _UNRATED_MVA = 1e6
+RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 
 
 def add_branches(net: pp.pandapowerNet, case: Case) -> None:
@@ -41,10 +44,23 @@ def add_branches(net: pp.pandapowerNet, case: Case) -> None:
             add(net, branch[rows])
 
 
+def use_as_emergency_rating(net: pp.pandapowerNet, rating: str) -> None:
+    """A branch without that rating, or without a rateA, keeps its normal limit."""
+    for table in SIDES:
+        if len(frame := net[table]):
+            is_rated = np.isfinite(limit_mva(net, table))
+            percent = 100 * frame[RATINGS[rating]] / nameplate_mva(net, table)
+            frame["max_loading_percent_nminus1"] = percent.where(is_rated).fillna(
+                pd.Series(most_loading(frame, table), frame.index)
+            )
+
+
 def _describe(table: pd.DataFrame, rows: pd.DataFrame, flipped: Any = False) -> None:
     table["name"] = rows.name.to_numpy()
     table["in_service"] = rows.in_service.to_numpy()
     table["matpower_row"] = rows.index
+    for column, rating in zip(RATINGS.values(), (rows.rate_b, rows.rate_c), strict=True):
+        table[column] = rating.where(rating > 0).to_numpy()
     table["min_angle_degree"] = np.where(flipped, -rows.angmax, rows.angmin)
     table["max_angle_degree"] = np.where(flipped, -rows.angmin, rows.angmax)
 

@@ -137,6 +137,7 @@ def _add_dclines(net: pp.pandapowerNet, dcline: pd.DataFrame, vm_pu: pd.Series) 
             vm_to_pu=vm_pu.get(row.tbus, row.vt),
             name=row.name,
             max_p_mw=-row.pmin if row.pf < 0 else row.pmax,
+            min_p_mw=min(row.pmin, 0.0),
             min_q_from_mvar=row.qminf,
             max_q_from_mvar=row.qmaxf,
             min_q_to_mvar=row.qmint,
@@ -147,7 +148,8 @@ def _add_dclines(net: pp.pandapowerNet, dcline: pd.DataFrame, vm_pu: pd.Series) 
     if dropped.any():
         warnings.warn(
             f"mpc.dcline, row {listed(np.flatnonzero(dropped) + 1)}: pandapower's dcline runs one way, "
-            "from zero to its rating, so the range of its power now starts at zero.",
+            "from zero to its rating, so the range of its power now starts at zero. "
+            'controls="dclines" lets it reverse.',
             stacklevel=4,
         )
     return pd.DataFrame({"et": "dcline", "element": net.dcline.index})

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,10 @@ from pp_facts.elements.control_models import IS_SERIES, IS_SHUNT, model_of
 from pp_facts.grid.injections import P, Q, net_table
 from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, Array
+from pp_facts.studies.problem.limit_keys import binding, excess
+from pp_facts.studies.problem.limit_names import name_limit
 from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.problem.states import NO_OUTAGE
 
 COLUMNS = ["limit", "et", "element", "name", "value", "bound", "shortfall", "unit", "shadow_price"]
 # A limit binds within this distance, per unit.
@@ -57,17 +60,32 @@ def limit_table(solution: Solution, k: int) -> pd.DataFrame:
     for family in _SolvedState(solution, k).families():
         scale = {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(family.unit, grid.sn_mva)
         with np.errstate(invalid="ignore"):
-            excess = family.side * (family.value - family.bound)
-        for i in np.flatnonzero(excess > -BINDS).tolist():
+            beyond = family.side * (family.value - family.bound)
+        for i in np.flatnonzero(beyond > -BINDS).tolist():
             table, index = family.element(i)
             name = "the transfer's source" if table == _TRANSFER else grid.label(table, index)
-            shortfall = excess[i] if excess[i] > FEASIBLE else 0.0
+            shortfall = beyond[i] if beyond[i] > FEASIBLE else 0.0
             price = family.price[i] / scale if solution.violation[k] == 0 else math.nan
             amounts = (family.value[i] * scale, family.bound[i] * scale, shortfall * scale)
             rank = (-shortfall, family.limit != "flow", -np.nan_to_num(price))
             ranked_rows.append((rank, (family.limit, table, index, name, *amounts, family.unit, price)))
+    ranked_rows += _after_outages(solution, k)
     ranked_rows.sort(key=lambda ranked: ranked[0])
     return pd.DataFrame([row for _, row in ranked_rows], columns=COLUMNS)
+
+
+def _after_outages(solution: Solution, k: int) -> Iterator[tuple[tuple[float, bool, float], tuple[Any, ...]]]:
+    """The rows of a preventive study's pairs, each with its rank."""
+    data = solution.data
+    pairs = solution.security(k).pairs
+    for pair in binding(pairs[pairs["outage"] != NO_OUTAGE]):
+        assert data.rules.secured is not None
+        limit, table, element, name, unit, scale = name_limit(data, k, solution.built, pair)
+        name = f"{name} without {data.rules.secured.outages[pair['outage']].name}"
+        shortfall = max(float(excess(pair)), 0.0)
+        price = pair["multiplier"] / scale
+        amounts = (pair["value"] * scale, pair["bound"] * scale, shortfall * scale)
+        yield (-shortfall, limit != "flow", -price), (limit, table, element, name, *amounts, unit, price)
 
 
 def broken_limits(solution: Solution, k: int) -> pd.DataFrame:
@@ -119,7 +137,7 @@ class _SolvedState:
         changes = self.data.changes_in(self.k, self.solution.built)
 
         def owner(branch: int) -> tuple[str, int]:
-            return self.grid.limit_owner(branch, tighter_end[branch], changes)
+            return self.grid.limit_owner(branch, tighter_end[branch], changes, self.data.limits_in(self.k))
 
         unit = "MVA at 1 pu" if by_current else "MVA"
         return _Family("flow", unit, owner, _UPPER, flows[at_that_end], limits[at_that_end], price.sum(axis=0))

@@ -122,7 +122,7 @@ class Settlement:
     @property
     def remedies(self) -> Array:
         """By state: what rescheduling and shedding cost."""
-        remedies = self.solution.cost - self.costs.sum(axis=1)
+        remedies = self.solution.cost - self.solution.violation_costs - self.costs.sum(axis=1)
         is_rounding = np.abs(remedies) < 1e-9 * np.abs(self.solution.cost)
         return np.where(is_rounding, 0.0, remedies)
 
@@ -142,6 +142,7 @@ class Settlement:
             "contracts": profit[~in_pool].sum(),
             "operator": self._operator_surplus(weights),
             "remedies": -weights @ self.remedies,
+            "violations": -weights @ self.solution.violation_costs,
         }
         return pd.Series({**rows, "welfare": sum(rows.values())}, name="surplus", dtype=float)
 

@@ -1,5 +1,7 @@
 """One solved state, solved again without some of its limits: to see what they cost, or whether they are at fault."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
@@ -14,7 +16,9 @@ class Relaxation:
     """A private copy of state k. Each `free_*` lifts some of its limits."""
 
     def __init__(self, solution: Solution, k: int) -> None:
-        self._data = data = solution.data
+        # What is at fault, or what a limit costs, is asked of the state itself.
+        rules = replace(solution.data.rules, secured=None, remedies=None, violation_price=None)
+        self._data = data = replace(solution.data, rules=rules)
         self._k = k
         self._solvers = Solvers(data.network._replace(branches=data.branches_in(k, solution.built)))
         self._states = States(*(array[[k]] for array in solution.states))
@@ -59,7 +63,8 @@ class Relaxation:
 
     def cost(self) -> float:
         """The optimum in the objective's unit, for a normal state; NaN if it is still infeasible."""
-        outcome = RefinedState(self._data, self._k, self._solvers, self._states).solve(self._controls).outcome[0]
+        points, _ = RefinedState(self._data, self._k, self._solvers, self._states, None).solve(self._controls)
+        outcome = points.outcome[0]
         return float(outcome["cost"] + self._cost_offset) if outcome["status"] == OPTIMAL else np.nan
 
     def is_feasible(self) -> bool:

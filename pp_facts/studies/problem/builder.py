@@ -9,7 +9,7 @@ from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
 from pp_facts.kernels.records import DEPENDENCE, SHARE, UNIT, Array, Network, Pattern, States
-from pp_facts.studies.problem.data import Draft, ProblemData
+from pp_facts.studies.problem.data import Draft, ProblemData, shunts_of
 from pp_facts.studies.problem.dependence import add_dependence
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
 from pp_facts.studies.problem.growth import add_growth, add_transfer_balance, limit_vcpi
@@ -68,10 +68,12 @@ def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: To
     nodes["kind"] = topology.kind
     nodes["demand"] -= sum_by_node(n_nodes, injections.node, injected)
     if grid.ward_shunt.any():
-        ward_shunt = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].conj())
-        nodes["shunt"] += ward_shunt - grid.ward_shunt
-        nodes["cost2"] = -formulation.loss_price * ward_shunt.real
+        nodes["shunt"] = shunts_of(grid, injections, table.row)
+        of_wards = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].real)
+        nodes["cost2"] = -formulation.loss_price * of_wards
 
+    if len(table.outages):
+        nodes["v_min"][~table.is_normal], nodes["v_max"][~table.is_normal] = grid.emergency_voltages()
     _limit_voltages(nodes, grid, injections, table, topology)
     first = nodes[0]
     vm, va = start_voltages(first, grid.branches, first["v_min"], first["v_max"], grid.stored_voltages)

@@ -6,8 +6,9 @@ import numpy as np
 
 from pp_facts.grid.capability import Curve
 from pp_facts.kernels.opf.solver import FEASIBLE
-from pp_facts.kernels.records import NO_INEQUALITIES, Array, Inequalities
+from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import Variables
+from pp_facts.studies.problem.additions import Term
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.margin import copied_units
 from pp_facts.studies.problem.offers import OUTPUT, REACTIVE
@@ -132,18 +133,13 @@ class CapabilityRows:
         slope = (bound[end] - bound[start]) / (curve.p[end] - curve.p[start])
         return bound[start] - slope * curve.p[start], slope
 
-    def rows(self) -> Inequalities:
-        if not self.segments:
-            return NO_INEQUALITIES
-        variables = []
-        coefficients = []
-        bounds = []
+    def terms(self) -> list[Term]:
+        terms = []
         for segment in self.segments:
             _, p, q = self.units[segment.unit]
             side = segment.side
             at_zero, slope = self._line(segment)
-            variables.append(np.r_[q.positions, p.positions])
-            coefficients.append(side * np.r_[q.factors, -slope * p.factors])
-            bounds.append(side * (at_zero + slope * p.constant - q.constant))
-        start = np.cumsum([0, *map(len, variables)])
-        return Inequalities(start, np.concatenate(variables), np.concatenate(coefficients), np.array(bounds))
+            variables = np.r_[q.positions, p.positions]
+            coefficients = side * np.r_[q.factors, -slope * p.factors]
+            terms.append(Term(variables, coefficients, side * (at_zero + slope * p.constant - q.constant)))
+        return terms

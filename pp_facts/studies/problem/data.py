@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections
-from pp_facts.grid.topology import BranchChange
+from pp_facts.grid.ratings import FlowLimits
+from pp_facts.grid.topology import BranchChange, sum_by_node
 from pp_facts.kernels.records import Array, Network, States
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
 from pp_facts.studies.problem.offers import Offers
-from pp_facts.studies.problem.states import StateTable
+from pp_facts.studies.problem.states import NO_OUTAGE, StateTable
 from pp_facts.studies.problem.topology import Topology, branch_changes
 
 
@@ -81,12 +83,26 @@ class ProblemData:
     def nodes_of_copy(self, copy: int) -> slice:
         return slice(copy * self.n_grid_nodes, (copy + 1) * self.n_grid_nodes)
 
+    @cached_property
+    def emergency_voltages(self) -> tuple[Array, Array]:
+        return self.grid.emergency_voltages()
+
+    def shunts_in(self, k: int) -> Array:
+        """By node of the grid: its shunts and the impedances of its wards, as state k scales them."""
+        return shunts_of(self.grid, self.injections, self.table.row[k])
+
     def changes_in(self, k: int, built: Sequence[BranchChange] = ()) -> list[BranchChange]:
         """How state k's branches differ from the grid's: by what is `built`, and by its outage."""
         return [*built, *branch_changes(self.grid, self.table.outage_in(k))]
 
     def branches_in(self, k: int, built: Sequence[BranchChange] = ()) -> Array:
-        return self.grid.changed_branches(self.network.branches, self.changes_in(k, built))
+        return self.grid.changed_branches(self.network.branches, self.changes_in(k, built), self.limits_in(k))
+
+    def limits_in(self, k: int, after_outage: bool = False) -> FlowLimits:
+        """The ratings of state k. `after_outage` asks a normal state for its emergency ones."""
+        if self.rules.ratings is None:
+            return self.grid.flow_limits
+        return self.rules.ratings.limits(self.table.scenario[k], after_outage or self.table.outage[k] != NO_OUTAGE)
 
     def take(self, kept: Array) -> "ProblemData":
         """Some states, in rising order. Rescheduled ones need their normal state with them."""
@@ -97,6 +113,13 @@ class ProblemData:
             topology=self.topology.take(kept),
             cost_offset=self.cost_offset[kept],
         )
+
+
+def shunts_of(grid: Grid, injections: Injections, rows: Array | int) -> Array:
+    if not grid.ward_shunt.any():
+        return grid.nodes["shunt"]
+    of_wards = sum_by_node(len(grid.nodes), injections.node, injections.impedance_load[rows].conj())
+    return grid.nodes["shunt"] + (of_wards - grid.ward_shunt)
 
 
 @dataclass

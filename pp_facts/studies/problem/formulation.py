@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 
 from pp_facts.grid.injections import Injections
+from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
 from pp_facts.studies.contingencies import Contingencies
+from pp_facts.studies.outage_cases import OutageCases
 
 
 @dataclass(frozen=True)
@@ -62,12 +64,32 @@ class Formulation:
 class OperatingRules:
     """What a study asks of every state, whatever its objective.
 
-    `remedies` prices what happens after an outage, and `shedding_price` lets normal states shed load too.
+    `remedies` says what happens after an outage, and `shedding_price` lets normal states shed load too.
+    `ratings` are the branches' limits, if not just the grid's. `secured` are the outages that a normal state must
+    survive as it is; with `watched_only`, a plan is checked against those that mattered without it.
     """
 
     remedies: Contingencies | None = None
     loading_margin: float | None = None
     shedding_price: float | None = None
+    violation_price: float | None = None
+    ratings: RatingSets | None = None
+    secured: OutageCases | None = None
+    watched_only: bool = False
+
+    @property
+    def prices_violations(self) -> bool:
+        return self.price_of_violations(after_outage=True) is not None
+
+    def price_of_violations(self, after_outage: bool) -> float | None:
+        """Per MVA and hour, for the limits that cannot be kept; None if they make the state infeasible."""
+        of_outages = self.remedies.violation_price if after_outage and self.remedies else None
+        return of_outages or self.violation_price
+
+    @property
+    def devices_react(self) -> bool:
+        """Whether devices have settings of their own after the `secured` outages."""
+        return self.secured is not None and self.remedies is not None and self.remedies.devices_react
 
     @property
     def copies(self) -> int:

@@ -3,20 +3,21 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pp_facts.elements.control_models import ON_BRANCH
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.topology import BranchChange
-from pp_facts.kernels.records import CONTROL, Array, Points, States
+from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, Array, Points, States
 from pp_facts.kernels.solvers import COLD, Solvers, Start
 from pp_facts.studies.problem.builder import build
 from pp_facts.studies.problem.coupling import Coupling, coupling_of
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
 from pp_facts.studies.problem.refinement import RefinedState, needs_refinement
+from pp_facts.studies.problem.security import Security
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import StateTable
 
@@ -48,7 +49,10 @@ class Problem:
         cls, grid: Grid, formulation: Formulation, table: StateTable | None = None, rules: OperatingRules | None = None
     ) -> "Problem":
         """By default a state for each row of the formulation, without outages or further rules."""
-        data = build(grid, formulation, table or StateTable.of(formulation), rules or OperatingRules())
+        return cls.of_data(build(grid, formulation, table or StateTable.of(formulation), rules or OperatingRules()))
+
+    @classmethod
+    def of_data(cls, data: ProblemData) -> "Problem":
         return cls(data, coupling_of(data), Solvers(data.network))
 
     def __len__(self) -> int:
@@ -57,6 +61,10 @@ class Problem:
     def take(self, kept: Array) -> "Problem":
         """The problem of some states, in rising order. Rescheduled ones need their normal state with them."""
         return replace(self, data=self.data.take(kept))
+
+    def with_rules(self, **changes: Any) -> "Problem":
+        """With other `OperatingRules`, of those that change no array."""
+        return replace(self, data=replace(self.data, rules=replace(self.data.rules, **changes)))
 
     def all_controls(self, new: Array) -> Array:
         """The grid's controls and the `new` ones, and the same again for the stressed copy."""
@@ -95,7 +103,9 @@ class Problem:
             todo = self.coupling.affected(data, ~unchanged)
             for array, known in zip(points, warm.points, strict=True):
                 array[~todo] = known[~todo]
-        return self._solve(change, points, todo, None if warm is None else Start.same(warm.points), threads)
+        if warm is None:
+            return self._solve(change, points, todo, None, {}, threads)
+        return self._solve(change, points, todo, Start.same(warm.points), dict(warm.securities), threads)
 
     def solve_by_likeness(self, change: NetworkChange) -> Solution:
         """Without an earlier solution: an outage starts from its normal state, and that from the one before it."""
@@ -104,20 +114,25 @@ class Problem:
         source = table.normal.copy()
         source[normal] = np.r_[COLD, normal[:-1]]
         points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
-        return self._solve(change, points, np.ones(len(self), bool), Start(points, source), None)
+        points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
+        return self._solve(change, points, np.ones(len(self), bool), Start(points, source), {}, None)
 
     def _solve(
-        self, change: NetworkChange, points: Points, todo: Array, start: Start | None, threads: Executor | None
+        self,
+        change: NetworkChange,
+        points: Points,
+        todo: Array,
+        start: Start | None,
+        securities: dict[int, Security],
+        threads: Executor | None,
     ) -> Solution:
+        """`securities` come as those of the warm start, and are replaced as the states are solved."""
         data = self.data
 
         def optimise(states: States, which: Array) -> None:
             def run(part: Array) -> None:
                 for solvers, positions in self.solvers_for(part, change.branches):
-                    if needs_refinement(data):
-                        self._refine(solvers, states, part[positions], points, start)
-                    else:
-                        solvers.optimise(states, part[positions], points, start)
+                    self._optimise(solvers, states, part[positions], points, start, securities)
                     solvers.confirm(states, part[positions], points)
 
             if threads is None or len(which) < 2:
@@ -126,16 +141,35 @@ class Problem:
                 list(threads.map(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
 
         states, cost_offset = self.coupling.solve(data, optimise, points, todo)
-        return Solution(data, states, points, points.outcome["cost"] + cost_offset, change.branches)
+        return Solution(data, states, points, points.outcome["cost"] + cost_offset, change.branches, securities)
 
-    def _refine(self, solvers: Solvers, states: States, which: Array, points: Points, start: Start | None) -> None:
-        """As `Solvers.optimise`, a state at a time."""
+    def _optimise(
+        self,
+        solvers: Solvers,
+        states: States,
+        which: Array,
+        points: Points,
+        start: Start | None,
+        securities: dict[int, Security],
+    ) -> None:
+        """As `Solvers.optimise`. The states that need more than one OPF are solved one at a time."""
+        data = self.data
+        if not needs_refinement(data):
+            if not data.rules.prices_violations:
+                return solvers.optimise(states, which, points, start)
+            pays = np.array([k in securities for k in which.tolist()], bool)
+            solvers.optimise(states, which[~pays], points, start)
+            which = which[pays | (points.outcome["status"][which] == INFEASIBLE)]
         for k in which.tolist():
             warm = None
             if start is not None and (like := start.source[k]) != COLD:
                 warm = Points(*(array[like : like + 1] for array in start.points))
             state = States(*(array[k : k + 1] for array in states))
-            solved = RefinedState(self.data, k, solvers, state).solve(points.controls[k], warm)
+            solved, security = RefinedState(data, k, solvers, state, securities.pop(k, None)).solve(
+                points.controls[k], warm
+            )
+            if data.rules.secured is not None or len(security.pairs):
+                securities[k] = security
             for array, values in zip(points, solved, strict=True):
                 array[k] = values[0]
 

@@ -1,51 +1,96 @@
-"""What one OPF cannot decide, and so takes several of a state: whole positions, directions and capability curves."""
+"""What one OPF cannot decide, and so takes several of a state. From the outside in:
+
+whole positions (`rounding.py`), security after outages (`preventive/`), limits that must be paid for (`violations.py`),
+and the directions of dclines with the capability curves (`directions.py`, `capability.py`).
+"""
+
+from functools import partial
 
 import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
-from pp_facts.kernels.records import FAILED, Array, Points, States
+from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points, States, multiplier_offsets
 from pp_facts.kernels.solvers import Effort, Solvers
 from pp_facts.kernels.views import Variables
+from pp_facts.studies.problem.additions import Extras, additions_of
 from pp_facts.studies.problem.capability import CapabilityRows, curved_units
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.directions import close_counterflows, reversible_links
+from pp_facts.studies.problem.limit_keys import PAIR
+from pp_facts.studies.problem.preventive.securing import secure
 from pp_facts.studies.problem.rounding import Rounding, rank
+from pp_facts.studies.problem.security import NO_SECURITY, Security
+from pp_facts.studies.problem.violations import PricedLimits
 
 
 def needs_refinement(data: ProblemData) -> bool:
-    return bool(len(data.grid.stepped) or data.injections.curves or data.offers.backward.any())
+    """Whether every state does. One that is infeasible may too, where violations have a price."""
+    secures = data.rules.secured is not None
+    return bool(secures or len(data.grid.stepped) or data.injections.curves or data.offers.backward.any())
 
 
 class RefinedState:
-    """State k of a problem. `state` holds it alone, as it is to be solved."""
+    """State k of a problem. `state` holds it alone, as it is to be solved.
 
-    def __init__(self, data: ProblemData, k: int, solvers: Solvers, state: States) -> None:
+    `known` is the security of the warm start, if that is the same state.
+    """
+
+    def __init__(self, data: ProblemData, k: int, solvers: Solvers, state: States, known: Security | None) -> None:
         self._data = data
         self._k = k
         self._solvers = solvers
         self._state = state
+        self._known = known
         self._capability = CapabilityRows(curved_units(data, k))
         self._links = reversible_links(data)
+        self._priced = PricedLimits(data, k, solvers.network, state, (known or NO_SECURITY).pairs)
+        sizes = data.n_nodes, len(solvers.network.branches), state.units.shape[1], state.shares.shape[1]
+        self._n_limits = multiplier_offsets(*sizes)[-1]
+        self._solved: list[tuple[Points, Security]] = []
 
-    def solve(self, controls: Array, warm: Points | None = None) -> Points:
+    def solve(self, controls: Array, warm: Points | None = None) -> tuple[Points, Security]:
+        """The cost of the points includes the price of any excess."""
         follows = np.zeros(len(controls), bool)
         if movers := self._data.grid.stepped.movers:
             follows[IS_STEPPED[controls["model"]]] = [mover.follows for mover in movers] * self._data.copies
-        return Rounding(self.solve_continuously, controls, follows, self._data.cost_offset[self._k]).best(warm)
+        best = Rounding(self._securely, controls, follows, self._data.cost_offset[self._k]).best(warm)
+        return next(solved for solved in self._solved if solved[0] is best)
 
-    def solve_continuously(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
+    def _securely(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
+        security = NO_SECURITY
+        if self._data.rules.secured is None:
+            points = self._at_a_price(controls, warm, Extras(), effort)
+        else:
+            known = next((found for solved, found in self._solved if solved is warm and self._known), self._known)
+            points, security = secure(self._data, self._k, self._solvers, self._at_a_price, controls, warm, known)
+        if points.outcome["status"][0] == OPTIMAL and self._data.rules.prices_violations:
+            security = security._replace(pairs=np.concatenate([self._priced.at(points), security.pairs], dtype=PAIR))
+            points.outcome["cost"] += security.cost
+        self._solved.append((points, security))
+        return points
+
+    def _at_a_price(self, controls: Array, warm: Points | None, extras: Extras, effort: Effort = Effort.FULL) -> Points:
+        return self._priced.solve(partial(self._on_the_curves, controls, extras, effort), warm, self._n_limits)
+
+    def _on_the_curves(
+        self, controls: Array, extras: Extras, effort: Effort, warm: Points | None, prices: Array
+    ) -> Points:
         """Each round closes a direction or changes the rows of the curves, and both can happen only so often."""
         state = self._state._replace(units=self._state.units.copy()) if self._links else self._state
         inside: list[Points] = []
         while True:
-            points = self._solvers.optimise_one(state, controls, warm, self._capability.rows(), effort)
+            limits = [*extras.limits, *self._capability.terms()]
+            additions = additions_of(limits, extras.costs, extras.anchors, prices)
+            points = self._solvers.optimise_one(state, controls, warm, additions, effort)
+            extras.multipliers[:] = additions.terms["multiplier"][: len(extras.limits)]
             if points.outcome["status"][0] == FAILED:
                 break
             variables = Variables(points.x[0], self._data.n_nodes)
             closed = close_counterflows(self._links, state.units[0], variables.dispatch)
             if not (self._capability.update(variables.x) or closed):
                 break
-            if not closed and self._capability.are_kept(variables.x):  # a round that tries for better may do worse
+            # A round that tries for better may do worse. With extras, the cost alone does not tell.
+            if not closed and not extras.limits and self._capability.are_kept(variables.x):
                 inside.append(points)
             warm = points
             controls = points.controls[0]

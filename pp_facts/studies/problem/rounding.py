@@ -93,7 +93,7 @@ class Rounding:
         is_feasible = _is_optimal(as_given)
         relaxed = self._with(self._given, as_given if is_feasible else warm, free=self._leads)
         if not _is_optimal(relaxed):
-            return as_given if is_feasible else relaxed
+            return as_given if is_feasible else min(relaxed, self._with(self._given, None), key=rank)
         nearest = np.rint(self._positions(relaxed))
         is_known = is_feasible and (nearest == self._given)[self._leads].all()
         best = as_given if is_known else self._repaired(nearest, relaxed)

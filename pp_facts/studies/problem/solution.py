@@ -1,7 +1,7 @@
 """The solved states of a problem, by the names of their quantities."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,11 @@ from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, 
 from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.dependence import nodes_as_solved
+from pp_facts.studies.problem.limit_names import as_inspected
 from pp_facts.studies.problem.margin import stressed_powers
+from pp_facts.studies.problem.powers import injection_powers
+from pp_facts.studies.problem.security import NO_SECURITY, Security
+from pp_facts.studies.problem.states import NO_OUTAGE
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,7 @@ class Solution:
     """Everything is per unit, and has the state as its first axis.
 
     `states` are the problems as solved: an outage's depends on the normal dispatch. `cost` is in the objective's unit.
-    `built` holds the changes to branches that it was solved with.
+    `built` holds the changes to branches that it was solved with. `securities` has the states that have a `Security`.
     """
 
     data: ProblemData
@@ -34,6 +38,7 @@ class Solution:
     points: Points
     cost: Array
     built: tuple[BranchChange, ...] = ()
+    securities: Mapping[int, Security] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -85,7 +90,22 @@ class Solution:
 
     @property
     def new_controls(self) -> Array:
-        return self.controls[..., len(self.data.grid.controls) :]
+        """Where devices react to outages, two more copies stand for their settings after those."""
+        first = len(self.data.grid.controls)
+        if not self.data.rules.devices_react:
+            return self.controls[..., first:]
+        after = [self.security(k).reactions.extremes(controls) for k, controls in enumerate(self.controls[:, 0])]
+        return np.concatenate([self.controls, after], axis=1, dtype=self.controls.dtype)[..., first:]
+
+    def security(self, k: int) -> Security:
+        return self.securities.get(k, NO_SECURITY)
+
+    @property
+    def violation_costs(self) -> Array:
+        """The part of `cost` that is the price of limits which cannot be kept."""
+        costs = np.zeros(len(self))
+        costs[list(self.securities)] = [security.cost for security in self.securities.values()]
+        return costs
 
     def multipliers(self, states: int | Array) -> Multipliers:
         sizes = self.data.n_nodes, len(self.data.network.branches), self.states.units.shape[1]
@@ -130,7 +150,8 @@ class Solution:
         """The states `kept`, which are those of `data`."""
         states = States(*(array[kept] for array in self.states))
         points = Points(*(array[kept] for array in self.points))
-        return Solution(data, states, points, self.cost[kept], self.built)
+        securities = {new: self.securities[k] for new, k in enumerate(kept.tolist()) if k in self.securities}
+        return Solution(data, states, points, self.cost[kept], self.built, securities)
 
     @cached_property
     def powers(self) -> Array:
@@ -177,28 +198,9 @@ class Solution:
 
     def point(self, k: int, devices: tuple[Device, ...] = (), stressed: bool = False) -> OperatingPoint:
         """State k, or its stressed copy, with the new `devices` that it was solved for."""
-        return operating_point(self.data, k, self.variables[k], self.points.controls[k], devices, stressed)
-
-
-def injection_powers(data: ProblemData, variables: Variables, states: Array) -> Array:
-    """As (state, injection, P or Q), from the `variables` of these states."""
-    injections = data.injections
-    offers = data.offers
-    rows = data.table.row[states]
-    amount = variables.dispatch[:, : len(offers.owner)].copy()
-    amount[:, data.movable] += variables.dispatch[:, data.lowered]
-    power = data.fixed_power[rows]
-    np.add.at(power.T, offers.owner, (amount * offers.step[rows]).T)
-
-    if (growth := data.formulation.growth) is not None:
-        grown = variables.vm[:, data.growth_nodes][:, growth.variable]
-        power += np.where(growth.variable >= 0, growth.step[rows] * grown, 0.0)
-    sending = np.flatnonzero(offers.delivers)
-    np.subtract.at(
-        power.T, injections.partner[offers.owner[sending]], (amount[:, sending] * offers.delivers[sending]).T
-    )
-    power[~data.topology.alive[states]] = 0.0
-    return np.stack([power.real, power.imag], axis=-1)
+        point = operating_point(self.data, k, self.variables[k], self.points.controls[k], devices, stressed)
+        unsecured = self.security(k).unsecured
+        return replace(point, unsecured=as_inspected(self.data, unsecured[unsecured["outage"] == NO_OUTAGE]))
 
 
 def operating_point(
@@ -230,6 +232,7 @@ def operating_point(
         v_max=nodes["v_max"],
         controls=controls.reshape(data.copies, -1)[copy],
         devices=devices,
-        lost=() if outage is None else ((outage.table, outage.element),),
+        lost=() if outage is None else outage.elements,
+        one_circuit=outage is not None and outage.circuits > 1,
         stressed=stressed,
     )

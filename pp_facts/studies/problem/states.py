@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
 from pp_facts.studies.contingencies import Outage
 from pp_facts.studies.problem.formulation import Formulation
@@ -39,7 +40,11 @@ class StateTable:
 
     @classmethod
     def of(
-        cls, formulation: Formulation, outages: Sequence[Outage] = (), scenarios: Scenarios | None = None
+        cls,
+        formulation: Formulation,
+        outages: Sequence[Outage] = (),
+        scenarios: Scenarios | None = None,
+        ratings: RatingSets | None = None,
     ) -> "StateTable":
         """Each row's normal state, followed by that row after each outage."""
         states_a_row = 1 + len(outages)
@@ -53,6 +58,10 @@ class StateTable:
         year = np.zeros(len(row), int) if scenarios is None else scenarios.years[scenario]
 
         loses_a_circuit = np.array([False, *(outage.circuits > 1 for outage in outages)])[position]
+        branch_set = np.where(loses_a_circuit, 1 + position, 0)
+        if ratings is not None:
+            branch_set += (position > 0) & ~loses_a_circuit & ratings.has_emergency
+            branch_set += (1 + states_a_row) * ratings.label[scenario]
         return cls(
             outages=tuple(outages),
             row=row,
@@ -62,7 +71,7 @@ class StateTable:
             draw=draw,
             year=year,
             hours=np.where(draw == 0, scenario_hours * time_share, 0.0),
-            branch_set=np.where(loses_a_circuit, position, 0),
+            branch_set=branch_set,
         )
 
     def __len__(self) -> int:

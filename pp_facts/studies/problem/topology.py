@@ -7,15 +7,14 @@ from scipy.sparse.linalg import splu
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.slacks import WIDEST, reference_nodes, slacks_left
 from pp_facts.grid.topology import BranchChange, admittance_matrix, islands
 from pp_facts.kernels.records import DEAD, LIVE, REFERENCE, Array
-from pp_facts.studies.contingencies import Outage
+from pp_facts.studies.contingencies import Outage, taken_out
 from pp_facts.studies.problem.states import StateTable
 
 # Powers that differ by less than this, per unit, are equal.
 _TRACE = 1e-9
-# Stands for an unlimited range of power where ranges are compared.
-_WIDEST = 1e6
 
 
 class Topology(NamedTuple):
@@ -47,12 +46,13 @@ def topology_after(grid: Grid, injections: Injections, outage: Outage | None, on
     """
     on = np.ones(len(grid.branches), bool)
     alive = np.ones(len(injections), bool)
-    if outage is not None and outage.circuits == 1:
-        on[grid.branches_of(outage.table, outage.element)] = False
-        alive &= (injections.table != outage.table) | (injections.index != outage.element)
+    if outage is not None:
+        branches, lost = taken_out(grid, injections, outage)
+        on[branches] = False
+        alive &= ~lost
     island = islands(len(grid.nodes), grid.branches[on])
 
-    slack = _slacks(injections, island, alive)
+    slack = slacks_left(injections, island, alive)
     if one_reference:
         slack &= np.isin(injections.node, reference_nodes(injections, island, slack))
     kind = np.full(len(grid.nodes), LIVE)
@@ -68,25 +68,6 @@ def topology_after(grid: Grid, injections: Injections, outage: Outage | None, on
     stranded = alive & ~np.isin(island[injections.node], island[injections.node[injections.is_load]])
     on = on & energised[:, grid.branches["f"]]
     return Topology(np.where(energised, kind, DEAD), on, alive, slack & alive, stranded)
-
-
-def reference_nodes(injections: Injections, island: Array, slack: Array) -> Array:
-    """One node of a slack for each island: the first with an ext_grid, or else the first."""
-    slacks = np.flatnonzero(slack)
-    nodes = injections.node[slacks[np.lexsort((injections.node[slacks], injections.table[slacks] != "ext_grid"))]]
-    return nodes[np.unique(island[nodes], return_index=True)[1]]
-
-
-def _slacks(injections: Injections, island: Array, alive: Array) -> Array:
-    """The slacks that are left. An island without one takes the machine with the widest range."""
-    slack = injections.slack & alive
-    machine = injections.is_machine & alive
-    own_island = island[injections.node]
-    for label in np.setdiff1d(own_island[machine], own_island[slack]):
-        members = np.flatnonzero(machine & (own_island == label))
-        width = np.minimum(injections.high[:, members, P] - injections.low[:, members, P], _WIDEST).min(axis=0)
-        slack[members[(width + _TRACE * injections.value[0, members, P]).argmax()]] = True
-    return slack
 
 
 def _running_islands(grid: Grid, injections: Injections, island: Array, alive: Array) -> Array:
@@ -106,7 +87,7 @@ def _running_islands(grid: Grid, injections: Injections, island: Array, alive: A
 
     def totals(labels: Array, members: Array, values: Array) -> Array:
         sums = np.zeros((labels.max() + 1, len(values)))
-        np.add.at(sums, labels[injections.node[members]], np.clip(values[:, members], -_WIDEST, _WIDEST).T)
+        np.add.at(sums, labels[injections.node[members]], np.clip(values[:, members], -WIDEST, WIDEST).T)
         return sums.T
 
     # The intact grid may have had a surplus that its losses took. An island keeps its share of that.

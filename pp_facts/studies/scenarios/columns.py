@@ -12,6 +12,8 @@ Q_LIMITS = ("min_q_mvar", "max_q_mvar")
 BID_COLUMNS = ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")
 POWERS = ("p_mw", "q_mvar", *P_LIMITS, *Q_LIMITS)
 _WARD_POWERS = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")
+LOADING_LIMITS = ("max_loading_percent", "max_loading_percent_nminus1")
+_RATED_BY_POWER = ("trafo", "trafo3w", "impedance")
 
 SETTABLE = {
     "load": (*POWERS, "scaling"),
@@ -19,6 +21,8 @@ SETTABLE = {
     "storage": (*POWERS, "scaling"),
     "gen": ("p_mw", "vm_pu", "scaling", *P_LIMITS, *Q_LIMITS),
     "ext_grid": ("vm_pu", *P_LIMITS, *Q_LIMITS),
+    "line": ("max_i_ka", *LOADING_LIMITS),
+    **dict.fromkeys(_RATED_BY_POWER, LOADING_LIMITS),
 }
 # What a factor multiplies. A machine's reactive range does not depend on its available power.
 SCALED = {
@@ -31,8 +35,10 @@ SCALED = {
     "asymmetric_load": ("scaling",),
     "ward": _WARD_POWERS,
     "xward": _WARD_POWERS,
+    "line": ("max_i_ka",),
+    **dict.fromkeys(_RATED_BY_POWER, (*LOADING_LIMITS, "max_loading_nminus1_percent")),
 }
-FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale")
+FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale", "rating_scale")
 TIMES = ("date", "time", "timestamp", "datetime")
 WEIGHTS = ("weight", "hours")
 _PLAIN = ("name", *TIMES, *WEIGHTS, "year", *FACTORS)
@@ -51,6 +57,10 @@ def target(header: str) -> Target:
     table, _, rest = header.partition(".")
     element, _, column = rest.rpartition(".")
     return Target(_word(table), element.strip(), _word(column))
+
+
+def is_branch(table: str) -> bool:
+    return table in ("line", *_RATED_BY_POWER)
 
 
 def is_factor(header: str) -> bool:
@@ -79,7 +89,7 @@ def canonical(header: object) -> str:
         )
     if table not in SETTABLE:
         raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
-    allowed = (*SETTABLE[table], "scale", *BID_COLUMNS, "cost_scale")
+    allowed = (*SETTABLE[table], "scale", *(() if is_branch(table) else (*BID_COLUMNS, "cost_scale")))
     if column not in allowed:
         raise InputError(
             f"Scenario column '{text}': states cannot change '{column}' of net.{table}, only {', '.join(allowed)}."

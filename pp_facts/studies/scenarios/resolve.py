@@ -6,7 +6,19 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.demand import DEMAND_TABLES
-from pp_facts.studies.scenarios.columns import BID_COLUMNS, FACTORS, P_LIMITS, POWERS, Q_LIMITS, SCALED, Target, target
+from pp_facts.grid.ratings import most_loading
+from pp_facts.studies.scenarios.columns import (
+    BID_COLUMNS,
+    FACTORS,
+    LOADING_LIMITS,
+    P_LIMITS,
+    POWERS,
+    Q_LIMITS,
+    SCALED,
+    Target,
+    is_branch,
+    target,
+)
 from pp_facts.studies.scenarios.table import Table
 
 _WIND_TYPES = ("wp", "wt", "wind")
@@ -16,6 +28,7 @@ _NO_MATCH = {
     "wind_scale": "no sgen has the type WP, WT or wind (see create_wind)",
     "sgen_scale": "the net has no sgen outside contracts",
     "gen_scale": "net.gen is empty",
+    "rating_scale": "net.line is empty",
 }
 
 
@@ -52,6 +65,8 @@ def base_values(net: pandapowerNet, table: str, column: str) -> np.ndarray:
     if column in BID_COLUMNS:
         costs = net.poly_cost[net.poly_cost.et == table].groupby("element")[column].sum()
         return costs.reindex(frame.index, fill_value=0.0).to_numpy(float)
+    if column == "max_loading_percent":
+        return most_loading(frame, table)
     if column not in frame:
         return np.full(len(frame), np.nan)
     return frame[column].astype("Float64").to_numpy(float, na_value=np.nan)
@@ -83,6 +98,7 @@ def resolve(states: Table, net: pandapowerNet) -> Values:
             for table, rows in _matches(net, factor).items():
                 values.scale(table, rows, states.columns[factor])
     _check_limits(values, states.names)
+    _check_ratings(values, states.names, cells)
     _check_contracts(values, states.names)
     return values
 
@@ -177,6 +193,7 @@ def _matches(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
         "growth_scale": {**demand, "sgen": sellers | is_wind(net)},
         "wind_scale": {"sgen": is_wind(net) & ~sellers},
         "sgen_scale": {"sgen": ~sellers},
+        "rating_scale": {"line": np.ones(len(net.line), bool)},
         "gen_scale": {"gen": np.ones(len(net.gen), bool)},
     }[factor]
     if not any(rows.any() for rows in groups.values()):
@@ -185,7 +202,7 @@ def _matches(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
 
 
 def _check_limits(values: Values, names: list[str]) -> None:
-    for table in SCALED:
+    for table in filter(lambda table: not is_branch(table), SCALED):
         for low, high in (P_LIMITS, Q_LIMITS):
             if (table, low) not in values and (table, high) not in values:
                 continue
@@ -196,6 +213,20 @@ def _check_limits(values: Values, names: list[str]) -> None:
                     f"In the state {listed(np.array(names)[crossed.any(axis=1)])}, {low} is above {high} "
                     f"for net.{table} {listed(values.net[table].index[crossed.any(axis=0)])}. Set both."
                 )
+
+
+def _check_ratings(values: Values, names: list[str], cells: dict[tuple[str, int, str], np.ndarray]) -> None:
+    """pandapower reads a rating of zero as none, and a rating without a `max_loading_percent` limits nothing."""
+    for table, row, _ in cells:
+        if is_branch(table) and np.isnan([values.peek(table, column)[:, row] for column in LOADING_LIMITS]).all():
+            index = values.net[table].index[row]
+            raise InputError(f"Scenarios rate net.{table} row {index}, which has no max_loading_percent. Enter one.")
+    for (table, column), changed in values.items():
+        if is_branch(table) and (lost := (changed <= 0) & ~(base_values(values.net, table, column) <= 0)).any():
+            raise InputError(
+                f"In the state {listed(np.array(names)[lost.any(axis=1)])}, {column} is not above zero for "
+                f"net.{table} {listed(values.net[table].index[lost.any(axis=0)])}. To take it out, list an outage."
+            )
 
 
 def _check_contracts(values: Values, names: list[str]) -> None:

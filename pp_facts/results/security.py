@@ -1,0 +1,167 @@
+"""The tables of a study's security: what stays unsecured, which outages matter, and what they cost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pp_facts.errors import counted, listed
+from pp_facts.kernels.records import Array
+from pp_facts.studies.analysis.aftermath import Aftermath
+from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem import NetworkChange, Problem, Solution
+from pp_facts.studies.problem.limit_keys import binding, excess, mva_per_unit
+from pp_facts.studies.problem.limit_names import NO_SOLUTION, name_limit
+from pp_facts.studies.problem.security import charges
+from pp_facts.studies.problem.states import NO_OUTAGE
+from pp_facts.studies.study import Study
+
+_UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
+# Shares of the objective: an outage that costs less than the first is not critical, and a pair whose shadow price for
+# one per unit is below it does not bind.
+_NEGLIGIBLE = 1e-5
+# A price is worth a word at this share of a plan's benefit.
+_NOTABLE_SHARE = 0.01
+
+
+def unsecured_table(study: Study, solution: StudySolution) -> pd.DataFrame:
+    rows = []
+    for part, k, position in _feasible_states(solution) if study.problem.rules.prices_violations else ():
+        pairs = part.security(position).unsecured
+        for pair, cost in zip(pairs, charges(pairs), strict=True):
+            number = study.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
+            outage = None if number == NO_OUTAGE else study.outages[number].name
+            *named, unit, scale = name_limit(part.data, position, part.built, pair)
+            amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
+            rows.append((study.state_name(k), outage, *named, *amounts, unit, study.table.hours[k], cost))
+    return pd.DataFrame(rows, columns=_UNSECURED).sort_values("cost", ascending=False, kind="stable", ignore_index=True)
+
+
+def _feasible_states(solution: StudySolution) -> Iterator[tuple[Solution, int, int]]:
+    """Each with its part, its number, and its position in the part."""
+    for part, states, own in solution.parts(np.flatnonzero(solution.feasible)):
+        yield from ((part, k, position) for k, position in zip(states.tolist(), own.tolist(), strict=True))
+
+
+def security_costs(study: Study, solution: StudySolution) -> Array:
+    """By state: by how much its cost lies above that of its scenario without any outage."""
+    if study.problem.rules.secured is None:
+        return solution.cost - solution.cost[study.table.normal]
+    costs = []
+    for part, _, own in solution.parts():
+        problem = Problem.of_data(part.data).with_rules(secured=None)
+        plain = problem.solve(NetworkChange(part.new_controls[:, 0], part.built))
+        costs.append((part.cost - plain.cost)[own])
+    return np.maximum(np.concatenate(costs), 0.0)
+
+
+def critical_outages_table(study: Study, solution: StudySolution, security_cost: Array) -> pd.DataFrame:
+    """`security_cost` is by state."""
+    table = study.table
+    hours, cost, unsecured_hours = np.zeros((3, len(study.outages)))
+    if study.problem.rules.secured is None:
+        states = np.flatnonzero(~table.is_normal & (security_cost > _NEGLIGIBLE * study.scale))
+        breaks = solution.figures.excess[states] > 0
+        for total, per_hour in ((hours, 1.0), (cost, security_cost[states]), (unsecured_hours, breaks)):
+            np.add.at(total, table.outage[states], table.hours[states] * per_hour)
+    else:
+        for part, k, position in _feasible_states(solution):
+            binds, shares, breaks = _parts_in_state(study, part, position, security_cost[k])
+            hours += table.hours[k] * binds
+            cost += table.hours[k] * shares
+            unsecured_hours += table.hours[k] * breaks
+    years = len(np.unique(table.year))
+    columns = {
+        "outage": [outage.name for outage in study.outages],
+        "et": [outage.table for outage in study.outages],
+        "element": [outage.element for outage in study.outages],
+        "hours": hours / years,
+        "unsecured_hours": unsecured_hours / years,
+        "cost": cost / years,
+    }
+    critical = pd.DataFrame(columns)[hours > 0]
+    return critical.sort_values("cost", ascending=False, kind="stable", ignore_index=True)
+
+
+def _parts_in_state(study: Study, solution: Solution, k: int, security_cost: float) -> tuple[Array, Array, Array]:
+    """By outage: whether it binds, its part of the cost, and whether it breaks a limit.
+
+    Each pays for its own excess. They share the dearer dispatch by their shadow prices.
+    """
+    count = len(study.outages)
+    security = solution.security(k)
+    unsecured = security.unsecured[security.unsecured["outage"] != NO_OUTAGE]
+    breaks = np.bincount(unsecured["outage"], minlength=count) > 0
+    charged = np.bincount(unsecured["outage"], charges(unsecured), count)
+
+    pairs = binding(security.pairs[security.pairs["outage"] != NO_OUTAGE])
+    pairs = pairs[pairs["multiplier"] > _NEGLIGIBLE * study.scale]
+    worth = np.bincount(pairs["outage"], pairs["multiplier"] / mva_per_unit(pairs, study.grid.sn_mva), count)
+    return breaks | (worth > 0), charged + (security_cost - charged.sum()) * worth / (worth.sum() or 1.0), breaks
+
+
+def worst_loading_table(study: Study, solution: StudySolution) -> pd.DataFrame:
+    grid = study.grid
+    worst = np.zeros(len(grid.branches))
+    outage = np.zeros(len(worst), int)
+    state = np.zeros(len(worst), int)
+    for part, k, position in _feasible_states(solution):
+        if study.problem.rules.secured is not None:
+            shares, causes = Aftermath(part, position).worst_loadings()
+        elif not study.table.is_normal[k]:
+            loading = part.flows(position).loading(part.data.network.limit_is_current)
+            shares = (loading.T / part.branches(position)["limit"]).max(axis=1)[: len(worst)]
+            causes = np.full(len(worst), study.table.outage[k])
+        else:
+            continue
+        outage = np.where(shares > worst, causes, outage)
+        state = np.where(shares > worst, k, state)
+        worst = np.maximum(worst, shares)
+    rows = [
+        (
+            *grid.branch_names[b],
+            grid.label(*grid.branch_names[b]),
+            100 * worst[b],
+            study.outages[outage[b]].name,
+            study.state_name(state[b]),
+        )
+        for b in np.argsort(-worst, kind="stable")
+        if worst[b] > 0
+    ]
+    table = pd.DataFrame(rows, columns=["et", "element", "name", "percent_of_limit", "outage", "state"])
+    return table.drop_duplicates(["et", "element"], ignore_index=True)  # a three-winding transformer has three
+
+
+def unsecured_note(unsecured: pd.DataFrame, unit: str, cost: float) -> list[str]:
+    """`cost` is the mean price of all excess."""
+    notes = []
+    collapses = unsecured.limit == NO_SOLUTION
+    if len(broken := unsecured[~collapses]):
+        limits = counted(len(broken.drop_duplicates(["limit", "name"])), "limit")
+        outages = broken.outage.dropna().unique()
+        after = f" after {counted(len(outages), 'outage')} ({listed(outages, 3)})" if len(outages) else ""
+        price = f"{cost:,.2f} {unit}".strip()
+        notes.append(f"Warning: {limits} cannot be kept{after}. The excess counts as {price}; see `unsecured`.")
+    if collapses.any():
+        names = listed(unsecured.outage[collapses].unique(), 3)
+        notes.append(f"Warning: The power flow has no solution without {names}. That is neither secured nor priced.")
+    return notes
+
+
+def price_notes(study: Study, solution: StudySolution) -> list[str]:
+    """Says what share of a plan's benefit rests on the violation price, and on the shedding price."""
+    rules = study.problem.rules
+    if not (rules.prices_violations or rules.shedding_price or study.problem.reschedules):
+        return []
+    benefit = study.time_shares @ (study.base.cost - solution.cost)
+    if not (study.base.feasible.all() and solution.feasible.all() and benefit > 0):
+        return []
+    before = study.base.figures
+    after = solution.figures
+    parts = {"limits that are broken less, at the violation price": before.violations - after.violations}
+    if study.objective.money:
+        parts["load that is no longer shed, at the shedding price"] = before.shedding - after.shedding
+    shares = {words: study.time_shares @ saved / benefit for words, saved in parts.items()}
+    return [
+        f"{100 * share:.0f} % of the benefit is {words}." for words, share in shares.items() if share >= _NOTABLE_SHARE
+    ]

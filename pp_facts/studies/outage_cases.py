@@ -1,0 +1,85 @@
+"""Outages as the power flow sees them that follows each in a preventive study."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+
+from pp_facts.grid.arrays import Grid
+from pp_facts.grid.injections import Injections
+from pp_facts.grid.slacks import reference_slacks, slacks_left
+from pp_facts.grid.topology import islands
+from pp_facts.kernels.records import Array
+from pp_facts.studies.contingencies import Outage, taken_out
+
+
+class Loss(NamedTuple):
+    """What an outage takes beside its branches: `dark` nodes and `lost` injections. `slacks` are those then left."""
+
+    dark: Array
+    lost: Array
+    slacks: Array
+
+
+class OutageCases:
+    """Arrays run over the `outages`.
+
+    Attributes
+    ----------
+    branches, shares : the branches that it takes out, padded by repeats, and the share of them that stays in service.
+    island : the island of the intact grid in which it happens.
+    losses : by outage, where it takes more than branches.
+    node_island, slacks : the intact grid's islands, and the injection that is the slack of each.
+    """
+
+    def __init__(self, grid: Grid, injections: Injections, outages: Sequence[Outage]) -> None:
+        self.outages = tuple(outages)
+        self.node_island = islands(len(grid.nodes), grid.branches)
+        self.slacks = reference_slacks(injections, self.node_island, injections.slack)
+        self.island = np.zeros(len(outages), int)
+        self.losses: dict[int, Loss] = {}
+        bridges = _bridges(grid)
+
+        by_outage = []
+        for number, outage in enumerate(outages):
+            branches, lost = taken_out(grid, injections, outage)
+            if len(branches) > 1 or lost.any() or outage.members or bridges[branches].any():
+                loss = self._loss(grid, injections, branches, lost)
+                if len(loss.dark) or len(loss.lost):
+                    self.losses[number] = loss
+            if outage.circuits > 1:
+                branches = grid.branches_of(outage.table, outage.element)
+            nodes = np.r_[grid.branches["f"][branches], injections.node[lost]].astype(int)
+            self.island[number] = self.node_island[nodes[0]] if len(nodes) else 0
+            by_outage.append(branches)
+        width = max(map(len, by_outage), default=1) or 1
+        self.branches = np.array([np.resize(branches, width) for branches in by_outage], int).reshape(-1, width)
+        self.shares = np.array([o.circuit_share if len(b) else 1.0 for o, b in zip(outages, by_outage, strict=True)])
+
+    def __len__(self) -> int:
+        return len(self.outages)
+
+    def _loss(self, grid: Grid, injections: Injections, branches: Array, lost: Array) -> Loss:
+        """Of each island, the part with the most buses runs on, among those that have a machine."""
+        part = islands(len(grid.nodes), np.delete(grid.branches, branches))
+        size = np.bincount(part, grid.node_bus >= 0)
+        size[part[injections.node[self.slacks[~lost[self.slacks]]]]] += 0.5  # of equal parts, the slack's
+        runs = np.zeros(len(size), bool)
+        parts = np.unique(part[injections.node[injections.is_machine & ~lost]])
+        island_of_part = self.node_island[np.unique(part, return_index=True)[1]]
+        largest_first = parts[np.argsort(-size[parts], kind="stable")]
+        runs[largest_first[np.unique(island_of_part[largest_first], return_index=True)[1]]] = True
+
+        lost = lost | ~runs[part[injections.node]]
+        sending = injections.sending_ends
+        lost[sending] = lost[injections.partner[sending]] = lost[sending] | lost[injections.partner[sending]]
+        slacks = reference_slacks(injections, part, slacks_left(injections, part, ~lost))
+        return Loss(np.flatnonzero(~runs[part]), np.flatnonzero(lost), slacks)
+
+
+def _bridges(grid: Grid) -> Array:
+    """By branch: whether its loss splits an island."""
+    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), strict=True))
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(ends)))) if ends else set()
+    return np.array([frozenset(pair) in bridges for pair in ends], bool)

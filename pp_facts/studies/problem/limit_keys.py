@@ -1,0 +1,132 @@
+"""Numbers for the limits of a state, and for the pairs of an outage and a limit."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from pp_facts.kernels.records import Array, record
+
+# An excess of one per unit of voltage counts as this many MVA, and one of a degree as one MVA.
+_MVA_PER_VOLTAGE = 100.0
+
+
+class Limit(IntEnum):
+    """A flow's site is a branch, a voltage's a node, and a power's an injection."""
+
+    FLOW_FROM = 0
+    FLOW_TO = 1
+    MIN_VOLTAGE = 2
+    MAX_VOLTAGE = 3
+    MIN_P = 4
+    MAX_P = 5
+    MIN_Q = 6
+    MAX_Q = 7
+    MIN_ANGLE = 8
+    MAX_ANGLE = 9
+    SOLUTION = 10  # the power flow has none
+
+
+FLOWS = (Limit.FLOW_FROM, Limit.FLOW_TO)
+VOLTAGES = (Limit.MIN_VOLTAGE, Limit.MAX_VOLTAGE)
+ANGLES = (Limit.MIN_ANGLE, Limit.MAX_ANGLE)
+# By kind: +1 for an upper limit, and −1 for a lower one.
+SIDE = np.array([-1.0 if limit.name.startswith("MIN") else 1.0 for limit in Limit])
+
+# A limit after an `outage`, or `NO_OUTAGE`, per unit. `multiplier` is what one more of it would save, and `price`
+# what its excess is charged.
+PAIR = record(real="value bound multiplier price", integer="outage kind site", key="i8")
+NO_PAIRS = np.zeros(0, PAIR)
+_SITES = 1 << 24
+# Per unit, by kind. A flow counts as broken just below its limit, since pandapower allows it no tolerance.
+BROKEN = np.where(np.arange(len(Limit)) <= Limit.FLOW_TO, -1e-7, 1e-6)
+# A row is aimed inside its limit by up to half of this.
+_BINDS = 2e-4
+
+
+def new_pairs(outage: Array | int, kind: Array | int, site: Array, value: Array | float, bound: Array | float) -> Array:
+    pairs = np.zeros(len(site), PAIR)
+    pairs["outage"] = outage
+    pairs["kind"] = kind
+    pairs["site"] = site
+    pairs["value"] = value
+    pairs["bound"] = bound
+    pairs["key"] = pairs["outage"].astype(np.int64) * _SITES * len(Limit) + limit_number(pairs)
+    return pairs
+
+
+def limit_number(pairs: Array) -> Array:
+    """The same for the pairs of one limit."""
+    return pairs["kind"].astype(np.int64) * _SITES + pairs["site"]
+
+
+def outage_and_kind(pairs: Array) -> Array:
+    """The same for the pairs of one outage that differ in their site only."""
+    return pairs["key"] - pairs["site"]
+
+
+def excess(pairs: Array) -> Array:
+    return SIDE[pairs["kind"]] * (pairs["value"] - pairs["bound"])
+
+
+def is_broken(pairs: Array) -> Array:
+    return excess(pairs) > BROKEN[pairs["kind"]]
+
+
+def is_flow(pairs: Array) -> Array:
+    return pairs["kind"] <= Limit.FLOW_TO
+
+
+def either_end(pairs: Array) -> Array:
+    """Keys that are the same for the two ends of a branch."""
+    return pairs["key"] - np.where(pairs["kind"] == Limit.FLOW_TO, _SITES, 0)
+
+
+def among(values: Array, others: Array) -> Array:
+    """`np.isin`, which takes ten times as long for the few values that there usually are."""
+    if not len(others):
+        return np.zeros(len(values), bool)
+    others = np.sort(others)
+    return others[np.minimum(np.searchsorted(others, values), len(others) - 1)] == values
+
+
+def look_up(keys: Array, known: Array, values: Array) -> Array:
+    """For each key, the value that goes with it in `known`; or zero."""
+    if not len(known):
+        return np.zeros(len(keys))
+    order = np.argsort(known)
+    nearest = order[np.minimum(np.searchsorted(known, keys, sorter=order), len(known) - 1)]
+    return np.where(known[nearest] == keys, values[nearest], 0.0)
+
+
+def first_of_each(labels: Array, rank: Array) -> Array:
+    """The position of the lowest `rank` for each label."""
+    order = np.argsort(rank, kind="stable")
+    return order[np.unique(labels[order], return_index=True)[1]]
+
+
+def worse_ends(pairs: Array) -> Array:
+    """The pairs without the less loaded end of any branch that has both."""
+    return pairs[first_of_each(either_end(pairs), -excess(pairs))]
+
+
+def binding(pairs: Array) -> Array:
+    """Those at their limit or beyond it. A branch comes by its worse end, with the multipliers of both."""
+    pairs = pairs[excess(pairs) > -_BINDS]
+    worse = worse_ends(pairs)
+    worse["multiplier"] = np.bincount(np.unique(either_end(pairs), return_inverse=True)[1], pairs["multiplier"])
+    return worse
+
+
+def shared_between_ends(pairs: Array, prices: Array) -> Array:
+    """A branch pays once. Where both its ends are broken each gets half the price, which keeps the cost smooth."""
+    broken = np.sort(either_end(pairs[is_broken(pairs)]))
+    return np.where(among(either_end(pairs), broken[1:][broken[1:] == broken[:-1]]), prices / 2, prices)
+
+
+def mva_per_unit(pairs: Array, sn_mva: float) -> Array:
+    """What an excess of one per unit counts as, at a price per MVA."""
+    by_kind = np.full(len(Limit), sn_mva)
+    by_kind[list(VOLTAGES)] = _MVA_PER_VOLTAGE
+    by_kind[list(ANGLES)] = np.degrees(1.0)
+    by_kind[Limit.SOLUTION] = 0.0
+    return by_kind[pairs["kind"]]

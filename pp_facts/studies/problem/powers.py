@@ -1,0 +1,28 @@
+"""From the variables of solved states to the powers of their elements."""
+
+import numpy as np
+
+from pp_facts.kernels.records import Array
+from pp_facts.kernels.views import Variables
+from pp_facts.studies.problem.data import ProblemData
+
+
+def injection_powers(data: ProblemData, variables: Variables, states: Array) -> Array:
+    """As (state, injection, P or Q), from the `variables` of these states."""
+    injections = data.injections
+    offers = data.offers
+    rows = data.table.row[states]
+    amount = variables.dispatch[:, : len(offers.owner)].copy()
+    amount[:, data.movable] += variables.dispatch[:, data.lowered]
+    power = data.fixed_power[rows]
+    np.add.at(power.T, offers.owner, (amount * offers.step[rows]).T)
+
+    if (growth := data.formulation.growth) is not None:
+        grown = variables.vm[:, data.growth_nodes][:, growth.variable]
+        power += np.where(growth.variable >= 0, growth.step[rows] * grown, 0.0)
+    sending = np.flatnonzero(offers.delivers)
+    np.subtract.at(
+        power.T, injections.partner[offers.owner[sending]], (amount[:, sending] * offers.delivers[sending]).T
+    )
+    power[~data.topology.alive[states]] = 0.0
+    return np.stack([power.real, power.imag], axis=-1)

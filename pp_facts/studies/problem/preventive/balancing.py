@@ -1,0 +1,75 @@
+"""Who makes up for the power that an outage takes away."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.grid.injections import NO_LIMIT_MVA, P
+from pp_facts.grid.ratings import numbers
+from pp_facts.kernels.records import Array
+from pp_facts.studies.outage_cases import Loss, OutageCases
+from pp_facts.studies.problem.data import ProblemData
+
+
+class Shares(NamedTuple):
+    """By injection: its share of the power that is `lost`, and of any `other` change, such as in the losses.
+
+    Each adds up to one, or to zero where the slack takes it all. `counted` are the lost injections of that island.
+    """
+
+    lost: Array
+    other: Array
+    counted: Array
+
+
+class Balancing:
+    """Of one state. A lost unit's power is shared by `slack_weight` or, where no gen has one, by `max_p_mw`.
+
+    Any other change goes to the slack, or is shared by `slack_weight`. `low` and `high` are the limits on that.
+    """
+
+    def __init__(self, data: ProblemData, k: int, cases: OutageCases) -> None:
+        injections = self._injections = data.injections
+        self._island = cases.node_island[injections.node]
+        self._cases = cases
+        self._known: dict[int, Shares] = {}
+        self.low = injections.low[data.table.row[k], :, P].copy()
+        self.high = injections.high[data.table.row[k], :, P].copy()
+        self._weight = np.zeros(len(injections))
+        is_fixed = self.low == self.high
+        for table in ("gen", "ext_grid"):
+            own = injections.table == table
+            frame = data.grid.net[table]
+            rows = frame.index.get_indexer(injections.index[own])
+            self._weight[own] = np.maximum(numbers(frame, "slack_weight", 0.0)[rows], 0.0)
+            if (is_fixed & own).any():  # a unit that the OPF may not dispatch still has its range
+                for bound, column, none in ((self.low, "min_p_mw", -np.inf), (self.high, "max_p_mw", np.inf)):
+                    stated = numbers(frame, column, none)[rows]
+                    stated = np.where(np.abs(stated) < NO_LIMIT_MVA, stated / data.grid.sn_mva, none)
+                    wider = np.minimum if none < 0 else np.maximum
+                    bound[own] = np.where(is_fixed[own], wider(bound[own], stated), bound[own])
+        self.is_distributed = bool(self._weight[injections.table == "gen"].any())
+
+    def shares(self, outage: int) -> Shares:
+        loss = self._cases.losses.get(outage)
+        island = self._cases.island[outage]
+        key = outage if loss else -1 - island
+        if key not in self._known:
+            self._known[key] = self._shares(island, loss)
+        return self._known[key]
+
+    def _shares(self, island: int, loss: Loss | None) -> Shares:
+        injections = self._injections
+        counted = np.zeros(0, int) if loss is None else loss.lost[self._island[loss.lost] == island]
+        left = injections.is_machine & (self._island == island)
+        left[counted] = False
+        by_weight = _normalised(self._weight * left * self.is_distributed)
+        if by_weight.any() or injections.is_load[counted].all():
+            return Shares(by_weight, by_weight, counted)
+        unlimited = left & np.isinf(self.high) & injections.slack
+        capacity = np.where(left & np.isfinite(self.high), np.maximum(self.high, 0.0), 0.0)
+        return Shares(_normalised(unlimited if unlimited.any() else capacity), by_weight, counted)
+
+
+def _normalised(weights: Array) -> Array:
+    return weights / (weights.sum() or 1.0)

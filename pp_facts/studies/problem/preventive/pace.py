@@ -1,0 +1,63 @@
+"""How long the steps of a securing may be, and when it is done."""
+
+# Shares of the cost. A round's error below the first ends the rounds, and below the second they are near their end.
+_TOLERANCE = 1e-6
+_ROUGHLY = 1e-3
+# After so many rounds near the end the tolerance doubles each round, and after twice as many the damping rises too.
+_PATIENCE = 4
+# So many rounds after the start or a trial, the end counts as near.
+_MOST_ROUGH_ROUNDS = 12
+_FIRST_ROUNDS = 3
+_RELAXATION = 3.0
+_MOST_ROOM = 1e-4
+
+
+class Pace:
+    """`scale` is the size of the cost. `room` is how far inside their limits the rows are aimed, per unit.
+
+    The rows have no curvature, so a step is damped by as much as the last one turned out to have. That is the rule of
+    Barzilai and Borwein, "Two-Point Step Size Gradient Methods". `accuracy` is what more rounds might gain.
+    """
+
+    def __init__(self, scale: float) -> None:
+        self.scale = scale
+        self.damping = 0.0
+        self.room = 0.0
+        self.accuracy = 0.0
+        self._rounds = 0
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.damping /= _RELAXATION**3
+        self._rough_rounds = 0
+        self._calm_rounds = 0
+
+    @property
+    def tolerance(self) -> float:
+        return _TOLERANCE * self.scale * 2.0 ** max(self._calm_rounds - _PATIENCE, 0)
+
+    @property
+    def has_just_calmed(self) -> bool:
+        return self._calm_rounds == 1
+
+    @property
+    def has_found_its_bearings(self) -> bool:
+        """Once, early on."""
+        return self._rounds == _FIRST_ROUNDS
+
+    def note_step(self, length: float, error: float) -> None:
+        """`error` is by how much the Lagrangian has turned out higher than expected."""
+        self.accuracy = abs(error) + self.damping * length
+        if self._calm_rounds or self.accuracy <= _ROUGHLY * self.scale or self._rough_rounds == _MOST_ROUGH_ROUNDS:
+            self._calm_rounds += 1
+        self._rough_rounds += 1
+        self._rounds += 1
+        least = self.damping * _RELAXATION if self._calm_rounds > 2 * _PATIENCE else self.damping / _RELAXATION
+        self.damping = max(2 * error / max(length, 1e-12), least)
+
+    def note_surprise(self, excess: float, price_of_room: float) -> None:
+        """What the tolerance allows is spent on room, so that the next such excess breaks no limit."""
+        self.room = min(max(excess, self.room / 2), self.tolerance / max(price_of_room, 1e-9), _MOST_ROOM)
+
+    def retreat(self, least_damping: float) -> None:
+        self.damping = _RELAXATION * max(self.damping, least_damping)

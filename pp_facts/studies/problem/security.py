@@ -1,0 +1,48 @@
+"""What a solved state knows about the limits that it keeps after outages, and about those that it pays for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.kernels.records import Array
+from pp_facts.studies.problem.limit_keys import NO_PAIRS, Limit, excess, is_broken, worse_ends
+from pp_facts.studies.problem.reactions import Reactions
+
+_NO_KEYS = np.zeros(0, np.int64)
+
+
+class Security(NamedTuple):
+    """A plan's solve of the same state goes on from here, so that both pay for the same limits.
+
+    Attributes
+    ----------
+    pairs : those that bind, nearly bind or are broken, with the state's own limits that are priced.
+    enforced, given_up : by `either_end`, the pairs that a trial has found can be secured, and those that cannot.
+    unpriced : the outages for which the power flow has no solution.
+    accuracy : how far the cost may be from the optimum.
+    """
+
+    pairs: Array = NO_PAIRS
+    enforced: Array = _NO_KEYS
+    given_up: Array = _NO_KEYS
+    unpriced: Array = _NO_KEYS
+    reactions: Reactions = Reactions()
+    accuracy: float = 0.0
+
+    @property
+    def unsecured(self) -> Array:
+        """The broken pairs, a branch by its worse end, and the outages without a solution."""
+        pairs = self.pairs
+        return worse_ends(pairs[is_broken(pairs) | (pairs["kind"] == Limit.SOLUTION)])
+
+    @property
+    def cost(self) -> float:
+        """The price of all excess."""
+        return float(charges(self.unsecured).sum())
+
+
+def charges(pairs: Array) -> Array:
+    return pairs["price"] * np.fmax(excess(pairs), 0.0)
+
+
+NO_SECURITY = Security()
