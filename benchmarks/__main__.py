@@ -12,6 +12,8 @@ NAMES = (
     "flow_speed",
     "methods",
     "studies",
+    "equipment",
+    "preventive",
     "quality",
     "scale",
     "papers",

@@ -79,7 +79,7 @@ def test_refusals(kind, site, columns, message):
         ("shift_degree", 9.0, "net.facts_tcpst row 4: shift_degree = 9 lies outside"),
         ("model", np.nan, None),
         ("side", None, None),
-        ("format_version", 2, "Upgrade"),
+        ("format_version", 3, "Upgrade"),
     ],
 )
 def test_edits_are_checked_when_the_net_is_used(column, value, message):

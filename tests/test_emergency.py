@@ -29,17 +29,17 @@ def test_a_transfer_has_them_too():
     net = triangle()
     transfer = pf.Transfer([0], [2])
     net.load["p_mw"] = 20.0
-    normal = pf.evaluate(net, transfer, contingencies=[("line", 1)]).ttc_mw
     net.line["max_loading_percent_nminus1"] = 120.0
-    assert pf.evaluate(net, transfer, contingencies=[("line", 1)]).ttc_mw == pytest.approx(1.2 * normal, rel=0.01)
+    solved = pf.evaluate(net, transfer, contingencies=[("line", 1)]).solved_net(1)
+    assert solved.res_line.loading_percent[0] == pytest.approx(120, abs=1e-3)
 
 
 def test_an_emergency_voltage_limit_binds_after_the_outage_only():
     net = triangle(direct_ka=2)
     pp.create_load(net, 1, 30, 30)
-    net.bus["min_vm_nminus1_pu"] = [0.9, 1.0, 0.9]
+    net.bus["min_vm_nminus1_pu"] = [0.9, 1.005, 0.9]
     solved = pf.evaluate(net, contingencies=preventive([("line", 1)])).solved_net()
-    assert stock_flow(solved, ("line", 1)).res_bus.vm_pu[1] == pytest.approx(1.0, abs=1e-4)
+    assert stock_flow(solved, ("line", 1)).res_bus.vm_pu[1] == pytest.approx(1.005, abs=1e-4)
 
 
 @pytest.mark.parametrize("column", [{"line.0.max_i_ka": [0.45, 0.36]}, {"rating_scale": [1.0, 0.8]}], ids=str)

@@ -81,3 +81,16 @@ def test_compiling_is_announced_and_later_processes_use_the_cache(tmp_path, monk
     )
     assert first.count("compiling") == 1
     assert "compiling" not in second
+
+
+@pytest.mark.parametrize("n_devices", range(4))
+def test_what_a_larger_problem_left_in_the_workspace_does_not_reach_the_next(n_devices):
+    net = pf.networks.from_matpower(pglib("case5_pjm"))
+    for line in range(n_devices):
+        pf.create_tcsc(net, line, controllable=True)
+    model = pf.Model(net)
+    clean = model.opf()
+    for vector in model._problem.solvers._local.workspace.iterate:
+        vector[:] = 1.0
+    again = model.opf()
+    assert (again.cost, again.iterations) == (clean.cost, clean.iterations)

@@ -112,3 +112,11 @@ def test_a_plan_cannot_import_a_module(tmp_path, monkeypatch):
     (tmp_path / "plan.json").write_text(json.dumps(data))
     with pytest.raises(pf.InputError, match="planted"):
         pf.load_plan(tmp_path / "plan.json")
+
+
+def test_version_2_opens_whole():
+    plan = pf.load_plan(SAMPLE.with_name("plan_v2.json"))
+    assert plan.verification.outages == 3
+    assert plan.free_gain > 0
+    assert plan.after.objective == pytest.approx(plan.objective, rel=1e-4)
+    assert set(plan.before.unsecured.outage) == {"line up", "line down"}

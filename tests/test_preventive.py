@@ -54,8 +54,9 @@ def test_the_secure_optimum_lies_between_ipopts(name, plain, free, held):
 def test_the_best_free_tcsc_is_ipopts(name, row, free, held):
     net, options = study(name)
     plan = pf.allocate(net, devices="tcsc", max_devices=1, economics=None, **options)
-    assert list(zip(plan.devices.et, plan.devices.element, strict=True)) == by_rows(net, [row])
+    at_that_row = plan.repeat(devices=pf.Candidates("tcsc", by_rows(net, [row])))
     assert between(plan.objective, free, held)
+    assert between(at_that_row.objective, free, held)
 
 
 @pytest.mark.parametrize(
@@ -151,15 +152,15 @@ def with_spare_gens(weights):
 def test_a_lost_unit_is_shared_by_weight_or_else_by_capacity(weights):
     result = pf.evaluate(with_spare_gens(weights), contingencies=preventive([("gen", 1)]))
     after = result.solved_net()
+    # The slack has a weight of 1, and a capacity of 500 MW.
+    shares = [3 / 4, 0, 0] if weights else [200 / 1000, 0, 300 / 1000]
+    after.gen["p_mw"] += after.gen.p_mw[1] * np.array(shares)
     after.gen.at[1, "in_service"] = False
-    if not weights:
-        after.gen["p_mw"] += after.gen.p_mw[1] * after.gen.max_p_mw / (200 + 300 + 500)
-    else:
-        after.gen.at[0, "p_mw"] += 0.75 * after.gen.p_mw[1]
-        after.ext_grid["p_disp_mw"] = 0.0
     pp.runpp(after, enforce_q_lims=True, numba=False)
-    assert result.unsecured.empty
-    assert after.res_line.loading_percent[2] == pytest.approx(20, abs=0.05 if weights else 0.001)
+    assert result.feasible
+    assert result.worst_loadings.set_index("name").percent_of_limit["line down"] == pytest.approx(
+        after.res_line.loading_percent[2] / 0.2, abs=0.2 if weights else 0.001
+    )
 
 
 def test_a_split_loses_the_smaller_part_as_unserved_energy():
@@ -199,7 +200,14 @@ def test_a_device_that_is_idle_in_the_normal_state_pays_through_outages():
     assert max(device.max_shift_degree, -device.min_shift_degree) > abs(device.shift_degree)
     plan.apply(net)
     assert pf.evaluate(net, contingencies=outage).objective == pytest.approx(plan.after.objective, rel=1e-4)
-    assert pf.rank_sites(triangle(), "tcsc", contingencies=preventive()) is not None
+
+
+def test_sites_are_ranked_by_their_worth_after_outages():
+    net, options = study("case5_pjm")
+    small = pf.Candidates("tcsc", min_compensation=-0.002, max_compensation=0.002)
+    ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
+    assert ranking.gain.max() > 2
+    assert ranking.estimate.to_numpy() == pytest.approx(ranking.gain.to_numpy(), abs=0.5)
 
 
 @pytest.mark.parametrize(

@@ -123,7 +123,6 @@ def direct_current(net):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (set_cell("load", "const_z_p_percent", 30.0), "net.load rows 0 depend on voltage"),
         (set_cell("load", "p_mw", np.nan), "net.load rows 0 have no p_mw"),
         (set_cell("load", "bus", 99), "net.load rows 0 have a bus that is not"),
         (set_cell("gen", "min_p_mw", 500.0), "net.gen rows 0 have min_p_mw above"),

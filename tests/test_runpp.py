@@ -195,7 +195,8 @@ def test_several_regulators_find_the_settings_that_gave_their_targets(seed):
     for table in [name for name in net if name.startswith("facts_")]:
         frame = net[table]
         for column in frame.columns[frame.columns.str.startswith("set_")]:
-            frame[column] = net[f"res_{table}"][column.removeprefix("set_")]
+            if (table, column) != ("facts_upfc", "set_vm_pu"):  # a generator holds that bus
+                frame[column] = net[f"res_{table}"][column.removeprefix("set_")]
         frame[frame.columns.intersection(["compensation", "shift_degree", "vm_series_pu", "q_mvar"])] = 0.0
     pf.runpp(net, **EXACT)
     assert voltage_gap(net, wanted) < 1e-8

@@ -150,7 +150,7 @@ def test_no_scenarios_is_the_net_as_it_stands(net):
         ({"load_scale": [1, np.inf]}, "row 1: 'inf' is not a finite"),
         ({"load_scale": [1], "Load Scale": [1]}, "load_scale more than once"),
         ({"load_scael": [1]}, "Did you mean 'load_scale'"),
-        ({"line.0.max_i_ka": [1]}, "cannot change net.line"),
+        ({"bus.0.vn_kv": [1]}, "cannot change net.bus"),
         ({"gen.0.q_mvar": [1]}, "cannot change 'q_mvar' of net.gen"),
         ({"name": ["a", "b", "a"]}, "row 0, 2: the name a is used twice"),
         ({"year": [2030, 2035]}, "add the years between"),

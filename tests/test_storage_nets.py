@@ -62,3 +62,19 @@ def test_version_1_opens_whole(suffix):
     net.update({name: table for name, table in ring().items() if name not in net})
     assert set(net.facts_tcsc.format_version) == {1}
     assert_whole(net)
+
+
+def with_columns_of_version_2():
+    net = ring()
+    pf.create_svc(net, 2, set_vm_pu=1.0, slope_pu_per_mvar=5e-4, regulated_bus=3)
+    return net
+
+
+def test_version_2_opens_whole():
+    net = pp.from_json(str(Path(__file__).parent / "data" / "formats" / "net_v2.json"))
+    original = with_columns_of_version_2()
+    for each in (net, original):
+        pf.runpp(each, **EXACT)
+    assert set(net.facts_svc.format_version) == {2}
+    assert voltage_gap(original, net) < 1e-10
+    assert net.res_bus.vm_pu[3] == pytest.approx(1.0 + 5e-4 * net.res_facts_svc.q_mvar[0], abs=1e-7)

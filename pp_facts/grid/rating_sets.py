@@ -32,7 +32,7 @@ class RatingSets:
 
         self.label = np.zeros(n_scenarios, int)
         if len(self._changed):
-            self.label = np.unique(np.hstack(self.by_scenario), axis=0, return_inverse=True)[1].ravel()
+            self.label = np.unique(np.hstack(list(self.by_scenario)), axis=0, return_inverse=True)[1].ravel()
         self.has_emergency = not (np.array_equal(*self._usual_mva) and np.array_equal(*self.by_scenario))
 
     @property

@@ -141,8 +141,9 @@ class Solvers:
     def slopes(self, intact: Members, after: Members, seeds: Seeds, nudged: Array) -> Slopes:
         """See `flow/sensitivity.py`."""
         shape = after.extra.shape
-        of_controls = (np.zeros((*after.controls.shape, 2)) for _ in range(2))
-        out = Slopes(seeds.balance.copy(), np.zeros(shape, complex), *of_controls, np.zeros((shape[0], len(nudged))))
+        of_settings = np.zeros((2, *after.controls.shape, 2))
+        of_nudged = np.zeros((shape[0], len(nudged)))
+        out = Slopes(seeds.balance.copy(), np.zeros(shape, complex), of_settings[0], of_settings[1], of_nudged)
         find_slopes(self._lanes(after), self.network, intact, after, seeds, nudged, out)
         return out
 

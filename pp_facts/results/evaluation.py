@@ -189,7 +189,8 @@ class Evaluation:
     def _security_notes(self) -> list[str]:
         if not (self._study.problem.rules.prices_violations and self._solution.feasible.all()):
             return []
-        return unsecured_note(self.unsecured, self.unit, self._study.time_shares @ self._solution.figures.violations)
+        cost = float(self._study.time_shares @ self._solution.figures.violations)
+        return unsecured_note(self.unsecured, self.unit, cost)
 
     @cached_property
     def _cause(self) -> Cause:

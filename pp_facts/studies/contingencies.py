@@ -202,12 +202,12 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
         duration = min(_USUAL_HOURS, _MOST_HOURS / events)
     outages = []
     for number, (row, count) in enumerate(zip(rows, circuits, strict=True)):
-        rates = row[2:] or (count * frequency, duration)
+        how_often, how_long = row[2:] or (count * frequency, duration)
         if _is_group(row):
-            outages.append(Outage(GROUP, number, *rates, members=_with_busbars(grid, row[1]), name=row[0]))
+            outages.append(Outage(GROUP, number, how_often, how_long, members=_with_busbars(grid, row[1]), name=row[0]))
         else:
             members = _with_busbars(grid, [row[:2]]) if row[0] == "bus" else ()
-            outages.append(Outage(row[0], int(row[1]), *rates, count, members, grid.label(*row[:2])))
+            outages.append(Outage(row[0], int(row[1]), how_often, how_long, count, members, grid.label(*row[:2])))
     if (total := sum(outage.hours for outage in outages)) > HOURS_A_YEAR:
         raise InputError(
             f"The outages last {total:.0f} h a year in all, more than a year. Lower their frequency or duration."

@@ -63,7 +63,7 @@ class OutageCases:
     def _loss(self, grid: Grid, injections: Injections, branches: Array, lost: Array) -> Loss:
         """Of each island, the part with the most buses runs on, among those that have a machine."""
         part = islands(len(grid.nodes), np.delete(grid.branches, branches))
-        size = np.bincount(part, grid.node_bus >= 0)
+        size = np.bincount(part, grid.node_bus >= 0).astype(float)
         size[part[injections.node[self.slacks[~lost[self.slacks]]]]] += 0.5  # of equal parts, the slack's
         runs = np.zeros(len(size), bool)
         parts = np.unique(part[injections.node[injections.is_machine & ~lost]])

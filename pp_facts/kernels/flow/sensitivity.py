@@ -97,12 +97,12 @@ def read_loadings(jets: Array, network: Network, members: Members, out: Array) -
                     _dot(current, current) * (1.0 if network.limit_is_current else _dot(v, v))
                 )
         for control in members.controls[m]:
-            k = np.int64(control["site"])
-            if IS_SERIES[control["model"]] and out[m, k, 0] > 0.0:
-                _differentiate(jets, network.branches, k, control, voltage)
-                near, far = _divisors(jets, network, ends(network.branches[k], control)[1], voltage)
-                out[m, k, control["at_to"]] = on[k] * abs(jets[INTO_A, 0]) / near
-                out[m, k, 1 - control["at_to"]] = on[k] * abs(jets[INTO_B, 0]) / far
+            site = np.int64(control["site"])
+            if IS_SERIES[control["model"]] and out[m, site, 0] > 0.0:
+                _differentiate(jets, network.branches, site, control, voltage)
+                near, far = _divisors(jets, network, ends(network.branches[site], control)[1], voltage)
+                out[m, site, control["at_to"]] = on[site] * abs(jets[INTO_A, 0]) / near
+                out[m, site, 1 - control["at_to"]] = on[site] * abs(jets[INTO_B, 0]) / far
 
 
 @inner

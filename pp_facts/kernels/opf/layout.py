@@ -354,5 +354,6 @@ def lay_out(
         w.rows.soft[r] = HARD
         w.rows.key[r] = NO_KEY
     price_rows(w)
+    # A vector may reach past the last variable, into what a larger problem has left there.
     for i in range(sizes["variables"], sizes["variables"] + LANES):
-        w.iterate.free[i] = w.iterate.x[i] = 0.0
+        w.iterate.free[i] = w.iterate.x[i] = w.iterate.step[i] = 0.0

@@ -11,7 +11,7 @@ from pp_facts.elements.tables import Device
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.kernels.flow.newton import CONVERGED, OFF
-from pp_facts.kernels.records import Array, Points
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Points
 from pp_facts.kernels.solvers import Solvers
 from pp_facts.studies.problem.limit_keys import NO_PAIRS, SIDE, Limit, among, is_flow, new_pairs, worse_ends
 from pp_facts.studies.problem.limit_names import as_inspected
@@ -124,7 +124,7 @@ class Aftermath:
             vm=np.where(dark, np.nan, before.vm),
             v_min=sweep.voltage_limits[0, in_grid],
             v_max=sweep.voltage_limits[1, in_grid],
-            controls=self._reacting(before.controls, number),
+            controls=self._reacting(before.controls, number, solved.members.controls[0]),
             lost=outage.elements,
             one_circuit=outage.circuits > 1,
             follows=True,
@@ -132,13 +132,17 @@ class Aftermath:
         )
         return point, np.where(dark, np.nan, solved.members.voltage[0, in_grid])
 
-    def _reacting(self, controls: Array, outage: int) -> Array:
+    def _reacting(self, controls: Array, outage: int, swept: Array) -> Array:
+        """An SSSC is as it was `swept`: with its current the other way round, there may be a second solution."""
         reactions = self._security.reactions
         reactions = reactions.take(reactions.outage == outage)
         controls = controls.copy()
         controls["u"][reactions.control, 0] = reactions.u[:, 0]
         in_disc = IS_DISC[controls["model"][reactions.control]]
         controls["u"][reactions.control[in_disc], 1] = reactions.u[in_disc, 1]
+        follows = np.flatnonzero(swept["model"][: len(controls)] == QUADRATURE_VOLTAGE)
+        controls["u"][follows] = swept["u"][follows]
+        controls["current"][follows] = 1.0
         return controls
 
     def _declared(self, outage: int) -> frozenset[tuple[str, str, int]]:

@@ -38,7 +38,7 @@ class NamedLimit(NamedTuple):
 
 def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: Array) -> NamedLimit:
     grid = data.grid
-    kind = Limit(pair["kind"])
+    kind = Limit(int(pair["kind"]))
     site = int(pair["site"])
     if kind == Limit.SOLUTION:
         return NamedLimit(NO_SOLUTION, "", -1, "", "", math.nan)
@@ -64,7 +64,8 @@ def as_inspected(data: ProblemData, pairs: Array) -> frozenset[tuple[str, str, i
 def _as_inspected(data: ProblemData, kind: Limit, site: int) -> Iterator[tuple[str, str, int]]:
     grid = data.grid
     if kind in ANGLES:
-        yield "angle", *grid.branch_names[site]
+        table, index = grid.branch_names[site]
+        yield "angle", table, index
     elif kind in FLOWS:
         table, index = grid.branch_names[site]
         yield "loading", table, index

@@ -38,7 +38,8 @@ class Reactions(NamedTuple):
 
     def matching(self, outages: Array) -> tuple[Array, Array]:
         """Pairs of a position in `outages` and a reaction to that outage."""
-        return np.nonzero(outages[:, None] == self.outage)
+        rows, reactions = np.nonzero(outages[:, None] == self.outage)
+        return rows, reactions
 
     def with_new(self, outages: Array, which: Array, controls: Array) -> "Reactions":
         """The controls marked in each row of `which` react to that outage too, from their normal setting on."""

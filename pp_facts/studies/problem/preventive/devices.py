@@ -46,7 +46,7 @@ class OutageDevices:
         self.chain = np.zeros((len(self.controls), 2, n_variables))
         # An SSSC whose current runs against its angle has the opposite setting.
         self.sign = np.where((solved["model"] == QUADRATURE_VOLTAGE) & (solved["current"] < 0), -1.0, 1.0)
-        for c in np.flatnonzero(~IS_STEPPED[solved["model"]] & (solved["model"] != UNUSED)):
+        for c in np.flatnonzero(~IS_STEPPED[solved["model"]] & (solved["model"] != UNUSED)).tolist():
             model = solved["model"][c]
             if not (react or IS_CONSTANT[model] or GENERATES[model]):
                 self._freeze(c, count + c, branches, variables)

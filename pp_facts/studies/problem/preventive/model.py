@@ -26,10 +26,13 @@ _MANY_VARIABLES = 1000
 _WORTH_A_REACTION = 1e-4
 # A row's curvature counts if its multiplier is this share of the largest.
 _NOTABLE_MULTIPLIER = 1e-3
-# The length of a step counts 0.01 pu of voltage like 0.1 pu of power, and like a third of a device's range.
-_VOLTAGE_WEIGHT = 100.0
+# The length of a step counts one per unit of power like three times a device's range, and like 0.006 pu of voltage.
+# The cost is nearly flat in the voltages, and a long step in them leads to a poor local optimum.
+_VOLTAGE_WEIGHT = 3e4
 _SETTING_WEIGHT = 0.1
 _LEAST_RANGE = 0.01
+# Per unit of excess, for a step of length one.
+_USUAL_CURVATURE = 0.01
 # Outages that cost less than this share of the dearest are all in one sum.
 _SMALLEST_SUM = 1e-4
 
@@ -39,16 +42,20 @@ class _Slopes(NamedTuple):
     coefficients: Array
 
     def times(self, vector: Array) -> float:
-        return self.coefficients @ vector[self.variables]
+        return float(self.coefficients @ vector[self.variables])
 
 
 class Cut(NamedTuple):
-    """A linear estimate of the excess of the pair `key`, with its value and its multiplier at one point."""
+    """A linear estimate of the excess of the pair `key`, with its value and its multiplier at one point.
+
+    That point is at most `distance` away from the one at which the cut was made.
+    """
 
     key: int
     slopes: _Slopes
     excess: float
     multiplier: float
+    distance: float = 0.0
 
 
 class _Sum(NamedTuple):
@@ -87,9 +94,11 @@ class LinearModel:
         self.cuts = list(map(Cut, keys, slopes, excess(rows), rows["multiplier"]))
         row_of = {key: row for row, key in enumerate(keys)}
         for cut in earlier:
-            if cut.key in row_of:  # the excess need not be convex, so a cut is lowered by as much as it is off
+            if cut.key in row_of:
                 actual = self.cuts[row_of[cut.key]].excess
-                self.cuts.append(cut._replace(excess=actual - abs(actual - cut.excess), multiplier=0.0))
+                # The excess need not be convex. A cut is lowered by what it may be off, or it would make a false kink.
+                doubt = max(abs(actual - cut.excess), _USUAL_CURVATURE * cut.distance**2)
+                self.cuts.append(cut._replace(excess=actual - doubt, multiplier=0.0))
         self.row_of = np.array([row_of[cut.key] for cut in self.cuts], int)
 
         # |S| curves at right angles to S, and a line would miss what reactive flows add to it.

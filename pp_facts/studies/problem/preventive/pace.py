@@ -1,14 +1,19 @@
 """How long the steps of a securing may be, and when it is done."""
 
 # Shares of the cost. A round's error below the first ends the rounds, and below the second they are near their end.
-_TOLERANCE = 1e-6
+_TOLERANCE = 3e-7
 _ROUGHLY = 1e-3
 # After so many rounds near the end the tolerance doubles each round, and after twice as many the damping rises too.
-_PATIENCE = 4
+_PATIENCE = 6
 # So many rounds after the start or a trial, the end counts as near.
 _MOST_ROUGH_ROUNDS = 12
+# After so many rounds, the dispatch is near enough to its end to say which outages matter.
 _FIRST_ROUNDS = 3
+# In typical marginal costs.
+_FIRST_DAMPING = 0.05
+# The damping falls by this factor a round at most.
 _RELAXATION = 3.0
+# Per unit.
 _MOST_ROOM = 1e-4
 
 
@@ -19,13 +24,14 @@ class Pace:
     Barzilai and Borwein, "Two-Point Step Size Gradient Methods". `accuracy` is what more rounds might gain.
     """
 
-    def __init__(self, scale: float) -> None:
+    def __init__(self, scale: float, typical_price: float) -> None:
         self.scale = scale
-        self.damping = 0.0
+        self.damping = _FIRST_DAMPING * typical_price
         self.room = 0.0
         self.accuracy = 0.0
         self._rounds = 0
-        self.start_afresh()
+        self._rough_rounds = 0
+        self._calm_rounds = 0
 
     def start_afresh(self) -> None:
         self.damping /= _RELAXATION**3

@@ -84,7 +84,7 @@ class _Securing:
         self._balancing = Balancing(data, k, cases)
         outcome = start.outcome[0]
         self._verdicts = Verdicts(data, known, outcome["penalty"])
-        self._pace = Pace(abs(outcome["cost"]) + outcome["price"] / 10)  # a cost of zero needs a tolerance too
+        self._pace = Pace(abs(outcome["cost"]) + outcome["price"] / 10, outcome["price"])
         self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[cases.slacks[0]])
         self._trials = 0
         self._retreats = 0

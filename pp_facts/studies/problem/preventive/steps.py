@@ -56,7 +56,9 @@ class Step(NamedTuple):
         multipliers = self.cut_multipliers
         binds = (multipliers > _BINDS * multipliers.max(initial=0.0)) & ~is_paid(self.working.rows)[self.model.row_of]
         dearest = np.flatnonzero(binds)[np.argsort(-multipliers[binds], kind="stable")][:_MOST_EARLIER_CUTS]
-        return [self.model.cuts[i]._replace(excess=self.expected.excess[i]) for i in dearest]
+        cuts = self.model.cuts
+        moved = np.sqrt(self.expected.length)
+        return [cuts[i]._replace(excess=self.expected.excess[i], distance=cuts[i].distance + moved) for i in dearest]
 
 
 class Stepper:
@@ -93,7 +95,7 @@ class Stepper:
         extras = model.extras(rows["price"], damping, room)
         own = model.points.controls[0]
         free = model.free_reactions
-        price = _REACTION_PRICE * self._pace.scale / max(np.count_nonzero(free), 1)
+        price = _REACTION_PRICE * self._pace.scale / max(int(free.sum()), 1)
         controls = np.concatenate([own, model.reactions.records(own, self._node, free, price)], dtype=own.dtype)
         solved = self._optimise(controls, model.points, extras, Effort.FEASIBLE)
         if solved.outcome["status"][0] != OPTIMAL:
