@@ -17,13 +17,15 @@ Rows = Iterator[tuple[Any, ...]]
 def taps() -> Rows:
     for name in ("case30_ieee", "case118_ieee__api", "case1354_pegase"):
         net = with_free_taps(name)
-        raw = reference.read_case(reference.pglib(name))
-        continuous = reference.solve(raw, ratios=free_ratios(raw, net)).cost
         plain, moving = (pf.Model(net, **APPARENT, controls=controls) for controls in (None, "taps"))
-        costs = plain.opf().cost, continuous, moving.opf().cost
-        kept = (costs[0] - costs[2]) / (costs[0] - costs[1])
+        as_set, whole = plain.opf().cost, moving.opf().cost
+        against_ipopt = ("", "")
+        if len(net.bus) < 1000:  # CasADi takes minutes to build a larger model with free ratios
+            raw = reference.read_case(reference.pglib(name))
+            continuous = reference.solve(raw, ratios=free_ratios(raw, net)).cost
+            against_ipopt = (f"{continuous:,.2f}", f"{100 * (as_set - whole) / (as_set - continuous):.2f} %")
         ratio = fastest(moving.opf, 0.5) / fastest(plain.opf, 0.5)
-        yield name, *(f"{cost:,.2f}" for cost in costs), f"{100 * kept:.1f} %", f"{ratio:.1f}×"
+        yield name, f"{as_set:,.2f}", f"{whole:,.2f}", *against_ipopt, f"{ratio:.1f}×"
 
 
 def share_of_the_run() -> Rows:
@@ -45,6 +47,6 @@ def share_of_the_run() -> Rows:
 
 if __name__ == "__main__":
     warm_up()
-    header = ["case", "as set", "continuous, Ipopt", "whole steps", "gain kept (target 95 %)", "plain OPFs (target 4)"]
+    header = ["case", "as set", "whole steps", "continuous, Ipopt", "gain kept (target 95 %)", "plain OPFs (target 4)"]
     table("Taps", header, taps())
     table("free_gain and residual_gain", ["case", "states", "seconds", "their share (target 10 %)"], share_of_the_run())

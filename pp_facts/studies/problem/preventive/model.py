@@ -26,10 +26,8 @@ _MANY_VARIABLES = 1000
 _WORTH_A_REACTION = 1e-4
 # A row's curvature counts if its multiplier is this share of the largest.
 _NOTABLE_MULTIPLIER = 1e-3
-# The length of a step counts one per unit of power like three times a device's range, and like 0.006 pu of voltage.
-# The cost is nearly flat in the voltages, and a long step in them leads to a poor local optimum.
-_VOLTAGE_WEIGHT = 3e4
-_SETTING_WEIGHT = 0.1
+# The length of a step counts one per unit of power like a third of a device's range.
+_SETTING_WEIGHT = 10.0
 _LEAST_RANGE = 0.01
 # Per unit of excess, for a step of length one.
 _USUAL_CURVATURE = 0.01
@@ -67,11 +65,15 @@ class _Sum(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """What the model expects after a step of this squared `length`: each cut's excess, and a change in its costs."""
+    """What the model expects after a step of this squared `length`: each cut's excess, and a change in its costs.
+
+    `voltage_step` is by node, and zero where no machine holds the voltage.
+    """
 
     length: float
     excess: Array
     added_cost: float
+    voltage_step: Array
 
 
 class LinearModel:
@@ -81,7 +83,9 @@ class LinearModel:
     `row_of` gives each cut's row. `reactions` are those of the sweep, and the new ones that the pairs need.
     """
 
-    def __init__(self, sweep: Sweep, points: Points, working: WorkingSet, earlier: Sequence[Cut]) -> None:
+    def __init__(
+        self, sweep: Sweep, points: Points, working: WorkingSet, earlier: Sequence[Cut], voltage_weights: Array
+    ) -> None:
         self.sweep = sweep
         self.points = points
         self.working = working
@@ -110,7 +114,7 @@ class LinearModel:
 
         self.free_reactions = among(self.reactions.outage, working.pairs["outage"])
         self._centre = self._vector(points, self.reactions)
-        self._weights = self._step_weights()
+        self._weights = self._step_weights(voltage_weights)
 
     def _of_each(self, pairs: Array, weights: Array) -> Iterator[_Slopes]:
         for first in range(0, len(pairs), self.sweep.batch_size):
@@ -166,14 +170,15 @@ class LinearModel:
         settings[:, :2] = np.vstack([np.nan_to_num(points.controls["u"][0]), reactions.u])
         return np.concatenate([points.x[0], settings.ravel()])
 
-    def _step_weights(self) -> Array:
+    def _step_weights(self, voltage_weights: Array) -> Array:
         """By variable. The others follow from the units, the voltages that they hold, and the settings."""
         sweep = self.sweep
         injections = sweep.data.injections
         weights = np.zeros(len(self._centre))
         first_setting = len(sweep.variables.x)
         of_state = sweep.variables.like(weights[:first_setting])
-        of_state.vm[injections.node[injections.regulates]] = _VOLTAGE_WEIGHT
+        held = injections.node[injections.regulates]
+        of_state.vm[held] = voltage_weights[held]
         of_state.dispatch[:] = 1.0
         own = self.points.controls[0]
         controls = np.concatenate([own, own[self.reactions.control]], dtype=own.dtype)
@@ -218,6 +223,7 @@ class LinearModel:
             length=self._weights @ step**2,
             excess=np.array([cut.excess + cut.slopes.times(step) for cut in self.cuts]),
             added_cost=of_sums + self._curvatures @ across**2 / 2,
+            voltage_step=self.sweep.variables.like(np.where(self._weights > 0, step, 0.0)).vm,
         )
 
 

@@ -1,10 +1,15 @@
 """How long the steps of a securing may be, and when it is done."""
 
+import numpy as np
+
+from pp_facts.kernels.records import Array
+
 # Shares of the cost. A round's error below the first ends the rounds, and below the second they are near their end.
 _TOLERANCE = 3e-7
 _ROUGHLY = 1e-3
 # After so many rounds near the end the tolerance doubles each round, and after twice as many the damping rises too.
-_PATIENCE = 6
+# Half as many will do where the cost is mostly that of excess, and so no better than its price.
+_PATIENCE = 9
 # So many rounds after the start or a trial, the end counts as near.
 _MOST_ROUGH_ROUNDS = 12
 # After so many rounds, the dispatch is near enough to its end to say which outages matter.
@@ -15,6 +20,12 @@ _FIRST_DAMPING = 0.05
 _RELAXATION = 3.0
 # Per unit.
 _MOST_ROOM = 1e-4
+# The cost is nearly flat in the voltages, and a long first step in them leads to a poor local optimum. So they start
+# heavy, in the length of a step and against one per unit of power, and each gets lighter while it keeps its direction.
+_VOLTAGE_WEIGHTS = (30.0, 3e4)
+_LIGHTER = 4.0
+# Per unit: how much farther a voltage that is being held back may want to go.
+_WAY_TO_GO = 0.01
 
 
 class Pace:
@@ -24,11 +35,14 @@ class Pace:
     Barzilai and Borwein, "Two-Point Step Size Gradient Methods". `accuracy` is what more rounds might gain.
     """
 
-    def __init__(self, scale: float, typical_price: float) -> None:
+    def __init__(self, scale: float, typical_price: float, n_nodes: int) -> None:
         self.scale = scale
         self.damping = _FIRST_DAMPING * typical_price
         self.room = 0.0
         self.accuracy = 0.0
+        self.voltage_weights = np.full(n_nodes, _VOLTAGE_WEIGHTS[1])
+        self._voltage_step = np.zeros(n_nodes)
+        self._patience = _PATIENCE
         self._rounds = 0
         self._rough_rounds = 0
         self._calm_rounds = 0
@@ -40,7 +54,7 @@ class Pace:
 
     @property
     def tolerance(self) -> float:
-        return _TOLERANCE * self.scale * 2.0 ** max(self._calm_rounds - _PATIENCE, 0)
+        return _TOLERANCE * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
 
     @property
     def has_just_calmed(self) -> bool:
@@ -51,15 +65,29 @@ class Pace:
         """Once, early on."""
         return self._rounds == _FIRST_ROUNDS
 
-    def note_step(self, length: float, error: float) -> None:
-        """`error` is by how much the Lagrangian has turned out higher than expected."""
+    def note_step(self, length: float, error: float, voltage_step: Array | None) -> None:
+        """`error` is by how much the Lagrangian has turned out higher than expected.
+
+        `voltage_step` is None where the cost is mostly that of excess.
+        """
         self.accuracy = abs(error) + self.damping * length
+        self._patience = _PATIENCE // 2 if voltage_step is None else _PATIENCE
+        if voltage_step is not None:
+            self._follow(voltage_step)
         if self._calm_rounds or self.accuracy <= _ROUGHLY * self.scale or self._rough_rounds == _MOST_ROUGH_ROUNDS:
             self._calm_rounds += 1
         self._rough_rounds += 1
         self._rounds += 1
-        least = self.damping * _RELAXATION if self._calm_rounds > 2 * _PATIENCE else self.damping / _RELAXATION
+        least = self.damping * _RELAXATION if self._calm_rounds > 2 * self._patience else self.damping / _RELAXATION
         self.damping = max(2 * error / max(length, 1e-12), least)
+
+    def _follow(self, voltage_step: Array) -> None:
+        turn = np.sign(voltage_step * self._voltage_step)
+        pull = self.damping * self.voltage_weights @ np.where(turn >= 0, np.abs(voltage_step), 0.0)
+        self.accuracy += pull * _WAY_TO_GO
+        if self._calm_rounds <= 2 * self._patience:
+            self.voltage_weights = np.clip(self.voltage_weights / _LIGHTER**turn, *_VOLTAGE_WEIGHTS)
+        self._voltage_step = voltage_step
 
     def note_surprise(self, excess: float, price_of_room: float) -> None:
         """What the tolerance allows is spent on room, so that the next such excess breaks no limit."""

@@ -27,6 +27,8 @@ from pp_facts.studies.problem.states import NO_OUTAGE
 _MOST_ROUNDS = 120
 _MOST_RETREATS = 6
 _MOST_TRIALS = 3
+# Where excess makes up less than this share of the cost, that is nearly flat in the voltages.
+_LITTLE_EXCESS = 0.05
 # With more nodes than this over all outages, those that have not mattered are swept only now and then.
 _WATCHED_FROM_NODES = 50_000
 
@@ -84,7 +86,7 @@ class _Securing:
         self._balancing = Balancing(data, k, cases)
         outcome = start.outcome[0]
         self._verdicts = Verdicts(data, known, outcome["penalty"])
-        self._pace = Pace(abs(outcome["cost"]) + outcome["price"] / 10, outcome["price"])
+        self._pace = Pace(_size_of_cost(start), outcome["price"], data.n_nodes)
         self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[cases.slacks[0]])
         self._trials = 0
         self._retreats = 0
@@ -172,7 +174,7 @@ class _Securing:
         on_trial = among(either_end(pairs), tried) & is_broken(pairs)
         working = here.working.next(pairs, verdicts.is_given_up(pairs), on_trial)
         working.summed["price"] = working.summed["multiplier"] = verdicts.prices(working.pairs)[len(working.rows) :]
-        model = LinearModel(here.sweep, here.points, working, here.cuts)
+        model = LinearModel(here.sweep, here.points, working, here.cuts, self._pace.voltage_weights)
         if len(tried):
             self._trials += 1
             enforced = len(verdicts.enforced)
@@ -192,9 +194,11 @@ class _Securing:
         pace = self._pace
         unforeseen = self._unforeseen(there)
         paid_for = there.pairs[is_broken(there.pairs) & ~unforeseen & self._counts(there.pairs)]
-        outcome = step.points.outcome[0]
-        pace.scale = abs(outcome["cost"]) + outcome["price"] / 10 + verdicts.charged(paid_for) @ excess(paid_for) / 2
-        pace.note_step(step.expected.length, step.error(there.pairs, paid_for, verdicts.prices(paid_for)))
+        charged = verdicts.charged(paid_for) @ excess(paid_for)
+        pace.scale = _size_of_cost(step.points) + charged / 2  # most flows are broken at both ends
+        error = step.error(there.pairs, paid_for, verdicts.prices(paid_for))
+        is_flat = charged < _LITTLE_EXCESS * pace.scale
+        pace.note_step(step.expected.length, error, step.expected.voltage_step if is_flat else None)
         pace.note_surprise(excess(there.pairs[unforeseen]).max(initial=0.0), rows["multiplier"][~is_paid(rows)].sum())
 
     def _security(self, here: _Position) -> Security:
@@ -211,6 +215,12 @@ class _Securing:
         pairs = np.concatenate([pairs, before[lost]], dtype=PAIR)
         reactions = here.sweep.reactions
         return Security(pairs, verdicts.enforced, verdicts.given_up, verdicts.unpriced, reactions, self._pace.accuracy)
+
+
+def _size_of_cost(points: Points) -> float:
+    """A cost of zero needs a tolerance too."""
+    outcome = points.outcome[0]
+    return abs(outcome["cost"]) + outcome["price"] / 10
 
 
 def _pairs(sweep: Sweep, outages: Array, working: WorkingSet) -> Array:
