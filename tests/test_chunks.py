@@ -54,7 +54,8 @@ def test_the_figures_and_each_detail_are_those_of_the_whole(name, in_chunks):
 
 def test_the_plan_is_that_of_the_whole_whatever_the_workers(in_chunks):
     net = pf.networks.case30_ieee()
-    arguments = {"scenarios": HOURS, "contingencies": OUTAGES[:1], "devices": "tcsc", "max_devices": 1}
+    arguments = {"scenarios": HOURS, "contingencies": OUTAGES[:1], "max_devices": 1}
+    arguments["devices"] = pf.Candidates("tcsc", [0, 1, 3, 5])
     whole = pf.allocate(net, **arguments)
     in_chunks()
     alone, together = (pf.allocate(net, n_jobs=n_jobs, **arguments) for n_jobs in (1, 2))

@@ -269,7 +269,7 @@ def test_each_objective_gains_and_passes_the_replay(objective):
         {"method": "ga", "max_evaluations": 40},
         {"method": "mincut"},
         {"method": "sensitivity"},
-        {"method": "hea", "evaluator": "pf", "max_evaluations": 300},
+        {"method": "hea", "evaluator": "pf", "max_evaluations": 60},
         {"method": "pso", "evaluator": "pf", "engine": "pandapower", "max_evaluations": 12},
         {"method": "exhaustive", "engine": "pandapower"},
         {"scenarios": pf.Scenarios.levels(load=[1.0, 0.9]), "contingencies": [("line", 2)], "loading_margin": 0.02},

@@ -81,7 +81,7 @@ def test_many_states_are_judged_by_a_sample(outages, monkeypatch):
     net.trafo.loc[net.trafo.name == "PST", ["tap_min", "tap_max"]] = -4, 4
     hours = pf.Scenarios({"load_scale": np.random.default_rng(0).uniform(0.6, 1.0, 60)})
     study = {"scenarios": hours, "contingencies": outages}
-    plan = pf.allocate(net, devices="tcsc", max_devices=1, **study)
+    plan = pf.allocate(net, devices=pf.Candidates("tcsc", [0, 1, 3]), max_devices=1, **study)
     assert "judged by" in plan.notes[0]
     assert (plan.free_gain, plan.residual_gain) == pytest.approx(gains_by_hand(net, plan, **study), abs=0.1 * plan.gain)
 

@@ -88,13 +88,27 @@ def unsupplied_buses(net):
     return dark
 
 
+def outages_of(net):
+    return [
+        (table, index) for table in (*BRANCHES, *UNITS) for index in net[table].index[: 4 if table == "line" else 2]
+    ]
+
+
+@pytest.mark.parametrize(("seed", "slack_weight"), [(0, 0.0), (2, 1.0)])
+def test_every_preventive_outage_agrees_with_pandapower(seed, slack_weight):
+    net = random_net(seed)
+    net.gen["slack_weight"] = slack_weight
+    outages = [*outages_of(net), ("bus", 0), ("bus", 1)]
+    verification = pf.evaluate(net, contingencies=pf.Contingencies(outages, security="preventive")).verify()
+    assert verification.passed
+    assert verification.outages == len(outages)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_every_outage_agrees_with_pandapower(seed):
     net = random_net(seed)
     pp.runpp(net, **EXACT)
-    outages = [
-        (table, index) for table in (*BRANCHES, *UNITS) for index in net[table].index[: 4 if table == "line" else 2]
-    ]
+    outages = outages_of(net)
     result = pf.evaluate(net, contingencies=outages)
     assert result.states.feasible.all()
     for state, outage in enumerate(outages, 1):

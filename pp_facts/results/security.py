@@ -17,8 +17,7 @@ from pp_facts.studies.problem.states import NO_OUTAGE
 from pp_facts.studies.study import Study
 
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
-# Shares of the objective: an outage that costs less than the first is not critical, and a pair whose shadow price for
-# one per unit is below it does not bind.
+# As a share of the objective: an outage that costs less is not critical, and a shadow price below it does not bind.
 _NEGLIGIBLE = 1e-5
 # A price is worth a word at this share of a plan's benefit.
 _NOTABLE_SHARE = 0.01
@@ -117,18 +116,12 @@ def worst_loading_table(study: Study, solution: StudySolution) -> pd.DataFrame:
         outage = np.where(shares > worst, causes, outage)
         state = np.where(shares > worst, k, state)
         worst = np.maximum(worst, shares)
-    rows = [
-        (
-            *grid.branch_names[b],
-            grid.label(*grid.branch_names[b]),
-            100 * worst[b],
-            study.outages[outage[b]].name,
-            study.state_name(state[b]),
-        )
-        for b in np.argsort(-worst, kind="stable")
-        if worst[b] > 0
-    ]
-    table = pd.DataFrame(rows, columns=["et", "element", "name", "percent_of_limit", "outage", "state"])
+    limited = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst)]
+    table = pd.DataFrame(grid.branch_names[limited].tolist(), columns=["et", "element"])
+    table["name"] = [grid.label(*branch) for branch in grid.branch_names[limited]]
+    table["percent_of_limit"] = 100 * worst[limited]
+    table["outage"] = [study.outages[number].name for number in outage[limited]]
+    table["state"] = [study.state_name(k) for k in state[limited]]
     return table.drop_duplicates(["et", "element"], ignore_index=True)  # a three-winding transformer has three
 
 

@@ -54,14 +54,19 @@ class RefinedState:
         if movers := self._data.grid.stepped.movers:
             follows[IS_STEPPED[controls["model"]]] = [mover.follows for mover in movers] * self._data.copies
         best = Rounding(self._securely, controls, follows, self._data.cost_offset[self._k]).best(warm)
-        return next(solved for solved in self._solved if solved[0] is best)
+        return best, self._security_of(best) or NO_SECURITY
+
+    def _security_of(self, points: Points | None) -> Security | None:
+        """If they are the result of an earlier solve here."""
+        return next((security for solved, security in self._solved if solved is points), None)
 
     def _securely(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
         security = NO_SECURITY
         if self._data.rules.secured is None:
             points = self._at_a_price(controls, warm, Extras(), effort)
         else:
-            known = next((found for solved, found in self._solved if solved is warm and self._known), self._known)
+            # Without a known one, each solve decides afresh what its tap positions can secure.
+            known = self._known and (self._security_of(warm) or self._known)
             points, security = secure(self._data, self._k, self._solvers, self._at_a_price, controls, warm, known)
         if points.outcome["status"][0] == OPTIMAL and self._data.rules.prices_violations:
             security = security._replace(pairs=np.concatenate([self._priced.at(points), security.pairs], dtype=PAIR))

@@ -128,17 +128,18 @@ class LinearModel:
         """The outages are summed by the size of their cost, so that a small one cannot promise to save much."""
         outages, position = np.unique(pairs["outage"], return_inverse=True)
         costs = np.bincount(position, pairs["price"] * excess(pairs))
-        group = np.unique(
-            np.log2(np.fmax(costs, _SMALLEST_SUM * costs.max(initial=0.0)) + 1e-12) // 1, return_inverse=True
-        )[1]
-        totals = np.zeros((group.max(initial=-1) + 1, 0))
+        least = max(_SMALLEST_SUM * costs.max(initial=0.0), np.finfo(float).tiny)
+        doublings = np.floor(np.log2(np.maximum(costs, least)))
+        sizes, group = np.unique(doublings, return_inverse=True)
+        totals = np.zeros((len(sizes), 0))
         for solved in self.sweep.batches(outages):
             own = pairs[among(pairs["outage"], solved.outages)]
             function = np.searchsorted(solved.outages, own["outage"])
             linear = linearise(self.sweep, solved, function, own, SIDE[own["kind"]] * own["price"])
             slopes = self._with_reactions(linear, solved.outages, np.bincount(function, own["price"]))
-            added = (np.arange(len(totals))[:, None] == group[np.searchsorted(outages, solved.outages)]) @ slopes
-            added[:, : totals.shape[1]] += totals
+            added = np.zeros((len(sizes), slopes.shape[1]))
+            np.add.at(added, group[np.searchsorted(outages, solved.outages)], slopes)
+            added[:, : totals.shape[1]] += totals  # a later batch may have more reactions
             totals = added
         price = pairs["price"].max(initial=0.0)
         return [
