@@ -2,6 +2,8 @@
 
 import copy
 import functools
+import gc
+import os
 import pickle
 from pathlib import Path
 
@@ -12,6 +14,11 @@ import pandapower.networks as pn
 import pandas as pd
 
 import pp_facts as pf
+
+# The workers of `pytest -n` inherit this, and do not fight over the cores with threads of their own.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Copies of nets make many small objects, and each collection walks through all that numba and pandas hold.
+gc.set_threshold(100_000)
 
 # pandapower's own numba code takes longer to compile than these nets take to solve.
 EXACT = {"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-11, "max_iteration": 30}

@@ -103,7 +103,7 @@ def test_fitness_is_that_of_pandapowers_power_flow(net, objective):
         (scored,), (plan, _, solution) = scorer.score(genome[None]), scorer.answer(genome)
         devices = tuple(map(scorer.codec.sizer.catalogue.device, plan))
         solved = replay(solution.whole.point(0, devices)).net
-        np.testing.assert_allclose(solved.res_bus.vm_pu, solution.vm[0, :30], atol=1e-7)
+        np.testing.assert_allclose(solved.res_bus.vm_pu, solution.whole.vm[0, :30], atol=1e-7)
         overload = np.maximum(solved.res_line.loading_percent / 100 - 1, 0) * solved.line.max_i_ka * 135 * 3**0.5 / 100
         assert scored.violation >= (overload**2).sum() - 1e-9
         assert scored.feasible == (

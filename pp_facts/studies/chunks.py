@@ -231,9 +231,14 @@ class StudySolution:
         return self.outcome["violation"]
 
     @cached_property
+    def _figures_of_the_whole(self) -> StateFigures:
+        assert self.whole is not None
+        return state_figures(self.whole)
+
+    @property
     def figures(self) -> StateFigures:
         if self.whole is not None:
-            return state_figures(self.whole)
+            return self._figures_of_the_whole
         by_figure = zip(*(summary.figures for summary in self.summaries), strict=True)
         return StateFigures(*map(np.concatenate, by_figure))
 

@@ -63,7 +63,7 @@ class Relaxation:
 
     def cost(self) -> float:
         """The optimum in the objective's unit, for a normal state; NaN if it is still infeasible."""
-        points, _ = RefinedState(self._data, self._k, self._solvers, self._states, None).solve(self._controls)
+        points, _ = RefinedState(self._data, self._k, self._solvers, self._states).solve(self._controls)
         outcome = points.outcome[0]
         return float(outcome["cost"] + self._cost_offset) if outcome["status"] == OPTIMAL else np.nan
 

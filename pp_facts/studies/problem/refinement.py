@@ -35,7 +35,9 @@ class RefinedState:
     `known` is the security of the warm start, if that is the same state.
     """
 
-    def __init__(self, data: ProblemData, k: int, solvers: Solvers, state: States, known: Security | None) -> None:
+    def __init__(
+        self, data: ProblemData, k: int, solvers: Solvers, state: States, known: Security | None = None
+    ) -> None:
         self._data = data
         self._k = k
         self._solvers = solvers
@@ -53,14 +55,14 @@ class RefinedState:
         follows = np.zeros(len(controls), bool)
         if movers := self._data.grid.stepped.movers:
             follows[IS_STEPPED[controls["model"]]] = [mover.follows for mover in movers] * self._data.copies
-        best = Rounding(self._securely, controls, follows, self._data.cost_offset[self._k]).best(warm)
+        best = Rounding(self.solve_continuously, controls, follows, self._data.cost_offset[self._k]).best(warm)
         return best, self._security_of(best) or NO_SECURITY
 
     def _security_of(self, points: Points | None) -> Security | None:
         """If they are the result of an earlier solve here."""
         return next((security for solved, security in self._solved if solved is points), None)
 
-    def _securely(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
+    def solve_continuously(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
         security = NO_SECURITY
         if self._data.rules.secured is None:
             points = self._at_a_price(controls, warm, Extras(), effort)
