@@ -212,10 +212,11 @@ def test_a_device_that_is_idle_in_the_normal_state_pays_through_outages():
 
 def test_sites_are_ranked_by_their_worth_after_outages():
     net, options = study("case5_pjm")
-    small = pf.Candidates("tcsc", min_compensation=-0.002, max_compensation=0.002)
+    small = pf.Candidates("tcsc", min_compensation=-0.02, max_compensation=0.02)
     ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
-    assert ranking.gain.max() > 2
-    assert ranking.estimate.to_numpy() == pytest.approx(ranking.gain.to_numpy(), abs=0.5)
+    assert ranking.estimate.is_monotonic_decreasing and ranking.gain.is_monotonic_decreasing
+    assert (ranking.estimate > ranking.gain).all()  # the others soon meet another limit
+    assert ranking.estimate.iloc[0] == pytest.approx(ranking.gain.iloc[0], rel=0.01)
 
 
 @pytest.mark.parametrize(
