@@ -118,7 +118,6 @@ def _same_outages(study: Study) -> bool:
     circuits = any(outage.circuits > 1 for outage in outages)
     ratings = study.problem.rules.ratings
     normal_voltages = study.grid.nodes["v_min"], study.grid.nodes["v_max"]
-    emergency = (ratings and ratings.has_emergency) or not np.array_equal(
-        study.grid.emergency_voltages(), normal_voltages
-    )
-    return not (new_units or new_durations or circuits or emergency)
+    emergency_ratings = ratings is not None and ratings.has_emergency
+    emergency_voltages = not np.array_equal(study.grid.emergency_voltages(), normal_voltages)
+    return not (new_units or new_durations or circuits or emergency_ratings or emergency_voltages)

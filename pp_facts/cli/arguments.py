@@ -74,9 +74,10 @@ def write_emergency_rating(net: pandapowerNet, rating: str | float | None) -> No
     if isinstance(rating, str):
         if RATINGS[rating] not in net.line:
             raise InputError(f"--emergency-rating {rating} needs a MATPOWER file. Give a percentage instead.")
-        return use_as_emergency_rating(net, rating)
-    for table in RATED_TABLES if rating else ():
-        net[table]["max_loading_percent_nminus1"] = most_loading(net[table], table) * rating / 100
+        use_as_emergency_rating(net, rating)
+    elif rating is not None:
+        for table in RATED_TABLES:
+            net[table]["max_loading_percent_nminus1"] = most_loading(net[table], table) * rating / 100
 
 
 def _objective(options: argparse.Namespace) -> str | Transfer:

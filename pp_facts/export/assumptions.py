@@ -69,10 +69,12 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
 
 
 def _controls(names: list[str]) -> str:
-    moving = f"{', '.join(names).replace('_', ' ')} may move in each state; the rest" if names else "it"
-    return (
-        "all may move in each state" if tuple(names) == ALL_CONTROLS else f"{moving} stays as set, unless controllable"
-    )
+    if tuple(names) == ALL_CONTROLS:
+        return "all may move in each state"
+    if not names:
+        return "it stays as set, unless controllable"
+    moving = ", ".join(names).replace("_", " ")
+    return f"{moving} may move in each state; the rest stays as set, unless controllable"
 
 
 def _settings(values: dict[str, Any]) -> Iterator[str]:

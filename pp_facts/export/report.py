@@ -257,8 +257,7 @@ def _security(plan: PlanResult) -> Iterator[str]:
         }
         excess = [f"{_figure(value)} {unit}" for value, unit in zip(rows.excess, rows.unit, strict=True)]
         yield _table(columns | {"excess": excess}, 4)
-        if len(plan.unsecured) > len(rows):
-            yield _text(f"And {len(plan.unsecured) - len(rows):,} more.", "quiet")
+        yield from _rows_left_out(plan.unsecured)
     if plan.verification.of_outages and find_spec("matplotlib"):
         caption = "The most loaded branches after the outages."
         yield _picture(lambda ax: plotting.plot_outage_loading(plan, ax), caption, (7.0, 5.0))
@@ -272,8 +271,12 @@ def _violations(plan: PlanResult) -> Iterator[str]:
         name: [f"{number(v)} {u}" for v, u in zip(rows[name], rows.unit, strict=True)] for name in ("value", "bound")
     }
     yield _table({"state": rows.state, "element": rows["name"], "limit": rows.limit, **figures}, 3)
-    if len(plan.violations) > len(rows):
-        yield _text(f"And {len(plan.violations) - len(rows):,} more.", "quiet")
+    yield from _rows_left_out(plan.violations)
+
+
+def _rows_left_out(table: pd.DataFrame) -> Iterator[str]:
+    if len(table) > _MOST_ROWS:
+        yield _text(f"And {len(table) - _MOST_ROWS:,} more.", "quiet")
 
 
 def _findings(plan: PlanResult) -> Iterator[str]:

@@ -85,3 +85,14 @@ def setting_sizes(controls: Array) -> Array:
     """|u| of each control."""
     u = controls["u"]
     return np.where(IS_DISC[controls["model"]], np.hypot(u[..., 0], u[..., 1]), np.abs(u[..., 0]))
+
+
+def start_at_known_settings(controls: Array, known: Array) -> None:
+    """Controls that a warm solution had too start from their settings there."""
+    shared = min(controls.shape[-1], known.shape[-1])
+    if shared:
+        controls = controls[..., :shared]
+        known = known[..., :shared]
+        same = (controls["model"] == known["model"]) & (controls["site"] == known["site"])
+        same &= controls["high"] > controls["low"]
+        controls["u"][same] = known["u"][same]

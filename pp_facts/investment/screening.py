@@ -31,9 +31,7 @@ class _Cluster(NamedTuple):
 def screened(study: Study, catalogue: Catalogue, count: int, forced: Array) -> Study:
     """A study of about `count` states, and the `forced` ones."""
     base = study.base
-    infeasible = np.flatnonzero(~base.feasible)
-    most_violated = infeasible[np.argsort(-base.violation[infeasible], kind="stable")[: count // 2]]
-    singly = np.unique(np.r_[most_violated, forced])
+    singly = np.unique(np.r_[base.most_violated(count // 2), forced])
     if study.objective.worst_case:
         distance_to_worst = (study.by_group(base.cost)[study.group] - base.cost) / study.scale
         nearly_worst = np.argsort(distance_to_worst, kind="stable")[:count]
@@ -48,9 +46,7 @@ def screened(study: Study, catalogue: Catalogue, count: int, forced: Array) -> S
         gains[np.searchsorted(rest, states)] = np.abs(first_order_gains(solution, catalogue, own)).sum(axis=2)
     for cluster in _clusters(gains, study.weight[rest], count):
         weight[rest[cluster.kept]] = study.weight[rest[cluster.members]].sum() * cluster.scale
-    kept = np.unique(np.r_[np.flatnonzero(weight), singly])
-    if study.problem.reschedules:
-        kept = np.unique(np.r_[kept, study.table.normal[kept]])
+    kept = study.problem.with_normal_states(np.r_[np.flatnonzero(weight), singly])
     return study.sample(kept, weight[kept])
 
 

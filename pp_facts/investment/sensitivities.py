@@ -160,9 +160,8 @@ def _over_ranges(slopes: Array, catalogue: Catalogue) -> Array:
     for group, template in enumerate(catalogue.templates):
         members = catalogue.members(group)
         for part, control in enumerate(catalogue.template_controls(group)):
-            gains[:, members, part] = _over_range(slopes[:, :, members, part], control, template.kind.is_plant).sum(
-                axis=1
-            )
+            by_copy = _over_range(slopes[:, :, members, part], control, template.kind.is_plant)
+            gains[:, members, part] = by_copy.sum(axis=1)
     return gains
 
 

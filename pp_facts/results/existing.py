@@ -92,7 +92,7 @@ def _operating_gains(study: Study, after: StudySolution, devices: tuple[Device, 
 
 def equipment_mends(study: Study, solution: StudySolution, devices: tuple[Device, ...]) -> bool:
     """Whether it would make feasible the worst of the states that this solution with the `devices` leaves broken."""
-    kept = _with_normal_states(study, _most_violated(solution, _USUAL_STATES))
+    kept = study.problem.with_normal_states(solution.most_violated(_USUAL_STATES))
     moving = study.with_all_controls(kept, np.ones(len(np.unique(study.group[kept]))))
     return moving is not None and bool(solve_with(moving, devices).feasible.all())
 
@@ -104,15 +104,6 @@ def _cost(study: Study, solution: StudySolution, devices: tuple[Device, ...]) ->
     if study.is_sample:
         return study.value(solution, lambda: devices).cost
     return study.objective.sign * Evaluation(study, solution, devices).figures["objective"]
-
-
-def _most_violated(solution: StudySolution, count: int) -> Array:
-    broken = np.flatnonzero(~solution.feasible)
-    return broken[np.argsort(-solution.violation[broken], kind="stable")[:count]]
-
-
-def _with_normal_states(study: Study, states: Array) -> Array:
-    return np.union1d(states, study.table.normal[states] if study.problem.reschedules else states)
 
 
 def _sample(study: Study, after: StudySolution, count: int) -> tuple[Array, Array]:
@@ -134,7 +125,7 @@ def _sample(study: Study, after: StudySolution, count: int) -> tuple[Array, Arra
         states = np.concatenate(
             [_worst_of(study, after, group, max(count // len(groups), 2)) for group in groups.tolist()]
         )
-    kept = _with_normal_states(study, np.r_[states, _most_violated(study.base, count)])
+    kept = study.problem.with_normal_states(np.r_[states, study.base.most_violated(count)])
     return kept, weight[np.unique(study.group[kept])]
 
 

@@ -121,6 +121,10 @@ class StudyProblem:
         problem = Problem.of(self.grid, self.formulation.take(rows), table, self.rules)
         return Chunk(problem, states, np.searchsorted(with_normal, states))
 
+    def with_normal_states(self, states: Array) -> Array:
+        """In rising order, with those that they need in order to be solved."""
+        return np.union1d(states, self.table.normal[states] if self.reschedules else states)
+
     def take(self, kept: Array) -> "StudyProblem":
         """The problem of a few states, in rising order. Rescheduled ones need their normal state with them."""
         if self.whole is not None:
@@ -229,6 +233,11 @@ class StudySolution:
     @property
     def violation(self) -> Array:
         return self.outcome["violation"]
+
+    def most_violated(self, count: int) -> Array:
+        """Of the infeasible states, the worst first."""
+        broken = np.flatnonzero(~self.feasible)
+        return broken[np.argsort(-self.violation[broken], kind="stable")[:count]]
 
     @cached_property
     def _figures_of_the_whole(self) -> StateFigures:

@@ -70,7 +70,7 @@ def _study_findings(study: Study) -> list[Finding]:
     objective = study.objective
     options = study.options
     starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
-    if (starts_as_it_stands and objective.is_ordinary) and not study.problem.rules.prices_violations:
+    if starts_as_it_stands and objective.is_ordinary and not study.problem.rules.prices_violations:
         solution, _ = study.base.state(0)
     else:
         solution = _as_it_stands(grid, objective)

@@ -67,9 +67,8 @@ class SteppedEquipment:
     def positions(self, controls: Array) -> Array:
         """By mover, as pandapower counts them, from the solved controls of one grid."""
         own = controls[IS_STEPPED[controls["model"]]]
-        return np.array([mover.lowest for mover in self.movers], int) + np.rint(own["u"][:, 0] / own["step"]).astype(
-            int
-        )
+        lowest = np.array([mover.lowest for mover in self.movers], int)
+        return lowest + np.rint(own["u"][:, 0] / own["step"]).astype(int)
 
 
 def run_of_positions(listed: Array, present: float) -> Array:

@@ -6,17 +6,15 @@ import numpy as np
 import pandapower as pp
 from pandapower import pandapowerNet
 
-from pp_facts.grid.arrays import FLOW_OPTIONS
 from pp_facts.grid.injections import P, Q
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
-from pp_facts.grid.powerflow.replay import Replay, inspected, not_converged, solve_from
+from pp_facts.grid.powerflow.replay import Replay, drop_flow_options, inspected, not_converged, solve_from
 from pp_facts.kernels.records import Array
 
 
 def replay_outage(net: pandapowerNet, point: OperatingPoint, voltage: Array) -> Replay:
     """`net` has the point's set-points and outage. Its voltages are those before the outage, and `voltage` is after."""
-    for name in FLOW_OPTIONS:
-        net.user_pf_options.pop(name, None)
+    drop_flow_options(net)
     for column in net.sgen.columns.intersection(["min_q_mvar", "max_q_mvar"]):  # an sgen keeps its Q, whatever they say
         net.sgen[column] = np.nan
     grids, stand_ins = _further_ext_grids_as_gens(net, point)

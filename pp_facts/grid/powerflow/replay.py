@@ -46,8 +46,7 @@ class Replay:
 def replay(point: OperatingPoint, net: pandapowerNet | None = None, checked: bool = True) -> Replay:
     """Run the power flow of the point on `net`, or on a copy of the grid's."""
     net = copy.deepcopy(point.grid.net) if net is None else net
-    for name in FLOW_OPTIONS:  # they would move a dispatch that breaks a limit, and hide that
-        net.user_pf_options.pop(name, None)
+    drop_flow_options(net)
     write_set_points(net, point)
     needless = _needless_blackout(net, point) if checked else None
     if not solve_from(net, point):
@@ -58,6 +57,12 @@ def replay(point: OperatingPoint, net: pandapowerNet | None = None, checked: boo
     if needless:
         return Replay(net, math.inf, math.inf, f"pandapower supplies the island of {needless}, which was switched off")
     return inspected(net, point)
+
+
+def drop_flow_options(net: pandapowerNet) -> None:
+    """They would move a dispatch that breaks a limit, and hide that."""
+    for name in FLOW_OPTIONS:
+        net.user_pf_options.pop(name, None)
 
 
 def not_converged(net: pandapowerNet) -> Replay:

@@ -12,13 +12,13 @@ from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.kernels.flow.newton import CONVERGED, OFF
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Points
-from pp_facts.kernels.solvers import Solvers
-from pp_facts.studies.problem.limit_keys import NO_PAIRS, SIDE, Limit, among, is_flow, new_pairs, worse_ends
+from pp_facts.studies.problem.limit_keys import SIDE, Limit, among, is_flow, new_pairs, worse_ends
 from pp_facts.studies.problem.limit_names import as_inspected
 from pp_facts.studies.problem.preventive.balancing import Balancing
 from pp_facts.studies.problem.preventive.linearisation import linearise
 from pp_facts.studies.problem.preventive.sweep import Sweep
 from pp_facts.studies.problem.solution import Solution
+from pp_facts.studies.problem.states import NO_OUTAGE
 
 # A pair counts if its multiplier is this share of the largest.
 _NOTABLE_MULTIPLIER = 1e-4
@@ -48,15 +48,13 @@ class Aftermath:
         self._k = k
         self._cases = data.rules.secured
         self._security = solution.security(k)
-        solvers = Solvers(data.network._replace(branches=data.branches_in(k, solution.built)))
+        solvers = solution.solvers(k)
         points = Points(*(array[k : k + 1] for array in solution.points))
         self._sweep = Sweep(data, k, solvers, Balancing(data, k, self._cases), points, self._security.reactions)
 
     def broken(self) -> Array:
         """The pairs, a branch by its worse end."""
-        sweep = self._sweep
-        found = [sweep.pairs(solved, NO_PAIRS) for solved in sweep.batches(np.arange(len(self._cases)))]
-        return worse_ends(np.concatenate(found, dtype=NO_PAIRS.dtype))
+        return worse_ends(self._sweep.pairs(np.arange(len(self._cases))))
 
     def worst_loadings(self) -> tuple[Array, Array]:
         """By branch: its highest share of its emergency limit, and the outage after which it has that."""
@@ -73,7 +71,7 @@ class Aftermath:
 
     def shadows(self) -> Iterator[Shadows]:
         sweep = self._sweep
-        pairs = self._security.pairs[self._security.pairs["outage"] >= 0]
+        pairs = self._security.pairs[self._security.pairs["outage"] != NO_OUTAGE]
         pairs = pairs[pairs["multiplier"] > _NOTABLE_MULTIPLIER * pairs["multiplier"].max(initial=0.0)]
         for solved in sweep.batches(np.unique(pairs["outage"])):
             solved = solved.take(np.flatnonzero(solved.members.status == CONVERGED))

@@ -13,7 +13,7 @@ from pp_facts.grid.injections import P, Q, net_table
 from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, Array
 from pp_facts.studies.problem.limit_keys import binding, excess
-from pp_facts.studies.problem.limit_names import name_limit
+from pp_facts.studies.problem.limit_names import name_limit, unit_scale
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import NO_OUTAGE
 
@@ -58,7 +58,7 @@ def limit_table(solution: Solution, k: int) -> pd.DataFrame:
     grid = solution.data.grid
     ranked_rows = []
     for family in _SolvedState(solution, k).families():
-        scale = {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(family.unit, grid.sn_mva)
+        scale = unit_scale(family.unit, grid.sn_mva)
         with np.errstate(invalid="ignore"):
             beyond = family.side * (family.value - family.bound)
         for i in np.flatnonzero(beyond > -BINDS).tolist():

@@ -7,7 +7,6 @@ import numpy as np
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.grid.arrays import USUAL_VM_PU
 from pp_facts.kernels.records import OPTIMAL, Array, States
-from pp_facts.kernels.solvers import Solvers
 from pp_facts.studies.problem import Solution
 from pp_facts.studies.problem.refinement import RefinedState
 
@@ -20,7 +19,7 @@ class Relaxation:
         rules = replace(solution.data.rules, secured=None, remedies=None, violation_price=None)
         self._data = data = replace(solution.data, rules=rules)
         self._k = k
-        self._solvers = Solvers(data.network._replace(branches=data.branches_in(k, solution.built)))
+        self._solvers = solution.solvers(k)
         self._states = States(*(array[[k]] for array in solution.states))
         self._controls = solution.points.controls[k].copy()
         stepped = IS_STEPPED[self._controls["model"]]

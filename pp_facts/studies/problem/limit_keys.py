@@ -82,7 +82,7 @@ def either_end(pairs: Array) -> Array:
 
 
 def among(values: Array, others: Array) -> Array:
-    """`np.isin`, which takes ten times as long for the few values that there usually are."""
+    """`np.isin`, which takes five times as long on the 10 to 50 keys that there usually are."""
     if not len(others):
         return np.zeros(len(values), bool)
     others = np.sort(others)

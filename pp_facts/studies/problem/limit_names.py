@@ -36,6 +36,11 @@ class NamedLimit(NamedTuple):
     scale: float
 
 
+def unit_scale(unit: str, sn_mva: float) -> float:
+    """What one per unit is in that unit."""
+    return {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(unit, sn_mva)
+
+
 def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: Array) -> NamedLimit:
     grid = data.grid
     kind = Limit(int(pair["kind"]))
@@ -52,8 +57,7 @@ def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: A
         table, element = "bus", grid.node_bus[site]
     else:
         table, element = net_table(data.injections.table[site]), data.injections.index[site]
-    scale = {"pu": 1.0, "°": math.degrees(1)}.get(unit, grid.sn_mva)
-    return NamedLimit(limit, table, int(element), grid.label(table, element), unit, scale)
+    return NamedLimit(limit, table, int(element), grid.label(table, element), unit, unit_scale(unit, grid.sn_mva))
 
 
 def as_inspected(data: ProblemData, pairs: Array) -> frozenset[tuple[str, str, int]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_facts.elements.control_models import ON_BRANCH
 from pp_facts.grid.arrays import Grid
+from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, Array, Points, States
 from pp_facts.kernels.solvers import COLD, Solvers, Start
@@ -98,7 +99,7 @@ class Problem:
         points = self.solvers.new_points(data.states, self.all_controls(change.controls))
         todo = np.ones(len(self), bool)
         if warm is not None:
-            _start_at_known_settings(points.controls.reshape(len(self), data.copies, -1), warm.controls)
+            start_at_known_settings(points.controls.reshape(len(self), data.copies, -1), warm.controls)
         if warm is not None and unchanged is not None:
             todo = self.coupling.affected(data, ~unchanged)
             for array, known in zip(points, warm.points, strict=True):
@@ -165,21 +166,9 @@ class Problem:
             if start is not None and (like := start.source[k]) != COLD:
                 warm = Points(*(array[like : like + 1] for array in start.points))
             state = States(*(array[k : k + 1] for array in states))
-            solved, security = RefinedState(data, k, solvers, state, securities.pop(k, None)).solve(
-                points.controls[k], warm
-            )
+            refined = RefinedState(data, k, solvers, state, securities.pop(k, None))
+            solved, security = refined.solve(points.controls[k], warm)
             if data.rules.secured is not None or len(security.pairs):
                 securities[k] = security
             for array, values in zip(points, solved, strict=True):
                 array[k] = values[0]
-
-
-def _start_at_known_settings(controls: Array, known: Array) -> None:
-    """Controls that a warm solution had too start from their settings there."""
-    shared = min(controls.shape[-1], known.shape[-1])
-    if shared:
-        controls = controls[..., :shared]
-        known = known[..., :shared]
-        same = (controls["model"] == known["model"]) & (controls["site"] == known["site"])
-        same &= controls["high"] > controls["low"]
-        controls["u"][same] = known["u"][same]

@@ -68,7 +68,7 @@ class RefinedState:
             points = self._at_a_price(controls, warm, Extras(), effort)
         else:
             # Without a known one, each solve decides afresh what its tap positions can secure.
-            known = self._known and (self._security_of(warm) or self._known)
+            known = None if self._known is None else self._security_of(warm) or self._known
             points, security = secure(self._data, self._k, self._solvers, self._at_a_price, controls, warm, known)
         if points.outcome["status"][0] == OPTIMAL and self._data.rules.prices_violations:
             security = security._replace(pairs=np.concatenate([self._priced.at(points), security.pairs], dtype=PAIR))

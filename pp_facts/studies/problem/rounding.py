@@ -12,6 +12,7 @@ from typing import Protocol
 import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
+from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.kernels.records import FAILED, OPTIMAL, UNUSED, Array, Points
 from pp_facts.kernels.solvers import ROUGH_TOLERANCE, Effort
 
@@ -127,9 +128,7 @@ class Rounding:
         """The optimum with the controls at these positions, or starting there if they are `free`."""
         controls = self._controls.copy()
         if warm is not None and warm.controls.shape[1] == len(controls) and _is_optimal(warm):
-            same = (warm.controls["model"][0] == controls["model"]) & (warm.controls["site"][0] == controls["site"])
-            carried = same & (controls["high"] > controls["low"])
-            controls["u"][carried] = warm.controls["u"][0, carried]
+            start_at_known_settings(controls, warm.controls[0])
         setting = np.where(self._leads, positions, np.rint(positions[self._leader])) * self._step
         controls["u"][self._stepped, 0] = setting
         controls["low"][self._stepped] = np.where(free, 0.0, setting)

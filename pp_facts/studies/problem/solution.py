@@ -15,6 +15,7 @@ from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, States
+from pp_facts.kernels.solvers import Solvers
 from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.dependence import nodes_as_solved
@@ -115,6 +116,10 @@ class Solution:
         """As they are in state k, at its tap positions."""
         branches = self.data.branches_in(k, self.built)
         return at_tap_positions(branches, self.points.controls[k], self.data.network.pieces)
+
+    def solvers(self, k: int) -> Solvers:
+        """On state k's branches, before any tap has moved."""
+        return Solvers(self.data.network._replace(branches=self.data.branches_in(k, self.built)))
 
     def by_branches(self, states: Array) -> Iterator[Array]:
         """Groups of the states that have the same `branches`, as positions in `states`."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_facts.grid.equipment.stepped import at_tap_positions
 from pp_facts.grid.flows import DEAD_VOLTAGE, state_flows
+from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, INFEASIBLE, NO_ADDITIONS, OPTIMAL, Array, Network, Points, States
 from pp_facts.kernels.views import Multipliers, Variables, by_limit, read_multipliers
 from pp_facts.studies.problem.data import ProblemData
@@ -84,7 +85,7 @@ class PricedLimits:
         limits = self._limits(points)
         is_new = ~among(limits["key"], self.pairs["key"])
         resists = limits["multiplier"] > _AT_FAULT * points.outcome["penalty"][0]
-        for at_fault in (excess(limits) > 1e-6, resists & is_flow(limits), resists):
+        for at_fault in (excess(limits) > FEASIBLE, resists & is_flow(limits), resists):
             if (at_fault & is_new).any():
                 keys = np.r_[either_end(self.pairs), either_end(limits[at_fault])]
                 self.pairs = limits[among(either_end(limits), keys)]

@@ -202,7 +202,9 @@ def _matches(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
 
 
 def _check_limits(values: Values, names: list[str]) -> None:
-    for table in filter(lambda table: not is_branch(table), SCALED):
+    for table in SCALED:
+        if is_branch(table):
+            continue
         for low, high in (P_LIMITS, Q_LIMITS):
             if (table, low) not in values and (table, high) not in values:
                 continue

@@ -131,10 +131,10 @@ class _Securing:
         """After the outages that are watched."""
         sweep = Sweep(self._data, self._k, self._solvers, self._balancing, points, reactions)
         outages = np.unique(working.pairs["outage"]) if self._watches else self._outages
-        return _Position(points, sweep, _pairs(sweep, outages, working), working, cuts)
+        return _Position(points, sweep, sweep.pairs(outages, working.pairs), working, cuts)
 
     def _after_all_outages(self, here: _Position) -> _Position:
-        return here._replace(pairs=_pairs(here.sweep, self._outages, here.working)) if self._watches else here
+        return here._replace(pairs=here.sweep.pairs(self._outages, here.working.pairs)) if self._watches else here
 
     def _counts(self, pairs: Array) -> Array:
         return (pairs["kind"] != Limit.SOLUTION) & ~among(pairs["outage"], self._verdicts.unpriced)
@@ -142,9 +142,11 @@ class _Securing:
     def _unforeseen(self, here: _Position) -> Array:
         return here.working.unforeseen(here.pairs) & self._counts(here.pairs)
 
+    def _paid_for(self, here: _Position) -> Array:
+        return is_broken(here.pairs) & self._counts(here.pairs) & ~here.working.unforeseen(here.pairs)
+
     def _awaits_trial(self, here: _Position) -> Array:
-        paid_for = is_broken(here.pairs) & self._counts(here.pairs) & ~here.working.unforeseen(here.pairs)
-        return paid_for & self._verdicts.is_untried(here.pairs) & (self._trials < _MOST_TRIALS)
+        return self._paid_for(here) & self._verdicts.is_untried(here.pairs) & (self._trials < _MOST_TRIALS)
 
     def _advance(self, here: _Position, may_try: bool) -> _Position | None:
         """A step that fails, or after which a power flow does, is taken back and made shorter."""
@@ -193,7 +195,7 @@ class _Securing:
 
         pace = self._pace
         unforeseen = self._unforeseen(there)
-        paid_for = there.pairs[is_broken(there.pairs) & ~unforeseen & self._counts(there.pairs)]
+        paid_for = there.pairs[self._paid_for(there)]
         charged = verdicts.charged(paid_for) @ excess(paid_for)
         pace.scale = _size_of_cost(step.points) + charged / 2  # most flows are broken at both ends
         error = step.error(there.pairs, paid_for, verdicts.prices(paid_for))
@@ -221,11 +223,3 @@ def _size_of_cost(points: Points) -> float:
     """A cost of zero needs a tolerance too."""
     outcome = points.outcome[0]
     return abs(outcome["cost"]) + outcome["price"] / 10
-
-
-def _pairs(sweep: Sweep, outages: Array, working: WorkingSet) -> Array:
-    """By outage: the working set's pairs and the broken ones."""
-    wanted = working.pairs
-    found = [sweep.pairs(solved, wanted) for solved in sweep.batches(outages)]
-    pairs = np.concatenate([wanted[:0], *found], dtype=PAIR)
-    return pairs[np.argsort(pairs["key"])]

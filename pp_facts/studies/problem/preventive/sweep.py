@@ -15,7 +15,7 @@ from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.solvers import Solvers, new_members
 from pp_facts.kernels.views import Variables
 from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.limit_keys import BROKEN, PAIR, SIDE, Limit, among, new_pairs
+from pp_facts.studies.problem.limit_keys import BROKEN, NO_PAIRS, PAIR, SIDE, Limit, among, new_pairs
 from pp_facts.studies.problem.powers import injection_powers
 from pp_facts.studies.problem.preventive.balancing import Balancing
 from pp_facts.studies.problem.preventive.devices import OutageDevices
@@ -68,7 +68,7 @@ class Sweep:
         )
 
         injections = data.injections
-        self.power = power = injection_powers(data, self.variables[None], np.array([k]))[0]
+        power = injection_powers(data, self.variables[None], np.array([k]))[0]
         self.injected = (power[:, P] + 1j * power[:, Q]) * injections.sign
         self._q_range = self._q_range_at(self.injected)
         self._limits = data.limits_in(k, after_outage=True)
@@ -243,8 +243,13 @@ class Sweep:
                 limits[row, branches] = self._limits.tightest(shares[row])[branches] if shares[row] else np.inf
         return limits
 
-    def pairs(self, solved: Solved, wanted: Array) -> Array:
-        """Those that are broken, and the `wanted` ones of these outages, which must come in rising order."""
+    def pairs(self, outages: Array, wanted: Array = NO_PAIRS) -> Array:
+        """By key: those that are broken, and the `wanted` ones of these outages, which must come in rising order."""
+        found = [self._pairs_of(solved, wanted) for solved in self.batches(outages)]
+        pairs = np.concatenate([NO_PAIRS, *found], dtype=PAIR)
+        return pairs[np.argsort(pairs["key"])]
+
+    def _pairs_of(self, solved: Solved, wanted: Array) -> Array:
         members = solved.members
         outages = solved.outages
         converged = members.status == CONVERGED
