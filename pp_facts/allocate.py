@@ -19,6 +19,7 @@ from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
+from pp_facts.grid.commitment import AS_SET
 from pp_facts.grid.equipment.names import ControlsLike
 from pp_facts.grid.findings import NO_RATINGS, as_table
 from pp_facts.investment.candidates import DevicesLike
@@ -60,6 +61,7 @@ def evaluate(
     shedding_price: float | None = None,
     controls: ControlsLike | None = None,
     violation_price: float | None = None,
+    commitment: str = AS_SET,
     n_jobs: int | None = None,
 ) -> Evaluation:
     """Study the net as it stands, with the devices that it has. The net is not changed.
@@ -90,6 +92,7 @@ def allocate(
     flow_limit: str = "current",
     controls: ControlsLike | None = None,
     violation_price: float | None = None,
+    commitment: str = AS_SET,
     method: MethodLike = "auto",
     evaluator: str = "opf",
     engine: str = "numba",
@@ -122,6 +125,8 @@ def allocate(
         "slack_voltage" and "dclines". A trafo, trafo3w or shunt with `controllable=True` always does.
     violation_price : what it costs, per MVA and hour, to break a limit that no dispatch can keep. By default such a
         state is infeasible, unless the limit is one after an outage of a preventive study.
+    commitment : "fixed": every unit in service runs, at its `min_p_mw` or more. "relaxed": it may run anywhere from
+        zero, on the convex hull of its cost.
     method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
         "sensitivity", or an object from `pp_facts.search`, or your own.
     evaluator : "opf": an OPF picks dispatch and settings. "pf": they are genes, scored by power flows.

@@ -133,8 +133,8 @@ class Run:
             self.searching = self._evaluator(self._sizer(with_pandapower_opf(study)), BY_PANDAPOWER)
         elif isinstance(planner, Auto) and len(study) > 1.5 * sample_size and study.objective.solved_by_opf:
             return self._on_samples(planner, sample_size)
-        elif isinstance(planner, Auto) and (watching := study.watching()):
-            self.searching = self._evaluator(self._sizer(watching, rounds=_ROUNDS_ON_A_SAMPLE), WATCHED_OUTAGES)
+        elif isinstance(planner, Auto) and (rough := study.rough()):
+            self.searching = self._evaluator(self._sizer(rough, rounds=_ROUNDS_ON_A_SAMPLE), WATCHED_OUTAGES)
         return planner.run(self.searching)
 
     def _on_samples(self, planner: Planner, size: int) -> Standing:
@@ -142,7 +142,7 @@ class Run:
         forced = np.zeros(0, int)
         for attempt in range(1, _MOST_SAMPLES + 1):
             sample = screened(self.study, self.catalogue, size, forced)
-            sample = sample.watching() or sample
+            sample = sample.rough() or sample
             self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), f"sample {attempt}")
             standing = planner.run(self.searching)
             for plan in self._finalists():

@@ -45,6 +45,7 @@ class Injections:
     v_low, v_high : a machine's limits on the voltage of its node.
     poly, cost_scale : the cost's coefficients, ending in (P, Q) × (c0, c1, c2); a factor on its whole cost.
     impedance_load : the complex power that a ward draws at 1 pu beside its `value`.
+    knee : where commitment is relaxed, the output up to which the cost is a line through the origin; else zero.
     """
 
     table: Array
@@ -68,6 +69,7 @@ class Injections:
     poly: Array
     cost_scale: Array
     impedance_load: Array
+    knee: Array
 
     def __len__(self) -> int:
         return len(self.node)
@@ -141,13 +143,30 @@ class Injections:
 
     def costs(self, power: Array) -> Array:
         """Money per hour for each state and injection, at `power` (state, injection, P or Q)."""
-        costs = (self.poly[..., 0] + (self.poly[..., 1] + self.poly[..., 2] * power) * power).sum(axis=-1)
+        if not self.knee.any():
+            return self._running_costs(power)
+        running = np.clip(power[..., P] / np.where(self.knee > 0, self.knee, np.nan), 0.0, 1.0)
+        at_knee = power.copy()
+        at_knee[..., P] = np.where(running < 1, self.knee, power[..., P])
+        return self._running_costs(at_knee) - np.nan_to_num(1 - running) * self.cost_at_knee
+
+    def _running_costs(self, power: Array, quantities: tuple[int, ...] = (P, Q)) -> Array:
+        costs = np.zeros(self.cost_scale.shape)
+        for quantity in quantities:
+            c0, c1, c2 = np.moveaxis(self.poly[..., quantity, :], -1, 0)
+            costs += c0 + (c1 + c2 * power[..., quantity]) * power[..., quantity]
         for (owner, quantity), steps in self.steps.items():
-            costs[:, owner] += steps.cost(power[:, owner, quantity])
+            if quantity in quantities:
+                costs[:, owner] += steps.cost(power[:, owner, quantity])
         return costs * self.cost_scale
 
+    @cached_property
+    def cost_at_knee(self) -> Array:
+        """That of the active power."""
+        return self._running_costs(self.knee[..., None], (P,))
 
-_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "impedance_load")
+
+_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "impedance_load", "knee")
 
 
 def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
@@ -210,6 +229,7 @@ def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, An
         "poly": np.zeros((n_states, n, 2, 3)),
         "cost_scale": np.ones((n_states, n)),
         "impedance_load": np.zeros((n_states, n), complex),
+        "knee": np.zeros((n_states, n)),
     }
 
 

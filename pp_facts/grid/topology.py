@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from pp_facts.kernels.records import Array
 
@@ -27,9 +27,11 @@ def islands(n_nodes: int, branches: Array) -> Array:
 
 def sum_by_node(n_nodes: int, node: Array, values: Array) -> Array:
     """Add up the last axis of `values` by the node of each entry."""
-    total = np.zeros((n_nodes, *values.shape[:-1]), values.dtype)
-    np.add.at(total, node, np.moveaxis(values, -1, 0))
-    return np.moveaxis(total, 0, -1)
+    if np.iscomplexobj(values):
+        return sum_by_node(n_nodes, node, values.real) + 1j * sum_by_node(n_nodes, node, values.imag)
+    rows = math.prod(values.shape[:-1])
+    cells = (n_nodes * np.arange(rows)[:, None] + node).ravel()
+    return np.bincount(cells, values.ravel(), rows * n_nodes).reshape(*values.shape[:-1], n_nodes).astype(float)
 
 
 def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
@@ -42,3 +44,33 @@ def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
 
 def rating_factor(changes: Sequence[BranchChange], branch: int) -> float:
     return math.prod(change.rating_factor for change in changes if change.branch == branch)
+
+
+class Bridges(NamedTuple):
+    """The loss of branch k cuts the nodes walk[first[k]:last[k]] off from all roots. For most there are none."""
+
+    walk: Array
+    first: Array
+    last: Array
+
+
+def find_bridges(n_nodes: int, branches: Array, roots: Array) -> Bridges:
+    """In a depth-first walk, what lies beyond a branch is one stretch, and a bridge is the only way out of it."""
+    source = n_nodes
+    f = np.r_[branches["f"], np.full(len(roots), source)].astype(int)
+    t = np.r_[branches["t"], roots].astype(int)
+    graph = sparse.csr_matrix((np.ones(len(f)), (f, t)), shape=(n_nodes + 1, n_nodes + 1))
+    walk, parent = depth_first_order(graph, source, directed=False)
+    position = np.zeros(n_nodes + 1, int)
+    position[walk] = np.arange(len(walk))
+    deeper, higher = np.where(position[f] > position[t], (f, t), (t, f))
+
+    # By node, over it and all beyond it: how many they are, and the branches that lead out.
+    size = [1] * (n_nodes + 1)
+    ways_out = (np.bincount(deeper, minlength=n_nodes + 1) - np.bincount(higher, minlength=n_nodes + 1)).tolist()
+    for node, above in zip(walk[:0:-1].tolist(), parent[walk[:0:-1]].tolist(), strict=True):
+        size[above] += size[node]
+        ways_out[above] += ways_out[node]
+    is_bridge = (parent[deeper] == higher) & (np.array(ways_out)[deeper] == 1)
+    first = position[deeper][: len(branches)]
+    return Bridges(walk.astype(np.int64), first, first + (np.array(size)[deeper] * is_bridge)[: len(branches)])

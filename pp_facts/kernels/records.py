@@ -120,7 +120,7 @@ class Network(NamedTuple):
 
 
 # A function d = Σ coefficient·x[variable] − bound. As a limit it asks for d ≤ 0, and if it has a `price`, a unit of d
-# costs that much and is no violation. As a cost it adds price·d + curvature·d²/2. The solver starts from the
+# costs that much and is no violation. As a cost it adds curvature·d²/2. The solver starts from the
 # `multiplier` of a limit, and reports it.
 TERM = record(real="bound price curvature multiplier")
 # Adds weight·(x[variable] − centre)²/2 to the cost.
@@ -130,8 +130,8 @@ ANCHOR = record(real="weight centre", integer="variable")
 class Additions(NamedTuple):
     """What is added to one state for one solve. None of it counts in the cost that is reported.
 
-    Term r has the entries start[r] .. start[r+1] − 1. The first `n_limits` are limits, those up to `n_bordering` costs
-    with a curvature, and the rest linear costs. Variables are numbered as in `Points.x`, and then three a control.
+    Term r has the entries start[r] .. start[r+1] − 1. The first `n_limits` are limits, and the rest costs.
+    Variables are numbered as in `Points.x`, and then three a control.
     `prices` is empty, or says in the layout of `Points.z` at what price a limit of the grid may be broken (0: none).
     """
 
@@ -140,13 +140,12 @@ class Additions(NamedTuple):
     variable: Array
     coefficient: Array
     n_limits: int
-    n_bordering: int
     anchors: Array
     prices: Array
 
 
 NO_ADDITIONS = Additions(
-    np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), 0, 0, np.zeros(0, ANCHOR), np.zeros(0)
+    np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), 0, np.zeros(0, ANCHOR), np.zeros(0)
 )
 
 

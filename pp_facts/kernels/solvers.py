@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pp_facts.kernels.flow.compensation import Intact, Results, factor_intact, new_room, solve_outages
 from pp_facts.kernels.flow.fitness import score_members
 from pp_facts.kernels.flow.lanes import Lanes, new_lanes
 from pp_facts.kernels.flow.newton import Members, solve_power_flows
@@ -28,6 +29,8 @@ from pp_facts.kernels.records import (
 )
 
 _STRATEGIES = strategies()
+_NEAR_STRATEGIES = _STRATEGIES[[0, 0, 1]]
+_NEAR_STRATEGIES[["mu", "nearest", "iterations"]][0] = 1e-5, 0.003, 15
 
 COLD = -1
 ROUGH_TOLERANCE = 1e-4
@@ -36,11 +39,13 @@ ROUGH_TOLERANCE = 1e-4
 class Effort(Enum):
     """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`.
 
-    FEASIBLE is for a state that is known to have a solution. It makes a warm and a cold attempt.
+    FEASIBLE is for a state that is known to have a solution. It makes a warm and a cold attempt. NEAR is for one
+    whose solution is close to its warm start as well, and begins with an attempt that stays there.
     """
 
     FULL = auto()
     FEASIBLE = auto()
+    NEAR = auto()
     QUICK = auto()
     ROUGH = auto()
 
@@ -104,6 +109,8 @@ class Solvers:
         attempts = _STRATEGIES
         if effort == Effort.FEASIBLE:
             attempts = _STRATEGIES[:2]
+        elif effort == Effort.NEAR:
+            attempts = _NEAR_STRATEGIES
         elif effort != Effort.FULL:
             warm = warm if warm is not None and warm.outcome["status"][0] == OPTIMAL else None
             attempts = _STRATEGIES[_STRATEGIES["warm"] == (warm is not None)][:1]
@@ -115,7 +122,7 @@ class Solvers:
     def _optimise(
         self, states: States, which: Array, out: Points, start: Start | None, additions: Additions, attempts: Array
     ) -> None:
-        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], additions.n_bordering
+        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], len(additions.terms)
         workspace = self._workspace(*sizes)
         if additions is not NO_ADDITIONS:
             workspace = workspace._replace(border=workspace.border._replace(additions=additions))
@@ -129,8 +136,22 @@ class Solvers:
             start = Start.same(bare)
         solve_states(workspace, self.network, states, which, start.points, start.source, out, attempts)
 
-    def power_flows(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
-        solve_power_flows(self._lanes(members), self.network, members, first, last, tolerance, iterations)
+    def power_flows(self, members: Members, tolerance: float, iterations: int) -> None:
+        if len(members.status):
+            solve_power_flows(self._lanes(members), self.network, members, tolerance, iterations)
+
+    def after_outages(self, intact: Intact, outages: Array, out: Results, tolerance: float, iterations: int) -> None:
+        """See `flow/compensation.py`."""
+        if not hasattr(self._local, "room"):
+            self._local.room = new_room(len(intact.nodes))
+        solve_outages(self._local.room, self.network, intact, outages, out, tolerance, iterations)
+
+    def factors(self, intact: Members) -> Array:
+        """Of the Jacobian at the start of the only member."""
+        lanes = self._lanes(intact)
+        factors = np.empty((len(lanes.upper), 2, 2, 2))
+        factor_intact(lanes, self.network, intact, factors)
+        return factors
 
     def loadings(self, members: Members) -> Array:
         """As (member, branch, end): the flow that is limited, current or apparent power. Zero without a solution."""

@@ -1,5 +1,6 @@
 """Names for the parts of the kernels' vectors. Nothing else outside the kernels knows their layout."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -105,3 +106,10 @@ def by_limit(values: Array, n_nodes: int, n_branches: int, n_units: int) -> Mult
         unit=of_units.reshape(*states, n_units, 2),
         share=of_shares,
     )
+
+
+def join_records(arrays: Sequence[Array]) -> Array:
+    """`np.concatenate` for records of one type. That compares their fields, which takes ten times as long."""
+    joined = np.empty(sum(map(len, arrays)), arrays[0].dtype)
+    np.concatenate([np.ascontiguousarray(array).view(np.uint8) for array in arrays], out=joined.view(np.uint8))
+    return joined

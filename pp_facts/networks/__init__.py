@@ -18,8 +18,16 @@ from pp_facts.networks.markets import (
     nguyen14,
 )
 from pp_facts.networks.matpower import from_matpower
+from pp_facts.networks.rts import rts_gmlc
 from pp_facts.networks.standard import case30_ieee, jirapong24, jirapong30, jirapong118
-from pp_facts.networks.studies import balamurugan14_study, cai10_study, eladl14_study, jirapong_study, nguyen14_study
+from pp_facts.networks.studies import (
+    balamurugan14_study,
+    cai10_study,
+    eladl14_study,
+    jirapong_study,
+    nguyen14_study,
+    rts_gmlc_study,
+)
 
 CASES: dict[str, Callable[[], pandapowerNet]] = {
     "case30_ieee": case30_ieee,
@@ -30,6 +38,7 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
     "jirapong24": jirapong24,
     "jirapong30": jirapong30,
     "jirapong118": jirapong118,
+    "rts_gmlc": rts_gmlc,
 }
 
 __all__ = [
@@ -51,4 +60,6 @@ __all__ = [
     "jirapong_study",
     "nguyen14",
     "nguyen14_study",
+    "rts_gmlc",
+    "rts_gmlc_study",
 ]

@@ -3,16 +3,24 @@
 import json
 from importlib.resources import files
 from string import ascii_lowercase
+from typing import TYPE_CHECKING
 
 import numpy as np
 from pandapower import pandapowerNet
 
+if TYPE_CHECKING:
+    from importlib.abc import Traversable
+
 BRANCH_ENDS = {"line": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"], "impedance": ["from_bus", "to_bus"]}
+
+
+def data_path(name: str) -> "Traversable":
+    return files("pp_facts.networks") / "data" / name
 
 
 def data_file(name: str) -> str:
     """The text of a file in the package's data folder."""
-    return (files("pp_facts.networks") / "data" / name).read_text(encoding="utf-8")
+    return data_path(name).read_text(encoding="utf-8")
 
 
 def labelled(net: pandapowerNet) -> pandapowerNet:

@@ -4,11 +4,13 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
+from pp_facts.grid.commitment import RELAXED
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks.markets import cai10_periods, eladl14_outages, eladl14_scenarios
+from pp_facts.networks.rts import rts_gmlc_outages, rts_gmlc_year
 from pp_facts.search import EP
-from pp_facts.studies.contingencies import Contingencies
+from pp_facts.studies.contingencies import PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
 
 _FIVE_YEARS = Economics(method="straight_line", lifetime_years=5, interest_rate=0.0)  # the papers do not discount
@@ -83,4 +85,17 @@ def jirapong_study(net: pandapowerNet, source_zone: int, sink_zone: int) -> dict
         "max_devices": 4,
         "economics": None,
         "flow_limit": "apparent",
+    }
+
+
+def rts_gmlc_study(net: pandapowerNet) -> dict[str, Any]:
+    """For `rts_gmlc`: its 8,784 hours with relaxed commitment, secured against the outage of each branch.
+
+    That takes minutes. With `contingencies=None` in its place, the year takes seconds.
+    """
+    return {
+        "scenarios": rts_gmlc_year(net),
+        "contingencies": Contingencies(rts_gmlc_outages(net), security=PREVENTIVE),
+        "commitment": RELAXED,
+        "economics": Economics(),
     }

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pp_facts.errors import InputError, check_number
 from pp_facts.files import PathLike
+from pp_facts.grid.commitment import AS_SET, as_commitment
 from pp_facts.grid.equipment.names import as_controls
 from pp_facts.studies.contingencies import Contingencies, OutagesLike, as_contingencies
 from pp_facts.studies.objectives import as_objective, objective_from_dict, objective_to_dict
@@ -81,6 +82,7 @@ class StudyOptions:
     shedding_price: float | None = field(default=None, metadata=_codec(partial(_price, "shedding_price")))
     controls: tuple[str, ...] = field(default=(), metadata=_codec(as_controls, list, tuple))
     violation_price: float | None = field(default=None, metadata=_codec(partial(_price, "violation_price")))
+    commitment: str = field(default=AS_SET, metadata=_codec(as_commitment))
 
     @classmethod
     def checked(cls, objective: Any = "cost", scenarios: Any = None, **others: Any) -> "StudyOptions":

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from pp_facts.grid.arrays import Grid
-from pp_facts.grid.injections import Injections
+from pp_facts.grid.injections import NO_LIMIT_MVA, Injections
+from pp_facts.grid.ratings import numbers
 from pp_facts.grid.slacks import reference_slacks, slacks_left
-from pp_facts.grid.topology import islands
+from pp_facts.grid.topology import find_bridges, islands
 from pp_facts.kernels.records import Array
 from pp_facts.studies.contingencies import Outage, taken_out
+
+_RANGE = (("min_p_mw", -np.inf), ("max_p_mw", np.inf))
 
 
 class Loss(NamedTuple):
@@ -31,6 +33,8 @@ class OutageCases:
     island : the island of the intact grid in which it happens.
     losses : by outage, where it takes more than branches.
     node_island, slacks : the intact grid's islands, and the injection that is the slack of each.
+    any_slack, is_slack : the injections that are a slack after any outage; by outage, which of those are.
+    slack_weight, stated_range : by injection, from the machines' tables. The range is (lower or upper, injection).
     """
 
     def __init__(self, grid: Grid, injections: Injections, outages: Sequence[Outage]) -> None:
@@ -39,7 +43,10 @@ class OutageCases:
         self.slacks = reference_slacks(injections, self.node_island, injections.slack)
         self.island = np.zeros(len(outages), int)
         self.losses: dict[int, Loss] = {}
-        bridges = _bridges(grid)
+        self.slack_weight = np.maximum(_of_machines(grid, injections, "slack_weight", 0.0), 0.0)
+        self.stated_range = np.array([_of_machines(grid, injections, *column) for column in _RANGE]) / grid.sn_mva
+        _, first, last = find_bridges(len(grid.nodes), grid.branches, injections.node[self.slacks])
+        bridges = last > first
 
         by_outage = []
         for number, outage in enumerate(outages):
@@ -57,12 +64,19 @@ class OutageCases:
         self.branches = np.array([np.resize(branches, width) for branches in by_outage], int).reshape(-1, width)
         self.shares = np.array([o.circuit_share if len(b) else 1.0 for o, b in zip(outages, by_outage, strict=True)])
 
+        self.any_slack = np.unique(np.concatenate([self.slacks, *(loss.slacks for loss in self.losses.values())]))
+        self.is_slack = np.array([np.isin(self.any_slack, self.slacks_after(number)) for number in range(len(self))])
+
+    def slacks_after(self, outage: int) -> Array:
+        loss = self.losses.get(outage)
+        return self.slacks if loss is None else loss.slacks
+
     def __len__(self) -> int:
         return len(self.outages)
 
     def _loss(self, grid: Grid, injections: Injections, branches: Array, lost: Array) -> Loss:
         """Of each island, the part with the most buses runs on, among those that have a machine."""
-        part = islands(len(grid.nodes), np.delete(grid.branches, branches))
+        part = islands(len(grid.nodes), np.delete(grid.branches[["f", "t"]], branches))
         size = np.bincount(part, grid.node_bus >= 0).astype(float)
         size[part[injections.node[self.slacks[~lost[self.slacks]]]]] += 0.5  # of equal parts, the slack's
         runs = np.zeros(len(size), bool)
@@ -78,8 +92,10 @@ class OutageCases:
         return Loss(np.flatnonzero(~runs[part]), np.flatnonzero(lost), slacks)
 
 
-def _bridges(grid: Grid) -> Array:
-    """By branch: whether its loss splits an island."""
-    ends = list(zip(grid.branches["f"].tolist(), grid.branches["t"].tolist(), strict=True))
-    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(ends)))) if ends else set()
-    return np.array([frozenset(pair) in bridges for pair in ends], bool)
+def _of_machines(grid: Grid, injections: Injections, column: str, none: float) -> Array:
+    values = np.full(len(injections), none)
+    for table in ("gen", "ext_grid"):
+        own = injections.table == table
+        frame = grid.net[table]
+        values[own] = numbers(frame, column, none)[frame.index.get_indexer(injections.index[own])]
+    return np.where(np.abs(values) < NO_LIMIT_MVA, values, none)

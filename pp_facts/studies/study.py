@@ -11,6 +11,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
+from pp_facts.grid.commitment import RELAXED, with_relaxed_commitment
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.grid.findings import Finding
 from pp_facts.grid.injections import Changes, Injections
@@ -22,7 +23,7 @@ from pp_facts.studies.contingencies import list_outages
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.outage_cases import OutageCases
 from pp_facts.studies.problem.formulation import Formulation
-from pp_facts.studies.problem.preventive.securing import watches
+from pp_facts.studies.problem.preventive.state import has_many_outages
 from pp_facts.studies.problem.states import StateTable
 
 # Gives each state's weight in a net present value, from its hours and its year.
@@ -94,6 +95,8 @@ class Study:
 
     def _formulate(self, changes: Changes) -> Formulation:
         injections = self.grid.injections(changes, len(self.options.scenarios))
+        if self.options.commitment == RELAXED:
+            injections = with_relaxed_commitment(injections, self.grid.net)
         return self.objective.formulate(self.grid, injections)
 
     def _weigh_states(self, discounting: Discounting | None) -> None:
@@ -150,13 +153,13 @@ class Study:
         sample.base_value = sample.value(sample.base)
         return sample
 
-    def watching(self) -> "Study | None":
-        """The study that sweeps only the outages which matter without a plan. None unless that saves much."""
+    def rough(self) -> "Study | None":
+        """The study that only estimates the cost of preventive security. None unless that saves much."""
         whole = self.problem.whole
-        if whole is None or not watches(whole.data):
+        if whole is None or not has_many_outages(whole.data):
             return None
         other = copy.copy(self)
-        other.problem = self.problem.holding(whole.with_rules(watched_only=True))
+        other.problem = self.problem.holding(whole.with_rules(is_rough=True))
         return other
 
     def with_all_controls(self, kept: Array, weight: Array) -> "Study | None":

@@ -143,7 +143,7 @@ class DispatchGenes:
         members = new_members(nodes, states.branch_on[which], injected, part.controls)
         if presolve:
             presolve(members, which, part)
-        solvers.power_flows(members, 0, len(rows), _TOLERANCE, _ITERATIONS)
+        solvers.power_flows(members, _TOLERANCE, _ITERATIONS)
         members.power[nodes["kind"] == OFF] = 0.0
         solvers.score(states, which, members, self._balancing, self._merit_order, part)
         if len(data.network.dependence) or data.injections.curves:

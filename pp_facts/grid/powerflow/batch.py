@@ -13,10 +13,12 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.grid.capability import CURVE_TABLES, read_curves
 from pp_facts.grid.dependence import make_dependent
 from pp_facts.grid.injections import P, Q, set_voltage
+from pp_facts.grid.powerflow.batch_outages import SingleOutages
 from pp_facts.grid.powerflow.batch_regulation import Regulators
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
+from pp_facts.kernels.flow.compensation import Results
 from pp_facts.kernels.flow.newton import CONVERGED, PQ, PV, SET_POINT, SLACK, Members
 from pp_facts.kernels.flow.tables import add_injections, read_magnitudes, switch_off_islands
 from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
@@ -97,8 +99,9 @@ class Batch:
         start = self._members({}, 1, self.points[None], np.ones((1, len(grid.branches)), bool))
         if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
             start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
-        solvers.power_flows(start, 0, 1, 1e-8, 30)
-        if start.status[0] == CONVERGED:
+        solvers.power_flows(start, 1e-8, 30)
+        self._has_converged = start.status[0] == CONVERGED
+        if self._has_converged:
             self.points["v"] = np.where(self.points["kind"] == PQ, np.abs(start.voltage[0]), self.points["v"])
             self.points["direction"] = start.voltage[0] / np.abs(start.voltage[0])
 
@@ -220,8 +223,11 @@ class Batch:
         for name in switched:
             table = name.split("_")[0]
             branches = grid.case.branches(table)
-            on[:, branches[branches >= 0]] = arrays[name][:, branches >= 0]
-            if (closed := arrays[name].any(axis=0) & ~grid.net[table].in_service.to_numpy(bool)).any():
+            members, rows = np.divmod(np.flatnonzero(~arrays[name]), max(len(branches), 1))
+            is_live = branches[rows] >= 0
+            on[members[is_live], branches[rows[is_live]]] = False
+            idle = np.flatnonzero(~grid.net[table].in_service.to_numpy(bool))
+            if len(closed := idle[arrays[name][:, idle].any(axis=0)]):
                 raise InputError(
                     f"{name} switches on rows {listed(grid.net[table].index[closed])}. "
                     "Put them in service before you build the Model."
@@ -252,7 +258,38 @@ class Batch:
             points["q_min"] = -np.inf
             points["q_max"] = np.inf
         on = self._branches_on(arrays)
+        # Reactive limits count as a change, to the sgens.
+        has_only_outages = set(arrays) <= set(_SWITCHES) and not (len(self.controls) or self._curves["gen"])
+        if on is not None and has_only_outages and self._has_converged:
+            return self._solve_outages(points, on, float(tolerance), int(iterations), n_jobs)
         return self._solve_members(arrays, count, points, on, float(tolerance), int(iterations), n_jobs)
+
+    @cached_property
+    def _single_outages(self) -> SingleOutages:
+        intact = self._members({}, 1, self.points[None], np.ones((1, len(self.grid.branches))))
+        return SingleOutages(self.solvers, intact, self.grid.bus_node)
+
+    def _solve_outages(
+        self, points: Array, on: Array, tolerance: float, iterations: int, n_jobs: int | None
+    ) -> PowerFlows:
+        """By the factors of the intact grid, and what is left then by Newton's method."""
+        count = len(on)
+        bus_node = self.grid.bus_node
+        out = Results(np.empty((count, len(points)), complex), np.empty((count, len(bus_node))), np.zeros(count, bool))
+        islanded = np.zeros(count, bool)
+        members, lost = np.divmod(np.flatnonzero(~on), on.shape[1])
+        is_single = np.bincount(members)[members] == 1
+        members = members[is_single]
+        threads = thread_pool(n_jobs)
+        islanded[members] = self._single_outages.solve(members, lost[is_single], out, tolerance, iterations, threads)
+
+        if len(left := np.flatnonzero(~out.solved)):
+            rest = self._solve_members({}, len(left), points, on[left], tolerance, iterations, n_jobs)
+            out.solved[left] = rest.converged
+            out.voltage[left] = rest._voltage
+            out.vm[left] = rest.vm_pu
+            islanded[left] = rest.islanded
+        return PowerFlows(out.solved, islanded, out.voltage, bus_node, out.vm)
 
     def _solve_members(
         self,
@@ -286,8 +323,9 @@ class Batch:
                 own_nodes, own_on = self._topologies(points, on, span, islanded)
                 powers = {name: array[span] for name, array in arrays.items() if name in _POWERS}
                 members = self._members(powers, n, own_nodes, own_on)
-                members = members._replace(voltage=voltage[span], status=status[span])
-                solve(members, 0, n, tolerance, iterations)
+                members = members._replace(voltage=voltage[span])
+                solve(members, tolerance, iterations)
+                status[span] = members.status
                 read_magnitudes(members, bus_node, vm_pu[span])
 
         pool = thread_pool(threads)

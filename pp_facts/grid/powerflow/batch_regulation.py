@@ -42,10 +42,10 @@ class Regulators:
         self.slots = tuple(np.array(slots, int).reshape(-1, 2).T)
         self.units = np.array([setting_unit(controls[control]) for control, _ in slots])
 
-    def solve(self, members: Members, first: int, last: int, tolerance: float, iterations: int) -> None:
+    def solve(self, members: Members, tolerance: float, iterations: int) -> None:
         """As `Solvers.power_flows`."""
         start = self.controls["u"][self.slots] / self.units
-        searches = {m: find_root(start, self.blocks) for m in range(first, last)}
+        searches = {m: find_root(start, self.blocks) for m in range(len(members.status))}
         asked = {m: advance(search, None) for m, search in searches.items()}
         while asked:
             rows = np.array(list(asked))
@@ -53,7 +53,7 @@ class Regulators:
             trial = new_members(nodes, on, members.extra[rows], members.controls[rows])
             trial.controls["u"][:, self.slots[0], self.slots[1]] = np.array(list(asked.values())) * self.units
             # Tighter than asked, since the searches take differences between solutions.
-            self.solvers.power_flows(trial, 0, len(rows), min(tolerance, 1e-9), iterations)
+            self.solvers.power_flows(trial, min(tolerance, 1e-9), iterations)
             members.voltage[rows] = trial.voltage
             for k, m in enumerate(rows.tolist()):
                 asked[m] = advance(searches[m], self._errors(trial, k) if trial.status[k] == CONVERGED else None)

@@ -5,20 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.devices import new_jets
-from pp_facts.kernels.records import Array, Network, aligned_zeros
+from pp_facts.kernels.records import Array, Network, aligned_zeros, record
 from pp_facts.kernels.simd import LANES
 
 # Rows of `Lanes.nodes`: the voltage's unit phasor and magnitude, the injection, the shunt, the constant-current
 # demand, and two masks.
 ROWS = 11
 RE, IM, V, P, Q, G, B, CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED_V = range(ROWS)
+# What a lane is solving, how often it has released voltages, and its steps since.
+_PROGRESS = record(member="i8", integer="rounds steps")
 
 
 class Lanes(NamedTuple):
     """`upper` holds the Jacobian's diagonal and upper blocks, `lower` their mirror images.
 
-    `rounds` is the step at which a lane last released a voltage; `eliminated` holds the Newton row of
-    each SSSC's angle.
+    `eliminated` holds the Newton row of each SSSC's angle.
     """
 
     nodes: Array
@@ -28,7 +29,7 @@ class Lanes(NamedTuple):
     upper: Array
     moving: Array
     error: Array
-    rounds: Array
+    progress: Array
     eliminated: Array
     jets: Array
 
@@ -44,7 +45,7 @@ def new_lanes(network: Network, n_controls: int) -> Lanes:
         aligned_zeros(n_blocks, 2, 2, LANES),
         aligned_zeros(LANES),
         aligned_zeros(LANES),
-        np.zeros(LANES, np.int64),
+        np.zeros(LANES, _PROGRESS),
         np.zeros((LANES, n_controls, 4)),
         new_jets(),
     )

@@ -1,6 +1,6 @@
 """Newton power flows, LANES of them side by side: they share one pattern, so one instruction serves all.
 
-Arrays end in the lane index. A lane that has finished stands still, so no result depends on its
+Arrays end in the lane index. A lane that has finished takes the next member, and no result depends on its
 neighbours. Devices differ from lane to lane and are added by scalar code.
 """
 
@@ -14,7 +14,7 @@ from pp_facts.kernels.flow.lanes import CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED
 from pp_facts.kernels.flow.lu import solve_lanes
 from pp_facts.kernels.jit import entry, inner
 from pp_facts.kernels.records import Array, Network, record
-from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store
+from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store, total
 
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
 PQ, PV, SLACK, OFF = range(4)
@@ -22,7 +22,9 @@ SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_m
 CONVERGED = 0
 DIVERGED = 1
 IMMOVABLE = 1e40
-_MOST_ROUNDS = 12
+# Of releasing voltages.
+_MOST_ROUNDS = 30
+_HOPELESS = 1e10
 
 
 class Members(NamedTuple):
@@ -64,6 +66,7 @@ def assemble(lanes: Lanes, network: Network) -> None:
     zero = fill(0.0)
     for i in range(0, lanes.upper.size, LANES):
         store(lanes.upper, i, zero)
+    for i in range(4 * LANES * len(nodes), lanes.lower.size, LANES):  # it has no diagonal
         store(lanes.lower, i, zero)
     for k in range(len(nodes)):
         at = ROWS * LANES * k
@@ -74,9 +77,7 @@ def assemble(lanes: Lanes, network: Network) -> None:
         current_q = load(nodes, at + CURRENT_Q * LANES) * v
         store(mismatch, 2 * LANES * k, p + current_p - load(nodes, at + P * LANES))
         store(mismatch, 2 * LANES * k + LANES, q + current_q - load(nodes, at + Q * LANES))
-        pinned_angle = IMMOVABLE * load(nodes, at + FIXED_ANGLE * LANES)
-        pinned_v = IMMOVABLE * load(nodes, at + FIXED_V * LANES)
-        _add_block(lanes.upper, k, pinned_angle, p + p + current_p, zero, q + q + current_q + pinned_v)
+        _add_block(lanes.upper, k, zero, p + p + current_p, zero, q + q + current_q)
     for k in range(len(network.branches)):
         branch = network.branches[k]
         on = load(lanes.on, LANES * k)
@@ -105,6 +106,14 @@ def assemble(lanes: Lanes, network: Network) -> None:
             side = lanes.upper if branch["flipped"] == end or f == t else lanes.lower
             _add_block(side, np.int64(branch["block"]), q, p, zero - p, q)
             s = zero - s
+
+
+@inner
+def pin(lanes: Lanes) -> None:
+    """A variable that is held keeps its place in the pattern, behind a pivot that nothing can move."""
+    for k in range(len(lanes.nodes)):
+        _accumulate(lanes.upper, 4 * LANES * k, IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_ANGLE) * LANES))
+        _accumulate(lanes.upper, (4 * k + 3) * LANES, IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_V) * LANES))
 
 
 @inner
@@ -161,8 +170,36 @@ def take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None
             node[FIXED_ANGLE, lane] = point["kind"] >= SLACK
     for k in range(len(on) if fresh else 0):
         lanes.on[k, lane] = on[k]
+
+
+@inner
+def _start(lanes: Lanes, lane: int, network: Network, members: Members, m: int, fresh: bool) -> None:
+    take(lanes, lane, members, m, fresh)
+    start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[m])
+    lanes.progress[lane]["member"] = m
+    lanes.progress[lane]["steps"] = lanes.progress[lane]["rounds"] = 0
     lanes.moving[lane] = 1.0
-    lanes.rounds[lane] = 0
+
+
+@inner
+def _evaluate(lanes: Lanes, network: Network, members: Members) -> None:
+    assemble(lanes, network)
+    for lane in range(LANES if members.controls.shape[1] else 0):
+        if lanes.moving[lane]:
+            m = lanes.progress[lane]["member"]
+            add_devices(
+                lanes, lane, network.branches, members.branch_on[m % len(members.branch_on)], members.controls[m]
+            )
+    _measure(lanes)
+
+
+@inner
+def _advance(lanes: Lanes, network: Network, members: Members) -> None:
+    """Follow the Newton steps that `lanes.mismatch` holds, negated."""
+    for lane in range(LANES if members.controls.shape[1] else 0):
+        if lanes.moving[lane]:
+            move_devices(lanes, lane, network.branches, members.controls[lanes.progress[lane]["member"]])
+    _move(lanes)
 
 
 @inner
@@ -185,7 +222,8 @@ def _release_voltages(lanes: Lanes, lane: int, points: Array) -> bool:
 
 
 @inner
-def _deliver(lanes: Lanes, lane: int, members: Members, m: int, converged: bool) -> None:
+def _deliver(lanes: Lanes, lane: int, members: Members, converged: bool) -> None:
+    m = lanes.progress[lane]["member"]
     members.status[m] = CONVERGED if converged else DIVERGED
     lanes.moving[lane] = 0.0
     for k in range(len(lanes.nodes)):
@@ -198,53 +236,40 @@ def _deliver(lanes: Lanes, lane: int, members: Members, m: int, converged: bool)
         members.holds[m, k] = node[FIXED_V, lane] != 0.0
 
 
+@inner
+def _judge(lanes: Lanes, lane: int, members: Members, tolerance: float, iterations: int) -> None:
+    """Let a lane go on, perhaps with fewer voltages held, or deliver its result."""
+    progress = lanes.progress[lane]
+    error = lanes.error[lane]
+    if error < tolerance and _release_voltages(lanes, lane, members.nodes[progress["member"] % len(members.nodes)]):
+        progress["rounds"] += 1
+        progress["steps"] = 0
+    elif not tolerance <= error < _HOPELESS or progress["steps"] >= iterations or progress["rounds"] > _MOST_ROUNDS:
+        is_solved = error < tolerance and devices_are_sound(lanes, lane, members.controls[progress["member"]])
+        _deliver(lanes, lane, members, is_solved)
+    progress["steps"] += 1
+
+
 @entry
-def solve_power_flows(
-    lanes: Lanes, network: Network, members: Members, first: int, last: int, tolerance: float, iterations: int
-) -> None:
-    """Solve the members first .. last − 1."""
-    n_controls = members.controls.shape[1]
-    shared = len(members.nodes) == 1 and len(members.branch_on) == 1 and n_controls == 0
-    for start in range(first, last, LANES):
-        count = min(LANES, last - start)
+def solve_power_flows(lanes: Lanes, network: Network, members: Members, tolerance: float, iterations: int) -> None:
+    """There must be one member at least."""
+    count = len(members.status)
+    shared = len(members.nodes) == 1 and len(members.branch_on) == 1 and members.controls.shape[1] == 0
+    for lane in range(LANES):
+        lanes.moving[lane] = 0.0
+        if shared or lane >= count:  # an idle lane needs sound numbers too
+            take(lanes, lane, members, np.int64(0), np.bool_(True))
+    taken = 0
+    while taken < count or total(load(lanes.moving, 0)):
         for lane in range(LANES):
-            take(lanes, lane, members, start + min(lane, count - 1), start == first or not shared)
-            lanes.moving[lane] = lane < count
-        for lane in range(count if n_controls else 0):
-            start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[start + lane])
-        left = count
-        for step in range(iterations * _MOST_ROUNDS):
-            assemble(lanes, network)
-            for lane in range(count if n_controls else 0):
-                if lanes.moving[lane]:
-                    on = members.branch_on[(start + lane) % len(members.branch_on)]
-                    add_devices(lanes, lane, network.branches, on, members.controls[start + lane])
-            _measure(lanes)
-            again = False
-            for lane in range(count):
-                m = start + lane
-                error = lanes.error[lane]
-                if not lanes.moving[lane]:
-                    continue
-                if error < tolerance and _release_voltages(lanes, lane, members.nodes[m % len(members.nodes)]):
-                    lanes.rounds[lane] = step
-                    lanes.moving[lane] = -1.0
-                    again = True
-                elif error < tolerance or not error < 1e10 or step - lanes.rounds[lane] >= iterations:
-                    sound = error < tolerance and devices_are_sound(lanes, lane, members.controls[m])
-                    _deliver(lanes, lane, members, m, sound)
-                    left -= 1
-            if left == 0:
-                break
-            solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
-            for lane in range(count if n_controls or again else 0):
-                if lanes.moving[lane] > 0.0:
-                    move_devices(lanes, lane, network.branches, members.controls[start + lane])
-                elif lanes.moving[lane] < 0.0:  # its matrix still pins the released voltages: skip this step
-                    lanes.moving[lane] = 1.0
-                    for k in range(len(lanes.nodes)):
-                        lanes.mismatch[k, 0, lane] = lanes.mismatch[k, 1, lane] = 0.0
-            _move(lanes)
-        for lane in range(count):
+            if not lanes.moving[lane] and taken < count:
+                _start(lanes, lane, network, members, np.int64(taken), not shared)
+                taken += 1
+        _evaluate(lanes, network, members)
+        for lane in range(LANES):
             if lanes.moving[lane]:
-                _deliver(lanes, lane, members, start + lane, False)
+                _judge(lanes, lane, members, tolerance, iterations)
+        if total(load(lanes.moving, 0)):
+            pin(lanes)
+            solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
+            _advance(lanes, network, members)

@@ -28,7 +28,7 @@ from pp_facts.kernels.devices import (
     shunt_works,
 )
 from pp_facts.kernels.flow.devices import add_devices, start_devices
-from pp_facts.kernels.flow.lanes import FIXED_ANGLE, FIXED_V, IM, RE, Lanes, V
+from pp_facts.kernels.flow.lanes import IM, RE, Lanes, V
 from pp_facts.kernels.flow.lu import solve_lanes
 from pp_facts.kernels.flow.newton import CONVERGED, IMMOVABLE, OFF, SLACK, Members, assemble, take
 from pp_facts.kernels.jets import DELTA, FIRST_ORDER, U0, U1, VA, VB
@@ -185,14 +185,13 @@ def _jacobians(lanes: Lanes, network: Network, members: Members, first: int, cou
     """Put the transposed Jacobians of solved members into the lanes, with no variable held."""
     for lane in range(LANES):
         m = (first + min(lane, count - 1)) % len(members.extra)
-        take(lanes, lane, members, m, True)
+        take(lanes, lane, members, m, np.bool_(True))
         for k in range(len(lanes.nodes)):
             node = lanes.nodes[k]
             voltage = members.voltage[m, k]
             node[V, lane] = v = math.sqrt(_dot(voltage, voltage))
             node[RE, lane] = voltage.real / v
             node[IM, lane] = voltage.imag / v
-            node[FIXED_ANGLE, lane] = node[FIXED_V, lane] = 0.0
         start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[m])
     assemble(lanes, network)
     for lane in range(LANES):

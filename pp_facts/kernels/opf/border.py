@@ -72,9 +72,7 @@ def add_cost_slopes(w: Workspace, gradient: Array) -> None:
     additions = w.border.additions
     for r in range(additions.n_limits, len(additions.terms)):
         term = additions.terms[r]
-        slope = term["price"]
-        if r < additions.n_bordering:
-            slope += term["curvature"] * (_times(w, r, w.iterate.x) - term["bound"])
+        slope = term["curvature"] * (_times(w, r, w.iterate.x) - term["bound"])
         add_term(w, r, w.sizes[0]["cost_scale"] * slope, gradient)
 
 
@@ -100,7 +98,7 @@ def factorise_border(w: Workspace) -> int:
     schur = border.schur
     scaled = border.pull  # a row of L·D
     negative = 0
-    for i in range(additions.n_bordering):
+    for i in range(len(additions.terms)):
         for j in range(i + 1):
             value = _times(w, j, border.columns[i])
             for k in range(j):
@@ -126,7 +124,7 @@ def correct_for_border(w: Workspace) -> None:
     schur = border.schur
     pull = border.pull
     step = w.iterate.step
-    count = border.additions.n_bordering
+    count = len(border.additions.terms)
     for i in range(count):
         pull[i] = _times(w, i, step)
         for k in range(i):

@@ -72,7 +72,7 @@ def factorise_system(w: Workspace, pattern: Pattern) -> int:
     """Factor the assembled matrix, and return the number of its negative eigenvalues. `step` is overwritten."""
     negative = factorise(pattern, w.factor)
     step = w.iterate.step
-    for r in range(w.border.additions.n_bordering):
+    for r in range(len(w.border.additions.terms)):
         for i in range(w.sizes[0]["variables"]):
             step[i] = 0.0
         add_term(w, r, 1.0, step)

@@ -14,8 +14,9 @@ from pp_facts.kernels.flow.newton import CONVERGED, OFF
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Points
 from pp_facts.studies.problem.limit_keys import SIDE, Limit, among, is_flow, new_pairs, worse_ends
 from pp_facts.studies.problem.limit_names import as_inspected
-from pp_facts.studies.problem.preventive.balancing import Balancing
 from pp_facts.studies.problem.preventive.linearisation import linearise
+from pp_facts.studies.problem.preventive.state import SecuredState
+from pp_facts.studies.problem.preventive.survey import flow_limits, survey
 from pp_facts.studies.problem.preventive.sweep import Sweep
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import NO_OUTAGE
@@ -50,11 +51,11 @@ class Aftermath:
         self._security = solution.security(k)
         solvers = solution.solvers(k)
         points = Points(*(array[k : k + 1] for array in solution.points))
-        self._sweep = Sweep(data, k, solvers, Balancing(data, k, self._cases), points, self._security.reactions)
+        self._sweep = Sweep(SecuredState(data, k, solvers), points, self._security.reactions)
 
     def broken(self) -> Array:
         """The pairs, a branch by its worse end."""
-        return worse_ends(self._sweep.pairs(np.arange(len(self._cases))))
+        return worse_ends(survey(self._sweep, np.arange(len(self._cases))).pairs)
 
     def worst_loadings(self) -> tuple[Array, Array]:
         """By branch: its highest share of its emergency limit, and the outage after which it has that."""
@@ -63,7 +64,7 @@ class Aftermath:
         worst = np.zeros(n_branches)
         cause = np.zeros(n_branches, int)
         for solved in sweep.batches(np.arange(len(self._cases))):
-            shares = (sweep.solvers.loadings(solved.members) / sweep.flow_limits(solved)).max(axis=2)[:, :n_branches]
+            shares = (sweep.solvers.loadings(solved.members) / flow_limits(sweep, solved)).max(axis=2)[:, :n_branches]
             shares[solved.partial] = 0.0
             cause = np.where(shares.max(axis=0) > worst, solved.outages[shares.argmax(axis=0)], cause)
             worst = np.maximum(worst, shares.max(axis=0))
@@ -103,15 +104,20 @@ class Aftermath:
         if (loss := self._cases.losses.get(number)) is not None:
             alive[loss.lost] = False
         slack = np.zeros(len(alive), bool)
-        slack[sweep.slacks(number)] = True
+        slack[self._cases.slacks_after(number)] = True
         power = before.power.copy()
         power[:, P] = solved.active_powers[0] * data.injections.sign
         power[~alive] = 0.0
         low = before.injections.low.copy()
         high = before.injections.high.copy()
         machines = data.injections.is_machine
-        low[0, machines, P] = np.minimum(sweep.balancing.low, before.power[:, P])[machines]
-        high[0, machines, P] = np.maximum(sweep.balancing.high, before.power[:, P])[machines]
+        # Of those that share a lost power, only the slack has limits of its own.
+        low[0, machines, P] = np.where(slack, np.minimum(sweep.balancing.low, before.power[:, P]), power[:, P])[
+            machines
+        ]
+        high[0, machines, P] = np.where(slack, np.maximum(sweep.balancing.high, before.power[:, P]), power[:, P])[
+            machines
+        ]
 
         point = replace(
             before,
@@ -120,8 +126,8 @@ class Aftermath:
             alive=alive,
             slack=slack,
             vm=np.where(dark, np.nan, before.vm),
-            v_min=sweep.voltage_limits[0, in_grid],
-            v_max=sweep.voltage_limits[1, in_grid],
+            v_min=sweep.state.voltage_limits[0, in_grid],
+            v_max=sweep.state.voltage_limits[1, in_grid],
             controls=self._reacting(before.controls, number, solved.members.controls[0]),
             lost=outage.elements,
             one_circuit=outage.circuits > 1,
@@ -147,7 +153,7 @@ class Aftermath:
         """The unsecured limits, and those of buses whose set-point lies outside them."""
         data = self._sweep.data
         unsecured = self._security.unsecured
-        widened = (self._sweep.voltage_limits[:, : data.n_grid_nodes] != data.emergency_voltages).any(axis=0)
+        widened = (self._sweep.state.voltage_limits[:, : data.n_grid_nodes] != data.emergency_voltages).any(axis=0)
         of_set_points = new_pairs(outage, Limit.MAX_VOLTAGE, np.flatnonzero(widened), np.nan, np.nan)
         return as_inspected(data, unsecured[unsecured["outage"] == outage]) | as_inspected(data, of_set_points)
 

@@ -6,45 +6,63 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.records import NO_ADDITIONS, TERM, Additions, Array
+from pp_facts.kernels.views import join_records
 
 
-class Term(NamedTuple):
-    """Σ coefficients·x[variables] − bound, with the other fields of a TERM."""
+class Terms(NamedTuple):
+    """TERM `records`, each with so many of the `variables` and their `coefficients` as its entry of `lengths` says."""
 
+    records: Array
+    lengths: Array
     variables: Array
     coefficients: Array
-    bound: float
-    price: float = 0.0
-    curvature: float = 0.0
-    multiplier: float = 0.0
+
+    @classmethod
+    def one(cls, variables: Array, coefficients: Array, bound: float) -> "Terms":
+        """Σ coefficients·x[variables] − bound"""
+        record = np.zeros(1, TERM)
+        record["bound"] = bound
+        return cls(record, np.array([len(variables)]), variables, coefficients)
+
+    @classmethod
+    def of_matrix(cls, matrix: Array, **fields: Array) -> "Terms":
+        """A term a row."""
+        records = np.zeros(len(matrix), TERM)
+        for name, values in fields.items():
+            records[name] = values
+        is_entry = matrix != 0
+        return cls(records, is_entry.sum(axis=1), np.flatnonzero(is_entry) % matrix.shape[1], matrix[is_entry])
 
 
 class Extras(NamedTuple):
-    """What a caller adds to a solve. The multipliers of its `limits` are written to `multipliers`."""
+    """What a caller adds to a solve. The multipliers of its `limits` are written to `multipliers`.
 
-    limits: Sequence[Term] = ()
-    costs: Sequence[Term] = ()
+    `headroom` is by node: how far its voltage has to stay below its limit.
+    """
+
+    limits: Sequence[Terms] = ()
+    costs: Sequence[Terms] = ()
     anchors: Array = NO_ADDITIONS.anchors
     multipliers: Array = np.zeros(0)
+    headroom: Array | None = None
 
 
 def additions_of(
-    limits: Sequence[Term],
-    costs: Sequence[Term] = (),
+    limits: Sequence[Terms],
+    costs: Sequence[Terms] = (),
     anchors: Array = NO_ADDITIONS.anchors,
     prices: Array = NO_ADDITIONS.prices,
 ) -> Additions:
     if not (limits or costs or len(anchors) or len(prices)):
         return NO_ADDITIONS
-    curved = [cost for cost in costs if cost.curvature]
-    terms = [*limits, *curved, *(cost for cost in costs if not cost.curvature)]
+    leading_zero = Terms(NO_ADDITIONS.terms, NO_ADDITIONS.start, NO_ADDITIONS.variable, NO_ADDITIONS.coefficient)
+    records, lengths, variables, coefficients = zip(leading_zero, *limits, *costs, strict=True)
     return Additions(
-        terms=np.array([term[2:] for term in terms], TERM),
-        start=np.cumsum([0, *(len(term.variables) for term in terms)]),
-        variable=np.concatenate([NO_ADDITIONS.variable, *(term.variables for term in terms)]),
-        coefficient=np.concatenate([NO_ADDITIONS.coefficient, *(term.coefficients for term in terms)]),
-        n_limits=len(limits),
-        n_bordering=len(limits) + len(curved),
+        terms=join_records(records),
+        start=np.concatenate(lengths).cumsum(),
+        variable=np.concatenate(variables),
+        coefficient=np.concatenate(coefficients),
+        n_limits=sum(len(terms.records) for terms in limits),
         anchors=anchors,
         prices=prices,
     )

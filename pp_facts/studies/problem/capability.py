@@ -8,7 +8,7 @@ from pp_facts.grid.capability import Curve
 from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import Variables
-from pp_facts.studies.problem.additions import Term
+from pp_facts.studies.problem.additions import Terms
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.margin import copied_units
 from pp_facts.studies.problem.offers import OUTPUT, REACTIVE
@@ -133,7 +133,7 @@ class CapabilityRows:
         slope = (bound[end] - bound[start]) / (curve.p[end] - curve.p[start])
         return bound[start] - slope * curve.p[start], slope
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[Terms]:
         terms = []
         for segment in self.segments:
             _, p, q = self.units[segment.unit]
@@ -141,5 +141,5 @@ class CapabilityRows:
             at_zero, slope = self._line(segment)
             variables = np.r_[q.positions, p.positions]
             coefficients = side * np.r_[q.factors, -slope * p.factors]
-            terms.append(Term(variables, coefficients, side * (at_zero + slope * p.constant - q.constant)))
+            terms.append(Terms.one(variables, coefficients, side * (at_zero + slope * p.constant - q.constant)))
         return terms

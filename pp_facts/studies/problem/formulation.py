@@ -66,7 +66,7 @@ class OperatingRules:
 
     `remedies` says what happens after an outage, and `shedding_price` lets normal states shed load too.
     `ratings` are the branches' limits, if not just the grid's. `secured` are the outages that a normal state must
-    survive as it is; with `watched_only`, a plan is checked against those that mattered without it.
+    survive as it is; with `is_rough`, the cost of that is estimated in a few rounds, as will do for a search.
     """
 
     remedies: Contingencies | None = None
@@ -75,7 +75,7 @@ class OperatingRules:
     violation_price: float | None = None
     ratings: RatingSets | None = None
     secured: OutageCases | None = None
-    watched_only: bool = False
+    is_rough: bool = False
 
     @property
     def prices_violations(self) -> bool:

@@ -1,6 +1,7 @@
 """Numbers for the limits of a state, and for the pairs of an outage and a limit."""
 
 from enum import IntEnum
+from functools import cache
 
 import numpy as np
 
@@ -23,7 +24,8 @@ class Limit(IntEnum):
     MAX_Q = 7
     MIN_ANGLE = 8
     MAX_ANGLE = 9
-    SOLUTION = 10  # the power flow has none
+    RESERVE = 10  # what the machines of the slack's island can give in all
+    SOLUTION = 11  # the power flow has none
 
 
 FLOWS = (Limit.FLOW_FROM, Limit.FLOW_TO)
@@ -37,6 +39,9 @@ SIDE = np.array([-1.0 if limit.name.startswith("MIN") else 1.0 for limit in Limi
 PAIR = record(real="value bound multiplier price", integer="outage kind site", key="i8")
 NO_PAIRS = np.zeros(0, PAIR)
 _SITES = 1 << 24
+_LIMITS = _SITES * len(Limit)
+# An enumeration makes numpy slow.
+_FLOW_TO = int(Limit.FLOW_TO)
 # Per unit, by kind. A flow counts as broken just below its limit, since pandapower allows it no tolerance.
 BROKEN = np.where(np.arange(len(Limit)) <= Limit.FLOW_TO, -1e-7, 1e-6)
 # A row is aimed inside its limit by up to half of this.
@@ -50,7 +55,7 @@ def new_pairs(outage: Array | int, kind: Array | int, site: Array, value: Array 
     pairs["site"] = site
     pairs["value"] = value
     pairs["bound"] = bound
-    pairs["key"] = pairs["outage"].astype(np.int64) * _SITES * len(Limit) + limit_number(pairs)
+    pairs["key"] = pairs["outage"].astype(np.int64) * _LIMITS + limit_number(pairs)
     return pairs
 
 
@@ -73,28 +78,28 @@ def is_broken(pairs: Array) -> Array:
 
 
 def is_flow(pairs: Array) -> Array:
-    return pairs["kind"] <= Limit.FLOW_TO
+    return pairs["kind"] <= _FLOW_TO
 
 
 def either_end(pairs: Array) -> Array:
     """Keys that are the same for the two ends of a branch."""
-    return pairs["key"] - np.where(pairs["kind"] == Limit.FLOW_TO, _SITES, 0)
+    return pairs["key"] - _SITES * (pairs["kind"] == _FLOW_TO)
 
 
 def among(values: Array, others: Array) -> Array:
     """`np.isin`, which takes five times as long on the 10 to 50 keys that there usually are."""
-    if not len(others):
+    if not (len(others) and len(values)):
         return np.zeros(len(values), bool)
     others = np.sort(others)
-    return others[np.minimum(np.searchsorted(others, values), len(others) - 1)] == values
+    return others.take(others.searchsorted(values), mode="clip") == values
 
 
 def look_up(keys: Array, known: Array, values: Array) -> Array:
     """For each key, the value that goes with it in `known`; or zero."""
     if not len(known):
         return np.zeros(len(keys))
-    order = np.argsort(known)
-    nearest = order[np.minimum(np.searchsorted(known, keys, sorter=order), len(known) - 1)]
+    order = known.argsort()
+    nearest = order.take(known.searchsorted(keys, sorter=order), mode="clip")
     return np.where(known[nearest] == keys, values[nearest], 0.0)
 
 
@@ -125,8 +130,13 @@ def shared_between_ends(pairs: Array, prices: Array) -> Array:
 
 def mva_per_unit(pairs: Array, sn_mva: float) -> Array:
     """What an excess of one per unit counts as, at a price per MVA."""
+    return _mva_by_kind(sn_mva)[pairs["kind"]]
+
+
+@cache
+def _mva_by_kind(sn_mva: float) -> Array:
     by_kind = np.full(len(Limit), sn_mva)
     by_kind[list(VOLTAGES)] = _MVA_PER_VOLTAGE
     by_kind[list(ANGLES)] = np.degrees(1.0)
     by_kind[Limit.SOLUTION] = 0.0
-    return by_kind[pairs["kind"]]
+    return by_kind

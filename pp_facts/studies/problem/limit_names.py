@@ -47,6 +47,8 @@ def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: A
     site = int(pair["site"])
     if kind == Limit.SOLUTION:
         return NamedLimit(NO_SOLUTION, "", -1, "", "", math.nan)
+    if kind == Limit.RESERVE:
+        return NamedLimit("reserve", "", -1, "the machines that are left", "MW", grid.sn_mva)
     limit, unit = _WORDS.get(kind, ("flow", "MVA at 1 pu" if data.network.limit_is_current else "MVA"))
     if kind in FLOWS:
         limits = data.limits_in(k, after_outage=pair["outage"] != NO_OUTAGE)
@@ -78,6 +80,6 @@ def _as_inspected(data: ProblemData, kind: Limit, site: int) -> Iterator[tuple[s
         yield from (("loading", "switch", switch) for switch in switches.index[on_it])
     elif kind in VOLTAGES:
         yield from (("voltage", "bus", bus) for bus in grid.net.bus.index[grid.bus_node == site])
-    elif kind != Limit.SOLUTION:
+    elif kind not in (Limit.RESERVE, Limit.SOLUTION):
         limit = "generation" if kind in (Limit.MIN_P, Limit.MAX_P) else "reactive generation"
         yield limit, "bus", grid.node_bus[data.injections.node[site]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import Variables
 from pp_facts.studies.problem.data import ProblemData
@@ -14,15 +15,13 @@ def injection_powers(data: ProblemData, variables: Variables, states: Array) -> 
     rows = data.table.row[states]
     amount = variables.dispatch[:, : len(offers.owner)].copy()
     amount[:, data.movable] += variables.dispatch[:, data.lowered]
-    power = data.fixed_power[rows]
-    np.add.at(power.T, offers.owner, (amount * offers.step[rows]).T)
+    power = data.fixed_power[rows] + sum_by_node(len(injections), offers.owner, amount * offers.step[rows])
 
     if (growth := data.formulation.growth) is not None:
         grown = variables.vm[:, data.growth_nodes][:, growth.variable]
         power += np.where(growth.variable >= 0, growth.step[rows] * grown, 0.0)
-    sending = np.flatnonzero(offers.delivers)
-    np.subtract.at(
-        power.T, injections.partner[offers.owner[sending]], (amount[:, sending] * offers.delivers[sending]).T
-    )
+    if len(sending := np.flatnonzero(offers.delivers)):
+        far_ends = injections.partner[offers.owner[sending]]
+        power -= sum_by_node(len(injections), far_ends, amount[:, sending] * offers.delivers[sending])
     power[~data.topology.alive[states]] = 0.0
     return np.stack([power.real, power.imag], axis=-1)

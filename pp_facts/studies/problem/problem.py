@@ -11,12 +11,13 @@ from pp_facts.elements.control_models import ON_BRANCH
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.grid.topology import BranchChange
-from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, Array, Points, States
+from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, OPTIMAL, Array, Points, States
 from pp_facts.kernels.solvers import COLD, Solvers, Start
 from pp_facts.studies.problem.builder import build
 from pp_facts.studies.problem.coupling import Coupling, coupling_of
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
+from pp_facts.studies.problem.preventive.securing import LikeState
 from pp_facts.studies.problem.refinement import RefinedState, needs_refinement
 from pp_facts.studies.problem.security import Security
 from pp_facts.studies.problem.solution import Solution
@@ -108,12 +109,8 @@ class Problem:
             return self._solve(change, points, todo, None, {}, threads)
         return self._solve(change, points, todo, Start.same(warm.points), dict(warm.securities), threads)
 
-    def solve_by_likeness(self, change: NetworkChange) -> Solution:
-        """Without an earlier solution: an outage starts from its normal state, and that from the one before it."""
-        table = self.data.table
-        normal = np.flatnonzero(table.is_normal)
-        source = table.normal.copy()
-        source[normal] = np.r_[COLD, normal[:-1]]
+    def solve_by_likeness(self, change: NetworkChange, source: Array) -> Solution:
+        """Without an earlier solution: each state starts from its `source`, which comes before it or is `COLD`."""
         points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
         return self._solve(change, points, np.ones(len(self), bool), Start(points, source), {}, None)
@@ -131,13 +128,13 @@ class Problem:
         data = self.data
 
         def optimise(states: States, which: Array) -> None:
-            def run(part: Array) -> None:
+            def run(part: Array, idle_threads: Executor | None = None) -> None:
                 for solvers, positions in self.solvers_for(part, change.branches):
-                    self._optimise(solvers, states, part[positions], points, start, securities)
+                    self._optimise(solvers, states, part[positions], points, start, securities, idle_threads)
                     solvers.confirm(states, part[positions], points)
 
             if threads is None or len(which) < 2:
-                run(which)
+                run(which, threads)
             else:
                 list(threads.map(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
 
@@ -152,6 +149,7 @@ class Problem:
         points: Points,
         start: Start | None,
         securities: dict[int, Security],
+        threads: Executor | None,
     ) -> None:
         """As `Solvers.optimise`. The states that need more than one OPF are solved one at a time."""
         data = self.data
@@ -162,11 +160,13 @@ class Problem:
             solvers.optimise(states, which[~pays], points, start)
             which = which[pays | (points.outcome["status"][which] == INFEASIBLE)]
         for k in which.tolist():
-            warm = None
-            if start is not None and (like := start.source[k]) != COLD:
-                warm = Points(*(array[like : like + 1] for array in start.points))
+            warm = like = None
+            if start is not None and (source := int(start.source[k])) != COLD:
+                warm = Points(*(array[source : source + 1] for array in start.points))
+                if source != k and data.rules.secured is not None and warm.outcome["status"][0] == OPTIMAL:
+                    like = LikeState(source, warm, securities[source])
             state = States(*(array[k : k + 1] for array in states))
-            refined = RefinedState(data, k, solvers, state, securities.pop(k, None))
+            refined = RefinedState(data, k, solvers, state, securities.pop(k, None), like, threads)
             solved, security = refined.solve(points.controls[k], warm)
             if data.rules.secured is not None or len(security.pairs):
                 securities[k] = security

@@ -4,6 +4,7 @@ whole positions (`rounding.py`), security after outages (`preventive/`), limits 
 and the directions of dclines with the capability curves (`directions.py`, `capability.py`).
 """
 
+from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
@@ -11,13 +12,13 @@ import numpy as np
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points, States, multiplier_offsets
 from pp_facts.kernels.solvers import Effort, Solvers
-from pp_facts.kernels.views import Variables
+from pp_facts.kernels.views import Variables, join_records
 from pp_facts.studies.problem.additions import Extras, additions_of
 from pp_facts.studies.problem.capability import CapabilityRows, curved_units
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.directions import close_counterflows, reversible_links
-from pp_facts.studies.problem.limit_keys import PAIR
-from pp_facts.studies.problem.preventive.securing import secure
+from pp_facts.studies.problem.preventive.securing import LikeState, secure
+from pp_facts.studies.problem.preventive.state import SecuredState
 from pp_facts.studies.problem.rounding import Rounding, rank
 from pp_facts.studies.problem.security import NO_SECURITY, Security
 from pp_facts.studies.problem.violations import PricedLimits
@@ -32,17 +33,27 @@ def needs_refinement(data: ProblemData) -> bool:
 class RefinedState:
     """State k of a problem. `state` holds it alone, as it is to be solved.
 
-    `known` is the security of the warm start, if that is the same state.
+    `known` is the security of the same state in another solve. Where the warm start is of another state, `like` has
+    that. A large state's outages are shared out to the `threads`.
     """
 
     def __init__(
-        self, data: ProblemData, k: int, solvers: Solvers, state: States, known: Security | None = None
+        self,
+        data: ProblemData,
+        k: int,
+        solvers: Solvers,
+        state: States,
+        known: Security | None = None,
+        like: LikeState | None = None,
+        threads: Executor | None = None,
     ) -> None:
         self._data = data
         self._k = k
         self._solvers = solvers
         self._state = state
         self._known = known
+        self._like = like
+        self._secured = None if data.rules.secured is None else SecuredState(data, k, solvers, threads)
         self._capability = CapabilityRows(curved_units(data, k))
         self._links = reversible_links(data)
         self._priced = PricedLimits(data, k, solvers.network, state, (known or NO_SECURITY).pairs)
@@ -64,14 +75,15 @@ class RefinedState:
 
     def solve_continuously(self, controls: Array, warm: Points | None, effort: Effort = Effort.FULL) -> Points:
         security = NO_SECURITY
-        if self._data.rules.secured is None:
+        if self._secured is None:
             points = self._at_a_price(controls, warm, Extras(), effort)
         else:
             # Without a known one, each solve decides afresh what its tap positions can secure.
             known = None if self._known is None else self._security_of(warm) or self._known
-            points, security = secure(self._data, self._k, self._solvers, self._at_a_price, controls, warm, known)
+            like = None if self._solved else self._like
+            points, security = secure(self._secured, self._at_a_price, controls, warm, known, like)
         if points.outcome["status"][0] == OPTIMAL and self._data.rules.prices_violations:
-            security = security._replace(pairs=np.concatenate([self._priced.at(points), security.pairs], dtype=PAIR))
+            security = security._replace(pairs=join_records([self._priced.at(points), security.pairs]))
             points.outcome["cost"] += security.cost
         self._solved.append((points, security))
         return points
@@ -84,12 +96,15 @@ class RefinedState:
     ) -> Points:
         """Each round closes a direction or changes the rows of the curves, and both can happen only so often."""
         state = self._state._replace(units=self._state.units.copy()) if self._links else self._state
+        if extras.headroom is not None:
+            state = state._replace(nodes=state.nodes.copy())
+            state.nodes["v_max"] -= extras.headroom
         inside: list[Points] = []
         while True:
             limits = [*extras.limits, *self._capability.terms()]
             additions = additions_of(limits, extras.costs, extras.anchors, prices)
             points = self._solvers.optimise_one(state, controls, warm, additions, effort)
-            extras.multipliers[:] = additions.terms["multiplier"][: len(extras.limits)]
+            extras.multipliers[:] = additions.terms["multiplier"][: len(extras.multipliers)]
             if points.outcome["status"][0] == FAILED:
                 break
             variables = Variables(points.x[0], self._data.n_nodes)

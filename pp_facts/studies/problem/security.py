@@ -19,6 +19,8 @@ class Security(NamedTuple):
     pairs : those that bind, nearly bind or are broken, with the state's own limits that are priced.
     enforced, given_up : by `either_end`, the pairs that a trial has found can be secured, and those that cannot.
     unpriced : the outages for which the power flow has no solution.
+    watched : the outages after which a limit is near.
+    headroom : on a large grid, by node, how far its voltage is kept below its limit.
     accuracy : how far the cost may be from the optimum.
     """
 
@@ -27,6 +29,8 @@ class Security(NamedTuple):
     given_up: Array = _NO_KEYS
     unpriced: Array = _NO_KEYS
     reactions: Reactions = Reactions()
+    watched: Array = _NO_KEYS
+    headroom: Array | None = None
     accuracy: float = 0.0
 
     @property

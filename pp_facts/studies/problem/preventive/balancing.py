@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.grid.injections import NO_LIMIT_MVA, P
-from pp_facts.grid.ratings import numbers
+from pp_facts.grid.injections import P
 from pp_facts.kernels.records import Array
 from pp_facts.studies.outage_cases import Loss, OutageCases
 from pp_facts.studies.problem.data import ProblemData
@@ -14,18 +13,20 @@ from pp_facts.studies.problem.data import ProblemData
 class Shares(NamedTuple):
     """By injection: its share of the power that is `lost`, and of any `other` change, such as in the losses.
 
-    Each adds up to one, or to zero where the slack takes it all. `counted` are the lost injections of that island.
+    Each adds up to one, or to zero where the slack takes it all. `counted` are the lost injections of that island,
+    and `left` marks its other machines.
     """
 
     lost: Array
     other: Array
     counted: Array
+    left: Array
 
 
 class Balancing:
     """Of one state. A lost unit's power is shared by `slack_weight` or, where no gen has one, by `max_p_mw`.
 
-    Any other change goes to the slack, or is shared by `slack_weight`. `low` and `high` are the limits on that.
+    Any other change goes to the slack, or is shared by `slack_weight`. `low` and `high` are the ranges of the machines.
     """
 
     def __init__(self, data: ProblemData, k: int, cases: OutageCases) -> None:
@@ -33,21 +34,12 @@ class Balancing:
         self._island = cases.node_island[injections.node]
         self._cases = cases
         self._known: dict[int, Shares] = {}
-        self.low = injections.low[data.table.row[k], :, P].copy()
-        self.high = injections.high[data.table.row[k], :, P].copy()
-        self._weight = np.zeros(len(injections))
-        is_fixed = self.low == self.high
-        for table in ("gen", "ext_grid"):
-            own = injections.table == table
-            frame = data.grid.net[table]
-            rows = frame.index.get_indexer(injections.index[own])
-            self._weight[own] = np.maximum(numbers(frame, "slack_weight", 0.0)[rows], 0.0)
-            if (is_fixed & own).any():  # a unit that the OPF may not dispatch still has its range
-                for bound, column, none in ((self.low, "min_p_mw", -np.inf), (self.high, "max_p_mw", np.inf)):
-                    stated = numbers(frame, column, none)[rows]
-                    stated = np.where(np.abs(stated) < NO_LIMIT_MVA, stated / data.grid.sn_mva, none)
-                    wider = np.minimum if none < 0 else np.maximum
-                    bound[own] = np.where(is_fixed[own], wider(bound[own], stated), bound[own])
+        own_range = np.array([bound[data.table.row[k], :, P] for bound in (injections.low, injections.high)])
+        # A unit that the OPF may not dispatch still has its range.
+        is_fixed = injections.is_machine & (own_range[0] == own_range[1])
+        self.low = np.where(is_fixed, np.minimum(own_range[0], cases.stated_range[0]), own_range[0])
+        self.high = np.where(is_fixed, np.maximum(own_range[1], cases.stated_range[1]), own_range[1])
+        self._weight = cases.slack_weight
         self.is_distributed = bool(self._weight[injections.table == "gen"].any())
 
     def shares(self, outage: int) -> Shares:
@@ -65,10 +57,10 @@ class Balancing:
         left[counted] = False
         by_weight = _normalised(self._weight * left * self.is_distributed)
         if by_weight.any() or injections.is_load[counted].all():
-            return Shares(by_weight, by_weight, counted)
+            return Shares(by_weight, by_weight, counted, left)
         unlimited = left & np.isinf(self.high) & injections.slack
         capacity = np.where(left & np.isfinite(self.high), np.maximum(self.high, 0.0), 0.0)
-        return Shares(_normalised(unlimited if unlimited.any() else capacity), by_weight, counted)
+        return Shares(_normalised(unlimited if unlimited.any() else capacity), by_weight, counted, left)
 
 
 def _normalised(weights: Array) -> Array:

@@ -56,6 +56,10 @@ class OutageDevices:
             if self.sign[c] < 0:
                 self.controls["u"][c] = -solved["u"][c, 0], solved["u"][c, 1] + np.pi
 
+    def in_variables(self, slopes: Array) -> Array:
+        """From slopes (function, control, u0 or u1) to those in the OPF's variables."""
+        return slopes.reshape(len(slopes), -1) @ self.chain.reshape(-1, self.chain.shape[-1])
+
     def _freeze(self, c: int, shunt: int, branches: Array, variables: Variables) -> None:
         control = self.controls[c].copy()
         positions = variables.positions()

@@ -1,14 +1,15 @@
 """Quantities after outages as linear functions of the OPF's variables. `kernels/flow/sensitivity.py` has the method."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.grid.equipment.stepped import at_tap_positions, table_values
-from pp_facts.kernels.flow.sensitivity import Seeds
+from pp_facts.kernels.flow.sensitivity import Seeds, Slopes
 from pp_facts.kernels.records import TAP, Array
-from pp_facts.studies.problem.limit_keys import FLOWS, VOLTAGES, Limit
+from pp_facts.studies.problem.limit_keys import VOLTAGES, Limit, is_flow
 from pp_facts.studies.problem.preventive.sweep import Solved, Sweep
 
 # Per unit: the step over which a tap's or a shunt's slope is taken.
@@ -42,20 +43,19 @@ def linearise(sweep: Sweep, solved: Solved, function: Array, pairs: Array, weigh
         np.zeros(members.extra.shape, complex),
         sweep.devices.series,
     )
-    of_flows = np.isin(kind, FLOWS)
-    seeds.flow[function[of_flows], site[of_flows], kind[of_flows] - Limit.FLOW_FROM] = weight[of_flows]
-    of_voltages = np.isin(kind, VOLTAGES)
-    np.add.at(seeds.voltage, (function[of_voltages], site[of_voltages]), weight[of_voltages].real)
-    of_q = np.isin(kind, (Limit.MIN_Q, Limit.MAX_Q))
-    np.add.at(seeds.balance, (function[of_q], node[site[of_q]]), 1j * weight[of_q].real)
-
-    # A machine's P is its own, with its share of what is lost. A slack also gives what its node then lacks.
+    of_flows = is_flow(pairs)
+    seeds.flow[function[of_flows], site[of_flows], kind[of_flows]] = weight[of_flows]
     own_power = np.zeros((count, len(node)))
-    of_p = np.isin(kind, (Limit.MIN_P, Limit.MAX_P))
-    np.add.at(own_power, (function[of_p], site[of_p]), weight[of_p].real)
-    for row in np.unique(function[of_p]).tolist():
-        slacks = sweep.slacks(solved.outages[row])
-        seeds.balance[row, node[slacks]] += own_power[row, slacks]
+    others = (array[~of_flows].tolist() for array in (function, kind, site, weight.real))
+    for row, limit, at, factor in zip(*others, strict=True):
+        if limit in VOLTAGES:
+            seeds.voltage[row, at] += factor
+        elif limit in (Limit.MIN_Q, Limit.MAX_Q):
+            seeds.balance[row, node[at]] += 1j * factor
+        else:
+            # A machine's P is its own, with its share of what is lost. A slack also gives what its node then lacks.
+            own_power[row, balancing.shares(solved.outages[row]).left if limit == Limit.RESERVE else at] += factor
+            seeds.balance[row, node[at]] += factor
 
     linear = _through_the_grid(sweep, solved, seeds)
     if balancing.is_distributed:
@@ -65,22 +65,23 @@ def linearise(sweep: Sweep, solved: Solved, function: Array, pairs: Array, weigh
 
 
 def _through_the_grid(sweep: Sweep, solved: Solved, seeds: Seeds) -> Linear:
-    devices = sweep.devices
     controls = sweep.solved_controls
+    slopes_of = partial(sweep.solvers.slopes, sweep.intact(), solved.members, seeds)
     stepped = np.flatnonzero(IS_STEPPED[controls["model"]])
+    if not len(stepped):
+        slopes = slopes_of(sweep.untapped[:0])
+        return Linear(_in_variables(sweep, slopes), slopes.settings_after, slopes.adjoint)
+
     taps = stepped[controls["model"][stepped] == TAP]
     nudged_controls = controls.copy()
     nudged_controls["u"][stepped, 0] += _NUDGE
     pieces = sweep.data.network.pieces
     nudged = at_tap_positions(sweep.untapped, nudged_controls, pieces)[controls["site"][taps]]
     nudged["block"] = controls["site"][taps]
-    slopes = sweep.solvers.slopes(sweep.intact(), solved.members, seeds, nudged)
+    slopes = slopes_of(nudged)
 
-    variables = np.tensordot(slopes.settings, devices.chain, 2)
+    variables = _in_variables(sweep, slopes)
     first_setting = len(sweep.variables.x)
-    of_x = sweep.variables.like(variables[:, :first_setting])
-    of_x.va[:] += slopes.voltages.real
-    of_x.vm[:] += slopes.voltages.imag
     variables[:, first_setting + 3 * taps] = slopes.nudged / _NUDGE
     if len(shunts := np.setdiff1d(stepped, taps)):
         nodes = controls["site"][shunts]
@@ -90,6 +91,14 @@ def _through_the_grid(sweep: Sweep, solved: Solved, seeds: Seeds) -> Linear:
     return Linear(variables, slopes.settings_after, slopes.adjoint)
 
 
+def _in_variables(sweep: Sweep, slopes: Slopes) -> Array:
+    variables = sweep.devices.in_variables(slopes.settings)
+    of_x = sweep.variables.like(variables[:, : len(sweep.variables.x)])
+    of_x.va[:] += slopes.voltages.real
+    of_x.vm[:] += slopes.voltages.imag
+    return variables
+
+
 def _with_shared_losses(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array) -> Linear:
     """The machines share out just as much as leaves the slack's node lacking nothing."""
     node = sweep.data.injections.node
@@ -97,7 +106,7 @@ def _with_shared_losses(sweep: Sweep, solved: Solved, linear: Linear, own_power:
     shares = np.array([sweep.balancing.shares(outage).other for outage in solved.outages.tolist()])
     balance = np.zeros(members.extra.shape, complex)
     for row, outage in enumerate(solved.outages.tolist()):
-        slack_nodes = node[sweep.slacks(outage)]
+        slack_nodes = node[sweep.cases.slacks_after(outage)]
         balance[row, slack_nodes] = sweep.cases.node_island[slack_nodes] == sweep.cases.island[outage]
     seeds = Seeds(
         np.zeros((*members.branch_on.shape, 2), complex), np.zeros(balance.shape), balance, sweep.devices.series
@@ -124,8 +133,9 @@ def _add_units(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array) -
             slope[row, shares.counted] += (own_power[row] - at_nodes[row].real) @ shares.lost
 
     offers = data.offers
-    fed_in = offers.step[data.table.row[sweep.k]] * injections.sign[offers.owner]
-    of_units = (slope[:, offers.owner].conj() * fed_in).real
-    of_units += slope[:, injections.partner[offers.owner]].real * offers.delivers
+    fed_in = offers.step[data.table.row[sweep.state.k]] * injections.sign[offers.owner]
+    of_units = (slope[:, offers.owner] * fed_in.conj()).real
+    if len(injections.sending_ends):
+        of_units += slope[:, injections.partner[offers.owner]].real * offers.delivers
     of_x = sweep.variables.like(linear.variables[:, : len(sweep.variables.x)])
     of_x.dispatch[:, : len(offers.owner)] += of_units

@@ -3,14 +3,14 @@
 The variables are those of the state, then three for each of its controls, then three for each reaction.
 """
 
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pp_facts.elements.control_models import IS_DISC
 from pp_facts.kernels.records import ANCHOR, Array, Points
-from pp_facts.studies.problem.additions import Extras, Term
+from pp_facts.kernels.views import join_records
+from pp_facts.studies.problem.additions import Extras, Terms
 from pp_facts.studies.problem.limit_keys import SIDE, among, excess, is_flow
 from pp_facts.studies.problem.preventive.linearisation import Linear, linearise
 from pp_facts.studies.problem.preventive.sweep import Sweep
@@ -31,37 +31,42 @@ _SETTING_WEIGHT = 10.0
 _LEAST_RANGE = 0.01
 # Per unit of excess, for a step of length one.
 _USUAL_CURVATURE = 0.01
+# Slopes that differ by this share of their length are from two sides of a kink.
+_UNLIKE = 0.03
+_MOST_CUTS_A_ROW = 3
+_MOST_EARLIER_CUTS = 24
 # Outages that cost less than this share of the dearest are all in one sum.
 _SMALLEST_SUM = 1e-4
 
 
-class _Slopes(NamedTuple):
-    variables: Array
-    coefficients: Array
+class Weights(NamedTuple):
+    """In the squared length of a step: of each node's voltage, if it is held, and of one per unit of power."""
 
-    def times(self, vector: Array) -> float:
-        return float(self.coefficients @ vector[self.variables])
+    voltages: Array
+    dispatch: float = 1.0
 
 
-class Cut(NamedTuple):
-    """A linear estimate of the excess of the pair `key`, with its value and its multiplier at one point.
+class Cuts(NamedTuple):
+    """Linear estimates of the excess of the pairs `key`, a row of `slopes` each, with their values at one point.
 
-    That point is at most `distance` away from the one at which the cut was made.
+    That point is at most `distance` away from the one at which a cut was made.
     """
 
-    key: int
-    slopes: _Slopes
-    excess: float
-    multiplier: float
-    distance: float = 0.0
+    key: Array = np.zeros(0, np.int64)
+    slopes: Array = np.zeros((0, 0))
+    excess: Array = np.zeros(0)
+    distance: Array = np.zeros(0)
+
+    def take(self, kept: Array) -> "Cuts":
+        return Cuts(*(array[kept] for array in self))
 
 
-class _Sum(NamedTuple):
-    """Broken pairs as one row, whose excess costs what theirs does."""
+class _Sums(NamedTuple):
+    """Broken pairs as a few rows, whose excess at the `price` costs what theirs does."""
 
-    slopes: _Slopes
-    excess: float
-    price: float
+    slopes: Array = np.zeros((0, 0))
+    excess: Array = np.zeros(0)
+    price: float = 0.0
 
 
 class Outcome(NamedTuple):
@@ -83,48 +88,69 @@ class LinearModel:
     `row_of` gives each cut's row. `reactions` are those of the sweep, and the new ones that the pairs need.
     """
 
-    def __init__(
-        self, sweep: Sweep, points: Points, working: WorkingSet, earlier: Sequence[Cut], voltage_weights: Array
-    ) -> None:
+    def __init__(self, sweep: Sweep, points: Points, working: WorkingSet, earlier: Cuts, weights: Weights) -> None:
         self.sweep = sweep
         self.points = points
         self.working = working
         self.reactions = sweep.reactions
-        self._can_react = can_react(sweep.solved_controls) & sweep.data.rules.devices_react
-
-        rows = working.rows
-        keys = rows["key"].tolist()
-        slopes = self._of_each(rows, SIDE[rows["kind"]])
-        self.cuts = list(map(Cut, keys, slopes, excess(rows), rows["multiplier"]))
-        row_of = {key: row for row, key in enumerate(keys)}
-        for cut in earlier:
-            if cut.key in row_of:
-                actual = self.cuts[row_of[cut.key]].excess
-                # The excess need not be convex. A cut is lowered by what it may be off, or it would make a false kink.
-                doubt = max(abs(actual - cut.excess), _USUAL_CURVATURE * cut.distance**2)
-                self.cuts.append(cut._replace(excess=actual - doubt, multiplier=0.0))
-        self.row_of = np.array([row_of[cut.key] for cut in self.cuts], int)
+        controls = sweep.solved_controls
+        self._can_react = can_react(controls) & sweep.data.rules.devices_react
 
         # |S| curves at right angles to S, and a line would miss what reactive flows add to it.
+        rows = working.rows
         notable = rows["multiplier"] > _NOTABLE_MULTIPLIER * rows["multiplier"].max(initial=0.0)
         curved = rows[is_flow(rows) & notable & (rows["value"] > 0)]
-        self._across = list(self._of_each(curved, np.full(len(curved), 1j)))
         self._curvatures = curved["multiplier"] / curved["value"]
-        self._sums = self._of_sums(working.summed)
+        directions = np.concatenate([SIDE[rows["kind"]], np.full(len(curved), 1j)])
+        by_batch = self._of_each(join_records([rows, curved]), directions)
+        sums = self._of_sums(working.summed) if len(working.summed) else _Sums()
 
         self.free_reactions = among(self.reactions.outage, working.pairs["outage"])
         self._centre = self._vector(points, self.reactions)
-        self._weights = self._step_weights(voltage_weights)
+        self._weights = self._step_weights(weights)
+        slopes = self._stacked(by_batch)
+        self._across = slopes[len(rows) :]
+        self._sums = sums._replace(slopes=self._stacked([sums.slopes]))
+        self.cuts, self.row_of = self._with_earlier(slopes[: len(rows)], earlier)
 
-    def _of_each(self, pairs: Array, weights: Array) -> Iterator[_Slopes]:
+    def _stacked(self, matrices: list[Array]) -> Array:
+        """An earlier one may know fewer reactions."""
+        stacked = np.zeros((sum(map(len, matrices)), len(self._centre)))
+        first = 0
+        for matrix in matrices:
+            stacked[first : first + len(matrix), : matrix.shape[1]] = matrix
+            first += len(matrix)
+        return stacked
+
+    def _with_earlier(self, slopes: Array, earlier: Cuts) -> tuple[Cuts, Array]:
+        rows = self.working.rows
+        actual = excess(rows)
+        kept, row_of = np.nonzero(earlier.key[:, None] == rows["key"])
+        earlier = earlier.take(kept)
+        distinct = _distinct(slopes, self._stacked([earlier.slopes]), row_of)
+        earlier = earlier.take(distinct)
+        row_of = row_of[distinct]
+        # The excess need not be convex. A cut is lowered by what it may be off, or it would make a false kink.
+        doubt = np.maximum(np.abs(actual[row_of] - earlier.excess), _USUAL_CURVATURE * earlier.distance**2)
+        cuts = Cuts(
+            key=np.concatenate([rows["key"], earlier.key]),
+            slopes=self._stacked([slopes, earlier.slopes]),
+            excess=np.concatenate([actual, actual[row_of] - doubt]),
+            distance=np.concatenate([np.zeros(len(rows)), earlier.distance]),
+        )
+        return cuts, np.concatenate([np.arange(len(rows)), row_of])
+
+    def _of_each(self, pairs: Array, weights: Array) -> list[Array]:
+        by_batch = []
         for first in range(0, len(pairs), self.sweep.batch_size):
             batch = slice(first, first + self.sweep.batch_size)
-            outages, rows = np.unique(pairs["outage"][batch], return_inverse=True)
-            solved = self.sweep.solve(outages).take(rows)
-            linear = linearise(self.sweep, solved, np.arange(len(rows)), pairs[batch], weights[batch])
-            yield from map(_sparse, self._with_reactions(linear, solved.outages, np.ones(len(rows))))
+            solved = self.sweep.solve_each(pairs["outage"][batch])
+            count = len(solved.outages)
+            linear = linearise(self.sweep, solved, np.arange(count), pairs[batch], weights[batch])
+            by_batch.append(_thinned(self._with_reactions(linear, solved.outages, np.ones(count))))
+        return by_batch
 
-    def _of_sums(self, pairs: Array) -> list[_Sum]:
+    def _of_sums(self, pairs: Array) -> _Sums:
         """The outages are summed by the size of their cost, so that a small one cannot promise to save much."""
         outages, position = np.unique(pairs["outage"], return_inverse=True)
         costs = np.bincount(position, pairs["price"] * excess(pairs))
@@ -142,10 +168,7 @@ class LinearModel:
             added[:, : totals.shape[1]] += totals  # a later batch may have more reactions
             totals = added
         price = pairs["price"].max(initial=0.0)
-        return [
-            _Sum(_sparse(row / price), cost / price, price)
-            for row, cost in zip(totals, np.bincount(group, costs), strict=True)
-        ]
+        return _Sums(_thinned(totals / price), np.bincount(group, costs) / price, price)
 
     def _with_reactions(self, linear: Linear, outages: Array, sizes: Array) -> Array:
         """The slopes in all variables. Each function has the size of so many limits."""
@@ -153,7 +176,7 @@ class LinearModel:
         controls = self.sweep.solved_controls
         settings = linear.settings
         if not self._can_react.any():
-            return linear.variables + np.tensordot(settings, devices.chain, 2)
+            return linear.variables + devices.in_variables(settings)
         effect = np.abs(settings[:, : len(controls)]).sum(axis=2) * reach(controls)
         worth_it = (effect > _WORTH_A_REACTION * sizes[:, None]) & self._can_react
         self.reactions = self.reactions.with_new(outages, worth_it, controls)
@@ -164,14 +187,15 @@ class LinearModel:
         of_reactions[rows, 3 * own] = settings[rows, reacting, 0] * devices.sign[reacting]
         of_reactions[rows, 3 * own + 1] = settings[rows, reacting, 1] * IS_DISC[controls["model"][reacting]]
         settings[rows, reacting] = 0.0
-        return np.hstack([linear.variables + np.tensordot(settings, devices.chain, 2), of_reactions])
+        return np.hstack([linear.variables + devices.in_variables(settings), of_reactions])
 
     def _vector(self, points: Points, reactions: Reactions) -> Array:
         settings = np.zeros((points.controls.shape[1] + len(reactions.u), 3))
-        settings[:, :2] = np.vstack([np.nan_to_num(points.controls["u"][0]), reactions.u])
+        settings[:, :2] = np.concatenate([points.controls["u"][0], reactions.u])
+        settings[np.isnan(settings)] = 0.0
         return np.concatenate([points.x[0], settings.ravel()])
 
-    def _step_weights(self, voltage_weights: Array) -> Array:
+    def _step_weights(self, given: Weights) -> Array:
         """By variable. The others follow from the units, the voltages that they hold, and the settings."""
         sweep = self.sweep
         injections = sweep.data.injections
@@ -179,10 +203,12 @@ class LinearModel:
         first_setting = len(sweep.variables.x)
         of_state = sweep.variables.like(weights[:first_setting])
         held = injections.node[injections.regulates]
-        of_state.vm[held] = voltage_weights[held]
-        of_state.dispatch[:] = 1.0
+        of_state.vm[held] = given.voltages[held]
+        of_state.dispatch[:] = given.dispatch
         own = self.points.controls[0]
-        controls = np.concatenate([own, own[self.reactions.control]], dtype=own.dtype)
+        if not len(own):
+            return weights
+        controls = join_records([own, own[self.reactions.control]])
         moves = controls["high"] > controls["low"]
         of_settings = weights[first_setting:].reshape(-1, 3)
         of_settings[moves, 0] = _SETTING_WEIGHT / np.maximum(reach(controls[moves]), _LEAST_RANGE) ** 2
@@ -192,44 +218,53 @@ class LinearModel:
     def extras(self, prices: Array, damping: float, room: float) -> Extras:
         """With these prices of the rows, each aimed inside by that much more `room`. A step costs damping·length/2."""
         centre = self._centre
-        rooms = (room + np.where(is_flow(self.working.rows), _ROOM, 0.0))[self.row_of]
-        limits = [
-            Term(
-                *cut.slopes,
-                cut.slopes.times(centre) - cut.excess - inside,
-                price,
-                multiplier=min(cut.multiplier, price),
-            )
-            for cut, inside, price in zip(self.cuts, rooms, prices[self.row_of], strict=True)
-        ]
-        costs = [
-            Term(*slopes, slopes.times(centre), curvature=curvature)
-            for slopes, curvature in zip(self._across, self._curvatures, strict=True)
-        ]
-        limits += [
-            Term(*slopes, slopes.times(centre) - over, price, multiplier=price) for slopes, over, price in self._sums
-        ]
+        rows = self.working.rows
+        cuts = self.cuts
+        sums = self._sums
+        inside = (room + _ROOM * is_flow(rows))[self.row_of]
+        multipliers = np.zeros(len(inside))
+        multipliers[: len(rows)] = np.minimum(rows["multiplier"], prices)
+        bound = cuts.slopes @ centre - cuts.excess - inside
+        limits = [Terms.of_matrix(cuts.slopes, bound=bound, price=prices[self.row_of], multiplier=multipliers)]
+        if len(sums.excess):
+            price = np.array(sums.price)
+            bound = sums.slopes @ centre - sums.excess
+            limits.append(Terms.of_matrix(sums.slopes, bound=bound, price=price, multiplier=price))
+        costs = [Terms.of_matrix(self._across, bound=self._across @ centre, curvature=self._curvatures)]
+
         anchored = np.flatnonzero(damping * self._weights)
         anchors = np.zeros(len(anchored), ANCHOR)
         anchors["variable"] = anchored
         anchors["weight"] = damping * self._weights[anchored]
         anchors["centre"] = centre[anchored]
-        return Extras(limits, costs, anchors, np.zeros(len(limits)))
+        return Extras(limits, costs, anchors, np.zeros(len(inside)))
 
     def outcome(self, points: Points, reactions: Reactions) -> Outcome:
         step = self._vector(points, reactions) - self._centre
-        across = np.array([slopes.times(step) for slopes in self._across])
-        of_sums = sum(price * max(slopes.times(step), -over) for slopes, over, price in self._sums)
+        sums = self._sums
+        of_sums = sums.price * np.maximum(sums.slopes @ step, -sums.excess).sum()
         return Outcome(
             length=self._weights @ step**2,
-            excess=np.array([cut.excess + cut.slopes.times(step) for cut in self.cuts]),
-            added_cost=of_sums + self._curvatures @ across**2 / 2,
-            voltage_step=self.sweep.variables.like(np.where(self._weights > 0, step, 0.0)).vm,
+            excess=self.cuts.excess + self.cuts.slopes @ step,
+            added_cost=of_sums + self._curvatures @ (self._across @ step) ** 2 / 2,
+            voltage_step=self.sweep.variables.like(step * (self._weights > 0)).vm,
         )
 
 
-def _sparse(row: Array) -> _Slopes:
-    size = np.abs(row)
-    share = _NEGLIGIBLE_SLOPE if len(row) > _MANY_VARIABLES else _NEGLIGIBLE_SLOPE**2
-    variables = np.flatnonzero(size > share * size.max())
-    return _Slopes(variables, row[variables])
+def _distinct(fresh: Array, earlier: Array, row_of: Array) -> list[int]:
+    """The first few of the `earlier` slopes that are unlike the others of their row."""
+    kept: list[int] = []
+    by_row: dict[int, list[Array]] = {}
+    for cut, row in enumerate(row_of.tolist()):
+        others = by_row.setdefault(row, [fresh[row]])
+        least = _UNLIKE**2 * (fresh[row] @ fresh[row])
+        if len(others) <= _MOST_CUTS_A_ROW and all((gap := earlier[cut] - other) @ gap > least for other in others):
+            others.append(earlier[cut])
+            kept.append(cut)
+    return kept[:_MOST_EARLIER_CUTS]
+
+
+def _thinned(slopes: Array) -> Array:
+    size = np.abs(slopes)
+    share = _NEGLIGIBLE_SLOPE if slopes.shape[1] > _MANY_VARIABLES else _NEGLIGIBLE_SLOPE**2
+    return np.where(size > share * size.max(axis=1, keepdims=True), slopes, 0.0)

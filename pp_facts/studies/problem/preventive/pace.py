@@ -2,14 +2,18 @@
 
 import numpy as np
 
-from pp_facts.kernels.records import Array
+from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 
 # Shares of the cost. A round's error below the first ends the rounds, and below the second they are near their end.
 _TOLERANCE = 3e-7
 _ROUGHLY = 1e-3
+_NEAR = 1e-2
 # After so many rounds near the end the tolerance doubles each round, and after twice as many the damping rises too.
 # Half as many will do where the cost is mostly that of excess, and so no better than its price.
 _PATIENCE = 9
+# One of a long study's many states starts from a like one, at about its optimum, and stops sooner.
+_LIKE_TOLERANCE = SETTLED_ACCURACY
+_LIKE_PATIENCE = 3
 # So many rounds after the start or a trial, the end counts as near.
 _MOST_ROUGH_ROUNDS = 12
 # After so many rounds, the dispatch is near enough to its end to say which outages matter.
@@ -18,6 +22,7 @@ _FIRST_ROUNDS = 3
 _FIRST_DAMPING = 0.05
 # The damping falls by this factor a round at most.
 _RELAXATION = 3.0
+_FIRST_RELAXATION = 3.0
 # Per unit.
 _MOST_ROOM = 1e-4
 # The cost is nearly flat in the voltages, and a long first step in them leads to a poor local optimum. So they start
@@ -42,7 +47,8 @@ class Pace:
         self.accuracy = 0.0
         self.voltage_weights = np.full(n_nodes, _VOLTAGE_WEIGHTS[1])
         self._voltage_step = np.zeros(n_nodes)
-        self._patience = _PATIENCE
+        self._share = _TOLERANCE
+        self._full_patience = self._patience = _PATIENCE
         self._rounds = 0
         self._rough_rounds = 0
         self._calm_rounds = 0
@@ -52,9 +58,24 @@ class Pace:
         self._rough_rounds = 0
         self._calm_rounds = 0
 
+    def start_near_the_end(self) -> None:
+        self.voltage_weights[:] = _VOLTAGE_WEIGHTS[0]
+        self._rounds = _FIRST_ROUNDS
+        self._share = _LIKE_TOLERANCE
+        self._full_patience = _LIKE_PATIENCE
+
+    @property
+    def is_near(self) -> bool:
+        """Whether the next step should be a short one."""
+        return self._rough_rounds > 0 and self.accuracy <= _NEAR * self.scale
+
+    @property
+    def is_calm(self) -> bool:
+        return self._calm_rounds > 0
+
     @property
     def tolerance(self) -> float:
-        return _TOLERANCE * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
+        return self._share * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
 
     @property
     def has_just_calmed(self) -> bool:
@@ -71,14 +92,16 @@ class Pace:
         `voltage_step` is None where the cost is mostly that of excess.
         """
         self.accuracy = abs(error) + self.damping * length
-        self._patience = _PATIENCE // 2 if voltage_step is None else _PATIENCE
+        self._patience = self._full_patience // 2 if voltage_step is None else self._full_patience
         if voltage_step is not None:
             self._follow(voltage_step)
         if self._calm_rounds or self.accuracy <= _ROUGHLY * self.scale or self._rough_rounds == _MOST_ROUGH_ROUNDS:
             self._calm_rounds += 1
         self._rough_rounds += 1
         self._rounds += 1
-        least = self.damping * _RELAXATION if self._calm_rounds > 2 * self._patience else self.damping / _RELAXATION
+        least = self.damping / (_RELAXATION if self.is_calm else _FIRST_RELAXATION)
+        if self._calm_rounds > 2 * self._patience:
+            least = self.damping * _RELAXATION
         self.damping = max(2 * error / max(length, 1e-12), least)
 
     def _follow(self, voltage_step: Array) -> None:

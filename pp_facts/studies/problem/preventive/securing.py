@@ -9,112 +9,135 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
-from pp_facts.kernels.solvers import Solvers
+from pp_facts.kernels.views import join_records
 from pp_facts.studies.problem.additions import Extras
-from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.limit_keys import PAIR, Limit, among, either_end, excess, is_broken, look_up
-from pp_facts.studies.problem.preventive.balancing import Balancing
-from pp_facts.studies.problem.preventive.model import Cut, LinearModel
+from pp_facts.studies.problem.limit_keys import Limit, among, either_end, excess, is_broken, look_up
+from pp_facts.studies.problem.preventive.headroom import headroom_for, is_cured, needs_headroom
+from pp_facts.studies.problem.preventive.model import Cuts, LinearModel, Weights
 from pp_facts.studies.problem.preventive.pace import Pace
+from pp_facts.studies.problem.preventive.state import SecuredState, has_many_outages
 from pp_facts.studies.problem.preventive.steps import Optimise, Step, Stepper
+from pp_facts.studies.problem.preventive.survey import survey
 from pp_facts.studies.problem.preventive.sweep import Sweep
 from pp_facts.studies.problem.preventive.verdicts import Verdicts
 from pp_facts.studies.problem.preventive.working_set import WorkingSet, is_paid, most_telling
 from pp_facts.studies.problem.reactions import Reactions
 from pp_facts.studies.problem.security import NO_SECURITY, Security
-from pp_facts.studies.problem.states import NO_OUTAGE
 
 _MOST_ROUNDS = 120
 _MOST_RETREATS = 6
 _MOST_TRIALS = 3
 # Where excess makes up less than this share of the cost, that is nearly flat in the voltages.
 _LITTLE_EXCESS = 0.05
-# With more nodes than this over all outages, those that have not mattered are swept only now and then.
-_WATCHED_FROM_NODES = 50_000
+# The rounds of an estimate.
+_ROUGH_ROUNDS = 3
+_NO_OUTAGES = np.zeros(0, int)
+
+
+class LikeState(NamedTuple):
+    """Another state of the same problem that has been secured, and resembles this one."""
+
+    k: int
+    points: Points
+    security: Security
 
 
 class _Position(NamedTuple):
-    """Points with their sweep and the `pairs` that it found, and the `working` set and the `cuts` that led there."""
+    """Points with their sweep and the `pairs` that it found, and the `working` set and the `cuts` that led there.
+
+    If it `is_surveyed`, that was a sweep of all outages.
+    """
 
     points: Points
     sweep: Sweep
     pairs: Array
     working: WorkingSet
-    cuts: list[Cut]
+    cuts: Cuts
+    is_surveyed: bool = False
 
     @property
     def unsolved(self) -> Array:
         return self.pairs["outage"][self.pairs["kind"] == Limit.SOLUTION]
 
 
-def watches(data: ProblemData) -> bool:
-    return len(data.rules.secured or ()) * data.n_nodes > _WATCHED_FROM_NODES
-
-
 def secure(
-    data: ProblemData,
-    k: int,
-    solvers: Solvers,
+    state: SecuredState,
     optimise: Optimise,
     controls: Array,
     warm: Points | None,
     known: Security | None,
+    like: LikeState | None,
 ) -> tuple[Points, Security]:
-    """Solve state k. `known` is the security of the `warm` start, if that is the same state."""
-    if known is not None and warm is not None and warm.outcome["status"][0] == OPTIMAL:
-        start = warm._replace(controls=controls[None].copy())
-        return _Securing(data, k, solvers, optimise, start, known).solve(is_an_optimum=False)
+    """`known` is the security of the state in another solve. That is the `warm` start, unless a `like` state is."""
+    if like is not None:
+        start = like.points._replace(controls=controls[None].copy())
+        start.controls["u"] = like.points.controls["u"]
+        if found := _Securing(state, optimise, start, known or NO_SECURITY).from_a_like_state(like):
+            return found
+    elif known is not None and warm is not None and warm.outcome["status"][0] == OPTIMAL:
+        return _Securing(state, optimise, warm._replace(controls=controls[None].copy()), known).from_other_controls()
     start = optimise(controls, warm, Extras())
     if start.outcome["status"][0] != OPTIMAL:
         return start, NO_SECURITY
-    return _Securing(data, k, solvers, optimise, start, known or NO_SECURITY).solve(is_an_optimum=True)
+    return _Securing(state, optimise, start, known or NO_SECURITY).from_an_optimum()
 
 
 class _Securing:
-    def __init__(
-        self, data: ProblemData, k: int, solvers: Solvers, optimise: Optimise, start: Points, known: Security
-    ) -> None:
-        cases = data.rules.secured
-        assert cases is not None
-        self._data = data
-        self._k = k
-        self._solvers = solvers
+    def __init__(self, state: SecuredState, optimise: Optimise, start: Points, known: Security) -> None:
+        data = state.data
+        self._state = state
         self._start = start
         self._known = known
-        self._outages = np.arange(len(cases))
-        self._watches = watches(data)
-        self._balancing = Balancing(data, k, cases)
-        outcome = start.outcome[0]
-        self._verdicts = Verdicts(data, known, outcome["penalty"])
-        self._pace = Pace(_size_of_cost(start), outcome["price"], data.n_nodes)
-        self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[cases.slacks[0]])
+        self._outages = np.arange(len(state.cases))
+        self._watches = has_many_outages(data)
+        self._watched = _NO_OUTAGES
+        self._verdicts = Verdicts(data, known, start.outcome["penalty"][0])
+        self._pace = Pace(self._size_of_cost(start), start.outcome["price"][0], data.n_nodes)
+        self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[state.cases.slacks[0]])
         self._trials = 0
         self._retreats = 0
 
-    def solve(self, is_an_optimum: bool) -> tuple[Points, Security]:
-        """`is_an_optimum` says whether the start solves the OPF of these controls, or only that of others."""
-        pairs = self._known.pairs
-        pairs = pairs[(pairs["outage"] != NO_OUTAGE) & (pairs["multiplier"] > 0)]
-        working = WorkingSet(pairs[~is_broken(pairs)], pairs[is_broken(pairs)])
-        reactions = self._known.reactions.within(self._start.controls[0])
-        here = self._position(self._start, reactions, working, [])
-        if is_an_optimum:
-            here = self._after_all_outages(here)
-            if not is_broken(here.pairs).any():
-                return here.points, self._security(here)
-
-        here = self._rounds(here)
-        if here.points is self._start and not is_an_optimum:
-            failed = here.points._replace(outcome=here.points.outcome.copy())
-            failed.outcome["status"] = FAILED
-            return failed, NO_SECURITY
+    def from_an_optimum(self) -> tuple[Points, Security]:
+        """The start solves the OPF without outages."""
+        here = self._after_all_outages(self._resumed(self._state, self._known))
+        if is_broken(here.pairs).any():
+            here = self._rounds(here)
         return here.points, self._security(here)
+
+    def from_other_controls(self) -> tuple[Points, Security]:
+        """The start is this state as it is `known`, before its controls have had their say."""
+        here = self._rounds(self._resumed(self._state, self._known))
+        if here.points is not self._start:
+            return here.points, self._security(here)
+        failed = here.points._replace(outcome=here.points.outcome.copy())
+        failed.outcome["status"] = FAILED
+        return failed, NO_SECURITY
+
+    def from_a_like_state(self, like: LikeState) -> tuple[Points, Security] | None:
+        """The rows of that state nearly hold in this one, and its voltages nearly suit it. None if they do not."""
+        state = self._state
+        there = self._resumed(SecuredState(state.data, like.k, state.solvers), like.security)
+        self._pace.start_near_the_end()
+        model = self._model(there, may_try=False, dispatch_weight=0.0)
+        if (step := self._stepper.step(model)) is None:
+            return None
+        here = self._rounds(self._position(state, step.points, step.reactions, step.working, Cuts()))
+        security = self._security(here)
+        # A long step from a poor start may have lost what can be secured.
+        expected = np.concatenate([either_end(like.security.unsecured), either_end(self._known.unsecured)])
+        return (here.points, security) if among(either_end(security.unsecured), expected).all() else None
+
+    def _resumed(self, state: SecuredState, security: Security) -> _Position:
+        self._watched = security.watched
+        self._stepper.headroom = security.headroom
+        reactions = security.reactions.within(self._start.controls[0])
+        return self._position(state, self._start, reactions, WorkingSet.resumed(security.pairs), Cuts())
 
     def _rounds(self, here: _Position) -> _Position:
         pace = self._pace
-        sweeps_all = not self._data.rules.watched_only
+        sweeps_all = not self._state.data.rules.is_rough
         looks_further = False
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_MOST_ROUNDS if sweeps_all else _ROUGH_ROUNDS):
             there = self._advance(here, may_try=looks_further)
             if there is None:
                 break
@@ -127,14 +150,25 @@ class _Securing:
                 return here
         return self._after_all_outages(here) if sweeps_all else here
 
-    def _position(self, points: Points, reactions: Reactions, working: WorkingSet, cuts: list[Cut]) -> _Position:
+    def _position(
+        self, state: SecuredState, points: Points, reactions: Reactions, working: WorkingSet, cuts: Cuts
+    ) -> _Position:
         """After the outages that are watched."""
-        sweep = Sweep(self._data, self._k, self._solvers, self._balancing, points, reactions)
-        outages = np.unique(working.pairs["outage"]) if self._watches else self._outages
-        return _Position(points, sweep, sweep.pairs(outages, working.pairs), working, cuts)
+        sweep = Sweep(state, points, reactions)
+        outages = np.union1d(working.pairs["outage"], self._watched) if self._watches else self._outages
+        return _Position(points, sweep, survey(sweep, outages, working.pairs).pairs, working, cuts)
 
     def _after_all_outages(self, here: _Position) -> _Position:
-        return here._replace(pairs=here.sweep.pairs(self._outages, here.working.pairs)) if self._watches else here
+        if not self._watches or here.is_surveyed:
+            return here
+        pairs, near, rise = survey(here.sweep, self._outages, here.working.pairs)
+        self._watched = near
+        headroom = self._stepper.headroom
+        if headroom is not None or needs_headroom(pairs):
+            # Once the dispatch has settled, it only grows, so that the rounds end.
+            least = headroom if headroom is not None and self._pace.is_calm else 0.0
+            self._stepper.headroom = np.maximum(headroom_for(self._state, rise), least)
+        return here._replace(pairs=pairs, is_surveyed=True)
 
     def _counts(self, pairs: Array) -> Array:
         return (pairs["kind"] != Limit.SOLUTION) & ~among(pairs["outage"], self._verdicts.unpriced)
@@ -158,25 +192,32 @@ class _Securing:
             step = self._stepper.step(model)
             may_retreat = self._retreats < _MOST_RETREATS
             if step is not None:
-                there = self._position(step.points, step.reactions, step.working, step.binding_cuts())
+                there = self._position(self._state, step.points, step.reactions, step.working, step.cuts_to_keep())
                 if not may_retreat or among(there.unsolved, np.r_[here.unsolved, verdicts.unpriced]).all():
                     self._take_stock(step, there)
                     return there
             elif not may_retreat:
                 return None
+            if step is None and self._stepper.headroom is not None:
+                self._stepper.headroom = self._stepper.headroom / 2
             self._retreats += 1
             self._pace.retreat(here.points.outcome["price"][0])
 
-    def _model(self, here: _Position, may_try: bool) -> LinearModel:
+    def _model(self, here: _Position, may_try: bool, dispatch_weight: float = 1.0) -> LinearModel:
         """For the next step, after a trial of the pairs that await one."""
         verdicts = self._verdicts
-        waiting = here.pairs[self._awaits_trial(here) & may_try]
-        tried = either_end(waiting[most_telling(waiting, least_first=True)])
         pairs = here.pairs[self._counts(here.pairs)]
+        if (headroom := self._stepper.headroom) is not None:
+            pairs = pairs[~is_cured(self._state, headroom, pairs, here.sweep.variables.vm)]
+        tried = _NO_OUTAGES
+        if may_try and len(waiting := here.pairs[self._awaits_trial(here)]):
+            tried = either_end(waiting[most_telling(waiting, least_first=True)])
         on_trial = among(either_end(pairs), tried) & is_broken(pairs)
         working = here.working.next(pairs, verdicts.is_given_up(pairs), on_trial)
-        working.summed["price"] = working.summed["multiplier"] = verdicts.prices(working.pairs)[len(working.rows) :]
-        model = LinearModel(here.sweep, here.points, working, here.cuts, self._pace.voltage_weights)
+        if len(working.summed):
+            working.summed["price"] = working.summed["multiplier"] = verdicts.prices(working.pairs)[len(working.rows) :]
+        weights = Weights(self._pace.voltage_weights, dispatch_weight)
+        model = LinearModel(here.sweep, here.points, working, here.cuts, weights)
         if len(tried):
             self._trials += 1
             enforced = len(verdicts.enforced)
@@ -195,9 +236,9 @@ class _Securing:
 
         pace = self._pace
         unforeseen = self._unforeseen(there)
-        paid_for = there.pairs[self._paid_for(there)]
+        paid_for = there.pairs[is_broken(there.pairs) & self._counts(there.pairs) & ~unforeseen]
         charged = verdicts.charged(paid_for) @ excess(paid_for)
-        pace.scale = _size_of_cost(step.points) + charged / 2  # most flows are broken at both ends
+        pace.scale = self._size_of_cost(step.points) + charged / 2  # most flows are broken at both ends
         error = step.error(there.pairs, paid_for, verdicts.prices(paid_for))
         is_flat = charged < _LITTLE_EXCESS * pace.scale
         pace.note_step(step.expected.length, error, step.expected.voltage_step if is_flat else None)
@@ -211,15 +252,27 @@ class _Securing:
         pairs["multiplier"] = look_up(pairs["key"], in_opf["key"], in_opf["multiplier"])
         verdicts.unpriced = np.union1d(self._known.unpriced, here.unsolved)
         pairs["price"] = verdicts.charged(pairs)
-        verdicts.give_up(pairs[is_broken(pairs)])
+        if self._state.data.rules.is_rough:  # what is left to secure would cost about its shadow price
+            left_to_secure = ~verdicts.is_given_up(pairs)
+            shadow_price = np.maximum(pairs["multiplier"], here.points.outcome["price"][0])
+            pairs["price"][left_to_secure] = np.minimum(shadow_price, pairs["price"])[left_to_secure]
+        else:
+            verdicts.give_up(pairs[is_broken(pairs)])
         before = self._known.unsecured
         lost = among(before["outage"], here.unsolved) & (before["kind"] != Limit.SOLUTION)
-        pairs = np.concatenate([pairs, before[lost]], dtype=PAIR)
-        reactions = here.sweep.reactions
-        return Security(pairs, verdicts.enforced, verdicts.given_up, verdicts.unpriced, reactions, self._pace.accuracy)
+        return Security(
+            pairs=join_records([pairs, before[lost]]),
+            enforced=verdicts.enforced,
+            given_up=verdicts.given_up,
+            unpriced=verdicts.unpriced,
+            reactions=here.sweep.reactions,
+            watched=np.unique(self._watched),
+            headroom=self._stepper.headroom,
+            accuracy=self._pace.accuracy,
+        )
 
-
-def _size_of_cost(points: Points) -> float:
-    """A cost of zero needs a tolerance too."""
-    outcome = points.outcome[0]
-    return abs(outcome["cost"]) + outcome["price"] / 10
+    def _size_of_cost(self, points: Points) -> float:
+        """With or without its fixed part, whichever is more. A cost of zero needs a tolerance too."""
+        outcome = points.outcome[0]
+        whole = outcome["cost"] + self._state.data.cost_offset[self._state.k]
+        return max(abs(outcome["cost"]), abs(whole)) + outcome["price"] / 10

@@ -6,9 +6,10 @@ import numpy as np
 
 from pp_facts.kernels.records import OPTIMAL, Array, Points
 from pp_facts.kernels.solvers import Effort
+from pp_facts.kernels.views import join_records
 from pp_facts.studies.problem.additions import Extras
 from pp_facts.studies.problem.limit_keys import among, excess, look_up
-from pp_facts.studies.problem.preventive.model import Cut, LinearModel, Outcome
+from pp_facts.studies.problem.preventive.model import Cuts, LinearModel, Outcome
 from pp_facts.studies.problem.preventive.pace import Pace
 from pp_facts.studies.problem.preventive.verdicts import Verdicts
 from pp_facts.studies.problem.preventive.working_set import WorkingSet, is_paid, is_worth_summing
@@ -21,9 +22,8 @@ _SOLVES_A_TRIAL = 3
 _NOT_KEPT = 1e-5
 # As a share of the cost: the price of all reactions at their whole range.
 _REACTION_PRICE = 1e-5
-# A cut binds if its multiplier is this share of the largest.
+# A row binds if its multiplier is this share of the largest.
 _BINDS = 1e-5
-_MOST_EARLIER_CUTS = 24
 
 
 class Optimise(Protocol):
@@ -51,14 +51,15 @@ class Step(NamedTuple):
             error += prices[beside_rows] @ excess(paid_for[beside_rows]) - summed["price"] @ excess(summed)
         return error
 
-    def binding_cuts(self) -> list[Cut]:
+    def cuts_to_keep(self) -> Cuts:
         """At its end. A row that is paid for would pay once for each cut, so it keeps none."""
-        multipliers = self.cut_multipliers
-        binds = (multipliers > _BINDS * multipliers.max(initial=0.0)) & ~is_paid(self.working.rows)[self.model.row_of]
-        dearest = np.flatnonzero(binds)[np.argsort(-multipliers[binds], kind="stable")][:_MOST_EARLIER_CUTS]
-        cuts = self.model.cuts
+        rows = self.working.rows
+        worth = np.where(is_paid(rows), 0.0, rows["multiplier"])[self.model.row_of]
+        binds = np.flatnonzero(worth > _BINDS * worth.max(initial=0.0))
+        dearest = binds[np.lexsort((self.model.cuts.distance[binds], -self.cut_multipliers[binds]))]
+        cuts = self.model.cuts.take(dearest)
         moved = np.sqrt(self.expected.length)
-        return [cuts[i]._replace(excess=self.expected.excess[i], distance=cuts[i].distance + moved) for i in dearest]
+        return cuts._replace(excess=self.expected.excess[dearest], distance=cuts.distance + moved)
 
 
 class Stepper:
@@ -69,18 +70,20 @@ class Stepper:
         self._verdicts = verdicts
         self._pace = pace
         self._node = node
+        self.headroom: Array | None = None
 
     def step(self, model: LinearModel) -> Step | None:
         """None if the OPF fails."""
         prices = self._verdicts.prices(model.working.pairs)
-        return self._solve(model, prices, self._pace.damping, self._pace.room)
+        effort = Effort.NEAR if self._pace.is_near else Effort.FEASIBLE
+        return self._solve(model, prices, self._pace.damping, self._pace.room, effort)
 
     def trial(self, model: LinearModel, on_trial: Array) -> None:
         """Enforce the rows that the OPF can keep. One that it cannot may be in the way of others, and goes first."""
         rows, summed = model.working
         for solves_left in reversed(range(_SOLVES_A_TRIAL)):
             prices = self._verdicts.prices(model.working.pairs, np.r_[on_trial, np.zeros(len(summed), bool)])
-            step = self._solve(model, prices, damping=0.0, room=0.0)
+            step = self._solve(model, prices, damping=0.0, room=0.0, effort=Effort.FEASIBLE)
             left = np.where(on_trial, excess(rows) if step is None else step.expected.excess[: len(rows)], 0.0)
             least = _AMONG_THE_WORST * left.max() if solves_left and step is not None else 0.0
             self._verdicts.give_up(rows[left > max(least, _NOT_KEPT)])
@@ -89,18 +92,20 @@ class Stepper:
                 break
         self._verdicts.enforce(rows[on_trial])
 
-    def _solve(self, model: LinearModel, prices: Array, damping: float, room: float) -> Step | None:
+    def _solve(self, model: LinearModel, prices: Array, damping: float, room: float, effort: Effort) -> Step | None:
         rows = model.working.rows.copy()
         rows["price"] = prices[: len(rows)]
-        extras = model.extras(rows["price"], damping, room)
+        extras = model.extras(rows["price"], damping, room)._replace(headroom=self.headroom)
         own = model.points.controls[0]
         free = model.free_reactions
-        price = _REACTION_PRICE * self._pace.scale / max(int(free.sum()), 1)
-        controls = np.concatenate([own, model.reactions.records(own, self._node, free, price)], dtype=own.dtype)
-        solved = self._optimise(controls, model.points, extras, Effort.FEASIBLE)
+        controls = own
+        if len(free):
+            price = _REACTION_PRICE * self._pace.scale / max(int(free.sum()), 1)
+            controls = join_records([own, model.reactions.records(own, self._node, free, price)])
+        solved = self._optimise(controls, model.points, extras, effort)
         if solved.outcome["status"][0] != OPTIMAL:
             return None
-        multipliers = extras.multipliers[: len(model.cuts)]
+        multipliers = extras.multipliers
         rows["multiplier"] = np.bincount(model.row_of, multipliers, len(rows))
         points = solved._replace(controls=solved.controls[:, : len(own)].copy())
         reactions = model.reactions.as_solved(solved.controls[0, len(own) :], free)

@@ -44,8 +44,9 @@ class Verdicts:
         self.enforced = np.union1d(self.enforced, either_end(pairs))
 
     def give_up(self, pairs: Array) -> None:
-        self.given_up = np.union1d(self.given_up, either_end(pairs))
-        self.enforced = np.setdiff1d(self.enforced, self.given_up)
+        if len(pairs):
+            self.given_up = np.union1d(self.given_up, either_end(pairs))
+            self.enforced = np.setdiff1d(self.enforced, self.given_up)
 
     def charged(self, pairs: Array) -> Array:
         """Per unit: what the study pays for an excess."""

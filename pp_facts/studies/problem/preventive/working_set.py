@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.records import Array
+from pp_facts.kernels.views import join_records
 from pp_facts.studies.problem.limit_keys import (
     NO_PAIRS,
     among,
@@ -17,6 +18,7 @@ from pp_facts.studies.problem.limit_keys import (
     look_up,
     outage_and_kind,
 )
+from pp_facts.studies.problem.states import NO_OUTAGE
 
 # Up to the first number rows cost next to nothing, and all stay. Beyond it they must earn their place.
 _FEW_ROWS = 48
@@ -52,11 +54,22 @@ class WorkingSet(NamedTuple):
 
     @property
     def pairs(self) -> Array:
-        return np.concatenate([self.rows, self.summed], dtype=NO_PAIRS.dtype)
+        return join_records([self.rows, self.summed]) if len(self.summed) else self.rows
+
+    @classmethod
+    def resumed(cls, pairs: Array) -> "WorkingSet":
+        """From the pairs of a solved state."""
+        pairs = pairs[(pairs["outage"] != NO_OUTAGE) & (pairs["multiplier"] > 0)]
+        pairs = pairs[_share_of_limit(pairs) > -_CLEARLY_SLACK]
+        if len(pairs) <= _FEW_ROWS:
+            return cls(pairs)
+        return cls(pairs[~is_broken(pairs)], pairs[is_broken(pairs)])
 
     def _like_one_paid_for(self, pairs: Array) -> Array:
         """A mask: the same limit after another outage, or a neighbour's voltage after the same one."""
         paid = self.pairs[is_paid(self.pairs)]
+        if not len(paid):
+            return np.zeros(len(pairs), bool)
         neighbours = among(outage_and_kind(pairs), outage_and_kind(paid)) & ~is_flow(pairs)
         return neighbours | among(limit_number(pairs), limit_number(paid))
 
@@ -79,8 +92,8 @@ class WorkingSet(NamedTuple):
         is_new = np.zeros(len(pairs), bool)
         is_few = np.count_nonzero(known | hopeless) <= _FEW_ROWS
         hopeless &= is_few | is_worth_summing(pairs)
-        fresh = np.flatnonzero(broken & ~known & ~hopeless)
-        is_new[fresh[most_telling(pairs[fresh])]] = True
+        if len(fresh := np.flatnonzero(broken & ~known & ~hopeless)):
+            is_new[fresh[most_telling(pairs[fresh])]] = True
 
         candidates = known | hopeless | is_new | on_trial
         if np.count_nonzero(candidates) <= _FEW_ROWS:
@@ -89,9 +102,14 @@ class WorkingSet(NamedTuple):
         return WorkingSet(pairs[is_row], pairs[candidates & ~is_row & is_worth_summing(pairs)])
 
 
+def _share_of_limit(pairs: Array) -> Array:
+    """Of the excess."""
+    return excess(pairs) / np.maximum(np.abs(pairs["bound"]), 1.0)
+
+
 def _most_useful(pairs: Array, candidates: Array, is_new: Array, on_trial: Array) -> Array:
     """A mask of those on trial, then those that bind, the new ones, and the others that are nearest to their limit."""
-    share = excess(pairs) / np.maximum(np.abs(pairs["bound"]), 1.0)
+    share = _share_of_limit(pairs)
     binds = (pairs["multiplier"] > _IDLE * pairs["price"]) & ~is_paid(pairs)
     idle = candidates & ~binds & ~is_broken(pairs)
     behind = np.zeros(len(pairs), bool)
