@@ -18,7 +18,7 @@ from pp_facts.plan import Plan
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.studies.analysis.limits import Infeasible
 from pp_facts.studies.contingencies import Contingencies
-from pp_facts.studies.objectives import Transfer
+from pp_facts.studies.objectives import Redispatch, Transfer
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.transfer import Continuation, LinearAtc, continuation, linear_atc
 
@@ -34,6 +34,7 @@ __all__ = [
     "Model",
     "Plan",
     "PriceCurve",
+    "Redispatch",
     "Scenarios",
     "Transfer",
     "__version__",

@@ -1,7 +1,5 @@
 """`allocate`, `evaluate` and `check`: the main job, the same study without a search, and a look at its net."""
 
-import math
-import time
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -10,13 +8,12 @@ from pandapower import pandapowerNet
 
 from pp_facts.allocation.cache import EvaluationCache
 from pp_facts.allocation.checkpoint import Checkpoint
+from pp_facts.allocation.clock import Clock
 from pp_facts.allocation.identity import identify
 from pp_facts.allocation.methods import MethodLike
 from pp_facts.allocation.request import Request
-from pp_facts.allocation.run import Run
-from pp_facts.allocation.workers import Workers
+from pp_facts.allocation.stand_in import Allocation
 from pp_facts.elements.tables import check_is_net
-from pp_facts.errors import check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.commitment import AS_SET
@@ -25,13 +22,14 @@ from pp_facts.grid.findings import NO_RATINGS, as_table
 from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
 from pp_facts.plan import Plan
-from pp_facts.results.assembly import assemble_result
+from pp_facts.results.assembly import finish
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.storage import read_plan
 from pp_facts.studies.findings import findings_of, net_findings, warn_of
 from pp_facts.studies.options import ContingenciesLike, ObjectiveLike, ScenariosLike, StudyOptions
 from pp_facts.studies.study import Study
-from pp_facts.threads import thread_pool
+from pp_facts.studies.workers import Workers
+from pp_facts.threads import until
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -63,13 +61,17 @@ def evaluate(
     violation_price: float | None = None,
     commitment: str = AS_SET,
     n_jobs: int | None = None,
+    executor: "Client | None" = None,
+    progress: bool | None = None,
 ) -> Evaluation:
     """Study the net as it stands, with the devices that it has. The net is not changed.
 
     The arguments are those of `allocate`. The result has `.objective`, `.feasible` and the tables of the study;
     if it is infeasible, `.violations` names the limits at fault.
     """
-    study = Study(net, StudyOptions.among(locals()), thread_pool(n_jobs))
+    options = StudyOptions.among(locals())
+    with closing(Workers(n_jobs, executor, progress)) as workers, until():
+        study = Study(net, options, workers)
     # A net without ratings is a usual point of comparison, and nothing is bought here.
     warn_of([found for found in findings_of(study) if found.finding != NO_RATINGS], stacklevel=2)
     result = Evaluation(study, study.base)
@@ -109,13 +111,15 @@ def allocate(
     Parameters
     ----------
     objective : "cost" (generation cost less demand benefit, per hour), "welfare" (its negative), "losses" (MW),
-        "loadability" (times today's load), a `Transfer`, a function of the solved state to minimise, or an `Objective`.
+        "redispatch" (the cost of leaving the schedule; `Redispatch` takes other prices), "loadability" (times today's
+        load), a `Transfer`, a function of the solved state to minimise, or an `Objective`.
     devices : kinds by name, or `Candidates`. By default TCSC, TCPST, UPFC and SVC, on all lines and buses.
     max_devices : at most; fewer or none where a device does not pay.
     economics : prices and financing. None makes devices free. Where the objective is not money, prices only
         bound the plan and break ties.
     budget : the most that the plan may cost.
-    scenarios : weighted operating states: `Scenarios`, a DataFrame, or a CSV or Excel file.
+    scenarios : weighted operating states: `Scenarios`, a DataFrame, or a CSV or Excel file. A plan made on
+        reduced ones is checked on all their hours.
     contingencies : "n-1", a list of (table, index), or `Contingencies`.
     loading_margin : the share by which all load must be able to rise in every state, within voltage and
         reactive limits.
@@ -138,23 +142,21 @@ def allocate(
     checkpoint : a file from which the same call resumes.
     progress : whether to show a bar. By default it shows in terminals and notebooks.
     """
-    started = time.perf_counter()
+    clock = Clock(time_limit)
     options = StudyOptions.among(locals())
     request = Request.checked(
         options, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
     )
-    if time_limit is not None:
-        check_number("time_limit", time_limit, above=True)
-    workers = Workers(n_jobs, executor)
-    study = request.study_of(net, workers.threads)
-    warn_of(findings_of(study), stacklevel=2)
-    saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
-    deadline = started + (time_limit or math.inf)
-    with closing(workers), EvaluationCache(request.max_evaluations, deadline, progress, saved) as cache:
-        found = Run(study, request, cache, workers).search()
-    found.notes += map(str, findings_of(study))
-    plan = Plan._of(assemble_result(found, request, cache, workers, allocate))
-    plan.seconds = time.perf_counter() - started
+    with closing(Workers(n_jobs, executor, progress)) as workers, until():
+        study = request.study_of(net, workers)
+        warn_of(findings_of(study), stacklevel=2)
+        saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
+        clock.note_set_up()
+        with EvaluationCache(request.max_evaluations, clock.deadline, progress, saved, clock.grace) as cache:
+            allocation = Allocation(study, request, cache, workers)
+            plan = Plan._of(finish(allocation, allocation.search(), clock, allocate))
+    plan.notes += clock.overrun_notes()
+    plan.seconds = clock.seconds
     return plan
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +12,11 @@ from pandapower import pandapowerNet
 from tqdm import tqdm
 
 from pp_facts.allocate import DEFAULT_ECONOMICS, allocate
-from pp_facts.allocation.cache import EvaluationCache, bar_options
+from pp_facts.allocation.cache import EvaluationCache
 from pp_facts.allocation.encoding.population import GENOMES
 from pp_facts.allocation.evaluator import PlanEvaluator
 from pp_facts.allocation.methods import MethodLike, as_method, method_name
 from pp_facts.allocation.request import Request
-from pp_facts.allocation.workers import Workers
 from pp_facts.errors import InputError, check_number
 from pp_facts.investment import siting
 from pp_facts.investment.candidates import DevicesLike
@@ -26,10 +26,14 @@ from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.plan import Plan
+from pp_facts.progress import bar_options
 from pp_facts.search.planning import INTERRUPTED
 from pp_facts.studies.findings import findings_of, warn_of
 from pp_facts.studies.options import ObjectiveLike, StudyOptions
+from pp_facts.studies.scenarios.states import Scenarios, as_scenarios
 from pp_facts.studies.study import Study
+from pp_facts.studies.workers import Workers
+from pp_facts.threads import until
 
 # The work, in nodes of OPFs, that `rank_sites` spends on exact solves unless told otherwise.
 _RANKING_WORK = 2e6
@@ -56,17 +60,21 @@ def rank_sites(
     request = Request.checked(StudyOptions.checked(objective, **study_arguments), devices, 1, economics)
     if exact is not None:
         check_number("exact", exact, whole=True)
-    workers = Workers(n_jobs)
-    study = request.study_of(net, workers.threads)
-    warn_of(findings_of(study), stacklevel=2)
+    with closing(Workers(n_jobs)) as workers, until():
+        return _ranking(request.study_of(net, workers), request, exact, workers)
+
+
+def _ranking(study: Study, request: Request, exact: int | None, workers: Workers) -> pd.DataFrame:
+    warn_of(findings_of(study), stacklevel=3)
     catalogue = Catalogue(study, request.groups)
-    sizer = Sizer(study, catalogue, economics)
+    sizer = Sizer(study, catalogue, request.economics)
 
     gain, price = candidate_sensitivities(sizer, study.base)
     count = max(_LEAST_RANKED, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
     chosen = np.argsort(price - gain, kind="stable")[:count].tolist()
     with EvaluationCache() as cache:
-        scores = PlanEvaluator(sizer, 1, cache, workers, "ranking").evaluate([(candidate,) for candidate in chosen], {})
+        evaluator = PlanEvaluator(sizer, 1, cache, workers, "ranking")
+        scores = evaluator.evaluate([(candidate,) for candidate in chosen], [{}] * len(chosen))
 
     devices_alone = map(catalogue.device, range(len(catalogue)))
     sites = [(d.kind.name, d.et, d.element, study.grid.label(d.et, d.element)) for d in devices_alone]
@@ -172,6 +180,8 @@ def compare(
     )
     if not named:
         raise InputError("methods is empty. Name at least one.")
+    if arguments.get("scenarios") is not None:  # read once, and with no check of each run on all hours
+        arguments["scenarios"] = Scenarios._of(as_scenarios(arguments["scenarios"])._table)
     rows: list[tuple[Any, ...]] = []
     with tqdm(total=len(named) * runs, desc="compare", unit=" runs", **bar_options(progress)) as bar:
         for name, method in named.items():

@@ -1,6 +1,7 @@
 """Writes files so that a crash leaves the old one whole."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,8 +14,10 @@ PathLike = str | os.PathLike[str]
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which takes its place once the block has succeeded."""
-    path = Path(path)
+    """Yield a scratch path beside `path`, which takes its place and its mode once the block has succeeded."""
+    path = Path(path).expanduser()
+    if path.is_symlink():  # the link stays, and what it points to is replaced
+        path = path.resolve()
     if path.is_dir() or not path.parent.is_dir():
         raise InputError(f"Cannot write {path}: it is a folder, or its folder does not exist.")
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".pp_facts-") as folder:
@@ -22,4 +25,6 @@ def replacing(path: PathLike) -> Iterator[Path]:
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
         os.replace(scratch, path)

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.equipment.names import ControlsLike, as_controls
-from pp_facts.grid.powerflow.batch import Batch, PowerFlows
+from pp_facts.grid.powerflow.batch import Batch, PowerFlows, refuse_options
 from pp_facts.kernels.records import Array
 from pp_facts.opf import dispatch_problem
 from pp_facts.studies.analysis.equipment import equipment_table
@@ -89,6 +89,7 @@ class Model:
 
     @cached_property
     def _batch(self) -> Batch:
+        refuse_options(self._grid)
         return Batch(self._grid, self._problem.solvers)
 
     def opf(self) -> OpfResult:

@@ -1,8 +1,15 @@
-"""The threads that run kernels side by side."""
+"""The threads that run kernels side by side, and how work on them is called off."""
 
+import math
 import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
 
 from pp_facts.errors import check_number
 
@@ -22,4 +29,41 @@ def thread_pool(n_jobs: int | None) -> ThreadPoolExecutor | None:
 
 @cache
 def _pool(count: int, process: int) -> ThreadPoolExecutor:  # a forked process inherits no threads
-    return ThreadPoolExecutor(count, thread_name_prefix="pp_facts")
+    return _Pool(count, thread_name_prefix="pp_facts")
+
+
+class _Pool(ThreadPoolExecutor):
+    """Its tasks have the deadline of whoever submits them."""
+
+    def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        return super().submit(copy_context().run, partial(fn, *args, **kwargs))
+
+
+class CalledOff(Exception):
+    """The work is past its deadline, or nobody waits for it any more."""
+
+
+@dataclass
+class _Deadline:
+    at: float
+
+
+_deadline: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def until(deadline: float = math.inf) -> Iterator[None]:
+    """Work that starts in this block is called off at the `deadline`, or else once the block is left, as by Ctrl-C."""
+    own = _Deadline(deadline)
+    token = _deadline.set(own)
+    try:
+        yield
+    finally:
+        own.at = -math.inf
+        _deadline.reset(token)
+
+
+def stop_if_due() -> None:
+    """For long work to call now and then."""
+    if (deadline := _deadline.get()) is not None and time.perf_counter() >= deadline.at:
+        raise CalledOff

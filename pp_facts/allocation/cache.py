@@ -1,7 +1,6 @@
 """The one place where evaluations are counted, cached, limited and reported."""
 
 import math
-import sys
 import time
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -11,7 +10,9 @@ from tqdm import tqdm
 
 from pp_facts.allocation.checkpoint import Checkpoint
 from pp_facts.investment.scoring import PlanScore
+from pp_facts.progress import bar_options
 from pp_facts.search.planning import MAX_EVALUATIONS, TIME_LIMIT
+from pp_facts.threads import CalledOff, until
 
 # Work between two looks at the clock.
 _SLICE_SECONDS = 0.25
@@ -24,7 +25,10 @@ class Stop(Exception):
 
 
 class EvaluationCache:
-    """Keys are a stage and whatever identifies a candidate in it."""
+    """Keys are a stage and whatever identifies a candidate in it.
+
+    No work starts after the `deadline`, and what is under way then is called off `grace` seconds later.
+    """
 
     def __init__(
         self,
@@ -32,15 +36,17 @@ class EvaluationCache:
         deadline: float = math.inf,
         progress: bool | None = None,
         checkpoint: Checkpoint | None = None,
+        grace: float = 0.0,
     ) -> None:
         self.max_evaluations = math.inf if max_evaluations is None else max_evaluations
         self.deadline = deadline
+        self.grace = grace
         self.checkpoint = checkpoint
         self.known: dict[str, dict[Any, PlanScore]] = {}
         self.evaluations = 0
         self._improvements: list[tuple[int, str, PlanScore]] = []
         self._lowest: dict[str, float] = {}
-        self._slice = 8
+        self._slice = 2
         self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", **bar_options(progress))
 
     def __enter__(self) -> "EvaluationCache":
@@ -72,7 +78,11 @@ class EvaluationCache:
             results = {i: stored for i in positions if (stored := self.checkpoint.get(stage, keys[i]))}
         if missing := [i for i in positions if i not in results]:
             began = time.perf_counter()
-            results.update(zip(missing, compute(missing), strict=True))
+            try:
+                with until(self.deadline + self.grace):
+                    results.update(zip(missing, compute(missing), strict=True))
+            except CalledOff:
+                raise Stop(TIME_LIMIT) from None
             fitting = len(missing) * _SLICE_SECONDS / (time.perf_counter() - began)
             growth_limit = max(self._slice, 4 * len(missing))
             self._slice = int(min(max(2, fitting), growth_limit, _LARGEST_SLICE))
@@ -112,13 +122,3 @@ class EvaluationCache:
         if rows and rows[-1][0] < self.evaluations:
             rows.append((self.evaluations, *rows[-1][1:]))
         return pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
-
-
-def bar_options(progress: bool | None) -> dict[str, Any]:
-    """For tqdm. Unless asked for, a bar shows after a second, in a terminal or a notebook."""
-    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    return {
-        "leave": False,
-        "delay": 0.0 if progress else 1.0,
-        "disable": not (watched if progress is None else progress),
-    }

@@ -27,9 +27,10 @@ class Checkpoint:
     """A file of another net, study or search is refused. One that a correction has outdated starts afresh."""
 
     def __init__(self, path: PathLike, identity: Identity) -> None:
-        self.path = Path(path)
+        self.path = Path(path).expanduser()
         self.identity = identity
         self.scores = read_scores(self.path, identity) if self.path.exists() else {}
+        self._has_failed = False
         self.save()
 
     def get(self, stage: str, key: Hashable) -> PlanScore | None:
@@ -45,13 +46,20 @@ class Checkpoint:
         self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents]
 
     def save(self) -> None:
+        """A file that cannot be written costs only the means to resume. A path that cannot be is refused at once."""
         began = time.perf_counter()
-        with replacing(self.path) as scratch:
-            scratch.write_text(
-                json.dumps(
-                    {"format": FORMAT, "version": VERSION, "identity": self.identity.to_dict(), "scores": self.scores}
+        data = {"format": FORMAT, "version": VERSION, "identity": self.identity.to_dict(), "scores": self.scores}
+        try:
+            with replacing(self.path) as scratch:
+                scratch.write_text(json.dumps(data))
+        except (OSError, InputError) as fault:
+            if isinstance(fault, InputError) and not self.scores:
+                raise
+            if not self._has_failed:
+                warnings.warn(
+                    f"The checkpoint {self.path} cannot be written ({fault}). The search goes on.", stacklevel=2
                 )
-            )
+            self._has_failed = True
         # Writing takes a twentieth of the run at most.
         self._due = time.perf_counter() + max(_EVERY_SECONDS, 20 * (time.perf_counter() - began))
 

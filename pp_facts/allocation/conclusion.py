@@ -17,7 +17,9 @@ from pp_facts.studies.analysis.diagnosis import likeliest_cause
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 
-_ROUNDS = 20
+# Rounds of sizing: as many as this work allows, in nodes of OPFs, but within these numbers.
+_SIZING_WORK = 6e6
+_ROUNDS = (3, 20)
 # Scores closer than this share of the study's scale differ by the solver's tolerance only.
 _EQUAL = 1e-7
 _SAME_PRICE = 1e-3
@@ -37,7 +39,7 @@ _NEARLY_MENDED = 0.5
 class SearchResult:
     """`genome_score` is the best genome's score, and `solution` is set where its own points are the answer.
 
-    `work` is what the search took, in nodes of OPFs.
+    `work` is what the search took, in nodes of OPFs. `estimate` is what it found on a stand-in, if it used one.
     """
 
     sizer: Sizer
@@ -49,6 +51,7 @@ class SearchResult:
     genome_score: PlanScore | None = None
     solution: StudySolution | None = None
     work: float = 0.0
+    estimate: "SearchResult | None" = None
 
     @property
     def study(self) -> Study:
@@ -131,7 +134,9 @@ class Conclusion:
         return plan
 
     def _resize(self, plan: Sites, hints: Hints) -> None:
-        again = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads, _ROUNDS)
+        study = self.sizer.study
+        rounds = int(np.clip(_SIZING_WORK / (study.work * study.problem.relative_cost), *_ROUNDS))
+        again = self.sizer.score(plan, self.sizer.start_from(plan, hints), self.exact.workers.threads, rounds)
         self.known[plan] = best_of(self.known[plan], again)
 
     def _careful_score(self, plan: Sites, hints: Hints) -> float:

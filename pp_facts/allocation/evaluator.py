@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache
-from pp_facts.allocation.workers import Workers
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sensitivities, Sites
 from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.workers import Workers
 
 
 def _score(sizer: Sizer, item: tuple[Sites, tuple[float, ...] | None]) -> PlanScore:
@@ -44,22 +44,22 @@ class PlanEvaluator:
         return self.cache.known[self.stage]
 
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> Array:
-        return np.array([scored.score for scored in self.evaluate(plans, self.sizes_of(parent))])
+        return np.array([scored.score for scored in self.evaluate(plans, [self.sizes_of(parent)] * len(plans))])
 
     def sizes_of(self, plan: Sites) -> Hints:
         sizes = iter(self.known[plan].sizes)
         catalogue = self.sizer.catalogue
         return {candidate: [next(sizes) for _ in catalogue.template_of(candidate).parts] for candidate in plan}
 
-    def evaluate(self, plans: Sequence[Sites], hints: Hints) -> list[PlanScore]:
-        """Size and score the plans that are new, starting from the `hints`, and add them to `known`."""
+    def evaluate(self, plans: Sequence[Sites], hints: Sequence[Hints]) -> list[PlanScore]:
+        """Size and score the plans that are new, each starting from its `hints`, and add them to `known`."""
         study = self.sizer.study
         workers = self.workers
         can_split_states = len(study) > 1 and not study.is_small and workers.cluster is None
 
         def compute(positions: list[int]) -> list[PlanScore]:
-            items = [(plans[i], self.sizer.start_from(plans[i], hints)) for i in positions]
-            if can_split_states and len(items) < workers.count:
+            items = [(plans[i], self.sizer.start_from(plans[i], hints[i])) for i in positions]
+            if study.is_long or (can_split_states and len(items) < workers.count):
                 return [self.sizer.score(*item, workers.threads) for item in items]
             return workers.map(_score, self.sizer, items, light=study.is_small)
 

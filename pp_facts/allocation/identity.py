@@ -16,6 +16,8 @@ from pp_facts.studies.study import Study
 
 # Fields of the problem's arrays that change no score: where the solver starts, and where it keeps things.
 _INCIDENTAL = ("v_start", "angle_start", "block", "flipped")
+# Stands for what the arrays do not show: which limits hold after an outage.
+_RULES_OF_SECURITY = "the limits of the slack, and the reserve"
 _SEARCH = ("method", "evaluator", "engine", "seed")
 
 
@@ -82,6 +84,8 @@ def _model_arrays(study: Study) -> Iterator[Any]:
     yield from _fields_in_use(numbered_as_in_files(grid.controls))
     if (ratings := study.problem.rules.ratings) is not None and ratings.differ:
         yield from (ratings.limits(0, after_outage=True).own, ratings.by_scenario)
+    if study.problem.rules.secured is not None:
+        yield _RULES_OF_SECURITY
     for chunk in study.problem.chunks():
         data = chunk.problem.data
         for array in (data.cost_offset, *data.states, *data.network[1:]):
@@ -106,5 +110,5 @@ def digest(parts: Iterable[Any]) -> str:
             )
             whole.update(repr(part.shape).encode() + (numbers + 0).tobytes())
         else:
-            whole.update(json.dumps(part, sort_keys=True).encode())
+            whole.update(json.dumps(part, sort_keys=True, default=np.ndarray.tolist).encode())
     return whole.hexdigest()[:16]

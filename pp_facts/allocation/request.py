@@ -1,6 +1,5 @@
 """The checked arguments of `allocate`, and their form in a file."""
 
-from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from pp_facts.investment.candidates import Candidates, DevicesLike, as_candidate
 from pp_facts.investment.economics import Economics, present_hours
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.study import Study
+from pp_facts.studies.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,13 @@ class Request:
             max_evaluations=None if max_evaluations is None else int(max_evaluations),
         )
 
-    def study_of(self, net: pandapowerNet, threads: Executor | None) -> Study:
-        # Genes and pandapower's solvers work on the arrays of all states at once.
-        in_one_piece = self.evaluator == "pf" or self.engine == "pandapower"
-        return discounted_study(net, self.options, self.economics, threads, in_one_piece)
+    @property
+    def needs_one_piece(self) -> bool:
+        """Genes and pandapower's solvers work on the arrays of all states at once."""
+        return self.evaluator == "pf" or self.engine == "pandapower"
+
+    def study_of(self, net: pandapowerNet, workers: Workers) -> Study:
+        return discounted_study(net, self.options, self.economics, workers, self.needs_one_piece)
 
     def arguments(self) -> dict[str, Any]:
         """The keywords of `allocate` that make this request."""
@@ -88,7 +91,7 @@ class Request:
         return {name: value for name, value in vars(self).items() if name not in ("options", "groups")}
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON data. A user's function or method appears by its name only."""
+        """JSON data, and the arrays of the scenarios. A user's function or method appears by its name only."""
         return {
             **self.options.to_dict(),
             "devices": [group.to_dict() for group in self.groups],
@@ -102,11 +105,11 @@ def discounted_study(
     net: pandapowerNet,
     options: StudyOptions,
     economics: Economics | None,
-    threads: Executor | None,
+    workers: Workers,
     in_one_piece: bool = False,
 ) -> Study:
     """Its years weigh by their present value. Free devices are discounted as by default."""
-    return Study(net, options, threads, partial(present_hours, economics or Economics()), in_one_piece)
+    return Study(net, options, workers, partial(present_hours, economics or Economics()), in_one_piece)
 
 
 def arguments_from(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:

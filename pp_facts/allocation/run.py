@@ -12,7 +12,6 @@ from pp_facts.allocation.evaluator import PlanEvaluator
 from pp_facts.allocation.methods import as_method
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
 from pp_facts.allocation.request import Request
-from pp_facts.allocation.workers import Workers
 from pp_facts.errors import InputError
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.scoring import PlanScore
@@ -25,6 +24,7 @@ from pp_facts.search.method import Method
 from pp_facts.search.planning import HEURISTIC, INTERRUPTED, STOPPED, Planner, Sites, Standing
 from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.study import Study
+from pp_facts.studies.workers import Workers
 
 # Stages of the cache, and of a plan's history.
 ALL_STATES = "all states"
@@ -41,10 +41,14 @@ _POWER_FLOW_WORK = 0.02
 
 
 class Run:
-    """The method asks `searching` for scores. Its answer is checked by `exact`, on all states and with the kernels."""
+    """The method asks `searching` for scores. Its answer is checked by `exact`, on all states and with the kernels.
 
-    def __init__(self, study: Study, request: Request, cache: EvaluationCache, workers: Workers) -> None:
+    `stage` names that evaluator's part of the cache.
+    """
+
+    def __init__(self, study: Study, request: Request, cache: EvaluationCache, workers: Workers, stage: str) -> None:
         self.study = study
+        self.stage = stage
         self.request = request
         self.cache = cache
         self.workers = workers
@@ -80,19 +84,20 @@ class Run:
 
         self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
         self.sizer = self._sizer(study)
-        self.exact = self._evaluator(self.sizer, ALL_STATES)
+        self.exact = self._evaluator(self.sizer, stage)
         self.searching = self.exact
         self.population: PopulationRun | None = None
 
-    def search(self) -> SearchResult:
+    def search(self) -> Standing:
         try:
             standing = self._run_method()
         except Stop as stop:
             standing = Standing(STOPPED, str(stop))
         except KeyboardInterrupt:
             standing = Standing(STOPPED, INTERRUPTED)
-        if self.is_shortlisted:
-            standing = standing.on_a_shortlist()
+        return standing.on_a_shortlist() if self.is_shortlisted else standing
+
+    def conclude(self, standing: Standing) -> SearchResult:
         found = self._conclude(standing)
         share = _POWER_FLOW_WORK if self.request.evaluator == "pf" else 1.0
         found.work = share * self.cache.evaluations * self.searching.work + len(found.known) * self.study.work
@@ -143,10 +148,11 @@ class Run:
         for attempt in range(1, _MOST_SAMPLES + 1):
             sample = screened(self.study, self.catalogue, size, forced)
             sample = sample.rough() or sample
-            self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), f"sample {attempt}")
+            stage = f"sample {attempt}" if self.stage == ALL_STATES else f"sample {attempt} of {self.stage}"
+            self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), stage)
             standing = planner.run(self.searching)
-            for plan in self._finalists():
-                self.exact.evaluate([plan], self.searching.sizes_of(plan))
+            finalists = self._finalists()
+            self.exact.evaluate(finalists, list(map(self.searching.sizes_of, finalists)))
             missed = np.setdiff1d(self._deciding_states(best_plan(self.exact)), sample.positions)
             if not len(missed):
                 break
@@ -199,7 +205,7 @@ class Run:
         if population is not None and population.best is not None:
             return self._conclude_genomes(population, conclusion, standing)
         plan = conclusion.best()
-        self.cache.close_with(ALL_STATES, exact.known[plan])
+        self.cache.close_with(self.stage, exact.known[plan])
         return SearchResult(self.sizer, plan, exact.known[plan], standing, exact.known, self.notes)
 
     def _conclude_genomes(self, population: PopulationRun, conclusion: Conclusion, standing: Standing) -> SearchResult:

@@ -7,7 +7,14 @@ import warnings
 from collections.abc import Sequence
 
 from pp_facts.allocate import allocate, check
-from pp_facts.cli.arguments import OUTPUTS, allocate_arguments, check_outputs, named_net, write_emergency_rating
+from pp_facts.cli.arguments import (
+    OUTPUTS,
+    allocate_arguments,
+    check_outputs,
+    named_net,
+    with_own_year,
+    write_emergency_rating,
+)
 from pp_facts.cli.console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
 from pp_facts.cli.options import parser
 from pp_facts.errors import InputError
@@ -54,7 +61,7 @@ def _allocate(options: argparse.Namespace) -> int:
     arguments = allocate_arguments(options)
     net = named_net(options)
     write_emergency_rating(net, options.emergency_rating)
-    plan = allocate(net, **arguments)
+    plan = allocate(net, **with_own_year(options, net, arguments))
     try:
         show(str(plan))
     finally:  # A closed pipe must not cost the files.

@@ -3,6 +3,8 @@
 import argparse
 import math
 import os
+import re
+from dataclasses import replace
 from importlib.util import find_spec
 from itertools import combinations
 from typing import Any
@@ -12,20 +14,25 @@ from pandapower import pandapowerNet
 from pp_facts.cli.options import user_path
 from pp_facts.elements.kinds import Kind, kind_named
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.ratings import RATED_TABLES, most_loading
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
 from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.net_files import read_net
+from pp_facts.networks.studies import rts_gmlc_study
 from pp_facts.studies.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
+from pp_facts.studies.objectives.redispatch import Redispatch
+from pp_facts.studies.options import USUAL_VIOLATION_PRICE
 from pp_facts.studies.scenarios import Scenarios
 
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
+_SIMBENCH_CODE = re.compile(r"1-\w+-[\w.-]+-(no_)?sw")
 _PASSED_ON = (
-    *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls"),
+    *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls", "commitment"),
     *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
 )
 
@@ -39,9 +46,39 @@ def named_net(options: argparse.Namespace) -> pandapowerNet:
     if first in CASES and not others:
         return CASES[first]()
     paths = [user_path(name) for name in options.net]
+    if _SIMBENCH_CODE.fullmatch(first) and not others and not paths[0].exists():
+        return _simbench_net(first)
     if not others and not paths[0].suffix and not paths[0].exists():
         raise InputError(f"{first} is neither a file nor a bundled case. The cases are {listed(CASES, 20)}.")
     return read_net(paths, options.encoding)
+
+
+def _simbench_net(code: str) -> pandapowerNet:
+    if not find_spec("simbench"):
+        raise InputError(f'{code} needs SimBench. Install it with: pip install "pp_facts[simbench]"')
+    import simbench
+
+    if code not in simbench.collect_all_simbench_codes():
+        raise InputError(f"SimBench has no net {code}. Its codes are like 1-EHV-mixed--0-no_sw.")
+    return simbench.get_simbench_net(code)
+
+
+def with_own_year(options: argparse.Namespace, net: pandapowerNet, arguments: dict[str, Any]) -> dict[str, Any]:
+    """RTS-GMLC and SimBench's nets run their year, unless the options say otherwise."""
+    if options.snapshot and options.scenarios:
+        raise InputError("--snapshot and --scenarios contradict each other. Keep one.")
+    wants_the_year = not (options.snapshot or options.scenarios)
+    if options.net == ["rts_gmlc"]:
+        study = rts_gmlc_study(net)
+        if options.security and not options.contingencies:
+            outages = study["contingencies"].outages
+            arguments = arguments | {"contingencies": replace(arguments["contingencies"], outages=outages)}
+        return {"commitment": RELAXED} | arguments | {"scenarios": study["scenarios"]} if wants_the_year else arguments
+    if wants_the_year and _SIMBENCH_CODE.fullmatch(options.net[0]):
+        arguments = arguments | {"scenarios": Scenarios.from_simbench(net)}
+        if not (options.objective or options.source):  # they have no costs, and hours that no dispatch mends
+            return {"violation_price": USUAL_VIOLATION_PRICE} | arguments | {"objective": Redispatch.name}
+    return arguments
 
 
 def allocate_arguments(options: argparse.Namespace) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import NoReturn
 from pp_facts._version import __version__
 from pp_facts.cli.console import BAD_INPUT, tell
 from pp_facts.elements.kinds import KINDS, SIDES
+from pp_facts.grid.commitment import AS_SET, RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
@@ -53,7 +54,7 @@ def parser() -> argparse.ArgumentParser:
 def _add_net_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     files = "pandapower .json or .xlsx, MATPOWER .m, UCTE .uct, CGMES .zip or .xml files or their folder"
-    add("net", nargs="+", metavar="NET", help=f"{files}, or one of {', '.join(CASES)}")
+    add("net", nargs="+", metavar="NET", help=f"{files}, a SimBench code, or one of {', '.join(CASES)}")
     add("--flow-limit", choices=["current", "apparent"], help="what a branch's rating limits (default: current)")
     add("--encoding", metavar="NAME", help="of input files that are not Unicode, such as cp1250")
     add("--traceback", action="store_true", help="show where an error arose")
@@ -76,10 +77,12 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
         metavar="NAMES",
         help=f"what may move beside the units: all, or of {', '.join(ALL_CONTROLS)}",
     )
+    add("--commitment", choices=[AS_SET, RELAXED], help="relaxed: units may run from zero (default: fixed)")
     add("--shedding-price", type=float, metavar="MONEY", help="per MWh, at which normal states may shed load")
 
     add = command.add_argument_group("scenarios").add_argument
-    add("--scenarios", metavar="FILE", help="operating states, as CSV or .xlsx")
+    add("--scenarios", metavar="FILE", help="operating states, as CSV or .xlsx (default: the net's own year, if any)")
+    add("--snapshot", action="store_true", help="study the net as it stands, though it has a year")
     add("--sheet", metavar="NAME", help="the sheet that holds them")
     add("--sep", metavar="SIGN", help="the separator of a CSV file")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal mark, . or ,")

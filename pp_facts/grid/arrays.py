@@ -14,6 +14,7 @@ from pp_facts.elements.tables import Device, missing, read_devices, settle_refer
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.checks import check_net, warn_of_unsupplied
 from pp_facts.grid.controls import device_controls, site_of, voltage_regulation
+from pp_facts.grid.costs import PiecewiseCosts, read_steps
 from pp_facts.grid.demand import WARDS, impedance_power
 from pp_facts.grid.dependence import depends, read_dependence
 from pp_facts.grid.equipment.names import DCLINES, SLACK_VOLTAGE
@@ -74,7 +75,8 @@ class Grid:
         check_net(net)
         self.flow_limit = flow_limit
         self.given_sn_mva = net.sn_mva
-        self.net = copy.deepcopy(net)
+        # SimBench's profiles are a hundred times the size of the rest, and every replay would copy them.
+        self.net = copy.deepcopy(pandapowerNet({name: value for name, value in net.items() if name != "profiles"}))
         self.net.sn_mva = self.sn_mva = _working_base(net)
         settle_references(self.net, devices)
         self.given_options = chosen = {**net.user_pf_options, **model_options}
@@ -96,6 +98,7 @@ class Grid:
         self.dependence = read_dependence(self.case)
         self.moves: tuple[str, ...] = ()
         self.stepped = SteppedEquipment.of([])
+        self.held_shunts: list[int] = []
         self.held = dict(self.pandapower_facts.held)
         self._repeated_names: dict[str, set[int]] = {}
         self.all_devices = devices
@@ -104,8 +107,12 @@ class Grid:
             [self.pandapower_facts.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
         )
 
+    @cached_property
+    def _piecewise_costs(self) -> PiecewiseCosts:
+        return read_steps(self.net)
+
     def injections(self, changes: Changes | None = None, n_states: int = 1) -> Injections:
-        injections = read_injections(self.case, changes or {}, n_states)
+        injections = read_injections(self.case, self._piecewise_costs, changes or {}, n_states)
         if SLACK_VOLTAGE in self.moves:
             injections = with_free_slack_voltages(injections, *self._voltage_ranges())
         if DCLINES in self.moves and len(injections.sending_ends):
@@ -123,12 +130,18 @@ class Grid:
         """The grid in which an OPF moves that equipment, and the taps and shunts that are `controllable`."""
         grid = copy.copy(self)
         grid.moves = moves
-        grid.stepped = read_stepped(self.case, self.branches, moves)
+        grid.stepped = read_stepped(self.case, self.branches, moves, self.held_shunts)
         of_devices = self.controls[: len(self.controls) - len(self.stepped)]
         grid.controls = np.concatenate([of_devices, grid.stepped.controls], dtype=CONTROL)
         if not quietly:
             warn_of_unmoved(grid.case, grid.stepped, moves, grid.injections)
         return grid
+
+    def holding_shunts(self: AnyGrid, shunts: list[int]) -> AnyGrid:
+        """The grid in which these stay at their step, whatever else moves."""
+        grid = copy.copy(self)
+        grid.held_shunts = shunts
+        return grid.with_controls(self.moves, quietly=True)
 
     def follows_voltage(self, injections: Injections) -> Array:
         """Which injections are scaled by the `dependence` of their node."""

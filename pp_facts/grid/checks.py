@@ -55,7 +55,7 @@ def check_net(net: pandapowerNet) -> None:
     if flags(net.controller, "in_service", True).any():
         warnings.warn(
             "The OPF does not run net.controller. Set-points stay as the tables have them, and so do taps and shunts "
-            "unless they are among its controls.",
+            "unless they are among its controls. Scenarios.from_controllers(net) reads the profiles of ConstControl.",
             stacklevel=5,
         )
 

@@ -36,7 +36,7 @@ def with_relaxed_commitment(injections: Injections, net: pandapowerNet) -> Injec
         rows = listed(injections.index[unbounded & (injections.table == table)])
         raise InputError(f'commitment="relaxed" needs a max_p_mw for net.{table} rows {rows}. Enter one.')
 
-    knee = np.zeros(low.shape)
+    knee = np.full(low.shape, np.nan)
     for unit in np.flatnonzero(relaxed.any(axis=0)).tolist():
         states = relaxed[:, unit]
         knee[states, unit] = _most_economic_output(injections, unit, states)
@@ -44,7 +44,8 @@ def with_relaxed_commitment(injections: Injections, net: pandapowerNet) -> Injec
     low[relaxed, P] = 0.0
     poly = injections.poly.copy()
     poly[relaxed & (high == 0), P, 0] = 0.0  # it is not available
-    return replace(injections, low=low, knee=knee, poly=poly)
+    average_cost = np.divide(injections.running_costs(knee, P), knee, out=np.zeros(knee.shape), where=knee > 0)
+    return replace(injections, low=low, poly=poly, knee=knee, slope_below_knee=average_cost)
 
 
 def _can_be_stopped(injections: Injections, net: pandapowerNet) -> Array:

@@ -29,6 +29,9 @@ class Steps(NamedTuple):
         return self.slopes[0] * value + rises @ np.diff(self.slopes)
 
 
+PiecewiseCosts = dict[tuple[str, int, int], Steps]
+
+
 def check_cost_rows(net: pandapowerNet) -> None:
     for name in ("poly_cost", "pwl_cost"):
         frame = net[name]
@@ -67,7 +70,7 @@ def warn_of_concave_loads(net: pandapowerNet) -> None:
         )
 
 
-def read_steps(net: pandapowerNet) -> dict[tuple[str, int, int], Steps]:
+def read_steps(net: pandapowerNet) -> PiecewiseCosts:
     """The piecewise costs by (table, index, 0 for P or 1 for Q), per unit."""
     steps = {}
     for row in net.pwl_cost.itertuples():

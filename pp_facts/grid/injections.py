@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.capability import CURVE_TABLES, Curve, read_curves
-from pp_facts.grid.costs import POLY_COLUMNS, Steps, cost_column, read_steps
+from pp_facts.grid.costs import POLY_COLUMNS, PiecewiseCosts, Steps, cost_column
 from pp_facts.grid.demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.seams import Case
@@ -45,7 +45,7 @@ class Injections:
     v_low, v_high : a machine's limits on the voltage of its node.
     poly, cost_scale : the cost's coefficients, ending in (P, Q) × (c0, c1, c2); a factor on its whole cost.
     impedance_load : the complex power that a ward draws at 1 pu beside its `value`.
-    knee : where commitment is relaxed, the output up to which the cost is a line through the origin; else zero.
+    knee, slope_below_knee : the active power below which the cost is a line, or NaN; the slope of that line.
     """
 
     table: Array
@@ -70,6 +70,7 @@ class Injections:
     cost_scale: Array
     impedance_load: Array
     knee: Array
+    slope_below_knee: Array
 
     def __len__(self) -> int:
         return len(self.node)
@@ -143,33 +144,38 @@ class Injections:
 
     def costs(self, power: Array) -> Array:
         """Money per hour for each state and injection, at `power` (state, injection, P or Q)."""
-        if not self.knee.any():
-            return self._running_costs(power)
-        running = np.clip(power[..., P] / np.where(self.knee > 0, self.knee, np.nan), 0.0, 1.0)
-        at_knee = power.copy()
-        at_knee[..., P] = np.where(running < 1, self.knee, power[..., P])
-        return self._running_costs(at_knee) - np.nan_to_num(1 - running) * self.cost_at_knee
+        p = np.fmax(power[..., P], self.knee)
+        return (
+            self.running_costs(p, P)
+            + self.running_costs(power[..., Q], Q)
+            + self.slope_below_knee * (power[..., P] - p)
+        )
 
-    def _running_costs(self, power: Array, quantities: tuple[int, ...] = (P, Q)) -> Array:
-        costs = np.zeros(self.cost_scale.shape)
-        for quantity in quantities:
-            c0, c1, c2 = np.moveaxis(self.poly[..., quantity, :], -1, 0)
-            costs += c0 + (c1 + c2 * power[..., quantity]) * power[..., quantity]
-        for (owner, quantity), steps in self.steps.items():
-            if quantity in quantities:
-                costs[:, owner] += steps.cost(power[:, owner, quantity])
+    def running_costs(self, power: Array, quantity: int) -> Array:
+        """Of P or Q, as if there were no knee."""
+        c0, c1, c2 = np.moveaxis(self.poly[..., quantity, :], -1, 0)
+        costs = c0 + (c1 + c2 * power) * power
+        for (owner, priced), steps in self.steps.items():
+            if priced == quantity:
+                costs[:, owner] += steps.cost(power[:, owner])
         return costs * self.cost_scale
 
-    @cached_property
-    def cost_at_knee(self) -> Array:
-        """That of the active power."""
-        return self._running_costs(self.knee[..., None], (P,))
+
+_BY_STATE = (
+    "value",
+    "low",
+    "high",
+    "v_low",
+    "v_high",
+    "poly",
+    "cost_scale",
+    "impedance_load",
+    "knee",
+    "slope_below_knee",
+)
 
 
-_BY_STATE = ("value", "low", "high", "v_low", "v_high", "poly", "cost_scale", "impedance_load", "knee")
-
-
-def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
+def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_states: int) -> Injections:
     """The injections that are in service and energised, with the scenarios' `changes` applied."""
     net = case.net
     groups = [_read_table(case, table, changes, n_states) for table in _UNIT_TABLES]
@@ -190,7 +196,7 @@ def read_injections(case: Case, changes: Changes, n_states: int) -> Injections:
     position = {(joined["table"][i], joined["index"][i]): int(i) for i in np.flatnonzero(priced)}
     steps = {
         (position[table, index], quantity): cost
-        for (table, index, quantity), cost in read_steps(net).items()
+        for (table, index, quantity), cost in piecewise.items()
         if (table, index) in position
     }
     joined["poly"][:, ~priced] = 0.0
@@ -229,7 +235,8 @@ def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, An
         "poly": np.zeros((n_states, n, 2, 3)),
         "cost_scale": np.ones((n_states, n)),
         "impedance_load": np.zeros((n_states, n), complex),
-        "knee": np.zeros((n_states, n)),
+        "knee": np.full((n_states, n), np.nan),
+        "slope_below_knee": np.zeros((n_states, n)),
     }
 
 

@@ -10,6 +10,7 @@ from pp_facts.investment.cost_model import CostModel
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem.security import NO_SECURITY
 from pp_facts.studies.study import Study, Value
 
 # Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
@@ -113,7 +114,7 @@ class Scoring:
         """How far the solver may be from the optimum of the net as it stands."""
         study = self.study
         if study.problem.rules.secured is not None:
-            accuracy = study.base.by_state(lambda part: np.array([part.security(k).accuracy for k in range(len(part))]))
+            accuracy = np.array([study.base.securities.get(k, NO_SECURITY).accuracy for k in range(len(study))])
             return max(study.total(accuracy), SETTLED_ACCURACY * study.scale)
         return SETTLED_ACCURACY * study.scale if study.base.outcome["settled"].any() else 0.0
 

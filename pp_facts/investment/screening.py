@@ -18,6 +18,8 @@ _EVERY = 5
 # A state's gains may be scaled this far to stand for its cluster's.
 _SCALE_RANGE = (0.5, 2)
 _TINY = 1e-300
+# The share of a large sample that follows the hours alone: devices save losses where nothing is congested.
+_BY_HOURS = 0.2
 
 
 class _Cluster(NamedTuple):
@@ -26,6 +28,31 @@ class _Cluster(NamedTuple):
     members: Array
     kept: int
     scale: float
+
+
+def by_congestion(study: Study, count: int, forced: Array) -> Study:
+    """A study of about `count` states and the `forced` ones, each drawn in proportion to what its limits cost.
+
+    The draws are evenly spaced over the states in the order of their dearest limit, so that each limit gets its share.
+    """
+    rent, limit = study.base.congestion
+    singly = np.unique(np.r_[study.base.most_violated(count // 4), forced])
+    weight = np.where(study.base.feasible, study.weight, 0.0)
+    weight[singly] = 0.0
+    drawn = np.zeros(len(study))
+    if weight.any():
+        of_rent = weight * np.maximum(rent, 1e-12)
+        chance = _BY_HOURS * weight / weight.sum() + (1 - _BY_HOURS) * of_rent / of_rent.sum()
+        drawn = systematic_sample(weight, chance, np.lexsort((rent, limit)), count)
+    drawn[singly] = study.weight[singly]
+    kept = study.problem.with_normal_states(np.r_[np.flatnonzero(drawn), singly])
+    return study.sample(kept, drawn[kept])
+
+
+def systematic_sample(weight: Array, chance: Array, order: Array, draws: int) -> Array:
+    """The weights with which a few stand for all, and zero for the others. The chances add up to one."""
+    drawn = order[np.searchsorted(np.cumsum(chance[order]), (np.arange(draws) + 0.5) / draws)]
+    return np.bincount(drawn, weight[drawn] / chance[drawn] / draws, len(weight))
 
 
 def screened(study: Study, catalogue: Catalogue, count: int, forced: Array) -> Study:

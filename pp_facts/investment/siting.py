@@ -49,7 +49,7 @@ class MinimumCut:
 def _congested(study: Study) -> Array:
     """The branches that are at or beyond their limit in any state."""
     congested = np.zeros(len(study.grid.branches), bool)
-    for k in range(len(study)):
+    for k in study.base.each_of(np.arange(len(study))):
         solution, position = study.base.state(k)
         loading = solution.flows(position).loading(study.grid.flow_limit == "current")
         at_limit = loading > solution.branches(position)["limit"].T - 1e-5

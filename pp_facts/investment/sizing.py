@@ -34,8 +34,10 @@ _OVERHEAD_NODES = 30
 # Solves with a price in the OPF, and the change in that price which is worth another.
 _REPRICINGS = 4
 _NOTABLE_CHANGE = 0.02
-# Cutting planes stop once they promise less than this share of the gain so far.
+# Cutting planes stop once they promise less than this share of the gain so far. An estimate is no better
+# than the second.
 _WORTH_A_ROUND = 1e-4
+_WORTH_A_ROUGH_ROUND = 5e-3
 
 
 def use_of(solution: StudySolution) -> Array:
@@ -244,7 +246,8 @@ class Sizer:
 
     def _is_good_enough(self, best: PlanScore, promise: float) -> bool:
         gain = abs(self.study.base_value.cost - best.cost)
-        return best.feasible and promise < _WORTH_A_ROUND * gain + TIE * self.study.scale
+        share = _WORTH_A_ROUGH_ROUND if self.study.problem.rules.is_rough else _WORTH_A_ROUND
+        return best.feasible and promise < share * gain + TIE * self.study.scale
 
 
 def _needed_sizes(investment: Investment, use: Array, sizes: Array) -> Array:

@@ -27,12 +27,14 @@ from pp_facts.kernels.records import (
     States,
     multiplier_offsets,
 )
+from pp_facts.threads import stop_if_due
 
 _STRATEGIES = strategies()
-_NEAR_STRATEGIES = _STRATEGIES[[0, 0, 1]]
+_NEAR_STRATEGIES = _STRATEGIES[np.r_[0, : len(_STRATEGIES)]]
 _NEAR_STRATEGIES[["mu", "nearest", "iterations"]][0] = 1e-5, 0.003, 15
 
 COLD = -1
+_NODES_A_CALL = 5000
 ROUGH_TOLERANCE = 1e-4
 
 
@@ -51,10 +53,14 @@ class Effort(Enum):
 
 
 class Start(NamedTuple):
-    """State k starts from the point `source[k]`, or `COLD`. The points may be those that the same solve fills."""
+    """State k starts from the point `source[k]`, or `COLD`. The points may be those that the same solve fills.
+
+    If they are `near`, the first attempt stays close to them.
+    """
 
     points: Points
     source: Array
+    near: bool = False
 
     @classmethod
     def same(cls, points: Points) -> "Start":
@@ -96,7 +102,12 @@ class Solvers:
 
     def optimise(self, states: States, which: Array, out: Points, start: Start | None = None) -> None:
         """Solve the OPFs of the states `which` into `out`."""
-        self._optimise(states, which, out, start, NO_ADDITIONS, _STRATEGIES)
+        attempts = _NEAR_STRATEGIES if start is not None and start.near else _STRATEGIES
+        # Python hears of Ctrl-C only between kernels.
+        size = max(_NODES_A_CALL // states.nodes.shape[1], 1)
+        for first in range(0, len(which), size):
+            stop_if_due()
+            self._optimise(states, which[first : first + size], out, start, NO_ADDITIONS, attempts)
 
     def confirm(self, states: States, which: Array, out: Points) -> None:
         """Lets another engine solve the states again, at the settings in `out`."""
@@ -110,7 +121,7 @@ class Solvers:
         if effort == Effort.FEASIBLE:
             attempts = _STRATEGIES[:2]
         elif effort == Effort.NEAR:
-            attempts = _NEAR_STRATEGIES
+            attempts = _NEAR_STRATEGIES[:3]
         elif effort != Effort.FULL:
             warm = warm if warm is not None and warm.outcome["status"][0] == OPTIMAL else None
             attempts = _STRATEGIES[_STRATEGIES["warm"] == (warm is not None)][:1]

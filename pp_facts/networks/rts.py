@@ -30,6 +30,7 @@ _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 # The units that hold no voltage, with their `type` as sgens. Rooftop PV cannot be curtailed.
 _SGEN_TYPES = {"WIND": "WP", "PV": "PV", "RTPV": "rooftop PV", "CSP": "CSP"}
 _POINTS_OF_A_HEAT_RATE = 4
+_CABLES_WITH_A_REACTOR = ("A10", "B10", "C10")
 
 
 def rts_gmlc() -> pandapowerNet:
@@ -151,8 +152,17 @@ def rts_gmlc_year(net: pandapowerNet) -> Scenarios:
     return Scenarios(columns)
 
 
-def rts_gmlc_outages(net: pandapowerNet) -> pd.DataFrame:
-    """The branches in service that have an outage rate."""
-    tables = [net[table].assign(et=table, element=net[table].index) for table in ("line", "trafo")]
-    branches = pd.concat(tables, ignore_index=True)
-    return branches.loc[branches.in_service, ["et", "element", "frequency_per_year", "duration_h"]].dropna()
+def rts_gmlc_outages(net: pandapowerNet) -> list[tuple[Any, ...]]:
+    """The branches in service that have an outage rate. A cable takes the reactor with it that compensates it."""
+    reactors = net.shunt[net.shunt.in_service & (net.shunt.q_mvar > 0)]
+    outages: list[tuple[Any, ...]] = []
+    for table in ("line", "trafo"):
+        for branch in (
+            net[table][net[table].in_service].dropna(subset=["frequency_per_year", "duration_h"]).itertuples()
+        ):
+            lost: tuple[Any, ...] = (table, branch.Index)
+            if branch.name in _CABLES_WITH_A_REACTOR:
+                shunts = [("shunt", index) for index in reactors.index[reactors.bus == branch.from_bus]]
+                lost = (f"line {branch.name} and its reactor", [lost, *shunts])
+            outages.append((*lost, branch.frequency_per_year, branch.duration_h))
+    return outages

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from itertools import islice
@@ -11,39 +12,72 @@ import numpy as np
 import pandas as pd
 
 from pp_facts._version import __version__
-from pp_facts.allocation.cache import EvaluationCache
+from pp_facts.allocation.clock import Clock
 from pp_facts.allocation.conclusion import SearchResult
 from pp_facts.allocation.methods import method_name
-from pp_facts.allocation.request import Request
-from pp_facts.allocation.workers import Workers
+from pp_facts.allocation.stand_in import Allocation
 from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.scoring import PlanScore, Scoring
+from pp_facts.results.all_hours import all_hours_notes
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.existing import affordable_states, equipment_gains
+from pp_facts.results.existing import EquipmentGains, affordable_states, equipment_gains
 from pp_facts.results.provenance import Provenance
 from pp_facts.results.reason import describe_plan, equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
 from pp_facts.results.security import price_notes
-from pp_facts.search.planning import Sites
+from pp_facts.search.planning import INTERRUPTED, STOPPED, TIME_LIMIT, Sites, Standing
+from pp_facts.studies.findings import findings_of
+from pp_facts.threads import CalledOff, until
 
 _RUNNERS_UP = 5
+_STATES_IN_A_HURRY = 3
+_EQUIPMENT_LEFT_OUT = (
+    "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
+)
 _DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
 
 
-def assemble_result(
-    found: SearchResult, request: Request, cache: EvaluationCache, workers: Workers, allocate: Callable[..., Any]
+def finish(allocation: Allocation, standing: Standing, clock: Clock, allocate: Callable[..., Any]) -> PlanResult:
+    """With care while there is time. After the deadline or Ctrl-C, with no more than the answer needs.
+
+    `allocate` is passed in for `Plan.repeat`, since this layer may not import it.
+    """
+    result = None
+    if not standing.is_hurried:
+        try:
+            with until(clock.deadline + clock.grace):
+                result = _assemble(allocation, allocation.conclude(standing), allocate, is_hurried=False)
+                result.notes += all_hours_notes(result)
+            return result
+        except CalledOff:
+            standing = Standing(STOPPED, TIME_LIMIT) if allocation.found is None else allocation.found.standing
+        except KeyboardInterrupt:
+            standing = Standing(STOPPED, INTERRUPTED)
+    result = result or _assemble(allocation, allocation.conclude(standing), allocate, is_hurried=True)
+    result.standing, result.standing_detail = standing
+    result.notes += all_hours_notes(result, is_hurried=True)
+    return result
+
+
+def _assemble(
+    allocation: Allocation, found: SearchResult, allocate: Callable[..., Any], is_hurried: bool
 ) -> PlanResult:
-    """`allocate` is passed in for `Plan.repeat`, since this layer may not import it."""
+    request = allocation.request
+    cache = allocation.cache
     sizer = found.sizer
     study = sizer.study
     objective = study.objective
-    solution = found.solution or sizer.solve_as_scored(found.plan, found.scored, workers.threads)
+    solution = found.solution = found.solution or sizer.solve_as_scored(
+        found.plan, found.scored, allocation.workers.threads
+    )
     investment, sizes = sizer.investment_as_scored(found.plan, found.scored)
     devices = investment.devices(sizes)
     running_cost = plants_cost(study, request.economics, devices)
     after = Evaluation(study, solution, devices, running_cost)
+    if is_hurried:
+        after._replay(_STATES_IN_A_HURRY)
     if not solution.failed[0]:
         part, first = solution.state(0)
         devices = tuple(part.point(first, devices).set_devices()[len(study.grid.devices) :])
@@ -60,8 +94,10 @@ def assemble_result(
     provenance.remember(request.arguments(), study, after)
     before = provenance.before
     value, base_value = _objectives(found, before, after)
-    count = affordable_states(study, found.work)
-    equipment = provenance.equipment = equipment_gains(after, request.economics, found.scored.investment, count)
+    count = 0 if is_hurried else affordable_states(study, found.work)
+    equipment = EquipmentGains(math.nan, math.nan)
+    if count:
+        equipment = provenance.equipment = equipment_gains(after, request.economics, found.scored.investment, count)
     gain = objective.sign * (base_value - value)
     reported = _reporter(sizer.scoring, found.scored, value)
     return PlanResult(
@@ -78,14 +114,15 @@ def assemble_result(
         notes=[
             *after._security_notes,
             *price_notes(study, solution),
-            *equipment_notes(found, gain, equipment),
+            *(equipment_notes(found, gain, equipment) if count else [_EQUIPMENT_LEFT_OUT]),
             *found.notes,
+            *map(str, findings_of(study)),
         ],
         method=method_name(request.method),
         evaluations=cache.evaluations,
         seconds=math.nan,
         history=cache.history(reported),
-        runners_up=_runners_up(found, reported),
+        runners_up=_runners_up(found, value),
         search_objective=reported(found.genome_score) if found.genome_score else math.nan,
         versions=dict(_versions()),
         _provenance=provenance,
@@ -109,21 +146,30 @@ def _objectives(found: SearchResult, before: Evaluation, after: Evaluation) -> t
     return with_plan, math.nan if math.isnan(without_plan) else 0.0
 
 
-def _reporter(scoring: Scoring, answer: PlanScore, objective: float) -> Callable[[PlanScore], float]:
+def _reporter(
+    scoring: Scoring, answer: PlanScore, objective: float, is_estimated: bool = False
+) -> Callable[[PlanScore], float]:
     """Turns scores into figures that compare with the plan's `objective`.
 
     Over several years a search weighs them by their present value, and the objective is their plain mean.
     Other plans then stand from it by their difference in NPV, as a level amount per hour.
     """
     offset = 0.0
-    if scoring.study.is_discounted and math.isfinite(objective):
+    if (scoring.study.is_discounted or is_estimated) and math.isfinite(objective):
         offset = objective - scoring.objective(answer)
     return lambda scored: scoring.objective(scored) + offset
 
 
-def _runners_up(found: SearchResult, reported: Callable[[PlanScore], float]) -> pd.DataFrame:
-    """The next best feasible plans that use all their devices, and are not the answer with more."""
+def _runners_up(found: SearchResult, objective: float) -> pd.DataFrame:
+    """The next best feasible plans that use all their devices, and are not the answer with more.
+
+    Those of a stand-in are as far from the answer as they are there.
+    """
+    is_estimated = found.estimate is not None
+    if found.estimate is not None:
+        found = replace(found.estimate, plan=found.plan, scored=found.estimate.known[found.plan])
     sizer = found.sizer
+    reported = _reporter(sizer.scoring, found.scored, objective, is_estimated)
 
     def is_a_rival(plan: Sites) -> bool:
         scored = found.known[plan]

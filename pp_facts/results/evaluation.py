@@ -63,7 +63,10 @@ class Evaluation:
 
     def verify(self) -> Verification:
         """Replay every state through pandapower's power flow."""
-        self.__dict__["verification"] = verify(self._study, self._solution, self._devices, None)
+        return self._replay(None)
+
+    def _replay(self, most: int | None) -> Verification:
+        self.__dict__["verification"] = verify(self._study, self._solution, self._devices, most)
         return self.verification
 
     @property
@@ -140,7 +143,8 @@ class Evaluation:
         solution = self._solution
         if not solution.feasible.all():
             return self.violations
-        return self.limits(int(study.state_weights(solution).argmax()))
+        weights = study.state_weights(solution)
+        return self.limits(int((weights * solution.congestion.rent if study.is_long else weights).argmax()))
 
     @cached_property
     def violations(self) -> pd.DataFrame:
@@ -148,8 +152,7 @@ class Evaluation:
         solution = self._solution
         broken = np.flatnonzero(~solution.feasible & ~solution.failed)
         worst = broken[np.argsort(-solution.violation[broken], kind="stable")][:_MOST_EXPLAINED]
-        # In rising order, which solves each chunk once.
-        by_state = {k: broken_limits(*solution.state(k)).assign(state=self._names[k]) for k in sorted(worst)}
+        by_state = {k: broken_limits(*solution.state(k)).assign(state=self._names[k]) for k in solution.each_of(worst)}
         tables = [by_state[k] for k in worst]
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
@@ -289,7 +292,7 @@ class Evaluation:
 
     def _need_money(self, what: str) -> None:
         if not self._study.objective.money:
-            raise InputError(f'{what} need the objective "cost" or "welfare".')
+            raise InputError(f'{what} need the objective "cost", "welfare" or "redispatch".')
 
     def __repr__(self) -> str:
         findings = [str(finding) for finding in findings_of(self._study)]

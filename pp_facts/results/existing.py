@@ -11,6 +11,7 @@ from pp_facts.errors import counted, listed
 from pp_facts.investment.economics import Economics
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.scoring import MILLION
+from pp_facts.investment.screening import systematic_sample
 from pp_facts.kernels.records import Array
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.studies.analysis.equipment import FrozenState, Move, moves
@@ -22,6 +23,9 @@ _SOLVES_A_STATE = 16
 _OVERHEAD_NODES = 60
 _SHARE_OF_THE_RUN = 0.1
 _LEAST_STATES = 4
+_MOST_STATES = 60
+# In nodes of plain OPFs.
+_DEAR_STATE = 1e6
 # For a plan that was stored without these figures, and for a single device.
 _USUAL_STATES = 24
 # A move is named if it is worth this share of the best one.
@@ -46,9 +50,12 @@ class EquipmentGains(NamedTuple):
 
 
 def affordable_states(study: Study, work_of_the_search: float) -> int:
-    """By the work counted, not by the clock, so that the same seed gives the same figures."""
-    a_state = _SOLVES_A_STATE * (study.problem.n_nodes + _OVERHEAD_NODES)
-    return max(int(_SHARE_OF_THE_RUN * work_of_the_search / a_state), _LEAST_STATES)
+    """By the work counted, not by the clock, so that the same seed gives the same figures. Zero if even a few states
+    would hold up a long run.
+    """
+    a_state = _SOLVES_A_STATE * (study.problem.n_nodes + _OVERHEAD_NODES) * study.problem.relative_cost
+    count = int(_SHARE_OF_THE_RUN * work_of_the_search / a_state)
+    return 0 if count < _LEAST_STATES and a_state > _DEAR_STATE else int(np.clip(count, _LEAST_STATES, _MOST_STATES))
 
 
 def equipment_gains(
@@ -113,11 +120,8 @@ def _sample(study: Study, after: StudySolution, count: int) -> tuple[Array, Arra
         gains = np.nan_to_num(study.by_group(study.base.cost) - study.by_group(after.cost), posinf=0.0, neginf=0.0)
     of_gain = shares * np.abs(gains)
     chance = (shares + of_gain / of_gain.sum()) / 2 if of_gain.any() else shares
-    order = np.argsort(gains, kind="stable")
     draws = math.ceil(count / 2) if study.objective.worst_case or study.problem.reschedules else count
-    drawn = order[np.searchsorted(np.cumsum(chance[order]), (np.arange(draws) + 0.5) / draws)]
-    weight = np.zeros(len(shares))
-    np.add.at(weight, drawn, shares[drawn] / chance[drawn] / draws)
+    weight = systematic_sample(shares, chance, np.argsort(gains, kind="stable"), draws)
 
     groups = np.flatnonzero(weight)
     states = groups

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -24,7 +25,8 @@ from pp_facts.results.existing import EquipmentGains, equipment_gains, equipment
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.study import Study
-from pp_facts.threads import thread_pool
+from pp_facts.studies.workers import Workers
+from pp_facts.threads import until
 
 
 class Provenance:
@@ -78,7 +80,8 @@ class Provenance:
             raise InputError(
                 "This plan's objective was your own code, which a file cannot hold. Call plan.repeat(objective=...)."
             )
-        return discounted_study(self.net, StudyOptions.among(arguments), arguments["economics"], thread_pool(None))
+        with closing(Workers(None)) as workers, until():
+            return discounted_study(self.net, StudyOptions.among(arguments), arguments["economics"], workers)
 
     @property
     def has_business_case(self) -> bool:
@@ -99,7 +102,7 @@ class Provenance:
 
     def _evaluation(self, study: Study, devices: tuple[Device, ...]) -> Evaluation:
         running_cost = plants_cost(study, self._arguments[0]["economics"], devices)
-        return Evaluation(study, solve_with(study, devices, thread_pool(None)), devices, running_cost)
+        return Evaluation(study, solve_with(study, devices, study.problem.workers.threads), devices, running_cost)
 
     def contributions(self, investments: pd.Series) -> pd.DataFrame:
         with_all = self.after.figures["objective"]
@@ -125,14 +128,16 @@ class Provenance:
         devices = tuple(map(catalogue.device, sorted(by_place.values())))
         return self.sign * (self.before.figures["objective"] - self._evaluation(study, devices).figures["objective"])
 
-    def on_all_hours(self) -> Evaluation:
+    @cached_property
+    def on_all_hours(self) -> tuple[Evaluation, Evaluation]:
+        """Without the plan and with it."""
         options = self.study.options
         if options.scenarios.full is None:
             raise InputError(
                 "The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce."
             )
-        study = Study(self.study.grid, replace(options, scenarios=options.scenarios.full), thread_pool(None))
-        return self._evaluation(study, self.set_devices)
+        study = Study(self.study.grid, replace(options, scenarios=options.scenarios.full), self.study.problem.workers)
+        return Evaluation(study, study.base), self._evaluation(study, self.set_devices)
 
     def repeat(self, changes: dict[str, Any]) -> Any:
         arguments, lost = self._arguments

@@ -19,6 +19,8 @@ from pp_facts.studies.findings import runaway_units
 # Existing equipment is worth a word at this share of a plan's gain, or else at this share of the objective.
 _NOTABLE_SHARE = 0.1
 _NOTABLE_GAIN = 1e-3
+# The share of feasible states from which the others are an exception.
+_MOSTLY = 0.75
 _ADVICE = 'To plan with that, pass controls="all".'
 
 
@@ -78,6 +80,8 @@ def _why_infeasible(found: SearchResult, before: Evaluation, after: Evaluation, 
     elif before._cause.for_devices:
         shedding = ", or shedding_price" if found.study.objective.money else ""
         sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
+        if found.study.base.feasible.mean() > _MOSTLY and not found.study.objective.worst_case:
+            sentences.append("With a violation_price, the few states that nothing mends do not void the study.")
     table = [short_table(after.violations)] if len(after.violations) else []
     return "\n".join([" ".join(sentences), *table])
 
@@ -95,9 +99,9 @@ def _why_nothing(found: SearchResult, request: Request, before: Evaluation) -> s
 
     congested = before.binding.query("limit == 'flow' and shadow_price > 0")
     if len(congested):
-        return f"There is congestion on {listed(congested.name, 3)}, but {_none_pays(sizer)}."
+        return f"There is congestion on {listed(congested.name, 3)}, but {_none_pays((found.estimate or found).sizer)}."
     state = " in the state that counts most" if len(sizer.study) > 1 else ""
-    return f"No branch is congested{state}, and {_none_pays(sizer)}."
+    return f"No branch is congested{state}, and {_none_pays((found.estimate or found).sizer)}."
 
 
 def _none_pays(sizer: Sizer) -> str:

@@ -126,7 +126,7 @@ class PlanResult:
         """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
         provenance = self._provenance
         if not provenance.money:
-            raise InputError('A business case needs the objective "cost" or "welfare".')
+            raise InputError('A business case needs the objective "cost", "welfare" or "redispatch".')
         self._need_feasible()
         return business_case(
             self.before.states,
@@ -158,7 +158,7 @@ class PlanResult:
 
     def check_all_hours(self) -> Evaluation:
         """The study with the plan on all the hours from which its scenarios were reduced."""
-        return self._provenance.on_all_hours()
+        return self._provenance.on_all_hours[1]
 
     def verify(self) -> Verification:
         """Replay every state through pandapower, where `allocate` took 24, and update `feasible`."""

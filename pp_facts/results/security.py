@@ -1,18 +1,15 @@
 """The tables of a study's security: what stays unsecured, which outages matter, and what they cost."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
 from pp_facts.errors import counted, listed
 from pp_facts.kernels.records import Array
-from pp_facts.studies.analysis.aftermath import Aftermath
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem import NetworkChange, Problem, Solution
+from pp_facts.studies.problem import NetworkChange
 from pp_facts.studies.problem.limit_keys import binding, excess, mva_per_unit
 from pp_facts.studies.problem.limit_names import NO_SOLUTION, name_limit
-from pp_facts.studies.problem.security import charges
+from pp_facts.studies.problem.security import Security, charges
 from pp_facts.studies.problem.states import NO_OUTAGE
 from pp_facts.studies.study import Study
 
@@ -25,33 +22,28 @@ _NOTABLE_SHARE = 0.01
 
 def unsecured_table(study: Study, solution: StudySolution) -> pd.DataFrame:
     rows = []
-    for part, k, position in _feasible_states(solution) if study.problem.rules.prices_violations else ():
-        pairs = part.security(position).unsecured
-        for pair, cost in zip(pairs, charges(pairs), strict=True):
-            number = study.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
-            outage = None if number == NO_OUTAGE else study.outages[number].name
-            *named, unit, scale = name_limit(part.data, position, part.built, pair)
-            amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
-            rows.append((study.state_name(k), outage, *named, *amounts, unit, study.table.hours[k], cost))
+    unsecured = {k: security.unsecured for k, security in solution.securities.items() if solution.feasible[k]}
+    states = np.array(sorted(k for k, pairs in unsecured.items() if len(pairs)), int)
+    for problem, in_chunk, own, _ in study.problem.chunks(states):
+        for k, position in zip(in_chunk.tolist(), own.tolist(), strict=True):
+            for pair, cost in zip(unsecured[k], charges(unsecured[k]), strict=True):
+                number = study.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
+                outage = None if number == NO_OUTAGE else study.outages[number].name
+                *named, unit, scale = name_limit(problem.data, position, solution.built, pair)
+                amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
+                rows.append((study.state_name(k), outage, *named, *amounts, unit, study.table.hours[k], cost))
     return pd.DataFrame(rows, columns=_UNSECURED).sort_values("cost", ascending=False, kind="stable", ignore_index=True)
-
-
-def _feasible_states(solution: StudySolution) -> Iterator[tuple[Solution, int, int]]:
-    """Each with its part, its number, and its position in the part."""
-    for part, states, own in solution.parts(np.flatnonzero(solution.feasible)):
-        yield from ((part, k, position) for k, position in zip(states.tolist(), own.tolist(), strict=True))
 
 
 def security_costs(study: Study, solution: StudySolution) -> Array:
     """By state: by how much its cost lies above that of its scenario without any outage."""
     if study.problem.rules.secured is None:
         return solution.cost - solution.cost[study.table.normal]
-    costs = []
-    for part, _, own in solution.parts():
-        problem = Problem.of_data(part.data).with_rules(secured=None)
-        plain = problem.solve(NetworkChange(part.new_controls[:, 0], part.built))
-        costs.append((part.cost - plain.cost)[own])
-    return np.maximum(np.concatenate(costs), 0.0)
+    plain = np.zeros(len(study))
+    for problem, states, own, solved in study.problem.chunks():
+        change = NetworkChange(solution.new_controls[solved, 0], solution.built)
+        plain[states] = problem.with_rules(secured=None).solve(change).cost[own]
+    return np.maximum(solution.cost - plain, 0.0)
 
 
 def critical_outages_table(study: Study, solution: StudySolution, security_cost: Array) -> pd.DataFrame:
@@ -64,8 +56,8 @@ def critical_outages_table(study: Study, solution: StudySolution, security_cost:
         for total, per_hour in ((hours, 1.0), (cost, security_cost[states]), (unsecured_hours, breaks)):
             np.add.at(total, table.outage[states], table.hours[states] * per_hour)
     else:
-        for part, k, position in _feasible_states(solution):
-            binds, shares, breaks = _parts_in_state(study, part, position, security_cost[k])
+        for k, security in solution.securities.items():
+            binds, shares, breaks = _parts_in_state(study, security, security_cost[k])
             hours += table.hours[k] * binds
             cost += table.hours[k] * shares
             unsecured_hours += table.hours[k] * breaks
@@ -82,13 +74,12 @@ def critical_outages_table(study: Study, solution: StudySolution, security_cost:
     return critical.sort_values("cost", ascending=False, kind="stable", ignore_index=True)
 
 
-def _parts_in_state(study: Study, solution: Solution, k: int, security_cost: float) -> tuple[Array, Array, Array]:
+def _parts_in_state(study: Study, security: Security, security_cost: float) -> tuple[Array, Array, Array]:
     """By outage: whether it binds, its part of the cost, and whether it breaks a limit.
 
     Each pays for its own excess. They share the dearer dispatch by their shadow prices.
     """
     count = len(study.outages)
-    security = solution.security(k)
     unsecured = security.unsecured[security.unsecured["outage"] != NO_OUTAGE]
     breaks = np.bincount(unsecured["outage"], minlength=count) > 0
     charged = np.bincount(unsecured["outage"], charges(unsecured), count)
@@ -101,21 +92,7 @@ def _parts_in_state(study: Study, solution: Solution, k: int, security_cost: flo
 
 def worst_loading_table(study: Study, solution: StudySolution) -> pd.DataFrame:
     grid = study.grid
-    worst = np.zeros(len(grid.branches))
-    outage = np.zeros(len(worst), int)
-    state = np.zeros(len(worst), int)
-    for part, k, position in _feasible_states(solution):
-        if study.problem.rules.secured is not None:
-            shares, causes = Aftermath(part, position).worst_loadings()
-        elif not study.table.is_normal[k]:
-            loading = part.flows(position).loading(part.data.network.limit_is_current)
-            shares = (loading.T / part.branches(position)["limit"]).max(axis=1)[: len(worst)]
-            causes = np.full(len(worst), study.table.outage[k])
-        else:
-            continue
-        outage = np.where(shares > worst, causes, outage)
-        state = np.where(shares > worst, k, state)
-        worst = np.maximum(worst, shares)
+    worst, outage, state = solution.worst_loadings
     limited = np.argsort(-worst, kind="stable")[: np.count_nonzero(worst)]
     table = pd.DataFrame(grid.branch_names[limited].tolist(), columns=["et", "element"])
     table["name"] = [grid.label(*branch) for branch in grid.branch_names[limited]]

@@ -43,6 +43,8 @@ def _figures(study: Study, solution: StudySolution, devices: tuple[Device, ...])
         figures["curtailed_mw"] = (kept.curtailed * sn_mva).round(_DECIMALS)
         figures["remedies"] = kept.remedies
         figures["shedding_cost"] = kept.shedding.round(_DECIMALS)
+    if objective.is_scheduled:
+        figures["redispatched_mw"] = (kept.redispatched * sn_mva).round(_DECIMALS)
     if study.problem.rules.prices_violations:
         figures["excess_mva"] = (kept.excess * sn_mva).round(_DECIMALS)
         figures["violation_cost"] = kept.violations

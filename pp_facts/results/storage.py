@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -17,13 +18,14 @@ from pp_facts.errors import InputError
 from pp_facts.files import PathLike, replacing
 from pp_facts.networks.net_files import net_from_data
 from pp_facts.results.existing import EquipmentGains
+from pp_facts.results.packing import packed, unpacked
 from pp_facts.results.provenance import Provenance
 from pp_facts.results.result import PlanResult
 from pp_facts.results.verification import Verification
 from pp_facts.text import read_text
 
 FORMAT = "pp_facts plan"
-VERSION = 2
+VERSION = 3
 _TABLES = ("devices", "history", "runners_up")
 _NUMBERS = ("objective", "base_objective", "seconds", "search_objective")
 _OTHERS = (
@@ -57,7 +59,7 @@ def save_plan(plan: PlanResult, path: PathLike) -> None:
         "money": provenance.money,
         "running_cost": provenance.running_cost,
         "equipment": provenance.equipment and provenance.equipment._asdict(),
-        "request": provenance.request,
+        "request": provenance.request | {"scenarios": packed(provenance.request["scenarios"])},
         "net": json.loads(pp.to_json(_without_code(provenance.net))),
     }
     text = json.dumps(_plain(data), allow_nan=False, ensure_ascii=False, indent=1)
@@ -85,7 +87,9 @@ def read_plan(path: PathLike, allocate: Callable[..., PlanResult]) -> PlanResult
         if data["version"] > VERSION:
             raise InputError(f"{path} was written by a newer pp_facts. Upgrade pp_facts to open it.")
         return _plan_from(data, Path(path), allocate)
-    except (KeyError, TypeError, AttributeError) as fault:
+    except InputError:
+        raise
+    except (KeyError, TypeError, AttributeError, ValueError, zlib.error) as fault:
         raise InputError(
             f"{path} is a damaged plan ({type(fault).__name__}: {fault}). Save it again from its source."
         ) from fault
@@ -99,9 +103,8 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., PlanRes
         row = dict.fromkeys(kind.since_version_2, math.nan) | row
         devices.append(Device(kind, entry["et"], entry["element"], row, entry["at_to"]))
     net = net_from_data(data["net"], path)
-    provenance = Provenance(
-        net, data["request"], tuple(devices), data["sign"], data["money"], data["running_cost"], allocate
-    )
+    request = data["request"] | {"scenarios": unpacked(data["request"]["scenarios"])}
+    provenance = Provenance(net, request, tuple(devices), data["sign"], data["money"], data["running_cost"], allocate)
     if gains := data.get("equipment"):
         provenance.equipment = EquipmentGains(**gains | {name: _number(gains[name]) for name in ("free", "residual")})
     checked = data["verification"]

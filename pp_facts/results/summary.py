@@ -9,6 +9,7 @@ import pandas as pd
 from pp_facts.elements.kinds import KINDS, Part, Row
 from pp_facts.errors import counted, qualified
 from pp_facts.results.result import PlanResult
+from pp_facts.search.planning import Standing
 
 
 def number(value: float) -> str:
@@ -93,7 +94,8 @@ def headline(plan: PlanResult) -> str:
     if not plan.feasible:
         return "No feasible plan was found"
     if not count:
-        return "Build nothing"
+        was_cut_short = Standing(plan.standing, plan.standing_detail).is_hurried
+        return "No answer yet: the search was stopped before it found a device" if was_cut_short else "Build nothing"
     devices = counted(count, "device")
     return f"Build {devices} for {plan.investment:,.0f}" if plan.investment > 0 else f"Build {devices}"
 

@@ -8,12 +8,15 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
-from pp_facts.grid.powerflow.operating_point import OperatingPoint
+from pp_facts.grid.commitment import RELAXED
+from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_ranges
 from pp_facts.grid.powerflow.replay import TOLERANCE_PU, Replay, replay
 from pp_facts.kernels.records import Array
 from pp_facts.results.outage_verification import replay_outages, telling_outages
 from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.scenarios.write import write_state
 from pp_facts.studies.study import Study
+from pp_facts.threads import stop_if_due
 
 USUAL_STATES = 24
 # Outages of a preventive study, for each state that is usually replayed.
@@ -64,12 +67,15 @@ def replay_state(
 ) -> tuple[Replay, OperatingPoint]:
     part, position = solution.state(k)
     point = part.point(position, devices, stressed)
-    return replay(point, _net_in(study, k)), point
+    return replay(point, _net_in(study, k, point)), point
 
 
-def _net_in(study: Study, k: int) -> pandapowerNet:
+def _net_in(study: Study, k: int, point: OperatingPoint) -> pandapowerNet:
+    """With the ranges that the study has widened."""
     net = copy.deepcopy(study.grid.net)
-    study.options.scenarios.apply(net, int(study.table.scenario[k]))
+    write_state(net, study.resolver.values(study.table.scenario[[k]]))
+    if study.objective.is_scheduled or study.options.commitment == RELAXED:
+        write_ranges(net, point.injections)
     return net
 
 
@@ -83,8 +89,9 @@ def verify(study: Study, solution: StudySolution, devices: tuple[Device, ...], m
     violation = 0.0
     worst = ""
     replays = 0
-    for k in sorted(states):  # a chunk at a time
+    for k in solution.each_of(states):
         for found, where in _replays(study, solution, devices, k, outages_a_state):
+            stop_if_due()
             replays += 1
             mismatch = max(mismatch, found.mismatch_pu)
             if found.violation_pu > violation:
@@ -102,14 +109,14 @@ def _replays(
     """Of the state, of its stressed copy, and of its outages; each with the words for where it is."""
     rules = study.problem.rules
     where = f"state {study.state_name(k)!r}"
-    normal, _ = replay_state(study, solution, devices, k)
+    normal, point = replay_state(study, solution, devices, k)
     yield normal, where
     if rules.copies > 1:
         yield replay_state(study, solution, devices, k, stressed=True)[0], where
     if rules.secured is not None and normal.confirms:
         part, position = solution.state(k)
         outages = telling_outages(part, position, most_outages)
-        replays = replay_outages(part, position, devices, outages, _net_in(study, k), normal.net)
+        replays = replay_outages(part, position, devices, outages, _net_in(study, k, point), normal.net)
         yield from zip(replays, (f"{where} without {study.outages[number].name}" for number in outages), strict=True)
 
 

@@ -35,6 +35,11 @@ class Standing(NamedTuple):
         scope = f"searched on {states} of {of_states} states, the finalists scored on all"
         return Standing(HEURISTIC, scope if self.level == HEURISTIC else f"{self.level} there; {scope}")
 
+    def on_a_stand_in(self, states: int, of_states: int) -> "Standing":
+        """Where the finalists too were scored on a sample only, or with an estimate of the cost of security."""
+        scope = f"chosen on {states} of {of_states} states" if states < of_states else "chosen by estimates"
+        return self if self.level == STOPPED else Standing(HEURISTIC, f"{scope}, then solved in full")
+
     def on_a_shortlist(self) -> "Standing":
         """What this standing among some sites proves about all."""
         return Standing(HEURISTIC, "best of all plans on the filter's sites") if self.level == PROVEN else self

@@ -10,7 +10,8 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid, label
-from pp_facts.grid.injections import NO_LIMIT_MVA, Injections
+from pp_facts.grid.equipment.shunts import admittance_as_set
+from pp_facts.grid.injections import NO_LIMIT_MVA, Injections, energised_rows
 from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
 from pp_facts.units import HOURS_A_YEAR
@@ -25,7 +26,7 @@ _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 CORRECTIVE = "corrective"
 PREVENTIVE = "preventive"
 GROUP = "group"
-_ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, "bus")
+_ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, "shunt", "bus")
 Element: TypeAlias = tuple[str, int | str]
 OutagesLike: TypeAlias = str | pd.DataFrame | Mapping[str, Iterable[Element]] | Iterable[Sequence[Any]]
 
@@ -73,7 +74,7 @@ class Contingencies:
     does too. Outages without figures of their own take `frequency_per_year` and `duration_h`. A row with
     `parallel` above 1 loses one circuit, and each of its circuits fails that often. A name may stand for an
     index, and ("bus", index) is a busbar. A row (name, [elements]) is a group, which is lost together. So is each
-    entry of a dict.
+    entry of a dict. A shunt that trips with a cable belongs in its group.
 
     With `security="preventive"` one dispatch must survive each outage, and only devices act, if `devices_react`.
     Limits that no dispatch secures may be broken at `violation_price`, by default that of the study, or else 1,000 per
@@ -162,7 +163,7 @@ def _row(number: int, row: Any) -> tuple[Any, ...]:
     if not is_group and not (is_row and row[0] in _ELEMENT_TABLES):
         raise InputError(
             f"Outage {number} is {row!r}. Give (table, index) or (table, index, frequency_per_year, duration_h), "
-            f"the table one of {listed(_ELEMENT_TABLES, 10)}; or a name and a list of (table, index) in their place."
+            f"the table one of {listed(_ELEMENT_TABLES, 20)}; or a name and a list of (table, index) in their place."
         )
     for name, value in zip(_COLUMNS[2:], row[2:], strict=False):
         check_number(f"The {name} of outage {number}", value)
@@ -192,8 +193,9 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
         presets = {"n-1": branches + gens, "branches": branches, "generators": gens}
         rows = presets[rows.lower()] if rows.lower() in presets else _area_outages(grid, branches, zones)
     buses = [("bus", bus) for bus in grid.net.bus.index[grid.bus_node >= 0].tolist()]
+    shunts = [("shunt", shunt) for shunt in grid.net.shunt.index[energised_rows(grid.case, "shunt")[0]].tolist()]
     rows = [_by_index(grid.net, row) for row in rows]
-    _check_listed(rows, set(branches + units + buses))
+    _check_listed(rows, set(branches + units + buses + shunts))
     circuits = [1 if _is_group(row) else _circuits(grid.net, *row[:2]) for row in rows]
     frequency = contingencies.frequency_per_year
     duration = contingencies.duration_h
@@ -261,9 +263,16 @@ def taken_out(grid: Grid, injections: Injections, outage: Outage) -> tuple[Array
             lost |= injections.node == grid.case.nodes([index])[0]
         elif table in UNIT_TABLES:
             lost |= (injections.table == table) & (injections.index == index)
-        else:
+        elif table != "shunt":
             branches.append(grid.branches_of(table, index))
     return np.concatenate(branches), lost
+
+
+def lost_shunts(grid: Grid, outage: Outage) -> list[tuple[int, complex]]:
+    """The node and the admittance of each."""
+    shunts = [index for table, index in outage.elements if table == "shunt"]
+    nodes = grid.case.nodes(grid.net.shunt.bus[shunts]).tolist() if shunts else []
+    return [(node, admittance_as_set(grid.case, index)) for node, index in zip(nodes, shunts, strict=True)]
 
 
 def generating_ext_grids(net: pandapowerNet) -> list[int]:

@@ -8,6 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
 from pp_facts.grid.injections import P, net_table
@@ -30,6 +31,8 @@ _FAR_DISPATCH = 0.5
 _FAR_LOSSES = 0.005
 # A unit has run away at this many times the net's whole schedule.
 _RUNAWAY = 5
+# Of a long study.
+_STATES_LOOKED_AT = 8
 
 
 class NetWarning(UserWarning):
@@ -70,6 +73,7 @@ def _study_findings(study: Study) -> list[Finding]:
     objective = study.objective
     options = study.options
     starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
+    starts_as_it_stands &= options.commitment != RELAXED
     if starts_as_it_stands and objective.is_ordinary and not study.problem.rules.prices_violations:
         solution, _ = study.base.state(0)
     else:
@@ -95,7 +99,8 @@ def runaway_units(study: Study) -> str:
     scheduled = injections.value[..., P] * injections.sign
     demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
-    power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in study.base.parts()], axis=0)
+    some = np.unique(np.linspace(0, len(study) - 1, _STATES_LOOKED_AT).astype(int)) if study.is_long else None
+    power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in study.base.parts(some)], axis=0)
     units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
     if not len(units):
         return ""

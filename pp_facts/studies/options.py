@@ -23,7 +23,7 @@ ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[floa
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 Convert = Callable[[Any], Any]
 # Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
-_USUAL_VIOLATION_PRICE = 1000.0
+USUAL_VIOLATION_PRICE = 1000.0
 # The losses that cost as much, at 50 per MWh.
 _USUAL_VIOLATION_PRICE_IN_MW = 20.0
 _IN_EVERY_FILE = ("objective", "scenarios", "contingencies", "flow_limit", "loading_margin", "shedding_price")
@@ -73,7 +73,7 @@ class StudyOptions:
     """
 
     objective: Objective = field(metadata=_codec(as_objective, objective_to_dict, objective_from_dict))
-    scenarios: Scenarios = field(metadata=_codec(as_scenarios, Scenarios.to_dict, Scenarios.from_dict))
+    scenarios: Scenarios = field(metadata=_codec(as_scenarios, Scenarios._to_data, Scenarios.from_dict))
     contingencies: Contingencies | None = field(
         default=None, metadata=_codec(as_contingencies, _contingencies_to_dict, _contingencies_from_dict)
     )
@@ -93,7 +93,7 @@ class StudyOptions:
                 f"loading_margin does not go with the objective {options.objective.name!r}, which is a margin itself."
             )
         if options.shedding_price is not None and not options.objective.money:
-            raise InputError('shedding_price needs the objective "cost" or "welfare".')
+            raise InputError('shedding_price needs the objective "cost", "welfare" or "redispatch".')
         if options.is_preventive and options.objective.worst_case:
             raise InputError(
                 f'security="preventive" does not go with the objective {options.objective.name!r}, which counts by its '
@@ -102,7 +102,7 @@ class StudyOptions:
         if options.rules.prices_violations and not options.objective.solved_by_opf:
             raise InputError(
                 f"Preventive security and violation_price need an objective that the OPF minimises, not "
-                f'{options.objective.name!r}. Use "cost", "welfare" or "losses".'
+                f'{options.objective.name!r}. Use "cost", "welfare", "redispatch" or "losses".'
             )
         return replace(options, loading_margin=options.loading_margin or None)
 
@@ -119,12 +119,12 @@ class StudyOptions:
     def rules(self) -> OperatingRules:
         contingencies = self.contingencies
         if contingencies and self.is_preventive and not (contingencies.violation_price or self.violation_price):
-            usual = _USUAL_VIOLATION_PRICE if self.objective.money else _USUAL_VIOLATION_PRICE_IN_MW
+            usual = USUAL_VIOLATION_PRICE if self.objective.money else _USUAL_VIOLATION_PRICE_IN_MW
             contingencies = replace(contingencies, violation_price=usual)
         return OperatingRules(contingencies, self.loading_margin, self.shedding_price, self.violation_price)
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain JSON data. A user's function appears by its name only.
+        """JSON data, and the arrays of the scenarios. A user's function appears by its name only.
 
         A later option is left out while it has its default, so that older checkpoints still know their study.
         """

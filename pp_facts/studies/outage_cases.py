@@ -11,7 +11,7 @@ from pp_facts.grid.ratings import numbers
 from pp_facts.grid.slacks import reference_slacks, slacks_left
 from pp_facts.grid.topology import find_bridges, islands
 from pp_facts.kernels.records import Array
-from pp_facts.studies.contingencies import Outage, taken_out
+from pp_facts.studies.contingencies import Outage, lost_shunts, taken_out
 
 _RANGE = (("min_p_mw", -np.inf), ("max_p_mw", np.inf))
 
@@ -31,7 +31,8 @@ class OutageCases:
     ----------
     branches, shares : the branches that it takes out, padded by repeats, and the share of them that stays in service.
     island : the island of the intact grid in which it happens.
-    losses : by outage, where it takes more than branches.
+    losses : by outage, where it takes more than branches and shunts.
+    shunts : by outage, where it takes any: their nodes and admittances.
     node_island, slacks : the intact grid's islands, and the injection that is the slack of each.
     any_slack, is_slack : the injections that are a slack after any outage; by outage, which of those are.
     slack_weight, stated_range : by injection, from the machines' tables. The range is (lower or upper, injection).
@@ -43,6 +44,7 @@ class OutageCases:
         self.slacks = reference_slacks(injections, self.node_island, injections.slack)
         self.island = np.zeros(len(outages), int)
         self.losses: dict[int, Loss] = {}
+        self.shunts = {number: lost for number, outage in enumerate(outages) if (lost := lost_shunts(grid, outage))}
         self.slack_weight = np.maximum(_of_machines(grid, injections, "slack_weight", 0.0), 0.0)
         self.stated_range = np.array([_of_machines(grid, injections, *column) for column in _RANGE]) / grid.sn_mva
         _, first, last = find_bridges(len(grid.nodes), grid.branches, injections.node[self.slacks])

@@ -2,8 +2,9 @@
 
 import copy
 import math
+import warnings
 from collections.abc import Callable
-from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,27 +12,56 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
-from pp_facts.grid.commitment import RELAXED, with_relaxed_commitment
+from pp_facts.errors import InputError, counted, listed
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.grid.findings import Finding
-from pp_facts.grid.injections import Changes, Injections
+from pp_facts.grid.injections import Injections
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.studies.chunks import StudyProblem, StudySolution
-from pp_facts.studies.contingencies import list_outages
+from pp_facts.studies.contingencies import Outage, list_outages
+from pp_facts.studies.formulator import ScenarioFormulator
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.outage_cases import OutageCases
-from pp_facts.studies.problem.formulation import Formulation
 from pp_facts.studies.problem.preventive.state import has_many_outages
 from pp_facts.studies.problem.states import StateTable
+from pp_facts.studies.workers import Workers
 
 # Gives each state's weight in a net present value, from its hours and its year.
 Discounting = Callable[[Array, Array], Array]
 # A solve of this many nodes in all takes less time than the Python around it.
 _SMALL_NODES = 60
+# In nodes of plain OPFs.
+_DEAR_WORK = 1e6
+# Over all states and outages: hours of work for each plan, and gigabytes of figures.
+_MOST_NODES = 2e9
+_MOST_STATES = 2e7
 # The least `scale`, for an objective that is zero.
 _LEAST_SCALE = 1e-3
+
+
+def check_size(n_nodes: int, n_scenarios: int, n_outages: int) -> None:
+    if is_too_large(n_nodes, n_scenarios, n_outages):
+        cases = n_scenarios * (1 + n_outages)
+        raise InputError(
+            f"This study is too large: {counted(n_scenarios, 'scenario')} and {counted(n_outages, 'outage')} make "
+            f"{cases:,} states of {n_nodes:,} buses. The most is {_MOST_STATES:,.0f} states, and {_MOST_NODES:,.0f} "
+            "buses in all. Pass fewer hours, as from Scenarios.reduce, or list the outages that matter."
+        )
+
+
+def is_too_large(n_nodes: int, n_scenarios: int, n_outages: int) -> bool:
+    cases = n_scenarios * (1 + n_outages)
+    return cases > _MOST_STATES or cases * n_nodes > _MOST_NODES
+
+
+def _with_lost_shunts_held(grid: StudyGrid, outages: list[Outage]) -> StudyGrid:
+    """An outage takes a shunt's admittance as it is set."""
+    lost = [index for outage in outages for table, index in outage.elements if table == "shunt"]
+    if moving := [mover.element for mover in grid.stepped.movers if mover.table == "shunt" and mover.element in lost]:
+        warnings.warn(f"net.shunt rows {listed(moving)} are lost in outages, and so stay as set.", stacklevel=4)
+    return grid.holding_shunts(lost) if lost else grid
 
 
 @dataclass(frozen=True)
@@ -56,7 +86,7 @@ class Study:
         self,
         net: pandapowerNet | StudyGrid,
         options: StudyOptions,
-        threads: Executor | None = None,
+        workers: Workers | None = None,
         discounting: Discounting | None = None,
         in_one_piece: bool = False,
     ) -> None:
@@ -66,17 +96,19 @@ class Study:
         # A grid that comes from another study has had its warnings.
         self.grid = grid = grid.with_controls(options.controls, quietly=grid is net)
 
-        changes = options.scenarios.resolve(grid.net)
-        formulation = self._formulate(changes)
+        workers = workers or Workers(1)
         self.outages = list_outages(options.contingencies, grid, self.objective.zones(grid))
-        rules = replace(options.rules, ratings=RatingSets(grid, changes, len(options.scenarios)))
+        self.grid = grid = _with_lost_shunts_held(grid, self.outages)
+        check_size(len(grid.nodes), len(options.scenarios), len(self.outages))
+        formulator = ScenarioFormulator(grid, options)
+        self.resolver = formulator.resolver
+        ratings = RatingSets(grid, self.resolver.of_branches(), len(options.scenarios))
+        rules = replace(options.rules, ratings=ratings)
         # In a preventive study an outage is no state of its own, but a limit on the normal one.
         if options.is_preventive and self.outages:
-            rules = replace(rules, secured=OutageCases(grid, formulation.injections, self.outages))
-        table = StateTable.of(
-            formulation, () if options.is_preventive else self.outages, options.scenarios, rules.ratings
-        )
-        self.problem = StudyProblem(grid, formulation, table, rules, in_one_piece)
+            rules = replace(rules, secured=OutageCases(grid, formulator.template.injections, self.outages))
+        table = StateTable.of(formulator, () if options.is_preventive else self.outages, options.scenarios, ratings)
+        self.problem = StudyProblem(grid, formulator, table, rules, workers, in_one_piece)
 
         self.capital_charge: float | None = None
         self._weigh_states(discounting)
@@ -85,19 +117,14 @@ class Study:
         self.positions = np.arange(len(table))
         self.cost_of_the_rest = 0.0
 
-        self.base = self.problem.solve(threads=threads)
+        with nullcontext() if self.is_long else self.problem.bar(len(self)):
+            self.base = self.problem.solve(threads=workers.threads)
         self.base_value = self.value(self.base)
         self.scale = 1.0
         if math.isfinite(self.base_value.cost):
             variable_cost = self.total(np.abs(self.base.outcome["cost"]))
             self.scale = max(abs(self.base_value.cost), variable_cost, _LEAST_SCALE)
         self.findings: list[Finding] | None = None  # `findings_of` fills them in
-
-    def _formulate(self, changes: Changes) -> Formulation:
-        injections = self.grid.injections(changes, len(self.options.scenarios))
-        if self.options.commitment == RELAXED:
-            injections = with_relaxed_commitment(injections, self.grid.net)
-        return self.objective.formulate(self.grid, injections)
 
     def _weigh_states(self, discounting: Discounting | None) -> None:
         if self.objective.worst_case:
@@ -139,6 +166,16 @@ class Study:
         return len(self) * self.problem.n_nodes
 
     @property
+    def is_long(self) -> bool:
+        """Whether it is solved in chunks."""
+        return self.problem.whole is None
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether a search can afford to solve it for a plan or two only."""
+        return self.is_long or self.work * self.problem.relative_cost > _DEAR_WORK
+
+    @property
     def is_small(self) -> bool:
         return self.work < _SMALL_NODES
 
@@ -156,7 +193,7 @@ class Study:
     def rough(self) -> "Study | None":
         """The study that only estimates the cost of preventive security. None unless that saves much."""
         whole = self.problem.whole
-        if whole is None or not has_many_outages(whole.data):
+        if whole is None or whole.data.rules.is_rough or not has_many_outages(whole.data):
             return None
         other = copy.copy(self)
         other.problem = self.problem.holding(whole.with_rules(is_rough=True))
@@ -169,21 +206,21 @@ class Study:
         other = copy.copy(self)
         other.options = replace(self.options, controls=ALL_CONTROLS)
         other.grid = self.grid.with_controls(ALL_CONTROLS, quietly=True)
-        formulation = other._formulate(self.options.scenarios.resolve(self.grid.net))
+        formulator = ScenarioFormulator(other.grid, other.options)
         same_steps = len(other.grid.stepped) == len(self.grid.stepped)
-        if same_steps and formulation.injections.has_the_ranges_of(self.injections):
+        if same_steps and formulator.template.injections.has_the_ranges_of(self.problem.formulator.template.injections):
             return None
-        other.problem = self.problem.rebuilt(other.grid, formulation, kept)
+        other.problem = self.problem.rebuilt(other.grid, formulator, kept)
         other._keep(kept, weight)
         other.base = other.problem.solve()
         other.base_value = other.value(other.base)
         return other
 
     def _keep(self, kept: Array, weight: Array) -> None:
-        self.is_sample = len(kept) < len(self.group)
+        self.is_sample |= len(kept) < len(self.group)
         self.group = np.unique(self.group[kept], return_inverse=True)[1]
         self.weight = weight
-        self.positions = kept
+        self.positions = self.positions[kept]
         self.cost_of_the_rest = 0.0
 
     def by_group(self, costs: Array) -> Array:

@@ -18,8 +18,8 @@ from pp_facts.grid.seams import Case
 from pp_facts.kernels.records import Array
 
 
-def read_stepped(case: Case, branches: Array, moves: tuple[str, ...]) -> SteppedEquipment:
-    """The taps and shunts that `moves` names, and those that are `controllable`."""
+def read_stepped(case: Case, branches: Array, moves: tuple[str, ...], held_shunts: list[int]) -> SteppedEquipment:
+    """The taps and shunts that `moves` names, and those that are `controllable`; but no `held_shunts`."""
     net = case.net
     movers = []
     for table in WINDINGS:
@@ -29,6 +29,7 @@ def read_stepped(case: Case, branches: Array, moves: tuple[str, ...]) -> Stepped
     wanted = flags(net.shunt, "controllable", False)
     if SHUNTS in moves:
         wanted |= ~are_loads(case)
+    wanted &= ~net.shunt.index.isin(held_shunts)
     return SteppedEquipment.of([*movers, *read_shunts(case, wanted)])
 
 

@@ -19,6 +19,24 @@ def are_loads(case: Case) -> Array:
     return is_resistive & ~flags(shunts, "step_dependency_table", False)
 
 
+def _per_step_and_unit(case: Case) -> tuple[Array, Array]:
+    """By row: the admittance of a step in MVA at the rated voltage, and what one of those is per unit."""
+    net = case.net
+    per_step = numbers(net.shunt, "p_mw", 0.0) - 1j * numbers(net.shunt, "q_mvar", 0.0)
+    bus_kv = net.bus.vn_kv.loc[net.shunt.bus].to_numpy(float)
+    return per_step, np.nan_to_num(bus_kv / numbers(net.shunt, "vn_kv"), nan=1.0) ** 2 / net.sn_mva
+
+
+def admittance_as_set(case: Case, index: int) -> complex:
+    """Of one shunt, per unit."""
+    shunts = case.net.shunt
+    row = shunts.index.get_loc(index)
+    step = numbers(shunts, "step", 1.0)[row]
+    per_step, per_unit = _per_step_and_unit(case)
+    by_table = flags(shunts, "step_dependency_table", False)[row]
+    return per_unit[row] * (_from_table(case, row, step, np.nan)[2] if by_table else step * per_step[row])
+
+
 def read_shunts(case: Case, wanted: Array) -> list[Mover]:
     """Of the rows of net.shunt that are `wanted`: from step 0 to `max_step`, or over the steps of their table."""
     net = case.net
@@ -29,9 +47,7 @@ def read_shunts(case: Case, wanted: Array) -> list[Mover]:
     present = numbers(shunts, "step", 1.0)
     highest = numbers(shunts, "max_step")
     by_table = flags(shunts, "step_dependency_table", False)
-    per_step = numbers(shunts, "p_mw", 0.0) - 1j * numbers(shunts, "q_mvar", 0.0)
-    bus_kv = net.bus.vn_kv.loc[shunts.bus].to_numpy(float)
-    per_unit = np.nan_to_num(bus_kv / numbers(shunts, "vn_kv"), nan=1.0) ** 2 / net.sn_mva
+    per_step, per_unit = _per_step_and_unit(case)
 
     movers = []
     for row in np.flatnonzero(wanted & live).tolist():

@@ -12,7 +12,7 @@ from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.capability import CURVE_TABLES, read_curves
 from pp_facts.grid.dependence import make_dependent
-from pp_facts.grid.injections import P, Q, set_voltage
+from pp_facts.grid.injections import Injections, P, Q, set_voltage
 from pp_facts.grid.powerflow.batch_outages import SingleOutages
 from pp_facts.grid.powerflow.batch_regulation import Regulators
 from pp_facts.grid.ratings import flags, numbers
@@ -69,7 +69,7 @@ class PowerFlows:
         return f"{len(self.converged)} power flows: {counts}"
 
 
-def _refuse_options(grid: Grid) -> None:
+def refuse_options(grid: Grid) -> None:
     options = grid.given_options
     refused = [name for name, usual in _UNMODELLED_OPTIONS.items() if options.get(name, usual) != usual]
     if options.get("run_control") and flags(grid.net.controller, "in_service", True).any():
@@ -81,11 +81,19 @@ def _refuse_options(grid: Grid) -> None:
         )
 
 
+def _fed_in(injections: Injections) -> Array:
+    """As (state, injection): the set powers, without the Q of those that hold a voltage."""
+    set_q = np.where(injections.regulates, 0.0, injections.value[..., Q])
+    power = (injections.value[..., P] + 1j * set_q) * injections.sign
+    linked = injections.partner >= 0
+    power[:, injections.partner[linked]] += injections.efficiency[linked] * injections.value[:, linked, P]
+    return power
+
+
 class Batch:
     """The net's own power flow, solved once as the start of every member."""
 
     def __init__(self, grid: Grid, solvers: Solvers) -> None:
-        _refuse_options(grid)
         self.grid = grid
         self.solvers = solvers
         self.injections = grid.injections()
@@ -110,12 +118,8 @@ class Batch:
         injections = self.injections
         net = grid.net
         points = np.zeros(len(grid.nodes), SET_POINT)
-        set_q = np.where(injections.regulates, 0.0, injections.value[0, :, Q])
-        power = (injections.value[0, :, P] + 1j * set_q) * injections.sign
-        linked = injections.partner >= 0
-        power[injections.partner[linked]] += injections.efficiency[linked] * injections.value[0, linked, P]
         points["shunt"] = grid.nodes["shunt"]
-        np.add.at(points["injection"], injections.node, power)
+        np.add.at(points["injection"], injections.node, _fed_in(injections)[0])
         low = np.full(len(points), 0.9)
         high = np.full(len(points), 1.1)
         for i in np.flatnonzero(injections.regulates):
@@ -137,6 +141,28 @@ class Batch:
         points["v"], angle = start_voltages(grid.nodes, grid.branches, low, high, grid.stored_voltages)
         points["direction"] = np.exp(1j * angle)
         return points
+
+    def lacking(self, injections: Injections) -> Array:
+        """As (state, node): the active power that the slacks add to the set ones of these states.
+
+        Where the power flow has no solution, the losses are left out, and each node lacks what it draws itself.
+        """
+        grid = self.grid
+        fed_in = sum_by_node(len(self.points), injections.node, _fed_in(injections))
+        nodes = np.tile(self.points, (len(fed_in), 1))
+        extra = fed_in - nodes["injection"]
+        if len(grid.dependence):
+            following = np.where(grid.follows_voltage(injections), _fed_in(injections), 0.0)
+            extra += make_dependent(nodes, grid.dependence, -sum_by_node(len(self.points), injections.node, following))
+        on = np.ones((1, len(grid.branches)))
+        members = new_members(nodes, on, extra, self.controls[None].repeat(len(nodes), axis=0))
+        self._power_flows(members, 1e-9, 30)
+        at_slacks = np.where(nodes["kind"] == SLACK, (members.power - nodes["injection"] - extra).real, 0.0)
+        return np.where((members.status == CONVERGED)[:, None], at_slacks, -fed_in.real)
+
+    def _power_flows(self, members: Members, tolerance: float, iterations: int) -> None:
+        solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
+        solve(members, tolerance, iterations)
 
     def _injection_terms(self, name: str) -> tuple[Array, Array, Array]:
         """By row of the column's table: its node, the injection for each MW or Mvar, and its value."""
@@ -308,8 +334,6 @@ class Batch:
         bus_node = self.grid.bus_node
         vm_pu = np.empty((count, len(bus_node)))
 
-        solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
-
         threads = min(thread_count(n_jobs), count // LANES + 1)
         # Threads take spans as they come free, since cores and members differ in speed.
         size = LANES * math.ceil(min(count / threads, _NODES_A_SPAN / n_nodes) / LANES) or 1
@@ -324,7 +348,7 @@ class Batch:
                 powers = {name: array[span] for name, array in arrays.items() if name in _POWERS}
                 members = self._members(powers, n, own_nodes, own_on)
                 members = members._replace(voltage=voltage[span])
-                solve(members, tolerance, iterations)
+                self._power_flows(members, tolerance, iterations)
                 status[span] = members.status
                 read_magnitudes(members, bus_node, vm_pu[span])
 

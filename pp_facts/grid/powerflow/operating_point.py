@@ -16,6 +16,7 @@ from pp_facts.grid.dependence import excess_share
 from pp_facts.grid.equipment.selection import write_positions
 from pp_facts.grid.injections import Injections, P, Q, dcline_side
 from pp_facts.grid.pandapower_facts import firing_angle
+from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
 
 
@@ -73,6 +74,21 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     write_outage(net, point.lost, point.one_circuit)
     _write_devices(net, point)
     write_positions(net, point.grid.stepped, point.controls)
+
+
+def write_ranges(net: pandapowerNet, injections: Injections) -> None:
+    """Widen the P limits of the units to those of the only state of `injections`."""
+    for table in ("ext_grid", "gen", "sgen", "storage"):
+        own = injections.table == table
+        for column, bound, wider in (
+            ("min_p_mw", injections.low, np.minimum),
+            ("max_p_mw", injections.high, np.maximum),
+        ):
+            if column in net[table]:
+                stated = numbers(net[table], column)
+                rows = net[table].index.get_indexer(injections.index[own])
+                stated[rows] = wider(stated[rows], bound[0, own, P] * net.sn_mva)
+                net[table][column] = stated
 
 
 def write_injections(net: pandapowerNet, point: OperatingPoint) -> None:

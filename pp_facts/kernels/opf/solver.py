@@ -128,6 +128,7 @@ def solve_states(
     """Solve the states `which` into `out`, in that order. Its controls come filled in.
 
     State k starts from the point source[k] of `warm`, which may be `out` itself, or cold where that is negative.
+    Another state lends its settings too.
     """
     for k in which:
         x = out.x[k]
@@ -138,6 +139,12 @@ def solve_states(
         known = like >= 0 and warm.outcome[like]["status"] == OPTIMAL
         doubtful = like >= 0 and warm.outcome[like]["status"] == INFEASIBLE
         wanders = like >= 0 and warm.outcome[like]["settled"] != 0
+        if known and like != k:
+            for c in range(len(controls)):
+                controls[c]["u"][0], controls[c]["u"][1] = (
+                    warm.controls[like, c]["u"][0],
+                    warm.controls[like, c]["u"][1],
+                )
         if like >= 0:
             align_quadrature_voltages(warm.x[like], network.branches, controls)
         outcome["status"] = FAILED

@@ -16,7 +16,7 @@ from pp_facts.studies.problem.limit_keys import SIDE, Limit, among, is_flow, new
 from pp_facts.studies.problem.limit_names import as_inspected
 from pp_facts.studies.problem.preventive.linearisation import linearise
 from pp_facts.studies.problem.preventive.state import SecuredState
-from pp_facts.studies.problem.preventive.survey import flow_limits, survey
+from pp_facts.studies.problem.preventive.survey import survey
 from pp_facts.studies.problem.preventive.sweep import Sweep
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import NO_OUTAGE
@@ -56,19 +56,6 @@ class Aftermath:
     def broken(self) -> Array:
         """The pairs, a branch by its worse end."""
         return worse_ends(survey(self._sweep, np.arange(len(self._cases))).pairs)
-
-    def worst_loadings(self) -> tuple[Array, Array]:
-        """By branch: its highest share of its emergency limit, and the outage after which it has that."""
-        sweep = self._sweep
-        n_branches = len(sweep.data.grid.branches)
-        worst = np.zeros(n_branches)
-        cause = np.zeros(n_branches, int)
-        for solved in sweep.batches(np.arange(len(self._cases))):
-            shares = (sweep.solvers.loadings(solved.members) / flow_limits(sweep, solved)).max(axis=2)[:, :n_branches]
-            shares[solved.partial] = 0.0
-            cause = np.where(shares.max(axis=0) > worst, solved.outages[shares.argmax(axis=0)], cause)
-            worst = np.maximum(worst, shares.max(axis=0))
-        return worst, cause
 
     def shadows(self) -> Iterator[Shadows]:
         sweep = self._sweep

@@ -96,7 +96,7 @@ def _prices_without_limits(ybus: sparse.csc_matrix, v: Array, kind: Array, float
     return prices
 
 
-def _contract_names(net: pandapowerNet, injections: Injections) -> Array:
+def contract_names(net: pandapowerNet, injections: Injections) -> Array:
     names = np.full(len(injections), "", dtype=object)
     for table in ("load", "sgen"):
         if "contract" in net[table]:
@@ -117,7 +117,7 @@ class Settlement:
         self.price = np.nan_to_num(nodal_prices(solution, np.arange(len(solution))).real)[:, injections.node]
         self.income = self.price * self.power[..., P] * injections.sign * self.sn_mva
         self.costs = np.where(data.topology.alive | injections.is_load, injections.costs(self.power), 0.0)
-        self.contract = _contract_names(data.grid.net, injections)
+        self.contract = contract_names(data.grid.net, injections)
 
     @property
     def remedies(self) -> Array:

@@ -7,9 +7,10 @@ from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.custom import Custom
 from pp_facts.studies.objectives.loadability import Loadability
 from pp_facts.studies.objectives.operation import Cost, Losses, Welfare
+from pp_facts.studies.objectives.redispatch import Redispatch
 from pp_facts.studies.objectives.transfer import Transfer
 
-OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Cost, Welfare, Losses, Loadability)}
+OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Cost, Welfare, Losses, Loadability, Redispatch)}
 OWN_CLASS = "class"
 
 
@@ -49,4 +50,4 @@ def objective_from_dict(data: dict[str, Any]) -> Objective | None:
     return None if kind is None or kind is Custom or OWN_CLASS in data else kind(**settings)
 
 
-__all__ = ["OBJECTIVES", "Custom", "Objective", "Transfer", "as_objective"]
+__all__ = ["OBJECTIVES", "Custom", "Objective", "Redispatch", "Transfer", "as_objective"]

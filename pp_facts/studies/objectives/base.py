@@ -36,6 +36,8 @@ class Objective(ABC):
     frees_voltages : it lets the generators' and slacks' voltages move, whatever the net says.
     is_ordinary : it is cost or losses, so its first state shows how the net runs as it stands.
     counts_plants : its figure includes what new plants burn or feed in, which the OPF's cost leaves out.
+    goes_by_scenario : it makes one row of each scenario, from that scenario alone. A year is then formulated in parts.
+    is_scheduled : it counts from the net's schedule, which may lie outside the units' limits.
     gain_unit : a unit of gain in words and its size, for the price of a gain; by default one `unit`.
     """
 
@@ -49,6 +51,8 @@ class Objective(ABC):
     frees_voltages: ClassVar[bool] = False
     is_ordinary: ClassVar[bool] = False
     counts_plants: ClassVar[bool] = False
+    goes_by_scenario: ClassVar[bool] = False
+    is_scheduled: ClassVar[bool] = False
     gain_unit: ClassVar[tuple[str, float] | None] = None
 
     @property
@@ -114,7 +118,8 @@ def priced_by_power(injections: Injections, price: Array) -> Injections:
     """The injections with no cost but `price` on their active power: per unit, and in each one's own sign."""
     poly = np.zeros_like(injections.poly)
     poly[..., P, 1] = price
-    return replace(injections, steps={}, poly=poly, cost_scale=np.ones_like(injections.cost_scale))
+    ones = np.ones_like(injections.cost_scale)
+    return replace(injections, steps={}, poly=poly, cost_scale=ones, knee=np.nan * ones, slope_below_knee=0 * ones)
 
 
 def held(injections: Injections, which: Array, quantities: slice | int = slice(None)) -> Injections:

@@ -18,6 +18,7 @@ class Cost(Objective):
     money = True
     is_ordinary = True
     counts_plants = True
+    goes_by_scenario = True
 
     @property
     def unit(self) -> str:
@@ -28,7 +29,7 @@ class Cost(Objective):
             raise InputError(
                 f'The objective "{self.name}" needs costs, but net.poly_cost and net.pwl_cost price nothing that '
                 'can be dispatched. Add costs with pandapower.create_poly_cost, or use the objective "losses" '
-                'or "loadability", which need none.'
+                'or "loadability", which need none. With a schedule, "redispatch" needs none either.'
             )
         return Formulation(injections, *each_scenario(injections), reschedules=True)
 
@@ -51,6 +52,7 @@ class Losses(Objective):
     needs_ratings = False
     is_ordinary = True
     counts_plants = True
+    goes_by_scenario = True
 
     @property
     def unit(self) -> str:

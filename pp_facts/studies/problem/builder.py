@@ -9,6 +9,7 @@ from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
 from pp_facts.kernels.records import DEPENDENCE, SHARE, UNIT, Array, Network, Pattern, States
+from pp_facts.studies.contingencies import lost_shunts
 from pp_facts.studies.problem.data import Draft, ProblemData, shunts_of
 from pp_facts.studies.problem.dependence import add_dependence
 from pp_facts.studies.problem.formulation import Formulation, OperatingRules
@@ -72,6 +73,9 @@ def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: To
         of_wards = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].real)
         nodes["cost2"] = -formulation.loss_price * of_wards
 
+    for number, outage in enumerate(table.outages):
+        for node, admittance in lost_shunts(grid, outage):
+            nodes["shunt"][table.outage == number, node] -= admittance
     if len(table.outages):
         nodes["v_min"][~table.is_normal], nodes["v_max"][~table.is_normal] = grid.emergency_voltages()
     _limit_voltages(nodes, grid, injections, table, topology)

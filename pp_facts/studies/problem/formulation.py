@@ -36,7 +36,7 @@ class Formulation:
 
     `scenario` gives the scenario of each of the injections' rows, and `draw` tells apart several
     that have the same. With `reschedules`, outage states pay for leaving their normal dispatch;
-    otherwise each is solved by itself.
+    otherwise each is solved by itself. If it `is_scheduled`, the cost is that of leaving the injections' `value`.
 
     `covers_losses` marks slacks that may cover a change in losses only: the others' net injection, plus
     `slack_share`·t of each growth variable, keeps its value in the scenario's first row.
@@ -52,6 +52,7 @@ class Formulation:
     slack_share: Array | None = None
     angle_limit: float | None = None
     vcpi_limit: float | None = None
+    is_scheduled: bool = False
 
     def take(self, rows: Array) -> "Formulation":
         """Some of its rows, in rising order."""

@@ -114,9 +114,14 @@ def worse_ends(pairs: Array) -> Array:
     return pairs[first_of_each(either_end(pairs), -excess(pairs))]
 
 
+def is_near(pairs: Array) -> Array:
+    """At their limit or beyond it."""
+    return excess(pairs) > -_BINDS
+
+
 def binding(pairs: Array) -> Array:
     """Those at their limit or beyond it. A branch comes by its worse end, with the multipliers of both."""
-    pairs = pairs[excess(pairs) > -_BINDS]
+    pairs = pairs[is_near(pairs)]
     worse = worse_ends(pairs)
     worse["multiplier"] = np.bincount(np.unique(either_end(pairs), return_inverse=True)[1], pairs["multiplier"])
     return worse

@@ -1,8 +1,8 @@
 """The injections' freedom, cut into the kernels' units: single variables with a quadratic cost.
 
 A piecewise cost becomes one unit a step. Its convexity makes the solver fill them in order. So does the loss of
-a dcline that may reverse, which has a kink where the flow turns round. Where commitment is relaxed, those steps start
-at the knee of the cost, and one more unit holds the fall from there.
+a dcline that may reverse, which has a kink where the flow turns round. Where a cost has a knee, those steps start
+there, and one more unit holds the fall from it.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -54,6 +54,7 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
     fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
     reversing = np.flatnonzero(injections.reverses)
     fixed[:, injections.partner[reversing], P] /= injections.efficiency[reversing]  # `_turning_point` says why
+    has_knee = ~np.isnan(injections.knee).all(axis=0)
     parts = []
     firsts = []
     anchor = fixed.copy()
@@ -62,8 +63,8 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
         first = _whole_ranges(injections, owners, quantity)
         parts.append(first)
         firsts.append(first)
-        if quantity == P and injections.knee.any():
-            parts.append(_cut_at_knees(injections, first))
+        if quantity == P and has_knee.any():
+            parts.append(_cut_at_knees(injections, first, np.flatnonzero(has_knee[owners])))
         for position, owner in enumerate(owners.tolist()):
             steps = injections.steps.get((owner, quantity))
             if quantity == P and injections.reverses[owner] and injections.efficiency[owner] != 1:
@@ -71,7 +72,7 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
             elif steps is not None:
                 further = _cut_steps(injections, first, position, steps)
                 # Most units are best at full output, which leaves their steps empty.
-                parts.append(further.take(further.high.any(axis=0)) if injections.knee[:, owner].any() else further)
+                parts.append(further.take(further.high.any(axis=0)) if has_knee[owner] else further)
         anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.
@@ -113,16 +114,14 @@ def _cut_steps(injections: Injections, first: Offers, position: int, steps: Step
     return replace(whole, low=np.zeros_like(c1), high=np.diff(ends), c1=c1)
 
 
-def _cut_at_knees(injections: Injections, first: Offers) -> Offers:
-    """Start the units of `first` at their knees, and return those that go below."""
-    positions = np.flatnonzero(injections.knee[:, first.owner].any(axis=0))
+def _cut_at_knees(injections: Injections, first: Offers, positions: Array) -> Offers:
+    """Start these units of `first` at their knees, and return those that go below."""
     whole = first.take(positions)
-    knee = injections.knee[:, whole.owner]
-    start = np.where(knee > 0, np.clip(knee, whole.low, whole.high), whole.low)
-    first.low[:, positions] = start
-    average_cost = np.divide(injections.cost_at_knee[:, whole.owner], knee, out=np.zeros(knee.shape), where=knee > 0)
+    knee = np.clip(injections.knee[:, whole.owner], whole.low, whole.high)
+    first.low[:, positions] = np.fmax(knee, whole.low)
+    fall = np.where(np.isnan(knee), 0.0, whole.low - knee)
     nothing = np.zeros(knee.shape)
-    return replace(whole, low=np.where(knee > 0, whole.low - start, 0.0), high=nothing, c1=average_cost, c2=nothing)
+    return replace(whole, low=fall, high=nothing, c1=injections.slope_below_knee[:, whole.owner], c2=nothing)
 
 
 def _turning_point(injections: Injections, link: int) -> float:

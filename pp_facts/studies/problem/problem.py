@@ -1,6 +1,6 @@
 """The operating problems of a study, solved for a given change to the network."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from pp_facts.studies.problem.refinement import RefinedState, needs_refinement
 from pp_facts.studies.problem.security import Security
 from pp_facts.studies.problem.solution import Solution
 from pp_facts.studies.problem.states import StateTable
+from pp_facts.threads import stop_if_due
 
 # Enough parts that no thread waits long for the last.
 _PARTS_FOR_THREADS = 32
@@ -109,11 +110,14 @@ class Problem:
             return self._solve(change, points, todo, None, {}, threads)
         return self._solve(change, points, todo, Start.same(warm.points), dict(warm.securities), threads)
 
-    def solve_by_likeness(self, change: NetworkChange, source: Array) -> Solution:
-        """Without an earlier solution: each state starts from its `source`, which comes before it or is `COLD`."""
+    def solve_by_likeness(
+        self, change: NetworkChange, rank: Array, source: Array, known: Mapping[int, Security]
+    ) -> Solution:
+        """In the order of `rank`, each state from its `source`. `known` has their securities in another solve."""
         points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
-        return self._solve(change, points, np.ones(len(self), bool), Start(points, source), {}, None)
+        start = Start(points, source, near=True)
+        return self._solve(change, points, np.ones(len(self), bool), start, dict(known), None, rank)
 
     def _solve(
         self,
@@ -123,6 +127,7 @@ class Problem:
         start: Start | None,
         securities: dict[int, Security],
         threads: Executor | None,
+        rank: Array | None = None,
     ) -> Solution:
         """`securities` come as those of the warm start, and are replaced as the states are solved."""
         data = self.data
@@ -133,6 +138,8 @@ class Problem:
                     self._optimise(solvers, states, part[positions], points, start, securities, idle_threads)
                     solvers.confirm(states, part[positions], points)
 
+            if rank is not None:
+                which = which[np.argsort(rank[which])]
             if threads is None or len(which) < 2:
                 run(which, threads)
             else:
@@ -160,6 +167,7 @@ class Problem:
             solvers.optimise(states, which[~pays], points, start)
             which = which[pays | (points.outcome["status"][which] == INFEASIBLE)]
         for k in which.tolist():
+            stop_if_due()
             warm = like = None
             if start is not None and (source := int(start.source[k])) != COLD:
                 warm = Points(*(array[source : source + 1] for array in start.points))

@@ -2,17 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from typing import Protocol
 
 import numpy as np
 
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
 from pp_facts.studies.contingencies import Outage
-from pp_facts.studies.problem.formulation import Formulation
 from pp_facts.studies.scenarios.states import Scenarios
 from pp_facts.units import HOURS_A_YEAR
 
 NO_OUTAGE = -1
+
+
+class Rows(Protocol):
+    """As in a `Formulation`."""
+
+    @property
+    def scenario(self) -> Array: ...
+
+    @property
+    def draw(self) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -41,7 +51,7 @@ class StateTable:
     @classmethod
     def of(
         cls,
-        formulation: Formulation,
+        formulation: Rows,
         outages: Sequence[Outage] = (),
         scenarios: Scenarios | None = None,
         ratings: RatingSets | None = None,
@@ -91,10 +101,10 @@ class StateTable:
         return StateTable(self.outages, **columns)
 
     def by_branch_set(self, states: Array) -> Iterator[Array]:
-        """Groups of the states that have the same branches, as positions in `states`."""
+        """Groups of the states that have the same branches, as positions in `states` and in their order."""
         sets = self.branch_set[states]
         if not sets.any():
             yield np.arange(len(states))
             return
-        for label in np.unique(sets):
+        for label in dict.fromkeys(sets.tolist()):
             yield np.flatnonzero(sets == label)

@@ -1,7 +1,6 @@
-"""Numbers and dates as people type them. What could mean two things is refused, never guessed."""
+"""Numbers as people type them. What could mean two things is refused, never guessed."""
 
 import re
-import warnings
 from collections.abc import Collection
 
 import numpy as np
@@ -18,7 +17,6 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-_YEAR_LAST = re.compile(r"(\d{1,2})([./-])\s?(\d{1,2})\2\s?(\d{4}|\d{2})(?!\d)")
 
 
 def is_blank(cell: object) -> bool:
@@ -96,47 +94,3 @@ def _decimal_mark(typed: dict[str, pd.Series], usual: str | None) -> str:
             "separator. Settle it with decimal='.' or decimal=',' in Scenarios.read."
         )
     return usual or "."
-
-
-def to_times(column: pd.Series, dayfirst: bool | None) -> pd.Series | None:
-    """The column as local clock times, or None if it holds mere labels such as 1, 2 or 08:00."""
-    text = column.astype(str).str.strip()
-    dated = text.str.contains(r"\d[./-]\s?\d{1,2}[./-]\s?\d|[A-Za-z]{3}.*\d{4}|\d-[A-Za-z]{3}-\d")
-    if not dated.any():
-        return None
-    parts = text.str.extract(rf"^{_YEAR_LAST.pattern}(.*)").dropna()
-    if len(parts):
-        first = parts[0].astype(int)
-        second = parts[2].astype(int)
-        if dayfirst is None:
-            dayfirst = _day_comes_first(first, second, parts[1], text[parts.index])
-        day, month = (parts[0], parts[2]) if dayfirst else (parts[2], parts[0])
-        year = parts[3].where(parts[3].str.len() == 4, "20" + parts[3])
-        text[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[4]
-    # A name shows the clock time as written, whatever its zone.
-    text = text.str.replace(r"(:\d\d(?:\.\d+)?)\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$", r"\1", regex=True)
-    midnight = text.str.contains(r"[ T]24:00(?::00)?$")
-    text = text.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        times = pd.to_datetime(text, format="mixed", errors="coerce")
-    # The parser would swap day and month rather than fail on a month above 12.
-    bad = times.isna() | ~dated | text.str.match(r"\d{4}-(?:1[3-9]|[2-9]\d)-")
-    if bad.any():
-        raise InputError(
-            f"Scenario row {listed(column.index[bad])}: '{column[bad].iloc[0]}' is not a date. "
-            "Write dates as 2030-01-31 18:00, or call the column 'name'."
-        )
-    return times + pd.to_timedelta(midnight.astype(int), unit="D")
-
-
-def _day_comes_first(first: pd.Series, second: pd.Series, separator: pd.Series, text: pd.Series) -> bool:
-    if (first > 12).any() or (second > 12).any():
-        return bool((first > 12).any())
-    if (separator == ".").all() or (first == second).all():  # dots are never written month first
-        return True
-    row = (first != second).idxmax()
-    raise InputError(
-        f"Scenario row {row}: the date '{text[row]}' may start with the day or with the month. "
-        "Settle it with dayfirst=True or dayfirst=False in Scenarios.read."
-    )

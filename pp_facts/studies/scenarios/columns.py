@@ -38,8 +38,10 @@ SCALED = {
     "line": ("max_i_ka",),
     **dict.fromkeys(_RATED_BY_POWER, (*LOADING_LIMITS, "max_loading_nminus1_percent")),
 }
+# An element's own factors, and the columns that each multiplies, if not all those.
+POWER_FACTORS = {"scale": (), "p_scale": ("p_mw",), "q_scale": ("q_mvar",)}
 FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale", "rating_scale")
-TIMES = ("date", "time", "timestamp", "datetime")
+TIMES = ("month", "day", "date", "time", "timestamp", "datetime", "hour", "period")
 WEIGHTS = ("weight", "hours")
 _PLAIN = ("name", *TIMES, *WEIGHTS, "year", *FACTORS)
 
@@ -65,7 +67,7 @@ def is_branch(table: str) -> bool:
 
 def is_factor(header: str) -> bool:
     """Whether the column multiplies values of the net, as opposed to replacing them."""
-    return header in FACTORS or target(header).column in ("scale", "cost_scale")
+    return header in FACTORS or target(header).column in (*POWER_FACTORS, "cost_scale")
 
 
 def is_known(header: object) -> bool:
@@ -89,7 +91,8 @@ def canonical(header: object) -> str:
         )
     if table not in SETTABLE:
         raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
-    allowed = (*SETTABLE[table], "scale", *(() if is_branch(table) else (*BID_COLUMNS, "cost_scale")))
+    factors = [factor for factor, columns in POWER_FACTORS.items() if set(columns) <= set(SETTABLE[table])]
+    allowed = (*SETTABLE[table], *factors, *(() if is_branch(table) else (*BID_COLUMNS, "cost_scale")))
     if column not in allowed:
         raise InputError(
             f"Scenario column '{text}': states cannot change '{column}' of net.{table}, only {', '.join(allowed)}."

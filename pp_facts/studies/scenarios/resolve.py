@@ -1,5 +1,12 @@
 """Turns the columns of a scenario table into absolute values for the elements of one net."""
 
+import itertools
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
@@ -12,6 +19,7 @@ from pp_facts.studies.scenarios.columns import (
     FACTORS,
     LOADING_LIMITS,
     P_LIMITS,
+    POWER_FACTORS,
     POWERS,
     Q_LIMITS,
     SCALED,
@@ -35,26 +43,82 @@ _NO_MATCH = {
 class Values(dict[tuple[str, str], np.ndarray]):
     """Arrays of states × elements by (table, column). Each starts as the net's own when first used."""
 
-    def __init__(self, net: pandapowerNet, count: int) -> None:
+    def __init__(self, net: pandapowerNet, count: int, as_set: Callable[[str, str], np.ndarray]) -> None:
         self.net = net
         self.count = count
+        self.as_set = as_set
 
     def __missing__(self, key: tuple[str, str]) -> np.ndarray:
-        self[key] = np.tile(base_values(self.net, *key), (self.count, 1))
+        self[key] = np.tile(self.as_set(*key), (self.count, 1))
         return self[key]
 
     def peek(self, table: str, column: str) -> np.ndarray:
         """The values, without marking the column as changed."""
         if (table, column) in self:
             return self[table, column]
-        return np.broadcast_to(base_values(self.net, table, column), (self.count, len(self.net[table])))
+        return np.broadcast_to(self.as_set(table, column), (self.count, len(self.net[table])))
 
-    def scale(self, table: str, rows: np.ndarray | list[int], factor: np.ndarray) -> None:
-        """Multiply the powers of some elements by one factor for each state."""
-        for column in SCALED[table]:
+    def scale(self, table: str, columns: Iterable[str], rows: np.ndarray, factors: np.ndarray) -> None:
+        """Multiply some columns of some elements by factors, as (state, element or one for all)."""
+        for column in columns:
             base = self.peek(table, column)[:, rows]
             if (changed := np.isfinite(base) & (base != 0)).any():
-                self[table, column][:, rows] = base * np.where(changed, factor[:, None], 1.0)
+                self[table, column][:, rows] = base * np.where(changed, factors, 1.0)
+
+
+class _Cells(NamedTuple):
+    """The series that a table has for one column of the net, and the rows of the net that they are for."""
+
+    rows: np.ndarray
+    series: list[np.ndarray]
+
+
+class Resolver:
+    """The elements are looked up once, so that any of the states can be resolved quickly."""
+
+    def __init__(self, states: Table, net: pandapowerNet) -> None:
+        self._states = states
+        self._net = net
+        self._as_set: dict[tuple[str, str], np.ndarray] = {}
+        self._cells = _located(states, net)
+        self._matches = {factor: _matches(net, factor) for factor in FACTORS if factor in states.columns}
+
+    def __len__(self) -> int:
+        return len(self._states.names)
+
+    def as_set(self, table: str, column: str) -> np.ndarray:
+        if (table, column) not in self._as_set:
+            self._as_set[table, column] = base_values(self._net, table, column)
+        return self._as_set[table, column]
+
+    def values(self, states: np.ndarray, tables: Collection[str] = SCALED) -> Values:
+        """Set the absolute values first, then multiply by the factors, so that growth applies to both."""
+        values = Values(self._net, len(states), self.as_set)
+        given = {
+            key: (rows, np.array([column[states] for column in series]).T)
+            for key, (rows, series) in self._cells.items()
+            if key[0] in tables
+        }
+        for (table, column), (rows, matrix) in given.items():
+            if column not in POWER_FACTORS:
+                values[table, column][:, rows] = matrix
+        _follow_set_points(values, {key: rows for key, (rows, _) in given.items()})
+        for (table, column), (rows, matrix) in given.items():
+            if column in POWER_FACTORS:
+                values.scale(table, POWER_FACTORS[column] or SCALED[table], rows, matrix)
+        for factor, matches in self._matches.items():
+            for table in matches.keys() & tables:
+                values.scale(table, SCALED[table], matches[table], self._states.columns[factor][states, None])
+
+        names = [self._states.names[state] for state in states.tolist()]
+        _check_limits(values, names)
+        _check_ratings(values, names, {key: rows for key, (rows, _) in given.items()})
+        _check_contracts(values, names)
+        return values
+
+    def of_branches(self) -> Values:
+        """In all states."""
+        return self.values(np.arange(len(self)), list(filter(is_branch, SCALED)))
 
 
 def base_values(net: pandapowerNet, table: str, column: str) -> np.ndarray:
@@ -83,49 +147,43 @@ def is_wind(net: pandapowerNet) -> np.ndarray:
 
 
 def resolve(states: Table, net: pandapowerNet) -> Values:
-    """Set the absolute values first, then multiply by the factors, so that growth applies to both."""
-    values = Values(net, len(states.names))
-    cells = _located(states, net)
-    for (table, row, column), series in cells.items():
-        if column != "scale":
-            values[table, column][:, row] = series
-    _follow_set_points(values, cells)
-    for (table, row, column), series in cells.items():
-        if column == "scale":
-            values.scale(table, [row], series)
-    for factor in FACTORS:
-        if factor in states.columns:
-            for table, rows in _matches(net, factor).items():
-                values.scale(table, rows, states.columns[factor])
-    _check_limits(values, states.names)
-    _check_ratings(values, states.names, cells)
-    _check_contracts(values, states.names)
-    return values
+    return Resolver(states, net).values(np.arange(len(states.names)))
 
 
-def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, int, str], np.ndarray]:
-    """The per-element columns by table, position in the table and column."""
-    headers: dict[tuple[str, int, str], str] = {}
+def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]:
+    """The per-element columns, by table and column."""
+    headers: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    names = cache(lambda table: _rows_by_name(net[table]))
     for header in states.columns:
         if header in FACTORS:
             continue
         parts = target(header)
-        key = (parts.table, _position(net[parts.table], parts, header), parts.column)
-        if key in headers:
-            raise InputError(f"Scenario columns '{headers[key]}' and '{header}' change the same value. Keep one.")
-        if parts.column == "cost_scale" and not _has_cost(net, parts.table, key[1]):
+        row = _position(net[parts.table], parts, header, names)
+        by_row = headers[parts.table, parts.column]
+        if row in by_row:
+            raise InputError(f"Scenario columns '{by_row[row]}' and '{header}' change the same value. Keep one.")
+        if parts.column == "cost_scale" and not _has_cost(net, parts.table, row):
             raise InputError(f"Scenario column '{header}': that element has no cost. Give it a bid first.")
-        headers[key] = header
-    return {key: states.columns[header] for key, header in headers.items()}
+        by_row[row] = header
+    return {
+        key: _Cells(np.array(list(by_row)), [states.columns[header] for header in by_row.values()])
+        for key, by_row in headers.items()
+    }
 
 
-def _position(frame: pd.DataFrame, parts: Target, header: str) -> int:
+def _rows_by_name(frame: pd.DataFrame) -> dict[str, list[int]]:
+    rows = defaultdict(list)
+    for index, name in frame["name"].dropna().items():
+        rows[unicodedata.normalize("NFC", str(name).strip())].append(index)
+    return rows
+
+
+def _position(frame: pd.DataFrame, parts: Target, header: str, names_of: Callable[[str], dict[str, list[int]]]) -> int:
     if parts.element.isdecimal() and int(parts.element) in frame.index:
         return frame.index.get_loc(int(parts.element))
-    names = frame["name"].dropna().astype(str).str.strip().str.normalize("NFC")
-    found = names.index[names == parts.element]
-    if found.empty:
-        found = names.index[names.str.casefold() == parts.element.casefold()]
+    names = names_of(parts.table)
+    in_any_case = (rows for name, rows in names.items() if name.casefold() == parts.element.casefold())
+    found = names.get(parts.element) or list(itertools.chain(*in_any_case))
     if len(found) == 1:
         return frame.index.get_loc(found[0])
     if len(found):
@@ -143,38 +201,44 @@ def _has_cost(net: pandapowerNet, table: str, row: int) -> bool:
     return any(((c.et == table) & (c.element == index)).any() for c in (net.poly_cost, net.pwl_cost))
 
 
-def _follow_set_points(values: Values, cells: dict[tuple[str, int, str], np.ndarray]) -> None:
-    """Move what depends on a given value, where the table does not give it as well."""
+def _follow_set_points(values: Values, given: dict[tuple[str, str], np.ndarray]) -> None:
+    """Move what depends on a given value, where the table does not give it as well. `given` has the rows."""
     net = values.net
-    load = {column: base_values(net, "load", column) for column in POWERS}
+
+    def is_given(table: str, column: str) -> np.ndarray:
+        return np.isin(np.arange(len(net[table])), given.get((table, column), []))
+
+    def follow(table: str, column: str, which: np.ndarray, matrix: np.ndarray) -> None:
+        which = which & ~is_given(table, column) & ~np.isnan(matrix).all(axis=0)
+        if which.any():
+            values[table, column][:, which] = matrix[:, which]
+
+    if ("sgen", "p_mw") in given:
+        dispatched_wind = is_given("sgen", "p_mw") & is_wind(net) & flagged(net.sgen, "controllable")
+        least, most = (values.as_set("sgen", column) for column in P_LIMITS)
+        follow("sgen", "max_p_mw", dispatched_wind, values["sgen", "p_mw"])
+        follow("sgen", "min_p_mw", dispatched_wind & (least == most) & (most != 0), values["sgen", "p_mw"])  # must-take
+    if not any(("load", column) in given for column in POWERS):
+        return
+
     elastic = flagged(net.load, "controllable")
-    dispatched_wind = is_wind(net) & flagged(net.sgen, "controllable")
-    least, most = (base_values(net, "sgen", column) for column in P_LIMITS)
-
-    def follow(table: str, row: int, column: str, series: np.ndarray) -> None:
-        if (table, row, column) not in cells and not np.isnan(series).all():
-            values[table, column][:, row] = series
-
-    for (table, row, column), series in cells.items():
-        if (table, column) == ("sgen", "p_mw") and dispatched_wind[row]:
-            follow(table, row, "max_p_mw", series)
-            if least[row] == most[row] != 0:  # must-take wind
-                follow(table, row, "min_p_mw", series)
-        elif (table, column) == ("load", "p_mw") and load["p_mw"][row] != 0:
-            for other in POWERS[1:] if elastic[row] else ("q_mvar",):
-                follow(table, row, other, load[other][row] * (series / load["p_mw"][row]))
-        elif (table, column) == ("load", "p_mw") and elastic[row]:
-            follow(table, row, "max_p_mw", load["max_p_mw"][row] + series)
+    if ("load", "p_mw") in given:
+        p_given = is_given("load", "p_mw")
+        p_as_set = values.as_set("load", "p_mw")
+        share = values["load", "p_mw"] / np.where(p_as_set != 0, p_as_set, np.nan)
+        for column in POWERS[1:]:
+            follow("load", column, p_given & (elastic | (column == "q_mvar")), values.as_set("load", column) * share)
+        widened = values.as_set("load", "max_p_mw") + values["load", "p_mw"]
+        follow("load", "max_p_mw", p_given & elastic & (p_as_set == 0), widened)
 
     # Stale Q limits would cut into the P range of a load that holds its power factor.
-    tied = elastic & flagged(net.load, "constant_power_factor")
-    rows = sorted({row for table, row, column in cells if table == "load" and column in POWERS and tied[row]})
-    p, q, low, high = (values.peek("load", column)[:, rows] for column in POWERS[:4])
-    ratio = np.divide(q, p, out=np.zeros(p.shape), where=p != 0)
-    ends = np.where(ratio >= 0, [ratio * low, ratio * high], [ratio * high, ratio * low])
-    for column, limits in zip(Q_LIMITS, ends, strict=True):
-        for row, series in zip(rows, limits.T, strict=True):
-            follow("load", row, column, series)
+    is_changed = np.any([is_given("load", column) for column in POWERS], axis=0)
+    if (tied := is_changed & elastic & flagged(net.load, "constant_power_factor")).any():
+        p, q, low, high = (values.peek("load", column) for column in POWERS[:4])
+        ratio = np.divide(q, p, out=np.zeros(p.shape), where=p != 0)
+        ends = np.where(ratio >= 0, [ratio * low, ratio * high], [ratio * high, ratio * low])
+        for column, limits in zip(Q_LIMITS, ends, strict=True):
+            follow("load", column, tied, limits)
 
 
 def _contracts(frame: pd.DataFrame) -> np.ndarray:
@@ -217,14 +281,18 @@ def _check_limits(values: Values, names: list[str]) -> None:
                 )
 
 
-def _check_ratings(values: Values, names: list[str], cells: dict[tuple[str, int, str], np.ndarray]) -> None:
+def _check_ratings(values: Values, names: list[str], given: dict[tuple[str, str], np.ndarray]) -> None:
     """pandapower reads a rating of zero as none, and a rating without a `max_loading_percent` limits nothing."""
-    for table, row, _ in cells:
-        if is_branch(table) and np.isnan([values.peek(table, column)[:, row] for column in LOADING_LIMITS]).all():
-            index = values.net[table].index[row]
-            raise InputError(f"Scenarios rate net.{table} row {index}, which has no max_loading_percent. Enter one.")
+    for (table, _), rows in given.items():
+        if is_branch(table):
+            unlimited = np.isnan([values.peek(table, column)[:, rows] for column in LOADING_LIMITS]).all(axis=(0, 1))
+            if unlimited.any():
+                index = listed(values.net[table].index[rows[unlimited]])
+                raise InputError(
+                    f"Scenarios rate net.{table} row {index}, which has no max_loading_percent. Enter one."
+                )
     for (table, column), changed in values.items():
-        if is_branch(table) and (lost := (changed <= 0) & ~(base_values(values.net, table, column) <= 0)).any():
+        if is_branch(table) and (lost := (changed <= 0) & ~(values.as_set(table, column) <= 0)).any():
             raise InputError(
                 f"In the state {listed(np.array(names)[lost.any(axis=1)])}, {column} is not above zero for "
                 f"net.{table} {listed(values.net[table].index[lost.any(axis=0)])}. To take it out, list an outage."

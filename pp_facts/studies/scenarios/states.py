@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -13,11 +13,13 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, counted, listed
 from pp_facts.studies.scenarios.columns import canonical, is_factor
 from pp_facts.studies.scenarios.files import read_cells
+from pp_facts.studies.scenarios.profiles import controller_table, simbench_table
 from pp_facts.studies.scenarios.reduce import representatives
-from pp_facts.studies.scenarios.resolve import resolve
+from pp_facts.studies.scenarios.resolve import Resolver, resolve
 from pp_facts.studies.scenarios.table import Table, checked_table, with_index_as_names
 from pp_facts.studies.scenarios.write import write_state
 
@@ -29,8 +31,8 @@ class Scenarios:
 
     `table` has one row for each state, and any of these columns:
 
-    - `name`, or `time`; without either, the index if it holds labels.
-    - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: equal.
+    - `name`, or `time`; without either, the index if it holds labels. A `date` may have an `hour` beside it.
+    - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: the steps of `time`, or equal.
     - `year`: consecutive whole numbers.
     - `load_scale`, `wind_scale`, `sgen_scale`, `gen_scale`, `growth_scale`: factors on the net's values.
     - `<table>.<index or name>.<column>`, such as `load.3.p_mw` or `gen.G2.cp1_eur_per_mw`: a value
@@ -85,6 +87,18 @@ class Scenarios:
             raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
     @classmethod
+    def from_simbench(cls, net: pandapowerNet, minutes: int = 60) -> Scenarios:
+        """The year of a SimBench net's profiles, as means over so many `minutes`. Its own step is 15."""
+        check_is_net(net)
+        return cls._of(simbench_table(net, minutes))
+
+    @classmethod
+    def from_controllers(cls, net: pandapowerNet) -> Scenarios:
+        """A state for each time step of the net's `ConstControl` profiles, which must be `DFData`."""
+        check_is_net(net)
+        return cls._of(controller_table(net))
+
+    @classmethod
     def periods(cls, periods: Mapping[str, Mapping[str, float]]) -> Scenarios:
         """States by name, such as `{"night": {"hours": 8, "load_scale": 0.6}, "day": {"hours": 16}}`.
 
@@ -94,7 +108,7 @@ class Scenarios:
             raise InputError("periods takes {name: {column: value}}, such as {'night': {'hours': 8}}.")
         factors = {key: 1.0 for period in periods.values() for key in period if is_factor(canonical(key))}
         rows = [{"name": name, **factors, **period} for name, period in periods.items()]
-        return cls(pd.DataFrame(rows, index=list(periods)))
+        return cls._of(checked_table(pd.DataFrame(rows, index=list(periods)), is_export=False))
 
     @classmethod
     def levels(
@@ -116,7 +130,7 @@ class Scenarios:
             name = ", ".join(f"{kind} {100 * level:g}%" for kind, level in factors.items())
             weight = math.prod(duration for _, duration in combination)
             rows.append({"name": name, "weight": weight} | {f"{k}_scale": x for k, x in factors.items()})
-        return cls(pd.DataFrame(rows))
+        return cls._of(checked_table(pd.DataFrame(rows), is_export=False))
 
     @property
     def names(self) -> list[str]:
@@ -146,7 +160,7 @@ class Scenarios:
         if table.years.any():
             raise InputError("These scenarios already span years. Call with_growth on one year's states.")
         year = np.repeat(np.arange(years), len(self))
-        columns = {header: np.tile(series, years) for header, series in table.columns.items()}
+        columns = _each_once(table.columns, lambda series: np.tile(series, years))
         columns["growth_scale"] = columns.get("growth_scale", 1.0) * (1.0 + rate) ** year
         names = [f"{name}, year {number}" for number in range(years) for name in table.names]
         full = None if self.full is None else self.full.with_growth(rate, years)
@@ -178,7 +192,7 @@ class Scenarios:
         if not rows or len(set(rows)) < len(rows):
             raise InputError("A subset needs one or more states, each once.")
         names, hours, years, columns = self._table
-        picked = {header: series[rows] for header, series in columns.items()}
+        picked = _each_once(columns, lambda series: series[rows])
         return self._of(Table([names[row] for row in rows], hours[rows], years[rows], picked))
 
     def _position(self, state: int | str) -> int:
@@ -203,7 +217,7 @@ class Scenarios:
 
         Factors multiply what the net holds now, so apply each state to a fresh copy.
         """
-        write_state(net, {key: values[0] for key, values in self.subset([state]).resolve(net).items()})
+        write_state(net, Resolver(self._table, net).values(np.array([self._position(state)])))
 
     def to_frame(self) -> pd.DataFrame:
         """The states as a table that `Scenarios` and `Scenarios.read` take back."""
@@ -212,13 +226,17 @@ class Scenarios:
 
     def to_dict(self) -> dict[str, Any]:
         """The states as plain JSON data, for `from_dict`."""
+        return self._to_data(np.ndarray.tolist)
+
+    def _to_data(self, convert: Callable[[np.ndarray], Any] = np.asarray) -> dict[str, Any]:
+        """By default with its own arrays, since the lists of a year take hundreds of megabytes."""
         names, hours, years, columns = self._table
         return {
             "names": list(names),
-            "hours": hours.tolist(),
-            "years": years.tolist(),
-            "columns": {header: series.tolist() for header, series in columns.items()},
-            "full": None if self.full is None else self.full.to_dict(),
+            "hours": convert(hours),
+            "years": convert(years),
+            "columns": {header: convert(series) for header, series in columns.items()},
+            "full": None if self.full is None else self.full._to_data(convert),
         }
 
     @classmethod
@@ -226,10 +244,13 @@ class Scenarios:
         """The exact inverse of `to_dict`."""
         try:
             frame = pd.DataFrame({"name": data["names"], "hours": data["hours"], "year": data["years"]})
-            columns = {canonical(key): np.array(series, float) for key, series in data["columns"].items()}
+            columns = {canonical(key): np.asarray(series, float) for key, series in data["columns"].items()}
             hours = frame.hours.to_numpy(float)
             years = frame.year.to_numpy(int)
-            if not np.isfinite(np.array([hours, *columns.values()])).all() or (hours < 0).any():
+            is_whole = (
+                series.shape == hours.shape and np.isfinite(series).all() for series in (hours, *columns.values())
+            )
+            if not all(is_whole) or (hours < 0).any():
                 raise ValueError("a value is missing, or hours are negative")
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"This is not the output of Scenarios.to_dict: {error!r}.") from None
@@ -240,7 +261,13 @@ class Scenarios:
         return len(self._table.names)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Scenarios) and self.to_dict() == other.to_dict()
+        if not isinstance(other, Scenarios):
+            return False
+        mine, theirs = (
+            table.columns | {"hours": table.hours, "year": table.years} for table in (self._table, other._table)
+        )
+        same_labels = self._table.names == other._table.names and mine.keys() == theirs.keys()
+        return same_labels and all(np.array_equal(mine[key], theirs[key]) for key in mine) and self.full == other.full
 
     def __repr__(self) -> str:
         years = len(np.unique(self._table.years))
@@ -249,6 +276,13 @@ class Scenarios:
         title += f", reduced from {len(self.full)}" if self.full else ""
         frame = self.to_frame().drop(columns=[] if self._table.years.any() else "year")
         return f"{title}\n{frame.to_string(max_rows=12, max_cols=8, float_format='{:.5g}'.format)}"
+
+
+def _each_once(columns: dict[str, np.ndarray], change: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:
+    """Columns that share an array, as those of one profile do, share the changed one too."""
+    distinct = {id(series): series for series in columns.values()}
+    changed = {key: change(series) for key, series in distinct.items()}
+    return {header: changed[id(series)] for header, series in columns.items()}
 
 
 def as_scenarios(states: Scenarios | pd.DataFrame | str | os.PathLike[str] | None) -> Scenarios:

@@ -9,9 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.errors import InputError, listed
-from pp_facts.studies.scenarios.cells import is_blank, to_numbers, to_times
-from pp_facts.studies.scenarios.columns import TIMES, WEIGHTS, canonical, is_factor, is_known, target
+from pp_facts.studies.scenarios.cells import is_blank, to_numbers
+from pp_facts.studies.scenarios.columns import FACTORS, TIMES, WEIGHTS, canonical, is_factor, is_known, target
+from pp_facts.studies.scenarios.durations import durations, warn_of_slivers
+from pp_facts.studies.scenarios.extra_rows import check_for_totals, without_unit_row
+from pp_facts.studies.scenarios.times import Times, joined, read_times
 from pp_facts.units import HOURS_A_YEAR
+
+_LARGEST_LIKELY_FACTOR = 20
 
 
 class Table(NamedTuple):
@@ -24,17 +29,47 @@ class Table(NamedTuple):
 
 
 def checked_table(
-    frame: pd.DataFrame, decimal: str | None = None, dayfirst: bool | None = None, usual: str | None = "."
+    frame: pd.DataFrame,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    usual: str | None = ".",
+    is_export: bool = True,
 ) -> Table:
-    """The states in a frame whose index labels the rows in messages."""
+    """The states in a frame whose index labels the rows in messages. An export may hold a row of totals."""
     if not len(frame):
         raise InputError("The scenario table has no rows. Give one row for each state.")
     frame = _with_standard_headers(frame)
     labels = [name for name in ("name", *TIMES) if name in frame]
+    frame, unit_sizes = without_unit_row(frame, labels)
     ratios = [name for name in frame if is_factor(name) or name == "weight" or name.endswith(".scaling")]
-    names, times = _names(frame[labels], dayfirst)
+    names, times = _names(_with_whole_dates(frame[labels], frame.get("year")), dayfirst)
     columns = to_numbers(frame.drop(columns=labels), ratios, decimal, usual)
+    for name, size in unit_sizes.items():
+        columns[name] *= np.where(frame[name].astype(str).str.contains("%"), 1.0, size)
+    if is_export and times is None:
+        check_for_totals(names if labels else None, columns, frame.index)
+    _check_values(frame, columns, ratios)
+
+    years = _years(frame, columns.pop("year", np.zeros(len(frame))))
+    given = [columns.pop(name) for name in WEIGHTS if name in columns]
+    if len(given) > 1:
+        raise InputError("The scenarios have both 'weight' and 'hours', which mean the same. Keep one.")
+    if times is not None and not given:
+        weights = durations(times, years)
+    else:
+        weights = given[0] if given else np.ones(len(frame))
+        warn_of_slivers(frame.index, weights, years)
+    return Table(_unique(frame, names, years, times is not None), _hours(frame, weights, years), years, columns)
+
+
+def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: list[str]) -> None:
     for name, values in columns.items():
+        if name in FACTORS and np.median(values) > _LARGEST_LIKELY_FACTOR:
+            warnings.warn(
+                f"Scenario column '{name}' multiplies the net's values by about {np.median(values):.3g}. If it holds "
+                "percentages, divide it by 100; if it holds MW, by the net's own MW.",
+                stacklevel=4,
+            )
         if name in ratios or name in WEIGHTS:
             _refuse(frame, values < 0, f"'{name}' is negative. Use zero or more.")
         elif target(name).column == "vm_pu":
@@ -42,16 +77,8 @@ def checked_table(
     if len(steps := np.diff(columns.get("hours", []))) >= 23 and np.mean(steps == 1) > 0.9:
         raise InputError(
             "Scenario column 'hours' counts upwards, but it should hold each state's duration. "
-            "Call it 'time' if it numbers the hours, or 'weight' if these are durations."
+            "Call it 'hour' if it numbers the hours, or 'weight' if these are durations."
         )
-    years = _years(frame, columns.pop("year", np.zeros(len(frame))))
-    weights = [columns.pop(name) for name in WEIGHTS if name in columns]
-    if len(weights) > 1:
-        raise InputError("The scenarios have both 'weight' and 'hours', which mean the same. Keep one.")
-    if times is not None and not weights:
-        _warn_of_gaps(times, years)
-    hours = _hours(frame, weights[0] if weights else np.ones(len(frame)), years)
-    return Table(_unique(frame, names, years, times is not None), hours, years, columns)
 
 
 def with_index_as_names(frame: pd.DataFrame) -> pd.DataFrame:
@@ -91,7 +118,16 @@ def _with_standard_headers(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(time=saved_index)
 
 
-def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, pd.Series | None]:
+def _with_whole_dates(labels: pd.DataFrame, year: pd.Series | None) -> pd.DataFrame:
+    """Numbers for the year, the month and the day make a date."""
+    if year is None or not {"month", "day"} <= set(labels) or "date" in labels:
+        return labels
+    parts = pd.DataFrame({"year": year, "month": labels.month, "day": labels.day}).apply(pd.to_numeric, errors="coerce")
+    dates = pd.to_datetime(parts, errors="coerce")
+    return labels if dates.isna().any() else labels.drop(columns="month").assign(day=dates.dt.strftime("%Y-%m-%d"))
+
+
+def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, Times | None]:
     """Each state's name, and its time if the table has dates."""
     if labels.columns.empty:
         return pd.Series([f"state {number}" for number in range(len(labels))], index=labels.index), None
@@ -100,21 +136,14 @@ def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, pd.S
     text = labels.map(lambda cell: " ".join(unicodedata.normalize("NFC", str(cell)).split()))
     totals = text.iloc[:, 0].str.fullmatch(r"(?i)(grand )?(totals?|sum):?").to_numpy()
     _refuse(labels, totals & (len(labels) > 1), "this looks like a total, not a state. Remove or rename it.")
-    parts = [text.pop("name")] if "name" in text else []
-    times = None
-    if not text.columns.empty:
-        if text.shape[1] > 1:  # Excel gives a date the time 00:00:00
-            text.iloc[:, 0] = text.iloc[:, 0].str.removesuffix(" 00:00:00")
-        stamp = _joined([column for _, column in text.items()])
-        if (times := to_times(stamp, dayfirst)) is not None:
-            clock = " %H:%M:%S" if times.dt.second.any() else " %H:%M"
-            stamp = times.dt.strftime("%Y-%m-%d" + (clock if (times != times.dt.normalize()).any() else ""))
-        parts.append(stamp)
-    return _joined(parts), times
-
-
-def _joined(parts: list[pd.Series]) -> pd.Series:
-    return parts[0].str.cat(parts[1:], sep=" ") if parts[1:] else parts[0]
+    of_time = text.drop(columns="name", errors="ignore")
+    times = read_times(of_time, dayfirst) if of_time.shape[1] else None
+    if times is None:
+        return joined(text), None
+    start = times.start
+    clock = " %H:%M:%S" if start.dt.second.any() else " %H:%M"
+    stamp = start.dt.strftime("%Y-%m-%d" + (clock if (start != start.dt.normalize()).any() else ""))
+    return joined(text.drop(columns=of_time.columns).assign(time=stamp)), times
 
 
 def _years(frame: pd.DataFrame, year: np.ndarray) -> np.ndarray:
@@ -132,17 +161,6 @@ def _hours(frame: pd.DataFrame, weights: np.ndarray, years: np.ndarray) -> np.nd
     totals = np.bincount(years, weights)[years]
     _refuse(frame, totals == 0, "all weights of the year are zero. Give one a positive weight.")
     return weights * (HOURS_A_YEAR / totals)
-
-
-def _warn_of_gaps(times: pd.Series, years: np.ndarray) -> None:
-    steps = times.sort_values().groupby(pd.Series(years, index=times.index)).diff().dropna()
-    # A change to summer time doubles one hourly step.
-    if len(gaps := steps[steps > 2 * steps[steps > pd.Timedelta(0)].median()]):
-        warnings.warn(
-            f"The scenarios' times have a gap before row {listed(gaps.index)}. Every row still counts "
-            "equally: add a column 'hours' to weight them.",
-            stacklevel=4,
-        )
 
 
 def _unique(frame: pd.DataFrame, names: pd.Series, years: np.ndarray, dated: bool) -> list[str]:

@@ -12,8 +12,8 @@ _POLY_COLUMNS = [*BID_COLUMNS, "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2
 
 
 def write_state(net: pp.pandapowerNet, state: dict[tuple[str, str], np.ndarray]) -> None:
-    """Write one value for each element. Cost factors come last, so that they scale the state's bids."""
-    for (table, column), values in sorted(state.items(), key=lambda item: item[0][1] == "cost_scale"):
+    """Write the only state. Cost factors come last, so that they scale the state's bids."""
+    for (table, column), (values,) in sorted(state.items(), key=lambda item: item[0][1] == "cost_scale"):
         if column not in (*BID_COLUMNS, "cost_scale"):
             net[table][column] = values
             continue

@@ -58,7 +58,7 @@ class OutageDevices:
 
     def in_variables(self, slopes: Array) -> Array:
         """From slopes (function, control, u0 or u1) to those in the OPF's variables."""
-        return slopes.reshape(len(slopes), -1) @ self.chain.reshape(-1, self.chain.shape[-1])
+        return np.einsum("fcu,cuv->fv", slopes, self.chain)
 
     def _freeze(self, c: int, shunt: int, branches: Array, variables: Variables) -> None:
         control = self.controls[c].copy()

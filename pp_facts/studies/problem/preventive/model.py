@@ -224,13 +224,13 @@ class LinearModel:
         inside = (room + _ROOM * is_flow(rows))[self.row_of]
         multipliers = np.zeros(len(inside))
         multipliers[: len(rows)] = np.minimum(rows["multiplier"], prices)
-        bound = cuts.slopes @ centre - cuts.excess - inside
+        bound = _times(cuts.slopes, centre) - cuts.excess - inside
         limits = [Terms.of_matrix(cuts.slopes, bound=bound, price=prices[self.row_of], multiplier=multipliers)]
         if len(sums.excess):
             price = np.array(sums.price)
-            bound = sums.slopes @ centre - sums.excess
+            bound = _times(sums.slopes, centre) - sums.excess
             limits.append(Terms.of_matrix(sums.slopes, bound=bound, price=price, multiplier=price))
-        costs = [Terms.of_matrix(self._across, bound=self._across @ centre, curvature=self._curvatures)]
+        costs = [Terms.of_matrix(self._across, bound=_times(self._across, centre), curvature=self._curvatures)]
 
         anchored = np.flatnonzero(damping * self._weights)
         anchors = np.zeros(len(anchored), ANCHOR)
@@ -242,13 +242,18 @@ class LinearModel:
     def outcome(self, points: Points, reactions: Reactions) -> Outcome:
         step = self._vector(points, reactions) - self._centre
         sums = self._sums
-        of_sums = sums.price * np.maximum(sums.slopes @ step, -sums.excess).sum()
+        of_sums = sums.price * np.maximum(_times(sums.slopes, step), -sums.excess).sum()
         return Outcome(
             length=self._weights @ step**2,
-            excess=self.cuts.excess + self.cuts.slopes @ step,
-            added_cost=of_sums + self._curvatures @ (self._across @ step) ** 2 / 2,
+            excess=self.cuts.excess + _times(self.cuts.slopes, step),
+            added_cost=of_sums + self._curvatures @ _times(self._across, step) ** 2 / 2,
             voltage_step=self.sweep.variables.like(step * (self._weights > 0)).vm,
         )
+
+
+def _times(matrix: Array, vector: Array) -> Array:
+    """BLAS would start threads of its own for this, which then spin and take the cores."""
+    return np.einsum("ij,j->i", matrix, vector)
 
 
 def _distinct(fresh: Array, earlier: Array, row_of: Array) -> list[int]:

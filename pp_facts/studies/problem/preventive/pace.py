@@ -22,7 +22,6 @@ _FIRST_ROUNDS = 3
 _FIRST_DAMPING = 0.05
 # The damping falls by this factor a round at most.
 _RELAXATION = 3.0
-_FIRST_RELAXATION = 3.0
 # Per unit.
 _MOST_ROOM = 1e-4
 # The cost is nearly flat in the voltages, and a long first step in them leads to a poor local optimum. So they start
@@ -99,9 +98,7 @@ class Pace:
             self._calm_rounds += 1
         self._rough_rounds += 1
         self._rounds += 1
-        least = self.damping / (_RELAXATION if self.is_calm else _FIRST_RELAXATION)
-        if self._calm_rounds > 2 * self._patience:
-            least = self.damping * _RELAXATION
+        least = self.damping * _RELAXATION if self._calm_rounds > 2 * self._patience else self.damping / _RELAXATION
         self.damping = max(2 * error / max(length, 1e-12), least)
 
     def _follow(self, voltage_step: Array) -> None:

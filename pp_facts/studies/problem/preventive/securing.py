@@ -22,7 +22,8 @@ from pp_facts.studies.problem.preventive.sweep import Sweep
 from pp_facts.studies.problem.preventive.verdicts import Verdicts
 from pp_facts.studies.problem.preventive.working_set import WorkingSet, is_paid, most_telling
 from pp_facts.studies.problem.reactions import Reactions
-from pp_facts.studies.problem.security import NO_SECURITY, Security
+from pp_facts.studies.problem.security import NO_SECURITY, Security, WorstLoadings
+from pp_facts.threads import stop_if_due
 
 _MOST_ROUNDS = 120
 _MOST_RETREATS = 6
@@ -31,6 +32,8 @@ _MOST_TRIALS = 3
 _LITTLE_EXCESS = 0.05
 # The rounds of an estimate.
 _ROUGH_ROUNDS = 3
+# The worst outage of a branch is watched from this share of its limit on.
+_NEAR_THE_LIMIT = 0.9
 _NO_OUTAGES = np.zeros(0, int)
 
 
@@ -90,7 +93,7 @@ class _Securing:
         self._known = known
         self._outages = np.arange(len(state.cases))
         self._watches = has_many_outages(data)
-        self._watched = _NO_OUTAGES
+        self._worst: WorstLoadings | None = None
         self._verdicts = Verdicts(data, known, start.outcome["penalty"][0])
         self._pace = Pace(self._size_of_cost(start), start.outcome["price"][0], data.n_nodes)
         self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[state.cases.slacks[0]])
@@ -128,7 +131,7 @@ class _Securing:
         return (here.points, security) if among(either_end(security.unsecured), expected).all() else None
 
     def _resumed(self, state: SecuredState, security: Security) -> _Position:
-        self._watched = security.watched
+        self._worst = security.worst
         self._stepper.headroom = security.headroom
         reactions = security.reactions.within(self._start.controls[0])
         return self._position(state, self._start, reactions, WorkingSet.resumed(security.pairs), Cuts())
@@ -138,13 +141,15 @@ class _Securing:
         sweeps_all = not self._state.data.rules.is_rough
         looks_further = False
         for _ in range(_MOST_ROUNDS if sweeps_all else _ROUGH_ROUNDS):
+            stop_if_due()
             there = self._advance(here, may_try=looks_further)
             if there is None:
                 break
             here = there
             is_exact = pace.accuracy <= pace.tolerance and not self._unforeseen(here).any()
             looks_further = is_exact or pace.has_just_calmed
-            if sweeps_all and (looks_further or pace.has_found_its_bearings):
+            is_last = is_exact and not self._awaits_trial(here).any()
+            if sweeps_all and (is_last or pace.has_found_its_bearings or (looks_further and not self._trials)):
                 here = self._after_all_outages(here)
             if is_exact and not (self._unforeseen(here).any() or self._awaits_trial(here).any()):
                 return here
@@ -155,14 +160,17 @@ class _Securing:
     ) -> _Position:
         """After the outages that are watched."""
         sweep = Sweep(state, points, reactions)
-        outages = np.union1d(working.pairs["outage"], self._watched) if self._watches else self._outages
-        return _Position(points, sweep, survey(sweep, outages, working.pairs).pairs, working, cuts)
+        if not self._watches:
+            pairs, self._worst, _ = survey(sweep, self._outages, working.pairs)
+            return _Position(points, sweep, pairs, working, cuts, is_surveyed=True)
+        near = _NO_OUTAGES if self._worst is None else self._worst.outage[self._worst.share > _NEAR_THE_LIMIT]
+        watched = np.union1d(working.pairs["outage"], near)
+        return _Position(points, sweep, survey(sweep, watched, working.pairs).pairs, working, cuts)
 
     def _after_all_outages(self, here: _Position) -> _Position:
-        if not self._watches or here.is_surveyed:
+        if here.is_surveyed:
             return here
-        pairs, near, rise = survey(here.sweep, self._outages, here.working.pairs)
-        self._watched = near
+        pairs, self._worst, rise = survey(here.sweep, self._outages, here.working.pairs)
         headroom = self._stepper.headroom
         if headroom is not None or needs_headroom(pairs):
             # Once the dispatch has settled, it only grows, so that the rounds end.
@@ -266,7 +274,7 @@ class _Securing:
             given_up=verdicts.given_up,
             unpriced=verdicts.unpriced,
             reactions=here.sweep.reactions,
-            watched=np.unique(self._watched),
+            worst=self._worst,
             headroom=self._stepper.headroom,
             accuracy=self._pace.accuracy,
         )

@@ -9,20 +9,15 @@ from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import join_records
 from pp_facts.studies.problem.limit_keys import NO_PAIRS, Limit, among, new_pairs
 from pp_facts.studies.problem.preventive.sweep import Solved, Sweep
-
-# Per unit. An outage is worth watching if it is among the worst few for a flow that is this near to its limit.
-_NEAR = 0.15
-_WORST_FEW = 2
+from pp_facts.studies.problem.security import WorstLoadings
+from pp_facts.threads import stop_if_due
 
 
 class Survey(NamedTuple):
-    """`pairs` are in the order of their keys. `near` are outages that may soon break a limit on a flow.
-
-    `rise` is by node: the most that its voltage rises.
-    """
+    """`pairs` are in the order of their keys. `rise` is by node: the most that its voltage rises."""
 
     pairs: Array
-    near: Array
+    worst: WorstLoadings
     rise: Array
 
 
@@ -31,15 +26,16 @@ def survey(sweep: Sweep, outages: Array, wanted: Array = NO_PAIRS) -> Survey:
     size = sweep.batch_size
 
     def of_batch(first: int) -> Survey:
+        stop_if_due()
         return _of_batch(sweep, sweep.solve(outages[first : first + size]), wanted)
 
     if not len(outages):
-        return Survey(NO_PAIRS, outages, np.zeros(sweep.data.n_nodes))
+        return Survey(NO_PAIRS, WorstLoadings.none(len(sweep.state.in_grid)), np.zeros(sweep.data.n_nodes))
     if len(outages) <= size:
         return of_batch(0)
     threads = sweep.state.threads
-    pairs, near, rise = zip(*(threads.map if threads else map)(of_batch, range(0, len(outages), size)), strict=True)
-    return Survey(join_records(pairs), np.concatenate(near), np.max(rise, axis=0))
+    pairs, worst, rise = zip(*(threads.map if threads else map)(of_batch, range(0, len(outages), size)), strict=True)
+    return Survey(join_records(pairs), WorstLoadings.of_all(worst), np.max(rise, axis=0))
 
 
 def _of_batch(sweep: Sweep, solved: Solved, wanted: Array) -> Survey:
@@ -62,10 +58,13 @@ def _of_batch(sweep: Sweep, solved: Solved, wanted: Array) -> Survey:
         pairs = join_records([pairs, new_pairs(unsolved, Limit.SOLUTION, np.zeros(len(unsolved), int), np.nan, np.nan)])
         pairs = pairs[pairs["key"].argsort()]
 
-    of_flows = excess[:, : len(state.in_grid)]
-    worst = of_flows[:, of_flows.max(axis=0) > -_NEAR].argsort(axis=0)[-_WORST_FEW:]
+    of_flows = slice(2 * len(state.in_grid))
+    by_end = (values[:, of_flows] / bounds[:, of_flows]).reshape(len(outages), 2, -1)
+    shares = np.maximum(by_end[:, 0], by_end[:, 1])
+    shares[solved.partial] = 0.0
+    worst = WorstLoadings(shares.max(axis=0), outages[shares.argmax(axis=0)], np.full(shares.shape[1], state.k))
     rise = np.fmax.reduce(vm[~solved.partial] - sweep.variables.vm, axis=0, initial=0.0)
-    return Survey(pairs, outages[worst.ravel()], rise)
+    return Survey(pairs, worst, rise)
 
 
 def _values_and_bounds(sweep: Sweep, solved: Solved, vm: Array) -> tuple[Array, Array]:
@@ -87,14 +86,6 @@ def _values_and_bounds(sweep: Sweep, solved: Solved, vm: Array) -> tuple[Array, 
     bounds[:, -len(of_slacks) * len(slacks) :] = np.concatenate(of_slacks, axis=1)
     _derate(sweep, solved, bounds)
     return values, bounds
-
-
-def flow_limits(sweep: Sweep, solved: Solved) -> Array:
-    """As (member, branch, end)."""
-    n_branches = len(sweep.state.in_grid)
-    bounds = np.tile(sweep.state.limits["bound"][: 2 * n_branches], (len(solved.outages), 1))
-    _derate(sweep, solved, bounds)
-    return bounds.reshape(-1, 2, n_branches).transpose(0, 2, 1)
 
 
 def _derate(sweep: Sweep, solved: Solved, bounds: Array) -> None:

@@ -24,7 +24,7 @@ _TOLERANCE = 1e-9
 _ITERATIONS = 12
 _SHARING_ROUNDS = 12
 # Nodes over all members that are in memory at once.
-_NODES_A_BATCH = 200_000
+_NODES_A_BATCH = 400_000
 # Where the power flow has no solution, these shares of what is lost are left in service, to find out what would help.
 _PARTIAL_OUTAGES = ((0.02, 0.15), (0.08, 0.35), (0.3, 0.6))
 
@@ -155,6 +155,8 @@ class Sweep:
                 nodes["kind"][row, loss.dark] = OFF
                 powers[row] = injected.real
                 shares[row] = cases.shares[outage]
+            for node, admittance in cases.shunts.get(outage, ()):
+                nodes["shunt"][row, node] -= admittance
         on[np.arange(count)[:, None], cases.branches[outages]] = shares[:, None]
 
         controls = self.devices.controls[None].repeat(count, axis=0)

@@ -2,10 +2,12 @@
 
 import contextlib
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from distributed import WorkerPlugin, get_worker
+
+from pp_facts.threads import stop_if_due
 
 
 class _Context(WorkerPlugin):
@@ -33,14 +35,18 @@ class Cluster:
     def threads(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 
-    def run(self, task: Callable[[Any, Any], Any], context: Any, batches: Sequence[Sequence[Any]]) -> list[list[Any]]:
+    def run(
+        self, task: Callable[[Any, Any], Any], context: Any, batches: Sequence[Sequence[Any]]
+    ) -> Iterator[list[Any]]:
         if id(context) not in self._sent:
             self._sent[id(context)] = context, f"pp_facts-{uuid.uuid4().hex}"
             self._client.register_plugin(_Context(context), name=self._sent[id(context)][1])
         name = self._sent[id(context)][1]
         futures = [self._client.submit(_run_batch, task, name, batch, pure=False) for batch in batches]
         try:
-            return self._client.gather(futures)
+            for future in futures:
+                yield future.result()
+                stop_if_due()
         except BaseException:
             self._client.cancel(futures)
             raise

@@ -1,0 +1,53 @@
+"""From the scenarios of a study to the formulation of any of its rows, so that a year need not be in memory at once."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from pp_facts.grid.commitment import RELAXED, with_relaxed_commitment
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.problem import Formulation
+from pp_facts.studies.scenarios.features import scenario_features
+from pp_facts.studies.scenarios.resolve import Resolver
+
+_ROWS_OF_A_TEMPLATE = 64
+
+
+class ScenarioFormulator:
+    """`scenario` and `draw` are by row. An objective that does not go scenario by scenario is formulated whole."""
+
+    def __init__(self, grid: StudyGrid, options: StudyOptions) -> None:
+        self._grid = grid
+        self._options = options
+        self.resolver = Resolver(options.scenarios._table, grid.net)
+        self.scenario = np.arange(len(options.scenarios))
+        self.draw = np.zeros(len(self.scenario), int)
+        self._whole: Formulation | None = None
+        if not options.objective.goes_by_scenario or len(self.scenario) <= _ROWS_OF_A_TEMPLATE:
+            self._whole = self._of_scenarios(self.scenario)
+            self.scenario = self._whole.scenario
+            self.draw = self._whole.draw
+
+    def _of_scenarios(self, scenarios: Array) -> Formulation:
+        injections = self._grid.injections(self.resolver.values(scenarios), len(scenarios))
+        if self._options.commitment == RELAXED:
+            injections = with_relaxed_commitment(injections, self._grid.net)
+        return self._options.objective.formulate(self._grid, injections)
+
+    def of_rows(self, rows: Array) -> Formulation:
+        """In rising order."""
+        if self._whole is None:
+            return replace(self._of_scenarios(rows), scenario=rows)
+        return self._whole if len(rows) == len(self.scenario) else self._whole.take(rows)
+
+    @cached_property
+    def template(self) -> Formulation:
+        """The whole formulation, or some rows that are spread over it."""
+        return self._whole or self.of_rows(np.linspace(0, len(self.scenario) - 1, _ROWS_OF_A_TEMPLATE).astype(int))
+
+    @cached_property
+    def features(self) -> Array:
+        return scenario_features(self.resolver)

@@ -1,0 +1,107 @@
+"""The cost of leaving a schedule, for nets that have one and no costs."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from pp_facts.errors import check_number
+from pp_facts.grid.equipment.names import DCLINES
+from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.powerflow.batch import Batch
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.grid.topology import islands
+from pp_facts.kernels.records import Array
+from pp_facts.studies.analysis.market import contract_names
+from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
+from pp_facts.studies.problem import Formulation, Problem
+
+# Per unit: the room of a slack that has no limit, beside those that have one.
+_AMPLE_ROOM = 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Redispatch(Objective):
+    """The least cost of moving units from their `p_mw`, and of curtailing sgens, until all limits hold.
+
+    Prices are per MWh, and the defaults are assumptions. A unit's own `redispatch_up_eur_per_mw` and
+    `redispatch_down_eur_per_mw` in `net.poly_cost` go before them. A slack's schedule is what the power flow of the
+    others' leaves to it.
+    """
+
+    up_price: float = 80.0
+    down_price: float = 10.0
+    curtailment_price: float = 70.0
+
+    name = "redispatch"
+    aim = "The aim is the lowest cost of redispatch, curtailment and investment together."
+    money = True
+    counts_plants = True
+    goes_by_scenario = True
+    is_scheduled = True
+
+    def __post_init__(self) -> None:
+        for price in fields(self):
+            check_number(f"Redispatch.{price.name}", getattr(self, price.name))
+
+    @property
+    def unit(self) -> str:
+        """Money per hour."""
+        return "per h"
+
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        in_contracts = contract_names(grid.net, injections) != ""
+        injections = held(injections, injections.is_load | in_contracts)
+        injections = held(injections, injections.is_dcline & (DCLINES not in grid.moves), P)
+        injections = _around_the_schedule(_with_scheduled_slacks(grid, injections), in_contracts)
+
+        schedule = injections.value[..., P]
+        moves = (injections.high[..., P] > injections.low[..., P]).any(axis=0) & ~injections.is_dcline
+        rise_price, fall_price = self._prices(injections) * grid.sn_mva * moves
+        priced = priced_by_power(injections, rise_price)
+        priced.poly[..., P, 0] = -rise_price * schedule
+        priced.knee[:] = np.where(moves, schedule, np.nan)
+        priced.slope_below_knee[:] = -fall_price
+        return Formulation(priced, *each_scenario(injections), reschedules=True, is_scheduled=True)
+
+    def _prices(self, injections: Injections) -> Array:
+        """Of a rise and of a fall of each injection's own power. For a storage, a rise feeds in less."""
+        down = np.where(injections.table == "sgen", self.curtailment_price, self.down_price)
+        usual = np.array([np.full(len(injections), self.up_price), down])
+        up_and_down = np.where(np.isnan(injections.redispatch.T), usual, injections.redispatch.T)
+        return np.where(injections.sign > 0, up_and_down, up_and_down[::-1])
+
+
+def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injections:
+    """Each takes what its node lacks. What lies beyond its limits goes to the others of its island, by their room."""
+    slacks = np.flatnonzero(injections.slack)
+    first = injections.in_states(np.zeros(1, int))
+    solvers = Problem.of(grid, Formulation(first, *each_scenario(first))).solvers
+    lacking = Batch(grid, solvers).lacking(injections)
+
+    value = injections.value.copy()
+    island = islands(len(grid.nodes), grid.branches)
+    for label in np.unique(island[injections.node[slacks]]):
+        own = slacks[island[injections.node[slacks]] == label]
+        nodes = injections.node[own]
+        low = injections.low[:, own, P]
+        high = injections.high[:, own, P]
+        total = value[:, own, P].sum(axis=1) + lacking[:, island == label].sum(axis=1)
+        power = np.clip(value[:, own, P] + lacking[:, nodes] / np.bincount(nodes)[nodes], low, high)
+        rest = (total - power.sum(axis=1))[:, None]
+        room = np.minimum(np.where(rest > 0, high - power, power - low), _AMPLE_ROOM)
+        shares = room / np.maximum(room.sum(axis=1, keepdims=True), 1e-12)
+        value[:, own, P] = np.clip(power + rest * shares, low, high)
+    return replace(injections, value=value)
+
+
+def _around_the_schedule(injections: Injections, in_contracts: Array) -> Injections:
+    """A range holds its schedule, and a plant stops at zero. An sgen without a range can be curtailed to there."""
+    schedule = injections.value[..., P]
+    low = injections.low.copy()
+    high = injections.high.copy()
+    is_plant = np.isin(injections.table, ("gen", "sgen")) & ~injections.slack & ~in_contracts
+    is_fixed_sgen = (injections.table == "sgen") & (low[..., P] == high[..., P])
+    least = np.where(is_plant & (is_fixed_sgen | np.isinf(low[..., P])), 0.0, low[..., P])
+    low[..., P] = np.minimum(least, schedule)
+    high[..., P] = np.maximum(high[..., P], schedule)
+    return replace(injections, low=low, high=high)
