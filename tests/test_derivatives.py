@@ -22,7 +22,7 @@ from pp_facts.kernels.records import (
     VIRTUAL,
 )
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem.additions import Term, additions_of
+from pp_facts.studies.problem.additions import Terms, additions_of
 from pp_facts.studies.study import Study
 
 REGULARISATION = 50.0
@@ -88,11 +88,12 @@ class RandomPoint:
         assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER, TAP, SHUNT_STEP} <= set(self.controls["model"])
         self.network, self.state = problem.data.network, [array[0] for array in states]
         self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls), 3)
-        # Two limits, over a unit, angles, a voltage and another unit; a cost with a curvature; and a linear one.
+        # Two limits, over a unit, angles, a voltage and another unit; and a cost with a curvature.
         unit = 4 * states.nodes.shape[1]
-        spans = [[unit + 1, 8], [21, 40, unit + 2], [13, 16], [unit + 3, 25]]
-        terms = [Term(np.array(variables), rng.normal(size=len(variables)), rng.normal()) for variables in spans]
-        self.costs = [terms[2]._replace(price=3.0, curvature=50.0), terms[3]._replace(price=-20.0)]
+        spans = [[unit + 1, 8], [21, 40, unit + 2], [13, 16]]
+        terms = [Terms.one(np.array(variables), rng.normal(size=len(variables)), rng.normal()) for variables in spans]
+        terms[2].records["curvature"] = 50.0
+        self.costs = terms[2:]
         self.anchors = np.array([(70.0, 0.9, 5), (30.0, 0.1, unit + 1)], ANCHOR)
         additions = additions_of(terms[:2], self.costs, self.anchors)
         self.w = self.w._replace(border=self.w.border._replace(additions=additions))
@@ -127,8 +128,8 @@ class RandomPoint:
         rows, balances = self.w.rows.h[: self.m].copy(), self.w.iterate.gradient[: self.n] * self.is_price
         cost = self.w.sizes["cost"][0] + self.controls["price"] @ x[self.w.locals["u"] + 2]
         for term in self.costs:
-            distance = term.coefficients @ x[term.variables] - term.bound
-            cost += (term.price + term.curvature * distance / 2) * distance
+            distance = term.coefficients @ x[term.variables] - term.records["bound"][0]
+            cost += term.records["curvature"][0] * distance**2 / 2
         cost += self.anchors["weight"] @ (x[self.anchors["variable"]] - self.anchors["centre"]) ** 2 / 2
         return 0.01 * cost + balances @ x + multipliers @ rows, -self.w.iterate.step[: self.n].copy(), rows
 

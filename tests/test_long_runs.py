@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import operator
 import os
 import signal
 import subprocess
@@ -9,10 +10,13 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pp_facts as pf
 from pp_facts.investment.sizing import Sizer
+from pp_facts.progress import patiently
+from pp_facts.studies import chunks
 
 SAMPLES = Path(__file__).parent / "data" / "formats"
 SMALL = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 2, "economics": None}
@@ -72,6 +76,62 @@ def test_ctrl_c_returns_the_best_verified_plan_so_far(net, monkeypatch, n_jobs):
     assert plan.standing_detail == "interrupted"
     assert plan.feasible
     assert plan.gain > 100
+
+
+@pytest.mark.parametrize("step", ["allocation.conclusion.Conclusion.best", "results.assembly.equipment_gains"])
+def test_the_first_ctrl_c_after_the_search_does_not_lose_it(net, monkeypatch, step):
+    whole = pf.allocate(net, **SMALL)
+    module, _, name = step.rpartition(".")
+    owner = operator.attrgetter(module)(pf)
+    original, calls = getattr(owner, name), itertools.count()
+
+    def interrupted_once(*arguments):
+        if not next(calls):
+            raise KeyboardInterrupt
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, name, interrupted_once)
+    plan = pf.allocate(net, **SMALL)
+    assert plan.standing_detail == "interrupted" and plan.feasible
+    assert plan.gain == pytest.approx(whole.gain)
+    assert plan.free_gain == pytest.approx(whole.free_gain)
+
+
+@pytest.mark.usefixtures("interruptible")
+def test_needed_work_outlasts_one_ctrl_c_but_not_two(capsys):
+    for presses, steps in ((1, ["done"]), (2, [])):
+        done = []
+        with pytest.raises(KeyboardInterrupt), patiently("Busy."):
+            for _ in range(presses):
+                signal.raise_signal(signal.SIGINT)
+            done.append("done")
+        assert done == steps
+        assert "Busy. Ctrl-C again" in capsys.readouterr().err
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_search_that_scored_nothing_does_not_say_build_nothing(net):
+    plan = pf.allocate(net, time_limit=1e-4)
+    assert plan.evaluations == 0
+    assert str(plan).startswith("No answer yet")
+    assert "time_limit of 0.0001 s was overrun: solving the study without a plan took" in str(plan)
+
+
+def test_the_home_folder_works_in_every_path_and_a_file_keeps_its_mode(net, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    plan = pf.allocate(net, checkpoint="~/run.json", **SMALL)
+    (tmp_path / "plan.json").touch(0o640)
+    plan.save("~/plan.json")
+    plan.to_excel("~/plan.xlsx")
+    assert pf.load_plan("~/plan.json").gain == plan.gain
+    assert (tmp_path / "plan.json").stat().st_mode & 0o777 == 0o640
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.json", "plan.xlsx", "run.json"]
+
+
+def test_a_study_that_is_too_large_is_refused_with_its_size():
+    hours = pf.Scenarios({"load_scale": np.ones(8760)}).with_growth(0.01, 12)
+    with pytest.raises(pf.InputError, match=r"105,120 scenarios and \d+ outages make .* Scenarios.reduce"):
+        pf.evaluate(pf.networks.jirapong118(), "losses", scenarios=hours, contingencies="n-1")
 
 
 KILLED = """
@@ -155,13 +215,14 @@ def test_other_files_are_not_taken_for_checkpoints(net, tmp_path, content):
     assert path.read_bytes() == content
 
 
-def test_failed_write_leaves_the_old_checkpoint(net, tmp_path, monkeypatch):
+def test_failed_write_warns_and_leaves_the_old_checkpoint(net, tmp_path, monkeypatch):
     path = tmp_path / "run.json"
     pf.allocate(net, checkpoint=path, **SMALL)
     before = path.read_bytes()
     monkeypatch.setattr("os.fsync", lambda _: (_ for _ in ()).throw(OSError("disk full")))
-    with pytest.raises(OSError, match="disk full"):
-        pf.allocate(net, checkpoint=path, **SMALL)
+    with pytest.warns(UserWarning, match="cannot be written.*disk full") as said:
+        assert pf.allocate(net, checkpoint=path, **SMALL).gain > 0
+    assert len(said) == 1
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
 
@@ -179,6 +240,14 @@ def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, mon
         assert len(sent) == 1
         done = client.run(lambda dask_worker: (dask_worker.state.executed_count, list(dask_worker.plugins)))
         assert all(tasks > 1 and "pp_facts" not in str(plugins) for tasks, plugins in done.values())
+
+        with monkeypatch.context() as in_chunks:
+            in_chunks.setattr(chunks, "KEPT_NODES", 0)
+            hours = {"load_scale": np.linspace(0.7, 1.0, 2100)}
+            tasks_before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+            shared_out = pf.evaluate(net, scenarios=hours, executor=client)
+            assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == tasks_before + 3
+            assert shared_out.figures == pf.evaluate(net, scenarios=hours).figures
 
         victim, submit, calls = next(iter(client.run(os.getpid).values())), client.submit, itertools.count()
 

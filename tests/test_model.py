@@ -1,10 +1,12 @@
 """`Model`: its OPF against `runopp`, and its batches against one power flow after another."""
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from pp_facts.grid.topology import find_bridges
 from tests.conftest import EXACT, add, bundled, ring, with_all_kinds
 
 
@@ -145,3 +147,31 @@ def test_an_option_that_a_batch_cannot_follow_is_named(option):
     assert model.opf().converged
     with pytest.raises(pf.InputError, match=option):
         model.power_flows()
+
+
+@pytest.mark.parametrize("name", ["case30", "case118", "case89pegase"])
+def test_single_outages_by_the_factors_of_the_intact_grid_equal_newtons(name):
+    """With a change of load in the batch, each member gets a Jacobian of its own."""
+    net = bundled(name)
+    model = pf.Model(net)
+    one_out = ~np.eye(len(net.line), dtype=bool)
+    reused = model.power_flows(line_in_service=one_out)
+    by_newton = model.power_flows(np.tile(net.load.p_mw, (len(one_out), 1)), line_in_service=one_out)
+    assert (reused.islanded == by_newton.islanded).all() and reused.islanded.any()
+    assert (reused.converged == by_newton.converged).all()
+    np.testing.assert_allclose(reused.vm_pu, by_newton.vm_pu, atol=1e-7)
+    np.testing.assert_allclose(reused.va_degree, by_newton.va_degree, atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_bridges_cut_off_what_networkx_finds(seed):
+    rng = np.random.default_rng(seed)
+    ends = [(node, int(rng.integers(node))) for node in range(1, 30)] + rng.integers(30, size=(8, 2)).tolist()
+    ends = [tuple(pair) for pair in ends if pair[0] != pair[1]]
+    roots = np.array([0, 17])
+    walk, first, last = find_bridges(30, np.array(ends, [("f", int), ("t", int)]), roots)
+    for branch in range(len(ends)):
+        graph = nx.empty_graph(30)
+        graph.add_edges_from(ends[:branch] + ends[branch + 1 :])
+        supplied = set().union(*(nx.node_connected_component(graph, root) for root in roots))
+        assert set(walk[first[branch] : last[branch]]) == set(range(30)) - supplied

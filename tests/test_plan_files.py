@@ -4,11 +4,13 @@ import dataclasses
 import json
 from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import pp_facts as pf
+from pp_facts.results.packing import packed, unpacked
 
 SAMPLE = Path(__file__).parent / "data" / "formats" / "plan_v1.json"
 STUDIES = {
@@ -120,3 +122,13 @@ def test_version_2_opens_whole():
     assert plan.free_gain > 0
     assert plan.after.objective == pytest.approx(plan.objective, rel=1e-4)
     assert set(plan.before.unsecured.outage) == {"line up", "line down"}
+
+
+def test_long_series_are_packed_without_loss():
+    rng = np.random.default_rng(0)
+    measured = np.cumsum(rng.normal(0, 0.01, 8760)).round(4) + 5
+    columns = {"load_scale": measured, "wind_scale": rng.uniform(size=8760), "load.1.scale": measured.copy()}
+    year = pf.Scenarios({"time": pd.date_range("2025", periods=8760, freq="h"), **columns}).reduce(300)
+    text = json.dumps(packed(year._to_data()))
+    assert pf.Scenarios.from_dict(unpacked(json.loads(text))) == year
+    assert len(text) < len(json.dumps(year.to_dict())) / 3  # the random series cannot shrink

@@ -6,7 +6,8 @@ import pytest
 from pandapower.contingency import run_contingency
 
 import pp_facts as pf
-from pp_facts.studies.problem.preventive import securing, sweep
+from pp_facts.studies.problem.limit_keys import is_flow
+from pp_facts.studies.problem.preventive import headroom, state
 
 from . import reference_opf as reference
 from .secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, preventive, stock_flow, triangle
@@ -138,7 +139,7 @@ def test_a_net_without_a_secure_point_still_gets_an_answer(name):
 def test_the_rounds_end_the_same_way_when_only_some_outages_are_watched(monkeypatch):
     net, options = study("case24_ieee_rts__api")
     whole = pf.evaluate(net, **options).objective
-    monkeypatch.setattr(securing, "_WATCHED_FROM_NODES", 0)
+    monkeypatch.setattr(state, "_MANY_NODES", 0)
     assert pf.evaluate(net, **options).objective == pytest.approx(whole, rel=2e-5)
     plan = pf.allocate(net, devices="tcsc", max_devices=1, economics=None, max_evaluations=8, **options)
     assert plan.feasible
@@ -190,8 +191,13 @@ def test_a_further_ext_grid_keeps_its_power():
 
 
 def test_verification_fails_if_the_sweep_has_a_wrong_limit(monkeypatch):
-    limits = sweep.Sweep.flow_limits
-    monkeypatch.setattr(sweep.Sweep, "flow_limits", lambda *arguments: 1.05 * limits(*arguments))
+    build = state.SecuredState.__init__
+
+    def too_wide(self, *arguments):
+        build(self, *arguments)
+        self.limits["bound"][is_flow(self.limits)] *= 1.05
+
+    monkeypatch.setattr(state.SecuredState, "__init__", too_wide)
     result = pf.evaluate(triangle(), contingencies=preventive())
     assert not result.feasible
     assert "loading of line direct" in result.verification.worst
@@ -270,3 +276,48 @@ def test_the_answer_does_not_depend_on_the_workers_and_survives_a_file(tmp_path)
 def test_refusals(options, message):
     with pytest.raises(pf.InputError, match=message):
         pf.allocate(triangle(), contingencies=preventive(), **options)
+
+
+def test_the_units_that_are_left_must_have_the_reserve_in_all():
+    """The gen at Hill may not run so high that the others could not replace it."""
+    net = triangle(direct_ka=2, gen_mw=40)
+    net.ext_grid["max_p_mw"] = 100.0
+    cheap = pp.create_gen(net, 1, 0, 1.02, min_p_mw=0, max_p_mw=200, min_q_mvar=-99, max_q_mvar=99, controllable=True)
+    pp.create_poly_cost(net, cheap, "gen", 5)
+    short = pf.evaluate(net, contingencies=preventive([("gen", cheap)])).unsecured.query("limit == 'reserve'")
+    assert short.excess.item() == pytest.approx(150 - 100 - 40, abs=2)  # and the losses
+    net.gen.at[0, "max_p_mw"] = 100.0
+    assert pf.evaluate(net, contingencies=preventive([("gen", cheap)])).unsecured.empty
+
+
+def test_room_below_the_voltage_limits_secures_what_rows_do(monkeypatch):
+    net = case("case24_ieee_rts", 200)
+    outages = preventive(by_rows(net, [2, 3, 7, 8, 11]))
+    by_rows_alone = pf.evaluate(net, contingencies=outages, **APPARENT)
+    monkeypatch.setattr(headroom, "_FEW_PAIRS", -1)
+    monkeypatch.setattr(state, "_MANY_NODES", 0)
+    with_room = pf.evaluate(net, contingencies=outages, **APPARENT)
+    assert with_room._solution.securities[0].headroom.any()
+    assert with_room.feasible and len(with_room.unsecured) <= len(by_rows_alone.unsecured)
+    assert with_room.objective == pytest.approx(by_rows_alone.objective, rel=2e-3)
+
+
+@pytest.mark.parametrize("security", ["preventive", "corrective"])
+def test_a_reactor_trips_with_its_line(security):
+    net = triangle()
+    reactor = pp.create_shunt(net, 1, q_mvar=30, step=2, max_step=3, vn_kv=115)
+    outages = pf.Contingencies({"cable": [("line", 1), ("shunt", reactor)]}, security=security)
+    with pytest.warns(UserWarning, match="lost in outages, and so stay as set"):
+        result = pf.evaluate(net, contingencies=outages, controls="shunts")
+    assert result.verify().passed
+    line_alone = pf.evaluate(net, contingencies=pf.Contingencies([("line", 1)], security=security))
+    assert result.states.value.iloc[-1] < line_alone.states.value.iloc[-1] - 0.1
+
+
+def test_hours_that_start_from_like_ones_cost_what_they_do_alone():
+    net = triangle()
+    hours = pf.Scenarios({"load_scale": np.random.default_rng(0).uniform(0.5, 1.1, 50)})
+    together = pf.evaluate(net, scenarios=hours, contingencies=preventive(), n_jobs=1)
+    assert together._study.is_long and together.unsecured.empty
+    alone = pf.evaluate(net, scenarios=hours.subset(range(0, 50, 7)), contingencies=preventive())
+    assert together.states.value[::7].tolist() == pytest.approx(alone.states.value.tolist(), rel=1e-4)

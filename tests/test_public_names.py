@@ -59,4 +59,4 @@ def test_documented_imports_work(module):
 def test_every_option_of_a_study_is_a_keyword_and_is_stored(call):
     options = {option.name for option in dataclasses.fields(StudyOptions)}
     assert options <= set(inspect.signature(call).parameters)
-    assert options == set(StudyOptions.checked(controls="all", violation_price=1.0).to_dict())
+    assert options == set(StudyOptions.checked(controls="all", violation_price=1.0, commitment="relaxed").to_dict())

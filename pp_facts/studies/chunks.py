@@ -373,6 +373,6 @@ class StudySolution:
         if self.whole is not None:
             return StudySolution.of(problem, self.whole.take(whole.data, kept))
         known = {position: self.securities[k] for position, k in enumerate(kept.tolist()) if k in self.securities}
-        cold = np.arange(len(kept)), np.full(len(kept), COLD)
-        starts = cold if whole.data.rules.secured is None else problem.starts
-        return StudySolution.of(problem, whole.solve_by_likeness(self.change, *starts, known))
+        cold = Starts(np.arange(len(kept)), np.full(len(kept), COLD))
+        rank, source = cold if whole.data.rules.secured is None else problem.starts
+        return StudySolution.of(problem, whole.solve_by_likeness(self.change, rank, source, known))

@@ -44,7 +44,7 @@ class OutageCases:
         self.slacks = reference_slacks(injections, self.node_island, injections.slack)
         self.island = np.zeros(len(outages), int)
         self.losses: dict[int, Loss] = {}
-        self.shunts = {number: lost for number, outage in enumerate(outages) if (lost := lost_shunts(grid, outage))}
+        self.shunts = {number: own for number, outage in enumerate(outages) if (own := lost_shunts(grid, outage))}
         self.slack_weight = np.maximum(_of_machines(grid, injections, "slack_weight", 0.0), 0.0)
         self.stated_range = np.array([_of_machines(grid, injections, *column) for column in _RANGE]) / grid.sn_mva
         _, first, last = find_bridges(len(grid.nodes), grid.branches, injections.node[self.slacks])

@@ -213,7 +213,7 @@ def _intact_mismatches(room: Room, branches: Array, nodes: Array) -> None:
         re = load(voltage, (3 * k + _RE) * LANES)
         im = load(voltage, (3 * k + _IM) * LANES)
         v = load(voltage, (3 * k + _V) * LANES)
-        at = 2 * LANES * k
+        at = 2 * LANES * np.int64(k)
         p = re * load(x, at) + im * load(x, at + LANES) + (node["own"].real * v + node["current"].real) * v
         q = im * load(x, at) - re * load(x, at + LANES) + (node["own"].imag * v + node["current"].imag) * v
         store(x, at, (p - node["injection"].real) * node["free_p"])

@@ -54,7 +54,7 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
     fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
     reversing = np.flatnonzero(injections.reverses)
     fixed[:, injections.partner[reversing], P] /= injections.efficiency[reversing]  # `_turning_point` says why
-    has_knee = ~np.isnan(injections.knee).all(axis=0)
+    has_knee = np.asarray(~np.isnan(injections.knee).all(axis=0))
     parts = []
     firsts = []
     anchor = fixed.copy()
@@ -72,7 +72,7 @@ def cut_offers(injections: Injections, sheds: bool) -> tuple[Offers, Array, Arra
             elif steps is not None:
                 further = _cut_steps(injections, first, position, steps)
                 # Most units are best at full output, which leaves their steps empty.
-                parts.append(further.take(further.high.any(axis=0)) if has_knee[owner] else further)
+                parts.append(further.take(np.flatnonzero(further.high.any(axis=0))) if has_knee[owner] else further)
         anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.

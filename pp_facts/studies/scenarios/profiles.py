@@ -45,7 +45,7 @@ def simbench_table(net: pandapowerNet, minutes: int) -> Table:
         for group, frame in profiles.items()
         if len(frame) == len(step)
     }
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for (table, factor), (groups, suffix) in _SIMBENCH_SERIES.items():
         series = {name: values.to_numpy() for group in groups for name, values in means.get(group, {}).items()}
         wanted = net[table].get("profile", pd.Series(dtype=object)).dropna().astype(str) + suffix

@@ -4,7 +4,8 @@ Few pairs of an outage and a limit bind. So the OPF is solved, the outages are s
 are broken become linear rows of the OPF, and that is repeated until the rows agree with the power flows.
 
 - `securing.py` has the rounds, and `pace.py` their damping and their end.
-- `sweep.py` runs the power flows, and `linearisation.py` gives their slopes.
+- `state.py` has the limits after outages, and `headroom.py` the room that a large grid keeps below its voltage limits.
+- `sweep.py` runs the power flows, `survey.py` finds what they break, and `linearisation.py` gives their slopes.
 - `working_set.py` chooses the pairs, `verdicts.py` prices them, `model.py` makes rows of them, and `steps.py` solves.
 
 After an outage:

@@ -20,7 +20,7 @@ _SPARE = 3e-5
 
 
 def needs_headroom(pairs: Array) -> bool:
-    return np.count_nonzero(is_broken(pairs) & (pairs["kind"] == Limit.MAX_VOLTAGE)) > _FEW_PAIRS
+    return len(pairs[is_broken(pairs) & (pairs["kind"] == Limit.MAX_VOLTAGE)]) > _FEW_PAIRS
 
 
 def headroom_for(state: SecuredState, rise: Array) -> Array:

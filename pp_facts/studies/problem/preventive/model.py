@@ -31,8 +31,10 @@ _SETTING_WEIGHT = 10.0
 _LEAST_RANGE = 0.01
 # Per unit of excess, for a step of length one.
 _USUAL_CURVATURE = 0.01
-# Slopes that differ by this share of their length are from two sides of a kink.
-_UNLIKE = 0.03
+# Slopes that differ by this share of their length are from two sides of a kink. With many variables a row is dear,
+# and only a sharp kink gets one.
+_UNLIKE = 0.002
+_VERY_UNLIKE = 0.03
 _MOST_CUTS_A_ROW = 3
 _MOST_EARLIER_CUTS = 24
 # Outages that cost less than this share of the dearest are all in one sum.
@@ -256,17 +258,18 @@ def _times(matrix: Array, vector: Array) -> Array:
     return np.einsum("ij,j->i", matrix, vector)
 
 
-def _distinct(fresh: Array, earlier: Array, row_of: Array) -> list[int]:
+def _distinct(fresh: Array, earlier: Array, row_of: Array) -> Array:
     """The first few of the `earlier` slopes that are unlike the others of their row."""
+    share = _VERY_UNLIKE if fresh.shape[1] > _MANY_VARIABLES else _UNLIKE
     kept: list[int] = []
     by_row: dict[int, list[Array]] = {}
     for cut, row in enumerate(row_of.tolist()):
         others = by_row.setdefault(row, [fresh[row]])
-        least = _UNLIKE**2 * (fresh[row] @ fresh[row])
+        least = share**2 * (fresh[row] @ fresh[row])
         if len(others) <= _MOST_CUTS_A_ROW and all((gap := earlier[cut] - other) @ gap > least for other in others):
             others.append(earlier[cut])
             kept.append(cut)
-    return kept[:_MOST_EARLIER_CUTS]
+    return np.array(kept[:_MOST_EARLIER_CUTS], int)
 
 
 def _thinned(slopes: Array) -> Array:

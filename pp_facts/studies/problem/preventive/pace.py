@@ -77,6 +77,10 @@ class Pace:
         return self._share * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
 
     @property
+    def least_gain(self) -> float:
+        return self._share * self.scale
+
+    @property
     def has_just_calmed(self) -> bool:
         return self._calm_rounds == 1
 

@@ -11,7 +11,7 @@ import numpy as np
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
 from pp_facts.kernels.views import join_records
 from pp_facts.studies.problem.additions import Extras
-from pp_facts.studies.problem.limit_keys import Limit, among, either_end, excess, is_broken, look_up
+from pp_facts.studies.problem.limit_keys import Limit, among, either_end, excess, is_broken, look_up, worse_ends
 from pp_facts.studies.problem.preventive.headroom import headroom_for, is_cured, needs_headroom
 from pp_facts.studies.problem.preventive.model import Cuts, LinearModel, Weights
 from pp_facts.studies.problem.preventive.pace import Pace
@@ -48,7 +48,7 @@ class LikeState(NamedTuple):
 class _Position(NamedTuple):
     """Points with their sweep and the `pairs` that it found, and the `working` set and the `cuts` that led there.
 
-    If it `is_surveyed`, that was a sweep of all outages.
+    It has the `worst` loadings if that was a sweep of all outages.
     """
 
     points: Points
@@ -56,7 +56,15 @@ class _Position(NamedTuple):
     pairs: Array
     working: WorkingSet
     cuts: Cuts
-    is_surveyed: bool = False
+    worst: WorstLoadings | None = None
+
+    @property
+    def is_surveyed(self) -> bool:
+        return self.worst is not None
+
+    @property
+    def broken(self) -> Array:
+        return self.pairs[is_broken(self.pairs) | (self.pairs["kind"] == Limit.SOLUTION)]
 
     @property
     def unsolved(self) -> Array:
@@ -99,6 +107,7 @@ class _Securing:
         self._stepper = Stepper(optimise, self._verdicts, self._pace, data.injections.node[state.cases.slacks[0]])
         self._trials = 0
         self._retreats = 0
+        self._best: _Position | None = None
 
     def from_an_optimum(self) -> tuple[Points, Security]:
         """The start solves the OPF without outages."""
@@ -151,9 +160,23 @@ class _Securing:
             is_last = is_exact and not self._awaits_trial(here).any()
             if sweeps_all and (is_last or pace.has_found_its_bearings or (looks_further and not self._trials)):
                 here = self._after_all_outages(here)
-            if is_exact and not (self._unforeseen(here).any() or self._awaits_trial(here).any()):
-                return here
-        return self._after_all_outages(here) if sweeps_all else here
+            if (is_exact or here.is_surveyed) and not (self._unforeseen(here).any() or self._awaits_trial(here).any()):
+                self._best = self._better(here)
+                if is_exact:
+                    return self._best
+        return self._better(self._after_all_outages(here)) if sweeps_all else here
+
+    def _better(self, here: _Position) -> _Position:
+        """The rounds may circle around a kink, and end further from it than they have been."""
+        best = self._best
+        if best is None or not among(best.broken["key"], here.broken["key"]).all():
+            return here
+
+        def cost(position: _Position) -> float:
+            broken = worse_ends(position.broken)
+            return position.points.outcome["cost"][0] + self._verdicts.charged(broken) @ np.fmax(excess(broken), 0.0)
+
+        return best if cost(best) < cost(here) - self._pace.least_gain else here
 
     def _position(
         self, state: SecuredState, points: Points, reactions: Reactions, working: WorkingSet, cuts: Cuts
@@ -162,7 +185,7 @@ class _Securing:
         sweep = Sweep(state, points, reactions)
         if not self._watches:
             pairs, self._worst, _ = survey(sweep, self._outages, working.pairs)
-            return _Position(points, sweep, pairs, working, cuts, is_surveyed=True)
+            return _Position(points, sweep, pairs, working, cuts, self._worst)
         near = _NO_OUTAGES if self._worst is None else self._worst.outage[self._worst.share > _NEAR_THE_LIMIT]
         watched = np.union1d(working.pairs["outage"], near)
         return _Position(points, sweep, survey(sweep, watched, working.pairs).pairs, working, cuts)
@@ -176,7 +199,7 @@ class _Securing:
             # Once the dispatch has settled, it only grows, so that the rounds end.
             least = headroom if headroom is not None and self._pace.is_calm else 0.0
             self._stepper.headroom = np.maximum(headroom_for(self._state, rise), least)
-        return here._replace(pairs=pairs, is_surveyed=True)
+        return here._replace(pairs=pairs, worst=self._worst)
 
     def _counts(self, pairs: Array) -> Array:
         return (pairs["kind"] != Limit.SOLUTION) & ~among(pairs["outage"], self._verdicts.unpriced)
@@ -274,7 +297,7 @@ class _Securing:
             given_up=verdicts.given_up,
             unpriced=verdicts.unpriced,
             reactions=here.sweep.reactions,
-            worst=self._worst,
+            worst=here.worst or self._worst,
             headroom=self._stepper.headroom,
             accuracy=self._pace.accuracy,
         )

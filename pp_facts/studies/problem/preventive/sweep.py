@@ -192,7 +192,7 @@ class Sweep:
             shares = np.array([self.balancing.shares(outage).other for outage in outages.tolist()])
             node_shares = np.array([self.at_nodes(own) for own in shares])
             slack_islands = cases.node_island[self.data.injections.node[cases.any_slack]]
-            is_shared = (slack_islands == cases.island[outages, None]) & shares.any(axis=1)[:, None]
+            is_shared = (slack_islands == cases.island[outages, None]) & shares.any(axis=1, keepdims=True)
             for _ in range(_SHARING_ROUNDS):
                 lacking = self.lacking(outages, members).real.sum(axis=1, where=is_shared)
                 if np.abs(lacking).max() < _TOLERANCE:
