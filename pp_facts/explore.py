@@ -66,7 +66,7 @@ def rank_sites(
 
 def _ranking(study: Study, request: Request, exact: int | None, workers: Workers) -> pd.DataFrame:
     warn_of(findings_of(study), stacklevel=3)
-    catalogue = Catalogue(study, request.groups)
+    catalogue = Catalogue(study, request.groups, request.economics)
     sizer = Sizer(study, catalogue, request.economics)
 
     gain, price = candidate_sensitivities(sizer, study.base)
@@ -92,7 +92,7 @@ def _exact_figures(sizer: Sizer, scores: dict[int, PlanScore]) -> pd.DataFrame:
     for candidate, scored in scores.items():
         investment, sizes = sizer.investment_as_scored((candidate,), scored)
         gain = base.cost - scored.cost if scored.feasible and not base.violation else math.nan
-        net_gain = gain - sizer.scoring.hourly_charge(scored.investment)
+        net_gain = gain - sizer.scoring.hourly_charge(scored)
         (rating,) = investment.ratings(sizes)
         rows[candidate] = (gain, net_gain, rating, scored.investment, scored.feasible, scored.score)
     columns = ["gain", "net_gain", "rating_mvar", "investment", "feasible", "score"]

@@ -1,5 +1,6 @@
 """The answer of `allocate`."""
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -30,9 +31,13 @@ class Plan(PlanResult):
         """Write the plan's tables as a workbook. Needs the extra `excel`."""
         write_workbook(self, path)
 
-    def to_html(self, path: PathLike) -> None:
-        """Write one self-contained report for those who decide. Its figures need the extra `plot`."""
-        write_report(self, path)
+    def to_html(self, path: PathLike, *, futures: Mapping[str, Any] | None = None, brief: bool = False) -> None:
+        """Write one self-contained report for those who decide. Its figures need the extra `plot`.
+
+        It shows the NPV in any `futures`, as `in_futures` takes them. A `brief` one leaves out the `alternatives` and
+        the `sensitivity`, which take about twice as long as the search did.
+        """
+        write_report(self, path, futures, brief)
 
     def __repr__(self) -> str:
         return as_text(self)

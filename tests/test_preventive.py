@@ -261,7 +261,7 @@ def test_the_answer_does_not_depend_on_the_workers_and_survives_a_file(tmp_path)
     loaded = pf.load_plan(tmp_path / "plan.json")
     assert loaded.verification == one.verification
     assert loaded.security_cost == pytest.approx(one.security_cost, rel=1e-3)
-    one.to_html(tmp_path / "report.html")
+    one.to_html(tmp_path / "report.html", brief=True)
     assert "Security against outages" in (tmp_path / "report.html").read_text()
 
 

@@ -17,10 +17,17 @@ RELEASED = json.loads((Path(__file__).parent / "data" / "released_names.json").r
 CALLED_BY_POSITION = ("pp_facts.Transfer.formulate", "pp_facts.Transfer.sides")
 
 
+def is_kept(old, new):
+    """A default that is a dataclass may have gained fields."""
+    if new is None or old[1] != new[1]:
+        return False
+    return old[2] == new[2] or str(new[2]).startswith(str(old[2]).removesuffix(")") + ", ")
+
+
 def breaks(old, new):
     """The parameters with which a call that worked would fail, or mean something else."""
     by_name = {parameter[0]: parameter for parameter in new}
-    changed = [parameter[0] for parameter in old if by_name.get(parameter[0]) != parameter]
+    changed = [parameter[0] for parameter in old if not is_kept(parameter, by_name.get(parameter[0]))]
     positional = [parameter for parameter in old if parameter[1].startswith("POSITIONAL")]
     moved = [before[0] for before, now in zip(positional, new, strict=False) if before[0] != now[0]]
     known = {parameter[0] for parameter in old}

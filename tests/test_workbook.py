@@ -47,5 +47,5 @@ def test_a_sheet_that_is_too_long_is_split(tmp_path, monkeypatch):
     plan = plan_of("cost")
     sheets = sheets_of(plan, tmp_path)
     parts = [table for name, table in sheets.items() if name.startswith("Business case")]
-    assert [len(part) for part in parts] == [5, 5, 1]
+    assert [len(part) for part in parts] == [5, 5, 4]
     assert pd.concat(parts).figure.tolist() == plan.business_case.summary().index.tolist()

@@ -19,7 +19,7 @@ from pp_facts.files import PathLike, replacing
 from pp_facts.investment.scoring import PlanScore
 
 FORMAT = "pp_facts checkpoint"
-VERSION = 2
+VERSION = 3
 _EVERY_SECONDS = 2.0
 
 
@@ -37,13 +37,14 @@ class Checkpoint:
         row = self.scores.get(stage, {}).get(_text(key))
         if row is None:
             return None
-        score, cost, violation, investment, sizes, currents = row
-        return PlanScore(float(score), float(cost), float(violation), float(investment), tuple(sizes), tuple(currents))
+        score, cost, violation, investment = map(float, row[:4])
+        sizes, currents, *surcharge = row[4:]  # the first two formats have none
+        return PlanScore(score, cost, violation, investment, tuple(sizes), tuple(currents), *surcharge)
 
     def put(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         # JSON has no infinity.
         figures = [value if np.isfinite(value) else str(value) for value in scored[:4]]
-        self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents]
+        self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents, scored.surcharge]
 
     def save(self) -> None:
         """A file that cannot be written costs only the means to resume. A path that cannot be is refused at once."""

@@ -4,6 +4,7 @@ None of this counts against the search's limits. It is the check of its answer.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -58,6 +59,11 @@ class SearchResult:
         return self.sizer.study
 
 
+def is_unused(sizes: Sequence[float]) -> bool:
+    """Of one device. A line has no sizes."""
+    return len(sizes) > 0 and not any(sizes)
+
+
 def best_plan(evaluator: PlanEvaluator) -> Sites:
     """Of equal plans the cheapest, and of those the first by its candidates' numbers: rounding must not choose."""
     scoring = evaluator.sizer.scoring
@@ -96,7 +102,7 @@ class Conclusion:
             # The worth of a size need not be concave: each state's need can be a local optimum.
             for candidate in plan:
                 sizes = self.exact.sizes_of(plan)
-                for share in _SMALLER_STARTS:
+                for share in _SMALLER_STARTS if sizes[candidate] else ():
                     self._resize(plan, sizes | {candidate: [share * size for size in sizes[candidate]]})
         # Resizing may have shrunk a device to nothing.
         return self._trimmed(plan) if self._tiny_devices(plan) else plan
@@ -119,8 +125,8 @@ class Conclusion:
         demand_mw = study.injections.least_demand.sum(axis=1).max() * study.grid.sn_mva
         smallest = min(_SMALLEST_MVAR, _SHARE_OF_DEMAND * demand_mw) if demand_mw else _SMALLEST_MVAR
         investment, sizes = self.sizer.investment_as_scored(plan, self.known[plan])
-        ratings = np.array(investment.ratings(sizes))
-        full_ratings = np.array(investment.ratings(investment.largest))
+        ratings = np.where(self.sizer.catalogue.is_line[list(plan)], np.inf, investment.needed_ratings(sizes))
+        full_ratings = np.array(investment.needed_ratings(investment.largest))
         idle = ratings < _SHARE_OF_DEMAND * smallest  # on a branch that carries no current
         tiny = (ratings < smallest) & (ratings < _SHARE_OF_RANGE * full_ratings)
         return [plan[position] for position in np.flatnonzero(idle | tiny)]
@@ -149,15 +155,15 @@ class Conclusion:
     def _without_idle_device(self, plan: Sites) -> Sites:
         whole = self._careful_score(plan, self.exact.sizes_of(plan))
         sizes = self.exact.sizes_of(plan)
-        rests = [without(plan, candidate) for candidate in plan if self.thorough or not any(sizes[candidate])]
+        rests = [without(plan, candidate) for candidate in plan if self.thorough or is_unused(sizes[candidate])]
         scores = {rest: self._careful_score(rest, sizes) for rest in rests}
         return plan if min(scores.values(), default=math.inf) >= whole else min(scores, key=scores.__getitem__)
 
     def _without_weak_upfcs(self, plan: Sites) -> Sites:
         """Balamurugan drops UPFCs whose series voltage stays below a threshold. We keep those that mend the net."""
-        if not self.threshold or not plan:
-            return plan
         investment = self.sizer.investment(plan)
+        if not self.threshold or not len(investment.controls):
+            return plan
         use = use_of(self.exact.solution_of(plan)).max(axis=0)
         weak = IS_DISC[investment.controls["model"]] & (use < self.threshold - 1e-6)
         rest = without(plan, *(plan[investment.owner[control]] for control in np.flatnonzero(weak)))

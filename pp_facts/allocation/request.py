@@ -1,6 +1,6 @@
 """The checked arguments of `allocate`, and their form in a file."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
@@ -131,7 +131,14 @@ def arguments_from(data: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
 
 def _economics_to_dict(economics: Economics) -> dict[str, Any]:
     prices = {
-        kind: asdict(price) if isinstance(price, PriceCurve) else code_name(price)
+        kind: price.to_dict() if isinstance(price, PriceCurve) else code_name(price)
         for kind, price in economics.prices.items()
     }
-    return {term.name: getattr(economics, term.name) for term in fields(economics)} | {"prices": prices}
+    # The later terms are left out at their defaults, so that older checkpoints still know their study.
+    unused = [
+        name
+        for name in ("loss_price", "currency", "price_year")
+        if getattr(economics, name) == getattr(Economics, name)
+    ]
+    terms = {term.name: getattr(economics, term.name) for term in fields(economics) if term.name not in unused}
+    return terms | {"prices": prices}

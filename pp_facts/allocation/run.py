@@ -16,6 +16,7 @@ from pp_facts.errors import InputError
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.screening import screened
+from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.siting import in_minimum_cut, loss_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
@@ -52,9 +53,9 @@ class Run:
         self.request = request
         self.cache = cache
         self.workers = workers
-        self.notes: list[str] = []
         self.method = request.method
-        self.catalogue = Catalogue(study, request.groups)
+        self.catalogue = Catalogue(study, request.groups, request.economics)
+        self.notes = list(self.catalogue.notes)
         if not len(self.catalogue):
             raise InputError(
                 "There is no site for these devices: the net has no free line in service. "
@@ -118,6 +119,10 @@ class Run:
             kept = in_minimum_cut(self.study, catalogue)
         else:
             savings = loss_sensitivities(self.study, catalogue)
+            if catalogue.is_line.any():  # a higher rating saves no losses
+                savings = np.where(
+                    catalogue.is_line, candidate_sensitivities(self._sizer(self.study), self.study.base)[0], savings
+                )
             kept = np.zeros(len(catalogue), bool)
             for members in map(catalogue.members, range(len(catalogue.groups))):
                 best_first = members[np.argsort(-savings[members], kind="stable")]
@@ -175,6 +180,11 @@ class Run:
         request = self.request
         study = self.study
         by_pandapower = request.engine == "pandapower"
+        if request.needs_one_piece and self.catalogue.is_line.any():
+            raise InputError(
+                "Genes that hold settings all run on the same lines, so they cannot try a reconductor or a circuit. "
+                "Leave out evaluator and engine: every method works with the defaults."
+            )
         scorer = None
         if request.evaluator == "pf":
             codec = Codec(self.sizer, self.slots, with_settings=True, dispatch=DispatchGenes(study))

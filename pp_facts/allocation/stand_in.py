@@ -62,11 +62,15 @@ class Allocation:
     def search(self) -> Standing:
         return self._run.search()
 
+    def estimate(self, standing: Standing) -> SearchResult:
+        """The answer on the stand-in, if there is one."""
+        return self._run.conclude(standing)
+
     def conclude(self, standing: Standing) -> SearchResult:
         """Where the plan leaves states infeasible that the stand-in lacks, they join it and the search starts again."""
         if self.found is not None:
             return self.found
-        found = self._run.conclude(standing)
+        found = self.estimate(standing)
         if self._run.study is self.study:
             self.found = found
             return found

@@ -67,7 +67,7 @@ def _allocate(options: argparse.Namespace) -> int:
     finally:  # A closed pipe must not cost the files.
         for option, method in OUTPUTS.items():
             if path := getattr(options, option):
-                getattr(plan, method)(path)
+                getattr(plan, method)(path, **({"brief": options.brief} if option == "report" else {}))
     if not plan.feasible:
         tell("error", "No feasible plan was found.")
         return INFEASIBLE

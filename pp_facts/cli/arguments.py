@@ -145,15 +145,24 @@ def _devices(options: argparse.Namespace) -> list[Candidates]:
         own_ranges: dict[str, Any] = {
             column: value for column, value in ranges.items() if column in _range_columns(kind)
         }
-        sites = options.sites and [site for site in options.sites if (site[0] != "bus") == kind.series]
+        sites = options.sites and [site for site in options.sites if _can_stand(kind, site[0])]
         if sites != []:
             groups.append(
-                Candidates(kind.name, sites, et=options.et if kind.series and options.et else "line", **own_ranges)
+                Candidates(
+                    kind.name,
+                    sites,
+                    et=options.et if options.et and kind.series and not kind.is_line else "line",
+                    **own_ranges,
+                )
             )
     used = {site for group in groups for site in group.sites or ()}
     if unused := [f"{table}:{index}" for table, index in options.sites or () if (table, index) not in used]:
         raise InputError(f"None of --devices can stand at {listed(unused)}. Series kinds take branches, others buses.")
     return groups
+
+
+def _can_stand(kind: Kind, table: str) -> bool:
+    return table == "line" if kind.is_line else (table != "bus") == kind.series
 
 
 def _range_columns(kind: Kind) -> set[str]:
@@ -164,9 +173,11 @@ def _range_columns(kind: Kind) -> set[str]:
 def _economics(options: argparse.Namespace) -> Economics | None:
     terms = {"life": "lifetime_years", "interest": "interest_rate", "price_factor": "price_factor", "rating": "rating"}
     given = {terms[name]: value for name, value in _given(options, tuple(terms)).items()}
-    if options.free and (given or options.budget is not None):
-        raise InputError("--free leaves no use for --budget, --life, --interest, --rating or --price-factor.")
-    return None if options.free else Economics(**given)
+    if options.free and (given or options.prices or options.budget is not None):
+        raise InputError("--free leaves no use for --prices, --budget, --life, --interest, --rating or --price-factor.")
+    if options.free:
+        return None
+    return Economics.recent(**given) if options.prices == "recent" else Economics(**given)
 
 
 def _scenarios(options: argparse.Namespace) -> Scenarios | None:
@@ -194,6 +205,8 @@ def check_outputs(options: argparse.Namespace) -> None:
             raise InputError(f"Cannot write {option} {path}: it is a folder, or its folder does not exist.")
         if not os.access(path.parent, os.W_OK) or (path.exists() and not path.is_file()):
             raise InputError(f"Cannot write {option} {path}: it is no ordinary file in a writable folder.")
+    if options.brief and not options.report:
+        raise InputError("--brief shortens the report. Add --report, or leave it out.")
     if options.excel and options.excel.suffix.lower() != ".xlsx":
         raise InputError(f"--excel {options.excel} must end in .xlsx, or Excel will not open it.")
     if options.excel and not find_spec("xlsxwriter"):

@@ -97,10 +97,11 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--max-devices", type=int, metavar="N", help="default: 3")
     add("--budget", type=float, metavar="MONEY", help="the most that the plan may cost")
     add("--free", action="store_true", help="take devices to cost nothing")
+    add("--prices", choices=["papers", "recent"], help="the papers' of about 2001 (the default), or those of 2021")
     add("--life", type=float, metavar="YEARS", help=f"default: {Economics.lifetime_years}")
     add("--interest", type=float, metavar="SHARE", help=f"a year (default: {Economics.interest_rate})")
     add("--rating", choices=["rated", "operating"], help="the current that sizes a series device (default: rated)")
-    add("--price-factor", type=float, metavar="X", help="on the default prices, US dollars of about 2001")
+    add("--price-factor", type=float, metavar="X", help="on all prices, for inflation or a currency")
 
     add = command.add_argument_group("search").add_argument
     add("--method", choices=list(METHODS), metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
@@ -112,6 +113,7 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("output").add_argument
     add("--report", type=user_path, metavar="FILE.html", help="a page for those who decide")
+    add("--brief", action="store_true", help="a report without the alternatives and the sensitivity, which take time")
     add("--save", type=user_path, metavar="FILE.json", help="the plan, for pp_facts.load_plan")
     add("--excel", type=user_path, metavar="FILE.xlsx", help="the plan's tables")
 

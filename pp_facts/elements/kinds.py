@@ -9,6 +9,7 @@ from typing import Any
 from pp_facts.elements import control_models as models
 from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.elements.prices import PriceCurve
+from pp_facts.elements.recent_prices import RECENT_PRICES
 from pp_facts.errors import InputError, listed
 
 FORMAT_VERSION = 2
@@ -63,7 +64,7 @@ class Kind:
 
     `variants` maps the values of the column `model` to their parts; the first is the default. A kind with
     a `pandapower_table` has no table of its own: it is a fixed plant, written there by `Plan.apply`, an
-    sgen with its `sgen_type`.
+    sgen with its `sgen_type`. One of the table "line" has no parts: it changes the line that it stands on.
     `positive` lists further columns that must not be negative, and `since_version_2` those that the first format
     of the tables lacks.
 
@@ -92,12 +93,16 @@ class Kind:
         return self.pandapower_table is not None
 
     @property
+    def is_line(self) -> bool:
+        return self.pandapower_table == "line"
+
+    @property
     def table(self) -> str:
         return f"facts_{self.name}"
 
     @property
     def series(self) -> bool:
-        return next(iter(self.variants.values()))[0].series
+        return self.is_line or next(iter(self.variants.values()))[0].series
 
     @property
     def defaults(self) -> dict[str, Any]:
@@ -163,6 +168,11 @@ def _plant(name: str, title: str, sgen_type: str, smallest_mw: float, plant_fact
         rating_unit="MW",
         sgen_type=sgen_type,
     )
+
+
+def _per_km_only(name: str) -> PriceCurve:
+    """The papers price no lines."""
+    return PriceCurve(per_km=RECENT_PRICES[name].per_km, source="of 2021, as in Economics.recent()")
 
 
 _DECLARED = (
@@ -236,6 +246,7 @@ _DECLARED = (
         positive=("step", "smallest"),
         price=PriceCurve(8.0, fixed=20_000.0),
         title="capacitor",
+        description="a bank of capacitors that is always on",
     ),
     _plant("pv", "PV", "PV", smallest_mw=0.1, plant_factor=0.25, price=PriceCurve(yearly_per_mva=618_000.0)),
     _plant(
@@ -246,8 +257,40 @@ _DECLARED = (
         plant_factor=0.20,
         price=PriceCurve(yearly_per_mva=206_000.0, per_mwh=10.9),
     ),
+    Kind(
+        "reactor",
+        numbers={"q_mvar": 0.0, "min_q_mvar": 0.0, "max_q_mvar": 100.0, "step": 0.0, "smallest": 0.0},
+        variants={"": (Part(models.SUSCEPTANCE, "q_mvar", "max_q_mvar", "min_q_mvar"),)},
+        pandapower_table="shunt",
+        positive=("step", "smallest"),
+        price=PriceCurve(11.0, fixed=20_000.0),
+        title="reactor",
+        description="a shunt reactor that is always on",
+    ),
+    Kind(
+        "reconductor",
+        numbers={"rating_factor": 1.5},
+        variants={"": ()},
+        pandapower_table="line",
+        positive=("rating_factor",),
+        price=_per_km_only("reconductor"),
+        title="reconductoring",
+        description="new conductors on the same towers, with a higher rating",
+        rating_unit="MVA more",
+    ),
+    Kind(
+        "circuit",
+        numbers={},
+        variants={"": ()},
+        pandapower_table="line",
+        price=_per_km_only("circuit"),
+        title="circuit",
+        description="one more circuit like those of the line",
+        rating_unit="MVA more",
+    ),
 )
 KINDS = {kind.name: kind for kind in _DECLARED}
+CONVENTIONAL_KINDS = ("reconductor", "circuit", "capacitor", "reactor")
 
 
 def table_kinds() -> list[Kind]:
@@ -301,6 +344,8 @@ def row_faults(kind: Kind, row: Row) -> list[str]:
         faults.append("slope_pu_per_mvar must not be negative: the voltage rises with the power absorbed")
     if row.get(REGULATED_BUS, 0) % 1 > 0:
         faults.append(f"{REGULATED_BUS} must be an index of net.bus")
+    if row.get("rating_factor", 2) <= 1:
+        faults.append("rating_factor must be above 1")
     if row.get("set_vm_pu", 1) <= 0:
         faults.append("set_vm_pu must be positive")
     for column, default in kind.numbers.items():

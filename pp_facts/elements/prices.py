@@ -1,10 +1,16 @@
-"""The price of a device as a function of its rating."""
+"""The price of a device as a function of its rating, and the terms on which it is bought and run."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
 from pp_facts.errors import InputError, check_number
+
+# A rating this share of a step beyond a multiple of it counts as that multiple.
+STEP_TOLERANCE = 1e-3
+_PRICES = ("per_kvar", "linear", "quadratic", "fixed", "yearly_per_mva", "per_mwh")
 
 
 @dataclass(frozen=True)
@@ -13,7 +19,11 @@ class PriceCurve:
 
     The investment is `fixed` + 1000·s·(`per_kvar` + `linear`·s + `quadratic`·s²). Past the parabola's vertex
     the unit price stays at its lowest. `yearly_per_mva` is a price already spread over the years, and
-    `per_mwh` the running cost of a plant.
+    `per_mwh` the running cost of a plant. A line also costs `per_km`: one price, or a dict of them by voltage in kV.
+
+    Each year, `upkeep` costs that share of the investment, and the device loses `losses` MW for each Mvar of its
+    rating. It lasts `lifetime_years`, by default as long as the economics say. It is sold in multiples of `step` Mvar,
+    from `smallest` on. `source` says where the figures come from.
     """
 
     per_kvar: float = 0.0
@@ -22,11 +32,22 @@ class PriceCurve:
     fixed: float = 0.0
     yearly_per_mva: float = 0.0
     per_mwh: float = 0.0
+    per_km: float | Mapping[float, float] | Sequence[Sequence[float]] = 0.0
+    upkeep: float = 0.0
+    losses: float = 0.0
+    lifetime_years: float | None = None
+    smallest: float = 0.0
+    step: float = 0.0
+    source: str = ""
 
     def __post_init__(self) -> None:
-        for column in fields(self):
-            least = -1e300 if column.name == "linear" else 0
-            check_number(f"PriceCurve.{column.name}", getattr(self, column.name), least)
+        for name in (*_PRICES, "upkeep", "losses", "smallest", "step"):
+            check_number(f"PriceCurve.{name}", getattr(self, name), -1e300 if name == "linear" else 0)
+        if self.lifetime_years is not None:
+            check_number("PriceCurve.lifetime_years", self.lifetime_years, above=True)
+        if max(self.upkeep, self.losses) >= 1:
+            raise InputError("PriceCurve.upkeep and PriceCurve.losses are shares, such as 0.02. Divide them by 100.")
+        object.__setattr__(self, "per_km", _by_voltage(self.per_km))
         if self.linear < 0 and (self.quadratic == 0 or self.unit_price(1e300) < 0):
             raise InputError("This PriceCurve falls below zero. Raise per_kvar or quadratic.")
 
@@ -38,3 +59,36 @@ class PriceCurve:
             # Sizing asks for single prices so often that numpy's overhead would show.
             s = np.minimum(s, vertex) if isinstance(s, np.ndarray) else min(s, vertex)
         return self.per_kvar + (self.linear + self.quadratic * s) * s
+
+    def price_of_a_km(self, vn_kv: Any) -> Any:
+        """Of one circuit. Between two voltages it follows a line, and above the highest it grows in proportion."""
+        if not isinstance(self.per_km, tuple):
+            return self.per_km
+        voltages, prices = np.transpose(self.per_km)
+        return np.interp(vn_kv, voltages, prices) * np.maximum(vn_kv / voltages[-1], 1.0)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Terms at their defaults are left out, so that older checkpoints still know their study."""
+        used = [term.name for term in fields(self) if term.name in _PRICES or getattr(self, term.name) != term.default]
+        return {name: getattr(self, name) for name in used}
+
+
+def _by_voltage(per_km: Any) -> Any:
+    """One number, or pairs of a voltage and a price in rising order."""
+    if not isinstance(per_km, Mapping | list | tuple):
+        check_number("PriceCurve.per_km", per_km)
+        return per_km
+    pairs = list(per_km.items() if isinstance(per_km, Mapping) else per_km)
+    if not pairs or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in pairs):
+        raise InputError("PriceCurve.per_km is a number, or prices by kV such as {138: 2e5, 345: 3e5}.")
+    for vn_kv, price in pairs:
+        check_number("A voltage in PriceCurve.per_km", vn_kv, above=True)
+        check_number("A price in PriceCurve.per_km", price)
+    return tuple(sorted((float(vn_kv), float(price)) for vn_kv, price in pairs))
+
+
+def bought_rating(rating: Any, smallest: float, step: float) -> Any:
+    """The least that is sold and covers the rating. For numbers or arrays."""
+    if step:
+        rating = np.ceil(rating / step - STEP_TOLERANCE) * step
+    return np.maximum(rating, smallest) if smallest else rating

@@ -129,7 +129,7 @@ def read_devices(net: pandapowerNet) -> list[Device]:
 def _shared_branches(devices: list[Device]) -> list[str]:
     hosts = defaultdict(list)
     for device in devices:
-        if device.kind.series and device.row["in_service"]:
+        if device.kind.series and not device.kind.is_line and device.row["in_service"]:
             hosts[device.et, device.element].append(device)
     return [
         f"A branch holds one series device at most, but there are {listed(group)}. Drop or move one."
@@ -157,6 +157,9 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
     """Append the device to its table, and return its index."""
     kind = device.kind
     row = device.row
+    if kind.is_line:
+        _reinforce(net.line, device)
+        return device.element
     if kind.pandapower_table == "shunt":
         return int(pp.create_shunt(net, device.element, q_mvar=row["q_mvar"], name=row["name"] or kind.name))
     if kind.pandapower_table == "sgen":
@@ -182,6 +185,16 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
         warnings.simplefilter("ignore", FutureWarning)  # pandas on columns that are all NaN
         net[kind.table] = pd.concat([frame, new]) if len(taken) else new
     return index
+
+
+def _reinforce(lines: pd.DataFrame, device: Device) -> None:
+    if "rating_factor" in device.row:
+        lines["max_i_ka"] = lines.max_i_ka.astype(float)
+        lines.at[device.element, "max_i_ka"] *= device.row["rating_factor"]
+        lines["std_type"] = lines.std_type.astype(object)
+        lines.at[device.element, "std_type"] = None  # it is of that type no more
+    else:
+        lines.at[device.element, "parallel"] += 1
 
 
 def _anchors(net: pandapowerNet, device: Device) -> dict[str, str]:
@@ -240,3 +253,22 @@ def with_neutral_settings(kind: Kind, given: dict[str, Any]) -> dict[str, Any]:
             except (TypeError, ValueError):
                 continue  # the check of the row names the column
     return row
+
+
+def check_same_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> None:
+    """The device's row must be the element that it is in the net that it was `planned` for."""
+    columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
+
+    def identity(of_net: pandapowerNet) -> list[str]:
+        return [_text(of_net[device.et].at[device.element, column]) for column in columns]
+
+    if device.element not in net[device.et].index or identity(net) != identity(planned):
+        raise InputError(
+            f"The plan has a {device}, but in this net that row is missing or another element. "
+            "Apply the plan to the net that it was made for, before any reindexing."
+        )
+
+
+def _text(value: Any) -> str:
+    """The same for a value and for what Excel makes of it."""
+    return "" if pd.isna(value) else str(value).removesuffix(".0")

@@ -1,14 +1,16 @@
 """What a plan rests on, in words."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
 
 from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import counted, listed, qualified
+from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
+from pp_facts.investment.economics import Economics
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 from pp_facts.studies.contingencies import PREVENTIVE
@@ -52,6 +54,8 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
         rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
     if can_be_studied(plan) and (price := plan._provenance.study.problem.rules.price_of_violations(after_outage=True)):
         rows.append(("Violations", f"limits that no dispatch keeps cost {price:,g} per MVA and hour; an assumption"))
+    if request.get("commitment") == RELAXED:
+        rows.append(("Commitment", "relaxed: a unit may run anywhere from zero, on the convex hull of its cost"))
     if request["loading_margin"]:
         rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
     groups = "; ".join(map(_candidates, request["devices"]))
@@ -137,17 +141,18 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
         return
     kinds = dict.fromkeys(group["kind"] for group in request["devices"])
     for kind in kinds:
-        curve = economics["prices"].get(kind) or asdict(KINDS[kind].price)
-        if isinstance(curve, str):
-            terms = f"the function {curve}"
-        else:
-            parts = [form.format(curve[name]) for name, form in _PRICE_TERMS.items() if curve[name]]
-            terms = " + ".join(parts).replace("+ -", "− ") or "free"
+        curve = economics["prices"].get(kind) or KINDS[kind].price.to_dict()
         source = "given with the study" if kind in economics["prices"] else "default"
-        if "·s" in terms:
-            terms += ", for a rating of s Mvar"
-        yield f"Price of {kind_name(kind)}", qualified(terms, source)
-    defaults = [kind for kind in kinds if kind not in economics["prices"]]
+        if isinstance(curve, str):
+            yield f"Price of {kind_name(kind)}", qualified(f"the function {curve}", source)
+        else:
+            yield f"Price of {kind_name(kind)}", qualified(_in_words(PriceCurve(**curve)), curve.get("source", source))
+    if economics.get("currency") or economics.get("price_year"):
+        year = f" of {economics['price_year']}" if economics.get("price_year") else ""
+        yield "Money", f"{economics.get('currency') or 'money'}{year}; the net's costs are taken to be in the same"
+    if any(isinstance(curve, dict) and curve.get("losses") for curve in economics["prices"].values()):
+        yield "Devices' own losses", f"{economics.get('loss_price', Economics.loss_price):g} per MWh, in every hour"
+    defaults = [kind for kind in kinds if kind not in economics["prices"] and not KINDS[kind].is_line]
     if defaults:
         yield (
             "Date of prices",
@@ -165,6 +170,29 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
     yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
     yield "Budget", "none" if economics["budget"] is None else f"{economics['budget']:,.0f}"
+
+
+def _in_words(curve: PriceCurve) -> str:
+    parts = [form.format(getattr(curve, name)) for name, form in _PRICE_TERMS.items() if getattr(curve, name)]
+    if isinstance(curve.per_km, tuple):
+        parts.append("per km " + ", ".join(f"{price:,.0f} at {vn_kv:g} kV" for vn_kv, price in curve.per_km))
+    elif curve.per_km:
+        parts.append(f"{curve.per_km:,.0f} per km")
+    price = " + ".join(parts).replace("+ -", "− ") or "free"
+    if "·s" in price:
+        price += ", for a rating of s Mvar"
+    others = {
+        f"upkeep {100 * curve.upkeep:g} % a year": curve.upkeep,
+        f"losses {100 * curve.losses:g} % of the rating": curve.losses,
+        f"a life of {curve.lifetime_years or 0:g} years": curve.lifetime_years,
+        f"ratings from {curve.smallest:g}": curve.smallest,
+        f"in steps of {curve.step:g}": curve.step,
+    }
+    return "; ".join([price, *(words for words, is_used in others.items() if is_used)])
+
+
+def has_indicators(plan: PlanResult) -> bool:
+    return plan.feasible and can_be_studied(plan) and not plan.after._study.objective.worst_case
 
 
 def has_security_tables(plan: PlanResult) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.errors import listed, qualified
-from pp_facts.export.assumptions import assumptions, can_be_studied, has_security_tables, outage_table
+from pp_facts.export.assumptions import assumptions, can_be_studied, has_indicators, has_security_tables, outage_table
 from pp_facts.files import PathLike, replacing
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import headline
@@ -48,7 +48,10 @@ def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
             yield "Contributions", plan.contributions
             if plan._provenance.money:
                 yield ("Business case", plan.business_case.summary().rename_axis("figure").reset_index(name="value"))
-                yield "By year", plan.business_case.by_year.reset_index()
+                for part in ("year", "source", "month", "hour"):
+                    yield f"By {part}", getattr(plan.business_case, f"by_{part}").reset_index()
+        if has_indicators(plan):
+            yield "Indicators", plan.indicators.reset_index()
         for name, study in (("without", plan.before), ("with", plan.after)):
             yield f"States {name}", study.states.reset_index()
             yield f"{'Binding' if study.feasible else 'Violations'} {name}", study.binding

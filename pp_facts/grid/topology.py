@@ -17,6 +17,7 @@ class BranchChange(NamedTuple):
     branch: int
     admittance_factor: float = 1.0
     rating_factor: float = 1.0
+    adds_a_circuit: bool = False
 
 
 def islands(n_nodes: int, branches: Array) -> Array:

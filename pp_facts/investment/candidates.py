@@ -16,8 +16,10 @@ class Candidates:
 
     Sites are indices of `net[et]` for a series kind, or (et, index) pairs, and of `net.bus` for the others.
     By default they are all lines, or all buses. Further keywords are the range columns and `model` of the
-    kind's table, such as `max_compensation=0.5`. "capacitor" takes `min_q_mvar`, "pv" and "wind" take
-    `max_p_mw` and `plant_factor`; all three come in multiples of `step`, from `smallest` on.
+    kind's table, such as `max_compensation=0.5`. "capacitor" takes `min_q_mvar` and "reactor" `max_q_mvar`;
+    "pv" and "wind" take `max_p_mw` and `plant_factor`. All four come in multiples of `step`, from `smallest` on.
+
+    "reconductor" multiplies a line's ratings by `rating_factor`, by default 1.5, and "circuit" adds one like its own.
     """
 
     def __init__(
@@ -50,6 +52,8 @@ class Candidates:
             raise InputError(
                 f"et is one of {listed(SIDES)} and side one of from, to, hv, lv; both are for series kinds only."
             )
+        if spec.is_line and (side or et != "line"):
+            raise InputError(f"Candidates({kind!r}) are for whole lines. Leave out et and side.")
         self.kind = spec.name
         self.max_count = max_count
         self.et = et
@@ -63,10 +67,9 @@ class Candidates:
         series = KINDS[self.kind].series
         names_its_table = isinstance(site, tuple | list) and len(site) == 2
         table, index = site if names_its_table else (self.et if series else "bus", site)
-        if table not in (SIDES if series else ("bus",)):
-            raise InputError(
-                f"A {self.kind} cannot stand on a {table!r}. Its sites are in {listed(SIDES if series else ['bus'])}."
-            )
+        tables = ["line"] if KINDS[self.kind].is_line else list(SIDES) if series else ["bus"]
+        if table not in tables:
+            raise InputError(f"A {self.kind} cannot stand on a {table!r}. Its sites are in {listed(tables)}.")
         check_number(f"A site of a {self.kind}", index, whole=True)
         return table, int(index)
 

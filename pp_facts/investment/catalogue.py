@@ -12,7 +12,10 @@ from pp_facts.elements.tables import Device, with_neutral_settings
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import device_controls
+from pp_facts.grid.topology import BranchChange
 from pp_facts.investment.candidates import NO_BRANCH, Candidates
+from pp_facts.investment.economics import Economics
+from pp_facts.investment.lines import branch_change, have_real_lengths
 from pp_facts.kernels.records import CONTROL, Array
 from pp_facts.studies.study import Study
 
@@ -29,15 +32,20 @@ class Catalogue:
 
     Each belongs to a `group`, stands on a `branch` (or `NO_BRANCH`) at a `node`, and takes a `place` that it
     shares with no other device of the plan. A group's `template` is its device, without a site.
+    Where `economics` price a line by its length, it must have one.
     """
 
-    def __init__(self, study: Study, groups: Sequence[Candidates]) -> None:
+    def __init__(self, study: Study, groups: Sequence[Candidates], economics: Economics | None = None) -> None:
         self.grid = grid = study.grid
+        self.notes: list[str] = []
         self.groups = groups
         self.templates = [_template(group, of_energy=not study.objective.worst_case) for group in groups]
         self._controls = [device_controls(template, NO_BRANCH, 0, grid.sn_mva) for template in self.templates]
 
         by_group = [_sites(grid, group, template) for group, template in zip(groups, self.templates, strict=True)]
+        for number, group in enumerate(groups):
+            if KINDS[group.kind].is_line and economics is not None and economics._terms_of(group.kind).per_km:
+                by_group[number] = self._of_real_length(group, by_group[number])
         sites = [site for group_sites in by_group for site in group_sites]
         self.group = np.repeat(np.arange(len(groups)), [len(group_sites) for group_sites in by_group])
         self.et = [site.et for site in sites]
@@ -50,6 +58,20 @@ class Catalogue:
         place_at_node = len(grid.branches) + kind_number * len(grid.nodes) + self.node
         self.place = np.where(self.branch != NO_BRANCH, self.branch, place_at_node)
         self.max_count = np.array([len(sites) if group.max_count is None else group.max_count for group in groups])
+
+    def _of_real_length(self, group: Candidates, sites: list[_Site]) -> list[_Site]:
+        net = self.grid.net
+        is_real = dict(zip(net.line.index, have_real_lengths(net), strict=True))
+        lacking = [site.element for site in sites if not is_real[site.element]]
+        fault = f"net.line rows {listed(lacking)} have no real length_km"
+        if lacking and (group.sites is not None or len(lacking) == len(sites)):
+            raise InputError(
+                f"{fault}, so a {group.kind} there has no price. Enter the lengths, with the impedances per km; "
+                f"or give the kind a price without per_km."
+            )
+        if lacking:
+            self.notes.append(f"Note: {fault}, and are no sites for a {group.kind}.")
+        return [site for site in sites if is_real[site.element]]
 
     def __len__(self) -> int:
         return len(self.group)
@@ -65,11 +87,19 @@ class Catalogue:
             setattr(part, name, getattr(self, name)[kept])
         return part
 
+    @property
+    def is_line(self) -> Array:
+        return np.array([template.kind.is_line for template in self.templates])[self.group]
+
     def template_of(self, candidate: int) -> Device:
         return self.templates[self.group[candidate]]
 
     def device(self, candidate: int) -> Device:
         return replace(self.template_of(candidate), et=self.et[candidate], element=int(self.element[candidate]))
+
+    def describe(self, plan: Sequence[int]) -> str:
+        devices = map(self.device, plan)
+        return ", ".join(f"{d.kind.name} at {self.grid.label(d.et, d.element)}" for d in devices) or "nothing"
 
     def template_controls(self, group: int) -> Array:
         return self._controls[group]
@@ -84,11 +114,15 @@ class Catalogue:
             end = first + len(parts)
             controls[first:end] = parts
             sites[first:end] = self.node[candidate]
-            if self.branch[candidate] != NO_BRANCH:  # a device's series part is its first
+            if self.branch[candidate] != NO_BRANCH and len(parts):  # a device's series part is its first
                 sites[first] = self.branch[candidate]
                 controls["host"][first + 1 : end] = self.branch[candidate] + 1
             first = end
         return controls
+
+    def branch_changes(self, plan: Sequence[int]) -> tuple[BranchChange, ...]:
+        lines = [candidate for candidate in plan if self.template_of(candidate).kind.is_line]
+        return tuple(branch_change(self.grid, self.device(candidate)) for candidate in lines)
 
     def addable(self, plan: Sequence[int]) -> Array:
         """Which candidates can join the plan."""
@@ -117,7 +151,7 @@ def _sites(grid: Grid, group: Candidates, template: Device) -> list[_Site]:
     if unusable := [f"{table} {index}" for table, index in names if (table, index) not in usable]:
         raise InputError(
             f"A {group.kind} cannot be built on {listed(unusable)}: not in the net, not energised, without "
-            "reactance, or holding a series device already. Remove these from its sites."
+            "reactance or rating, or holding a series device already. Remove these from its sites."
         )
     return [usable[name] for name in names]
 
@@ -125,7 +159,9 @@ def _sites(grid: Grid, group: Candidates, template: Device) -> list[_Site]:
 def _free_branches(grid: Grid, template: Device) -> Iterator[_Site]:
     taken = {(device.et, device.element) for device in grid.devices}
     nodes = grid.branches["t" if template.at_to else "f"].tolist()
-    suitable = (grid.branches["z_from"].imag != 0) | (not template.parts[0].model.scales_reactance)
+    suitable = (grid.branches["z_from"].imag != 0) | (not any(part.model.scales_reactance for part in template.parts))
+    if "rating_factor" in template.row:
+        suitable &= np.isfinite(grid.branches["limit"]).any(axis=1)
     for table in SIDES:
         for index, branch in zip(grid.net[table].index.tolist(), grid.case.branches(table).tolist(), strict=True):
             if branch >= 0 and suitable[branch] and (table, index) not in taken:

@@ -6,14 +6,17 @@ times a power of the branch's current.
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
 from pp_facts.elements.control_models import GENERATES, model_of
+from pp_facts.elements.prices import PriceCurve, bought_rating
 from pp_facts.elements.tables import Device
 from pp_facts.investment.candidates import NO_BRANCH
 from pp_facts.investment.catalogue import Catalogue
-from pp_facts.investment.economics import Economics
+from pp_facts.investment.economics import DeviceCosts, Economics
+from pp_facts.investment.lines import added_share, circuit_km
 from pp_facts.kernels.records import Array
 from pp_facts.studies.study import Study
 
@@ -44,12 +47,13 @@ class CostModel:
 
     Attributes
     ----------
-    weight : what a unit of investment weighs in the objective, where one of hourly cost weighs `money_weight`.
+    weight : what a unit of present cost weighs in the objective, where one of hourly cost weighs `money_weight`.
     mvar_factor, current_exponent : the rating of a unit of size is the factor times this power of the current.
     rated_current : by candidate; infinite where it is rated at its operating current.
     largest, smallest : the range of the size.
     rated_by_size : false for a part whose rating is that of a size of 1, whatever its range.
     is_plant : the part runs at its size, for `running_price` a unit.
+    added_mva, line_price : by candidate: the rating of a line's reinforcement, and the price of its length.
     """
 
     def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, money_weight: float) -> None:
@@ -66,12 +70,15 @@ class CostModel:
         self.smallest = np.zeros(shape)
         self.rated_by_size = np.ones(shape, bool)
         self.is_plant = np.zeros(shape, bool)
+        self.added_mva = np.zeros(shape[0])
+        self.line_price = np.zeros(shape[0])
         for group, template in enumerate(catalogue.templates):
             self._enter_group(group, running_price(study, economics, template, money_weight))
 
         series = np.flatnonzero(catalogue.branch != NO_BRANCH)
         by_operation = economics is not None and economics.rating == "operating"
         self.rated_current = np.ones(len(catalogue) + 1)
+        series = series[self.mvar_factor[series, 0] != 0]  # a line's own rating does not follow its current
         self.rated_current[series] = np.inf if by_operation else study.grid.rated_current[catalogue.branch[series]]
 
     def _enter_group(self, group: int, price_of_output: float) -> None:
@@ -79,6 +86,8 @@ class CostModel:
         grid = catalogue.grid
         template = catalogue.templates[group]
         members = catalogue.members(group)
+        if template.kind.is_line:
+            self._enter_lines(template, members)
         for part, control in enumerate(catalogue.template_controls(group)):
             model = model_of(control["model"])
             entries = (members, part)
@@ -93,6 +102,23 @@ class CostModel:
             self.rated_by_size[entries] = model.rated_by_size
             self.is_plant[entries] = template.kind.is_plant
 
+    def _enter_lines(self, template: Device, members: Array) -> None:
+        grid = self.catalogue.grid
+        net = grid.net
+        lines = self.catalogue.element[members]
+        rated_mva = np.nan_to_num(grid.rated_current[self.catalogue.branch[members]], posinf=0.0) * grid.sn_mva
+        self.added_mva[members] = added_share(net, template, lines) * rated_mva
+        if self.economics is not None:
+            vn_kv = net.bus.vn_kv[net.line.from_bus[lines]].to_numpy(float)
+            a_km = self.economics._terms_of(template.kind.name).price_of_a_km(vn_kv)
+            self.line_price[members] = self.economics.price_factor * a_km * circuit_km(net, template, lines)
+
+    def terms_of(self, template: Device) -> PriceCurve:
+        """With the smallest rating and the step that are sold. A plant's own columns go before its price's."""
+        terms = self.economics._terms_of(template.kind.name) if self.economics else PriceCurve()
+        own = {name: template.row[name] for name in ("smallest", "step") if template.row.get(name)}
+        return replace(terms, **own) if own else terms
+
     @property
     def budget(self) -> float | None:
         return None if self.economics is None else self.economics.budget
@@ -103,17 +129,25 @@ class CostModel:
         current = np.where(np.isinf(rated), currents, rated)
         return self.mvar_factor[candidates] * current[..., None] ** self.current_exponent[candidates]
 
-    def investments(self, candidates: Array, sizes: Array, currents: Array) -> Array:
+    def costs(self, candidates: Array, sizes: Array, currents: Array, in_steps: bool = True) -> DeviceCosts:
         """For whole arrays of candidates (−1: none); `sizes` has a last axis for the parts."""
         rated_sizes = np.where(self.rated_by_size[candidates], sizes, 1.0)
-        ratings = (self.mvar_per_size(candidates, currents) * rated_sizes).sum(axis=-1)
-        investments = np.zeros_like(ratings)
+        ratings = (self.mvar_per_size(candidates, currents) * rated_sizes).sum(axis=-1) + self.added_mva[candidates]
+        return self.costs_at(candidates, ratings, in_steps)
+
+    def costs_at(self, candidates: Array, ratings: Array, in_steps: bool = True) -> DeviceCosts:
+        """Each at the least rating that is sold and covers this one. Without `in_steps`, any from the smallest on."""
+        costs = np.zeros((len(DeviceCosts._fields), *ratings.shape))
         if self.economics is not None:
             groups = self.group[candidates]
             for group, template in enumerate(self.catalogue.templates):
                 members = groups == group
-                investments[members] = self.economics.investments(template.kind.name, ratings[members])
-        return investments
+                kind = template.kind.name
+                terms = self.economics._terms_of(kind)
+                bought = bought_rating(ratings[members], terms.smallest, terms.step if in_steps else 0.0)
+                price = self.economics.investments(kind, bought) + self.line_price[candidates[members]]
+                costs[:, members] = self.economics._costs(kind, price, bought)
+        return DeviceCosts(*costs)
 
 
 def output_share(device: Device) -> float:

@@ -1,41 +1,87 @@
 """What devices cost, and how an investment becomes a yearly and an hourly figure."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pp_facts.elements.kinds import kind_named
+from pp_facts.elements.kinds import Kind, kind_named
 from pp_facts.elements.prices import PriceCurve
-from pp_facts.errors import InputError, check_number
+from pp_facts.elements.recent_prices import (
+    CURRENCY,
+    HORIZON_YEARS,
+    INTEREST_RATE,
+    LOSS_PRICE,
+    PRICE_YEAR,
+    RECENT_PRICES,
+)
+from pp_facts.errors import InputError, check_number, listed
 from pp_facts.units import HOURS_A_YEAR
+
+_NO_TERMS = PriceCurve()
+Price: TypeAlias = PriceCurve | Callable[[float], float]
+
+
+class DeviceCosts(NamedTuple):
+    """Of one device or of several, as numbers or arrays.
+
+    The yearly `charge` for the `investment`, the `upkeep` and the device's own `losses` make up its yearly cost.
+    `present` is the value today of all three, over the years that are counted.
+    """
+
+    investment: Any = 0.0
+    charge: Any = 0.0
+    upkeep: Any = 0.0
+    losses: Any = 0.0
+    present: Any = 0.0
+
+    @classmethod
+    def total(cls, several: Iterable["DeviceCosts"]) -> "DeviceCosts":
+        return cls(*map(sum, zip(*several, strict=True)))
+
+    @property
+    def hourly(self) -> Any:
+        return (self.charge + self.upkeep + self.losses) / HOURS_A_YEAR
 
 
 @dataclass(frozen=True, kw_only=True)
 class Economics:
-    """Prices and financing. Money is in the unit of the net's costs; the default prices are US dollars of about 2001.
+    """Prices and financing. Money is in the unit of the net's costs; the default prices are the papers', in US
+    dollars of about 2001. `Economics.recent()` has those of the 2020s.
 
     `prices` replaces the curves of the kinds that it names, each by a `PriceCurve` or by a function from the
     rating in Mvar to the investment. `price_factor` multiplies all prices, for inflation or a currency.
     `method` is "annuity", at `interest_rate`, or "straight_line"; both spread over `lifetime_years`.
     `rating` sizes a series device for its branch's "rated" current, or the highest "operating" one.
     `budget` bounds the investment of a plan.
+
+    Benefits count over `lifetime_years`. A kind with a life of its own is charged for that share of it. `loss_price` is
+    what a MWh of a device's own losses costs. `currency` and `price_year` are shown with the figures.
     """
 
-    prices: Mapping[str, PriceCurve | Callable[[float], float]] = field(default_factory=dict)
+    prices: Mapping[str, Price] = field(default_factory=dict)
     price_factor: float = 1.0
     lifetime_years: float = 15
     interest_rate: float = 0.04
     method: str = "annuity"
     rating: str = "rated"
     budget: float | None = None
+    loss_price: float = LOSS_PRICE
+    currency: str = ""
+    price_year: int | None = None
 
     def __post_init__(self) -> None:
         check_number("lifetime_years", self.lifetime_years, above=True)
         check_number("price_factor", self.price_factor)
         check_number("interest_rate", self.interest_rate)
+        check_number("loss_price", self.loss_price)
+        if self.price_year is not None:
+            check_number("price_year", self.price_year, whole=True)
+        if not isinstance(self.currency, str):
+            raise InputError(f'currency is a name, such as "EUR", not {self.currency!r}. price_factor converts to it.')
         if self.budget is not None:
             check_number("budget", self.budget)
         if self.interest_rate >= 1:
@@ -50,18 +96,55 @@ class Economics:
                 )
         object.__setattr__(self, "prices", {kind_named(kind).name: price for kind, price in self.prices.items()})
 
+    @classmethod
+    def recent(cls, **changes: Any) -> "Economics":
+        """Prices in US dollars of 2021, with fixed parts, upkeep, losses, lives and the sizes that are sold.
+
+        `changes` are arguments of `Economics`. Those in `prices` replace the kinds that they name, and there a dict
+        replaces single terms: `prices={"svc": {"fixed": 5e6}}`.
+        """
+        prices: dict[str, Price] = dict(RECENT_PRICES)
+        for name, price in changes.pop("prices", {}).items():
+            kind = kind_named(name)
+            prices[kind.name] = _with_terms(kind, price) if isinstance(price, Mapping) else price
+        if changes.get("currency", CURRENCY) != CURRENCY and "price_factor" not in changes:
+            raise InputError(f"These prices are in {CURRENCY}. For another currency, pass its rate as price_factor.")
+        usual: dict[str, Any] = {"lifetime_years": HORIZON_YEARS, "interest_rate": INTEREST_RATE}
+        return cls(prices=prices, **usual | {"currency": CURRENCY, "price_year": PRICE_YEAR} | changes)
+
     @cached_property
     def recovery_factor(self) -> float:
         """The share of an investment that each year bears."""
-        if self.method == "straight_line" or self.interest_rate == 0:
-            return 1 / self.lifetime_years
-        return self.interest_rate / (1 - (1 + self.interest_rate) ** -self.lifetime_years)
+        return self._recovery_over(self.lifetime_years)
 
-    def _price_of(self, kind: str) -> PriceCurve | Callable[[float], float]:
+    def _recovery_over(self, years: float) -> float:
+        return 1 / years if self.method == "straight_line" else _annuity(self.interest_rate, years)
+
+    @cached_property
+    def _present_years(self) -> float:
+        """The value today of one unit of money a year."""
+        _, lived, discount = years_of_life(self, 1)
+        return float(lived @ discount)
+
+    def _price_of(self, kind: str) -> Price:
         return self.prices.get(kind) or kind_named(kind).price
 
+    def _terms_of(self, kind: str) -> PriceCurve:
+        """A function has none."""
+        price = self._price_of(kind)
+        return price if isinstance(price, PriceCurve) else _NO_TERMS
+
+    def _costs(self, kind: str, investment: Any, rating_mvar: Any) -> DeviceCosts:
+        terms = self._terms_of(kind)
+        life = terms.lifetime_years or self.lifetime_years
+        share_used = _annuity(self.interest_rate, life) / _annuity(self.interest_rate, self.lifetime_years)
+        upkeep = terms.upkeep * investment
+        losses = terms.losses * rating_mvar * HOURS_A_YEAR * self.loss_price * self.price_factor
+        present = share_used * investment + (upkeep + losses) * self._present_years
+        return DeviceCosts(investment, self._recovery_over(life) * investment, upkeep, losses, present)
+
     def investment(self, kind: str, rating_mvar: float) -> float:
-        """The price of one device."""
+        """The price of one device at exactly this rating. A line costs its length on top."""
         price = self._price_of(kind)
         if not isinstance(price, PriceCurve):
             return self.price_factor * float(price(rating_mvar))
@@ -81,6 +164,17 @@ class Economics:
     def running_cost(self, kind: str) -> float:
         """Per MWh that a plant produces."""
         return self.price_factor * getattr(self._price_of(kind), "per_mwh", 0.0)
+
+
+def _annuity(interest_rate: float, years: float) -> float:
+    return interest_rate / (1 - (1 + interest_rate) ** -years) if interest_rate else 1 / years
+
+
+def _with_terms(kind: Kind, terms: Mapping[str, Any]) -> PriceCurve:
+    curve = RECENT_PRICES.get(kind.name, kind.price)
+    if unknown := set(terms) - {term.name for term in fields(PriceCurve)}:
+        raise InputError(f"A price has no term {listed(sorted(unknown))}. See help(PriceCurve).")
+    return replace(curve, **{"source": f"{listed(terms)} given with the study; else {curve.source}", **terms})
 
 
 def years_of_life(economics: Economics, years_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -4,23 +4,24 @@ Sizing and scoring know a plan through this class alone.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
+from operator import attrgetter
 
 import numpy as np
 
 from pp_facts.elements.control_models import FOLLOWS_CURRENT
-from pp_facts.elements.kinds import Row
+from pp_facts.elements.prices import STEP_TOLERANCE, PriceCurve, bought_rating
 from pp_facts.elements.tables import Device
 from pp_facts.investment.cost_model import MOST_PARTS, CostModel, output_share
+from pp_facts.investment.economics import DeviceCosts
+from pp_facts.investment.lines import branch_change
 from pp_facts.kernels.records import CONTROL, Array
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 
 _PROBE_MVAR = 1e-4
-# A size this share of a step beyond a multiple of it counts as that multiple.
-_STEP_TOLERANCE = 1e-3
 _SHRINK_ATTEMPTS = 100
 
 
@@ -28,6 +29,7 @@ class Investment:
     """Arrays run over the plan's controls, each of which has an `owner` among its devices.
 
     They are the plan's entries of the `CostModel`. `currents` are by device: those that it is rated for.
+    While it is not `as_sold`, ratings take any value, as sizing needs them to.
     """
 
     def __init__(self, cost_model: CostModel, plan: Sequence[int], branch_currents: Array) -> None:
@@ -38,12 +40,15 @@ class Investment:
         self.controls = catalogue.controls(plan)
         self.templates = [catalogue.template_of(candidate) for candidate in plan]
         self._candidates = np.array(plan, int)
+        self._branches = catalogue.branch_changes(plan)
+        self._terms = [cost_model.terms_of(template) for template in self.templates]
+        self.as_sold = True
 
         pairs = [
             (device, part) for device, template in enumerate(self.templates) for part in range(len(template.parts))
         ]
         self.owner = [device for device, _ in pairs]
-        self._first_parts = [control for control, (_, part) in enumerate(pairs) if part == 0]
+        self._first_parts = {device: control for control, (device, part) in enumerate(pairs) if part == 0}
         self._entries_in_plan = np.array([MOST_PARTS * device + part for device, part in pairs], int)
         entries = np.array([MOST_PARTS * plan[device] + part for device, part in pairs], int)
         self.is_plant = cost_model.is_plant.take(entries)
@@ -68,7 +73,10 @@ class Investment:
     def note_solution(self, solution: StudySolution) -> None:
         """Take the highest currents from the solved states."""
         if self.rated_by_operation:
-            self._rate_for(np.abs(solution.new_controls["current"][:, 0, self._first_parts]).max(axis=0))
+            highest = np.abs(solution.new_controls["current"][:, 0]).max(axis=0)
+            currents = self.currents.copy()
+            currents[list(self._first_parts)] = highest[list(self._first_parts.values())]
+            self._rate_for(currents)
 
     @property
     def follows_use(self) -> Array:
@@ -83,7 +91,10 @@ class Investment:
         output = np.where(high > -low, high, low)
         controls["low"] = np.where(self.is_plant, output, low)
         controls["high"] = np.where(self.is_plant, output, high)
-        return NetworkChange(controls)
+        return self.with_controls(controls)
+
+    def with_controls(self, controls: Array) -> NetworkChange:
+        return NetworkChange(controls, self._branches)
 
     def devices(self, sizes: Array) -> tuple[Device, ...]:
         """The devices with their range columns cut to the sizes."""
@@ -100,42 +111,55 @@ class Investment:
 
     def ratings(self, sizes: Array) -> list[float]:
         """In Mvar, by device."""
-        ratings = [0.0] * len(self.plan)
+        needed = self.needed_ratings(sizes)
+        if not (self.as_sold and self.comes_in_steps):
+            return needed
+        return [
+            float(bought_rating(rating, terms.smallest, terms.step)) if rating or not template.kind.is_plant else 0.0
+            for rating, terms, template in zip(needed, self._terms, self.templates, strict=True)
+        ]
+
+    def needed_ratings(self, sizes: Array) -> list[float]:
+        ratings = self.cost_model.added_mva[self._candidates].tolist()
         by_control = zip(self.owner, self._mvar_per_size, sizes.tolist(), self.rated_by_size.tolist(), strict=True)
         for device, per_size, size, by_size in by_control:
             ratings[device] += per_size * size if by_size else per_size
         return ratings
 
-    def device_prices(self, sizes: Array) -> list[float]:
+    def _costs_at(self, device: int, rating: float) -> DeviceCosts:
         if self.economics is None:
-            return [0.0] * len(self.plan)
-        rated = zip(self.templates, self.ratings(sizes), strict=True)
-        return [self.economics.investment(template.kind.name, rating) for template, rating in rated]
+            return DeviceCosts()
+        kind = self.templates[device].kind.name
+        price = self.economics.investment(kind, rating) + self.cost_model.line_price[self.plan[device]]
+        return self.economics._costs(kind, float(price), rating)
+
+    def device_costs(self, sizes: Array) -> list[DeviceCosts]:
+        return [self._costs_at(device, rating) for device, rating in enumerate(self.ratings(sizes))]
 
     def price(self, sizes: Array) -> float:
-        return sum(self.device_prices(sizes))
+        return sum(costs.investment for costs in self.device_costs(sizes))
 
     def running_cost(self, sizes: Array) -> float:
         """The plants' part of the objective."""
         return float(self.running_price @ sizes)
 
-    def price_slopes(self, sizes: Array, average: bool = False) -> Array:
-        """The investment for one more unit of each size; or on `average` for each unit from zero to there."""
-        if self.economics is None:
-            return np.zeros(len(self.owner))
-        price = self.economics.investment
+    def price_slopes(self, sizes: Array) -> Array:
+        """The investment for one more unit of each size."""
+        return self._slopes(sizes, attrgetter("investment"), average=False)
+
+    def marginal_costs(self, sizes: Array, average: bool = False) -> Array:
+        """What one more unit of each size weighs in the objective; or on `average` each unit from zero to there."""
+        return self.cost_model.weight * self._slopes(sizes, attrgetter("present"), average) + self.running_price
+
+    def _slopes(self, sizes: Array, figure: Callable[[DeviceCosts], float], average: bool) -> Array:
         per_mvar = []
-        for template, rating in zip(self.templates, self.ratings(sizes), strict=True):
+        for device, rating in enumerate(self.needed_ratings(sizes)):
             low = 0.0 if average else rating
             high = max(rating, _PROBE_MVAR) if average else rating + _PROBE_MVAR
-            rise = price(template.kind.name, high) - price(template.kind.name, low)
+            rise = figure(self._costs_at(device, high)) - figure(self._costs_at(device, low))
             per_mvar.append(max(rise, 0.0) / (high - low))
         slopes = [per_mvar[device] * per_size for device, per_size in zip(self.owner, self._mvar_per_size, strict=True)]
         return np.where(self.rated_by_size, slopes, 0.0)
-
-    def marginal_costs(self, sizes: Array, average: bool = False) -> Array:
-        """`price_slopes` as they weigh in the objective, with the running costs."""
-        return self.cost_model.weight * self.price_slopes(sizes, average) + self.running_price
 
     def fits_budget(self, sizes: Array) -> bool:
         budget = self.cost_model.budget
@@ -162,24 +186,37 @@ class Investment:
             share *= room / spent * (1 - margin)
         return smallest
 
-    def commercial(self, sizes: Array, upwards: bool) -> Array:
-        """The sizes with each plant's at a multiple of its step."""
-        sizes = sizes.copy()
-        for control in np.flatnonzero(self.is_plant):
-            per_size = self._mvar_per_size[control]
-            row = self.templates[self.owner[control]].row
-            rating = _commercial_rating(sizes[control] * per_size, self.largest[control] * per_size, row, upwards)
-            sizes[control] = rating / per_size
-        return sizes
+    @property
+    def comes_in_steps(self) -> bool:
+        return any(terms.step or terms.smallest for terms in self._terms)
+
+    def sold_sizes(self, sizes: Array) -> tuple[Array, Array]:
+        """The sizes at the ratings that are sold nearest to theirs, and at those on the other side."""
+        nearest = sizes.copy()
+        other = sizes.copy()
+        owner = np.array(self.owner, int)
+        limits = self.needed_ratings(self.largest)
+        for device, rating in enumerate(self.needed_ratings(sizes)):
+            own = (owner == device) & self.rated_by_size
+            if own.any() and rating > 0:
+                is_plant = self.templates[device].kind.is_plant
+                sold = _sold_around(rating, limits[device], self._terms[device], is_plant)
+                for target, bought in zip((nearest, other), sold, strict=True):
+                    target[own] = np.clip(
+                        sizes[own] * bought / rating, self.smallest[own] * bool(bought), self.largest[own]
+                    )
+        return nearest, other
 
 
-def _commercial_rating(rating: float, largest: float, row: Row, upwards: bool) -> float:
-    if step := row["step"]:
-        steps = math.ceil(rating / step - _STEP_TOLERANCE) if upwards else math.floor(rating / step + _STEP_TOLERANCE)
-        rating = min(steps, math.floor(largest / step + 1e-9)) * step
-    if rating >= row["smallest"] - 1e-9:
-        return rating
-    return row["smallest"] if upwards and rating > 0 and row["smallest"] <= largest else 0.0
+def _sold_around(rating: float, largest: float, terms: PriceCurve, is_plant: bool) -> list[float]:
+    """The ratings below and above, the nearer first. A device may have more than it can use, but a plant may not."""
+    above = float(bought_rating(rating, terms.smallest, terms.step))
+    below = math.floor(rating / terms.step + STEP_TOLERANCE) * terms.step if terms.step else rating
+    if below < max(terms.smallest - 1e-9, 1e-9):
+        below = 0.0 if is_plant else above
+    if is_plant and above > largest + 1e-9:
+        above = below
+    return sorted((below, above), key=lambda sold: abs(sold - rating))
 
 
 def solve_with(study: Study, devices: Sequence[Device], threads: Executor | None = None) -> StudySolution:
@@ -190,4 +227,5 @@ def solve_with(study: Study, devices: Sequence[Device], threads: Executor | None
     # From rest, as in the search. The solver then finds the angle of a current itself.
     controls["u"] = 0.0
     controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
-    return study.problem.solve(NetworkChange(controls), study.base, threads=threads)
+    branches = tuple(branch_change(study.grid, device) for device in devices if device.kind.is_line)
+    return study.problem.solve(NetworkChange(controls, branches), study.base, threads=threads)

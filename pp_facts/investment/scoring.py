@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_facts.investment.cost_model import CostModel
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 from pp_facts.studies.chunks import StudySolution
@@ -29,7 +30,10 @@ _FLOOR_MW = (1e-4, 1e-3)
 
 
 class PlanScore(NamedTuple):
-    """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included."""
+    """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included.
+
+    `surcharge` is what upkeep, own losses and a life of their own add to the hourly charge for the `investment`.
+    """
 
     score: float
     cost: float = math.inf
@@ -37,6 +41,7 @@ class PlanScore(NamedTuple):
     investment: float = 0.0
     sizes: tuple[float, ...] = ()
     currents: tuple[float, ...] = ()
+    surcharge: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -59,42 +64,53 @@ class Scoring:
         self.study = study
         self.cost_model = cost_model
 
-    def merit(self, cost: Any, price: Any, n_devices: Any) -> Any:
+    def merit(self, cost: Any, costs: DeviceCosts, n_devices: Any) -> Any:
         """The score of feasible plans, from numbers or arrays."""
         study = self.study
+        price = costs.investment
         if study.objective.per_investment:
             millions = np.maximum(price, 1e-3) / MILLION
             score = np.where(price > 0, study.scale * (cost - study.base_value.cost) / millions, 0.0)
         else:
-            score = cost + self.cost_model.weight * price
+            score = cost + self.cost_model.weight * costs.present
         return score + TIE * study.scale * n_devices
 
     def score(self, investment: Investment, sizes: Array, value: Value) -> PlanScore:
         cost = value.cost + investment.running_cost(sizes)
-        price = investment.price(sizes)
+        costs = DeviceCosts.total(investment.device_costs(sizes))
         if math.isinf(value.violation):
             score = math.inf
         elif value.violation:
-            score = cost + self.cost_model.weight * price + _INFEASIBLE * self.study.scale * (1 + value.violation)
+            score = (
+                cost + self.cost_model.weight * costs.present + _INFEASIBLE * self.study.scale * (1 + value.violation)
+            )
         else:
-            score = float(self.merit(cost, price, len(investment.plan)))
+            score = float(self.merit(cost, costs, len(investment.plan)))
         currents = tuple(investment.currents.tolist()) if investment.rated_by_operation else ()
-        return PlanScore(score, cost, value.violation, price, tuple(sizes.tolist()), currents)
+        return PlanScore(
+            score, cost, value.violation, costs.investment, tuple(sizes.tolist()), currents, self.surcharge(costs)
+        )
 
     def score_solution(self, investment: Investment, sizes: Array, solution: StudySolution) -> PlanScore:
         return self.score(investment, sizes, self.study.value(solution, lambda: investment.devices(sizes)))
 
-    def hourly_charge(self, price: float) -> float:
-        """What an investment adds to the objective: nothing, unless that is money."""
+    def surcharge(self, costs: DeviceCosts) -> Any:
         economics = self.cost_model.economics
-        return economics.hourly(price) if economics and self.study.objective.money else 0.0
+        return costs.hourly - economics.hourly(costs.investment) if economics else 0 * costs.hourly
+
+    def hourly_charge(self, scored: PlanScore) -> float:
+        """What a plan's devices add to the objective: nothing, unless that is money."""
+        economics = self.cost_model.economics
+        return (
+            economics.hourly(scored.investment) + scored.surcharge if economics and self.study.objective.money else 0.0
+        )
 
     def objective(self, scored: PlanScore) -> float:
         """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
         if not scored.feasible:
             return math.nan
         if not self.study.objective.per_investment:
-            return self.study.objective.sign * (scored.cost + self.hourly_charge(scored.investment))
+            return self.study.objective.sign * (scored.cost + self.hourly_charge(scored))
         saved = self.study.base_value.cost - scored.cost
         return saved / (scored.investment / MILLION) if scored.investment else 0.0
 

@@ -8,6 +8,7 @@ from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.grid.flows import branch_flows, lagrangian_terms
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import MOST_PARTS
+from pp_facts.investment.lines import added_share
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import DEAD, Array
 from pp_facts.studies.analysis.aftermath import Aftermath, Shadows
@@ -21,6 +22,8 @@ _CHUNK = 200_000
 # States this close to a group's worst share its weight in the ranking.
 _NEARLY_WORST = 0.01
 _BEYOND_ANY_PRICE = 1e12
+# Per unit, for a line without a limit.
+_LARGE_FLOW = 10.0
 
 
 def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -> Array:
@@ -115,6 +118,27 @@ class _Lagrangian(NamedTuple):
             slope += self.loss_price
         return np.where(self.is_live[:, nodes], slope, 0.0)
 
+    def of_reinforcing(self, adds_a_circuit: bool, sites: Array) -> Array:
+        """What it gains to have as much again of a line's rating, or of the whole line."""
+        branches = self.branches[sites]
+        flows = branch_flows(branches, self.voltage)
+        limit = np.nan_to_num(np.moveaxis(self.limits[:, sites], -1, 0), posinf=0.0)
+        if not adds_a_circuit:
+            rent = np.moveaxis(self.flow_prices[:, sites], -1, 0) * limit
+            by_end = rent * np.abs(flows.voltage) ** 2 if self.data.network.limit_is_current else rent
+            return np.where(self.is_on[:, sites], by_end.sum(axis=0), 0.0)
+
+        remedies = self.data.rules.remedies
+        in_the_dark = remedies.shedding_price * self.data.grid.sn_mva if remedies and self.data.reschedules else 0.0
+        price = np.where(self.is_live, self.price, in_the_dark)
+        end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
+        rent = -(end_prices.conj() * flows.supplied).real.sum(axis=0)
+        # Where the line is out, the new circuit carries what it may to the dearer end.
+        in_its_place = np.abs(end_prices[1].real - end_prices[0].real) * np.minimum(
+            branches["limit"][:, 0], _LARGE_FLOW
+        )
+        return np.where(self.is_on[:, sites], rent, in_its_place)
+
     def on_branches(self, model: ControlModel, at_to: bool, sites: Array) -> Array:
         branches = self.branches[sites]
         # All as (end, state, site).
@@ -142,6 +166,10 @@ def _slopes(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:
     slopes = np.zeros((len(lagrangian.voltage), lagrangian.data.copies, len(catalogue), MOST_PARTS), complex)
     for group, template in enumerate(catalogue.templates):
         members = catalogue.members(group)
+        if template.kind.is_line:
+            share = added_share(grid.net, template, catalogue.element[members])
+            gain = lagrangian.of_reinforcing("rating_factor" not in template.row, catalogue.branch[members])
+            slopes[:, 0, members, 0] = -gain * share
         for part, control in enumerate(catalogue.template_controls(group)):
             model = model_of(control["model"])
             for copy in range(lagrangian.data.copies):
@@ -159,6 +187,8 @@ def _over_ranges(slopes: Array, catalogue: Catalogue) -> Array:
     gains = np.zeros(slopes[:, 0].shape)
     for group, template in enumerate(catalogue.templates):
         members = catalogue.members(group)
+        if template.kind.is_line:
+            gains[:, members, 0] = -slopes[:, 0, members, 0].real
         for part, control in enumerate(catalogue.template_controls(group)):
             by_copy = _over_range(slopes[:, :, members, part], control, template.kind.is_plant)
             gains[:, members, part] = by_copy.sum(axis=1)
@@ -204,8 +234,8 @@ def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Arra
     variable_price = part_prices.sum(axis=1, where=used)
     cost_model = sizer.cost_model
     if cost_model.budget is not None and cost_model.weight:
-        left = cost_model.weight * cost_model.budget - fixed_price
+        left = cost_model.weight * cost_model.budget * sizer.present_per_investment - fixed_price
         affordable = np.clip(left / np.maximum(variable_price, 1e-300), 0.0, 1.0)
-        gain *= affordable
+        gain *= np.where(variable_price > 0, affordable, left >= 0)
         variable_price *= affordable
     return gain, fixed_price + variable_price

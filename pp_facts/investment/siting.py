@@ -132,10 +132,11 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
 
 
 def in_minimum_cut(study: Study, catalogue: Catalogue) -> Array:
-    """Which candidates stand on a candidate branch of the cut, or at one of its buses."""
+    """Those on a candidate branch of the cut or at one of its buses, and those that reinforce a congested line."""
     _, branches = minimum_cut(study)
     ends = np.r_[study.grid.branches["f"][branches], study.grid.branches["t"][branches]]
-    return np.where(catalogue.branch != NO_BRANCH, np.isin(catalogue.branch, branches), np.isin(catalogue.node, ends))
+    beside = np.where(catalogue.branch != NO_BRANCH, np.isin(catalogue.branch, branches), np.isin(catalogue.node, ends))
+    return beside | (catalogue.is_line & _congested(study)[catalogue.branch] if catalogue.is_line.any() else False)
 
 
 def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:

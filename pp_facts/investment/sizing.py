@@ -20,8 +20,7 @@ from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sites
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem.problem import NetworkChange
-from pp_facts.studies.study import Study
+from pp_facts.studies.study import Study, Value
 
 # Sizes to start from, by candidate.
 Hints = dict[int, list[float]]
@@ -90,14 +89,28 @@ class Sizer:
         """By candidate, as they weigh in the score: the fixed price, and that of each part's whole range."""
         cost_model = self.cost_model
         candidates = np.arange(len(self.catalogue))
-        currents = self._base_currents[self.catalogue.branch]
+        currents = self.base_currents
         largest = cost_model.largest[candidates]
-        fixed = cost_model.weight * cost_model.investments(candidates, np.zeros_like(largest), currents)
-        whole = cost_model.weight * cost_model.investments(candidates, largest, currents)
+        fixed, whole = (
+            cost_model.weight * cost_model.costs(candidates, sizes, currents, in_steps=False).present
+            for sizes in (np.zeros_like(largest), largest)
+        )
         mvar = np.where(
             cost_model.rated_by_size[candidates], cost_model.mvar_per_size(candidates, currents) * largest, 0
         )
         return fixed, (whole - fixed)[:, None] * mvar / np.maximum(mvar.sum(axis=1, keepdims=True), 1e-300)
+
+    @cached_property
+    def present_per_investment(self) -> Array:
+        """By candidate, at its whole range."""
+        candidates = np.arange(len(self.catalogue))
+        costs = self.cost_model.costs(candidates, self.cost_model.largest[candidates], self.base_currents)
+        return np.divide(costs.present, costs.investment, out=np.ones(len(candidates)), where=costs.investment > 0)
+
+    @property
+    def base_currents(self) -> Array:
+        """By candidate: the highest without a plan."""
+        return self._base_currents[self.catalogue.branch]
 
     def investment(self, plan: Sites) -> Investment:
         return Investment(self.cost_model, plan, self._base_currents)
@@ -152,9 +165,12 @@ class Sizer:
         if not plan:
             return self.scoring.score(investment, np.zeros(0), self.study.base_value)
         has_plants = investment.is_plant.any()
-        if self.economics is None and not has_plants:
+        if not investment.fits_budget(investment.smallest):
+            return PlanScore(math.inf, sizes=tuple(investment.smallest.tolist()))
+        if not len(investment.controls) or (self.economics is None and not has_plants):
             return self._score_at(investment, investment.largest, threads)
 
+        investment.as_sold = False
         best = self._priced_in_opf(investment) if self._is_one_opf else None
         if best is None or not investment.fits_budget(np.array(best.sizes)):
             sizes = investment.largest if best is None else np.array(best.sizes)
@@ -164,17 +180,37 @@ class Sizer:
             if affordable is None:
                 return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
             best = self._by_cutting_planes(investment, affordable, threads, rounds or self.rounds)
-        if has_plants and math.isfinite(best.score):
-            best = self._in_commercial_sizes(investment, np.array(best.sizes), threads)
+        investment.as_sold = True
+        if (has_plants or investment.comes_in_steps) and math.isfinite(best.score):
+            tries_both_sides = rounds is not None or not self.study.is_sample
+            best = self._as_sold(investment, best, threads, tries_both_sides)
         return best
 
     def _score_at(self, investment: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
         return self.scoring.score_solution(investment, sizes, self.solve(investment, sizes, threads))
 
-    def _in_commercial_sizes(self, investment: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
-        rounded = sorted({tuple(investment.commercial(sizes, upwards)) for upwards in (False, True)})
-        fitting = [sizes for sizes in map(np.array, rounded) if investment.fits_budget(sizes)]
-        return best_of(*(self._score_at(investment, sizes, threads) for sizes in fitting))
+    def _as_sold(
+        self, investment: Investment, found: PlanScore, threads: Executor | None, tries_both_sides: bool
+    ) -> PlanScore:
+        """At the nearest sizes that are sold. Then each device tries the one on the other side."""
+        sizes, other = investment.sold_sizes(np.array(found.sizes))
+        if not investment.fits_budget(sizes):
+            sizes, other = np.minimum(sizes, other), np.maximum(sizes, other)
+
+        def scored(sizes: Array) -> PlanScore:
+            if not investment.fits_budget(sizes):
+                return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
+            if np.array_equal(sizes, found.sizes) and not investment.is_plant.any():
+                investment.note_currents(found.currents)
+                return self.scoring.score(investment, sizes, Value(found.cost, found.violation))
+            return self._score_at(investment, sizes, threads)
+
+        best = scored(sizes)
+        for device in range(len(investment.plan)):
+            changed = np.where(np.equal(investment.owner, device), other, best.sizes)
+            if (tries_both_sides or not best.feasible) and not np.array_equal(changed, best.sizes):
+                best = best_of(best, scored(changed))
+        return best
 
     def _priced_in_opf(self, investment: Investment) -> PlanScore:
         """Start from the average price of the full size, the lowest there is, and move to the marginal one."""
@@ -184,7 +220,7 @@ class Sizer:
         solution = study.base
         best = None
         for _ in range(_REPRICINGS):
-            solution = study.problem.solve(NetworkChange(controls), solution)
+            solution = study.problem.solve(investment.with_controls(controls), solution)
             investment.note_solution(solution)
             sizes = _needed_sizes(investment, use_of(solution), investment.largest)
             scored = self.scoring.score_solution(investment, sizes, solution)

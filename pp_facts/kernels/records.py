@@ -67,7 +67,8 @@ DISC_REACTION = models.DISC_REACTION.code
 UNUSED = models.UNUSED.code
 
 # The setting u[0] lies in [low, high]. SERIES_VOLTAGE has u[0] + j·u[1] in a disc of radius `high`, or
-# fixed when low = high. QUADRATURE_VOLTAGE has the current's angle in u[1]. `price` is a cost on |u|.
+# fixed when low = high. QUADRATURE_VOLTAGE has the current's angle in u[1]. The setting costs
+# price·|u| + slope·u[0] + curvature·u[0]²/2.
 # `hold_p` and `hold_q` fix the power that the bus supplies (NaN: free). The solver reports u, the
 # conductor's `current` (negative if it runs against the angle u[1]), and
 # `gradient`, the slope of the optimal cost in u.
@@ -77,7 +78,7 @@ UNUSED = models.UNUSED.code
 CONTROL = record(
     u=("f8", 2),
     gradient=("f8", 2),
-    real="low high price hold_p hold_q hold_v droop current step",
+    real="low high price slope curvature hold_p hold_q hold_v droop current step",
     integer="model site at_to host regulated piece positions",
 )
 

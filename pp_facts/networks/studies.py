@@ -89,7 +89,8 @@ def jirapong_study(net: pandapowerNet, source_zone: int, sink_zone: int) -> dict
 
 
 def rts_gmlc_study(net: pandapowerNet) -> dict[str, Any]:
-    """For `rts_gmlc`: its 8,784 hours with relaxed commitment, secured against the outage of each branch.
+    """For `rts_gmlc`: its 8,784 hours with relaxed commitment, secured against each branch's outage, at
+    recent prices.
 
     That takes minutes. With `contingencies=None` in its place, the year takes seconds.
     """
@@ -97,5 +98,5 @@ def rts_gmlc_study(net: pandapowerNet) -> dict[str, Any]:
         "scenarios": rts_gmlc_year(net),
         "contingencies": Contingencies(rts_gmlc_outages(net), security=PREVENTIVE),
         "commitment": RELAXED,
-        "economics": Economics(),
+        "economics": Economics.recent(),
     }

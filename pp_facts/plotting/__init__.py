@@ -3,6 +3,7 @@
 Every function draws on `ax`, or on a new figure, and returns the axes. The first call imports matplotlib.
 """
 
+from pp_facts.plotting._case import plot_benefit, plot_sensitivity
 from pp_facts.plotting._choices import plot_pareto, plot_ranking
 from pp_facts.plotting._grid import plot_grid, plot_plan
 from pp_facts.plotting._outages import plot_outage_loading
@@ -12,6 +13,7 @@ from pp_facts.plotting._searches import plot_comparison, plot_convergence
 from pp_facts.plotting._surplus import plot_surplus
 
 __all__ = [
+    "plot_benefit",
     "plot_comparison",
     "plot_convergence",
     "plot_grid",
@@ -21,6 +23,7 @@ __all__ = [
     "plot_prices",
     "plot_pv_curves",
     "plot_ranking",
+    "plot_sensitivity",
     "plot_surplus",
     "plot_voltages",
 ]

@@ -17,7 +17,7 @@ from pp_facts.grid.arrays import label
 from pp_facts.grid.powerflow.inspection import branch_loading
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading
 from pp_facts.kernels.records import Array
-from pp_facts.plotting._layout import geometry, links
+from pp_facts.plotting._layout import close_up, geometry, links
 from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
 from pp_facts.results.evaluation import Evaluation, State
@@ -43,13 +43,15 @@ def plot_grid(
     flow_limit: str | None = None,
     bus_labels: bool | None = None,
     colorbar: bool = True,
+    around: tuple[str, int] | None = None,
 ) -> Axes:
     """Draw a net, an `Evaluation` or the net with a `Plan`: its devices, and loading in % of the limit.
 
     A study is drawn in its `state` and against its own flow limit; where it is infeasible, the limits that it
     breaks are marked. A plain net shows the results that it holds, against `flow_limit`: "current" (the
     default) or "apparent". Coordinates are the net's geodata, or a computed layout; the net is not changed.
-    `bus_labels` names the buses, by default up to 40 of them.
+    `bus_labels` names the buses, by default up to 40 of them. `around` is a (table, index) of a bus or a branch:
+    only its neighbourhood is then drawn, laid out afresh.
     """
     subject = cases(source)[-1].subject
     studied = isinstance(subject, Evaluation)
@@ -59,8 +61,12 @@ def plot_grid(
     net = net_of(subject) if result is None else result
     devices = read_devices(net_of(subject)) + list(subject._devices if studied else ())
     joined = links(net)
-    at, paths = geometry(net, joined)
+    if around is None:
+        at, paths = geometry(net, joined)
+    else:
+        joined, at, paths = close_up(net, joined, *around)
     keys = list(zip(joined.et, joined.element, strict=True))
+    devices = [d for d in devices if ((d.et, d.element) in keys if d.kind.series else d.element in at.index)]
     rule = subject._study.grid.flow_limit if studied else flow_limit or "current"
     known = {} if result is None else _loading(net, rule, not studied, _follows_an_outage(subject, state))
     loading = np.array([known.get(key, np.nan) for key in keys])
@@ -85,7 +91,12 @@ def plot_grid(
 
 
 def plot_plan(
-    plan: PlanResult, ax: Sequence[Axes] | None = None, *, state: State = 0, bus_labels: bool | None = None
+    plan: PlanResult,
+    ax: Sequence[Axes] | None = None,
+    *,
+    state: State = 0,
+    bus_labels: bool | None = None,
+    around: tuple[str, int] | None = None,
 ) -> tuple[Axes, Axes]:
     """Draw the grid without and with the plan, on a pair of axes. See `plot_grid`.
 
@@ -101,9 +112,9 @@ def plot_plan(
     titles = "Without the plan", second if plan.feasible else "Closest attempt, not a solution"
     values = plan.base_objective, plan.objective
     for axes, study, title, value in zip((left, right), studies, titles, values, strict=True):
-        plot_grid(study, axes, state=state, bus_labels=bus_labels, colorbar=False)
+        plot_grid(study, axes, state=state, bus_labels=bus_labels, colorbar=False, around=around)
         outcome = "infeasible" if math.isnan(value) else f"{plan.objective_name} {number(value)} {plan.unit}"
-        axes.set_title(f"{title}\n{outcome}", fontsize="medium")
+        axes.set_title(title if around else f"{title}\n{outcome}", fontsize="medium")
     if any(lines.get_gid() == "loading" for axes in (left, right) for lines in axes.collections):
         _add_colorbar([left, right])
     return left, right
@@ -176,7 +187,7 @@ def _draw_buses(ax: Axes, net: pandapowerNet, at: pd.Series, scale: float, named
     points = at.to_numpy()
     ax.scatter(points.real, points.imag, s=16 * scale**3, color=INK, linewidths=0, zorder=4, gid="buses")
     if len(at) <= 10 * FEW_BUSES:
-        buses = [bus for t in ("gen", "ext_grid") for bus in net[t].bus[flags(net[t], "in_service", True)]]
+        buses = [bus for t in ("gen", "ext_grid") for bus in net[t].bus[flags(net[t], "in_service", True)] if bus in at]
         plants = at.loc[buses].to_numpy()
         ring: dict[str, Any] = {"s": 75 * scale**2, "facecolors": "white", "edgecolors": INK, "lw": scale}
         ax.scatter(plants.real, plants.imag, label="generator" if buses else None, zorder=3.5, **ring)
@@ -198,7 +209,7 @@ def _draw_violations(
         for et, element in sorted(faults)
         if (et == "bus" or "bus" in net.get(et, ())) and element in net[et].index
     ]
-    if buses:
+    if buses := [bus for bus in buses if bus in at]:
         points = at.loc[buses].to_numpy()
         ax.scatter(points.real, points.imag, s=90, marker="x", color=RED, label="limit broken", zorder=5)
 

@@ -11,12 +11,15 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from pp_facts.elements.kinds import SIDES
+from pp_facts.errors import InputError
 from pp_facts.grid.ratings import flags
 from pp_facts.kernels.records import Array
 
 _PIVOTS = 60
 _NEAR = 4
 _SWEEPS = 100
+_BUSES_IN_A_CLOSE_UP = 14
+_BOW = 0.16
 _ENDS = [
     *((table, f"{a}_bus", f"{b}_bus") for table, (a, b) in SIDES.items()),
     ("trafo3w", "hv_bus", "mv_bus"),
@@ -53,6 +56,31 @@ def geometry(net: pandapowerNet, joined: pd.DataFrame) -> tuple[pd.Series, list[
             route = _points(net.line.geo.at[joined.element.iat[k]])
             paths[k] = route if len(route) > 1 else paths[k]
     return pd.Series(at, net.bus.index), paths
+
+
+def close_up(
+    net: pandapowerNet, joined: pd.DataFrame, table: str, index: int
+) -> tuple[pd.DataFrame, pd.Series, list[Array]]:
+    """The links among the buses nearest to an element, with their `geometry`.
+
+    It is computed, since the busbars of a station share their coordinates.
+    """
+    own = joined[(joined.et == table) & (joined.element == index)]
+    starts = net.bus.index.get_indexer([index] if table == "bus" else np.r_[own.a, own.b])
+    if not len(starts) or (starts < 0).any():
+        raise InputError(f"around={table, index} is no bus or branch of the net. Give its table and index.")
+    graph = _graph(len(net.bus), *(net.bus.index.get_indexer(joined[end]) for end in "ab"))
+    hops = csgraph.dijkstra(graph, indices=starts, unweighted=True, min_only=True)
+    nearest = np.argsort(hops, kind="stable")[:_BUSES_IN_A_CLOSE_UP]
+    buses = net.bus.index[nearest[np.isfinite(hops[nearest])]]
+    joined = joined[joined.a.isin(buses) & joined.b.isin(buses)]
+    a, b = (buses.get_indexer(joined[end]).astype(np.int64) for end in "ab")
+    at = _computed(len(buses), a.tobytes(), b.tobytes())
+    # Parallel circuits bow apart, or one would hide the other.
+    pair = np.minimum(a, b) * len(buses) + np.maximum(a, b)
+    place = pd.Series(pair).groupby(pair).cumcount().to_numpy() - (np.bincount(pair)[pair] - 1) / 2
+    middle = (at[a] + at[b]) / 2 + _BOW * 1j * place * (at[np.maximum(a, b)] - at[np.minimum(a, b)])
+    return joined, pd.Series(at, buses), list(np.c_[at[a], middle, at[b]])
 
 
 def _points(geo: Any) -> Array:

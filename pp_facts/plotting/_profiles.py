@@ -11,20 +11,25 @@ from pandapower import pandapowerNet
 from pp_facts.errors import InputError
 from pp_facts.grid.ratings import numbers
 from pp_facts.plotting._sources import Case, Source, bus_names, cases, net_of, solved
-from pp_facts.plotting._style import FEW_BUSES, GREY, chart, legend_above, plain_numbers, say
+from pp_facts.plotting._style import FEW_BUSES, GREY, RED, chart, legend_above, plain_numbers, say, short
 from pp_facts.results.evaluation import Evaluation, State
 from pp_facts.studies.analysis.limits import Infeasible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Up to this share of the prices are spikes, if they lie so many times the spread of the others beyond those.
+_SPIKES = 0.06
+_FAR = 3.0
+
 
 def plot_prices(source: Source, ax: Axes | None = None, *, state: State = 0) -> Axes:
     """Nodal prices in money per MWh: without and with a `Plan`, of an `Evaluation`, or after `runopp`.
 
-    Beyond 40 buses each curve is sorted by itself.
+    Beyond 40 buses each curve is sorted by itself. A few spikes are named at the edge, so that the rest stays legible.
     """
     ax = _profile(ax, [(case, _prices(case.subject, state)) for case in cases(source)], "price", "money per MWh")
+    _keep_spikes_out(ax)
     legend_above(ax)
     return ax
 
@@ -49,6 +54,24 @@ def plot_voltages(source: Source, ax: Axes | None = None, *, state: State = 0) -
             name = ""
     legend_above(ax)
     return ax
+
+
+def _keep_spikes_out(ax: Axes) -> None:
+    prices = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+    prices = prices[np.isfinite(prices)]
+    if not len(prices):
+        return
+    low, high = np.quantile(prices, (_SPIKES, 1 - _SPIKES), method="nearest")
+    reach = _FAR * max(high - low, 0.2 * abs(high))
+    shown = prices[(prices >= low - reach) & (prices <= high + reach)]
+    if len(shown) == len(prices):
+        return
+    margin = 0.15 * (np.ptp(shown) or 1.0)
+    ax.set_ylim(shown.min() - margin, shown.max() + margin)
+    for beyond, y, va in ((prices[prices > shown.max()], 1.0, "top"), (prices[prices < shown.min()], 0.0, "bottom")):
+        if len(beyond):
+            text = f"{len(beyond)} off the scale, as far as {short(beyond[np.abs(beyond).argmax()])}"
+            ax.text(0.5, y, text, transform=ax.transAxes, ha="center", va=va, color=RED, fontsize="small")
 
 
 def _prices(subject: Evaluation | pandapowerNet, state: State) -> pd.Series | None:

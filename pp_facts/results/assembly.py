@@ -15,16 +15,19 @@ from pp_facts._version import __version__
 from pp_facts.allocation.clock import Clock
 from pp_facts.allocation.conclusion import SearchResult
 from pp_facts.allocation.methods import method_name
+from pp_facts.allocation.request import Request
 from pp_facts.allocation.stand_in import Allocation
+from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.investment.cost_model import plants_cost
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import PlanScore, Scoring
 from pp_facts.results.all_hours import all_hours_notes
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, affordable_states, equipment_gains
 from pp_facts.results.provenance import Provenance
-from pp_facts.results.reason import describe_plan, equipment_notes, reason_for
+from pp_facts.results.reason import equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
 from pp_facts.results.security import price_notes
 from pp_facts.search.planning import INTERRUPTED, STOPPED, TIME_LIMIT, Sites, Standing
@@ -74,6 +77,8 @@ def _assemble(
     )
     investment, sizes = sizer.investment_as_scored(found.plan, found.scored)
     devices = investment.devices(sizes)
+    by_device = investment.device_costs(sizes)
+    costs = DeviceCosts.total(by_device)
     running_cost = plants_cost(study, request.economics, devices)
     after = Evaluation(study, solution, devices, running_cost)
     if is_hurried:
@@ -91,17 +96,23 @@ def _assemble(
         running_cost=running_cost if objective.money else 0.0,
         allocate=allocate,
     )
+    provenance.caveats = _price_caveats(request)
     provenance.remember(request.arguments(), study, after)
     before = provenance.before
     value, base_value = _objectives(found, before, after)
     count = 0 if is_hurried else affordable_states(study, found.work)
     equipment = EquipmentGains(math.nan, math.nan)
     if count:
-        equipment = provenance.equipment = equipment_gains(after, request.economics, found.scored.investment, count)
+        equipment = provenance.equipment = equipment_gains(after, costs, count)
     gain = objective.sign * (base_value - value)
     reported = _reporter(sizer.scoring, found.scored, value)
     return PlanResult(
-        devices=_device_table(study.grid, devices, investment.ratings(sizes), investment.device_prices(sizes)),
+        devices=_device_table(
+            study.grid,
+            devices,
+            investment.ratings(sizes),
+            [own.investment for own in by_device],
+        ),
         objective_name=objective.name,
         unit=objective.unit,
         objective=value,
@@ -129,6 +140,15 @@ def _assemble(
     )
 
 
+def _price_caveats(request: Request) -> list[str]:
+    economics = request.economics
+    if economics is None or all(
+        group.kind in economics.prices or KINDS[group.kind].is_line for group in request.groups
+    ):
+        return []
+    return ["The default prices are the papers', of about 2001. For recent ones, pass economics=Economics.recent()."]
+
+
 @cache
 def _versions() -> dict[str, str]:
     others = {name: version(name) for name in ("pandapower", "numba", "numpy", "scipy", "pandas")}
@@ -141,7 +161,7 @@ def _objectives(found: SearchResult, before: Evaluation, after: Evaluation) -> t
     objective = scoring.study.objective
     without_plan = before.figures["objective"]
     if not objective.per_investment:
-        return after.objective + objective.sign * scoring.hourly_charge(found.scored.investment), without_plan
+        return after.objective + objective.sign * scoring.hourly_charge(found.scored), without_plan
     with_plan = math.nan if math.isnan(after.objective) else scoring.objective(found.scored)
     return with_plan, math.nan if math.isnan(without_plan) else 0.0
 
@@ -175,12 +195,12 @@ def _runners_up(found: SearchResult, objective: float) -> pd.DataFrame:
         scored = found.known[plan]
         if not scored.feasible or set(plan) >= set(found.plan):
             return False
-        size_by_device = np.bincount(sizer.investment(plan).owner, scored.sizes, len(plan))
-        return bool(size_by_device.all())
+        size_by_device = np.bincount(np.array(sizer.investment(plan).owner, int), scored.sizes, len(plan))
+        return bool(((size_by_device > 0) | sizer.catalogue.is_line[list(plan)]).all())
 
     best_first = sorted(found.known, key=lambda plan: found.known[plan].score)
     rows = [
-        (describe_plan(sizer.catalogue, plan), reported(found.known[plan]), found.known[plan].investment)
+        (sizer.catalogue.describe(plan), reported(found.known[plan]), found.known[plan].investment)
         for plan in islice(filter(is_a_rival, best_first), _RUNNERS_UP)
     ]
     return pd.DataFrame(rows, columns=["plan", "objective", "investment"])
@@ -197,6 +217,7 @@ def _device_table(grid: Grid, devices: tuple[Device, ...], ratings: list[float],
             row["side"] = device.side
         if device.row.get("model", "") != device.kind.defaults.get("model", ""):
             row["model"] = device.row["model"]
+        row |= {name: device.row[name] for name in device.kind.numbers if device.kind.is_line}
         for part in device.parts:
             angle = part.angle if part.model.is_disc else None  # any other is only the solver's start
             row |= {name: device.row[name] for name in (part.setting, angle, part.low, part.high) if name}

@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_facts.elements.tables import Device
 from pp_facts.errors import counted, listed
-from pp_facts.investment.economics import Economics
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.scoring import MILLION
 from pp_facts.investment.screening import systematic_sample
@@ -58,15 +58,13 @@ def affordable_states(study: Study, work_of_the_search: float) -> int:
     return 0 if count < _LEAST_STATES and a_state > _DEAR_STATE else int(np.clip(count, _LEAST_STATES, _MOST_STATES))
 
 
-def equipment_gains(
-    after: Evaluation, economics: Economics | None, investment: float, count: int = _USUAL_STATES
-) -> EquipmentGains:
+def equipment_gains(after: Evaluation, costs: DeviceCosts, count: int = _USUAL_STATES) -> EquipmentGains:
     """For the plan that `after` evaluates. A larger study is represented by about `count` states."""
     objective = after._study.objective
     gains = _operating_gains(after._study, after._solution, after._devices, count)
     if objective.per_investment:
-        return gains._replace(residual=gains.residual / (investment / MILLION) if investment else gains.residual)
-    charge = economics.hourly(investment) if economics and objective.money else 0.0
+        return gains._replace(residual=gains.residual / (costs.investment / MILLION or 1.0))
+    charge = costs.hourly if objective.money else 0.0
     return gains._replace(residual=gains.residual - after._extra_cost - charge)
 
 

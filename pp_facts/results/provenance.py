@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.request import arguments_from, discounted_study
+from pp_facts.allocation.request import Request, arguments_from, discounted_study
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import plants_cost
-from pp_facts.investment.economics import Economics
+from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, equipment_gains, equipment_mends
+from pp_facts.results.what_if import Sample, first_paying_year
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.study import Study
@@ -54,6 +55,7 @@ class Provenance:
         self._allocate = allocate
         # A plan brings these from its search or its file, unless that is of format 1.
         self.equipment: EquipmentGains | None = None
+        self.caveats: list[str] = []
 
     def remember(self, arguments: dict[str, Any], study: Study, after: Evaluation) -> None:
         """Keep what the search has at hand, a user's own code included."""
@@ -64,9 +66,20 @@ class Provenance:
         return arguments_from(self.request)
 
     @property
+    def prices(self) -> Economics | None:
+        """None if the devices are free."""
+        return self._arguments[0]["economics"]
+
+    @property
     def economics(self) -> Economics:
         """For the financing. Free devices are discounted as by default."""
-        return self._arguments[0]["economics"] or Economics()
+        return self.prices or Economics()
+
+    @property
+    def search(self) -> Request:
+        """What was asked, for the default method."""
+        arguments, _ = self._arguments
+        return Request.checked(self.study.options, arguments["devices"], arguments["max_devices"], self.prices)
 
     @property
     def objective(self) -> Objective | None:
@@ -95,26 +108,40 @@ class Provenance:
     def after(self) -> Evaluation:
         return self._evaluation(self.study, self.set_devices)
 
-    def equipment_gains(self, investment: float) -> EquipmentGains:
+    def equipment_gains(self, costs: DeviceCosts) -> EquipmentGains:
         if self.equipment is None:
-            self.equipment = equipment_gains(self.after, self._arguments[0]["economics"], investment)
+            self.equipment = equipment_gains(self.after, costs)
         return self.equipment
 
     def _evaluation(self, study: Study, devices: tuple[Device, ...]) -> Evaluation:
-        running_cost = plants_cost(study, self._arguments[0]["economics"], devices)
+        running_cost = plants_cost(study, self.prices, devices)
         return Evaluation(study, solve_with(study, devices, study.problem.workers.threads), devices, running_cost)
 
-    def contributions(self, investments: pd.Series) -> pd.DataFrame:
-        with_all = self.after.figures["objective"]
+    def contributions(self, costs: list[DeviceCosts]) -> pd.DataFrame:
+        """A row a device."""
+        study = self.study
+        has_years = self.money and study.table.year.any()
+        sample = None
+        if study.is_long and self.money and not has_years and study.base.feasible.all():
+            sample = Sample(self.before, self.after)
+            study = sample.study()
+        with_all = self.after if sample is None else self._evaluation(study, self.set_devices)
         rows = []
-        for position, investment in enumerate(investments):
+        for position, own in enumerate(costs):
             others = self.set_devices[:position] + self.set_devices[position + 1 :]
-            without = self._evaluation(self.study, others)
-            gain = self.sign * (without.figures["objective"] - with_all)
-            charge = self.economics.hourly(investment) if self.money else 0.0
-            needed = math.isnan(gain) and not equipment_mends(self.study, without._solution, others)
-            rows.append((gain, gain - charge, needed))
-        return pd.DataFrame(rows, investments.index, ["gain", "net_gain", "needed"])
+            without = self._evaluation(study, others)
+            fuel = with_all._extra_cost - without._extra_cost
+            if sample is None:
+                gain = self.sign * (without.figures["objective"] - with_all.figures["objective"])
+            else:
+                gain = sample.benefit(study, without._solution, with_all._solution) - fuel
+            charge = own.hourly if self.money else 0.0
+            needed = math.isnan(gain) and not equipment_mends(study, without._solution, others)
+            rows.append({"gain": gain, "net_gain": gain - charge, "needed": needed})
+            if has_years:
+                saved = np.where(without._solution.feasible, without._solution.cost - with_all._solution.cost, np.inf)
+                rows[-1]["pays_from_year"] = first_paying_year(study, saved, charge + fuel)
+        return pd.DataFrame(rows, columns=None if rows else ["gain", "net_gain", "needed"])
 
     def gain_everywhere(self) -> float:
         study = self.study

@@ -5,14 +5,13 @@ import numpy as np
 from pp_facts.allocation.conclusion import SearchResult
 from pp_facts.allocation.request import Request
 from pp_facts.errors import listed
-from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, scope
 from pp_facts.results.summary import number
 from pp_facts.search import Auto
-from pp_facts.search.planning import LOCAL, PROVEN, STOPPED, Sites
+from pp_facts.search.planning import LOCAL, PROVEN, STOPPED
 from pp_facts.studies.analysis.diagnosis import short_table
 from pp_facts.studies.findings import runaway_units
 
@@ -22,12 +21,6 @@ _NOTABLE_GAIN = 1e-3
 # The share of feasible states from which the others are an exception.
 _MOSTLY = 0.75
 _ADVICE = 'To plan with that, pass controls="all".'
-
-
-def describe_plan(catalogue: Catalogue, plan: Sites) -> str:
-    devices = map(catalogue.device, plan)
-    sites = [f"{device.kind.name} at {catalogue.grid.label(device.et, device.element)}" for device in devices]
-    return ", ".join(sites) or "nothing"
 
 
 def reason_for(
@@ -115,6 +108,6 @@ def _none_pays(sizer: Sizer) -> str:
     if gain[nearest] > price[nearest]:  # the estimate promised more than the OPF found
         return verdict
     return (
-        f"{verdict}: the nearest, a {describe_plan(sizer.catalogue, (nearest,))}, would save at most about "
+        f"{verdict}: the nearest, a {sizer.catalogue.describe((nearest,))}, would save at most about "
         f"{number(gain[nearest])} per h at full size, for {number(price[nearest])} per h"
     )

@@ -1,6 +1,7 @@
 """What `allocate` found, as data to study. `pp_facts.plan` adds the ways to show and to store it."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,17 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.elements.kinds import SIDES
-from pp_facts.elements.tables import Device, add_device, check_room
+from pp_facts.elements.tables import add_device, check_room, check_same_site
 from pp_facts.errors import InputError
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.results.business import BusinessCase, business_case
 from pp_facts.results.evaluation import Evaluation, State
+from pp_facts.results.existing import EquipmentGains
+from pp_facts.results.indicators import indicator_table
 from pp_facts.results.provenance import Provenance
+from pp_facts.results.rivals import alternatives_table
 from pp_facts.results.verification import Verification
+from pp_facts.results.what_if import device_costs, futures_table, sensitivity_table
 from pp_facts.studies.analysis.limits import Infeasible
 
 
@@ -64,6 +69,10 @@ class PlanResult:
         return float(self.devices.investment.sum())
 
     @property
+    def _costs(self) -> DeviceCosts:
+        return DeviceCosts.total(device_costs(self.devices, self._provenance.prices))
+
+    @property
     def gain(self) -> float:
         """How much better the objective is with the plan, net of its price where the objective is money."""
         return self._provenance.sign * (self.base_objective - self.objective) + 0.0
@@ -74,12 +83,12 @@ class PlanResult:
 
         NaN where the study is infeasible without devices. With many states it is an estimate from a sample.
         """
-        return self._provenance.equipment_gains(self.investment).free
+        return self._provenance.equipment_gains(self._costs).free
 
     @property
     def residual_gain(self) -> float:
         """The plan's `gain` once that equipment moves, both without the plan and with it. The devices stay the same."""
-        return self._provenance.equipment_gains(self.investment).residual if self.feasible else math.nan
+        return self._provenance.equipment_gains(self._costs).residual if self.feasible else math.nan
 
     @property
     def before(self) -> Evaluation:
@@ -125,28 +134,68 @@ class PlanResult:
     def business_case(self) -> BusinessCase:
         """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
         provenance = self._provenance
-        if not provenance.money:
-            raise InputError('A business case needs the objective "cost", "welfare" or "redispatch".')
+        self._need_money("A business case")
+        return business_case(self.before, self.after, self._costs, provenance.running_cost, provenance.economics)
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame:
+        """A year `without` and `with` the plan: production cost, losses, curtailed and unserved energy, redispatch,
+        hours of congestion, and CO₂ where units have a `co2_t_per_mwh`.
+        """
+        if self.after._study.objective.worst_case:
+            raise InputError(f"The objective {self.objective_name!r} studies extremes, and not how a year is run.")
         self._need_feasible()
-        return business_case(
-            self.before.states,
-            self.after.states,
-            provenance.sign,
-            self.investment,
-            provenance.running_cost,
-            provenance.economics,
-        )
+        return indicator_table(self.before, self.after)
+
+    @cached_property
+    def alternatives(self) -> pd.DataFrame:
+        """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
+        both. Those that were not this plan's question take a search each, and are not replayed.
+        """
+        provenance = self._provenance
+        study = provenance.study
+        if study.objective.per_investment:
+            raise InputError('Alternatives are compared by their gain, not by that over the price. Use goal="ttc".')
+        own = {
+            "plan": ", ".join(self.devices.kind + " at " + self.devices.site) or "nothing",
+            "investment": self.investment,
+            "gain": self.gain,
+            "npv": self.business_case.npv if self.feasible and provenance.money else math.nan,
+            "feasible": self.feasible,
+        }
+        is_at_hand = provenance.equipment is not None or not study.is_dear
+        equipment = provenance.equipment_gains(self._costs) if is_at_hand else EquipmentGains(math.nan, math.nan)
+        return alternatives_table(study, provenance.search, own, equipment.free, equipment.mends)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
+
+        The devices stay the same. It is NaN where the study is then infeasible, with them or without.
+        """
+        self._need_money("A sensitivity")
+        if not len(self.devices) or not self.before._solution.feasible.all():
+            raise InputError("A sensitivity needs an NPV: a plan that builds something, on a net that runs without it.")
+        return sensitivity_table(self.before, self.after, self.devices, self._provenance.prices)
+
+    def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
+        """The `npv` of these same devices in each future, by its name.
+
+        A future is scenarios, a net, or a dict of `net` and any arguments of `evaluate`. The rest stays as planned.
+        """
+        provenance = self._provenance
+        self._need_money("A future's NPV")
+        return futures_table(futures, provenance.study, provenance.set_devices, self._costs, provenance.prices)
 
     @cached_property
     def contributions(self) -> pd.DataFrame:
         """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
         after its price. A `needed` device is one without which the study is infeasible, even if the existing
-        equipment moves.
+        equipment moves. Over several years, `pays_from_year` is the first in which it saves more than it costs.
         """
         self._need_feasible()
-        return self.devices[["kind", "site", "investment"]].join(
-            self._provenance.contributions(self.devices.investment)
-        )
+        costs = device_costs(self.devices, self._provenance.prices)
+        return self.devices[["kind", "site", "investment"]].join(self._provenance.contributions(costs))
 
     @cached_property
     def everywhere_estimate(self) -> float:
@@ -168,11 +217,14 @@ class PlanResult:
         return self.verification
 
     def apply(self, net: pandapowerNet) -> None:
-        """Add the devices to `net`, which must hold the elements that they were planned for."""
+        """Add the devices to `net`, which must hold the elements that they were planned for.
+
+        Reconductoring and circuits change their rows of `net.line`, and shunts and plants join pandapower's tables.
+        """
         self._need_feasible()
         devices = self._provenance.set_devices
         for device in devices:
-            _check_site(net, self._provenance.net, device)
+            check_same_site(net, self._provenance.net, device)
         check_room(net, list(devices))
         for device in devices:
             add_device(net, device)
@@ -181,24 +233,11 @@ class PlanResult:
         """A copy of the net with the devices, the optimal dispatch and settings of a state, and its results."""
         return self.after.solved_net(state)
 
+    def _need_money(self, what: str) -> None:
+        if not self._provenance.money:
+            raise InputError(f'{what} needs the objective "cost", "welfare" or "redispatch".')
+        self._need_feasible()
+
     def _need_feasible(self) -> None:
         if not self.feasible:
             raise Infeasible(f"This plan is no solution. {self.reason}")
-
-
-def _check_site(net: pandapowerNet, planned: pandapowerNet, device: Device) -> None:
-    columns = [f"{side}_bus" for side in SIDES[device.et]] if device.kind.series else ["vn_kv", "name"]
-
-    def identity(of_net: pandapowerNet) -> list[str]:
-        return [_text(of_net[device.et].at[device.element, column]) for column in columns]
-
-    if device.element not in net[device.et].index or identity(net) != identity(planned):
-        raise InputError(
-            f"The plan has a {device}, but in this net that row is missing or another element. "
-            "Apply the plan to the net that it was made for, before any reindexing."
-        )
-
-
-def _text(value: Any) -> str:
-    """The same for a value and for what Excel makes of it."""
-    return "" if pd.isna(value) else str(value).removesuffix(".0")

@@ -25,11 +25,12 @@ def unsecured_table(study: Study, solution: StudySolution) -> pd.DataFrame:
     unsecured = {k: security.unsecured for k, security in solution.securities.items() if solution.feasible[k]}
     states = np.array(sorted(k for k, pairs in unsecured.items() if len(pairs)), int)
     for problem, in_chunk, own, _ in study.problem.chunks(states):
+        data = problem.with_built(solution.built).data
         for k, position in zip(in_chunk.tolist(), own.tolist(), strict=True):
             for pair, cost in zip(unsecured[k], charges(unsecured[k]), strict=True):
                 number = study.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
                 outage = None if number == NO_OUTAGE else study.outages[number].name
-                *named, unit, scale = name_limit(problem.data, position, solution.built, pair)
+                *named, unit, scale = name_limit(data, position, pair)
                 amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
                 rows.append((study.state_name(k), outage, *named, *amounts, unit, study.table.hours[k], cost))
     return pd.DataFrame(rows, columns=_UNSECURED).sort_values("cost", ascending=False, kind="stable", ignore_index=True)

@@ -59,6 +59,7 @@ def save_plan(plan: PlanResult, path: PathLike) -> None:
         "money": provenance.money,
         "running_cost": provenance.running_cost,
         "equipment": provenance.equipment and provenance.equipment._asdict(),
+        "caveats": provenance.caveats,
         "request": provenance.request | {"scenarios": packed(provenance.request["scenarios"])},
         "net": json.loads(pp.to_json(_without_code(provenance.net))),
     }
@@ -105,6 +106,7 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., PlanRes
     net = net_from_data(data["net"], path)
     request = data["request"] | {"scenarios": unpacked(data["request"]["scenarios"])}
     provenance = Provenance(net, request, tuple(devices), data["sign"], data["money"], data["running_cost"], allocate)
+    provenance.caveats = data.get("caveats", [])
     if gains := data.get("equipment"):
         provenance.equipment = EquipmentGains(**gains | {name: _number(gains[name]) for name in ("free", "residual")})
     checked = data["verification"]

@@ -17,6 +17,11 @@ def number(value: float) -> str:
     return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
 
 
+def amount(plan: PlanResult, money: float) -> str:
+    """With the currency, if the prices have one."""
+    return f"{money:,.0f} {plan._provenance.economics.currency}".rstrip()
+
+
 def kind_name(kind: str) -> str:
     """A device kind as people write it."""
     return KINDS[kind].title
@@ -76,6 +81,7 @@ def device_rows(plan: PlanResult) -> pd.DataFrame:
         kind = KINDS[row["kind"]]
         parts = kind.parts({"model": row["model"]} if isinstance(row.get("model"), str) else {})
         ranges = [_range(part, row) for part in parts if any(part.range(row))]
+        ranges += [f"ratings × {row['rating_factor']:g}"] if "rating_factor" in kind.numbers else []
         rows.append(
             (
                 kind_name(kind.name),
@@ -97,7 +103,7 @@ def headline(plan: PlanResult) -> str:
         was_cut_short = Standing(plan.standing, plan.standing_detail).is_hurried
         return "No answer yet: the search was stopped before it found a device" if was_cut_short else "Build nothing"
     devices = counted(count, "device")
-    return f"Build {devices} for {plan.investment:,.0f}" if plan.investment > 0 else f"Build {devices}"
+    return f"Build {devices} for {amount(plan, plan.investment)}" if plan.investment > 0 else f"Build {devices}"
 
 
 def findings(plan: PlanResult) -> list[str]:
@@ -119,14 +125,14 @@ def findings(plan: PlanResult) -> list[str]:
             if len(case.by_year) > 1:
                 lines.append(f"That is the mean of {len(case.by_year)} years. The plan is chosen by its NPV:")
             lines.append(
-                f"payback {payback(case.payback_years)}, NPV {case.npv:,.0f}, "
+                f"payback {payback(case.payback_years)}, NPV {amount(plan, case.npv)}, "
                 f"benefit over cost {case.benefit_cost_ratio:.3g}"
             )
         if priced := price_of_gain(plan):
             lines.append(f"each {priced[0]} gained costs {priced[1]:,.0f}")
     if plan.feasible and plan.reason:
         lines.append(plan.reason)
-    lines += plan.notes
+    lines += [*plan.notes, *plan._provenance.caveats]
     if plan.verification.states:
         lines.append(str(plan.verification))
     standing = qualified(plan.standing, plan.standing_detail)

@@ -307,7 +307,7 @@ class StudySolution:
     def figures(self) -> StateFigures:
         return self.summary.figures if self.summary else state_figures(self._kept)
 
-    @property
+    @cached_property
     def congestion(self) -> Congestion:
         return self.summary.congestion if self.summary else congestion_of(self._kept)
 
@@ -322,7 +322,7 @@ class StudySolution:
 
     @property
     def built(self) -> tuple[BranchChange, ...]:
-        return self.change.branches if self.summary else self._kept.built
+        return self.change.branches if self.summary else self._kept.data.built
 
     @property
     def highest_currents(self) -> Array:
@@ -371,7 +371,7 @@ class StudySolution:
         """The states `kept`, which are those of `problem`."""
         whole = problem.in_one_piece
         if self.whole is not None:
-            return StudySolution.of(problem, self.whole.take(whole.data, kept))
+            return StudySolution.of(problem, self.whole.take(kept))
         known = {position: self.securities[k] for position, k in enumerate(kept.tolist()) if k in self.securities}
         cold = Starts(np.arange(len(kept)), np.full(len(kept), COLD))
         rank, source = cold if whole.data.rules.secured is None else problem.starts

@@ -54,6 +54,10 @@ class Outage(NamedTuple):
         """The share of the element that stays in service."""
         return 1 - 1 / self.circuits
 
+    def with_more_circuits(self, lines: Sequence[tuple[str, int]]) -> "Outage":
+        """Once each of these has one more."""
+        return self._replace(circuits=self.circuits + 1) if (self.table, self.element) in lines else self
+
     @property
     def elements(self) -> tuple[tuple[str, int], ...]:
         return self.members or ((self.table, self.element),)

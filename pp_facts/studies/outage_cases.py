@@ -1,5 +1,6 @@
 """Outages as the power flow sees them that follows each in a preventive study."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -68,6 +69,18 @@ class OutageCases:
 
         self.any_slack = np.unique(np.concatenate([self.slacks, *(loss.slacks for loss in self.losses.values())]))
         self.is_slack = np.array([np.isin(self.any_slack, self.slacks_after(number)) for number in range(len(self))])
+
+    def with_more_circuits(self, lines: Sequence[tuple[str, int]]) -> "OutageCases":
+        """Each of these has one more, and so its outage cuts nothing off."""
+        if not lines:
+            return self
+        other = copy.copy(self)
+        other.outages = tuple(outage.with_more_circuits(lines) for outage in self.outages)
+        is_changed = np.array([new is not old for new, old in zip(other.outages, self.outages, strict=True)])
+        other.shares = np.where(is_changed, [outage.circuit_share for outage in other.outages], self.shares)
+        other.losses = {number: loss for number, loss in self.losses.items() if not is_changed[number]}
+        other.is_slack = np.where(is_changed[:, None], np.isin(self.any_slack, self.slacks), self.is_slack)
+        return other
 
     def slacks_after(self, outage: int) -> Array:
         loss = self.losses.get(outage)

@@ -96,7 +96,9 @@ def _choice(catalogue: Catalogue, group: int, with_settings: bool) -> Choice:
     n_settings = len(controls) + int(IS_DISC[controls["model"]].sum()) if with_settings else 0
     candidates = catalogue.groups[group]
     places = catalogue.place[catalogue.members(group)]
-    return Choice(candidates.kind, places, candidates.max_count, n_settings, float(controls["high"][0]))
+    return Choice(
+        candidates.kind, places, candidates.max_count, n_settings, float(controls["high"][0]) if len(controls) else 0.0
+    )
 
 
 def _fix_at_genes(controls: Array, genes: Array) -> None:

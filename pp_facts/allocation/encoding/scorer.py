@@ -12,6 +12,7 @@ from pp_facts.allocation.encoding.dispatch import Presolve
 from pp_facts.elements.control_models import UNUSED
 from pp_facts.grid.controls import setting_sizes
 from pp_facts.investment.cost_model import MOST_PARTS
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
 from pp_facts.search.planning import Sites
@@ -62,7 +63,9 @@ class GenomeScorer:
         solved = self._solve(genomes)
         candidates = solved.candidates
         sizes = setting_sizes(solved.controls).max(axis=1).reshape(*candidates.shape, MOST_PARTS)
-        price = cost_model.investments(candidates, sizes, self._highest_currents(solved)).sum(axis=1)
+        by_device = cost_model.costs(candidates, sizes, self._highest_currents(solved))
+        costs = DeviceCosts(*(figure.sum(axis=1) for figure in by_device))
+        price = costs.investment
 
         outcome = solved.points.outcome.reshape(solved.costs.shape)
         cost = self._operating_costs(solved, failed=(outcome["status"] == FAILED).any(axis=1))
@@ -77,8 +80,9 @@ class GenomeScorer:
             violation += np.maximum(price / max(cost_model.budget, 1.0) - 1, 0.0) ** 2
 
         n_devices = np.count_nonzero(candidates != NO_DEVICE, axis=1)
-        score = sizer.scoring.merit(cost, price, n_devices) + _PENALTY * self.study.scale * violation
-        return list(map(PlanScore, score.tolist(), cost.tolist(), violation.tolist(), price.tolist()))
+        score = sizer.scoring.merit(cost, costs, n_devices) + _PENALTY * self.study.scale * violation
+        figures = np.column_stack([score, cost, violation, price, sizer.scoring.surcharge(costs)]).tolist()
+        return [PlanScore(row[0], row[1], row[2], row[3], surcharge=row[4]) for row in figures]
 
     def _after_outages(self, solution: Solution) -> tuple[float, float]:
         """The price of the excess over limits that the net's own OPF has given up, and the squares of any other.

@@ -71,8 +71,8 @@ class OperatingPoint:
 def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     """Make a power flow on `net`, a copy of the grid's, reproduce the point. Dark islands keep their machines."""
     write_injections(net, point)
-    write_outage(net, point.lost, point.one_circuit)
     _write_devices(net, point)
+    write_outage(net, point.lost, point.one_circuit)
     write_positions(net, point.grid.stepped, point.controls)
 
 

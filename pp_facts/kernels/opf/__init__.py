@@ -4,7 +4,8 @@ The problem
 -----------
 The variables x are each node's angle θ and magnitude v, the units p, and each control's settings u and size r.
 
-    minimise    f(x) = Σ units (c1·p + c2·p²) + Σ nodes (cost·v + cost2·v²) + Σ controls price·r
+    minimise    f(x) = Σ units (c1·p + c2·p²) + Σ nodes (cost·v + cost2·v²)
+                       + Σ controls (price·r + slope·u0 + curvature·u0²/2)
     subject to  g(x) = 0    the active and the reactive balance of each node
                 h(x) ≤ 0    bounds on v, p and u; flows and angles of branches; |u| ≤ r; set-points, as pairs
 

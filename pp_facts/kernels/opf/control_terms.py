@@ -251,6 +251,8 @@ def size_terms(w: Workspace, control: Array, local: Array, r: int) -> None:
     u = local["u"]
     size = x[u + 2]
     w.iterate.gradient[u + 2] = w.sizes[0]["cost_scale"] * control["price"]
+    w.iterate.gradient[u] += w.sizes[0]["cost_scale"] * (control["slope"] + control["curvature"] * x[u])
+    matrix[U, U] += w.sizes[0]["cost_scale"] * control["curvature"]
     for k in range(local["last_row"] - r):
         du = w.links[r + k - w.sizes[0]["bounds"]]["du"]
         if IS_DISC[control["model"]]:

@@ -93,7 +93,7 @@ class FrozenState:
         is_tap = present["model"] == TAP
         worth = np.zeros(len(present))
 
-        as_built = self._solution.data.branches_in(self._k, self._solution.built)
+        as_built = self._solution.data.branches_in(self._k)
         before, after = (
             self._of_branches(at_tap_positions(as_built, controls, stepped.pieces), self._voltage)
             for controls in (present, nudged)

@@ -80,7 +80,7 @@ def _after_outages(solution: Solution, k: int) -> Iterator[tuple[tuple[float, bo
     pairs = solution.security(k).pairs
     for pair in binding(pairs[pairs["outage"] != NO_OUTAGE]):
         assert data.rules.secured is not None
-        limit, table, element, name, unit, scale = name_limit(data, k, solution.built, pair)
+        limit, table, element, name, unit, scale = name_limit(data, k, pair)
         name = f"{name} without {data.rules.secured.outages[pair['outage']].name}"
         shortfall = max(float(excess(pair)), 0.0)
         price = pair["multiplier"] / scale
@@ -134,7 +134,7 @@ class _SolvedState:
         limits = self.branches["limit"].T
         tighter_end = (flows - limits).argmax(axis=0)
         at_that_end = (tighter_end, np.arange(len(self.branches)))
-        changes = self.data.changes_in(self.k, self.solution.built)
+        changes = self.data.changes_in(self.k)
 
         def owner(branch: int) -> tuple[str, int]:
             return self.grid.limit_owner(branch, tighter_end[branch], changes, self.data.limits_in(self.k))

@@ -1,6 +1,5 @@
 """The arrays of a study's operating problems, with what is needed to read them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,6 +25,8 @@ class ProblemData:
 
     The first units are the `offers`. Where outages are rescheduled, each of the offers `movable` has a twin among
     the units `lowered`, which holds its fall. The units of the stressed copy come last.
+
+    `built` are the changes that a plan makes to the grid's branches.
     """
 
     grid: Grid
@@ -40,6 +41,7 @@ class ProblemData:
     lowered: Array
     fixed_power: Array
     cost_offset: Array
+    built: tuple[BranchChange, ...] = ()
 
     def __len__(self) -> int:
         return len(self.table)
@@ -91,12 +93,12 @@ class ProblemData:
         """By node of the grid: its shunts and the impedances of its wards, as state k scales them."""
         return shunts_of(self.grid, self.injections, self.table.row[k])
 
-    def changes_in(self, k: int, built: Sequence[BranchChange] = ()) -> list[BranchChange]:
+    def changes_in(self, k: int) -> list[BranchChange]:
         """How state k's branches differ from the grid's: by what is `built`, and by its outage."""
-        return [*built, *branch_changes(self.grid, self.table.outage_in(k))]
+        return [*self.built, *branch_changes(self.grid, self.table.outage_in(k))]
 
-    def branches_in(self, k: int, built: Sequence[BranchChange] = ()) -> Array:
-        return self.grid.changed_branches(self.network.branches, self.changes_in(k, built), self.limits_in(k))
+    def branches_in(self, k: int) -> Array:
+        return self.grid.changed_branches(self.network.branches, self.changes_in(k), self.limits_in(k))
 
     def limits_in(self, k: int, after_outage: bool = False) -> FlowLimits:
         """The ratings of state k. `after_outage` asks a normal state for its emergency ones."""

@@ -1,11 +1,10 @@
 """Pairs of an outage and a limit, by the elements of the net."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pp_facts.grid.injections import net_table
-from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import Array
 from pp_facts.studies.problem.data import ProblemData
 from pp_facts.studies.problem.limit_keys import ANGLES, FLOWS, VOLTAGES, Limit
@@ -41,7 +40,7 @@ def unit_scale(unit: str, sn_mva: float) -> float:
     return {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(unit, sn_mva)
 
 
-def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: Array) -> NamedLimit:
+def name_limit(data: ProblemData, k: int, pair: Array) -> NamedLimit:
     grid = data.grid
     kind = Limit(int(pair["kind"]))
     site = int(pair["site"])
@@ -52,7 +51,7 @@ def name_limit(data: ProblemData, k: int, built: Sequence[BranchChange], pair: A
     limit, unit = _WORDS.get(kind, ("flow", "MVA at 1 pu" if data.network.limit_is_current else "MVA"))
     if kind in FLOWS:
         limits = data.limits_in(k, after_outage=pair["outage"] != NO_OUTAGE)
-        table, element = grid.limit_owner(site, kind - Limit.FLOW_FROM, data.changes_in(k, built), limits)
+        table, element = grid.limit_owner(site, kind - Limit.FLOW_FROM, data.changes_in(k), limits)
     elif kind in ANGLES:
         table, element = grid.branch_names[site]
     elif kind in VOLTAGES:

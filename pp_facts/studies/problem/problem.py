@@ -1,6 +1,6 @@
 """The operating problems of a study, solved for a given change to the network."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -69,6 +69,19 @@ class Problem:
         """With other `OperatingRules`, of those that change no array."""
         return replace(self, data=replace(self.data, rules=replace(self.data.rules, **changes)))
 
+    def with_built(self, built: tuple[BranchChange, ...]) -> "Problem":
+        """With these changes to the branches. The outage of a line that has gained a circuit takes only one."""
+        data = self.data
+        if built == data.built:
+            return self
+        doubled = [tuple(data.grid.branch_names[change.branch]) for change in built if change.adds_a_circuit]
+        if (cases := data.rules.secured) is not None:
+            data = replace(data, rules=replace(data.rules, secured=cases.with_more_circuits(doubled)))
+        elif (table := data.table.with_more_circuits(doubled)) is not data.table:
+            data = build(data.grid, data.formulation, table, data.rules)
+        solvers = self.solvers if data.network is self.data.network else type(self.solvers)(data.network)
+        return Problem(replace(data, built=built), self.coupling, solvers)
+
     def all_controls(self, new: Array) -> Array:
         """The grid's controls and the `new` ones, and the same again for the stressed copy."""
         grid = self.data.grid
@@ -83,11 +96,11 @@ class Problem:
         stressed["regulated"] += len(grid.nodes)
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
-    def solvers_for(self, states: Array, built: Sequence[BranchChange] = ()) -> Iterator[tuple[Solvers, Array]]:
+    def solvers_for(self, states: Array) -> Iterator[tuple[Solvers, Array]]:
         """Groups of the states that have the same branches: their solvers, and their positions in `states`."""
         for positions in self.data.table.by_branch_set(states):
             if len(positions):
-                yield self.solvers.on_branches(self.data.branches_in(states[positions[0]], built)), positions
+                yield self.solvers.on_branches(self.data.branches_in(states[positions[0]])), positions
 
     def solve(
         self,
@@ -98,6 +111,10 @@ class Problem:
     ) -> Solution:
         """Solve every state of the changed network. States marked `unchanged` are taken from `warm`."""
         data = self.data
+        if change.branches != data.built:
+            return self.with_built(change.branches).solve(change, warm, unchanged, threads)
+        if warm is not None and warm.states.units.shape != data.states.units.shape:  # it had other islands
+            warm = None
         points = self.solvers.new_points(data.states, self.all_controls(change.controls))
         todo = np.ones(len(self), bool)
         if warm is not None:
@@ -107,21 +124,22 @@ class Problem:
             for array, known in zip(points, warm.points, strict=True):
                 array[~todo] = known[~todo]
         if warm is None:
-            return self._solve(change, points, todo, None, {}, threads)
-        return self._solve(change, points, todo, Start.same(warm.points), dict(warm.securities), threads)
+            return self._solve(points, todo, None, {}, threads)
+        return self._solve(points, todo, Start.same(warm.points), dict(warm.securities), threads)
 
     def solve_by_likeness(
         self, change: NetworkChange, rank: Array, source: Array, known: Mapping[int, Security]
     ) -> Solution:
         """In the order of `rank`, each state from its `source`. `known` has their securities in another solve."""
+        if change.branches != self.data.built:
+            return self.with_built(change.branches).solve_by_likeness(change, rank, source, known)
         points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
         start = Start(points, source, near=True)
-        return self._solve(change, points, np.ones(len(self), bool), start, dict(known), None, rank)
+        return self._solve(points, np.ones(len(self), bool), start, dict(known), None, rank)
 
     def _solve(
         self,
-        change: NetworkChange,
         points: Points,
         todo: Array,
         start: Start | None,
@@ -134,7 +152,7 @@ class Problem:
 
         def optimise(states: States, which: Array) -> None:
             def run(part: Array, idle_threads: Executor | None = None) -> None:
-                for solvers, positions in self.solvers_for(part, change.branches):
+                for solvers, positions in self.solvers_for(part):
                     self._optimise(solvers, states, part[positions], points, start, securities, idle_threads)
                     solvers.confirm(states, part[positions], points)
 
@@ -146,7 +164,7 @@ class Problem:
                 list(threads.map(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
 
         states, cost_offset = self.coupling.solve(data, optimise, points, todo)
-        return Solution(data, states, points, points.outcome["cost"] + cost_offset, change.branches, securities)
+        return Solution(data, states, points, points.outcome["cost"] + cost_offset, securities)
 
     def _optimise(
         self,

@@ -13,7 +13,6 @@ from pp_facts.grid.equipment.stepped import at_tap_positions
 from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, branch_flows, state_flows
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
-from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, States
 from pp_facts.kernels.solvers import Solvers
 from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
@@ -31,14 +30,13 @@ class Solution:
     """Everything is per unit, and has the state as its first axis.
 
     `states` are the problems as solved: an outage's depends on the normal dispatch. `cost` is in the objective's unit.
-    `built` holds the changes to branches that it was solved with. `securities` has the states that have a `Security`.
+    `securities` has the states that have a `Security`.
     """
 
     data: ProblemData
     states: States
     points: Points
     cost: Array
-    built: tuple[BranchChange, ...] = ()
     securities: Mapping[int, Security] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -114,12 +112,12 @@ class Solution:
 
     def branches(self, k: int) -> Array:
         """As they are in state k, at its tap positions."""
-        branches = self.data.branches_in(k, self.built)
+        branches = self.data.branches_in(k)
         return at_tap_positions(branches, self.points.controls[k], self.data.network.pieces)
 
     def solvers(self, k: int) -> Solvers:
         """On state k's branches, before any tap has moved."""
-        return Solvers(self.data.network._replace(branches=self.data.branches_in(k, self.built)))
+        return Solvers(self.data.network._replace(branches=self.data.branches_in(k)))
 
     def by_branches(self, states: Array) -> Iterator[Array]:
         """Groups of the states that have the same `branches`, as positions in `states`."""
@@ -151,12 +149,11 @@ class Solution:
             highest = np.maximum(highest, flows.loading(by_current=True).max(axis=(0, 1)))
         return highest
 
-    def take(self, data: ProblemData, kept: Array) -> "Solution":
-        """The states `kept`, which are those of `data`."""
+    def take(self, kept: Array) -> "Solution":
         states = States(*(array[kept] for array in self.states))
         points = Points(*(array[kept] for array in self.points))
         securities = {new: self.securities[k] for new, k in enumerate(kept.tolist()) if k in self.securities}
-        return Solution(data, states, points, self.cost[kept], self.built, securities)
+        return Solution(self.data.take(kept), states, points, self.cost[kept], securities)
 
     @cached_property
     def powers(self) -> Array:

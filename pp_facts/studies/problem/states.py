@@ -1,7 +1,7 @@
 """The states of a study, as a small table. It knows nothing of the grid, or of how states are coupled."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Protocol
 
 import numpy as np
@@ -99,6 +99,15 @@ class StateTable:
         columns = {column.name: getattr(self, column.name)[kept] for column in fields(self) if column.name != "outages"}
         columns["normal"] = np.searchsorted(kept, columns["normal"])
         return StateTable(self.outages, **columns)
+
+    def with_more_circuits(self, lines: Sequence[tuple[str, int]]) -> "StateTable":
+        """Each of these has one more. The outages keep their hours."""
+        outages = tuple(outage.with_more_circuits(lines) for outage in self.outages)
+        changed = [number for number, outage in enumerate(outages) if outage is not self.outages[number]]
+        if not changed:
+            return self
+        own_sets = np.where(np.isin(self.outage, changed), (1 + self.outage) * (1 + self.branch_set.max()), 0)
+        return replace(self, outages=outages, branch_set=self.branch_set + own_sets)
 
     def by_branch_set(self, states: Array) -> Iterator[Array]:
         """Groups of the states that have the same branches, as positions in `states` and in their order."""

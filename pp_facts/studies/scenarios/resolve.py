@@ -71,6 +71,7 @@ class _Cells(NamedTuple):
 
     rows: np.ndarray
     series: list[np.ndarray]
+    headers: list[str]
 
 
 class Resolver:
@@ -96,7 +97,7 @@ class Resolver:
         values = Values(self._net, len(states), self.as_set)
         given = {
             key: (rows, np.array([column[states] for column in series]).T)
-            for key, (rows, series) in self._cells.items()
+            for key, (rows, series, _) in self._cells.items()
             if key[0] in tables
         }
         for (table, column), (rows, matrix) in given.items():
@@ -115,6 +116,15 @@ class Resolver:
         _check_ratings(values, names, {key: rows for key, (rows, _) in given.items()})
         _check_contracts(values, names)
         return values
+
+    def headers(self, column: str) -> dict[tuple[str, int], str]:
+        """Those that set this column, by the table and index of their element."""
+        return {
+            (table, int(index)): header
+            for (table, own), cells in self._cells.items()
+            if own == column
+            for index, header in zip(self._net[table].index[cells.rows], cells.headers, strict=True)
+        }
 
     def of_branches(self) -> Values:
         """In all states."""
@@ -166,7 +176,9 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]
             raise InputError(f"Scenario column '{header}': that element has no cost. Give it a bid first.")
         by_row[row] = header
     return {
-        key: _Cells(np.array(list(by_row)), [states.columns[header] for header in by_row.values()])
+        key: _Cells(
+            np.array(list(by_row)), [states.columns[header] for header in by_row.values()], list(by_row.values())
+        )
         for key, by_row in headers.items()
     }
 

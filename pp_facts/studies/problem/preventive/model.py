@@ -33,7 +33,7 @@ _LEAST_RANGE = 0.01
 _USUAL_CURVATURE = 0.01
 # Slopes that differ by this share of their length are from two sides of a kink. With many variables a row is dear,
 # and only a sharp kink gets one.
-_UNLIKE = 0.002
+_UNLIKE = 1e-5
 _VERY_UNLIKE = 0.03
 _MOST_CUTS_A_ROW = 3
 _MOST_EARLIER_CUTS = 24

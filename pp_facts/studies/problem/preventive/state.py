@@ -36,6 +36,10 @@ class SecuredState:
         self.threads = threads
         self.balancing = Balancing(data, k, cases)
         self.ratings = data.limits_in(k, after_outage=True)
+        if data.built:
+            self.ratings = self.ratings._replace(own=self.ratings.own.copy())
+            for change in data.built:
+                self.ratings.own[change.branch] *= change.rating_factor
         self.voltage_limits = self._limits_on_voltages()
 
         n_branches = len(solvers.network.branches)

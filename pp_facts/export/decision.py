@@ -1,0 +1,161 @@
+"""The report's first page: what, where, the price, the benefit, why, and what could make it wrong."""
+
+import math
+from collections.abc import Iterator
+from html import escape
+
+import pandas as pd
+
+from pp_facts.elements.kinds import KINDS
+from pp_facts.export.assumptions import can_be_studied, has_indicators, price_terms
+from pp_facts.export.html import bullets, paragraph, rounded, table_of
+from pp_facts.results.indicators import bottleneck_table
+from pp_facts.results.result import PlanResult
+from pp_facts.results.summary import amount, device_rows, headline, number, payback, price_of_gain
+from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
+from pp_facts.studies.objectives.custom import Custom
+
+STANDINGS = {
+    PROVEN: "Every allowed plan was scored, and none is better.",
+    LOCAL: "No single change that was tried improves this plan. A quite different one could be better.",
+    HEURISTIC: "This is the best plan that the search found. A better one may exist.",
+    STOPPED: "The search was stopped before it had finished. A longer one may find a better plan.",
+}
+# A source of the benefit, or a limit, is named from this share on.
+_WORTH_NAMING = 0.05
+
+
+def has_business_case(plan: PlanResult) -> bool:
+    return plan.feasible and plan._provenance.has_business_case and len(plan.devices) > 0
+
+
+def has_npv(plan: PlanResult) -> bool:
+    return has_business_case(plan) and math.isfinite(plan.base_objective)
+
+
+def first_page(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+    yield f"<h1>{escape(headline(plan))}</h1>"
+    if plan.feasible:
+        cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
+        yield f'<div class="cards">{cards}</div>'
+    else:
+        yield paragraph("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
+    yield from _devices(plan)
+    yield "<h3>Why</h3>"
+    yield bullets(_reasons(plan, brief))
+    if risks := list(_risks(plan, futures, brief)):
+        yield "<h3>What could make it wrong</h3>"
+        yield bullets(risks)
+
+
+def _key_figures(plan: PlanResult) -> Iterator[tuple[str, str]]:
+    if not len(plan.devices):
+        yield plan.objective_name.capitalize(), f"{number(plan.objective)} {plan.unit}"
+        return
+    yield "Investment", amount(plan, plan.investment) if plan._provenance.prices else "not priced"
+    if math.isnan(plan.base_objective):
+        yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
+        yield "Without it", "infeasible"
+    elif plan._provenance.has_business_case and plan.investment > 0:
+        case = plan.business_case
+        yield "Net benefit a year", amount(plan, _level_net_benefit(plan))
+        yield "Net present value", amount(plan, case.npv)
+        yield "Payback", payback(case.payback_years)
+    else:
+        yield "Gain", f"{number(plan.gain)} {plan.unit}"
+        if priced := price_of_gain(plan):
+            yield f"For each {priced[0]} gained", amount(plan, priced[1])
+
+
+def _level_net_benefit(plan: PlanResult) -> float:
+    """Over several years a plain mean could have another sign than the NPV, so that is spread evenly instead."""
+    case = plan.business_case
+    return case.net_benefit if len(case.by_year) == 1 else case.npv / plan._provenance.economics._present_years
+
+
+def _devices(plan: PlanResult) -> Iterator[str]:
+    if not len(plan.devices):
+        return
+    if not plan.feasible:
+        yield paragraph("These devices come closest, and are not enough:")
+    rows = device_rows(plan)
+    yield table_of({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
+    kinds = [KINDS[name] for name in plan.devices.kind.unique()]
+    terms = [f"{kind.title[0].upper()}{kind.title[1:]}: {kind.description}." for kind in kinds if kind.description]
+    unit = dict(price_terms(plan._provenance.request)).get("Money", "the currency of the net's costs")
+    yield paragraph(" ".join([*terms, f"Money is in {unit}."]), "quiet")
+
+
+def _reasons(plan: PlanResult, brief: bool) -> Iterator[str]:
+    if plan.feasible:
+        objective = plan._provenance.objective or Custom  # a file has lost a user's own
+        yield f"{objective.aim} {_outcome(plan)}".strip()
+    if cause := plan.reason.partition("\n")[0]:  # its table has a section of its own
+        yield cause
+    if not len(plan.devices) or math.isnan(plan.gain):
+        return
+    if has_indicators(plan):
+        limits = bottleneck_table(plan.before, plan.after).query(f"share >= {_WORTH_NAMING}").head(3)
+        hours = [f"{row.limit} ({row.hours_without:,.0f} h, then {row.hours_with:,.0f})" for row in limits.itertuples()]
+        if hours:
+            yield f"The dearest limits, and their hours a year without and with the plan: {'; '.join(hours)}."
+    if has_npv(plan) and (case := plan.business_case).benefit > 0:
+        shares = (case.by_source / case.benefit).sort_values(ascending=False)
+        parts = [f"{name} {100 * share:.0f} %" for name, share in shares.items() if abs(share) >= _WORTH_NAMING]
+        yield f"The benefit is {rounded(case.benefit)} a year. Its sources: {', '.join(parts)}."
+    if has_alternatives(plan, brief) and plan._provenance.money:
+        npv = plan.alternatives.npv
+        rivals = f"{rounded(npv['FACTS'])} for FACTS alone, {rounded(npv['conventional'])} for lines and shunts"
+        yield f"The best NPV found is {rivals}, and {rounded(npv['mix'])} for both. {plan.alternatives.attrs['remark']}"
+
+
+def has_alternatives(plan: PlanResult, brief: bool) -> bool:
+    if brief or not can_be_studied(plan):
+        return False
+    objective = plan.after._study.objective
+    return plan.feasible and objective.solved_by_opf and not objective.per_investment
+
+
+def _outcome(plan: PlanResult) -> str:
+    if not len(plan.devices) or math.isnan(plan.base_objective):
+        return ""
+    priced = ", the investment included" if plan._provenance.money and plan.investment > 0 else ""
+    reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
+    return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
+
+
+def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+    if has_npv(plan):
+        if plan.investment > 0:
+            yield f"It stops paying at {plan.business_case.break_even_price_factor:,.3g} times its prices."
+        if not brief:
+            yield from _worst_change(plan.sensitivity)
+        if futures is not None and len(losing := futures.index[~(futures.npv > 0)]):
+            yield f"It does not pay, or a study is infeasible, in these futures: {', '.join(map(str, losing))}."
+        if len(plan._provenance.request["scenarios"]["names"]) == 1:
+            yield "One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated."
+    if len(plan.devices):
+        yield from _of_prices(plan)
+        if not plan._provenance.request["contingencies"]:
+            yield "No outage was studied."
+    # Those that begin so are among the findings.
+    yield from (note.removeprefix("Warning: ") for note in plan.notes if not note.startswith("Note: "))
+    if plan.feasible and plan.standing != PROVEN:
+        yield STANDINGS.get(plan.standing, plan.standing)
+
+
+def _of_prices(plan: PlanResult) -> Iterator[str]:
+    terms = dict(price_terms(plan._provenance.request))
+    if caveats := [terms[name] for name in ("Date of prices", "Small devices") if name in terms]:
+        yield " ".join(["Check the prices before deciding.", *caveats])
+    elif any("assum" in terms.get(f"Price of {KINDS[kind].title}", "") for kind in plan.devices.kind):
+        yield "The prices are planning figures, and partly assumptions. They are not quotes."
+
+
+def _worst_change(sensitivity: pd.DataFrame) -> Iterator[str]:
+    npv = sensitivity[["npv_low", "npv_high"]].stack(future_stack=True)
+    name, side = npv.idxmin()
+    change = f"{side.removeprefix('npv_')}er {name}"
+    yield f"Of the changes tried, the worst is {change}: the NPV is then {rounded(npv.min())}."
+    for name, side in npv.index[npv.isna()]:
+        yield f"With {side.removeprefix('npv_')}er {name} the study is infeasible, with the plan or without."
