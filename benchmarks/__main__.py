@@ -14,6 +14,7 @@ NAMES = (
     "studies",
     "equipment",
     "preventive",
+    "year",
     "quality",
     "scale",
     "papers",

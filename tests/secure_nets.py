@@ -44,6 +44,13 @@ def triangle(direct_ka=0.45, gen_mw=200):
     return net
 
 
+def doubled_triangle():
+    """Nothing is congested until the line "new" is lost."""
+    net = triangle(direct_ka=0.35)
+    pp.create_line_from_parameters(net, 0, 2, 10, 0.05, 0.4, 9, 1, name="new", max_loading_percent=100)
+    return net
+
+
 def stock_flow(net, *lost):
     """A copy without these elements, solved by pandapower alone."""
     net = copy.deepcopy(net)

@@ -10,7 +10,7 @@ from pp_facts.studies.problem.limit_keys import is_flow
 from pp_facts.studies.problem.preventive import headroom, state
 
 from . import reference_opf as reference
-from .secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, preventive, stock_flow, triangle
+from .secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, doubled_triangle, preventive, stock_flow, triangle
 
 STUDIES = {"case5_pjm": (range(6), 100), "case24_ieee_rts__api": (RTS_OUTAGES, 130)}
 
@@ -204,8 +204,7 @@ def test_verification_fails_if_the_sweep_has_a_wrong_limit(monkeypatch):
 
 
 def test_a_device_that_is_idle_in_the_normal_state_pays_through_outages():
-    net = triangle(direct_ka=0.35)
-    pp.create_line_from_parameters(net, 0, 2, 10, 0.05, 0.4, 9, 1, name="new", max_loading_percent=100)
+    net = doubled_triangle()
     outage = preventive([("line", "new")])
     assert pf.allocate(net, devices="tcpst", max_devices=1).devices.empty
     plan = pf.allocate(net, devices="tcpst", max_devices=1, contingencies=outage)

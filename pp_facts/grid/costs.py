@@ -2,6 +2,7 @@
 
 import ast
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,11 +52,14 @@ def check_cost_rows(net: pandapowerNet) -> None:
             )
 
 
-def cost_column(net: pandapowerNet, table: str, column: str, default: float = 0.0) -> Array:
-    """A column of `net.poly_cost`, for each row of an element table."""
-    mine = (net.poly_cost.et == table).to_numpy()
-    values = np.full(len(net[table]), default)
-    values[net[table].index.get_indexer(net.poly_cost.element[mine])] = numbers(net.poly_cost, column, default)[mine]
+def cost_columns(net: pandapowerNet, table: str, columns: Sequence[str], default: float = 0.0) -> Array:
+    """Columns of `net.poly_cost`, as (column, row of an element table)."""
+    costs = net.poly_cost
+    mine = costs.et.to_numpy() == table
+    values = np.full((len(columns), len(net[table])), default)
+    if mine.any():
+        rows = net[table].index.get_indexer(costs.element.to_numpy()[mine])
+        values[:, rows] = [numbers(costs, column, default)[mine] for column in columns]
     return values
 
 

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.capability import CURVE_TABLES, Curve, read_curves
-from pp_facts.grid.costs import POLY_COLUMNS, PiecewiseCosts, Steps, cost_column
+from pp_facts.grid.costs import POLY_COLUMNS, PiecewiseCosts, Steps, cost_columns
 from pp_facts.grid.demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.seams import Case
@@ -178,7 +178,8 @@ _BY_STATE = (
 def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_states: int) -> Injections:
     """The injections that are in service and energised, with the scenarios' `changes` applied."""
     net = case.net
-    groups = [_read_table(case, table, changes, n_states) for table in _UNIT_TABLES]
+    tables = [table for table in _UNIT_TABLES if len(net[table])]
+    groups = [_read_table(case, table, changes, n_states) for table in tables]
     groups += [
         *_read_dclines(case, n_states),
         _read_sources(case, "xward", n_states),
@@ -205,7 +206,7 @@ def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_s
         joined[name] = joined[name] / net.sn_mva
     curves = {
         position[table, index]: curve.per_unit(net.sn_mva)
-        for table, group in zip(_UNIT_TABLES, groups, strict=False)
+        for table, group in zip(tables, groups, strict=False)
         for index, curve in group["curves"].items()
     }
     injections = Injections(steps=steps, curves=curves, **joined)
@@ -328,11 +329,11 @@ def _read_costs(
     case: Case, table: str, live: Array, group: dict[str, Any], changed: Callable[[str, Array], Array]
 ) -> None:
     for quantity, names in enumerate(POLY_COLUMNS):
-        for order, name in enumerate(names):
-            group["poly"][..., quantity, order] = changed(name, cost_column(case.net, table, name))
+        for order, values in enumerate(cost_columns(case.net, table, names)):
+            group["poly"][..., quantity, order] = changed(names[order], values)
     group["cost_scale"][:] = changed("cost_scale", np.ones(len(live)))
-    for direction, name in enumerate(("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw")):
-        group["redispatch"][:, direction] = cost_column(case.net, table, name, np.nan)[live]
+    prices = cost_columns(case.net, table, ("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"), np.nan)
+    group["redispatch"][:] = prices.T[live]
 
 
 def _refuse(table: str, group: dict[str, Any], faulty: Array, message: str) -> None:

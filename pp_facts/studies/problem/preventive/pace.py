@@ -14,6 +14,8 @@ _PATIENCE = 9
 # One of a long study's many states starts from a like one, at about its optimum, and stops sooner.
 _LIKE_TOLERANCE = SETTLED_ACCURACY
 _LIKE_PATIENCE = 3
+# Rounds that circle around a kink repeat their errors to this share, and more of them would end no nearer.
+_REPEATED = 0.25
 # So many rounds after the start or a trial, the end counts as near.
 _MOST_ROUGH_ROUNDS = 12
 # After so many rounds, the dispatch is near enough to its end to say which outages matter.
@@ -51,6 +53,7 @@ class Pace:
         self._rounds = 0
         self._rough_rounds = 0
         self._calm_rounds = 0
+        self._accuracies: list[float] = []
 
     def start_afresh(self) -> None:
         self.damping /= _RELAXATION**3
@@ -74,7 +77,16 @@ class Pace:
 
     @property
     def tolerance(self) -> float:
-        return self._share * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
+        wanted = self._share * self.scale * 2.0 ** max(self._calm_rounds - self._patience, 0)
+        return max(wanted, self.accuracy) if self._circles else wanted
+
+    @property
+    def _circles(self) -> bool:
+        """Whether the last two rounds have repeated the two before, and no better."""
+        if self._calm_rounds < _PATIENCE:
+            return False
+        before, last = np.reshape(self._accuracies[-4:], (2, 2))
+        return bool(((last >= before) & (last <= (1 + _REPEATED) * before)).all())
 
     @property
     def least_gain(self) -> float:
@@ -100,6 +112,7 @@ class Pace:
             self._follow(voltage_step)
         if self._calm_rounds or self.accuracy <= _ROUGHLY * self.scale or self._rough_rounds == _MOST_ROUGH_ROUNDS:
             self._calm_rounds += 1
+        self._accuracies.append(self.accuracy)
         self._rough_rounds += 1
         self._rounds += 1
         least = self.damping * _RELAXATION if self._calm_rounds > 2 * self._patience else self.damping / _RELAXATION
