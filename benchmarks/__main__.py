@@ -16,6 +16,8 @@ NAMES = (
     "preventive",
     "year",
     "quality",
+    "default_search",
+    "bound",
     "scale",
     "papers",
     "outside_nets",

@@ -30,16 +30,20 @@ def cached(name: str, compute: Callable[[], Any]) -> Any:
     return json.loads(path.read_text())
 
 
+def exhaustive_gain(name: str, count: int, kinds: str, prices: str) -> float:
+    study = {"devices": KINDS[kinds], "max_devices": count, "economics": PRICES[prices], **APPARENT}
+    return cached(
+        f"{name}-{count}-{kinds}-{prices}", lambda: pf.allocate(case(name), method="exhaustive", **study).gain
+    )
+
+
 def against_exhaustive(names: tuple[str, ...]) -> Rows:
     for name in names:
-        net, cells = case(name), []
+        net = case(name)
+        cells = []
         for count, kinds, prices in product((1, 2), KINDS, PRICES):
-            arguments = {"devices": KINDS[kinds], "max_devices": count, "economics": PRICES[prices], **APPARENT}
-            best = cached(
-                f"{name}-{count}-{kinds}-{prices}",
-                lambda net=net, a=arguments: pf.allocate(net, method="exhaustive", **a).gain,
-            )
-            gain = pf.allocate(net, **arguments).gain
+            best = exhaustive_gain(name, count, kinds, prices)
+            gain = pf.allocate(net, devices=KINDS[kinds], max_devices=count, economics=PRICES[prices], **APPARENT).gain
             cells.append(f"{100 * gain / best:.2f}" if best else "none pays" if gain == 0 else "∞")
         yield name, *cells
 

@@ -2,13 +2,15 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
 from pp_facts.allocation.checkpoint import Checkpoint
+from pp_facts.bound.plan_sets import PlanSet, Verdict
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.progress import bar_options
 from pp_facts.search.planning import MAX_EVALUATIONS, TIME_LIMIT
@@ -78,11 +80,8 @@ class EvaluationCache:
             results = {i: stored for i in positions if (stored := self.checkpoint.get(stage, keys[i]))}
         if missing := [i for i in positions if i not in results]:
             began = time.perf_counter()
-            try:
-                with until(self.deadline + self.grace):
-                    results.update(zip(missing, compute(missing), strict=True))
-            except CalledOff:
-                raise Stop(TIME_LIMIT) from None
+            with self.in_time():
+                results.update(zip(missing, compute(missing), strict=True))
             fitting = len(missing) * _SLICE_SECONDS / (time.perf_counter() - began)
             growth_limit = max(self._slice, 4 * len(missing))
             self._slice = int(min(max(2, fitting), growth_limit, _LARGEST_SLICE))
@@ -95,8 +94,39 @@ class EvaluationCache:
         if self.checkpoint:
             self.checkpoint.save_if_due()
 
-    def stop_at_a_limit(self) -> None:
-        if self.evaluations >= self.max_evaluations:
+    def verdicts(self, sets: Sequence[PlanSet], compute: Callable[[list[int]], list[Verdict]]) -> list[Verdict]:
+        """As `scores`, for sets of plans, which never repeat. Each counts as an evaluation."""
+        self.stop_at_a_limit(len(sets))
+        checkpoint = self.checkpoint
+        results = {}
+        if checkpoint:
+            results = {i: stored for i, plans in enumerate(sets) if (stored := checkpoint.get_verdict(plans))}
+        missing = [i for i in range(len(sets)) if i not in results]
+        with self.in_time():
+            results.update(zip(missing, compute(missing), strict=True))
+        self.evaluations += len(sets)
+        self._bar.update(len(sets))
+        if checkpoint:
+            for i in missing:
+                checkpoint.put_verdict(sets[i], results[i])
+            checkpoint.save_if_due()
+        return [results[i] for i in range(len(sets))]
+
+    def show(self, status: str) -> None:
+        """Beside the progress bar."""
+        self._bar.set_postfix_str(status, refresh=False)
+
+    @contextmanager
+    def in_time(self) -> Iterator[None]:
+        """For work that the time limit may call off."""
+        try:
+            with until(self.deadline + self.grace):
+                yield
+        except CalledOff:
+            raise Stop(TIME_LIMIT) from None
+
+    def stop_at_a_limit(self, evaluations: int = 1) -> None:
+        if self.evaluations + evaluations > self.max_evaluations:
             raise Stop(MAX_EVALUATIONS)
         if time.perf_counter() >= self.deadline:
             raise Stop(TIME_LIMIT)

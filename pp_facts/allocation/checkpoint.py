@@ -1,4 +1,4 @@
-"""Checkpoints: the scores found so far, as JSON.
+"""Checkpoints: the scores and bounds found so far, as JSON.
 
 Searches are deterministic, so a resumed run repeats its steps, finds their scores here, and goes on.
 """
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pp_facts.allocation.identity import Identity
+from pp_facts.bound.plan_sets import PlanSet, Verdict
 from pp_facts.errors import InputError, listed
 from pp_facts.files import PathLike, replacing
 from pp_facts.investment.scoring import PlanScore
@@ -29,7 +30,9 @@ class Checkpoint:
     def __init__(self, path: PathLike, identity: Identity) -> None:
         self.path = Path(path).expanduser()
         self.identity = identity
-        self.scores = read_scores(self.path, identity) if self.path.exists() else {}
+        stored = _read(self.path, identity) if self.path.exists() else {}
+        self.scores: dict[str, dict[str, Any]] = stored.get("scores", {})
+        self.bounds: dict[str, Any] = stored.get("bounds", {})
         self._has_failed = False
         self.save()
 
@@ -46,10 +49,21 @@ class Checkpoint:
         figures = [value if np.isfinite(value) else str(value) for value in scored[:4]]
         self.scores.setdefault(stage, {})[_text(key)] = [*figures, scored.sizes, scored.currents, scored.surcharge]
 
+    def get_verdict(self, plans: PlanSet) -> Verdict | None:
+        row = self.bounds.get(_text(repr(plans).encode()))
+        if row is None:
+            return None
+        lower, multipliers, likeliest, split = row
+        return Verdict(lower, tuple(multipliers), tuple(likeliest), split and tuple(split))
+
+    def put_verdict(self, plans: PlanSet, verdict: Verdict) -> None:
+        self.bounds[_text(repr(plans).encode())] = verdict
+
     def save(self) -> None:
         """A file that cannot be written costs only the means to resume. A path that cannot be is refused at once."""
         began = time.perf_counter()
-        data = {"format": FORMAT, "version": VERSION, "identity": self.identity.to_dict(), "scores": self.scores}
+        data: dict[str, Any] = {"format": FORMAT, "version": VERSION, "identity": self.identity.to_dict()}
+        data |= {"scores": self.scores, "bounds": self.bounds}
         try:
             with replacing(self.path) as scratch:
                 scratch.write_text(json.dumps(data))
@@ -69,7 +83,8 @@ class Checkpoint:
             self.save()
 
 
-def read_scores(path: Path, identity: Identity) -> dict[str, dict[str, Any]]:
+def _read(path: Path, identity: Identity) -> dict[str, Any]:
+    """Empty if it is outdated."""
     try:
         data = json.loads(path.read_bytes())
         sound = data["format"] == FORMAT and (
@@ -102,7 +117,7 @@ def read_scores(path: Path, identity: Identity) -> dict[str, dict[str, Any]]:
             stacklevel=4,
         )
         return {}
-    return data["scores"]
+    return data
 
 
 def _text(key: Hashable) -> str:

@@ -41,6 +41,7 @@ class SearchResult:
     """`genome_score` is the best genome's score, and `solution` is set where its own points are the answer.
 
     `work` is what the search took, in nodes of OPFs. `estimate` is what it found on a stand-in, if it used one.
+    No plan has a merit below `lower`, if the search has bounded them all.
     """
 
     sizer: Sizer
@@ -53,6 +54,7 @@ class SearchResult:
     solution: StudySolution | None = None
     work: float = 0.0
     estimate: "SearchResult | None" = None
+    lower: float | None = None
 
     @property
     def study(self) -> Study:

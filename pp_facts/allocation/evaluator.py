@@ -1,15 +1,19 @@
 """A study as a search method sees it: plans in, scores out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache
+from pp_facts.bound.bounder import Bounder
+from pp_facts.bound.lagrangian import Bounded
+from pp_facts.bound.validity import why_no_bound
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.kernels.records import Array
-from pp_facts.search.planning import Sensitivities, Sites
+from pp_facts.search.planning import Sensitivities, Sites, joined
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.workers import Workers
 
@@ -35,6 +39,8 @@ class PlanEvaluator:
         self.max_count = sizer.catalogue.max_count
         self.work = sizer.work
         self.budget = cache.max_evaluations
+        # The bound of all plans, once `relax` has found it.
+        self.relaxed: Bounded | None = None
         self._sensitivities: dict[Sites, Sensitivities] = {}
         if () not in cache.known.get(stage, {}):
             cache.enter_base(stage, sizer.score(()))
@@ -77,3 +83,24 @@ class PlanEvaluator:
 
     def addable(self, plan: Sites) -> Array:
         return self.sizer.catalogue.addable(plan)
+
+    def completed(self, plan: Sites, candidates: Iterable[int]) -> Sites:
+        """With the first of these that fit."""
+        for candidate in candidates:
+            if len(plan) == self.slots:
+                break
+            if self.addable(plan)[candidate]:
+                plan = joined(plan, candidate)
+        return plan
+
+    @cached_property
+    def bounder(self) -> Bounder:
+        return Bounder(self.sizer, self.slots)
+
+    def relax(self) -> Bounded | None:
+        """None if the study has no bound, or its OPF fails."""
+        if self.relaxed is None and not why_no_bound(self.sizer.study, self.sizer.catalogue):
+            self.cache.stop_at_a_limit()
+            with self.cache.in_time():
+                self.relaxed = self.bounder.of_all_plans(self.workers.threads)
+        return self.relaxed

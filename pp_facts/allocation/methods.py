@@ -34,6 +34,12 @@ def _is_built_in(method: object) -> bool:
     return is_dataclass(method) and type(method).__module__.startswith("pp_facts")
 
 
+def gap_asked_by(method: object) -> float | None:
+    if isinstance(method, MinCut | Sensitivity):
+        return gap_asked_by(method.method)
+    return method.gap if isinstance(method, Auto) else None
+
+
 def method_name(method: SearchMethod) -> str:
     name = getattr(method, "name", Method.name)
     if name == Method.name:  # a user's own, without a name
@@ -48,6 +54,8 @@ def method_to_dict(method: Any) -> dict[str, Any]:
     settings = (
         {setting.name: getattr(method, setting.name) for setting in fields(method)} if _is_built_in(method) else {}
     )
+    if isinstance(method, Auto) and method.gap is None:  # so that older checkpoints still know their search
+        settings.pop("gap", None)
     if "method" in settings:
         settings["method"] = method_to_dict(settings["method"])
     return {"class": type(method).__name__, **settings}

@@ -6,7 +6,14 @@ from typing import Any
 
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.methods import MethodLike, SearchMethod, as_method, method_from_dict, method_to_dict
+from pp_facts.allocation.methods import (
+    MethodLike,
+    SearchMethod,
+    as_method,
+    gap_asked_by,
+    method_from_dict,
+    method_to_dict,
+)
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError, check_number, code_name
 from pp_facts.investment.candidates import Candidates, DevicesLike, as_candidates
@@ -62,6 +69,8 @@ class Request:
             if economics.budget not in (None, budget):
                 raise InputError("The budget is given twice, as budget and in economics. Keep one.")
             economics = replace(economics, budget=budget)
+        if gap_asked_by(method) is not None and (evaluator, engine) != ("opf", "numba"):
+            raise InputError("Auto(gap=...) branches on our own OPF. Leave out evaluator and engine, or the gap.")
         return cls(
             options=options,
             groups=as_candidates(devices),

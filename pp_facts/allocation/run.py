@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pp_facts.allocation.branching import Branching
 from pp_facts.allocation.cache import EvaluationCache, Stop
 from pp_facts.allocation.conclusion import Conclusion, SearchResult, best_plan
 from pp_facts.allocation.encoding.codec import Codec
@@ -9,7 +10,7 @@ from pp_facts.allocation.encoding.dispatch import DispatchGenes
 from pp_facts.allocation.encoding.population import PopulationRun
 from pp_facts.allocation.encoding.scorer import GenomeScorer
 from pp_facts.allocation.evaluator import PlanEvaluator
-from pp_facts.allocation.methods import as_method
+from pp_facts.allocation.methods import as_method, gap_asked_by
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
 from pp_facts.allocation.request import Request
 from pp_facts.errors import InputError
@@ -22,7 +23,7 @@ from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search import HEA, Auto, MinCut, Sensitivity
 from pp_facts.search.method import Method
-from pp_facts.search.planning import HEURISTIC, INTERRUPTED, STOPPED, Planner, Sites, Standing
+from pp_facts.search.planning import HEURISTIC, INTERRUPTED, PROVEN, STOPPED, WITHIN_GAP, Planner, Sites, Standing
 from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.study import Study
 from pp_facts.studies.workers import Workers
@@ -83,11 +84,12 @@ class Run:
                 'Use goal="ttc" to find devices that make it so.'
             )
 
-        self.slots = min(request.max_devices, len(np.unique(self.catalogue.place)), int(self.catalogue.max_count.sum()))
+        self.slots = self.catalogue.slots(request.max_devices)
         self.sizer = self._sizer(study)
         self.exact = self._evaluator(self.sizer, stage)
         self.searching = self.exact
         self.population: PopulationRun | None = None
+        self.branching: Branching | None = None
 
     def search(self) -> Standing:
         try:
@@ -102,6 +104,8 @@ class Run:
         found = self._conclude(standing)
         share = _POWER_FLOW_WORK if self.request.evaluator == "pf" else 1.0
         found.work = share * self.cache.evaluations * self.searching.work + len(found.known) * self.study.work
+        if not self.is_shortlisted and (bounded := self.branching or self.exact.relaxed):
+            found.lower = bounded.lower
         return found
 
     def _run_method(self) -> Standing:
@@ -111,7 +115,20 @@ class Run:
             return Standing(HEURISTIC, "not searched: units without limits would make any gain an artefact")
         method = self.method
         assert not isinstance(method, MinCut | Sensitivity)  # they have made their shortlist
-        return self._by_planner(method) if isinstance(method, Planner) else self._by_population(method)
+        standing = self._by_planner(method) if isinstance(method, Planner) else self._by_population(method)
+        gap = gap_asked_by(method)
+        return standing if gap is None or standing.level == PROVEN else self._close(gap, standing)
+
+    def _close(self, gap: float, standing: Standing) -> Standing:
+        """Branch and bound, from what the search has found."""
+        of_all = self.exact.relax()
+        branching = of_all and Branching(self.exact, of_all, gap)
+        if branching is None or branching.is_refuted:
+            self.notes.append(f"The gap of {100 * gap:g} % was not pursued, since there is no bound to branch on.")
+            return standing
+        self.branching = branching
+        branching.run()
+        return Standing(WITHIN_GAP)
 
     def _shortlist(self, method: MinCut | Sensitivity) -> Array:
         catalogue = self.catalogue

@@ -10,8 +10,10 @@ import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache
 from pp_facts.allocation.conclusion import SearchResult
+from pp_facts.allocation.methods import gap_asked_by
 from pp_facts.allocation.request import Request
 from pp_facts.allocation.run import ALL_STATES, Run
+from pp_facts.bound.validity import why_not_in
 from pp_facts.errors import counted
 from pp_facts.investment.screening import by_congestion
 from pp_facts.investment.sizing import Sizer
@@ -52,6 +54,7 @@ class Allocation:
         study = self.study
         is_a_sum = study.objective.solved_by_opf and not study.objective.worst_case
         is_exact = isinstance(self.request.method, Exhaustive) or self.request.needs_one_piece
+        is_exact |= gap_asked_by(self.request.method) is not None and not why_not_in(study)
         if is_exact or not (study.is_dear and is_a_sum) or study.base.failed.any():
             return study
         affordable = _MOST_WORK / (study.problem.n_nodes * study.problem.relative_cost)

@@ -22,6 +22,7 @@ from pp_facts.networks import CASES
 from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.net_files import read_net
 from pp_facts.networks.studies import rts_gmlc_study
+from pp_facts.search import Auto
 from pp_facts.studies.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
 from pp_facts.studies.objectives.redispatch import Redispatch
@@ -33,7 +34,7 @@ OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
 _SIMBENCH_CODE = re.compile(r"1-\w+-[\w.-]+-(no_)?sw")
 _PASSED_ON = (
     *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls", "commitment"),
-    *("method", "seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
+    *("seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
 )
 
 
@@ -89,8 +90,17 @@ def allocate_arguments(options: argparse.Namespace) -> dict[str, Any]:
         "economics": _economics(options),
         "scenarios": _scenarios(options),
         "contingencies": _contingencies(options),
+        "method": _method(options),
         **_given(options, _PASSED_ON),
     }
+
+
+def _method(options: argparse.Namespace) -> str | Auto:
+    if options.gap is None:
+        return options.method or Auto.name
+    if options.method not in (None, Auto.name):
+        raise InputError(f"--gap needs the method auto, not {options.method}. Leave out one of the two.")
+    return Auto(gap=options.gap)
 
 
 def _contingencies(options: argparse.Namespace) -> Contingencies | None:

@@ -105,6 +105,7 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("search").add_argument
     add("--method", choices=list(METHODS), metavar="NAME", help=f"{', '.join(METHODS)} (default: auto)")
+    add("--gap", type=float, metavar="SHARE", help="go on until no plan can be better by this share, such as 0.01")
     add("--seed", type=int, metavar="N", help="default: 0")
     add("--time-limit", type=float, metavar="SECONDS", help="then return the best plan so far")
     add("--max-evaluations", type=int, metavar="N", help="likewise, after so many plans")

@@ -11,12 +11,13 @@ from pp_facts.export.assumptions import can_be_studied, has_indicators, price_te
 from pp_facts.export.html import bullets, paragraph, rounded, table_of
 from pp_facts.results.indicators import bottleneck_table
 from pp_facts.results.result import PlanResult
-from pp_facts.results.summary import amount, device_rows, headline, number, payback, price_of_gain
-from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED
+from pp_facts.results.summary import amount, bound_in_words, device_rows, headline, number, payback, price_of_gain
+from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
 from pp_facts.studies.objectives.custom import Custom
 
-STANDINGS = {
+_STANDINGS = {
     PROVEN: "Every allowed plan was scored, and none is better.",
+    WITHIN_GAP: "All plans were scored or ruled out, up to a small gap.",
     LOCAL: "No single change that was tried improves this plan. A quite different one could be better.",
     HEURISTIC: "This is the best plan that the search found. A better one may exist.",
     STOPPED: "The search was stopped before it had finished. A longer one may find a better plan.",
@@ -141,7 +142,11 @@ def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Itera
     # Those that begin so are among the findings.
     yield from (note.removeprefix("Warning: ") for note in plan.notes if not note.startswith("Note: "))
     if plan.feasible and plan.standing != PROVEN:
-        yield STANDINGS.get(plan.standing, plan.standing)
+        yield how_sure(plan)
+
+
+def how_sure(plan: PlanResult) -> str:
+    return f"{_STANDINGS.get(plan.standing, plan.standing)} {bound_in_words(plan)}".rstrip()
 
 
 def _of_prices(plan: PlanResult) -> Iterator[str]:

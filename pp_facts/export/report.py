@@ -15,7 +15,7 @@ from pp_facts.export.case import (
     existing_equipment_section,
     risk_section,
 )
-from pp_facts.export.decision import STANDINGS, first_page
+from pp_facts.export.decision import first_page, how_sure
 from pp_facts.export.html import MOST_ROWS, figure, in_unit, money, paragraph, rows_left_out, table_of
 from pp_facts.export.pictures import can_draw, picture, the_grid
 from pp_facts.files import PathLike, replacing
@@ -136,7 +136,7 @@ def _runners_up(plan: PlanResult) -> Iterator[str]:
 
 def _search(plan: PlanResult) -> Iterator[str]:
     if plan.feasible:
-        yield paragraph(STANDINGS.get(plan.standing, plan.standing))
+        yield paragraph(how_sure(plan))
     elif plan.standing != PROVEN:
         yield paragraph("Not every plan was scored, so a feasible one may still exist.")
     detail = f" ({plan.standing_detail})" if plan.standing_detail else ""

@@ -124,6 +124,10 @@ class Catalogue:
         lines = [candidate for candidate in plan if self.template_of(candidate).kind.is_line]
         return tuple(branch_change(self.grid, self.device(candidate)) for candidate in lines)
 
+    def slots(self, max_devices: int) -> int:
+        """The most devices that a plan can hold."""
+        return min(max_devices, len(np.unique(self.place)), int(self.max_count.sum()))
+
     def addable(self, plan: Sequence[int]) -> Array:
         """Which candidates can join the plan."""
         chosen = np.array(plan, int)

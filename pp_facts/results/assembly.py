@@ -30,12 +30,15 @@ from pp_facts.results.provenance import Provenance
 from pp_facts.results.reason import equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
 from pp_facts.results.security import price_notes
-from pp_facts.search.planning import INTERRUPTED, STOPPED, TIME_LIMIT, Sites, Standing
+from pp_facts.results.shortfall import shortfall_of
+from pp_facts.search.planning import INTERRUPTED, PROVEN, STOPPED, TIME_LIMIT, Sites, Standing
 from pp_facts.studies.findings import findings_of
 from pp_facts.threads import CalledOff, until
 
 _RUNNERS_UP = 5
 _STATES_IN_A_HURRY = 3
+# A bound comes unasked if it adds this share to the search's work at most, which is a fifth of the run.
+_WORK_FOR_A_BOUND = 0.25
 _EQUIPMENT_LEFT_OUT = (
     "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
 )
@@ -52,6 +55,7 @@ def finish(allocation: Allocation, standing: Standing, clock: Clock, allocate: C
         try:
             with until(clock.deadline + clock.grace):
                 result = _assemble(allocation, allocation.conclude(standing), allocate, is_hurried=False)
+                _add_bound(result, allocation, _WORK_FOR_A_BOUND)
                 result.notes += all_hours_notes(result)
             return result
         except CalledOff:
@@ -60,8 +64,17 @@ def finish(allocation: Allocation, standing: Standing, clock: Clock, allocate: C
             standing = Standing(STOPPED, INTERRUPTED)
     result = result or _assemble(allocation, allocation.conclude(standing), allocate, is_hurried=True)
     result.standing, result.standing_detail = standing
+    _add_bound(result, allocation, 0.0)
     result.notes += all_hours_notes(result, is_hurried=True)
     return result
+
+
+def _add_bound(result: PlanResult, allocation: Allocation, share_of_work: float) -> None:
+    found = allocation.found
+    provenance = result._provenance
+    if found and result.feasible and result.standing != PROVEN and provenance.shortfall is None:
+        most_work = share_of_work * found.work
+        provenance.shortfall = shortfall_of(result.after, result._costs, allocation.request, found.lower, most_work)
 
 
 def _assemble(

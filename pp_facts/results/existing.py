@@ -21,6 +21,8 @@ from pp_facts.studies.study import Study
 # A state takes as long as this many plain OPFs: two studies in whole steps, each with a Python loop around it.
 _SOLVES_A_STATE = 16
 _OVERHEAD_NODES = 60
+# The states of a long study are secured from like ones. The few here have none, and take so many times as long.
+_SECURED_ALONE = 6
 _SHARE_OF_THE_RUN = 0.1
 _LEAST_STATES = 4
 _MOST_STATES = 60
@@ -54,6 +56,8 @@ def affordable_states(study: Study, work_of_the_search: float) -> int:
     would hold up a long run.
     """
     a_state = _SOLVES_A_STATE * (study.problem.n_nodes + _OVERHEAD_NODES) * study.problem.relative_cost
+    if study.is_long and study.problem.rules.secured is not None:
+        a_state *= _SECURED_ALONE
     count = int(_SHARE_OF_THE_RUN * work_of_the_search / a_state)
     return 0 if count < _LEAST_STATES and a_state > _DEAR_STATE else int(np.clip(count, _LEAST_STATES, _MOST_STATES))
 

@@ -22,6 +22,7 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, equipment_gains, equipment_mends
+from pp_facts.results.shortfall import Shortfall, shortfall_of
 from pp_facts.results.what_if import Sample, first_paying_year
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.options import StudyOptions
@@ -56,6 +57,7 @@ class Provenance:
         # A plan brings these from its search or its file, unless that is of format 1.
         self.equipment: EquipmentGains | None = None
         self.caveats: list[str] = []
+        self.shortfall: Shortfall | None = None
 
     def remember(self, arguments: dict[str, Any], study: Study, after: Evaluation) -> None:
         """Keep what the search has at hand, a user's own code included."""
@@ -112,6 +114,13 @@ class Provenance:
         if self.equipment is None:
             self.equipment = equipment_gains(self.after, costs)
         return self.equipment
+
+    def most_shortfall(self, costs: DeviceCosts) -> float:
+        if self.shortfall is None:
+            with until():
+                self.shortfall = shortfall_of(self.after, costs, self.search)
+        assert self.shortfall is not None  # no work is too much here
+        return self.shortfall.at_most
 
     def _evaluation(self, study: Study, devices: tuple[Device, ...]) -> Evaluation:
         running_cost = plants_cost(study, self.prices, devices)

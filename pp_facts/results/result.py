@@ -20,6 +20,7 @@ from pp_facts.results.provenance import Provenance
 from pp_facts.results.rivals import alternatives_table
 from pp_facts.results.verification import Verification
 from pp_facts.results.what_if import device_costs, futures_table, sensitivity_table
+from pp_facts.search.planning import PROVEN
 from pp_facts.studies.analysis.limits import Infeasible
 
 
@@ -76,6 +77,27 @@ class PlanResult:
     def gain(self) -> float:
         """How much better the objective is with the plan, net of its price where the objective is money."""
         return self._provenance.sign * (self.base_objective - self.objective) + 0.0
+
+    @property
+    def gain_bound(self) -> float:
+        """What no plan within the same candidates and limits can gain, as far as each OPF's optimum is global.
+
+        NaN where the study has no valid bound; the printed plan then says why. A dear one is computed when asked for.
+        """
+        if not self.feasible:
+            return math.nan
+        if self.standing == PROVEN:
+            return self.gain
+        return self.gain + self._provenance.most_shortfall(self._costs)
+
+    @property
+    def gap(self) -> float:
+        """1 − `gain` / `gain_bound`: the share of the best gain that this plan could be missing."""
+        bound = self.gain_bound
+        if bound == self.gain:
+            return 0.0
+        # Over several years a plan is chosen by its NPV, and its mean gain can be negative.
+        return 1 - self.gain / bound if self.gain > 0 or math.isnan(bound) else 1.0
 
     @property
     def free_gain(self) -> float:

@@ -21,6 +21,7 @@ from pp_facts.results.existing import EquipmentGains
 from pp_facts.results.packing import packed, unpacked
 from pp_facts.results.provenance import Provenance
 from pp_facts.results.result import PlanResult
+from pp_facts.results.shortfall import Shortfall
 from pp_facts.results.verification import Verification
 from pp_facts.text import read_text
 
@@ -60,6 +61,7 @@ def save_plan(plan: PlanResult, path: PathLike) -> None:
         "running_cost": provenance.running_cost,
         "equipment": provenance.equipment and provenance.equipment._asdict(),
         "caveats": provenance.caveats,
+        "bound": provenance.shortfall and provenance.shortfall._asdict(),
         "request": provenance.request | {"scenarios": packed(provenance.request["scenarios"])},
         "net": json.loads(pp.to_json(_without_code(provenance.net))),
     }
@@ -109,6 +111,8 @@ def _plan_from(data: dict[str, Any], path: Path, allocate: Callable[..., PlanRes
     provenance.caveats = data.get("caveats", [])
     if gains := data.get("equipment"):
         provenance.equipment = EquipmentGains(**gains | {name: _number(gains[name]) for name in ("free", "residual")})
+    if bound := data.get("bound"):
+        provenance.shortfall = Shortfall(_number(bound["at_most"]), bound["why_none"])
     checked = data["verification"]
     values = {name: data["result"][name] for name in _OTHERS}
     values |= {name: _number(data["result"][name]) for name in _NUMBERS}

@@ -9,7 +9,7 @@ import pandas as pd
 from pp_facts.elements.kinds import KINDS, Part, Row
 from pp_facts.errors import counted, qualified
 from pp_facts.results.result import PlanResult
-from pp_facts.search.planning import Standing
+from pp_facts.search.planning import PROVEN, Standing
 
 
 def number(value: float) -> str:
@@ -106,6 +106,19 @@ def headline(plan: PlanResult) -> str:
     return f"Build {devices} for {amount(plan, plan.investment)}" if plan.investment > 0 else f"Build {devices}"
 
 
+def bound_in_words(plan: PlanResult) -> str:
+    """Empty unless the bound has been sought, and says more than the standing."""
+    shortfall = plan._provenance.shortfall
+    if shortfall is None or not plan.feasible or plan.standing == PROVEN:
+        return ""
+    if shortfall.why_none:
+        return f"There is no bound on what another plan could gain: {shortfall.why_none}."
+    return (
+        f"No plan gains more than {number(plan.gain_bound)} {plan.unit}".rstrip()
+        + f" (gap {100 * plan.gap:.1f} %), as far as each OPF's optimum is global."
+    )
+
+
 def findings(plan: PlanResult) -> list[str]:
     """The lines under the table."""
     lines = []
@@ -133,6 +146,8 @@ def findings(plan: PlanResult) -> list[str]:
     if plan.feasible and plan.reason:
         lines.append(plan.reason)
     lines += [*plan.notes, *plan._provenance.caveats]
+    if bound := bound_in_words(plan):
+        lines.append(bound)
     if plan.verification.states:
         lines.append(str(plan.verification))
     standing = qualified(plan.standing, plan.standing_detail)

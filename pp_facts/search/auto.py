@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pp_facts.errors import check_number
+from pp_facts.errors import InputError, check_number, is_number
 from pp_facts.search.exhaustive import Exhaustive, count_plans
 from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, joined, without
 
@@ -21,14 +21,18 @@ _FEWEST = 8
 class Auto(Planner):
     """Enumerates where that is cheap, and otherwise searches by ranking and exact solves.
 
-    `effort` multiplies the number of plans that it is willing to score.
+    `effort` multiplies the number of plans that it is willing to score. With a `gap`, such as 0.01, it goes on by
+    branch and bound until `plan.gap` is that small, or a limit stops it.
     """
 
     effort: float = 1.0
+    gap: float | None = None
     name = "auto"
 
     def __post_init__(self) -> None:
         check_number("effort", self.effort, above=True)
+        if self.gap is not None and not (is_number(self.gap) and 0 <= self.gap < 1):
+            raise InputError(f"gap must be a share from 0 to below 1, such as 0.01 for 1 %, not {self.gap!r}.")
 
     def run(self, oracle: Evaluator) -> Standing:
         affordable = self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION) / oracle.work
@@ -43,7 +47,7 @@ class _Search:
         self.shortlist = int(
             max(_FEWEST, min(effort * _SHORTLIST / evaluator.work**0.5, evaluator.budget / (3 * evaluator.slots + 1)))
         )
-        self.width = int(np.clip(effort * self.shortlist / 40, 1, 6 * effort))
+        self.width = max(1, int(effort * min(self.shortlist / 40, 6)))
         self.known: dict[Sites, float] = {}
         self.score([()])
 

@@ -10,6 +10,7 @@ import numpy as np
 # A plan is a sorted tuple of candidate numbers.
 Sites = tuple[int, ...]
 PROVEN = "best of all plans"
+WITHIN_GAP = "within the gap of the best plan"
 LOCAL = "no single swap improves it"
 HEURISTIC = "best found"
 STOPPED = "stopped by a limit"
@@ -20,7 +21,7 @@ INTERRUPTED = "interrupted"
 
 
 class Standing(NamedTuple):
-    """How sure a search is: one of the four levels above, and what qualifies it."""
+    """How sure a search is: one of the levels above, and what qualifies it."""
 
     level: str
     detail: str = ""
@@ -42,7 +43,9 @@ class Standing(NamedTuple):
 
     def on_a_shortlist(self) -> "Standing":
         """What this standing among some sites proves about all."""
-        return Standing(HEURISTIC, "best of all plans on the filter's sites") if self.level == PROVEN else self
+        if self.level in (PROVEN, WITHIN_GAP):
+            return Standing(HEURISTIC, f"{self.level} on the filter's sites")
+        return self
 
 
 class Sensitivities(NamedTuple):

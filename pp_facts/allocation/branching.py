@@ -1,0 +1,152 @@
+"""Branch and bound: splits the plans into sets until none can beat the best plan by more than a gap.
+
+The set with the lowest bound goes first. Sets are bounded in batches of a fixed size, so that the answer does not
+depend on the workers.
+"""
+
+import heapq
+import math
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.allocation.evaluator import PlanEvaluator
+from pp_facts.bound.lagrangian import Bounded
+from pp_facts.bound.plan_sets import PlanSet, Verdict
+from pp_facts.bound.price_lines import PRESENT_COST, prices_at
+from pp_facts.bound.validity import refutes
+from pp_facts.investment.scoring import TIE
+from pp_facts.search.planning import Sites, joined
+
+_BATCH = 16
+# A bound takes as long as several scores. So for the last device, this many candidates are scored in its place.
+_LAST_DEVICES = 12
+# The answer is sized once more, and may lose a device that gains next to nothing.
+_OF_THE_GAP = 0.98
+# A range of ratings is split where its price line misses this share of what the bound lacks, but not near its ends.
+_LOOSE = 0.5
+_NEAR_AN_END = 0.02
+
+
+class _Open(NamedTuple):
+    """A set with its parent's bound and multipliers. The `number` decides between equals."""
+
+    lower: float
+    number: int
+    plans: PlanSet
+    multipliers: tuple[float, ...]
+
+
+class Branching:
+    """No plan has a merit below `lower`, also where a limit has stopped it. Plans that it meets go to `exact`."""
+
+    def __init__(self, exact: PlanEvaluator, of_all: Bounded, gap: float) -> None:
+        self.lower = of_all.lower
+        self._exact = exact
+        self._bounder = exact.bounder
+        self._choices = exact.bounder.choices
+        self._of_all = of_all
+        self._gap = gap
+        self._numbers = count()
+        self._open = [_Open(of_all.lower, next(self._numbers), PlanSet(), tuple(of_all.multipliers))]
+        self._lowest_closed = math.inf
+        self._best = min((self._bounder.merit(plan, scored), plan) for plan, scored in exact.known.items())
+
+    @property
+    def _bar(self) -> float:
+        """A set with a bound above this holds no plan that is better by the gap."""
+        study = self._exact.sizer.study
+        merit, _ = self._best
+        gain = study.base_value.cost - merit
+        return merit - max(gain / (1 - _OF_THE_GAP * self._gap) - gain, TIE * study.scale)
+
+    @property
+    def is_refuted(self) -> bool:
+        return self._is_refuted(PlanSet(), self._of_all)
+
+    def run(self) -> None:
+        while batch := self._next_batch():
+            met: list[Sites] = []
+            for parent, verdict in zip(batch, self._verdicts(batch), strict=True):
+                met += self._branch(parent, verdict)
+            scores = self._exact.evaluate(met, [{}] * len(met))
+            self._best = min([self._best, *zip(map(self._bounder.merit, met, scores), met, strict=True)])
+            self.lower = min(self._best[0], self._lowest_closed, *(first.lower for first in self._open[:1]))
+            self._show_gap()
+
+    def _show_gap(self) -> None:
+        merit, _ = self._best
+        if (bound := self._exact.sizer.study.base_value.cost - self.lower) > 0:
+            self._exact.cache.show(f"gap {(merit - self.lower) / bound:.1%}")
+
+    def _next_batch(self) -> list[_Open]:
+        batch: list[_Open] = []
+        while self._open and self._open[0].lower < self._bar and len(batch) < _BATCH:
+            batch.append(heapq.heappop(self._open))
+        return batch
+
+    def _verdicts(self, batch: list[_Open]) -> list[Verdict]:
+        threads = self._exact.workers.threads
+
+        def compute(positions: list[int]) -> list[Verdict]:
+            return list((threads.map if threads else map)(self._judge, [batch[i] for i in positions]))
+
+        return self._exact.cache.verdicts([parent.plans for parent in batch], compute)
+
+    def _judge(self, parent: _Open) -> Verdict:
+        plans = parent.plans
+        bounded = self._bounder.of_some(plans, np.array(parent.multipliers), self._of_all, self._bar)
+        if bounded is None or self._is_refuted(plans, bounded):
+            return Verdict(parent.lower, parent.multipliers, self._likeliest(plans, self._of_all))
+        lower = max(bounded.lower, parent.lower)
+        if lower >= self._bar:
+            return Verdict(lower)
+        multipliers = tuple(bounded.multipliers.tolist())
+        return Verdict(lower, multipliers, self._likeliest(plans, bounded), self._loose_rating(plans, bounded))
+
+    def _is_refuted(self, plans: PlanSet, bounded: Bounded) -> bool:
+        merit, plan = self._best
+        return not plans.ratings and plans.holds(plan) and refutes(self._exact.sizer.study, merit, bounded.lower)
+
+    def _likeliest(self, plans: PlanSet, bounded: Bounded) -> Sites:
+        return tuple(bounded.likeliest(self._choices.undecided(plans))[:_LAST_DEVICES].tolist())
+
+    def _loose_rating(self, plans: PlanSet, bounded: Bounded) -> tuple[int, float] | None:
+        """A chosen candidate and its rating, if its price line is far below its price there."""
+        choices = self._choices
+        if not plans.chosen or not choices.money:
+            return None
+        chosen = np.array(plans.chosen)
+        rating = bounded.rating[chosen]
+        lowest, highest = np.transpose([choices.rating_range(plans, candidate) for candidate in plans.chosen])
+        is_inside = np.minimum(rating - lowest, highest - rating) > _NEAR_AN_END * (highest - lowest)
+        fixed, per_mvar = (line[PRESENT_COST, chosen] for line in choices.price_lines(plans))
+        price = prices_at(choices.cost_model, chosen, rating, in_steps=False)[PRESENT_COST]
+        missed = is_inside * choices.money * (price - fixed - per_mvar * rating)
+        if missed.sum() < _LOOSE * (self._bar - bounded.lower):
+            return None
+        return int(chosen[missed.argmax()]), float(rating[missed.argmax()])
+
+    def _branch(self, parent: _Open, verdict: Verdict) -> list[Sites]:
+        """Open the parts of a set, and return the plans to score: those that no part holds, and a likely one."""
+        if verdict.lower >= self._bar:
+            self._lowest_closed = min(self._lowest_closed, verdict.lower)
+            return []
+        plans = parent.plans
+        met = [self._exact.completed(plans.chosen, verdict.likeliest)]
+        if verdict.split:
+            parts = self._choices.split(plans, *verdict.split)
+        elif len(plans.chosen) == self._choices.slots - 1:
+            met += [joined(plans.chosen, candidate) for candidate in verdict.likeliest]
+            parts = [plans._replace(excluded=plans.excluded + verdict.likeliest)]
+        else:
+            first = verdict.likeliest[:1]
+            parts = [plans._replace(chosen=joined(plans.chosen, candidate)) for candidate in first]
+            parts.append(plans._replace(excluded=plans.excluded + first))
+        for part in parts:
+            if self._choices.undecided(part).any():
+                heapq.heappush(self._open, _Open(verdict.lower, next(self._numbers), part, verdict.multipliers))
+            else:
+                met.append(part.chosen)
+        return met

@@ -1,0 +1,128 @@
+"""The bound of a set of plans: its Lagrangian, at ever better multipliers and weights."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from itertools import islice
+
+import numpy as np
+
+from pp_facts.bound.lagrangian import BUDGET, GROUPS, Bounded, Lagrangian, as_weights
+from pp_facts.bound.plan_sets import Choices, PlanSet
+from pp_facts.bound.relaxation import Relaxation, Solved
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.scoring import TIE, PlanScore
+from pp_facts.investment.sensitivities import first_order_gains
+from pp_facts.investment.sizing import Sizer
+from pp_facts.kernels.records import Array
+from pp_facts.search.planning import Sites
+from pp_facts.studies.study import Study
+
+# First-order gains overrate a device by about this factor.
+_OVERRATED = 5.0
+# A multiplier changes by this factor a round at most. Its pace falls when it turns, and rises while it does not.
+_LONGEST_STEP = 3.0
+_SLOWER = 0.4
+_FASTER = 1.3
+# A round reaches about this share of what its slopes promise.
+_REACHED = 0.5
+# For all plans: the most rounds, and the share of the bound that makes another worth while.
+_ROUNDS = 12
+_WORTH_A_ROUND = 5e-3
+_ROUNDS_OF_A_BRANCH = 4
+_MOST_FAILURES = 2
+# A bound of all plans takes as long as so many warm solves, and each candidate counts as so many nodes.
+_WORK_OF_A_NODE = 20
+_NODES_OF_A_CANDIDATE = 2
+
+
+class Bounder:
+    """For plans of `slots` devices at most, in a study that `why_no_bound` accepts."""
+
+    def __init__(self, sizer: Sizer, slots: int) -> None:
+        self._study = sizer.study
+        self._relaxation = Relaxation(sizer.study, sizer.catalogue)
+        self.choices = Choices(sizer, slots, self._relaxation.owner)
+
+    def merit(self, plan: Sites, scored: PlanScore) -> float:
+        """What a bound is a bound of."""
+        study = self._study
+        if not scored.feasible:
+            return math.inf
+        return scored.score - TIE * study.scale * len(plan) if study.objective.money else scored.cost
+
+    def of_all_plans(self, threads: Executor | None) -> Bounded | None:
+        """None if its OPFs fail."""
+        lagrangian = Lagrangian(self._relaxation, self.choices, PlanSet())
+        gains = self._first_order_gains()
+        weights = as_weights(gains, self._relaxation.owner)[..., lagrangian.active]
+        best = None
+        for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, [], threads), _ROUNDS):
+            best = _higher(best, bounded)
+            if promise < _WORTH_A_ROUND * (self._study.base_value.cost - best.lower):
+                break
+        return best
+
+    def of_some(self, plans: PlanSet, multipliers: Array, of_all: Bounded, bar: float) -> Bounded | None:
+        """From the solution for all plans. It ends at the `bar`, or once that is out of reach."""
+        lagrangian = Lagrangian(self._relaxation, self.choices, plans)
+        weights = of_all.weights[..., np.searchsorted(of_all.active, lagrangian.active)]
+        best = None
+        rounds = _ascent(lagrangian, multipliers, weights, of_all.solved, None)
+        for bounded, promise in islice(rounds, _ROUNDS_OF_A_BRANCH):
+            best = _higher(best, bounded)
+            if best.lower >= bar or bounded.lower + _REACHED * promise < bar:
+                break
+        return best
+
+    def _first_order_gains(self) -> Array:
+        """In the shape of the weights."""
+        relaxation = self._relaxation
+        gains = np.zeros((len(relaxation.states), relaxation.copies, len(relaxation.owner)))
+        for part, states, own in self._study.base.parts(relaxation.states):
+            by_entry = first_order_gains(part, self.choices.catalogue, own).reshape(len(own), 1, -1)
+            gains[np.searchsorted(relaxation.states, states)] = by_entry[..., self.choices.entries].clip(0.0)
+        return gains * relaxation.weight[:, None, None] / relaxation.copies
+
+    def _guess(self, gains: Array) -> Array:
+        """The multipliers, from what the first device would gain that finds no room."""
+        choices = self.choices
+        best_first = np.sort(np.bincount(self._relaxation.owner, gains.sum(axis=(0, 1))))[::-1]
+        left_out = max(best_first[min(choices.slots, len(best_first) - 1)], 1e-3 * best_first[0])
+        multipliers = np.full(2 + len(choices.catalogue.groups), left_out / _OVERRATED + TIE * self._study.scale)
+        multipliers[BUDGET] *= choices.slots / max(choices.cost_model.budget or 0.0, 1.0)
+        multipliers[GROUPS] /= _LONGEST_STEP
+        return multipliers
+
+
+def _higher(best: Bounded | None, other: Bounded) -> Bounded:
+    return other if best is None or other.lower > best.lower else best
+
+
+def _ascent(
+    lagrangian: Lagrangian, multipliers: Array, weights: Array, warm: list[Solved], threads: Executor | None
+) -> Iterator[tuple[Bounded, float]]:
+    """Bounds, each with the rise that the next one promises. Each multiplier follows the excess over its limit."""
+    pace = np.ones(len(multipliers))
+    last_step = np.zeros(len(multipliers))
+    failures = 0
+    while failures < _MOST_FAILURES:
+        bounded = lagrangian.at(multipliers, weights, warm, threads)
+        if bounded is None:
+            failures += 1
+            multipliers = multipliers * _LONGEST_STEP  # with fewer devices in use, an OPF is easier
+            continue
+        load = np.divide(bounded.taken, lagrangian.room, out=np.ones(len(pace)), where=lagrangian.can_bind)
+        step = np.log(np.clip(load, 1e-3, 1e3))
+        pace *= np.select([step * last_step < 0, step * last_step > 0], [_SLOWER, _FASTER], 1.0)
+        change = multipliers * (np.clip(np.exp(pace * step), 1 / _LONGEST_STEP, _LONGEST_STEP) - 1)
+        yield bounded, change @ (bounded.taken - lagrangian.room) + _REACHED * bounded.uneven
+        multipliers = multipliers + change
+        weights = bounded.better_weights
+        warm = bounded.solved
+        last_step = step
+
+
+def work_of_a_bound(study: Study, catalogue: Catalogue) -> float:
+    """That of all plans, in nodes of OPFs."""
+    return _WORK_OF_A_NODE * (study.work + len(study) * _NODES_OF_A_CANDIDATE * len(catalogue))

@@ -1,0 +1,131 @@
+"""The OPFs of a study with a device at every site, each setting at a price."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.bound.pieces import Pieces
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.kernels.records import OPTIMAL, SETTLED_ACCURACY, Array, Points, States
+from pp_facts.kernels.solvers import Solvers, Start
+from pp_facts.studies.chunks import Chunk
+from pp_facts.studies.study import Study
+from pp_facts.threads import stop_if_due
+
+_PARTS_FOR_THREADS = 8
+# By field of a control: the power of its setting's unit.
+_DIMENSIONS = {"low": 1, "high": 1, "price": -1, "slope": -1, "curvature": -2}
+
+
+class Solved(NamedTuple):
+    """Some states, at their `positions` among those that count.
+
+    `cost` is without the settings' prices, and NaN where the OPF failed. `controls` are those that are `active`, as
+    (state, copy of the grid, control).
+    """
+
+    positions: Array
+    cost: Array
+    active: Array
+    controls: Array
+    points: Points
+
+
+class _Part(NamedTuple):
+    """States with the same branches. `controls` and `reactance_share` are as (copy of the grid, control)."""
+
+    solvers: Solvers
+    states: States
+    positions: Array
+    cost_offset: Array
+    controls: Array
+    reactance_share: Array
+
+
+class Relaxation:
+    """`controls` are those of all candidates, each with an `owner`, and with a range that includes zero.
+
+    The `states` are those that count, each by its `weight`. Of a group that counts by its worst, any one gives a bound.
+    """
+
+    def __init__(self, study: Study, catalogue: Catalogue) -> None:
+        self.study = study
+        weights = study.state_weights(study.base)
+        self.states = np.flatnonzero(weights)
+        self.weight = weights[self.states]
+        self.copies = study.problem.rules.copies
+        parts = np.array([len(template.parts) for template in catalogue.templates])[catalogue.group]
+        self.owner = np.repeat(np.arange(len(catalogue)), parts)
+        self.controls = _able_to_rest(catalogue.controls(range(len(catalogue))))
+        self._kept = None
+        if not study.is_long:
+            self._kept = [part for chunk in study.problem.chunks(self.states) for part in self._parts_of(chunk)]
+
+    def _parts_of(self, chunk: Chunk) -> Iterator[_Part]:
+        problem = chunk.problem
+        data = problem.data
+        controls = problem.all_controls(self.controls).copy()
+        pieces = Pieces(data.network, data.states, controls)
+        controls["site"] = pieces.sites
+        by_copy = controls.reshape(self.copies, -1), pieces.reactance_share.reshape(self.copies, -1)
+        for whole, alike in problem.solvers_for(chunk.own):
+            solvers = Solvers(pieces.network(whole.network.branches))
+            for some in np.array_split(alike, min(len(alike), _PARTS_FOR_THREADS)):
+                own = chunk.own[some]
+                states = pieces.states(States(*(array[own] for array in data.states)))
+                positions = np.searchsorted(self.states, chunk.states[some])
+                yield _Part(solvers, states, positions, data.cost_offset[own], *by_copy)
+
+    def solve(
+        self, active: Array, priced: Callable[[Array], Array], warm: list[Solved], threads: Executor | None
+    ) -> Iterator[Solved]:
+        """With the controls `active`, whose ranges and prices `priced` gives for the states at some positions.
+
+        `warm` is empty, or an earlier solution with these controls among others.
+        """
+
+        def optimise(part: _Part, start: Solved | None = None) -> Solved:
+            stop_if_due()
+            return self._optimise(part, active, priced(part.positions), start)
+
+        each = map if threads is None or len(self.states) == 1 else threads.map
+        if self._kept is not None:
+            yield from each(optimise, self._kept, warm) if warm else each(optimise, self._kept)
+            return
+        for chunk in self.study.problem.chunks(self.states):
+            yield from each(optimise, self._parts_of(chunk))
+
+    def _optimise(self, part: _Part, active: Array, priced: Array, start: Solved | None) -> Solved:
+        n_existing = len(self.study.grid.controls)
+        count = len(part.positions)
+        used = np.r_[np.arange(n_existing), n_existing + active]
+        controls = np.repeat(part.controls.take(used, axis=1)[None], count, axis=0)
+        new = controls[:, :, n_existing:]
+        # A TCSC's setting is a share of its piece's reactance in the kernels, and of its branch's outside.
+        unit = part.reactance_share[:, n_existing + active]
+        for field, power in _DIMENSIONS.items():
+            new[field] = priced[field] / unit**power
+        if start is not None:
+            new["u"] = start.controls["u"][:, :, np.searchsorted(start.active, active)] / unit[..., None]
+
+        points = part.solvers.new_points(part.states, controls.reshape(count, -1))
+        part.solvers.optimise(part.states, np.arange(count), points, start and Start.same(start.points))
+        solved = points.controls.reshape(controls.shape)[:, :, n_existing:]
+        priced["u"] = solved["u"] * unit[..., None]
+        priced["gradient"] = solved["gradient"] / unit[..., None]
+        outcome = points.outcome
+        is_optimal = outcome["status"] == OPTIMAL
+        cost = np.where(is_optimal, outcome["cost"], np.nan)
+        at_least = cost - SETTLED_ACCURACY * np.abs(cost) * outcome["settled"]
+        return Solved(part.positions, at_least + part.cost_offset, active, priced, points)
+
+
+def _able_to_rest(controls: Array) -> Array:
+    """A device that is not built has no setting, and holds nothing."""
+    controls["low"] = np.minimum(controls["low"], 0.0)
+    controls["high"] = np.maximum(controls["high"], 0.0)
+    controls["hold_p"] = controls["hold_q"] = np.nan
+    controls["hold_v"] = 0.0
+    return controls
