@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pp_facts as pf
+from pp_facts.allocation.sample_error import SampleError
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.studies.options import StudyOptions
@@ -119,3 +120,35 @@ def test_screened_search_is_scored_on_all_states(net):
 def test_a_beam_whose_children_repeat():
     plan = pf.allocate(pf.networks.from_matpower(matpower_case("case6ww")), flow_limit="apparent")
     assert plan.feasible and plan.gain > 0
+
+
+def test_the_least_effort_still_searches(net):
+    assert pf.allocate(net, method=pf.search.Auto(effort=0.01)).gain > 0.9 * pf.allocate(net).gain
+
+
+def test_the_search_follows_the_relaxation_to_a_better_plan(monkeypatch):
+    net = pf.networks.from_matpower(pglib("case73_ieee_rts__api"))
+    study = {"devices": "tcsc", "max_devices": 5, "method": pf.search.Auto(effort=0.05), **APPARENT}
+    best = pf.allocate(net, **study | {"method": pf.search.Auto(effort=0.05, gap=0.001)})
+    assert pf.allocate(net, **study).gain >= 0.995 * best.gain
+
+
+def test_known_errors_of_a_sample_correct_the_plans_that_share_their_devices():
+    rng = np.random.default_rng(0)
+    by_device = rng.normal(0, 2.0, 8)
+    plans = list(combinations(range(8), 3))
+    rng.shuffle(plans)
+    true = np.array([50 + by_device[list(plan)].sum() for plan in plans])
+    expected, deviation = SampleError(dict(zip(plans[:12], true[:12], strict=True))).of(plans[12:])
+    assert np.std(expected - true[12:]) < 0.3 * np.std(true)
+    assert (np.abs(expected - true[12:]) < 2 * deviation).all()
+
+
+def test_a_sample_that_misjudges_its_finalists_grows():
+    net = pf.networks.from_matpower(pglib("case24_ieee_rts__api"))
+    rng = np.random.default_rng(0)
+    fuel = {f"gen.{unit}.cost_scale": rng.lognormal(0.0, 0.3, 70) for unit in net.gen.index}
+    study = {"scenarios": {"load_scale": rng.uniform(0.7, 0.98, 70), **fuel}, "devices": "tcsc", **APPARENT}
+    plan = pf.allocate(net, max_devices=2, **study)
+    assert "sample 2" in set(plan.history.stage)
+    assert "searched on 40 of" not in plan.standing_detail

@@ -102,18 +102,27 @@ def test_no_plan_beats_the_bound_and_branching_closes_the_gap(seed):
     [
         {"objective": "losses"},
         {"objective": "loadability"},
-        {"objective": "welfare", "scenarios": pf.Scenarios.levels(load=[0.9]).with_growth(0.02, 3)},
-        {"objective": pf.Transfer([0], [13])},
+        {"objective": pf.Transfer([0, 1], [14, 20])},
         {"loading_margin": 0.02, "controls": "all"},
     ],
-    ids=["losses", "loadability", "years", "transfer", "margin"],
+    ids=["losses", "loadability", "transfer", "margin"],
 )
 def test_other_studies_have_a_bound_in_their_own_unit(study):
-    net = pf.networks.case30_ieee()
-    net.gen["max_p_mw"] *= 2
-    study = study | {"devices": [pf.Candidates(kind, [0, 1, 3, 17]) for kind in ("tcsc", "upfc")], "max_devices": 2}
+    net = pf.networks.jirapong30()
+    study = study | {"devices": [pf.Candidates(kind, [0, 9, 17, 28]) for kind in ("tcsc", "upfc")], "max_devices": 2}
     best = pf.allocate(net, method="exhaustive", **study).gain
     assert 0 < 0.999 * best <= pf.allocate(net, **study, **HARDLY_SEARCHED).gain_bound < 2 * best
+
+
+def test_over_several_years_it_bounds_the_npv():
+    years = pf.Scenarios.levels(load=[0.9]).with_growth(0.02, 3)
+    study = {"devices": pf.Candidates("tcsc", [0, 1, 3, 17]), "max_devices": 2, "scenarios": years}
+    best, poor = (
+        pf.allocate(case("case30_ieee"), **study, **how) for how in ({"method": "exhaustive"}, HARDLY_SEARCHED)
+    )
+    present_hours = 1 / poor.after._study.capital_charge
+    lost = best.business_case.npv - poor.business_case.npv
+    assert 0 < lost <= (poor.gain_bound - poor.gain) * present_hours < lost + 0.3 * best.business_case.npv
 
 
 def test_branching_takes_a_better_plan_than_the_search_found(monkeypatch):
@@ -128,11 +137,11 @@ def test_branching_takes_a_better_plan_than_the_search_found(monkeypatch):
 
 
 def test_a_limit_leaves_a_valid_gap_and_a_checkpoint_resumes(tmp_path, monkeypatch):
-    net = case("case30_ieee")
-    study = {"devices": "tcsc", "method": pf.search.Auto(effort=0.01, gap=0.001), **APPARENT}
+    net = case("case57_ieee__api")
+    study = {"devices": "tcsc", "method": CLOSELY, **APPARENT}
     whole = pf.allocate(net, n_jobs=1, **study)
     path = tmp_path / "run.json"
-    stopped = pf.allocate(net, max_evaluations=whole.evaluations - 20, checkpoint=path, **study)
+    stopped = pf.allocate(net, max_evaluations=whole.evaluations - 10, checkpoint=path, **study)
     assert stopped.standing_detail == "max_evaluations"
     assert stopped.gain_bound > whole.gain_bound >= whole.gain
     stored = len(json.loads(path.read_text())["bounds"])

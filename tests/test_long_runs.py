@@ -155,7 +155,7 @@ def test_killed_run_resumes_to_the_same_answer(net, tmp_path, method, evaluator)
     assert same(pf.allocate(net, checkpoint=path, **arguments), pf.allocate(net, **arguments))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_checkpoint_of_each_version_is_used(net, tmp_path, monkeypatch, version):
     path = tmp_path / "run.json"
     path.write_bytes((SAMPLES / f"checkpoint_v{version}.json").read_bytes())

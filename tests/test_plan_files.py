@@ -132,3 +132,11 @@ def test_long_series_are_packed_without_loss():
     text = json.dumps(packed(year._to_data()))
     assert pf.Scenarios.from_dict(unpacked(json.loads(text))) == year
     assert len(text) < len(json.dumps(year.to_dict())) / 3  # the random series cannot shrink
+
+
+def test_version_3_opens_whole():
+    plan = pf.load_plan(SAMPLE.with_name("plan_v3.json"))
+    assert "(gap " in str(plan) and "US$" in str(plan)
+    assert len(plan.after.states) == 200
+    assert plan.business_case.net_benefit == pytest.approx(8760 * plan.gain, rel=1e-4)
+    assert plan.gain_bound >= plan.gain > 0

@@ -16,12 +16,15 @@ from pp_facts.bound.lagrangian import Bounded
 from pp_facts.bound.plan_sets import PlanSet, Verdict
 from pp_facts.bound.price_lines import PRESENT_COST, prices_at
 from pp_facts.bound.validity import refutes
-from pp_facts.investment.scoring import TIE
-from pp_facts.search.planning import Sites, joined
+from pp_facts.investment.scoring import TIE, best_of
+from pp_facts.investment.sizing import Sizer
+from pp_facts.search.planning import Sites, completed, joined
 
 _BATCH = 16
-# A bound takes as long as several scores. So for the last device, this many candidates are scored in its place.
-_LAST_DEVICES = 12
+_ROUNDS_OF_SIZING = 30
+# A bound takes as long as several OPFs. So for the last device, so many candidates are scored in its place: the second
+# number where a score takes rounds of sizing.
+_LAST_DEVICES = (12, 2)
 # The answer is sized once more, and may lose a device that gains next to nothing.
 _OF_THE_GAP = 0.98
 # A range of ratings is split where its price line misses this share of what the bound lacks, but not near its ends.
@@ -38,12 +41,22 @@ class _Open(NamedTuple):
     multipliers: tuple[float, ...]
 
 
+def _sizing_with_care(exact: PlanEvaluator) -> PlanEvaluator:
+    """A plan that is scored is ruled out for good, so its sizing must not stop early."""
+    sizer = exact.sizer
+    if not sizer.sizes_by_cuts:
+        return exact
+    careful = Sizer(sizer.study, sizer.catalogue, sizer.economics, _ROUNDS_OF_SIZING)
+    return PlanEvaluator(careful, exact.slots, exact.cache, exact.workers, "branching")
+
+
 class Branching:
     """No plan has a merit below `lower`, also where a limit has stopped it. Plans that it meets go to `exact`."""
 
     def __init__(self, exact: PlanEvaluator, of_all: Bounded, gap: float) -> None:
         self.lower = of_all.lower
         self._exact = exact
+        self._careful = _sizing_with_care(exact)
         self._bounder = exact.bounder
         self._choices = exact.bounder.choices
         self._of_all = of_all
@@ -70,10 +83,17 @@ class Branching:
             met: list[Sites] = []
             for parent, verdict in zip(batch, self._verdicts(batch), strict=True):
                 met += self._branch(parent, verdict)
-            scores = self._exact.evaluate(met, [{}] * len(met))
-            self._best = min([self._best, *zip(map(self._bounder.merit, met, scores), met, strict=True)])
+            self._score(met)
             self.lower = min(self._best[0], self._lowest_closed, *(first.lower for first in self._open[:1]))
             self._show_gap()
+
+    def _score(self, plans: list[Sites]) -> None:
+        known = self._exact.known
+        self._careful.evaluate(plans, [self._exact.hints_for(plan) for plan in plans])
+        for plan in plans:
+            scored = self._careful.known[plan]
+            known[plan] = best_of(scored, known.get(plan, scored))
+            self._best = min(self._best, (self._bounder.merit(plan, known[plan]), plan))
 
     def _show_gap(self) -> None:
         merit, _ = self._best
@@ -110,7 +130,8 @@ class Branching:
         return not plans.ratings and plans.holds(plan) and refutes(self._exact.sizer.study, merit, bounded.lower)
 
     def _likeliest(self, plans: PlanSet, bounded: Bounded) -> Sites:
-        return tuple(bounded.likeliest(self._choices.undecided(plans))[:_LAST_DEVICES].tolist())
+        most = max(_LAST_DEVICES[self._exact.sizer.sizes_by_cuts], self._choices.slots - len(plans.chosen))
+        return tuple(bounded.likeliest(self._choices.undecided(plans))[:most].tolist())
 
     def _loose_rating(self, plans: PlanSet, bounded: Bounded) -> tuple[int, float] | None:
         """A chosen candidate and its rating, if its price line is far below its price there."""
@@ -134,7 +155,7 @@ class Branching:
             self._lowest_closed = min(self._lowest_closed, verdict.lower)
             return []
         plans = parent.plans
-        met = [self._exact.completed(plans.chosen, verdict.likeliest)]
+        met = [completed(self._exact, plans.chosen, verdict.likeliest)]
         if verdict.split:
             parts = self._choices.split(plans, *verdict.split)
         elif len(plans.chosen) == self._choices.slots - 1:

@@ -1,19 +1,19 @@
 """A study as a search method sees it: plans in, scores out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pp_facts.allocation.cache import EvaluationCache
-from pp_facts.bound.bounder import Bounder
+from pp_facts.bound.bounder import Bounder, work_of_a_bound
 from pp_facts.bound.lagrangian import Bounded
 from pp_facts.bound.validity import why_no_bound
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.kernels.records import Array
-from pp_facts.search.planning import Sensitivities, Sites, joined
+from pp_facts.search.planning import Sensitivities, Sites
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.workers import Workers
 
@@ -41,6 +41,8 @@ class PlanEvaluator:
         self.budget = cache.max_evaluations
         # The bound of all plans, once `relax` has found it.
         self.relaxed: Bounded | None = None
+        self._is_untried = True
+        self._relaxed_sizes: Hints = {}
         self._sensitivities: dict[Sites, Sensitivities] = {}
         if () not in cache.known.get(stage, {}):
             cache.enter_base(stage, sizer.score(()))
@@ -50,7 +52,11 @@ class PlanEvaluator:
         return self.cache.known[self.stage]
 
     def scores(self, plans: Sequence[Sites], parent: Sites = ()) -> Array:
-        return np.array([scored.score for scored in self.evaluate(plans, [self.sizes_of(parent)] * len(plans))])
+        hints = self._relaxed_sizes | self.sizes_of(parent)
+        return np.array([scored.score for scored in self.evaluate(plans, [hints] * len(plans))])
+
+    def hints_for(self, plan: Sites) -> Hints:
+        return self.sizes_of(plan) if plan in self.known else self._relaxed_sizes
 
     def sizes_of(self, plan: Sites) -> Hints:
         sizes = iter(self.known[plan].sizes)
@@ -84,23 +90,21 @@ class PlanEvaluator:
     def addable(self, plan: Sites) -> Array:
         return self.sizer.catalogue.addable(plan)
 
-    def completed(self, plan: Sites, candidates: Iterable[int]) -> Sites:
-        """With the first of these that fit."""
-        for candidate in candidates:
-            if len(plan) == self.slots:
-                break
-            if self.addable(plan)[candidate]:
-                plan = joined(plan, candidate)
-        return plan
-
     @cached_property
     def bounder(self) -> Bounder:
         return Bounder(self.sizer, self.slots)
 
     def relax(self) -> Bounded | None:
         """None if the study has no bound, or its OPF fails."""
-        if self.relaxed is None and not why_no_bound(self.sizer.study, self.sizer.catalogue):
+        if self._is_untried and not why_no_bound(self.sizer.study, self.sizer.catalogue):
             self.cache.stop_at_a_limit()
             with self.cache.in_time():
                 self.relaxed = self.bounder.of_all_plans(self.workers.threads)
+            self._relaxed_sizes = self.bounder.sizes_in(self.relaxed) if self.relaxed else {}
+        self._is_untried = False
         return self.relaxed
+
+    def relaxed_sites(self, most_work: float) -> Sites:
+        if work_of_a_bound(self.sizer.study, self.sizer.catalogue) > most_work or not (relaxed := self.relax()):
+            return ()
+        return tuple(relaxed.likeliest(relaxed.is_in_use).tolist())

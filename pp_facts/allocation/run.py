@@ -4,7 +4,7 @@ import numpy as np
 
 from pp_facts.allocation.branching import Branching
 from pp_facts.allocation.cache import EvaluationCache, Stop
-from pp_facts.allocation.conclusion import Conclusion, SearchResult, best_plan
+from pp_facts.allocation.conclusion import Conclusion, SearchResult
 from pp_facts.allocation.encoding.codec import Codec
 from pp_facts.allocation.encoding.dispatch import DispatchGenes
 from pp_facts.allocation.encoding.population import PopulationRun
@@ -13,17 +13,17 @@ from pp_facts.allocation.evaluator import PlanEvaluator
 from pp_facts.allocation.methods import as_method, gap_asked_by
 from pp_facts.allocation.pandapower_engine import pandapower_power_flows, with_pandapower_opf
 from pp_facts.allocation.request import Request
+from pp_facts.allocation.samples import FINALISTS, SampleSearch, first_sample_size, leading_plans
 from pp_facts.errors import InputError
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.scoring import PlanScore
-from pp_facts.investment.screening import screened
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.siting import in_minimum_cut, loss_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search import HEA, Auto, MinCut, Sensitivity
 from pp_facts.search.method import Method
-from pp_facts.search.planning import HEURISTIC, INTERRUPTED, PROVEN, STOPPED, WITHIN_GAP, Planner, Sites, Standing
+from pp_facts.search.planning import HEURISTIC, INTERRUPTED, PROVEN, STOPPED, WITHIN_GAP, Planner, Standing
 from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.study import Study
 from pp_facts.studies.workers import Workers
@@ -32,12 +32,7 @@ from pp_facts.studies.workers import Workers
 ALL_STATES = "all states"
 BY_PANDAPOWER = "pandapower"
 WATCHED_OUTAGES = "watched outages"
-# Studies of more states are searched on a sample of this many nodes, but within these numbers of states.
-_SAMPLE_NODES = 1500
-_SAMPLE_STATES = (12, 40)
-_MOST_SAMPLES = 3
 _ROUNDS_ON_A_SAMPLE = 4
-_FINALISTS = 3
 # A genome's power flows, as a share of the work of sizing a plan by OPFs.
 _POWER_FLOW_WORK = 0.02
 
@@ -89,6 +84,7 @@ class Run:
         self.exact = self._evaluator(self.sizer, stage)
         self.searching = self.exact
         self.population: PopulationRun | None = None
+        self.samples: SampleSearch | None = None
         self.branching: Branching | None = None
 
     def search(self) -> Standing:
@@ -103,7 +99,8 @@ class Run:
     def conclude(self, standing: Standing) -> SearchResult:
         found = self._conclude(standing)
         share = _POWER_FLOW_WORK if self.request.evaluator == "pf" else 1.0
-        found.work = share * self.cache.evaluations * self.searching.work + len(found.known) * self.study.work
+        of_scores = self.samples.work if self.samples else share * self.cache.evaluations * self.searching.work
+        found.work = of_scores + len(found.known) * self.study.work
         if not self.is_shortlisted and (bounded := self.branching or self.exact.relaxed):
             found.lower = bounded.lower
         return found
@@ -155,43 +152,19 @@ class Run:
 
     def _by_planner(self, planner: Planner) -> Standing:
         study = self.study
-        sample_size = int(np.clip(_SAMPLE_NODES / study.problem.n_nodes, *_SAMPLE_STATES))
         if self.request.engine == "pandapower":
             self.searching = self._evaluator(self._sizer(with_pandapower_opf(study)), BY_PANDAPOWER)
-        elif isinstance(planner, Auto) and len(study) > 1.5 * sample_size and study.objective.solved_by_opf:
-            return self._on_samples(planner, sample_size)
+        elif isinstance(planner, Auto) and (size := first_sample_size(study, planner.effort)):
+            self.samples = SampleSearch(self.exact, self._search_on)
+            return self.samples.run(planner, size)
         elif isinstance(planner, Auto) and (rough := study.rough()):
             self.searching = self._evaluator(self._sizer(rough, rounds=_ROUNDS_ON_A_SAMPLE), WATCHED_OUTAGES)
         return planner.run(self.searching)
 
-    def _on_samples(self, planner: Planner, size: int) -> Standing:
-        """Search on a sample of the states, and again with any that the best plan then leaves infeasible."""
-        forced = np.zeros(0, int)
-        for attempt in range(1, _MOST_SAMPLES + 1):
-            sample = screened(self.study, self.catalogue, size, forced)
-            sample = sample.rough() or sample
-            stage = f"sample {attempt}" if self.stage == ALL_STATES else f"sample {attempt} of {self.stage}"
-            self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), stage)
-            standing = planner.run(self.searching)
-            finalists = self._finalists()
-            self.exact.evaluate(finalists, list(map(self.searching.sizes_of, finalists)))
-            missed = np.setdiff1d(self._deciding_states(best_plan(self.exact)), sample.positions)
-            if not len(missed):
-                break
-            forced = np.r_[forced, missed[:size]]
-        return standing.on_a_sample(len(sample), len(self.study))
-
-    def _deciding_states(self, plan: Sites) -> Array:
-        """The states that no sample may leave out: those that the plan leaves infeasible, or else a group's worst."""
-        if not self.exact.known[plan].feasible:
-            return np.flatnonzero(~self.exact.solution_of(plan).feasible)
-        if self.study.objective.worst_case:
-            return np.flatnonzero(self.study.state_weights(self.exact.solution_of(plan)))
-        return np.zeros(0, int)
-
-    def _finalists(self) -> list[Sites]:
-        known = self.searching.known
-        return sorted(known, key=lambda plan: known[plan].score)[:_FINALISTS]
+    def _search_on(self, sample: Study, number: int) -> PlanEvaluator:
+        stage = f"sample {number}" if self.stage == ALL_STATES else f"sample {number} of {self.stage}"
+        self.searching = self._evaluator(self._sizer(sample, rounds=_ROUNDS_ON_A_SAMPLE), stage)
+        return self.searching
 
     def _by_population(self, method: Method) -> Standing:
         request = self.request
@@ -225,7 +198,7 @@ class Run:
         )
         only_the_base_is_known = len(exact.known) == 1
         if self.searching is not exact and only_the_base_is_known:
-            for plan in self._finalists()[: 1 if standing.is_hurried else None]:
+            for plan in leading_plans(self.searching, 1 if standing.is_hurried else FINALISTS):
                 conclusion.score(plan, self.searching.sizes_of(plan))
 
         population = self.population

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 
@@ -13,17 +13,22 @@ from pp_facts.bound.relaxation import Relaxation, Solved
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.scoring import TIE, PlanScore
 from pp_facts.investment.sensitivities import first_order_gains
-from pp_facts.investment.sizing import Sizer
+from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sites
 from pp_facts.studies.study import Study
 
 # First-order gains overrate a device by about this factor.
 _OVERRATED = 5.0
-# A multiplier changes by this factor a round at most. Its pace falls when it turns, and rises while it does not.
+# A multiplier changes by this factor a round at most, or falls by its square where little of its limit is taken.
+# Its pace falls when it turns, and rises while it does not.
 _LONGEST_STEP = 3.0
 _SLOWER = 0.4
 _FASTER = 1.3
+# The weights move by this share of the way to their aim, until a bound falls. In the first round that raises the bound
+# by the second share of the gain at most, and in each further one by half as much.
+_FIRST_STRIDE = 0.5
+_BY_WEIGHTS = 0.15
 # A round reaches about this share of what its slopes promise.
 _REACHED = 0.5
 # For all plans: the most rounds, and the share of the bound that makes another worth while.
@@ -34,6 +39,8 @@ _MOST_FAILURES = 2
 # A bound of all plans takes as long as so many warm solves, and each candidate counts as so many nodes.
 _WORK_OF_A_NODE = 20
 _NODES_OF_A_CANDIDATE = 2
+# With converters at all sites, the iterations grow by as much again for each so many nodes.
+_NODES_FOR_MORE_ITERATIONS = 250
 
 
 class Bounder:
@@ -59,7 +66,7 @@ class Bounder:
         best = None
         for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, [], threads), _ROUNDS):
             best = _higher(best, bounded)
-            if promise < _WORTH_A_ROUND * (self._study.base_value.cost - best.lower):
+            if promise < _WORTH_A_ROUND * lagrangian.gain(best):
                 break
         return best
 
@@ -74,6 +81,12 @@ class Bounder:
             if best.lower >= bar or bounded.lower + _REACHED * promise < bar:
                 break
         return best
+
+    def sizes_in(self, bounded: Bounded) -> Hints:
+        """Of the candidates that it uses."""
+        owner = self._relaxation.owner[bounded.active]
+        in_use = np.flatnonzero(bounded.is_in_use).tolist()
+        return {candidate: bounded.largest_sizes[owner == candidate].tolist() for candidate in in_use}
 
     def _first_order_gains(self) -> Array:
         """In the shape of the weights."""
@@ -105,24 +118,37 @@ def _ascent(
     """Bounds, each with the rise that the next one promises. Each multiplier follows the excess over its limit."""
     pace = np.ones(len(multipliers))
     last_step = np.zeros(len(multipliers))
+    last_lower = -math.inf
+    stride = _FIRST_STRIDE
     failures = 0
-    while failures < _MOST_FAILURES:
+    for number in count():
         bounded = lagrangian.at(multipliers, weights, warm, threads)
+        failures = failures + 1 if bounded is None else 0
+        if failures == _MOST_FAILURES:
+            return
         if bounded is None:
-            failures += 1
             multipliers = multipliers * _LONGEST_STEP  # with fewer devices in use, an OPF is easier
             continue
+
         load = np.divide(bounded.taken, lagrangian.room, out=np.ones(len(pace)), where=lagrangian.can_bind)
         step = np.log(np.clip(load, 1e-3, 1e3))
         pace *= np.select([step * last_step < 0, step * last_step > 0], [_SLOWER, _FASTER], 1.0)
-        change = multipliers * (np.clip(np.exp(pace * step), 1 / _LONGEST_STEP, _LONGEST_STEP) - 1)
-        yield bounded, change @ (bounded.taken - lagrangian.room) + _REACHED * bounded.uneven
+        least = np.clip(2 * load, 1 / _LONGEST_STEP**2, 1 / _LONGEST_STEP)
+        change = multipliers * (np.clip(np.exp(pace * step), least, _LONGEST_STEP) - 1)
+        by_weights = min(_REACHED * bounded.uneven, _BY_WEIGHTS * lagrangian.gain(bounded) / 2**number)
+        yield bounded, change @ (bounded.taken - lagrangian.room) + by_weights
+
+        stride *= _SLOWER if bounded.lower < last_lower else 1.0
         multipliers = multipliers + change
-        weights = bounded.better_weights
+        weights = lagrangian.reweighted(bounded, stride)
         warm = bounded.solved
         last_step = step
+        last_lower = bounded.lower
 
 
 def work_of_a_bound(study: Study, catalogue: Catalogue) -> float:
     """That of all plans, in nodes of OPFs."""
-    return _WORK_OF_A_NODE * (study.work + len(study) * _NODES_OF_A_CANDIDATE * len(catalogue))
+    n_nodes = study.problem.n_nodes
+    work = _WORK_OF_A_NODE * len(study) * (n_nodes + _NODES_OF_A_CANDIDATE * len(catalogue))
+    has_converters = any(part.model.is_converter for template in catalogue.templates for part in template.parts)
+    return work * (1 + has_converters * n_nodes / _NODES_FOR_MORE_ITERATIONS)

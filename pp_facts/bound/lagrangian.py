@@ -19,6 +19,7 @@ GROUPS = slice(2, None)
 # Shares of a candidate's mean weight, and of a range.
 _LEAST_WEIGHT = 1e-3
 _SMALL_SHARE = 0.01
+_NO_SHARE = 1e-5
 
 
 class Bounded(NamedTuple):
@@ -27,9 +28,11 @@ class Bounded(NamedTuple):
     Attributes
     ----------
     active : the controls of the chosen and the undecided candidates.
-    weights, better_weights : as (state, copy of the grid, active control). Each candidate's add up to one.
+    weights, aim : as (state, copy of the grid, active control). Each candidate's add up to one. Better weights lie
+        towards the aim.
     solved : the OPFs' solutions, unless the study is long.
     share, rating, worth : by candidate: how much of its range it uses, and what all of it would gain.
+    largest_sizes : by active control, over all states.
     taken : by multiplier: how much of its limit the solution takes.
     uneven : what the devices would cost more if each paid for its largest share.
     """
@@ -38,18 +41,23 @@ class Bounded(NamedTuple):
     multipliers: Array
     active: Array
     weights: Array
-    better_weights: Array
+    aim: Array
     solved: list[Solved]
     share: Array
     rating: Array
     worth: Array
+    largest_sizes: Array
     taken: Array
     uneven: float
+
+    @property
+    def is_in_use(self) -> Array:
+        return self.share > max(_SMALL_SHARE * self.share.max(), _NO_SHARE)
 
     def likeliest(self, allowed: Array) -> Array:
         """The candidates that are `allowed`: those in use by their share, and then the others by their worth."""
         candidates = np.flatnonzero(allowed)
-        share = np.where(self.share > _SMALL_SHARE, self.share, 0.0)
+        share = np.where(self.is_in_use, self.share, 0.0)
         return candidates[np.lexsort((-self.worth[candidates], -share[candidates]))]
 
 
@@ -134,6 +142,7 @@ class Lagrangian:
         taken[BUDGET] += lines.per_mvar[INVESTMENT] @ rating
 
         # The best weights are on the states and parts that use the most, in proportion to what those gain.
+        largest_sizes = sizes.max(axis=(0, 1))
         largest_share = np.zeros(len(share))
         np.maximum.at(largest_share, owner, used.max(axis=(0, 1)))
         lead = (used - share[owner]) / (largest_share[owner] + _SMALL_SHARE)
@@ -142,14 +151,23 @@ class Lagrangian:
             multipliers=multipliers,
             active=self.active,
             weights=weights,
-            better_weights=as_weights(np.sqrt(weights * worth * np.exp(lead)), owner),
+            aim=as_weights(worth * np.exp(lead), owner),
             solved=kept,
             share=share,
             rating=self._choices.lowest + rating,
             worth=self._by_candidate(worth.sum(axis=(0, 1))),
+            largest_sizes=largest_sizes,
             taken=taken,
-            uneven=of_a_share @ (largest_share - share) + of_a_size @ (sizes.max(axis=(0, 1)) - size),
+            uneven=of_a_share @ (largest_share - share) + of_a_size @ (largest_sizes - size),
         )
+
+    def gain(self, bounded: Bounded) -> float:
+        return self._relaxation.study.base_value.cost - bounded.lower
+
+    def reweighted(self, bounded: Bounded, stride: float) -> Array:
+        """Its weights, moved by this share of the way to its aim."""
+        weights = bounded.weights ** (1 - stride) * bounded.aim**stride
+        return weights / self._by_candidate(weights.sum(axis=(0, 1)))[self._owner]
 
     def _by_candidate(self, by_control: Array) -> Array:
         return np.bincount(self._owner, by_control, len(self._free))

@@ -9,8 +9,8 @@ import numpy as np
 
 from pp_facts.elements.control_models import COMPENSATION, IS_SERIES, SCALES_REACTANCE, SHIFT, by_code
 from pp_facts.kernels.pattern import analyse, locate
-from pp_facts.kernels.records import BRANCH, DEAD, LIVE, NODE, Array, Network, States
-from pp_facts.kernels.views import join_records
+from pp_facts.kernels.records import BRANCH, DEAD, LIVE, NODE, Array, Network, Points, States
+from pp_facts.kernels.views import Variables, by_limit, join_records
 
 # These do the same anywhere along a branch. Any other device must stay at its end.
 ACTS_ANYWHERE = by_code(lambda model: model in (COMPENSATION, SHIFT))
@@ -25,7 +25,7 @@ class Pieces:
     def __init__(self, network: Network, states: States, controls: Array) -> None:
         self._network = network
         branches = network.branches
-        n_nodes = states.nodes.shape[1]
+        self._n_nodes = n_nodes = states.nodes.shape[1]
         in_line = _in_line(controls)
         self._whole = whole = controls["site"][in_line]
         self._is_first = np.diff(whole, prepend=-1) != 0
@@ -111,6 +111,34 @@ class Pieces:
         units["block"], units["flipped"] = locate(self._pattern, units["node"][0], units["node2"][0])
         shares["block"], shares["flipped"] = locate(self._pattern, shares["node"][0], shares["source"][0])
         return States(*map(np.ascontiguousarray, (nodes, on, units, shares)))
+
+    def carry_over(self, whole: Points, cut: Points) -> None:
+        """Write a solution on the whole branches into `cut`, as a start."""
+        branches = self._network.branches
+        n_inner = np.count_nonzero(~self._is_first)
+        n_nodes = self._n_nodes
+        known = Variables(whole.x, n_nodes)
+        start = Variables(cut.x, n_nodes + n_inner)
+        cut.outcome[:] = whole.outcome
+        start.dispatch[:] = known.dispatch
+
+        # With all devices at rest, the voltage falls evenly along the impedance.
+        inner = branches[self._whole[~self._is_first]]
+        along = ((np.cumsum(self._share) - self._share) - (np.cumsum(self._is_first) - 1))[~self._is_first]
+        f, t = inner["f"], inner["t"]
+        over_to_end = 1 + (1 - along) * (known.voltage[:, f] / inner["tap"] / known.voltage[:, t] - 1)
+        start.va[:] = np.c_[known.va, known.va[:, t] + np.angle(over_to_end)]
+        start.vm[:] = np.c_[known.vm, known.vm[:, t] * np.abs(over_to_end)]
+        for price, of_buses in ((start.lam_p, known.lam_p), (start.lam_q, known.lam_q)):
+            price[:] = np.c_[of_buses, (1 - along) * of_buses[:, f] + along * of_buses[:, t]]
+
+        n_units = known.dispatch.shape[1]
+        old = by_limit(whole.z, n_nodes, len(branches), n_units)
+        new = by_limit(cut.z, n_nodes + n_inner, len(branches) + len(self._sources), n_units)
+        for into, values in zip(new, old, strict=True):
+            into[:, : values.shape[1]] = values
+        new.flow[:, self._rows[self._is_last], 1] = old.flow[:, self._whole[self._is_last], 1]
+        new.angle[:, len(branches) + n_inner :] = old.angle[:, self._angle_limited]
 
 
 def _in_line(controls: Array) -> Array:

@@ -10,7 +10,8 @@ from pp_facts.bound.pieces import Pieces
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.records import OPTIMAL, SETTLED_ACCURACY, Array, Points, States
 from pp_facts.kernels.solvers import Solvers, Start
-from pp_facts.studies.chunks import Chunk
+from pp_facts.studies.chunks import Part
+from pp_facts.studies.problem import Problem
 from pp_facts.studies.study import Study
 from pp_facts.threads import stop_if_due
 
@@ -34,12 +35,16 @@ class Solved(NamedTuple):
 
 
 class _Part(NamedTuple):
-    """States with the same branches. `controls` and `reactance_share` are as (copy of the grid, control)."""
+    """States with the same branches. `controls` and `reactance_share` are as (copy of the grid, control).
+
+    `at_rest` is their solution without devices.
+    """
 
     solvers: Solvers
     states: States
     positions: Array
     cost_offset: Array
+    at_rest: Points
     controls: Array
     reactance_share: Array
 
@@ -61,11 +66,11 @@ class Relaxation:
         self.controls = _able_to_rest(catalogue.controls(range(len(catalogue))))
         self._kept = None
         if not study.is_long:
-            self._kept = [part for chunk in study.problem.chunks(self.states) for part in self._parts_of(chunk)]
+            self._kept = [part for chunk in study.base.parts(self.states) for part in self._parts_of(chunk)]
 
-    def _parts_of(self, chunk: Chunk) -> Iterator[_Part]:
-        problem = chunk.problem
-        data = problem.data
+    def _parts_of(self, chunk: Part) -> Iterator[_Part]:
+        data = chunk.solution.data
+        problem = Problem.of_data(data)
         controls = problem.all_controls(self.controls).copy()
         pieces = Pieces(data.network, data.states, controls)
         controls["site"] = pieces.sites
@@ -76,7 +81,10 @@ class Relaxation:
                 own = chunk.own[some]
                 states = pieces.states(States(*(array[own] for array in data.states)))
                 positions = np.searchsorted(self.states, chunk.states[some])
-                yield _Part(solvers, states, positions, data.cost_offset[own], *by_copy)
+                without_devices = Points(*(array[own] for array in chunk.solution.points))
+                at_rest = solvers.new_points(states, without_devices.controls)
+                pieces.carry_over(without_devices, at_rest)
+                yield _Part(solvers, states, positions, data.cost_offset[own], at_rest, *by_copy)
 
     def solve(
         self, active: Array, priced: Callable[[Array], Array], warm: list[Solved], threads: Executor | None
@@ -94,7 +102,7 @@ class Relaxation:
         if self._kept is not None:
             yield from each(optimise, self._kept, warm) if warm else each(optimise, self._kept)
             return
-        for chunk in self.study.problem.chunks(self.states):
+        for chunk in self.study.base.parts(self.states):
             yield from each(optimise, self._parts_of(chunk))
 
     def _optimise(self, part: _Part, active: Array, priced: Array, start: Solved | None) -> Solved:
@@ -107,11 +115,14 @@ class Relaxation:
         unit = part.reactance_share[:, n_existing + active]
         for field, power in _DIMENSIONS.items():
             new[field] = priced[field] / unit**power
+        controls["u"][:, :, :n_existing] = part.at_rest.controls["u"].reshape(count, self.copies, n_existing, 2)
         if start is not None:
             new["u"] = start.controls["u"][:, :, np.searchsorted(start.active, active)] / unit[..., None]
 
         points = part.solvers.new_points(part.states, controls.reshape(count, -1))
-        part.solvers.optimise(part.states, np.arange(count), points, start and Start.same(start.points))
+        each = np.arange(count)
+        known = start.points if start else part.at_rest
+        part.solvers.optimise(part.states, each, points, Start(known, each, patient=True))
         solved = points.controls.reshape(controls.shape)[:, :, n_existing:]
         priced["u"] = solved["u"] * unit[..., None]
         priced["gradient"] = solved["gradient"] / unit[..., None]

@@ -32,6 +32,10 @@ from pp_facts.threads import stop_if_due
 _STRATEGIES = strategies()
 _NEAR_STRATEGIES = _STRATEGIES[np.r_[0, : len(_STRATEGIES)]]
 _NEAR_STRATEGIES[["mu", "nearest", "iterations"]][0] = 1e-5, 0.003, 15
+# Hundreds of devices take many short steps, above all UPFCs on short lines, and a cold start would take more.
+_PATIENT_STRATEGIES = _STRATEGIES[[0, 0, 1, 4]]
+_PATIENT_STRATEGIES[["iterations", "stalled", "screen"]][:2] = 100, 40, False
+_PATIENT_STRATEGIES[["mu", "fastest", "boundary", "turn"]][1] = 0.1, 0.2, 0.95, 0.1
 
 COLD = -1
 _NODES_A_CALL = 5000
@@ -55,12 +59,13 @@ class Effort(Enum):
 class Start(NamedTuple):
     """State k starts from the point `source[k]`, or `COLD`. The points may be those that the same solve fills.
 
-    If they are `near`, the first attempt stays close to them.
+    If they are `near`, the first attempt stays close to them. A `patient` solve holds on to them for long.
     """
 
     points: Points
     source: Array
     near: bool = False
+    patient: bool = False
 
     @classmethod
     def same(cls, points: Points) -> "Start":
@@ -102,7 +107,9 @@ class Solvers:
 
     def optimise(self, states: States, which: Array, out: Points, start: Start | None = None) -> None:
         """Solve the OPFs of the states `which` into `out`."""
-        attempts = _NEAR_STRATEGIES if start is not None and start.near else _STRATEGIES
+        attempts = _STRATEGIES
+        if start is not None and (start.near or start.patient):
+            attempts = _NEAR_STRATEGIES if start.near else _PATIENT_STRATEGIES
         # Python hears of Ctrl-C only between kernels.
         size = max(_NODES_A_CALL // states.nodes.shape[1], 1)
         for first in range(0, len(which), size):

@@ -7,7 +7,7 @@ import numpy as np
 
 from pp_facts.errors import InputError, check_number, is_number
 from pp_facts.search.exhaustive import Exhaustive, count_plans
-from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, joined, without
+from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, completed, joined, without
 
 # Work, in nodes of OPFs, for scoring every plan, and for the last check of all swaps.
 _ENUMERATION = 1.0e5
@@ -15,6 +15,10 @@ _ALL_SWAPS = 1.5e6
 # One extension of a plan scores this many candidates, over the root of the work of one.
 _SHORTLIST = 4000
 _FEWEST = 8
+# From this work on, a score takes seconds, and a device is swapped for the two likeliest only.
+_VERY_DEAR = 2e6
+# The relaxation may take as much work as growing one plan. So many of its sites count for each device.
+_RELAXED_SITES = 3
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,13 @@ class Auto(Planner):
         return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
 
 
+def improve(oracle: Evaluator, plan: Sites, effort: float) -> None:
+    """Only the last step of the search, from a good plan."""
+    search = _Search(oracle, effort)
+    search.score([plan])
+    search.improve(plan)
+
+
 class _Search:
     def __init__(self, evaluator: Evaluator, effort: float) -> None:
         self.evaluator = evaluator
@@ -63,19 +74,37 @@ class _Search:
         return min(self.known, key=self.known.__getitem__)
 
     def run(self) -> Standing:
+        self.extend((), self.known[()], 2)  # so that a time limit during the relaxation leaves an answer
+        slots = self.evaluator.slots
+        most_work = slots * self.shortlist * self.evaluator.work
+        relaxed_sites = self.evaluator.relaxed_sites(most_work)[: _RELAXED_SITES * slots]
         finalists = self.grow([()], self.width)
         for plan in finalists[: (self.width + 1) // 2]:
             self.improve(plan)
         self.improve(self.best)
         if self.width > 1:
             self.rebuild_pairs()
+        if relaxed_sites:
+            self.follow(relaxed_sites)
         return self.check_all_swaps()
 
-    def extend(self, plan: Sites, bar: float, most: int) -> list[Sites]:
+    def follow(self, sites: Sites) -> None:
+        """The relaxation sees which sites pay together. Build a plan of them, and swap among those and the best's."""
+        evaluator = self.evaluator
+        best = self.best
+        plan = completed(evaluator, (), sites)
+        self.score([plan], best)
+        among = np.isin(np.arange(len(evaluator.group)), [*sites, *best])
+        for start in (plan, best):
+            self.improve(start, among)
+        self.improve(self.best)
+
+    def extend(self, plan: Sites, bar: float, most: int, among: np.ndarray | bool = True) -> list[Sites]:
         """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
         gain, price = self.evaluator.worth(plan)
         hope = self.known[plan] - (gain - price)
-        order = _interleaved(self.evaluator.addable(plan) & (hope < bar), gain, price, self.evaluator.group)[:most]
+        allowed = self.evaluator.addable(plan) & (hope < bar) & among
+        order = _interleaved(allowed, gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]
         self.score(children, plan)
         return children
@@ -102,18 +131,18 @@ class _Search:
             firsts[tuple(sorted(self.evaluator.place[list(plan)]))] = plan
         return self.ranked(list(firsts.values()))[:width]
 
-    def improve(self, plan: Sites) -> Sites:
+    def improve(self, plan: Sites, among: np.ndarray | bool = True) -> Sites:
         """Drop, swap and add until nothing helps."""
-        most = max(_FEWEST // 2, self.shortlist // 2)
+        most = self.shortlist // (2 if self.evaluator.work < self.effort * _VERY_DEAR else 4)
         queue = list(plan)
         while True:
             adding = not queue
             if queue:
                 rest = without(plan, queue.pop(0))
                 self.score([rest], plan)
-                options = [rest, *self.extend(rest, self.known[plan], most)]
+                options = [rest, *self.extend(rest, self.known[plan], most, among)]
             elif len(plan) < self.evaluator.slots:
-                options = self.extend(plan, self.known[plan], most)
+                options = self.extend(plan, self.known[plan], most, among)
             else:
                 return plan
             better = self.ranked([plan, *options])[0]

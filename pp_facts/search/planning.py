@@ -1,7 +1,7 @@
 """The interface of the methods that choose whole plans and leave the settings to an OPF."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple, Protocol
 
@@ -76,6 +76,9 @@ class Evaluator(Protocol):
     def addable(self, plan: Sites) -> np.ndarray:
         """Which candidates can join a plan."""
 
+    def relaxed_sites(self, most_work: float) -> Sites:
+        """The candidates that an OPF with all of them uses, the most used first. Empty if that takes more work."""
+
 
 class Planner(ABC):
     """A method that searches plans directly. The caller keeps the best plan that it scored."""
@@ -89,6 +92,16 @@ class Planner(ABC):
 
 def joined(plan: Sites, candidate: int) -> Sites:
     return tuple(sorted((*plan, int(candidate))))
+
+
+def completed(evaluator: Evaluator, plan: Sites, candidates: Iterable[int]) -> Sites:
+    """With the first of these that fit."""
+    for candidate in candidates:
+        if len(plan) == evaluator.slots:
+            break
+        if evaluator.addable(plan)[candidate]:
+            plan = joined(plan, candidate)
+    return plan
 
 
 def without(plan: Sites, *candidates: int) -> Sites:
