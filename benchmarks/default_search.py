@@ -62,9 +62,11 @@ def varied(net: pandapowerNet, count: int) -> pf.Scenarios:
 
 
 def best_known(trial: Trial) -> float:
-    """Of a wider search, and of branch and bound for a while."""
-    searches = {"method": pf.search.Auto(effort=6)}, {"method": pf.search.Auto(gap=0.005), "time_limit": 30}
-    return cached("-".join(map(str, trial)), lambda: max(trial.plan(**search).gain for search in searches))
+    """Of a wider search on a larger sample, and for one kind also of branch and bound for a while."""
+    searches: list[dict[str, Any]] = [{"method": pf.search.Auto(effort=6 if trial.states == 1 else 3)}]
+    if trial.kinds == "TCSC":
+        searches.append({"method": pf.search.Auto(gap=0.005), "time_limit": 30})
+    return cached("-".join(map(str, trial)), lambda: max(trial.plan(n_jobs=1, **search).gain for search in searches))
 
 
 def shares(trials: tuple[Trial, ...]) -> Rows:

@@ -56,16 +56,28 @@ def balamurugan() -> Rows:
 
 def eladl() -> Rows:
     net = pf.networks.eladl14()
-    plan = pf.allocate(net, **pf.networks.eladl14_study(net))
+    study = pf.networks.eladl14_study(net)
+    plan = pf.allocate(net, **study)
     case = plan.business_case
+    before, after = (charge_for_shedding(result, study["shedding_price"]) for result in (plan.before, plan.after))
     yield "devices", "TCSC 7-9, TCSC 13-14, SVC 9, SVC 14, UPFC 6-11", built(plan)
     for name, paper, ours in (
         ("welfare without devices", 28.40, -case.cost_without),
         ("welfare with them", 43.36, -case.cost_with),
         ("their charge", 1.99, case.yearly_charge),
         ("net benefit", 12.97, case.net_benefit),
+        ("like for like: welfare without devices", 28.40, before - case.cost_without),
+        ("like for like: welfare with them", 43.36, after - case.cost_with),
+        ("like for like: net benefit", 12.97, case.net_benefit - before + after),
     ):
         yield f"{name}, M$ a year", f"{paper:.2f}", f"{ours / 1e6:.2f}"
+
+
+def charge_for_shedding(result: pf.Evaluation, price: float) -> float:
+    """A year's, in normal states. The paper has none: its net sheds only after outages."""
+    states = result.states
+    normal = states[states.outage.isna()]
+    return price * 8760 * (normal.shed_mw @ normal.hours) / states.hours.sum()
 
 
 def ttc(net: pandapowerNet, transfer: pf.Transfer, outages: Any = None) -> float:

@@ -26,8 +26,23 @@ EXACT = {"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-11, "max_it
 
 def built_once(build):
     """Each call gets its own copy of a net that is built only once."""
-    frozen = functools.cache(lambda *args: pickle.dumps(build(*args)))
-    return functools.wraps(build)(lambda *args: pickle.loads(frozen(*args)))
+    frozen = functools.cache(lambda *args, **options: pickle.dumps(build(*args, **options)))
+    return functools.wraps(build)(lambda *args, **options: pickle.loads(frozen(*args, **options)))
+
+
+# pandapower takes longer to make an empty net, or to read a bundled one, than most tests take to solve it.
+_create_empty_network = built_once(pp.create_empty_network)
+
+
+def _empty_net(name="", *args, **options):
+    net = _create_empty_network("", *args, **options)
+    net.name = name
+    return net
+
+
+for module in (pp, pp.io_utils, pp.file_io):
+    module.create_empty_network = _empty_net
+pn.power_system_test_cases.sorted_from_json = built_once(pn.power_system_test_cases.sorted_from_json)
 
 
 @built_once

@@ -103,7 +103,7 @@ def test_no_plan_beats_the_bound_and_branching_closes_the_gap(seed):
         {"objective": "losses"},
         {"objective": "loadability"},
         {"objective": pf.Transfer([0, 1], [14, 20])},
-        {"loading_margin": 0.02, "controls": "all"},
+        {"loading_margin": 0.02, "controls": "all", "economics": None},
     ],
     ids=["losses", "loadability", "transfer", "margin"],
 )

@@ -114,5 +114,5 @@ def test_the_hull_of_a_piecewise_cost(seed):
     costs = at_no_load + np.cumsum(np.r_[slopes[0] * mw[0], slopes * np.diff(mw)])
     best = (costs / mw).argmin()
     hull = np.interp(loads, np.r_[0, mw[best:]], np.r_[0, costs[best:]])
-    found = pf.evaluate(net, scenarios={"load_scale": loads}, commitment="relaxed").states.value
+    found = pf.evaluate(net, scenarios={"load.0.p_mw": loads}, commitment="relaxed").states.value
     assert found.tolist() == pytest.approx(hull, rel=1e-6)

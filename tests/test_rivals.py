@@ -62,9 +62,6 @@ def test_with_outages_a_plan_costs_what_the_changed_net_does(kind, security):
     plan = pf.allocate(net, devices=kind, contingencies=outages, **ONE_FREE)
     assert plan.gain > 0 and plan.verify().passed
     plan.apply(net)
-    # A plan counts no failures of its new circuit.
-    rates = [("line", line, 1 / circuits, 24) for line, circuits in net.line.parallel.items()]
-    outages = pf.Contingencies(rates, security=security)
     assert pf.evaluate(net, contingencies=outages).objective == pytest.approx(plan.objective, rel=1e-5)
 
 

@@ -83,10 +83,14 @@ class Bounder:
         return best
 
     def sizes_in(self, bounded: Bounded) -> Hints:
-        """Of the candidates that it uses."""
+        """Of the candidates that it uses. A range that costs nothing stays whole."""
+        cost_model = self.choices.cost_model
+        entries = self.choices.entries[bounded.active]
+        sizes = np.maximum(bounded.largest_sizes, cost_model.smallest.take(entries))
+        sizes = np.where(cost_model.rated_by_size.take(entries), sizes, cost_model.largest.take(entries))
         owner = self._relaxation.owner[bounded.active]
         in_use = np.flatnonzero(bounded.is_in_use).tolist()
-        return {candidate: bounded.largest_sizes[owner == candidate].tolist() for candidate in in_use}
+        return {candidate: sizes[owner == candidate].tolist() for candidate in in_use}
 
     def _first_order_gains(self) -> Array:
         """In the shape of the weights."""

@@ -9,7 +9,6 @@ from pp_facts.bound.plan_sets import Choices, PlanSet
 from pp_facts.bound.price_lines import INVESTMENT, PRESENT_COST
 from pp_facts.bound.relaxation import Relaxation, Solved
 from pp_facts.bound.shares import Shares
-from pp_facts.grid.controls import setting_sizes
 from pp_facts.kernels.records import Array
 
 # The places of the multipliers. Those of each group's `max_count` follow.
@@ -128,7 +127,7 @@ class Lagrangian:
                 return None
             cost += relaxation.weight[solved.positions] @ solved.cost
             used[solved.positions] = self._shares.used(solved.controls)
-            sizes[solved.positions] = setting_sizes(solved.controls)
+            sizes[solved.positions] = self._shares.sizes(solved.controls)
             worth[solved.positions] = self._shares.worth(solved.controls)
             if not relaxation.study.is_long:
                 kept.append(solved)

@@ -41,5 +41,6 @@ def lines_below(cost_model: CostModel, candidates: Array, lowest: Array, highest
     span = ratings[-1] - ratings[0]
     per_mvar = np.maximum(prices[:, -1] - prices[:, 0], 0.0) / np.where(span > 0, span, np.inf)
     # No steeper than the lowest price a Mvar, so that the fixed part is not negative.
-    per_mvar = np.minimum(per_mvar, np.where(ratings > 0, prices / np.maximum(ratings, 1e-300), np.inf).min(axis=1))
+    a_mvar = np.divide(prices, ratings, out=np.full_like(prices, np.inf), where=ratings > 0)
+    per_mvar = np.minimum(per_mvar, a_mvar.min(axis=1))
     return PriceLines((prices - per_mvar[:, None] * ratings).min(axis=1).clip(0.0), per_mvar)

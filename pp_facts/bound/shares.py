@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_DISC, SCALES_REACTANCE
 from pp_facts.grid.controls import setting_sizes
+from pp_facts.kernels.opf.layout import SMALLEST_SIZE
 from pp_facts.kernels.records import Array
 
 
@@ -35,9 +36,13 @@ class Shares:
         priced["curvature"] = 2 * price * self._square
         return priced
 
+    def sizes(self, solved: Array) -> Array:
+        """As the kernels charge for them: the middle of a disc is free."""
+        return np.maximum(setting_sizes(solved) - SMALLEST_SIZE * solved["high"] * self._is_disc, 0.0)
+
     def used(self, solved: Array) -> Array:
         u0 = solved["u"][..., 0]
-        return self._of_size * setting_sizes(solved) + (self._slope + self._square * u0) * u0
+        return self._of_size * self.sizes(solved) + (self._slope + self._square * u0) * u0
 
     def worth(self, solved: Array) -> Array:
         """What a whole share would gain, at the slope that the cost has where the control stands."""

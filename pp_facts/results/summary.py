@@ -113,10 +113,9 @@ def bound_in_words(plan: PlanResult) -> str:
         return ""
     if shortfall.why_none:
         return f"There is no bound on what another plan could gain: {shortfall.why_none}."
-    return (
-        f"No plan gains more than {number(plan.gain_bound)} {plan.unit}".rstrip()
-        + f" (gap {100 * plan.gap:.1f} %), as far as each OPF's optimum is global."
-    )
+    bound = f"{number(plan.gain_bound)} {plan.unit}".rstrip()
+    gap = f" (gap {100 * plan.gap:.1f} %)" if len(plan.devices) else ""
+    return f"No plan gains more than {bound}{gap}, as far as each OPF's optimum is global."
 
 
 def findings(plan: PlanResult) -> list[str]:
