@@ -17,6 +17,9 @@ import pp_facts as pf
 
 # The workers of `pytest -n` inherit this, and do not fight over the cores with threads of their own.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [cores[int(worker.removeprefix("gw")) % len(cores)]])
 # Copies of nets make many small objects, and each collection walks through all that numba and pandas hold.
 gc.set_threshold(100_000)
 

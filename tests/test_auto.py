@@ -9,6 +9,7 @@ import pp_facts as pf
 from pp_facts.allocation.sample_error import SampleError
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
+from pp_facts.search import auto
 from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
@@ -126,10 +127,13 @@ def test_the_least_effort_still_searches(net):
     assert pf.allocate(net, method=pf.search.Auto(effort=0.01)).gain > 0.9 * pf.allocate(net).gain
 
 
-def test_the_search_follows_the_relaxation_to_a_better_plan(monkeypatch):
-    net = pf.networks.from_matpower(pglib("case73_ieee_rts__api"))
-    study = {"devices": "tcsc", "max_devices": 5, "method": pf.search.Auto(effort=0.05), **APPARENT}
-    best = pf.allocate(net, **study | {"method": pf.search.Auto(effort=0.05, gap=0.001)})
+def test_the_relaxation_alone_leads_the_search_to_the_best_plan(monkeypatch):
+    net = pf.networks.from_matpower(pglib("case14_ieee__api"))
+    study = {"devices": "tcsc", "max_devices": 2, **APPARENT}
+    best = pf.allocate(net, method="exhaustive", **study)
+    monkeypatch.setattr(auto, "_ENUMERATION", 0)
+    monkeypatch.setattr(auto, "_ALL_SWAPS", 0)
+    monkeypatch.setattr(auto._Search, "extend", lambda *_: [])
     assert pf.allocate(net, **study).gain >= 0.995 * best.gain
 
 

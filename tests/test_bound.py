@@ -174,6 +174,19 @@ def test_a_dear_bound_comes_on_request_also_from_an_old_file():
     assert "gap" in str(plan)
 
 
+@pytest.mark.parametrize("limit", [{"max_devices": 0}, {"budget": 1.0, "economics": pf.Economics.recent()}])
+def test_where_nothing_can_be_built_nothing_can_be_gained(limit):
+    plan = pf.allocate(case(), **HARDLY_SEARCHED, **limit)
+    assert (plan.gain_bound, plan.gap) == (0.0, 0.0)
+
+
+def test_a_long_study_has_the_bound_of_one_in_one_piece(monkeypatch):
+    study = {"devices": "tcsc", "scenarios": {"load_scale": np.linspace(0.9, 1.0, 8)}, **HARDLY_SEARCHED, **APPARENT}
+    whole = pf.allocate(case(), **study).gain_bound
+    monkeypatch.setattr("pp_facts.studies.chunks.KEPT_NODES", 0)
+    assert pf.allocate(case(), **study).gain_bound == pytest.approx(whole, rel=0.01)
+
+
 def test_a_filter_is_bounded_among_all_candidates():
     study = {"devices": "tcsc", "max_devices": 1, **APPARENT}
     plan = pf.allocate(case("case30_ieee"), method=pf.search.Sensitivity(CLOSELY, count=1), **study)

@@ -30,6 +30,7 @@ class Pieces:
         self._whole = whole = controls["site"][in_line]
         self._is_first = np.diff(whole, prepend=-1) != 0
         self._is_last = np.roll(self._is_first, -1)
+        self._n_inner = int(np.count_nonzero(~self._is_first))
         self._share = _impedance_shares(controls[in_line])
 
         # Each piece after the first brings a branch, and a node at its from end.
@@ -55,14 +56,14 @@ class Pieces:
                 np.c_[states.shares["node"][0], states.shares["source"][0]],
                 np.c_[holders["site"], holders["regulated"]],
             ]
-            self._pattern = analyse(n_nodes + number[-1] + 1, *np.concatenate(pairs).astype(np.int64).T)
+            self._pattern = analyse(n_nodes + self._n_inner, *np.concatenate(pairs).astype(np.int64).T)
 
     def network(self, branches: Array) -> Network:
         """With these values in the branches that it had."""
         network = self._network._replace(branches=branches)
         if not len(self._whole):
             return network
-        n_inner = np.count_nonzero(~self._is_first)
+        n_inner = self._n_inner
         angle_limits = _open_branches(len(self._angle_limited))
         for field in ("f", "t", "angle_min", "angle_max"):
             angle_limits[field] = branches[field][self._angle_limited]
@@ -115,7 +116,7 @@ class Pieces:
     def carry_over(self, whole: Points, cut: Points) -> None:
         """Write a solution on the whole branches into `cut`, as a start."""
         branches = self._network.branches
-        n_inner = np.count_nonzero(~self._is_first)
+        n_inner = self._n_inner
         n_nodes = self._n_nodes
         known = Variables(whole.x, n_nodes)
         start = Variables(cut.x, n_nodes + n_inner)

@@ -109,8 +109,13 @@ class Economics:
             prices[kind.name] = _with_terms(kind, price) if isinstance(price, Mapping) else price
         if changes.get("currency", CURRENCY) != CURRENCY and "price_factor" not in changes:
             raise InputError(f"These prices are in {CURRENCY}. For another currency, pass its rate as price_factor.")
-        usual: dict[str, Any] = {"lifetime_years": HORIZON_YEARS, "interest_rate": INTEREST_RATE}
-        return cls(prices=prices, **usual | {"currency": CURRENCY, "price_year": PRICE_YEAR} | changes)
+        usual: dict[str, Any] = {
+            "lifetime_years": HORIZON_YEARS,
+            "interest_rate": INTEREST_RATE,
+            "currency": CURRENCY,
+            "price_year": PRICE_YEAR,
+        }
+        return cls(prices=prices, **usual | changes)
 
     @cached_property
     def recovery_factor(self) -> float:

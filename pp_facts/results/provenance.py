@@ -116,6 +116,8 @@ class Provenance:
         return self.equipment
 
     def most_shortfall(self, costs: DeviceCosts) -> float:
+        if self.shortfall is None and "economics" in self._arguments[1]:
+            self.shortfall = Shortfall(math.nan, "its prices were your own code, which a file cannot hold")
         if self.shortfall is None:
             with until():
                 self.shortfall = shortfall_of(self.after, costs, self.search)
