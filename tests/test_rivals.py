@@ -7,6 +7,7 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from tests.test_report import Page
 
 from . import reference_opf as reference
 from .conftest import assert_inputs_are, chain, inputs, stock_replay
@@ -115,7 +116,7 @@ def test_a_reactor_holds_down_the_end_of_a_cable():
     assert stock_flow(net).res_bus.vm_pu[1] <= 1.01
 
 
-def test_the_alternatives_are_the_plans_that_each_family_gives():
+def test_the_alternatives_are_the_plans_that_each_family_gives(tmp_path):
     net = triangle()
     plan = pf.allocate(net, devices="tcpst", max_devices=1, economics=pf.Economics.recent())
     rows = plan.alternatives
@@ -124,3 +125,5 @@ def test_the_alternatives_are_the_plans_that_each_family_gives():
     assert rows.npv["conventional"] == pytest.approx(conventional.business_case.npv, rel=1e-6)
     assert rows.gain[["nothing", "existing equipment", "FACTS"]].tolist() == [0, plan.free_gain, plan.gain]
     assert rows.npv["mix"] == pytest.approx(max(rows.npv["FACTS"], rows.npv["conventional"]))
+    for shown, is_beaten in ((plan, True), (conventional, False)):
+        assert ("seems to pay better" in Page(shown, tmp_path, brief=False).text) == is_beaten

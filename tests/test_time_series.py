@@ -35,6 +35,7 @@ TWO_HOURS = {
     "hour from 1": "date,hour,load_scale\n2024-01-01,1,0.6\n2024-01-01,2,0.7",
     "hour from 0": "date,time,load_scale\n2024-01-01,0,0.6\n2024-01-01,1,0.7",
     "period": "Year,Month,Day,Period,load_scale\n2024,1,1,1,0.6\n2024,1,1,2,0.7",
+    "dashes for units": "time,load_scale\n,-\n2024-01-01 00:00,0.6\n2024-01-01 01:00,0.7",
     "units": "time,load_scale\n,[%]\n2024-01-01 00:00,60\n2024-01-01 01:00,70",
 }
 

@@ -24,6 +24,8 @@ _STANDINGS = {
 }
 # A source of the benefit, or a limit, is named from this share on.
 _WORTH_NAMING = 0.05
+# A rival is named if its NPV is so many times the plan's.
+_CLEAR_LEAD = 1.01
 
 
 def has_business_case(plan: PlanResult) -> bool:
@@ -131,6 +133,8 @@ def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Itera
             yield f"It stops paying at {plan.business_case.break_even_price_factor:,.3g} times its prices."
         if not brief:
             yield from _worst_change(plan.sensitivity)
+        if has_alternatives(plan, brief):
+            yield from _better_rival(plan)
         if futures is not None and len(losing := futures.index[~(futures.npv > 0)]):
             yield f"It does not pay, or a study is infeasible, in these futures: {', '.join(map(str, losing))}."
         if len(plan._provenance.request["scenarios"]["names"]) == 1:
@@ -155,6 +159,14 @@ def _of_prices(plan: PlanResult) -> Iterator[str]:
         yield " ".join(["Check the prices before deciding.", *caveats])
     elif any("assum" in terms.get(f"Price of {KINDS[kind].title}", "") for kind in plan.devices.kind):
         yield "The prices are planning figures, and partly assumptions. They are not quotes."
+
+
+def _better_rival(plan: PlanResult) -> Iterator[str]:
+    rivals = plan.alternatives.loc[["conventional", "mix"]]
+    better = rivals[rivals.npv > _CLEAR_LEAD * max(plan.business_case.npv, 0.0)]
+    if len(better):
+        best = better.loc[better.npv.idxmax()]
+        yield f"Another investment seems to pay better, with an NPV of {rounded(best.npv)}: {best.plan}."
 
 
 def _worst_change(sensitivity: pd.DataFrame) -> Iterator[str]:

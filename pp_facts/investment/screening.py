@@ -35,7 +35,7 @@ def by_congestion(study: Study, count: int, forced: Array) -> Study:
 
     The draws are evenly spaced over the states in the order of their dearest limit, so that each limit gets its share.
     """
-    rent, limit = study.base.congestion
+    rent, limit, _ = study.base.congestion
     singly = np.unique(np.r_[study.base.most_violated(count // 4), forced])
     weight = np.where(study.base.feasible, study.weight, 0.0)
     weight[singly] = 0.0

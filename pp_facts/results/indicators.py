@@ -46,7 +46,7 @@ def _indicators(evaluation: Evaluation) -> dict[str, float]:
         "curtailed energy": figures.curtailed * sn_mva,
         "unserved energy": (figures.shed + figures.cut_off) * sn_mva,
         "redispatch": (figures.rescheduled + figures.redispatched) * sn_mva,
-        "congestion": figures.congested,
+        "congestion": evaluation._solution.congestion.is_congested,
     }
     if not np.isnan(emission_rates(study.grid.net, study.injections)).all():
         hourly["CO₂"] = figures.emissions * sn_mva
@@ -91,8 +91,8 @@ def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     """The branches and buses whose limits cost most without a plan, with the hours in which each is the dearest."""
     grid = before._study.grid
     n_branches = len(grid.branches) * before._study.problem.rules.copies
-    rent, limit = before._solution.congestion
-    rents = np.bincount(limit, np.nan_to_num(rent * _yearly_hours(before)) * before._solution.figures.congested)
+    rent, limit, is_congested = before._solution.congestion
+    rents = np.bincount(limit, np.nan_to_num(rent * _yearly_hours(before)) * is_congested)
     dearest = [site for site in np.argsort(-rents, kind="stable")[:_MOST_BOTTLENECKS].tolist() if rents[site] > 0]
     rows = []
     for site in dearest:
@@ -105,5 +105,5 @@ def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
 
 
 def _hours_of(evaluation: Evaluation, site: int) -> float:
-    solution = evaluation._solution
-    return float(np.nansum(_yearly_hours(evaluation)[(solution.congestion.limit == site) & solution.figures.congested]))
+    _, dearest, is_congested = evaluation._solution.congestion
+    return float(np.nansum(_yearly_hours(evaluation)[(dearest == site) & is_congested]))

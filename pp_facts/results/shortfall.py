@@ -46,4 +46,5 @@ def shortfall_of(
     merit = study.value(after._solution).cost + after._extra_cost + price
     if refutes(study, merit, lower):
         return Shortfall(math.nan, "the OPF with a device at every site ends in a local optimum, which this plan beats")
-    return Shortfall(merit - lower if merit - lower > slots * TIE * study.scale else 0.0)
+    is_a_tie = merit - lower <= max(slots, 1) * TIE * study.scale
+    return Shortfall(0.0 if is_a_tie else float(merit - lower))

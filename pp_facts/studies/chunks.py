@@ -40,7 +40,7 @@ from pp_facts.studies.workers import Workers
 
 # In nodes over all states. The arrays of a node take some 2 kB while plans are solved.
 KEPT_NODES = 100_000
-CHUNK_NODES = 30_000
+CHUNK_NODES = 60_000
 # A chunk may have to solve some states again for its own to start from, which must not be most of its work.
 _LEAST_STATES = 48
 # Securing from a like state is several times as fast, so so many preventive states make a long study.

@@ -30,8 +30,7 @@ class StateFigures(NamedTuple):
     the `excess` over limits. `cut_off` is the demand that a preventive study's outages lose, over their share of time.
 
     `redispatched` is how far the units are from a schedule, and `curtailment` the price of what is curtailed from it.
-    `emissions` are in tonnes for each MW of a per unit, and `price` is the loads' mean nodal price per MWh. A state is
-    `congested` if a limit on a flow has a price, in it or after an outage.
+    `emissions` are in tonnes for each MW of a per unit, and `price` is the loads' mean nodal price per MWh.
     """
 
     load: Array
@@ -48,7 +47,6 @@ class StateFigures(NamedTuple):
     curtailment: Array
     emissions: Array
     price: Array
-    congested: Array
 
 
 def state_figures(solution: Solution) -> StateFigures:
@@ -81,7 +79,6 @@ def state_figures(solution: Solution) -> StateFigures:
         curtailment=settlement.costs.sum(axis=1, where=is_curtailed & is_scheduled),
         emissions=np.maximum(p, 0.0) @ np.nan_to_num(emission_rates(data.grid.net, injections)),
         price=(settlement.price * demand).sum(axis=1) / np.maximum(demand.sum(axis=1), 1e-12),
-        congested=_limit_prices(solution)[0].max(axis=1, initial=0.0) > _BINDS * solution.points.outcome["price"],
     )
 
 
@@ -115,10 +112,14 @@ def _expected_cut_off(solution: Solution) -> Array:
 
 
 class Congestion(NamedTuple):
-    """By state: what its limits on flows and voltages cost, to first order, and the number of the dearest."""
+    """By state: what its limits on flows and voltages cost, to first order, and the number of the dearest.
+
+    A state `is_congested` if a limit on a flow has a price, in it or after an outage.
+    """
 
     rent: Array
     limit: Array
+    is_congested: Array
 
 
 def _limit_prices(solution: Solution) -> tuple[Array, Array]:
@@ -137,7 +138,8 @@ def _limit_prices(solution: Solution) -> tuple[Array, Array]:
 def congestion_of(solution: Solution) -> Congestion:
     of_flows, of_voltages = _limit_prices(solution)
     rents = np.nan_to_num(np.hstack([of_flows, _VOLTAGE_REACH * of_voltages]))
-    return Congestion(rents.sum(axis=1), rents.argmax(axis=1))
+    is_congested = of_flows.max(axis=1, initial=0.0) > _BINDS * solution.points.outcome["price"]
+    return Congestion(rents.sum(axis=1), rents.argmax(axis=1), is_congested)
 
 
 def worst_loadings(solution: Solution, states: Array, own: Array) -> WorstLoadings:

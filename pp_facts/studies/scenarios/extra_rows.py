@@ -41,7 +41,9 @@ def without_unit_row(frame: pd.DataFrame, labels: list[str]) -> tuple[pd.DataFra
     units = {name: _bare(cell) for name, cell in first.items()}
     if any(re.match(r"[+-]?[.,]?\d", unit) for unit in units.values()):
         return frame, {}
-    if not (_KNOWN_UNITS & set(units.values()) or any("/" in unit and "mw" in unit for unit in units.values())):
+    names_a_unit = any(unit in _KNOWN_UNITS or ("/" in unit and "mw" in unit) for unit in units.values())
+    has_only_dashes = bool(labels) and not any(units.values()) and all(map(is_blank, frame[labels].iloc[0]))
+    if not (names_a_unit or has_only_dashes):
         return frame, {}
     factors = {name: _size(name, unit, first[name]) for name, unit in units.items()}
     return frame.iloc[1:].infer_objects(), {name: factor for name, factor in factors.items() if factor != 1}
