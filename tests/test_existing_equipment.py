@@ -36,6 +36,15 @@ def test_a_phase_shifter_that_the_grid_owns_takes_over_the_gain(tmp_path):
     assert (loaded.free_gain, loaded.residual_gain) == (plan.free_gain, plan.residual_gain)
 
 
+def test_the_report_works_out_what_a_hurried_search_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("pp_facts.results.assembly.affordable_states", lambda *_: 0)
+    plan = pf.allocate(nets.with_shifter(), devices="tcpst", max_devices=1)
+    assert "not worked out" in str(plan)
+    plan.to_html(tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text()
+    assert "Existing equipment would take over" in text and "not worked out" not in text
+
+
 def test_so_does_the_slacks_voltage_on_iceland():
     plan = pf.allocate(bundled("iceland"), devices="svc", max_devices=1)
     assert plan.residual_gain < 0.1 * plan.gain

@@ -190,3 +190,13 @@ def test_the_terms_survive_a_file(plan, tmp_path):
     loaded = pf.load_plan(tmp_path / "plan.json")
     assert repr(loaded) == repr(plan)
     pd.testing.assert_series_equal(loaded.business_case.summary(), plan.business_case.summary(), rtol=1e-5, atol=1e-3)
+
+
+def test_a_part_of_a_year_is_warned_of_and_the_remedy_holds():
+    net = pf.networks.case30_ieee()
+    day = pf.Scenarios({"load_scale": [1.0, 0.9], "hours": [1, 3]}).subset([0])
+    study = {"devices": pf.Candidates("tcsc", [1]), "max_devices": 1}
+    assert "cover 2,190 hours" in str(pf.allocate(net, scenarios=day, **study))
+    scaled = pf.allocate(net, scenarios=pf.Scenarios(day.to_frame()), **study)
+    assert "cover" not in str(scaled)
+    assert scaled.business_case.net_benefit == pytest.approx(8760 * scaled.gain)

@@ -10,6 +10,7 @@ from pp_facts.elements.kinds import KINDS
 from pp_facts.export.assumptions import can_be_studied, has_indicators, price_terms
 from pp_facts.export.html import bullets, paragraph, rounded, table_of
 from pp_facts.results.indicators import bottleneck_table
+from pp_facts.results.reason import EQUIPMENT_LEFT_OUT, equipment_notes
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import amount, bound_in_words, device_rows, headline, number, payback, price_of_gain
 from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
@@ -144,9 +145,19 @@ def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Itera
         if not plan._provenance.request["contingencies"]:
             yield "No outage was studied."
     # Those that begin so are among the findings.
-    yield from (note.removeprefix("Warning: ") for note in plan.notes if not note.startswith("Note: "))
+    yield from (note.removeprefix("Warning: ") for note in _current_notes(plan) if not note.startswith("Note: "))
     if plan.feasible and plan.standing != PROVEN:
         yield how_sure(plan)
+
+
+def _current_notes(plan: PlanResult) -> Iterator[str]:
+    """The alternatives may have worked out what the search had no time for."""
+    equipment = plan._provenance.equipment
+    for note in plan.notes:
+        if note == EQUIPMENT_LEFT_OUT and equipment is not None and can_be_studied(plan):
+            yield from equipment_notes(plan.after._study, plan.gain, equipment)
+        else:
+            yield note
 
 
 def how_sure(plan: PlanResult) -> str:

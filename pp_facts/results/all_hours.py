@@ -1,16 +1,29 @@
-"""The check of a plan on all the hours from which its scenarios were reduced."""
+"""What a plan says where it was made on fewer hours than there are."""
 
 from pp_facts.errors import counted
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import number
-from pp_facts.studies.study import is_too_large
+from pp_facts.studies.study import Study, is_too_large
+from pp_facts.units import HOURS_A_YEAR
 
 _NOTABLE_DIFFERENCE = 0.1
 _ADVICE = "Pass all hours as the scenarios."
 
 
+def part_year_notes(study: Study) -> list[str]:
+    """Only a subset of scenarios falls short of a year."""
+    scenarios = study.options.scenarios
+    covered = scenarios.hours.sum() / len(set(scenarios.years))
+    if not study.objective.money or round(covered) >= HOURS_A_YEAR:
+        return []
+    return [
+        f"Warning: The states cover {covered:,.0f} hours of a year. The plan is chosen as if they stood for all of it, "
+        "but the business case counts only them. Scenarios(states.to_frame()) scales them to a year."
+    ]
+
+
 def all_hours_notes(plan: PlanResult, is_hurried: bool = False) -> list[str]:
-    """With both figures: the gain, or the objective where there is none to compare."""
+    """Of a plan on reduced hours, with both figures: the gain, or the objective where there is none to compare."""
     provenance = plan._provenance
     study = provenance.study
     full = study.options.scenarios.full

@@ -23,11 +23,11 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import PlanScore, Scoring
-from pp_facts.results.all_hours import all_hours_notes
+from pp_facts.results.all_hours import all_hours_notes, part_year_notes
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, affordable_states, equipment_gains
 from pp_facts.results.provenance import Provenance
-from pp_facts.results.reason import equipment_notes, reason_for
+from pp_facts.results.reason import EQUIPMENT_LEFT_OUT, equipment_notes, reason_for
 from pp_facts.results.result import PlanResult
 from pp_facts.results.security import price_notes
 from pp_facts.results.shortfall import shortfall_of
@@ -39,9 +39,6 @@ _RUNNERS_UP = 5
 _STATES_IN_A_HURRY = 3
 # A bound comes unasked if it adds this share to the search's work at most, which is a fifth of the run.
 _WORK_FOR_A_BOUND = 0.25
-_EQUIPMENT_LEFT_OUT = (
-    "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
-)
 _DEVICE_COLUMNS = ["kind", "et", "element", "site", "rating_mvar", "investment"]
 
 
@@ -138,7 +135,8 @@ def _assemble(
         notes=[
             *after._security_notes,
             *price_notes(study, solution),
-            *(equipment_notes(found, gain, equipment) if count else [_EQUIPMENT_LEFT_OUT]),
+            *(equipment_notes(study, gain, equipment) if count else [EQUIPMENT_LEFT_OUT]),
+            *part_year_notes(study),
             *found.notes,
             *map(str, findings_of(study)),
         ],
@@ -207,6 +205,8 @@ def _runners_up(found: SearchResult, objective: float) -> pd.DataFrame:
     def is_a_rival(plan: Sites) -> bool:
         scored = found.known[plan]
         if not scored.feasible or set(plan) >= set(found.plan):
+            return False
+        if sizer.catalogue.describe(plan) == sizer.catalogue.describe(found.plan):  # at the other end of a branch
             return False
         size_by_device = np.bincount(np.array(sizer.investment(plan).owner, int), scored.sizes, len(plan))
         return bool(((size_by_device > 0) | sizer.catalogue.is_line[list(plan)]).all())

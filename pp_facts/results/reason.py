@@ -14,12 +14,16 @@ from pp_facts.search import Auto
 from pp_facts.search.planning import LOCAL, PROVEN, STOPPED
 from pp_facts.studies.analysis.diagnosis import short_table
 from pp_facts.studies.findings import runaway_units
+from pp_facts.studies.study import Study
 
 # Existing equipment is worth a word at this share of a plan's gain, or else at this share of the objective.
 _NOTABLE_SHARE = 0.1
 _NOTABLE_GAIN = 1e-3
 # The share of feasible states from which the others are an exception.
 _MOSTLY = 0.75
+EQUIPMENT_LEFT_OUT = (
+    "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
+)
 _ADVICE = 'To plan with that, pass controls="all".'
 
 
@@ -43,9 +47,8 @@ def _equipment_suffices(found: SearchResult, equipment: EquipmentGains) -> str:
     )
 
 
-def equipment_notes(found: SearchResult, gain: float, equipment: EquipmentGains) -> list[str]:
+def equipment_notes(study: Study, gain: float, equipment: EquipmentGains) -> list[str]:
     """Says so where the equipment would take over a notable share of the plan's gain, or gain as much by itself."""
-    study = found.study
     unit = f" {study.objective.operating_unit}".rstrip()
     by_itself = f"{equipment.names or 'it'} gains {number(equipment.free)}{unit} with nothing built"
     judged = scope(equipment, len(study))

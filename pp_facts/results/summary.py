@@ -112,7 +112,7 @@ def bound_in_words(plan: PlanResult) -> str:
     if shortfall is None or not plan.feasible or plan.standing == PROVEN:
         return ""
     if shortfall.why_none:
-        return f"There is no bound on what another plan could gain: {shortfall.why_none}."
+        return f"No bound is known on what another plan could gain: {shortfall.why_none}."
     bound = f"{number(plan.gain_bound)} {plan.unit}".rstrip()
     gap = f" (gap {100 * plan.gap:.1f} %)" if len(plan.devices) else ""
     return f"No plan gains more than {bound}{gap}, as far as each OPF's optimum is global."
