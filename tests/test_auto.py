@@ -148,6 +148,10 @@ def test_known_errors_of_a_sample_correct_the_plans_that_share_their_devices():
     assert (np.abs(expected - true[12:]) < 2 * deviation).all()
 
 
+def test_plans_that_share_their_error_do_not_vouch_for_the_sample():
+    assert SampleError({(1, 2): 20.0, (1, 2, 3): 20.0, (1, 2, 4): 20.0}).of_a_device > 1.0
+
+
 def test_a_sample_that_misjudges_its_finalists_grows():
     net = pf.networks.from_matpower(pglib("case24_ieee_rts__api"))
     rng = np.random.default_rng(0)

@@ -14,6 +14,8 @@ from pp_facts.search.planning import Sites
 # In units of a device's variance: that of the constant, and of what no sum over the devices explains.
 _OF_THE_CONSTANT = 1e4
 _UNEXPLAINED = 0.1
+# Plans that differ in a minor device agree, however poor the sample. So this share of their common error counts too.
+_OF_THE_COMMON_ERROR = 0.3
 
 
 class SampleError:
@@ -25,7 +27,9 @@ class SampleError:
         self._mean = values.mean()
         self._inverse = np.linalg.inv(_covariance(self._plans, self._plans) + _UNEXPLAINED * np.eye(len(values)))
         self._coefficients = self._inverse @ (values - self._mean)
-        self.of_a_device = float(np.sqrt((values - self._mean) @ self._coefficients / (len(values) - 1)))
+        by_differences = np.sqrt((values - self._mean) @ self._coefficients / (len(values) - 1))
+        by_common_error = _OF_THE_COMMON_ERROR * abs(self._mean) / np.sqrt(max(map(len, errors)))
+        self.of_a_device = float(max(by_differences, by_common_error))
 
     def of(self, plans: Sequence[Sites]) -> tuple[Array, Array]:
         """The expected error of each, and its standard deviation."""
