@@ -67,7 +67,6 @@ def eladl() -> Rows:
         ("their charge", 1.99, case.yearly_charge),
         ("net benefit", 12.97, case.net_benefit),
         ("like for like: welfare without devices", 28.40, before - case.cost_without),
-        ("like for like: welfare with them", 43.36, after - case.cost_with),
         ("like for like: net benefit", 12.97, case.net_benefit - before + after),
     ):
         yield f"{name}, M$ a year", f"{paper:.2f}", f"{ours / 1e6:.2f}"
