@@ -243,7 +243,8 @@ def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(net, mon
 
         with monkeypatch.context() as in_chunks:
             in_chunks.setattr(chunks, "KEPT_NODES", 0)
-            hours = {"load_scale": np.linspace(0.7, 1.0, 2100)}
+            in_chunks.setattr(chunks, "CHUNK_NODES", 70 * len(net.bus))
+            hours = {"load_scale": np.linspace(0.7, 1.0, 210)}
             tasks_before = sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
             shared_out = pf.evaluate(net, scenarios=hours, executor=client)
             assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == tasks_before + 3
