@@ -17,6 +17,7 @@ import pp_facts as pf
 
 # The workers of `pytest -n` inherit this, and do not fight over the cores with threads of their own.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Each also keeps to one core, so that the default `n_jobs` is 1 there. A test of threads must pass its own.
 if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_setaffinity"):
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, [cores[int(worker.removeprefix("gw")) % len(cores)]])

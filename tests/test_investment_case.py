@@ -139,6 +139,7 @@ def test_the_year_in_which_a_device_starts_to_pay():
 def test_sizes_are_the_best_of_those_that_are_sold():
     """Against a plain evaluation of each pair of sites at each pair of sizes."""
     net = pf.networks.case30_ieee()
+    sites = (0, 1, 3)
     price = pf.PriceCurve(150, fixed=2e5, smallest=4, step=4)
     economics = pf.Economics(prices={"sssc": price})
     rated_mva = (np.sqrt(3) * net.line.max_i_ka * net.bus.vn_kv[net.line.from_bus].to_numpy()).to_dict()
@@ -150,7 +151,7 @@ def test_sizes_are_the_best_of_those_that_are_sold():
         charge = economics.hourly(sum(economics.investment("sssc", rating) for rating in ratings))
         return pf.evaluate(built).objective + charge
 
-    for count, sites in ((1, (0, 1, 3)), (2, (1, 3))):
+    for count in (1, 2):
         plan = pf.allocate(net, devices=pf.Candidates("sssc", sites), max_devices=count, economics=economics)
         options = product(combinations(sites, count), product((4, 8, 12), repeat=count))
         best = min(objective(lines, ratings) for lines, ratings in options)

@@ -7,12 +7,12 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
-from tests.test_report import Page
 
 from . import reference_opf as reference
 from .conftest import assert_inputs_are, chain, inputs, stock_replay
 from .reference_opf import BR_B, BR_R, BR_X, RATE_A
 from .secure_nets import APPARENT, case, preventive, stock_flow, triangle
+from .test_report import Page
 
 LINE_KINDS = ("reconductor", "circuit")
 ONE_FREE = {"max_devices": 1, "economics": None}

@@ -14,7 +14,8 @@ from pp_facts.search.planning import Sites
 # In units of a device's variance: that of the constant, and of what no sum over the devices explains.
 _OF_THE_CONSTANT = 1e4
 _UNEXPLAINED = 0.1
-# Plans that differ in a minor device agree, however poor the sample. So this share of their common error counts too.
+# Plans that differ only in a minor device have the same error, however poor the sample is.
+# So this share of their common error is a floor under that of a device.
 _OF_THE_COMMON_ERROR = 0.3
 
 

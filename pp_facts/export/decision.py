@@ -173,10 +173,8 @@ def _of_prices(plan: PlanResult) -> Iterator[str]:
 
 
 def _better_rival(plan: PlanResult) -> Iterator[str]:
-    rivals = plan.alternatives.loc[["conventional", "mix"]]
-    better = rivals[rivals.npv > _CLEAR_LEAD * max(plan.business_case.npv, 0.0)]
-    if len(better):
-        best = better.loc[better.npv.idxmax()]
+    best = plan.alternatives.loc["mix"]  # it is never worse than either family alone
+    if best.npv > _CLEAR_LEAD * max(plan.business_case.npv, 0.0):
         yield f"Another investment seems to pay better, with an NPV of {rounded(best.npv)}: {best.plan}."
 
 

@@ -201,12 +201,13 @@ def _runners_up(found: SearchResult, objective: float) -> pd.DataFrame:
         found = replace(found.estimate, plan=found.plan, scored=found.estimate.known[found.plan])
     sizer = found.sizer
     reported = _reporter(sizer.scoring, found.scored, objective, is_estimated)
+    answer = sizer.catalogue.describe(found.plan)
 
     def is_a_rival(plan: Sites) -> bool:
         scored = found.known[plan]
         if not scored.feasible or set(plan) >= set(found.plan):
             return False
-        if sizer.catalogue.describe(plan) == sizer.catalogue.describe(found.plan):  # at the other end of a branch
+        if sizer.catalogue.describe(plan) == answer:  # the same devices, at the other end of a branch
             return False
         size_by_device = np.bincount(np.array(sizer.investment(plan).owner, int), scored.sizes, len(plan))
         return bool(((size_by_device > 0) | sizer.catalogue.is_line[list(plan)]).all())
