@@ -2,7 +2,7 @@
 
 import os
 
-from pp_facts.studies.problem.problem import NetworkChange
+from pp_facts.operation.problem import NetworkChange
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 

@@ -13,11 +13,11 @@ from pp_facts.grid.powerflow.run import runpp
 from pp_facts.investment.candidates import Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.model import Model
+from pp_facts.operation.contingencies import Contingencies
+from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.opf import runopp
 from pp_facts.plan import Plan
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.studies.analysis.limits import Infeasible
-from pp_facts.studies.contingencies import Contingencies
 from pp_facts.studies.objectives import Redispatch, Transfer
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.transfer import Continuation, LinearAtc, continuation, linear_atc

@@ -6,13 +6,6 @@ from typing import TYPE_CHECKING
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.cache import EvaluationCache
-from pp_facts.allocation.checkpoint import Checkpoint
-from pp_facts.allocation.clock import Clock
-from pp_facts.allocation.identity import identify
-from pp_facts.allocation.methods import MethodLike
-from pp_facts.allocation.request import Request
-from pp_facts.allocation.stand_in import Allocation
 from pp_facts.elements.tables import check_is_net
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
@@ -22,6 +15,13 @@ from pp_facts.grid.findings import NO_RATINGS, as_table
 from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
 from pp_facts.plan import Plan
+from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.checkpoint import Checkpoint
+from pp_facts.planning.clock import Clock
+from pp_facts.planning.identity import identify
+from pp_facts.planning.methods import MethodLike
+from pp_facts.planning.request import Request
+from pp_facts.planning.stand_in import Allocation
 from pp_facts.results.assembly import finish
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.storage import read_plan

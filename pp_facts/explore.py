@@ -12,11 +12,6 @@ from pandapower import pandapowerNet
 from tqdm import tqdm
 
 from pp_facts.allocate import DEFAULT_ECONOMICS, allocate
-from pp_facts.allocation.cache import EvaluationCache
-from pp_facts.allocation.encoding.population import GENOMES
-from pp_facts.allocation.evaluator import PlanEvaluator
-from pp_facts.allocation.methods import MethodLike, as_method, method_name
-from pp_facts.allocation.request import Request
 from pp_facts.errors import InputError, check_number
 from pp_facts.investment import siting
 from pp_facts.investment.candidates import DevicesLike
@@ -26,6 +21,11 @@ from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.plan import Plan
+from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.evaluator import PlanEvaluator
+from pp_facts.planning.genomes.population import GENOMES
+from pp_facts.planning.methods import MethodLike, as_method, method_name
+from pp_facts.planning.request import Request
 from pp_facts.progress import bar_options
 from pp_facts.search.planning import INTERRUPTED
 from pp_facts.studies.findings import findings_of, warn_of

@@ -12,11 +12,11 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.grid.equipment.names import ControlsLike, as_controls
 from pp_facts.grid.powerflow.batch import Batch, PowerFlows, refuse_options
 from pp_facts.kernels.records import Array
+from pp_facts.operation.readout.binding import broken_limits, describe
+from pp_facts.operation.readout.equipment import equipment_table
+from pp_facts.operation.readout.market import nodal_prices
+from pp_facts.operation.solution import Solution
 from pp_facts.opf import dispatch_problem
-from pp_facts.studies.analysis.equipment import equipment_table
-from pp_facts.studies.analysis.limits import broken_limits, describe
-from pp_facts.studies.analysis.market import nodal_prices
-from pp_facts.studies.problem import Solution
 
 
 @dataclass(frozen=True, repr=False)

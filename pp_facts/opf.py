@@ -16,11 +16,12 @@ from pp_facts.grid.powerflow.replay import complete_results, replay
 from pp_facts.grid.powerflow.result_tables import fresh_results
 from pp_facts.grid.powerflow.run import RUNNER_KEYWORDS
 from pp_facts.grid.study_grid import missing_voltage_limits
-from pp_facts.studies.analysis.diagnosis import likeliest_cause
-from pp_facts.studies.analysis.limits import Infeasible, broken_limits, describe
-from pp_facts.studies.analysis.market import nodal_prices
+from pp_facts.operation.formulation import Formulation
+from pp_facts.operation.problem import Problem
+from pp_facts.operation.readout.binding import Infeasible, broken_limits, describe
+from pp_facts.operation.readout.diagnosis import likeliest_cause
+from pp_facts.operation.readout.market import nodal_prices
 from pp_facts.studies.objectives.base import each_scenario, priced_by_power
-from pp_facts.studies.problem import Formulation, Problem
 
 # Options of pandapower's own solver, with the values that ask nothing of ours.
 _SOLVER_OPTIONS = {"init": "flat", "numba": True, "delta": 1e-10, "suppress_warnings": True, "check_connectivity": True}

@@ -8,9 +8,9 @@ import numpy as np
 import pp_facts as pf
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, REFERENCE
+from pp_facts.operation.problem import NetworkChange
 from pp_facts.studies.objectives.operation import Cost
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 
 from . import reference_opf

@@ -22,8 +22,8 @@ from pp_facts.networks import CASES
 from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.net_files import read_net
 from pp_facts.networks.studies import rts_gmlc_study
+from pp_facts.operation.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.search import Auto
-from pp_facts.studies.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
 from pp_facts.studies.objectives.redispatch import Redispatch
 from pp_facts.studies.options import USUAL_VIOLATION_PRICE

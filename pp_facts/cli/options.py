@@ -13,8 +13,8 @@ from pp_facts.grid.commitment import AS_SET, RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
+from pp_facts.operation.contingencies import CORRECTIVE, PRESETS, PREVENTIVE
 from pp_facts.search import METHODS
-from pp_facts.studies.contingencies import CORRECTIVE, PRESETS, PREVENTIVE
 from pp_facts.studies.objectives import OBJECTIVES
 
 

@@ -11,9 +11,9 @@ from pp_facts.errors import counted, listed, qualified
 from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
+from pp_facts.operation.contingencies import PREVENTIVE
 from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
-from pp_facts.studies.contingencies import PREVENTIVE
 
 _PRICE_TERMS = {
     "fixed": "{:,.0f} fixed",

@@ -17,8 +17,8 @@ from pp_facts.investment.cost_model import MOST_PARTS, CostModel, output_share
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import branch_change
 from pp_facts.kernels.records import CONTROL, Array
+from pp_facts.operation.problem import NetworkChange
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem.problem import NetworkChange
 from pp_facts.studies.study import Study
 
 _PROBE_MVAR = 1e-4

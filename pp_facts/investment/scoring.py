@@ -10,8 +10,8 @@ from pp_facts.investment.cost_model import CostModel
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
+from pp_facts.operation.limits.security import NO_SECURITY
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem.security import NO_SECURITY
 from pp_facts.studies.study import Study, Value
 
 # Shares of the study's scale: what a device must gain to be worth a mention, and what a price of

@@ -11,10 +11,10 @@ from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.lines import added_share
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import DEAD, Array
-from pp_facts.studies.analysis.aftermath import Aftermath, Shadows
+from pp_facts.operation.arrays.data import ProblemData
+from pp_facts.operation.readout.contingency_analysis import BindingOutages, ContingencyAnalysis
+from pp_facts.operation.solution import Solution
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.solution import Solution
 
 _PROBE = 1e-7
 # States times candidates in one pass, which bounds the memory.
@@ -52,10 +52,10 @@ def _gains_with_outages(solution: Solution, catalogue: Catalogue, k: int) -> Arr
         reacts[catalogue.members(group)] = solution.data.rules.devices_react and not template.kind.is_plant
     gains = np.zeros((len(catalogue), MOST_PARTS))
     summed = np.zeros((1, solution.data.copies, *gains.shape), complex)
-    for shadows in Aftermath(solution, k).shadows():
+    for outages in ContingencyAnalysis(solution, k).binding_outages():
         # The OPF's prices include what a node's demand does after the outages.
-        normal = normal._replace(price=normal.price - shadows.price.sum(axis=0))
-        slopes = _slopes(normal.after(shadows), catalogue)
+        normal = normal._replace(price=normal.price - outages.price.sum(axis=0))
+        slopes = _slopes(normal.after(outages), catalogue)
         gains += _over_ranges(slopes, catalogue).sum(axis=0)
         summed += slopes.sum(axis=0)
     slopes = _slopes(normal, catalogue)
@@ -95,19 +95,19 @@ class _Lagrangian(NamedTuple):
             loss_price=solution.data.formulation.loss_price,
         )
 
-    def after(self, shadows: Shadows) -> "_Lagrangian":
+    def after(self, outages: BindingOutages) -> "_Lagrangian":
         """The kernels' row of a flow has the slope of the flow itself where its limit is that flow."""
-        flow_prices = shadows.flow_prices
+        flow_prices = outages.flow_prices
         if self.data.network.limit_is_current:
             ends = np.c_[self.branches["f"], self.branches["t"]]
-            flow_prices = flow_prices / np.abs(shadows.voltage[:, ends]) ** 2
+            flow_prices = flow_prices / np.abs(outages.voltage[:, ends]) ** 2
         return self._replace(
-            voltage=shadows.voltage,
-            price=shadows.price,
-            limits=np.where(shadows.loading > 0, shadows.loading, np.inf),
+            voltage=outages.voltage,
+            price=outages.price,
+            limits=np.where(outages.loading > 0, outages.loading, np.inf),
             flow_prices=flow_prices,
-            is_live=shadows.is_live,
-            is_on=shadows.is_on,
+            is_live=outages.is_live,
+            is_on=outages.is_on,
             loss_price=0.0,
         )
 

@@ -13,9 +13,9 @@ from pp_facts.investment.candidates import NO_BRANCH
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.kernels.records import Array
+from pp_facts.operation.formulation import Formulation
+from pp_facts.operation.problem import Problem
 from pp_facts.studies.objectives.base import each_scenario, held, priced_by_power
-from pp_facts.studies.problem.formulation import Formulation
-from pp_facts.studies.problem.problem import Problem
 from pp_facts.studies.study import Study
 
 _SOURCE = "source"

@@ -9,8 +9,8 @@ from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks.markets import cai10_periods, eladl14_outages, eladl14_scenarios
 from pp_facts.networks.rts import rts_gmlc_outages, rts_gmlc_year
+from pp_facts.operation.contingencies import PREVENTIVE, Contingencies
 from pp_facts.search import EP
-from pp_facts.studies.contingencies import PREVENTIVE, Contingencies
 from pp_facts.studies.objectives import Transfer
 
 _FIVE_YEARS = Economics(method="straight_line", lifetime_years=5, interest_rate=0.0)  # the papers do not discount

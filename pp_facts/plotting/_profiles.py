@@ -10,10 +10,10 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError
 from pp_facts.grid.ratings import numbers
-from pp_facts.plotting._sources import Case, Source, bus_names, cases, net_of, solved
+from pp_facts.operation.readout.binding import Infeasible
+from pp_facts.plotting._sources import PlotSeries, Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREY, RED, chart, legend_above, plain_numbers, say, short
 from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.studies.analysis.limits import Infeasible
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,7 +92,7 @@ def _voltages(subject: Evaluation | pandapowerNet, state: State) -> pd.Series | 
     return None if net is None else net.res_bus.vm_pu
 
 
-def _profile(ax: Axes | None, series: list[tuple[Case, pd.Series | None]], what: str, unit: str) -> Axes:
+def _profile(ax: Axes | None, series: list[tuple[PlotSeries, pd.Series | None]], what: str, unit: str) -> Axes:
     net = net_of(series[0][0].subject)
     buses = net.bus.index
     few = len(buses) <= FEW_BUSES

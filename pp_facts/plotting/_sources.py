@@ -7,15 +7,15 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError
 from pp_facts.grid.arrays import label
+from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.plotting._style import BLUE, ORANGE, WITH, WITHOUT, literal
 from pp_facts.results.evaluation import Evaluation, State
 from pp_facts.results.result import PlanResult
-from pp_facts.studies.analysis.limits import Infeasible
 
 Source: TypeAlias = PlanResult | Evaluation | pandapowerNet
 
 
-class Case(NamedTuple):
+class PlotSeries(NamedTuple):
     """One series of a plot."""
 
     name: str
@@ -24,14 +24,14 @@ class Case(NamedTuple):
     subject: Any
 
 
-def cases(source: Source) -> list[Case]:
+def cases(source: Source) -> list[PlotSeries]:
     """A plan's two studies, or the one thing given. An infeasible plan is not called the plan."""
     if isinstance(source, PlanResult):
-        before = Case(WITHOUT, ORANGE, "s", source.before)
-        after = Case(WITH if source.feasible else "with the closest plan", BLUE, "o", source.after)
+        before = PlotSeries(WITHOUT, ORANGE, "s", source.before)
+        after = PlotSeries(WITH if source.feasible else "with the closest plan", BLUE, "o", source.after)
         return [before, after] if len(source.devices) else [before._replace(name="as it stands")]
     if isinstance(source, Evaluation | pandapowerNet):
-        return [Case("", BLUE, "o", source)]
+        return [PlotSeries("", BLUE, "o", source)]
     raise InputError(f"Pass a Plan, an Evaluation or a pandapower net, not {type(source).__name__}.")
 
 

@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 
 from pp_facts._version import __version__
-from pp_facts.allocation.clock import Clock
-from pp_facts.allocation.conclusion import SearchResult
-from pp_facts.allocation.methods import method_name
-from pp_facts.allocation.request import Request
-from pp_facts.allocation.stand_in import Allocation
 from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import PlanScore, Scoring
+from pp_facts.planning.clock import Clock
+from pp_facts.planning.conclusion import SearchResult
+from pp_facts.planning.methods import method_name
+from pp_facts.planning.request import Request
+from pp_facts.planning.stand_in import Allocation
 from pp_facts.results.all_hours import all_hours_notes, part_year_notes
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, affordable_states, equipment_gains

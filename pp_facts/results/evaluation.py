@@ -14,6 +14,11 @@ from pp_facts.errors import InputError, listed
 from pp_facts.grid.findings import as_table
 from pp_facts.grid.powerflow.replay import complete_results
 from pp_facts.kernels.records import Array
+from pp_facts.operation.readout.binding import COLUMNS, Infeasible, broken_limits, describe, limit_table
+from pp_facts.operation.readout.diagnosis import Cause, likeliest_cause, short_table
+from pp_facts.operation.readout.equipment import equipment_table
+from pp_facts.operation.readout.market import Settlement, nodal_prices, price_table
+from pp_facts.operation.solution import Solution
 from pp_facts.results.security import (
     critical_outages_table,
     security_costs,
@@ -23,13 +28,8 @@ from pp_facts.results.security import (
 )
 from pp_facts.results.states import state_table
 from pp_facts.results.verification import USUAL_STATES, Verification, replay_state, verify
-from pp_facts.studies.analysis.diagnosis import Cause, likeliest_cause, short_table
-from pp_facts.studies.analysis.equipment import equipment_table
-from pp_facts.studies.analysis.limits import COLUMNS, Infeasible, broken_limits, describe, limit_table
-from pp_facts.studies.analysis.market import Settlement, nodal_prices, price_table
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.findings import findings_of
-from pp_facts.studies.problem import Solution
 from pp_facts.studies.study import Study
 
 State = int | str

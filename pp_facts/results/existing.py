@@ -13,8 +13,8 @@ from pp_facts.investment.investment import solve_with
 from pp_facts.investment.scoring import MILLION
 from pp_facts.investment.screening import systematic_sample
 from pp_facts.kernels.records import Array
+from pp_facts.operation.readout.equipment import FrozenState, Move, moves
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.studies.analysis.equipment import FrozenState, Move, moves
 from pp_facts.studies.chunks import StudySolution
 from pp_facts.studies.study import Study
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.kernels.records import Array
+from pp_facts.operation.readout.figures import emission_rates
 from pp_facts.results.evaluation import Evaluation
-from pp_facts.studies.figures import emission_rates
 
 _UNITS = {
     "production cost": "money",

@@ -13,9 +13,9 @@ from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_inject
 from pp_facts.grid.powerflow.outage_replay import replay_outage
 from pp_facts.grid.powerflow.replay import Replay
 from pp_facts.kernels.records import Array
-from pp_facts.studies.analysis.aftermath import Aftermath
-from pp_facts.studies.problem import Solution
-from pp_facts.studies.problem.limit_keys import Limit
+from pp_facts.operation.limits.keys import Limit
+from pp_facts.operation.readout.contingency_analysis import ContingencyAnalysis
+from pp_facts.operation.solution import Solution
 
 
 def telling_outages(solution: Solution, k: int, most: int | None) -> Array:
@@ -36,12 +36,12 @@ def replay_outages(
     solution: Solution, k: int, devices: tuple[Device, ...], outages: Array, bare: pandapowerNet, solved: pandapowerNet
 ) -> Iterator[Replay]:
     """`bare` is the net of state k without its set-points and new devices, and `solved` its replay."""
-    aftermath = Aftermath(solution, k)
+    analysis = ContingencyAnalysis(solution, k)
     in_net = read_devices(solved)
     has_converters = any(not part.model.is_constant for device in in_net for part in device.parts)
     native = to_native(solved, init="results") if has_converters and not solution.data.rules.devices_react else None
     for number in outages.tolist():
-        point, voltage = aftermath.point(number, devices)
+        point, voltage = analysis.point(number, devices)
         net = copy.deepcopy(bare if native is None else native)
         if native is None:
             write_set_points(net, point)

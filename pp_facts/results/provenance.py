@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.request import Request, arguments_from, discounted_study
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.investment.catalogue import Catalogue
@@ -20,6 +19,7 @@ from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
+from pp_facts.planning.request import Request, arguments_from, discounted_study
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, equipment_gains, equipment_mends
 from pp_facts.results.shortfall import Shortfall, shortfall_of

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from pp_facts.allocation.conclusion import SearchResult
-from pp_facts.allocation.request import Request
 from pp_facts.errors import listed
 from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
+from pp_facts.operation.readout.diagnosis import short_table
+from pp_facts.planning.conclusion import SearchResult
+from pp_facts.planning.request import Request
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.results.existing import EquipmentGains, scope
 from pp_facts.results.summary import number
 from pp_facts.search import Auto
 from pp_facts.search.planning import LOCAL, PROVEN, STOPPED
-from pp_facts.studies.analysis.diagnosis import short_table
 from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.study import Study
 

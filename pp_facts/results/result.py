@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from pp_facts.elements.tables import add_device, check_room, check_same_site
 from pp_facts.errors import InputError
 from pp_facts.investment.economics import DeviceCosts
+from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.results.business import BusinessCase, business_case
 from pp_facts.results.evaluation import Evaluation, State
 from pp_facts.results.existing import EquipmentGains
@@ -21,7 +22,6 @@ from pp_facts.results.rivals import alternatives_table
 from pp_facts.results.verification import Verification
 from pp_facts.results.what_if import device_costs, futures_table, sensitivity_table
 from pp_facts.search.planning import PROVEN
-from pp_facts.studies.analysis.limits import Infeasible
 
 
 @dataclass(repr=False, eq=False)

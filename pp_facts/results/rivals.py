@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pp_facts.allocation.cache import EvaluationCache
-from pp_facts.allocation.request import Request
-from pp_facts.allocation.stand_in import Allocation
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import have_real_lengths
+from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.request import Request
+from pp_facts.planning.stand_in import Allocation
 from pp_facts.search import Auto
 from pp_facts.search.planning import INTERRUPTED
 from pp_facts.studies.study import Study

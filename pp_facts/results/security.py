@@ -5,12 +5,12 @@ import pandas as pd
 
 from pp_facts.errors import counted, listed
 from pp_facts.kernels.records import Array
+from pp_facts.operation.limits.keys import binding, excess, mva_per_unit
+from pp_facts.operation.limits.names import NO_SOLUTION, name_limit
+from pp_facts.operation.limits.security import Security, charges
+from pp_facts.operation.problem import NetworkChange
+from pp_facts.operation.states import NO_OUTAGE
 from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.problem import NetworkChange
-from pp_facts.studies.problem.limit_keys import binding, excess, mva_per_unit
-from pp_facts.studies.problem.limit_names import NO_SOLUTION, name_limit
-from pp_facts.studies.problem.security import Security, charges
-from pp_facts.studies.problem.states import NO_OUTAGE
 from pp_facts.studies.study import Study
 
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]

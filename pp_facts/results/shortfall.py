@@ -3,13 +3,13 @@
 import math
 from typing import NamedTuple
 
-from pp_facts.allocation.request import Request
-from pp_facts.bound.bounder import Bounder, work_of_a_bound
-from pp_facts.bound.validity import refutes, why_no_bound
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import TIE
 from pp_facts.investment.sizing import Sizer
+from pp_facts.planning.bound.bounder import Bounder, work_of_a_bound
+from pp_facts.planning.bound.validity import refutes, why_no_bound
+from pp_facts.planning.request import Request
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.studies.findings import runaway_units
 

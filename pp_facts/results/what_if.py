@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.allocation.request import discounted_study
 from pp_facts.elements.tables import Device, check_same_site
 from pp_facts.errors import InputError
 from pp_facts.investment.cost_model import plants_cost
@@ -18,6 +17,7 @@ from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.screening import systematic_sample
 from pp_facts.kernels.records import Array
+from pp_facts.planning.request import discounted_study
 from pp_facts.results.business import business_case
 from pp_facts.results.evaluation import Evaluation
 from pp_facts.studies.chunks import StudySolution

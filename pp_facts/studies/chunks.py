@@ -21,21 +21,22 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array
 from pp_facts.kernels.solvers import COLD
-from pp_facts.progress import bar_options
-from pp_facts.studies.figures import Congestion, StateFigures, Summary, congestion_of, state_figures, worst_loadings
-from pp_facts.studies.likeness import Starts, like_starts
-from pp_facts.studies.problem import (
-    NO_CHANGE,
-    Formulation,
-    NetworkChange,
-    OperatingRules,
-    Problem,
-    Solution,
-    StateTable,
+from pp_facts.operation.formulation import Formulation, OperatingRules
+from pp_facts.operation.limits.security import Security, WorstLoadings
+from pp_facts.operation.problem import NO_CHANGE, NetworkChange, Problem
+from pp_facts.operation.readout.figures import (
+    Congestion,
+    StateFigures,
+    Summary,
+    congestion_of,
+    state_figures,
+    worst_loadings,
 )
-from pp_facts.studies.problem.refinement import needs_refinement
-from pp_facts.studies.problem.security import Security, WorstLoadings
-from pp_facts.studies.problem.states import Rows
+from pp_facts.operation.refinement import needs_refinement
+from pp_facts.operation.solution import Solution
+from pp_facts.operation.states import FormulatedRows, StateTable
+from pp_facts.progress import bar_options
+from pp_facts.studies.warm_starts import WarmStarts, nearest_neighbour_starts
 from pp_facts.studies.workers import Workers
 
 # In nodes over all states. The arrays of a node take some 2 kB while plans are solved.
@@ -54,7 +55,7 @@ _WORTH_A_BAR = 100_000
 _WORTH_PROCESSES = 1.5e6
 
 
-class Formulator(Rows, Protocol):
+class Formulator(FormulatedRows, Protocol):
     """Formulates any of a study's rows. `features` are by scenario, and near one another for like ones."""
 
     @property
@@ -153,8 +154,8 @@ class StudyProblem:
         return cost
 
     @cached_property
-    def starts(self) -> Starts:
-        return like_starts(self.table, self.formulator.features)
+    def starts(self) -> WarmStarts:
+        return nearest_neighbour_starts(self.table, self.formulator.features)
 
     def _split(self, states: Array) -> list[Array]:
         """Into chunks of like states."""
@@ -250,7 +251,7 @@ class StudyProblem:
     def solve_chunk(self, states: Array, change: NetworkChange, known: Mapping[int, Security]) -> Part:
         problem, _, own, solved = self._chunk(states)
         securities = {position: known[k] for position, k in enumerate(solved.tolist()) if k in known}
-        return Part(problem.solve_by_likeness(change, *self.starts.take(solved), securities), states, own)
+        return Part(problem.solve_in_sequence(change, *self.starts.take(solved), securities), states, own)
 
 
 def _summarise(problem: StudyProblem, order: _Order) -> Summary:
@@ -373,6 +374,6 @@ class StudySolution:
         if self.whole is not None:
             return StudySolution.of(problem, self.whole.take(kept))
         known = {position: self.securities[k] for position, k in enumerate(kept.tolist()) if k in self.securities}
-        cold = Starts(np.arange(len(kept)), np.full(len(kept), COLD))
+        cold = WarmStarts(np.arange(len(kept)), np.full(len(kept), COLD))
         rank, source = cold if whole.data.rules.secured is None else problem.starts
-        return StudySolution.of(problem, whole.solve_by_likeness(self.change, rank, source, known))
+        return StudySolution.of(problem, whole.solve_in_sequence(self.change, rank, source, known))

@@ -14,11 +14,12 @@ from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, cr
 from pp_facts.grid.injections import P, net_table
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.studies.analysis.diagnosis import likeliest_cause
-from pp_facts.studies.analysis.relaxation import Relaxation
+from pp_facts.operation.problem import Problem
+from pp_facts.operation.readout.diagnosis import likeliest_cause
+from pp_facts.operation.readout.lifted_limits import LiftedLimits
+from pp_facts.operation.solution import Solution
 from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
-from pp_facts.studies.problem import Problem, Solution
 from pp_facts.studies.scenarios import as_scenarios
 from pp_facts.studies.study import Study
 
@@ -143,14 +144,14 @@ def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
 
 
 def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
-    relaxation = Relaxation(solution, 0)
-    pinned = relaxation.pinned_slacks()
+    lifted = LiftedLimits(solution, 0)
+    pinned = lifted.pinned_slacks()
     injections = solution.data.injections
     if not pinned.any():
         return
-    relaxation.free_slack_voltages()
+    lifted.free_slack_voltages()
     held = solution.cost[0]
-    free = relaxation.cost()
+    free = lifted.cost()
     if np.isnan(free):
         return
     if not solution.feasible[0]:

@@ -8,8 +8,8 @@ import numpy as np
 from pp_facts.grid.commitment import RELAXED, with_relaxed_commitment
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.operation.formulation import Formulation
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.problem import Formulation
 from pp_facts.studies.scenarios.features import scenario_features
 from pp_facts.studies.scenarios.resolve import Resolver
 

@@ -11,11 +11,11 @@ from pp_facts.errors import InputError, check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.commitment import AS_SET, as_commitment
 from pp_facts.grid.equipment.names import as_controls
-from pp_facts.studies.contingencies import Contingencies, OutagesLike, as_contingencies
+from pp_facts.operation.contingencies import Contingencies, OutagesLike, as_contingencies
+from pp_facts.operation.formulation import OperatingRules
 from pp_facts.studies.objectives import as_objective, objective_from_dict, objective_to_dict
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.custom import SolvedState
-from pp_facts.studies.problem.formulation import OperatingRules
 from pp_facts.studies.scenarios.states import Scenarios, as_scenarios
 
 ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]

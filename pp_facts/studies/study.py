@@ -19,13 +19,13 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.operation.contingencies import Outage, list_outages
+from pp_facts.operation.outage_cases import OutageCases
+from pp_facts.operation.preventive.state import has_many_outages
+from pp_facts.operation.states import StateTable
 from pp_facts.studies.chunks import StudyProblem, StudySolution
-from pp_facts.studies.contingencies import Outage, list_outages
 from pp_facts.studies.formulator import ScenarioFormulator
 from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.outage_cases import OutageCases
-from pp_facts.studies.problem.preventive.state import has_many_outages
-from pp_facts.studies.problem.states import StateTable
 from pp_facts.studies.workers import Workers
 
 # Gives each state's weight in a net present value, from its hours and its year.
@@ -107,7 +107,13 @@ class Study:
         # In a preventive study an outage is no state of its own, but a limit on the normal one.
         if options.is_preventive and self.outages:
             rules = replace(rules, secured=OutageCases(grid, formulator.template.injections, self.outages))
-        table = StateTable.of(formulator, () if options.is_preventive else self.outages, options.scenarios, ratings)
+        table = StateTable.of(
+            formulator,
+            () if options.is_preventive else self.outages,
+            options.scenarios.hours,
+            options.scenarios.years,
+            ratings,
+        )
         self.problem = StudyProblem(grid, formulator, table, rules, workers, in_one_piece)
 
         self.capital_charge: float | None = None

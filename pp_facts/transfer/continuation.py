@@ -13,7 +13,7 @@ from pp_facts.errors import InputError, check_number
 from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.transfer.curve import Curve, plane_of
+from pp_facts.transfer.curve import PvCurve, plane_of
 from pp_facts.transfer.direction import direction, sides, sink_load, with_slack_output
 from pp_facts.transfer.equations import at_nodes, refuse_unmodelled
 from pp_facts.transfer.margins import OUTSIDE, Margins
@@ -81,7 +81,7 @@ def continuation(
     refuse_unmodelled(grid, enforce_q_lims)
     injections = grid.injections()
     source, sink = sides(grid, injections, transfer)
-    curve = Curve(grid, injections, enforce_q_lims)
+    curve = PvCurve(grid, injections, enforce_q_lims)
     start = curve.base()
     moves = direction(
         grid, injections, transfer, with_slack_output(injections, curve.supplied(start).real), source, sink
@@ -122,7 +122,7 @@ def continuation(
 class _Trace:
     """The points of a curve and what happens along it. `nose` and `ttc` are values of t."""
 
-    def __init__(self, curve: Curve, margins: Margins, start: Array) -> None:
+    def __init__(self, curve: PvCurve, margins: Margins, start: Array) -> None:
         self.curve = curve
         self.margins = margins
         self.points = [start]

@@ -20,7 +20,7 @@ _ITERATIONS = 20
 _HYSTERESIS = 1e-8
 
 
-class Curve:
+class PvCurve:
     """Points are x = (angles, magnitudes, t), with the injections `scheduled` + t·`growth`.
 
     `at_limit` is +1 or −1 at the nodes whose machines hold their most or least Q in place of their voltage.

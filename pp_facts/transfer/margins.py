@@ -8,9 +8,9 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.grid.flows import state_flows
 from pp_facts.grid.injections import Injections, P, net_table
 from pp_facts.kernels.records import Array
+from pp_facts.operation.arrays.topology import thevenin_impedances, topology_after
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.studies.problem.topology import thevenin_impedances, topology_after
-from pp_facts.transfer.curve import Curve
+from pp_facts.transfer.curve import PvCurve
 from pp_facts.transfer.equations import at_nodes
 
 # The set-points of an OPF's solution lie on their limits, give or take its tolerance.
@@ -21,7 +21,7 @@ class Margins:
     """`step` is each injection's power for each unit of t."""
 
     def __init__(
-        self, grid: Grid, injections: Injections, curve: Curve, step: Array, transfer: Transfer | None, q: bool
+        self, grid: Grid, injections: Injections, curve: PvCurve, step: Array, transfer: Transfer | None, q: bool
     ) -> None:
         self.grid = grid
         self.injections = injections

@@ -8,14 +8,14 @@ import pandas as pd
 
 from pp_facts.elements.kinds import SIDES
 from pp_facts.grid.ratings import limit_mva, most_loading, nameplate_mva
-from pp_facts.networks.matpower.tables import Case, refuse
+from pp_facts.networks.matpower.tables import MatpowerCase, refuse
 
 # An impedance's sn_mva is also its limit, so an unrated one needs a value that never binds.
 _UNRATED_MVA = 1e6
 RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 
 
-def add_branches(net: pp.pandapowerNet, case: Case) -> None:
+def add_branches(net: pp.pandapowerNet, case: MatpowerCase) -> None:
     """Add every row of mpc.branch to the net."""
     branch = case.branch.assign(
         from_kv=case.branch.fbus.map(case.bus.kv),

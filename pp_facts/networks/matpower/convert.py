@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import connected_components
 from pp_facts.errors import InputError, listed
 from pp_facts.networks.matpower.branches import add_branches
 from pp_facts.networks.matpower.costs import add_costs
-from pp_facts.networks.matpower.tables import ISOLATED, PQ, REFERENCE, Case, checked_case
+from pp_facts.networks.matpower.tables import ISOLATED, PQ, REFERENCE, MatpowerCase, checked_case
 
 # Stands for zero where a set-point also carries a direction or a power factor.
 _TRACE_MW = 1e-9
@@ -55,7 +55,7 @@ def _is_load(gen: pd.DataFrame) -> pd.Series:
     return (gen.pmin < 0) & (gen.pmax == 0) & (gen.qmin * gen.qmax == 0)
 
 
-def _voltage_set_points(case: Case) -> pd.Series:
+def _voltage_set_points(case: MatpowerCase) -> pd.Series:
     """One set-point for each bus. As in MATPOWER, the last unit in service at a bus decides."""
     gen = case.gen[~_is_load(case.gen)].sort_values("in_service", kind="stable")
     dc = case.dcline[case.dcline.in_service]
@@ -63,7 +63,7 @@ def _voltage_set_points(case: Case) -> pd.Series:
     return vm_pu[~vm_pu.index.duplicated(keep="last")]
 
 
-def _slack_rows(case: Case) -> pd.Index:
+def _slack_rows(case: MatpowerCase) -> pd.Index:
     """The first running unit of each reference bus, and the largest unit of an island with none."""
     gen = case.gen[case.gen.in_service & ~_is_load(case.gen)]
     if gen.empty:
@@ -84,7 +84,7 @@ def _slack_rows(case: Case) -> pd.Index:
     return given.index.union(others.drop_duplicates("island").index)
 
 
-def _add_machines(net: pp.pandapowerNet, case: Case, vm_pu: pd.Series) -> pd.DataFrame:
+def _add_machines(net: pp.pandapowerNet, case: MatpowerCase, vm_pu: pd.Series) -> pd.DataFrame:
     """Add every row of mpc.gen, and return the table (et) and index (element) that each became."""
     gen = case.gen.assign(et="gen", element=0, vg=case.gen.bus.map(vm_pu))
     gen.loc[gen.bus.map(case.bus.type) == PQ, "et"] = "sgen"

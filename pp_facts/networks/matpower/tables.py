@@ -36,7 +36,7 @@ _LABELS = {
 _KNOWN = {"version", "baseMVA", "areas", "gencost", "dclinecost", *_COLUMNS, *_LABELS}
 
 
-class Case(NamedTuple):
+class MatpowerCase(NamedTuple):
     """A case in MATPOWER's units. Buses are indexed, and referred to, by their number minus one."""
 
     base_mva: float
@@ -54,8 +54,8 @@ def refuse(rows: pd.Series, matrix: str, fault: str) -> None:
         raise InputError(f"mpc.{matrix}, row {listed(np.flatnonzero(rows) + 1)}: {fault}")
 
 
-def checked_case(fields: dict[str, Any]) -> Case:
-    """The parsed fields of a file as a `Case`, or an `InputError` that names the rows at fault."""
+def checked_case(fields: dict[str, Any]) -> MatpowerCase:
+    """The parsed fields of a file as a `MatpowerCase`, or an `InputError` that names the rows at fault."""
     missing = [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]
     if missing:
         raise InputError(f"there is no {listed(missing)}. Is this a MATPOWER case file?")
@@ -74,7 +74,7 @@ def checked_case(fields: dict[str, Any]) -> Case:
             stacklevel=4,
         )
     costs = {name: _matrix(fields, name) for name in ("gencost", "dclinecost")}
-    return Case(base.item(), **tables, **costs)
+    return MatpowerCase(base.item(), **tables, **costs)
 
 
 def _matrix(fields: dict[str, Any], name: str) -> np.ndarray:

@@ -13,10 +13,10 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.operation.arrays.data import ProblemData
+from pp_facts.operation.formulation import Formulation
+from pp_facts.operation.solution import Solution
 from pp_facts.studies.chunks import StudyProblem, StudySolution
-from pp_facts.studies.problem.data import ProblemData
-from pp_facts.studies.problem.formulation import Formulation
-from pp_facts.studies.problem.solution import Solution
 
 
 class Objective(ABC):

@@ -17,10 +17,11 @@ from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.powerflow.replay import replay
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
+from pp_facts.operation.arrays.data import ProblemData
+from pp_facts.operation.formulation import Formulation
+from pp_facts.operation.solution import Solution
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
-from pp_facts.studies.problem import Formulation, Solution
-from pp_facts.studies.problem.data import ProblemData
 
 
 class SolvedState:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pp_facts.errors import InputError
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.operation.formulation import Formulation
 from pp_facts.studies.objectives.base import Objective, each_scenario, priced_by_power
-from pp_facts.studies.problem import Formulation
 
 
 @dataclass(frozen=True)

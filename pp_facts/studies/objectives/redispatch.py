@@ -11,9 +11,10 @@ from pp_facts.grid.powerflow.batch import Batch
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
-from pp_facts.studies.analysis.market import contract_names
+from pp_facts.operation.formulation import Formulation
+from pp_facts.operation.problem import Problem
+from pp_facts.operation.readout.market import contract_names
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
-from pp_facts.studies.problem import Formulation, Problem
 
 # Per unit: the room of a slack that has no limit, beside those that have one.
 _AMPLE_ROOM = 1e6

@@ -18,10 +18,10 @@ from pp_facts.grid.slacks import reference_nodes
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
+from pp_facts.operation.formulation import Formulation, Growth
 from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.objectives.base import Objective, held, priced_by_power
 from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
-from pp_facts.studies.problem import Formulation, Growth
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
 BusesLike: TypeAlias = int | Iterable[int]

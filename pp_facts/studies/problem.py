@@ -1,0 +1,3 @@
+from pp_facts.operation.formulation import Formulation
+
+__all__ = ["Formulation"]

@@ -1,0 +1,82 @@
+"""The order in which many states are solved, so that each starts from a like one.
+
+The scenarios are halved along their widest spread until a few dozen are left in each group. There, the most central one
+starts cold, and each other from its nearest that is solved: Prim's spanning tree. So any state can be solved again
+from a short line of others, with the same result. The order of the scenarios in their table plays no part.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pp_facts.kernels.records import Array
+from pp_facts.kernels.solvers import COLD
+from pp_facts.operation.states import StateTable
+
+_GROUP = 48
+
+
+class WarmStarts(NamedTuple):
+    """By state: its `rank` in the order of solving, and the earlier state that it starts from, or `COLD`."""
+
+    rank: Array
+    source: Array
+
+    def in_order(self, states: Array) -> Array:
+        return states[np.argsort(self.rank[states])]
+
+    def with_sources(self, states: Array) -> Array:
+        """In rising order: these states, those that they start from, and so on."""
+        needed = newest = np.unique(states)
+        while len(newest := np.setdiff1d(self.source[newest], np.r_[COLD, needed])):
+            needed = np.union1d(needed, newest)
+        return needed
+
+    def take(self, kept: Array) -> "WarmStarts":
+        """Of some states in rising order, which include their sources."""
+        source = self.source[kept]
+        return WarmStarts(self.rank[kept], np.where(source == COLD, COLD, np.searchsorted(kept, source)))
+
+
+def nearest_neighbour_starts(table: StateTable, features: Array) -> WarmStarts:
+    """`features` are by scenario. An outage starts from its normal state, and a draw from its scenario's first."""
+    scenarios, firsts, own = np.unique(table.scenario, return_index=True, return_inverse=True)
+    features = features[scenarios]
+    source = np.where(table.is_normal, firsts[own], table.normal)
+    order: list[int] = []
+    for group in _groups(features, np.lexsort(features.T)):
+        reached, nearest = _spanning_tree(features[group])
+        order += group[reached].tolist()
+        source[firsts[group]] = np.where(nearest == COLD, COLD, firsts[group][nearest])
+    return WarmStarts(np.argsort(np.argsort(np.argsort(order)[own], kind="stable")), source)
+
+
+def _groups(features: Array, members: Array) -> Iterator[Array]:
+    count = -(-len(members) // _GROUP)
+    if count == 1:
+        yield members
+        return
+    centred = features[members] - features[members].mean(axis=0)
+    _, directions = np.linalg.eigh(np.einsum("si,sj->ij", centred, centred))
+    members = members[np.argsort(np.einsum("si,i->s", centred, directions[:, -1]), kind="stable")]
+    middle = len(members) * (count // 2) // count
+    yield from _groups(features, members[:middle])
+    yield from _groups(features, members[middle:])
+
+
+def _spanning_tree(points: Array) -> tuple[list[int], Array]:
+    """The points in the order in which they are reached, and by point the one that it is reached from."""
+    distances = cdist(points, points)
+    reached = [int(distances.sum(axis=1).argmin())]
+    nearest = np.full(len(points), COLD)
+    to_the_tree = np.full(len(points), np.inf)
+    while len(reached) < len(points):
+        latest = reached[-1]
+        distances[:, latest] = to_the_tree[latest] = np.inf
+        is_nearer = distances[latest] < to_the_tree
+        nearest[is_nearer] = latest
+        to_the_tree[is_nearer] = distances[latest, is_nearer]
+        reached.append(int(to_the_tree.argmin()))
+    return reached, nearest

@@ -1,0 +1,109 @@
+import base64
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+
+import pp_facts as pf
+from tests.results.test_summary import MARKUP, plan_of
+
+
+class Page(HTMLParser):
+    def __init__(self, plan, folder, brief=True):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        plan.to_html(folder / "report.html", brief=brief)
+        self.feed((folder / "report.html").read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def no_matplotlib(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+
+
+def test_report_holds_the_decision_and_needs_no_other_file(tmp_path):
+    plan = plan_of("cost")
+    page = Page(plan, tmp_path, brief=False)
+    figures = (f"{value:,.0f}" for value in (plan.investment, plan.business_case.npv))
+    for part in (*figures, "15 years", "4 % a year", "2001", "no fixed cost", "seed 0", "Passed", "2 scenarios"):
+        assert part in page.text
+    assert len(page.links) == 5 and all(link.startswith("data:image/png") for link in page.links)
+    assert f"line {MARKUP}" in page.text and "<i>grid" in page.text and "i" not in page.tags
+
+
+@pytest.mark.parametrize(
+    "case", ["welfare", "losses", "loadability", "transfer", "benefit_cost", "custom", "free", "mended", "nothing"]
+)
+def test_every_kind_of_plan_has_a_report(case, tmp_path, no_matplotlib):
+    plan = plan_of(case)
+    text = Page(plan, tmp_path, brief=case in ("loadability", "transfer", "mended")).text
+    assert plan.feasible and repr(plan).splitlines()[0] in text
+    assert not {"nan", "inf", "None"} & set(text.replace(",", " ").split())
+    assert ("Business case" in text) == (case in ("welfare", "free", "mended"))
+    assert ("Build nothing" in text) == (len(plan.devices) == 0)
+
+
+@pytest.mark.parametrize("case", ["mended", "nothing", "transfer"])
+def test_pictures_without_a_base_a_device_or_prices(case, tmp_path):
+    assert len(Page(plan_of(case), tmp_path).links) >= 2
+
+
+def test_an_infeasible_plan_is_not_shown_as_a_solution(tmp_path):
+    text = Page(plan_of("infeasible"), tmp_path).text
+    assert "No feasible plan was found" in text and "Limits that are still broken" in text
+    assert not any(word in text for word in ("Build", "Business case", "Payback", "Passed"))
+
+
+def test_without_matplotlib_it_says_why_there_are_no_pictures(tmp_path, no_matplotlib):
+    page = Page(plan_of("cost"), tmp_path)
+    assert "img" not in page.tags and "pp_facts[plot]" in page.text
+
+
+def test_a_loaded_plan_gives_the_same_report(tmp_path, no_matplotlib):
+    plan_of("cost").save(tmp_path / "plan.json")
+    loaded, own = (Page(plan, tmp_path).text for plan in (pf.load_plan(tmp_path / "plan.json"), plan_of("cost")))
+    assert loaded.partition("Business case")[0] == own.partition("Business case")[0]
+    assert loaded.partition("Runners-up")[2] == own.partition("Runners-up")[2] != ""
+
+
+def test_a_loaded_plan_whose_objective_was_code(tmp_path):
+    plan_of("custom").save(tmp_path / "plan.json")
+    assert "cannot hold its objective" in Page(pf.load_plan(tmp_path / "plan.json"), tmp_path).text
+
+
+def test_the_outage_rates_are_those_that_were_used(tmp_path, no_matplotlib):
+    outages = pf.Contingencies([("line", 4), ("line", 5, 0.5, 48.0)], frequency_per_year=2)
+    plan = pf.allocate(pf.networks.case30_ieee(), devices=pf.Candidates("tcsc", [1]), contingencies=outages)
+    rates = "line 2-5: 2 a year for 24 h; line 2-6: 0.5 a year for 48 h; 2 outages take 72 h a year in all"
+    assert rates in Page(plan, tmp_path).text
+
+
+def test_the_first_page_is_one_to_decide_on(tmp_path):
+    plan = plan_of("cost")
+    first_page = Page(plan, tmp_path, brief=False).text.partition("Business case")[0]
+    price = f"It stops paying at {plan.business_case.break_even_price_factor:.3g} times"
+    for part in (f"line {MARKUP}", "Net present value", "dearest limits", "for lines and shunts", price, "No outage"):
+        assert part in first_page
+
+
+def test_names_in_another_script_are_left_to_the_browser(tmp_path):
+    net = pf.networks.case30_ieee()
+    net.line.loc[1, "name"] = "東京線"
+    page = Page(pf.allocate(net, devices=pf.Candidates("tcsc", [1])), tmp_path)
+    drawings = [base64.b64decode(link.partition(",")[2]) for link in page.links if "image/svg" in link]
+    assert any("東京線" in drawing.decode() for drawing in drawings)
+
+
+def test_a_plan_of_format_1_reports_its_own_figures(tmp_path):
+    plan = pf.load_plan(Path(__file__).parents[1] / "data" / "formats" / "plan_v1.json")
+    text = Page(plan, tmp_path).text
+    assert all(figure in text for figure in (f"{plan.investment:,.0f}", f"{plan.gain:,.2f}", "line 4-7"))
+    assert "Economics.recent" not in repr(plan)

@@ -1,0 +1,63 @@
+"""The manual's examples run, its links lead somewhere, and the public names explain themselves."""
+
+import inspect
+import re
+import sys
+import types
+from functools import cached_property
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pp_facts as pf
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+def examples(page):
+    return re.findall(r"^```python\n(.*?)^```", text(page), re.S | re.M)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    module = types.ModuleType("example")
+    monkeypatch.setitem(sys.modules, "example", module)
+    for number, code in enumerate(examples(page), 1):
+        exec(compile(code.replace('"__main__"', '"example"'), f"{page.name}, example {number}", "exec"), vars(module))
+    plt.close("all")
+    assert "pf" in vars(module)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text(page)):
+        path = page.parent / (target or page.name)
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text(path), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def public_things():
+    for module in (pf, pf.search, pf.networks, pf.plotting):
+        for name in module.__all__:
+            thing = getattr(module, name)
+            if callable(thing):
+                yield name, thing
+            if inspect.isclass(thing):
+                for attribute, member in vars(thing).items():
+                    described = isinstance(member, types.FunctionType | property | cached_property | classmethod)
+                    if described and not attribute.startswith("_"):
+                        yield f"{name}.{attribute}", getattr(thing, attribute)
+
+
+def test_every_public_name_has_a_docstring():
+    assert [name for name, thing in public_things() if not inspect.getdoc(thing)] == []
