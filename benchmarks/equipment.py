@@ -5,7 +5,7 @@ from typing import Any
 from unittest.mock import patch
 
 import pp_facts as pf
-from pp_facts.results import assembly
+from pp_facts.analysis import appraisal
 from tests import reference_opf as reference
 from tests.equipment_nets import free_ratios, with_free_taps
 
@@ -29,7 +29,7 @@ def taps() -> Rows:
 
 
 def share_of_the_run() -> Rows:
-    gains = assembly.equipment_gains
+    gains = appraisal.equipment_gains
     seconds = []
 
     def timed_gains(*arguments: Any) -> Any:
@@ -40,7 +40,7 @@ def share_of_the_run() -> Rows:
     levels = pf.Scenarios.levels(load=[0.7 + 0.003 * k for k in range(100)])
     for name, scenarios in (("case30_ieee", None), ("case30_ieee", levels), ("case118_ieee__api", None)):
         net = with_free_taps(name) if scenarios else case(name)
-        with patch.object(assembly, "equipment_gains", timed_gains):
+        with patch.object(appraisal, "equipment_gains", timed_gains):
             plan = pf.allocate(net, scenarios=scenarios, **APPARENT)
         yield name, plan.verification.of_states, f"{plan.seconds:.1f}", f"{100 * seconds[-1] / plan.seconds:.1f} %"
 

@@ -17,8 +17,7 @@ import pandapower.networks as pn
 import pp_facts as pf
 from pp_facts.investment.candidates import as_candidates
 from pp_facts.investment.catalogue import Catalogue
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 from tests import reference_opf
 
 from .common import APPARENT, case, fastest, peak_memory_mb, table
@@ -54,15 +53,15 @@ def warm_against_cold() -> Rows:
     """Twenty random single devices, each from the solution without it."""
     ratios = []
     for name in CASES:
-        study = Study(case(name), StudyOptions.checked("cost", **APPARENT))
-        catalogue = Catalogue(study, as_candidates(None))
+        states = StateSet.of(pf.Study(case(name), "cost", **APPARENT))
+        catalogue = Catalogue(states, as_candidates(None))
         plans = [catalogue.controls((c,)) for c in np.random.default_rng(0).choice(len(catalogue), 20, replace=False)]
 
-        def solve_all(start: Any, problem: Any = study.problem, plans: Any = plans) -> None:
+        def solve_all(start: Any, problem: Any = states.problem, plans: Any = plans) -> None:
             for controls in plans:
                 assert problem.solve(NetworkChange(controls), start).feasible.all()
 
-        cold, warm = (fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, study.base))
+        cold, warm = (fastest(lambda start=start: solve_all(start)) / len(plans) for start in (None, states.base))
         ratios.append(cold / warm)
         yield name, f"{1e3 * warm:.2f}", f"{1e3 * cold:.2f}", f"{ratios[-1]:.1f}×"
     yield "geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.1f}×"

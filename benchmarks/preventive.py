@@ -12,8 +12,7 @@ from lightsim2grid import lightsim2grid_cpp as lightsim
 from lightsim2grid.network import init_from_pandapower
 
 import pp_facts as pf
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 from tests import reference_opf as reference
 from tests.conftest import matpower_case
 from tests.secure_nets import BRANCHES, RTS_OUTAGES, by_rows, case, doubled_triangle, preventive
@@ -42,11 +41,11 @@ def sweeps() -> Rows:
 def optima() -> Rows:
     for name, (rows, percent) in STUDIES.items():
         net = case(name, percent)
-        study = Study(net, StudyOptions.checked(contingencies=preventive(by_rows(net, rows)), **APPARENT))
+        states = StateSet.of(pf.Study(net, contingencies=preventive(by_rows(net, rows)), **APPARENT))
         raw = reference.read_case(reference.pglib(name))
         free, held = (reference.build(raw, secured=rows, emergency=percent / 100, held=held) for held in (False, True))
-        costs = free.solve().cost, study.base.cost[0], held.solve().cost
-        ratio = fastest(held.solve, 0.3) / fastest(study.problem.solve, 0.3)
+        costs = free.solve().cost, states.base.cost[0], held.solve().cost
+        ratio = fastest(held.solve, 0.3) / fastest(states.problem.solve, 0.3)
         yield name, *(f"{cost:,.2f}" for cost in costs), f"{ratio:.1f}×"
 
 
@@ -62,14 +61,14 @@ def rts_at_peak() -> Rows:
     bridges = set(map(frozenset, nx.bridges(graph)))
     rows = [row for row, ends in enumerate(raw["branch"][:, :2].tolist()) if frozenset(ends) not in bridges]
 
-    def study_of(rows: list[int]) -> Study:
-        return Study(net, StudyOptions.checked(contingencies=preventive(by_rows(net, rows)), **APPARENT))
+    def study_of(rows: list[int]) -> StateSet:
+        return StateSet.of(pf.Study(net, contingencies=preventive(by_rows(net, rows)), **APPARENT))
 
     rows = np.delete(rows, study_of(rows).base.securities[0].unsecured["outage"]).tolist()
-    study = study_of(rows)
+    states = study_of(rows)
     seconds, optimum = timed(reference.build(raw, secured=rows, emergency=1.3, held=False).solve)
-    ours = fastest(study.problem.solve, 0.5)
-    costs = f"{optimum.cost:,.2f}" if optimum.converged else "no optimum", f"{study.base.cost[0]:,.2f}"
+    ours = fastest(states.problem.solve, 0.5)
+    costs = f"{optimum.cost:,.2f}" if optimum.converged else "no optimum", f"{states.base.cost[0]:,.2f}"
     yield len(rows), *costs, f"{seconds:.1f}", f"{ours:.3f}", f"{seconds / ours:.0f}×"
 
 

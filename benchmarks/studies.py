@@ -8,8 +8,7 @@ import numpy as np
 import pp_facts as pf
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sizing import Sizer
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 from .common import APPARENT, case, fastest, most_loaded_lines, table, timed, warm_up
 
@@ -46,11 +45,12 @@ def growth_with_states() -> Rows:
     """One plan of two priced TCSCs, sized and scored."""
     net, first = case("case30_ieee"), None
     for count in (10, 100, 1000):
-        study = Study(
-            net,
-            StudyOptions.checked("cost", pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT),
+        states = StateSet.of(
+            pf.Study(
+                net, "cost", scenarios=pf.Scenarios.levels(load=np.linspace(0.7, 1.0, count).tolist()), **APPARENT
+            ),
         )
-        sizer = Sizer(study, Catalogue(study, [pf.Candidates("tcsc", sites=[0, 1])]), pf.Economics())
+        sizer = Sizer(states, Catalogue(states, [pf.Candidates("tcsc", sites=[0, 1])]), pf.Economics())
         seconds = fastest(lambda sizer=sizer: sizer.score((0, 1)))
         yield count, f"{1e3 * seconds:.1f}", f"{seconds / first:.1f}×" if first else ""
         first = seconds

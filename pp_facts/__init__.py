@@ -3,6 +3,7 @@
 from pp_facts import networks, plotting, search
 from pp_facts._version import __version__
 from pp_facts.allocate import allocate, check, evaluate, load_plan
+from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.elements.create import create_sssc, create_statcom, create_svc, create_tcpst, create_tcsc, create_upfc
 from pp_facts.elements.market import create_bid, create_contract, create_wind
 from pp_facts.elements.prices import PriceCurve
@@ -17,9 +18,9 @@ from pp_facts.operation.contingencies import Contingencies
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.opf import runopp
 from pp_facts.plan import Plan
-from pp_facts.results.evaluation import Evaluation
 from pp_facts.studies.objectives import Redispatch, Transfer
 from pp_facts.studies.scenarios import Scenarios
+from pp_facts.study import Study
 from pp_facts.transfer import Continuation, LinearAtc, continuation, linear_atc
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "PriceCurve",
     "Redispatch",
     "Scenarios",
+    "Study",
     "Transfer",
     "__version__",
     "allocate",

@@ -1,40 +1,30 @@
-"""`allocate`, `evaluate` and `check`: the main job, the same study without a search, and a look at its net."""
+"""`allocate` and `evaluate`, which are short calls to a `Study`; `check`, a look at its net; and `load_plan`."""
 
-from contextlib import closing
 from typing import TYPE_CHECKING
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.elements.tables import check_is_net
+from pp_facts.export.plan_file import read_plan
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.commitment import AS_SET
 from pp_facts.grid.equipment.names import ControlsLike
-from pp_facts.grid.findings import NO_RATINGS, as_table
+from pp_facts.grid.findings import as_table
 from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
 from pp_facts.plan import Plan
-from pp_facts.planning.cache import EvaluationCache
-from pp_facts.planning.checkpoint import Checkpoint
 from pp_facts.planning.clock import Clock
-from pp_facts.planning.identity import identify
 from pp_facts.planning.methods import MethodLike
-from pp_facts.planning.request import Request
-from pp_facts.planning.stand_in import Allocation
-from pp_facts.results.assembly import finish
-from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.storage import read_plan
-from pp_facts.studies.findings import findings_of, net_findings, warn_of
-from pp_facts.studies.options import ContingenciesLike, ObjectiveLike, ScenariosLike, StudyOptions
-from pp_facts.studies.study import Study
-from pp_facts.studies.workers import Workers
-from pp_facts.threads import until
+from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
+from pp_facts.studies.definition import ContingenciesLike, ObjectiveLike, ScenariosLike
+from pp_facts.studies.findings import net_findings
+from pp_facts.study import Study
 
 if TYPE_CHECKING:
     from distributed import Client
-
-DEFAULT_ECONOMICS = Economics()
 
 
 def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
@@ -69,14 +59,22 @@ def evaluate(
     The arguments are those of `allocate`. The result has `.objective`, `.feasible` and the tables of the study;
     if it is infeasible, `.violations` names the limits at fault.
     """
-    options = StudyOptions.among(locals())
-    with closing(Workers(n_jobs, executor, progress)) as workers, until():
-        study = Study(net, options, workers)
-    # A net without ratings is a usual point of comparison, and nothing is bought here.
-    warn_of([found for found in findings_of(study) if found.finding != NO_RATINGS], stacklevel=2)
-    result = Evaluation(study, study.base)
-    result.figures  # noqa: B018  (a user's objective should fail here, not when it is read)
-    return result
+    study = Study(
+        net,
+        objective,
+        scenarios=scenarios,
+        contingencies=contingencies,
+        flow_limit=flow_limit,
+        loading_margin=loading_margin,
+        shedding_price=shedding_price,
+        controls=controls,
+        violation_price=violation_price,
+        commitment=commitment,
+        n_jobs=n_jobs,
+        executor=executor,
+        progress=progress,
+    )
+    return study.evaluate()
 
 
 def allocate(
@@ -143,23 +141,35 @@ def allocate(
     progress : whether to show a bar. By default it shows in terminals and notebooks.
     """
     clock = Clock(time_limit)
-    options = StudyOptions.among(locals())
-    request = Request.checked(
-        options, devices, max_devices, economics, budget, method, evaluator, engine, seed, max_evaluations
+    search = SearchOptions(
+        devices=devices,
+        max_devices=max_devices,
+        economics=with_budget(economics, budget),
+        method=method,
+        evaluator=evaluator,
+        engine=engine,
+        seed=seed,
+        max_evaluations=max_evaluations,
     )
-    with closing(Workers(n_jobs, executor, progress)) as workers, until():
-        study = request.study_of(net, workers)
-        warn_of(findings_of(study), stacklevel=2)
-        saved = None if checkpoint is None else Checkpoint(checkpoint, identify(study, request))
-        clock.note_set_up()
-        with EvaluationCache(request.max_evaluations, clock.deadline, progress, saved, clock.grace) as cache:
-            allocation = Allocation(study, request, cache, workers)
-            plan = Plan._of(finish(allocation, allocation.search(), clock, allocate))
-    plan.notes += clock.overrun_notes()
-    plan.seconds = clock.seconds
-    return plan
+    study = Study(
+        net,
+        objective,
+        scenarios=scenarios,
+        contingencies=contingencies,
+        flow_limit=flow_limit,
+        loading_margin=loading_margin,
+        shedding_price=shedding_price,
+        controls=controls,
+        violation_price=violation_price,
+        commitment=commitment,
+        n_jobs=n_jobs,
+        executor=executor,
+        progress=progress,
+    )
+    with study._working():
+        return study._allocate(search, clock, checkpoint)
 
 
 def load_plan(path: PathLike) -> Plan:
     """Read a plan that `Plan.save` wrote, in this or any earlier release."""
-    return Plan._of(read_plan(path, allocate))
+    return Plan._of(*read_plan(path, Study._unread))

@@ -1,13 +1,40 @@
 """The errors that pp_facts raises, and the wording that they share."""
 
 import math
+import sys
+import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 
 class InputError(ValueError):
     """The net or an argument cannot be used. The message names the table, the rows and a remedy."""
+
+
+@dataclass(frozen=True)
+class LostCode:
+    """Takes the place of a user's own code in a loaded plan, and refuses to run. `stored` is what the file has."""
+
+    argument: str
+    stored: Any
+
+    def __call__(self, *_: Any) -> NoReturn:
+        raise InputError(
+            f"The plan's {self.argument} was your own code, which a file cannot hold. "
+            f"Pass it again, as in plan.repeat({self.argument}=...)."
+        )
+
+
+def warn_user(message: str, category: type[Warning] = UserWarning) -> None:
+    """A warning that points at the user's own line, however deep in the package it arises."""
+    frame = sys._getframe()
+    level = 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("pp_facts"):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,6 @@ import pandas as pd
 from pandapower import pandapowerNet
 from tqdm import tqdm
 
-from pp_facts.allocate import DEFAULT_ECONOMICS, allocate
 from pp_facts.errors import InputError, check_number
 from pp_facts.investment import siting
 from pp_facts.investment.candidates import DevicesLike
@@ -22,18 +20,18 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.plan import Plan
 from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.clock import Clock
 from pp_facts.planning.evaluator import PlanEvaluator
 from pp_facts.planning.genomes.population import GENOMES
 from pp_facts.planning.methods import MethodLike, as_method, method_name
-from pp_facts.planning.request import Request
+from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
 from pp_facts.progress import bar_options
-from pp_facts.search.planning import INTERRUPTED
-from pp_facts.studies.findings import findings_of, warn_of
-from pp_facts.studies.options import ObjectiveLike, StudyOptions
+from pp_facts.studies.definition import ObjectiveLike, split_arguments
+from pp_facts.studies.findings import warn_of
 from pp_facts.studies.scenarios.states import Scenarios, as_scenarios
-from pp_facts.studies.study import Study
-from pp_facts.studies.workers import Workers
-from pp_facts.threads import until
+from pp_facts.studies.state_set import StateSet
+from pp_facts.study import Study
+from pp_facts.termination import INTERRUPTED
 
 # The work, in nodes of OPFs, that `rank_sites` spends on exact solves unless told otherwise.
 _RANKING_WORK = 2e6
@@ -57,37 +55,39 @@ def rank_sites(
     those, `gain` is the true gain in the objective's unit, and `net_gain` what is left after the price of a money
     objective. On a net that is infeasible by itself, `feasible` tells which candidates mend it.
     """
-    request = Request.checked(StudyOptions.checked(objective, **study_arguments), devices, 1, economics)
+    search = SearchOptions(devices=devices, economics=economics)
     if exact is not None:
         check_number("exact", exact, whole=True)
-    with closing(Workers(n_jobs)) as workers, until():
-        return _ranking(request.study_of(net, workers), request, exact, workers)
+    study = Study(net, objective, n_jobs=n_jobs, **study_arguments)
+    search.check_against(study)
+    with study._working():
+        return _ranking(search.states_of(study), search, exact)
 
 
-def _ranking(study: Study, request: Request, exact: int | None, workers: Workers) -> pd.DataFrame:
-    warn_of(findings_of(study), stacklevel=3)
-    catalogue = Catalogue(study, request.groups, request.economics)
-    sizer = Sizer(study, catalogue, request.economics)
+def _ranking(states: StateSet, search: SearchOptions, exact: int | None) -> pd.DataFrame:
+    warn_of(states.findings)
+    catalogue = Catalogue(states, search.devices, search.economics)
+    sizer = Sizer(states, catalogue, search.economics)
 
-    gain, price = candidate_sensitivities(sizer, study.base)
+    gain, price = candidate_sensitivities(sizer, states.base)
     count = max(_LEAST_RANKED, int(_RANKING_WORK / sizer.work)) if exact is None else int(exact)
     chosen = np.argsort(price - gain, kind="stable")[:count].tolist()
-    with EvaluationCache() as cache:
-        evaluator = PlanEvaluator(sizer, 1, cache, workers, "ranking")
+    with EvaluationCache(Clock()) as cache:
+        evaluator = PlanEvaluator(sizer, 1, cache, "ranking")
         scores = evaluator.evaluate([(candidate,) for candidate in chosen], [{}] * len(chosen))
 
     devices_alone = map(catalogue.device, range(len(catalogue)))
-    sites = [(d.kind.name, d.et, d.element, study.grid.label(d.et, d.element)) for d in devices_alone]
+    sites = [(d.kind.name, d.et, d.element, states.grid.label(d.et, d.element)) for d in devices_alone]
     table = pd.DataFrame(sites, columns=["kind", "et", "element", "site"])
-    table["estimate"] = gain if study.base.feasible.all() else math.nan
+    table["estimate"] = gain if states.base.feasible.all() else math.nan
     table = table.join(_exact_figures(sizer, dict(zip(chosen, scores, strict=True))))
-    table.attrs["unit"] = study.objective.operating_unit
+    table.attrs["unit"] = states.objective.operating_unit
     table = table.sort_values(["score", "estimate"], ascending=[True, False], kind="stable")
     return table.drop(columns="score").reset_index(drop=True)
 
 
 def _exact_figures(sizer: Sizer, scores: dict[int, PlanScore]) -> pd.DataFrame:
-    base = sizer.study.base_value
+    base = sizer.states.base_cost
     rows = {}
     for candidate, scored in scores.items():
         investment, sizes = sizer.investment_as_scored((candidate,), scored)
@@ -113,21 +113,26 @@ def pareto(
     By default there are `points` budgets, from nothing to the price of the best plan. A row has the `investment`, the
     `benefit` before the price in the objective's unit, the `objective`, the number of `devices`, and the whole `plan`.
     Rows that another beats on both counts are left out. If the net needs devices to be feasible, benefits count from
-    the cheapest feasible plan.
+    the cheapest feasible plan. No plan exceeds a `budget`, given here or in the `economics`.
     """
     if economics is None:
         raise InputError("A Pareto front needs prices. Pass economics=Economics().")
     if "checkpoint" in arguments:
         raise InputError("A checkpoint belongs to one search, and pareto runs several. Leave it out.")
     check_number("points", points, 2, whole=True)
-    if "budget" in arguments:
-        economics = replace(economics, budget=arguments.pop("budget"))
+    economics = with_budget(economics, arguments.pop("budget", None)) or economics
+    of_study, of_search = split_arguments(arguments)
+    study = Study(net, objective, **of_study)
+
+    def best_within(budget: float | None) -> Plan:
+        return study.allocate(economics=replace(economics, budget=budget), **of_search)
+
     plans = []
     if budgets is None:
-        plans.append(allocate(net, objective, economics=economics, **arguments))
+        plans.append(best_within(economics.budget))
         # Denser at the cheap end, where the front is steep.
         budgets = np.unique(plans[0].investment * np.linspace(0, 1, int(points))[:-1] ** 2).tolist()
-    plans += [allocate(net, objective, economics=replace(economics, budget=budget), **arguments) for budget in budgets]
+    plans += map(best_within, dict.fromkeys(_tighter(budget, economics.budget) for budget in budgets))
     feasible = sorted((plan for plan in plans if plan.feasible), key=lambda plan: plan.investment)
     if not feasible:
         raise InputError(f"No budget gives a feasible plan. {plans[0].reason if plans else 'Give at least one.'}")
@@ -136,12 +141,18 @@ def pareto(
     for plan in feasible:
         reached = plan.after.objective
         start = reached if math.isnan(start) else start
-        benefit = plan._provenance.sign * (start - reached) + 0.0
+        benefit = plan._details.sign * (start - reached) + 0.0
         if not rows or benefit > rows[-1][1] + 1e-6 * abs(start):
             rows.append((plan.investment, benefit, plan.objective, len(plan.devices), plan))
     front = pd.DataFrame(rows, columns=["investment", "benefit", "objective", "devices", "plan"])
     front.attrs["unit"] = feasible[0].after.unit
     return front
+
+
+def _tighter(budget: float | None, most: float | None) -> float | None:
+    if budget is not None:
+        check_number("budget", budget)
+    return min((limit for limit in (budget, most) if limit is not None), default=None)
 
 
 def compare(
@@ -182,25 +193,19 @@ def compare(
         raise InputError("methods is empty. Name at least one.")
     if arguments.get("scenarios") is not None:  # read once, and with no check of each run on all hours
         arguments["scenarios"] = Scenarios._of(as_scenarios(arguments["scenarios"])._table)
+    of_study, of_search = split_arguments(arguments)
+    study = Study(net, objective, progress=False, **of_study)
     rows: list[tuple[Any, ...]] = []
     with tqdm(total=len(named) * runs, desc="compare", unit=" runs", **bar_options(progress)) as bar:
         for name, method in named.items():
             for run in range(int(runs)):
-                plan = allocate(
-                    net,
-                    objective,
-                    method=method,
-                    seed=seed + run,
-                    max_evaluations=max_evaluations,
-                    progress=False,
-                    **arguments,
-                )
+                plan = study.allocate(method=method, seed=seed + run, max_evaluations=max_evaluations, **of_search)
                 if plan.standing_detail == INTERRUPTED:
                     raise KeyboardInterrupt
                 rows.append((name, seed + run, _reached(plan), plan.seconds, plan.evaluations))
                 bar.update()
     results = pd.DataFrame(rows, columns=["method", "seed", "objective", "seconds", "evaluations"])
-    return _statistics(results, plan._provenance.sign, plan.unit, best_known)
+    return _statistics(results, plan._details.sign, plan.unit, best_known)
 
 
 def _statistics(results: pd.DataFrame, sign: int, unit: str, best_known: float | None) -> pd.DataFrame:
@@ -244,6 +249,8 @@ def minimum_cut(
     The study's OPF tells which branches are congested. With `through_overloads` the cut must cross those; the plain
     minimum cut is the loads themselves wherever they can be served. Other arguments are those of `evaluate`.
     """
-    study = Study(net, StudyOptions.checked(objective, **study_arguments))
-    warn_of(findings_of(study), stacklevel=2)
-    return siting.minimum_cut(study, through_overloads)[0]
+    study = Study(net, objective, **study_arguments)
+    with study._working():
+        states = StateSet.of(study)
+    warn_of(states.findings)
+    return siting.minimum_cut(states, through_overloads)[0]

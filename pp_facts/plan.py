@@ -1,27 +1,44 @@
 """The answer of `allocate`."""
 
 from collections.abc import Mapping
-from dataclasses import fields
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
+from pp_facts.analysis.plan import AnalysedPlan
+from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.export.plan_file import save_plan
 from pp_facts.export.report import write_report
 from pp_facts.export.workbook import write_workbook
 from pp_facts.files import PathLike
-from pp_facts.results.result import PlanResult
-from pp_facts.results.storage import save_plan
+from pp_facts.results.plan import PlanResult
 from pp_facts.results.summary import as_html, as_text
+from pp_facts.studies.definition import split_arguments
+
+if TYPE_CHECKING:
+    from pp_facts.study import Study
 
 
-class Plan(PlanResult):
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(AnalysedPlan):
     __doc__ = PlanResult.__doc__
 
     @classmethod
-    def _of(cls, result: PlanResult) -> "Plan":
-        return cls(**{column.name: getattr(result, column.name) for column in fields(result)})
+    def _of(cls, result: PlanResult, solved: SolvedPlan) -> "Plan":
+        return cls(**vars(result), _solved=solved)
+
+    @property
+    def study(self) -> "Study":
+        """The study that it answers."""
+        return cast("Study", self._solved.study)
 
     def repeat(self, **changes: Any) -> "Plan":
-        """Run the same search again, with any arguments of `allocate` changed."""
-        return self._provenance.repeat(changes)
+        """Run the same search again, with any arguments of `allocate` changed.
+
+        The budget stays, also under other `economics`, unless those or `budget` state one. `budget=None` lifts it.
+        """
+        of_study, of_search = split_arguments(changes)
+        study = self.study.replace(**of_study) if of_study else self.study
+        return study.allocate(**self._solved.search.arguments(**of_search))
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""
@@ -40,7 +57,7 @@ class Plan(PlanResult):
         write_report(self, path, futures, brief)
 
     def __repr__(self) -> str:
-        return as_text(self)
+        return as_text(self, self._returns)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self, self._returns)

@@ -1,6 +1,7 @@
 """Nets and comparisons that the tests of devices, power flow and OPF share."""
 
 import copy
+import dataclasses
 import functools
 import gc
 import os
@@ -73,6 +74,11 @@ def ring(sn_mva=100.0):
     pp.create_poly_cost(net, 0, "ext_grid", 20, cp2_eur_per_mw2=0.05)
     pp.create_poly_cost(net, 0, "gen", 25, cp2_eur_per_mw2=0.05)
     return net
+
+
+def change_settings(monkeypatch, module, **changes):
+    """Of the algorithm in that module, until the test ends."""
+    monkeypatch.setattr(module, "SETTINGS", dataclasses.replace(module.SETTINGS, **changes))
 
 
 def matpower_case(name):

@@ -34,8 +34,8 @@ def members(cls):
 def interface():
     """By full name: the parameters of what can be called, and None for anything else."""
     found = {}
-    for module in map(importlib.import_module, MODULES):
-        for name in module.__all__:
+    for module in map(importlib.import_module, (*MODULES, *DOCUMENTED)):
+        for name in DOCUMENTED.get(module.__name__) or module.__all__:
             value = getattr(module, name)
             path = f"{module.__name__}.{name}"
             is_error = inspect.isclass(value) and issubclass(value, Exception)

@@ -10,8 +10,7 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, REFERENCE
 from pp_facts.operation.problem import NetworkChange
 from pp_facts.studies.objectives.operation import Cost
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 from . import reference_opf
 
@@ -32,9 +31,9 @@ class Trials:
         self.case = reference_opf.read_case(reference_opf.pglib(name))
         self.net = pf.networks.from_matpower(reference_opf.pglib(name))
         outages = [("line", line) for line in self.net.line.index]
-        self.study = Study(self.net, StudyOptions.checked(PlainCost(), contingencies=outages, flow_limit="apparent"))
-        self.catalogue = Catalogue(self.study, [pf.Candidates(kind) for kind in KINDS])
-        kinds = self.study.problem.whole.data.states.nodes["kind"]
+        self.states = StateSet.of(pf.Study(self.net, PlainCost(), contingencies=outages, flow_limit="apparent"))
+        self.catalogue = Catalogue(self.states, [pf.Candidates(kind) for kind in KINDS])
+        kinds = self.states.problem.whole.data.states.nodes["kind"]
         self.whole = np.flatnonzero((kinds != DEAD).all(axis=1) & ((kinds == REFERENCE).sum(axis=1) == 1))
 
     def run(self, rng):

@@ -24,9 +24,9 @@ from pp_facts.networks.net_files import read_net
 from pp_facts.networks.studies import rts_gmlc_study
 from pp_facts.operation.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.search import Auto
+from pp_facts.studies.definition import USUAL_VIOLATION_PRICE
 from pp_facts.studies.objectives import Transfer
 from pp_facts.studies.objectives.redispatch import Redispatch
-from pp_facts.studies.options import USUAL_VIOLATION_PRICE
 from pp_facts.studies.scenarios import Scenarios
 
 # The options that write a file, and the plan's method that does so.

@@ -11,6 +11,7 @@ from pp_facts.elements.control_models import ControlModel, model_of
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.elements.recent_prices import RECENT_PRICES
 from pp_facts.errors import InputError, listed
+from pp_facts.released import also_named
 
 FORMAT_VERSION = 2
 REGULATED_BUS = "regulated_bus"
@@ -58,6 +59,7 @@ class Part:
         return 1.0 if self.series else 1 / sn_mva
 
 
+@also_named(stock_table="pandapower_table")
 @dataclass(frozen=True)
 class Kind:
     """`numbers` maps each numeric column to its default; a set-point's is NaN, for "does not regulate".

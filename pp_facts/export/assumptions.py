@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import counted, listed, qualified
@@ -12,7 +13,6 @@ from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.operation.contingencies import PREVENTIVE
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 
 _PRICE_TERMS = {
@@ -27,15 +27,15 @@ _STATED_APART = ("outages", "frequency_per_year", "duration_h")
 _MOST_RATES = 8
 
 
-def can_be_studied(plan: PlanResult) -> bool:
+def can_be_studied(plan: AnalysedPlan) -> bool:
     """Whether `before` and `after` exist: not for a loaded plan whose objective was the user's code."""
-    return plan._provenance.objective is not None
+    return plan._solved.can_be_studied
 
 
-def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
+def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
     """What the answer rests on, as pairs of a heading and a sentence."""
-    request = plan._provenance.request
-    net = plan._provenance.net
+    request = plan._solved.request
+    net = plan._solved.study._net
     scenarios = request["scenarios"]
     outages = request["contingencies"]
     years = len(set(scenarios["years"]))
@@ -52,7 +52,7 @@ def assumptions(plan: PlanResult) -> list[tuple[str, str]]:
     ]
     if request["shedding_price"]:
         rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
-    if can_be_studied(plan) and (price := plan._provenance.study.problem.rules.price_of_violations(after_outage=True)):
+    if can_be_studied(plan) and (price := plan._solved.states.problem.rules.price_of_violations(after_outage=True)):
         rows.append(("Violations", f"limits that no dispatch keeps cost {price:,g} per MVA and hour; an assumption"))
     if request.get("commitment") == RELAXED:
         rows.append(("Commitment", "relaxed: a unit may run anywhere from zero, on the convex hull of its cost"))
@@ -103,9 +103,9 @@ def _outages(outages: dict[str, Any]) -> str:
     return "; ".join([which, *_settings({name: outages[name] for name in outages if name not in _STATED_APART})])
 
 
-def outage_table(plan: PlanResult) -> pd.DataFrame:
+def outage_table(plan: AnalysedPlan) -> pd.DataFrame:
     """The outages studied, with the rates that were used."""
-    study = plan._provenance.study
+    problem = plan._solved.states.problem
     rows = [
         (
             outage.table,
@@ -114,13 +114,13 @@ def outage_table(plan: PlanResult) -> pd.DataFrame:
             outage.frequency_per_year,
             outage.duration_h,
         )
-        for outage in study.outages
+        for outage in problem.outages
     ]
     return pd.DataFrame(rows, columns=["et", "element", "name", "frequency_per_year", "duration_h"])
 
 
-def _outage_rates(plan: PlanResult) -> Iterator[tuple[str, str]]:
-    if not plan._provenance.request["contingencies"] or not can_be_studied(plan):
+def _outage_rates(plan: AnalysedPlan) -> Iterator[tuple[str, str]]:
+    if not plan._solved.request["contingencies"] or not can_be_studied(plan):
         return
     table = outage_table(plan)
     groups = table.groupby(["frequency_per_year", "duration_h"], sort=False)["name"]
@@ -191,12 +191,12 @@ def _in_words(curve: PriceCurve) -> str:
     return "; ".join([price, *(words for words, is_used in others.items() if is_used)])
 
 
-def has_indicators(plan: PlanResult) -> bool:
-    return plan.feasible and can_be_studied(plan) and not plan.after._study.objective.worst_case
+def has_indicators(plan: AnalysedPlan) -> bool:
+    return plan.feasible and can_be_studied(plan) and not plan._solved.study.objective.worst_case
 
 
-def has_security_tables(plan: PlanResult) -> bool:
+def has_security_tables(plan: AnalysedPlan) -> bool:
     if not (plan.feasible and can_be_studied(plan)):
         return False
-    study = plan.after._study
-    return bool(study.outages or study.problem.rules.prices_violations) and not study.objective.worst_case
+    states = plan._solved.states
+    return bool(states.problem.outages or states.problem.rules.prices_violations) and not states.objective.worst_case

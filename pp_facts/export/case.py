@@ -6,21 +6,21 @@ from collections.abc import Iterator
 import pandas as pd
 
 from pp_facts import plotting
+from pp_facts.analysis.existing_equipment import scope
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import qualified
 from pp_facts.export.assumptions import can_be_studied, has_indicators
-from pp_facts.export.decision import has_alternatives, has_business_case, has_npv
+from pp_facts.export.decision import equipment_in_report, has_alternatives, has_business_case, has_npv
 from pp_facts.export.html import figure, in_unit, money, paragraph, rounded, table_of
 from pp_facts.export.pictures import can_draw, picture
-from pp_facts.results.existing import scope
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name, number, payback
 
 
-def business_case_section(plan: PlanResult) -> Iterator[str]:
+def business_case_section(plan: AnalysedPlan) -> Iterator[str]:
     if not has_business_case(plan):
         return
     case = plan.business_case
-    economics = plan._provenance.economics
+    economics = plan._solved.search.financing
     priced = {
         "at the violation price": case.benefit_from_violations,
         "at the shedding price": case.benefit_from_shedding,
@@ -54,10 +54,10 @@ def business_case_section(plan: PlanResult) -> Iterator[str]:
         yield table_of({"year": case.by_year.index, **figures})
 
 
-def contributions_section(plan: PlanResult) -> Iterator[str]:
+def contributions_section(plan: AnalysedPlan) -> Iterator[str]:
     if not plan.feasible or not can_be_studied(plan):
         return
-    has_years = plan._provenance.money and plan.after._study.table.year.any()
+    has_years = plan._details.money and plan._solved.states.table.year.any()
     if len(plan.devices) < (1 if has_years else 2):
         return
     parts = plan.contributions
@@ -68,7 +68,7 @@ def contributions_section(plan: PlanResult) -> Iterator[str]:
         "investment": map(money, parts.investment),
         f"gain{unit}": map(_contribution, parts.gain, parts.needed),
     }
-    if plan._provenance.money:
+    if plan._details.money:
         columns[f"after its price{unit}"] = map(figure, parts.net_gain)
     if has_years:
         columns["pays from year"] = ["none" if math.isnan(year) else f"{year:.0f}" for year in parts.pays_from_year]
@@ -82,8 +82,8 @@ def _contribution(gain: float, needed: bool) -> str:
     return "existing equipment can do its job" if math.isnan(gain) else number(gain)
 
 
-def existing_equipment_section(plan: PlanResult) -> Iterator[str]:
-    gains = plan._provenance.equipment
+def existing_equipment_section(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
+    gains = equipment_in_report(plan, brief)
     if gains is None or not gains.names or not plan.feasible:
         return
     rows = {"Gain from moving it, with nothing built": plan.free_gain}
@@ -95,11 +95,11 @@ def existing_equipment_section(plan: PlanResult) -> Iterator[str]:
     yield paragraph(f"Its chief moves: {gains.names}{scope(gains, plan.verification.of_states)}.", "quiet")
 
 
-def benefit_section(plan: PlanResult) -> Iterator[str]:
+def benefit_section(plan: AnalysedPlan) -> Iterator[str]:
     if not (has_indicators(plan) and len(plan.devices)):
         return
     rows = plan.indicators
-    units = rows.unit.replace("money", plan._provenance.economics.currency or "money")
+    units = rows.unit.replace("money", plan._details.currency or "money")
     figures = {name: map(money, rows[name]) for name in ("without", "with", "change")}
     yield table_of({"a year": map(qualified, rows.index, units), **figures})
     if not has_npv(plan):
@@ -112,7 +112,7 @@ def benefit_section(plan: PlanResult) -> Iterator[str]:
         yield picture(lambda ax: plotting.plot_benefit(plan, ax), "When the benefit comes.", (10, 3), 2)
 
 
-def alternatives_section(plan: PlanResult, brief: bool) -> Iterator[str]:
+def alternatives_section(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
     if not has_alternatives(plan, brief):
         return
     rows = plan.alternatives
@@ -122,7 +122,7 @@ def alternatives_section(plan: PlanResult, brief: bool) -> Iterator[str]:
         columns["NPV"] = map(rounded, rows.npv)
     yield table_of(columns, 2)
     method = "The other plans come from searches of their own, and were not replayed."
-    if plan.after._study.is_dear:
+    if plan._solved.states.problem.is_dear:
         method += " Their figures are estimates from a sample."
     yield paragraph(f"{method} {rows.attrs['remark']}", "quiet")
 
@@ -131,7 +131,7 @@ def _gain_or_verdict(gain: float, feasible: bool) -> str:
     return figure(gain) if feasible else "infeasible"
 
 
-def risk_section(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+def risk_section(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
     if futures is not None:
         yield table_of(
             {"future": futures.index, "benefit a year": map(money, futures.benefit), "NPV": map(_npv, futures.npv)}

@@ -6,15 +6,24 @@ from html import escape
 
 import pandas as pd
 
+from pp_facts.analysis.existing_equipment import equipment_notes
+from pp_facts.analysis.indicators import bottleneck_table
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.export.assumptions import can_be_studied, has_indicators, price_terms
 from pp_facts.export.html import bullets, paragraph, rounded, table_of
-from pp_facts.results.indicators import bottleneck_table
-from pp_facts.results.reason import EQUIPMENT_LEFT_OUT, equipment_notes
-from pp_facts.results.result import PlanResult
-from pp_facts.results.summary import amount, bound_in_words, device_rows, headline, number, payback, price_of_gain
-from pp_facts.search.planning import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
-from pp_facts.studies.objectives.custom import Custom
+from pp_facts.results.plan import EquipmentGains
+from pp_facts.results.summary import (
+    amount,
+    bound_in_words,
+    device_rows,
+    equipment_left_out,
+    headline,
+    number,
+    payback,
+    price_of_gain,
+)
+from pp_facts.termination import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
 
 _STANDINGS = {
     PROVEN: "Every allowed plan was scored, and none is better.",
@@ -29,15 +38,15 @@ _WORTH_NAMING = 0.05
 _CLEAR_LEAD = 1.01
 
 
-def has_business_case(plan: PlanResult) -> bool:
-    return plan.feasible and plan._provenance.has_business_case and len(plan.devices) > 0
+def has_business_case(plan: AnalysedPlan) -> bool:
+    return plan.feasible and plan._details.money and can_be_studied(plan) and len(plan.devices) > 0
 
 
-def has_npv(plan: PlanResult) -> bool:
+def has_npv(plan: AnalysedPlan) -> bool:
     return has_business_case(plan) and math.isfinite(plan.base_objective)
 
 
-def first_page(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
     yield f"<h1>{escape(headline(plan))}</h1>"
     if plan.feasible:
         cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
@@ -52,15 +61,15 @@ def first_page(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> I
         yield bullets(risks)
 
 
-def _key_figures(plan: PlanResult) -> Iterator[tuple[str, str]]:
+def _key_figures(plan: AnalysedPlan) -> Iterator[tuple[str, str]]:
     if not len(plan.devices):
         yield plan.objective_name.capitalize(), f"{number(plan.objective)} {plan.unit}"
         return
-    yield "Investment", amount(plan, plan.investment) if plan._provenance.prices else "not priced"
+    yield "Investment", amount(plan, plan.investment) if plan._solved.search.economics else "not priced"
     if math.isnan(plan.base_objective):
         yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
         yield "Without it", "infeasible"
-    elif plan._provenance.has_business_case and plan.investment > 0:
+    elif has_business_case(plan) and plan.investment > 0:
         case = plan.business_case
         yield "Net benefit a year", amount(plan, _level_net_benefit(plan))
         yield "Net present value", amount(plan, case.npv)
@@ -71,13 +80,13 @@ def _key_figures(plan: PlanResult) -> Iterator[tuple[str, str]]:
             yield f"For each {priced[0]} gained", amount(plan, priced[1])
 
 
-def _level_net_benefit(plan: PlanResult) -> float:
+def _level_net_benefit(plan: AnalysedPlan) -> float:
     """Over several years a plain mean could have another sign than the NPV, so that is spread evenly instead."""
     case = plan.business_case
-    return case.net_benefit if len(case.by_year) == 1 else case.npv / plan._provenance.economics._present_years
+    return case.net_benefit if len(case.by_year) == 1 else case.npv / plan._solved.search.financing._present_years
 
 
-def _devices(plan: PlanResult) -> Iterator[str]:
+def _devices(plan: AnalysedPlan) -> Iterator[str]:
     if not len(plan.devices):
         return
     if not plan.feasible:
@@ -86,14 +95,13 @@ def _devices(plan: PlanResult) -> Iterator[str]:
     yield table_of({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
     kinds = [KINDS[name] for name in plan.devices.kind.unique()]
     terms = [f"{kind.title[0].upper()}{kind.title[1:]}: {kind.description}." for kind in kinds if kind.description]
-    unit = dict(price_terms(plan._provenance.request)).get("Money", "the currency of the net's costs")
+    unit = dict(price_terms(plan._solved.request)).get("Money", "the currency of the net's costs")
     yield paragraph(" ".join([*terms, f"Money is in {unit}."]), "quiet")
 
 
-def _reasons(plan: PlanResult, brief: bool) -> Iterator[str]:
+def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
     if plan.feasible:
-        objective = plan._provenance.objective or Custom  # a file has lost a user's own
-        yield f"{objective.aim} {_outcome(plan)}".strip()
+        yield f"{plan._solved.study.objective.aim} {_outcome(plan)}".strip()
     if cause := plan.reason.partition("\n")[0]:  # its table has a section of its own
         yield cause
     if not len(plan.devices) or math.isnan(plan.gain):
@@ -107,28 +115,28 @@ def _reasons(plan: PlanResult, brief: bool) -> Iterator[str]:
         shares = (case.by_source / case.benefit).sort_values(ascending=False)
         parts = [f"{name} {100 * share:.0f} %" for name, share in shares.items() if abs(share) >= _WORTH_NAMING]
         yield f"The benefit is {rounded(case.benefit)} a year. Its sources: {', '.join(parts)}."
-    if has_alternatives(plan, brief) and plan._provenance.money:
+    if has_alternatives(plan, brief) and plan._details.money:
         npv = plan.alternatives.npv
         rivals = f"{rounded(npv['FACTS'])} for FACTS alone, {rounded(npv['conventional'])} for lines and shunts"
         yield f"The best NPV found is {rivals}, and {rounded(npv['mix'])} for both. {plan.alternatives.attrs['remark']}"
 
 
-def has_alternatives(plan: PlanResult, brief: bool) -> bool:
-    if brief or not can_be_studied(plan):
+def has_alternatives(plan: AnalysedPlan, brief: bool) -> bool:
+    if brief or not can_be_studied(plan) or plan._solved.search.has_lost_prices:
         return False
-    objective = plan.after._study.objective
+    objective = plan._solved.study.objective
     return plan.feasible and objective.solved_by_opf and not objective.per_investment
 
 
-def _outcome(plan: PlanResult) -> str:
+def _outcome(plan: AnalysedPlan) -> str:
     if not len(plan.devices) or math.isnan(plan.base_objective):
         return ""
-    priced = ", the investment included" if plan._provenance.money and plan.investment > 0 else ""
+    priced = ", the investment included" if plan._details.money and plan.investment > 0 else ""
     reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
     return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
 
 
-def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+def _risks(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
     if has_npv(plan):
         if plan.investment > 0:
             yield f"It stops paying at {plan.business_case.break_even_price_factor:,.3g} times its prices."
@@ -138,41 +146,42 @@ def _risks(plan: PlanResult, futures: pd.DataFrame | None, brief: bool) -> Itera
             yield from _better_rival(plan)
         if futures is not None and len(losing := futures.index[~(futures.npv > 0)]):
             yield f"It does not pay, or a study is infeasible, in these futures: {', '.join(map(str, losing))}."
-        if len(plan._provenance.request["scenarios"]["names"]) == 1:
+        if len(plan._solved.request["scenarios"]["names"]) == 1:
             yield "One scenario stands for all 8,760 hours of a year. If it is a peak, the benefit is overstated."
     if len(plan.devices):
         yield from _of_prices(plan)
-        if not plan._provenance.request["contingencies"]:
+        if not plan._solved.request["contingencies"]:
             yield "No outage was studied."
     # Those that begin so are among the findings.
-    yield from (note.removeprefix("Warning: ") for note in _current_notes(plan) if not note.startswith("Note: "))
+    yield from (note.removeprefix("Warning: ") for note in _notes(plan, brief) if not note.startswith("Note: "))
     if plan.feasible and plan.standing != PROVEN:
         yield how_sure(plan)
 
 
-def _current_notes(plan: PlanResult) -> Iterator[str]:
-    """The alternatives may have worked out what the search had no time for."""
-    equipment = plan._provenance.equipment
-    for note in plan.notes:
-        if note == EQUIPMENT_LEFT_OUT and equipment is not None and can_be_studied(plan):
-            yield from equipment_notes(plan.after._study, plan.gain, equipment)
-        else:
-            yield note
+def equipment_in_report(plan: AnalysedPlan, brief: bool) -> EquipmentGains | None:
+    """A report with alternatives works out what the search had no time for, unless that takes long."""
+    return plan._equipment_if_quick if has_alternatives(plan, brief) else plan._details.equipment
 
 
-def how_sure(plan: PlanResult) -> str:
+def _notes(plan: AnalysedPlan, brief: bool) -> list[str]:
+    if plan._details.equipment is None and (equipment := equipment_in_report(plan, brief)):
+        return [*equipment_notes(plan._solved.states, plan.gain, equipment), *plan.notes]
+    return [*equipment_left_out(plan), *plan.notes]
+
+
+def how_sure(plan: AnalysedPlan) -> str:
     return f"{_STANDINGS.get(plan.standing, plan.standing)} {bound_in_words(plan)}".rstrip()
 
 
-def _of_prices(plan: PlanResult) -> Iterator[str]:
-    terms = dict(price_terms(plan._provenance.request))
+def _of_prices(plan: AnalysedPlan) -> Iterator[str]:
+    terms = dict(price_terms(plan._solved.request))
     if caveats := [terms[name] for name in ("Date of prices", "Small devices") if name in terms]:
         yield " ".join(["Check the prices before deciding.", *caveats])
     elif any("assum" in terms.get(f"Price of {KINDS[kind].title}", "") for kind in plan.devices.kind):
         yield "The prices are planning figures, and partly assumptions. They are not quotes."
 
 
-def _better_rival(plan: PlanResult) -> Iterator[str]:
+def _better_rival(plan: AnalysedPlan) -> Iterator[str]:
     best = plan.alternatives.loc["mix"]  # it is never worse than either family alone
     if best.npv > _CLEAR_LEAD * max(plan.business_case.npv, 0.0):
         yield f"Another investment seems to pay better, with an NPV of {rounded(best.npv)}: {best.plan}."

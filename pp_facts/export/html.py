@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import qualified
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import html_table, number
 
 MOST_ROWS = 15
@@ -32,7 +32,7 @@ def figure(value: float) -> str:
     return number(value) if math.isfinite(value) else "–"
 
 
-def in_unit(plan: PlanResult, heading: str) -> str:
+def in_unit(plan: AnalysedPlan, heading: str) -> str:
     return qualified(heading, plan.unit)
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from pp_facts import plotting
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.export.assumptions import can_be_studied
 from pp_facts.export.html import paragraph
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name
 
 # On a larger grid, a device is too small to see.
@@ -54,18 +54,18 @@ def picture(draw: Callable[[Any], Any], caption: str, size: tuple[float, float],
     return f'<figure><img alt="{text}" src="{source}"><figcaption>{text}</figcaption></figure>'
 
 
-def _telling_state(plan: PlanResult) -> int:
+def _telling_state(plan: AnalysedPlan) -> int:
     """A state that stays infeasible, or one that the plan mends, or else the one where it gains most."""
     before = plan.before.states
     after = plan.after.states
     for states in (after, before):
         if not states.feasible.all():
             return int(states.feasible.argmin())
-    gains = plan._provenance.sign * (before.value - after.value) * after.hours
+    gains = plan._details.sign * (before.value - after.value) * after.hours
     return int(np.nan_to_num(gains.to_numpy()).argmax())
 
 
-def the_grid(plan: PlanResult) -> Iterator[str]:
+def the_grid(plan: AnalysedPlan) -> Iterator[str]:
     if not can_draw():
         yield paragraph('This report has no pictures, because matplotlib is missing: pip install "pp_facts[plot]".')
         return
@@ -83,19 +83,19 @@ def the_grid(plan: PlanResult) -> Iterator[str]:
         yield picture(lambda ax: plotting.plot_grid(plan, ax, state=k), f"The grid as it stands{where}.", (10, 5.2))
     if not plan.feasible:
         return
-    if not plan._provenance.money:
+    if not plan._details.money:
         yield picture(lambda ax: plotting.plot_voltages(plan, ax, state=k), f"Bus voltages{where}.", (10, 3.2))
         return
     caption = f"The price of power at each bus{where}. Congestion drives the prices apart."
     yield picture(lambda ax: plotting.plot_prices(plan, ax, state=k), caption, (10, 3.2))
-    study = plan.after._study
-    if not (study.is_long or study.objective.is_scheduled):  # a long one would be solved again for it
+    is_long = plan._solved.states.problem.is_long
+    if not (is_long or plan._solved.study.objective.is_scheduled):  # a long one would be solved again for it
         caption = "Who gains, before the investment. A load without a bid counts only with what it pays."
         yield picture(lambda ax: plotting.plot_surplus(plan, ax), caption, (10, 3.2))
 
 
-def _close_ups(plan: PlanResult, k: int) -> Iterator[str]:
-    if len(plan._provenance.net.bus) <= _BUSES_IN_SIGHT:
+def _close_ups(plan: AnalysedPlan, k: int) -> Iterator[str]:
+    if len(plan._solved.study._net.bus) <= _BUSES_IN_SIGHT:
         return
     for row in plan.devices.head(_MOST_CLOSE_UPS).itertuples():
         draw = partial(plotting.plot_plan, plan, state=k, around=(row.et, row.element))

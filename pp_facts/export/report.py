@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 from pp_facts import plotting
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import counted, listed
 from pp_facts.export.assumptions import assumptions, can_be_studied, has_security_tables
 from pp_facts.export.case import (
@@ -19,9 +20,8 @@ from pp_facts.export.decision import first_page, how_sure
 from pp_facts.export.html import MOST_ROWS, figure, in_unit, money, paragraph, rows_left_out, table_of
 from pp_facts.export.pictures import can_draw, picture, the_grid
 from pp_facts.files import PathLike, replacing
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import number
-from pp_facts.search.planning import PROVEN
+from pp_facts.termination import PROVEN
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#222;background:#fff;max-width:58rem;margin:2rem auto;
@@ -42,9 +42,9 @@ td[style*=right]{white-space:nowrap}th::first-letter{text-transform:uppercase}
 """
 
 
-def write_report(plan: PlanResult, path: PathLike, futures: Mapping[str, Any] | None, brief: bool) -> None:
+def write_report(plan: AnalysedPlan, path: PathLike, futures: Mapping[str, Any] | None, brief: bool) -> None:
     """Write the plan as one HTML page that needs no other file. Without matplotlib it has no pictures."""
-    name = str(plan._provenance.net.name or "")
+    name = str(plan._solved.study._net.name or "")
     title = f"FACTS allocation for {name}" if name else "FACTS allocation"
     in_futures = None if futures is None else plan.in_futures(futures)
     sections = {
@@ -53,7 +53,7 @@ def write_report(plan: PlanResult, path: PathLike, futures: Mapping[str, Any] | 
         "Alternatives": alternatives_section(plan, brief),
         "Risk": risk_section(plan, in_futures, brief),
         "What each device adds": contributions_section(plan),
-        "What the grid already owns": existing_equipment_section(plan),
+        "What the grid already owns": existing_equipment_section(plan, brief),
         "Security against outages": _security(plan),
         "Limits that are still broken": _violations(plan),
         "Findings about the net": _findings(plan),
@@ -76,16 +76,16 @@ def write_report(plan: PlanResult, path: PathLike, futures: Mapping[str, Any] | 
         scratch.write_text("\n".join([head, *body, "</body></html>\n"]), encoding="utf-8")
 
 
-def _security(plan: PlanResult) -> Iterator[str]:
+def _security(plan: AnalysedPlan) -> Iterator[str]:
     if not has_security_tables(plan):
         return
     studies = {"without the plan": plan.before, "with the plan": plan.after}
     costs = {name: study.security_cost for name, study in studies.items() if study.feasible}
-    if plan._provenance.request["contingencies"]:
+    if plan._solved.request["contingencies"]:
         yield table_of({"the cost of security": costs, in_unit(plan, "value"): map(figure, costs.values())})
     if len(critical := plan.critical_outages.head(MOST_ROWS)):
         columns = {"critical outage": critical.outage, "hours a year": map(money, critical.hours)}
-        yield table_of(columns | {"cost a year": map(money, critical.cost)} if plan._provenance.money else columns)
+        yield table_of(columns | {"cost a year": map(money, critical.cost)} if plan._details.money else columns)
     if len(rows := plan.unsecured.head(MOST_ROWS)):
         yield paragraph("No dispatch keeps these limits. Their excess is priced, not secured.", "warning")
         columns = {
@@ -102,7 +102,7 @@ def _security(plan: PlanResult) -> Iterator[str]:
         yield picture(lambda ax: plotting.plot_outage_loading(plan, ax), caption, (7.0, 5.0))
 
 
-def _violations(plan: PlanResult) -> Iterator[str]:
+def _violations(plan: AnalysedPlan) -> Iterator[str]:
     if plan.feasible or not can_be_studied(plan) or not len(plan.violations):
         return
     rows = plan.violations.head(MOST_ROWS)
@@ -113,7 +113,7 @@ def _violations(plan: PlanResult) -> Iterator[str]:
     yield from rows_left_out(plan.violations)
 
 
-def _findings(plan: PlanResult) -> Iterator[str]:
+def _findings(plan: AnalysedPlan) -> Iterator[str]:
     if not can_be_studied(plan):
         yield from (paragraph(note) for note in plan.notes if note.startswith("Note: "))
     elif len(found := plan.findings):
@@ -122,7 +122,7 @@ def _findings(plan: PlanResult) -> Iterator[str]:
         yield table_of(columns | {name: found[name] for name in ("finding", "assumed", "remedy")}, 5)
 
 
-def _runners_up(plan: PlanResult) -> Iterator[str]:
+def _runners_up(plan: AnalysedPlan) -> Iterator[str]:
     others = plan.runners_up
     if plan.feasible and len(others):
         yield paragraph("The next best plans that were scored. Where they come close, practical matters can decide.")
@@ -134,7 +134,7 @@ def _runners_up(plan: PlanResult) -> Iterator[str]:
         yield table_of(columns)
 
 
-def _search(plan: PlanResult) -> Iterator[str]:
+def _search(plan: AnalysedPlan) -> Iterator[str]:
     if plan.feasible:
         yield paragraph(how_sure(plan))
     elif plan.standing != PROVEN:
@@ -147,7 +147,7 @@ def _search(plan: PlanResult) -> Iterator[str]:
         yield picture(lambda ax: plotting.plot_convergence(plan, ax), caption, (10, 2.8))
 
 
-def _verification(plan: PlanResult) -> Iterator[str]:
+def _verification(plan: AnalysedPlan) -> Iterator[str]:
     checked = plan.verification
     if checked.passed:
         yield paragraph(
@@ -160,6 +160,6 @@ def _verification(plan: PlanResult) -> Iterator[str]:
     yield paragraph("The study covers the steady state. It says nothing on dynamics, resonance or protection.", "quiet")
 
 
-def _assumptions(plan: PlanResult) -> Iterator[str]:
+def _assumptions(plan: AnalysedPlan) -> Iterator[str]:
     names, values = zip(*assumptions(plan), strict=True)
     yield table_of({"subject": names, "assumed": values}, 2)

@@ -7,24 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import listed, qualified
 from pp_facts.export.assumptions import assumptions, can_be_studied, has_indicators, has_security_tables, outage_table
 from pp_facts.files import PathLike, replacing
-from pp_facts.results.result import PlanResult
-from pp_facts.results.summary import headline
+from pp_facts.results.summary import equipment_left_out, headline
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575
 
 
-def write_workbook(plan: PlanResult, path: PathLike) -> None:
+def write_workbook(plan: AnalysedPlan, path: PathLike) -> None:
     """Write the plan's tables, a sheet each. Figures stay numbers and names stay text, never formulas."""
     try:
         from xlsxwriter import Workbook
+        from xlsxwriter.exceptions import FileCreateError
     except ImportError as missing:
         raise ImportError('Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"') from missing
     sheets = [part for name, table in _sheets(plan) for part in _split(name, table)]
-    with replacing(path) as scratch, Workbook(scratch) as book:
+    with replacing(path) as scratch:
+        # Its own scratch files go where they are removed with ours.
+        book = Workbook(scratch, {"tmpdir": str(scratch.parent)})
         styles = {
             "head": book.add_format({"bold": True, "bottom": 1}),
             "large": book.add_format({"num_format": "#,##0.00"}),
@@ -32,6 +35,10 @@ def write_workbook(plan: PlanResult, path: PathLike) -> None:
         }
         for name, table in sheets:
             _fill(book.add_worksheet(name), table, styles)
+        try:
+            book.close()
+        except FileCreateError as fault:
+            raise fault.args[0] from None  # the OSError that it wraps
 
 
 def _split(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -40,13 +47,13 @@ def _split(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]
         yield name if number == 1 else f"{name} {number}", table.iloc[first : first + _MOST_ROWS]
 
 
-def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
+def _sheets(plan: AnalysedPlan) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Summary", _summary(plan)
     yield "Devices" if plan.feasible else "Closest attempt", plan.devices
     if can_be_studied(plan):
         if plan.feasible and len(plan.devices):
             yield "Contributions", plan.contributions
-            if plan._provenance.money:
+            if plan._details.money:
                 yield ("Business case", plan.business_case.summary().rename_axis("figure").reset_index(name="value"))
                 for part in ("year", "source", "month", "hour"):
                     yield f"By {part}", getattr(plan.business_case, f"by_{part}").reset_index()
@@ -55,7 +62,7 @@ def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
         for name, study in (("without", plan.before), ("with", plan.after)):
             yield f"States {name}", study.states.reset_index()
             yield f"{'Binding' if study.feasible else 'Violations'} {name}", study.binding
-        if plan._provenance.money:
+        if plan._details.money:
             studies = {"without": plan.before, "with": plan.after}
             surplus = pd.DataFrame({name: study.surplus for name, study in studies.items() if study.feasible})
             yield "Surplus", surplus.rename_axis("money per h").reset_index()
@@ -69,7 +76,7 @@ def _sheets(plan: PlanResult) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Assumptions", pd.DataFrame(assumptions(plan), columns=["assumption", "value"])
 
 
-def _summary(plan: PlanResult) -> pd.DataFrame:
+def _summary(plan: AnalysedPlan) -> pd.DataFrame:
     rows = [
         ("recommendation", headline(plan), ""),
         ("feasible", plan.feasible, ""),
@@ -79,7 +86,7 @@ def _summary(plan: PlanResult) -> pd.DataFrame:
         ("gain", plan.gain, plan.unit),
         *_equipment_rows(plan),
         ("investment", plan.investment, "money"),
-        *(("note", note, "") for note in (plan.reason, *plan.notes) if note),
+        *(("note", note, "") for note in (plan.reason, *equipment_left_out(plan), *plan.notes) if note),
         ("verification", str(plan.verification), ""),
         ("search", qualified(plan.standing, plan.standing_detail), ""),
         ("evaluations", plan.evaluations, ""),
@@ -88,8 +95,8 @@ def _summary(plan: PlanResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["item", "value", "unit"])
 
 
-def _equipment_rows(plan: PlanResult) -> Iterator[tuple[str, float, str]]:
-    if plan._provenance.equipment is not None:
+def _equipment_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float, str]]:
+    if plan._details.equipment is not None:
         yield "gain from moving existing equipment", plan.free_gain, plan.unit
         yield "the plan's gain once that moves", plan.residual_gain, plan.unit
 

@@ -107,6 +107,12 @@ class Grid:
             [self.pandapower_facts.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
         )
 
+    def net_as_given(self) -> pandapowerNet:
+        """A copy, on the user's own base."""
+        net = copy.deepcopy(self.net)
+        net.sn_mva = self.given_sn_mva
+        return net
+
     @cached_property
     def _piecewise_costs(self) -> PiecewiseCosts:
         return read_steps(self.net)

@@ -17,7 +17,7 @@ from pp_facts.investment.candidates import NO_BRANCH, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.investment.lines import branch_change, have_real_lengths
 from pp_facts.kernels.records import CONTROL, Array
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 
 class _Site(NamedTuple):
@@ -35,11 +35,11 @@ class Catalogue:
     Where `economics` price a line by its length, it must have one.
     """
 
-    def __init__(self, study: Study, groups: Sequence[Candidates], economics: Economics | None = None) -> None:
-        self.grid = grid = study.grid
+    def __init__(self, states: StateSet, groups: Sequence[Candidates], economics: Economics | None = None) -> None:
+        self.grid = grid = states.grid
         self.notes: list[str] = []
         self.groups = groups
-        self.templates = [_template(group, of_energy=not study.objective.worst_case) for group in groups]
+        self.templates = [_template(group, of_energy=not states.objective.worst_case) for group in groups]
         self._controls = [device_controls(template, NO_BRANCH, 0, grid.sn_mva) for template in self.templates]
 
         by_group = [_sites(grid, group, template) for group, template in zip(groups, self.templates, strict=True)]

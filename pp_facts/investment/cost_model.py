@@ -18,26 +18,26 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.lines import added_share, circuit_km
 from pp_facts.kernels.records import Array
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 MOST_PARTS = 2
 
 
-def running_price(study: Study, economics: Economics | None, device: Device, money_weight: float) -> float:
+def running_price(states: StateSet, economics: Economics | None, device: Device, money_weight: float) -> float:
     """What a per unit of a plant's output weighs in the objective: its fuel, and its feed-in where losses count."""
     per_mwh = economics.running_cost(device.kind.name) if economics else 0.0
-    return study.problem.formulation.loss_price + money_weight * per_mwh * study.grid.sn_mva
+    return states.problem.formulation.loss_price + money_weight * per_mwh * states.grid.sn_mva
 
 
-def plants_cost(study: Study, economics: Economics | None, devices: Iterable[Device]) -> float:
+def plants_cost(states: StateSet, economics: Economics | None, devices: Iterable[Device]) -> float:
     """What new plants add to the objective's figure, which the OPF's cost leaves out."""
-    if not study.objective.counts_plants:
+    if not states.objective.counts_plants:
         return 0.0
-    money_weight = 1.0 if study.objective.money else 0.0
+    money_weight = 1.0 if states.objective.money else 0.0
     return math.fsum(
-        running_price(study, economics, device, money_weight) * control["high"]
+        running_price(states, economics, device, money_weight) * control["high"]
         for device in devices
-        for control in study.grid.controls_of(device)
+        for control in states.grid.controls_of(device)
         if GENERATES[control["model"]]
     )
 
@@ -56,10 +56,12 @@ class CostModel:
     added_mva, line_price : by candidate: the rating of a line's reinforcement, and the price of its length.
     """
 
-    def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, money_weight: float) -> None:
+    def __init__(
+        self, states: StateSet, catalogue: Catalogue, economics: Economics | None, money_weight: float
+    ) -> None:
         self.catalogue = catalogue
         self.economics = economics
-        self.weight = money_weight * (study.capital_charge or economics.hourly(1.0)) if economics else 0.0
+        self.weight = money_weight * (states.capital_charge or economics.hourly(1.0)) if economics else 0.0
         self.group = np.r_[catalogue.group, -1]
 
         shape = (len(catalogue) + 1, MOST_PARTS)
@@ -73,13 +75,13 @@ class CostModel:
         self.added_mva = np.zeros(shape[0])
         self.line_price = np.zeros(shape[0])
         for group, template in enumerate(catalogue.templates):
-            self._enter_group(group, running_price(study, economics, template, money_weight))
+            self._enter_group(group, running_price(states, economics, template, money_weight))
 
         series = np.flatnonzero(catalogue.branch != NO_BRANCH)
         by_operation = economics is not None and economics.rating == "operating"
         self.rated_current = np.ones(len(catalogue) + 1)
         series = series[self.mvar_factor[series, 0] != 0]  # a line's own rating does not follow its current
-        self.rated_current[series] = np.inf if by_operation else study.grid.rated_current[catalogue.branch[series]]
+        self.rated_current[series] = np.inf if by_operation else states.grid.rated_current[catalogue.branch[series]]
 
     def _enter_group(self, group: int, price_of_output: float) -> None:
         catalogue = self.catalogue

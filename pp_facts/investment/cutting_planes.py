@@ -8,8 +8,8 @@ from pp_facts.elements.control_models import IS_DISC, SCALES_REACTANCE
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.cuts import lowest_point
 from pp_facts.kernels.records import Array
-from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.study import Study
+from pp_facts.studies.problem import StudySolution
+from pp_facts.studies.state_set import StateSet
 
 # A control that uses this share of its size is held back by it.
 _AT_ITS_SIZE = 0.99
@@ -39,8 +39,8 @@ class CuttingPlanes:
     admittance, which grows ever faster with the compensation.
     """
 
-    def __init__(self, study: Study, investment: Investment) -> None:
-        self.study = study
+    def __init__(self, states: StateSet, investment: Investment) -> None:
+        self.states = states
         self.investment = investment
         is_bent = SCALES_REACTANCE[investment.controls["model"]] & (investment.largest < 1)
         self._bend = np.where(is_bent, 1.0, 0.0)
@@ -60,7 +60,7 @@ class CuttingPlanes:
         """`use` is |u| as (state, control)."""
         cost = solution.cost + _OVERSHOOT * solution.outcome["penalty"] * solution.violation
         slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
-        weight = np.maximum(self.study.weight, 1e-9)[self.study.group]
+        weight = np.maximum(self.states.weight, 1e-9)[self.states.group]
         self._heights.append(weight * (cost - slope @ self._t(sizes)))
         self._slopes.append(weight[:, None] * slope)
 
@@ -96,7 +96,7 @@ class CuttingPlanes:
         # States come in the order of their groups.
         height = np.stack(self._heights, axis=1).ravel()
         slope = np.stack(self._slopes, axis=1).reshape(len(height), -1)
-        first_states = np.searchsorted(self.study.group, np.arange(len(self.study.weight) + 1))
+        first_states = np.searchsorted(self.states.group, np.arange(len(self.states.weight) + 1))
         return _Cuts(height, slope, len(self._heights) * first_states)
 
     def _with_budget(self, cuts: _Cuts, centre: Array) -> _Cuts:

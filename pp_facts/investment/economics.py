@@ -185,10 +185,17 @@ def _with_terms(kind: Kind, terms: Mapping[str, Any]) -> PriceCurve:
 def years_of_life(economics: Economics, years_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each year of the devices' life: the year studied that stands for it, the share of it that is lived,
     and the present value of one unit of money at its end. Years past those studied repeat the last.
+
+    Those past the thousandth are one last entry, with their number and their mean present value.
     """
-    years = np.arange(math.ceil(economics.lifetime_years))
+    rate = economics.interest_rate
+    singly = max(years_studied, 1000)
+    years = np.arange(min(math.ceil(economics.lifetime_years), singly + 1))
     lived = np.minimum(economics.lifetime_years - years, 1.0)
-    discount = (1 + economics.interest_rate) ** -(years + 1.0)
+    discount = (1 + rate) ** -(years + 1.0)
+    if (rest := economics.lifetime_years - singly) > 1:
+        lived[-1] = rest
+        discount[-1] = (1 + rate) ** -singly / (_annuity(rate, rest) * rest)
     return np.minimum(years, years_studied - 1), lived, discount
 
 

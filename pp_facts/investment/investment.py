@@ -5,7 +5,6 @@ Sizing and scoring know a plan through this class alone.
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from operator import attrgetter
 
 import numpy as np
@@ -18,8 +17,8 @@ from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import branch_change
 from pp_facts.kernels.records import CONTROL, Array
 from pp_facts.operation.problem import NetworkChange
-from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.study import Study
+from pp_facts.studies.problem import StudySolution
+from pp_facts.studies.state_set import StateSet
 
 _PROBE_MVAR = 1e-4
 _SHRINK_ATTEMPTS = 100
@@ -219,13 +218,13 @@ def _sold_around(rating: float, largest: float, terms: PriceCurve, is_plant: boo
     return sorted((below, above), key=lambda sold: abs(sold - rating))
 
 
-def solve_with(study: Study, devices: Sequence[Device], threads: Executor | None = None) -> StudySolution:
+def solve_with(states: StateSet, devices: Sequence[Device]) -> StudySolution:
     """The study with new devices, each free within the range of its row."""
     if not devices:
-        return study.base
-    controls = np.concatenate([study.grid.controls_of(device) for device in devices], dtype=CONTROL)
+        return states.base
+    controls = np.concatenate([states.grid.controls_of(device) for device in devices], dtype=CONTROL)
     # From rest, as in the search. The solver then finds the angle of a current itself.
     controls["u"] = 0.0
     controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
-    branches = tuple(branch_change(study.grid, device) for device in devices if device.kind.is_line)
-    return study.problem.solve(NetworkChange(controls, branches), study.base, threads=threads)
+    branches = tuple(branch_change(states.grid, device) for device in devices if device.kind.is_line)
+    return states.problem.solve(NetworkChange(controls, branches), states.base)

@@ -11,8 +11,8 @@ from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import Investment
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 from pp_facts.operation.limits.security import NO_SECURITY
-from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.study import Study, Value
+from pp_facts.studies.problem import StudySolution
+from pp_facts.studies.state_set import OperatingCost, StateSet
 
 # Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
 # 100 per hour weighs where the objective is not money.
@@ -52,37 +52,37 @@ def best_of(*scores: PlanScore) -> PlanScore:
     return min(scores, key=lambda scored: scored.score)
 
 
-def money_weight(study: Study) -> float:
+def money_weight(states: StateSet) -> float:
     """What a unit of hourly cost weighs in the score."""
-    if study.objective.per_investment:
+    if states.objective.per_investment:
         return 0.0
-    return 1.0 if study.objective.money else _PRICE_AS_TIE * study.scale / 100
+    return 1.0 if states.objective.money else _PRICE_AS_TIE * states.scale / 100
 
 
 class Scoring:
-    def __init__(self, study: Study, cost_model: CostModel) -> None:
-        self.study = study
+    def __init__(self, states: StateSet, cost_model: CostModel) -> None:
+        self.states = states
         self.cost_model = cost_model
 
     def merit(self, cost: Any, costs: DeviceCosts, n_devices: Any) -> Any:
         """The score of feasible plans, from numbers or arrays."""
-        study = self.study
+        states = self.states
         price = costs.investment
-        if study.objective.per_investment:
+        if states.objective.per_investment:
             millions = np.maximum(price, 1e-3) / MILLION
-            score = np.where(price > 0, study.scale * (cost - study.base_value.cost) / millions, 0.0)
+            score = np.where(price > 0, states.scale * (cost - states.base_cost.cost) / millions, 0.0)
         else:
             score = cost + self.cost_model.weight * costs.present
-        return score + TIE * study.scale * n_devices
+        return score + TIE * states.scale * n_devices
 
-    def score(self, investment: Investment, sizes: Array, value: Value) -> PlanScore:
+    def score(self, investment: Investment, sizes: Array, value: OperatingCost) -> PlanScore:
         cost = value.cost + investment.running_cost(sizes)
         costs = DeviceCosts.total(investment.device_costs(sizes))
         if math.isinf(value.violation):
             score = math.inf
         elif value.violation:
             score = (
-                cost + self.cost_model.weight * costs.present + _INFEASIBLE * self.study.scale * (1 + value.violation)
+                cost + self.cost_model.weight * costs.present + _INFEASIBLE * self.states.scale * (1 + value.violation)
             )
         else:
             score = float(self.merit(cost, costs, len(investment.plan)))
@@ -92,7 +92,7 @@ class Scoring:
         )
 
     def score_solution(self, investment: Investment, sizes: Array, solution: StudySolution) -> PlanScore:
-        return self.score(investment, sizes, self.study.value(solution, lambda: investment.devices(sizes)))
+        return self.score(investment, sizes, self.states.cost_of(solution, lambda: investment.devices(sizes)))
 
     def surcharge(self, costs: DeviceCosts) -> Any:
         economics = self.cost_model.economics
@@ -102,38 +102,42 @@ class Scoring:
         """What a plan's devices add to the objective: nothing, unless that is money."""
         economics = self.cost_model.economics
         return (
-            economics.hourly(scored.investment) + scored.surcharge if economics and self.study.objective.money else 0.0
+            economics.hourly(scored.investment) + scored.surcharge if economics and self.states.objective.money else 0.0
         )
 
     def objective(self, scored: PlanScore) -> float:
         """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
         if not scored.feasible:
             return math.nan
-        if not self.study.objective.per_investment:
-            return self.study.objective.sign * (scored.cost + self.hourly_charge(scored))
-        saved = self.study.base_value.cost - scored.cost
+        if not self.states.objective.per_investment:
+            return self.states.objective.sign * (scored.cost + self.hourly_charge(scored))
+        saved = self.states.base_cost.cost - scored.cost
         return saved / (scored.investment / MILLION) if scored.investment else 0.0
 
-    def negligible_gain(self, scored: PlanScore, n_devices: int) -> float:
+    def with_margin(self, scored: PlanScore, n_devices: int) -> float:
+        """The score that a plan must hold against smaller ones."""
+        return scored.score + self._negligible_gain(scored, n_devices)
+
+    def _negligible_gain(self, scored: PlanScore, n_devices: int) -> float:
         """The gain in score below which a feasible plan is not worth building."""
-        if not scored.feasible or self.study.objective.per_investment:
+        if not scored.feasible or self.states.objective.per_investment:
             return 0.0
         least = n_devices * self._uncertainty
         if (one_mw := self._one_mw) is None:
             return least
         for_the_price = _LEAST_MW * one_mw * min(scored.investment / MILLION, n_devices)
-        at_any_price = float(np.clip(_LEAST_SHARE * self.study.scale / one_mw, *_FLOOR_MW)) * one_mw
+        at_any_price = float(np.clip(_LEAST_SHARE * self.states.scale / one_mw, *_FLOOR_MW)) * one_mw
         return max(least, for_the_price, n_devices * at_any_price)
 
     @cached_property
     def _uncertainty(self) -> float:
         """How far the solver may be from the optimum of the net as it stands."""
-        study = self.study
-        if study.problem.rules.secured is not None:
-            accuracy = np.array([study.base.securities.get(k, NO_SECURITY).accuracy for k in range(len(study))])
-            return max(study.total(accuracy), SETTLED_ACCURACY * study.scale)
-        return SETTLED_ACCURACY * study.scale if study.base.outcome["settled"].any() else 0.0
+        states = self.states
+        if states.problem.rules.secured is not None:
+            accuracy = np.array([states.base.securities.get(k, NO_SECURITY).accuracy for k in range(len(states))])
+            return max(states.total(accuracy), SETTLED_ACCURACY * states.scale)
+        return SETTLED_ACCURACY * states.scale if states.base.outcome["settled"].any() else 0.0
 
     @cached_property
     def _one_mw(self) -> float | None:
-        return self.study.objective.one_mw(self.study.problem)
+        return self.states.objective.one_mw(self.states.problem)

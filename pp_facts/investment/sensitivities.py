@@ -14,7 +14,7 @@ from pp_facts.kernels.records import DEAD, Array
 from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.operation.readout.contingency_analysis import BindingOutages, ContingencyAnalysis
 from pp_facts.operation.solution import Solution
-from pp_facts.studies.chunks import StudySolution
+from pp_facts.studies.problem import StudySolution
 
 _PROBE = 1e-7
 # States times candidates in one pass, which bounds the memory.
@@ -213,18 +213,18 @@ def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Arra
 
     While that plan is infeasible, relief counts most.
     """
-    study = sizer.study
+    states = sizer.states
     if solution.feasible.all():
-        weights = study.state_weights(solution, _NEARLY_WORST)
+        weights = states.state_weights(solution, _NEARLY_WORST)
     else:
         weights = np.where(solution.feasible, 0.0, 1.0)
     gains = np.zeros((len(sizer.catalogue), MOST_PARTS))
-    for part, states, own in solution.parts(np.flatnonzero(weights)):
-        gains += np.tensordot(weights[states], first_order_gains(part, sizer.catalogue, own), 1)
-    if not study.objective.solved_by_opf:
+    for part, positions, own in solution.parts(np.flatnonzero(weights)):
+        gains += np.tensordot(weights[positions], first_order_gains(part, sizer.catalogue, own), 1)
+    if not states.objective.solved_by_opf:
         # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
         rank = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))
-        return _BEYOND_ANY_PRICE * study.scale * (1.0 + rank), np.zeros(len(rank))
+        return _BEYOND_ANY_PRICE * states.scale * (1.0 + rank), np.zeros(len(rank))
 
     fixed_price, part_prices = sizer.full_prices
     # A part that does not pay for itself would be left out.

@@ -16,7 +16,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation
 from pp_facts.operation.problem import Problem
 from pp_facts.studies.objectives.base import each_scenario, held, priced_by_power
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 _SOURCE = "source"
 _SINK = "sink"
@@ -46,12 +46,12 @@ class MinimumCut:
         return f"Minimum cut of {self.capacity_mva:.5g} MVA ({parts})\n{self.branches.to_string()}"
 
 
-def _congested(study: Study) -> Array:
+def _congested(states: StateSet) -> Array:
     """The branches that are at or beyond their limit in any state."""
-    congested = np.zeros(len(study.grid.branches), bool)
-    for k in study.base.each_of(np.arange(len(study))):
-        solution, position = study.base.state(k)
-        loading = solution.flows(position).loading(study.grid.flow_limit == "current")
+    congested = np.zeros(len(states.grid.branches), bool)
+    for k in states.base.each_of(np.arange(len(states))):
+        solution, position = states.base.state(k)
+        loading = solution.flows(position).loading(states.grid.flow_limit == "current")
         at_limit = loading > solution.branches(position)["limit"].T - 1e-5
         congested |= at_limit.any(axis=0)[: len(congested)]
     return congested
@@ -73,25 +73,25 @@ def _source_side(grid: Grid, supply: Array, demand: Array) -> Array:
     return np.isin(np.arange(len(grid.nodes)), list(source_side - {_SOURCE}))
 
 
-def _source_side_across(study: Study, branch: int, supply: Array, demand: Array) -> Array:
+def _source_side_across(states: StateSet, branch: int, supply: Array, demand: Array) -> Array:
     """Of the narrowest cut that crosses a branch in the direction of its flow."""
-    ends = study.grid.branches[branch]
-    solution, first = study.base.state(0)
+    ends = states.grid.branches[branch]
+    solution, first = states.base.state(0)
     flows_forward = solution.flows(first).conductor[0, branch].real > 0
     supply = supply.copy()
     demand = demand.copy()
     supply[ends["f" if flows_forward else "t"]] += _UNLIMITED
     demand[ends["t" if flows_forward else "f"]] += _UNLIMITED
-    return _source_side(study.grid, supply, demand)
+    return _source_side(states.grid, supply, demand)
 
 
-def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCut, Array]:
+def minimum_cut(states: StateSet, through_overloads: bool = True) -> tuple[MinimumCut, Array]:
     """The cut of Nguyen and others, and the numbers of its candidate branches.
 
     Wherever the load can be served, the plain minimum cut is the loads themselves. `through_overloads`
     asks instead for the narrowest cut that crosses each congested branch in the direction of its flow.
     """
-    grid = study.grid
+    grid = states.grid
     if not np.isfinite(grid.branches["limit"]).any():
         raise InputError(
             "A minimum cut needs ratings, but no branch has a max_loading_percent. Set it in net.line and net.trafo."
@@ -100,9 +100,9 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
     most = np.clip(injections.high[0, :, P], 0, _UNLIMITED)
     supply = np.bincount(injections.node, np.where(injections.sign > 0, most, 0.0), len(grid.nodes))
     demand = np.bincount(injections.node, np.where(injections.is_load, most, 0.0), len(grid.nodes))
-    congested = _congested(study)
+    congested = _congested(states)
     if through_overloads and congested.any():
-        sides = [_source_side_across(study, branch, supply, demand) for branch in np.flatnonzero(congested).tolist()]
+        sides = [_source_side_across(states, branch, supply, demand) for branch in np.flatnonzero(congested).tolist()]
     else:
         sides = [_source_side(grid, supply, demand)]
 
@@ -131,21 +131,21 @@ def minimum_cut(study: Study, through_overloads: bool = True) -> tuple[MinimumCu
     return MinimumCut(table, through + generation + load, generation, load, buses), np.flatnonzero(candidate)
 
 
-def in_minimum_cut(study: Study, catalogue: Catalogue) -> Array:
+def in_minimum_cut(states: StateSet, catalogue: Catalogue) -> Array:
     """Those on a candidate branch of the cut or at one of its buses, and those that reinforce a congested line."""
-    _, branches = minimum_cut(study)
-    ends = np.r_[study.grid.branches["f"][branches], study.grid.branches["t"][branches]]
+    _, branches = minimum_cut(states)
+    ends = np.r_[states.grid.branches["f"][branches], states.grid.branches["t"][branches]]
     beside = np.where(catalogue.branch != NO_BRANCH, np.isin(catalogue.branch, branches), np.isin(catalogue.node, ends))
-    return beside | (catalogue.is_line & _congested(study)[catalogue.branch] if catalogue.is_line.any() else False)
+    return beside | (catalogue.is_line & _congested(states)[catalogue.branch] if catalogue.is_line.any() else False)
 
 
-def loss_sensitivities(study: Study, catalogue: Catalogue) -> Array:
+def loss_sensitivities(states: StateSet, catalogue: Catalogue) -> Array:
     """The MW of losses that each candidate would save over its range, to first order, in the base power flow.
 
     That is an OPF with nothing free but the slacks and the reactive power that holds the voltages.
     """
-    grid = study.grid
-    solution, first = study.base.state(0)
+    grid = states.grid
+    solution, first = states.base.state(0)
     point = solution.point(first)
     injections = priced_by_power(point.injections, point.injections.loss_signs * grid.sn_mva)
     injections.value[0] = point.power

@@ -5,7 +5,7 @@ planes from the multipliers on each range find it.
 """
 
 import math
-from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,24 +19,38 @@ from pp_facts.investment.investment import Investment
 from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_weight
 from pp_facts.kernels.records import Array
 from pp_facts.search.planning import Sites
-from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.study import Study, Value
+from pp_facts.studies.problem import StudySolution
+from pp_facts.studies.state_set import OperatingCost, StateSet
 
 # Sizes to start from, by candidate.
 Hints = dict[int, list[float]]
-# A size stays a hair above its use, which leaves the OPF an interior.
-_SPARE = 1 + 1e-5
-# A size below this share of its range is the solver's distance from zero.
-_UNUSED = 1e-5
-# The Python around a solve takes as long as this many nodes.
-_OVERHEAD_NODES = 30
-# Solves with a price in the OPF, and the change in that price which is worth another.
-_REPRICINGS = 4
-_NOTABLE_CHANGE = 0.02
-# Cutting planes stop once they promise less than this share of the gain so far. An estimate is no better
-# than the second.
-_WORTH_A_ROUND = 1e-4
-_WORTH_A_ROUGH_ROUND = 5e-3
+
+
+@dataclass(frozen=True)
+class SizingSettings:
+    # A size stays a hair above its use, which leaves the OPF an interior.
+    spare: float = 1 + 1e-5
+    # A size below this share of its range is the solver's distance from zero.
+    unused: float = 1e-5
+    # The Python around a solve takes as long as this many nodes.
+    overhead_nodes: int = 30
+    # Solves with a price in the OPF, and the change in that price which is worth another. Prices are nearly linear.
+    repricings: int = 4
+    notable_change: float = 0.02
+    # Rounds of cutting planes while plans are only compared.
+    rounds: int = 6
+    # For the answer: as many as this work allows, but within these numbers.
+    final_work: float = 6e6
+    final_rounds: tuple[int, int] = (3, 20)
+    # They stop once they promise less than this share of the gain. An estimate is no better than the second.
+    worth_a_round: float = 1e-4
+    worth_a_rough_round: float = 5e-3
+    # Each size of the answer starts again from these shares of itself, while all those solves have so few nodes.
+    smaller_starts: tuple[float, ...] = (0.6, 0.3)
+    restart_nodes: float = 3e4
+
+
+SETTINGS = SizingSettings()
 
 
 def use_of(solution: StudySolution) -> Array:
@@ -47,35 +61,37 @@ def use_of(solution: StudySolution) -> Array:
 class Sizer:
     """Sizes and scores the plans of one study. A score depends on its arguments alone, never on earlier calls."""
 
-    def __init__(self, study: Study, catalogue: Catalogue, economics: Economics | None, rounds: int = 6) -> None:
-        self.study = study
+    def __init__(
+        self, states: StateSet, catalogue: Catalogue, economics: Economics | None, rounds: int | None = None
+    ) -> None:
+        self.states = states
         self.catalogue = catalogue
         self.economics = economics
-        self.rounds = rounds
-        self.cost_model = CostModel(study, catalogue, economics, money_weight(study))
-        self.scoring = Scoring(study, self.cost_model)
+        self.rounds = rounds or SETTINGS.rounds
+        self.cost_model = CostModel(states, catalogue, economics, money_weight(states))
+        self.scoring = Scoring(states, self.cost_model)
         # By branch, with a last entry for `NO_BRANCH`.
-        self._base_currents = np.append(study.base.highest_currents, 0.0)
+        self._base_currents = np.append(states.base.highest_currents, 0.0)
 
     @property
     def _prices_count(self) -> bool:
-        return self.economics is not None and self.study.objective.money
+        return self.economics is not None and self.states.objective.money
 
     @property
     def _is_one_opf(self) -> bool:
         """Whether there is one OPF, whose cost is the objective."""
-        study = self.study
-        rules = study.problem.rules
-        return len(study) == rules.copies == 1 and study.objective.solved_by_opf and not rules.devices_react
+        states = self.states
+        rules = states.problem.rules
+        return len(states) == rules.copies == 1 and states.objective.solved_by_opf and not rules.devices_react
 
     @property
     def work(self) -> float:
         """What a score costs, in nodes of OPFs."""
-        study = self.study
+        states = self.states
         solves = 1.0
         if self._prices_count:
-            solves = 1.5 if len(study) == 1 else 1.5 * self.rounds
-        return solves * (study.work + _OVERHEAD_NODES) * study.problem.relative_cost
+            solves = 1.5 if len(states) == 1 else 1.5 * self.rounds
+        return solves * (states.problem.size + SETTINGS.overhead_nodes) * states.problem.relative_cost
 
     @property
     def sizes_by_cuts(self) -> bool:
@@ -121,77 +137,88 @@ class Sizer:
         investment.note_currents(scored.currents)
         return investment, np.array(scored.sizes)
 
-    def start_from(self, plan: Sites, hints: Hints) -> tuple[float, ...] | None:
-        """The `start` of `score`, from the sizes that some candidates had in another plan."""
-        if not hints:
-            return None
-        start: list[float] = []
-        for candidate in plan:
-            start += hints.get(candidate, [math.nan] * len(self.catalogue.template_of(candidate).parts))
-        return tuple(start)
+    def sizes_by_candidate(self, plan: Sites, scored: PlanScore) -> Hints:
+        sizes = iter(scored.sizes)
+        return {candidate: [next(sizes) for _ in self.catalogue.template_of(candidate).parts] for candidate in plan}
 
-    def solve(self, investment: Investment, sizes: Array, threads: Executor | None = None) -> StudySolution:
+    def _starting_sizes(self, plan: Sites, hints: Hints, usual: Array) -> Array:
+        """The hints where there are any, and else the `usual` sizes."""
+        hinted: list[float] = []
+        for candidate in plan:
+            hinted += hints.get(candidate, [math.nan] * len(self.catalogue.template_of(candidate).parts))
+        return np.where(np.isnan(hinted), usual, hinted)
+
+    def solve(self, investment: Investment, sizes: Array) -> StudySolution:
         """All states with the devices at these sizes."""
-        solution = self.study.base
+        solution = self.states.base
         if investment.plan:
-            solution = self.study.problem.solve(investment.change(sizes), solution, threads=threads)
+            solution = self.states.problem.solve(investment.change(sizes), solution)
         investment.note_solution(solution)
         return solution
 
-    def solve_as_scored(self, plan: Sites, scored: PlanScore, threads: Executor | None) -> StudySolution:
+    def solve_as_scored(self, plan: Sites, scored: PlanScore) -> StudySolution:
         """The solution behind a score. Where a warm start finds another local optimum, a cold one gets its turn."""
-        study = self.study
+        states = self.states
         investment = self.investment(plan)
         sizes = np.array(scored.sizes)
 
         def excess(solution: StudySolution) -> float:
             return self.scoring.score_solution(investment, sizes, solution).score - scored.score
 
-        warm = self.solve(investment, sizes, threads)
-        if not plan or study.objective.per_investment or not excess(warm) > TIE * study.scale:
+        warm = self.solve(investment, sizes)
+        if not plan or states.objective.per_investment or not excess(warm) > TIE * states.scale:
             return warm
-        cold = study.problem.solve(investment.change(sizes), threads=threads)
+        cold = states.problem.solve(investment.change(sizes))
         return min(warm, cold, key=excess)
 
-    def score(
-        self,
-        plan: Sites,
-        start: tuple[float, ...] | None = None,
-        threads: Executor | None = None,
-        rounds: int | None = None,
-    ) -> PlanScore:
-        """`start` suggests sizes; NaN stands for a device's whole range."""
+    def score(self, plan: Sites, hints: Hints | None = None, rounds: int | None = None) -> PlanScore:
+        """Size a plan and score it. `hints` are the sizes that some of its candidates had in another plan."""
         investment = self.investment(plan)
         if not plan:
-            return self.scoring.score(investment, np.zeros(0), self.study.base_value)
+            return self.scoring.score(investment, np.zeros(0), self.states.base_cost)
         has_plants = investment.is_plant.any()
         if not investment.fits_budget(investment.smallest):
             return PlanScore(math.inf, sizes=tuple(investment.smallest.tolist()))
         if not len(investment.controls) or (self.economics is None and not has_plants):
-            return self._score_at(investment, investment.largest, threads)
+            return self._score_at(investment, investment.largest)
 
         investment.as_sold = False
         best = self._priced_in_opf(investment) if self._is_one_opf else None
         if best is None or not investment.fits_budget(np.array(best.sizes)):
             sizes = investment.largest if best is None else np.array(best.sizes)
-            if start is not None:
-                sizes = np.where(np.isnan(start), sizes, start)
+            if hints:
+                sizes = self._starting_sizes(plan, hints, sizes)
             affordable = investment.within_budget(sizes)
             if affordable is None:
                 return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
-            best = self._by_cutting_planes(investment, affordable, threads, rounds or self.rounds)
+            best = self._by_cutting_planes(investment, affordable, rounds or self.rounds)
         investment.as_sold = True
         if (has_plants or investment.comes_in_steps) and math.isfinite(best.score):
-            tries_both_sides = rounds is not None or not self.study.is_sample
-            best = self._as_sold(investment, best, threads, tries_both_sides)
+            tries_both_sides = rounds is not None or not self.states.is_sample
+            best = self._as_sold(investment, best, tries_both_sides)
         return best
 
-    def _score_at(self, investment: Investment, sizes: Array, threads: Executor | None) -> PlanScore:
-        return self.scoring.score_solution(investment, sizes, self.solve(investment, sizes, threads))
+    def resized(self, plan: Sites, scored: PlanScore, hints: Hints) -> PlanScore:
+        """With the care that an answer deserves: more rounds of cutting planes, if those size it."""
+        if not self.sizes_by_cuts:
+            return scored
+        rounds = int(np.clip(SETTINGS.final_work / self.states.problem.work, *SETTINGS.final_rounds))
+        return best_of(scored, self.score(plan, hints, rounds))
 
-    def _as_sold(
-        self, investment: Investment, found: PlanScore, threads: Executor | None, tries_both_sides: bool
-    ) -> PlanScore:
+    def from_smaller_starts(self, plan: Sites, scored: PlanScore) -> PlanScore:
+        """The worth of a size need not be concave: each state's need can be a local optimum."""
+        if len(plan) * self.states.problem.size > SETTINGS.restart_nodes:
+            return scored
+        for candidate in plan:
+            sizes = self.sizes_by_candidate(plan, scored)
+            for share in SETTINGS.smaller_starts if sizes[candidate] else ():
+                scored = self.resized(plan, scored, sizes | {candidate: [share * size for size in sizes[candidate]]})
+        return scored
+
+    def _score_at(self, investment: Investment, sizes: Array) -> PlanScore:
+        return self.scoring.score_solution(investment, sizes, self.solve(investment, sizes))
+
+    def _as_sold(self, investment: Investment, found: PlanScore, tries_both_sides: bool) -> PlanScore:
         """At the nearest sizes that are sold. Then each device tries the one on the other side."""
         sizes, other = investment.sold_sizes(np.array(found.sizes))
         if not investment.fits_budget(sizes):
@@ -202,8 +229,8 @@ class Sizer:
                 return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
             if np.array_equal(sizes, found.sizes) and not investment.is_plant.any():
                 investment.note_currents(found.currents)
-                return self.scoring.score(investment, sizes, Value(found.cost, found.violation))
-            return self._score_at(investment, sizes, threads)
+                return self.scoring.score(investment, sizes, OperatingCost(found.cost, found.violation))
+            return self._score_at(investment, sizes)
 
         best = scored(sizes)
         for device in range(len(investment.plan)):
@@ -214,45 +241,43 @@ class Sizer:
 
     def _priced_in_opf(self, investment: Investment) -> PlanScore:
         """Start from the average price of the full size, the lowest there is, and move to the marginal one."""
-        study = self.study
+        states = self.states
         controls = investment.controls.copy()
         controls["price"] = investment.marginal_costs(investment.largest, average=True)
-        solution = study.base
+        solution = states.base
         best = None
-        for _ in range(_REPRICINGS):
-            solution = study.problem.solve(investment.with_controls(controls), solution)
+        for _ in range(SETTINGS.repricings):
+            solution = states.problem.solve(investment.with_controls(controls), solution)
             investment.note_solution(solution)
             sizes = _needed_sizes(investment, use_of(solution), investment.largest)
             scored = self.scoring.score_solution(investment, sizes, solution)
-            if best is not None and scored.score > best.score - 1e-7 * study.scale:
+            if best is not None and scored.score > best.score - 1e-7 * states.scale:
                 return best_of(best, scored)
             best = scored
 
             # Another solve can matter only to a size that is in use, and that would be priced differently.
             prices = investment.marginal_costs(sizes)
-            dearer = prices > (1 + _NOTABLE_CHANGE) * controls["price"]
-            cheaper = (prices < (1 - _NOTABLE_CHANGE) * controls["price"]) & (sizes < investment.largest)
-            if not (study.objective.money and scored.feasible and ((dearer | cheaper) & (sizes > 0)).any()):
+            dearer = prices > (1 + SETTINGS.notable_change) * controls["price"]
+            cheaper = (prices < (1 - SETTINGS.notable_change) * controls["price"]) & (sizes < investment.largest)
+            if not (states.objective.money and scored.feasible and ((dearer | cheaper) & (sizes > 0)).any()):
                 break
             controls["price"] = prices
         assert best is not None
         return best
 
-    def _by_cutting_planes(
-        self, investment: Investment, sizes: Array, threads: Executor | None, rounds: int
-    ) -> PlanScore:
+    def _by_cutting_planes(self, investment: Investment, sizes: Array, rounds: int) -> PlanScore:
         """Each round solves all states, and moves the sizes within a trust region around the best so far."""
-        study = self.study
-        if not (study.objective.money or self.cost_model.budget is not None or investment.is_plant.any()):
+        states = self.states
+        if not (states.objective.money or self.cost_model.budget is not None or investment.is_plant.any()):
             rounds = 1
-        cuts = CuttingPlanes(study, investment)
-        solution = study.base
+        cuts = CuttingPlanes(states, investment)
+        solution = states.base
         unchanged = None
         best = None
         centre = sizes
         radius = 1.0
         for rounds_left in reversed(range(rounds)):
-            solution = study.problem.solve(investment.change(sizes), solution, unchanged, threads)
+            solution = states.problem.solve(investment.change(sizes), solution, unchanged)
             investment.note_solution(solution)
             use = use_of(solution)
             if not investment.is_plant.all():
@@ -281,13 +306,13 @@ class Sizer:
         return best
 
     def _is_good_enough(self, best: PlanScore, promise: float) -> bool:
-        gain = abs(self.study.base_value.cost - best.cost)
-        share = _WORTH_A_ROUGH_ROUND if self.study.problem.rules.is_rough else _WORTH_A_ROUND
-        return best.feasible and promise < share * gain + TIE * self.study.scale
+        gain = abs(self.states.base_cost.cost - best.cost)
+        share = SETTINGS.worth_a_rough_round if self.states.problem.rules.is_rough else SETTINGS.worth_a_round
+        return best.feasible and promise < share * gain + TIE * self.states.scale
 
 
 def _needed_sizes(investment: Investment, use: Array, sizes: Array) -> Array:
     """The sizes, cut to their highest `use`."""
-    needed = np.minimum(np.maximum(use.max(axis=0) * _SPARE + 1e-8, investment.smallest), sizes)
-    needed[needed < _UNUSED * investment.largest] = 0.0
+    needed = np.minimum(np.maximum(use.max(axis=0) * SETTINGS.spare + 1e-8, investment.smallest), sizes)
+    needed[needed < SETTINGS.unused * investment.largest] = 0.0
     return np.where(investment.follows_use, needed, sizes)

@@ -4,6 +4,7 @@ They are built without numba's runtime (`_nrt=False`): an allocation inside one 
 no time goes into reference counts.
 """
 
+import contextlib
 import sys
 import threading
 import zlib
@@ -12,9 +13,10 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 from pp_facts.elements import control_models
+from pp_facts.errors import warn_user
 
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
 # The kernels have the control models' codes compiled in, so that file counts as one of their sources.
@@ -39,10 +41,31 @@ def entry(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep it on disk for later processes."""
     # numba names its cache after this, and by itself notices no change in the files of the callees.
     function.__qualname__ += f"_{_SOURCES}"
-    try:
-        return numba.njit(function, cache=True, no_cfunc_wrapper=True, **_OPTIONS)
-    except RuntimeError:  # neither the package nor the user's cache folder is writable
-        return numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    kernel = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
+    with contextlib.suppress(RuntimeError):  # neither the package nor the user's cache folder is writable
+        kernel._cache = _SelfMendingCache(function)  # what `cache=True` does, with numba's own class
+    return kernel
+
+
+class _SelfMendingCache(caching.FunctionCache):
+    """A file that a crash has damaged, or a full disk, costs a compilation and not the run."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling damaged bytes can raise almost anything
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)
+        except Exception as fault:
+            warn_user(
+                f"pp_facts cannot keep its compiled solvers in {self.cache_path} ({fault}), and so compiles them in "
+                "each run. Free that disk, delete that folder, or set NUMBA_CACHE_DIR."
+            )
 
 
 class _CompileNotice(event.Listener):

@@ -27,7 +27,7 @@ from pp_facts.kernels.records import (
     States,
     multiplier_offsets,
 )
-from pp_facts.threads import stop_if_due
+from pp_facts.workers.deadline import stop_if_due
 
 _STRATEGIES = strategies()
 _NEAR_STRATEGIES = _STRATEGIES[np.r_[0, : len(_STRATEGIES)]]

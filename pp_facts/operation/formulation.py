@@ -7,6 +7,7 @@ from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
 from pp_facts.operation.contingencies import Contingencies
 from pp_facts.operation.outage_cases import OutageCases
+from pp_facts.released import also_named
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Growth:
         return Growth(self.variable, self.step[rows], self.low[rows], self.high[rows], self.likely[rows])
 
 
+@also_named(participants="injections", sample="draw")
 @dataclass(frozen=True)
 class Formulation:
     """The cost to minimise is that of the injections. Where that counts losses, `loss_price` is their price.

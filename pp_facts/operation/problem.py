@@ -1,7 +1,6 @@
 """The operating problems of a study, solved for a given change to the network."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -22,7 +21,8 @@ from pp_facts.operation.preventive.securing import LikeState
 from pp_facts.operation.refinement import RefinedState, needs_refinement
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import StateTable
-from pp_facts.threads import stop_if_due
+from pp_facts.workers.deadline import stop_if_due
+from pp_facts.workers.sharing import idle_threads, on_threads
 
 # Enough parts that no thread waits long for the last.
 _PARTS_FOR_THREADS = 32
@@ -107,12 +107,11 @@ class Problem:
         change: NetworkChange = NO_CHANGE,
         warm: Solution | None = None,
         unchanged: Array | None = None,
-        threads: Executor | None = None,
     ) -> Solution:
         """Solve every state of the changed network. States marked `unchanged` are taken from `warm`."""
         data = self.data
         if change.branches != data.built:
-            return self.with_built(change.branches).solve(change, warm, unchanged, threads)
+            return self.with_built(change.branches).solve(change, warm, unchanged)
         if warm is not None and warm.states.units.shape != data.states.units.shape:  # it had other islands
             warm = None
         points = self.solvers.new_points(data.states, self.all_controls(change.controls))
@@ -124,8 +123,8 @@ class Problem:
             for array, known in zip(points, warm.points, strict=True):
                 array[~todo] = known[~todo]
         if warm is None:
-            return self._solve(points, todo, None, {}, threads)
-        return self._solve(points, todo, Start.same(warm.points), dict(warm.securities), threads)
+            return self._solve(points, todo, None, {})
+        return self._solve(points, todo, Start.same(warm.points), dict(warm.securities))
 
     def solve_in_sequence(
         self, change: NetworkChange, rank: Array, source: Array, known: Mapping[int, Security]
@@ -136,7 +135,7 @@ class Problem:
         points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
         start = Start(points, source, near=True)
-        return self._solve(points, np.ones(len(self), bool), start, dict(known), None, rank)
+        return self._solve(points, np.ones(len(self), bool), start, dict(known), rank)
 
     def _solve(
         self,
@@ -144,24 +143,23 @@ class Problem:
         todo: Array,
         start: Start | None,
         securities: dict[int, Security],
-        threads: Executor | None,
         rank: Array | None = None,
     ) -> Solution:
         """`securities` come as those of the warm start, and are replaced as the states are solved."""
         data = self.data
 
         def optimise(states: States, which: Array) -> None:
-            def run(part: Array, idle_threads: Executor | None = None) -> None:
+            def run(part: Array) -> None:
                 for solvers, positions in self.solvers_for(part):
-                    self._optimise(solvers, states, part[positions], points, start, securities, idle_threads)
+                    self._optimise(solvers, states, part[positions], points, start, securities)
                     solvers.confirm(states, part[positions], points)
 
-            if rank is not None:
-                which = which[np.argsort(rank[which])]
-            if threads is None or len(which) < 2:
-                run(which, threads)
+            if rank is not None:  # each waits for the one that it starts from
+                run(which[np.argsort(rank[which])])
+            elif len(which) > 1 and idle_threads():
+                list(on_threads(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
             else:
-                list(threads.map(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
+                run(which)
 
         states, cost_offset = self.coupling.solve(data, optimise, points, todo)
         return Solution(data, states, points, points.outcome["cost"] + cost_offset, securities)
@@ -174,7 +172,6 @@ class Problem:
         points: Points,
         start: Start | None,
         securities: dict[int, Security],
-        threads: Executor | None,
     ) -> None:
         """As `Solvers.optimise`. The states that need more than one OPF are solved one at a time."""
         data = self.data
@@ -192,7 +189,7 @@ class Problem:
                 if source != k and data.rules.secured is not None and warm.outcome["status"][0] == OPTIMAL:
                     like = LikeState(source, warm, securities[source])
             state = States(*(array[k : k + 1] for array in states))
-            refined = RefinedState(data, k, solvers, state, securities.pop(k, None), like, threads)
+            refined = RefinedState(data, k, solvers, state, securities.pop(k, None), like)
             solved, security = refined.solve(points.controls[k], warm)
             if data.rules.secured is not None or len(security.pairs):
                 securities[k] = security

@@ -1,10 +1,9 @@
 """What one OPF cannot decide, and so takes several of a state. From the outside in:
 
-whole positions (`rounding.py`), security after outages (`preventive/`), limits that must be paid for (`violations.py`),
+whole positions (`rounding.py`), security after outages (`preventive/`), limits that must be paid for (`limits/`),
 and the directions of dclines with the capability curves (`directions.py`, `capability.py`).
 """
 
-from concurrent.futures import Executor
 from functools import partial
 
 import numpy as np
@@ -22,6 +21,7 @@ from pp_facts.operation.limits.violations import PricedLimits
 from pp_facts.operation.preventive.securing import LikeState, secure
 from pp_facts.operation.preventive.state import SecuredState
 from pp_facts.operation.rounding import Rounding, rank
+from pp_facts.workers.sharing import idle_threads
 
 
 def needs_refinement(data: ProblemData) -> bool:
@@ -34,7 +34,7 @@ class RefinedState:
     """State k of a problem. `state` holds it alone, as it is to be solved.
 
     `known` is the security of the same state in another solve. Where the warm start is of another state, `like` has
-    that. A large state's outages are shared out to the `threads`.
+    that. A large state's outages are shared out to any idle threads.
     """
 
     def __init__(
@@ -45,7 +45,6 @@ class RefinedState:
         state: States,
         known: Security | None = None,
         like: LikeState | None = None,
-        threads: Executor | None = None,
     ) -> None:
         self._data = data
         self._k = k
@@ -53,7 +52,7 @@ class RefinedState:
         self._state = state
         self._known = known
         self._like = like
-        self._secured = None if data.rules.secured is None else SecuredState(data, k, solvers, threads)
+        self._secured = None if data.rules.secured is None else SecuredState(data, k, solvers, idle_threads())
         self._capability = CapabilityRows(curved_units(data, k))
         self._links = reversible_links(data)
         self._priced = PricedLimits(data, k, solvers.network, state, (known or NO_SECURITY).pairs)

@@ -6,6 +6,7 @@ depend on the workers.
 
 import heapq
 import math
+from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
@@ -19,17 +20,27 @@ from pp_facts.planning.bound.price_lines import PRESENT_COST, prices_at
 from pp_facts.planning.bound.validity import refutes
 from pp_facts.planning.evaluator import PlanEvaluator
 from pp_facts.search.planning import Sites, completed, joined
+from pp_facts.workers.sharing import on_threads
 
-_BATCH = 16
-_ROUNDS_OF_SIZING = 30
-# A bound takes as long as several OPFs. So for the last device, so many candidates are scored in its place: the second
-# number where a score takes rounds of sizing.
-_LAST_DEVICES = (12, 2)
-# The answer is sized once more, and may lose a device that gains next to nothing.
-_OF_THE_GAP = 0.98
-# A range of ratings is split where its price line misses this share of what the bound lacks, but not near its ends.
-_LOOSE = 0.5
-_NEAR_AN_END = 0.02
+
+@dataclass(frozen=True)
+class BranchSettings:
+    # Sets that are bounded side by side. A larger batch works on sets that a better plan would have closed.
+    batch: int = 16
+    # A plan that is scored is ruled out for good, so its sizing must not stop early.
+    rounds_of_sizing: int = 30
+    # A bound takes as long as several OPFs. So for the last device, so many candidates are scored in its place: the
+    # second number where a score takes rounds of sizing.
+    last_devices: tuple[int, int] = (12, 2)
+    # The answer is sized once more and may lose a device that gains next to nothing, so a little less gap is aimed at.
+    share_of_the_gap: float = 0.98
+    # A range of ratings is split where its price line misses this share of what the bound lacks.
+    loose_price: float = 0.5
+    # A split this near an end of the range would tighten nothing.
+    near_an_end: float = 0.02
+
+
+SETTINGS = BranchSettings()
 
 
 class _Open(NamedTuple):
@@ -42,15 +53,14 @@ class _Open(NamedTuple):
 
 
 def _sizing_with_care(exact: PlanEvaluator) -> PlanEvaluator:
-    """A plan that is scored is ruled out for good, so its sizing must not stop early."""
     sizer = exact.sizer
     if not sizer.sizes_by_cuts:
         return exact
-    careful = Sizer(sizer.study, sizer.catalogue, sizer.economics, _ROUNDS_OF_SIZING)
-    return PlanEvaluator(careful, exact.slots, exact.cache, exact.workers, "branching")
+    careful = Sizer(sizer.states, sizer.catalogue, sizer.economics, SETTINGS.rounds_of_sizing)
+    return PlanEvaluator(careful, exact.slots, exact.cache, "branching")
 
 
-class Branching:
+class BranchAndBound:
     """No plan has a merit below `lower`, also where a limit has stopped it. Plans that it meets go to `exact`."""
 
     def __init__(self, exact: PlanEvaluator, of_all: Bounded, gap: float) -> None:
@@ -69,10 +79,10 @@ class Branching:
     @property
     def _bar(self) -> float:
         """A set with a bound above this holds no plan that is better by the gap."""
-        study = self._exact.sizer.study
+        states = self._exact.states
         merit, _ = self._best
-        gain = study.base_value.cost - merit
-        return merit - max(gain / (1 - _OF_THE_GAP * self._gap) - gain, TIE * study.scale)
+        gain = states.base_cost.cost - merit
+        return merit - max(gain / (1 - SETTINGS.share_of_the_gap * self._gap) - gain, TIE * states.scale)
 
     @property
     def is_refuted(self) -> bool:
@@ -97,22 +107,20 @@ class Branching:
 
     def _show_gap(self) -> None:
         merit, _ = self._best
-        if (bound := self._exact.sizer.study.base_value.cost - self.lower) > 0:
+        if (bound := self._exact.states.base_cost.cost - self.lower) > 0:
             self._exact.cache.show(f"gap {(merit - self.lower) / bound:.1%}")
 
     def _next_batch(self) -> list[_Open]:
         batch: list[_Open] = []
-        while self._open and self._open[0].lower < self._bar and len(batch) < _BATCH:
+        while self._open and self._open[0].lower < self._bar and len(batch) < SETTINGS.batch:
             batch.append(heapq.heappop(self._open))
         return batch
 
     def _bounds(self, batch: list[_Open]) -> list[SetBound]:
-        threads = self._exact.workers.threads
-
         def compute(positions: list[int]) -> list[SetBound]:
-            return list((threads.map if threads else map)(self._judge, [batch[i] for i in positions]))
+            return list(on_threads(self._judge, [batch[i] for i in positions]))
 
-        return self._exact.cache.bounds([parent.plans for parent in batch], compute)
+        return self._exact.cache.bounds([parent.plans for parent in batch], compute, self._exact.work)
 
     def _judge(self, parent: _Open) -> SetBound:
         plans = parent.plans
@@ -127,10 +135,10 @@ class Branching:
 
     def _is_refuted(self, plans: PlanSet, bounded: Bounded) -> bool:
         merit, plan = self._best
-        return not plans.ratings and plans.holds(plan) and refutes(self._exact.sizer.study, merit, bounded.lower)
+        return not plans.ratings and plans.holds(plan) and refutes(self._exact.states, merit, bounded.lower)
 
     def _likeliest(self, plans: PlanSet, bounded: Bounded) -> Sites:
-        most = max(_LAST_DEVICES[self._exact.sizer.sizes_by_cuts], self._choices.slots - len(plans.chosen))
+        most = max(SETTINGS.last_devices[self._exact.sizer.sizes_by_cuts], self._choices.slots - len(plans.chosen))
         return tuple(bounded.likeliest(self._choices.undecided(plans))[:most].tolist())
 
     def _loose_rating(self, plans: PlanSet, bounded: Bounded) -> tuple[int, float] | None:
@@ -141,11 +149,11 @@ class Branching:
         chosen = np.array(plans.chosen)
         rating = bounded.rating[chosen]
         lowest, highest = np.transpose([choices.rating_range(plans, candidate) for candidate in plans.chosen])
-        is_inside = np.minimum(rating - lowest, highest - rating) > _NEAR_AN_END * (highest - lowest)
+        is_inside = np.minimum(rating - lowest, highest - rating) > SETTINGS.near_an_end * (highest - lowest)
         fixed, per_mvar = (line[PRESENT_COST, chosen] for line in choices.price_lines(plans))
         price = prices_at(choices.cost_model, chosen, rating, in_steps=False)[PRESENT_COST]
         missed = is_inside * choices.money * (price - fixed - per_mvar * rating)
-        if missed.sum() < _LOOSE * (self._bar - bounded.lower):
+        if missed.sum() < SETTINGS.loose_price * (self._bar - bounded.lower):
             return None
         return int(chosen[missed.argmax()]), float(rating[missed.argmax()])
 

@@ -1,24 +1,46 @@
-"""How a time limit is shared between the search and the check of its answer."""
+"""The time limit and Ctrl-C. Both stop the work that an answer can do without, and neither the work that it needs."""
 
 import math
+import signal
+import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from tqdm import tqdm
 
 from pp_facts.errors import check_number
+from pp_facts.termination import INTERRUPTED, TIME_LIMIT
+from pp_facts.workers.deadline import CalledOff, until
 
-# The check solves the study once more, with devices, and replays some states. That takes so many times the set-up.
-_CHECK_TIME = 1.5
-# As shares of the limit.
-_MOST_RESERVED = 0.5
-_GRACE = 0.03
-_TOLERATED_OVERRUN = 0.1
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class ClockSettings:
+    # The check solves the study once more, with devices, and replays some states: so many times the base case.
+    check_time: float = 1.5
+    # The others are shares of the limit. The search keeps half of it, however long the check.
+    most_reserved: float = 0.5
+    # Scores that are under way at the deadline are worth a short wait.
+    grace: float = 0.03
+    # A smaller overrun is the machine's noise, and worth no note.
+    tolerated_overrun: float = 0.1
+
+
+SETTINGS = ClockSettings()
 
 
 class Clock:
-    """It starts when it is made."""
+    """It starts when it is made. `stopped_by` is empty until the time limit or Ctrl-C has called work off."""
 
-    def __init__(self, time_limit: float | None) -> None:
+    def __init__(self, time_limit: float | None = None) -> None:
         if time_limit is not None:
             check_number("time_limit", time_limit, above=True)
+        self.stopped_by = ""
         self._limit = time_limit or math.inf
         self._started = time.perf_counter()
         self._set_up = 0.0
@@ -33,17 +55,42 @@ class Clock:
 
     @property
     def deadline(self) -> float:
-        """Of all work that the answer can do without."""
-        return self._started + self._limit - min(_CHECK_TIME * self._set_up, _MOST_RESERVED * self._limit)
+        """After this, no optional work starts."""
+        reserved = min(SETTINGS.check_time * self._set_up, SETTINGS.most_reserved * self._limit)
+        return self._started + self._limit - reserved
 
-    @property
-    def grace(self) -> float:
-        """For work that is under way at the deadline."""
-        return _GRACE * self._limit
+    def optional(self, work: Callable[[], T]) -> T | None:
+        """None if the time limit or Ctrl-C has called it off, or has called off earlier work."""
+        if self.stopped_by:
+            return None
+        try:
+            with until(self.deadline + SETTINGS.grace * self._limit):
+                return work()
+        except CalledOff:
+            self.stopped_by = TIME_LIMIT
+        except KeyboardInterrupt:
+            self._note_interrupt()
+        return None
+
+    def required(self, work: Callable[[], T]) -> T:
+        """Only a second Ctrl-C calls it off."""
+        if self.stopped_by != INTERRUPTED:
+            try:
+                with _deferring_ctrl_c(self._note_interrupt):
+                    return work()
+            except KeyboardInterrupt:
+                if self.stopped_by == INTERRUPTED:
+                    raise
+                self._note_interrupt()  # it could not be deferred, so the work starts again
+        return work()
+
+    def _note_interrupt(self) -> None:
+        self.stopped_by = INTERRUPTED
+        tqdm.write("The best plan so far is being checked. Ctrl-C again gives it up.", sys.stderr)
 
     def overrun_notes(self) -> list[str]:
         seconds = self.seconds
-        if seconds <= (1 + _TOLERATED_OVERRUN) * self._limit:
+        if seconds <= (1 + SETTINGS.tolerated_overrun) * self._limit:
             return []
         searched = max(self.deadline - self._started - self._set_up, 0.0)
         return [
@@ -51,3 +98,22 @@ class Clock:
             f"{self._set_up:.1f} s and checking the answer {seconds - self._set_up - searched:.1f} s, and neither "
             "can be cut short."
         ]
+
+
+@contextmanager
+def _deferring_ctrl_c(note: Callable[[], None]) -> Iterator[None]:
+    """The first Ctrl-C is only noted. A handler of the user's own stays in place."""
+    is_usual = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if not is_usual or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def defer(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        note()
+
+    signal.signal(signal.SIGINT, defer)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,65 +1,88 @@
-"""What a checkpoint's scores depend on, as digests."""
+"""Which run a checkpoint belongs to.
+
+Its `identity` is one digest of all that the user gave: the net, the study, the candidates, the prices and the search.
+A second digest, `model`, is of the arrays that the solver made of them. It notices a correction in the package.
+"""
 
 import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from enum import Enum, auto
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
+from pp_facts.elements.control_models import model_of
 from pp_facts.kernels.records import Array
-from pp_facts.planning.identity_v1 import net_arrays, numbered_as_in_files, scores_hold, study_options
-from pp_facts.planning.request import Request
-from pp_facts.studies.study import Study
+from pp_facts.planning.options import SearchOptions
+from pp_facts.studies.definition import StudyDefinition
+from pp_facts.studies.plain_data import study_to_dict
+from pp_facts.studies.state_set import StateSet
 
 # Fields of the problem's arrays that change no score: where the solver starts, and where it keeps things.
 _INCIDENTAL = ("v_start", "angle_start", "block", "flipped")
-# Stands for what the arrays do not show: which limits hold after an outage.
-_RULES_OF_SECURITY = "the limits of the slack, and the reserve"
-_SEARCH = ("method", "evaluator", "engine", "seed")
+# The models in the order in which digests number them. A new one goes at the end.
+_MODELS_IN_FILES = (
+    *("compensation", "admittance", "shift", "booster", "series voltage", "quadrature voltage"),
+    *("susceptance", "reactive current", "reactive power", "active power", "tap", "shunt step"),
+)
 
 
-@dataclass(frozen=True)
-class Identity:
-    """`net`, `study` and `search` stand for what the user gave, and `model` for the problem that this made.
-
-    So a checkpoint with the same net and another model is one that a correction has outdated.
-    `version_1` gives the digests that format 1 had for the net and may have had for the study, and whether the
-    scores of its time still hold.
-    """
-
-    net: str
-    study: str
-    search: str
-    model: str
-    version_1: Callable[[], tuple[str, list[str], bool]]
-
-    def to_dict(self) -> dict[str, str]:
-        return {"net": self.net, "study": self.study, "search": self.search, "model": self.model}
+class Match(Enum):
+    SAME = auto()
+    OUTDATED = auto()  # it is this run's file, but its scores cannot be trusted
+    OTHER = auto()
 
 
-def identify(study: Study, request: Request) -> Identity:
-    options = request.to_dict()
-    search = {name: options.pop(name) for name in _SEARCH}
+def match_of(same_identity: bool, same_model: bool) -> Match:
+    """Another identity with the same model is a net that differs where no OPF looks, such as in a line's length."""
+    if same_identity and same_model:
+        return Match.SAME
+    return Match.OUTDATED if same_identity or same_model else Match.OTHER
+
+
+def identity_of(states: StateSet, search: SearchOptions) -> dict[str, str]:
+    """A user's function counts by its values: a price over all ratings, and an objective in the base case."""
+    as_text = json.dumps(deciding_options(states.study, search), default=_as_list)
+    options = json.loads(as_text, parse_int=float)  # 20 and 20.0 are the same lifetime
+    prices = [_values_of(price) for _, price in sorted(search.price_functions.items())]
+    asked = digest([options, *prices])
+    own_costs = [states.state_costs(states.base)] if states.objective.has_own_state_costs else []
+    return {
+        "identity": digest([asked, *net_tables(states.grid.net)]),
+        "model": digest(chain([asked], own_costs, model_arrays(states))),
+    }
+
+
+def deciding_options(study: StudyDefinition, search: SearchOptions) -> dict[str, Any]:
+    options = study_to_dict(study) | search.to_dict()
     del options["max_evaluations"]  # a larger one may resume a search
-    return Identity(
-        net=digest(_net_tables(study)),
-        study=digest([options]),
-        search=digest([search]),
-        model=digest(_model_arrays(study)),
-        version_1=lambda: (
-            digest(net_arrays(study.grid)),
-            [digest([old]) for old in study_options(options)],
-            scores_hold(study, request),
-        ),
-    )
+    return options
 
 
-def _net_tables(study: Study) -> Iterator[Any]:
+def _values_of(price: Callable[[float], float]) -> Array:
+    """At ratings from 0.01 to 10,000 Mvar, each 3 % above the last."""
+    values = []
+    for rating in np.geomspace(0.01, 1e4, 469).tolist():
+        try:
+            values.append(float(price(rating)))
+        except Exception:  # a table of quotes need not cover them all
+            values.append(np.nan)
+    return np.array(values)
+
+
+def numbered_as_in_files(controls: Array) -> Array:
+    """So that the kernels' codes can change without outdating a checkpoint."""
+    controls = controls.copy()
+    controls["model"] = [_MODELS_IN_FILES.index(model_of(code).name) for code in controls["model"]]
+    return controls
+
+
+def net_tables(net: pandapowerNet) -> Iterator[Any]:
     """The numbers in the net's input tables, and its options."""
-    net = study.grid.net
     yield repr(sorted(net.user_pf_options.items()))
     yield [net.f_hz, repr(net.pwl_cost.points.tolist())]
     for name, table in sorted(net.items()):
@@ -68,25 +91,22 @@ def _net_tables(study: Study) -> Iterator[Any]:
             yield table.index.astype(str).tolist()
             for column in sorted(set(table.columns) - {"name", "geo", "object"}, key=str):
                 values = table[column]
-                yield (
-                    values.to_numpy(float, na_value=np.nan)
-                    if values.dtype.kind in "biuf"
-                    else values.astype(str).tolist()
-                )
+                is_numeric = values.dtype.kind in "biuf"
+                yield values.to_numpy(float, na_value=np.nan) if is_numeric else values.astype(str).tolist()
 
 
-def _model_arrays(study: Study) -> Iterator[Any]:
-    """Every field of every array that the solver or the pricing reads, so that a new one cannot be forgotten."""
-    grid = study.grid
-    yield from (study.weight, np.array([study.capital_charge or 0.0]), study.injections.redispatch)
-    yield np.array([(outage.hours, outage.circuits) for outage in study.outages])
+def model_arrays(states: StateSet) -> Iterator[Any]:
+    """Every field of every array that the solver reads, so that a new one cannot be forgotten."""
+    grid = states.grid
+    yield from (states.weight, np.array([states.capital_charge or 0.0]), states.problem.injections.redispatch)
+    yield np.array([(outage.hours, outage.circuits) for outage in states.problem.outages])
     yield from (grid.rated_current, grid.bus_node, grid.flow_limits.own)
     yield from _fields_in_use(numbered_as_in_files(grid.controls))
-    if (ratings := study.problem.rules.ratings) is not None and ratings.differ:
+    if (ratings := states.problem.rules.ratings) is not None and ratings.differ:
         yield from (ratings.limits(0, after_outage=True).own, ratings.by_scenario)
-    if study.problem.rules.secured is not None:
-        yield _RULES_OF_SECURITY
-    for chunk in study.problem.chunks():
+    if states.problem.rules.secured is not None:
+        yield "the limits of the slack, and the reserve"  # the rules after an outage, which no array shows
+    for chunk in states.problem.chunks():
         data = chunk.problem.data
         for array in (data.cost_offset, *data.states, *data.network[1:]):
             yield from _fields_in_use(np.asarray(array))
@@ -110,5 +130,10 @@ def digest(parts: Iterable[Any]) -> str:
             )
             whole.update(repr(part.shape).encode() + (numbers + 0).tobytes())
         else:
-            whole.update(json.dumps(part, sort_keys=True, default=np.ndarray.tolist).encode())
+            whole.update(json.dumps(part, sort_keys=True, default=_as_list).encode())
     return whole.hexdigest()[:16]
+
+
+def _as_list(value: Any) -> Any:
+    """Of a numpy array or number."""
+    return value.tolist()

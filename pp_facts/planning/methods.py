@@ -5,7 +5,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeAlias
 
 from pp_facts import search
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, LostCode, listed
 from pp_facts.search import METHODS, Auto, Method, MinCut, Sensitivity
 from pp_facts.search.planning import Planner
 
@@ -19,7 +19,7 @@ def as_method(method: MethodLike) -> SearchMethod:
         method = METHODS[method.lower()]()
     if isinstance(method, MinCut | Sensitivity):
         return replace(method, method=as_method(method.method))
-    if isinstance(method, Planner):
+    if isinstance(method, Planner | LostCode):
         return method
     if isinstance(method, str) or not all(callable(getattr(method, step, None)) for step in ("start", "ask", "tell")):
         raise InputError(
@@ -51,6 +51,8 @@ def method_name(method: SearchMethod) -> str:
 
 def method_to_dict(method: Any) -> dict[str, Any]:
     """A user's own appears by its class only."""
+    if isinstance(method, LostCode):
+        return method.stored
     settings = (
         {setting.name: getattr(method, setting.name) for setting in fields(method)} if _is_built_in(method) else {}
     )
@@ -61,14 +63,13 @@ def method_to_dict(method: Any) -> dict[str, Any]:
     return {"class": type(method).__name__, **settings}
 
 
-def method_from_dict(data: dict[str, Any]) -> SearchMethod | None:
-    """None where it was a user's own code, which a file cannot hold."""
+def method_from_dict(data: dict[str, Any]) -> SearchMethod | LostCode:
     settings = dict(data)
     name = settings.pop("class")
     if name not in search.__all__ or name in ("Method", "Space"):
-        return None
+        return LostCode("method", data)
     if "method" in settings:
         settings["method"] = method_from_dict(settings["method"])
-        if settings["method"] is None:
-            return None
+        if isinstance(settings["method"], LostCode):
+            return LostCode("method", data)
     return getattr(search, name)(**settings)

@@ -1,19 +1,15 @@
-"""`engine="pandapower"`: candidates scored by pandapower's own power flow and OPF."""
+"""`engine="pandapower"`: plans scored by pandapower's own OPF. `genomes/pandapower_flows.py` has its power flow."""
 
-import copy
 import threading
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from pandapower import pandapowerNet
 
-from pp_facts.elements.control_models import CHANGES_ADMITTANCE, IS_CONVERTER, UNUSED
+from pp_facts.elements.control_models import CHANGES_ADMITTANCE, IS_CONVERTER
 from pp_facts.grid.adapter.opf import pandapower_opf
 from pp_facts.grid.equipment.stepped import at_tap_positions
 from pp_facts.grid.frozen import frozen_grid
-from pp_facts.grid.powerflow.replay import replay
-from pp_facts.kernels.flow.newton import PQ, Members
 from pp_facts.kernels.records import (
     FAILED,
     OPTIMAL,
@@ -26,14 +22,10 @@ from pp_facts.kernels.records import (
 from pp_facts.kernels.solvers import Solvers, Start
 from pp_facts.kernels.views import Variables
 from pp_facts.operation.arrays.dependence import cost_of_following, nodes_as_solved
-from pp_facts.operation.solution import operating_point
-from pp_facts.planning.genomes.codec import Codec
-from pp_facts.planning.genomes.dispatch import Presolve
-from pp_facts.search.planning import Sites
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 # pandapower's solvers are Python and hold the GIL, and its OPF changes the warning filters of the process.
-_ONE_AT_A_TIME = threading.Lock()
+ONE_AT_A_TIME = threading.Lock()
 # A voltage below this is a dead node's.
 _DEAD_PU = 0.1
 # Room for pandapower's looser tolerance, where a limit binds.
@@ -60,7 +52,7 @@ class PandapowerSolvers(Solvers):
 
     def confirm(self, states: States, which: Array, out: Points) -> None:
         for k in which[out.outcome["status"][which] == OPTIMAL]:
-            with _ONE_AT_A_TIME:
+            with ONE_AT_A_TIME:
                 _solve_state(self.network, states, k, out)
 
 
@@ -99,37 +91,7 @@ def _bus_current_per_limit(network: Network, frozen: Array, controls: Array, v: 
     return voltage_ratios.max(axis=0)
 
 
-def with_pandapower_opf(study: Study) -> Study:
-    """The study with its plans scored by pandapower's OPF."""
-    by_pandapower = copy.copy(study)
-    problem = study.problem.in_one_piece
-    by_pandapower.problem = study.problem.holding(replace(problem, solvers=PandapowerSolvers(problem.data.network)))
-    return by_pandapower
-
-
-def pandapower_power_flows(codec: Codec, plan: Sites) -> Presolve:
-    """Solves one genome's members by pandapower. The kernels then only read cost and penalties off its voltages."""
-    data = codec.sizer.study.problem.in_one_piece.data
-    devices = tuple(map(codec.sizer.catalogue.device, plan))
-
-    def presolve(members: Members, which: Array, points: Points) -> None:
-        for nodes, k, x, controls in zip(members.nodes, which, points.x, points.controls, strict=True):
-            guess = Variables(x.copy(), data.n_nodes)
-            guess.va[:] = np.angle(nodes["direction"])
-            guess.vm[: data.n_grid_nodes] = nodes["v"][: data.n_grid_nodes]
-            point = operating_point(data, k, guess, controls[controls["model"] != UNUSED.code], devices)
-            with _ONE_AT_A_TIME:
-                solved = replay(point, checked=False)
-            _start_from_results(nodes, solved.net, data.grid.bus_node)
-
-    return presolve
-
-
-def _start_from_results(nodes: Array, net: pandapowerNet, bus_node: Array) -> None:
-    if not net.converged:
-        nodes["v"] = np.nan
-        return
-    live = (bus_node >= 0) & net.res_bus.vm_pu.notna().to_numpy()
-    node = bus_node[live]
-    nodes["v"][node] = np.where(nodes["kind"][node] == PQ, net.res_bus.vm_pu[live], nodes["v"][node])
-    nodes["direction"][node] = np.exp(1j * np.radians(net.res_bus.va_degree[live]))
+def with_pandapower_opf(states: StateSet) -> StateSet:
+    """With plans scored by pandapower's OPF."""
+    problem = states.problem.whole
+    return states.solved_by(replace(problem, solvers=PandapowerSolvers(problem.data.network)))

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
 from pp_facts.plotting._style import BLUE, INK, ORANGE, RED, chart, legend_above, literal, new_axes, plain_numbers, say
-from pp_facts.results.result import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_sensitivity(plan: PlanResult, ax: Axes | None = None) -> Axes:
+def plot_sensitivity(plan: AnalysedPlan, ax: Axes | None = None) -> Axes:
     """The table `plan.sensitivity`: the NPV with each assumption low and high, the widest range first."""
     _need_a_plan(plan)
     table = plan.sensitivity
@@ -47,7 +47,7 @@ def plot_sensitivity(plan: PlanResult, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_benefit(plan: PlanResult, ax: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
+def plot_benefit(plan: AnalysedPlan, ax: Sequence[Axes] | None = None) -> tuple[Axes, Axes]:
     """A year's benefit by month and by hour of the day, on a pair of axes. The scenarios must have times."""
     _need_a_plan(plan)
     if ax is not None and np.shape(np.array(ax, object)) != (2,):
@@ -66,10 +66,10 @@ def plot_benefit(plan: PlanResult, ax: Sequence[Axes] | None = None) -> tuple[Ax
 
 
 def _need_a_plan(plan: object) -> None:
-    if not isinstance(plan, PlanResult):
+    if not isinstance(plan, AnalysedPlan):
         raise InputError(f"Pass a Plan, not {type(plan).__name__}.")
 
 
-def _of_currency(plan: PlanResult) -> str:
-    currency = plan._provenance.economics.currency
+def _of_currency(plan: AnalysedPlan) -> str:
+    currency = plan._details.currency
     return f" of {literal(currency)}" if currency else ""

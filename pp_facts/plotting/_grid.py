@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.evaluation import Evaluation, State
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import SIDES
 from pp_facts.elements.tables import Device, read_devices
 from pp_facts.errors import InputError
@@ -20,8 +22,6 @@ from pp_facts.kernels.records import Array
 from pp_facts.plotting._layout import close_up, geometry, links
 from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
-from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.results.result import PlanResult
 from pp_facts.results.summary import kind_name, number
 
 if TYPE_CHECKING:
@@ -67,7 +67,7 @@ def plot_grid(
         joined, at, paths = close_up(net, joined, *around)
     keys = list(zip(joined.et, joined.element, strict=True))
     devices = [d for d in devices if ((d.et, d.element) in keys if d.kind.series else d.element in at.index)]
-    rule = subject._study.grid.flow_limit if studied else flow_limit or "current"
+    rule = subject._states.grid.flow_limit if studied else flow_limit or "current"
     known = {} if result is None else _loading(net, rule, not studied, _follows_an_outage(subject, state))
     loading = np.array([known.get(key, np.nan) for key in keys])
 
@@ -91,7 +91,7 @@ def plot_grid(
 
 
 def plot_plan(
-    plan: PlanResult,
+    plan: AnalysedPlan,
     ax: Sequence[Axes] | None = None,
     *,
     state: State = 0,
@@ -102,7 +102,7 @@ def plot_plan(
 
     The titles give the objective over all states, in its own unit; a money objective includes the investment.
     """
-    if not isinstance(plan, PlanResult):
+    if not isinstance(plan, AnalysedPlan):
         raise InputError(f"plot_plan takes a Plan, not {type(plan).__name__}. plot_grid draws a net.")
     if ax is not None and np.shape(np.array(ax, object)) != (2,):
         raise InputError("plot_plan draws on two axes. Pass those of plt.subplots(1, 2), or use plot_grid.")
@@ -121,7 +121,7 @@ def plot_plan(
 
 
 def _follows_an_outage(subject: Evaluation | pandapowerNet, state: State) -> bool:
-    return isinstance(subject, Evaluation) and not subject._study.table.is_normal[subject._position(state)]
+    return isinstance(subject, Evaluation) and not subject._states.table.is_normal[subject._position(state)]
 
 
 def _loading(

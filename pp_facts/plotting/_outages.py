@@ -6,22 +6,22 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError, check_number
 from pp_facts.plotting._sources import cases
 from pp_facts.plotting._style import RED, chart, legend_above, literal, say
-from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.result import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_outage_loading(source: PlanResult | Evaluation, ax: Axes | None = None, *, top: int = 15) -> Axes:
+def plot_outage_loading(source: AnalysedPlan | Evaluation, ax: Axes | None = None, *, top: int = 15) -> Axes:
     """The worst loading of each branch over all outages and states: without and with a `Plan`, or of an `Evaluation`.
 
     It shows the `top` most loaded, in percent of their emergency limits.
     """
-    if not isinstance(source, PlanResult | Evaluation):
+    if not isinstance(source, AnalysedPlan | Evaluation):
         raise InputError(f"Pass a Plan or an Evaluation of a study with outages, not {type(source).__name__}.")
     check_number("top", top, 1, whole=True)
     shown = cases(source)

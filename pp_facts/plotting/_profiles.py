@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.evaluation import Evaluation, State
 from pp_facts.errors import InputError
 from pp_facts.grid.ratings import numbers
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.plotting._sources import PlotSeries, Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREY, RED, chart, legend_above, plain_numbers, say, short
-from pp_facts.results.evaluation import Evaluation, State
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

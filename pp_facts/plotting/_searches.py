@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
 from pp_facts.plotting._style import (
     BLUE,
@@ -21,13 +22,12 @@ from pp_facts.plotting._style import (
     quantity,
     say,
 )
-from pp_facts.results.result import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_convergence(plan: PlanResult, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def plot_convergence(plan: AnalysedPlan, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The best objective so far, in its unit, against the evaluations. `label` replaces the method's name.
 
     Each stage of `plan.history` has its own curve: scores on a sample of the states, on all states and of

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.evaluation import Evaluation, State
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
 from pp_facts.grid.arrays import label
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.plotting._style import BLUE, ORANGE, WITH, WITHOUT, literal
-from pp_facts.results.evaluation import Evaluation, State
-from pp_facts.results.result import PlanResult
 
-Source: TypeAlias = PlanResult | Evaluation | pandapowerNet
+Source: TypeAlias = AnalysedPlan | Evaluation | pandapowerNet
 
 
 class PlotSeries(NamedTuple):
@@ -26,7 +26,7 @@ class PlotSeries(NamedTuple):
 
 def cases(source: Source) -> list[PlotSeries]:
     """A plan's two studies, or the one thing given. An infeasible plan is not called the plan."""
-    if isinstance(source, PlanResult):
+    if isinstance(source, AnalysedPlan):
         before = PlotSeries(WITHOUT, ORANGE, "s", source.before)
         after = PlotSeries(WITH if source.feasible else "with the closest plan", BLUE, "o", source.after)
         return [before, after] if len(source.devices) else [before._replace(name="as it stands")]
@@ -36,7 +36,7 @@ def cases(source: Source) -> list[PlotSeries]:
 
 
 def net_of(subject: Evaluation | pandapowerNet) -> pandapowerNet:
-    return subject._study.grid.net if isinstance(subject, Evaluation) else subject
+    return subject._states.grid.net if isinstance(subject, Evaluation) else subject
 
 
 def solved(subject: Evaluation | pandapowerNet, state: State) -> pandapowerNet | None:

@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
 from pp_facts.plotting._sources import cases
 from pp_facts.plotting._style import INK, chart, legend_above, plain_numbers, say, short
-from pp_facts.results.evaluation import Evaluation
-from pp_facts.results.result import PlanResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_surplus(source: PlanResult | Evaluation, ax: Axes | None = None) -> Axes:
+def plot_surplus(source: AnalysedPlan | Evaluation, ax: Axes | None = None) -> Axes:
     """The expected surplus of each group in money per hour, without and with a `Plan`, before its price.
 
     A load without a bid has no known benefit, so its surplus is minus what it pays.
     """
-    if not isinstance(source, PlanResult | Evaluation):
+    if not isinstance(source, AnalysedPlan | Evaluation):
         raise InputError(f"plot_surplus takes a Plan or an Evaluation, not {type(source).__name__}.")
     shown = cases(source)
     table = pd.DataFrame({case.name: case.subject.surplus for case in shown if case.subject.feasible})

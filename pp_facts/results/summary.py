@@ -1,15 +1,20 @@
 """A plan in a few lines, as text and as HTML."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from html import escape
 
 import pandas as pd
 
 from pp_facts.elements.kinds import KINDS, Part, Row
 from pp_facts.errors import counted, qualified
-from pp_facts.results.result import PlanResult
-from pp_facts.search.planning import PROVEN, Standing
+from pp_facts.results.business_case import Returns
+from pp_facts.results.plan import PlanResult, relative_gap
+from pp_facts.termination import PROVEN, Termination
+
+EQUIPMENT_LEFT_OUT = (
+    "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
+)
 
 
 def number(value: float) -> str:
@@ -19,7 +24,7 @@ def number(value: float) -> str:
 
 def amount(plan: PlanResult, money: float) -> str:
     """With the currency, if the prices have one."""
-    return f"{money:,.0f} {plan._provenance.economics.currency}".rstrip()
+    return f"{money:,.0f} {plan._details.currency}".rstrip()
 
 
 def kind_name(kind: str) -> str:
@@ -65,12 +70,10 @@ def _rating(mvar: float) -> str:
 
 def price_of_gain(plan: PlanResult) -> tuple[str, float] | None:
     """For an objective that is not money: a unit of gain in words, and the investment for each."""
-    if plan._provenance.money or not (plan.investment > 0 and plan.gain > 0):
+    details = plan._details
+    if details.money or details.gain_unit is None or not (plan.investment > 0 and plan.gain > 0):
         return None
-    objective = plan._provenance.objective
-    if objective is not None and objective.per_investment:  # it is that figure already
-        return None
-    words, size = (objective and objective.gain_unit) or (plan.unit or "unit", 1.0)
+    words, size = details.gain_unit
     return words, plan.investment / (plan.gain / size)
 
 
@@ -100,70 +103,74 @@ def headline(plan: PlanResult) -> str:
     if not plan.feasible:
         return "No feasible plan was found"
     if not count:
-        was_cut_short = Standing(plan.standing, plan.standing_detail).is_hurried
+        was_cut_short = Termination(plan.standing, plan.standing_detail).was_cut_short
         return "No answer yet: the search was stopped before it found a device" if was_cut_short else "Build nothing"
     devices = counted(count, "device")
     return f"Build {devices} for {amount(plan, plan.investment)}" if plan.investment > 0 else f"Build {devices}"
 
 
 def bound_in_words(plan: PlanResult) -> str:
-    """Empty unless the bound has been sought, and says more than the standing."""
-    shortfall = plan._provenance.shortfall
-    if shortfall is None or not plan.feasible or plan.standing == PROVEN:
+    """Empty unless the search has sought a bound, and that says more than its status."""
+    found = plan._details.optimality_gap
+    if found is None or not plan.feasible or plan.standing == PROVEN:
         return ""
-    if shortfall.why_none:
-        return f"No bound is known on what another plan could gain: {shortfall.why_none}."
-    bound = f"{number(plan.gain_bound)} {plan.unit}".rstrip()
-    gap = f" (gap {100 * plan.gap:.1f} %)" if len(plan.devices) else ""
-    return f"No plan gains more than {bound}{gap}, as far as each OPF's optimum is global."
+    if found.why_none:
+        return f"No bound is known on what another plan could gain: {found.why_none}."
+    bound = plan.gain + found.at_most
+    with_unit = f"{number(bound)} {plan.unit}".rstrip()
+    gap = f" (gap {100 * relative_gap(plan.gain, bound):.1f} %)" if len(plan.devices) else ""
+    return f"No plan gains more than {with_unit}{gap}, as far as each OPF's optimum is global."
 
 
-def findings(plan: PlanResult) -> list[str]:
-    """The lines under the table."""
-    lines = []
-    name = plan.objective_name
-    if plan.feasible and not len(plan.devices):
-        lines.append(f"{name}: {number(plan.objective)} {plan.unit}")
-    elif plan.feasible and math.isnan(plan.base_objective):
-        lines.append(f"{name}: {number(plan.objective)} {plan.unit}; infeasible without the plan")
-    elif plan.feasible:
-        net = ", the investment included" if plan._provenance.money and plan.investment > 0 else ""
-        lines.append(
-            f"{name}: {number(plan.base_objective)} → {number(plan.objective)} {plan.unit}{net} "
-            f"(gain {number(plan.gain)})"
+def equipment_left_out(plan: PlanResult) -> list[str]:
+    return [EQUIPMENT_LEFT_OUT] if plan._details.equipment is None else []
+
+
+def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
+    """Of a feasible plan."""
+    reached = f"{number(plan.objective)} {plan.unit}"
+    if not len(plan.devices):
+        yield f"{plan.objective_name}: {reached}"
+        return
+    if math.isnan(plan.base_objective):
+        yield f"{plan.objective_name}: {reached}; infeasible without the plan"
+        return
+    is_paid_for = plan._details.money and plan.investment > 0
+    included = ", the investment included" if is_paid_for else ""
+    yield f"{plan.objective_name}: {number(plan.base_objective)} → {reached}{included} (gain {number(plan.gain)})"
+    if is_paid_for and returns:
+        if returns.years > 1:
+            yield f"That is the mean of {returns.years} years. The plan is chosen by its NPV:"
+        yield (
+            f"payback {payback(returns.payback_years)}, NPV {amount(plan, returns.npv)}, "
+            f"benefit over cost {returns.benefit_cost_ratio:.3g}"
         )
-        if net and plan._provenance.has_business_case:
-            case = plan.business_case
-            if len(case.by_year) > 1:
-                lines.append(f"That is the mean of {len(case.by_year)} years. The plan is chosen by its NPV:")
-            lines.append(
-                f"payback {payback(case.payback_years)}, NPV {amount(plan, case.npv)}, "
-                f"benefit over cost {case.benefit_cost_ratio:.3g}"
-            )
-        if priced := price_of_gain(plan):
-            lines.append(f"each {priced[0]} gained costs {priced[1]:,.0f}")
-    if plan.feasible and plan.reason:
-        lines.append(plan.reason)
-    lines += [*plan.notes, *plan._provenance.caveats]
-    if bound := bound_in_words(plan):
-        lines.append(bound)
+    if priced := price_of_gain(plan):
+        yield f"each {priced[0]} gained costs {priced[1]:,.0f}"
+
+
+def _lines(plan: PlanResult, returns: Returns | None) -> list[str]:
+    """Those under the table."""
+    lines = [*_outcome(plan, returns), plan.reason] if plan.feasible else []
+    lines += [*equipment_left_out(plan), *plan.notes, *plan._details.caveats, bound_in_words(plan)]
     if plan.verification.states:
         lines.append(str(plan.verification))
-    standing = qualified(plan.standing, plan.standing_detail)
-    return [*lines, f"{plan.method}: {standing}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s"]
+    status = qualified(plan.standing, plan.standing_detail)
+    lines.append(f"{plan.method}: {status}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s")
+    return [line for line in lines if line]
 
 
-def as_text(plan: PlanResult) -> str:
+def as_text(plan: PlanResult, returns: Returns | None) -> str:
     """The summary for a terminal."""
     table = [device_rows(plan).to_string(index=False)] if len(plan.devices) else []
     reason = [] if plan.feasible else [plan.reason]
-    return "\n".join([headline(plan), *reason, *table, *findings(plan)])
+    return "\n".join([headline(plan), *reason, *table, *_lines(plan, returns)])
 
 
-def as_html(plan: PlanResult) -> str:
+def as_html(plan: PlanResult, returns: Returns | None) -> str:
     """The summary for a notebook."""
     table = html_table(device_rows(plan), ("rating", "investment")) if len(plan.devices) else ""
-    lines = "<br>".join(map(_html, findings(plan)))
+    lines = "<br>".join(map(_html, _lines(plan, returns)))
     if not plan.feasible:
         cause, _, broken = plan.reason.partition("\n")
         table = f"<p>{_html(cause)}</p><pre>{_html(broken)}</pre>{table}"

@@ -1,4 +1,10 @@
-"""Which plan to try next: the planners, the papers' population methods, and their site filters."""
+"""Which plan to try next. A method minimises scores that it is told, and knows nothing of grids.
+
+- A `Planner` (`planning.py`) picks whole plans: the default (`auto.py`), and `exhaustive.py`.
+- A population `Method` (`method.py`) asks for the scores of genomes from a `Space` (`space.py`), and breeds them with
+  `operators.py`. The papers' methods have a file each, and `incremental.py` runs one with ever more devices.
+- `filters.py` names the papers' two ways to shortlist sites for either.
+"""
 
 from typing import Any
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pp_facts.errors import InputError, check_number, is_number
 from pp_facts.search.exhaustive import Exhaustive, count_plans
-from pp_facts.search.planning import HEURISTIC, LOCAL, Evaluator, Planner, Sites, Standing, completed, joined, without
+from pp_facts.search.planning import Evaluator, Planner, Sites, completed, joined, without
+from pp_facts.termination import HEURISTIC, LOCAL, Termination
 
 # Work, in nodes of OPFs, for scoring every plan, and for the last check of all swaps.
 _ENUMERATION = 1.0e5
@@ -38,7 +39,7 @@ class Auto(Planner):
         if self.gap is not None and not (is_number(self.gap) and 0 <= self.gap < 1):
             raise InputError(f"gap must be a share from 0 to below 1, such as 0.01 for 1 %, not {self.gap!r}.")
 
-    def run(self, oracle: Evaluator) -> Standing:
+    def run(self, oracle: Evaluator) -> Termination:
         affordable = self.effort * (_ALL_SWAPS if oracle.slots == 1 else _ENUMERATION) / oracle.work
         cheap = count_plans(oracle) - 1 <= min(affordable, oracle.budget)
         return Exhaustive().run(oracle) if cheap else _Search(oracle, self.effort).run()
@@ -73,7 +74,7 @@ class _Search:
     def best(self) -> Sites:
         return min(self.known, key=self.known.__getitem__)
 
-    def run(self) -> Standing:
+    def run(self) -> Termination:
         self.extend((), self.known[()], 2)  # so that a time limit during the relaxation leaves an answer
         slots = self.evaluator.slots
         most_work = slots * self.shortlist * self.evaluator.work
@@ -170,7 +171,7 @@ class _Search:
                     self.extend(first, self.known[self.best], max(_FEWEST, self.shortlist // 16))
             self.improve(self.best)
 
-    def check_all_swaps(self) -> Standing:
+    def check_all_swaps(self) -> Termination:
         evaluator = self.evaluator
         while (len(self.best) + 1) * len(evaluator.group) * evaluator.work <= self.effort * _ALL_SWAPS:
             plan = self.best
@@ -181,9 +182,9 @@ class _Search:
                 addable = np.flatnonzero(evaluator.addable(rest)).tolist()
                 self.score([rest, *(joined(rest, candidate) for candidate in addable)], plan)
             if self.best == plan:
-                return Standing(LOCAL, "every single addition, removal and swap was scored")
+                return Termination(LOCAL, "every single addition, removal and swap was scored")
             self.improve(self.best)
-        return Standing(
+        return Termination(
             LOCAL if self.width > 1 else HEURISTIC,
             "swaps were scored for the candidates that the multipliers rank highest",
         )

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pp_facts.errors import InputError
-from pp_facts.search.planning import PROVEN, Evaluator, Planner, Sites, Standing, batches
+from pp_facts.search.planning import Evaluator, Planner, Sites, batches
+from pp_facts.termination import PROVEN, Termination
 
 # About a day on one core, at some ten microseconds for each node of an OPF.
 _MOST_WORK = 1e10
@@ -21,7 +22,7 @@ class Exhaustive(Planner):
 
     name = "exhaustive"
 
-    def run(self, oracle: Evaluator) -> Standing:
+    def run(self, oracle: Evaluator) -> Termination:
         count = count_plans(oracle)
         if count > _MOST_PLANS or count * oracle.work > _MOST_WORK:
             raise InputError(
@@ -32,7 +33,7 @@ class Exhaustive(Planner):
         for size in range(1, oracle.slots + 1):
             for batch in batches(_plans(oracle, (), size), 512):
                 oracle.scores(batch)
-        return Standing(PROVEN)
+        return Termination(PROVEN)
 
 
 def count_plans(evaluator: Evaluator) -> int:

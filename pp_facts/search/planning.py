@@ -7,45 +7,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pp_facts.termination import Termination
+
 # A plan is a sorted tuple of candidate numbers.
 Sites = tuple[int, ...]
-PROVEN = "best of all plans"
-WITHIN_GAP = "within the gap of the best plan"
-LOCAL = "no single swap improves it"
-HEURISTIC = "best found"
-STOPPED = "stopped by a limit"
-# What can stop a search: the detail of a standing that is `STOPPED`.
-MAX_EVALUATIONS = "max_evaluations"
-TIME_LIMIT = "time_limit"
-INTERRUPTED = "interrupted"
-
-
-class Standing(NamedTuple):
-    """How sure a search is: one of the levels above, and what qualifies it."""
-
-    level: str
-    detail: str = ""
-
-    @property
-    def is_hurried(self) -> bool:
-        """Whether the user wants the answer now."""
-        return self.level == STOPPED and self.detail in (TIME_LIMIT, INTERRUPTED)
-
-    def on_a_sample(self, states: int, of_states: int) -> "Standing":
-        """What this standing on some states proves about all: nothing."""
-        scope = f"searched on {states} of {of_states} states, the finalists scored on all"
-        return Standing(HEURISTIC, scope if self.level == HEURISTIC else f"{self.level} there; {scope}")
-
-    def on_a_stand_in(self, states: int, of_states: int) -> "Standing":
-        """Where the finalists too were scored on a sample only, or with an estimate of the cost of security."""
-        scope = f"chosen on {states} of {of_states} states" if states < of_states else "chosen by estimates"
-        return self if self.level == STOPPED else Standing(HEURISTIC, f"{scope}, then solved in full")
-
-    def on_a_shortlist(self) -> "Standing":
-        """What this standing among some sites proves about all."""
-        if self.level in (PROVEN, WITHIN_GAP):
-            return Standing(HEURISTIC, f"{self.level} on the filter's sites")
-        return self
+# The name under which planners have returned it so far.
+Standing = Termination
 
 
 class Sensitivities(NamedTuple):
@@ -86,7 +53,7 @@ class Planner(ABC):
     name: str
 
     @abstractmethod
-    def run(self, oracle: Evaluator) -> Standing:
+    def run(self, oracle: Evaluator) -> Termination:
         """Have the `oracle` score plans, which it remembers, and say how sure the search is."""
 
 

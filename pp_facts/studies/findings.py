@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
@@ -18,10 +18,11 @@ from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.diagnosis import likeliest_cause
 from pp_facts.operation.readout.lifted_limits import LiftedLimits
 from pp_facts.operation.solution import Solution
+from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
+from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.scenarios import as_scenarios
-from pp_facts.studies.study import Study
 
 # A held slack voltage is worth a mention if it costs this share of the objective.
 _SLACK_VOLTAGE_SHARE = 1e-3
@@ -62,21 +63,14 @@ def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
     return _by_severity([*findings, *_pinned_slack_voltage(solution), *_far_from_own_flow(grid, solution)])
 
 
-def findings_of(study: Study) -> list[Finding]:
+def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]:
     """The findings about a study's net. That a state is infeasible, the study says itself."""
-    if study.findings is None:
-        study.findings = _study_findings(study)
-    return study.findings
-
-
-def _study_findings(study: Study) -> list[Finding]:
-    grid = study.grid
+    grid = base.problem.grid
     objective = study.objective
-    options = study.options
-    starts_as_it_stands = options.scenarios == as_scenarios(None) and options.loading_margin is None
-    starts_as_it_stands &= options.commitment != RELAXED
-    if starts_as_it_stands and objective.is_ordinary and not study.problem.rules.prices_violations:
-        solution, _ = study.base.state(0)
+    starts_as_it_stands = study.scenarios == as_scenarios(None) and study.loading_margin is None
+    starts_as_it_stands &= study.commitment != RELAXED
+    if starts_as_it_stands and objective.is_ordinary and not base.problem.rules.prices_violations:
+        solution, _ = base.state(0)
     else:
         solution = _as_it_stands(grid, objective)
     findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
@@ -87,25 +81,25 @@ def _study_findings(study: Study) -> list[Finding]:
     return _by_severity(findings)
 
 
-def runaway_units(study: Study) -> str:
+def runaway_units(base: StudySolution, objective: Objective) -> str:
     """Says which units without limits the base case drives far beyond anything in the net; empty if none.
 
     Such a base case is an artefact of the missing limits, and so would be any gain over it.
     """
-    injections = study.injections
+    injections = base.problem.injections
     lacks_a_limit = np.isinf(injections.low[..., P] - injections.high[..., P]).any(axis=0)
     unlimited = lacks_a_limit & (injections.table != "ext_grid")
-    if not unlimited.any() or study.objective.worst_case or not study.base.feasible.all():
+    if not unlimited.any() or objective.worst_case or not base.feasible.all():
         return ""
     scheduled = injections.value[..., P] * injections.sign
     demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
-    some = np.unique(np.linspace(0, len(study) - 1, _STATES_LOOKED_AT).astype(int)) if study.is_long else None
-    power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in study.base.parts(some)], axis=0)
+    some = np.unique(np.linspace(0, len(base) - 1, _STATES_LOOKED_AT).astype(int)) if base.problem.is_long else None
+    power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in base.parts(some)], axis=0)
     units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
     if not len(units):
         return ""
-    grid = study.grid
+    grid = base.problem.grid
     names = listed((grid.label(net_table(injections.table[unit]), injections.index[unit]) for unit in units), 3)
     return (
         f"the base case runs {names} at up to {power[units].max() * grid.sn_mva:,.4g} MW, in a net that schedules "
@@ -113,10 +107,10 @@ def runaway_units(study: Study) -> str:
     )
 
 
-def warn_of(findings: list[Finding], stacklevel: int) -> None:
+def warn_of(findings: list[Finding]) -> None:
     for finding in findings:
         if finding.severity == WARNING:
-            warnings.warn(str(finding).removeprefix("Warning: "), NetWarning, stacklevel=stacklevel + 1)
+            warn_user(str(finding).removeprefix("Warning: "), NetWarning)
 
 
 def _by_severity(findings: list[Finding]) -> list[Finding]:

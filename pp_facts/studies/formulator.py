@@ -9,7 +9,8 @@ from pp_facts.grid.commitment import RELAXED, with_relaxed_commitment
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation
-from pp_facts.studies.options import StudyOptions
+from pp_facts.studies.objectives import Objective
+from pp_facts.studies.scenarios import Scenarios
 from pp_facts.studies.scenarios.features import scenario_features
 from pp_facts.studies.scenarios.resolve import Resolver
 
@@ -19,23 +20,24 @@ _ROWS_OF_A_TEMPLATE = 64
 class ScenarioFormulator:
     """`scenario` and `draw` are by row. An objective that does not go scenario by scenario is formulated whole."""
 
-    def __init__(self, grid: StudyGrid, options: StudyOptions) -> None:
+    def __init__(self, grid: StudyGrid, objective: Objective, scenarios: Scenarios, commitment: str) -> None:
         self._grid = grid
-        self._options = options
-        self.resolver = Resolver(options.scenarios._table, grid.net)
-        self.scenario = np.arange(len(options.scenarios))
+        self._objective = objective
+        self._commitment = commitment
+        self.resolver = Resolver(scenarios._table, grid.net)
+        self.scenario = np.arange(len(scenarios))
         self.draw = np.zeros(len(self.scenario), int)
         self._whole: Formulation | None = None
-        if not options.objective.goes_by_scenario or len(self.scenario) <= _ROWS_OF_A_TEMPLATE:
+        if not objective.goes_by_scenario or len(self.scenario) <= _ROWS_OF_A_TEMPLATE:
             self._whole = self._of_scenarios(self.scenario)
             self.scenario = self._whole.scenario
             self.draw = self._whole.draw
 
     def _of_scenarios(self, scenarios: Array) -> Formulation:
         injections = self._grid.injections(self.resolver.values(scenarios), len(scenarios))
-        if self._options.commitment == RELAXED:
+        if self._commitment == RELAXED:
             injections = with_relaxed_commitment(injections, self._grid.net)
-        return self._options.objective.formulate(self._grid, injections)
+        return self._objective.formulate(self._grid, injections)
 
     def of_rows(self, rows: Array) -> Formulation:
         """In rising order."""

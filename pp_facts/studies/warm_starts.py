@@ -1,4 +1,4 @@
-"""The order in which many states are solved, so that each starts from a like one.
+"""The order in which many states are solved, so that each starts from its nearest neighbour.
 
 The scenarios are halved along their widest spread until a few dozen are left in each group. There, the most central one
 starts cold, and each other from its nearest that is solved: Prim's spanning tree. So any state can be solved again
@@ -15,6 +15,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.kernels.solvers import COLD
 from pp_facts.operation.states import StateTable
 
+# Each group has one cold start, and its longest line of states must be solved again for the detail of the last.
 _GROUP = 48
 
 
@@ -46,15 +47,16 @@ def nearest_neighbour_starts(table: StateTable, features: Array) -> WarmStarts:
     features = features[scenarios]
     source = np.where(table.is_normal, firsts[own], table.normal)
     order: list[int] = []
-    for group in _groups(features, np.lexsort(features.T)):
+    for group in like_groups(features, np.lexsort(features.T), _GROUP):
         reached, nearest = _spanning_tree(features[group])
         order += group[reached].tolist()
         source[firsts[group]] = np.where(nearest == COLD, COLD, firsts[group][nearest])
     return WarmStarts(np.argsort(np.argsort(np.argsort(order)[own], kind="stable")), source)
 
 
-def _groups(features: Array, members: Array) -> Iterator[Array]:
-    count = -(-len(members) // _GROUP)
+def like_groups(features: Array, members: Array, size: int) -> Iterator[Array]:
+    """The `members` in groups of `size` at most, by halving along the widest spread. Like groups follow each other."""
+    count = -(-len(members) // size)
     if count == 1:
         yield members
         return
@@ -62,8 +64,8 @@ def _groups(features: Array, members: Array) -> Iterator[Array]:
     _, directions = np.linalg.eigh(np.einsum("si,sj->ij", centred, centred))
     members = members[np.argsort(np.einsum("si,i->s", centred, directions[:, -1]), kind="stable")]
     middle = len(members) * (count // 2) // count
-    yield from _groups(features, members[:middle])
-    yield from _groups(features, members[middle:])
+    yield from like_groups(features, members[:middle], size)
+    yield from like_groups(features, members[middle:], size)
 
 
 def _spanning_tree(points: Array) -> tuple[list[int], Array]:

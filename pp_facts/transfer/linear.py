@@ -19,8 +19,8 @@ from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.operation.arrays.topology import Topology, branch_changes, topology_after
 from pp_facts.operation.contingencies import Outage, as_contingencies, list_outages
+from pp_facts.studies.definition import ContingenciesLike
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.studies.options import ContingenciesLike
 from pp_facts.transfer.direction import direction, sink_load, with_slack_output
 from pp_facts.transfer.equations import at_nodes, fixed_controls, scheduled_injection
 

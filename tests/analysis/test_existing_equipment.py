@@ -7,10 +7,10 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from pp_facts.analysis import existing_equipment
 from pp_facts.cli import main
-from pp_facts.results import existing
 from tests import equipment_nets as nets
-from tests.conftest import bundled
+from tests.conftest import bundled, change_settings
 
 
 def gains_by_hand(net, plan, **study):
@@ -37,7 +37,7 @@ def test_a_phase_shifter_that_the_grid_owns_takes_over_the_gain(tmp_path):
 
 
 def test_the_report_works_out_what_a_hurried_search_left_out(tmp_path, monkeypatch):
-    monkeypatch.setattr("pp_facts.results.assembly.affordable_states", lambda *_: 0)
+    monkeypatch.setattr("pp_facts.analysis.appraisal.affordable_states", lambda *_: 0)
     plan = pf.allocate(nets.with_shifter(), devices="tcpst", max_devices=1)
     assert "not worked out" in str(plan)
     plan.to_html(tmp_path / "report.html")
@@ -84,8 +84,7 @@ def test_a_plan_is_needed_only_if_the_equipment_cannot_do_the_job(can_switch):
 
 @pytest.mark.parametrize("outages", [None, [("line", 5), ("line", 9)]])
 def test_many_states_are_judged_by_a_sample(outages, monkeypatch):
-    monkeypatch.setattr(existing, "_SHARE_OF_THE_RUN", 0.0)
-    monkeypatch.setattr(existing, "_LEAST_STATES", 16)
+    change_settings(monkeypatch, existing_equipment, states=(16, 16))
     net = nets.with_shifter()
     net.trafo.loc[net.trafo.name == "PST", ["tap_min", "tap_max"]] = -4, 4
     hours = pf.Scenarios({"load_scale": np.random.default_rng(0).uniform(0.6, 1.0, 60)})

@@ -125,3 +125,12 @@ def test_a_device_is_built_exactly_when_its_npv_is_positive(load, years, terms):
     assert len(cheap.devices) == 1 and cheap.business_case.npv == pytest.approx(0.1 * worth, rel=1e-2)
     assert cheap.history.objective.iloc[-1] == pytest.approx(cheap.objective, rel=1e-6) or years == 1
     assert plan_at(1.02 * worth).devices.empty
+
+
+@pytest.mark.parametrize(("rate", "present_years"), [(0.04, 1 / 0.04), (0.001, 1 / 0.001), (0.0, 1e10)])
+def test_a_life_without_end_is_a_perpetuity(rate, present_years):
+    economics = pf.Economics(lifetime_years=1e10, interest_rate=rate)
+    plan = pf.allocate(pf.networks.case30_ieee(), devices=pf.Candidates("tcsc", [1]), economics=economics)
+    case = plan.business_case
+    assert case.npv == pytest.approx(present_years * case.benefit - case.investment, rel=1e-9)
+    assert case.payback_years == pytest.approx(case.investment / case.benefit)

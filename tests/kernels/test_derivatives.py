@@ -22,8 +22,7 @@ from pp_facts.kernels.records import (
     VIRTUAL,
 )
 from pp_facts.operation.limits.additions import Terms, additions_of
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 REGULARISATION = 50.0
 
@@ -69,8 +68,8 @@ class RandomPoint:
             pf.create_bid(net, "load", 3, linear=5, quadratic=-0.01)
         add_real_equipment(net)
         pf.create_upfc(net, 30, set_vm_pu=1.0, set_p_mw=3, set_q_mvar=1, controllable=False)
-        study = Study(net, StudyOptions.checked(objective, flow_limit=flow_limit, controls="all"))
-        problem = study.problem.whole
+        states = StateSet.of(pf.Study(net, objective, flow_limit=flow_limit, controls="all"))
+        problem = states.problem.whole
         groups = [
             pf.Candidates(kind, [i]) for i, kind in enumerate(("tcsc", "tcpst", "upfc", "sssc", "svc", "statcom", "pv"))
         ]
@@ -81,7 +80,7 @@ class RandomPoint:
             pf.Candidates("tcpst", [3], et="trafo", side="lv"),
             pf.Candidates("tcsc", et="impedance"),
         ]
-        new = Catalogue(study, groups).controls(range(len(groups)))
+        new = Catalogue(states, groups).controls(range(len(groups)))
         new["price"] = 7.0 * (np.arange(len(new)) % 3 != 1)
         new["u"] = 0.0
         self.controls, states = problem.all_controls(new), problem.data.states

@@ -38,7 +38,7 @@ def test_its_year_runs_at_every_level_of_load():
     assert not pf.evaluate(net, scenarios=extremes).feasible
     options = {name: study[name] for name in ("contingencies", "commitment")}
     secured = pf.evaluate(net, scenarios=extremes.subset([0]), **options)
-    assert len(secured._study.outages) == 120
+    assert len(secured._states.problem.outages) == 120
     assert secured._solution.feasible.all() and secured.security_cost > 0
 
 

@@ -259,7 +259,7 @@ def test_each_objective_gains_and_passes_the_replay(objective):
     net = owning_net()
     net.gen["p_mw"] = 100.0
     frozen, moving = (pf.evaluate(net, objective, controls=controls) for controls in (None, "all"))
-    assert moving.feasible and moving._study.objective.sign * (frozen.objective - moving.objective) > 1e-3
+    assert moving.feasible and moving._states.objective.sign * (frozen.objective - moving.objective) > 1e-3
 
 
 @pytest.mark.parametrize(

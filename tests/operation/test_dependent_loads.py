@@ -108,10 +108,10 @@ def test_a_new_plant_beside_them_passes_the_replay():
 def test_power_flows_score_the_opfs_solution_as_it_does():
     net = case30()
     pf.create_bid(net, "load", 3, linear=50)
-    study = pf.evaluate(net, "losses")._study
-    genes = DispatchGenes(study)
-    points, costs = genes.solve(genes.start[None], study.grid.controls[None, None])
-    assert costs[0] == pytest.approx(study.base.cost, rel=1e-7) and points.outcome["violation"] < 1e-12
+    states = pf.evaluate(net, "losses")._states
+    genes = DispatchGenes(states)
+    points, costs = genes.solve(genes.start[None], states.grid.controls[None, None])
+    assert costs[0] == pytest.approx(states.base.cost, rel=1e-7) and points.outcome["violation"] < 1e-12
 
 
 def test_the_findings_say_what_pandapower_does_with_them():

@@ -132,7 +132,7 @@ def test_what_cannot_be_secured_is_named_and_priced():
 def test_a_net_without_a_secure_point_still_gets_an_answer(name):
     result = pf.evaluate(case(name), contingencies=preventive("n-1"), **APPARENT)
     assert result.verify().passed
-    assert 0 < result.unsecured.outage.nunique() < len(result._study.outages)
+    assert 0 < result.unsecured.outage.nunique() < len(result._states.problem.outages)
 
 
 def test_the_rounds_end_the_same_way_when_only_some_outages_are_watched(monkeypatch):
@@ -316,6 +316,6 @@ def test_hours_that_start_from_like_ones_cost_what_they_do_alone():
     net = triangle()
     hours = pf.Scenarios({"load_scale": np.random.default_rng(0).uniform(0.5, 1.1, 50)})
     together = pf.evaluate(net, scenarios=hours, contingencies=preventive(), n_jobs=1)
-    assert together._study.is_long and together.unsecured.empty
+    assert together._states.problem.is_long and together.unsecured.empty
     alone = pf.evaluate(net, scenarios=hours.subset(range(0, 50, 7)), contingencies=preventive())
     assert together.states.value[::7].tolist() == pytest.approx(alone.states.value.tolist(), rel=1e-4)

@@ -9,10 +9,8 @@ import pp_facts as pf
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.operation.problem import NetworkChange
-from pp_facts.planning.sample_error import SampleError
 from pp_facts.search import auto
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 from tests.conftest import matpower_case
 from tests.reference_opf import pglib
 
@@ -58,11 +56,11 @@ def test_exhaustive_scores_each_allowed_plan_once(net):
     ],
 )
 def test_first_order_worth_is_the_gain_of_a_small_device(net, kind, columns, flow_limit):
-    study = Study(net, StudyOptions.checked("cost", flow_limit=flow_limit))
-    catalogue = Catalogue(study, [pf.Candidates(kind, [2, 3, 5, 6], **columns)])
-    estimates = first_order_gains(study.base.whole, catalogue, np.array([0]))[0].sum(axis=1)
+    states = StateSet.of(pf.Study(net, "cost", flow_limit=flow_limit))
+    catalogue = Catalogue(states, [pf.Candidates(kind, [2, 3, 5, 6], **columns)])
+    estimates = first_order_gains(states.base.whole, catalogue, np.array([0]))[0].sum(axis=1)
     changes = [NetworkChange(catalogue.controls((candidate,))) for candidate in range(4)]
-    gains = [study.base.cost[0] - study.problem.solve(change, study.base).cost[0] for change in changes]
+    gains = [states.base.cost[0] - states.problem.solve(change, states.base).cost[0] for change in changes]
     np.testing.assert_allclose(estimates, gains, rtol=0.02, atol=5e-4)
 
 
@@ -134,21 +132,6 @@ def test_the_relaxation_alone_leads_the_search_to_the_best_plan(monkeypatch):
     monkeypatch.setattr(auto, "_ALL_SWAPS", 0)
     monkeypatch.setattr(auto._Search, "extend", lambda *_: [])
     assert pf.allocate(net, **study).gain >= 0.995 * best.gain
-
-
-def test_known_errors_of_a_sample_correct_the_plans_that_share_their_devices():
-    rng = np.random.default_rng(0)
-    by_device = rng.normal(0, 2.0, 8)
-    plans = list(combinations(range(8), 3))
-    rng.shuffle(plans)
-    true = np.array([50 + by_device[list(plan)].sum() for plan in plans])
-    expected, deviation = SampleError(dict(zip(plans[:12], true[:12], strict=True))).of(plans[12:])
-    assert np.std(expected - true[12:]) < 0.3 * np.std(true)
-    assert (np.abs(expected - true[12:]) < 2 * deviation).all()
-
-
-def test_plans_that_share_their_error_do_not_vouch_for_the_sample():
-    assert SampleError({(1, 2): 20.0, (1, 2, 3): 20.0, (1, 2, 4): 20.0}).of_a_device > 1.0
 
 
 def test_a_sample_that_misjudges_its_finalists_grows():

@@ -14,10 +14,10 @@ from pp_facts.operation.problem import NetworkChange
 from pp_facts.planning.bound.lagrangian import Lagrangian
 from pp_facts.planning.bound.price_lines import lines_below, prices_at
 from pp_facts.planning.bound.relaxation import Relaxation
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
-from tests.conftest import built_once, ring
-from tests.planning.test_long_runs import SAMPLES, same
+from pp_facts.studies import chunks
+from pp_facts.studies.state_set import StateSet
+from tests.conftest import built_once, change_settings, ring
+from tests.planning.runs import SAMPLES, same
 from tests.reference_opf import pglib
 
 APPARENT = {"flow_limit": "apparent"}
@@ -41,24 +41,24 @@ def congested_ring():
 @pytest.mark.parametrize("flow_limit", ["current", "apparent"])
 @pytest.mark.parametrize(("et", "site"), [("line", 1), ("trafo", 0)])
 def test_a_branch_in_pieces_acts_as_the_whole_one_with_each_device(et, site, flow_limit):
-    study = Study(congested_ring(), StudyOptions.checked("cost", flow_limit=flow_limit))
+    states = StateSet.of(pf.Study(congested_ring(), "cost", flow_limit=flow_limit))
     far = "to" if et == "line" else "lv"
     kinds = {"tcsc": {}, "tcpst": {"side": far}, "upfc": {}, "sssc": {"side": far}}
-    catalogue = Catalogue(study, [pf.Candidates(kind, [site], et=et, **columns) for kind, columns in kinds.items()])
-    relaxation = Relaxation(study, catalogue)
+    catalogue = Catalogue(states, [pf.Candidates(kind, [site], et=et, **columns) for kind, columns in kinds.items()])
+    relaxation = Relaxation(states, catalogue)
     for candidate in range(len(catalogue)):
         active = np.flatnonzero(relaxation.owner == candidate)
         (solved,) = relaxation.solve(active, lambda _, own=active: relaxation.controls[own][None, None], [], None)
-        whole = study.problem.solve(NetworkChange(catalogue.controls([candidate])))
-        assert whole.cost[0] < study.base.cost[0] - 0.01
+        whole = states.problem.solve(NetworkChange(catalogue.controls([candidate])))
+        assert whole.cost[0] < states.base.cost[0] - 0.01
         assert solved.cost[0] == pytest.approx(whole.cost[0], rel=1e-7)
 
 
 @pytest.mark.parametrize("economics", [pf.Economics(), pf.Economics.recent()], ids=["papers", "recent"])
 def test_price_lines_never_exceed_the_prices(economics):
-    study = Study(case(), StudyOptions.checked())
-    catalogue = Catalogue(study, [pf.Candidates(kind, [1]) for kind in ("tcsc", "upfc", "svc", "statcom")])
-    cost_model = Sizer(study, catalogue, economics).cost_model
+    states = StateSet.of(pf.Study(case()))
+    catalogue = Catalogue(states, [pf.Candidates(kind, [1]) for kind in ("tcsc", "upfc", "svc", "statcom")])
+    cost_model = Sizer(states, catalogue, economics).cost_model
     candidates = np.arange(len(catalogue))
     rng = np.random.default_rng(0)
     for _ in range(20):
@@ -120,7 +120,7 @@ def test_over_several_years_it_bounds_the_npv():
     best, poor = (
         pf.allocate(case("case30_ieee"), **study, **how) for how in ({"method": "exhaustive"}, HARDLY_SEARCHED)
     )
-    present_hours = 1 / poor.after._study.capital_charge
+    present_hours = 1 / poor.after._states.capital_charge
     lost = best.business_case.npv - poor.business_case.npv
     assert 0 < lost <= (poor.gain_bound - poor.gain) * present_hours < lost + 0.3 * best.business_case.npv
 
@@ -144,17 +144,17 @@ def test_a_limit_leaves_a_valid_gap_and_a_checkpoint_resumes(tmp_path, monkeypat
     stopped = pf.allocate(net, max_evaluations=whole.evaluations - 10, checkpoint=path, **study)
     assert stopped.standing_detail == "max_evaluations"
     assert stopped.gain_bound > whole.gain_bound >= whole.gain
-    stored = len(json.loads(path.read_text())["bounds"])
+    stored = len(json.loads(path.read_text())["scores"]["bounds"])
 
     judged = []
-    judge = pf.planning.branch_and_bound.Branching._judge
+    judge = pf.planning.branch_and_bound.BranchAndBound._judge
     monkeypatch.setattr(
-        pf.planning.branch_and_bound.Branching, "_judge", lambda *given: judged.append(1) or judge(*given)
+        pf.planning.branch_and_bound.BranchAndBound, "_judge", lambda *given: judged.append(1) or judge(*given)
     )
     resumed = pf.allocate(net, checkpoint=path, n_jobs=2, **study)
     assert same(resumed, whole)
     assert resumed.gain_bound == whole.gain_bound
-    assert 0 < stored == len(json.loads(path.read_text())["bounds"]) - len(judged)
+    assert 0 < stored == len(json.loads(path.read_text())["scores"]["bounds"]) - len(judged)
 
 
 def test_a_cheap_bound_is_printed_stored_and_reported(tmp_path):
@@ -185,7 +185,7 @@ def test_where_nothing_can_be_built_nothing_can_be_gained(limit):
 def test_a_long_study_has_the_bound_of_one_in_one_piece(monkeypatch):
     study = {"devices": "tcsc", "scenarios": {"load_scale": np.linspace(0.9, 1.0, 8)}, **HARDLY_SEARCHED, **APPARENT}
     whole = pf.allocate(case(), **study).gain_bound
-    monkeypatch.setattr("pp_facts.studies.chunks.KEPT_NODES", 0)
+    change_settings(monkeypatch, chunks, nodes_in_memory=0)
     assert pf.allocate(case(), **study).gain_bound == pytest.approx(whole, rel=0.01)
 
 

@@ -12,10 +12,10 @@ from pp_facts.investment.siting import loss_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.planning.genomes.codec import Codec
 from pp_facts.planning.genomes.dispatch import DispatchGenes
+from pp_facts.planning.genomes.pandapower_flows import pandapower_power_flows
 from pp_facts.planning.genomes.scorer import GenomeScorer
-from pp_facts.planning.pandapower_engine import pandapower_power_flows, with_pandapower_opf
-from pp_facts.studies.options import StudyOptions
-from pp_facts.studies.study import Study
+from pp_facts.planning.pandapower_engine import with_pandapower_opf
+from pp_facts.studies.state_set import StateSet
 
 POPULATION = ["ga", "ep", "pso", "ts", "tssa", "iep", "hea"]
 APPARENT = {"flow_limit": "apparent"}
@@ -69,13 +69,13 @@ def test_each_method_on_the_pandapower_engine(net, method, objective, evaluator)
 
 
 def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
-    study = Study(net, StudyOptions.checked(objective, **study))
+    states = StateSet.of(pf.Study(net, objective, **study))
     sizer = Sizer(
-        with_pandapower_opf(study) if stock and not by_flows else study,
-        Catalogue(study, as_candidates(kinds)),
+        with_pandapower_opf(states) if stock and not by_flows else study,
+        Catalogue(states, as_candidates(kinds)),
         pf.Economics(),
     )
-    codec = Codec(sizer, 2, True, DispatchGenes(study) if by_flows else None)
+    codec = Codec(sizer, 2, True, DispatchGenes(states) if by_flows else None)
     return GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None)
 
 
@@ -240,8 +240,8 @@ def test_plain_minimum_cut_is_the_smallest_of_all():
 
 
 def test_loss_sensitivity_is_the_slope_of_the_power_flows_losses(net):
-    study = Study(net, StudyOptions.checked("cost"))
-    sensitivities = loss_sensitivities(study, Catalogue(study, [pf.Candidates("svc", [7, 29])]))
+    states = StateSet.of(pf.Study(net, "cost"))
+    sensitivities = loss_sensitivities(states, Catalogue(states, [pf.Candidates("svc", [7, 29])]))
     for bus, found in zip((7, 29), sensitivities, strict=True):
         solved = pf.evaluate(net).solved_net()
         before = solved.res_line.pl_mw.sum()

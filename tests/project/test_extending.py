@@ -14,9 +14,8 @@ from pp_facts.operation.problem import NO_CHANGE
 from pp_facts.studies.objectives import OBJECTIVES
 from pp_facts.studies.objectives.base import Objective, each_scenario, priced_by_power
 from pp_facts.studies.objectives.operation import Cost
-from pp_facts.studies.options import StudyOptions
 from pp_facts.studies.problem import Formulation
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 MSC = Kind(
     "msc",
@@ -118,11 +117,11 @@ def test_a_faulty_objective_is_refused_before_the_search(objective, message):
 )
 def test_a_change_to_a_branch_equals_the_edited_net(admittance_factor, rating_factor, columns):
     net = pf.networks.case30_ieee()
-    study = Study(net, StudyOptions.checked("cost"))
-    (branch,) = study.grid.branches_of("line", 0)
+    states = StateSet.of(pf.Study(net, "cost"))
+    (branch,) = states.grid.branches_of("line", 0)
     change = NO_CHANGE._replace(branches=(BranchChange(int(branch), admittance_factor, rating_factor),))
-    solution = study.problem.solve(change, study.base)
+    solution = states.problem.solve(change, states.base)
 
     net.line.loc[0, list(columns)] = list(columns.values())
-    assert solution.cost[0] < study.base.cost[0] - 1
+    assert solution.cost[0] < states.base.cost[0] - 1
     assert solution.cost[0] == pytest.approx(pf.evaluate(net).objective, rel=1e-6)

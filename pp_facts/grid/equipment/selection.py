@@ -1,13 +1,12 @@
 """Which of a net's equipment moves, what is asked to but cannot, and how positions are written back."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_facts.errors import listed
+from pp_facts.errors import listed, warn_user
 from pp_facts.grid.equipment.names import SHUNTS, SLACK_VOLTAGE, TAPS
 from pp_facts.grid.equipment.shunts import are_loads, read_shunts
 from pp_facts.grid.equipment.stepped import SteppedEquipment
@@ -77,7 +76,7 @@ def warn_of_unmoved(
         stuck += _stuck_slacks(injections())
     for table, rows, why in stuck:
         if len(rows):
-            warnings.warn(f"net.{table} rows {listed(rows)} {why}.", stacklevel=4)
+            warn_user(f"net.{table} rows {listed(rows)} {why}.")
 
 
 def _stuck_taps(case: Case, stepped: SteppedEquipment, all_asked: bool) -> Iterator[tuple[str, Array, str]]:

@@ -24,7 +24,7 @@ from pp_facts.kernels.flow.tables import add_injections, read_magnitudes, switch
 from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
 from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.solvers import Solvers, new_members
-from pp_facts.threads import thread_count, thread_pool
+from pp_facts.workers.sharing import thread_count, thread_pool
 
 _POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
 _SWITCHES = tuple(f"{table}_in_service" for table in SIDES)

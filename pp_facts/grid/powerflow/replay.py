@@ -21,9 +21,9 @@ from pp_facts.grid.powerflow.result_tables import write_blackout
 from pp_facts.grid.powerflow.run import run_devices
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.kernels.records import Array
+from pp_facts.units import TOLERANCE_PU
 
 # How far a replay may be from the solution, and beyond a limit.
-TOLERANCE_PU = 1e-5
 # Without numba, which would spend seconds compiling for one iteration.
 _OPTIONS: dict[str, Any] = {"lightsim2grid": False, "numba": False, "max_iteration": 30}
 _ITERATIONS_WITH_ZIP_LOADS = 200

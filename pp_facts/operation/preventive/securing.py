@@ -23,7 +23,7 @@ from pp_facts.operation.preventive.survey import survey
 from pp_facts.operation.preventive.sweep import Sweep
 from pp_facts.operation.preventive.verdicts import Verdicts
 from pp_facts.operation.preventive.working_set import WorkingSet, is_paid, most_telling
-from pp_facts.threads import stop_if_due
+from pp_facts.workers.deadline import stop_if_due
 
 _MOST_ROUNDS = 120
 _MOST_RETREATS = 6

@@ -10,7 +10,7 @@ from pp_facts.kernels.views import join_records
 from pp_facts.operation.limits.keys import NO_PAIRS, Limit, among, new_pairs
 from pp_facts.operation.limits.security import WorstLoadings
 from pp_facts.operation.preventive.sweep import Solved, Sweep
-from pp_facts.threads import stop_if_due
+from pp_facts.workers.deadline import stop_if_due
 
 
 class Survey(NamedTuple):

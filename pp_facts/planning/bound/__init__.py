@@ -15,5 +15,5 @@ Three steps make that one OPF a state. None can raise the minimum.
 
 What is left is an OPF with a device at every site, and a price on each setting (`relaxation.py`). Any weights and
 multipliers give a bound, as far as that OPF's optimum is global, and `bounder.py` looks for good ones. Deciding some
-candidates gives a tighter bound for the plans that are left, and `allocation/branching.py` goes through such sets.
+candidates gives a tighter bound for the plans that are left, and `branch_and_bound.py` goes through such sets.
 """

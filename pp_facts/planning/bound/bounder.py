@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from itertools import count, islice
 
 import numpy as np
@@ -16,7 +15,7 @@ from pp_facts.planning.bound.lagrangian import BUDGET, GROUPS, Bounded, Lagrangi
 from pp_facts.planning.bound.plan_sets import Choices, PlanSet
 from pp_facts.planning.bound.relaxation import Relaxation, RelaxedStates
 from pp_facts.search.planning import Sites
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 # First-order gains overrate a device by about this factor.
 _OVERRATED = 5.0
@@ -47,24 +46,24 @@ class Bounder:
     """For plans of `slots` devices at most, in a study that `why_no_bound` accepts."""
 
     def __init__(self, sizer: Sizer, slots: int) -> None:
-        self._study = sizer.study
-        self._relaxation = Relaxation(sizer.study, sizer.catalogue)
+        self._states = sizer.states
+        self._relaxation = Relaxation(sizer.states, sizer.catalogue)
         self.choices = Choices(sizer, slots, self._relaxation.owner)
 
     def merit(self, plan: Sites, scored: PlanScore) -> float:
         """What a bound is a bound of."""
-        study = self._study
+        states = self._states
         if not scored.feasible:
             return math.inf
-        return scored.score - TIE * study.scale * len(plan) if study.objective.money else scored.cost
+        return scored.score - TIE * states.scale * len(plan) if states.objective.money else scored.cost
 
-    def of_all_plans(self, threads: Executor | None) -> Bounded | None:
+    def of_all_plans(self) -> Bounded | None:
         """None if its OPFs fail."""
         lagrangian = Lagrangian(self._relaxation, self.choices, PlanSet())
         gains = self._first_order_gains()
         weights = as_weights(gains, self._relaxation.owner)[..., lagrangian.active]
         best = None
-        for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, [], threads), _ROUNDS):
+        for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, []), _ROUNDS):
             best = _higher(best, bounded)
             if promise < _WORTH_A_ROUND * lagrangian.gain(best):
                 break
@@ -75,7 +74,7 @@ class Bounder:
         lagrangian = Lagrangian(self._relaxation, self.choices, plans)
         weights = of_all.weights[..., np.searchsorted(of_all.active, lagrangian.active)]
         best = None
-        rounds = _ascent(lagrangian, multipliers, weights, of_all.solved, None)
+        rounds = _ascent(lagrangian, multipliers, weights, of_all.solved)
         for bounded, promise in islice(rounds, _ROUNDS_OF_A_BRANCH):
             best = _higher(best, bounded)
             if best.lower >= bar or bounded.lower + _REACHED * promise < bar:
@@ -95,10 +94,10 @@ class Bounder:
     def _first_order_gains(self) -> Array:
         """In the shape of the weights."""
         relaxation = self._relaxation
-        gains = np.zeros((len(relaxation.states), relaxation.copies, len(relaxation.owner)))
-        for part, states, own in self._study.base.parts(relaxation.states):
+        gains = np.zeros((len(relaxation.counting), relaxation.copies, len(relaxation.owner)))
+        for part, positions, own in self._states.base.parts(relaxation.counting):
             by_entry = first_order_gains(part, self.choices.catalogue, own).reshape(len(own), 1, -1)
-            gains[np.searchsorted(relaxation.states, states)] = by_entry[..., self.choices.entries].clip(0.0)
+            gains[np.searchsorted(relaxation.counting, positions)] = by_entry[..., self.choices.entries].clip(0.0)
         return gains * relaxation.weight[:, None, None] / relaxation.copies
 
     def _guess(self, gains: Array) -> Array:
@@ -106,7 +105,7 @@ class Bounder:
         choices = self.choices
         best_first = np.sort(np.bincount(self._relaxation.owner, gains.sum(axis=(0, 1))))[::-1]
         left_out = max(best_first[min(choices.slots, len(best_first) - 1)], 1e-3 * best_first[0])
-        multipliers = np.full(2 + len(choices.catalogue.groups), left_out / _OVERRATED + TIE * self._study.scale)
+        multipliers = np.full(2 + len(choices.catalogue.groups), left_out / _OVERRATED + TIE * self._states.scale)
         multipliers[BUDGET] *= choices.slots / max(choices.cost_model.budget or 0.0, 1.0)
         multipliers[GROUPS] /= _LONGEST_STEP
         return multipliers
@@ -117,7 +116,7 @@ def _higher(best: Bounded | None, other: Bounded) -> Bounded:
 
 
 def _ascent(
-    lagrangian: Lagrangian, multipliers: Array, weights: Array, warm: list[RelaxedStates], threads: Executor | None
+    lagrangian: Lagrangian, multipliers: Array, weights: Array, warm: list[RelaxedStates]
 ) -> Iterator[tuple[Bounded, float]]:
     """Bounds, each with the rise that the next one promises. Each multiplier follows the excess over its limit."""
     pace = np.ones(len(multipliers))
@@ -126,7 +125,7 @@ def _ascent(
     stride = _FIRST_STRIDE
     failures = 0
     for number in count():
-        bounded = lagrangian.at(multipliers, weights, warm, threads)
+        bounded = lagrangian.at(multipliers, weights, warm)
         failures = failures + 1 if bounded is None else 0
         if failures == _MOST_FAILURES:
             return
@@ -150,9 +149,9 @@ def _ascent(
         last_lower = bounded.lower
 
 
-def work_of_a_bound(study: Study, catalogue: Catalogue) -> float:
+def work_of_a_bound(states: StateSet, catalogue: Catalogue) -> float:
     """That of all plans, in nodes of OPFs."""
-    n_nodes = study.problem.n_nodes
-    work = _WORK_OF_A_NODE * len(study) * (n_nodes + _NODES_OF_A_CANDIDATE * len(catalogue))
+    n_nodes = states.problem.n_nodes
+    work = _WORK_OF_A_NODE * len(states) * (n_nodes + _NODES_OF_A_CANDIDATE * len(catalogue))
     has_converters = any(part.model.is_converter for template in catalogue.templates for part in template.parts)
     return work * (1 + has_converters * n_nodes / _NODES_FOR_MORE_ITERATIONS)

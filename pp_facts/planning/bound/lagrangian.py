@@ -1,6 +1,5 @@
 """The bound of a set of plans at given multipliers and weights."""
 
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -101,9 +100,7 @@ class Lagrangian:
         self._controls["high"][own] = np.minimum(self._controls["high"][own], largest)
         self._controls["low"][own] = np.maximum(self._controls["low"][own], -largest)
 
-    def at(
-        self, multipliers: Array, weights: Array, warm: list[RelaxedStates], threads: Executor | None
-    ) -> Bounded | None:
+    def at(self, multipliers: Array, weights: Array, warm: list[RelaxedStates]) -> Bounded | None:
         """None if an OPF fails."""
         relaxation = self._relaxation
         owner = self._owner
@@ -121,17 +118,17 @@ class Lagrangian:
             controls["price"] += of_a_size * size_weights[positions] / by_state
             return controls
 
-        cost = relaxation.study.cost_of_the_rest
+        cost = relaxation.states.cost_of_the_rest
         used, sizes, worth = np.empty((3, *weights.shape))
         kept = []
-        for solved in relaxation.solve(self.active, priced, warm, threads):
+        for solved in relaxation.solve(self.active, priced, warm):
             if np.isnan(solved.cost).any():
                 return None
             cost += relaxation.weight[solved.positions] @ solved.cost
             used[solved.positions] = self._shares.used(solved.controls)
             sizes[solved.positions] = self._shares.sizes(solved.controls)
             worth[solved.positions] = self._shares.worth(solved.controls)
-            if not relaxation.study.is_long:
+            if not relaxation.states.problem.is_long:
                 kept.append(solved)
         worth *= relaxation.weight[:, None, None]
 
@@ -163,7 +160,7 @@ class Lagrangian:
         )
 
     def gain(self, bounded: Bounded) -> float:
-        return self._relaxation.study.base_value.cost - bounded.lower
+        return self._relaxation.states.base_cost.cost - bounded.lower
 
     def reweighted(self, bounded: Bounded, stride: float) -> Array:
         """Its weights, moved by this share of the way to its aim."""

@@ -1,7 +1,7 @@
 """The OPFs of a study with a device at every site, each setting at a price."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +11,10 @@ from pp_facts.kernels.records import OPTIMAL, SETTLED_ACCURACY, Array, Points, S
 from pp_facts.kernels.solvers import Solvers, Start
 from pp_facts.operation.problem import Problem
 from pp_facts.planning.bound.pieces import Pieces
-from pp_facts.studies.chunks import Part
-from pp_facts.studies.study import Study
-from pp_facts.threads import stop_if_due
+from pp_facts.studies.problem import SolvedChunk
+from pp_facts.studies.state_set import StateSet
+from pp_facts.workers.deadline import stop_if_due
+from pp_facts.workers.sharing import on_threads
 
 _PARTS_FOR_THREADS = 8
 # By field of a control: the power of its setting's unit.
@@ -52,23 +53,23 @@ class _Batch(NamedTuple):
 class Relaxation:
     """`controls` are those of all candidates, each with an `owner`, and with a range that includes zero.
 
-    The `states` are those that count, each by its `weight`. Of a group that counts by its worst, any one gives a bound.
+    Of the `states`, those `counting` have a `weight`. Of a group that counts by its worst, any one gives a bound.
     """
 
-    def __init__(self, study: Study, catalogue: Catalogue) -> None:
-        self.study = study
-        weights = study.state_weights(study.base)
-        self.states = np.flatnonzero(weights)
-        self.weight = weights[self.states]
-        self.copies = study.problem.rules.copies
+    def __init__(self, states: StateSet, catalogue: Catalogue) -> None:
+        self.states = states
+        weights = states.state_weights(states.base)
+        self.counting = np.flatnonzero(weights)
+        self.weight = weights[self.counting]
+        self.copies = states.problem.rules.copies
         parts = np.array([len(template.parts) for template in catalogue.templates])[catalogue.group]
         self.owner = np.repeat(np.arange(len(catalogue)), parts)
         self.controls = _able_to_rest(catalogue.controls(range(len(catalogue))))
         self._kept = None
-        if not study.is_long:
-            self._kept = [part for chunk in study.base.parts(self.states) for part in self._parts_of(chunk)]
+        if not states.problem.is_long:
+            self._kept = [part for chunk in states.base.parts(self.counting) for part in self._parts_of(chunk)]
 
-    def _parts_of(self, chunk: Part) -> Iterator[_Batch]:
+    def _parts_of(self, chunk: SolvedChunk) -> Iterator[_Batch]:
         data = chunk.solution.data
         problem = Problem.of_data(data)
         controls = problem.all_controls(self.controls).copy()
@@ -79,34 +80,34 @@ class Relaxation:
             solvers = Solvers(pieces.network(whole.network.branches))
             for some in np.array_split(alike, min(len(alike), _PARTS_FOR_THREADS)):
                 own = chunk.own[some]
-                states = pieces.states(States(*(array[own] for array in data.states)))
-                positions = np.searchsorted(self.states, chunk.states[some])
+                arrays = pieces.states(States(*(array[own] for array in data.states)))
+                positions = np.searchsorted(self.counting, chunk.states[some])
                 without_devices = Points(*(array[own] for array in chunk.solution.points))
-                at_rest = solvers.new_points(states, without_devices.controls)
+                at_rest = solvers.new_points(arrays, without_devices.controls)
                 pieces.carry_over(without_devices, at_rest)
-                yield _Batch(solvers, states, positions, data.cost_offset[own], at_rest, *by_copy)
+                yield _Batch(solvers, arrays, positions, data.cost_offset[own], at_rest, *by_copy)
 
     def solve(
-        self, active: Array, priced: Callable[[Array], Array], warm: list[RelaxedStates], threads: Executor | None
+        self, active: Array, priced: Callable[[Array], Array], warm: list[RelaxedStates]
     ) -> Iterator[RelaxedStates]:
         """With the controls `active`, whose ranges and prices `priced` gives for the states at some positions.
 
         `warm` is empty, or an earlier solution with these controls among others.
         """
 
-        def optimise(part: _Batch, start: RelaxedStates | None = None) -> RelaxedStates:
+        def optimise(job: tuple[_Batch, RelaxedStates | None]) -> RelaxedStates:
+            part, start = job
             stop_if_due()
             return self._optimise(part, active, priced(part.positions), start)
 
-        each = map if threads is None or len(self.states) == 1 else threads.map
         if self._kept is not None:
-            yield from each(optimise, self._kept, warm) if warm else each(optimise, self._kept)
+            yield from on_threads(optimise, list(zip_longest(self._kept, warm)))
             return
-        for chunk in self.study.base.parts(self.states):
-            yield from each(optimise, self._parts_of(chunk))
+        for chunk in self.states.base.parts(self.counting):
+            yield from on_threads(optimise, list(zip_longest(self._parts_of(chunk), ())))
 
     def _optimise(self, part: _Batch, active: Array, priced: Array, start: RelaxedStates | None) -> RelaxedStates:
-        n_existing = len(self.study.grid.controls)
+        n_existing = len(self.states.grid.controls)
         count = len(part.positions)
         used = np.r_[np.arange(n_existing), n_existing + active]
         controls = np.repeat(part.controls.take(used, axis=1)[None], count, axis=0)

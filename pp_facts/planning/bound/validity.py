@@ -6,37 +6,37 @@ from pp_facts.elements.control_models import IS_SERIES, SCALES_REACTANCE, TAP
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 from pp_facts.planning.bound.pieces import ACTS_ANYWHERE
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 # By this share a bound may miss a plan's gain, since prices are read at some ratings only.
 _OF_THE_GAIN = 1e-3
 
 
-def refutes(study: Study, merit: float, lower: float) -> bool:
+def refutes(states: StateSet, merit: float, lower: float) -> bool:
     """Whether a plan of this merit beats its own bound, which must then come from a local optimum."""
-    return lower - merit > _OF_THE_GAIN * (study.base_value.cost - merit) + SETTLED_ACCURACY * study.scale
+    return lower - merit > _OF_THE_GAIN * (states.base_cost.cost - merit) + SETTLED_ACCURACY * states.scale
 
 
-def why_no_bound(study: Study, catalogue: Catalogue) -> str:
+def why_no_bound(states: StateSet, catalogue: Catalogue) -> str:
     """Empty if there is one."""
-    return why_not_in(study) or _why_not_with(study, catalogue)
+    return why_not_in(states) or _why_not_with(states, catalogue)
 
 
-def why_not_in(study: Study) -> str:
+def why_not_in(states: StateSet) -> str:
     """Whatever the candidates."""
-    objective = study.objective
+    objective = states.objective
     if not objective.solved_by_opf or objective.has_own_state_costs or objective.per_investment:
         return "the objective is not what the OPF minimises"
-    if not study.base.feasible.all():
+    if not states.base.feasible.all():
         return "the net is infeasible without devices"
-    if study.problem.reschedules or study.problem.rules.secured is not None:
+    if states.problem.reschedules or states.problem.rules.secured is not None:
         return "no single OPF holds a state together with its outages"
-    if study.base.figures.violations.any():
+    if states.base.figures.violations.any():
         return "the net breaks limits at a price"
     return ""
 
 
-def _why_not_with(study: Study, catalogue: Catalogue) -> str:
+def _why_not_with(states: StateSet, catalogue: Catalogue) -> str:
     """Each branch must be cut into a piece for each of its candidates."""
     if catalogue.is_line.any():
         return "an OPF cannot reinforce a line in part"
@@ -48,8 +48,8 @@ def _why_not_with(study: Study, catalogue: Catalogue) -> str:
     if len(_repeated(series["site"][SCALES_REACTANCE[series["model"]]])):
         return "two candidates compensate the same branch"
     shared = _repeated(series["site"])
-    existing = study.grid.controls
-    branches = study.grid.branches[shared]
+    existing = states.grid.controls
+    branches = states.grid.branches[shared]
     if np.isin(existing["site"][existing["model"] == TAP.code], shared).any():
         return "a transformer with a moving tap has several candidates"
     if (branches["z_from"] != branches["z_to"]).any():

@@ -40,7 +40,7 @@ class Codec:
         self._width = max(choice.n_settings for choice in choices)
         dispatch_start = np.zeros(0) if dispatch is None else dispatch.start
         self.n_dispatch = len(dispatch_start)
-        later_settings = np.full((len(sizer.study) - 1) * slots * self._width, 0.5)
+        later_settings = np.full((len(sizer.states) - 1) * slots * self._width, 0.5)
         start = np.r_[dispatch_start, later_settings]
         self.space = Space(choices, slots, len(start), start)
 
@@ -83,7 +83,7 @@ class Codec:
     def _setting_genes(self, decoded: Decoded) -> Array:
         """As (genome, state, slot, gene)."""
         n_genomes = len(decoded.kind)
-        n_states = len(self.sizer.study)
+        n_states = len(self.sizer.states)
         genes = np.zeros((n_genomes, n_states, self.slots, _GENES_A_DEVICE))
         genes[:, 0] = decoded.settings
         later = decoded.operating[:, self.n_dispatch :]

@@ -19,7 +19,7 @@ from pp_facts.operation.coupling import rescheduled
 from pp_facts.operation.directions import close_counterflows, reversible_links
 from pp_facts.operation.solution import Solution
 from pp_facts.planning.genomes.genes import Genes, UnitGenes, balancing_units, node_genes, regulated_nodes
-from pp_facts.studies.study import Study
+from pp_facts.studies.state_set import StateSet
 
 # Sets the starting voltages of a batch, from another solver; receives the members' states and points.
 Presolve = Callable[[Members, Array, Points], None]
@@ -33,9 +33,9 @@ class DispatchGenes:
     Taps and shunts stay where that solution has them.
     """
 
-    def __init__(self, study: Study) -> None:
-        self.problem = problem = study.problem.in_one_piece
-        base, _ = study.base.state(0)
+    def __init__(self, states: StateSet) -> None:
+        self.problem = problem = states.problem.whole
+        base, _ = states.base.state(0)
         self.data = data = problem.data
         regulated = regulated_nodes(data)
         units = base.states.units

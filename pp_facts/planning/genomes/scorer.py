@@ -21,8 +21,9 @@ from pp_facts.operation.solution import Solution
 from pp_facts.planning.genomes.codec import NO_DEVICE, Codec, plan_of
 from pp_facts.planning.genomes.dispatch import Presolve
 from pp_facts.search.planning import Sites
-from pp_facts.studies.chunks import StudySolution
-from pp_facts.studies.study import Study
+from pp_facts.studies.in_memory import InMemorySolution
+from pp_facts.studies.problem import StudySolution
+from pp_facts.studies.state_set import StateSet
 
 # The penalty on squared excesses in per unit, relative to the objective's scale. Jirapong's is 1e6 at some 100 MW.
 _PENALTY = 1e4
@@ -45,17 +46,17 @@ class GenomeScorer:
     presolver: Callable[[Codec, Sites], Presolve] | None = None
 
     @property
-    def study(self) -> Study:
-        return self.codec.sizer.study
+    def states(self) -> StateSet:
+        return self.codec.sizer.states
 
     @property
     def problem(self) -> Problem:
-        return self.study.problem.in_one_piece
+        return self.states.problem.whole
 
     @property
     def is_slow(self) -> bool:
         """Whether each genome takes so long that they are better handed out singly."""
-        return self.codec.dispatch is None or self.presolver is not None or not self.study.objective.solved_by_opf
+        return self.codec.dispatch is None or self.presolver is not None or not self.states.objective.solved_by_opf
 
     def score(self, genomes: Array) -> list[PlanScore]:
         sizer = self.codec.sizer
@@ -71,7 +72,7 @@ class GenomeScorer:
         cost = self._operating_costs(solved, failed=(outcome["status"] == FAILED).any(axis=1))
         cost = cost + (cost_model.running_price[candidates] * sizes).sum(axis=(1, 2))
         violation = np.where((outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1))
-        if self.study.problem.rules.secured is not None:
+        if self.states.problem.rules.secured is not None:
             for genome in np.flatnonzero(np.isfinite(violation)).tolist():
                 paid, unpaid = self._after_outages(self._solution_of(solved, genome))
                 cost[genome] += paid
@@ -80,7 +81,7 @@ class GenomeScorer:
             violation += np.maximum(price / max(cost_model.budget, 1.0) - 1, 0.0) ** 2
 
         n_devices = np.count_nonzero(candidates != NO_DEVICE, axis=1)
-        score = sizer.scoring.merit(cost, costs, n_devices) + _PENALTY * self.study.scale * violation
+        score = sizer.scoring.merit(cost, costs, n_devices) + _PENALTY * self.states.scale * violation
         figures = np.column_stack([score, cost, violation, price, sizer.scoring.surcharge(costs)]).tolist()
         return [PlanScore(row[0], row[1], row[2], row[3], surcharge=row[4]) for row in figures]
 
@@ -89,7 +90,7 @@ class GenomeScorer:
 
         The genes hold no reactions, so devices keep their setting. The OPF that concludes the search lets them react.
         """
-        base, _ = self.study.base.state(0)
+        base, _ = self.states.base.state(0)
         paid = np.zeros(len(solution))
         unpaid = 0.0
         for k in range(len(solution)):
@@ -100,7 +101,7 @@ class GenomeScorer:
             given_up = verdicts.is_given_up(pairs)
             paid[k] = verdicts.charged(pairs[given_up]) @ over[given_up]
             unpaid += over[~given_up] @ over[~given_up]
-        return self.study.total(paid), unpaid
+        return self.states.total(paid), unpaid
 
     def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], StudySolution]:
         """A genome's plan, the sizes that it uses, and its operating points."""
@@ -110,12 +111,12 @@ class GenomeScorer:
         controls = solved.controls[0]
         used = setting_sizes(controls).max(axis=0)[controls["model"][0] != UNUSED.code]
         sizes = np.where(investment.follows_use, used, investment.largest)
-        return plan, tuple(sizes.tolist()), StudySolution.of(self.study.problem, self._solution_of(solved, 0))
+        return plan, tuple(sizes.tolist()), InMemorySolution(self.states.problem, self._solution_of(solved, 0))
 
     def _solve(self, genomes: Array) -> _Generation:
         codec = self.codec
-        study = self.study
-        base, _ = study.base.state(0)
+        states = self.states
+        base, _ = states.base.state(0)
         decoded = codec.space.decode(genomes)
         candidates, new_controls = codec.controls(decoded)
         if codec.dispatch is None:
@@ -125,7 +126,7 @@ class GenomeScorer:
             return _Generation(candidates, new_controls, Points(*map(np.concatenate, by_field)), costs)
 
         controls = self.problem.all_controls(new_controls)
-        if len(study.grid.controls):  # the devices that the net has already stay where its OPF puts them
+        if len(states.grid.controls):  # the devices that the net has already stay where its OPF puts them
             existing = base.controls
             controls.reshape(len(genomes), *existing.shape[:2], -1)[..., : existing.shape[-1]] = existing
         presolve = None if self.presolver is None else self.presolver(codec, plan_of(candidates[0]))
@@ -143,16 +144,16 @@ class GenomeScorer:
     def _highest_currents(self, solved: _Generation) -> Array:
         """As (genome, slot)."""
         currents = solved.points.controls["current"].reshape(*solved.costs.shape, self.problem.data.copies, -1)
-        of_first_parts = currents[:, :, 0, len(self.study.grid.controls) :: MOST_PARTS]
+        of_first_parts = currents[:, :, 0, len(self.states.grid.controls) :: MOST_PARTS]
         return np.abs(of_first_parts).max(axis=1)
 
     def _operating_costs(self, solved: _Generation, failed: Array) -> Array:
-        study = self.study
+        states = self.states
         costs = solved.costs
-        if not study.objective.solved_by_opf:
+        if not states.objective.solved_by_opf:
             for genome in np.flatnonzero(~failed).tolist():
                 devices = tuple(map(self.codec.sizer.catalogue.device, plan_of(solved.candidates[genome])))
                 solution = self._solution_of(solved, genome)
-                costs[genome] = study.objective.state_costs(solution.data, solution, partial(tuple, devices))
+                costs[genome] = states.objective.state_costs(solution.data, solution, partial(tuple, devices))
         costs[failed] = 0.0  # their violation is infinite
-        return costs[:, 0] if len(study) == 1 else np.array([study.total(row) for row in costs])
+        return costs[:, 0] if len(states) == 1 else np.array([states.total(row) for row in costs])

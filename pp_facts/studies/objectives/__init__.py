@@ -1,8 +1,18 @@
-"""What a study optimises. A new objective is a subclass of `Objective`, named in `OBJECTIVES`."""
+"""What a study optimises.
+
+An `Objective` (`base.py`) puts prices on the injections and says what may grow, which makes the cost of each state's
+OPF. It then turns the weighted cost back into a figure in its own unit and sign.
+
+- `operation.py`: cost, welfare and losses. `redispatch.py`: the cost of leaving a schedule.
+- `loadability.py` and `transfer.py`, with `sides.py`: how far the load or a transfer can grow.
+- `custom.py`: a user's function, which judges states that an OPF has dispatched.
+
+A new objective is a subclass, named in `OBJECTIVES`.
+"""
 
 from typing import Any
 
-from pp_facts.errors import InputError, code_name, listed
+from pp_facts.errors import InputError, LostCode, code_name, listed
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.custom import Custom
 from pp_facts.studies.objectives.loadability import Loadability
@@ -12,6 +22,18 @@ from pp_facts.studies.objectives.transfer import Transfer
 
 OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Cost, Welfare, Losses, Loadability, Redispatch)}
 OWN_CLASS = "class"
+
+
+class LostObjective(LostCode, Objective):
+    """It passes for one that goes with every option, so that the rest of a stored study can be read."""
+
+    name = Custom.name
+    aim = Custom.aim
+    unit = ""
+    money = True
+
+    def formulate(self, grid: Any, injections: Any) -> Any:
+        return self()
 
 
 def as_objective(value: object) -> Objective:
@@ -37,17 +59,20 @@ def objective_class(name: str) -> type[Objective] | None:
 
 
 def objective_to_dict(objective: Objective) -> dict[str, Any]:
+    if isinstance(objective, LostCode):
+        return objective.stored
     data = {"name": objective.name, **objective.settings()}
     if objective_class(objective.name) not in (None, type(objective)):  # a user's, under a name of ours
         data[OWN_CLASS] = code_name(objective)
     return data
 
 
-def objective_from_dict(data: dict[str, Any]) -> Objective | None:
-    """None where it was a user's own code, which a file cannot hold."""
+def objective_from_dict(data: dict[str, Any]) -> Objective:
     settings = dict(data)
     kind = objective_class(settings.pop("name"))
-    return None if kind is None or kind is Custom or OWN_CLASS in data else kind(**settings)
+    if kind is None or kind is Custom or OWN_CLASS in data:
+        return LostObjective("objective", data)
+    return kind(**settings)
 
 
 __all__ = ["OBJECTIVES", "Custom", "Objective", "Redispatch", "Transfer", "as_objective"]

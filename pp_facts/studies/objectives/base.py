@@ -16,7 +16,8 @@ from pp_facts.kernels.records import Array
 from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.operation.formulation import Formulation
 from pp_facts.operation.solution import Solution
-from pp_facts.studies.chunks import StudyProblem, StudySolution
+from pp_facts.released import also_named
+from pp_facts.studies.problem import StudyProblem, StudySolution
 
 
 class Objective(ABC):
@@ -80,6 +81,7 @@ class Objective(ABC):
         return type(self).state_costs is not Objective.state_costs
 
     @abstractmethod
+    @also_named(who="injections")
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         """`injections` has one row a scenario."""
 
@@ -108,12 +110,14 @@ class Objective(ABC):
         return {name: value.tolist() if hasattr(value, "tolist") else value for name, value in given.items()}
 
 
+@also_named(who="injections")
 def each_scenario(injections: Injections) -> tuple[Array, Array]:
     """`scenario` and `draw` of a formulation with one row a scenario."""
     count = len(injections.value)
     return np.arange(count), np.zeros(count, int)
 
 
+@also_named(who="injections")
 def priced_by_power(injections: Injections, price: Array) -> Injections:
     """The injections with no cost but `price` on their active power: per unit, and in each one's own sign."""
     poly = np.zeros_like(injections.poly)

@@ -9,8 +9,8 @@ from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation, Growth
-from pp_facts.studies.chunks import StudyProblem, StudySolution
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
+from pp_facts.studies.problem import StudyProblem, StudySolution
 
 # A search that draws the growth at random stays below this, and below what the generators can give.
 _MOST_LIKELY_GROWTH = 4.0

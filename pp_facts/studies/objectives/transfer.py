@@ -19,9 +19,10 @@ from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation, Growth
-from pp_facts.studies.chunks import StudyProblem, StudySolution
+from pp_facts.released import also_named
 from pp_facts.studies.objectives.base import Objective, held, priced_by_power
 from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
+from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 
 BusesLike: TypeAlias = int | Iterable[int]
@@ -143,10 +144,12 @@ class Transfer(Objective):
         buses = grid.net.bus.index
         return pd.Series(np.select([buses.isin(self.source_buses), buses.isin(self.sink_buses)], [1, 2], 0), buses)
 
+    @also_named(who="injections")
     def sides(self, grid: Grid, injections: Injections) -> tuple[Array, Array]:
         """Which injections are the source's generators, and which the sink's loads."""
         return find_sides(grid, injections, self._source, self._sink)
 
+    @also_named(who="injections")
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         source, sink = self.sides(grid, injections)
         if self.goal == "atc":

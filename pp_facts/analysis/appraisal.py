@@ -1,0 +1,219 @@
+"""Turns the answer of a search into a plan's figures and tables."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from importlib.metadata import version
+from itertools import islice
+from typing import NamedTuple
+
+import pandas as pd
+
+from pp_facts._version import __version__
+from pp_facts.analysis.all_hours import all_hours_note, part_year_notes, unchecked_note
+from pp_facts.analysis.business import returns_of
+from pp_facts.analysis.existing_equipment import affordable_states, equipment_gains, equipment_notes
+from pp_facts.analysis.given_plan import evaluation_of, objectives_of
+from pp_facts.analysis.optimality_gap import optimality_gap
+from pp_facts.analysis.reason import reason_for
+from pp_facts.analysis.replay import FEWEST_STATES
+from pp_facts.analysis.security import price_notes
+from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.tables import Device
+from pp_facts.investment.scoring import PlanScore, Scoring
+from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.clock import Clock
+from pp_facts.planning.evaluator import is_unused
+from pp_facts.planning.final_evaluation import SizedPlan
+from pp_facts.planning.methods import method_name
+from pp_facts.planning.options import SearchOptions
+from pp_facts.planning.rounds import Choice
+from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanDetails, PlanResult
+from pp_facts.search.planning import Sites
+from pp_facts.studies.objectives import Objective
+from pp_facts.termination import INTERRUPTED, PROVEN, STOPPED, Termination
+
+_RUNNERS_UP = 5
+# A bound comes unasked if it adds this share to the search's work at most, which is a fifth of the run.
+_WORK_FOR_A_BOUND = 0.25
+
+
+class Extras(NamedTuple):
+    """What an answer can do without. Each is missing if the time limit or Ctrl-C has come first."""
+
+    equipment: EquipmentGains | None
+    optimality_gap: OptimalityGap | None
+    notes: list[str]
+
+
+def appraise(choice: Choice, search: SearchOptions, evaluations: EvaluationCache) -> tuple[PlanResult, SolvedPlan]:
+    clock = evaluations.clock
+    plan = clock.required(partial(_solved_plan, choice.answer, search))
+    if clock.optional(lambda: plan.after.verification) is None:
+        clock.required(partial(plan.after._replay, FEWEST_STATES))
+    extras = _extras(plan, choice, clock)
+    result = clock.required(partial(_result, plan, choice, extras, evaluations))
+
+    status, detail = Termination(STOPPED, INTERRUPTED) if clock.stopped_by == INTERRUPTED else choice.termination
+    notes = result.notes + clock.overrun_notes()
+    return replace(result, standing=status, standing_detail=detail, notes=notes, seconds=clock.seconds), plan
+
+
+def _solved_plan(answer: SizedPlan, search: SearchOptions) -> SolvedPlan:
+    states = answer.states
+    devices = answer.devices
+    if not answer.solution.failed[0]:
+        part, first = answer.solution.state(0)
+        devices = tuple(part.point(first, devices).set_devices()[len(states.grid.devices) :])
+    return SolvedPlan(states.study, search, devices, _device_table(answer, devices), evaluation_of(answer))
+
+
+def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
+    count = affordable_states(plan.states.problem, choice.work)
+    equipment = clock.optional(partial(equipment_gains, plan, count)) if count else None
+    if not plan.after.feasible:
+        return Extras(equipment, None, [])
+
+    gap = None
+    if choice.termination.status != PROVEN:
+        find_gap = partial(optimality_gap, plan, choice.lower_bound)
+        gap = clock.optional(partial(find_gap, _WORK_FOR_A_BOUND * choice.work))
+        if gap is None and clock.stopped_by:  # the search's own bound, or why there is none, takes no solve
+            gap = clock.required(partial(find_gap, 0.0))
+
+    notes = []
+    if plan.study.scenarios.full is not None:
+        *_, gain = objectives_of(choice.answer, plan.before, plan.after)
+        notes.append(clock.optional(partial(all_hours_note, plan, gain)) or unchecked_note(plan.study))
+    return Extras(equipment, gap, notes)
+
+
+def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: EvaluationCache) -> PlanResult:
+    answer = choice.answer
+    states = plan.states
+    after = plan.after
+    with_plan, without_plan, gain = objectives_of(answer, plan.before, after)
+    if not after.feasible:
+        with_plan = gain = math.nan
+    reported = _reporter(answer.sizer.scoring, answer.scored, with_plan, states.is_discounted)
+    return PlanResult(
+        devices=plan.table,
+        objective_name=states.objective.name,
+        unit=states.objective.unit,
+        objective=with_plan,
+        base_objective=without_plan,
+        feasible=after.feasible,
+        verification=after.verification,
+        standing=choice.termination.status,
+        standing_detail=choice.termination.detail,
+        reason=reason_for(plan, choice, extras.equipment),
+        notes=[
+            *after._security_notes,
+            *price_notes(states, answer.solution),
+            *(equipment_notes(states, gain, extras.equipment) if extras.equipment else []),
+            *part_year_notes(plan.study),
+            *choice.notes,
+            *map(str, states.findings),
+            *extras.notes,
+        ],
+        method=method_name(plan.search.method),
+        evaluations=evaluations.evaluations,
+        seconds=math.nan,
+        history=evaluations.history(reported),
+        runners_up=_runners_up(choice, with_plan),
+        search_objective=reported(choice.genome_score) if choice.genome_score else math.nan,
+        versions=dict(_versions()),
+        _details=_details(plan, extras),
+    )
+
+
+def _details(plan: SolvedPlan, extras: Extras) -> PlanDetails:
+    objective = plan.study.objective
+    financing = plan.search.financing
+    has_returns = objective.money and plan.after.feasible
+    return PlanDetails(
+        sign=objective.sign,
+        money=objective.money,
+        currency=financing.currency,
+        gain_unit=gain_unit_of(objective, objective.unit),
+        running_cost=plan.after._running_cost if objective.money else 0.0,
+        caveats=_price_caveats(plan.search),
+        returns=returns_of(plan.before, plan.after, plan.costs, financing) if has_returns else None,
+        equipment=extras.equipment,
+        optimality_gap=extras.optimality_gap,
+    )
+
+
+def gain_unit_of(objective: Objective, unit: str) -> tuple[str, float] | None:
+    """None where the objective is a gain for the money already."""
+    return None if objective.per_investment else objective.gain_unit or (unit or "unit", 1.0)
+
+
+def _price_caveats(search: SearchOptions) -> list[str]:
+    if search.economics is None:
+        return []
+    if all(group.kind in search.economics.prices or KINDS[group.kind].is_line for group in search.devices):
+        return []
+    return ["The default prices are the papers', of about 2001. For recent ones, pass economics=Economics.recent()."]
+
+
+@cache
+def _versions() -> dict[str, str]:
+    others = {name: version(name) for name in ("pandapower", "numba", "numpy", "scipy", "pandas")}
+    return {"pp_facts": __version__, **others}
+
+
+def _reporter(scoring: Scoring, answer: PlanScore, objective: float, is_offset: bool) -> Callable[[PlanScore], float]:
+    """Turns scores into figures that compare with the plan's `objective`.
+
+    A score `is_offset` from that figure if it is of a sample, or weighs several years by their present value. Other
+    plans then stand from the objective as far as their scores do from the answer's.
+    """
+    offset = objective - scoring.objective(answer) if is_offset and math.isfinite(objective) else 0.0
+    return lambda scored: scoring.objective(scored) + offset
+
+
+def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
+    """The next best feasible plans that use all their devices, and are not the answer with more."""
+    sizer = choice.finalists.sizer
+    known = choice.finalists.known
+    catalogue = sizer.catalogue
+    answer = choice.answer
+    is_estimated = sizer is not answer.sizer
+    own_score = known[answer.plan] if is_estimated else answer.scored
+    reported = _reporter(sizer.scoring, own_score, objective, is_estimated or sizer.states.is_discounted)
+
+    def is_a_rival(plan: Sites) -> bool:
+        if not known[plan].feasible or set(plan) >= set(answer.plan):
+            return False
+        if catalogue.describe(plan) == catalogue.describe(answer.plan):  # the same, at the other end of a branch
+            return False
+        return not any(map(is_unused, choice.finalists.sizes_of(plan).values()))
+
+    best_first = sorted(known, key=lambda plan: known[plan].score)
+    rivals = islice(filter(is_a_rival, best_first), _RUNNERS_UP)
+    rows = [(catalogue.describe(plan), reported(known[plan]), known[plan].investment) for plan in rivals]
+    return pd.DataFrame(rows, columns=["plan", "objective", "investment"])
+
+
+def _device_table(answer: SizedPlan, devices: tuple[Device, ...]) -> pd.DataFrame:
+    columns = ["kind", "et", "element", "site", "rating_mvar", "investment"]
+    rows = []
+    for device, rating, costs in zip(devices, answer.ratings, answer.costs, strict=True):
+        site = answer.states.grid.label(device.et, device.element)
+        row = dict(
+            zip(columns, (device.kind.name, device.et, device.element, site, rating, costs.investment), strict=True)
+        )
+        if device.at_to:
+            row["side"] = device.side
+        if device.row.get("model", "") != device.kind.defaults.get("model", ""):
+            row["model"] = device.row["model"]
+        row |= {name: device.row[name] for name in device.kind.numbers if device.kind.is_line}
+        for part in device.parts:
+            angle = part.angle if part.model.is_disc else None  # any other is only the solver's start
+            row |= {name: device.row[name] for name in (part.setting, angle, part.low, part.high) if name}
+        rows.append(row)
+    table = pd.DataFrame(rows) if rows else pd.DataFrame(columns=columns)
+    return table.astype({"element": int, "rating_mvar": float, "investment": float})

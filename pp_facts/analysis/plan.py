@@ -1,0 +1,233 @@
+"""A plan's attributes that take further solves. Each is a short call, and none changes the plan's own figures."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_facts.analysis.alternatives import Alternative, alternatives_table
+from pp_facts.analysis.business import business_case, returns_of
+from pp_facts.analysis.contributions import contributions_table, gain_everywhere
+from pp_facts.analysis.evaluation import Evaluation, State
+from pp_facts.analysis.existing_equipment import equipment_gains
+from pp_facts.analysis.indicators import indicator_table
+from pp_facts.analysis.optimality_gap import optimality_gap
+from pp_facts.analysis.sensitivity import futures_table, sensitivity_table
+from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.elements.tables import add_device, check_room, check_same_site
+from pp_facts.errors import InputError
+from pp_facts.operation.readout.binding import Infeasible
+from pp_facts.results.business_case import BusinessCase, Returns
+from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanResult, relative_gap
+from pp_facts.results.verification import Verification
+from pp_facts.termination import PROVEN
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class AnalysedPlan(PlanResult):
+    """`pp_facts.Plan` adds the ways to show, store and repeat it."""
+
+    _solved: SolvedPlan
+
+    def _solve(self, question: Callable[..., T], *arguments: Any) -> T:
+        """On the workers of the plan's study."""
+        with self._solved.study._working():
+            return question(self._solved, *arguments)
+
+    @cached_property
+    def _optimality_gap(self) -> OptimalityGap | None:
+        return self._details.optimality_gap or self._solve(optimality_gap)
+
+    @property
+    def gain_bound(self) -> float:
+        """What no plan within the same candidates and limits can gain, as far as each OPF's optimum is global.
+
+        NaN where the study has no valid bound; the printed plan then says why. A dear one is computed when asked for.
+        """
+        if not self.feasible or self.standing == PROVEN:
+            return self.gain
+        return self.gain + (self._optimality_gap.at_most if self._optimality_gap else math.nan)
+
+    @property
+    def gap(self) -> float:
+        """1 − `gain` / `gain_bound`: the share of the best gain that this plan could be missing."""
+        return relative_gap(self.gain, self.gain_bound)
+
+    @cached_property
+    def _equipment(self) -> EquipmentGains:
+        return self._details.equipment or self._solve(equipment_gains)
+
+    @property
+    def _equipment_if_quick(self) -> EquipmentGains | None:
+        return self._details.equipment if self._solved.states.problem.is_dear else self._equipment
+
+    @property
+    def free_gain(self) -> float:
+        """What `controls="all"` gains with nothing built: the worth of moving the equipment that the grid has.
+
+        NaN where the study is infeasible without devices. With many states it is an estimate from a sample.
+        """
+        return self._equipment.free
+
+    @property
+    def residual_gain(self) -> float:
+        """The plan's `gain` once that equipment moves, both without the plan and with it. The devices stay the same."""
+        return self._equipment.residual if self.feasible else math.nan
+
+    @property
+    def before(self) -> Evaluation:
+        """The study without the plan: states, prices, surplus, limits."""
+        return self._solved.before
+
+    @property
+    def after(self) -> Evaluation:
+        """The study with the plan. Its objective leaves out the investment."""
+        return self._solved.after
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """The limits that are still broken with the plan; `before.violations` has those without it."""
+        return self.after.violations
+
+    @property
+    def unsecured(self) -> pd.DataFrame:
+        """The limits that are paid for and not kept, with the plan; `before.unsecured` has those without it."""
+        return self.after.unsecured
+
+    @property
+    def critical_outages(self) -> pd.DataFrame:
+        """The outages that bind or break a limit with the plan, with their hours and cost a year."""
+        return self.after.critical_outages
+
+    @property
+    def security_cost(self) -> float:
+        """By how much the outages make the objective worse, with the plan."""
+        return self.after.security_cost
+
+    @property
+    def findings(self) -> pd.DataFrame:
+        """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
+        return self.before.findings
+
+    def __getattr__(self, name: str) -> float:
+        if name.endswith("_mw") and not name.startswith("_"):
+            return getattr(self.after, name)
+        raise AttributeError(f"Plan has no attribute {name!r}")
+
+    @cached_property
+    def business_case(self) -> BusinessCase:
+        """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
+        self._need_money("A business case")
+        return business_case(self.before, self.after, self._solved.costs, self._solved.search.financing)
+
+    @property
+    def _returns(self) -> Returns | None:
+        """Files before format 4 lack them, so such a plan solves its study again to print them."""
+        solved = self._solved
+        is_printed = self._details.money and self.investment > 0 and math.isfinite(self.gain)
+        if self._details.returns or not (is_printed and solved.can_be_studied):
+            return self._details.returns
+        return returns_of(self.before, self.after, solved.costs, solved.search.financing)
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame:
+        """A year `without` and `with` the plan: production cost, losses, curtailed and unserved energy, redispatch,
+        hours of congestion, and CO₂ where units have a `co2_t_per_mwh`.
+        """
+        if self._solved.study.objective.worst_case:
+            raise InputError(f"The objective {self.objective_name!r} studies extremes, and not how a year is run.")
+        self._need_feasible()
+        return indicator_table(self.before, self.after)
+
+    @cached_property
+    def alternatives(self) -> pd.DataFrame:
+        """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
+        both. Those that were not this plan's question take a search each, and are not replayed.
+        """
+        if self._solved.study.objective.per_investment:
+            raise InputError('Alternatives are compared by their gain, not by that over the price. Use goal="ttc".')
+        built = ", ".join(self.devices.kind + " at " + self.devices.site) or "nothing"
+        npv = self.business_case.npv if self.feasible and self._details.money else math.nan
+        own = Alternative(built, self.investment, self.gain, npv, self.feasible)
+        return self._solve(alternatives_table, own, self._equipment_if_quick)
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame:
+        """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
+
+        The devices stay the same. It is NaN where the study is then infeasible, with them or without.
+        """
+        self._need_money("A sensitivity")
+        if not len(self.devices) or not self.before._solution.feasible.all():
+            raise InputError("A sensitivity needs an NPV: a plan that builds something, on a net that runs without it.")
+        return self._solve(sensitivity_table)
+
+    def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
+        """The `npv` of these same devices in each future, by its name.
+
+        A future is scenarios, a net, or a dict of `net` and any arguments of `evaluate`. The rest stays as planned.
+        """
+        self._need_money("A future's NPV")
+        return self._solve(futures_table, futures)
+
+    @cached_property
+    def contributions(self) -> pd.DataFrame:
+        """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
+        after its price. A `needed` device is one without which the study is infeasible, even if the existing
+        equipment moves. Over several years, `pays_from_year` is the first in which it saves more than it costs.
+        """
+        self._need_feasible()
+        return self._solve(contributions_table)
+
+    @cached_property
+    def everywhere_estimate(self) -> float:
+        """An estimate, not a bound: the gain from a free device at every candidate site, in the objective's unit.
+
+        NaN if that OPF does not converge, or the net is infeasible without devices.
+        """
+        return self._solve(gain_everywhere)
+
+    def check_all_hours(self) -> Evaluation:
+        """The study with the plan on all the hours from which its scenarios were reduced."""
+        _, after = self._solve(lambda plan: plan.on_all_hours)
+        return after
+
+    def verify(self) -> Verification:
+        """Replay every state through pandapower, where `allocate` took 24, and update `feasible`."""
+        verification = self.after.verify()
+        objective = self.objective if verification.passed else math.nan
+        # The one change to a plan: a replay that fails must not leave it a recommendation.
+        vars(self).update(verification=verification, feasible=verification.passed, objective=objective)
+        return verification
+
+    def apply(self, net: pandapowerNet) -> None:
+        """Add the devices to `net`, which must hold the elements that they were planned for.
+
+        Reconductoring and circuits change their rows of `net.line`, and shunts and plants join pandapower's tables.
+        """
+        self._need_feasible()
+        devices = self._solved.devices
+        for device in devices:
+            check_same_site(net, self._solved.study._net, device)
+        check_room(net, list(devices))
+        for device in devices:
+            add_device(net, device)
+
+    def solved_net(self, state: State = 0) -> pandapowerNet:
+        """A copy of the net with the devices, the optimal dispatch and settings of a state, and its results."""
+        return self.after.solved_net(state)
+
+    def _need_money(self, what: str) -> None:
+        if not self._details.money:
+            raise InputError(f'{what} needs the objective "cost", "welfare" or "redispatch".')
+        self._need_feasible()
+
+    def _need_feasible(self) -> None:
+        if not self.feasible:
+            raise Infeasible(f"This plan is no solution. {self.reason}")

@@ -1,0 +1,118 @@
+"""What a plan's devices, at their sizes, are worth when an assumption changes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_facts.analysis.business import business_case, returns_of
+from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.elements.tables import check_same_site
+from pp_facts.errors import InputError
+from pp_facts.investment.economics import DeviceCosts
+from pp_facts.investment.investment import solve_with
+from pp_facts.studies.definition import StudyDefinition, split_arguments
+from pp_facts.studies.objectives import Redispatch
+from pp_facts.studies.scenarios import Scenarios
+from pp_facts.studies.state_set import StateSet
+
+# How far each assumption is moved to either side: as a share of itself, or for the interest by so many points.
+_CHANGES = {"prices": 0.3, "interest": 0.02, "load": 0.05, "fuel": 0.25}
+
+
+def sensitivity_table(plan: SolvedPlan) -> pd.DataFrame:
+    """Prices and interest change no solution. Load and fuel take solves, on a sample where the states are many."""
+    states = plan.states
+    after = plan.after
+    financing = plan.search.financing
+    sample, scale = plan.sample()
+    as_planned = returns_of(plan.before, after, plan.costs, financing).npv
+    planned_saving = states.total(states.base.cost - after._solution.cost)
+
+    def npv_at_prices(factor: float) -> float:
+        costs = plan.costs._replace(present=factor * plan.costs.present)
+        with_fuel = Evaluation(states, after._solution, after._devices, factor * after._running_cost)
+        return returns_of(plan.before, with_fuel, costs, financing).npv
+
+    def npv_at_interest(rate: float) -> float:
+        terms = replace(financing, interest_rate=rate)
+        return returns_of(plan.before, after, DeviceCosts.total(plan.device_costs(terms)), terms).npv
+
+    def npv_in(study: StudyDefinition) -> float:
+        changed = sample.in_study(study)
+        with_plan = solve_with(changed, plan.devices)
+        if not (changed.base.feasible.all() and with_plan.feasible.all()):
+            return math.nan
+        saving = scale * changed.total(changed.base.cost - with_plan.cost)
+        return as_planned + (saving - planned_saving) / (states.capital_charge or math.nan)
+
+    npv_at = {
+        "prices": npv_at_prices,
+        "interest": npv_at_interest,
+        "load": lambda factor: npv_in(_scaled(plan.study, {"load_scale": factor})),
+        "fuel": lambda factor: npv_in(_with_fuel_times(factor, states)),
+    }
+    rows = {}
+    for name, change in _CHANGES.items():
+        centre = financing.interest_rate if name == "interest" else 1.0
+        sides = max(centre - change, 0.0), centre + change
+        rows[name] = (*sides, *map(npv_at[name], sides))
+    table = pd.DataFrame.from_dict(rows, "index", columns=["low", "high", "npv_low", "npv_high"])
+    n_scenarios = len(np.unique(sample.table.scenario)) if sample.is_sample else 0
+    table.attrs.update(npv=as_planned, currency=financing.currency, scenarios=n_scenarios)
+    return table.rename_axis("assumption")
+
+
+def _scaled(study: StudyDefinition, factors: Mapping[str, float]) -> StudyDefinition:
+    """With these columns of its scenarios multiplied, or added."""
+    table = study.scenarios._table
+    ones = np.ones(len(table.names))
+    columns = {header: table.columns.get(header, ones) * factor for header, factor in factors.items()}
+    return study._derived(scenarios=Scenarios._of(table._replace(columns=table.columns | columns)))
+
+
+def _with_fuel_times(factor: float, states: StateSet) -> StudyDefinition:
+    """All units' costs, or the prices of a redispatch. Those of demand, shedding and violations stay."""
+    objective = states.objective
+    if isinstance(objective, Redispatch):
+        prices = {name: factor * price for name, price in objective.settings().items()}
+        return states.study._derived(objective=replace(objective, **prices))
+    net = states.grid.net
+    priced = pd.concat([net.poly_cost[["et", "element"]], net.pwl_cost[["et", "element"]]]).drop_duplicates()
+    units = [(et, int(index)) for et, index in priced.itertuples(index=False) if et in ("gen", "sgen", "ext_grid")]
+    in_table = states.problem.formulator.resolver.headers("cost_scale")
+    return _scaled(states.study, {in_table.get(unit, "{}.{}.cost_scale".format(*unit)): factor for unit in units})
+
+
+def futures_table(plan: SolvedPlan, futures: Mapping[str, Any]) -> pd.DataFrame:
+    if not isinstance(futures, Mapping) or not futures:
+        raise InputError('Name each future, as in {"high demand": scenarios, "no coal": {"net": other_net}}.')
+    rows = {}
+    for name, future in futures.items():
+        study = plan.study._derived(**_changes_in(future))
+        if not study.objective.money:
+            raise InputError(f"A future needs an objective in money, not {study.objective.name!r}.")
+        for device in plan.devices:
+            check_same_site(study._net, plan.study._net, device)
+        before, after = plan.before_and_after_in(study)
+        case = business_case(before, after, plan.costs, plan.search.financing)
+        figures = (case.npv, case.benefit, case.net_benefit) if after.feasible else (math.nan,) * 3
+        rows[name] = (*figures, after.feasible, bool(before._solution.feasible.all()))
+    columns = ["npv", "benefit", "net_benefit", "feasible", "feasible_without"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("future")
+
+
+def _changes_in(future: Any) -> dict[str, Any]:
+    """A future is a net, scenarios, or a dict of `net` and arguments of `evaluate`."""
+    if isinstance(future, pandapowerNet):
+        return {"net": future}
+    if isinstance(future, Mapping):
+        of_study, others = split_arguments(future)
+        if not others:
+            return of_study
+    return {"scenarios": future}

@@ -1,0 +1,112 @@
+"""Where every further solve of a plan starts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.elements.tables import Device
+from pp_facts.errors import InputError, LostCode
+from pp_facts.investment.cost_model import plants_cost
+from pp_facts.investment.economics import DeviceCosts, Economics
+from pp_facts.investment.investment import solve_with
+from pp_facts.planning.options import SearchOptions
+from pp_facts.studies.definition import StudyDefinition
+from pp_facts.studies.plain_data import study_to_dict
+from pp_facts.studies.sampling import draw_sample
+from pp_facts.studies.state_set import StateSet
+
+
+@dataclass(frozen=True)
+class WhatIfSettings:
+    # A changed study is solved for this work, which takes about a second, but for so many scenarios at least.
+    sample_work: float = 6e4
+    least_scenarios: int = 16
+
+
+SETTINGS = WhatIfSettings()
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedPlan:
+    """The `study` and the `search` that made a plan, and what it builds.
+
+    `devices` have their ranges, and their settings in the first state. `table` is the plan's own, with their prices.
+    A plan from a file has no `solved` evaluation, and solves its study again when first asked.
+    """
+
+    study: StudyDefinition
+    search: SearchOptions
+    devices: tuple[Device, ...]
+    table: pd.DataFrame
+    solved: Evaluation | None = None
+
+    @property
+    def can_be_studied(self) -> bool:
+        """Not once a file has lost an objective that was the user's own code."""
+        return not isinstance(self.study.objective, LostCode)
+
+    @cached_property
+    def request(self) -> dict[str, Any]:
+        """The arguments of `allocate`, as plain data."""
+        return study_to_dict(self.study) | self.search.to_dict()
+
+    @property
+    def states(self) -> StateSet:
+        return self.after._states
+
+    @cached_property
+    def before(self) -> Evaluation:
+        return Evaluation(self.states, self.states.base)
+
+    @cached_property
+    def after(self) -> Evaluation:
+        if self.solved is not None:
+            return self.solved
+        with self.study._working():
+            return self.evaluated_in(self.search.states_of(self.study))
+
+    def evaluated_in(self, states: StateSet, devices: tuple[Device, ...] | None = None) -> Evaluation:
+        """The plan's devices at their sizes, or others in their place."""
+        devices = self.devices if devices is None else devices
+        running_cost = plants_cost(states, self.search.economics, devices)
+        return Evaluation(states, solve_with(states, devices), devices, running_cost)
+
+    def before_and_after_in(self, study: StudyDefinition) -> tuple[Evaluation, Evaluation]:
+        states = self.search.by_default_method().states_of(study)
+        return Evaluation(states, states.base), self.evaluated_in(states)
+
+    @cached_property
+    def on_all_hours(self) -> tuple[Evaluation, Evaluation]:
+        if (full := self.study.scenarios.full) is None:
+            raise InputError(
+                "The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce."
+            )
+        return self.before_and_after_in(self.study._derived(scenarios=full))
+
+    def device_costs(self, economics: Economics | None = None) -> list[DeviceCosts]:
+        """At the prices that were paid, with the plan's own financing or that of other `economics`."""
+        if self.search.economics is None:
+            return [DeviceCosts()] * len(self.table)
+        terms = economics or self.search.economics
+        return [terms._costs(row.kind, row.investment, row.rating_mvar) for row in self.table.itertuples()]
+
+    @property
+    def costs(self) -> DeviceCosts:
+        return DeviceCosts.total(self.device_costs())
+
+    def sample(self) -> tuple[StateSet, float]:
+        """States on which a changed study or plan can be judged quickly, and a factor for what is saved there.
+
+        With that factor, the plan's own saving is what it is on all states.
+        """
+        states = self.states
+        count = max(int(SETTINGS.sample_work * len(states) / states.problem.work), SETTINGS.least_scenarios)
+        if len(states) <= count or len(self.study.scenarios) <= SETTINGS.least_scenarios:
+            return states, 1.0
+        saved = states.base.cost - self.after._solution.cost
+        sample = draw_sample(states, count, saved, by_weight=0.5)
+        in_sample = sample.weight @ saved[sample.positions]
+        return sample, states.weight @ saved / in_sample if in_sample else 1.0

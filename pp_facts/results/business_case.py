@@ -1,0 +1,59 @@
+"""What a plan earns."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pandas as pd
+
+
+class Returns(NamedTuple):
+    """The figures of a business case that a plan prints, and the number of `years` that were studied."""
+
+    npv: float
+    payback_years: float
+    benefit_cost_ratio: float
+    years: int
+
+
+@dataclass(frozen=True, repr=False)
+class BusinessCase:
+    """Money per year, unless it is the `investment` or the `npv`.
+
+    `cost_without` and `cost_with` are the expected operating costs, averaged over the years studied.
+    `net_benefit` is their difference less the `yearly_charge` for the investment, the `upkeep` and the
+    `device_losses`. `npv`, `payback_years` and `benefit_cost_ratio` run over the devices' life, in which years past
+    those studied repeat the last; benefits come at the end of each year. Payback is not discounted. With all prices
+    times the `break_even_price_factor`, the NPV is zero.
+
+    Of the `benefit`, `benefit_from_violations` rests on the violation price and `benefit_from_shedding` on the price
+    of shedding. Nobody pays those, so the case is as good as they are. `by_source` splits the whole benefit. So do
+    `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
+    """
+
+    investment: float
+    yearly_charge: float
+    cost_without: float
+    cost_with: float
+    benefit: float
+    net_benefit: float
+    npv: float
+    payback_years: float
+    benefit_cost_ratio: float
+    by_year: pd.DataFrame
+    by_state: pd.DataFrame
+    benefit_from_violations: float = 0.0
+    benefit_from_shedding: float = 0.0
+    upkeep: float = 0.0
+    device_losses: float = 0.0
+    break_even_price_factor: float = math.nan
+    by_source: pd.Series = field(default_factory=pd.Series)
+    by_month: pd.Series = field(default_factory=pd.Series)
+    by_hour: pd.Series = field(default_factory=pd.Series)
+
+    def summary(self) -> pd.Series:
+        """The single figures."""
+        return pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format=lambda value: f"{value:,.2f}")

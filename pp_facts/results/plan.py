@@ -1,0 +1,129 @@
+"""The figures of a plan."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from pp_facts.results.business_case import Returns
+from pp_facts.results.verification import Verification
+
+
+class EquipmentGains(NamedTuple):
+    """In the objective's unit: the gain of the existing equipment alone (`free`), and the plan's beside it.
+
+    A gain is NaN where either of its sides is infeasible. The equipment `mends` a study that is infeasible without
+    devices. `names` are its chief moves, in words. `states` is the size of the sample, or 0 if all were solved.
+    """
+
+    free: float
+    residual: float
+    mends: bool = False
+    names: str = ""
+    states: int = 0
+
+
+class OptimalityGap(NamedTuple):
+    """No plan gains more than `at_most` beyond this one. It is NaN where there is no bound, and `why_none` says why."""
+
+    at_most: float
+    why_none: str = ""
+
+
+@dataclass(frozen=True)
+class PlanDetails:
+    """What a plan needs to print itself, beside its public figures.
+
+    Attributes
+    ----------
+    sign, money : as in its `Objective`.
+    gain_unit : a unit of gain in words, and its size. None unless a price for each makes sense.
+    running_cost : what new plants burn, per hour.
+    returns, equipment, optimality_gap : None where the search had no time for them, or an older file lacks them.
+    """
+
+    sign: int
+    money: bool
+    currency: str
+    gain_unit: tuple[str, float] | None
+    running_cost: float
+    caveats: list[str]
+    returns: Returns | None
+    equipment: EquipmentGains | None
+    optimality_gap: OptimalityGap | None
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class PlanResult:
+    """What to build, and what it brings.
+
+    Attributes
+    ----------
+    devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
+        its range columns, and its settings in the first state.
+    objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
+        as an hourly charge, and are means over the years studied. NaN where that case is infeasible.
+    feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.
+    standing, standing_detail : the termination status: how sure the search is.
+    reason : why this is the answer, where it is to build nothing or where limits are broken.
+    notes : what else to know, such as the findings about the net.
+    evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken.
+    runners_up : the next best plans that were scored on all states.
+    search_objective : where genes hold the settings, the best feasible genome's objective, before an OPF refined it.
+    versions : of the packages that made the plan.
+    """
+
+    devices: pd.DataFrame
+    objective_name: str
+    unit: str
+    objective: float
+    base_objective: float
+    feasible: bool
+    verification: Verification
+    standing: str
+    standing_detail: str
+    reason: str
+    notes: list[str]
+    method: str
+    evaluations: int
+    seconds: float
+    history: pd.DataFrame
+    runners_up: pd.DataFrame
+    search_objective: float
+    versions: dict[str, str]
+    _details: PlanDetails
+
+    @property
+    def investment(self) -> float:
+        """The price of all devices."""
+        return float(self.devices.investment.sum())
+
+    @property
+    def gain(self) -> float:
+        """How much better the objective is with the plan, net of its price where the objective is money."""
+        return self._details.sign * (self.base_objective - self.objective) + 0.0  # no −0
+
+
+@dataclass(frozen=True)
+class Score:
+    """One given plan at its best sizes. `objective`, `gain` and `investment` mean what they do in a `Plan`.
+
+    It is `feasible` if every state is inside all limits and the price inside the budget. Otherwise the objective and
+    the gain are NaN, and so is the gain where the net is infeasible without the plan. `ratings_mvar` are in the order
+    in which the devices were given.
+    """
+
+    objective: float
+    gain: float
+    investment: float
+    feasible: bool
+    ratings_mvar: tuple[float, ...]
+
+
+def relative_gap(gain: float, bound: float) -> float:
+    """The share of the best gain that a plan could be missing."""
+    if bound == gain:
+        return 0.0
+    # Over several years a plan is chosen by its NPV, and its mean gain can be negative.
+    return 1 - gain / bound if gain > 0 or math.isnan(bound) else 1.0

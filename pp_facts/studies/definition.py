@@ -1,0 +1,211 @@
+"""The arguments of a study, declared once, and the OPFs that they make. `pp_facts.Study` adds what can be done."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import pandas as pd
+from pandapower import pandapowerNet
+
+from pp_facts.errors import InputError, check_number, counted
+from pp_facts.files import PathLike
+from pp_facts.grid.arrays import check_flow_limit
+from pp_facts.grid.commitment import AS_SET, as_commitment
+from pp_facts.grid.equipment.names import as_controls
+from pp_facts.grid.rating_sets import RatingSets
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.operation.contingencies import Contingencies, OutagesLike, as_contingencies, list_outages
+from pp_facts.operation.formulation import OperatingRules
+from pp_facts.operation.outage_cases import OutageCases
+from pp_facts.operation.states import StateTable
+from pp_facts.studies.chunks import problem_of
+from pp_facts.studies.formulator import ScenarioFormulator
+from pp_facts.studies.objectives import Objective, as_objective
+from pp_facts.studies.objectives.custom import SolvedState
+from pp_facts.studies.problem import StudyProblem, StudySolution
+from pp_facts.studies.scenarios import Scenarios, as_scenarios
+from pp_facts.workers.sharing import check_executor, thread_count, working
+
+ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]
+ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[float | str]] | PathLike
+ContingenciesLike: TypeAlias = Contingencies | OutagesLike
+# Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
+USUAL_VIOLATION_PRICE = 1000.0
+
+
+def _option(default: Any, accept: Callable[[Any], Any]) -> Any:
+    """An argument that decides the answer. `accept` checks what a user passes, and returns the value to keep."""
+    return field(default=default, metadata={"accept": accept})
+
+
+def _flow_limit(value: str) -> str:
+    check_flow_limit(value)
+    return value
+
+
+def _number_or_none(name: str, value: float | None, above_zero: bool = True) -> float | None:
+    if value is not None:
+        check_number(name, value, above=above_zero)
+    return value or None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyDefinition:
+    """Plan files, checkpoints and every derived study follow from these fields, so none can forget an option.
+
+    It takes what `evaluate` takes, and afterwards each field has the type that it states. The net is read when it is
+    first needed.
+    """
+
+    net: InitVar[pandapowerNet]
+    objective: Objective = _option("cost", as_objective)
+    _: KW_ONLY
+    scenarios: Scenarios = _option(None, as_scenarios)
+    contingencies: Contingencies | None = _option(None, as_contingencies)
+    flow_limit: str = _option("current", _flow_limit)
+    loading_margin: float | None = _option(None, partial(_number_or_none, "loading_margin", above_zero=False))
+    shedding_price: float | None = _option(None, partial(_number_or_none, "shedding_price"))
+    controls: tuple[str, ...] = _option(None, as_controls)
+    violation_price: float | None = _option(None, partial(_number_or_none, "violation_price"))
+    commitment: str = _option(AS_SET, as_commitment)
+    # These say how the work is run, and change no answer.
+    n_jobs: int | None = None
+    executor: Any = None
+    progress: bool | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, net: pandapowerNet, objective: ObjectiveLike = "cost", **options: Any) -> None: ...
+
+    def __post_init__(self, net: pandapowerNet) -> None:
+        for option in fields(self):
+            if accept := option.metadata.get("accept"):
+                object.__setattr__(self, option.name, accept(getattr(self, option.name)))
+        thread_count(self.n_jobs)
+        check_executor(self.executor)
+        self._check_combination()
+        vars(self)["_source"] = net  # or the `StudyGrid` of a study that has read it
+
+    def _check_combination(self) -> None:
+        objective = self.objective
+        if self.loading_margin is not None and objective.worst_case:
+            raise InputError(
+                f"loading_margin does not go with the objective {objective.name!r}, which is a margin itself."
+            )
+        if self.shedding_price is not None and not objective.money:
+            raise InputError('shedding_price needs the objective "cost", "welfare" or "redispatch".')
+        if self._is_preventive and objective.worst_case:
+            raise InputError(
+                f'security="preventive" does not go with the objective {objective.name!r}, which counts by its '
+                "worst outage already. Leave it out."
+            )
+        if self._rules.prices_violations and not objective.solved_by_opf:
+            raise InputError(
+                f"Preventive security and violation_price need an objective that the OPF minimises, not "
+                f'{objective.name!r}. Use "cost", "welfare", "redispatch" or "losses".'
+            )
+
+    @property
+    def _arguments(self) -> dict[str, Any]:
+        """The keywords that make it again."""
+        return {"net": vars(self)["_source"]} | {option.name: getattr(self, option.name) for option in fields(self)}
+
+    def _derived(self, **changes: Any) -> "StudyDefinition":
+        """The same study but for the `changes`. It repeats no warning about the net."""
+        return StudyDefinition(**self._arguments | changes)
+
+    def _working(self, n_jobs: int | None = None, executor: Any = None, progress: bool | None = None) -> Any:
+        """The block in which it is solved: on its own workers, unless others are given."""
+        n_jobs = self.n_jobs if n_jobs is None else n_jobs
+        return working(n_jobs, executor or self.executor, self.progress if progress is None else progress)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A sample that goes to a worker must not take all states along. A client cannot be pickled."""
+        state = {name: value for name, value in vars(self).items() if name not in ("_problem", "_base")}
+        return state | {"executor": None}
+
+    @property
+    def _net(self) -> pandapowerNet:
+        """To be read only."""
+        source = vars(self)["_source"]
+        return source.net if isinstance(source, StudyGrid) else source
+
+    @property
+    def _grid(self) -> StudyGrid:
+        """The net as arrays, with a private copy of it. No equipment moves yet."""
+        source = vars(self)["_source"]
+        if not isinstance(source, StudyGrid):
+            source = StudyGrid(source, self.flow_limit)
+        elif source.flow_limit != self.flow_limit:
+            source = StudyGrid(source.net_as_given(), self.flow_limit)
+        vars(self)["_source"] = source
+        return source
+
+    @property
+    def _is_preventive(self) -> bool:
+        return self.contingencies is not None and self.contingencies.is_preventive
+
+    @property
+    def _rules(self) -> OperatingRules:
+        contingencies = self.contingencies
+        if contingencies and self._is_preventive and not (contingencies.violation_price or self.violation_price):
+            money_a_unit = 1.0 if self.objective.money else 50.0  # a MWh of losses
+            contingencies = replace(contingencies, violation_price=USUAL_VIOLATION_PRICE / money_a_unit)
+        return OperatingRules(contingencies, self.loading_margin, self.shedding_price, self.violation_price)
+
+    @cached_property
+    def _problem(self) -> StudyProblem:
+        """The OPFs of all states."""
+        scenarios = self.scenarios
+        grid = self._grid.with_controls(self.controls, quietly=True)
+        outages = list_outages(self.contingencies, grid, self.objective.zones(grid))
+        check_size(len(grid.nodes), len(scenarios), len(outages))
+        # An outage takes a shunt's admittance as it is set.
+        if lost_shunts := [index for outage in outages for table, index in outage.elements if table == "shunt"]:
+            grid = grid.holding_shunts(lost_shunts)
+
+        formulator = ScenarioFormulator(grid, self.objective, scenarios, self.commitment)
+        ratings = RatingSets(grid, formulator.resolver.of_branches(), len(scenarios))
+        rules = replace(self._rules, ratings=ratings)
+        if self._is_preventive and outages:  # they are then no states, but constraints on the normal one
+            rules = replace(rules, secured=OutageCases(grid, formulator.template.injections, outages))
+            outages = []
+        table = StateTable.of(formulator, outages, scenarios.hours, scenarios.years, ratings)
+        return problem_of(grid, formulator, table, rules)
+
+    @cached_property
+    def _base(self) -> StudySolution:
+        """The base case: all states without a plan."""
+        problem = self._problem
+        with problem.progress_bar(0 if problem.is_long else len(problem)):  # chunks show their own
+            return problem.solve()
+
+
+def option_names() -> list[str]:
+    """The arguments that decide the answer, beside the net."""
+    return [option.name for option in fields(StudyDefinition) if option.metadata]
+
+
+def split_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Keywords of `allocate`: those that define its study, and the others."""
+    names = {"net", *(option.name for option in fields(StudyDefinition))}
+    of_study = {name: value for name, value in arguments.items() if name in names}
+    return of_study, {name: value for name, value in arguments.items() if name not in of_study}
+
+
+def check_size(n_nodes: int, n_scenarios: int, n_outages: int) -> None:
+    """More would take hours of work for each plan, and gigabytes of figures."""
+    most_states = 20_000_000
+    most_nodes = 2_000_000_000
+    n_states = n_scenarios * (1 + n_outages)
+    if n_states > most_states or n_states * n_nodes > most_nodes:
+        raise StudyTooLarge(
+            f"This study is too large: {counted(n_scenarios, 'scenario')} and {counted(n_outages, 'outage')} make "
+            f"{n_states:,} states of {n_nodes:,} buses. The most is {most_states:,} states, and {most_nodes:,} "
+            "buses in all. Pass fewer hours, as from Scenarios.reduce, or list the outages that matter."
+        )
+
+
+class StudyTooLarge(InputError):
+    pass

@@ -1,0 +1,207 @@
+"""States with their weights and their base case: the value that says what a solution is worth."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.elements.tables import Device
+from pp_facts.grid.findings import Finding
+from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
+from pp_facts.operation.preventive.state import has_many_outages
+from pp_facts.operation.problem import Problem
+from pp_facts.operation.states import StateTable
+from pp_facts.studies.definition import StudyDefinition
+from pp_facts.studies.findings import study_findings
+from pp_facts.studies.in_memory import InMemoryProblem
+from pp_facts.studies.objectives import Objective
+from pp_facts.studies.problem import StudyProblem, StudySolution
+
+# Gives each state's weight in a net present value, from its hours and its year.
+Discounting = Callable[[Array, Array], Array]
+
+
+class OperatingCost(NamedTuple):
+    """Over all states, with the sum of their violations: 0 if feasible, and inf without a solution."""
+
+    cost: float
+    violation: float
+
+
+@dataclass(frozen=True, eq=False)
+class StateSet:
+    """All states of a study, or a sample that stands for them.
+
+    Attributes
+    ----------
+    problem, base : their OPFs, and the solution without a plan.
+    positions : where they are among all states of the `study`.
+    group, weight : states of one group count by their worst, and groups by their weight. Most objectives have a group
+        for each state.
+    capital_charge : what a unit of investment weighs in the cost, where years weigh by their present value. A plan's
+        gain is then in proportion to its NPV.
+    scale : the size of the objective, which tolerances are shares of.
+    cost_of_the_rest : what a sample adds, so that without a plan it costs as much as all states.
+    """
+
+    study: StudyDefinition
+    problem: StudyProblem
+    base: StudySolution
+    positions: Array
+    group: Array
+    weight: Array
+    capital_charge: float | None = None
+    scale: float = 1.0
+    cost_of_the_rest: float = 0.0
+    is_sample: bool = False
+
+    @classmethod
+    def of(cls, study: StudyDefinition, discounting: Discounting | None = None, in_memory: bool = False) -> "StateSet":
+        """All states. `in_memory` keeps their arrays, however many they are."""
+        problem = study._problem
+        table = problem.table
+        positions = np.arange(len(table))
+        base = problem.take(positions).solve() if in_memory and problem.is_long else study._base
+
+        group = positions
+        hours = table.hours
+        capital_charge = None
+        if study.objective.worst_case:
+            group = table.scenario
+            hours = study.scenarios.hours
+        elif discounting is not None and study.objective.money:
+            hours = discounting(table.hours, table.year)
+            capital_charge = 1 / hours.sum()
+        states = cls(study, base.problem, base, positions, group, hours / hours.sum(), capital_charge)
+
+        cost, _ = states.base_cost
+        if not math.isfinite(cost):
+            return states
+        variable_cost = states.total(np.abs(base.outcome["cost"]))
+        return replace(states, scale=max(abs(cost), variable_cost, 1e-3))  # an objective can be zero
+
+    def take(self, kept: Array, weight: Array) -> "StateSet":
+        """Some states in rising order, which stand for all with these weights of their groups."""
+        problem = self.problem.take(kept)
+        sample = replace(
+            self,
+            problem=problem,
+            base=self.base.take(problem, kept),
+            positions=self.positions[kept],
+            group=np.unique(self.group[kept], return_inverse=True)[1],
+            weight=weight,
+            cost_of_the_rest=0.0,
+            is_sample=self.is_sample or len(kept) < len(self),
+        )
+        if not math.isfinite(self.base_cost.cost):
+            return sample
+        return replace(sample, cost_of_the_rest=self.base_cost.cost - sample.base_cost.cost)
+
+    def in_study(self, other: StudyDefinition) -> "StateSet":
+        """The same states and weights in a study that has other loads, costs or controls. They cost what they do."""
+        base = other._problem.take(self.positions).solve() if self.is_sample else other._base
+        return replace(self, study=other, problem=base.problem, base=base, cost_of_the_rest=0.0)
+
+    def by_hours(self) -> "StateSet":
+        """All states as they weigh in the objective's figure, which is a plain mean over the years."""
+        return replace(self, weight=self.time_shares, capital_charge=None) if self.is_discounted else self
+
+    def solved_by(self, whole: Problem) -> "StateSet":
+        """With plans solved by another form of the same problem. The base case stays."""
+        return replace(self, problem=InMemoryProblem.holding(whole, like=self.problem))
+
+    def with_estimated_security(self) -> "StateSet":
+        """The cost of preventive security is then estimated in a few rounds. Itself, unless that saves much."""
+        problem = self.problem
+        if problem.is_long or problem.rules.is_rough or not has_many_outages(problem.whole.data):
+            return self
+        return self.solved_by(problem.whole.with_rules(is_rough=True))
+
+    def __len__(self) -> int:
+        return len(self.problem)
+
+    @property
+    def objective(self) -> Objective:
+        return self.study.objective
+
+    @property
+    def grid(self) -> StudyGrid:
+        return self.problem.grid
+
+    @property
+    def table(self) -> StateTable:
+        return self.problem.table
+
+    @property
+    def time_shares(self) -> Array:
+        """Each state's share of all hours."""
+        return self.table.hours / self.table.hours.sum()
+
+    @property
+    def is_discounted(self) -> bool:
+        """Whether the states weigh otherwise than by their hours, because they lie in several years."""
+        return self.capital_charge is not None and not np.allclose(self.weight, self.time_shares, rtol=1e-9)
+
+    @cached_property
+    def base_cost(self) -> OperatingCost:
+        return self.cost_of(self.base)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        return study_findings(self.study, self.base)
+
+    def cost_of(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> OperatingCost:
+        """`devices` gives those that it was solved for, should the objective ask."""
+        if solution.failed.any():
+            return OperatingCost(math.inf, math.inf)
+        cost = self.total(self.state_costs(solution, devices)) + self.cost_of_the_rest
+        return OperatingCost(cost, float(solution.violation.sum()))
+
+    def state_costs(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Array:
+        if not self.objective.has_own_state_costs:
+            return solution.cost
+        return solution.by_state(lambda part: self.objective.state_costs(part.data, part, devices))
+
+    def total(self, costs: Array) -> float:
+        return float(self.weight @ self.worst_by_group(costs))
+
+    def worst_by_group(self, costs: Array) -> Array:
+        if not self.objective.worst_case:
+            return costs
+        worst = np.full(len(self.weight), -np.inf)
+        np.maximum.at(worst, self.group, costs)
+        return worst
+
+    def state_weights(self, solution: StudySolution, near: float = 0.0) -> Array:
+        """The weight of each state in the total. Of a group, those within `near` (a share) of its worst split it."""
+        if not self.objective.worst_case:
+            return self.weight
+        worst = self.worst_by_group(solution.cost)[self.group]
+        counting = np.flatnonzero(solution.cost >= worst - near * np.abs(worst))
+        if not near:  # of equals, the first
+            _, firsts = np.unique(self.group[counting], return_index=True)
+            counting = counting[firsts]
+        groups = self.group[counting]
+        weights = np.zeros(len(self))
+        weights[counting] = self.weight[groups] / np.bincount(groups)[groups]
+        return weights
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of the states, such as "winter, line 4 out"."""
+        table = self.table
+        scenarios = self.study.scenarios.names
+        names = []
+        for k, (scenario, draw) in enumerate(zip(table.scenario.tolist(), table.draw.tolist(), strict=True)):
+            outage = table.outage_in(k)
+            parts = [scenarios[scenario]] if len(scenarios) > 1 or outage is None else []
+            if draw:
+                parts.append(f"draw {draw}")
+            if outage is not None:
+                parts.append(f"{outage.key} out")
+            names.append(", ".join(parts))
+        return names

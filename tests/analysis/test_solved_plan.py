@@ -1,0 +1,103 @@
+"""Further solves start from the plan's own study, prices and budget, and leave the plan as it is."""
+
+import dataclasses
+
+import pytest
+
+import pp_facts as pf
+from pp_facts.analysis import appraisal
+from pp_facts.operation.problem import Problem
+from tests.secure_nets import triangle
+
+ONE_TCSC = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 1}
+DEARER_MONEY = pf.Economics(interest_rate=0.06)
+
+
+@pytest.fixture(scope="module", params=["argument", "economics", "file"])
+def within_a_million(request, tmp_path_factory):
+    budget = {"economics": pf.Economics(budget=1e6)} if request.param == "economics" else {"budget": 1e6}
+    plan = pf.allocate(pf.networks.case30_ieee(), **ONE_TCSC, **budget)
+    if request.param != "file":
+        return plan
+    path = tmp_path_factory.mktemp("plans") / "plan.json"
+    plan.save(path)
+    return pf.load_plan(path)
+
+
+@pytest.mark.parametrize(
+    ("changes", "budget"),
+    [
+        ({"economics": DEARER_MONEY}, 1e6),
+        ({"scenarios": {"load_scale": [0.99]}}, 1e6),
+        ({"budget": 2e6}, 2e6),
+        ({"economics": pf.Economics(budget=5e5)}, 5e5),
+        ({"economics": None}, 0),
+    ],
+)
+def test_repeat_keeps_the_budget_unless_another_is_stated(within_a_million, changes, budget):
+    assert within_a_million.repeat(**changes).investment == pytest.approx(budget, rel=1e-3)
+
+
+def test_repeat_can_lift_the_budget(within_a_million):
+    unbounded = pf.allocate(pf.networks.case30_ieee(), **ONE_TCSC)
+    assert within_a_million.repeat(budget=None).investment == pytest.approx(unbounded.investment)
+    assert unbounded.investment > 2e6
+
+
+@pytest.mark.parametrize("budget", [{"budget": 1e6}, {"economics": pf.Economics(budget=1e6), "budget": None}])
+@pytest.mark.parametrize("budgets", [None, [5e5, 2e6, 9e6]])
+def test_pareto_stays_within_the_budget(budget, budgets):
+    front = pf.pareto(pf.networks.case30_ieee(), points=2, budgets=budgets, **ONE_TCSC, **budget)
+    assert len(front) == 2
+    assert front.investment.max() == pytest.approx(1e6, rel=1e-3)
+
+
+def test_the_alternatives_stay_within_the_budget():
+    plan = pf.allocate(triangle(), devices="tcsc", max_devices=1, budget=2e5)
+    assert 0 < plan.alternatives.investment.max() <= 2e5 < plan.repeat(budget=None).alternatives.investment.max()
+
+
+def test_a_price_that_a_file_has_lost_is_not_replaced_by_the_default(tmp_path):
+    quotes = pf.Economics(prices={"reconductor": lambda mva: 5e5 * mva})
+    plan = pf.allocate(triangle(), devices="tcsc", max_devices=1, economics=quotes)
+    for _ in range(2):  # it also survives being saved again
+        plan.save(tmp_path / "plan.json")
+        plan = pf.load_plan(tmp_path / "plan.json")
+    with pytest.raises(pf.InputError, match="economics was your own code"):
+        _ = plan.alternatives
+    plan.to_html(tmp_path / "report.html")
+    assert "Alternatives" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert plan.repeat(economics=quotes).alternatives.gain["FACTS"] == pytest.approx(plan.gain)
+
+
+def test_no_attribute_changes_what_a_plan_prints_or_stores(tmp_path, monkeypatch):
+    """Its search leaves out the bound and the existing equipment, which are then worked out when asked for."""
+    monkeypatch.setattr(appraisal, "affordable_states", lambda *_: 0)
+    plan = pf.allocate(triangle(), method="ga", max_evaluations=4)
+
+    def shown():
+        plan.save(tmp_path / "plan.json")
+        plan.to_html(tmp_path / "report.html", brief=True)
+        return str(plan), plan._repr_html_(), list(plan.notes), *(path.read_bytes() for path in tmp_path.iterdir())
+
+    at_first = shown()
+    assert "gap" not in str(plan) and "not worked out" in str(plan)
+    for name in dir(plan):
+        if not name.startswith("_"):
+            getattr(plan, name)
+    assert plan.gap >= 0 and plan.free_gain >= 0
+    assert shown() == at_first
+
+
+def test_results_are_frozen():
+    plan = pf.allocate(triangle(), devices="tcsc", max_devices=1)
+    for result in (plan, plan.before, plan.verification, plan.business_case, plan.study.score([])):
+        with pytest.raises(dataclasses.FrozenInstanceError):
+            result.objective = 0.0
+
+
+def test_a_plan_opens_and_prints_without_a_solve(tmp_path, monkeypatch):
+    plan = pf.allocate(triangle(), devices="tcsc", max_devices=1)
+    plan.save(tmp_path / "plan.json")
+    monkeypatch.setattr(Problem, "_solve", pytest.fail)
+    assert "NPV" in str(plan) == str(pf.load_plan(tmp_path / "plan.json"))
