@@ -25,6 +25,20 @@ if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and hasattr(os, "sched_seta
 # Copies of nets make many small objects, and each collection walks through all that numba and pandas hold.
 gc.set_threshold(100_000)
 
+
+def pytest_collection_modifyitems(items):
+    folder = Path(__file__).parent
+    lines = (folder / "fast_tier.txt").read_text().splitlines()
+    fast = set()
+    for pattern in (line for line in lines if line and not line.startswith("#")):
+        files = set(folder.glob(pattern.removeprefix("!")))
+        assert files, f"fast_tier.txt names {pattern}, which does not exist"
+        fast = fast - files if pattern.startswith("!") else fast | files
+    for item in items:
+        if item.path in fast:
+            item.add_marker("fast")
+
+
 # pandapower's own numba code takes longer to compile than these nets take to solve.
 EXACT = {"numba": False, "lightsim2grid": False, "tolerance_mva": 1e-11, "max_iteration": 30}
 

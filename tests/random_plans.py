@@ -44,7 +44,7 @@ class Trials:
         for _ in range(rng.integers(1, 5)):
             free = self.catalogue.addable(plan) & ~((self.catalogue.element == lost) & (self.catalogue.branch >= 0))
             plan = (*plan, int(rng.choice(np.flatnonzero(free))))
-        part = self.study.sample(np.array([state]), np.ones(1))
+        part = self.states.take(np.array([state]), np.ones(1))
         started = time.perf_counter()
         solution = part.problem.solve(
             NetworkChange(self.catalogue.controls(plan)), part.base if rng.random() < 0.5 else None

@@ -27,7 +27,7 @@ from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.evaluator import is_unused
 from pp_facts.planning.final_evaluation import SizedPlan
-from pp_facts.planning.methods import method_name
+from pp_facts.planning.methods import gap_asked_by, method_name
 from pp_facts.planning.options import SearchOptions
 from pp_facts.planning.rounds import Choice
 from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanDetails, PlanResult
@@ -79,7 +79,8 @@ def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     gap = None
     if choice.termination.status != PROVEN:
         find_gap = partial(optimality_gap, plan, choice.lower_bound)
-        gap = clock.optional(partial(find_gap, _WORK_FOR_A_BOUND * choice.work))
+        is_asked_for = gap_asked_by(plan.search.method) is not None
+        gap = clock.optional(partial(find_gap, math.inf if is_asked_for else _WORK_FOR_A_BOUND * choice.work))
         if gap is None and clock.stopped_by:  # the search's own bound, or why there is none, takes no solve
             gap = clock.required(partial(find_gap, 0.0))
 

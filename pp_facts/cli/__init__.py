@@ -1,4 +1,8 @@
-"""The command line: `pp-facts allocate NET` and `pp-facts check NET`."""
+"""The command line: `pp-facts allocate NET` and `pp-facts check NET`.
+
+It adds nothing to the library. `options.py` declares the options, `arguments.py` turns them into a net and keywords,
+`main` makes the call, and `console.py` prints its answer or its error.
+"""
 
 import argparse
 import io

@@ -176,12 +176,11 @@ def _table_data(frame: pd.DataFrame) -> dict[str, Any]:
 
 
 def _table(data: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: pd.Series([math.nan if v is None else v for v in c["values"]], dtype=c["type"])
-            for name, c in data.items()
-        }
-    )
+    columns = {}
+    for name, column in data.items():
+        values = [math.nan if value is None else value for value in column["values"]]
+        columns[name] = np.array(values, column["type"])
+    return pd.DataFrame(columns)  # it refuses arrays of unequal length
 
 
 def _number(value: Any) -> float:

@@ -55,7 +55,7 @@ class Candidates:
         if spec.is_line and (side or et != "line"):
             raise InputError(f"Candidates({kind!r}) are for whole lines. Leave out et and side.")
         self.kind = spec.name
-        self.max_count = max_count
+        self.max_count = None if max_count is None else int(max_count)
         self.et = et
         self.side = side
         self.columns = columns

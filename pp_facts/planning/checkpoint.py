@@ -76,7 +76,7 @@ class Checkpoint:
         began = time.perf_counter()
         try:
             with replacing(self._path) as scratch:
-                scratch.write_text(json.dumps(self._header | {"scores": self._stages}))
+                scratch.write_text(json.dumps(self._header | {"scores": self._stages}, default=float))
         except (OSError, InputError) as fault:
             if isinstance(fault, InputError) and not self._stages:
                 raise

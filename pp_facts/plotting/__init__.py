@@ -1,6 +1,8 @@
 """Pictures of nets, plans and searches. They need the extra `plot`.
 
 Every function draws on `ax`, or on a new figure, and returns the axes. The first call imports matplotlib.
+Each module below has the plots of one subject. They share `_sources.py` for their data, `_layout.py` for the map of a
+grid, and `_style.py`.
 """
 
 from pp_facts.plotting._case import plot_benefit, plot_sensitivity

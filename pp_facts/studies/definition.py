@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.errors import InputError, check_number, counted
+from pp_facts.errors import InputError, check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.commitment import AS_SET, as_commitment
@@ -25,6 +25,7 @@ from pp_facts.studies.objectives import Objective, as_objective
 from pp_facts.studies.objectives.custom import SolvedState
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.scenarios import Scenarios, as_scenarios
+from pp_facts.studies.size import check_size
 from pp_facts.workers.sharing import check_executor, thread_count, working
 
 ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]
@@ -160,7 +161,7 @@ class StudyDefinition:
         scenarios = self.scenarios
         grid = self._grid.with_controls(self.controls, quietly=True)
         outages = list_outages(self.contingencies, grid, self.objective.zones(grid))
-        check_size(len(grid.nodes), len(scenarios), len(outages))
+        check_size(len(scenarios), len(outages), len(grid.nodes))
         # An outage takes a shunt's admittance as it is set.
         if lost_shunts := [index for outage in outages for table, index in outage.elements if table == "shunt"]:
             grid = grid.holding_shunts(lost_shunts)
@@ -192,20 +193,3 @@ def split_arguments(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], dict[
     names = {"net", *(option.name for option in fields(StudyDefinition))}
     of_study = {name: value for name, value in arguments.items() if name in names}
     return of_study, {name: value for name, value in arguments.items() if name not in of_study}
-
-
-def check_size(n_nodes: int, n_scenarios: int, n_outages: int) -> None:
-    """More would take hours of work for each plan, and gigabytes of figures."""
-    most_states = 20_000_000
-    most_nodes = 2_000_000_000
-    n_states = n_scenarios * (1 + n_outages)
-    if n_states > most_states or n_states * n_nodes > most_nodes:
-        raise StudyTooLarge(
-            f"This study is too large: {counted(n_scenarios, 'scenario')} and {counted(n_outages, 'outage')} make "
-            f"{n_states:,} states of {n_nodes:,} buses. The most is {most_states:,} states, and {most_nodes:,} "
-            "buses in all. Pass fewer hours, as from Scenarios.reduce, or list the outages that matter."
-        )
-
-
-class StudyTooLarge(InputError):
-    pass

@@ -30,7 +30,7 @@ def within_a_million(request, tmp_path_factory):
         ({"economics": DEARER_MONEY}, 1e6),
         ({"scenarios": {"load_scale": [0.99]}}, 1e6),
         ({"budget": 2e6}, 2e6),
-        ({"economics": pf.Economics(budget=5e5)}, 5e5),
+        ({"economics": pf.Economics(budget=1.5e6)}, 1.5e6),
         ({"economics": None}, 0),
     ],
 )

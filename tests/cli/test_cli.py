@@ -57,8 +57,11 @@ def test_options_reach_the_search_and_all_outputs_are_written(run, tmp_path, mon
         flow_limit="apparent",
         scenarios="states.csv",
     )
-    as_json = json.dumps(expected._solved.request, default=lambda array: array.tolist())
-    assert pf.load_plan("p.json")._solved.request == json.loads(as_json)
+    loaded, asked = (
+        json.dumps(plan._solved.request, default=lambda array: array.tolist())
+        for plan in (pf.load_plan("p.json"), expected)
+    )
+    assert json.loads(loaded) == json.loads(asked)
     assert out.splitlines()[0] == repr(expected).splitlines()[0]
     assert all(os.path.getsize(name) for name in ("r.html", "p.xlsx", "c.json"))
 

@@ -140,5 +140,4 @@ def test_a_sample_that_misjudges_its_finalists_grows():
     fuel = {f"gen.{unit}.cost_scale": rng.lognormal(0.0, 0.3, 70) for unit in net.gen.index}
     study = {"scenarios": {"load_scale": rng.uniform(0.7, 0.98, 70), **fuel}, "devices": "tcsc", **APPARENT}
     plan = pf.allocate(net, max_devices=2, **study)
-    assert "sample 2" in set(plan.history.stage)
-    assert "searched on 40 of" not in plan.standing_detail
+    assert plan.standing_detail == "the best plan of a sample, improved on all states"

@@ -48,7 +48,7 @@ def test_a_branch_in_pieces_acts_as_the_whole_one_with_each_device(et, site, flo
     relaxation = Relaxation(states, catalogue)
     for candidate in range(len(catalogue)):
         active = np.flatnonzero(relaxation.owner == candidate)
-        (solved,) = relaxation.solve(active, lambda _, own=active: relaxation.controls[own][None, None], [], None)
+        (solved,) = relaxation.solve(active, lambda _, own=active: relaxation.controls[own][None, None], [])
         whole = states.problem.solve(NetworkChange(catalogue.controls([candidate])))
         assert whole.cost[0] < states.base.cost[0] - 0.01
         assert solved.cost[0] == pytest.approx(whole.cost[0], rel=1e-7)
@@ -171,9 +171,10 @@ def test_a_dear_bound_comes_on_request_also_from_an_old_file():
     plan = pf.load_plan(SAMPLES / "plan_v1.json")
     assert "gap" not in str(plan)
     plan = plan.repeat(**HARDLY_SEARCHED, max_devices=2)
-    assert "gap" not in str(plan)
+    printed = str(plan)
+    assert "gap" not in printed
     assert plan.gain_bound >= plan.repeat(method="auto", max_evaluations=None).gain > plan.gain
-    assert "gap" in str(plan)
+    assert str(plan) == printed
 
 
 @pytest.mark.parametrize("limit", [{"max_devices": 0}, {"budget": 1.0, "economics": pf.Economics.recent()}])

@@ -134,7 +134,7 @@ def test_so_does_an_objective_function(net, tmp_path):
         assert same(plan_for(29, checkpoint=tmp_path / "run.json"), plan_for(29))
 
 
-def test_the_type_of_a_number_plays_no_part(net, tmp_path, monkeypatch):
+def test_the_type_of_a_number_plays_no_part(net, tmp_path, recwarn):
     def plan_with(number):
         economics = pf.Economics(lifetime_years=number(20))
         devices = pf.Candidates("tcsc", [0, 1], max_count=number(1))
@@ -143,7 +143,8 @@ def test_the_type_of_a_number_plays_no_part(net, tmp_path, monkeypatch):
 
     first = plan_with(np.int64)
     assert same(plan_with(int), first)
-    assert same(plan_with(np.float32), first)
+    assert same(plan_with(float), first)
+    assert not [warning for warning in recwarn if "outdated" in str(warning.message)]
 
 
 @pytest.mark.parametrize("row", [[1.0], "text", None, [1, 2, 3, "four", [], []]])

@@ -71,7 +71,7 @@ def test_each_method_on_the_pandapower_engine(net, method, objective, evaluator)
 def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
     states = StateSet.of(pf.Study(net, objective, **study))
     sizer = Sizer(
-        with_pandapower_opf(states) if stock and not by_flows else study,
+        with_pandapower_opf(states) if stock and not by_flows else states,
         Catalogue(states, as_candidates(kinds)),
         pf.Economics(),
     )

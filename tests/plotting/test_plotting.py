@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -93,11 +94,10 @@ def test_prices_voltages_and_surplus_are_the_plans():
 
 
 def test_convergence_keeps_the_stages_apart():
-    plan = plan_of("cost").repeat()
-    plan.history = plan.history.iloc[[0] * 5].reset_index(drop=True)
-    plan.history[["evaluations", "objective"]] = [[0, 9], [1, 5], [4, 3], [7, 6], [8, 4]]
-    plan.history["stage"], plan.evaluations = ["all", "sample", "sample", "all", "all"], 10
-    ax = plotting.plot_convergence(plan)
+    history = plan_of("cost").history.iloc[[0] * 5].reset_index(drop=True)
+    history[["evaluations", "objective"]] = [[0, 9], [1, 5], [4, 3], [7, 6], [8, 4]]
+    history["stage"] = ["all", "sample", "sample", "all", "all"]
+    ax = plotting.plot_convergence(replace(plan_of("cost"), history=history, evaluations=10))
     assert drawn(ax, "auto: sample").get_xydata().tolist() == [[1, 5], [4, 3], [7, 3]]
     assert drawn(ax, "auto: all").get_xydata().tolist() == [[7, 6], [8, 4], [10, 4]]
 

@@ -191,3 +191,10 @@ def test_a_study_that_is_too_large_is_refused_with_its_size():
     hours = pf.Scenarios({"load_scale": np.ones(8760)}).with_growth(0.01, 12)
     with pytest.raises(pf.InputError, match=r"105,120 scenarios and \d+ outages make .* Scenarios.reduce"):
         pf.evaluate(pf.networks.jirapong118(), "losses", scenarios=hours, contingencies="n-1")
+
+
+def test_so_is_a_slip_in_the_years_or_the_draws():
+    with pytest.raises(pf.InputError, match="too large"):
+        LEVELS.with_growth(0.01, 10**10)
+    with pytest.raises(pf.InputError, match="too large"):
+        pf.Study(triangle(), pf.Transfer([0], [2], goal="atc", cbm_mw=0, trm_samples=1e10))

@@ -1,4 +1,9 @@
-"""MATPOWER case files: text to tables (`parse`), tables to a net (`convert`)."""
+"""MATPOWER case files as nets with the same power flow and the same OPF. Nothing in a file is ever run.
+
+1. `parse.py` reads the literal assignments, and `conversions.py` the changes of unit that some cases end with.
+2. `tables.py` checks the matrices and names their columns.
+3. `convert.py` builds the net, with `branches.py` and `costs.py`.
+"""
 
 import os
 from pathlib import Path

@@ -13,5 +13,5 @@ After an outage:
 - Units keep their active power. What is lost is shared as `balancing.py` says.
 - Machines hold their voltage until they reach a reactive limit, as in `runpp(enforce_q_lims=True)`.
 - Taps and shunts stay. A controllable device may take a new setting (`devices.py`, `../reactions.py`).
-- The smaller part of a split grid is lost (`studies/outage_cases.py`).
+- The smaller part of a split grid is lost (`operation/outage_cases.py`).
 """

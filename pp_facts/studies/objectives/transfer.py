@@ -24,6 +24,7 @@ from pp_facts.studies.objectives.base import Objective, held, priced_by_power
 from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
+from pp_facts.studies.size import check_size
 
 BusesLike: TypeAlias = int | Iterable[int]
 FactorsLike: TypeAlias = Mapping[int, float] | pd.Series | Iterable[tuple[int, float]]
@@ -159,6 +160,7 @@ class Transfer(Objective):
 
         # A row for each scenario, and for each draw of the other loads that the TRM needs.
         draws = 1 + self.trm_samples if self.goal == "atc" else 1
+        check_size(len(injections.value) * draws, n_nodes=len(grid.nodes))
         scenario, draw = np.divmod(np.arange(len(injections.value) * draws), draws)
         injections = _with_further_slacks_held(grid, injections.in_states(scenario), source)
         rises = np.random.default_rng(self.seed).uniform(0, self.load_uncertainty, (len(scenario), len(injections)))

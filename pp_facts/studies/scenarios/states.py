@@ -22,6 +22,7 @@ from pp_facts.studies.scenarios.reduce import representatives
 from pp_facts.studies.scenarios.resolve import Resolver, resolve
 from pp_facts.studies.scenarios.table import Table, checked_table, with_index_as_names
 from pp_facts.studies.scenarios.write import write_state
+from pp_facts.studies.size import check_size
 
 _Levels = Mapping[float, float] | Iterable[float] | None
 
@@ -156,6 +157,7 @@ class Scenarios:
             raise InputError(f"rate is {rate!r}. Give a fraction between -1 and 1: 0.05 for 5 % a year.")
         if not isinstance(years, Integral) or years < 1:
             raise InputError(f"years is {years!r}. Give a whole number of years, 1 or more.")
+        check_size(len(self) * int(years))
         table = self._table
         if table.years.any():
             raise InputError("These scenarios already span years. Call with_growth on one year's states.")
@@ -252,6 +254,8 @@ class Scenarios:
             )
             if not all(is_whole) or (hours < 0).any():
                 raise ValueError("a value is missing, or hours are negative")
+            if not all(isinstance(name, str) for name in data["names"]):
+                raise ValueError("a name is no text")
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"This is not the output of Scenarios.to_dict: {error!r}.") from None
         full = cls.from_dict(data["full"]) if data.get("full") else None
