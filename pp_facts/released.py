@@ -14,7 +14,7 @@ def also_named(**new_by_old: str) -> Callable[[T], T]:
 
     def decorate(target: Any) -> Any:
         if inspect.isclass(target):
-            target.__init__ = decorate(target.__init__)
+            target.__init__ = decorate(target.__init__)  # type: ignore[method-assign]
             for old, new in new_by_old.items():
                 setattr(target, old, property(attrgetter(new), doc=f"The same as `{new}`."))
             return target

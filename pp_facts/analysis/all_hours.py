@@ -7,8 +7,6 @@ from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.size import StudyTooLarge
 from pp_facts.units import HOURS_A_YEAR
 
-_NOTABLE_DIFFERENCE = 0.1
-
 
 def part_year_notes(study: StudyDefinition) -> list[str]:
     """Only a subset of scenarios falls short of a year."""
@@ -44,7 +42,7 @@ def all_hours_note(plan: SolvedPlan, gain: float) -> str:
         on_all = gain + objective.sign * more
     reduced = f"the {len(plan.study.scenarios):,} that it was made on"
     text = f"On {hours} {what} {number(on_all)} {plan.after.unit}, and {number(on_some)} on {reduced}."
-    differ = abs(on_all - on_some) > _NOTABLE_DIFFERENCE * abs(on_some)
+    differ = abs(on_all - on_some) > 0.1 * abs(on_some)
     return f"Warning: {text} {advice}" if differ else text
 
 

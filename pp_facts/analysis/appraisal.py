@@ -35,10 +35,6 @@ from pp_facts.search.planning import Sites
 from pp_facts.studies.objectives import Objective
 from pp_facts.termination import INTERRUPTED, PROVEN, STOPPED, Termination
 
-_RUNNERS_UP = 5
-# A bound comes unasked if it adds this share to the search's work at most, which is a fifth of the run.
-_WORK_FOR_A_BOUND = 0.25
-
 
 class Extras(NamedTuple):
     """What an answer can do without. Each is missing if the time limit or Ctrl-C has come first."""
@@ -80,7 +76,8 @@ def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     if choice.termination.status != PROVEN:
         find_gap = partial(optimality_gap, plan, choice.lower_bound)
         is_asked_for = gap_asked_by(plan.search.method) is not None
-        gap = clock.optional(partial(find_gap, math.inf if is_asked_for else _WORK_FOR_A_BOUND * choice.work))
+        # Unasked, a bound may add a quarter to the search's work.
+        gap = clock.optional(partial(find_gap, math.inf if is_asked_for else 0.25 * choice.work))
         if gap is None and clock.stopped_by:  # the search's own bound, or why there is none, takes no solve
             gap = clock.required(partial(find_gap, 0.0))
 
@@ -177,7 +174,7 @@ def _reporter(scoring: Scoring, answer: PlanScore, objective: float, is_offset: 
 
 
 def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
-    """The next best feasible plans that use all their devices, and are not the answer with more."""
+    """The five next best feasible plans that use all their devices, and are not the answer with more."""
     sizer = choice.finalists.sizer
     known = choice.finalists.known
     catalogue = sizer.catalogue
@@ -194,7 +191,7 @@ def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
         return not any(map(is_unused, choice.finalists.sizes_of(plan).values()))
 
     best_first = sorted(known, key=lambda plan: known[plan].score)
-    rivals = islice(filter(is_a_rival, best_first), _RUNNERS_UP)
+    rivals = islice(filter(is_a_rival, best_first), 5)
     rows = [(catalogue.describe(plan), reported(known[plan]), known[plan].investment) for plan in rivals]
     return pd.DataFrame(rows, columns=["plan", "objective", "investment"])
 

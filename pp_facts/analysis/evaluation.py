@@ -34,7 +34,6 @@ from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 
 State = int | str
-_MOST_EXPLAINED = 50
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -156,7 +155,7 @@ class Evaluation:
         """The limits broken at the least infeasible point of each of the worst 50 states, with the shortfall."""
         solution = self._solution
         broken = np.flatnonzero(~solution.feasible & ~solution.failed)
-        worst = broken[np.argsort(-solution.violation[broken], kind="stable")][:_MOST_EXPLAINED]
+        worst = broken[np.argsort(-solution.violation[broken], kind="stable")][:50]
         by_state = {
             k: broken_limits(*solution.state(k)).assign(state=self._states.names[k]) for k in solution.each_of(worst)
         }

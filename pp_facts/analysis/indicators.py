@@ -16,7 +16,6 @@ _UNITS = {
     "congestion": "h",
     "CO₂": "t",
 }
-_MOST_BOTTLENECKS = 5
 # In a name that `Scenarios` has given.
 _MONTH_AND_HOUR = r"\d{4}-(\d\d)-\d\d(?: (\d\d):)?"
 
@@ -93,7 +92,7 @@ def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     n_branches = len(grid.branches) * before._states.problem.rules.copies
     rent, limit, is_congested = before._solution.congestion
     rents = np.bincount(limit, np.nan_to_num(rent * _yearly_hours(before)) * is_congested)
-    dearest = [site for site in np.argsort(-rents, kind="stable")[:_MOST_BOTTLENECKS].tolist() if rents[site] > 0]
+    dearest = [site for site in np.argsort(-rents, kind="stable")[:5].tolist() if rents[site] > 0]
     rows = []
     for site in dearest:
         if site < n_branches:

@@ -15,9 +15,6 @@ from pp_facts.search import Auto
 from pp_facts.studies.findings import runaway_units
 from pp_facts.termination import LOCAL, PROVEN, STOPPED
 
-# The share of feasible states from which the others are an exception.
-_MOSTLY = 0.75
-
 
 def reason_for(plan: SolvedPlan, choice: Choice, equipment: EquipmentGains | None) -> str:
     base_is_feasible = bool(plan.states.base.feasible.all())
@@ -52,7 +49,7 @@ def _why_infeasible(plan: SolvedPlan, mending: str) -> str:
     elif devices_can_help:
         shedding = ", or shedding_price" if states.objective.money else ""
         sentences.append(f"Allow more devices, wider ranges or a larger budget{shedding}.")
-        if states.base.feasible.mean() > _MOSTLY and not states.objective.worst_case:
+        if states.base.feasible.mean() > 0.75 and not states.objective.worst_case:
             sentences.append("With a violation_price, the few states that nothing mends do not void the study.")
     table = [short_table(plan.after.violations)] if len(plan.after.violations) else []
     return "\n".join([" ".join(sentences), *table])

@@ -22,8 +22,6 @@ from pp_facts.workers.deadline import stop_if_due
 # A replay takes as long as a hundred OPFs, so a result has only some states replayed unasked; fewer once time is up.
 USUAL_STATES = 24
 FEWEST_STATES = 3
-# Outages of a preventive study, for each state that is usually replayed.
-_OUTAGES_A_STATE = 2
 
 
 def replay_state(
@@ -48,7 +46,8 @@ def verify(states: StateSet, solution: StudySolution, devices: tuple[Device, ...
     if not solution.feasible.all():
         return Verification(np.nan, np.nan, "", 0, len(states))
     positions = _states_to_replay(states, solution, most)
-    outages_a_state = None if most is None else _OUTAGES_A_STATE * most // len(positions)
+    # Two outages of a preventive study for each state that is usually replayed.
+    outages_a_state = None if most is None else 2 * most // len(positions)
     mismatch = 0.0
     violation = 0.0
     worst = ""

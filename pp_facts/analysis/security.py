@@ -16,8 +16,6 @@ from pp_facts.studies.state_set import StateSet
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
 # As a share of the objective: an outage that costs less is not critical, and a shadow price below it does not bind.
 _NEGLIGIBLE = 1e-5
-# A price is worth a word at this share of a plan's benefit.
-_NOTABLE_SHARE = 0.01
 
 
 def unsecured_table(states: StateSet, solution: StudySolution) -> pd.DataFrame:
@@ -133,6 +131,4 @@ def price_notes(states: StateSet, solution: StudySolution) -> list[str]:
     if states.objective.money:
         parts["load that is no longer shed, at the shedding price"] = before.shedding - after.shedding
     shares = {words: states.time_shares @ saved / benefit for words, saved in parts.items()}
-    return [
-        f"{100 * share:.0f} % of the benefit is {words}." for words, share in shares.items() if share >= _NOTABLE_SHARE
-    ]
+    return [f"{100 * share:.0f} % of the benefit is {words}." for words, share in shares.items() if share >= 0.01]

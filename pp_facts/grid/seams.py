@@ -13,6 +13,7 @@ from pandapower import pandapowerNet
 from scipy import sparse
 
 from pp_facts.errors import InputError
+from pp_facts.kernels.jit import keep_on_disk
 from pp_facts.kernels.records import Array
 
 OLDEST = (3, 3)
@@ -34,6 +35,10 @@ from pandapower.pypower.add_userfcn import add_userfcn  # noqa: E402
 from pandapower.pypower.opf import opf  # noqa: E402
 from pandapower.pypower.ppoption import ppoption  # noqa: E402
 from pandapower.results import init_results, verify_results  # noqa: E402
+
+# pandapower's own compiled helpers share the cache folder, and every conversion of a net reads them.
+for _helper in ("get_values", "set_elements_oos", "set_isolated_buses_oos"):
+    keep_on_disk(getattr(pp.auxiliary, _helper, None))
 
 NAMED_OPTIONS = {
     name: parameter.default

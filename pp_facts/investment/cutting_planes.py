@@ -1,5 +1,6 @@
 """A model of a plan's cost as a function of its sizes, built from the multipliers on each range."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +12,20 @@ from pp_facts.kernels.records import Array
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 
-# A control that uses this share of its size is held back by it.
-_AT_ITS_SIZE = 0.99
-# A violation counts a little more than the solver charged, so that the next size is on its feasible side.
-_OVERSHOOT = 1.05
-# Spending beyond the budget costs this many times the most that it could gain.
-_OVER_BUDGET = 10
-# A share of the trust region this close to an end is at that end.
-_AT_AN_END = 1e-5
+
+@dataclass(frozen=True)
+class CutSettings:
+    # A control that uses this share of its size is held back by it.
+    at_its_size: float = 0.99
+    # A violation counts a little more than the solver charged, so that the next size is on its feasible side.
+    overshoot: float = 1.05
+    # Spending beyond the budget costs this many times the most that it could gain.
+    over_budget: int = 10
+    # A share of the trust region this close to an end is at that end.
+    at_an_end: float = 1e-5
+
+
+SETTINGS = CutSettings()
 
 
 class _Cuts(NamedTuple):
@@ -58,7 +65,7 @@ class CuttingPlanes:
 
     def add(self, solution: StudySolution, use: Array, sizes: Array) -> None:
         """`use` is |u| as (state, control)."""
-        cost = solution.cost + _OVERSHOOT * solution.outcome["penalty"] * solution.violation
+        cost = solution.cost + SETTINGS.overshoot * solution.outcome["penalty"] * solution.violation
         slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
         weight = np.maximum(self.states.weight, 1e-9)[self.states.group]
         self._heights.append(weight * (cost - slope @ self._t(sizes)))
@@ -74,7 +81,7 @@ class CuttingPlanes:
 
         can_grow = np.where(by_u0 < 0, sizes <= high, sizes <= -low)
         gain = np.where(IS_DISC[controls["model"]], np.hypot(by_u0, by_u1), np.where(can_grow, np.abs(by_u0), 0.0))
-        held_back = (use >= _AT_ITS_SIZE * sizes)[:, None]
+        held_back = (use >= SETTINGS.at_its_size * sizes)[:, None]
         of_plants = np.where(high > -low, by_u0, -by_u0)
         return np.where(self.investment.is_plant, of_plants, np.where(held_back, -gain, 0.0)).sum(axis=1)
 
@@ -89,7 +96,9 @@ class CuttingPlanes:
         t = start + shares * span
 
         at_centre, at_best = (prices @ point + cuts.cost_at(point) for point in (self._t(centre), t))
-        sizes = np.where(shares < _AT_AN_END, low, np.where(shares > 1 - _AT_AN_END, high, self._sizes(t)))
+        sizes = np.where(
+            shares < SETTINGS.at_an_end, low, np.where(shares > 1 - SETTINGS.at_an_end, high, self._sizes(t))
+        )
         return sizes, float(at_centre - at_best)
 
     def _of_states(self) -> _Cuts:
@@ -106,7 +115,7 @@ class CuttingPlanes:
             return cuts
         spending = self.investment.price_slopes(centre) * self._size_per_t(centre)
         gain_per_money = np.abs(cuts.slope).sum(axis=0) / np.where(spending > 0, spending, np.inf)
-        steep = _OVER_BUDGET * gain_per_money.max()
+        steep = SETTINGS.over_budget * gain_per_money.max()
         excess_at_zero = self.investment.price(centre) - budget - spending @ self._t(centre)
         height = np.append(cuts.height, (0.0, steep * excess_at_zero))
         slope = np.vstack([cuts.slope, np.zeros_like(spending), steep * spending])

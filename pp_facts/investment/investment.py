@@ -21,7 +21,6 @@ from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 
 _PROBE_MVAR = 1e-4
-_SHRINK_ATTEMPTS = 100
 
 
 class Investment:
@@ -175,7 +174,7 @@ class Investment:
         if room < 0:
             return None
         share = 1.0
-        for attempt in range(_SHRINK_ATTEMPTS):
+        for attempt in range(100):
             shrunk = smallest + share * (sizes - smallest)
             spent = self.price(shrunk) - least_price
             if spent <= room:

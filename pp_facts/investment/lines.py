@@ -9,9 +9,6 @@ from pp_facts.grid.ratings import numbers
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import Array
 
-# No conductor has more. A line that does is an impedance with a nominal length.
-_MOST_OHM_PER_KM = 1.5
-
 
 def circuits_of(net: pandapowerNet, lines: Array) -> Array:
     return numbers(net.line, "parallel", 1.0)[net.line.index.get_indexer(lines)]
@@ -41,6 +38,7 @@ def branch_change(grid: Grid, device: Device) -> BranchChange:
 def have_real_lengths(net: pandapowerNet) -> Array:
     """By row of net.line. Converters give every line one km, and with it the whole impedance."""
     km = numbers(net.line, "length_km")
-    is_real = (km > 0) & (np.abs(numbers(net.line, "x_ohm_per_km")) <= _MOST_OHM_PER_KM)
+    # No conductor has more reactance. A line that does is an impedance with a nominal length.
+    is_real = (km > 0) & (np.abs(numbers(net.line, "x_ohm_per_km")) <= 1.5)
     are_nominal = (km == 1).sum() > len(km) / 2
     return is_real & ~(are_nominal & (km == 1)) if is_real.sum() >= len(km) / 2 else np.zeros(len(km), bool)

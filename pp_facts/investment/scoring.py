@@ -1,6 +1,7 @@
 """How plans compare: one score from their operating cost, their price and their violations."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,19 +15,26 @@ from pp_facts.operation.limits.security import NO_SECURITY
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import OperatingCost, StateSet
 
-# Shares of the study's scale: what a device must gain to be worth a mention, and what a price of
-# 100 per hour weighs where the objective is not money.
+# The share of the study's scale that a device must gain to be worth a mention.
 TIE = 1e-6
-_PRICE_AS_TIE = 1e-5
-# Each infeasible plan scores worse than each feasible one.
-_INFEASIBLE = 1e3
 MILLION = 1e6
-# For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
-# times what a MW of losses is worth over a device's life.
-_LEAST_MW = 0.01
-# At any price a device must gain this share of the objective, taken as 100 W at least and a kW at most.
-_LEAST_SHARE = 1e-4
-_FLOOR_MW = (1e-4, 1e-3)
+
+
+@dataclass(frozen=True)
+class ScoreSettings:
+    # Where the objective is not money, a price of 100 per hour weighs this share of the study's scale.
+    price_as_tie: float = 1e-5
+    # Each infeasible plan scores worse than each feasible one.
+    infeasible: float = 1e3
+    # For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
+    # times what a MW of losses is worth over a device's life.
+    least_mw: float = 0.01
+    # At any price a device must gain this share of the objective, taken as 100 W at least and a kW at most.
+    least_share: float = 1e-4
+    floor_mw: tuple[float, float] = (1e-4, 1e-3)
+
+
+SETTINGS = ScoreSettings()
 
 
 class PlanScore(NamedTuple):
@@ -56,7 +64,7 @@ def money_weight(states: StateSet) -> float:
     """What a unit of hourly cost weighs in the score."""
     if states.objective.per_investment:
         return 0.0
-    return 1.0 if states.objective.money else _PRICE_AS_TIE * states.scale / 100
+    return 1.0 if states.objective.money else SETTINGS.price_as_tie * states.scale / 100
 
 
 class Scoring:
@@ -81,9 +89,8 @@ class Scoring:
         if math.isinf(value.violation):
             score = math.inf
         elif value.violation:
-            score = (
-                cost + self.cost_model.weight * costs.present + _INFEASIBLE * self.states.scale * (1 + value.violation)
-            )
+            penalty = SETTINGS.infeasible * self.states.scale * (1 + value.violation)
+            score = cost + self.cost_model.weight * costs.present + penalty
         else:
             score = float(self.merit(cost, costs, len(investment.plan)))
         currents = tuple(investment.currents.tolist()) if investment.rated_by_operation else ()
@@ -125,8 +132,8 @@ class Scoring:
         least = n_devices * self._uncertainty
         if (one_mw := self._one_mw) is None:
             return least
-        for_the_price = _LEAST_MW * one_mw * min(scored.investment / MILLION, n_devices)
-        at_any_price = float(np.clip(_LEAST_SHARE * self.states.scale / one_mw, *_FLOOR_MW)) * one_mw
+        for_the_price = SETTINGS.least_mw * one_mw * min(scored.investment / MILLION, n_devices)
+        at_any_price = float(np.clip(SETTINGS.least_share * self.states.scale / one_mw, *SETTINGS.floor_mw)) * one_mw
         return max(least, for_the_price, n_devices * at_any_price)
 
     @cached_property

@@ -17,13 +17,6 @@ from pp_facts.operation.solution import Solution
 from pp_facts.studies.problem import StudySolution
 
 _PROBE = 1e-7
-# States times candidates in one pass, which bounds the memory.
-_CHUNK = 200_000
-# States this close to a group's worst share its weight in the ranking.
-_NEARLY_WORST = 0.01
-_BEYOND_ANY_PRICE = 1e12
-# Per unit, for a line without a limit.
-_LARGE_FLOW = 10.0
 
 
 def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -> Array:
@@ -37,7 +30,8 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
         gains[row] = _gains_with_outages(solution, catalogue, states[row])
     plain = np.flatnonzero(~is_secured)
     for alike in solution.by_branches(states[plain]):
-        for chunk in np.array_split(plain[alike], len(alike) * len(catalogue) // _CHUNK + 1):
+        # A pass holds so many states times candidates, which bounds the memory.
+        for chunk in np.array_split(plain[alike], len(alike) * len(catalogue) // 200_000 + 1):
             if len(chunk):
                 gains[chunk] = _over_ranges(_slopes(_Lagrangian.of(solution, states[chunk]), catalogue), catalogue)
     gains[solution.failed[states]] = 0.0
@@ -133,10 +127,8 @@ class _Lagrangian(NamedTuple):
         price = np.where(self.is_live, self.price, in_the_dark)
         end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
         rent = -(end_prices.conj() * flows.supplied).real.sum(axis=0)
-        # Where the line is out, the new circuit carries what it may to the dearer end.
-        in_its_place = np.abs(end_prices[1].real - end_prices[0].real) * np.minimum(
-            branches["limit"][:, 0], _LARGE_FLOW
-        )
+        # Where the line is out, the new circuit carries what it may to the dearer end: 10 per unit at most.
+        in_its_place = np.abs(end_prices[1].real - end_prices[0].real) * np.minimum(branches["limit"][:, 0], 10.0)
         return np.where(self.is_on[:, sites], rent, in_its_place)
 
     def on_branches(self, model: ControlModel, at_to: bool, sites: Array) -> Array:
@@ -214,17 +206,14 @@ def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Arra
     While that plan is infeasible, relief counts most.
     """
     states = sizer.states
-    if solution.feasible.all():
-        weights = states.state_weights(solution, _NEARLY_WORST)
-    else:
-        weights = np.where(solution.feasible, 0.0, 1.0)
+    weights = states.state_weights(solution, near=0.01) if solution.feasible.all() else 1.0 * ~solution.feasible
     gains = np.zeros((len(sizer.catalogue), MOST_PARTS))
     for part, positions, own in solution.parts(np.flatnonzero(weights)):
         gains += np.tensordot(weights[positions], first_order_gains(part, sizer.catalogue, own), 1)
     if not states.objective.solved_by_opf:
         # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
         rank = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))
-        return _BEYOND_ANY_PRICE * states.scale * (1.0 + rank), np.zeros(len(rank))
+        return 1e12 * states.scale * (1.0 + rank), np.zeros(len(rank))  # beyond any price
 
     fixed_price, part_prices = sizer.full_prices
     # A part that does not pay for itself would be left out.

@@ -22,8 +22,6 @@ _SOURCE = "source"
 _SINK = "sink"
 # Per unit: a capacity that no cut crosses.
 _UNLIMITED = 1e6
-# networkx is exact only with whole capacities, so they are counted in these parts of a per unit.
-_PARTS = 1e6
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +66,8 @@ def _source_side(grid: Grid, supply: Array, demand: Array) -> Array:
     graph.add_nodes_from([_SOURCE, _SINK, *range(len(grid.nodes))])
     for start, end, capacity in edges:
         in_parallel = graph.get_edge_data(start, end, {"capacity": 0})["capacity"]
-        graph.add_edge(start, end, capacity=in_parallel + round(min(capacity, _UNLIMITED) * _PARTS))
+        # networkx is exact only with whole capacities, so they are counted in millionths.
+        graph.add_edge(start, end, capacity=in_parallel + round(min(capacity, _UNLIMITED) * 1e6))
     _, (source_side, _) = nx.minimum_cut(graph, _SOURCE, _SINK)
     return np.isin(np.arange(len(grid.nodes)), list(source_side - {_SOURCE}))
 

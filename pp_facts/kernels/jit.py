@@ -42,9 +42,15 @@ def entry(function: Callable[..., Any]) -> Any:
     # numba names its cache after this, and by itself notices no change in the files of the callees.
     function.__qualname__ += f"_{_SOURCES}"
     kernel = numba.njit(function, no_cfunc_wrapper=True, **_OPTIONS)
-    with contextlib.suppress(RuntimeError):  # neither the package nor the user's cache folder is writable
-        kernel._cache = _SelfMendingCache(function)  # what `cache=True` does, with numba's own class
+    keep_on_disk(kernel)
     return kernel
+
+
+def keep_on_disk(kernel: Any) -> None:
+    """As numba's `cache=True`, but a damaged file is compiled again."""
+    # RuntimeError: no folder is writable. AttributeError: NUMBA_DISABLE_JIT has left it a plain function.
+    with contextlib.suppress(RuntimeError, AttributeError):
+        kernel._cache = _SelfMendingCache(kernel.py_func)
 
 
 class _SelfMendingCache(caching.FunctionCache):

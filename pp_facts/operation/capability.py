@@ -15,8 +15,6 @@ from pp_facts.operation.limits.additions import Terms
 
 _LOWER = -1
 _UPPER = 1
-# Per unit.
-_BROKEN = FEASIBLE / 10
 _BINDS = 10 * FEASIBLE
 
 
@@ -98,7 +96,7 @@ class CapabilityRows:
         """Add what the solution x breaks, and replace what holds it back wrongly. Returns whether anything changed."""
         astray = [segment for segment in self.segments if segment not in self._replaced and self._is_astray(segment, x)]
         self._replaced.update(astray)  # once only, so that the rounds end
-        wanted = [self._segment_at(number, x) for number, unit in enumerate(self.units) if unit.excess(x) > _BROKEN]
+        wanted = [self._segment_at(i, x) for i, unit in enumerate(self.units) if unit.excess(x) > FEASIBLE / 10]
         for segment in astray:
             towards_x = np.sign(self._segment_at(segment.unit, x).end - segment.end)
             wanted.append(segment._replace(end=segment.end + int(towards_x)))

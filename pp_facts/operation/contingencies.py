@@ -19,9 +19,6 @@ from pp_facts.units import HOURS_A_YEAR
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
 PRESETS = ("n-1", "branches", "generators", "areas")
-# Where nothing is known: a day a year each, as in Eladl and others, but a tenth of the year in all.
-_USUAL_HOURS = 24.0
-_MOST_HOURS = 876.0
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 CORRECTIVE = "corrective"
 PREVENTIVE = "preventive"
@@ -205,7 +202,8 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     duration = contingencies.duration_h
     if duration is None:
         events = max(sum(circuits), 1) * max(frequency, 1.0)
-        duration = min(_USUAL_HOURS, _MOST_HOURS / events)
+        # A day a year each, as in Eladl and others, but a tenth of the year in all.
+        duration = min(24.0, 876.0 / events)
     outages = []
     for number, (row, count) in enumerate(zip(rows, circuits, strict=True)):
         how_often, how_long = row[2:] or (count * frequency, duration)

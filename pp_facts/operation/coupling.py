@@ -12,8 +12,6 @@ from pp_facts.operation.arrays.segments import SHEDDING, Segments
 
 # Solves some of the states that it is given, into the points of the solve that is under way.
 Optimise = Callable[[States, Array], None]
-# A range narrower than this is only the solver's distance from a bound.
-_NARROWEST = 1e-7
 
 
 class Coupling(ABC):
@@ -126,4 +124,5 @@ def _cost_of_dark_demand(data: ProblemData, outages: Array, segments: Segments, 
 
 
 def _room(width: Array) -> Array:
-    return np.where(width > _NARROWEST, width, 0.0)
+    # A narrower range is only the solver's distance from a bound.
+    return np.where(width > 1e-7, width, 0.0)

@@ -8,9 +8,6 @@ from pp_facts.kernels.records import Array
 from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.operation.arrays.margin import copied_units
 
-# Per unit: a flow that is only the solver's distance from a bound.
-_TRACE = 1e-6
-
 
 class Link(NamedTuple):
     """The units of a dcline that may reverse. With no flow, those `backward` are at their upper bound, and those
@@ -43,7 +40,8 @@ def close_counterflows(links: list[Link], units: Array, dispatch: Array) -> bool
     for link in links:
         backward = (units["high"][link.backward] - dispatch[link.backward]).sum()
         forward = (dispatch[link.forward] - units["low"][link.forward]).sum()
-        if min(backward, forward) <= _TRACE:
+        # A smaller flow is only the solver's distance from a bound.
+        if min(backward, forward) <= 1e-6:
             continue
         closed = True
         if backward < forward:

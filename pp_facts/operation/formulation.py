@@ -15,7 +15,7 @@ class Growth:
     """Variables t that each move many injections: by `step`·t, for those whose `variable` it is (−1: none).
 
     `step` is complex and (state, injection); `low` and `high` are (state, variable). `likely` is a finite
-    stand-in for `high`, for a search that draws t at random.
+    value in place of `high`, for a search that draws t at random.
     """
 
     variable: Array

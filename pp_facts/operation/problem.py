@@ -24,9 +24,6 @@ from pp_facts.operation.states import StateTable
 from pp_facts.workers.deadline import stop_if_due
 from pp_facts.workers.sharing import idle_threads, on_threads
 
-# Enough parts that no thread waits long for the last.
-_PARTS_FOR_THREADS = 32
-
 
 class NetworkChange(NamedTuple):
     """What an investment does to the network: it adds `controls`, and changes the admittances and ratings of branches.
@@ -157,7 +154,8 @@ class Problem:
             if rank is not None:  # each waits for the one that it starts from
                 run(which[np.argsort(rank[which])])
             elif len(which) > 1 and idle_threads():
-                list(on_threads(run, np.array_split(which, min(len(which), _PARTS_FOR_THREADS))))
+                # Enough parts that no thread waits long for the last.
+                list(on_threads(run, np.array_split(which, min(len(which), 32))))
             else:
                 run(which)
 

@@ -7,6 +7,7 @@ a time, and the rest make up for each batch. The positions that they came with c
 
 import itertools
 import math
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -16,19 +17,26 @@ from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.kernels.records import FAILED, OPTIMAL, UNUSED, Array, Points
 from pp_facts.kernels.solvers import ROUGH_TOLERANCE, Effort
 
-# Rounding may lose this share of the cost, or else this share of what moving gains, before more is tried.
-_NEGLIGIBLE_LOSS = 2e-6
-_TOLERATED_LOSS = 0.02
-# Stands for that gain, as a share of the cost, where the present positions are infeasible.
-_USUAL_GAIN = 0.01
-# Positions within this share of a step are whole.
-_WHOLE = 1e-3
-# A rough relaxation will do where moving gains this many times its tolerance.
-_CLEAR_GAIN = 5.0
-_MOST_REPAIRS = 8
-# A repair moves all that promise this share of the best relief: separate violations are then mended together.
-_NEARLY_AS_GOOD = 0.5
-_MOST_MOVES_IN_VAIN = 3
+
+@dataclass(frozen=True)
+class RoundingSettings:
+    # Rounding may lose this share of the cost, or else this share of what moving gains, before more is tried.
+    negligible_loss: float = 2e-6
+    tolerated_loss: float = 0.02
+    # Stands for that gain, as a share of the cost, where the present positions are infeasible.
+    usual_gain: float = 0.01
+    # Positions within this share of a step are whole.
+    whole: float = 1e-3
+    # A rough relaxation will do where moving gains this many times its tolerance.
+    clear_gain: float = 5.0
+    # A repair moves all that promise this share of the best relief: separate violations are then mended together.
+    nearly_as_good: float = 0.5
+    # Each repair and each move is an OPF, so both searches give up early.
+    most_repairs: int = 8
+    most_moves_in_vain: int = 3
+
+
+SETTINGS = RoundingSettings()
 
 
 class Solve(Protocol):
@@ -83,10 +91,10 @@ class Rounding:
         as_set["model"][self._stepped] = UNUSED
         frozen = self._solve(as_set, relaxed, Effort.ROUGH)
         gain = _cost(frozen) - _cost(relaxed)
-        if not _is_optimal(frozen) or gain < _CLEAR_GAIN * ROUGH_TOLERANCE * abs(_cost(relaxed)):
+        if not _is_optimal(frozen) or gain < SETTINGS.clear_gain * ROUGH_TOLERANCE * abs(_cost(relaxed)):
             return None
         rounded = self._repaired(np.rint(self._positions(relaxed)), relaxed)
-        best = self._improved(rounded, relaxed, _TOLERATED_LOSS * gain)
+        best = self._improved(rounded, relaxed, SETTINGS.tolerated_loss * gain)
         return best if _is_optimal(best) and _cost(best) < _cost(frozen) - gain / 2 else None
 
     def _closely_compared(self, warm: Points | None) -> Points:
@@ -100,11 +108,11 @@ class Rounding:
         best = as_given if is_known else self._repaired(nearest, relaxed)
 
         size = abs(_cost(relaxed) + self._cost_offset)
-        negligible = _NEGLIGIBLE_LOSS * size
+        negligible = SETTINGS.negligible_loss * size
         if is_feasible and (not _is_optimal(best) or _cost(as_given) <= _cost(best) + negligible):
             best = as_given  # nothing moves for no gain
-        gain = _cost(as_given) - _cost(relaxed) if is_feasible else _USUAL_GAIN * size
-        return self._improved(best, relaxed, max(negligible, _TOLERATED_LOSS * gain))
+        gain = _cost(as_given) - _cost(relaxed) if is_feasible else SETTINGS.usual_gain * size
+        return self._improved(best, relaxed, max(negligible, SETTINGS.tolerated_loss * gain))
 
     def _improved(self, best: Points, relaxed: Points, tolerated: float) -> Points:
         enough = _cost(relaxed) + tolerated
@@ -139,7 +147,7 @@ class Rounding:
         """As `_with`. While that breaks a limit, those that relieve it most move by a step, each of them once."""
         best = latest = self._with(positions, warm, free)
         may_move = self._leads & ~np.asarray(free)
-        for _ in range(_MOST_REPAIRS):
+        for _ in range(SETTINGS.most_repairs):
             if _is_optimal(latest) or latest.outcome["status"][0] == FAILED:
                 break
             slopes = self._slopes(latest)
@@ -147,7 +155,7 @@ class Rounding:
             relief = np.where(may_move, slopes * (positions - moved), 0.0)
             if not relief.max() > 0:
                 break
-            moves = relief >= _NEARLY_AS_GOOD * relief.max()
+            moves = relief >= SETTINGS.nearly_as_good * relief.max()
             may_move = may_move & ~moves
             positions = np.where(moves, moved, positions)
             latest = self._with(positions, warm, free)
@@ -161,10 +169,10 @@ class Rounding:
         while free.any() and _is_optimal(points):
             positions = self._positions(points)
             distance = np.where(free, np.abs(positions - np.rint(positions)), np.inf)
-            fractional = np.sort(distance[free & (distance > _WHOLE)])
-            farthest = fractional[math.ceil(len(fractional) / 2) - 1] if len(fractional) else _WHOLE
+            fractional = np.sort(distance[free & (distance > SETTINGS.whole)])
+            farthest = fractional[math.ceil(len(fractional) / 2) - 1] if len(fractional) else SETTINGS.whole
             # Those at a whole position wait for the last batch: they may yet have to make up for another.
-            batch = free & (distance <= farthest) & ((distance > _WHOLE) | (len(fractional) == 0))
+            batch = free & (distance <= farthest) & ((distance > SETTINGS.whole) | (len(fractional) == 0))
             free &= ~batch
             points = self._repaired(np.where(free, positions, np.rint(positions)), points, free)
         return points
@@ -173,10 +181,10 @@ class Rounding:
         """Try the other neighbour of the relaxed position, for those that promise most."""
         untried = self._leads.copy()
         in_vain = 0
-        while in_vain < _MOST_MOVES_IN_VAIN:
+        while in_vain < SETTINGS.most_moves_in_vain:
             positions = np.rint(self._positions(best))
             offset = relaxed_positions - positions
-            towards = np.where(np.abs(offset) > _WHOLE, np.sign(offset), 0.0)
+            towards = np.where(np.abs(offset) > SETTINGS.whole, np.sign(offset), 0.0)
             promise = np.where(untried, -self._slopes(best) * towards, 0.0)
             if _cost(best) <= enough or not promise.max() > 0:
                 break

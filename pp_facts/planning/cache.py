@@ -16,8 +16,6 @@ from pp_facts.progress import bar_options
 from pp_facts.workers.deadline import CalledOff
 from pp_facts.workers.sharing import current_workers
 
-# Work between two looks at the clock.
-_SLICE_SECONDS = 0.25
 # Receives the positions of the keys that are new, and returns their results.
 Compute = Callable[[list[int]], list[Any]]
 
@@ -97,7 +95,8 @@ class EvaluationCache:
 
     def _fit_slice(self, count: int, seconds: float) -> None:
         """It grows fourfold at most, since a few quick scores say little about the next."""
-        fitting = count * _SLICE_SECONDS / max(seconds, 1e-6)
+        # The clock is looked at four times a second.
+        fitting = count * 0.25 / max(seconds, 1e-6)
         self._slice = int(min(max(2, fitting), max(self._slice, 4 * count)))
 
     def stop_at_a_limit(self, evaluations: int = 1) -> None:

@@ -28,8 +28,6 @@ from pp_facts.studies.state_set import StateSet
 ONE_AT_A_TIME = threading.Lock()
 # A voltage below this is a dead node's.
 _DEAD_PU = 0.1
-# Room for pandapower's looser tolerance, where a limit binds.
-_SLACK = 1e-5
 
 
 class PandapowerSolvers(Solvers):
@@ -68,7 +66,8 @@ def _solve_state(network: Network, states: States, k: int, out: Points) -> None:
     # Demand at a constant current is frozen like a converter, at the voltages that the state starts from.
     shunt = nodes["shunt"] + nodes["current"].conj() / np.abs(live_v)
     branches, shunt = frozen_grid(network.branches, shunt, on, controls, live_v)
-    branches["limit"] *= _bus_current_per_limit(network, branches, controls, v)[:, None] * (1 + _SLACK)
+    # Room for pandapower's looser tolerance, where a limit binds.
+    branches["limit"] *= _bus_current_per_limit(network, branches, controls, v)[:, None] * (1 + 1e-5)
 
     cost = pandapower_opf(branches[on], nodes, shunt, states.units[k], states.shares[k], variables)
     if cost is not None:

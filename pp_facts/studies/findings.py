@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -24,17 +25,23 @@ from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.scenarios import as_scenarios
 
-# A held slack voltage is worth a mention if it costs this share of the objective.
-_SLACK_VOLTAGE_SHARE = 1e-3
-# An OPF is far from the power flow if a voltage moves by this much, if it redispatches this share of the demand,
-# or if the losses halve or double and so change by this share of the demand.
-_FAR_VM_PU = 0.12
-_FAR_DISPATCH = 0.5
-_FAR_LOSSES = 0.005
-# A unit has run away at this many times the net's whole schedule.
-_RUNAWAY = 5
-# Of a long study.
-_STATES_LOOKED_AT = 8
+
+@dataclass(frozen=True)
+class FindingSettings:
+    # A held slack voltage is worth a mention if it costs this share of the objective.
+    slack_voltage_share: float = 1e-3
+    # An OPF is far from the power flow if a voltage moves by this much, if it redispatches this share of the demand,
+    # or if the losses halve or double and so change by this share of the demand.
+    far_vm_pu: float = 0.12
+    far_dispatch: float = 0.5
+    far_losses: float = 0.005
+    # A unit has run away at this many times the net's whole schedule.
+    runaway: int = 5
+    # Of a long study, only so many states are looked at.
+    states_looked_at: int = 8
+
+
+SETTINGS = FindingSettings()
 
 
 class NetWarning(UserWarning):
@@ -94,9 +101,13 @@ def runaway_units(base: StudySolution, objective: Objective) -> str:
     scheduled = injections.value[..., P] * injections.sign
     demand = np.maximum(-scheduled, 0.0).sum(axis=1) + injections.impedance_load.real.sum(axis=1)
     size = np.maximum(np.maximum(scheduled, 0.0).sum(axis=1), demand).max()
-    some = np.unique(np.linspace(0, len(base) - 1, _STATES_LOOKED_AT).astype(int)) if base.problem.is_long else None
+    some = (
+        np.unique(np.linspace(0, len(base) - 1, SETTINGS.states_looked_at).astype(int))
+        if base.problem.is_long
+        else None
+    )
     power = np.max([np.abs(part.solution.powers[..., P]).max(axis=0) for part in base.parts(some)], axis=0)
-    units = np.flatnonzero(unlimited & (power > _RUNAWAY * size) & (size > 0))
+    units = np.flatnonzero(unlimited & (power > SETTINGS.runaway * size) & (size > 0))
     if not len(units):
         return ""
     grid = base.problem.grid
@@ -150,7 +161,7 @@ def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
         return
     if not solution.feasible[0]:
         finding = "the slack's voltage is held, and the net is feasible only if it moves"
-    elif held - free > _SLACK_VOLTAGE_SHARE * abs(held):
+    elif held - free > SETTINGS.slack_voltage_share * abs(held):
         saving = (
             f"{held - free:,.3g} MW of losses" if solution.data.formulation.loss_price else f"{held - free:,.2f} per h"
         )
@@ -194,12 +205,12 @@ def _far_from_own_flow(grid: StudyGrid, solution: Solution) -> Iterator[Finding]
     own_losses_mw += flow.res_shunt.p_mw.sum()
 
     differences = []
-    if np.nanmax(vm_change) > _FAR_VM_PU:
+    if np.nanmax(vm_change) > SETTINGS.far_vm_pu:
         differences.append(f"voltages differ by up to {np.nanmax(vm_change):.2f} pu")
-    if moved_mw > _FAR_DISPATCH * demand_mw > 0:
+    if moved_mw > SETTINGS.far_dispatch * demand_mw > 0:
         differences.append(f"{moved_mw:,.4g} MW are redispatched, for a demand of {demand_mw:,.4g} MW")
     halved_or_doubled = not own_losses_mw / 2 <= losses_mw <= 2 * own_losses_mw
-    if halved_or_doubled and abs(losses_mw - own_losses_mw) > _FAR_LOSSES * demand_mw + 1e-6 * sn_mva:
+    if halved_or_doubled and abs(losses_mw - own_losses_mw) > SETTINGS.far_losses * demand_mw + 1e-6 * sn_mva:
         differences.append(f"the losses are {losses_mw:,.4g} MW, not {own_losses_mw:,.4g}")
     if differences:
         finding = f"The base case, an OPF, is far from the net's own power flow: {'; '.join(differences)}"

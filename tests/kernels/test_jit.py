@@ -1,6 +1,7 @@
 """The cache of compiled kernels mends itself."""
 
 import numba
+import pandapower as pp
 import pytest
 
 from pp_facts.kernels import jit
@@ -36,3 +37,9 @@ def test_a_cache_that_cannot_be_written_is_named(folder, monkeypatch):
     monkeypatch.setattr("os.replace", lambda *_: (_ for _ in ()).throw(OSError("disk full")))
     with pytest.warns(UserWarning, match=f"{folder.name}.*disk full.*NUMBA_CACHE_DIR"):
         assert compiled_anew() == (42, False)
+
+
+def test_pandapowers_own_cache_mends_itself_too():
+    compiled = [value for value in vars(pp.auxiliary).values() if isinstance(value, numba.core.dispatcher.Dispatcher)]
+    assert compiled
+    assert all(isinstance(helper._cache, jit._SelfMendingCache) for helper in compiled)

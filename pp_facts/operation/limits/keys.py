@@ -44,8 +44,6 @@ _LIMITS = _SITES * len(Limit)
 _FLOW_TO = int(Limit.FLOW_TO)
 # Per unit, by kind. A flow counts as broken just below its limit, since pandapower allows it no tolerance.
 BROKEN = np.where(np.arange(len(Limit)) <= Limit.FLOW_TO, -1e-7, 1e-6)
-# A row is aimed inside its limit by up to half of this.
-_BINDS = 2e-4
 
 
 def new_pairs(outage: Array | int, kind: Array | int, site: Array, value: Array | float, bound: Array | float) -> Array:
@@ -116,7 +114,8 @@ def worse_ends(pairs: Array) -> Array:
 
 def is_near(pairs: Array) -> Array:
     """At their limit or beyond it."""
-    return excess(pairs) > -_BINDS
+    # A row is aimed inside its limit by up to half of this.
+    return excess(pairs) > -2e-4
 
 
 def binding(pairs: Array) -> Array:

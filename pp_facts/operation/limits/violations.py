@@ -25,12 +25,6 @@ from pp_facts.operation.limits.keys import (
 )
 from pp_facts.operation.states import NO_OUTAGE
 
-_MOST_ROUNDS = 8
-# A limit is what makes a state infeasible if its multiplier is this share of the solver's penalty.
-_AT_FAULT = 0.01
-# A change in what the solver should charge that is worth another solve.
-_NOTABLE_CHANGE = 0.02
-
 
 class PricedLimits:
     """Of state k. `pairs` are the limits that have a price, at first those that another solve has found."""
@@ -47,14 +41,14 @@ class PricedLimits:
         """`optimise` takes a warm start and the prices. A state that no price mends stays as it was without any."""
         prices = self._prices(n_limits)
         first = points = optimise(warm, prices)
-        for _ in range(_MOST_ROUNDS if self._price else 0):
+        for _round in range(8 if self._price else 0):
             status = points.outcome["status"][0]
             if status == INFEASIBLE and self._add_those_at_fault(points):
                 prices = self._prices(n_limits)
             elif status == OPTIMAL and len(self.pairs):
                 self.pairs = self.at(points)
                 prices, charged = self._prices(n_limits), prices
-                if np.allclose(prices, charged, rtol=_NOTABLE_CHANGE):
+                if np.allclose(prices, charged, rtol=0.02):
                     break
             else:
                 break
@@ -84,7 +78,8 @@ class PricedLimits:
         """Those that are broken. Where the solver has broken a balance instead, those that made it do so."""
         limits = self._limits(points)
         is_new = ~among(limits["key"], self.pairs["key"])
-        resists = limits["multiplier"] > _AT_FAULT * points.outcome["penalty"][0]
+        # A limit with a hundredth of the solver's penalty as its multiplier is what makes the state infeasible.
+        resists = limits["multiplier"] > 0.01 * points.outcome["penalty"][0]
         for at_fault in (excess(limits) > FEASIBLE, resists & is_flow(limits), resists):
             if (at_fault & is_new).any():
                 keys = np.r_[either_end(self.pairs), either_end(limits[at_fault])]

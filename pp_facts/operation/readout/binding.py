@@ -20,8 +20,6 @@ from pp_facts.operation.states import NO_OUTAGE
 COLUMNS = ["limit", "et", "element", "name", "value", "bound", "shortfall", "unit", "shadow_price"]
 # A limit binds within this distance, per unit.
 BINDS = 1e-5
-# A balance is broken from this mismatch on. An infeasible state is solved to a few digits only.
-_LACKING = 1e-4
 _LOWER = -1
 _UPPER = 1
 # Stands for a table where the limit is the balance of a transfer, which is no element.
@@ -203,7 +201,8 @@ class _SolvedState:
         lacking = self._lacking()
         for part, unit, name in ((lacking.real, "MW", "active"), (lacking.imag, "Mvar", "reactive")):
             for sign, word in ((1, "missing"), (-1, "in excess")):
-                amount = np.where(sign * part > _LACKING, sign * part, np.nan)
+                # An infeasible state is solved to a few digits only.
+                amount = np.where(sign * part > 1e-4, sign * part, np.nan)
                 yield _Family(f"{name} power {word}", unit, self._bus, _UPPER, amount, np.zeros(len(part)), amount)
 
     def _of_set_points(self) -> Iterator[_Family]:

@@ -21,9 +21,6 @@ from pp_facts.operation.preventive.sweep import Sweep
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
 
-# A pair counts if its multiplier is this share of the largest.
-_NOTABLE_MULTIPLIER = 1e-4
-
 
 class BindingOutages(NamedTuple):
     """Outages that bind, as (outage, node) or (outage, branch, end): their power flows, and the multipliers there.
@@ -60,7 +57,7 @@ class ContingencyAnalysis:
     def binding_outages(self) -> Iterator[BindingOutages]:
         sweep = self._sweep
         pairs = self._security.pairs[self._security.pairs["outage"] != NO_OUTAGE]
-        pairs = pairs[pairs["multiplier"] > _NOTABLE_MULTIPLIER * pairs["multiplier"].max(initial=0.0)]
+        pairs = pairs[pairs["multiplier"] > 1e-4 * pairs["multiplier"].max(initial=0.0)]
         for solved in sweep.batches(np.unique(pairs["outage"])):
             solved = solved.take(np.flatnonzero(solved.members.status == CONVERGED))
             members = solved.members

@@ -18,11 +18,6 @@ from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
 from pp_facts.units import HOURS_A_YEAR
 
-# Per unit: how far devices move a voltage, beside a flow by one.
-_VOLTAGE_REACH = 0.02
-# A limit binds if its shadow price is this share of a typical marginal cost.
-_BINDS = 1e-3
-
 
 class StateFigures(NamedTuple):
     """By state. `rescheduled` is the generation moved after an outage, and `remedies` the price of that and of
@@ -137,8 +132,10 @@ def _limit_prices(solution: Solution) -> tuple[Array, Array]:
 
 def congestion_of(solution: Solution) -> Congestion:
     of_flows, of_voltages = _limit_prices(solution)
-    rents = np.nan_to_num(np.hstack([of_flows, _VOLTAGE_REACH * of_voltages]))
-    is_congested = of_flows.max(axis=1, initial=0.0) > _BINDS * solution.points.outcome["price"]
+    # Devices move a voltage by some 0.02 per unit where they move a flow by one.
+    rents = np.nan_to_num(np.hstack([of_flows, 0.02 * of_voltages]))
+    # A limit binds if its shadow price is a thousandth of a typical marginal cost.
+    is_congested = of_flows.max(axis=1, initial=0.0) > 1e-3 * solution.points.outcome["price"]
     return Congestion(rents.sum(axis=1), rents.argmax(axis=1), is_congested)
 
 

@@ -13,9 +13,6 @@ from pp_facts.grid.topology import admittance_matrix, islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.operation.solution import Solution
 
-# A machine this far inside its reactive limits, per unit, holds its voltage.
-_INSIDE = 1e-6
-
 
 def nodal_prices(solution: Solution, states: int | Array) -> Array:
     """By node, lam_p + j·lam_q per MWh and Mvarh. With a loading margin, a load costs in its stressed copy too."""
@@ -71,7 +68,8 @@ def _floating_voltages(point: OperatingPoint, kind: Array) -> Array:
     injections = point.injections
     q = point.power[:, Q]
     low, high = injections.limits_at(point.power[:, P])
-    has_room = (q > low[:, Q] + _INSIDE) & (q < high[:, Q] - _INSIDE)
+    # A machine inside its reactive limits holds its voltage.
+    has_room = (q > low[:, Q] + 1e-6) & (q < high[:, Q] - 1e-6)
     floating = kind != DEAD
     floating[injections.node[injections.regulates & point.alive & has_room]] = False
     return floating

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import count, islice
 
 import numpy as np
@@ -17,29 +18,37 @@ from pp_facts.planning.bound.relaxation import Relaxation, RelaxedStates
 from pp_facts.search.planning import Sites
 from pp_facts.studies.state_set import StateSet
 
-# First-order gains overrate a device by about this factor.
-_OVERRATED = 5.0
-# A multiplier changes by this factor a round at most, or falls by its square where little of its limit is taken.
-# Its pace falls when it turns, and rises while it does not.
-_LONGEST_STEP = 3.0
-_SLOWER = 0.4
-_FASTER = 1.3
-# The weights move by this share of the way to their aim, until a bound falls. In the first round that raises the bound
-# by the second share of the gain at most, and in each further one by half as much.
-_FIRST_STRIDE = 0.5
-_BY_WEIGHTS = 0.15
-# A round reaches about this share of what its slopes promise.
-_REACHED = 0.5
-# For all plans: the most rounds, and the share of the bound that makes another worth while.
-_ROUNDS = 12
-_WORTH_A_ROUND = 5e-3
-_ROUNDS_OF_A_BRANCH = 4
-_MOST_FAILURES = 2
-# A bound of all plans takes as long as so many warm solves, and each candidate counts as so many nodes.
-_WORK_OF_A_NODE = 20
-_NODES_OF_A_CANDIDATE = 2
-# With converters at all sites, the iterations grow by as much again for each so many nodes.
-_NODES_FOR_MORE_ITERATIONS = 250
+
+@dataclass(frozen=True)
+class AscentSettings:
+    # First-order gains overrate a device by about this factor.
+    overrated: float = 5.0
+    # A multiplier changes by this factor a round at most, or falls by its square where little of its limit is taken.
+    longest_step: float = 3.0
+    # Its step size falls when it turns, and rises while it does not.
+    slower: float = 0.4
+    faster: float = 1.3
+    # The weights move by this share of the way to their aim, until a bound falls. In the first round that raises the
+    # bound by the second share of the gain at most, and in each further one by half as much.
+    first_stride: float = 0.5
+    by_weights: float = 0.15
+    # A round reaches about this share of what its slopes promise.
+    reached: float = 0.5
+    # For all plans: the most rounds, and the share of the bound that makes another worth while.
+    rounds: int = 12
+    worth_a_round: float = 5e-3
+    # A branch starts from its parent's multipliers, and so needs few.
+    rounds_of_a_branch: int = 4
+    # OPFs that fail in a row, before the bound is given up.
+    most_failures: int = 2
+    # A bound of all plans takes as long as so many warm solves, and each candidate counts as so many nodes.
+    work_of_a_node: int = 20
+    nodes_of_a_candidate: int = 2
+    # With converters at all sites, the iterations grow by as much again for each so many nodes.
+    nodes_for_more_iterations: int = 250
+
+
+SETTINGS = AscentSettings()
 
 
 class Bounder:
@@ -63,9 +72,9 @@ class Bounder:
         gains = self._first_order_gains()
         weights = as_weights(gains, self._relaxation.owner)[..., lagrangian.active]
         best = None
-        for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, []), _ROUNDS):
+        for bounded, promise in islice(_ascent(lagrangian, self._guess(gains), weights, []), SETTINGS.rounds):
             best = _higher(best, bounded)
-            if promise < _WORTH_A_ROUND * lagrangian.gain(best):
+            if promise < SETTINGS.worth_a_round * lagrangian.gain(best):
                 break
         return best
 
@@ -75,9 +84,9 @@ class Bounder:
         weights = of_all.weights[..., np.searchsorted(of_all.active, lagrangian.active)]
         best = None
         rounds = _ascent(lagrangian, multipliers, weights, of_all.solved)
-        for bounded, promise in islice(rounds, _ROUNDS_OF_A_BRANCH):
+        for bounded, promise in islice(rounds, SETTINGS.rounds_of_a_branch):
             best = _higher(best, bounded)
-            if best.lower >= bar or bounded.lower + _REACHED * promise < bar:
+            if best.lower >= bar or bounded.lower + SETTINGS.reached * promise < bar:
                 break
         return best
 
@@ -105,9 +114,11 @@ class Bounder:
         choices = self.choices
         best_first = np.sort(np.bincount(self._relaxation.owner, gains.sum(axis=(0, 1))))[::-1]
         left_out = max(best_first[min(choices.slots, len(best_first) - 1)], 1e-3 * best_first[0])
-        multipliers = np.full(2 + len(choices.catalogue.groups), left_out / _OVERRATED + TIE * self._states.scale)
+        multipliers = np.full(
+            2 + len(choices.catalogue.groups), left_out / SETTINGS.overrated + TIE * self._states.scale
+        )
         multipliers[BUDGET] *= choices.slots / max(choices.cost_model.budget or 0.0, 1.0)
-        multipliers[GROUPS] /= _LONGEST_STEP
+        multipliers[GROUPS] /= SETTINGS.longest_step
         return multipliers
 
 
@@ -119,29 +130,29 @@ def _ascent(
     lagrangian: Lagrangian, multipliers: Array, weights: Array, warm: list[RelaxedStates]
 ) -> Iterator[tuple[Bounded, float]]:
     """Bounds, each with the rise that the next one promises. Each multiplier follows the excess over its limit."""
-    pace = np.ones(len(multipliers))
+    step_size = np.ones(len(multipliers))
     last_step = np.zeros(len(multipliers))
     last_lower = -math.inf
-    stride = _FIRST_STRIDE
+    stride = SETTINGS.first_stride
     failures = 0
     for number in count():
         bounded = lagrangian.at(multipliers, weights, warm)
         failures = failures + 1 if bounded is None else 0
-        if failures == _MOST_FAILURES:
+        if failures == SETTINGS.most_failures:
             return
         if bounded is None:
-            multipliers = multipliers * _LONGEST_STEP  # with fewer devices in use, an OPF is easier
+            multipliers = multipliers * SETTINGS.longest_step  # with fewer devices in use, an OPF is easier
             continue
 
-        load = np.divide(bounded.taken, lagrangian.room, out=np.ones(len(pace)), where=lagrangian.can_bind)
+        load = np.divide(bounded.taken, lagrangian.room, out=np.ones(len(step_size)), where=lagrangian.can_bind)
         step = np.log(np.clip(load, 1e-3, 1e3))
-        pace *= np.select([step * last_step < 0, step * last_step > 0], [_SLOWER, _FASTER], 1.0)
-        least = np.clip(2 * load, 1 / _LONGEST_STEP**2, 1 / _LONGEST_STEP)
-        change = multipliers * (np.clip(np.exp(pace * step), least, _LONGEST_STEP) - 1)
-        by_weights = min(_REACHED * bounded.uneven, _BY_WEIGHTS * lagrangian.gain(bounded) / 2**number)
+        step_size *= np.select([step * last_step < 0, step * last_step > 0], [SETTINGS.slower, SETTINGS.faster], 1.0)
+        least = np.clip(2 * load, 1 / SETTINGS.longest_step**2, 1 / SETTINGS.longest_step)
+        change = multipliers * (np.clip(np.exp(step_size * step), least, SETTINGS.longest_step) - 1)
+        by_weights = min(SETTINGS.reached * bounded.uneven, SETTINGS.by_weights * lagrangian.gain(bounded) / 2**number)
         yield bounded, change @ (bounded.taken - lagrangian.room) + by_weights
 
-        stride *= _SLOWER if bounded.lower < last_lower else 1.0
+        stride *= SETTINGS.slower if bounded.lower < last_lower else 1.0
         multipliers = multipliers + change
         weights = lagrangian.reweighted(bounded, stride)
         warm = bounded.solved
@@ -152,6 +163,6 @@ def _ascent(
 def work_of_a_bound(states: StateSet, catalogue: Catalogue) -> float:
     """That of all plans, in nodes of OPFs."""
     n_nodes = states.problem.n_nodes
-    work = _WORK_OF_A_NODE * len(states) * (n_nodes + _NODES_OF_A_CANDIDATE * len(catalogue))
+    work = SETTINGS.work_of_a_node * len(states) * (n_nodes + SETTINGS.nodes_of_a_candidate * len(catalogue))
     has_converters = any(part.model.is_converter for template in catalogue.templates for part in template.parts)
-    return work * (1 + has_converters * n_nodes / _NODES_FOR_MORE_ITERATIONS)
+    return work * (1 + has_converters * n_nodes / SETTINGS.nodes_for_more_iterations)

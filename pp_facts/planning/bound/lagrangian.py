@@ -14,10 +14,6 @@ from pp_facts.planning.bound.shares import UsedShare
 COUNT = 0
 BUDGET = 1
 GROUPS = slice(2, None)
-# Shares of a candidate's mean weight, and of a range.
-_LEAST_WEIGHT = 1e-3
-_SMALL_SHARE = 0.01
-_NO_SHARE = 1e-5
 
 
 class Bounded(NamedTuple):
@@ -50,7 +46,7 @@ class Bounded(NamedTuple):
 
     @property
     def is_in_use(self) -> Array:
-        return self.share > max(_SMALL_SHARE * self.share.max(), _NO_SHARE)
+        return self.share > max(0.01 * self.share.max(), 1e-5)
 
     def likeliest(self, allowed: Array) -> Array:
         """The candidates that are `allowed`: those in use by their share, and then the others by their worth."""
@@ -63,7 +59,7 @@ def as_weights(worth: Array, owner: Array) -> Array:
     """In proportion to the worth. None is zero, so that each can grow."""
     count = np.bincount(owner) * worth.shape[0] * worth.shape[1]
     mean = np.bincount(owner, worth.sum(axis=(0, 1))) / np.maximum(count, 1)
-    worth = worth + _LEAST_WEIGHT * mean[owner] + 1e-300
+    worth = worth + 1e-3 * mean[owner] + 1e-300  # no state is left without a weight
     return worth / np.bincount(owner, worth.sum(axis=(0, 1)))[owner]
 
 
@@ -143,7 +139,7 @@ class Lagrangian:
         largest_sizes = sizes.max(axis=(0, 1))
         largest_share = np.zeros(len(share))
         np.maximum.at(largest_share, owner, used.max(axis=(0, 1)))
-        lead = (used - share[owner]) / (largest_share[owner] + _SMALL_SHARE)
+        lead = (used - share[owner]) / (largest_share[owner] + 0.01)
         return Bounded(
             lower=float(cost + of_a_share @ share + of_a_size @ size + fixed_price - in_force @ self.room),
             multipliers=multipliers,

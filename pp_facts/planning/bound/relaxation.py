@@ -16,7 +16,6 @@ from pp_facts.studies.state_set import StateSet
 from pp_facts.workers.deadline import stop_if_due
 from pp_facts.workers.sharing import on_threads
 
-_PARTS_FOR_THREADS = 8
 # By field of a control: the power of its setting's unit.
 _DIMENSIONS = {"low": 1, "high": 1, "price": -1, "slope": -1, "curvature": -2}
 
@@ -78,7 +77,7 @@ class Relaxation:
         by_copy = controls.reshape(self.copies, -1), pieces.reactance_share.reshape(self.copies, -1)
         for whole, alike in problem.solvers_for(chunk.own):
             solvers = Solvers(pieces.network(whole.network.branches))
-            for some in np.array_split(alike, min(len(alike), _PARTS_FOR_THREADS)):
+            for some in np.array_split(alike, min(len(alike), 8)):
                 own = chunk.own[some]
                 arrays = pieces.states(States(*(array[own] for array in data.states)))
                 positions = np.searchsorted(self.counting, chunk.states[some])

@@ -8,13 +8,11 @@ from pp_facts.kernels.records import SETTLED_ACCURACY, Array
 from pp_facts.planning.bound.pieces import ACTS_ANYWHERE
 from pp_facts.studies.state_set import StateSet
 
-# By this share a bound may miss a plan's gain, since prices are read at some ratings only.
-_OF_THE_GAIN = 1e-3
-
 
 def refutes(states: StateSet, merit: float, lower: float) -> bool:
     """Whether a plan of this merit beats its own bound, which must then come from a local optimum."""
-    return lower - merit > _OF_THE_GAIN * (states.base_cost.cost - merit) + SETTLED_ACCURACY * states.scale
+    # Prices are read at some ratings only, so a bound may miss a plan's gain by a thousandth.
+    return lower - merit > 1e-3 * (states.base_cost.cost - merit) + SETTLED_ACCURACY * states.scale
 
 
 def why_no_bound(states: StateSet, catalogue: Catalogue) -> str:

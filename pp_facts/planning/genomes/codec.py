@@ -15,8 +15,6 @@ from pp_facts.search.planning import Sites
 from pp_facts.search.space import Choice, Decoded, Space
 
 NO_DEVICE = -1
-# A device has a gene for each of its two parts, and one more for the angle in a disc.
-_GENES_A_DEVICE = 3
 
 
 def plan_of(candidates: Iterable[int]) -> Sites:
@@ -84,7 +82,8 @@ class Codec:
         """As (genome, state, slot, gene)."""
         n_genomes = len(decoded.kind)
         n_states = len(self.sizer.states)
-        genes = np.zeros((n_genomes, n_states, self.slots, _GENES_A_DEVICE))
+        # A device has a gene for each of its two parts, and one more for the angle in a disc.
+        genes = np.zeros((n_genomes, n_states, self.slots, 3))
         genes[:, 0] = decoded.settings
         later = decoded.operating[:, self.n_dispatch :]
         genes[:, 1:, :, : self._width] = later.reshape(n_genomes, n_states - 1, self.slots, self._width)

@@ -23,8 +23,6 @@ from pp_facts.studies.state_set import StateSet
 
 # Sets the starting voltages of a batch, from another solver; receives the members' states and points.
 Presolve = Callable[[Members, Array, Points], None]
-_TOLERANCE = 1e-9
-_ITERATIONS = 12
 
 
 class DispatchGenes:
@@ -143,7 +141,7 @@ class DispatchGenes:
         members = new_members(nodes, states.branch_on[which], injected, part.controls)
         if presolve:
             presolve(members, which, part)
-        solvers.power_flows(members, _TOLERANCE, _ITERATIONS)
+        solvers.power_flows(members, tolerance=1e-9, iterations=12)
         members.power[nodes["kind"] == OFF] = 0.0
         solvers.score(states, which, members, self._balancing, self._merit_order, part)
         if len(data.network.dependence) or data.injections.curves:

@@ -12,9 +12,6 @@ from pp_facts.operation.formulation import Formulation, Growth
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
 from pp_facts.studies.problem import StudyProblem, StudySolution
 
-# A search that draws the growth at random stays below this, and below what the generators can give.
-_MOST_LIKELY_GROWTH = 4.0
-
 
 @dataclass(frozen=True)
 class Loadability(Objective):
@@ -45,7 +42,7 @@ class Loadability(Objective):
             step=injections.complex_value,
             low=np.full_like(total, -1.0),
             high=np.full_like(total, np.inf),
-            likely=np.clip(capacity / total - 1, 0.0, _MOST_LIKELY_GROWTH),
+            likely=np.clip(capacity / total - 1, 0.0, 4.0),  # what the generators can give, within reason
         )
         priced = priced_by_power(held(injections, is_load), np.where(is_load, -1.0 / total, 0.0))
         return Formulation(priced, *each_scenario(injections), growth=growth)

@@ -16,9 +16,6 @@ from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.market import contract_names
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
 
-# Per unit: the room of a slack that has no limit, beside those that have one.
-_AMPLE_ROOM = 1e6
-
 
 @dataclass(frozen=True, kw_only=True)
 class Redispatch(Objective):
@@ -89,7 +86,8 @@ def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injection
         total = value[:, own, P].sum(axis=1) + lacking[:, island == label].sum(axis=1)
         power = np.clip(value[:, own, P] + lacking[:, nodes] / np.bincount(nodes)[nodes], low, high)
         rest = (total - power.sum(axis=1))[:, None]
-        room = np.minimum(np.where(rest > 0, high - power, power - low), _AMPLE_ROOM)
+        # A slack without a limit has ample room, beside those with one.
+        room = np.minimum(np.where(rest > 0, high - power, power - low), 1e6)
         shares = room / np.maximum(room.sum(axis=1, keepdims=True), 1e-12)
         value[:, own, P] = np.clip(power + rest * shares, low, high)
     return replace(injections, value=value)

@@ -30,8 +30,6 @@ BusesLike: TypeAlias = int | Iterable[int]
 FactorsLike: TypeAlias = Mapping[int, float] | pd.Series | Iterable[tuple[int, float]]
 ZonesLike: TypeAlias = Hashable | Iterable[Hashable]
 
-# A search that draws the transfer at random stays below this many times the load.
-_MOST_LIKELY_LOADS = 5
 GOALS = ("ttc", "atc", "benefit_cost")
 _CBM_OPTIONS = ("lole_hours", "load_profile")
 _MARGIN_OPTIONS = ("load_uncertainty", "trm_samples", "seed", "cbm_mw", *_CBM_OPTIONS)
@@ -156,7 +154,8 @@ class Transfer(Objective):
         if self.goal == "atc":
             self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
         load = injections.value[..., P] @ injections.is_load
-        room = np.minimum(headroom(grid, injections, source), _MOST_LIKELY_LOADS * load)
+        # A search that draws the transfer at random stays below five times the load.
+        room = np.minimum(headroom(grid, injections, source), 5 * load)
 
         # A row for each scenario, and for each draw of the other loads that the TRM needs.
         draws = 1 + self.trm_samples if self.goal == "atc" else 1

@@ -1,6 +1,7 @@
 """How long each row of a time series lasts, and whether the rows make up their year."""
 
 import warnings
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,23 @@ from pp_facts.errors import InputError, listed
 from pp_facts.studies.scenarios.times import Times
 from pp_facts.units import HOURS_A_YEAR
 
-# A series has a step of its own if this share of its steps are like the one before or after.
-_REGULAR = 0.75
-# Steps that differ by less are alike, as months are.
-_ALIKE = 1.15
-# Up to here a series is a typical day or two, which plainly stands for the year.
-_TYPICAL_HOURS = 48
-# As shares of a year: less than the first is a part of it, and less than the second only spills over into it.
-_WHOLE_YEAR = 0.9
-_SLIVER = 0.02
 _ADVICE = "add a column 'hours' with the hours that each row stands for"
+
+
+@dataclass(frozen=True)
+class DurationSettings:
+    # A series has a step of its own if this share of its steps are like the one before or after.
+    regular: float = 0.75
+    # Steps that differ by less are alike, as months are.
+    alike: float = 1.15
+    # Up to here a series is a typical day or two, which plainly stands for the year.
+    typical_hours: int = 48
+    # As shares of a year: less than the first is a part of it, and less than the second only spills over into it.
+    whole_year: float = 0.9
+    sliver: float = 0.02
+
+
+SETTINGS = DurationSettings()
 
 
 def durations(times: Times, years: np.ndarray) -> np.ndarray:
@@ -29,13 +37,13 @@ def durations(times: Times, years: np.ndarray) -> np.ndarray:
     if (hours <= 0).any():
         raise InputError(f"Scenario row {listed(times.start.index[hours <= 0])}: it ends before it starts. Correct it.")
     covered = np.bincount(years, hours)
-    if (is_sliver := covered[years] < _SLIVER * covered.max()).any():
+    if (is_sliver := covered[years] < SETTINGS.sliver * covered.max()).any():
         raise InputError(
             f"Scenario row {listed(times.start.index[is_sliver])}: {hours[is_sliver].sum():g} h would stand for a "
             "whole year. If times mark the end of each step, take 'year' from its start; or else remove these rows."
         )
     has_gaps = _warn_of_gaps(times.start, hours, years)
-    if not has_gaps and covered.max() > _TYPICAL_HOURS and covered.min() < _WHOLE_YEAR * HOURS_A_YEAR:
+    if not has_gaps and covered.max() > SETTINGS.typical_hours and covered.min() < SETTINGS.whole_year * HOURS_A_YEAR:
         _warn(
             f"The scenarios cover {covered.min() / 24:.3g} days of a year, and stand for all of it. If the other "
             "seasons differ, so does the benefit: add them."
@@ -45,7 +53,7 @@ def durations(times: Times, years: np.ndarray) -> np.ndarray:
 
 def warn_of_slivers(rows: pd.Index, weights: np.ndarray, years: np.ndarray) -> None:
     totals = np.bincount(years, weights)
-    if (is_sliver := (totals[years] < _SLIVER * totals.max()) & (totals[years] > 0)).any():
+    if (is_sliver := (totals[years] < SETTINGS.sliver * totals.max()) & (totals[years] > 0)).any():
         _warn(
             f"Scenario row {listed(rows[is_sliver])} stands for a whole year, though it weighs little beside the "
             "other years. If it belongs to one of those, correct its 'year'."
@@ -58,13 +66,13 @@ def _from_steps(start: pd.Series) -> np.ndarray | None:
     steps = np.diff(distinct) / np.timedelta64(1, "h")
     if not len(steps):
         return None
-    if steps.max() < _ALIKE * steps.min():
+    if steps.max() < SETTINGS.alike * steps.min():
         return np.full(len(start), steps.mean())
     before = np.r_[np.nan, steps[:-1]]
     after = np.r_[steps[1:], np.nan]
     is_regular = (steps == before) | (steps == after)
-    if is_regular.mean() < _REGULAR:
-        rows = start.index[np.isin(position, np.flatnonzero(steps > _ALIKE * steps.min()) + 1)]
+    if is_regular.mean() < SETTINGS.regular:
+        rows = start.index[np.isin(position, np.flatnonzero(steps > SETTINGS.alike * steps.min()) + 1)]
         _warn(f"The scenarios' times are uneven, with a gap before row {listed(rows)}. Rows count equally: {_ADVICE}.")
         return None
     own_steps = pd.Series(np.r_[np.where(is_regular, steps, np.nan), np.nan]).ffill().bfill().to_numpy()
@@ -76,7 +84,7 @@ def _warn_of_gaps(start: pd.Series, hours: np.ndarray, years: np.ndarray) -> boo
     steps = np.diff(start.to_numpy()[order]) / np.timedelta64(1, "h")
     lasting = hours[order][:-1]
     # Summer time skips an hour.
-    is_gap = (steps > np.maximum(_ALIKE * lasting, lasting + 1)) & (np.diff(years[order]) == 0)
+    is_gap = (steps > np.maximum(SETTINGS.alike * lasting, lasting + 1)) & (np.diff(years[order]) == 0)
     if is_gap.any():
         _warn(
             f"The scenarios' times have a gap before row {listed(start.index[order[1:][is_gap]])}. All rows are "

@@ -23,8 +23,6 @@ _SIMBENCH_SERIES = {
     ("sgen", "p_scale"): (_OF_PLANTS, ""),
     ("storage", "p_scale"): (("storage",), ""),
 }
-# As many as SimBench's own values have.
-_DECIMALS = 6
 
 
 def simbench_table(net: pandapowerNet, minutes: int) -> Table:
@@ -40,8 +38,9 @@ def simbench_table(net: pandapowerNet, minutes: int) -> Table:
     step = np.arange(len(profiles["load"])) * _SIMBENCH_MINUTES // int(minutes)
     start = pd.to_datetime(profiles["load"]["time"].iloc[0], dayfirst=True)
     times = pd.date_range(start, periods=step[-1] + 1, freq=f"{int(minutes)}min")
+    # To as many decimals as SimBench's own values have.
     means = {
-        group: frame.drop(columns="time", errors="ignore").astype(float).groupby(step).mean().round(_DECIMALS)
+        group: frame.drop(columns="time", errors="ignore").astype(float).groupby(step).mean().round(6)
         for group, frame in profiles.items()
         if len(frame) == len(step)
     }

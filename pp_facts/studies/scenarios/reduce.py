@@ -9,9 +9,6 @@ from pp_facts.studies.scenarios.columns import target
 from pp_facts.studies.scenarios.resolve import flagged, is_wind, resolve
 from pp_facts.studies.scenarios.table import Table
 
-_RESTARTS = 4
-_MAX_ITERATIONS = 60
-
 
 def representatives(year: Table, n: int, net: pandapowerNet | None, seed: int) -> dict[int, float]:
     """The positions of at most `n` of one year's states, each with the hours that it stands for."""
@@ -30,7 +27,7 @@ def representatives(year: Table, n: int, net: pandapowerNet | None, seed: int) -
         points = _features(year, load, wind)[rest]
         hours = year.hours[rest]
         rng = np.random.default_rng(seed)
-        runs = [_cluster(points, hours, n - len(peaks), rng) for _ in range(_RESTARTS)]
+        runs = [_cluster(points, hours, n - len(peaks), rng) for _restart in range(4)]
         labels, distance = min(runs, key=lambda run: hours @ run[1] ** 2)
         for label in np.unique(labels):
             members = np.flatnonzero(labels == label)
@@ -103,7 +100,7 @@ def _cluster(points: np.ndarray, hours: np.ndarray, k: int, rng: np.random.Gener
         nearest = np.minimum(nearest, ((points - seeds[-1]) ** 2).sum(axis=1))
         odds = hours * nearest
     labels, distance = vq(points, np.array(seeds))
-    for _ in range(_MAX_ITERATIONS):
+    for _iteration in range(60):
         weight = np.bincount(labels, hours)
         sums = np.column_stack([np.bincount(labels, hours * feature) for feature in points.T])
         before = labels

@@ -16,8 +16,6 @@ from pp_facts.studies.scenarios.extra_rows import check_for_totals, without_unit
 from pp_facts.studies.scenarios.times import Times, joined, read_times
 from pp_facts.units import HOURS_A_YEAR
 
-_LARGEST_LIKELY_FACTOR = 20
-
 
 class Table(NamedTuple):
     """Checked states. Every array has one entry for each name."""
@@ -64,7 +62,7 @@ def checked_table(
 
 def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: list[str]) -> None:
     for name, values in columns.items():
-        if name in FACTORS and np.median(values) > _LARGEST_LIKELY_FACTOR:
+        if name in FACTORS and np.median(values) > 20:
             warnings.warn(
                 f"Scenario column '{name}' multiplies the net's values by about {np.median(values):.3g}. If it holds "
                 "percentages, divide it by 100; if it holds MW, by the net's own MW.",
