@@ -119,6 +119,8 @@ def pareto(
         raise InputError("A Pareto front needs prices. Pass economics=Economics().")
     if "checkpoint" in arguments:
         raise InputError("A checkpoint belongs to one search, and pareto runs several. Leave it out.")
+    if budgets is not None and (isinstance(budgets, str) or not isinstance(budgets, Iterable)):
+        raise InputError(f"budgets must be a list of amounts, not {budgets!r}.")
     check_number("points", points, 2, whole=True)
     economics = with_budget(economics, arguments.pop("budget", None)) or economics
     of_study, of_search = split_arguments(arguments)

@@ -12,10 +12,16 @@ from pp_facts.errors import InputError
 PathLike = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"Expected the path of a file, not {path!r}.")
+    return Path(path).expanduser()
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which takes its place and its mode once the block has succeeded."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     if path.is_symlink():  # the link stays, and what it points to is replaced
         path = path.resolve()
     if path.is_dir() or not path.parent.is_dir():

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pp_facts.analysis.existing_equipment import discounted_free_gain
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import have_real_lengths
+from pp_facts.kernels.records import Array
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.loop import choose_plan
@@ -44,9 +46,10 @@ def alternatives_table(plan: SolvedPlan, own: Alternative, equipment: EquipmentG
 
     nothing = _doing_nothing(states)
     free_gain, _, mends, *_ = equipment or EquipmentGains(math.nan, math.nan)
+    discounted = discounted_free_gain(plan) if states.is_discounted and free_gain > 0 else free_gain
     rows = {
         "nothing": nothing,
-        "existing equipment": _row(states, "", DeviceCosts(), free_gain, nothing.feasible or mends),
+        "existing equipment": _row(states, "", DeviceCosts(), (free_gain, discounted), nothing.feasible or mends),
     }
     for name, groups in (("FACTS", facts), ("conventional", conventional), ("mix", facts + conventional)):
         is_own = set(map(id, groups)) == set(map(id, asked))
@@ -65,16 +68,17 @@ def _merit(row: Alternative) -> tuple[bool, float, float]:
     return row.feasible, float(np.nan_to_num(worth, nan=-np.inf)), -row.investment
 
 
-def _row(states: StateSet, plan: str, costs: DeviceCosts, saved: float, feasible: bool) -> Alternative:
-    """`saved` is before the price, in the objective's unit."""
-    gain = saved - costs.hourly if states.objective.money else saved
-    npv = saved / (states.capital_charge or math.nan) - costs.present
+def _row(states: StateSet, plan: str, costs: DeviceCosts, saved: tuple[float, float], feasible: bool) -> Alternative:
+    """`saved` is before the price, in the objective's unit: as a plain mean of the years, and as a discounted one."""
+    plain, discounted = saved
+    gain = plain - costs.hourly if states.objective.money else plain
+    npv = discounted / (states.capital_charge or math.nan) - costs.present
     return Alternative(plan, costs.investment, gain, npv, feasible)
 
 
 def _doing_nothing(states: StateSet) -> Alternative:
     is_feasible = bool(states.base.feasible.all())
-    return _row(states, "", DeviceCosts(), 0.0 if is_feasible else math.nan, is_feasible)
+    return _row(states, "", DeviceCosts(), (0.0, 0.0) if is_feasible else (math.nan, math.nan), is_feasible)
 
 
 def _searched(states: StateSet, search: SearchOptions) -> Alternative:
@@ -87,6 +91,16 @@ def _searched(states: StateSet, search: SearchOptions) -> Alternative:
     if cache.clock.stopped_by:
         raise KeyboardInterrupt
     scored = answer.scored
-    saved = sample.base_cost.cost - scored.cost if states.base.feasible.all() and scored.feasible else math.nan
+    is_comparable = states.base.feasible.all() and scored.feasible
+    plain = discounted = sample.base_cost.cost - scored.cost if is_comparable else math.nan
+    if is_comparable and states.is_discounted:
+        plain = _undiscounted_weights(states, sample) @ (sample.base.cost - answer.solution.cost)
     costs = DeviceCosts.total(answer.costs)
-    return _row(states, answer.sizer.catalogue.describe(answer.plan), costs, saved, scored.feasible)
+    return _row(states, answer.sizer.catalogue.describe(answer.plan), costs, (plain, discounted), scored.feasible)
+
+
+def _undiscounted_weights(states: StateSet, sample: StateSet) -> Array:
+    """A state of the sample stands for as many others as before, but by their hours."""
+    own = states.weight[sample.positions]
+    stands_for = np.divide(sample.weight, own, out=np.ones(len(own)), where=own > 0)
+    return stands_for * states.time_shares[sample.positions]

@@ -97,7 +97,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         with_plan = gain = math.nan
     reported = _reporter(answer.sizer.scoring, answer.scored, with_plan, states.is_discounted)
     return PlanResult(
-        devices=plan.table,
+        devices=plan.table.copy(),  # the user's to edit
         objective_name=states.objective.name,
         unit=states.objective.unit,
         objective=with_plan,

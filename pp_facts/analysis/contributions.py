@@ -37,7 +37,7 @@ def contributions_table(plan: SolvedPlan) -> pd.DataFrame:
         if has_years:
             row["pays_from_year"] = _first_paying_year(without, with_all, charge + fuel)
         rows.append(row)
-    figures = pd.DataFrame(rows, columns=None if rows else ["gain", "net_gain", "needed"])
+    figures = pd.DataFrame(rows or np.zeros(0, [("gain", float), ("net_gain", float), ("needed", bool)]))
     return plan.table[["kind", "site", "investment"]].join(figures)
 
 

@@ -107,7 +107,7 @@ class Evaluation:
     def __getattr__(self, name: str) -> float:
         if name.endswith("_mw") and not name.startswith("_") and name in self.figures:
             return self.figures[name]
-        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+        return object.__getattribute__(self, name)  # it raises the error that has led here
 
     @cached_property
     def _state_costs(self) -> Array:

@@ -65,6 +65,15 @@ def equipment_gains(plan: SolvedPlan, count: int | None = None) -> EquipmentGain
     return gains._replace(residual=gains.residual - plan.after._running_cost - charge)
 
 
+def discounted_free_gain(plan: SolvedPlan) -> float:
+    """With each year at its present value, as an NPV needs it."""
+    states = plan.states
+    count = SETTINGS.usual_states
+    as_set = states if len(states) <= count else _sample(states, plan.after._solution, count)
+    moving = _with_all_moving(as_set)
+    return max(as_set.total(as_set.base.cost - moving.base.cost), 0.0) if moving else 0.0
+
+
 def equipment_mends(evaluation: Evaluation) -> bool:
     """Whether it would make feasible the worst of the states that stay broken here."""
     states = evaluation._states

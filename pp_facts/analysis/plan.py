@@ -20,6 +20,7 @@ from pp_facts.analysis.sensitivity import futures_table, sensitivity_table
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.tables import add_device, check_room, check_same_site
 from pp_facts.errors import InputError
+from pp_facts.investment.economics import Economics
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.results.business_case import BusinessCase, Returns
 from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanResult, relative_gap
@@ -81,6 +82,11 @@ class AnalysedPlan(PlanResult):
         return self._equipment.residual if self.feasible else math.nan
 
     @property
+    def economics(self) -> Economics | None:
+        """The prices, the financing and the `budget` that it was chosen under. None if the devices were free."""
+        return self._solved.search.economics
+
+    @property
     def before(self) -> Evaluation:
         """The study without the plan: states, prices, surplus, limits."""
         return self._solved.before
@@ -118,7 +124,7 @@ class AnalysedPlan(PlanResult):
     def __getattr__(self, name: str) -> float:
         if name.endswith("_mw") and not name.startswith("_"):
             return getattr(self.after, name)
-        raise AttributeError(f"Plan has no attribute {name!r}")
+        return object.__getattribute__(self, name)  # it raises the error that has led here
 
     @cached_property
     def business_case(self) -> BusinessCase:

@@ -13,7 +13,7 @@ from pp_facts.analysis.business import business_case, returns_of
 from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.tables import check_same_site
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, listed
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import solve_with
 from pp_facts.studies.definition import StudyDefinition, split_arguments
@@ -113,6 +113,8 @@ def _changes_in(future: Any) -> dict[str, Any]:
         return {"net": future}
     if isinstance(future, Mapping):
         of_study, others = split_arguments(future)
+        if of_study and others:
+            raise InputError(f"A future takes `net` and the arguments of evaluate, not {listed(others)}.")
         if not others:
             return of_study
     return {"scenarios": future}

@@ -5,6 +5,7 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import asdict
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar, get_origin
 
@@ -131,18 +132,23 @@ def _plan_from(
         versions=dict(data["versions"]),
         _details=details,
     )
-    solved = SolvedPlan(study, search, tuple(map(_device, data["devices"])), result.devices)
+    solved = SolvedPlan(study, search, tuple(map(_device, data["devices"])), result.devices.copy())
     _check_whole(result, solved)
     return result, solved
 
 
 def _check_whole(result: PlanResult, solved: SolvedPlan) -> None:
     """The parts of a file must agree with one another."""
+    net = solved.study._net
+    tables = [name for name in net if f"res_{name}" in net or name in ("poly_cost", "pwl_cost")]
+    for name, wanted in (dict.fromkeys(tables, pd.DataFrame) | {"sn_mva": Real, "f_hz": Real}).items():
+        if not isinstance(net[name], wanted):
+            raise TypeError(f"net.{name} is {net[name]!r}")
     in_table = list(result.devices[["kind", "et", "element"]].itertuples(index=False, name=None))
     if in_table != [(device.kind.name, device.et, device.element) for device in solved.devices]:
         raise ValueError("its table and its list of devices differ")
     for device in solved.devices:
-        check_same_site(solved.study._net, solved.study._net, device)
+        check_same_site(net, net, device)
     has_history = {"evaluations", "objective", "feasible", "stage"} <= set(result.history)
     if not (has_history and {"plan", "objective", "investment"} <= set(result.runners_up)):
         raise ValueError("its history or its runners-up lack a column")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pp_facts.errors import InputError, warn_user
-from pp_facts.files import PathLike, replacing
+from pp_facts.files import PathLike, as_path, replacing
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.planning.bound.plan_sets import SetBound
 from pp_facts.planning.identity import Match, identity_of, match_of
@@ -30,7 +30,7 @@ class Checkpoint:
     """A file of another net, study or search is refused. One whose scores may be outdated starts afresh."""
 
     def __init__(self, path: PathLike, states: StateSet, search: SearchOptions) -> None:
-        self._path = Path(path).expanduser()
+        self._path = as_path(path)
         self._header = {"format": FORMAT, "version": VERSION, **identity_of(states, search)}
         self._stages: dict[str, dict[str, Any]] = {}
         self._has_failed = False

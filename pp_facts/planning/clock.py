@@ -44,19 +44,21 @@ class Clock:
         self._limit = time_limit or math.inf
         self._started = time.perf_counter()
         self._set_up = 0.0
+        self._check = 0.0
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    def note_set_up(self) -> None:
-        """The study has been solved without a plan."""
+    def note_set_up(self, base_seconds: float) -> None:
+        """The base case has been solved in so many seconds, perhaps by an earlier call."""
         self._set_up = self.seconds
+        self._check = SETTINGS.check_time * max(self._set_up, base_seconds)
 
     @property
     def deadline(self) -> float:
         """After this, no optional work starts."""
-        reserved = min(SETTINGS.check_time * self._set_up, SETTINGS.most_reserved * self._limit)
+        reserved = min(self._check, SETTINGS.most_reserved * self._limit)
         return self._started + self._limit - reserved
 
     def optional(self, work: Callable[[], T]) -> T | None:

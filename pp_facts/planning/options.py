@@ -15,6 +15,7 @@ from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.state_set import StateSet
 
 DEFAULT_ECONOMICS = Economics()
+_IN_EVERY_FILE = ("devices", "max_devices", "economics", "method", "evaluator", "engine", "seed", "max_evaluations")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,8 +74,7 @@ class SearchOptions:
 
     def by_default_method(self, **changes: Any) -> "SearchOptions":
         """The same candidates, prices and budget, but for the `changes`, in a search that runs to its end."""
-        kept = {"devices": self.devices, "max_devices": self.max_devices, "economics": self.economics}
-        return SearchOptions(**kept | changes)
+        return replace(self, method=Auto(), evaluator="opf", engine="numba", max_evaluations=None, **changes)
 
     def states_of(self, study: StudyDefinition) -> StateSet:
         """All states of a study, as this search weighs them: each year by its present value."""
@@ -100,8 +100,16 @@ class SearchOptions:
         return {"budget": budget if keeps_the_budget else None} | arguments
 
     def to_dict(self) -> dict[str, Any]:
-        """JSON data. A user's function or method appears by its name only."""
-        return vars(self) | {
+        """JSON data. A user's function or method appears by its name only.
+
+        A later option is left out while it has its default, so that older checkpoints still know their search.
+        """
+        stated = {
+            name: value
+            for name, value in vars(self).items()
+            if name in _IN_EVERY_FILE or value != getattr(type(self), name)
+        }
+        return stated | {
             "devices": [group.to_dict() for group in self.devices],
             "economics": self.economics and _economics_to_dict(self.economics),
             "method": method_to_dict(self.method),
@@ -114,7 +122,8 @@ class SearchOptions:
             "economics": None if data["economics"] is None else _economics_from_dict(data["economics"]),
             "method": method_from_dict(data["method"]),
         }
-        return cls(**{option.name: data[option.name] for option in fields(cls)} | objects)
+        stored = [option.name for option in fields(cls) if option.name in data or option.name in _IN_EVERY_FILE]
+        return cls(**{name: data[name] for name in stored} | objects)
 
 
 def with_budget(economics: Economics | None, budget: float | None) -> Economics | None:

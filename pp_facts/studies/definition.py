@@ -1,13 +1,15 @@
 """The arguments of a study, declared once, and the OPFs that they make. `pp_facts.Study` adds what can be done."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, check_number
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
@@ -74,12 +76,16 @@ class StudyDefinition:
     n_jobs: int | None = None
     executor: Any = None
     progress: bool | None = None
+    # What the base case took, once it is solved. A time limit must leave room to solve all states again.
+    _base_seconds: ClassVar[float] = 0.0
 
     if TYPE_CHECKING:
 
         def __init__(self, net: pandapowerNet, objective: ObjectiveLike = "cost", **options: Any) -> None: ...
 
     def __post_init__(self, net: pandapowerNet) -> None:
+        if not isinstance(net, StudyGrid):
+            check_is_net(net)
         for option in fields(self):
             if accept := option.metadata.get("accept"):
                 object.__setattr__(self, option.name, accept(getattr(self, option.name)))
@@ -153,7 +159,12 @@ class StudyDefinition:
         if contingencies and self._is_preventive and not (contingencies.violation_price or self.violation_price):
             money_a_unit = 1.0 if self.objective.money else 50.0  # a MWh of losses
             contingencies = replace(contingencies, violation_price=USUAL_VIOLATION_PRICE / money_a_unit)
-        return OperatingRules(contingencies, self.loading_margin, self.shedding_price, self.violation_price)
+        return OperatingRules(
+            remedies=contingencies,
+            loading_margin=self.loading_margin,
+            shedding_price=self.shedding_price,
+            violation_price=self.violation_price,
+        )
 
     @cached_property
     def _problem(self) -> StudyProblem:
@@ -179,8 +190,11 @@ class StudyDefinition:
     def _base(self) -> StudySolution:
         """The base case: all states without a plan."""
         problem = self._problem
+        began = time.perf_counter()
         with problem.progress_bar(0 if problem.is_long else len(problem)):  # chunks show their own
-            return problem.solve()
+            base = problem.solve()
+        vars(self)["_base_seconds"] = time.perf_counter() - began
+        return base
 
 
 def option_names() -> list[str]:

@@ -126,3 +126,29 @@ def test_the_alternatives_are_the_plans_that_each_family_gives(tmp_path):
     assert rows.npv["mix"] == pytest.approx(max(rows.npv["FACTS"], rows.npv["conventional"]))
     for shown, is_beaten in ((plan, True), (conventional, False)):
         assert ("seems to pay better" in Page(shown, tmp_path, brief=False).text) == is_beaten
+
+
+YEARS = {"year": [2030, 2031, 2032], "load_scale": [0.7, 0.85, 1.0]}
+
+
+def test_over_several_years_a_searched_row_has_the_gain_and_npv_of_that_plan():
+    study = pf.Study(case("case30_ieee"), scenarios=YEARS, **APPARENT)
+    kinds = [pf.Candidates("tcsc", [0, 1]), pf.Candidates("capacitor", [29])]
+    plan = study.allocate(kinds, max_devices=1)
+    row = plan.alternatives.loc["FACTS"]  # searched anew, without the capacitor
+    assert plan.devices.kind.item() == "tcsc"
+    assert (row.gain, row.npv) == pytest.approx((plan.gain, plan.business_case.npv), rel=1e-4)
+
+
+def test_over_several_years_the_npv_of_existing_equipment_is_that_of_its_yearly_savings():
+    net = case("case30_ieee")
+    net.trafo[["tap_side", "tap_neutral", "tap_pos", "tap_step_percent"]] = "hv", 0, 0, 1.0
+    net.trafo[["tap_min", "tap_max", "tap_changer_type"]] = -8, 8, "Ratio"
+    study = pf.Study(net, scenarios=YEARS, **APPARENT)
+    plan = study.allocate(pf.Candidates("tcsc", [0]), economics=pf.Economics(interest_rate=0.1, lifetime_years=5))
+    saved = study.evaluate().states.value - study.replace(controls="all").evaluate().states.value
+    by_year = 8760 * saved.to_numpy()[[0, 1, 2, 2, 2]]
+    row = plan.alternatives.loc["existing equipment"]
+    assert row.gain == pytest.approx(saved.mean(), rel=1e-4)
+    assert row.npv == pytest.approx(by_year @ 1.1 ** -np.arange(1.0, 6), rel=1e-4)
+    assert row.npv > 1000

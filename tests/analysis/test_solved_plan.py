@@ -7,6 +7,7 @@ import pytest
 import pp_facts as pf
 from pp_facts.analysis import appraisal
 from pp_facts.operation.problem import Problem
+from pp_facts.planning.options import SearchOptions
 from tests.secure_nets import triangle
 
 ONE_TCSC = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 1}
@@ -101,3 +102,55 @@ def test_a_plan_opens_and_prints_without_a_solve(tmp_path, monkeypatch):
     plan.save(tmp_path / "plan.json")
     monkeypatch.setattr(Problem, "_solve", pytest.fail)
     assert "NPV" in str(plan) == str(pf.load_plan(tmp_path / "plan.json"))
+
+
+def test_a_plan_names_the_prices_that_score_it_again(within_a_million):
+    plan = within_a_million
+    sites = list(zip(plan.devices.kind, plan.devices.element, strict=True))
+    assert plan.economics.budget == 1e6
+    assert plan.study.score(sites, plan.economics).gain == pytest.approx(plan.gain, rel=1e-4)
+
+
+def test_editing_the_table_of_devices_changes_no_further_figure():
+    plan, twin = (pf.allocate(pf.networks.case30_ieee(), **ONE_TCSC) for _ in range(2))
+    plan.devices["investment"] /= 1e6
+    assert plan.business_case.npv == twin.business_case.npv
+
+
+def test_an_error_inside_an_attribute_is_not_taken_for_a_missing_one(monkeypatch):
+    plan = pf.allocate(pf.networks.case30_ieee(), **ONE_TCSC)
+    monkeypatch.setattr("pp_facts.analysis.plan.indicator_table", lambda before, _: before.the_real_fault)
+    with pytest.raises(AttributeError, match="the_real_fault"):
+        _ = plan.indicators
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda plan: plan.in_futures({"a": {"net": plan.study.net, "control": "all"}}), "not control"),
+        (lambda plan: plan.in_futures({"a": {"net": 3}}), "Expected a pandapower net"),
+        (lambda plan: plan.repeat(checkpoint=True), "path of a file"),
+        (lambda plan: plan.save(None), "path of a file"),
+        (lambda plan: pf.pareto(plan.study.net, budgets=1e5), "list of amounts"),
+    ],
+)
+def test_bad_input_is_named(within_a_million, call, words):
+    with pytest.raises(pf.InputError, match=words):
+        call(within_a_million)
+
+
+def test_an_empty_plan_has_a_table_of_numbers():
+    plan = pf.allocate(pf.networks.case30_ieee(), max_devices=0)
+    assert plan.contributions.net_gain.dtype == float
+
+
+def test_a_later_search_option_leaves_stored_files_as_they_are():
+    @dataclasses.dataclass(frozen=True, kw_only=True)
+    class Later(SearchOptions):
+        patience: int = 5
+
+    stored = SearchOptions(devices="tcsc").to_dict()
+    assert Later(devices="tcsc").to_dict() == stored
+    assert Later.from_dict(stored).patience == 5
+    changed = Later(devices="tcsc", patience=7, method="ga")
+    assert Later.from_dict(changed.to_dict()).by_default_method().patience == 7

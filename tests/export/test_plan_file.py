@@ -190,3 +190,12 @@ def test_a_file_that_is_cut_short_names_the_remedy(tmp_path):
     (tmp_path / "plan.json").write_bytes(SAMPLE.read_bytes()[:5000])
     with pytest.raises(pf.InputError, match=r"cut short.*save it again"):
         pf.load_plan(tmp_path / "plan.json")
+
+
+@pytest.mark.parametrize("name", ["bus", "gen", "poly_cost", "sn_mva"])
+def test_a_damaged_net_is_refused_when_the_plan_is_opened(tmp_path, name):
+    data = json.loads(SAMPLE.with_name("plan_v4.json").read_text(encoding="utf-8"))
+    data["net"]["_object"][name] = "x"
+    (tmp_path / "plan.json").write_text(json.dumps(data))
+    with pytest.raises(pf.InputError, match="damaged plan"):
+        pf.load_plan(tmp_path / "plan.json")

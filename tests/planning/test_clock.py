@@ -9,6 +9,7 @@ import pytest
 
 import pp_facts as pf
 from pp_facts.planning.clock import Clock
+from pp_facts.studies.in_memory import InMemoryProblem
 from pp_facts.workers.deadline import stop_if_due
 from tests.planning.runs import SMALL, count_scores
 
@@ -112,3 +113,15 @@ def test_a_search_that_scored_nothing_does_not_say_build_nothing(net):
     assert plan.evaluations == 0
     assert str(plan).startswith("No answer yet")
     assert "time_limit of 0.0001 s was overrun: solving the study without a plan took" in str(plan)
+
+
+def test_a_study_that_is_solved_already_still_leaves_time_for_the_check(net, monkeypatch):
+    now = [0.0]
+    monkeypatch.setattr("time.perf_counter", lambda: now[0])
+    study = pf.Study(net)
+    solve = InMemoryProblem.solve
+    with monkeypatch.context() as slowly:
+        slowly.setattr(InMemoryProblem, "solve", lambda *given: now.__setitem__(0, 1.0) or solve(*given))
+        study.evaluate()
+    count_scores(monkeypatch, lambda count: now.__setitem__(0, 1 + count / 10))
+    assert 35 <= study.allocate(time_limit=5).evaluations < 45
