@@ -21,8 +21,10 @@ class LoopSettings:
     most_rounds: int = 3
     # So many missed states join the sample in a round, which at most doubles it.
     most_missed: int = 40
-    # A sample that misjudges the finalists' gains by this share can put the wrong plan first.
-    tolerated_error: float = 5e-3
+    # As shares of the gain. Errors that differ between the finalists can put the wrong one first.
+    tolerated_spread: float = 5e-3
+    # One that they have in common cannot, but shows that the sample may have hidden a better plan.
+    tolerated_error: float = 1.5e-2
 
 
 SETTINGS = LoopSettings()
@@ -66,10 +68,11 @@ def _is_too_rough(current: Round) -> bool:
         return False
     exact = current.finalists.known
     sampled = current.searching.known
-    plans = [plan for plan in exact if plan in sampled and exact[plan].feasible and sampled[plan].feasible]
-    error = max((abs(exact[plan].score - sampled[plan].score) for plan in plans), default=0.0)
+    plans = [plan for plan in exact if plan and plan in sampled and exact[plan].feasible and sampled[plan].feasible]
+    errors = [exact[plan].score - sampled[plan].score for plan in plans] or [0.0]
     gain = exact[()].score - exact[current.finalists.best_plan()].score
-    return error > SETTINGS.tolerated_error * gain > 0
+    differ = np.ptp(errors) > SETTINGS.tolerated_spread * gain
+    return bool(gain > 0 and (differ or np.abs(errors).max() > SETTINGS.tolerated_error * gain))
 
 
 def _missed_states(current: Round, choice: Choice) -> Array:
