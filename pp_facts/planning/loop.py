@@ -22,7 +22,7 @@ class LoopSettings:
     # So many missed states join the sample in a round, which at most doubles it.
     most_missed: int = 40
     # As shares of the gain. Errors that differ between the finalists can put the wrong one first.
-    tolerated_spread: float = 5e-3
+    tolerated_spread: float = 7.5e-3
     # One that they have in common cannot, but shows that the sample may have hidden a better plan.
     tolerated_error: float = 1.5e-2
 
