@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
@@ -42,19 +43,18 @@ def planned(plan: pf.Plan) -> tuple[float, str]:
     return plan.seconds, f"{built}; gain {plan.gain:,.1f} per h; {'verified' if plan.feasible else 'NOT FEASIBLE'}"
 
 
-def rts_plan(secure: bool = False, shuffled: bool = False, seed: int = 0) -> pf.Plan:
+def rts_plan(monitor: str | None = None, shuffled: bool = False, seed: int = 0) -> pf.Plan:
     net = pf.networks.rts_gmlc()
     study = pf.networks.rts_gmlc_study(net) | {"economics": pf.Economics()}
-    if not secure:
-        study["contingencies"] = None
+    study["contingencies"] = monitor and replace(study["contingencies"], monitor=monitor)
     if shuffled:
         study["scenarios"] = study["scenarios"].subset(np.random.default_rng(0).permutation(8784).tolist())
     return pf.allocate(net, seed=seed, **study)
 
 
-def rts(secure: bool) -> tuple[float, str]:
+def rts(monitor: str | None) -> tuple[float, str]:
     pf.evaluate(pf.networks.case30_ieee())
-    return planned(rts_plan(secure))
+    return planned(rts_plan(monitor))
 
 
 def simbench_ehv() -> tuple[float, str]:
@@ -86,8 +86,9 @@ STUDIES = {
     "`evaluate`, 3,000 hours of case118_ieee, one core": ("150× Ipopt", evaluation, 3000),
     "the same, 30,000 hours": ("11 times the time", evaluation, 30_000),
     "300 hours with all branch outages, corrective": ("1 GB", evaluation, 300, "branches"),
-    "RTS-GMLC, 8,784 hours, three devices": ("20 s, 800 MB", rts, False),
-    "the same, preventive against all branches": ("600 s, 1.5 GB", rts, True),
+    "RTS-GMLC, 8,784 hours, three devices": ("20 s, 800 MB", rts, None),
+    "the same, preventive against all branches, flows only": ("120 s, 1.5 GB", rts, "flows"),
+    "the same, all limits": ("300 s, 1.5 GB", rts, "all"),
     "SimBench EHV by the hour, redispatch, three devices": ("600 s, 2 GB", simbench_ehv),
 }
 

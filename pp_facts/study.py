@@ -117,7 +117,7 @@ class Study(StudyDefinition):
         states = search.states_of(self)
         warn_of(states.findings)
         checkpoint = None if checkpoint_path is None else Checkpoint(checkpoint_path, states, search)
-        clock.note_set_up(self._base_seconds)
+        clock.note_set_up(states.study._base_seconds)
 
         with EvaluationCache(clock, search.max_evaluations, checkpoint) as cache:
             # Search, size the best plan, and solve every state with it.

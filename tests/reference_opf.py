@@ -271,9 +271,13 @@ class Problem:
             if br[BR_STATUS] > 0 and j not in branches_out and None not in ends:
                 ratio = self.variable(*self.ratios[j], br[TAP]) if j in self.ratios else br[TAP] or 1.0
                 shift = self.variable(*self.shifts[j], br[SHIFT]) if j in self.shifts else br[SHIFT]
-                self.add_branch(br, ends, on_branch.get(j), polar(1 / ratio, -shift * np.pi / 180))
+                self.add_branch(j, ends, on_branch.get(j), polar(1 / ratio, -shift * np.pi / 180))
 
-    def add_branch(self, br, ends, k, inverse_tap):
+    def limit_flow(self, branch, flow, rating):
+        self.require(flow.abs2(), high=rating**2)
+
+    def add_branch(self, number, ends, k, inverse_tap):
+        br = self.case["branch"][number]
         kind = None if k is None else self.devices[k]["kind"]
         side = int(k is not None and self.devices[k]["side"] == "to")
         at_bus = [polar(self.vm[i], self.va[i]) for i in ends]
@@ -296,7 +300,7 @@ class Problem:
             self.q[i] += (at_bus[end] * currents[end].conj()).im if kind in ("upfc", "sssc") else power.im
             if br[RATE_A] > 0:
                 flow = power if self.flow_limit == "apparent" else currents[end]
-                self.require(flow.abs2(), high=(self.rating * br[RATE_A] / self.base) ** 2)
+                self.limit_flow(number, flow, self.rating * br[RATE_A] / self.base)
 
         if kind == "upfc":
             most = self.devices[k]["max_q_shunt_mvar"] / self.base

@@ -11,6 +11,9 @@ from pp_facts.investment.economics import DeviceCosts, Economics, years_of_life
 from pp_facts.kernels.records import Array
 from pp_facts.results.business_case import BusinessCase, Returns
 
+# A penalty below this share of the benefit is what the solver has left undone.
+_TRACE = 1e-3
+
 
 def returns_of(before: Evaluation, after: Evaluation, costs: DeviceCosts, economics: Economics) -> Returns:
     """`costs` are those of all devices. It makes no table, so every plan can afford it."""
@@ -19,11 +22,18 @@ def returns_of(before: Evaluation, after: Evaluation, costs: DeviceCosts, econom
     standing_for, lived, discount = years_of_life(economics, len(by_year))
     benefits = by_year[standing_for]
     present = float((benefits * lived) @ discount)
+    penalty = (
+        (before._solution.figures.violations - after._solution.figures.violations)
+        if before._states.problem.rules.prices_violations
+        else 0.0
+    )
+    of_penalty = float((np.bincount(year, penalty * before._states.table.hours)[standing_for] * lived) @ discount)
     return Returns(
         npv=present - costs.present,
         payback_years=_payback_years(costs.investment, benefits - costs.upkeep - costs.losses, lived),
         benefit_cost_ratio=present / costs.present if costs.present > 0 else math.nan,
         years=len(by_year),
+        npv_without_penalty=present - of_penalty - costs.present if of_penalty > _TRACE * abs(present) else math.nan,
     )
 
 
@@ -55,6 +65,7 @@ def business_case(before: Evaluation, after: Evaluation, costs: DeviceCosts, eco
         by_state=by_state,
         benefit_from_violations=_saved(before.states, after.states, "violation_cost") / returns.years,
         benefit_from_shedding=_saved(before.states, after.states, "shedding_cost") / returns.years,
+        npv_without_penalty=returns.npv if math.isnan(returns.npv_without_penalty) else returns.npv_without_penalty,
         upkeep=float(costs.upkeep),
         device_losses=float(costs.losses),
         break_even_price_factor=float(1 + returns.npv / priced) if costs.present > 0 else math.nan,

@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.congestion import congestion_table
 from pp_facts.analysis.replay import USUAL_STATES, replay_state, verify
 from pp_facts.analysis.security import (
     critical_outages_table,
     security_costs,
     unsecured_note,
     unsecured_table,
+    waiver_note,
+    waiver_table,
     worst_loading_table,
 )
 from pp_facts.analysis.state_table import state_table
@@ -164,11 +167,25 @@ class Evaluation:
 
     @cached_property
     def unsecured(self) -> pd.DataFrame:
-        """The limits that no dispatch keeps, by `state` and `outage`, the dearest first.
+        """The limits that stay broken, by `state` and each with its worst `outage`, the dearest first.
 
         `excess` is in the limit's `unit`. Its `cost`, at the violation price, is part of the state's value.
         """
         return unsecured_table(self._states, self._solution)
+
+    @property
+    def waivers(self) -> pd.DataFrame:
+        """The limits that the study raises after outages, each to its `level`. `waive=` takes this table."""
+        return waiver_table(self._states.study)
+
+    @cached_property
+    def congestion(self) -> pd.DataFrame:
+        """By branch or interface, the dearest first: its `hours` a year at its limit, and its `rent` a year.
+
+        The rent is the shadow price times the limit, in the objective's unit times hours. `outage` causes most of it.
+        """
+        self._need_feasible()
+        return congestion_table(self._states, self._solution)
 
     @cached_property
     def _security_costs(self) -> Array:
@@ -196,10 +213,11 @@ class Evaluation:
 
     @property
     def _security_notes(self) -> list[str]:
+        waived = waiver_note(self._states.study)
         if not (self._states.problem.rules.prices_violations and self._solution.feasible.all()):
-            return []
+            return waived
         cost = float(self._states.time_shares @ self._solution.figures.violations)
-        return unsecured_note(self.unsecured, self.unit, cost)
+        return [*unsecured_note(self.unsecured, self.unit, cost), *waived]
 
     @cached_property
     def _cause(self) -> Cause:

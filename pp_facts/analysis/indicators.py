@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
 from pp_facts.kernels.records import Array
 from pp_facts.operation.readout.figures import emission_rates
 
@@ -90,6 +91,7 @@ def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     """The branches and buses whose limits cost most without a plan, with the hours in which each is the dearest."""
     grid = before._states.grid
     n_branches = len(grid.branches) * before._states.problem.rules.copies
+    first_node = n_branches + len(grid.interfaces.index)
     rent, limit, is_congested = before._solution.congestion
     rents = np.bincount(limit, np.nan_to_num(rent * _yearly_hours(before)) * is_congested)
     dearest = [site for site in np.argsort(-rents, kind="stable")[:5].tolist() if rents[site] > 0]
@@ -97,8 +99,10 @@ def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
     for site in dearest:
         if site < n_branches:
             name = grid.label(*grid.branch_names[site % len(grid.branches)])
+        elif site < first_node:
+            name = grid.label(INTERFACE_TABLE, grid.interfaces.index[site - n_branches])
         else:
-            name = f"the voltage of {grid.label('bus', grid.node_bus[(site - n_branches) % len(grid.nodes)])}"
+            name = f"the voltage of {grid.label('bus', grid.node_bus[(site - first_node) % len(grid.nodes)])}"
         rows.append((name, rents[site] / rents.sum(), *(_hours_of(evaluation, site) for evaluation in (before, after))))
     return pd.DataFrame(rows, columns=["limit", "share", "hours_without", "hours_with"])
 

@@ -9,11 +9,11 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device, read_devices
 from pp_facts.grid.adapter.native import stand_ins, to_native
-from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_injections, write_outage, write_set_points
-from pp_facts.grid.powerflow.outage_replay import replay_outage
-from pp_facts.grid.powerflow.replay import Replay
+from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_injections, write_outage
+from pp_facts.grid.powerflow.replay import Replay, inspected, not_converged, replay, solve_from
 from pp_facts.kernels.records import Array
-from pp_facts.operation.limits.keys import Limit
+from pp_facts.operation.contingencies import DEVICE_TABLES
+from pp_facts.operation.pairs import Limit
 from pp_facts.operation.readout.contingency_analysis import ContingencyAnalysis
 from pp_facts.operation.solution import Solution
 
@@ -36,24 +36,26 @@ def replay_outages(
     solution: Solution, k: int, devices: tuple[Device, ...], outages: Array, bare: pandapowerNet, solved: pandapowerNet
 ) -> Iterator[Replay]:
     """`bare` is the net of state k without its set-points and new devices, and `solved` its replay."""
-    analysis = ContingencyAnalysis(solution, k)
     in_net = read_devices(solved)
     has_converters = any(not part.model.is_constant for device in in_net for part in device.parts)
-    native = to_native(solved, init="results") if has_converters and not solution.data.rules.devices_react else None
-    for number in outages.tolist():
-        point, voltage = analysis.point(number, devices)
-        net = copy.deepcopy(bare if native is None else native)
-        if native is None:
-            write_set_points(net, point)
-        else:
-            point = _with_stand_ins(point, stand_ins(net, in_net))
-            write_injections(net, point)
-            write_outage(net, point.lost, point.one_circuit)
-        yield replay_outage(net, point, voltage)
+    are_frozen = has_converters and not solution.data.rules.devices_react
+    for point in ContingencyAnalysis(solution, k).points(outages, devices):
+        yield _replay_frozen(point, solved) if are_frozen else replay(point, copy.deepcopy(bare))
 
 
-def _with_stand_ins(point: OperatingPoint, by_branch: dict[tuple[str, int], list[tuple[str, int]]]) -> OperatingPoint:
-    """What stands in for a branch is lost with it, and may break the limit that the branch may."""
-    lost = [stand_in for branch in point.lost for stand_in in by_branch.get(branch, ())]
-    unsecured = {(name[0], *stand_in) for name in point.unsecured for stand_in in by_branch.get(name[1:], ())}
-    return replace(point, lost=(*point.lost, *lost), unsecured=point.unsecured | unsecured)
+def _replay_frozen(point: OperatingPoint, solved: pandapowerNet) -> Replay:
+    """With the converters as `to_native` freezes them. A branch's stand-ins are lost with it, and have its limit."""
+    net = copy.deepcopy(solved)
+    of_devices = [element for element in point.lost if element[0] in DEVICE_TABLES]
+    write_outage(net, of_devices, one_circuit=False)
+    in_net = read_devices(net)
+    net = to_native(net, init="results")
+    lost = [element for element in point.lost if element not in of_devices]
+    exempt = dict(point.unsecured)
+    for branch, own in stand_ins(net, in_net).items():
+        lost += own if branch in point.lost else []
+        for table, index in own if branch[1] in point.unsecured.get(("loading", branch[0]), ()) else ():
+            exempt["loading", table] = np.r_[exempt.get(("loading", table), ()), index]
+    write_injections(net, point)
+    write_outage(net, lost, point.one_circuit)
+    return inspected(net, replace(point, unsecured=exempt)) if solve_from(net, point) else not_converged(net)

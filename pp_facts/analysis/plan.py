@@ -16,6 +16,7 @@ from pp_facts.analysis.evaluation import Evaluation, State
 from pp_facts.analysis.existing_equipment import equipment_gains
 from pp_facts.analysis.indicators import indicator_table
 from pp_facts.analysis.optimality_gap import optimality_gap
+from pp_facts.analysis.security import waiver_table
 from pp_facts.analysis.sensitivity import futures_table, sensitivity_table
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.tables import add_device, check_room, check_same_site
@@ -105,6 +106,16 @@ class AnalysedPlan(PlanResult):
     def unsecured(self) -> pd.DataFrame:
         """The limits that are paid for and not kept, with the plan; `before.unsecured` has those without it."""
         return self.after.unsecured
+
+    @property
+    def waivers(self) -> pd.DataFrame:
+        """The limits that its study raises after outages. Pass them as `waive` once the plan is applied."""
+        return waiver_table(self._solved.study)
+
+    @property
+    def congestion(self) -> pd.DataFrame:
+        """The branches and interfaces at their limit with the plan; `before.congestion` has those without it."""
+        return self.after.congestion
 
     @property
     def critical_outages(self) -> pd.DataFrame:

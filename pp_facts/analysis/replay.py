@@ -46,8 +46,9 @@ def verify(states: StateSet, solution: StudySolution, devices: tuple[Device, ...
     if not solution.feasible.all():
         return Verification(np.nan, np.nan, "", 0, len(states))
     positions = _states_to_replay(states, solution, most)
-    # Two outages of a preventive study for each state that is usually replayed.
-    outages_a_state = None if most is None else 2 * most // len(positions)
+    # Beside a search, two outages for each state that is usually replayed take little time. Beside one solve they would
+    # take most of it.
+    outages_a_state = None if most is None else max((2 * most if devices else most // 3) // len(positions), 1)
     mismatch = 0.0
     violation = 0.0
     worst = ""

@@ -5,13 +5,16 @@ import pandas as pd
 
 from pp_facts.errors import counted, listed
 from pp_facts.kernels.records import Array
-from pp_facts.operation.limits.keys import binding, excess, mva_per_unit
-from pp_facts.operation.limits.names import NO_SOLUTION, name_limit
+from pp_facts.operation.contingencies import GROUP
+from pp_facts.operation.emergency import Waiver
 from pp_facts.operation.limits.security import Security, charges
+from pp_facts.operation.pairs import NO_SOLUTION, WORDS, binding, excess, mva_per_unit
 from pp_facts.operation.problem import NetworkChange
 from pp_facts.operation.states import NO_OUTAGE
+from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
+from pp_facts.studies.waivers import unsecured_limits
 
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
 # As a share of the objective: an outage that costs less is not critical, and a shadow price below it does not bind.
@@ -20,18 +23,32 @@ _NEGLIGIBLE = 1e-5
 
 def unsecured_table(states: StateSet, solution: StudySolution) -> pd.DataFrame:
     rows = []
-    unsecured = {k: security.unsecured for k, security in solution.securities.items() if solution.feasible[k]}
-    positions = np.array(sorted(k for k, pairs in unsecured.items() if len(pairs)), int)
-    for problem, in_chunk, own, _ in states.problem.chunks(positions):
-        data = problem.with_built(solution.built).data
-        for k, position in zip(in_chunk.tolist(), own.tolist(), strict=True):
-            for pair, cost in zip(unsecured[k], charges(unsecured[k]), strict=True):
-                number = states.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
-                outage = None if number == NO_OUTAGE else states.problem.outages[number].name
-                *named, unit, scale = name_limit(data, position, pair)
-                amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
-                rows.append((states.names[k], outage, *named, *amounts, unit, states.table.hours[k], cost))
+    for k, pair, (*named, unit, scale) in unsecured_limits(solution):
+        number = states.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
+        outage = None if number == NO_OUTAGE else states.problem.outages[number].name
+        amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
+        rows.append((states.names[k], outage, *named, *amounts, unit, states.table.hours[k], charges(pair)))
     return pd.DataFrame(rows, columns=_UNSECURED).sort_values("cost", ascending=False, kind="stable", ignore_index=True)
+
+
+def waiver_table(study: StudyDefinition) -> pd.DataFrame:
+    waivers = study.contingencies.waivers if study.contingencies else ()
+    table = pd.DataFrame(waivers, columns=Waiver._fields).astype({"element": int, "level": float})
+    units = dict(WORDS.values()) | {NO_SOLUTION: ""}
+    grid = study._problem.grid if waivers else None
+    table["unit"] = [units[limit] for limit in table.limit]
+    table.insert(3, "name", [grid.label(et, index) if grid and et != GROUP else GROUP for _, et, index, _ in waivers])
+    return table
+
+
+def waiver_note(study: StudyDefinition) -> list[str]:
+    waivers = study.contingencies.waivers if study.contingencies else ()
+    whole = sum(waiver.level is None for waiver in waivers)
+    parts = [f"{counted(len(waivers) - whole, 'limit')} raised"] * (whole < len(waivers))
+    parts += [f"{counted(whole, 'outage')} without a solution left out"] * (whole > 0)
+    return [f"Warning: The study waives what the net cannot secure: {' and '.join(parts)}; see `waivers`."] * bool(
+        parts
+    )
 
 
 def security_costs(states: StateSet, solution: StudySolution) -> Array:
@@ -105,22 +122,26 @@ def unsecured_note(unsecured: pd.DataFrame, unit: str, cost: float) -> list[str]
     """`cost` is the mean price of all excess."""
     notes = []
     collapses = unsecured.limit == NO_SOLUTION
+    price = f"{cost:,.2f} {unit}".strip()
     if len(broken := unsecured[~collapses]):
         limits = counted(len(broken.drop_duplicates(["limit", "name"])), "limit")
         outages = broken.outage.dropna().unique()
         after = f" after {counted(len(outages), 'outage')} ({listed(outages, 3)})" if len(outages) else ""
-        price = f"{cost:,.2f} {unit}".strip()
-        notes.append(f"Warning: {limits} cannot be kept{after}. The excess counts as {price}; see `unsecured`.")
+        notes.append(f"Warning: {limits} cannot be kept{after}.")
     if collapses.any():
         names = listed(unsecured.outage[collapses].unique(), 3)
-        notes.append(f"Warning: The power flow has no solution without {names}. That is neither secured nor priced.")
+        notes.append(f"Warning: The power flow has no solution without {names}.")
+    if notes:
+        notes[-1] += f" The excess counts as {price}; see `unsecured`."
     return notes
 
 
 def price_notes(states: StateSet, solution: StudySolution) -> list[str]:
     """Says what share of a plan's benefit rests on the violation price, and on the shedding price."""
     rules = states.problem.rules
-    if not (rules.prices_violations or rules.shedding_price or states.problem.reschedules):
+    if states.objective.is_excess or not (
+        rules.prices_violations or rules.shedding_price or states.problem.reschedules
+    ):
         return []
     benefit = states.time_shares @ (states.base.cost - solution.cost)
     if not (states.base.feasible.all() and solution.feasible.all() and benefit > 0):

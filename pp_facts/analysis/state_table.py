@@ -14,10 +14,12 @@ _DECIMALS = 5
 def state_table(states: StateSet, solution: StudySolution, costs: Array) -> pd.DataFrame:
     """`costs` are what each state contributes to the objective."""
     table = states.table
-    outages = [outage.key for outage in table.outages]
+    keys = [outage.key for outage in table.outages]
+    names = [outage.name for outage in table.outages]
     columns = {
         "scenario": np.array(states.study.scenarios.names, object)[table.scenario],
-        "outage": np.array([*outages, None], object)[table.outage],  # NO_OUTAGE is last
+        "outage": np.array([*keys, None], object)[table.outage],  # NO_OUTAGE is last
+        "outage_name": np.array([*names, None], object)[table.outage],
         "year": table.year,
         "hours": table.hours,
         "feasible": solution.feasible,

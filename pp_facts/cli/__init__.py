@@ -21,6 +21,7 @@ from pp_facts.cli.arguments import (
 )
 from pp_facts.cli.console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
 from pp_facts.cli.options import parser
+from pp_facts.elements.interfaces import create_interface
 from pp_facts.errors import InputError
 from pp_facts.grid.findings import ERROR, Finding
 from pp_facts.studies.findings import NetWarning
@@ -65,6 +66,8 @@ def _allocate(options: argparse.Namespace) -> int:
     arguments = allocate_arguments(options)
     net = named_net(options)
     write_emergency_rating(net, options.emergency_rating)
+    for interface in options.interface or ():
+        create_interface(net, **interface)
     plan = allocate(net, **with_own_year(options, net, arguments))
     try:
         show(str(plan))

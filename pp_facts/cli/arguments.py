@@ -1,6 +1,7 @@
 """Turns the command line's options into a net and the arguments of `allocate`."""
 
 import argparse
+import io
 import math
 import os
 import re
@@ -9,6 +10,7 @@ from importlib.util import find_spec
 from itertools import combinations
 from typing import Any
 
+import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.cli.options import user_path
@@ -23,11 +25,13 @@ from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.net_files import read_net
 from pp_facts.networks.studies import rts_gmlc_study
 from pp_facts.operation.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
+from pp_facts.operation.emergency import UNSECURABLE, Monitor
 from pp_facts.search import Auto
 from pp_facts.studies.definition import USUAL_VIOLATION_PRICE
-from pp_facts.studies.objectives import Transfer
+from pp_facts.studies.objectives import Hosting, Transfer
 from pp_facts.studies.objectives.redispatch import Redispatch
 from pp_facts.studies.scenarios import Scenarios
+from pp_facts.text import read_text
 
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
@@ -77,7 +81,9 @@ def with_own_year(options: argparse.Namespace, net: pandapowerNet, arguments: di
         return {"commitment": RELAXED} | arguments | {"scenarios": study["scenarios"]} if wants_the_year else arguments
     if wants_the_year and _SIMBENCH_CODE.fullmatch(options.net[0]):
         arguments = arguments | {"scenarios": Scenarios.from_simbench(net)}
-        if not (options.objective or options.source):  # they have no costs, and hours that no dispatch mends
+        if (
+            arguments["objective"] == "cost" and not options.objective
+        ):  # they have no costs, and hours that no dispatch mends
             return {"violation_price": USUAL_VIOLATION_PRICE} | arguments | {"objective": Redispatch.name}
     return arguments
 
@@ -105,15 +111,30 @@ def _method(options: argparse.Namespace) -> str | Auto:
 
 def _contingencies(options: argparse.Namespace) -> Contingencies | None:
     if options.contingencies is None and options.security is None:
-        if options.no_reaction or options.emergency_rating:
-            raise InputError(
-                "--no-reaction and --emergency-rating describe outages. Add --contingencies or --security."
-            )
+        of_outages = ("no_reaction", "emergency_rating", "monitor", "monitor_kv", "waive")
+        if given := [f"--{name.replace('_', '-')}" for name in of_outages if getattr(options, name)]:
+            raise InputError(f"{listed(given)}: these describe outages. Add --contingencies or --security.")
         return None
     if options.no_reaction and options.security != PREVENTIVE:
         raise InputError("--no-reaction needs --security preventive: a corrective study moves everything.")
     security = options.security or CORRECTIVE
-    return Contingencies(options.contingencies or "n-1", security=security, devices_react=not options.no_reaction)
+    monitor = options.monitor or "all"
+    return Contingencies(
+        options.contingencies or "n-1",
+        security=security,
+        devices_react=not options.no_reaction,
+        monitor=monitor
+        if options.monitor_kv is None
+        else Monitor(voltages=monitor == "all", min_kv=options.monitor_kv),
+        waive=options.waive if options.waive in (None, UNSECURABLE) else _waivers(options.waive, options.encoding),
+    )
+
+
+def _waivers(path: str, encoding: str | None) -> pd.DataFrame:
+    try:
+        return pd.read_csv(io.StringIO(read_text(user_path(path), encoding)))
+    except (pd.errors.ParserError, pd.errors.EmptyDataError) as fault:
+        raise InputError(f"--waive {path} is no CSV table ({fault}). Write one with plan.waivers.to_csv.") from fault
 
 
 def write_emergency_rating(net: pandapowerNet, rating: str | float | None) -> None:
@@ -127,7 +148,15 @@ def write_emergency_rating(net: pandapowerNet, rating: str | float | None) -> No
             net[table]["max_loading_percent_nminus1"] = most_loading(net[table], table) * rating / 100
 
 
-def _objective(options: argparse.Namespace) -> str | Transfer:
+def _objective(options: argparse.Namespace) -> str | Transfer | Hosting:
+    hosted = {"load": options.host_load, "generation": options.host_generation}
+    hosted = {kind: buses for kind, buses in hosted.items() if buses is not None}
+    if hosted or options.objective == "hosting":
+        has_another = options.objective not in (None, "hosting") or _given(options, ("source", "sink", "max_vcpi"))
+        if len(hosted) != 1 or has_another:
+            raise InputError("Hosting needs one of --host-load and --host-generation, and no other objective.")
+        ((kind, buses),) = hosted.items()
+        return Hosting(buses, kind)
     if options.source is None and options.sink is None and options.objective != "transfer":
         if options.max_vcpi is not None:
             raise InputError("--max-vcpi limits a transfer. Add --source and --sink, or leave it out.")
@@ -205,6 +234,7 @@ def check_outputs(options: argparse.Namespace) -> None:
     """Fail now rather than after an hour's search."""
     written = {f"--{name}": path for name in (*OUTPUTS, "checkpoint") if (path := getattr(options, name))}
     read = [("NET", name) for name in options.net if name not in CASES] + [("--scenarios", options.scenarios)]
+    read += [("--waive", options.waive)] * (options.waive != UNSECURABLE)
     files = [(name, user_path(path)) for name, path in read if path] + list(written.items())
     for (first, one), (second, other) in combinations(files, 2):
         same = one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()

@@ -4,7 +4,7 @@ import argparse
 import math
 import os
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from pp_facts._version import __version__
 from pp_facts.cli.console import BAD_INPUT, tell
@@ -62,7 +62,9 @@ def _add_net_options(command: argparse.ArgumentParser) -> None:
 
 def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("study").add_argument
-    add("--objective", choices=[*OBJECTIVES, "transfer"], help="default: cost, or transfer with --source")
+    add("--objective", choices=[*OBJECTIVES, "transfer", "hosting"], help="default: cost, or transfer with --source")
+    add("--host-load", type=_indices, metavar="BUSES", help="find how much load can be connected there")
+    add("--host-generation", type=_indices, metavar="BUSES", help="likewise, generation")
     add("--source", type=_indices, metavar="BUSES", help="a transfer's source, as bus indices: 0,1")
     add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
     add("--max-vcpi", type=_limit_or_none, metavar="X", help="a transfer's limit at load buses, or none (default: 1)")
@@ -70,6 +72,16 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--security", choices=[CORRECTIVE, PREVENTIVE], help="against those outages (default: corrective)")
     add("--no-reaction", action="store_true", help="with preventive security, devices keep their setting")
     add("--emergency-rating", type=_rating, metavar="X", help="after an outage: rateB, rateC, or a percentage: 130")
+    add("--monitor", choices=["all", "flows"], help="the limits that count after an outage (default: all)")
+    add("--monitor-kv", type=float, metavar="KV", help="only those at this rated voltage or above")
+    add("--waive", metavar="FILE.csv", help="limits to raise after an outage: a table of waivers, or unsecurable")
+    add(
+        "--interface",
+        type=_interface,
+        action="append",
+        metavar="FLOWS=MW",
+        help="a limit on a sum of flows, and after a slash that after an outage: line:3,-line:8=400/450; repeatable",
+    )
     add("--violation-price", type=float, metavar="MONEY", help="per MVA and hour, for limits that cannot be kept")
     add(
         "--controls",
@@ -144,6 +156,17 @@ def _outages(text: str) -> str | list[tuple[str, int]]:
     if text not in PRESETS and ":" not in text:
         raise argparse.ArgumentTypeError(f"expected {', '.join(PRESETS)} or a list such as line:3,gen:0, not {text!r}")
     return text if text in PRESETS else _elements(text)
+
+
+def _interface(text: str) -> dict[str, Any]:
+    """The arguments of `create_interface`."""
+    flows, _, limits = text.partition("=")
+    members = [(table.lstrip("-"), index, -1 if table.startswith("-") else 1) for table, index in _elements(flows)]
+    try:
+        most = dict(zip(("max_p_mw", "max_p_nminus1_mw"), map(float, limits.split("/", 1)), strict=False))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected flows and MW, such as line:3,-line:8=400, not {text!r}") from None
+    return {"members": members, "name": flows, **most}
 
 
 def _rating(text: str) -> str | float:

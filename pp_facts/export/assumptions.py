@@ -53,7 +53,7 @@ def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
     if request["shedding_price"]:
         rows.append(("Load shedding", f"allowed in normal states, at {request['shedding_price']:,g} per MWh"))
     if can_be_studied(plan) and (price := plan._solved.states.problem.rules.price_of_violations(after_outage=True)):
-        rows.append(("Violations", f"limits that no dispatch keeps cost {price:,g} per MVA and hour; an assumption"))
+        rows.append(("Violations", f"limits that stay broken cost {price:,g} per MVA and hour; an assumption"))
     if request.get("commitment") == RELAXED:
         rows.append(("Commitment", "relaxed: a unit may run anywhere from zero, on the convex hull of its cost"))
     if request["loading_margin"]:
@@ -97,6 +97,13 @@ def _candidates(group: dict[str, Any]) -> str:
 def _outages(outages: dict[str, Any]) -> str:
     which = outages["outages"]
     which = which if isinstance(which, str) else counted(len(which), "listed outage")
+    outages = dict(outages)
+    monitor, waivers = outages.pop("monitor", None), outages.pop("waive", ())
+    if monitor:
+        limits = monitor if isinstance(monitor, str) else qualified("some limits", "; ".join(_settings(monitor)))
+        which += f", monitoring {limits}"
+    if waivers:
+        which += f", with {counted(len(waivers), 'waiver')}"
     if outages.get("security") == PREVENTIVE:
         devices = "take a new setting" if outages.get("devices_react", True) else "keep their setting"
         return f"{which}; one dispatch survives each, and devices {devices}"

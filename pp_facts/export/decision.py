@@ -14,6 +14,7 @@ from pp_facts.export.assumptions import can_be_studied, has_indicators, price_te
 from pp_facts.export.html import bullets, paragraph, rounded, table_of
 from pp_facts.results.plan import EquipmentGains
 from pp_facts.results.summary import (
+    IN_REAL_MONEY,
     amount,
     bound_in_words,
     device_rows,
@@ -46,6 +47,10 @@ def has_npv(plan: AnalysedPlan) -> bool:
     return has_business_case(plan) and math.isfinite(plan.base_objective)
 
 
+def rests_on_a_penalty(plan: AnalysedPlan) -> bool:
+    return has_npv(plan) and plan.business_case.npv_without_penalty < plan.business_case.npv
+
+
 def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
     yield f"<h1>{escape(headline(plan))}</h1>"
     if plan.feasible:
@@ -71,6 +76,10 @@ def _key_figures(plan: AnalysedPlan) -> Iterator[tuple[str, str]]:
         yield "Without it", "infeasible"
     elif has_business_case(plan) and plan.investment > 0:
         case = plan.business_case
+        if rests_on_a_penalty(plan):
+            yield "Net present value without the penalty", amount(plan, case.npv_without_penalty)
+            yield "With the penalty on broken limits", amount(plan, case.npv)
+            return
         yield "Net benefit a year", amount(plan, _level_net_benefit(plan))
         yield "Net present value", amount(plan, case.npv)
         yield "Payback", payback(case.payback_years)
@@ -137,6 +146,8 @@ def _outcome(plan: AnalysedPlan) -> str:
 
 
 def _risks(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
+    if rests_on_a_penalty(plan):
+        yield f"Nobody pays the penalty on broken limits, and the figures below include it. {IN_REAL_MONEY}"
     if has_npv(plan):
         if plan.investment > 0:
             yield f"It stops paying at {plan.business_case.break_even_price_factor:,.3g} times its prices."

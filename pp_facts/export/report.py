@@ -87,7 +87,7 @@ def _security(plan: AnalysedPlan) -> Iterator[str]:
         columns = {"critical outage": critical.outage, "hours a year": map(money, critical.hours)}
         yield table_of(columns | {"cost a year": map(money, critical.cost)} if plan._details.money else columns)
     if len(rows := plan.unsecured.head(MOST_ROWS)):
-        yield paragraph("No dispatch keeps these limits. Their excess is priced, not secured.", "warning")
+        yield paragraph("These limits cost more to keep than their price, or cannot be kept at all.", "warning")
         columns = {
             "state": rows.state,
             "outage": rows.outage.fillna("none"),
@@ -97,6 +97,13 @@ def _security(plan: AnalysedPlan) -> Iterator[str]:
         excess = [f"{figure(value)} {unit}" for value, unit in zip(rows.excess, rows.unit, strict=True)]
         yield table_of(columns | {"excess": excess}, 4)
         yield from rows_left_out(plan.unsecured)
+    if len(rows := plan.waivers.head(MOST_ROWS)):
+        yield paragraph("The study waives these: after an outage each limit is raised to that level.", "warning")
+        levels = [
+            f"{figure(level)} {unit}" if unit else "left out" for level, unit in zip(rows.level, rows.unit, strict=True)
+        ]
+        yield table_of({"element": rows["name"], "limit": rows.limit, "level": levels}, 2)
+        yield from rows_left_out(plan.waivers)
     if plan.verification.of_outages and can_draw():
         caption = "The most loaded branches after the outages."
         yield picture(lambda ax: plotting.plot_outage_loading(plan, ax), caption, (7.0, 5.0))

@@ -10,8 +10,9 @@ import pandas as pd
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import listed, qualified
 from pp_facts.export.assumptions import assumptions, can_be_studied, has_indicators, has_security_tables, outage_table
+from pp_facts.export.decision import rests_on_a_penalty
 from pp_facts.files import PathLike, replacing
-from pp_facts.results.summary import equipment_left_out, headline
+from pp_facts.results.summary import IN_REAL_MONEY, equipment_left_out, headline
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575
@@ -70,6 +71,9 @@ def _sheets(plan: AnalysedPlan) -> Iterator[tuple[str, pd.DataFrame]]:
         if has_security_tables(plan):
             yield "Critical outages", plan.critical_outages
             yield "Unsecured", plan.unsecured
+        yield "Waivers", plan.waivers
+        if plan.feasible:
+            yield "Congestion", plan.congestion
         yield "Findings", plan.findings.assign(rows=plan.findings.rows.map(lambda rows: listed(rows, 1000)))
     yield "Runners-up", plan.runners_up
     yield "History", plan.history
@@ -86,6 +90,7 @@ def _summary(plan: AnalysedPlan) -> pd.DataFrame:
         ("gain", plan.gain, plan.unit),
         *_equipment_rows(plan),
         ("investment", plan.investment, "money"),
+        *_penalty_rows(plan),
         *(("note", note, "") for note in (plan.reason, *equipment_left_out(plan), *plan.notes) if note),
         ("verification", str(plan.verification), ""),
         ("search", qualified(plan.standing, plan.standing_detail), ""),
@@ -93,6 +98,13 @@ def _summary(plan: AnalysedPlan) -> pd.DataFrame:
         ("time", round(plan.seconds, 1), "s"),
     ]
     return pd.DataFrame(rows, columns=["item", "value", "unit"])
+
+
+def _penalty_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float | str, str]]:
+    if rests_on_a_penalty(plan):
+        yield "NPV without the penalty on broken limits", plan.business_case.npv_without_penalty, "money"
+        yield "NPV with that penalty", plan.business_case.npv, "money"
+        yield "note", IN_REAL_MONEY, ""
 
 
 def _equipment_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float, str]]:

@@ -26,6 +26,7 @@ from pp_facts.grid.equipment.selection import (
 )
 from pp_facts.grid.equipment.stepped import SteppedEquipment
 from pp_facts.grid.injections import Changes, Injections, energised_rows, read_injections
+from pp_facts.grid.interfaces import Interfaces
 from pp_facts.grid.pandapower_facts import read_pandapower_facts
 from pp_facts.grid.ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
 from pp_facts.grid.seams import Case, convert
@@ -95,6 +96,7 @@ class Grid:
             names = listed(f"net.{table} row {index}" for table, index in self.branch_names[broken])
             raise InputError(f"{names}: the impedance is zero or missing. Enter one, or use a switch.")
         self.nodes = self._read_nodes()
+        self.interfaces = Interfaces.of(self.net, self.branches_of)
         self.dependence = read_dependence(self.case)
         self.moves: tuple[str, ...] = ()
         self.stepped = SteppedEquipment.of([])
@@ -162,6 +164,7 @@ class Grid:
         grid.branches = self.branches.copy()
         grid.controls = controls.copy()
         grid.held = {}
+        grid.interfaces = self.interfaces._replace(index=np.zeros(0, int), limits=np.zeros((2, 2, 0)))
         grid.nodes["v_min"] = LOWEST_VM_PU
         grid.nodes["v_max"] = HIGHEST_VM_PU
         grid.branches["limit"] = np.inf
@@ -347,7 +350,7 @@ def label(net: pandapowerNet, table: str, index: int) -> str:
     if (own := name(table, index)) is None and table in SIDES:
         buses = [net[table].at[index, f"{side}_bus"] for side in SIDES[table]]
         own = "-".join(name("bus", bus) or str(bus) for bus in buses)
-    return f"{table} {index if own is None else own}"
+    return f"{table.replace('facts_interface', 'interface')} {index if own is None else own}"
 
 
 def _working_base(net: pandapowerNet) -> float:

@@ -20,8 +20,10 @@ from pp_facts.kernels.records import Array
 class RatingSets:
     """`label` is the same for scenarios with the same ratings. `has_emergency` says whether an outage changes any."""
 
-    def __init__(self, grid: Grid, changes: Changes, n_scenarios: int) -> None:
+    def __init__(self, grid: Grid, changes: Changes, n_scenarios: int, floor: Array | None = None) -> None:
+        """`floor` is by branch: the level that its limit is raised to after an outage."""
         self._normal = grid.flow_limits
+        self._floors = (self._normal.floor, self._normal.floor if floor is None else floor[: len(self._normal.floor)])
         # Each of these is a pair: in normal operation, and after an outage.
         self._usual_mva = np.array([branch_limits_mva(grid.case, after_outage) for after_outage in (False, True)])
         self._changed = np.zeros(0, int)
@@ -34,6 +36,7 @@ class RatingSets:
         if len(self._changed):
             self.label = np.unique(np.hstack(list(self.by_scenario)), axis=0, return_inverse=True)[1].ravel()
         self.has_emergency = not (np.array_equal(*self._usual_mva) and np.array_equal(*self.by_scenario))
+        self.has_emergency |= bool((self._floors[1] > 0).any())
 
     @property
     def differ(self) -> bool:
@@ -52,7 +55,7 @@ class RatingSets:
             return self._normal
         mva = self._usual_mva[emergency].copy()
         mva[self._changed] = self.by_scenario[emergency, scenario]
-        return self._normal._replace(own=mva[:, None] * self._normal.per_mva)
+        return self._normal._replace(own=mva[:, None] * self._normal.per_mva, floor=self._floors[emergency])
 
 
 def _scenario_limits(grid: Grid, table: str, changes: Changes, n_scenarios: int) -> Array:

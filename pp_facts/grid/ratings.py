@@ -89,17 +89,18 @@ def per_branch(case: Case, values: dict[str, Array], default: float) -> Array:
 class FlowLimits(NamedTuple):
     """As (branch, end): the limit of the branch itself, that of its tightest switch, and that switch's index.
 
-    `per_mva` is the limit that a rating of one MVA makes.
+    `per_mva` is the limit that a rating of one MVA makes. `floor` is by branch: the level that a study raises it to.
     """
 
     own: Array
     of_switch: Array
     switch: Array
     per_mva: Array
+    floor: Array
 
     def tightest(self, rating_factor: float = 1.0) -> Array:
         """With a factor on the branches' own ratings. A switch keeps its rating."""
-        return np.minimum(rating_factor * self.own, self.of_switch)
+        return np.maximum(np.minimum(rating_factor * self.own, self.of_switch), self.floor[:, None])
 
 
 def flow_limits(case: Case, by_current: bool) -> FlowLimits:
@@ -116,7 +117,7 @@ def flow_limits(case: Case, by_current: bool) -> FlowLimits:
 
     switch_ka, switch = _switch_limits_ka(case)
     of_switch = or_infinity(np.sqrt(3) * end_kv * switch_ka)
-    return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch, per_mva / net.sn_mva)
+    return FlowLimits(own / net.sn_mva, of_switch / net.sn_mva, switch, per_mva / net.sn_mva, np.zeros(len(own)))
 
 
 def branch_limits_mva(case: Case, after_outage: bool = False) -> Array:

@@ -19,6 +19,8 @@ class CutSettings:
     at_its_size: float = 0.99
     # A violation counts a little more than the solver charged, so that the next size is on its feasible side.
     overshoot: float = 1.05
+    # So does an excess that must go, and by this share of the scale more.
+    past_a_fix: float = 0.01
     # Spending beyond the budget costs this many times the most that it could gain.
     over_budget: int = 10
     # A share of the trust region this close to an end is at that end.
@@ -66,6 +68,8 @@ class CuttingPlanes:
     def add(self, solution: StudySolution, use: Array, sizes: Array) -> None:
         """`use` is |u| as (state, control)."""
         cost = solution.cost + SETTINGS.overshoot * solution.outcome["penalty"] * solution.violation
+        if self.states.objective.is_excess:
+            cost = np.where(cost > 0, SETTINGS.overshoot * cost + SETTINGS.past_a_fix * self.states.scale, 0.0)
         slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
         weight = np.maximum(self.states.weight, 1e-9)[self.states.group]
         self._heights.append(weight * (cost - slope @ self._t(sizes)))

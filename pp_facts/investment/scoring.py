@@ -24,6 +24,8 @@ MILLION = 1e6
 class ScoreSettings:
     # Where the objective is not money, a price of 100 per hour weighs this share of the study's scale.
     price_as_tie: float = 1e-5
+    # Where the objective is the excess itself, that price weighs this share, and any excess at all a whole one.
+    price_of_a_fix: float = 1e-2
     # Each infeasible plan scores worse than each feasible one.
     infeasible: float = 1e3
     # For an objective in MW: what a device must gain for each million that it costs, up to one million. That is ten
@@ -64,7 +66,8 @@ def money_weight(states: StateSet) -> float:
     """What a unit of hourly cost weighs in the score."""
     if states.objective.per_investment:
         return 0.0
-    return 1.0 if states.objective.money else SETTINGS.price_as_tie * states.scale / 100
+    share = SETTINGS.price_of_a_fix if states.objective.is_excess else SETTINGS.price_as_tie
+    return 1.0 if states.objective.money else share * states.scale / 100
 
 
 class Scoring:
@@ -81,6 +84,8 @@ class Scoring:
             score = np.where(price > 0, states.scale * (cost - states.base_cost.cost) / millions, 0.0)
         else:
             score = cost + self.cost_model.weight * costs.present
+        if states.objective.is_excess:
+            score = score + states.scale * (cost > 0)
         return score + TIE * states.scale * n_devices
 
     def score(self, investment: Investment, sizes: Array, value: OperatingCost) -> PlanScore:
@@ -128,6 +133,8 @@ class Scoring:
     def _negligible_gain(self, scored: PlanScore, n_devices: int) -> float:
         """The gain in score below which a feasible plan is not worth building."""
         if not scored.feasible or self.states.objective.per_investment:
+            return 0.0
+        if self.states.objective.is_excess and scored.cost <= 0:
             return 0.0
         least = n_devices * self._uncertainty
         if (one_mw := self._one_mw) is None:

@@ -69,6 +69,7 @@ class _Lagrangian(NamedTuple):
     price: Array
     limits: Array
     flow_prices: Array
+    interface_prices: Array
     is_live: Array
     is_on: Array
     loss_price: float
@@ -84,6 +85,7 @@ class _Lagrangian(NamedTuple):
             price=variables.price,
             limits=branches["limit"][None],
             flow_prices=solution.multipliers(states).flow,
+            interface_prices=solution.interface_prices(states),
             is_live=solution.states.nodes["kind"][states] != DEAD,
             is_on=solution.states.branch_on[states],
             loss_price=solution.data.formulation.loss_price,
@@ -100,10 +102,15 @@ class _Lagrangian(NamedTuple):
             price=outages.price,
             limits=np.where(outages.loading > 0, outages.loading, np.inf),
             flow_prices=flow_prices,
+            interface_prices=outages.interface_prices,
             is_live=outages.is_live,
             is_on=outages.is_on,
             loss_price=0.0,
         )
+
+    def _active_prices(self, sites: Array) -> Array:
+        """What the interfaces put on these branches' flows."""
+        return self.data.grid.interfaces.by_branch(self.interface_prices, len(self.branches))[:, sites]
 
     def at_nodes(self, model: ControlModel, nodes: Array) -> Array:
         drawn = model.drawn(1.0, np.abs(self.voltage[:, nodes]))  # linear in u0
@@ -127,6 +134,7 @@ class _Lagrangian(NamedTuple):
         price = np.where(self.is_live, self.price, in_the_dark)
         end_prices = np.stack([price[:, branches["f"]], price[:, branches["t"]]])
         rent = -(end_prices.conj() * flows.supplied).real.sum(axis=0)
+        rent -= self._active_prices(sites) * flows.conductor[0].real
         # Where the line is out, the new circuit carries what it may to the dearer end: 10 per unit at most.
         in_its_place = np.abs(end_prices[1].real - end_prices[0].real) * np.minimum(branches["limit"][:, 0], 10.0)
         return np.where(self.is_on[:, sites], rent, in_its_place)
@@ -137,10 +145,12 @@ class _Lagrangian(NamedTuple):
         flow_prices = np.moveaxis(self.flow_prices[:, sites], -1, 0)
         limit = np.moveaxis(self.limits[:, sites], -1, 0)
         end_prices = np.stack([self.price[:, branches["f"]], self.price[:, branches["t"]]])
+        active_prices = self._active_prices(sites)
 
         def lagrangian(u: complex | Array) -> Array:
             flows = branch_flows(branches, self.voltage, model, at_to, u)
-            return lagrangian_terms(flows, end_prices, flow_prices, limit, self.data.network.limit_is_current)
+            terms = lagrangian_terms(flows, end_prices, flow_prices, limit, self.data.network.limit_is_current)
+            return terms + active_prices * flows.conductor[0].real
 
         at_rest: complex | Array = 0j
         if model.follows_current:

@@ -75,7 +75,12 @@ class Sizer:
 
     @property
     def _prices_count(self) -> bool:
-        return self.economics is not None and self.states.objective.money
+        return self.economics is not None and self._weighs_prices
+
+    @property
+    def _weighs_prices(self) -> bool:
+        """Else they only break ties."""
+        return self.states.objective.money or self.states.objective.is_excess
 
     @property
     def _is_one_opf(self) -> bool:
@@ -259,7 +264,7 @@ class Sizer:
             prices = investment.marginal_costs(sizes)
             dearer = prices > (1 + SETTINGS.notable_change) * controls["price"]
             cheaper = (prices < (1 - SETTINGS.notable_change) * controls["price"]) & (sizes < investment.largest)
-            if not (states.objective.money and scored.feasible and ((dearer | cheaper) & (sizes > 0)).any()):
+            if not (self._weighs_prices and scored.feasible and ((dearer | cheaper) & (sizes > 0)).any()):
                 break
             controls["price"] = prices
         assert best is not None
@@ -268,8 +273,10 @@ class Sizer:
     def _by_cutting_planes(self, investment: Investment, sizes: Array, rounds: int) -> PlanScore:
         """Each round solves all states, and moves the sizes within a trust region around the best so far."""
         states = self.states
-        if not (states.objective.money or self.cost_model.budget is not None or investment.is_plant.any()):
+        if not (self._weighs_prices or self.cost_model.budget is not None or investment.is_plant.any()):
             rounds = 1
+        elif states.objective.is_excess:  # half of them end short of a fix
+            rounds *= 2
         cuts = CuttingPlanes(states, investment)
         solution = states.base
         unchanged = None
@@ -307,6 +314,8 @@ class Sizer:
 
     def _is_good_enough(self, best: PlanScore, promise: float) -> bool:
         gain = abs(self.states.base_cost.cost - best.cost)
+        if self.states.objective.is_excess and best.cost <= 0:  # only the price is left to gain
+            gain = 10 * best.score
         share = SETTINGS.worth_a_rough_round if self.states.problem.rules.is_rough else SETTINGS.worth_a_round
         return best.feasible and promise < share * gain + TIE * self.states.scale
 

@@ -126,13 +126,22 @@ class Network(NamedTuple):
 TERM = record(real="bound price curvature multiplier")
 # Adds weight·(x[variable] − centre)²/2 to the cost.
 ANCHOR = record(real="weight centre", integer="variable")
+# A variable e ≥ 0 at a `price`, which several limits can share, so that only the worst of them pays.
+# The solver starts from its `value`, and from the `multiplier` of its bound.
+EXCESS = record(real="price value multiplier")
+
+# A term with meters is not linear: it is the sum of weight·(the active flow into a branch at its from end) over them,
+# less its bound. The solver writes the entries of each, from the `entry` on.
+METER = record(real="weight", integer="term branch entry")
+METER_ENTRIES = 7
 
 
 class Additions(NamedTuple):
     """What is added to one state for one solve. None of it counts in the cost that is reported.
 
     Term r has the entries start[r] .. start[r+1] − 1. The first `n_limits` are limits, and the rest costs.
-    Variables are numbered as in `Points.x`, and then three a control.
+    The first `n_local` have one entry, in a node's voltage, and cost the solver next to nothing.
+    Variables are numbered as in `Points.x`, and then three a control. Excess i is the variable −1 − i.
     `prices` is empty, or says in the layout of `Points.z` at what price a limit of the grid may be broken (0: none).
     """
 
@@ -140,13 +149,25 @@ class Additions(NamedTuple):
     start: Array
     variable: Array
     coefficient: Array
+    n_local: int
     n_limits: int
+    excesses: Array
+    meters: Array
     anchors: Array
     prices: Array
 
 
 NO_ADDITIONS = Additions(
-    np.zeros(0, TERM), np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), 0, np.zeros(0, ANCHOR), np.zeros(0)
+    np.zeros(0, TERM),
+    np.zeros(1, np.int64),
+    np.zeros(0, np.int64),
+    np.zeros(0),
+    0,
+    0,
+    np.zeros(0, EXCESS),
+    np.zeros(0, METER),
+    np.zeros(0, ANCHOR),
+    np.zeros(0),
 )
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pp_facts.kernels.flow.aftermath import Sharing, solve_aftermaths
 from pp_facts.kernels.flow.compensation import Intact, Results, factor_intact, new_room, solve_outages
 from pp_facts.kernels.flow.fitness import score_members
 from pp_facts.kernels.flow.lanes import Lanes, new_lanes
@@ -43,17 +44,24 @@ ROUGH_TOLERANCE = 1e-4
 
 
 class Effort(Enum):
-    """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`.
-
-    FEASIBLE is for a state that is known to have a solution. It makes a warm and a cold attempt. NEAR is for one
-    whose solution is close to its warm start as well, and begins with an attempt that stays there.
-    """
+    """FULL makes every attempt, and QUICK only the first. So does ROUGH, which stops at `ROUGH_TOLERANCE`."""
 
     FULL = auto()
-    FEASIBLE = auto()
-    NEAR = auto()
     QUICK = auto()
     ROUGH = auto()
+
+
+class Near(NamedTuple):
+    """For a state that has a solution, about this `gain` below its warm start, in typical marginal costs."""
+
+    gain: float
+
+    def attempts(self) -> Array:
+        """A warm one and a cold one. A barrier that starts at a share of the gain saves a third of the iterations."""
+        attempts = _STRATEGIES[:2].copy()
+        mu = min(max(0.03 * self.gain, 1e-5), 1e3)
+        attempts[["mu", "nearest", "iterations", "stalled"]][0] = mu, min(max(0.05 * mu**0.5, 0.001), 0.1), 60, 12
+        return attempts
 
 
 class Start(NamedTuple):
@@ -66,6 +74,7 @@ class Start(NamedTuple):
     source: Array
     near: bool = False
     patient: bool = False
+    has_these_branches: bool = True
 
     @classmethod
     def same(cls, points: Points) -> "Start":
@@ -120,15 +129,18 @@ class Solvers:
         """Lets another engine solve the states again, at the settings in `out`."""
 
     def optimise_one(
-        self, state: States, controls: Array, warm: Points | None, additions: Additions, effort: Effort = Effort.FULL
+        self,
+        state: States,
+        controls: Array,
+        warm: Points | None,
+        additions: Additions,
+        effort: Effort | Near = Effort.FULL,
     ) -> Points:
         """Solve the only state, with `additions`."""
         out = self.new_points(state, controls)
         attempts = _STRATEGIES
-        if effort == Effort.FEASIBLE:
-            attempts = _STRATEGIES[:2]
-        elif effort == Effort.NEAR:
-            attempts = _NEAR_STRATEGIES[:3]
+        if isinstance(effort, Near):
+            attempts = effort.attempts()
         elif effort != Effort.FULL:
             warm = warm if warm is not None and warm.outcome["status"][0] == OPTIMAL else None
             attempts = _STRATEGIES[_STRATEGIES["warm"] == (warm is not None)][:1]
@@ -140,8 +152,11 @@ class Solvers:
     def _optimise(
         self, states: States, which: Array, out: Points, start: Start | None, additions: Additions, attempts: Array
     ) -> None:
-        sizes = states.units.shape[1], states.shares.shape[1], out.controls.shape[1], len(additions.terms)
-        workspace = self._workspace(*sizes)
+        n_units = states.units.shape[1] + len(additions.excesses)
+        n_terms = len(additions.terms)
+        workspace = self._workspace(
+            n_units, states.shares.shape[1], out.controls.shape[1], n_terms, n_terms - additions.n_local
+        )
         if additions is not NO_ADDITIONS:
             workspace = workspace._replace(border=workspace.border._replace(additions=additions))
         if start is None:
@@ -158,6 +173,11 @@ class Solvers:
         if len(members.status):
             solve_power_flows(self._lanes(members), self.network, members, tolerance, iterations)
 
+    def aftermaths(self, members: Members, sharing: Sharing, tolerance: float, iterations: int) -> None:
+        """See `flow/aftermath.py`."""
+        if len(members.status):
+            solve_aftermaths(self._lanes(members), self.network, members, sharing, tolerance, iterations)
+
     def after_outages(self, intact: Intact, outages: Array, out: Results, tolerance: float, iterations: int) -> None:
         """See `flow/compensation.py`."""
         if not hasattr(self._local, "room"):
@@ -172,8 +192,8 @@ class Solvers:
         return factors
 
     def loadings(self, members: Members) -> Array:
-        """As (member, branch, end): the flow that is limited, current or apparent power. Zero without a solution."""
-        loading = np.empty((len(members.extra), len(self.network.branches), 2))
+        """As (member, branch, 3): the limited flow at each end, and the active one. Zero without a solution."""
+        loading = np.empty((len(members.extra), len(self.network.branches), 3))
         read_loadings(self._lanes(members).jets, self.network, members, loading)
         return loading
 
@@ -192,11 +212,12 @@ class Solvers:
         score_members(self.network, states, which, members, balancing, order, out, self._lanes(members).jets)
 
     def _workspace(self, *sizes: int) -> Workspace:
-        held = getattr(self._local, "sizes", (-1, -1, -1, -1))
+        held = getattr(self._local, "sizes", (-1,) * len(sizes))
         if any(map(operator.gt, sizes, held)):
-            units, shares, controls, bordering = sizes
-            # The last two grow from one round of a solve to the next.
-            self._local.sizes = tuple(map(max, (units, shares, 2 * controls + 8, bordering * 3 // 2), held))
+            units, shares, controls, terms, bordering = sizes
+            # These grow from one round of a solve to the next.
+            roomy = (units + bordering, shares, 2 * controls + 8, 2 * terms, bordering * 3 // 2)
+            self._local.sizes = tuple(map(max, roomy, held))
             self._local.workspace = new_workspace(self.network, *self._local.sizes)
         return self._local.workspace
 

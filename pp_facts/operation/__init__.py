@@ -13,7 +13,9 @@ own, which pays for leaving the normal dispatch. With preventive security they a
 The method
 ----------
 1. What is asked. The objective gives a `Formulation`, and the study's options give `OperatingRules` (`formulation.py`).
-   A `StateTable` crosses the scenarios with the outages (`states.py`, `contingencies.py`).
+   A `StateTable` crosses the scenarios with the outages (`states.py`). `contingencies.py` is what a user asks of those,
+   and `outages.py` lists them on the grid. Both ways share what goes dark (`islands.py`), the limits that count after
+   an outage (`emergency.py`), and the units in which an excess is priced (`pairs.py`).
 2. `arrays/` turns these into the kernels' arrays, once.
 3. `Problem.solve` (`problem.py`) solves all states for a `NetworkChange`, which is what a plan builds. Corrective
    outages wait for their normal state (`coupling.py`).

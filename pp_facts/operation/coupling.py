@@ -114,7 +114,7 @@ def _cost_of_dark_demand(data: ProblemData, outages: Array, segments: Segments, 
     assert remedies is not None
     injections = data.injections
     rows = data.table.row[outages]
-    dark = ~data.topology.alive[outages] & injections.is_load
+    dark = ~data.topology.alive[outages] & injections.is_load & ~data.tripped_loads[outages]
 
     served = data.fixed_power[rows].real + injections.impedance_load[rows].real
     np.add.at(served.T, segments.owner, before.T)

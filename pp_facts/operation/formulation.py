@@ -6,6 +6,7 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
 from pp_facts.operation.contingencies import Contingencies
+from pp_facts.operation.emergency import EmergencyLimits
 from pp_facts.operation.outage_cases import OutageCases
 from pp_facts.released import also_named
 
@@ -68,8 +69,9 @@ class OperatingRules:
     """What a study asks of every state, whatever its objective.
 
     `remedies` says what happens after an outage, and `shedding_price` lets normal states shed load too.
-    `ratings` are the branches' limits, if not just the grid's. `secured` are the outages that a normal state must
-    survive as it is; with `is_rough`, the cost of that is estimated in a few rounds, as will do for a search.
+    `ratings` are the branches' limits, if not just the grid's, and `emergency` has the others after an outage.
+    `secured` are the outages that a normal state must survive as it is; with `is_rough`, the cost of that is estimated
+    in a few rounds, as will do for a search.
     """
 
     remedies: Contingencies | None = None
@@ -77,6 +79,7 @@ class OperatingRules:
     shedding_price: float | None = None
     violation_price: float | None = None
     ratings: RatingSets | None = None
+    emergency: EmergencyLimits | None = None
     secured: OutageCases | None = None
     is_rough: bool = False
 

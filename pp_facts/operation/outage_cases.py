@@ -1,4 +1,7 @@
-"""Outages as the power flow sees them that follows each in a preventive study."""
+"""The outages of a preventive study, as arrays for the power flows that follow them.
+
+What an outage takes and which islands run on is decided in `outages.py` and `islands.py`, as for a corrective study.
+"""
 
 import copy
 from collections.abc import Sequence
@@ -9,20 +12,30 @@ import numpy as np
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import NO_LIMIT_MVA, Injections
 from pp_facts.grid.ratings import numbers
-from pp_facts.grid.slacks import reference_slacks, slacks_left
-from pp_facts.grid.topology import find_bridges, islands
+from pp_facts.grid.slacks import reference_slacks
+from pp_facts.grid.topology import find_bridges
+from pp_facts.kernels.flow.aftermath import GONE, ROLE
 from pp_facts.kernels.records import Array
-from pp_facts.operation.contingencies import Outage, lost_shunts, taken_out
+from pp_facts.operation.islands import Parts, Separation, separate, with_both_ends
+from pp_facts.operation.outages import Outage, generating_ext_grids, lost_controls, lost_shunts, taken_out
 
 _RANGE = (("min_p_mw", -np.inf), ("max_p_mw", np.inf))
 
 
-class Loss(NamedTuple):
-    """What an outage takes beside its branches: `dark` nodes and `lost` injections. `slacks` are those then left."""
+class Areas(NamedTuple):
+    """The synchronous areas that are left, with a row for each variant of the grid.
 
-    dark: Array
-    lost: Array
-    slacks: Array
+    Attributes
+    ----------
+    of_nodes, of_injections : the area of each, or `GONE`.
+    roles : by machine, for the kernels.
+    is_main : by machine: it is the slack of the largest part that is left of its island.
+    """
+
+    of_nodes: Array
+    of_injections: Array
+    roles: Array
+    is_main: Array
 
 
 class OutageCases:
@@ -31,44 +44,62 @@ class OutageCases:
     Attributes
     ----------
     branches, shares : the branches that it takes out, padded by repeats, and the share of them that stays in service.
-    island : the island of the intact grid in which it happens.
-    losses : by outage, where it takes more than branches and shunts.
-    shunts : by outage, where it takes any: their nodes and admittances.
-    node_island, slacks : the intact grid's islands, and the injection that is the slack of each.
-    any_slack, is_slack : the injections that are a slack after any outage; by outage, which of those are.
-    slack_weight, stated_range : by injection, from the machines' tables. The range is (lower or upper, injection).
+    variant : its row in the `Areas`. That is 0, the intact grid's, unless it takes an injection or splits the grid.
+    shunts, controls : by outage, where it takes any: their nodes and admittances; their positions.
+    island : by node, in the intact grid.
+    machines : the positions of the gens and ext_grids among the injections.
+    slack_weight, stated_range, is_unit : by machine, from its table. The range is (lower or upper, machine).
     """
 
     def __init__(self, grid: Grid, injections: Injections, outages: Sequence[Outage]) -> None:
         self.outages = tuple(outages)
-        self.node_island = islands(len(grid.nodes), grid.branches)
-        self.slacks = reference_slacks(injections, self.node_island, injections.slack)
-        self.island = np.zeros(len(outages), int)
-        self.losses: dict[int, Loss] = {}
+        self._injections = injections
         self.shunts = {number: own for number, outage in enumerate(outages) if (own := lost_shunts(grid, outage))}
-        self.slack_weight = np.maximum(_of_machines(grid, injections, "slack_weight", 0.0), 0.0)
-        self.stated_range = np.array([_of_machines(grid, injections, *column) for column in _RANGE]) / grid.sn_mva
-        _, first, last = find_bridges(len(grid.nodes), grid.branches, injections.node[self.slacks])
-        bridges = last > first
+        self.controls = {number: lost for number, outage in enumerate(outages) if (lost := lost_controls(grid, outage))}
+        self.machines = np.flatnonzero(injections.is_machine)
+        self.slack_weight = np.maximum(self._of_machines(grid, "slack_weight", 0.0), 0.0)
+        self.stated_range = np.array([self._of_machines(grid, *column) for column in _RANGE]) / grid.sn_mva
+        is_gen = injections.table[self.machines] == "gen"
+        self.is_unit = is_gen | np.isin(injections.index[self.machines], generating_ext_grids(grid.net))
+        if not self.slack_weight[is_gen].any():  # pandapower gives every ext_grid one
+            self.slack_weight[:] = 0.0
 
+        intact = separate(grid, injections, None)
+        self.island = intact.island
+        self._separations = [intact]
+        self.variant = np.zeros(len(outages), int)
+        roots = injections.node[reference_slacks(injections, intact.island, intact.slack)]
+        walk, first, last = find_bridges(len(grid.nodes), grid.branches, roots)
         by_outage = []
         for number, outage in enumerate(outages):
-            branches, lost = taken_out(grid, injections, outage)
-            if len(branches) > 1 or lost.any() or outage.members or bridges[branches].any():
-                loss = self._loss(grid, injections, branches, lost)
-                if len(loss.dark) or len(loss.lost):
-                    self.losses[number] = loss
-            if outage.circuits > 1:
-                branches = grid.branches_of(outage.table, outage.element)
-            nodes = np.r_[grid.branches["f"][branches], injections.node[lost]].astype(int)
-            self.island[number] = self.node_island[nodes[0]] if len(nodes) else 0
-            by_outage.append(branches)
+            branches, gone = taken_out(grid, injections, outage)
+            if len(branches) > 1 or gone.any() or (last > first)[branches].any():
+                island = None
+                if len(branches) <= 1:  # the walk knows what a single branch cuts off
+                    island = intact.island.copy()
+                    for branch in branches:
+                        island[walk[first[branch] : last[branch]]] = island.max() + 1
+                self.variant[number] = len(self._separations)
+                self._separations.append(separate(grid, injections, outage, island))
+            by_outage.append(grid.branches_of(outage.table, outage.element) if outage.circuits > 1 else branches)
+
         width = max(map(len, by_outage), default=1) or 1
         self.branches = np.array([np.resize(branches, width) for branches in by_outage], int).reshape(-1, width)
         self.shares = np.array([o.circuit_share if len(b) else 1.0 for o, b in zip(outages, by_outage, strict=True)])
+        self.parts = Parts.of(injections, self._separations, intact.island)
+        self._areas: dict[bytes, Areas] = {}
 
-        self.any_slack = np.unique(np.concatenate([self.slacks, *(loss.slacks for loss in self.losses.values())]))
-        self.is_slack = np.array([np.isin(self.any_slack, self.slacks_after(number)) for number in range(len(self))])
+    def _of_machines(self, grid: Grid, column: str, none: float) -> Array:
+        injections = self._injections
+        values = np.full(len(injections), none)
+        for table in ("gen", "ext_grid"):
+            own = injections.table == table
+            frame = grid.net[table]
+            values[own] = numbers(frame, column, none)[frame.index.get_indexer(injections.index[own])]
+        return np.where(np.abs(values) < NO_LIMIT_MVA, values, none)[self.machines]
+
+    def __len__(self) -> int:
+        return len(self.outages)
 
     def with_more_circuits(self, lines: Sequence[tuple[str, int]]) -> "OutageCases":
         """Each of these has one more, and so its outage cuts nothing off."""
@@ -78,39 +109,29 @@ class OutageCases:
         other.outages = tuple(outage.with_more_circuits(lines) for outage in self.outages)
         is_changed = np.array([new is not old for new, old in zip(other.outages, self.outages, strict=True)])
         other.shares = np.where(is_changed, [outage.circuit_share for outage in other.outages], self.shares)
-        other.losses = {number: loss for number, loss in self.losses.items() if not is_changed[number]}
-        other.is_slack = np.where(is_changed[:, None], np.isin(self.any_slack, self.slacks), self.is_slack)
+        other.variant = np.where(is_changed, 0, self.variant)
         return other
 
-    def slacks_after(self, outage: int) -> Array:
-        loss = self.losses.get(outage)
-        return self.slacks if loss is None else loss.slacks
+    def areas(self, running: Array) -> Areas:
+        """In a state where these of the `parts` are running. Most states have the same ones."""
+        running = running | (np.arange(len(running)) < self.parts.first[1])
+        if (key := running.tobytes()) not in self._areas:
+            by_variant = map(self._areas_of, self._separations, np.split(running, self.parts.first[1:-1]))
+            self._areas[key] = Areas(*map(np.array, zip(*by_variant, strict=True)))
+        return self._areas[key]
 
-    def __len__(self) -> int:
-        return len(self.outages)
+    def _areas_of(self, separation: Separation, running: Array) -> Areas:
+        injections = self._injections
+        of_nodes = np.where(running[separation.island], separation.island, GONE).astype(np.int32)
+        alive = with_both_ends(injections, separation.alive & (of_nodes[injections.node] != GONE))
+        of_injections = np.where(alive, of_nodes[injections.node], GONE)
 
-    def _loss(self, grid: Grid, injections: Injections, branches: Array, lost: Array) -> Loss:
-        """Of each island, the part with the most buses runs on, among those that have a machine."""
-        part = islands(len(grid.nodes), np.delete(grid.branches[["f", "t"]], branches))
-        size = np.bincount(part, grid.node_bus >= 0).astype(float)
-        size[part[injections.node[self.slacks[~lost[self.slacks]]]]] += 0.5  # of equal parts, the slack's
-        runs = np.zeros(len(size), bool)
-        parts = np.unique(part[injections.node[injections.is_machine & ~lost]])
-        island_of_part = self.node_island[np.unique(part, return_index=True)[1]]
-        largest_first = parts[np.argsort(-size[parts], kind="stable")]
-        runs[largest_first[np.unique(island_of_part[largest_first], return_index=True)[1]]] = True
-
-        lost = lost | ~runs[part[injections.node]]
-        sending = injections.sending_ends
-        lost[sending] = lost[injections.partner[sending]] = lost[sending] | lost[injections.partner[sending]]
-        slacks = reference_slacks(injections, part, slacks_left(injections, part, ~lost))
-        return Loss(np.flatnonzero(~runs[part]), np.flatnonzero(lost), slacks)
-
-
-def _of_machines(grid: Grid, injections: Injections, column: str, none: float) -> Array:
-    values = np.full(len(injections), none)
-    for table in ("gen", "ext_grid"):
-        own = injections.table == table
-        frame = grid.net[table]
-        values[own] = numbers(frame, column, none)[frame.index.get_indexer(injections.index[own])]
-    return np.where(np.abs(values) < NO_LIMIT_MVA, values, none)
+        slacks = reference_slacks(injections, separation.island, separation.slack & alive)
+        largest_first = slacks[np.argsort(-np.bincount(separation.island)[of_injections[slacks]], kind="stable")]
+        main = largest_first[np.unique(self.island[injections.node[largest_first]], return_index=True)[1]]
+        is_slack, is_main = np.zeros((2, len(injections)), bool)
+        is_slack[slacks] = is_main[main] = True
+        roles = np.zeros(len(self.machines), ROLE)
+        roles["area"] = of_injections[self.machines]
+        roles["slack"] = is_slack[self.machines]
+        return Areas(of_nodes, of_injections, roles, is_main[self.machines])

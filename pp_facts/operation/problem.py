@@ -10,14 +10,14 @@ from pp_facts.elements.control_models import ON_BRANCH
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.grid.topology import BranchChange
-from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, OPTIMAL, Array, Points, States
+from pp_facts.kernels.records import CONTROL, FAILED, INFEASIBLE, UNUSED, Array, Points, States
 from pp_facts.kernels.solvers import COLD, Solvers, Start
 from pp_facts.operation.arrays.builder import build
 from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.operation.coupling import Coupling, coupling_of
 from pp_facts.operation.formulation import Formulation, OperatingRules
 from pp_facts.operation.limits.security import Security
-from pp_facts.operation.preventive.securing import LikeState
+from pp_facts.operation.outages import lost_controls
 from pp_facts.operation.refinement import RefinedState, needs_refinement
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import StateTable
@@ -93,6 +93,16 @@ class Problem:
         stressed["regulated"] += len(grid.nodes)
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
+    def _new_points(self, change: NetworkChange) -> Points:
+        """With each state's controls: all but those that its outage takes."""
+        data = self.data
+        points = self.solvers.new_points(data.states, self.all_controls(change.controls))
+        models = points.controls["model"].reshape(len(self), data.copies, -1)
+        for number, outage in enumerate(data.table.outages if len(data.grid.controls) else ()):
+            for control in lost_controls(data.grid, outage):
+                models[data.table.outage == number, :, control] = UNUSED
+        return points
+
     def solvers_for(self, states: Array) -> Iterator[tuple[Solvers, Array]]:
         """Groups of the states that have the same branches: their solvers, and their positions in `states`."""
         for positions in self.data.table.by_branch_set(states):
@@ -111,7 +121,7 @@ class Problem:
             return self.with_built(change.branches).solve(change, warm, unchanged)
         if warm is not None and warm.states.units.shape != data.states.units.shape:  # it had other islands
             warm = None
-        points = self.solvers.new_points(data.states, self.all_controls(change.controls))
+        points = self._new_points(change)
         todo = np.ones(len(self), bool)
         if warm is not None:
             start_at_known_settings(points.controls.reshape(len(self), data.copies, -1), warm.controls)
@@ -121,7 +131,12 @@ class Problem:
                 array[~todo] = known[~todo]
         if warm is None:
             return self._solve(points, todo, None, {})
-        return self._solve(points, todo, Start.same(warm.points), dict(warm.securities))
+        return self._solve(
+            points,
+            todo,
+            Start.same(warm.points)._replace(has_these_branches=warm.data.built == data.built),
+            dict(warm.securities),
+        )
 
     def solve_in_sequence(
         self, change: NetworkChange, rank: Array, source: Array, known: Mapping[int, Security]
@@ -129,7 +144,7 @@ class Problem:
         """In the order of `rank`, each state from its `source`. `known` has their securities in another solve."""
         if change.branches != self.data.built:
             return self.with_built(change.branches).solve_in_sequence(change, rank, source, known)
-        points = self.solvers.new_points(self.data.states, self.all_controls(change.controls))
+        points = self._new_points(change)
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
         start = Start(points, source, near=True)
         return self._solve(points, np.ones(len(self), bool), start, dict(known), rank)
@@ -184,8 +199,10 @@ class Problem:
             warm = like = None
             if start is not None and (source := int(start.source[k])) != COLD:
                 warm = Points(*(array[source : source + 1] for array in start.points))
-                if source != k and data.rules.secured is not None and warm.outcome["status"][0] == OPTIMAL:
-                    like = LikeState(source, warm, securities[source])
+                if source != k:
+                    like = securities.get(source)
+                elif not start.has_these_branches and k in securities:
+                    like = securities[k]._replace(model=None)  # its cuts are of another grid
             state = States(*(array[k : k + 1] for array in states))
             refined = RefinedState(data, k, solvers, state, securities.pop(k, None), like)
             solved, security = refined.solve(points.controls[k], warm)

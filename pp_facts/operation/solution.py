@@ -15,13 +15,14 @@ from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, States
 from pp_facts.kernels.solvers import Solvers
-from pp_facts.kernels.views import Multipliers, Variables, read_multipliers
+from pp_facts.kernels.views import Multipliers, Variables, join_records, read_multipliers
 from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.operation.arrays.dependence import nodes_as_solved
 from pp_facts.operation.arrays.margin import stressed_powers
 from pp_facts.operation.arrays.powers import injection_powers
 from pp_facts.operation.limits.names import as_inspected
 from pp_facts.operation.limits.security import NO_SECURITY, Security
+from pp_facts.operation.pairs import SIDE, is_flow, is_interface, is_voltage
 from pp_facts.operation.states import NO_OUTAGE
 
 
@@ -105,6 +106,15 @@ class Solution:
         costs = np.zeros(len(self))
         costs[list(self.securities)] = [security.cost for security in self.securities.values()]
         return costs
+
+    def interface_prices(self, states: Array) -> Array:
+        """As (state, interface): what one more of its flow would cost in the state itself."""
+        prices = np.zeros((len(states), len(self.data.grid.interfaces.index)))
+        for row, k in enumerate(states.tolist() if prices.size else ()):
+            pairs = self.security(k).pairs
+            pairs = pairs[is_interface(pairs) & (pairs["outage"] == NO_OUTAGE)]
+            np.add.at(prices[row], pairs["site"], SIDE[pairs["kind"]] * pairs["multiplier"])
+        return prices
 
     def multipliers(self, states: int | Array) -> Multipliers:
         sizes = self.data.n_nodes, len(self.data.network.branches), self.states.units.shape[1]
@@ -196,13 +206,17 @@ class Solution:
         if data.formulation.reschedules:
             outages = ~data.table.is_normal
             wanted[outages] = np.maximum(wanted[outages], served[data.table.normal[outages]])
-        return np.maximum(wanted - np.maximum(served, 0.0), 0.0) @ injections.is_load
+        return (np.maximum(wanted - np.maximum(served, 0.0), 0.0) * ~data.tripped_loads) @ injections.is_load
 
     def point(self, k: int, devices: tuple[Device, ...] = (), stressed: bool = False) -> OperatingPoint:
         """State k, or its stressed copy, with the new `devices` that it was solved for."""
         point = operating_point(self.data, k, self.variables[k], self.points.controls[k], devices, stressed)
         unsecured = self.security(k).unsecured
-        return replace(point, unsecured=as_inspected(self.data, unsecured[unsecured["outage"] == NO_OUTAGE]))
+        unsecured = unsecured[unsecured["outage"] == NO_OUTAGE]
+        if point.lost and (emergency := self.data.rules.emergency) is not None:
+            raised = emergency.raised_limits
+            unsecured = join_records([unsecured, raised[is_flow(raised) | is_voltage(raised) | is_interface(raised)]])
+        return replace(point, unsecured=as_inspected(self.data, unsecured))
 
 
 def operating_point(

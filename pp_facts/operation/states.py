@@ -8,7 +8,7 @@ import numpy as np
 
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.kernels.records import Array
-from pp_facts.operation.contingencies import Outage
+from pp_facts.operation.outages import Outage
 from pp_facts.units import HOURS_A_YEAR
 
 NO_OUTAGE = -1

@@ -104,8 +104,10 @@ def model_arrays(states: StateSet) -> Iterator[Any]:
     yield from _fields_in_use(numbered_as_in_files(grid.controls))
     if (ratings := states.problem.rules.ratings) is not None and ratings.differ:
         yield from (ratings.limits(0, after_outage=True).own, ratings.by_scenario)
+    if grid.interfaces:
+        yield from grid.interfaces
     if states.problem.rules.secured is not None:
-        yield "the limits of the slack, and the reserve"  # the rules after an outage, which no array shows
+        yield "each limit pays for its worst excess"  # the rules after an outage, which no array shows
     for chunk in states.problem.chunks():
         data = chunk.problem.data
         for array in (data.cost_offset, *data.states, *data.network[1:]):

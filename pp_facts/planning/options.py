@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from pp_facts.elements.interfaces import read_interfaces
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.errors import InputError, LostCode, check_number, code_name
 from pp_facts.investment.candidates import Candidates, as_candidates
@@ -85,6 +86,11 @@ class SearchOptions:
             self.method()
         if self.economics is None and study.objective.per_investment:
             raise InputError("A benefit-to-cost goal needs prices. Pass economics=Economics().")
+        if read_interfaces(study._net) and (self.engine == "pandapower" or self.evaluator == "pf"):
+            raise InputError(
+                'engine="pandapower" and evaluator="pf" do not keep the limits of net.facts_interface. Leave them '
+                "out, or take the interfaces out of service."
+            )
         if self.engine == "pandapower" and study._rules.prices_violations:
             raise InputError(
                 "pandapower's OPF knows neither preventive security nor a violation_price. "

@@ -8,12 +8,16 @@ import pandas as pd
 
 
 class Returns(NamedTuple):
-    """The figures of a business case that a plan prints, and the number of `years` that were studied."""
+    """The figures of a business case that a plan prints, and the number of `years` that were studied.
+
+    `npv_without_penalty` is NaN unless some of the benefit rests on the violation price.
+    """
 
     npv: float
     payback_years: float
     benefit_cost_ratio: float
     years: int
+    npv_without_penalty: float = math.nan
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,7 +31,8 @@ class BusinessCase:
     times the `break_even_price_factor`, the NPV is zero.
 
     Of the `benefit`, `benefit_from_violations` rests on the violation price and `benefit_from_shedding` on the price
-    of shedding. Nobody pays those, so the case is as good as they are. `by_source` splits the whole benefit. So do
+    of shedding. Nobody pays those, so the case is as good as they are. `npv_without_penalty` leaves the first out.
+    `by_source` splits the whole benefit. So do
     `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
     """
 
@@ -44,6 +49,7 @@ class BusinessCase:
     by_state: pd.DataFrame
     benefit_from_violations: float = 0.0
     benefit_from_shedding: float = 0.0
+    npv_without_penalty: float = math.nan
     upkeep: float = 0.0
     device_losses: float = 0.0
     break_even_price_factor: float = math.nan
@@ -53,7 +59,11 @@ class BusinessCase:
 
     def summary(self) -> pd.Series:
         """The single figures."""
-        return pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
+        figures = pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
+        names = [name for name in figures.index if name != "npv_without_penalty"]
+        if self.npv_without_penalty < self.npv:
+            names.insert(names.index("npv"), "npv_without_penalty")
+        return figures[names]
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format=lambda value: f"{value:,.2f}")

@@ -16,6 +16,11 @@ EQUIPMENT_LEFT_OUT = (
     "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
 )
 
+IN_REAL_MONEY = (
+    'To ask whether it pays in real money, pass monitor= or waive="unsecurable" to Contingencies. For the cheapest '
+    'fix, use objective="security".'
+)
+
 
 def number(value: float) -> str:
     """An objective's value, to the digits that matter."""
@@ -141,10 +146,15 @@ def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
     if is_paid_for and returns:
         if returns.years > 1:
             yield f"That is the mean of {returns.years} years. The plan is chosen by its NPV:"
+        if rests_on_a_penalty := math.isfinite(returns.npv_without_penalty):
+            real_money = amount(plan, returns.npv_without_penalty)
+            yield f"NPV without the penalty on broken limits, which nobody pays: {real_money}"
         yield (
-            f"payback {payback(returns.payback_years)}, NPV {amount(plan, returns.npv)}, "
-            f"benefit over cost {returns.benefit_cost_ratio:.3g}"
+            f"{'with the penalty: ' if rests_on_a_penalty else ''}payback {payback(returns.payback_years)}, "
+            f"NPV {amount(plan, returns.npv)}, benefit over cost {returns.benefit_cost_ratio:.3g}"
         )
+        if rests_on_a_penalty:
+            yield IN_REAL_MONEY
     if priced := price_of_gain(plan):
         yield f"each {priced[0]} gained costs {priced[1]:,.0f}"
 

@@ -174,6 +174,10 @@ class ChunkedSolution(StudySolution):
         return self.summary.highest_currents
 
     @property
+    def rents(self) -> Array:
+        return self.summary.rents
+
+    @property
     def worst_loadings(self) -> WorstLoadings:
         return self.summary.worst_loadings or super().worst_loadings
 

@@ -17,9 +17,12 @@ from pp_facts.grid.commitment import AS_SET, as_commitment
 from pp_facts.grid.equipment.names import as_controls
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.operation.contingencies import Contingencies, OutagesLike, as_contingencies, list_outages
+from pp_facts.operation.contingencies import Contingencies, OutagesLike, as_contingencies
+from pp_facts.operation.emergency import UNSECURABLE, EmergencyLimits, Waiver, as_monitor
 from pp_facts.operation.formulation import OperatingRules
 from pp_facts.operation.outage_cases import OutageCases
+from pp_facts.operation.outages import list_outages
+from pp_facts.operation.pairs import Limit
 from pp_facts.operation.states import StateTable
 from pp_facts.studies.chunks import problem_of
 from pp_facts.studies.formulator import ScenarioFormulator
@@ -28,6 +31,7 @@ from pp_facts.studies.objectives.custom import SolvedState
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.scenarios import Scenarios, as_scenarios
 from pp_facts.studies.size import check_size
+from pp_facts.studies.waivers import with_waivers_for
 from pp_facts.workers.sharing import check_executor, thread_count, working
 
 ObjectiveLike: TypeAlias = str | Objective | Callable[[SolvedState], float]
@@ -35,6 +39,7 @@ ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[floa
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 # Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
 USUAL_VIOLATION_PRICE = 1000.0
+_MOST_SETTLINGS = 3
 
 
 def _option(default: Any, accept: Callable[[Any], Any]) -> Any:
@@ -102,10 +107,11 @@ class StudyDefinition:
             )
         if self.shedding_price is not None and not objective.money:
             raise InputError('shedding_price needs the objective "cost", "welfare" or "redispatch".')
-        if self._is_preventive and objective.worst_case:
+        if objective.is_excess and (
+            self.violation_price or (self.contingencies and self.contingencies.violation_price)
+        ):
             raise InputError(
-                f'security="preventive" does not go with the objective {objective.name!r}, which counts by its '
-                "worst outage already. Leave it out."
+                'violation_price has no effect on the objective "security", which counts MVA. Leave it out.'
             )
         if self._rules.prices_violations and not objective.solved_by_opf:
             raise InputError(
@@ -156,21 +162,48 @@ class StudyDefinition:
     @property
     def _rules(self) -> OperatingRules:
         contingencies = self.contingencies
-        if contingencies and self._is_preventive and not (contingencies.violation_price or self.violation_price):
-            money_a_unit = 1.0 if self.objective.money else 50.0  # a MWh of losses
-            contingencies = replace(contingencies, violation_price=USUAL_VIOLATION_PRICE / money_a_unit)
+        violation_price = 1.0 if self.objective.is_excess else self.violation_price
+        if contingencies and self._is_preventive and not (contingencies.violation_price or violation_price):
+            contingencies = replace(contingencies, violation_price=self._usual_violation_price)
         return OperatingRules(
             remedies=contingencies,
             loading_margin=self.loading_margin,
             shedding_price=self.shedding_price,
-            violation_price=self.violation_price,
+            violation_price=violation_price,
         )
+
+    @property
+    def _usual_violation_price(self) -> float:
+        """A margin would gladly break a limit for more of itself, so there the price is a bar and no cost."""
+        money_a_unit = 1.0 if self.objective.money or self.objective.worst_case else 50.0  # a MWh of losses
+        return USUAL_VIOLATION_PRICE / money_a_unit
+
+    @cached_property
+    def _settled(self) -> "StudyDefinition":
+        """Itself, with a table in place of waive="unsecurable". Until then it waives nothing."""
+        outages = self.contingencies
+        if outages is None or outages.waive != UNSECURABLE:
+            return self
+        price = outages.violation_price if self._rules.prices_violations else self._usual_violation_price
+        waivers: tuple[Waiver, ...] = ()
+        # A study with raised limits takes another way, and may end where it breaks one more.
+        for _ in range(_MOST_SETTLINGS):
+            trying = self._with_outages(replace(outages, waive=waivers, violation_price=price))
+            waivers, before = with_waivers_for(trying._base, waivers), waivers
+            if waivers == before:
+                break
+        settled = replace(outages, waive=waivers)
+        return trying if trying.contingencies == settled else self._with_outages(settled)
+
+    def _with_outages(self, contingencies: Contingencies) -> "StudyDefinition":
+        arguments: dict[str, Any] = self._arguments | {"contingencies": contingencies}
+        return type(self)(**arguments)
 
     @cached_property
     def _problem(self) -> StudyProblem:
         """The OPFs of all states."""
         scenarios = self.scenarios
-        grid = self._grid.with_controls(self.controls, quietly=True)
+        grid = self.objective.grid_to_study(self._grid).with_controls(self.controls, quietly=True)
         outages = list_outages(self.contingencies, grid, self.objective.zones(grid))
         check_size(len(scenarios), len(outages), len(grid.nodes))
         # An outage takes a shunt's admittance as it is set.
@@ -178,8 +211,14 @@ class StudyDefinition:
             grid = grid.holding_shunts(lost_shunts)
 
         formulator = ScenarioFormulator(grid, self.objective, scenarios, self.commitment)
-        ratings = RatingSets(grid, formulator.resolver.of_branches(), len(scenarios))
-        rules = replace(self._rules, ratings=ratings)
+        rules = self._rules
+        floor = None
+        if (asked := rules.remedies) is not None:
+            emergency = EmergencyLimits(grid, formulator.template.injections, as_monitor(asked.monitor), asked.waivers)
+            rules = replace(rules, emergency=emergency)
+            floor = emergency.levels[Limit.FLOW_FROM]
+        ratings = RatingSets(grid, formulator.resolver.of_branches(), len(scenarios), floor)
+        rules = replace(rules, ratings=ratings)
         if self._is_preventive and outages:  # they are then no states, but constraints on the normal one
             rules = replace(rules, secured=OutageCases(grid, formulator.template.injections, outages))
             outages = []

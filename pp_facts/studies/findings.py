@@ -15,6 +15,7 @@ from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, cr
 from pp_facts.grid.injections import P, net_table
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.operation.outages import left_out_by
 from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.diagnosis import likeliest_cause
 from pp_facts.operation.readout.lifted_limits import LiftedLimits
@@ -83,9 +84,20 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
     findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
     if not objective.frees_voltages:
         findings += _pinned_slack_voltage(solution)
+    findings += _left_out(study, grid)
     if not objective.needs_ratings:
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)
+
+
+def _left_out(study: StudyDefinition, grid: StudyGrid) -> list[Finding]:
+    """By a preset that could be taken for every outage."""
+    preset = study.contingencies.outages if study.contingencies else None
+    if not (isinstance(preset, str) and preset.lower() in ("n-1", "branches")):
+        return []
+    left_out = [f"{count} in net.{table}" for table, count in left_out_by(preset.lower(), grid).items()]
+    finding = f'The outages "{preset}" leave out these elements: {listed(left_out, 20)}'
+    return [Finding(NOTE, "", [], finding, "", 'Use "all", or list those that matter')] if left_out else []
 
 
 def runaway_units(base: StudySolution, objective: Objective) -> str:

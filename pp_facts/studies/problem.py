@@ -12,11 +12,13 @@ from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import BranchChange
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array
-from pp_facts.operation.contingencies import Outage
+from pp_facts.kernels.views import join_records
 from pp_facts.operation.formulation import Formulation, Growth, OperatingRules
 from pp_facts.operation.limits.security import Security, WorstLoadings
+from pp_facts.operation.outages import Outage
 from pp_facts.operation.problem import NO_CHANGE, NetworkChange, Problem
 from pp_facts.operation.readout.figures import Congestion, StateFigures, worst_loadings
+from pp_facts.operation.readout.rents import rents_of
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import FormulatedRows, StateTable
 from pp_facts.progress import bar_options
@@ -237,6 +239,10 @@ class StudySolution(ABC):
     @property
     def worst_loadings(self) -> WorstLoadings:
         return WorstLoadings.of_all([worst_loadings(*part) for part in self.parts()])
+
+    @property
+    def rents(self) -> Array:
+        return join_records([rents_of(*part) for part in self.parts()])
 
     def most_violated(self, count: int) -> Array:
         """Of the infeasible states, the worst first."""

@@ -62,6 +62,7 @@ class StateSet:
     @classmethod
     def of(cls, study: StudyDefinition, discounting: Discounting | None = None, in_memory: bool = False) -> "StateSet":
         """All states. `in_memory` keeps their arrays, however many they are."""
+        study = study._settled
         problem = study._problem
         table = problem.table
         positions = np.arange(len(table))
@@ -70,7 +71,10 @@ class StateSet:
         group = positions
         hours = table.hours
         capital_charge = None
-        if study.objective.worst_case:
+        if study.objective.worst_scenario:
+            group = np.zeros(len(table), int)
+            hours = np.ones(1)
+        elif study.objective.worst_case:
             group = table.scenario
             hours = study.scenarios.hours
         elif discounting is not None and study.objective.money:
@@ -82,6 +86,8 @@ class StateSet:
         if not math.isfinite(cost):
             return states
         variable_cost = states.total(np.abs(base.outcome["cost"]))
+        if study.objective.is_excess:  # so that a plan's price weighs far less than any excess, and far more than noise
+            return replace(states, scale=max(cost / 100, 1e-5))
         return replace(states, scale=max(abs(cost), variable_cost, 1e-3))  # an objective can be zero
 
     def take(self, kept: Array, weight: Array) -> "StateSet":

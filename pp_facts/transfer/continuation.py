@@ -14,7 +14,7 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.records import Array
 from pp_facts.studies.objectives.transfer import Transfer
 from pp_facts.transfer.curve import PvCurve, plane_of
-from pp_facts.transfer.direction import direction, sides, sink_load, with_slack_output
+from pp_facts.transfer.direction import direction, sides, sink_load, warn_of_interfaces, with_slack_output
 from pp_facts.transfer.equations import at_nodes, refuse_unmodelled
 from pp_facts.transfer.margins import OUTSIDE, Margins
 
@@ -79,6 +79,7 @@ def continuation(
     check_number("step", step, 1e-4)
     grid = Grid(net, flow_limit)
     refuse_unmodelled(grid, enforce_q_lims)
+    warn_of_interfaces(grid)
     injections = grid.injections()
     source, sink = sides(grid, injections, transfer)
     curve = PvCurve(grid, injections, enforce_q_lims)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, warn_user
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.kernels.records import Array
@@ -20,6 +20,11 @@ def sides(grid: Grid, injections: Injections, transfer: Transfer | None) -> tupl
     if not sink.any():
         raise InputError("net.load has no load in service, so there is nothing to raise. Add some.")
     return (injections.sign > 0) & (injections.high[0, :, P] > injections.low[0, :, P]), sink
+
+
+def warn_of_interfaces(grid: Grid) -> None:
+    if grid.interfaces:
+        warn_user("This transfer does not stop at the limits in net.facts_interface. That of `evaluate` does.")
 
 
 def sink_load(grid: Grid, injections: Injections, transfer: Transfer | None) -> float:

@@ -18,10 +18,11 @@ from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.operation.arrays.topology import Topology, branch_changes, topology_after
-from pp_facts.operation.contingencies import Outage, as_contingencies, list_outages
+from pp_facts.operation.contingencies import as_contingencies
+from pp_facts.operation.outages import Outage, list_outages
 from pp_facts.studies.definition import ContingenciesLike
 from pp_facts.studies.objectives.transfer import Transfer
-from pp_facts.transfer.direction import direction, sink_load, with_slack_output
+from pp_facts.transfer.direction import direction, sink_load, warn_of_interfaces, with_slack_output
 from pp_facts.transfer.equations import at_nodes, fixed_controls, scheduled_injection
 
 _NO_FACTOR = 1e-9
@@ -71,9 +72,13 @@ def linear_atc(
     """
     if not isinstance(transfer, Transfer):
         raise InputError(f"transfer must be a pp_facts.Transfer, not {transfer!r}.")
+    contingencies = as_contingencies(contingencies)
+    if contingencies and (contingencies.monitor not in ("all", "flows") or contingencies.waive):
+        raise InputError("linear_atc takes neither a Monitor nor waive. Leave them out, or use `evaluate`.")
     grid = Grid(net)
+    warn_of_interfaces(grid)
     injections = grid.injections()
-    outages = list_outages(as_contingencies(contingencies), grid, transfer.zones(grid))
+    outages = list_outages(contingencies, grid, transfer.zones(grid))
     model = _DcModel(grid, injections, transfer, generator_limits)
     rows = []
     normal = model.solve(None)

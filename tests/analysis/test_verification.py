@@ -6,7 +6,7 @@ import pytest
 
 import pp_facts as pf
 from pp_facts.grid import arrays, injections
-from pp_facts.operation.arrays import topology
+from pp_facts.operation.islands import Parts
 from tests.conftest import add_unit, chain
 from tests.operation.test_limits import behind, switched, three_windings, transformer
 
@@ -72,7 +72,7 @@ def two_halves():
 
 
 def test_an_island_that_is_switched_off_without_need(monkeypatch):
-    spoil(monkeypatch, topology, "_running_islands", np.zeros_like)
+    spoil(monkeypatch, Parts, "running", np.zeros_like)
     checked = pf.evaluate(two_halves(), contingencies=[("line", 1)]).verification
     assert not checked.passed and "pandapower supplies the island of ext_grid 0" in checked.worst
 

@@ -262,3 +262,45 @@ def test_what_is_no_exchange_file_is_refused(run, tmp_path, name):
     (tmp_path / name).write_text("not a grid")
     status, _, err = run(name)
     assert status == 2 and name in err
+
+
+def test_the_options_of_security_reach_the_study(run, tmp_path):
+    outages = "--security preventive --contingencies line:1,line:3 --emergency-rating 130"
+    status, _, _ = run(
+        f"case30_ieee {QUICK} {outages} --monitor flows --monitor-kv 100 --waive unsecurable "
+        "--interface line:0,line:1=260/280 --save first.json"
+    )
+    first = pf.load_plan("first.json")
+    assert status == 0 and len(first.waivers)
+    assert first.study.contingencies.monitor == pf.Monitor(voltages=False, min_kv=100)
+    assert first.solved_net().facts_interface[["max_p_mw", "max_p_nminus1_mw"]].values.tolist() == [[260, 280]]
+    first.waivers.to_csv("waivers.csv")
+    run(f"case30_ieee {QUICK} {outages} --monitor flows --waive waivers.csv --save second.json")
+    assert pf.load_plan("second.json").waivers.level.tolist() == pytest.approx(first.waivers.level.tolist())
+
+
+@pytest.mark.parametrize(
+    ("options", "printed"),
+    [
+        ("--host-load 20,23", "hosting: "),
+        ("--objective security --security preventive --contingencies line:1", "security: "),
+    ],
+)
+def test_hosting_and_security_are_objectives(run, options, printed):
+    status, out, _ = run(f"case30_ieee {QUICK} {options}")
+    assert status == 0 and printed in out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--monitor flows", "Add --contingencies"),
+        ("--objective hosting", "--host-load"),
+        ("--interface line:3", "expected flows and MW"),
+        ("--security preventive --waive empty.csv", "no CSV table"),
+    ],
+)
+def test_wrong_options_of_security_are_refused(run, tmp_path, options, message):
+    (tmp_path / "empty.csv").write_text("")
+    status, _, err = run(f"case30_ieee {options}")
+    assert status == 2 and message in err

@@ -123,8 +123,10 @@ def test_version_2_opens_whole():
     plan = pf.load_plan(SAMPLE.with_name("plan_v2.json"))
     assert plan.verification.outages == 3
     assert plan.free_gain > 0
-    assert plan.after.objective == pytest.approx(plan.objective, rel=1e-4)
-    assert set(plan.before.unsecured.outage) == {"line up", "line down"}
+    assert plan.objective == pytest.approx(3871.0999)
+    # That release secured at any cost what is now cheaper to leave broken.
+    assert plan.after.objective < plan.objective
+    assert plan.before.unsecured.name.tolist() == ["line direct"]
 
 
 def test_long_series_are_packed_without_loss():

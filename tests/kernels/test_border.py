@@ -10,6 +10,7 @@ from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.opf import border
 from pp_facts.kernels.opf.workspace import SIZES, Border
 from pp_facts.kernels.records import ANCHOR, CONTROL, INFEASIBLE, NO_ADDITIONS, OPTIMAL, TERM
+from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.views import Variables
 from pp_facts.opf import dispatch_problem
 from tests.conftest import add_unit, chain
@@ -36,18 +37,21 @@ def test_the_border_gives_the_solution_and_the_inertia_of_the_filled_matrix(seed
     sizes = np.zeros(1, SIZES)
     sizes[["variables", "first_control", "first_border", "cost_scale"]] = 9, 9, 3, 0.1
     additions = additions_of(terms, n_limits=2, curvature=np.r_[0, 0, weights[2:] / 0.1])
+    columns = np.zeros((9, LANES))
+    columns[:, :4] = np.linalg.solve(matrix, terms.T)
     w = SimpleNamespace(
         sizes=sizes,
         rows=SimpleNamespace(weight=np.r_[np.zeros(3), weights[:2]]),
         iterate=SimpleNamespace(step=np.linalg.solve(matrix, right)),
-        border=Border(additions, np.linalg.solve(matrix, terms.T).T, np.zeros((4, 4)), np.zeros(4)),
+        border=Border(additions, columns, np.zeros((4, 4)), np.zeros(4 + LANES)),
     )
+    interpreted(border.add_to_schur)(w, 0, 4)
     fewer_negative = interpreted(border.factorise_border)(w)
     interpreted(border.correct_for_border)(w)
 
     filled = matrix + terms.T * weights @ terms
     np.testing.assert_allclose(w.iterate.step, np.linalg.solve(filled, right), atol=1e-9)
-    np.testing.assert_allclose(w.border.pull, weights * (terms @ w.iterate.step), atol=1e-9)
+    np.testing.assert_allclose(w.border.pull[:4], weights * (terms @ w.iterate.step), atol=1e-9)
     assert fewer_negative == (np.linalg.eigvalsh(matrix) < 0).sum() - (np.linalg.eigvalsh(filled) < 0).sum()
 
 

@@ -21,7 +21,7 @@ from pp_facts.kernels.records import (
     TAP,
     VIRTUAL,
 )
-from pp_facts.operation.limits.additions import Terms, additions_of
+from pp_facts.operation.limits.additions import Extras, Terms, additions_of
 from pp_facts.studies.state_set import StateSet
 
 REGULARISATION = 50.0
@@ -86,7 +86,7 @@ class RandomPoint:
         self.controls, states = problem.all_controls(new), problem.data.states
         assert {QUADRATURE_VOLTAGE, SERIES_VOLTAGE, ACTIVE_POWER, TAP, SHUNT_STEP} <= set(self.controls["model"])
         self.network, self.state = problem.data.network, [array[0] for array in states]
-        self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls), 3)
+        self.w = new_workspace(self.network, states.units.shape[1], states.shares.shape[1], len(self.controls), 3, 3)
         # Two limits, over a unit, angles, a voltage and another unit; and a cost with a curvature.
         unit = 4 * states.nodes.shape[1]
         spans = [[unit + 1, 8], [21, 40, unit + 2], [13, 16]]
@@ -94,7 +94,7 @@ class RandomPoint:
         terms[2].records["curvature"] = 50.0
         self.costs = terms[2:]
         self.anchors = np.array([(70.0, 0.9, 5), (30.0, 0.1, unit + 1)], ANCHOR)
-        additions = additions_of(terms[:2], self.costs, self.anchors)
+        additions = additions_of(Extras(terms[:2], self.costs, self.anchors))
         self.w = self.w._replace(border=self.w.border._replace(additions=additions))
         self.w.sizes["cost_scale"] = 0.01
         self.run(0, np.zeros(1))

@@ -9,9 +9,9 @@ import pytest
 import pp_facts as pf
 from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.records import FAILED, OPTIMAL
-from pp_facts.operation.contingencies import Outage
 from pp_facts.operation.coupling import Corrective, rescheduled
 from pp_facts.operation.formulation import OperatingRules
+from pp_facts.operation.outages import Outage
 from pp_facts.operation.problem import NO_CHANGE, Problem
 from pp_facts.operation.states import StateTable
 from pp_facts.opf import dispatch_problem

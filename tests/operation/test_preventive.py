@@ -1,13 +1,15 @@
 """Preventive security, against Ipopt with a grid for each outage and against stock power flows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandapower as pp
 import pytest
 from pandapower.contingency import run_contingency
 
 import pp_facts as pf
-from pp_facts.operation.limits.keys import is_flow
-from pp_facts.operation.preventive import headroom, state
+from pp_facts.operation.pairs import is_flow
+from pp_facts.operation.preventive import model, state
 from tests import reference_opf as reference
 from tests.secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, doubled_triangle, preventive, stock_flow, triangle
 
@@ -27,6 +29,8 @@ def ipopt_bounds(name, devices=()):
 
 
 def study(name, **options):
+    """At a price that secures all."""
+    options.setdefault("violation_price", 1e5)
     rows, percent = STUDIES[name]
     net = case(name, percent)
     return net, {"contingencies": preventive(by_rows(net, rows), **options), **APPARENT}
@@ -103,22 +107,22 @@ def test_run_contingency_finds_no_overload_where_devices_do_not_react(kind):
     assert np.nanmax(found["max_loading_percent"]) <= 110
 
 
-def test_what_can_be_secured_is_not_paid_off():
-    cheap, dear = (pf.evaluate(triangle(), contingencies=preventive(violation_price=price)) for price in (0.01, 1e4))
-    assert cheap.unsecured.empty
-    assert cheap.objective == pytest.approx(dear.objective, rel=1e-5)
-    assert stock_flow(cheap.solved_net(), ("line", 1)).res_line.loading_percent[0] == pytest.approx(100, abs=0.01)
+def test_a_limit_is_secured_if_that_costs_less_than_its_price():
+    """The gen in Town costs 40 more than the slack."""
+    cheap, dear = (pf.evaluate(triangle(), contingencies=preventive(violation_price=price)) for price in (30, 60))
+    assert dear.unsecured.empty and cheap.unsecured.name.tolist() == ["line direct"]
+    assert cheap.objective < dear.objective
+    assert stock_flow(dear.solved_net(), ("line", 1)).res_line.loading_percent[0] == pytest.approx(100, abs=0.01)
 
 
 def test_what_cannot_be_secured_is_named_and_priced():
     net = triangle(direct_ka=0.6, gen_mw=20)
     result = pf.evaluate(net, contingencies=preventive(), violation_price=300)
     solved = result.solved_net()
-    assert set(result.unsecured.outage) == {"line up", "line down"}
-    for row, line in zip(result.unsecured.sort_values("outage").itertuples(), (2, 1), strict=True):
-        percent = stock_flow(solved, ("line", line)).res_line.loading_percent[0]
-        assert (row.name, row.limit) == ("line direct", "flow")
-        assert 100 * row.value / row.bound == pytest.approx(percent, abs=1e-4)
+    (row,) = result.unsecured.itertuples()
+    percent = max(stock_flow(solved, ("line", line)).res_line.loading_percent[0] for line in (1, 2))
+    assert (row.name, row.limit) == ("line direct", "flow")
+    assert 100 * row.value / row.bound == pytest.approx(percent, abs=1e-4)
     fuel = 10 * solved.res_ext_grid.p_mw[0] + 50 * solved.res_gen.p_mw[0]
     assert result.objective == pytest.approx(fuel + 300 * result.unsecured.excess.sum())
     assert result.worst_loadings.percent_of_limit[0] == pytest.approx(
@@ -266,7 +270,6 @@ def test_the_answer_does_not_depend_on_the_workers_and_survives_a_file(tmp_path)
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"objective": "loadability"}, "counts by its worst outage"),
         ({"objective": lambda state: 0.0}, "an objective that the OPF minimises"),
         ({"engine": "pandapower"}, "knows neither preventive security"),
     ],
@@ -288,16 +291,16 @@ def test_the_units_that_are_left_must_have_the_reserve_in_all():
     assert pf.evaluate(net, contingencies=preventive([("gen", cheap)])).unsecured.empty
 
 
-def test_room_below_the_voltage_limits_secures_what_rows_do(monkeypatch):
+def test_voltages_that_are_modelled_as_shifted_end_where_cuts_do(monkeypatch):
     net = case("case24_ieee_rts", 200)
     outages = preventive(by_rows(net, [2, 3, 7, 8, 11]))
-    by_rows_alone = pf.evaluate(net, contingencies=outages, **APPARENT)
-    monkeypatch.setattr(headroom, "_FEW_PAIRS", -1)
+    by_cuts = pf.evaluate(net, contingencies=outages, **APPARENT)
+    monkeypatch.setattr(model, "SETTINGS", replace(model.SETTINGS, few_voltages=-1))
     monkeypatch.setattr(state, "_MANY_NODES", 0)
-    with_room = pf.evaluate(net, contingencies=outages, **APPARENT)
-    assert with_room._solution.securities[0].headroom.any()
-    assert with_room.feasible and len(with_room.unsecured) <= len(by_rows_alone.unsecured)
-    assert with_room.objective == pytest.approx(by_rows_alone.objective, rel=2e-3)
+    shifted = pf.evaluate(net, contingencies=outages, **APPARENT)
+    assert len(shifted._solution.securities[0].model.shifted)
+    assert shifted.feasible and len(shifted.unsecured) <= len(by_cuts.unsecured)
+    assert shifted.objective == pytest.approx(by_cuts.objective, rel=2e-3)
 
 
 @pytest.mark.parametrize("security", ["preventive", "corrective"])

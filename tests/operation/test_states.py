@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from pp_facts.operation.contingencies import Outage
+from pp_facts.operation.outages import Outage
 from pp_facts.operation.states import StateTable
 
 # Three scenarios, of which the second has two rows.

@@ -8,7 +8,8 @@ import pytest
 from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.records import DEAD, LIVE, REFERENCE
 from pp_facts.operation.arrays.topology import thevenin_impedances, topology_after
-from pp_facts.operation.contingencies import GROUP, Outage
+from pp_facts.operation.contingencies import GROUP
+from pp_facts.operation.outages import Outage
 from tests.conftest import add_line, add_unit, chain
 
 LINE_PU = abs(0.5 + 4j) / 121

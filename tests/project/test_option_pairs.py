@@ -67,9 +67,7 @@ WORST_CASES = ("loadability", "transfer")
 # The pairs that do not go together, by the words with which each side is refused.
 REFUSED = {
     **{(("objective", name), ("loading_margin", "some")): (name, "loading_margin") for name in WORST_CASES},
-    **{
-        (("objective", name), ("contingencies", "preventive")): (name, "reventive") for name in (*WORST_CASES, "custom")
-    },
+    (("objective", "custom"), ("contingencies", "preventive")): ("custom", "reventive"),
     **{
         (("objective", name), ("shedding_price", "some")): ("objective", "shedding_price")
         for name in (*WORST_CASES, "losses", "custom")

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.interfaces import METERED_END, read_interfaces
+from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
 from pp_facts.elements.kinds import SIDES
 from pp_facts.grid.arrays import label
 from pp_facts.grid.capability import has_curve
@@ -20,6 +22,7 @@ from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading, numbers
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.records import Array
+from pp_facts.units import TOLERANCE_PU
 
 _TERMINALS = {**SIDES, "trafo3w": ("hv", "mv", "lv")}
 _POWERS = ["p_mw", "q_mvar"]
@@ -43,7 +46,7 @@ def mismatch(net: pandapowerNet, point: OperatingPoint) -> float:
         for table, (a, b) in SIDES.items()
     ]
     differences = [net.res_bus.vm_pu - vm, np.exp(1j * np.concatenate(across)) - 1, _demand_mismatch(net, point)]
-    if not (point.stressed or point.follows):  # those plan no dispatch
+    if not point.stressed:  # that plans no dispatch
         planned = _machine_totals(point, point.power)
         differences.append(_machine_totals(point, _machine_results(net, point)) - planned)
     return float(max(np.nanmax(np.abs(np.asarray(difference)), initial=0.0) for difference in differences))
@@ -132,13 +135,12 @@ def excesses(net: pandapowerNet, point: OperatingPoint) -> dict[str, float]:
     found = [_of_voltages(net, point), *_of_units(net, point)]
     if not point.stressed:
         found += _of_branches(net, point.grid.flow_limit, after_outage=bool(point.lost))
-        found.append(_of_switches(net, point.grid.flow_limit))
+        found += [_of_switches(net, point.grid.flow_limit), _of_interfaces(net, after_outage=bool(point.lost))]
     if not (point.stressed or point.follows):
         found += _of_angles(net)
     largest = {}
     for limit, table, index, excess in found:
-        declared = [element for *name, element in point.unsecured if name == [limit, table]]
-        excess = np.where(np.isin(index, declared), np.nan, excess)
+        excess = np.where(np.isin(index, point.unsecured.get((limit, table), ())), np.nan, excess)
         if not np.isnan(excess).all():
             largest[f"{limit} of {label(net, table, index[np.nanargmax(excess)])}"] = float(np.nanmax(excess))
     return largest
@@ -205,6 +207,10 @@ def _of_units(net: pandapowerNet, point: OperatingPoint) -> Iterator[_Excess]:
     yield "reactive generation", "bus", point.grid.node_bus, beyond[:, Q]
     if point.stressed:
         return
+    if point.vm_before is not None:  # only a machine at a reactive limit may let its voltage go
+        holds = np.bincount(injections.node, injections.regulates & point.alive, len(point.vm)) > 0
+        has_moved = holds & (np.abs(point.vm - point.vm_before) > TOLERANCE_PU)
+        yield "voltage control", "bus", point.grid.node_bus, np.where(has_moved, -beyond[:, Q], np.nan)
     yield "generation", "bus", point.grid.node_bus, beyond[:, P]
     for table in ("sgen", "storage"):
         mine = (injections.table == table) & point.alive
@@ -276,6 +282,19 @@ def _of_switches(net: pandapowerNet, flow_limit: str) -> _Excess:
             flow_mva[mine] = np.fmax(flow_mva[mine], flow)
     limit_mva = mva_per_ka * numbers(rated, "in_ka") * numbers(rated, "max_loading_percent", 100) / 100
     return "loading", "switch", rated.index, np.where(limit_mva > 0, (flow_mva - limit_mva) / net.sn_mva, np.nan)
+
+
+def _of_interfaces(net: pandapowerNet, after_outage: bool) -> _Excess:
+    interfaces = read_interfaces(net)
+    excess = []
+    for interface in interfaces:
+        flows = [
+            weight * net[f"res_{table}"].at[index, f"p_{METERED_END[table]}_mw"]
+            for table, index, weight in interface.members
+        ]
+        low, high = interface.limits[after_outage]
+        excess.append(max(np.nansum(flows) - high, low - np.nansum(flows)) / net.sn_mva)
+    return "flow", INTERFACE_TABLE, np.array([interface.index for interface in interfaces]), np.array(excess)
 
 
 def _of_angles(net: pandapowerNet) -> Iterator[_Excess]:

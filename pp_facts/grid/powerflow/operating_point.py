@@ -1,8 +1,8 @@
 """A solved state, and how it becomes the set-points of a net."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -19,6 +19,9 @@ from pp_facts.grid.pandapower_facts import firing_angle
 from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
 
+# Indices, by the name of a limit and the table.
+Exempt = Mapping[tuple[str, str], Array]
+
 
 @dataclass(frozen=True)
 class OperatingPoint:
@@ -26,8 +29,8 @@ class OperatingPoint:
 
     `controls` are those of the grid and then of the new `devices`. `lost` lists the (table, index) that
     are out, or have lost `one_circuit`. A `stressed` point is that of a loading margin: it keeps the voltage and
-    reactive limits only. A point that `follows` an outage is that of a power flow, in which nothing is dispatched.
-    `unsecured` are the limits that it is known to break, as (limit, table, index).
+    reactive limits only. After an outage of a preventive study, `vm_before` has the voltages before it.
+    `unsecured` are the limits that it may break.
     """
 
     grid: Grid
@@ -44,8 +47,13 @@ class OperatingPoint:
     lost: tuple[tuple[str, int], ...] = ()
     one_circuit: bool = False
     stressed: bool = False
-    follows: bool = False
-    unsecured: frozenset[tuple[str, str, int]] = frozenset()
+    vm_before: Array | None = None
+    unsecured: Exempt = field(default_factory=dict)
+
+    @property
+    def follows(self) -> bool:
+        """Whether it is the power flow after an outage, in which nothing is dispatched."""
+        return self.vm_before is not None
 
     def at_buses(self, values: Array) -> Array:
         return np.where(self.grid.bus_node >= 0, values[self.grid.bus_node], np.nan)

@@ -98,7 +98,7 @@ def solve_from(net: pandapowerNet, point: OperatingPoint) -> bool:
     if not _slacks(net):
         write_blackout(net, devices)
         return True
-    options = {**_OPTIONS, "init": "flat", "enforce_q_lims": point.follows}
+    options = {**_OPTIONS, "init": "flat"}
     if len(point.grid.dependence):  # pandapower's Jacobian leaves the loads out, so it converges slowly
         options["max_iteration"] = _ITERATIONS_WITH_ZIP_LOADS
     try:

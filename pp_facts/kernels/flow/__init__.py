@@ -7,5 +7,6 @@ instruction.
 2. `newton.py` iterates, with the devices of `devices.py` and the factors of `lu.py`.
 3. `fitness.py` scores the solutions.
 
-An outage reuses the intact grid's factors: `compensation.py` for its flows, and `sensitivity.py` for their slopes.
+After an outage the machines share what is lost (`aftermath.py`), and `sensitivity.py` gives the slopes of what follows.
+A batch of branch outages without reactive limits reuses the intact grid's factors (`compensation.py`).
 """

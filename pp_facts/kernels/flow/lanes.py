@@ -12,8 +12,8 @@ from pp_facts.kernels.simd import LANES
 # demand, and two masks.
 ROWS = 11
 RE, IM, V, P, Q, G, B, CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED_V = range(ROWS)
-# What a lane is solving, how often it has released voltages, and its steps since.
-_PROGRESS = record(member="i8", integer="rounds steps")
+# What a lane is solving, how often it has released voltages, its steps since, and its last mismatch.
+_PROGRESS = record(member="i8", real="error", integer="rounds steps")
 
 
 class Lanes(NamedTuple):

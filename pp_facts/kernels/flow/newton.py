@@ -17,8 +17,9 @@ from pp_facts.kernels.records import Array, Network, record
 from pp_facts.kernels.simd import LANES, fill, load, magnitude, maximum, store, total
 
 # What a member asks of a node. A PV node holds v, and a SLACK node the angle too; OFF nodes are left out.
+# Only `aftermath.py` reads the synchronous `area`.
 PQ, PV, SLACK, OFF = range(4)
-SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_max", integer="kind")
+SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_max", integer="kind area")
 CONVERGED = 0
 DIVERGED = 1
 IMMOVABLE = 1e40
@@ -173,7 +174,7 @@ def take(lanes: Lanes, lane: int, members: Members, m: int, fresh: bool) -> None
 
 
 @inner
-def _start(lanes: Lanes, lane: int, network: Network, members: Members, m: int, fresh: bool) -> None:
+def start(lanes: Lanes, lane: int, network: Network, members: Members, m: int, fresh: bool) -> None:
     take(lanes, lane, members, m, fresh)
     start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[m])
     lanes.progress[lane]["member"] = m
@@ -182,7 +183,7 @@ def _start(lanes: Lanes, lane: int, network: Network, members: Members, m: int, 
 
 
 @inner
-def _evaluate(lanes: Lanes, network: Network, members: Members) -> None:
+def evaluate(lanes: Lanes, network: Network, members: Members) -> None:
     assemble(lanes, network)
     for lane in range(LANES if members.controls.shape[1] else 0):
         if lanes.moving[lane]:
@@ -194,8 +195,12 @@ def _evaluate(lanes: Lanes, network: Network, members: Members) -> None:
 
 
 @inner
-def _advance(lanes: Lanes, network: Network, members: Members) -> None:
-    """Follow the Newton steps that `lanes.mismatch` holds, negated."""
+def take_steps(lanes: Lanes, network: Network, members: Members) -> None:
+    """One Newton step in each lane that still moves."""
+    if not total(load(lanes.moving, 0)):
+        return
+    pin(lanes)
+    solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
     for lane in range(LANES if members.controls.shape[1] else 0):
         if lanes.moving[lane]:
             move_devices(lanes, lane, network.branches, members.controls[lanes.progress[lane]["member"]])
@@ -222,7 +227,7 @@ def _release_voltages(lanes: Lanes, lane: int, points: Array) -> bool:
 
 
 @inner
-def _deliver(lanes: Lanes, lane: int, members: Members, converged: bool) -> None:
+def deliver(lanes: Lanes, lane: int, members: Members, converged: bool) -> None:
     m = lanes.progress[lane]["member"]
     members.status[m] = CONVERGED if converged else DIVERGED
     lanes.moving[lane] = 0.0
@@ -246,7 +251,7 @@ def _judge(lanes: Lanes, lane: int, members: Members, tolerance: float, iteratio
         progress["steps"] = 0
     elif not tolerance <= error < _HOPELESS or progress["steps"] >= iterations or progress["rounds"] > _MOST_ROUNDS:
         is_solved = error < tolerance and devices_are_sound(lanes, lane, members.controls[progress["member"]])
-        _deliver(lanes, lane, members, is_solved)
+        deliver(lanes, lane, members, is_solved)
     progress["steps"] += 1
 
 
@@ -263,13 +268,10 @@ def solve_power_flows(lanes: Lanes, network: Network, members: Members, toleranc
     while taken < count or total(load(lanes.moving, 0)):
         for lane in range(LANES):
             if not lanes.moving[lane] and taken < count:
-                _start(lanes, lane, network, members, np.int64(taken), not shared)
+                start(lanes, lane, network, members, np.int64(taken), not shared)
                 taken += 1
-        _evaluate(lanes, network, members)
+        evaluate(lanes, network, members)
         for lane in range(LANES):
             if lanes.moving[lane]:
                 _judge(lanes, lane, members, tolerance, iterations)
-        if total(load(lanes.moving, 0)):
-            pin(lanes)
-            solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
-            _advance(lanes, network, members)
+        take_steps(lanes, network, members)

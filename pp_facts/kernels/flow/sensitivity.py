@@ -36,12 +36,16 @@ from pp_facts.kernels.jit import entry, inner
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Network, Pattern
 from pp_facts.kernels.simd import LANES, load, store
 
+# After the flows at the two ends of a branch comes its active flow.
+ACTIVE = 2
+
 
 class Seeds(NamedTuple):
     """Each member's function h, as weights on quantities after its outage.
 
-    `flow` is (member, branch, end): its real part weighs the limited flow, and its imaginary part the change at right
-    angles to that. `voltage` weighs the magnitudes, and `balance` the P and Q that a power flow decides.
+    `flow` is (member, branch, 3). For the two ends, its real part weighs the limited flow, and its imaginary part the
+    change at right angles to that. The third weighs the active flow at the from end.
+    `voltage` weighs the magnitudes, and `balance` the P and Q that a power flow decides.
     `series` is, by branch, the position of its series control; else that of an UNUSED one, which the members must have.
     """
 
@@ -85,7 +89,7 @@ def read_loadings(jets: Array, network: Network, members: Members, out: Array) -
         nodes = members.nodes[m % len(members.nodes)]
         for k in range(len(network.branches)):
             branch = network.branches[k]
-            out[m, k, 0] = out[m, k, 1] = 0.0
+            out[m, k, 0] = out[m, k, 1] = out[m, k, ACTIVE] = 0.0
             if members.status[m] != CONVERGED or not on[k] or nodes[branch["f"]]["kind"] == OFF:
                 continue
             vf = voltage[branch["f"]]
@@ -93,6 +97,8 @@ def read_loadings(jets: Array, network: Network, members: Members, out: Array) -
             for end in range(2):
                 current = branch["ytf"] * vf + branch["ytt"] * vt if end else branch["yff"] * vf + branch["yft"] * vt
                 v = vt if end else vf
+                if not end:
+                    out[m, k, ACTIVE] = on[k] * _dot(v, current)
                 out[m, k, end] = on[k] * math.sqrt(
                     _dot(current, current) * (1.0 if network.limit_is_current else _dot(v, v))
                 )
@@ -103,6 +109,7 @@ def read_loadings(jets: Array, network: Network, members: Members, out: Array) -
                 near, far = _divisors(jets, network, ends(network.branches[site], control)[1], voltage)
                 out[m, site, control["at_to"]] = on[site] * abs(jets[INTO_A, 0]) / near
                 out[m, site, 1 - control["at_to"]] = on[site] * abs(jets[INTO_B, 0]) / far
+                out[m, site, ACTIVE] = on[site] * jets[INTO_B if control["at_to"] else INTO_A, 0].real
 
 
 @inner
@@ -139,6 +146,10 @@ def _weights(
     seed_b = seeds[k, 1 - control["at_to"]]
     on_a = seed_a * s_a / (abs(s_a) * near) if seed_a else 0j
     on_b = seed_b * s_b / (abs(s_b) * far) if seed_b else 0j
+    if control["at_to"]:
+        on_b += seeds[k, ACTIVE]
+    else:
+        on_a += seeds[k, ACTIVE]
     if not network.limit_is_current:
         return _Weights(price_a, on_a, price_b + on_b, 0j, 0.0)
     sag_a = -seed_a.real * abs(s_a) / near**3 * jets[INNER_VOLTAGE, 0]
@@ -170,7 +181,7 @@ def _add_seeds(lanes: Lanes, network: Network, after: Members, seeds: Seeds, m: 
         if seeds.voltage[m, node]:
             out[node] += 1j * seeds.voltage[m, node] * abs(voltage[node])
     for k in range(len(on)):
-        if on[k] and (seeds.flow[m, k, 0] != 0.0 or seeds.flow[m, k, 1] != 0.0):
+        if on[k] and (seeds.flow[m, k, 0] != 0.0 or seeds.flow[m, k, 1] != 0.0 or seeds.flow[m, k, ACTIVE] != 0.0):
             control = after.controls[m, seeds.series[k]]
             a, b = ends(network.branches[k], control)
             _differentiate(lanes.jets, network.branches, k, control, voltage)

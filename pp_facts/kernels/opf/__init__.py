@@ -35,7 +35,8 @@ What is eliminated
 
 What is left has one 4×4 block (θ, v, λp, λq) for each node and branch, on the pattern of Ybus, which `kernels/ldl.py`
 factors. It must have two negative eigenvalues a node. If it has not, a multiple of the identity is added to ∇²L.
-A few further limits and costs over any variables can border that matrix (`border.py`).
+Further limits and costs over any variables can border that matrix (`border.py`), and so can limits on sums of flows
+(`meters.py`).
 
 The files
 ---------

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from pp_facts.kernels.jit import inlined, inner
-from pp_facts.kernels.opf.border import anchor_curvatures
+from pp_facts.kernels.opf.border import add_to_diagonal
 from pp_facts.kernels.opf.workspace import SCREENED, Workspace
 from pp_facts.kernels.records import DEAD, Array, Network
 from pp_facts.kernels.simd import LANES, fill, store
@@ -166,6 +166,7 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
     blocks = w.factor.blocks
     first_link = w.sizes[0]["bounds"]
     by_current = 1.0 if network.limit_is_current else 0.0
+    has_meters = len(w.border.additions.meters) > 0
     excess = 0.0
     for k in range(len(network.branches)):
         if not on[k]:
@@ -220,6 +221,12 @@ def _assemble_branches(w: Workspace, network: Network, on: Array) -> None:
         gradient[4 * t + 1] += dot(pf, sf_t) + dot(pt, st_t)
         gradient[4 * t + 2] += st.real
         gradient[4 * t + 3] += st.imag
+
+        if has_meters:
+            reading = w.metered[k]
+            reading["p"] = sf.real
+            reading["slopes"][0], reading["slopes"][1], reading["slopes"][2] = sf_d.real, sf_f.real, sf_t.real
+            pf += reading["price"]
 
         h_df = h_dt = h_ff = h_ft = h_tt = 0.0
         for end in range(2):
@@ -308,7 +315,7 @@ def assemble_grid(
     w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, regularisation: float
 ) -> None:
     _assemble_bounds(w, regularisation)
-    anchor_curvatures(w)
+    add_to_diagonal(w)
     _assemble_nodes(w, nodes)
     _assemble_units(w, 4 * len(nodes))
     _assemble_shares(w, shares)

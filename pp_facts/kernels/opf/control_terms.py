@@ -143,6 +143,24 @@ def _add_flow_limits(w: Workspace, network: Network, control: Array, local: Arra
 
 
 @inner
+def _meter(w: Workspace, control: Array, local: Array, variables: int) -> None:
+    """Write the branch's reading, and add the curvature of its flow to the Lagrangian. The border adds the slopes."""
+    reading = w.metered[control["site"]]
+    flow = w.jets[INTO_B if control["at_to"] else INTO_A]
+    slopes = reading["slopes"]
+    reading["p"] = flow[0].real
+    reading["u"] = local["u"]
+    reading["tap"] = local["tap"]
+    for i in range(variables):
+        slopes[i] = flow[1 + i].real
+    if control["at_to"]:
+        slopes[DELTA], slopes[VA], slopes[VB] = -slopes[DELTA], slopes[VB], slopes[VA]
+    for j in range(variables):
+        for i in range(j + 1):
+            w.jets[_LAGRANGIAN, second(i, j)] += reading["price"] * flow[second(i, j)].real
+
+
+@inner
 def series_terms(w: Workspace, network: Network, controls: Array, c: int) -> int:
     """Add a controlled branch with its limits and equalities; return the next row."""
     control = controls[c]
@@ -177,6 +195,8 @@ def series_terms(w: Workspace, network: Network, controls: Array, c: int) -> int
     control["gradient"][1] = lagrangian[1 + U1].real
     if local["tap"]:
         controls[local["tap_control"]]["gradient"][0] = lagrangian[1 + SHARED_TAP].real
+    if len(w.border.additions.meters):
+        _meter(w, control, local, variables)
     for j in range(variables):
         for i in range(j + 1):
             local["matrix"][_PLACE[i], _PLACE[j]] = lagrangian[second(i, j)].real

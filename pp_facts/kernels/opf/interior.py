@@ -8,6 +8,7 @@ from pp_facts.kernels.opf.barrier import advance, gap_after, residuals, weigh
 from pp_facts.kernels.opf.border import evaluate_additions
 from pp_facts.kernels.opf.controls import assemble_controls
 from pp_facts.kernels.opf.dependence import assemble_followers
+from pp_facts.kernels.opf.meters import price_meters, read_meters
 from pp_facts.kernels.opf.newton import descent, direction, factorise_system
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import VIRTUAL, Array, Network, record
@@ -60,10 +61,12 @@ def assemble(
     w: Workspace, network: Network, nodes: Array, on: Array, shares: Array, controls: Array, regularisation: float
 ) -> int:
     """Evaluate the problem and build its matrix; return the negative pivots taken so far."""
+    price_meters(w)
     assemble_grid(w, network, nodes, on, shares, regularisation)
     assemble_followers(w, network.dependence, shares)
     negative = assemble_controls(w, network, controls)
     evaluate_additions(w)
+    read_meters(w, network.branches)
     return negative
 
 

@@ -109,6 +109,20 @@ def _mark_yielding_nodes(marks: Array, nodes: Array, units: Array, elastic: int)
 
 
 @inner
+def _add_unit(w: Workspace, n: int, k: int, node: int, s: complex, price: float, value: float) -> None:
+    """Unit k, which the state itself does not have."""
+    unit = w.units[k]
+    unit["node"] = unit["node2"] = node
+    unit["s"] = s
+    unit["s2"] = 0j
+    unit["follows"] = 0
+    unit["c1"] = price
+    unit["low"] = unit["high"] = unit["c2"] = 0.0
+    w.iterate.x[4 * n + k] = value
+    w.iterate.free[4 * n + k] = 1.0
+
+
+@inner
 def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_key: int) -> None:
     sizes = w.sizes[0]
     free = w.iterate.free
@@ -125,19 +139,17 @@ def _list_units(w: Workspace, nodes: Array, units: Array, elastic: int, first_ke
             _add_range(sizes, w.bounds, w.rows, i, low, high, HARD, first_key + 2 * k)
         else:
             x[i] = low
+    sizes["first_excess"] = sizes["bounds"]
+    for excess in w.border.additions.excesses:
+        _add_unit(w, n, count, np.int64(0), 0j, excess["price"], excess["value"])
+        _add_range(sizes, w.bounds, w.rows, 4 * n + count, 0.0, math.inf, HARD, np.int64(NO_KEY))
+        count += 1
     if elastic != NOWHERE:
         _mark_yielding_nodes(w.may_lack_power, nodes, units, elastic)
     for k in range(0 if elastic == NOWHERE else 2 * n):
         if w.may_lack_power[k // 2]:
-            unit = w.units[count]
-            i = 4 * n + count
-            unit["node"] = unit["node2"] = k // 2
-            unit["s"] = 1j if k % 2 else 1.0 + 0j
-            unit["s2"] = 0j
-            unit["follows"] = 0
-            unit["low"] = unit["high"] = unit["c1"] = unit["c2"] = x[i] = 0.0
-            free[i] = 1.0
-            _add_range(sizes, w.bounds, w.rows, i, 0.0, 0.0, BALANCE, np.int64(NO_KEY))
+            _add_unit(w, n, count, k // 2, 1j if k % 2 else 1.0 + 0j, 0.0, 0.0)
+            _add_range(sizes, w.bounds, w.rows, 4 * n + count, 0.0, 0.0, BALANCE, np.int64(NO_KEY))
             count += 1
     sizes["units"] = count
 

@@ -3,12 +3,12 @@
 from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.ldl import factorise, substitute
 from pp_facts.kernels.opf.barrier import aim, follow
-from pp_facts.kernels.opf.border import add_term, correct_for_border, factorise_border
+from pp_facts.kernels.opf.border import add_term, add_to_schur, correct_for_border, factorise_border
 from pp_facts.kernels.opf.controls import condense_controls, recover_controls
 from pp_facts.kernels.opf.dependence import condense_followers, recover_followers
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import Array, Pattern
-from pp_facts.kernels.simd import LANES, load, store
+from pp_facts.kernels.simd import LANES, fill, load, store
 
 
 @inner
@@ -72,13 +72,22 @@ def factorise_system(w: Workspace, pattern: Pattern) -> int:
     """Factor the assembled matrix, and return the number of its negative eigenvalues. `step` is overwritten."""
     negative = factorise(pattern, w.factor)
     step = w.iterate.step
-    for r in range(len(w.border.additions.terms)):
-        for i in range(w.sizes[0]["variables"]):
-            step[i] = 0.0
-        add_term(w, r, 1.0, step)
-        _solve_without_border(w, pattern)
-        for i in range(w.sizes[0]["variables"]):
-            w.border.columns[r, i] = step[i]
+    n_variables = w.sizes[0]["variables"]
+    n_local = w.border.additions.n_local
+    n_bordering = len(w.border.additions.terms) - n_local
+    for first in range(0, n_bordering, LANES):
+        count = min(LANES, n_bordering - first)
+        row = first // LANES * n_variables
+        for i in range(n_variables if count < LANES else 0):
+            store(w.border.columns, LANES * (row + i), fill(0.0))
+        for lane in range(count):
+            for i in range(n_variables):
+                step[i] = 0.0
+            add_term(w, n_local + first + lane, 1.0, step)
+            _solve_without_border(w, pattern)
+            for i in range(n_variables):
+                w.border.columns[row + i, lane] = step[i]
+        add_to_schur(w, first, count)
     return negative - factorise_border(w)
 
 

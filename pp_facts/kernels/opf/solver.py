@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.jit import entry, inlined, inner
-from pp_facts.kernels.opf.border import report_border
+from pp_facts.kernels.opf.border import cost_of_excesses, highest_price, report_border
 from pp_facts.kernels.opf.interior import DAMPING, STRATEGY, assemble, iterate
 from pp_facts.kernels.opf.layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
 from pp_facts.kernels.opf.start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
@@ -79,6 +79,7 @@ def _attempt(
     shares = states.shares[k]
     sizes = w.sizes[0]
     typical, top = marginal_costs(nodes, units)
+    top = max(top, highest_price(w.border.additions))
     sizes["cost_scale"] = 1.0 / typical
     sizes["penalty"] = strategy["penalty"] * max(1.0, _PENALTY_PER_TOP_COST * top / typical)
     sizes["damping"] = DAMPING
@@ -86,6 +87,8 @@ def _attempt(
     for i in range(len(x)):
         w.iterate.x[i] = x[i] / typical if i < 4 * len(nodes) and i % 4 > 1 else x[i]
     elastic = np.int64(strategy["elastic"])
+    for reading in w.metered if len(w.border.additions.meters) else w.metered[:0]:
+        reading["price"] = 0.0
     lay_out(w, network, nodes, on, units, shares, controls, elastic, z if strategy["screen"] else z[:0])
     for r in range(sizes["padded"]):
         w.rows.weight[r] = w.rows.z[r] = w.rows.ds[r] = w.rows.dz[r] = w.rows.de[r] = 0.0
@@ -114,7 +117,7 @@ def _keep(w: Workspace, x: Array, z: Array, controls: Array, outcome: Array, n: 
         for j in range(2):
             controls[c]["u"][j] = w.iterate.x[w.locals[c]["u"] + j]
             controls[c]["gradient"][j] /= sizes["cost_scale"]
-    outcome["cost"] = sizes["cost"]
+    outcome["cost"] = sizes["cost"] - cost_of_excesses(w)
     outcome["price"] = 1.0 / sizes["cost_scale"]
     outcome["settled"] = sizes["settled"]
     outcome["penalty"] = sizes["penalty"] / sizes["cost_scale"]

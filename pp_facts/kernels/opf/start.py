@@ -79,6 +79,7 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
     rows = w.rows
     sizes = w.sizes[0]
     penalty = sizes["penalty"]
+    excesses = w.border.additions.excesses
     for r in range(w.sizes[0]["padded"]):
         softness = rows.soft[r]
         h = rows.h[r]
@@ -99,6 +100,9 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
         z = max(known[key], 0.0) if 0 <= key < len(known) else 0.0
         if sizes["first_border"] <= r < sizes["rows"] and len(known):
             z = w.border.additions.terms[r - sizes["first_border"]]["multiplier"] * sizes["cost_scale"]
+        if 0 <= r - sizes["first_excess"] < len(excesses):
+            excess = excesses[r - sizes["first_excess"]]
+            z = (excess["multiplier"] if len(known) else excess["price"]) * sizes["cost_scale"]
         if not rows.counts[r] and z > _MOST_OF_PENALTY * price and h > 0.0:  # it is paid for, and stays broken
             rows.y[r] = min(mu / h, (1.0 - _MOST_OF_PENALTY) * price)
             rows.z[r] = price - rows.y[r]

@@ -8,6 +8,7 @@ from pp_facts.kernels.devices import new_jets
 from pp_facts.kernels.ldl import Factor, new_factor
 from pp_facts.kernels.records import (
     BRANCH,
+    METER_ENTRIES,
     NO_ADDITIONS,
     UNIT,
     Additions,
@@ -32,12 +33,16 @@ BRANCH_ROWS = record(flow=("i4", 2), integer="lower upper control")
 LOCAL = record(
     matrix=("f8", (12, 12)), integer="active a b u tap tap_control first_row last_row", index="block flipped"
 )
+# A branch's active flow at its from end, the price on that, and its slopes in θf − θt, vf, vt, u0, u1 and a tap. The
+# last three are the variables from x[u] on and x[tap] (0: none).
+READING = record(slopes=("f8", METER_ENTRIES - 1), real="p price", integer="u tap")
 # A unit that follows the voltage. At each end: its node, what it injects at 1 pu, and the second derivatives of
 # the Lagrangian in its variable and that node's v, λp and λq.
 FOLLOWER = record(s=("c16", 2), coupling=("f8", (2, 3)), node=("i8", 2), integer="variable ends", index="block flipped")
 SIZES = record(
     real="cost_scale penalty cost screened_excess damping",
-    integer="bounds rows padded units followers variables controls first_border first_control added_units settled",
+    integer="bounds rows padded units followers variables controls first_border first_excess first_control "
+    "added_units settled",
 )
 # Room for the rows of one control: two flows, three equalities as pairs, and its size.
 CONTROL_ROWS = 16
@@ -81,7 +86,10 @@ class Iterate(NamedTuple):
 
 
 class Border(NamedTuple):
-    """The `Additions` of a solve, and the memory in which `border.py` eliminates them."""
+    """The `Additions` of a solve, and the memory in which `border.py` eliminates them.
+
+    `columns` holds K⁻¹·Aᵀ with a term in each lane. The next terms follow after as many rows as there are variables.
+    """
 
     additions: Additions
     columns: Array
@@ -101,19 +109,22 @@ class Workspace(NamedTuple):
     units: Array
     followers: Array
     border: Border
+    metered: Array
     tapped: Array
     phasors: Array
     may_lack_power: Array
     jets: Array
 
 
-def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int, n_bordering: int = 0) -> Workspace:
+def new_workspace(
+    network: Network, n_units: int, n_shares: int, n_controls: int, n_terms: int = 0, n_bordering: int = 0
+) -> Workspace:
     n = len(network.pattern.order)
     n_branches = len(network.branches)
     all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
     n_variables = 4 * n + all_units + 3 * n_controls + LANES
     n_bounds = 2 * n + 2 * all_units + 4 * n_controls
-    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_bordering
+    n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_terms
     n_rows = n_bounds + n_links + LANES
     return Workspace(
         np.zeros(1, SIZES),
@@ -128,10 +139,11 @@ def new_workspace(network: Network, n_units: int, n_shares: int, n_controls: int
         np.zeros(n_units if len(network.dependence) else 0, FOLLOWER),
         Border(
             NO_ADDITIONS,
-            np.zeros((n_bordering, n_variables)),
+            aligned_zeros(-(-n_bordering // LANES) * n_variables, LANES),
             np.zeros((n_bordering, n_bordering)),
-            np.zeros(n_bordering),
+            np.zeros(n_terms + LANES),
         ),
+        np.zeros(n_branches, READING),
         np.zeros(3, BRANCH),
         np.zeros(n, np.complex128),
         np.zeros(n, np.bool_),

@@ -15,8 +15,8 @@ from pp_facts.operation.arrays.growth import add_growth, add_transfer_balance, l
 from pp_facts.operation.arrays.margin import add_stressed_copy
 from pp_facts.operation.arrays.segments import OUTPUT, REACTIVE, SHEDDING, Segments, cut_into_segments
 from pp_facts.operation.arrays.topology import Topology, topology_of_states
-from pp_facts.operation.contingencies import lost_shunts
 from pp_facts.operation.formulation import Formulation, OperatingRules
+from pp_facts.operation.outages import lost_shunts, released_nodes
 from pp_facts.operation.states import StateTable
 
 
@@ -31,7 +31,7 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
 
     # The AC OPF: balances and voltage limits, branch limits, and the dispatch with its cost.
     draft = Draft(
-        nodes=_nodes(grid, formulation, table, topology, injected),
+        nodes=_nodes(grid, formulation, table, rules, topology, injected),
         branches=_branches(grid, formulation),
         branch_on=topology.on,
         units=_units(grid, formulation.injections, table, topology, segments, rules.shedding_price),
@@ -62,7 +62,9 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
     )
 
 
-def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: Topology, injected: Array) -> Array:
+def _nodes(
+    grid: Grid, formulation: Formulation, table: StateTable, rules: OperatingRules, topology: Topology, injected: Array
+) -> Array:
     injections = formulation.injections
     n_nodes = len(grid.nodes)
     nodes = np.tile(grid.nodes, (len(table), 1))
@@ -77,7 +79,8 @@ def _nodes(grid: Grid, formulation: Formulation, table: StateTable, topology: To
         for node, admittance in lost_shunts(grid, outage):
             nodes["shunt"][table.outage == number, node] -= admittance
     if len(table.outages):
-        nodes["v_min"][~table.is_normal], nodes["v_max"][~table.is_normal] = grid.emergency_voltages()
+        limits = rules.emergency.voltages_of_an_opf if rules.emergency else grid.emergency_voltages()
+        nodes["v_min"][~table.is_normal], nodes["v_max"][~table.is_normal] = limits
     _limit_voltages(nodes, grid, injections, table, topology)
     first = nodes[0]
     vm, va = start_voltages(first, grid.branches, first["v_min"], first["v_max"], grid.stored_voltages)
@@ -93,6 +96,8 @@ def _limit_voltages(nodes: Array, grid: Grid, injections: Injections, table: Sta
     held = np.full(nodes.shape, np.nan)
     for node, vm_pu in grid.held.items():
         held[:, node] = vm_pu
+    for number, outage in enumerate(table.outages if grid.held else ()):
+        held[np.ix_(table.outage == number, released_nodes(grid, outage))] = np.nan
 
     clash = np.zeros(len(grid.nodes), bool)
     has_limits = (injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0)

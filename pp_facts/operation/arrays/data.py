@@ -13,6 +13,8 @@ from pp_facts.kernels.records import Array, Network, States
 from pp_facts.operation.arrays.segments import Segments
 from pp_facts.operation.arrays.topology import Topology, branch_changes
 from pp_facts.operation.formulation import Formulation, OperatingRules
+from pp_facts.operation.outages import tripped_loads
+from pp_facts.operation.pairs import INTERFACES
 from pp_facts.operation.states import NO_OUTAGE, StateTable
 
 
@@ -86,8 +88,17 @@ class ProblemData:
         return slice(copy * self.n_grid_nodes, (copy + 1) * self.n_grid_nodes)
 
     @cached_property
-    def emergency_voltages(self) -> tuple[Array, Array]:
-        return self.grid.emergency_voltages()
+    def running_parts(self) -> Array:
+        """As (row, part): which islands run on after the `secured` outages."""
+        assert self.rules.secured is not None
+        return self.rules.secured.parts.running(self.injections)
+
+    @cached_property
+    def tripped_loads(self) -> Array:
+        """As (state, injection): the demand that is the outage itself."""
+        none = np.zeros(len(self.injections), bool)
+        by_outage = [tripped_loads(self.injections, outage) for outage in self.table.outages]
+        return np.array([*by_outage, none])[self.table.outage]
 
     def shunts_in(self, k: int) -> Array:
         """By node of the grid: its shunts and the impedances of its wards, as state k scales them."""
@@ -105,6 +116,13 @@ class ProblemData:
         if self.rules.ratings is None:
             return self.grid.flow_limits
         return self.rules.ratings.limits(self.table.scenario[k], after_outage or self.table.outage[k] != NO_OUTAGE)
+
+    def interface_limits(self, after_outage: bool) -> Array:
+        """As (lower or upper, interface)."""
+        limits = self.grid.interfaces.limits[int(after_outage)]
+        if after_outage and (emergency := self.rules.emergency) is not None:
+            return np.array([emergency.raised(kind, own) for kind, own in zip(INTERFACES, limits, strict=True)])
+        return limits
 
     def take(self, kept: Array) -> "ProblemData":
         """Some states, in rising order. Rescheduled ones need their normal state with them."""

@@ -37,24 +37,26 @@ class Terms(NamedTuple):
 class Extras(NamedTuple):
     """What a caller adds to a solve. The multipliers of its `limits` are written to `multipliers`.
 
-    `headroom` is by node: how far its voltage has to stay below its limit.
+    The first `n_local` limits and the `excesses` are as in `Additions`.
     """
 
     limits: Sequence[Terms] = ()
     costs: Sequence[Terms] = ()
     anchors: Array = NO_ADDITIONS.anchors
     multipliers: Array = np.zeros(0)
-    headroom: Array | None = None
+    n_local: int = 0
+    excesses: Array = NO_ADDITIONS.excesses
 
 
-def additions_of(
-    limits: Sequence[Terms],
-    costs: Sequence[Terms] = (),
-    anchors: Array = NO_ADDITIONS.anchors,
-    prices: Array = NO_ADDITIONS.prices,
-) -> Additions:
+def additions_of(extras: Extras, prices: Array = NO_ADDITIONS.prices, meters: Array = NO_ADDITIONS.meters) -> Additions:
+    """The `meters` are those of the last of the limits, and count its terms and entries from zero."""
+    limits, costs, anchors, _, n_local, excesses = extras
     if not (limits or costs or len(anchors) or len(prices)):
         return NO_ADDITIONS
+    if len(meters):
+        meters = meters.copy()
+        meters["term"] += sum(len(terms.records) for terms in limits[:-1])
+        meters["entry"] += sum(len(terms.variables) for terms in limits[:-1])
     leading_zero = Terms(NO_ADDITIONS.terms, NO_ADDITIONS.start, NO_ADDITIONS.variable, NO_ADDITIONS.coefficient)
     records, lengths, variables, coefficients = zip(leading_zero, *limits, *costs, strict=True)
     return Additions(
@@ -62,6 +64,9 @@ def additions_of(
         start=np.concatenate(lengths).cumsum(),
         variable=np.concatenate(variables),
         coefficient=np.concatenate(coefficients),
+        n_local=n_local,
+        excesses=excesses,
+        meters=meters,
         n_limits=sum(len(terms.records) for terms in limits),
         anchors=anchors,
         prices=prices,

@@ -44,6 +44,8 @@ class Reactions(NamedTuple):
     def with_new(self, outages: Array, which: Array, controls: Array) -> "Reactions":
         """The controls marked in each row of `which` react to that outage too, from their normal setting on."""
         rows, wanted = np.nonzero(which)
+        if not len(rows):
+            return self
         numbers = np.setdiff1d(outages[rows] * len(controls) + wanted, self.outage * len(controls) + self.control)
         outage, control = np.divmod(numbers, len(controls))
         u = controls["u"][control]
@@ -59,22 +61,31 @@ class Reactions(NamedTuple):
         in_disc = kept.u / np.maximum(np.hypot(*kept.u.T) / reach(own), 1.0)[:, None]
         return kept._replace(u=np.where(IS_DISC[own["model"], None], in_disc, in_range))
 
-    def records(self, controls: Array, node: int, free: Array, price: float) -> Array:
-        """As controls at a live `node`. A `price` on their whole range keeps the `free` ones as small as can be."""
+    def records(self, controls: Array, node: int, price: float) -> Array:
+        """As controls at a live `node`. A `price` on their whole range keeps them as small as can be."""
         own = controls[self.control]
         records = np.zeros(len(own), CONTROL)
         records["model"] = np.where(IS_DISC[own["model"]], DISC_REACTION, REACTION)
         records["site"] = node
-        records["low"] = np.where(free, own["low"], self.u[:, 0])
-        records["high"] = np.where(free, own["high"], self.u[:, 0])
+        records["low"] = own["low"]
+        records["high"] = own["high"]
         records["u"] = self.u
-        records["price"] = np.where(free, price / reach(own), 0.0)
+        records["price"] = price / reach(own)
         records["hold_p"] = records["hold_q"] = np.nan
         return records
 
-    def as_solved(self, records: Array, free: Array) -> "Reactions":
-        u = np.where(free[:, None], records["u"], self.u)
-        return self._replace(u=u, gradient=np.where(free[:, None], records["gradient"], 0.0))
+    def as_solved(self, records: Array, were_free: Array) -> "Reactions":
+        solved = self._replace(u=self.u.copy(), gradient=np.zeros(self.u.shape))
+        solved.u[were_free] = records["u"]
+        solved.gradient[were_free] = records["gradient"]
+        return solved
+
+    def with_gradients_of(self, later: "Reactions") -> "Reactions":
+        """Of a later solve, which may have other reactions."""
+        rows, same = np.nonzero((self.outage[:, None] == later.outage) & (self.control[:, None] == later.control))
+        gradient = np.zeros(self.u.shape)
+        gradient[rows] = later.gradient[same]
+        return self._replace(gradient=gradient)
 
     def extremes(self, controls: Array) -> Array:
         """Two copies of the controls, for sizing: each at its farthest reaction, with the slopes of all its reactions.

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pp_facts.kernels.records import Array
-from pp_facts.operation.limits.keys import NO_PAIRS, Limit, excess, is_broken, is_near, worse_ends
+from pp_facts.operation.limits.cuts import Model
 from pp_facts.operation.limits.reactions import Reactions
-
-_NO_KEYS = np.zeros(0, np.int64)
+from pp_facts.operation.pairs import NO_PAIRS, excess, is_broken, is_near, worst_of_each
 
 
 class WorstLoadings(NamedTuple):
@@ -31,37 +30,30 @@ class WorstLoadings(NamedTuple):
 
 
 class Security(NamedTuple):
-    """A plan's solve of the same state goes on from here, so that both pay for the same limits.
+    """Another solve of this state, or of a like one, goes on from here.
 
     Attributes
     ----------
     pairs : those that bind, nearly bind or are broken, with the state's own limits that are priced.
-    enforced, given_up : by `either_end`, the pairs that a trial has found can be secured, and those that cannot.
-    unpriced : the outages for which the power flow has no solution.
     worst : from the last sweep of all outages.
-    headroom : on a large grid, by node, how far its voltage is kept below its limit.
+    model : that of the last OPF.
     accuracy : how far the cost may be from the optimum.
     """
 
     pairs: Array = NO_PAIRS
-    enforced: Array = _NO_KEYS
-    given_up: Array = _NO_KEYS
-    unpriced: Array = _NO_KEYS
     reactions: Reactions = Reactions()
     worst: WorstLoadings | None = None
-    headroom: Array | None = None
+    model: Model | None = None
     accuracy: float = 0.0
 
     @property
     def unsecured(self) -> Array:
-        """The broken pairs, a branch by its worse end, and the outages without a solution."""
-        pairs = self.pairs
-        return worse_ends(pairs[is_broken(pairs) | (pairs["kind"] == Limit.SOLUTION)])
+        """The worst pair of each limit that is broken, and the outages without a solution."""
+        return worst_of_each(self.pairs[is_broken(self.pairs)])
 
     def in_brief(self) -> "Security":
-        """What the tables of a study need, and another solve that starts from a like state."""
-        pairs = self.pairs[is_near(self.pairs) | (self.pairs["kind"] == Limit.SOLUTION)]
-        return Security(pairs, self.enforced, self.given_up, self.unpriced, accuracy=self.accuracy)
+        """What the tables of a study need."""
+        return Security(self.pairs[is_near(self.pairs)], accuracy=self.accuracy)
 
     @property
     def cost(self) -> float:

@@ -10,7 +10,8 @@ from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, INFEASIBLE, NO_ADDITIONS, OPTIMAL, Array, Network, Points, States
 from pp_facts.kernels.views import Multipliers, Variables, by_limit, read_multipliers
 from pp_facts.operation.arrays.data import ProblemData
-from pp_facts.operation.limits.keys import (
+from pp_facts.operation.limits.interfaces import InterfaceRows
+from pp_facts.operation.pairs import (
     NO_PAIRS,
     PAIR,
     Limit,
@@ -19,6 +20,9 @@ from pp_facts.operation.limits.keys import (
     excess,
     is_broken,
     is_flow,
+    is_interface,
+    is_near,
+    look_up,
     mva_per_unit,
     new_pairs,
     shared_between_ends,
@@ -29,13 +33,16 @@ from pp_facts.operation.states import NO_OUTAGE
 class PricedLimits:
     """Of state k. `pairs` are the limits that have a price, at first those that another solve has found."""
 
-    def __init__(self, data: ProblemData, k: int, network: Network, state: States, known: Array) -> None:
+    def __init__(
+        self, data: ProblemData, k: int, network: Network, state: States, interfaces: InterfaceRows | None, known: Array
+    ) -> None:
         self._data = data
         self._network = network
         self._state = state
+        self._interfaces = interfaces
         self._price = data.rules.price_of_violations(after_outage=not data.table.is_normal[k])
         self._sizes = data.n_nodes, len(network.branches), state.units.shape[1]
-        self.pairs = known[known["outage"] == NO_OUTAGE]
+        self.pairs = known[(known["outage"] == NO_OUTAGE) & (known["price"] > 0)]
 
     def solve(self, optimise: Callable[[Points | None, Array], Points], warm: Points | None, n_limits: int) -> Points:
         """`optimise` takes a warm start and the prices. A state that no price mends stays as it was without any."""
@@ -46,7 +53,7 @@ class PricedLimits:
             if status == INFEASIBLE and self._add_those_at_fault(points):
                 prices = self._prices(n_limits)
             elif status == OPTIMAL and len(self.pairs):
-                self.pairs = self.at(points)
+                self.pairs = self._among_the_priced(self._limits(points))
                 prices, charged = self._prices(n_limits), prices
                 if np.allclose(prices, charged, rtol=0.02):
                     break
@@ -56,10 +63,15 @@ class PricedLimits:
         return points if points.outcome["status"][0] == OPTIMAL else first
 
     def at(self, points: Points) -> Array:
-        """The priced pairs, with their values at these points."""
-        if not len(self.pairs):
+        """The priced pairs and the interfaces that bind, with their values at these points."""
+        if not len(self.pairs) and self._interfaces is None:
             return NO_PAIRS
         limits = self._limits(points)
+        is_priced = among(limits["key"], self.pairs["key"])
+        limits["price"] *= is_priced
+        return limits[is_priced | (is_interface(limits) & is_near(limits))]
+
+    def _among_the_priced(self, limits: Array) -> Array:
         return limits[among(limits["key"], self.pairs["key"])]
 
     def _prices(self, n_limits: int) -> Array:
@@ -69,6 +81,8 @@ class PricedLimits:
         # The solver's row of a flow is quadratic, so its slope grows with the overload.
         overload = np.where(is_flow(pairs) & is_broken(pairs), pairs["value"] / pairs["bound"], 1.0)
         charged = shared_between_ends(pairs, pairs["price"]) / overload
+        if self._interfaces is not None:
+            self._interfaces.pairs["price"] = look_up(self._interfaces.pairs["key"], pairs["key"], charged)
         prices = np.zeros(n_limits)
         for kind, view in _by_kind(by_limit(prices, *self._sizes)).items():
             view[pairs["site"][pairs["kind"] == kind]] = charged[pairs["kind"] == kind]
@@ -88,7 +102,7 @@ class PricedLimits:
         return False
 
     def _limits(self, points: Points) -> Array:
-        """Every limit on a flow, a voltage or an angle, as a pair."""
+        """Every limit on a flow, a voltage, an angle or an interface, as a pair."""
         data = self._data
         variables = Variables(points.x[0], data.n_nodes)
         controls = points.controls[0]
@@ -113,6 +127,8 @@ class PricedLimits:
             sites = np.flatnonzero(np.isfinite(value) & np.isfinite(bound))
             found.append(new_pairs(NO_OUTAGE, kind, sites, value[sites], bound[sites]))
             found[-1]["multiplier"] = multipliers[kind][sites]
+        if self._interfaces is not None:
+            found.append(self._interfaces.at(flows.conductor[0].real))
         limits = np.concatenate(found, dtype=PAIR)
         limits["price"] = mva_per_unit(limits, data.grid.sn_mva) * (self._price or 0.0)
         return limits

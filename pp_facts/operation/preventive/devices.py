@@ -32,7 +32,7 @@ class OutageDevices:
     reactive power that shunt. `chain` has the slopes of these controls' settings in the OPF's variables.
     """
 
-    def __init__(self, solved: Array, branches: Array, variables: Variables, n_variables: int, react: bool) -> None:
+    def __init__(self, solved: Array, branches: Array, variables: Variables, react: bool) -> None:
         count = len(solved)
         self.controls = np.zeros(count * (1 if react else 2) + 1, CONTROL)
         self.controls["model"] = UNUSED
@@ -43,7 +43,7 @@ class OutageDevices:
         self.series[solved["site"][is_series]] = np.flatnonzero(is_series)
 
         self._first_setting = len(variables.x)
-        self.chain = np.zeros((len(self.controls), 2, n_variables))
+        self.chain = np.zeros((len(self.controls), 2, self._first_setting + 3 * count))
         # An SSSC whose current runs against its angle has the opposite setting.
         self.sign = np.where((solved["model"] == QUADRATURE_VOLTAGE) & (solved["current"] < 0), -1.0, 1.0)
         for c in np.flatnonzero(~IS_STEPPED[solved["model"]] & (solved["model"] != UNUSED)).tolist():
@@ -55,6 +55,11 @@ class OutageDevices:
             self.chain[c, 1, self._first_setting + 3 * c + 1] = IS_DISC[model]
             if self.sign[c] < 0:
                 self.controls["u"][c] = -solved["u"][c, 0], solved["u"][c, 1] + np.pi
+
+    def take_out(self, controls: Array, lost: list[int]) -> None:
+        """Switch those of the OPF off in a copy of the `controls`, with their shunts."""
+        for own in lost:
+            controls["model"][own : -1 : len(self.sign)] = UNUSED
 
     def in_variables(self, slopes: Array) -> Array:
         """From slopes (function, control, u0 or u1) to those in the OPF's variables."""

@@ -1,4 +1,4 @@
-"""Quantities after outages as linear functions of the OPF's variables. `kernels/flow/sensitivity.py` has the method."""
+"""The excess of pairs as linear functions of the OPF's variables. `kernels/flow/sensitivity.py` has the method."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,17 +7,24 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.grid.equipment.stepped import at_tap_positions, table_values
-from pp_facts.kernels.flow.sensitivity import Seeds, Slopes
+from pp_facts.grid.injections import P, Q
+from pp_facts.kernels.flow.aftermath import GONE
+from pp_facts.kernels.flow.newton import OFF
+from pp_facts.kernels.flow.sensitivity import ACTIVE, Seeds, Slopes
 from pp_facts.kernels.records import TAP, Array
-from pp_facts.operation.limits.keys import VOLTAGES, Limit, is_flow
-from pp_facts.operation.preventive.sweep import Solved, Sweep
+from pp_facts.operation.pairs import INTERFACES, SIDE, Limit, is_flow
+from pp_facts.operation.preventive.sweep import Solved, Sweep, sum_by_area
 
+# Each MVA that the weakest node lacks for a solution counts as so many of excess. That outweighs what the limits on
+# the way could gain from an earlier collapse.
+COLLAPSE_WEIGHT = 20.0
 # Per unit: the step over which a tap's or a shunt's slope is taken.
 _NUDGE = 1e-7
+STICKY = (True, True)
 
 
 class Linear(NamedTuple):
-    """A row for each function. Its slopes are in the OPF's `variables`, and in the `settings` after its outage, which
+    """A row for each pair. Its slopes are in the OPF's `variables`, and in the `settings` after its outage, which
     are (row, control of the power flows, u0 or u1). `adjoint` is its slope in each node's demand after the outage.
     """
 
@@ -26,42 +33,79 @@ class Linear(NamedTuple):
     adjoint: Array
 
 
-def linearise(sweep: Sweep, solved: Solved, function: Array, pairs: Array, weight: Array) -> Linear:
-    """Function f is the sum of weight·value over the pairs whose `function` it is, all after the outage of member f.
+def linearise(
+    sweep: Sweep, solved: Solved, pairs: Array, across: Array | bool = False, sticky: tuple[bool, bool] = STICKY
+) -> Linear:
+    """`solved` has a member for each pair. For a flow that is marked, it is the change `across` it, at right angles.
 
-    An imaginary weight stands for the change at right angles to a flow.
+    A machine that an outage drives to a limit is there whatever its set-point, until that has moved far enough. Unless
+    its (P, Q) are `sticky`, the slopes are those from there on.
     """
-    count = len(solved.outages)
-    balancing = sweep.balancing
-    node = sweep.data.injections.node
+    seeds = _seeds(sweep, solved, pairs, across)
+    linear = _through_the_grid(sweep, solved, seeds)
+    # A shortfall is the sum of the powers of an area's machines.
+    own_power = np.where(_is_shortfall(pairs), np.where(pairs["kind"] == Limit.RESERVE, 1.0, -1.0), 0.0)
+    _share_losses(sweep, solved, linear, own_power)
+    _add_injections(sweep, solved, linear, own_power[:, None] * _in_its_area(sweep, solved, pairs), sticky)
+
+    # At a collapse the reactive output rises without bound, so its adjoint is the normal of what can be solved.
+    for row in np.flatnonzero(pairs["kind"] == int(Limit.SOLUTION)):
+        relief = (linear.adjoint[row].conj() * solved.members.extra[row]).real.sum()
+        factor = COLLAPSE_WEIGHT * np.sign(relief) / np.abs(linear.adjoint[row]).max()
+        for slopes in linear:
+            slopes[row] = np.nan_to_num(factor * slopes[row])
+    return linear
+
+
+def _is_shortfall(pairs: Array) -> Array:
+    return (pairs["kind"] == int(Limit.RESERVE)) | (pairs["kind"] == int(Limit.SURPLUS))
+
+
+def _no_seeds(sweep: Sweep, solved: Solved) -> Seeds:
+    members = solved.members
+    flow = np.zeros((*members.branch_on.shape, 3), complex)
+    return Seeds(flow, np.zeros(members.extra.shape), np.zeros(members.extra.shape, complex), sweep.devices.series)
+
+
+def _seeds(sweep: Sweep, solved: Solved, pairs: Array, across: Array | bool) -> Seeds:
+    seeds = _no_seeds(sweep, solved)
+    members = solved.members
     kind = pairs["kind"]
     site = pairs["site"]
-    members = solved.members
-    seeds = Seeds(
-        np.zeros((*members.branch_on.shape, 2), complex),
-        np.zeros(members.extra.shape),
-        np.zeros(members.extra.shape, complex),
-        sweep.devices.series,
-    )
-    of_flows = is_flow(pairs)
-    seeds.flow[function[of_flows], site[of_flows], kind[of_flows]] = weight[of_flows]
-    own_power = np.zeros((count, len(node)))
-    others = (array[~of_flows].tolist() for array in (function, kind, site, weight.real))
-    for row, limit, at, factor in zip(*others, strict=True):
-        if limit in VOLTAGES:
-            seeds.voltage[row, at] += factor
-        elif limit in (Limit.MIN_Q, Limit.MAX_Q):
-            seeds.balance[row, node[at]] += 1j * factor
+    rows = np.flatnonzero(is_flow(pairs))
+    seeds.flow[rows, site[rows], kind[rows]] = np.where(across, 1j, np.ones(len(pairs)))[rows]
+    rows = np.flatnonzero((kind == int(Limit.MIN_VOLTAGE)) | (kind == int(Limit.MAX_VOLTAGE)))
+    seeds.voltage[rows, site[rows]] = SIDE[kind[rows]]
+    for row in np.flatnonzero(kind > int(Limit.MAX_VOLTAGE)):
+        if kind[row] == Limit.SOLUTION:
+            seeds.balance[row] = 1j * (members.holds[row] & (members.nodes["kind"][row] != OFF))
+        elif kind[row] in INTERFACES:
+            interfaces = sweep.data.grid.interfaces
+            seeds.flow[row, interfaces.branches, ACTIVE] = SIDE[kind[row]] * interfaces.weights[site[row]]
+        elif kind[row] in (Limit.MIN_Q, Limit.MAX_Q):
+            seeds.balance[row, sweep.data.injections.node[site[row]]] = 1j * SIDE[kind[row]]
         else:
-            # A machine's P is its own, with its share of what is lost. A slack also gives what its node then lacks.
-            own_power[row, balancing.shares(solved.outages[row]).left if limit == Limit.RESERVE else at] += factor
-            seeds.balance[row, node[at]] += factor
+            slack = _slack_for(sweep, solved.outages[row], site[row])
+            seeds.balance[row, sweep.machines["node"][slack]] = 1.0 if kind[row] == Limit.RESERVE else -1.0
+    return seeds
 
-    linear = _through_the_grid(sweep, solved, seeds)
-    if balancing.is_distributed:
-        linear = _with_shared_losses(sweep, solved, linear, own_power)
-    _add_units(sweep, solved, linear, own_power)
-    return linear
+
+def _slack_for(sweep: Sweep, outage: int, site: int) -> int:
+    """The machine that is the slack of the area for whose reserve that injection stands."""
+    state = sweep.state
+    variant = sweep.cases.variant[outage]
+    machine = int(sweep.cases.machines.searchsorted(site))
+    of_its_island = np.flatnonzero(state.areas.is_main[variant] & (state.reserve_site == machine))
+    return int(of_its_island[0]) if len(of_its_island) else machine
+
+
+def _in_its_area(sweep: Sweep, solved: Solved, pairs: Array) -> Array:
+    """As (pair, machine): those whose shortfall it is."""
+    areas = sweep.state.areas.roles["area"][sweep.cases.variant[solved.outages]]
+    marks = np.zeros(areas.shape, bool)
+    for row in np.flatnonzero(_is_shortfall(pairs)):
+        marks[row] = areas[row] == areas[row, _slack_for(sweep, solved.outages[row], pairs["site"][row])]
+    return marks
 
 
 def _through_the_grid(sweep: Sweep, solved: Solved, seeds: Seeds) -> Linear:
@@ -99,43 +143,69 @@ def _in_variables(sweep: Sweep, slopes: Slopes) -> Array:
     return variables
 
 
-def _with_shared_losses(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array) -> Linear:
-    """The machines share out just as much as leaves the slack's node lacking nothing."""
-    node = sweep.data.injections.node
-    members = solved.members
-    shares = np.array([sweep.balancing.shares(outage).other for outage in solved.outages.tolist()])
-    balance = np.zeros(members.extra.shape, complex)
-    for row, outage in enumerate(solved.outages.tolist()):
-        slack_nodes = node[sweep.cases.slacks_after(outage)]
-        balance[row, slack_nodes] = sweep.cases.node_island[slack_nodes] == sweep.cases.island[outage]
-    seeds = Seeds(
-        np.zeros((*members.branch_on.shape, 2), complex), np.zeros(balance.shape), balance, sweep.devices.series
-    )
-    lacking = _through_the_grid(sweep, solved, seeds)
+def _share_losses(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array) -> None:
+    """So far a slack takes any change in losses. Where others do, they take as much as leaves its node in balance."""
+    node = sweep.machines["node"]
+    shares = solved.stages["share"][:, 1]
+    roles = sweep.state.areas.roles[sweep.cases.variant[solved.outages]]
+    hands_on = (roles["slack"] > 0) & (shares < 1)
+    if not len(rows := np.flatnonzero(hands_on.any(axis=1))):
+        return
+    _, firsts, alike = np.unique(solved.outages[rows], return_index=True, return_inverse=True)
+    distinct = solved.take(rows[firsts])
+    seeds = _no_seeds(sweep, distinct)
+    members, slacks = np.nonzero(hands_on[rows[firsts]])
+    seeds.balance[members, node[slacks]] = 1.0
+    lacking = Linear(*(slopes[alike] for slopes in _through_the_grid(sweep, distinct, seeds)))
 
-    by_sharing = ((own_power - linear.adjoint[:, node].real) * shares).sum(axis=1)
-    lack_by_sharing = (lacking.adjoint[:, node].real * shares).sum(axis=1)
-    factor = np.divide(by_sharing, lack_by_sharing, out=np.zeros(len(shares)), where=shares.any(axis=1))
-    return Linear(*(own + np.einsum("f,f...->f...", factor, added) for own, added in zip(linear, lacking, strict=True)))
+    in_those_areas = lacking.adjoint[:, node].real != 0
+    shares = shares[rows] * in_those_areas
+    by_sharing = ((own_power[rows, None] - linear.adjoint[rows][:, node].real) * shares).sum(axis=1)
+    factor = by_sharing / (lacking.adjoint[:, node].real * shares).sum(axis=1)
+    for slopes, added in zip(linear, lacking, strict=True):
+        slopes[rows] += np.einsum("f,f...->f...", factor, added)
 
 
-def _add_units(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array) -> None:
+def _add_injections(sweep: Sweep, solved: Solved, linear: Linear, own_power: Array, sticky: tuple[bool, bool]) -> None:
     """The grid's slopes take it that all injections stay. Add those of the ones that do not."""
     data = sweep.data
     injections = data.injections
+    cases = sweep.cases
+    variants = cases.variant[solved.outages]
+    areas = sweep.state.areas.of_injections[variants]
     at_nodes = linear.adjoint[:, injections.node]
     # By injection: the slope in the P and in the Q that it feeds in.
-    slope = own_power + 1j * at_nodes.imag * injections.regulates
-    for row, outage in enumerate(solved.outages.tolist()):
-        if (loss := sweep.cases.losses.get(outage)) is not None:
-            shares = sweep.balancing.shares(outage)
-            slope[row, loss.lost] = at_nodes[row, loss.lost]
-            slope[row, shares.counted] += (own_power[row] - at_nodes[row].real) @ shares.lost
+    slope = np.where(areas == GONE, at_nodes, 0.0)
 
+    holders = np.flatnonzero(injections.regulates)
+    at = injections.node[holders]
+    stuck = solved.members.holds[:, at] | sticky[Q]
+    slope.imag[:, holders] = at_nodes.imag[:, holders] * np.where(areas[:, holders] == GONE, 1.0, stuck)
+
+    # Back through the two stages of sharing. What a machine that is stuck gives more before, the others give less.
+    stuck_first, stuck_second = np.moveaxis((solved.stages["overshoot"] > 0) & sticky[P], 1, 0)
+    of_machines = areas[:, cases.machines]
+    nodal = at_nodes.real[:, cases.machines]
+    shared = (own_power - nodal) * (1 - stuck_second)
+    of_lost = sum_by_area(shared * solved.stages["share"][:, 0], of_machines, cases.parts.most)
+    of_lost[:, GONE] = 0.0
+    of_own_area = np.take_along_axis(of_lost, of_machines, axis=1)
+    through_sharing = nodal + (1 - stuck_first) * shared + stuck_first * of_own_area
+    slope.real[:, cases.machines] = np.where(of_machines == GONE, nodal, through_sharing)
+    if variants.any():
+        island = cases.island[injections.node]
+        main = of_own_area * sweep.state.areas.is_main[variants]
+        of_islands = sum_by_area(main, np.broadcast_to(island[cases.machines], main.shape), cases.parts.most)
+        slope.real += of_islands[:, island] - np.take_along_axis(of_lost, areas, axis=1)
+
+    row = data.table.row[sweep.state.k]
     offers = data.segments
-    fed_in = offers.step[data.table.row[sweep.state.k]] * injections.sign[offers.owner]
-    of_units = (slope[:, offers.owner] * fed_in.conj()).real
+    of_x = sweep.variables.like(linear.variables[:, : len(sweep.variables.x)])
+    of_units = (slope[:, offers.owner] * (offers.step[row] * injections.sign[offers.owner]).conj()).real
     if len(injections.sending_ends):
         of_units += slope[:, injections.partner[offers.owner]].real * offers.delivers
-    of_x = sweep.variables.like(linear.variables[:, : len(sweep.variables.x)])
     of_x.dispatch[:, : len(offers.owner)] += of_units
+    if (growth := data.formulation.growth) is not None:
+        by_growth = (slope * (growth.step[row] * injections.sign).conj()).real
+        variable = np.broadcast_to(growth.variable, slope.shape)
+        of_x.vm[:, data.growth_nodes] += sum_by_area(by_growth, variable, len(growth))[:, :-1]

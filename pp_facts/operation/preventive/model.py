@@ -1,278 +1,196 @@
-"""A working set as linear functions of the OPF's variables, around the point of one sweep.
+"""Chooses the pairs that the OPF sees, and models them around one position."""
 
-The variables are those of the state, then three for each of its controls, then three for each reaction.
-"""
-
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from pp_facts.elements.control_models import IS_DISC
-from pp_facts.kernels.records import ANCHOR, Array, Points
+from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import join_records
-from pp_facts.operation.limits.additions import Extras, Terms
-from pp_facts.operation.limits.keys import SIDE, among, excess, is_flow
-from pp_facts.operation.limits.reactions import Reactions, can_react, reach
-from pp_facts.operation.preventive.linearisation import Linear, linearise
-from pp_facts.operation.preventive.sweep import Sweep
-from pp_facts.operation.preventive.working_set import WorkingSet
-
-# Per unit: a flow is aimed this far below its limit, which leaves room for the error of its row.
-_ROOM = 1e-6
-# With many variables, a slope below this share of its row's largest is left out. That changes no limit.
-_NEGLIGIBLE_SLOPE = 1e-4
-_MANY_VARIABLES = 1000
-# A control gets a reaction to an outage if its range moves a limit there by this much, per unit.
-_WORTH_A_REACTION = 1e-4
-# A row's curvature counts if its multiplier is this share of the largest.
-_NOTABLE_MULTIPLIER = 1e-3
-# The length of a step counts one per unit of power like a third of a device's range.
-_SETTING_WEIGHT = 10.0
-_LEAST_RANGE = 0.01
-# Per unit of excess, for a step of length one.
-_USUAL_CURVATURE = 0.01
-# Slopes that differ by this share of their length are from two sides of a kink. With many variables a row is dear,
-# and only a sharp kink gets one.
-_UNLIKE = 1e-5
-_VERY_UNLIKE = 0.03
-_MOST_CUTS_A_ROW = 3
-_MOST_EARLIER_CUTS = 24
-# Outages that cost less than this share of the dearest are all in one sum.
-_SMALLEST_SUM = 1e-4
+from pp_facts.operation.limits.cuts import Cuts, Model
+from pp_facts.operation.pairs import (
+    NO_PAIRS,
+    Limit,
+    among,
+    either_end,
+    excess,
+    first_of_each,
+    is_flow,
+    is_voltage,
+    look_up,
+    payer,
+    worst_of_each,
+)
+from pp_facts.operation.preventive.cuts import make_cuts, values_at
+from pp_facts.operation.preventive.position import ROOM, Position, Step
 
 
-class Weights(NamedTuple):
-    """In the squared length of a step: of each node's voltage, if it is held, and of one per unit of power."""
+@dataclass(frozen=True)
+class ModelSettings:
+    # A pair gets a cut before it is broken: within this share of a flow's limit, or this much per unit of any other.
+    near_flow: float = 0.03
+    near: float = 0.002
+    # One that has been broken keeps it for so many rounds.
+    memory: int = 3
+    # A cut binds if its multiplier is this share of its limit's price, or of a typical marginal cost.
+    binds: float = 1e-4
+    # An earlier cut stays if its slopes differ by this share from the new one's: it is from the other side of a kink.
+    # A flow's slopes also turn with its angle, which the cuts across it model.
+    unlike: float = 1e-2
+    unlike_flow: float = 0.05
+    # Beyond so many voltages near their limit, most are taken to move with their own node alone.
+    few_voltages: int = 60
+    # Not so one whose shift by the outage is larger than this, per unit, or costs this share of the merit.
+    large_shift: float = 0.03
+    costly_shift: float = 2e-4
 
-    voltages: Array
-    dispatch: float = 1.0
+
+SETTINGS = ModelSettings()
 
 
-class Cuts(NamedTuple):
-    """Linear estimates of the excess of the pairs `key`, a row of `slopes` each, with their values at one point.
+class Modeller:
+    """Remembers what the rounds have found: the latest `model`, and the pairs that were broken on the way.
 
-    That point is at most `distance` away from the one at which a cut was made.
+    `known` are pairs with their multipliers in another solve.
     """
 
-    key: Array = np.zeros(0, np.int64)
-    slopes: Array = np.zeros((0, 0))
-    excess: Array = np.zeros(0)
-    distance: Array = np.zeros(0)
+    def __init__(self, known: Array = NO_PAIRS, model: Model | None = None) -> None:
+        self.model = model
+        self._known = known
+        self._broken: list[Array] = []
+        self._was_sticky = False
+        self._learnt: Cuts | None = None
 
-    def take(self, kept: Array) -> "Cuts":
-        return Cuts(*(array[kept] for array in self))
+    @property
+    def pairs(self) -> Array:
+        """Those of the model, with their multipliers."""
+        return self._known if self.model is None else self.model.pairs
 
+    @property
+    def wanted(self) -> Array:
+        """The pairs that the next model needs the values of."""
+        return join_records([self.pairs, *self._broken])
 
-class _Sums(NamedTuple):
-    """Broken pairs as a few rows, whose excess at the `price` costs what theirs does."""
+    @property
+    def last_broken(self) -> Array:
+        return self._broken[-1] if self._broken else NO_PAIRS
 
-    slopes: Array = np.zeros((0, 0))
-    excess: Array = np.zeros(0)
-    price: float = 0.0
+    def with_multipliers(self, pairs: Array) -> Array:
+        pairs = pairs.copy()
+        keys, position = np.unique(self.pairs["key"], return_inverse=True)
+        pairs["multiplier"] = look_up(pairs["key"], keys, np.bincount(position, self.pairs["multiplier"]))
+        return pairs
 
+    def note(self, position: Position) -> None:
+        """What a step has broken, whether or not it is taken."""
+        pairs = position.pairs[excess(position.pairs) > 0]
+        self._broken = [*self._broken, pairs[first_of_each(payer(pairs), -excess(pairs))]][-SETTINGS.memory :]
 
-class Outcome(NamedTuple):
-    """What the model expects after a step of this squared `length`: each cut's excess, and a change in its costs.
+    def learn_from(self, trial: Position, step: Step, least_error: float) -> None:
+        """Of a step that is not taken: cuts at its end, for the limits that cost this much more than foreseen."""
+        assert self.model is not None
+        modelled = self.model.pairs
+        worst = first_of_each(payer(modelled), -step.excess)
+        pairs = worst_of_each(trial.pairs)
+        foreseen = np.maximum(look_up(payer(pairs), payer(modelled[worst]), step.excess[worst]), 0.0)
+        is_shifted = among(payer(pairs), payer(self.model.shifted))
+        pairs = pairs[(pairs["price"] * (excess(pairs) - foreseen) > least_error) & ~is_shifted]
+        self._learnt = make_cuts(trial.sweep, trial.points, pairs) if len(pairs) else None
 
-    `voltage_step` is by node, and zero where no machine holds the voltage.
-    """
+    def around(self, centre: Position, sticky: tuple[bool, bool]) -> Model:
+        """`sticky` is as in `linearise`."""
+        pairs = self.with_multipliers(centre.pairs)
+        binds = _binds(pairs, centre)
+        was_broken = among(pairs["key"], join_records([NO_PAIRS, *self._broken])["key"])
+        chosen = is_near(pairs) | binds | was_broken
+        is_mild = self._mild_voltages(pairs[chosen], centre)
+        shifted = self._as_shifted(pairs[chosen][is_mild], centre)
+        curved = pairs[is_flow(pairs) & binds & (pairs["value"] > 0)]
+        pairs = pairs[chosen][~is_mild]
 
-    length: float
-    excess: Array
-    added_cost: float
-    voltage_step: Array
+        is_across = np.arange(len(pairs) + len(curved)) >= len(pairs)
+        cuts = make_cuts(centre.sweep, centre.points, join_records([pairs, curved]), is_across, sticky)
+        limits = cuts.take(~is_across)
+        if self.model is not None:
+            limits = limits.joined(_lowered(self._worth_keeping(limits, centre), centre))
+        self._was_sticky = all(sticky)
+        curvatures = curved["multiplier"] / curved["value"]
+        self.model = Model(limits, shifted, cuts.take(is_across), curvatures)
+        return self.model
 
+    def _worth_keeping(self, fresh: Cuts, centre: Position) -> Cuts:
+        """The cuts that have been learnt, and those that bind and are from the other side of a kink.
 
-class LinearModel:
-    """Each row has a cut at this point. The `earlier` cuts of rows stay too: a machine that reaches a reactive limit
-    after an outage puts a kink into its flows, and an optimum on a kink needs a cut for each side.
+        A state that solves does not show how near to a collapse it is, so the latest cut of one stays in any case.
+        """
+        assert self.model is not None
+        cuts = self.model.limits
+        is_latest = np.zeros(len(cuts.pairs), bool)
+        is_latest[np.unique(cuts.pairs["key"], return_index=True)[1]] = True
+        is_averted = (cuts.pairs["kind"] == int(Limit.SOLUTION)) & ~among(cuts.pairs["key"], centre.pairs["key"])
+        cuts = cuts.take((_binds(cuts.pairs, centre) & self._was_sticky) | (is_averted & is_latest))
+        cuts = cuts.take(_is_unlike(cuts, fresh))
+        learnt, self._learnt = self._learnt, None
+        return cuts if learnt is None else learnt.joined(cuts)
 
-    `row_of` gives each cut's row. `reactions` are those of the sweep, and the new ones that the pairs need.
-    """
-
-    def __init__(self, sweep: Sweep, points: Points, working: WorkingSet, earlier: Cuts, weights: Weights) -> None:
-        self.sweep = sweep
-        self.points = points
-        self.working = working
-        self.reactions = sweep.reactions
-        controls = sweep.solved_controls
-        self._can_react = can_react(controls) & sweep.data.rules.devices_react
-
-        # |S| curves at right angles to S, and a line would miss what reactive flows add to it.
-        rows = working.rows
-        notable = rows["multiplier"] > _NOTABLE_MULTIPLIER * rows["multiplier"].max(initial=0.0)
-        curved = rows[is_flow(rows) & notable & (rows["value"] > 0)]
-        self._curvatures = curved["multiplier"] / curved["value"]
-        directions = np.concatenate([SIDE[rows["kind"]], np.full(len(curved), 1j)])
-        by_batch = self._of_each(join_records([rows, curved]), directions)
-        sums = self._of_sums(working.summed) if len(working.summed) else _Sums()
-
-        self.free_reactions = among(self.reactions.outage, working.pairs["outage"])
-        self._centre = self._vector(points, self.reactions)
-        self._weights = self._step_weights(weights)
-        slopes = self._stacked(by_batch)
-        self._across = slopes[len(rows) :]
-        self._sums = sums._replace(slopes=self._stacked([sums.slopes]))
-        self.cuts, self.row_of = self._with_earlier(slopes[: len(rows)], earlier)
-
-    def _stacked(self, matrices: list[Array]) -> Array:
-        """An earlier one may know fewer reactions."""
-        stacked = np.zeros((sum(map(len, matrices)), len(self._centre)))
-        first = 0
-        for matrix in matrices:
-            stacked[first : first + len(matrix), : matrix.shape[1]] = matrix
-            first += len(matrix)
-        return stacked
-
-    def _with_earlier(self, slopes: Array, earlier: Cuts) -> tuple[Cuts, Array]:
-        rows = self.working.rows
-        actual = excess(rows)
-        kept, row_of = np.nonzero(earlier.key[:, None] == rows["key"])
-        earlier = earlier.take(kept)
-        distinct = _distinct(slopes, self._stacked([earlier.slopes]), row_of)
-        earlier = earlier.take(distinct)
-        row_of = row_of[distinct]
-        # The excess need not be convex. A cut is lowered by what it may be off, or it would make a false kink.
-        doubt = np.maximum(np.abs(actual[row_of] - earlier.excess), _USUAL_CURVATURE * earlier.distance**2)
-        cuts = Cuts(
-            key=np.concatenate([rows["key"], earlier.key]),
-            slopes=self._stacked([slopes, earlier.slopes]),
-            excess=np.concatenate([actual, actual[row_of] - doubt]),
-            distance=np.concatenate([np.zeros(len(rows)), earlier.distance]),
+    @staticmethod
+    def _mild_voltages(pairs: Array, centre: Position) -> Array:
+        """A mask of those that need no cut."""
+        of_voltages = is_voltage(pairs)
+        if np.count_nonzero(of_voltages) <= SETTINGS.few_voltages:
+            return np.zeros(len(pairs), bool)
+        shift = np.abs(pairs["value"] - centre.sweep.variables.vm[pairs["site"] * of_voltages])
+        matters = (shift > SETTINGS.large_shift) | (
+            shift * pairs["multiplier"] > SETTINGS.costly_shift * abs(centre.merit)
         )
-        return cuts, np.concatenate([np.arange(len(rows)), row_of])
+        return of_voltages & ~among(payer(pairs), payer(pairs[matters]))
 
-    def _of_each(self, pairs: Array, weights: Array) -> list[Array]:
-        by_batch = []
-        for first in range(0, len(pairs), self.sweep.batch_size):
-            batch = slice(first, first + self.sweep.batch_size)
-            solved = self.sweep.solve_each(pairs["outage"][batch])
-            count = len(solved.outages)
-            linear = linearise(self.sweep, solved, np.arange(count), pairs[batch], weights[batch])
-            by_batch.append(_thinned(self._with_reactions(linear, solved.outages, np.ones(count))))
-        return by_batch
-
-    def _of_sums(self, pairs: Array) -> _Sums:
-        """The outages are summed by the size of their cost, so that a small one cannot promise to save much."""
-        outages, position = np.unique(pairs["outage"], return_inverse=True)
-        costs = np.bincount(position, pairs["price"] * excess(pairs))
-        least = max(_SMALLEST_SUM * costs.max(initial=0.0), np.finfo(float).tiny)
-        doublings = np.floor(np.log2(np.maximum(costs, least)))
-        sizes, group = np.unique(doublings, return_inverse=True)
-        totals = np.zeros((len(sizes), 0))
-        for solved in self.sweep.batches(outages):
-            own = pairs[among(pairs["outage"], solved.outages)]
-            function = np.searchsorted(solved.outages, own["outage"])
-            linear = linearise(self.sweep, solved, function, own, SIDE[own["kind"]] * own["price"])
-            slopes = self._with_reactions(linear, solved.outages, np.bincount(function, own["price"]))
-            added = np.zeros((len(sizes), slopes.shape[1]))
-            np.add.at(added, group[np.searchsorted(outages, solved.outages)], slopes)
-            added[:, : totals.shape[1]] += totals  # a later batch may have more reactions
-            totals = added
-        price = pairs["price"].max(initial=0.0)
-        return _Sums(_thinned(totals / price), np.bincount(group, costs) / price, price)
-
-    def _with_reactions(self, linear: Linear, outages: Array, sizes: Array) -> Array:
-        """The slopes in all variables. Each function has the size of so many limits."""
-        devices = self.sweep.devices
-        controls = self.sweep.solved_controls
-        settings = linear.settings
-        if not self._can_react.any():
-            return linear.variables + devices.in_variables(settings)
-        effect = np.abs(settings[:, : len(controls)]).sum(axis=2) * reach(controls)
-        worth_it = (effect > _WORTH_A_REACTION * sizes[:, None]) & self._can_react
-        self.reactions = self.reactions.with_new(outages, worth_it, controls)
-
-        rows, own = self.reactions.matching(outages)
-        reacting = self.reactions.control[own]
-        of_reactions = np.zeros((len(outages), 3 * len(self.reactions.outage)))
-        of_reactions[rows, 3 * own] = settings[rows, reacting, 0] * devices.sign[reacting]
-        of_reactions[rows, 3 * own + 1] = settings[rows, reacting, 1] * IS_DISC[controls["model"][reacting]]
-        settings[rows, reacting] = 0.0
-        return np.hstack([linear.variables + devices.in_variables(settings), of_reactions])
-
-    def _vector(self, points: Points, reactions: Reactions) -> Array:
-        settings = np.zeros((points.controls.shape[1] + len(reactions.u), 3))
-        settings[:, :2] = np.concatenate([points.controls["u"][0], reactions.u])
-        settings[np.isnan(settings)] = 0.0
-        return np.concatenate([points.x[0], settings.ravel()])
-
-    def _step_weights(self, given: Weights) -> Array:
-        """By variable. The others follow from the units, the voltages that they hold, and the settings."""
-        sweep = self.sweep
-        injections = sweep.data.injections
-        weights = np.zeros(len(self._centre))
-        first_setting = len(sweep.variables.x)
-        of_state = sweep.variables.like(weights[:first_setting])
-        held = injections.node[injections.regulates]
-        of_state.vm[held] = given.voltages[held]
-        of_state.dispatch[:] = given.dispatch
-        own = self.points.controls[0]
-        if not len(own):
-            return weights
-        controls = join_records([own, own[self.reactions.control]])
-        moves = controls["high"] > controls["low"]
-        of_settings = weights[first_setting:].reshape(-1, 3)
-        of_settings[moves, 0] = _SETTING_WEIGHT / np.maximum(reach(controls[moves]), _LEAST_RANGE) ** 2
-        of_settings[:, 1] = np.where(IS_DISC[controls["model"]], of_settings[:, 0], 0.0)
-        return weights
-
-    def extras(self, prices: Array, damping: float, room: float) -> Extras:
-        """With these prices of the rows, each aimed inside by that much more `room`. A step costs damping·length/2."""
-        centre = self._centre
-        rows = self.working.rows
-        cuts = self.cuts
-        sums = self._sums
-        inside = (room + _ROOM * is_flow(rows))[self.row_of]
-        multipliers = np.zeros(len(inside))
-        multipliers[: len(rows)] = np.minimum(rows["multiplier"], prices)
-        bound = _times(cuts.slopes, centre) - cuts.excess - inside
-        limits = [Terms.of_matrix(cuts.slopes, bound=bound, price=prices[self.row_of], multiplier=multipliers)]
-        if len(sums.excess):
-            price = np.array(sums.price)
-            bound = _times(sums.slopes, centre) - sums.excess
-            limits.append(Terms.of_matrix(sums.slopes, bound=bound, price=price, multiplier=price))
-        costs = [Terms.of_matrix(self._across, bound=_times(self._across, centre), curvature=self._curvatures)]
-
-        anchored = np.flatnonzero(damping * self._weights)
-        anchors = np.zeros(len(anchored), ANCHOR)
-        anchors["variable"] = anchored
-        anchors["weight"] = damping * self._weights[anchored]
-        anchors["centre"] = centre[anchored]
-        return Extras(limits, costs, anchors, np.zeros(len(inside)))
-
-    def outcome(self, points: Points, reactions: Reactions) -> Outcome:
-        step = self._vector(points, reactions) - self._centre
-        sums = self._sums
-        of_sums = sums.price * np.maximum(_times(sums.slopes, step), -sums.excess).sum()
-        return Outcome(
-            length=self._weights @ step**2,
-            excess=self.cuts.excess + _times(self.cuts.slopes, step),
-            added_cost=of_sums + self._curvatures @ _times(self._across, step) ** 2 / 2,
-            voltage_step=self.sweep.variables.like(step * (self._weights > 0)).vm,
-        )
+    def _as_shifted(self, pairs: Array, centre: Position) -> Array:
+        shifted = pairs[first_of_each(payer(pairs), -excess(pairs))]
+        shifted["value"] -= centre.sweep.variables.vm[shifted["site"]]
+        if self.model is not None:  # another outage may be the worst by now
+            before = self.model.shifted
+            shifted["multiplier"] += look_up(payer(shifted), payer(before), before["multiplier"]) * (
+                shifted["multiplier"] == 0
+            )
+        return shifted
 
 
-def _times(matrix: Array, vector: Array) -> Array:
-    """BLAS would start threads of its own for this, which then spin and take the cores."""
-    return np.einsum("ij,j->i", matrix, vector)
+def is_near(pairs: Array, times: float = 1.0) -> Array:
+    """A mask: a limit's worst pair if that is near it, and a flow's others near the worst, by their worse end."""
+    over = excess(pairs)
+    worst = first_of_each(payer(pairs), -over)
+    bar = look_up(payer(pairs), payer(pairs[worst]), np.maximum(over[worst], 0.0))
+    counts = np.zeros(len(pairs), bool)
+    counts[first_of_each(either_end(pairs), -over)] = True
+    counts &= is_flow(pairs)
+    counts[worst] = True
+    return counts & (over > bar - times * np.where(is_flow(pairs), SETTINGS.near_flow * pairs["bound"], SETTINGS.near))
 
 
-def _distinct(fresh: Array, earlier: Array, row_of: Array) -> Array:
-    """The first few of the `earlier` slopes that are unlike the others of their row."""
-    share = _VERY_UNLIKE if fresh.shape[1] > _MANY_VARIABLES else _UNLIKE
-    kept: list[int] = []
-    by_row: dict[int, list[Array]] = {}
-    for cut, row in enumerate(row_of.tolist()):
-        others = by_row.setdefault(row, [fresh[row]])
-        least = share**2 * (fresh[row] @ fresh[row])
-        if len(others) <= _MOST_CUTS_A_ROW and all((gap := earlier[cut] - other) @ gap > least for other in others):
-            others.append(earlier[cut])
-            kept.append(cut)
-    return np.array(kept[:_MOST_EARLIER_CUTS], int)
+def _binds(pairs: Array, centre: Position) -> Array:
+    return pairs["multiplier"] > SETTINGS.binds * np.minimum(pairs["price"], centre.points.outcome["price"][0])
 
 
-def _thinned(slopes: Array) -> Array:
-    size = np.abs(slopes)
-    share = _NEGLIGIBLE_SLOPE if slopes.shape[1] > _MANY_VARIABLES else _NEGLIGIBLE_SLOPE**2
-    return np.where(size > share * size.max(axis=1, keepdims=True), slopes, 0.0)
+def _is_unlike(earlier: Cuts, fresh: Cuts) -> Array:
+    """A mask of the earlier ones."""
+    unlike = np.ones(len(earlier.pairs), bool)
+    rows, same = np.nonzero(earlier.pairs["key"][:, None] == fresh.pairs["key"])
+    gap = ((earlier.slopes[rows] - fresh.slopes[same]) ** 2).sum(axis=1)
+    gap += ((earlier.after[rows] - fresh.after[same]) ** 2).sum(axis=(1, 2))
+    share = np.where(is_flow(fresh.pairs[same]), SETTINGS.unlike_flow, SETTINGS.unlike)
+    unlike[rows] = gap > share**2 * (fresh.slopes[same] ** 2).sum(axis=1)
+    return unlike
+
+
+def _lowered(cuts: Cuts, centre: Position) -> Cuts:
+    """An excess need not be convex. A cut that lies above it at the centre is lowered to as far below."""
+    pairs = cuts.pairs.copy()
+    pairs["multiplier"] = 0.0
+    is_known = among(pairs["key"], centre.pairs["key"])
+    # Once its outage solves, a cut only has to keep it so. Its bound was the charge for not solving.
+    is_averted = ~is_known & (pairs["kind"] == int(Limit.SOLUTION))
+    constant = cuts.constant + pairs["bound"] * is_averted
+    pairs["bound"][is_averted] = 0.0
+    here = values_at(cuts._replace(constant=constant), centre.points, centre.reactions)
+    actual = np.where(is_known, look_up(pairs["key"], centre.pairs["key"], excess(centre.pairs)), -ROOM)
+    return cuts._replace(pairs=pairs, constant=constant - np.maximum(here - actual, 0.0) * (1 + is_known))

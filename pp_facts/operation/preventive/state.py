@@ -1,18 +1,17 @@
-"""What all sweeps of one state have in common: who balances, and the limits after outages."""
+"""What all sweeps of one state have in common: its areas and machines, and its limits after outages."""
 
 from concurrent.futures import Executor
-from functools import cached_property
 
 import numpy as np
 
-from pp_facts.grid.injections import Q
+from pp_facts.grid.injections import P, Q
+from pp_facts.grid.slacks import WIDEST
+from pp_facts.kernels.flow.aftermath import MACHINE
 from pp_facts.kernels.records import Array
 from pp_facts.kernels.solvers import Solvers
 from pp_facts.operation.arrays.data import ProblemData
-from pp_facts.operation.limits.keys import BROKEN, FLOWS, SIDE, VOLTAGES, Limit, limit_number, new_pairs
-from pp_facts.operation.preventive.balancing import Balancing
+from pp_facts.operation.pairs import FLOWS, INTERFACES, RESERVES, SIDE, VOLTAGES, Limit, mva_per_unit, new_pairs
 
-_OF_SLACKS = (Limit.MIN_P, Limit.MAX_P, Limit.MIN_Q, Limit.MAX_Q, Limit.RESERVE)
 # With more nodes than this over all outages, those that have not mattered are swept only now and then.
 _MANY_NODES = 3000
 
@@ -22,64 +21,99 @@ def has_many_outages(data: ProblemData) -> bool:
 
 
 class SecuredState:
-    """State k, whose branches the `solvers` have. `limits` lists those after an outage, as pairs in the order of their
-    keys: the flows, the voltages, and then those of each injection that can be a slack.
+    """State k, whose branches the `solvers` have.
+
+    Attributes
+    ----------
+    limits : those after an outage, as pairs in the order of their keys. Each has its `price`. A bound on reactive
+        power is only the waiver's, since the machines' own depend on the outage.
+    holders : an injection for each node whose voltage can be held.
+    is_set : by node: a voltage that is held there is inside its limits, since the normal ones are no wider.
+    reserve_site : by machine: who stands for its island's reserve.
     """
 
     def __init__(self, data: ProblemData, k: int, solvers: Solvers, threads: Executor | None = None) -> None:
         cases = data.rules.secured
-        assert cases is not None
+        assert cases is not None and data.rules.emergency is not None
+        self.emergency = data.rules.emergency
         self.data = data
         self.k = k
         self.cases = cases
         self.solvers = solvers
         self.threads = threads
-        self.balancing = Balancing(data, k, cases)
+        self.price = data.rules.price_of_violations(after_outage=True) or 0.0
+        self.areas = cases.areas(data.running_parts[data.table.row[k]])
+        self.machines = self._machines()
+        self.in_grid = (np.arange(len(solvers.network.branches)) < len(data.grid.branches)).astype(float)
+
+        injections = data.injections
+        regulators = np.flatnonzero(injections.regulates)
+        self.holders = np.sort(regulators[np.unique(injections.node[regulators], return_index=True)[1]])
+        slacks = np.flatnonzero(self.areas.roles["slack"][0])
+        of_islands = np.zeros(len(cases.island), int)
+        of_islands[cases.island[self.machines["node"][slacks]]] = slacks
+        self.reserve_site = of_islands[cases.island[self.machines["node"]]]
+
         self.ratings = data.limits_in(k, after_outage=True)
         if data.built:
             self.ratings = self.ratings._replace(own=self.ratings.own.copy())
             for change in data.built:
                 self.ratings.own[change.branch] *= change.rating_factor
-        self.voltage_limits = self._limits_on_voltages()
+        self.voltage_limits, self.is_set = self._limits_on_voltages()
+        self.limits = self._limits()
+        self.sides = SIDE[self.limits["kind"]]
 
-        n_branches = len(solvers.network.branches)
-        self.in_grid = (np.arange(n_branches) < len(data.grid.branches)).astype(float)
-        flow_limits = np.full((n_branches, 2), np.inf)
-        flow_limits[: len(self.ratings.own)] = self.ratings.tightest()
-        slacks = cases.any_slack
-        sites = [*[np.arange(n_branches)] * 2, *[np.arange(data.n_nodes)] * 2, *[slacks] * len(_OF_SLACKS)]
-        kinds = np.repeat([*FLOWS, *VOLTAGES, *_OF_SLACKS], list(map(len, sites)))
-        # The other limits of a slack depend on the outage.
-        of_slacks = [self.balancing.low[slacks], self.balancing.high[slacks], np.full(3 * len(slacks), np.inf)]
-        bounds = np.concatenate([*flow_limits.T, *self.voltage_limits, *of_slacks])
-        self.limits = new_pairs(0, kinds, np.concatenate(sites), np.nan, bounds)
-        self.sides = SIDE[kinds]
-        self.broken_beyond = BROKEN[kinds]
-
-    def _limits_on_voltages(self) -> Array:
-        """As (lower or upper, node). As in the OPF, a voltage that is held overrides the limits of its bus."""
+    def _machines(self) -> Array:
         data = self.data
-        limits = np.array([np.zeros(data.n_nodes), np.full(data.n_nodes, np.inf)])
-        nodes = data.states.nodes[self.k, : data.n_grid_nodes]
-        low, high = data.emergency_voltages
+        cases = self.cases
+        injections = data.injections
+        own = cases.machines
+        low, high = (bound[data.table.row[self.k], own, P] for bound in (injections.low, injections.high))
+        machines = np.zeros(len(own), MACHINE)
+        machines["node"] = injections.node[own]
+        # A unit that the OPF may not dispatch still has its range.
+        machines["low"] = np.where(low == high, np.minimum(low, cases.stated_range[0]), low)
+        machines["high"] = high = np.where(low == high, np.maximum(high, cases.stated_range[1]), high)
+        machines["slack_weight"] = cases.slack_weight
+        machines["unlimited"] = (high >= WIDEST) & injections.slack[own]
+        machines["capacity"] = np.where(high < WIDEST, np.maximum(high, 0.0), 0.0)
+        machines["yields"] = cases.is_unit
+        return machines
+
+    def _limits_on_voltages(self) -> tuple[Array, Array]:
+        """As in the OPF, a voltage that is held at a set-point overrides the limits of its bus."""
+        nodes = self.data.states.nodes[self.k, : self.data.n_grid_nodes]
+        low, high = self.emergency.voltages
         is_held = nodes["v_min"] == nodes["v_max"]
-        limits[0, : len(nodes)] = np.where(is_held, np.minimum(low, nodes["v_min"]), low)
-        limits[1, : len(nodes)] = np.where(is_held, np.maximum(high, nodes["v_max"]), high)
+        low = np.where(is_held, np.minimum(low, nodes["v_min"]), low)
+        high = np.where(is_held, np.maximum(high, nodes["v_max"]), high)
+        return np.array([low, high]), (low <= nodes["v_min"]) & (high >= nodes["v_max"])
+
+    def _limits(self) -> Array:
+        emergency = self.emergency
+        machines = self.cases.machines
+        families = [
+            (kind, np.flatnonzero(np.isfinite(bounds)), bounds[np.isfinite(bounds)])
+            for kind, bounds in zip(
+                (*FLOWS, *VOLTAGES), (*self.ratings.tightest().T, *self.voltage_limits), strict=True
+            )
+        ]
+        for kind in (Limit.MIN_Q, Limit.MAX_Q) if emergency.counts_units else ():
+            families.append((kind, self.holders, emergency.levels[kind][self.holders]))
+        for kind in RESERVES if emergency.counts_units else ():
+            families.append((kind, machines, emergency.raised(kind, np.zeros(len(machines)), machines)))
+        for kind, bounds in zip(INTERFACES, self.data.interface_limits(after_outage=True), strict=True):
+            families.append((kind, np.flatnonzero(np.isfinite(bounds)), bounds[np.isfinite(bounds)]))
+        kinds, sites, bounds = zip(*families, strict=True)
+        self.sites = dict(zip(kinds, sites, strict=True))
+        limits = new_pairs(
+            0, np.repeat(kinds, list(map(len, sites))), np.concatenate(sites), np.nan, np.concatenate(bounds)
+        )
+        limits["price"] = self.price * mva_per_unit(limits, self.data.grid.sn_mva)
         return limits
 
-    def positions(self, pairs: Array) -> Array:
-        """Of their limits, in `limits`."""
-        return self.limits["key"].searchsorted(limit_number(pairs))
-
-    def q_range(self, injected: Array) -> Array:
-        """As (lower or upper, injection): what those that hold a voltage can feed in, at these powers."""
-        return self._q_range_at(injected.real) if self.data.injections.curves else self._q_range_without_curves
-
-    @cached_property
-    def _q_range_without_curves(self) -> Array:
-        return self._q_range_at(np.zeros(len(self.data.injections)))
-
-    def _q_range_at(self, fed_in: Array) -> Array:
+    def q_range(self, active_powers: Array) -> Array:
+        """As (lower or upper, injection): what each can feed in, while it feeds in this active power."""
         injections = self.data.injections
-        limits = injections.limits_at(fed_in * injections.sign, self.data.table.row[self.k])
-        return np.where(injections.regulates, np.sort([bound[:, Q] * injections.sign for bound in limits], axis=0), 0.0)
+        limits = injections.limits_at(active_powers * injections.sign, self.data.table.row[self.k])
+        return np.sort([bound[:, Q] * injections.sign for bound in limits], axis=0)

@@ -9,11 +9,12 @@ import pandas as pd
 from pandapower.auxiliary import OPFNotConverged
 
 from pp_facts.elements.control_models import IS_SERIES, IS_SHUNT, model_of
+from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
 from pp_facts.grid.injections import P, Q, net_table
 from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, Array
-from pp_facts.operation.limits.keys import binding, excess
-from pp_facts.operation.limits.names import name_limit, unit_scale
+from pp_facts.operation.limits.names import name_limit
+from pp_facts.operation.pairs import INTERFACES, SIDE, WORDS, binding, excess, unit_scale
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
 
@@ -106,6 +107,7 @@ class _SolvedState:
 
     def families(self) -> Iterator[_Family]:
         yield self._of_flows()
+        yield from self._of_interfaces()
         yield from self._of_angles()
         yield from self._of_voltages()
         yield from self._of_vcpi()
@@ -139,6 +141,18 @@ class _SolvedState:
 
         unit = "MVA at 1 pu" if by_current else "MVA"
         return _Family("flow", unit, owner, _UPPER, flows[at_that_end], limits[at_that_end], price.sum(axis=0))
+
+    def _of_interfaces(self) -> Iterator[_Family]:
+        interfaces = self.grid.interfaces
+        flows = interfaces.flows(self.flows.conductor[0].real)
+        limits = self.data.interface_limits(after_outage=not self.data.table.is_normal[self.k])
+        price = np.abs(self.solution.interface_prices(np.array([self.k]))[0])
+
+        def element(i: int) -> tuple[str, int]:
+            return INTERFACE_TABLE, int(interfaces.index[i])
+
+        for kind, bound in zip(INTERFACES, limits, strict=True):
+            yield _Family(*WORDS[kind], element, int(SIDE[kind]), flows, bound, price)
 
     def _of_angles(self) -> Iterator[_Family]:
         va = self.variables.va

@@ -8,18 +8,24 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_DISC
 from pp_facts.elements.tables import Device
-from pp_facts.grid.injections import P
-from pp_facts.grid.powerflow.operating_point import OperatingPoint
-from pp_facts.kernels.flow.newton import CONVERGED, OFF
+from pp_facts.grid.injections import P, Q
+from pp_facts.grid.powerflow.operating_point import Exempt, OperatingPoint
+from pp_facts.kernels.flow.aftermath import GONE
+from pp_facts.kernels.flow.newton import OFF
+from pp_facts.kernels.flow.sensitivity import ACTIVE
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Points
-from pp_facts.operation.limits.keys import SIDE, Limit, among, is_flow, new_pairs, worse_ends
+from pp_facts.kernels.views import join_records
 from pp_facts.operation.limits.names import as_inspected
+from pp_facts.operation.limits.security import Security
+from pp_facts.operation.outages import tripped_loads
+from pp_facts.operation.pairs import SIDE, Limit, is_flow, is_interface, new_pairs
 from pp_facts.operation.preventive.linearisation import linearise
 from pp_facts.operation.preventive.state import SecuredState
 from pp_facts.operation.preventive.survey import survey
-from pp_facts.operation.preventive.sweep import Sweep
+from pp_facts.operation.preventive.sweep import Solved, Sweep
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
+from pp_facts.units import HOURS_A_YEAR
 
 
 class BindingOutages(NamedTuple):
@@ -34,6 +40,7 @@ class BindingOutages(NamedTuple):
     price: Array
     loading: Array
     flow_prices: Array
+    interface_prices: Array
 
 
 class ContingencyAnalysis:
@@ -50,75 +57,85 @@ class ContingencyAnalysis:
         points = Points(*(array[k : k + 1] for array in solution.points))
         self._sweep = Sweep(SecuredState(data, k, solvers), points, self._security.reactions)
 
-    def broken(self) -> Array:
-        """The pairs, a branch by its worse end."""
-        return worse_ends(survey(self._sweep, np.arange(len(self._cases))).pairs)
+    def cost_of_excess(self) -> float:
+        return Security(survey(self._sweep, np.arange(len(self._cases))).pairs).cost
 
     def binding_outages(self) -> Iterator[BindingOutages]:
         sweep = self._sweep
         pairs = self._security.pairs[self._security.pairs["outage"] != NO_OUTAGE]
         pairs = pairs[pairs["multiplier"] > 1e-4 * pairs["multiplier"].max(initial=0.0)]
-        for solved in sweep.batches(np.unique(pairs["outage"])):
-            solved = solved.take(np.flatnonzero(solved.members.status == CONVERGED))
-            members = solved.members
-            own = pairs[among(pairs["outage"], solved.outages)]
-            if not len(own):
-                continue
-            rows = np.searchsorted(solved.outages, own["outage"])
-            adjoint = linearise(sweep, solved, rows, own, SIDE[own["kind"]] * own["multiplier"]).adjoint
-            loading = sweep.solvers.loadings(members)
+        for first in range(0, len(pairs), sweep.batch_size):
+            own = pairs[first : first + sweep.batch_size]
+            outages, rows = np.unique(own["outage"], return_inverse=True)
+            members = sweep.solve_each(outages).members
+            prices = np.zeros(members.voltage.shape, complex)
+            np.add.at(
+                prices,
+                rows,
+                own["multiplier"][:, None] * linearise(sweep, sweep.solve_each(own["outage"]), own).adjoint,
+            )
+            loading = sweep.solvers.loadings(members)[..., :ACTIVE]
             flow_prices = np.zeros(loading.shape)
             flows = own[is_flow(own)]
             flow_prices[rows[is_flow(own)], flows["site"], flows["kind"] - Limit.FLOW_FROM] = flows["multiplier"]
+            of_interfaces = np.zeros((len(outages), len(sweep.data.grid.interfaces.index)))
+            signed = SIDE[own["kind"]] * own["multiplier"]
+            np.add.at(
+                of_interfaces, (rows[is_interface(own)], own["site"][is_interface(own)]), signed[is_interface(own)]
+            )
             is_live = members.nodes["kind"] != OFF
             is_on = (members.branch_on > 0) & is_live[:, sweep.untapped["f"]]
-            yield BindingOutages(members.voltage, is_live, is_on, np.where(is_live, adjoint, 0.0), loading, flow_prices)
+            yield BindingOutages(
+                members.voltage, is_live, is_on, np.where(is_live, prices, 0.0), loading, flow_prices, of_interfaces
+            )
 
-    def point(self, number: int, devices: tuple[Device, ...]) -> tuple[OperatingPoint, Array]:
-        """The set-points after an outage, with the voltages before it; and the voltages that the sweep finds."""
+    def points(self, outages: Array, devices: tuple[Device, ...]) -> Iterator[OperatingPoint]:
+        """The states after these outages, which must come in rising order."""
+        before = self._solution.point(self._k, devices)
+        before = replace(before, unsecured=self._declared(), vm_before=before.vm)
+        for first in range(0, len(outages), self._sweep.batch_size):
+            solved = self._sweep.solve(outages[first : first + self._sweep.batch_size])
+            yield from (self._point(before, solved.take(np.array([row]))) for row in range(len(solved.outages)))
+
+    def _point(self, before: OperatingPoint, solved: Solved) -> OperatingPoint:
         sweep = self._sweep
         data = sweep.data
-        solved = sweep.solve(np.array([number]))
+        injections = before.injections
+        number = int(solved.outages[0])
         outage = self._cases.outages[number]
-        before = self._solution.point(self._k, devices)
+        variant = self._cases.variant[number]
+        members = solved.members
         in_grid = data.nodes_of_copy(0)
-        dark = solved.members.nodes["kind"][0, in_grid] == OFF
-
-        alive = before.alive.copy()
-        if (loss := self._cases.losses.get(number)) is not None:
-            alive[loss.lost] = False
+        voltage = np.where(members.nodes["kind"] == OFF, np.nan, members.voltage)[0, in_grid]
+        alive = sweep.state.areas.of_injections[variant] != GONE
+        machines = self._cases.machines
         slack = np.zeros(len(alive), bool)
-        slack[self._cases.slacks_after(number)] = True
-        power = before.power.copy()
-        power[:, P] = solved.active_powers[0] * data.injections.sign
-        power[~alive] = 0.0
-        low = before.injections.low.copy()
-        high = before.injections.high.copy()
-        machines = data.injections.is_machine
-        # Of those that share a lost power, only the slack has limits of its own.
-        low[0, machines, P] = np.where(slack, np.minimum(sweep.balancing.low, before.power[:, P]), power[:, P])[
-            machines
-        ]
-        high[0, machines, P] = np.where(slack, np.maximum(sweep.balancing.high, before.power[:, P]), power[:, P])[
-            machines
-        ]
+        slack[machines] = sweep.state.areas.roles["slack"][variant]
 
-        point = replace(
+        power = before.power * alive[:, None]
+        power[machines, P] = solved.stages["power"][0, 1] * alive[machines]
+        holding = np.flatnonzero(alive & injections.regulates)
+        nodes, firsts = np.unique(injections.node[holding], return_index=True)
+        more = (members.power - members.nodes["injection"])[0, nodes].imag
+        power[holding[firsts], Q] += more * injections.sign[holding[firsts]]
+        low = injections.low.copy()
+        high = injections.high.copy()
+        low[0, machines, P] = sweep.machines["low"]
+        high[0, machines, P] = sweep.machines["high"]
+        return replace(
             before,
-            injections=replace(before.injections, low=low, high=high),
+            injections=replace(injections, low=low, high=high),
             power=power,
             alive=alive,
             slack=slack,
-            vm=np.where(dark, np.nan, before.vm),
-            v_min=sweep.state.voltage_limits[0, in_grid],
-            v_max=sweep.state.voltage_limits[1, in_grid],
-            controls=self._reacting(before.controls, number, solved.members.controls[0]),
+            vm=np.abs(voltage),
+            va=np.angle(voltage),
+            v_min=sweep.state.voltage_limits[0],
+            v_max=sweep.state.voltage_limits[1],
+            controls=self._reacting(before.controls, number, members.controls[0]),
             lost=outage.elements,
             one_circuit=outage.circuits > 1,
-            follows=True,
-            unsecured=self._declared(number),
         )
-        return point, np.where(dark, np.nan, solved.members.voltage[0, in_grid])
 
     def _reacting(self, controls: Array, outage: int, swept: Array) -> Array:
         """An SSSC is as it was `swept`: with its current the other way round, there may be a second solution."""
@@ -133,22 +150,32 @@ class ContingencyAnalysis:
         controls["current"][follows] = 1.0
         return controls
 
-    def _declared(self, outage: int) -> frozenset[tuple[str, str, int]]:
-        """The unsecured limits, and those of buses whose set-point lies outside them."""
-        data = self._sweep.data
+    def _declared(self) -> Exempt:
+        """The limits that are broken or raised, and those of buses whose set-point lies outside them."""
+        state = self._sweep.state
         unsecured = self._security.unsecured
-        widened = (self._sweep.state.voltage_limits[:, : data.n_grid_nodes] != data.emergency_voltages).any(axis=0)
-        of_set_points = new_pairs(outage, Limit.MAX_VOLTAGE, np.flatnonzero(widened), np.nan, np.nan)
-        return as_inspected(data, unsecured[unsecured["outage"] == outage]) | as_inspected(data, of_set_points)
+        widened = (state.voltage_limits != state.emergency.voltages).any(axis=0)
+        of_set_points = new_pairs(0, Limit.MAX_VOLTAGE, np.flatnonzero(widened), np.nan, np.nan)
+        broken = unsecured[unsecured["outage"] != NO_OUTAGE]
+        return as_inspected(state.data, join_records([broken, of_set_points, state.emergency.raised_limits]))
 
 
 def demand_cut_off(solution: Solution) -> Array:
-    """As (state, outage): the demand in the part of the grid that each outage loses, per unit."""
-    cases = solution.data.rules.secured
+    """By state: the demand in the parts that its outages leave dark, per unit and over the outages' share of time."""
+    data = solution.data
+    cases = data.rules.secured
     assert cases is not None
-    demand = np.where(solution.data.injections.is_load, np.maximum(solution.active_powers, 0.0), 0.0)
+    demand = np.where(data.injections.is_load, np.maximum(solution.active_powers, 0.0), 0.0)
     demand += solution.impedance_demand
-    cut_off = np.zeros((len(solution), len(cases)))
-    for number, loss in cases.losses.items():
-        cut_off[:, number] = demand[:, loss.lost].sum(axis=1)
+    cut_off = np.zeros(len(solution))
+    patterns, alike = np.unique(data.running_parts[data.table.row], axis=0, return_inverse=True)
+    for label, running in enumerate(patterns):
+        time_dark = np.zeros(len(data.injections))
+        for outage, variant in zip(cases.outages, cases.variant, strict=True):
+            if variant:
+                is_dark = (cases.areas(running).of_injections[variant] == GONE) & ~tripped_loads(
+                    data.injections, outage
+                )
+                time_dark += is_dark * outage.hours / HOURS_A_YEAR
+        cut_off[alike.ravel() == label] = demand[alike.ravel() == label] @ time_dark
     return cut_off

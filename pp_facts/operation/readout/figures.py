@@ -9,14 +9,15 @@ from pandapower import pandapowerNet
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
+from pp_facts.kernels.views import join_records
 from pp_facts.operation.arrays.data import ProblemData
-from pp_facts.operation.limits.keys import FLOWS, VOLTAGES, among, excess, mva_per_unit
 from pp_facts.operation.limits.security import Security, WorstLoadings
+from pp_facts.operation.pairs import FLOWS, VOLTAGES, among, excess, is_interface, mva_per_unit
 from pp_facts.operation.readout.contingency_analysis import demand_cut_off
 from pp_facts.operation.readout.market import Settlement
+from pp_facts.operation.readout.rents import BINDS, rents_of
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
-from pp_facts.units import HOURS_A_YEAR
 
 
 class StateFigures(NamedTuple):
@@ -69,7 +70,7 @@ def state_figures(solution: Solution) -> StateFigures:
         shedding=_price_of_shedding(data, shed),
         violations=solution.violation_costs,
         excess=np.array([_excess(solution, k) if k in solution.securities else 0.0 for k in range(len(solution))]),
-        cut_off=_expected_cut_off(solution),
+        cut_off=demand_cut_off(solution) if data.rules.secured else np.zeros(len(solution)),
         redispatched=np.abs(unused).sum(axis=1, where=is_redispatched),
         curtailment=settlement.costs.sum(axis=1, where=is_curtailed & is_scheduled),
         emissions=np.maximum(p, 0.0) @ np.nan_to_num(emission_rates(data.grid.net, injections)),
@@ -99,13 +100,6 @@ def _excess(solution: Solution, k: int) -> float:
     return np.fmax(excess(pairs), 0.0) @ mva_per_unit(pairs, sn_mva) / sn_mva
 
 
-def _expected_cut_off(solution: Solution) -> Array:
-    cases = solution.data.rules.secured
-    if cases is None:
-        return np.zeros(len(solution))
-    return demand_cut_off(solution) @ [outage.hours / HOURS_A_YEAR for outage in cases.outages]
-
-
 class Congestion(NamedTuple):
     """By state: what its limits on flows and voltages cost, to first order, and the number of the dearest.
 
@@ -118,7 +112,7 @@ class Congestion(NamedTuple):
 
 
 def _limit_prices(solution: Solution) -> tuple[Array, Array]:
-    """As (state, branch) and (state, node), with those after outages."""
+    """As (state, branch or interface) and (state, node), with those after outages."""
     multipliers = solution.multipliers(np.arange(len(solution)))
     of_flows = multipliers.flow.sum(axis=2)
     of_voltages = multipliers.voltage.sum(axis=2)
@@ -127,6 +121,12 @@ def _limit_prices(solution: Solution) -> tuple[Array, Array]:
         for total, kinds in ((of_flows, FLOWS), (of_voltages, VOLTAGES)):
             own = pairs[among(pairs["kind"], np.array(kinds))]
             np.add.at(total[k], own["site"], own["multiplier"])
+    if solution.data.grid.interfaces:
+        of_interfaces = np.zeros((len(solution), len(solution.data.grid.interfaces.index)))
+        for k, security in solution.securities.items():
+            own = security.pairs[is_interface(security.pairs)]
+            np.add.at(of_interfaces[k], own["site"], own["multiplier"])
+        of_flows = np.hstack([of_flows, of_interfaces])
     return of_flows, of_voltages
 
 
@@ -134,8 +134,7 @@ def congestion_of(solution: Solution) -> Congestion:
     of_flows, of_voltages = _limit_prices(solution)
     # Devices move a voltage by some 0.02 per unit where they move a flow by one.
     rents = np.nan_to_num(np.hstack([of_flows, 0.02 * of_voltages]))
-    # A limit binds if its shadow price is a thousandth of a typical marginal cost.
-    is_congested = of_flows.max(axis=1, initial=0.0) > 1e-3 * solution.points.outcome["price"]
+    is_congested = of_flows.max(axis=1, initial=0.0) > BINDS * solution.points.outcome["price"]
     return Congestion(rents.sum(axis=1), rents.argmax(axis=1), is_congested)
 
 
@@ -168,6 +167,7 @@ class Summary(NamedTuple):
     figures: StateFigures
     congestion: Congestion
     securities: dict[int, Security]
+    rents: Array
     highest_currents: Array
     worst_loadings: WorstLoadings | None
 
@@ -185,6 +185,7 @@ class Summary(NamedTuple):
             figures=StateFigures(*(values[own] for values in figures)),
             congestion=Congestion(*(values[own] for values in congestion_of(solution))),
             securities={in_study[k]: found.in_brief() for k, found in solution.securities.items() if k in in_study},
+            rents=rents_of(solution, states, own),
             highest_currents=solution.highest_currents,
             worst_loadings=worst_loadings(solution, states, own) if solution.data.rules.secured else None,
         )
@@ -199,12 +200,15 @@ class Summary(NamedTuple):
             figures=StateFigures(*(values[positions] for values in self.figures)),
             congestion=Congestion(*(values[positions] for values in self.congestion)),
             securities={k: self.securities[k] for k in states.tolist() if k in self.securities},
+            rents=self.rents[np.isin(self.rents["state"], states)],
         )
 
     @classmethod
     def joined(cls, parts: Sequence["Summary"]) -> "Summary":
         """With the states in rising order."""
-        states, cost, outcome, controls, figures, congestion, securities, currents, worst = zip(*parts, strict=True)
+        states, cost, outcome, controls, figures, congestion, securities, rents, currents, worst = zip(
+            *parts, strict=True
+        )
         together = cls(
             states=np.concatenate(states),
             cost=np.concatenate(cost),
@@ -213,6 +217,7 @@ class Summary(NamedTuple):
             figures=StateFigures(*map(np.concatenate, zip(*figures, strict=True))),
             congestion=Congestion(*map(np.concatenate, zip(*congestion, strict=True))),
             securities={k: security for own in securities for k, security in own.items()},
+            rents=join_records(rents),
             highest_currents=np.max(currents, axis=0),
             worst_loadings=worst[0] and WorstLoadings.of_all(worst),
         )

@@ -13,8 +13,6 @@ from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
-from pp_facts.operation.limits.keys import excess
-from pp_facts.operation.preventive.verdicts import Verdicts
 from pp_facts.operation.problem import NetworkChange, Problem
 from pp_facts.operation.readout.contingency_analysis import ContingencyAnalysis
 from pp_facts.operation.solution import Solution
@@ -74,9 +72,7 @@ class GenomeScorer:
         violation = np.where((outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1))
         if self.states.problem.rules.secured is not None:
             for genome in np.flatnonzero(np.isfinite(violation)).tolist():
-                paid, unpaid = self._after_outages(self._solution_of(solved, genome))
-                cost[genome] += paid
-                violation[genome] += unpaid
+                cost[genome] += self._after_outages(self._solution_of(solved, genome))
         if cost_model.budget is not None:
             violation += np.maximum(price / max(cost_model.budget, 1.0) - 1, 0.0) ** 2
 
@@ -85,23 +81,11 @@ class GenomeScorer:
         figures = np.column_stack([score, cost, violation, price, sizer.scoring.surcharge(costs)]).tolist()
         return [PlanScore(row[0], row[1], row[2], row[3], surcharge=row[4]) for row in figures]
 
-    def _after_outages(self, solution: Solution) -> tuple[float, float]:
-        """The price of the excess over limits that the net's own OPF has given up, and the squares of any other.
-
-        The genes hold no reactions, so devices keep their setting. The OPF that concludes the search lets them react.
-        """
-        base, _ = self.states.base.state(0)
-        paid = np.zeros(len(solution))
-        unpaid = 0.0
-        for k in range(len(solution)):
-            verdicts = Verdicts(solution.data, base.security(k), penalty=0.0)
-            pairs = ContingencyAnalysis(solution, k).broken()
-            pairs = pairs[~np.isin(pairs["outage"], verdicts.unpriced)]
-            over = np.nan_to_num(excess(pairs), nan=1.0).clip(min=0.0)
-            given_up = verdicts.is_given_up(pairs)
-            paid[k] = verdicts.charged(pairs[given_up]) @ over[given_up]
-            unpaid += over[~given_up] @ over[~given_up]
-        return self.states.total(paid), unpaid
+    def _after_outages(self, solution: Solution) -> float:
+        """The price of the excess. Genes hold no reactions; the OPF that concludes the search lets devices react."""
+        return self.states.total(
+            np.array([ContingencyAnalysis(solution, k).cost_of_excess() for k in range(len(solution))])
+        )
 
     def answer(self, genome: Array) -> tuple[Sites, tuple[float, ...], StudySolution]:
         """A genome's plan, the sizes that it uses, and its operating points."""

@@ -5,6 +5,7 @@ OPF. It then turns the weighted cost back into a figure in its own unit and sign
 
 - `operation.py`: cost, welfare and losses. `redispatch.py`: the cost of leaving a schedule.
 - `loadability.py` and `transfer.py`, with `sides.py`: how far the load or a transfer can grow.
+- `hosting.py`: how much can be connected. `security.py`: the excess over limits, for the cheapest fix.
 - `custom.py`: a user's function, which judges states that an OPF has dispatched.
 
 A new objective is a subclass, named in `OBJECTIVES`.
@@ -15,12 +16,16 @@ from typing import Any
 from pp_facts.errors import InputError, LostCode, code_name, listed
 from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.custom import Custom
+from pp_facts.studies.objectives.hosting import Hosting
 from pp_facts.studies.objectives.loadability import Loadability
 from pp_facts.studies.objectives.operation import Cost, Losses, Welfare
 from pp_facts.studies.objectives.redispatch import Redispatch
+from pp_facts.studies.objectives.security import LeastExcess
 from pp_facts.studies.objectives.transfer import Transfer
 
-OBJECTIVES: dict[str, type[Objective]] = {kind.name: kind for kind in (Cost, Welfare, Losses, Loadability, Redispatch)}
+OBJECTIVES: dict[str, type[Objective]] = {
+    kind.name: kind for kind in (Cost, Welfare, Losses, Loadability, Redispatch, LeastExcess)
+}
 OWN_CLASS = "class"
 
 
@@ -48,13 +53,14 @@ def as_objective(value: object) -> Objective:
     if callable(value) and not isinstance(value, type):
         return Custom(value)
     raise InputError(
-        f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES))}, a Transfer, a function or an Objective."
+        f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES))}, a Transfer, a Hosting, a "
+        "function or an Objective."
     )
 
 
 def objective_class(name: str) -> type[Objective] | None:
     """By the name that a plan stores. None for a user's own subclass."""
-    with_arguments: dict[str, type[Objective]] = {Transfer.name: Transfer, Custom.name: Custom}
+    with_arguments: dict[str, type[Objective]] = {Transfer.name: Transfer, Hosting.name: Hosting, Custom.name: Custom}
     return (OBJECTIVES | with_arguments).get(name)
 
 
@@ -75,4 +81,4 @@ def objective_from_dict(data: dict[str, Any]) -> Objective:
     return kind(**settings)
 
 
-__all__ = ["OBJECTIVES", "Custom", "Objective", "Redispatch", "Transfer", "as_objective"]
+__all__ = ["OBJECTIVES", "Custom", "Hosting", "Objective", "Redispatch", "Transfer", "as_objective"]

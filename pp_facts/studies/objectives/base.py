@@ -32,6 +32,8 @@ class Objective(ABC):
         negative price and set this to −1.
     money : it is money per hour. Only then can it pay for a device.
     worst_case : each scenario counts by its worst outage, and not by its expectation over them.
+    worst_scenario : and the scenarios count by their worst too.
+    is_excess : it is the excess over limits itself, so a plan must first remove that and then be cheap.
     solved_by_opf : it is the cost that the OPF minimises, so that the OPF's multipliers are its slopes.
     needs_ratings : it says little about a net without branch ratings.
     frees_voltages : it lets the generators' and slacks' voltages move, whatever the net says.
@@ -47,6 +49,8 @@ class Objective(ABC):
     sign: ClassVar[int] = 1
     money: ClassVar[bool] = False
     worst_case: ClassVar[bool] = False
+    worst_scenario: ClassVar[bool] = False
+    is_excess: ClassVar[bool] = False
     solved_by_opf: ClassVar[bool] = True
     needs_ratings: ClassVar[bool] = True
     frees_voltages: ClassVar[bool] = False
@@ -79,6 +83,10 @@ class Objective(ABC):
     def has_own_state_costs(self) -> bool:
         """Whether it needs the detail of each state, and not just the cost of its OPF."""
         return type(self).state_costs is not Objective.state_costs
+
+    def grid_to_study(self, grid: StudyGrid) -> StudyGrid:
+        """The user's, with any elements that the objective adds."""
+        return grid
 
     @abstractmethod
     @also_named(who="injections")

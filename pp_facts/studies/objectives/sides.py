@@ -1,10 +1,11 @@
 """The two sides of a transfer: which generators and loads of a net take part."""
 
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.injections import Injections, P
@@ -99,3 +100,12 @@ def headroom(grid: Grid, injections: Injections, source: Array) -> Array:
     lacking -= output @ np.where(injections.partner >= 0, injections.efficiency, 0.0)  # what dclines deliver
     output[:, injections.slack] = (lacking / max(injections.slack.sum(), 1))[:, None]
     return np.maximum(injections.high[..., P] - output, 0.0)[:, source].sum(axis=1)
+
+
+def as_buses(side: str, buses: Any) -> tuple[int, ...]:
+    buses = list(buses) if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
+    if not buses:
+        raise InputError(f"The {side} is empty. Give it at least one bus.")
+    for bus in buses:
+        check_number(f"A {side} bus", bus, whole=True)
+    return tuple(dict.fromkeys(int(bus) for bus in buses))

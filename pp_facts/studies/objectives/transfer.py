@@ -21,7 +21,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation, Growth
 from pp_facts.released import also_named
 from pp_facts.studies.objectives.base import Objective, held, priced_by_power
-from pp_facts.studies.objectives.sides import Side, buses_of, find_sides, headroom, same_island, shares_of
+from pp_facts.studies.objectives.sides import Side, as_buses, buses_of, find_sides, headroom, same_island, shares_of
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.reliability import capacity_benefit_margin, rts_load_profile
 from pp_facts.studies.size import check_size
@@ -77,7 +77,7 @@ class Transfer(Objective):
 
     def __post_init__(self) -> None:
         for side in ("source", "sink"):
-            buses = _buses(side, getattr(self, f"{side}_buses"))
+            buses = as_buses(side, getattr(self, f"{side}_buses"))
             object.__setattr__(self, f"{side}_buses", buses)
             object.__setattr__(self, f"{side}_factors", _factors(side, getattr(self, f"{side}_factors"), buses))
         if both := sorted(set(self._source.buses) & set(self._sink.buses)):
@@ -308,15 +308,6 @@ def _profile(profile: Any) -> tuple[float, ...]:
     for share in shares:
         check_number("A share in load_profile", share)
     return tuple(map(float, shares))
-
-
-def _buses(side: str, buses: Any) -> tuple[int, ...]:
-    buses = list(buses) if isinstance(buses, Iterable) and not isinstance(buses, str) else [buses]
-    if not buses:
-        raise InputError(f"The {side} is empty. Give it at least one bus.")
-    for bus in buses:
-        check_number(f"A {side} bus", bus, whole=True)
-    return tuple(dict.fromkeys(int(bus) for bus in buses))
 
 
 def _factors(side: str, factors: Any, buses: tuple[int, ...]) -> tuple[tuple[int, float], ...] | None:

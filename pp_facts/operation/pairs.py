@@ -1,5 +1,6 @@
 """Numbers for the limits of a state, and for the pairs of an outage and a limit."""
 
+import math
 from enum import IntEnum
 from functools import cache
 
@@ -12,24 +13,44 @@ _MVA_PER_VOLTAGE = 100.0
 
 
 class Limit(IntEnum):
-    """A flow's site is a branch, a voltage's a node, and a power's an injection."""
+    """The site is a branch for a flow or an angle, a node for a voltage, an injection for a power, or an interface."""
 
     FLOW_FROM = 0
     FLOW_TO = 1
     MIN_VOLTAGE = 2
     MAX_VOLTAGE = 3
-    MIN_P = 4
-    MAX_P = 5
-    MIN_Q = 6
-    MAX_Q = 7
-    MIN_ANGLE = 8
-    MAX_ANGLE = 9
-    RESERVE = 10  # what the machines of the slack's island can give in all
-    SOLUTION = 11  # the power flow has none
+    MIN_Q = 4
+    MAX_Q = 5
+    RESERVE = 6  # what the machines of an area cannot give, against none
+    SURPLUS = 7  # and what they cannot give up
+    MIN_INTERFACE = 8
+    MAX_INTERFACE = 9
+    MIN_ANGLE = 10
+    MAX_ANGLE = 11
+    SOLUTION = 12  # the power flow has none; the site is the outage
 
 
+NO_SOLUTION = "no power flow solution"
+# What a table calls each, and its unit.
+WORDS = {
+    Limit.FLOW_FROM: ("flow", "MVA"),
+    Limit.FLOW_TO: ("flow", "MVA"),
+    Limit.MIN_VOLTAGE: ("min voltage", "pu"),
+    Limit.MAX_VOLTAGE: ("max voltage", "pu"),
+    Limit.MIN_Q: ("min Q", "Mvar"),
+    Limit.MAX_Q: ("max Q", "Mvar"),
+    Limit.RESERVE: ("reserve", "MW"),
+    Limit.SURPLUS: ("downward reserve", "MW"),
+    Limit.MIN_INTERFACE: ("min interface flow", "MW"),
+    Limit.MAX_INTERFACE: ("max interface flow", "MW"),
+    Limit.MIN_ANGLE: ("min angle", "°"),
+    Limit.MAX_ANGLE: ("max angle", "°"),
+    Limit.SOLUTION: (NO_SOLUTION, "MVA"),
+}
 FLOWS = (Limit.FLOW_FROM, Limit.FLOW_TO)
 VOLTAGES = (Limit.MIN_VOLTAGE, Limit.MAX_VOLTAGE)
+RESERVES = (Limit.RESERVE, Limit.SURPLUS)
+INTERFACES = (Limit.MIN_INTERFACE, Limit.MAX_INTERFACE)
 ANGLES = (Limit.MIN_ANGLE, Limit.MAX_ANGLE)
 # By kind: +1 for an upper limit, and −1 for a lower one.
 SIDE = np.array([-1.0 if limit.name.startswith("MIN") else 1.0 for limit in Limit])
@@ -42,6 +63,7 @@ _SITES = 1 << 24
 _LIMITS = _SITES * len(Limit)
 # An enumeration makes numpy slow.
 _FLOW_TO = int(Limit.FLOW_TO)
+_MAX_VOLTAGE = int(Limit.MAX_VOLTAGE)
 # Per unit, by kind. A flow counts as broken just below its limit, since pandapower allows it no tolerance.
 BROKEN = np.where(np.arange(len(Limit)) <= Limit.FLOW_TO, -1e-7, 1e-6)
 
@@ -62,9 +84,10 @@ def limit_number(pairs: Array) -> Array:
     return pairs["kind"].astype(np.int64) * _SITES + pairs["site"]
 
 
-def outage_and_kind(pairs: Array) -> Array:
-    """The same for the pairs of one outage that differ in their site only."""
-    return pairs["key"] - pairs["site"]
+def payer(pairs: Array) -> Array:
+    """The same for the pairs that pay once, for their worst: a limit after any outage, and a branch at either end."""
+    number = limit_number(pairs) - _SITES * (pairs["kind"] == _FLOW_TO)
+    return np.where(pairs["outage"] < 0, -1 - number, number)
 
 
 def excess(pairs: Array) -> Array:
@@ -77,6 +100,14 @@ def is_broken(pairs: Array) -> Array:
 
 def is_flow(pairs: Array) -> Array:
     return pairs["kind"] <= _FLOW_TO
+
+
+def is_voltage(pairs: Array) -> Array:
+    return (pairs["kind"] > _FLOW_TO) & (pairs["kind"] <= _MAX_VOLTAGE)
+
+
+def is_interface(pairs: Array) -> Array:
+    return (pairs["kind"] == int(Limit.MIN_INTERFACE)) | (pairs["kind"] == int(Limit.MAX_INTERFACE))
 
 
 def either_end(pairs: Array) -> Array:
@@ -112,10 +143,14 @@ def worse_ends(pairs: Array) -> Array:
     return pairs[first_of_each(either_end(pairs), -excess(pairs))]
 
 
+def worst_of_each(pairs: Array) -> Array:
+    """The pair that each `payer` pays for."""
+    return pairs[first_of_each(payer(pairs), -excess(pairs))]
+
+
 def is_near(pairs: Array) -> Array:
     """At their limit or beyond it."""
-    # A row is aimed inside its limit by up to half of this.
-    return excess(pairs) > -2e-4
+    return excess(pairs) > -2e-4  # the rounds end about so near to a limit that binds
 
 
 def binding(pairs: Array) -> Array:
@@ -132,6 +167,11 @@ def shared_between_ends(pairs: Array, prices: Array) -> Array:
     return np.where(among(either_end(pairs), broken[1:][broken[1:] == broken[:-1]]), prices / 2, prices)
 
 
+def unit_scale(unit: str, sn_mva: float) -> float:
+    """What one per unit is in that unit."""
+    return {"pu": 1.0, "": 1.0, "°": math.degrees(1)}.get(unit, sn_mva)
+
+
 def mva_per_unit(pairs: Array, sn_mva: float) -> Array:
     """What an excess of one per unit counts as, at a price per MVA."""
     return _mva_by_kind(sn_mva)[pairs["kind"]]
@@ -142,5 +182,4 @@ def _mva_by_kind(sn_mva: float) -> Array:
     by_kind = np.full(len(Limit), sn_mva)
     by_kind[list(VOLTAGES)] = _MVA_PER_VOLTAGE
     by_kind[list(ANGLES)] = np.degrees(1.0)
-    by_kind[Limit.SOLUTION] = 0.0
     return by_kind

@@ -1,0 +1,52 @@
+"""The linear model of the limits after outages, as plain data. `preventive/model.py` makes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pp_facts.kernels.records import Array
+from pp_facts.kernels.views import join_records
+
+
+class Cuts(NamedTuple):
+    """The excess of some `pairs`, as constant + slopes·variables + after·settings. Each has its multiplier in the OPF.
+
+    Attributes
+    ----------
+    slopes : in the variables of the state, and then three for each of its controls.
+    after : as (cut, control, u0 or u1): in the settings after the pair's outage, of the controls that can react.
+    """
+
+    pairs: Array
+    constant: Array
+    slopes: Array
+    after: Array
+
+    def take(self, kept: Array) -> "Cuts":
+        return Cuts(*(array[kept] for array in self))
+
+    def joined(self, others: "Cuts") -> "Cuts":
+        arrays = (np.concatenate(both) for both in zip(self[1:], others[1:], strict=True))
+        return Cuts(join_records([self.pairs, others.pairs]), *arrays)
+
+
+class Model(NamedTuple):
+    """Attributes
+    ----------
+    limits : the pairs that have a price. Each limit pays for its worst.
+    shifted : pairs of voltages without a cut. Their `value` is the shift by their outage, which is taken to stay.
+    across, curvatures : |S| curves at right angles to S, and a cut would miss what reactive flows add to it.
+    """
+
+    limits: Cuts
+    shifted: Array
+    across: Cuts
+    curvatures: Array
+
+    @property
+    def pairs(self) -> Array:
+        return join_records([self.limits.pairs, self.shifted])
+
+    def with_own_multipliers(self) -> "Model":
+        """A copy for another solve, which writes its multipliers into it."""
+        return self._replace(limits=self.limits._replace(pairs=self.limits.pairs.copy()), shifted=self.shifted.copy())

@@ -1,0 +1,150 @@
+"""Does it pay? `monitor`, `waive` and the NPV without a penalty. And what is the cheapest fix?"""
+
+import copy
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pytest
+
+import pp_facts as pf
+from tests.secure_nets import APPARENT, case, preventive, stock_flow, triangle, weak_feeder
+
+both_ways = pytest.mark.parametrize("security", ["preventive", "corrective"])
+
+
+def sagging():
+    """After the loss of line 0 the voltage is too low, and line 1 is overloaded."""
+    net = weak_feeder()
+    net.load["in_service"] = False
+    pp.create_sgen(net, 1, -55.0, -18.0)  # which cannot be shed
+    net.line.at[1, "max_i_ka"] = 0.3
+    return net
+
+
+def broken(net, security, **options):
+    outages = pf.Contingencies([("line", 0)], security=security, **options)
+    return pf.evaluate(net, contingencies=outages, violation_price=1)
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("monitor", "limits"),
+    [
+        ("all", {"flow", "min voltage"}),
+        ("flows", {"flow"}),
+        (pf.Monitor(flows=False), {"min voltage"}),
+        (pf.Monitor(min_kv=220), set()),
+        (pf.Monitor(branches=[("line", 0)]), {"min voltage"}),
+        (pf.Monitor(buses=[0]), {"flow"}),
+    ],
+)
+def test_only_monitored_limits_count(security, monitor, limits):
+    result = broken(sagging(), security, monitor=monitor)
+    assert set(result.unsecured.limit) == limits
+    assert result.verify().passed
+
+
+@both_ways
+def test_waivers_raise_each_limit_to_what_the_net_reaches(security):
+    net = sagging()
+    result = broken(net, security, waive="unsecurable")
+    levels = result.waivers.set_index("limit").level
+    assert result.unsecured.empty and result.verify().passed and "waives" in str(result)
+    assert levels["min voltage"] == pytest.approx(stock_flow(net, ("line", 0)).res_bus.vm_pu[1], abs=5e-4)
+    assert broken(net, security, waive=result.waivers).objective == pytest.approx(result.objective)
+    assert broken(net, security, waive=result.waivers.query("limit == 'flow'")).unsecured.limit.item() == "min voltage"
+
+
+def test_an_outage_that_collapses_is_waived_whole():
+    result = broken(weak_feeder(), "preventive", waive="unsecurable")
+    assert result.waivers[["limit", "et", "element"]].values.tolist() == [["no power flow solution", "line", 0]]
+    assert result.objective == pytest.approx(pf.evaluate(weak_feeder()).objective)
+
+
+def test_with_waivers_all_of_the_benefit_is_money(tmp_path):
+    net = case("case30_ieee", 130)
+    plan = pf.allocate(net, devices="tcsc", max_devices=1, contingencies=preventive(waive="unsecurable"), **APPARENT)
+    assert len(plan.waivers) and plan.business_case.benefit_from_violations == pytest.approx(0, abs=1)
+    assert "penalty" not in str(plan)
+    assert plan.study.contingencies.waive != "unsecurable"
+    plan.save(tmp_path / "plan.json")
+    loaded = pf.load_plan(tmp_path / "plan.json")
+    pd.testing.assert_frame_equal(loaded.waivers, plan.waivers)
+    assert loaded.study.evaluate().objective == pytest.approx(plan.base_objective)
+    study = pf.Study(net, contingencies=preventive(waive="unsecurable"), **APPARENT)
+    assert study.score([]).objective == pytest.approx(plan.base_objective)
+
+
+def test_the_npv_without_the_penalty_comes_first(tmp_path):
+    plan = pf.allocate(sagging(), devices="svc", max_devices=1, contingencies=preventive([("line", 0)]))
+    figures = plan.business_case
+    assert figures.npv_without_penalty < 0 < figures.npv
+    plan.to_html(tmp_path / "report.html", brief=True)
+    plan.to_excel(tmp_path / "plan.xlsx")
+    workbook = next(iter(pd.read_excel(tmp_path / "plan.xlsx", sheet_name=None).values())).to_csv()
+    for text in (str(plan), (tmp_path / "report.html").read_text(), workbook):
+        assert "monitor=" in text and "waive=" in text
+        first = min(place for place in (text.find("NPV"), text.find("Net present value")) if place >= 0)
+        assert "without the penalty" in text[first : first + 45]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"monitor": "voltage"}, "monitor must be"),
+        ({"monitor": pf.Monitor(buses=[9])}, "net.bus rows 9"),
+        ({"monitor": pf.Monitor(branches=[("line", 9)])}, "net.line row 9"),
+        ({"waive": "all"}, "waive must be"),
+        ({"waive": [("flow", "line", 9, 100.0)]}, "net.line row 9"),
+        ({"waive": [("flow", "line", 0, np.nan)]}, "level of waiver 0"),
+        ({"waive": pd.DataFrame({"limit": ["flow"]})}, "lacks the columns"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(pf.InputError, match=message):
+        pf.evaluate(triangle(), contingencies=preventive(**options))
+
+
+def low_voltages():
+    net = case("case14_ieee", 200)
+    net.ext_grid[["min_q_mvar", "max_q_mvar"]] = -100.0, 100.0
+    net.bus["min_vm_pu"] = 1.0
+    return net
+
+
+FIXES = {
+    "a collapse": (weak_feeder, [("line", 0)], pf.Candidates("svc", min_q_mvar=-80, max_q_mvar=80)),
+    "an overload": (lambda: triangle(direct_ka=0.5, gen_mw=20), [("gen", 0)], ["tcsc", "tcpst"]),
+    "low voltages": (low_voltages, [("line", 9), ("line", 12)], "svc"),
+    "overloads": (lambda: case("case5_pjm__api", 100), [("line", 1), ("line", 2)], ["tcsc", "tcpst"]),
+}
+
+
+@pytest.mark.parametrize("name", FIXES)
+def test_the_cheapest_fix_is_the_exhaustive_searchs(name):
+    build, outages, devices = FIXES[name]
+    net = build()
+    study = pf.Study(net, "security", contingencies=preventive(outages), **APPARENT)
+    plan, best = (study.allocate(devices=devices, max_devices=2, method=method) for method in ("auto", "exhaustive"))
+    assert plan.base_objective > 0 and plan.feasible and plan.unsecured.empty
+    assert 0 < plan.investment <= best.investment * 1.005
+    built = copy.deepcopy(net)
+    plan.apply(built)
+    assert pf.evaluate(built, "security", contingencies=preventive(outages), **APPARENT).objective < 0.01
+
+
+def test_the_fix_for_a_voltage_is_as_large_as_stock_power_flows_need():
+    net = weak_feeder()
+    plan = pf.allocate(net, "security", contingencies=preventive([("line", 0)]), devices=FIXES["a collapse"][2])
+    net.load["q_mvar"] -= plan.devices.rating_mvar.item() * 0.9**2
+    assert stock_flow(net, ("line", 0)).res_bus.vm_pu[1] == pytest.approx(0.9, abs=2e-3)
+
+
+def test_within_a_budget_the_excess_is_the_least():
+    study = pf.Study(weak_feeder(), "security", contingencies=preventive([("line", 0)]))
+    devices = FIXES["a collapse"][2]
+    budget = 0.8 * study.allocate(devices=devices).investment
+    plan = study.allocate(devices=devices, budget=budget)
+    assert plan.investment == pytest.approx(budget, rel=0.01) and plan.investment <= budget * (1 + 1e-6)
+    assert 0 < plan.objective < plan.base_objective
