@@ -107,6 +107,8 @@ def test_the_label_slack_changes_nothing_where_weights_share_the_losses(name):
     net = copy.deepcopy(net)
     machines = pp.toolbox.replace_ext_grid_by_gen(net, slack=True, add_cols_to_keep=["controllable"])
     net.gen["slack_weight"] = net.gen.max_p_mw
+    # Where no machine has reactive power left, it is the slack that must keep its voltage.
+    net.gen[["min_q_mvar", "max_q_mvar"]] += np.where(net.gen.slack.to_numpy()[:, None], [-1000, 1000], 0)
     outages = preventive([outage for outage in outages if outage[0] != "ext_grid"], waive="unsecurable")
     first = pf.evaluate(net, contingencies=outages, **APPARENT)
     slack = (list(machines) or list(net.gen.index[net.gen.slack]))[0]
@@ -141,9 +143,9 @@ def test_each_option_takes_effect_or_is_refused_by_name(option):
     pf.create_tcsc(net, 1, controllable=True)
 
     def outcome(**changed):
-        outages = pf.Contingencies(**{"security": "preventive"} | changed)
+        outages = pf.Contingencies(**{"security": "preventive", "duration_h": 1.0} | changed)
         result = pf.evaluate(net, contingencies=outages, **APPARENT)
-        return result.objective, result.states.unserved_mwh.sum()
+        return result.objective, np.sum(result.states.get("unserved_mwh", 0))
 
     refusal = {"up_price": pytest.raises(pf.InputError, match=option), "shedding_price": pytest.warns(match=option)}
     refusal["down_price"] = refusal["price_share"] = refusal["up_price"]

@@ -12,7 +12,7 @@ from pp_facts.operation.limits.reactions import Reactions
 from pp_facts.operation.pairs import among, excess, is_broken, look_up, payer
 from pp_facts.operation.preventive.linearisation import STICKY
 from pp_facts.operation.preventive.model import Modeller, is_near
-from pp_facts.operation.preventive.position import ROOM, Position, Step, merit_of
+from pp_facts.operation.preventive.position import Position, Step, merit_of
 from pp_facts.operation.preventive.state import SecuredState, has_many_outages
 from pp_facts.operation.preventive.step import Optimise, Subproblem
 from pp_facts.operation.preventive.survey import survey
@@ -72,7 +72,7 @@ class Descent:
         self._precision = precision
         self._outages = self._watched = np.arange(len(state.cases))
         self._damping = precision.damping
-        self._room = ROOM
+        self._room = 0.0
         self._rounds = 0
         self._promise = 0.0
 
@@ -84,7 +84,7 @@ class Descent:
             tolerance = self.tolerance(best)
             idle += 1
             if step is not None:
-                promises_little = self._promise + self._price_of_room * (self._room - ROOM) < tolerance
+                promises_little = self._promise + self._price_of_room * self._room < tolerance
                 if promises_little and (idle > 2 or self._is_tidy(best, step)):
                     break
                 trial = self._try(best, step)
@@ -152,7 +152,7 @@ class Descent:
 
     def leave_room(self, wanted: float, affordable: float) -> None:
         """A step along a curved limit breaks it, at a price far above its multiplier. So the steps aim inside."""
-        self._room = ROOM + min(wanted, affordable / max(self._price_of_room, 1e-9), SETTINGS.most_room)
+        self._room = min(wanted, affordable / max(self._price_of_room, 1e-9), SETTINGS.most_room)
 
     @property
     def _price_of_room(self) -> float:

@@ -37,6 +37,7 @@ class ModelSettings:
     # A flow's slopes also turn with its angle, which the cuts across it model.
     unlike: float = 1e-2
     unlike_flow: float = 0.05
+    switched: float = 1e-4
     # Beyond so many voltages near their limit, most are taken to move with their own node alone.
     few_voltages: int = 60
     # Not so one whose shift by the outage is larger than this, per unit, or costs this share of the merit.
@@ -178,7 +179,11 @@ def _is_unlike(earlier: Cuts, fresh: Cuts) -> Array:
     gap = ((earlier.slopes[rows] - fresh.slopes[same]) ** 2).sum(axis=1)
     gap += ((earlier.after[rows] - fresh.after[same]) ** 2).sum(axis=(1, 2))
     share = np.where(is_flow(fresh.pairs[same]), SETTINGS.unlike_flow, SETTINGS.unlike)
-    unlike[rows] = gap > share**2 * (fresh.slopes[same] ** 2).sum(axis=1)
+    size = (fresh.slopes[same] ** 2).sum(axis=1)
+    # A machine at its limit has no slope in its set-point.
+    is_in_one = (earlier.slopes[rows] == 0) != (fresh.slopes[same] == 0)
+    switched = ((earlier.slopes[rows] + fresh.slopes[same]) ** 2).sum(axis=1, where=is_in_one)
+    unlike[rows] = (gap > share**2 * size) | (switched > SETTINGS.switched**2 * size)
     return unlike
 
 

@@ -8,11 +8,16 @@ from pp_facts.grid.controls import setting_sizes
 from pp_facts.kernels.records import Array, Points
 from pp_facts.operation.limits.reactions import Reactions
 from pp_facts.operation.limits.security import WorstLoadings
-from pp_facts.operation.pairs import excess, first_of_each, payer
+from pp_facts.operation.pairs import excess, first_of_each, is_voltage, payer
 from pp_facts.operation.preventive.sweep import Sweep
 
-# Per unit: the rounds aim this far inside each limit, so that what they leave undone breaks none.
+# Per unit: the rounds aim this far inside a limit, so that what they leave undone breaks none.
 ROOM = 5e-6
+
+
+def least_room(pairs: Array) -> Array:
+    """A voltage gets none: it has a tolerance, and per unit it can be a thousand times as dear as a flow."""
+    return ROOM * ~is_voltage(pairs)
 
 
 class Position(NamedTuple):
@@ -44,7 +49,7 @@ class Step(NamedTuple):
 
 def merit_of(points: Points, pairs: Array, excesses: Array | None = None) -> float:
     """The operating cost, and the price of each limit's worst excess. A search may have priced the settings too."""
-    over = (excess(pairs) if excesses is None else excesses) + ROOM
+    over = (excess(pairs) if excesses is None else excesses) + least_room(pairs)
     broken = np.flatnonzero(over > 0)
     worst = broken[first_of_each(payer(pairs[broken]), -over[broken])]
     merit = points.outcome["cost"][0] + pairs["price"][worst] @ over[worst]

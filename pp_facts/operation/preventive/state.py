@@ -29,7 +29,7 @@ class SecuredState:
         power is only the waiver's, since the machines' own depend on the outage.
     holders : an injection for each node whose voltage can be held.
     is_set : by node: a voltage that is held there is inside its limits, since the normal ones are no wider.
-    reserve_site : by machine: who stands for its island's reserve.
+    reserve_site : by machine: the largest of its island, which stands for the reserve there.
     """
 
     def __init__(self, data: ProblemData, k: int, solvers: Solvers, threads: Executor | None = None) -> None:
@@ -49,10 +49,10 @@ class SecuredState:
         injections = data.injections
         regulators = np.flatnonzero(injections.regulates)
         self.holders = np.sort(regulators[np.unique(injections.node[regulators], return_index=True)[1]])
-        slacks = np.flatnonzero(self.areas.roles["slack"][0])
-        of_islands = np.zeros(len(cases.island), int)
-        of_islands[cases.island[self.machines["node"][slacks]]] = slacks
-        self.reserve_site = of_islands[cases.island[self.machines["node"]]]
+        island = cases.island[self.machines["node"]]
+        largest_first = np.argsort(-cases.stated_range[1], kind="stable")
+        labels, first = np.unique(island[largest_first], return_index=True)
+        self.reserve_site = largest_first[first][labels.searchsorted(island)]
 
         self.ratings = data.limits_in(k, after_outage=True)
         if data.built:

@@ -13,7 +13,7 @@ from pp_facts.operation.limits.cuts import Model
 from pp_facts.operation.limits.reactions import Reactions, reach
 from pp_facts.operation.pairs import SIDE, among, is_voltage, payer
 from pp_facts.operation.preventive.cuts import as_matrix, times, variables_of
-from pp_facts.operation.preventive.position import ROOM, Step, merit_of
+from pp_facts.operation.preventive.position import Step, least_room, merit_of
 from pp_facts.operation.preventive.state import SecuredState
 
 # A control gets a reaction to an outage if its range moves a limit there by this much, per unit.
@@ -39,7 +39,7 @@ class Subproblem:
     """Its variables are those of `variables_of`, with the reactions that a cut depends on."""
 
     def __init__(self, state: SecuredState, model: Model, centre: Points, reactions: Reactions, room: float) -> None:
-        """It aims that much `room` inside the limits that are kept, per unit."""
+        """It aims that much more `room` inside the limits that are kept, per unit."""
         self._room = room
         self._state = state
         self._model = model
@@ -85,7 +85,7 @@ class Subproblem:
         points = solved._replace(controls=solved.controls[:, : len(own)].copy())
         reactions = self._reactions.as_solved(solved.controls[0, len(own) :], self._is_free)
         end = variables_of(points, reactions.take(self._is_free))
-        of_shifted = shifted.coefficients * end[shifted.variables] - shifted.records["bound"] - ROOM
+        of_shifted = shifted.coefficients * end[shifted.variables] - shifted.records["bound"]
         excess = np.concatenate([model.limits.constant + times(matrix, end), of_shifted])
         bending = model.curvatures @ (model.across.constant + times(across, end)) ** 2 / 2
         merit = merit_of(points, model.pairs, excess) + bending
@@ -95,7 +95,7 @@ class Subproblem:
         pairs = self._model.shifted
         sides = SIDE[pairs["kind"]]
         records = np.zeros(len(pairs), TERM)
-        records["bound"] = sides * (pairs["bound"] - pairs["value"]) - ROOM
+        records["bound"] = sides * (pairs["bound"] - pairs["value"])
         records["price"] = pairs["price"]
         records["multiplier"] = pairs["multiplier"]
         variables = Variables.of_sizes(self._state.data.n_nodes, 0).vm[pairs["site"]]
@@ -108,7 +108,7 @@ class Subproblem:
         the limits that stay broken whatever the step does are summed into a last row.
         """
         cuts = self._model.limits
-        constant = cuts.constant + self._room
+        constant = cuts.constant + least_room(cuts.pairs) + self._room
         here = constant + times(matrix, self._start)
         _, limit, counts = np.unique(payer(cuts.pairs), return_inverse=True, return_counts=True)
         shares = counts[limit] > 1

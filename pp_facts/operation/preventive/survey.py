@@ -206,6 +206,6 @@ def _shortfalls(sweep: Sweep, solved: Solved) -> Array:
     power = solved.stages["power"][rows, 1]
     is_with_it = roles["area"][rows] == roles["area"][rows, slacks, None]
     shortfalls = np.full((2, *roles.shape), np.nan)
-    shortfalls[0, rows, sites] = (power - sweep.machines["high"]).sum(axis=1, where=is_with_it)
-    shortfalls[1, rows, sites] = (sweep.machines["low"] - power).sum(axis=1, where=is_with_it)
+    np.fmax.at(shortfalls[0], (rows, sites), (power - sweep.machines["high"]).sum(axis=1, where=is_with_it))
+    np.fmax.at(shortfalls[1], (rows, sites), (sweep.machines["low"] - power).sum(axis=1, where=is_with_it))
     return shortfalls
