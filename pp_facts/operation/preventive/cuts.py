@@ -4,6 +4,7 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_DISC
 from pp_facts.kernels.records import Array, Points
+from pp_facts.kernels.simd import LANES
 from pp_facts.operation.limits.cuts import Cuts
 from pp_facts.operation.limits.reactions import Reactions, can_react
 from pp_facts.operation.pairs import excess
@@ -37,8 +38,8 @@ def make_cuts(
     slopes = np.zeros((len(pairs), points.x.shape[1] + 3 * len(controls)))
     after = np.zeros((len(pairs), len(controls), 2))
     in_order = pairs["outage"].argsort(kind="stable")
-    for first in range(0, len(pairs), sweep.batch_size):
-        batch = in_order[first : first + sweep.batch_size]
+
+    def fill_in(batch: Array) -> None:
         solved = sweep.solve_each(pairs["outage"][batch])
         variables, settings, _ = linearise(sweep, solved, pairs[batch], across[batch], sticky)
         if len(controls):
@@ -47,6 +48,9 @@ def make_cuts(
             settings[:, np.flatnonzero(reacts)] = 0.0
             variables += sweep.devices.in_variables(settings)
         slopes[batch] = _thinned(variables, points.x.shape[1])
+
+    size = max(sweep.batch_size // 4, LANES)  # a member has more arrays here
+    sweep.map(fill_in, [in_order[first : first + size] for first in range(0, len(pairs), size)])
     cuts = Cuts(pairs, np.zeros(len(pairs)), slopes, after)
     return cuts._replace(constant=np.where(across, 0.0, excess(pairs)) - values_at(cuts, points, sweep.reactions))
 

@@ -24,13 +24,14 @@ class Precision(NamedTuple):
     """The rounds end when a step promises less than these shares of the operating cost and of the price of excess.
 
     After `patience` rounds that bar doubles every second one. The cuts have no curvature, so a step is damped: at first
-    by `damping` typical marginal costs for a length of one.
+    by `damping` typical marginal costs for a length of one. A poor step gets a correction if it `corrects`.
     """
 
     of_cost: float
     of_excess: float
     patience: int
     damping: float = 0.05
+    corrects: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class DescentSettings:
     least_damping: float = 1e-5
     # A poor step is corrected if its errors would cost so many times its promise at most, at the limits' multipliers.
     correctable: float = 2.0
+    # The correction is damped so many times as much.
     stiffer: float = 30.0
     # The rounds also end when so many in a row have gained nothing.
     idle_rounds: int = 5
@@ -128,7 +130,8 @@ class Descent:
         errors = look_up(pairs["key"], trial.pairs["key"], excess(trial.pairs)) - step.excess
         errors[~(_is_kept(pairs) & among(pairs["key"], trial.pairs["key"]))] = 0.0
         is_poor = centre.merit - trial.merit < SETTINGS.poor * self._promise
-        if is_poor and 0 < pairs["multiplier"] @ errors < SETTINGS.correctable * self._promise:
+        is_curved = 0 < pairs["multiplier"] @ errors < SETTINGS.correctable * self._promise
+        if is_poor and is_curved and self._precision.corrects:
             trial = self._corrected(trial, centre)
 
         gained = centre.merit - trial.merit

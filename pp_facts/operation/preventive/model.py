@@ -37,6 +37,7 @@ class ModelSettings:
     # A flow's slopes also turn with its angle, which the cuts across it model.
     unlike: float = 1e-2
     unlike_flow: float = 0.05
+    # So it is if this share of them is in one alone: a machine at its limit has no slope in its set-point.
     switched: float = 1e-4
     # Beyond so many voltages near their limit, most are taken to move with their own node alone.
     few_voltages: int = 60
@@ -176,13 +177,12 @@ def _is_unlike(earlier: Cuts, fresh: Cuts) -> Array:
     """A mask of the earlier ones."""
     unlike = np.ones(len(earlier.pairs), bool)
     rows, same = np.nonzero(earlier.pairs["key"][:, None] == fresh.pairs["key"])
-    gap = ((earlier.slopes[rows] - fresh.slopes[same]) ** 2).sum(axis=1)
-    gap += ((earlier.after[rows] - fresh.after[same]) ** 2).sum(axis=(1, 2))
+    columns = np.flatnonzero(earlier.slopes.any(axis=0) | fresh.slopes.any(axis=0))
+    old, new = earlier.slopes[np.ix_(rows, columns)], fresh.slopes[np.ix_(same, columns)]
+    size = (new**2).sum(axis=1)
+    gap = ((old - new) ** 2).sum(axis=1) + ((earlier.after[rows] - fresh.after[same]) ** 2).sum(axis=(1, 2))
     share = np.where(is_flow(fresh.pairs[same]), SETTINGS.unlike_flow, SETTINGS.unlike)
-    size = (fresh.slopes[same] ** 2).sum(axis=1)
-    # A machine at its limit has no slope in its set-point.
-    is_in_one = (earlier.slopes[rows] == 0) != (fresh.slopes[same] == 0)
-    switched = ((earlier.slopes[rows] + fresh.slopes[same]) ** 2).sum(axis=1, where=is_in_one)
+    switched = ((old + new) ** 2).sum(axis=1, where=(old == 0) != (new == 0))
     unlike[rows] = (gap > share**2 * size) | (switched > SETTINGS.switched**2 * size)
     return unlike
 

@@ -17,8 +17,9 @@ from pp_facts.operation.preventive.state import SecuredState
 from pp_facts.operation.preventive.step import Optimise
 from pp_facts.operation.states import NO_OUTAGE
 
-_USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60)
+_USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60, corrects=True)
 # A round of a grid with more nodes than this over all outages takes a good part of a second.
+# Its poor steps come from kinks, which no correction mends.
 _LARGE = 1e5
 _OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8)
 # One of a long study's many states starts from a like one, at about its optimum. Its first step aims this far inside

@@ -54,8 +54,7 @@ def survey(sweep: Sweep, outages: Array, wanted: Array = NO_PAIRS) -> Survey:
         return Survey(NO_PAIRS, WorstLoadings.none(len(sweep.state.in_grid)))
     if len(outages) <= size:
         return of_batch(0)
-    threads = sweep.state.threads
-    pairs, worst = zip(*(threads.map if threads else map)(of_batch, range(0, len(outages), size)), strict=True)
+    pairs, worst = zip(*sweep.map(of_batch, range(0, len(outages), size)), strict=True)
     return Survey(_worst_few(join_records(pairs), wanted), WorstLoadings.of_all(worst))
 
 

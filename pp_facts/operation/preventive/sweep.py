@@ -1,6 +1,7 @@
 """The power flows after outages, from one solved state."""
 
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _ITERATIONS = 16
 # Nodes over all members that are in memory at once.
 _NODES_A_BATCH = 300_000
 # The way to an outage without a solution is halved so often, to find the last point that has one.
-_HALVINGS = 14
+_HALVINGS = 15
 
 
 class Solved(NamedTuple):
@@ -135,6 +136,11 @@ class Sweep:
     def batch_size(self) -> int:
         return max(_NODES_A_BATCH // self.data.n_nodes // LANES, 1) * LANES
 
+    def map(self, work: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+        """On any threads that are idle."""
+        threads = self.state.threads
+        return list((threads.map if threads and len(batches) > 1 else map)(work, batches))
+
     def solve(self, outages: Array) -> Solved:
         """The outages must come in rising order."""
         solved = self.attempt(outages, self._left[outages])
@@ -157,8 +163,15 @@ class Sweep:
     def _share_left(self, outages: Array) -> Array:
         """Of the way to each outage, at the last point that has a solution."""
         left = np.ones(len(outages))
-        for step in 0.5 ** np.arange(1, _HALVINGS + 1):
-            left[~self.attempt(outages, left - step).diverged] -= step
+        rows = np.arange(len(outages))
+        at_once = 3 if len(outages) <= 2 else 1  # few outages leave lanes for all points of the next halvings
+        for halvings in range(at_once, _HALVINGS + 1, at_once):
+            tried = left[:, None] - 0.5**halvings * np.arange(1, 2**at_once)
+            solves = ~self.attempt(outages.repeat(tried.shape[1]), tried.ravel()).diverged.reshape(tried.shape)
+            steps = np.zeros(len(outages), int)
+            for more in 2 ** np.arange(at_once)[::-1]:
+                steps += more * solves[rows, steps + more - 1]
+            left -= 0.5**halvings * steps
         return left
 
     def attempt(self, outages: Array, left: Array, turned: bool = False) -> Solved:
