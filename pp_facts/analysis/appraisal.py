@@ -8,6 +8,7 @@ from importlib.metadata import version
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from pp_facts._version import __version__
@@ -135,13 +136,19 @@ def _details(plan: SolvedPlan, extras: Extras) -> PlanDetails:
         sign=objective.sign,
         money=objective.money,
         currency=financing.currency,
-        gain_unit=gain_unit_of(objective, objective.unit),
+        gain_unit=None if _gains_a_penalty(plan) else gain_unit_of(objective, objective.unit),
         running_cost=plan.after._running_cost if objective.money else 0.0,
         caveats=_price_caveats(plan.search),
         returns=returns_of(plan.before, plan.after, plan.costs, financing) if has_returns else None,
         equipment=extras.equipment,
         optimality_gap=extras.optimality_gap,
     )
+
+
+def _gains_a_penalty(plan: SolvedPlan) -> bool:
+    """Such a gain in a margin is no MW that could be given a price."""
+    states = plan.states
+    return states.objective.worst_case and bool(np.nansum(states.base.figures.violations) > 0)
 
 
 def gain_unit_of(objective: Objective, unit: str) -> tuple[str, float] | None:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.operation.states import NO_OUTAGE
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet

@@ -217,7 +217,13 @@ class Evaluation:
         if not (self._states.problem.rules.prices_violations and self._solution.feasible.all()):
             return waived
         cost = float(self._states.time_shares @ self._solution.figures.violations)
-        return [*unsecured_note(self.unsecured, self.unit, cost), *waived]
+        notes = unsecured_note(self.unsecured, self.unit, cost)
+        if notes and self._states.objective.worst_case:
+            notes.append(
+                f"Warning: No {self._states.objective.name} is secure, and the figure is mostly that penalty. Pass "
+                'waive="unsecurable" to Contingencies to count from the limits that the net can keep.'
+            )
+        return [*notes, *waived]
 
     @cached_property
     def _cause(self) -> Cause:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.analysis.evaluation import Evaluation
-from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.kernels.records import Array
 from pp_facts.operation.readout.figures import emission_rates
 

@@ -61,6 +61,8 @@ def _why_nothing(plan: SolvedPlan, choice: Choice) -> str:
     status, detail = choice.termination
     if artefact := runaway_units(states.base, states.objective):
         return f"No device is offered: {artefact}"
+    if states.objective.is_excess and plan.before.unsecured.empty:
+        return "No limit is broken, so there is nothing to fix."
     if status == STOPPED:
         return f"No device had been found to pay when the search was stopped ({detail})."
     if plan.search.max_devices == 0 or not len(sizer.catalogue):

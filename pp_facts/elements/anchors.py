@@ -10,6 +10,8 @@ from typing import Any
 from pandapower import pandapowerNet
 
 TAG = "facts_tag"
+# Its members are anchored too.
+INTERFACE_TABLE = "facts_interface"
 
 
 def anchor_to(net: pandapowerNet, table: str, index: int) -> str:

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.anchors import INTERFACE_TABLE as TABLE
 from pp_facts.elements.anchors import anchor_to, follow
 from pp_facts.elements.tables import missing
 from pp_facts.errors import InputError, is_number, listed
 
-TABLE = "facts_interface"
 FORMAT_VERSION = 1
 # The end at which each table's flow is taken.
 METERED_END = {"line": "from", "impedance": "from", "trafo": "hv", "trafo3w": "hv"}

@@ -11,7 +11,7 @@ import pandapower as pp
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.elements.anchors import TAG, anchor_to, follow
+from pp_facts.elements.anchors import INTERFACE_TABLE, TAG, anchor_to, follow
 from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, REGULATED_BUS, SIDES, Kind, Part, row_faults, table_kinds
 from pp_facts.errors import InputError, listed
 
@@ -121,7 +121,7 @@ def read_devices(net: pandapowerNet) -> list[Device]:
                 devices.append(device)
     if faults or (faults := _shared_branches(devices)):
         raise InputError("\n".join(faults[:10]))
-    if not any(kind.table in net for kind in table_kinds()):
+    if INTERFACE_TABLE not in net and not any(kind.table in net for kind in table_kinds()):
         _warn_of_lost_tables(net)
     return devices
 

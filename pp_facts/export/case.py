@@ -26,6 +26,9 @@ def business_case_section(plan: AnalysedPlan) -> Iterator[str]:
         "at the shedding price": case.benefit_from_shedding,
     }
     running = {"Upkeep a year": case.upkeep, "The devices' own losses a year": case.device_losses}
+    without_penalty = {}
+    if case.npv_without_penalty < case.npv:
+        without_penalty["Net present value without the penalty on broken limits"] = money(case.npv_without_penalty)
     rows = {
         "Operating cost a year, without the plan": money(case.cost_without),
         "Operating cost a year, with the plan": money(case.cost_with),
@@ -34,7 +37,8 @@ def business_case_section(plan: AnalysedPlan) -> Iterator[str]:
         "Yearly charge for the investment": money(case.yearly_charge),
         **{name: money(cost) for name, cost in running.items() if cost},
         "Net benefit a year": money(case.net_benefit),
-        "Net present value": money(case.npv),
+        **without_penalty,
+        "Net present value" + " with that penalty" * bool(without_penalty): money(case.npv),
         "Benefit over cost": "–" if math.isnan(case.benefit_cost_ratio) else f"{case.benefit_cost_ratio:,.1f}",
         "Payback, not discounted": payback(case.payback_years) if case.payback_years > 0 else "–",
     }

@@ -8,13 +8,15 @@ import pandas as pd
 
 from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import InputError, check_number, listed, warn_user
-from pp_facts.grid.demand import FIXED_TABLES
+from pp_facts.grid.demand import FIXED_TABLES, WARDS
 from pp_facts.operation.emergency import Monitor, Waiver, as_monitor, as_waivers
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
 UNIT_TABLES = ("gen", "ext_grid", "sgen", "storage", "dcline")
 DEVICE_TABLES = ("svc", "tcsc", "ssc", *(kind.table for kind in KINDS.values() if not kind.is_plant))
-ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, *FIXED_TABLES, "load", "shunt", *DEVICE_TABLES, "bus")
+# A ward stands for a whole neighbouring grid, and does not trip.
+_CONSUMER_TABLES = (*(table for table in FIXED_TABLES if table not in WARDS), "load", "shunt")
+ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, *_CONSUMER_TABLES, *DEVICE_TABLES, "bus")
 PRESETS = ("n-1", "all", "branches", "generators", "areas")
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 CORRECTIVE = "corrective"

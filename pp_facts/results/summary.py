@@ -17,8 +17,8 @@ EQUIPMENT_LEFT_OUT = (
 )
 
 IN_REAL_MONEY = (
-    'To ask whether it pays in real money, pass monitor= or waive="unsecurable" to Contingencies. For the cheapest '
-    'fix, use objective="security".'
+    'To ask whether it pays in real money, pass waive="unsecurable" to Contingencies, or a narrower monitor=. For the '
+    'cheapest fix, use objective="security".'
 )
 
 

@@ -37,8 +37,9 @@ class Verification:
         if self.of_outages:
             scope += f"{' and' if scope else ''} after {self.outages:,} of {self.of_outages:,} outages"
         figures = f"mismatch {self.mismatch:.0e} pu, violation {self.violation:.0e} pu"
+        worst = f"; {self.worst}" if self.worst else ""
         return (
             f"verified by pandapower{scope} ({figures})"
             if self.passed
-            else f"FAILED pandapower's replay{scope} ({figures}; {self.worst})"
+            else f"FAILED pandapower's replay{scope} ({figures}{worst})"
         )

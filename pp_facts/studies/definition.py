@@ -6,11 +6,12 @@ from dataclasses import KW_ONLY, InitVar, dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import check_is_net
-from pp_facts.errors import InputError, check_number
+from pp_facts.errors import InputError, check_number, warn_user
 from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.commitment import AS_SET, as_commitment
@@ -113,6 +114,10 @@ class StudyDefinition:
             raise InputError(
                 'violation_price has no effect on the objective "security", which counts MVA. Leave it out.'
             )
+        if objective.is_excess and self.contingencies and self.contingencies.waive == UNSECURABLE:
+            raise InputError(
+                'waive="unsecurable" would waive all that the objective "security" is to fix. Leave it out.'
+            )
         if self._rules.prices_violations and not objective.solved_by_opf:
             raise InputError(
                 f"Preventive security and violation_price need an objective that the OPF minimises, not "
@@ -192,6 +197,11 @@ class StudyDefinition:
             waivers, before = with_waivers_for(trying._base, waivers), waivers
             if waivers == before:
                 break
+        if not outages.is_preventive and np.nansum(trying._base.figures.shedding) > 0.01:
+            warn_user(
+                'waive="unsecurable" waives only what no remedy mends, and a corrective study may shed load. So some '
+                "benefit can still rest on the shedding price: see business_case.benefit_from_shedding."
+            )
         settled = replace(outages, waive=waivers)
         return trying if trying.contingencies == settled else self._with_outages(settled)
 
@@ -204,7 +214,7 @@ class StudyDefinition:
         """The OPFs of all states."""
         scenarios = self.scenarios
         grid = self.objective.grid_to_study(self._grid).with_controls(self.controls, quietly=True)
-        outages = list_outages(self.contingencies, grid, self.objective.zones(grid))
+        outages = list_outages(self.contingencies, self._grid, self.objective.zones(grid))
         check_size(len(scenarios), len(outages), len(grid.nodes))
         # An outage takes a shunt's admittance as it is set.
         if lost_shunts := [index for outage in outages for table, index in outage.elements if table == "shunt"]:

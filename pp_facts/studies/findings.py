@@ -84,7 +84,7 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
     findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
     if not objective.frees_voltages:
         findings += _pinned_slack_voltage(solution)
-    findings += _left_out(study, grid)
+    findings += _left_out(study, study._grid)
     if not objective.needs_ratings:
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)

@@ -131,6 +131,7 @@ def test_all_leaves_out_nothing_and_the_other_presets_say_what_they_do():
     net = triangle()
     link(net, 0, 2, 20)
     pp.create_shunt(net, 1, 5)
+    pp.create_ward(net, 1, 1, 1, 2, 2)
     pf.create_tcsc(net, 1, controllable=True)
     everything = pf.evaluate(net, contingencies=preventive("all"))
     tables = {outage.table for outage in everything._states.problem.outages}

@@ -128,3 +128,35 @@ def test_a_preventive_margin_is_secure_and_no_larger_than_a_corrective_one(objec
     assert results[0].unsecured.empty
     assert results[0].objective <= results[1].objective + 1e-4 * abs(results[1].objective)
     assert stock_flow(results[0].solved_net(), ("line", 1)).res_line.loading_percent[0] == pytest.approx(100, abs=0.02)
+
+
+def test_the_connection_itself_is_no_outage():
+    net = triangle(direct_ka=2)
+    result = pf.evaluate(net, pf.Hosting(1), contingencies="all")
+    assert result.objective > 10 and result.states.outage.str.startswith("load").sum() == len(net.load)
+
+
+def test_a_penalty_is_not_sold_as_hosted_power():
+    net = triangle(direct_ka=0.6, gen_mw=20)
+    plan = pf.allocate(net, pf.Hosting(2), devices="svc", max_devices=1, contingencies=preventive())
+    assert "No hosting is secure" in str(plan) and "each MW" not in str(plan)
+
+
+@pytest.mark.filterwarnings("error:This net once held")
+def test_to_native_keeps_an_interface_unless_it_rebuilds_a_member():
+    net = triangle(direct_ka=2)
+    pf.create_interface(net, [("line", 0, 1)], max_p_mw=80)
+    assert pf.evaluate(pf.to_native(net)).objective == pytest.approx(pf.evaluate(net).objective)
+    pf.create_tcsc(net, 0, compensation=0.2)
+    with pytest.warns(UserWarning, match="leaves out net.facts_interface"):
+        assert "facts_interface" not in pf.to_native(net)
+
+
+def test_transfers_without_an_opf_say_what_they_leave_out():
+    net = triangle(direct_ka=2)
+    pf.create_interface(net, OUT_OF_NORTH, max_p_mw=200)
+    for study in (pf.continuation, pf.linear_atc):
+        with pytest.warns(UserWarning, match="net.facts_interface"):
+            study(net, pf.Transfer([0], [2]))
+    with pytest.raises(pf.InputError, match="neither a Monitor nor waive"):
+        pf.linear_atc(net, pf.Transfer([0], [2]), contingencies=pf.Contingencies(waive="unsecurable"))

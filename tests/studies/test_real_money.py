@@ -148,3 +148,14 @@ def test_within_a_budget_the_excess_is_the_least():
     plan = study.allocate(devices=devices, budget=budget)
     assert plan.investment == pytest.approx(budget, rel=0.01) and plan.investment <= budget * (1 + 1e-6)
     assert 0 < plan.objective < plan.base_objective
+
+
+def test_a_secure_net_has_nothing_to_fix_and_waivers_would_make_any_so():
+    assert "nothing to fix" in str(pf.allocate(triangle(), "security", contingencies=preventive(), devices="tcsc"))
+    with pytest.raises(pf.InputError, match="would waive all"):
+        pf.evaluate(weak_feeder(), "security", contingencies=preventive(waive="unsecurable"))
+
+
+def test_a_corrective_study_says_that_it_sheds_before_it_waives():
+    with pytest.warns(UserWarning, match="may shed load"):
+        assert broken(weak_feeder(), "corrective", waive="unsecurable").waivers.empty

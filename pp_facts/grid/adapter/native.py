@@ -10,9 +10,11 @@ from pandapower import pandapowerNet
 from pandapower.pypower import idx_brch as br
 from pandapower.pypower import idx_bus as bs
 
-from pp_facts.elements.anchors import TAG
+from pp_facts.elements.anchors import INTERFACE_TABLE, TAG
+from pp_facts.elements.interfaces import read_interfaces
 from pp_facts.elements.kinds import SIDES, table_kinds
 from pp_facts.elements.tables import Device, read_devices
+from pp_facts.errors import warn_user
 from pp_facts.grid.powerflow.devices import Injected, place, solve_with
 from pp_facts.grid.powerflow.run import start_at_stored_voltages, starts_at_stored_voltages
 from pp_facts.grid.ratings import UNLIMITED_MVA, limit_mva
@@ -46,7 +48,11 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     for kind in table_kinds():
         native.pop(kind.table, None)
         native.pop(f"res_{kind.table}", None)
-    for table in ("bus", *SIDES):
+    members = {member[:2] for interface in read_interfaces(net) for member in interface.members}
+    if members & {(device.et, device.element) for device in devices}:
+        warn_user(f"to_native leaves out net.{INTERFACE_TABLE}, since it rebuilds a member of one. Create them again.")
+        del native[INTERFACE_TABLE]
+    for table in () if INTERFACE_TABLE in native else ("bus", *SIDES):
         native[table] = native[table].drop(columns=TAG, errors="ignore")
     return native
 

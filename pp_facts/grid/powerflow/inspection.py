@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.elements.interfaces import METERED_END, read_interfaces
-from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
 from pp_facts.elements.kinds import SIDES
 from pp_facts.grid.arrays import label
 from pp_facts.grid.capability import has_curve

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.grid.injections import net_table
 from pp_facts.grid.powerflow.operating_point import Exempt
 from pp_facts.kernels.records import Array

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pandapower.auxiliary import OPFNotConverged
 
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.elements.control_models import IS_SERIES, IS_SHUNT, model_of
-from pp_facts.elements.interfaces import TABLE as INTERFACE_TABLE
 from pp_facts.grid.injections import P, Q, net_table
 from pp_facts.kernels.opf.solver import FEASIBLE
 from pp_facts.kernels.records import DEAD, Array

@@ -83,4 +83,4 @@ class Hosting(Objective):
     def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         new = self._connections(problem.injections)
         hosted = weights @ solution.by_state(lambda part: part.powers[..., P] @ new)
-        return {"objective": -cost, "hosted_mw": float(hosted * problem.grid.sn_mva)}
+        return {"objective": 0.0 - cost, "hosted_mw": float(hosted * problem.grid.sn_mva)}
