@@ -107,9 +107,10 @@ def test_the_label_slack_changes_nothing_where_weights_share_the_losses(name):
     net = copy.deepcopy(net)
     machines = pp.toolbox.replace_ext_grid_by_gen(net, slack=True, add_cols_to_keep=["controllable"])
     net.gen["slack_weight"] = net.gen.max_p_mw
-    # Where no machine has reactive power left, it is the slack that must keep its voltage.
-    net.gen[["min_q_mvar", "max_q_mvar"]] += np.where(net.gen.slack.to_numpy()[:, None], [-1000, 1000], 0)
-    outages = preventive([outage for outage in outages if outage[0] != "ext_grid"], waive="unsecurable")
+    # Where no machine has any power left, it is the slack that stands in.
+    net.gen.loc[net.gen.slack, ["max_p_mw", "min_q_mvar", "max_q_mvar"]] += [1000, -1000, 1000]
+    stay = {("gen", index) for index in net.gen.index[net.gen.slack]}
+    outages = preventive([lost for lost in outages if lost[0] != "ext_grid" and lost not in stay], waive="unsecurable")
     first = pf.evaluate(net, contingencies=outages, **APPARENT)
     slack = (list(machines) or list(net.gen.index[net.gen.slack]))[0]
     area = set(

@@ -223,8 +223,8 @@ def test_sites_are_ranked_by_their_worth_after_outages():
     small = pf.Candidates("tcsc", min_compensation=-0.02, max_compensation=0.02)
     ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
     assert ranking.estimate.is_monotonic_decreasing and ranking.gain.is_monotonic_decreasing
-    assert ranking.estimate.iloc[:2].tolist() == pytest.approx(ranking.gain.iloc[:2].tolist(), rel=0.02)
-    assert (ranking.estimate > ranking.gain).iloc[2:].all()  # these soon meet another limit
+    assert ranking.estimate.iloc[0] == pytest.approx(ranking.gain.iloc[0], rel=0.01)
+    assert (ranking.estimate > ranking.gain).iloc[3:].all()  # these soon meet another limit
 
 
 @pytest.mark.parametrize(

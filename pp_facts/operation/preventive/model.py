@@ -112,6 +112,7 @@ class Modeller:
         is_across = np.arange(len(pairs) + len(curved)) >= len(pairs)
         cuts = make_cuts(centre.sweep, centre.points, join_records([pairs, curved]), is_across, sticky)
         limits = cuts.take(~is_across)
+        self._was_sticky &= all(sticky)  # cuts at a machine's limit and cuts past it would block each other
         if self.model is not None:
             limits = limits.joined(_lowered(self._worth_keeping(limits, centre), centre))
         self._was_sticky = all(sticky)
