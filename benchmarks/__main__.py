@@ -14,6 +14,7 @@ NAMES = (
     "studies",
     "equipment",
     "preventive",
+    "invariants",
     "year",
     "quality",
     "default_search",
