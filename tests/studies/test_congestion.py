@@ -104,7 +104,7 @@ def test_what_is_hosted_fills_a_line(kind, security):
 
 @pytest.mark.parametrize("outages", [None, preventive([("gen", 0)])], ids=["normal", "preventive"])
 def test_a_plan_says_what_it_frees_and_at_what_price(outages):
-    net = triangle(gen_mw=60)
+    net = triangle(direct_ka=0.6, gen_mw=60)
     plan = pf.allocate(net, pf.Hosting(2), devices="tcsc", max_devices=1, contingencies=outages)
     assert plan.feasible and plan.gain > 10 and " MW" in str(plan)
     assert f"{plan.investment / plan.gain:,.0f}" in str(plan)

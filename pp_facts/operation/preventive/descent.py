@@ -24,7 +24,7 @@ class Precision(NamedTuple):
     """The rounds end when a step promises less than these shares of the operating cost and of the price of excess.
 
     After `patience` rounds that bar doubles every second one. The cuts have no curvature, so a step is damped: at first
-    by `damping` typical marginal costs for a length of one. A poor step gets a correction if it `corrects`.
+    by `damping` typical marginal costs for a length of one. If it `corrects`, poor steps are corrected and shortened.
     """
 
     of_cost: float
@@ -96,6 +96,8 @@ class Descent:
                     best = trial
                 else:
                     self.modeller.learn_from(trial, step, SETTINGS.misjudged * self._promise)
+                    if self._precision.corrects and is_broken(best.pairs).any():
+                        self._shorten(step)
             if idle >= SETTINGS.idle_rounds:
                 break
             if sweeps_all and self._rounds == SETTINGS.full_sweep:
@@ -142,6 +144,11 @@ class Descent:
         affordable = max(SETTINGS.room_share * self._promise, self.tolerance(trial))
         self.leave_room(SETTINGS.room_per_error * errors.max(initial=0.0), affordable)
         return trial
+
+    def _shorten(self, step: Step) -> None:
+        """For the price of a broken limit, a step runs to the next kink at any usual damping. This one stops it."""
+        typical = step.points.outcome["price"][0]
+        self._damping = max(self._damping, SETTINGS.raising * self._promise / (typical * max(step.length, 1e-4)))
 
     def _corrected(self, trial: Position, centre: Position) -> Position:
         """A short step back inside the limits, if that ends below the `centre`: a second-order correction."""
