@@ -32,7 +32,7 @@ _ROUGH = 0.05
 _DECIDED = 1e-6
 # A slack may be this far beyond a limit.
 _TRACE = 1e-7
-_MOST_ROUNDS = 30
+MOST_RELEASES = 30
 # After so many steps, an iteration whose mismatch grows has no solution near it.
 _WILD_STEPS = 4
 _TIERS = 5
@@ -42,6 +42,7 @@ class Sharing(NamedTuple):
     """`roles` is (member, machine), and `stages` receives (member, stage, machine). It `is_distributed` by any weights.
 
     A member is spared the share `undone` of the mismatch that its outage makes. Its `extra` receives that power.
+    Machines let their voltages go in so many `releases` at most.
     """
 
     machines: Array
@@ -49,6 +50,7 @@ class Sharing(NamedTuple):
     undone: Array
     stages: Array
     is_distributed: bool
+    releases: int
 
 
 @inner
@@ -251,7 +253,7 @@ def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, toleranc
                 error = max(error, _share_losses(lanes, lane, sharing, m, i))
 
     released = False
-    for i in range(len(roles) if error < _DECIDED else 0):
+    for i in range(len(roles) if error < _DECIDED and progress["rounds"] < sharing.releases else 0):
         if roles[i]["slack"]:
             node = np.int64(machines[i]["node"])
             if _release_machines(lanes, lane, points, node):
@@ -264,7 +266,7 @@ def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, toleranc
         progress["steps"] = 0
     elif error < tolerance:
         deliver(lanes, lane, members, devices_are_sound(lanes, lane, members.controls[m]))
-    elif not falls or progress["steps"] >= iterations or progress["rounds"] > _MOST_ROUNDS:
+    elif not falls or progress["steps"] >= iterations or progress["rounds"] >= MOST_RELEASES:
         deliver(lanes, lane, members, np.bool_(False))
     progress["error"] = error
     progress["steps"] += 1

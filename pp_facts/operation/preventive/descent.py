@@ -46,6 +46,9 @@ class DescentSettings:
     correctable: float = 2.0
     # The correction is damped so many times as much.
     stiffer: float = 30.0
+    # The tolerance grows to these shares at most. Where no limit stays broken, a device's gain is a small share of the cost.
+    loosest_of_cost: float = 1e-4
+    loosest_of_excess: float = 2e-2
     # The rounds also end when so many in a row have gained nothing.
     idle_rounds: int = 5
     # A step that is not taken leaves cuts for the limits that it has misjudged by this share of its promise.
@@ -179,8 +182,10 @@ class Descent:
         whole = outcome["cost"] + self._state.data.cost_offset[self._state.k]
         size = max(abs(outcome["cost"]), abs(whole)) + outcome["price"] / 10
         precision = self._precision
-        wanted = precision.of_cost * size + precision.of_excess * max(position.merit - outcome["cost"], 0.0)
-        return wanted * 2 ** (max(self._rounds - precision.patience, 0) / 2)
+        penalty = max(position.merit - outcome["cost"], 0.0)
+        wanted = precision.of_cost * size + precision.of_excess * penalty
+        loosest = SETTINGS.loosest_of_cost * size + SETTINGS.loosest_of_excess * penalty
+        return min(wanted * 2 ** (max(self._rounds - precision.patience, 0) / 2), max(loosest, wanted))
 
     def _is_tidy(self, position: Position, step: Step) -> bool:
         """Whether it breaks no limit that the step would keep. Even a trace of that would be listed as unsecured."""

@@ -9,15 +9,12 @@ from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.grid.equipment.stepped import at_tap_positions, table_values
 from pp_facts.grid.injections import P, Q
 from pp_facts.kernels.flow.aftermath import GONE
-from pp_facts.kernels.flow.newton import OFF
 from pp_facts.kernels.flow.sensitivity import ACTIVE, Seeds, Slopes
 from pp_facts.kernels.records import TAP, Array
 from pp_facts.operation.pairs import INTERFACES, SIDE, Limit, is_flow
+from pp_facts.operation.preventive.collapse import weighted_lack
 from pp_facts.operation.preventive.sweep import Solved, Sweep, sum_by_area
 
-# Each MVA that the weakest node lacks for a solution counts as so many of excess. That outweighs what the limits on
-# the way could gain from an earlier collapse.
-COLLAPSE_WEIGHT = 20.0
 # Per unit: the step over which a tap's or a shunt's slope is taken.
 _NUDGE = 1e-7
 STICKY = (True, True)
@@ -48,10 +45,10 @@ def linearise(
     _share_losses(sweep, solved, linear, own_power)
     _add_injections(sweep, solved, linear, own_power[:, None] * _in_its_area(sweep, solved, pairs), sticky)
 
-    # At a collapse the reactive output rises without bound, so its adjoint is the normal of what can be solved.
+    # A collapse is as far off as the power that is spared must change, to undo a change in the output that decides it.
     for row in np.flatnonzero(pairs["kind"] == int(Limit.SOLUTION)):
         relief = (linear.adjoint[row].conj() * solved.members.extra[row]).real.sum()
-        factor = COLLAPSE_WEIGHT * np.sign(relief) / np.abs(linear.adjoint[row]).max()
+        factor = weighted_lack(solved)[row] / relief if abs(relief) > 1e-6 else 0.0
         for slopes in linear:
             slopes[row] = np.nan_to_num(factor * slopes[row])
     return linear
@@ -69,7 +66,6 @@ def _no_seeds(sweep: Sweep, solved: Solved) -> Seeds:
 
 def _seeds(sweep: Sweep, solved: Solved, pairs: Array, across: Array | bool) -> Seeds:
     seeds = _no_seeds(sweep, solved)
-    members = solved.members
     kind = pairs["kind"]
     site = pairs["site"]
     rows = np.flatnonzero(is_flow(pairs))
@@ -78,7 +74,7 @@ def _seeds(sweep: Sweep, solved: Solved, pairs: Array, across: Array | bool) -> 
     seeds.voltage[rows, site[rows]] = SIDE[kind[rows]]
     for row in np.flatnonzero(kind > int(Limit.MAX_VOLTAGE)):
         if kind[row] == Limit.SOLUTION:
-            seeds.balance[row] = 1j * (members.holds[row] & (members.nodes["kind"][row] != OFF))
+            seeds.balance[row] = 1j * solved.deciding[row]
         elif kind[row] in INTERFACES:
             interfaces = sweep.data.grid.interfaces
             seeds.flow[row, interfaces.branches, ACTIVE] = SIDE[kind[row]] * interfaces.weights[site[row]]

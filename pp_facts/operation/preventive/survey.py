@@ -21,7 +21,7 @@ from pp_facts.operation.pairs import (
     limit_number,
     new_pairs,
 )
-from pp_facts.operation.preventive.linearisation import linearise
+from pp_facts.operation.preventive.collapse import weighted_lack
 from pp_facts.operation.preventive.sweep import Solved, Sweep, sum_by_area
 from pp_facts.workers.deadline import stop_if_due
 
@@ -130,10 +130,8 @@ def _collapses(sweep: Sweep, last: Solved) -> Array:
         return charges.sum(axis=1) / mva_price
 
     broken = np.maximum(total_excess(last), _STILL_TO_FALL * total_excess(before))
-    pairs = new_pairs(last.outages, Limit.SOLUTION, last.outages, np.nan, -broken)
-    normal = linearise(sweep, last, pairs).adjoint
-    lacking = (normal.conj() * last.members.extra).real.sum(axis=1)
-    pairs["value"] = lacking * (1 + _BEFORE_COLLAPSE / last.left)
+    lacking = weighted_lack(last) * (1 + _BEFORE_COLLAPSE / last.left)
+    pairs = new_pairs(last.outages, Limit.SOLUTION, last.outages, lacking, -broken)
     pairs["price"] = mva_price
     return pairs
 

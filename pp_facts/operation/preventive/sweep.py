@@ -10,7 +10,7 @@ from pp_facts.grid.dependence import make_dependent
 from pp_facts.grid.equipment.stepped import at_shunt_steps, at_tap_positions
 from pp_facts.grid.injections import P, Q
 from pp_facts.grid.topology import sum_by_node
-from pp_facts.kernels.flow.aftermath import GONE, STAGE, Sharing
+from pp_facts.kernels.flow.aftermath import GONE, MOST_RELEASES, STAGE, Sharing
 from pp_facts.kernels.flow.newton import CONVERGED, OFF, PQ, PV, SET_POINT, SLACK, Members
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Points
 from pp_facts.kernels.simd import LANES
@@ -19,6 +19,7 @@ from pp_facts.kernels.views import Variables
 from pp_facts.operation.arrays.powers import injection_powers
 from pp_facts.operation.limits.reactions import Reactions
 from pp_facts.operation.pairs import among
+from pp_facts.operation.preventive.collapse import critical_points, share_left
 from pp_facts.operation.preventive.devices import OutageDevices
 from pp_facts.operation.preventive.state import SecuredState
 
@@ -26,24 +27,24 @@ _TOLERANCE = 1e-8
 _ITERATIONS = 16
 # Nodes over all members that are in memory at once.
 _NODES_A_BATCH = 300_000
-# The way to an outage without a solution is halved so often, to find the last point that has one.
-_HALVINGS = 15
 
 
 class Solved(NamedTuple):
     """The power flows of some `outages`, and the `stages` in which their machines have shared the power.
 
-    An outage without a solution is solved as far as it can be. The share of the way that is `left` is then above zero.
+    An outage without a solution is solved as far as it can be. The share of the way that is `left` is then above zero,
+    and the reactive output at the `deciding` nodes says how far that is.
     """
 
     outages: Array
     members: Members
     stages: Array
     left: Array
+    deciding: Array
 
     def take(self, rows: Array) -> "Solved":
         members = Members(*(array[rows] for array in self.members))
-        return Solved(self.outages[rows], members, self.stages[rows], self.left[rows])
+        return Solved(self.outages[rows], members, self.stages[rows], self.left[rows], self.deciding[rows])
 
     def put(self, rows: Array, others: "Solved") -> None:
         for array, values in zip((*self.members, *self[2:]), (*others.members, *others[2:]), strict=True):
@@ -148,51 +149,37 @@ class Sweep:
         if has_sssc and len(failed := np.flatnonzero(solved.diverged)):
             solved.put(failed, self.attempt(outages[failed], solved.left[failed], turned=True))
         if len(failed := np.flatnonzero(solved.diverged)):
-            self._left[outages[failed]] = self._share_left(outages[failed])
+            self._left[outages[failed]] = share_left(self, outages[failed])
             solved.put(failed, self.attempt(outages[failed], self._left[outages[failed]]))
         self._latest = solved
         return solved
 
     def solve_each(self, outages: Array) -> Solved:
-        """A member for each, though they may repeat and come in any order. The latest batch is not solved again."""
+        """A member for each, though they may repeat and come in any order. A collapse is at its critical point."""
         latest = self._latest
         if latest is None or not among(outages, latest.outages).all():
             latest = self.solve(np.unique(outages))
-        return latest.take(latest.outages.searchsorted(outages))
+        each = latest.take(latest.outages.searchsorted(outages))
+        if len(collapsed := np.flatnonzero(each.left)):
+            each.put(collapsed, critical_points(self, each.take(collapsed)))
+        return each
 
-    def _share_left(self, outages: Array) -> Array:
-        """Of the way to each outage, at the last point that has a solution."""
-        left = np.ones(len(outages))
-        rows = np.arange(len(outages))
-        at_once = 3 if len(outages) <= 2 else 1  # few outages leave lanes for all points of the next halvings
-        for halvings in range(at_once, _HALVINGS + 1, at_once):
-            tried = left[:, None] - 0.5**halvings * np.arange(1, 2**at_once)
-            solves = ~self.attempt(outages.repeat(tried.shape[1]), tried.ravel()).diverged.reshape(tried.shape)
-            steps = np.zeros(len(outages), int)
-            for more in 2 ** np.arange(at_once)[::-1]:
-                steps += more * solves[rows, steps + more - 1]
-            left -= 0.5**halvings * steps
-        return left
-
-    def attempt(self, outages: Array, left: Array, turned: bool = False) -> Solved:
-        """With these shares of the way `left`, and any SSSC's current `turned` round.
-
-        The way leads from the state itself to the outage. The nodes are spared that share of the outage's mismatch.
-        """
+    def attempt(self, outages: Array, left: Array, turned: bool = False, releases: int = MOST_RELEASES) -> Solved:
+        """With these shares of the way `left` (`collapse.py`), and any SSSC's current `turned` round."""
         variants = self.cases.variant[outages]
         nodes = self._intact_nodes.repeat(len(outages), axis=0)
         if (differs := variants > 0).any():
             nodes[differs] = self._nodes(variants[differs], self._q_range[:, None])
-        solved = self._run(outages, nodes, left, turned)
+        solved = self._run(outages, nodes, left, turned, releases)
         # A unit that takes a share moves along its capability curve.
         for _ in range(2 if self.data.injections.curves else 0):
             powers = np.tile(self.injected.real, (len(outages), 1))
             powers[:, self.cases.machines] = solved.stages["power"][:, 1]
             q_range = np.stack([self.state.q_range(own) for own in powers], axis=1)
-            solved = self._run(outages, self._nodes(variants, q_range), left, turned)
+            solved = self._run(outages, self._nodes(variants, q_range), left, turned, releases)
         return solved
 
-    def _run(self, outages: Array, nodes: Array, left: Array, turned: bool) -> Solved:
+    def _run(self, outages: Array, nodes: Array, left: Array, turned: bool, releases: int) -> Solved:
         cases = self.cases
         count = len(outages)
         on = self.state.in_grid[None].repeat(count, axis=0)
@@ -209,11 +196,10 @@ class Sweep:
 
         members = new_members(nodes, on, np.zeros(nodes.shape, complex), controls)
         stages = np.empty((count, 2, len(self.machines)), STAGE)
-        sharing = Sharing(
-            self.machines, self._roles(cases.variant[outages]), left, stages, bool(cases.slack_weight.any())
-        )
+        roles = self._roles(cases.variant[outages])
+        sharing = Sharing(self.machines, roles, left, stages, bool(cases.slack_weight.any()), releases)
         self.solvers.aftermaths(members, sharing, _TOLERANCE, _ITERATIONS)
-        return Solved(outages, members, stages, left)
+        return Solved(outages, members, stages, left, members.holds & (nodes["kind"] != OFF))
 
     def _react(self, outages: Array, controls: Array) -> None:
         reactions = self.reactions
