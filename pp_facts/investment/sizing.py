@@ -18,6 +18,7 @@ from pp_facts.investment.economics import Economics
 from pp_facts.investment.investment import Investment
 from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_weight
 from pp_facts.kernels.records import Array
+from pp_facts.operation.limits.security import NO_SECURITY
 from pp_facts.search.planning import Sites
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import OperatingCost, StateSet
@@ -191,7 +192,9 @@ class Sizer:
         best = self._priced_in_opf(investment) if self._is_one_opf else None
         if best is None or not investment.fits_budget(np.array(best.sizes)):
             sizes = investment.largest if best is None else np.array(best.sizes)
-            if hints:
+            if self._is_cheap(investment):
+                rounds = 1
+            elif hints:
                 sizes = self._starting_sizes(plan, hints, sizes)
             affordable = investment.within_budget(sizes)
             if affordable is None:
@@ -205,10 +208,18 @@ class Sizer:
 
     def resized(self, plan: Sites, scored: PlanScore, hints: Hints) -> PlanScore:
         """With the care that an answer deserves: more rounds of cutting planes, if those size it."""
-        if not self.sizes_by_cuts:
+        if not self.sizes_by_cuts or self._is_cheap(self.investment(plan)):
             return scored
         rounds = int(np.clip(SETTINGS.final_work / self.states.problem.work, *SETTINGS.final_rounds))
         return best_of(scored, self.score(plan, hints, rounds))
+
+    def _is_cheap(self, investment: Investment) -> bool:
+        """Whether the price of its whole ranges is lost in the error of an estimate. One solve then sizes it."""
+        states = self.states
+        if not states.problem.rules.is_rough or self.cost_model.budget is not None or investment.is_plant.any():
+            return False
+        penalty = states.total(np.array([states.base.securities.get(k, NO_SECURITY).cost for k in range(len(states))]))
+        return self.cost_model.weight * investment.price(investment.largest) < SETTINGS.worth_a_rough_round * penalty
 
     def from_smaller_starts(self, plan: Sites, scored: PlanScore) -> PlanScore:
         """The worth of a size need not be concave: each state's need can be a local optimum."""

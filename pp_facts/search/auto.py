@@ -18,6 +18,8 @@ _SHORTLIST = 4000
 _FEWEST = 8
 # From this work on, a score takes seconds, and a device is swapped for the two likeliest only.
 _VERY_DEAR = 2e6
+# Its first scores show how far first-order gains overrate each kind. From then on, so many are enough to extend a plan.
+_FEWEST_VERY_DEAR = 4
 # The relaxation may take as much work as growing one plan. So many of its sites count for each device.
 _RELAXED_SITES = 3
 
@@ -60,7 +62,10 @@ class _Search:
             max(_FEWEST, min(effort * _SHORTLIST / evaluator.work**0.5, evaluator.budget / (3 * evaluator.slots + 1)))
         )
         self.width = max(1, int(effort * min(self.shortlist / 40, 6)))
+        self.is_very_dear = evaluator.work >= effort * _VERY_DEAR
         self.known: dict[Sites, float] = {}
+        # By candidate: the share of its first-order gain that it had when it was last scored.
+        self.realised = np.full(len(evaluator.group), np.nan)
         self.score([()])
 
     def score(self, plans: list[Sites], parent: Sites = ()) -> None:
@@ -103,12 +108,27 @@ class _Search:
     def extend(self, plan: Sites, bar: float, most: int, among: np.ndarray | bool = True) -> list[Sites]:
         """Score the plan with each of the `most` likeliest candidates, as long as they could get below `bar`."""
         gain, price = self.evaluator.worth(plan)
-        hope = self.known[plan] - (gain - price)
+        is_calibrated = self.is_very_dear and bool(plan)
+        hope = self.known[plan] + price - (gain * self.expected_shares() if is_calibrated else gain)
         allowed = self.evaluator.addable(plan) & (hope < bar) & among
-        order = _interleaved(allowed, gain, price, self.evaluator.group)[:most]
+        if is_calibrated:
+            likeliest = np.argsort(hope, kind="stable")
+            order = likeliest[allowed[likeliest]][: min(most, _FEWEST_VERY_DEAR)].tolist()
+        else:
+            order = _interleaved(allowed, gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]
         self.score(children, plan)
+        if self.is_very_dear and np.isfinite(self.known[plan]):
+            gained = self.known[plan] + price[order] - [self.known[child] for child in children]
+            self.realised[order] = np.clip(gained / np.maximum(gain[order], 1e-300), 0.0, 1.0)
         return children
+
+    def expected_shares(self) -> np.ndarray:
+        """Of their first-order gains: each candidate's own, or else the best of its kind, or else all."""
+        group = self.evaluator.group
+        of_kinds = np.full(group.max() + 1, np.nan)
+        np.fmax.at(of_kinds, group, self.realised)
+        return np.nan_to_num(np.where(np.isnan(self.realised), of_kinds[group], self.realised), nan=1.0)
 
     def grow(self, beam: list[Sites], width: int) -> list[Sites]:
         """Add one device at a time to each of the best few plans; return the last of those."""
@@ -134,7 +154,7 @@ class _Search:
 
     def improve(self, plan: Sites, among: np.ndarray | bool = True) -> Sites:
         """Drop, swap and add until nothing helps."""
-        most = self.shortlist // (2 if self.evaluator.work < self.effort * _VERY_DEAR else 4)
+        most = self.shortlist // (4 if self.is_very_dear else 2)
         queue = list(plan)
         while True:
             adding = not queue

@@ -33,7 +33,7 @@ _DECIDED = 1e-6
 # A slack may be this far beyond a limit.
 _TRACE = 1e-7
 MOST_RELEASES = 30
-# After so many steps, an iteration whose mismatch grows has no solution near it.
+# After so many steps, an iteration whose mismatch is large and grows has no solution near it.
 _WILD_STEPS = 4
 _TIERS = 5
 
@@ -260,7 +260,8 @@ def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, toleranc
                 released = True
             elif machines[i]["yields"]:
                 released |= _release_slack(lanes, lane, points, members.extra[m], node)
-    falls = error < (progress["error"] if progress["steps"] > _WILD_STEPS else math.inf)
+    is_tame = progress["steps"] <= _WILD_STEPS or lanes.error[lane] < _ROUGH
+    falls = error < (math.inf if is_tame else progress["error"])
     if released:
         progress["rounds"] += 1
         progress["steps"] = 0

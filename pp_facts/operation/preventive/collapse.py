@@ -55,6 +55,7 @@ def critical_points(sweep: "Sweep", last: "Solved") -> "Solved":
         differs = both.members.holds[:count] != both.members.holds[count:]
         switched = differs.any(axis=1)
         critical.deciding[rows[switched]] &= differs[switched]
-        critical.put(rows[~switched], both.take(np.flatnonzero(~switched)))
+        is_later = ~switched & ~both.diverged[:count]
+        critical.put(rows[is_later], both.take(np.flatnonzero(is_later)))
         rows = rows[~switched & ~both.diverged[count:]]
     return critical

@@ -9,7 +9,7 @@ from pp_facts.kernels.records import Array, Points
 from pp_facts.kernels.views import join_records
 from pp_facts.operation.limits.cuts import Model
 from pp_facts.operation.limits.reactions import Reactions
-from pp_facts.operation.pairs import among, excess, is_broken, look_up, payer
+from pp_facts.operation.pairs import Limit, among, excess, is_broken, look_up, payer
 from pp_facts.operation.preventive.linearisation import STICKY
 from pp_facts.operation.preventive.model import Modeller, is_near
 from pp_facts.operation.preventive.position import Position, Step, merit_of
@@ -72,6 +72,8 @@ class Descent:
     def __init__(self, state: SecuredState, optimise: Optimise, modeller: Modeller, precision: Precision) -> None:
         self.modeller = modeller
         self.latest: Step | None = None
+        self.incumbent: Position | None = None
+        self._pitfalls = np.zeros(0, int)
         self._state = state
         self._optimise = optimise
         self._precision = precision
@@ -196,16 +198,29 @@ class Descent:
         """The outages of those that are near their limits, and of the model."""
         if has_many_outages(self._state.data):
             near = pairs["outage"][is_near(pairs, SETTINGS.watched)]
-            self._watched = np.union1d(near, self.modeller.wanted["outage"])
+            self._watched = np.union1d(near, np.r_[self.modeller.wanted["outage"], self._pitfalls])
 
     def position(self, points: Points, reactions: Reactions) -> Position:
         """After the outages that are watched."""
         return self._surveyed(points, Sweep(self._state, points, reactions), self._watched)
 
     def after_all_outages(self, position: Position) -> Position:
+        """Or the `incumbent`, if this one runs into a collapse."""
         if position.worst is not None:
             return position
-        return self._surveyed(position.points, position.sweep, self._outages)
+        surveyed = self._surveyed(position.points, position.sweep, self._outages)
+        known = self.incumbent
+        if known is None or surveyed.merit <= known.merit:
+            self.incumbent = surveyed
+            return surveyed
+        collapses = np.setdiff1d(_collapses(surveyed), np.r_[_collapses(known), self._pitfalls])
+        if not len(collapses) or self.latest is None:
+            return surveyed
+        # The way out of a collapse is hard to find. So the rounds go back, and know of it this time.
+        self._pitfalls = np.union1d(self._pitfalls, collapses)
+        self.modeller.learn_from(surveyed, self.latest, self.tolerance(known))
+        self._damping = self._precision.damping
+        return self._surveyed(known.points, known.sweep, self._watched)._replace(worst=known.worst)
 
     def _surveyed(self, points: Points, sweep: Sweep, outages: Array) -> Position:
         pairs, worst = survey(sweep, outages, self.modeller.wanted)
@@ -223,6 +238,10 @@ class Descent:
         found = survey(position.sweep, np.unique(wanted["outage"]).astype(int), wanted).pairs
         pairs = join_records([position.pairs, found[among(found["key"], wanted["key"])]])
         return position._replace(pairs=pairs[pairs["key"].argsort()])
+
+
+def _collapses(position: Position) -> Array:
+    return position.pairs["outage"][position.pairs["kind"] == int(Limit.SOLUTION)]
 
 
 def _is_kept(pairs: Array) -> Array:

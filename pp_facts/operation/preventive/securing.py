@@ -112,10 +112,12 @@ def _from_other_controls(
     descent = Descent(state, optimise, Modeller(before.pairs[before.pairs["multiplier"] > 0]), _precision(state))
     descent.watch(before.pairs)
     best = descent.position(start, before.reactions.within(controls))
-    if not (is_own and _can_stay(controls, warm.controls[0])):
-        if (step := descent.step_from(best)) is None:
-            return None
+    if is_own and _can_stay(controls, warm.controls[0]):
+        descent.incumbent = best
+    elif step := descent.step_from(best):
         best = descent.position(step.points, step.reactions)
+    else:
+        return None
     if state.data.rules.is_rough:
         return _estimate(descent, best, before)
     return _result(descent, _to_the_end(descent, descent.descend(best)))
@@ -159,7 +161,8 @@ def _to_the_end(descent: Descent, best: Position) -> Position:
     while True:
         surveyed = descent.after_all_outages(best)
         if surveyed.merit <= best.merit + descent.tolerance(best):
-            return surveyed
+            known = descent.incumbent or surveyed
+            return surveyed if surveyed.merit <= known.merit else descent.after_all_outages(known)
         descent.restart()
         best = descent.descend(surveyed)
 

@@ -24,7 +24,8 @@ from pp_facts.operation.preventive.devices import OutageDevices
 from pp_facts.operation.preventive.state import SecuredState
 
 _TOLERANCE = 1e-8
-_ITERATIONS = 16
+# Losses that several machines share settle only linearly, and slowly in a stressed grid.
+_ITERATIONS = 50
 # Nodes over all members that are in memory at once.
 _NODES_A_BATCH = 300_000
 
