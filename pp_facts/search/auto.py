@@ -16,7 +16,7 @@ _ALL_SWAPS = 1.5e6
 # One extension of a plan scores this many candidates, over the root of the work of one.
 _SHORTLIST = 4000
 _FEWEST = 8
-# From this work on, a score takes seconds, and a device is swapped for the two likeliest only.
+# From this work on, a score takes seconds, and each device is swapped once, for the two likeliest only.
 _VERY_DEAR = 2e6
 # Its first scores show how far first-order gains overrate each kind. From then on, so many are enough to extend a plan.
 _FEWEST_VERY_DEAR = 4
@@ -87,7 +87,8 @@ class _Search:
         finalists = self.grow([()], self.width)
         for plan in finalists[: (self.width + 1) // 2]:
             self.improve(plan)
-        self.improve(self.best)
+        if not self.is_very_dear:
+            self.improve(self.best)
         if self.width > 1:
             self.rebuild_pairs()
         if relaxed_sites:
@@ -112,8 +113,7 @@ class _Search:
         hope = self.known[plan] + price - (gain * self.expected_shares() if is_calibrated else gain)
         allowed = self.evaluator.addable(plan) & (hope < bar) & among
         if is_calibrated:
-            likeliest = np.argsort(hope, kind="stable")
-            order = likeliest[allowed[likeliest]][: min(most, _FEWEST_VERY_DEAR)].tolist()
+            order = _two_of_each_kind(allowed, hope, self.evaluator.group)[: min(most, _FEWEST_VERY_DEAR)]
         else:
             order = _interleaved(allowed, gain, price, self.evaluator.group)[:most]
         children = [joined(plan, candidate) for candidate in order]
@@ -208,6 +208,13 @@ class _Search:
             LOCAL if self.width > 1 else HEURISTIC,
             "swaps were scored for the candidates that the multipliers rank highest",
         )
+
+
+def _two_of_each_kind(allowed: np.ndarray, hope: np.ndarray, group: np.ndarray) -> list[int]:
+    """The allowed candidates with the lowest `hope`, in its order. Further ones are mostly their neighbours."""
+    in_order = np.flatnonzero(allowed)[np.argsort(hope[allowed], kind="stable")]
+    best = [candidate for kind in np.unique(group) for candidate in in_order[group[in_order] == kind][:2].tolist()]
+    return sorted(best, key=hope.__getitem__)
 
 
 def _interleaved(allowed: np.ndarray, gain: np.ndarray, price: np.ndarray, group: np.ndarray) -> list[int]:

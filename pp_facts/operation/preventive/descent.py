@@ -25,6 +25,7 @@ class Precision(NamedTuple):
 
     After `patience` rounds that bar doubles every second one. The cuts have no curvature, so a step is damped: at first
     by `damping` typical marginal costs for a length of one. If it `corrects`, poor steps are corrected and shortened.
+    An estimate has only `rough_rounds`.
     """
 
     of_cost: float
@@ -32,6 +33,7 @@ class Precision(NamedTuple):
     patience: int
     damping: float = 0.05
     corrects: bool = False
+    rough_rounds: int = 3
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,7 @@ class Descent:
         self._pitfalls = np.zeros(0, int)
         self._state = state
         self._optimise = optimise
-        self._precision = precision
+        self.precision = precision
         self._outages = self._watched = np.arange(len(state.cases))
         self._damping = precision.damping
         self._room = 0.0
@@ -101,7 +103,7 @@ class Descent:
                     best = trial
                 else:
                     self.modeller.learn_from(trial, step, SETTINGS.misjudged * self._promise)
-                    if self._precision.corrects and is_broken(best.pairs).any():
+                    if self.precision.corrects and is_broken(best.pairs).any():
                         self._shorten(step)
             if idle >= SETTINGS.idle_rounds:
                 break
@@ -138,7 +140,7 @@ class Descent:
         errors[~(_is_kept(pairs) & among(pairs["key"], trial.pairs["key"]))] = 0.0
         is_poor = centre.merit - trial.merit < SETTINGS.poor * self._promise
         is_curved = 0 < pairs["multiplier"] @ errors < SETTINGS.correctable * self._promise
-        if is_poor and is_curved and self._precision.corrects:
+        if is_poor and is_curved and self.precision.corrects:
             trial = self._corrected(trial, centre)
 
         gained = centre.merit - trial.merit
@@ -174,16 +176,16 @@ class Descent:
         pairs = self.modeller.pairs
         return pairs["multiplier"][_is_kept(pairs)].sum()
 
-    def restart(self) -> None:
-        """With long steps again."""
-        self._damping = min(self._damping, self._precision.damping)
+    def lengthen(self, damping: float | None = None) -> None:
+        """The next steps are damped that much at most; by default as the first was."""
+        self._damping = min(self._damping, damping or self.precision.damping)
 
     def tolerance(self, position: Position) -> float:
         """The cost counts with or without its fixed part, whichever is more. One of zero needs a tolerance too."""
         outcome = position.points.outcome[0]
         whole = outcome["cost"] + self._state.data.cost_offset[self._state.k]
         size = max(abs(outcome["cost"]), abs(whole)) + outcome["price"] / 10
-        precision = self._precision
+        precision = self.precision
         penalty = max(position.merit - outcome["cost"], 0.0)
         wanted = precision.of_cost * size + precision.of_excess * penalty
         loosest = SETTINGS.loosest_of_cost * size + SETTINGS.loosest_of_excess * penalty
@@ -219,7 +221,7 @@ class Descent:
         # The way out of a collapse is hard to find. So the rounds go back, and know of it this time.
         self._pitfalls = np.union1d(self._pitfalls, collapses)
         self.modeller.learn_from(surveyed, self.latest, self.tolerance(known))
-        self._damping = self._precision.damping
+        self._damping = self.precision.damping
         return self._surveyed(known.points, known.sweep, self._watched)._replace(worst=known.worst)
 
     def _surveyed(self, points: Points, sweep: Sweep, outages: Array) -> Position:

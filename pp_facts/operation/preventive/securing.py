@@ -9,10 +9,10 @@ from pp_facts.kernels.views import Variables
 from pp_facts.operation.limits.additions import Extras
 from pp_facts.operation.limits.reactions import Reactions, can_react
 from pp_facts.operation.limits.security import NO_SECURITY, Security
-from pp_facts.operation.pairs import SIDE
+from pp_facts.operation.pairs import SIDE, among, excess, look_up, payer
 from pp_facts.operation.preventive.descent import Descent, Precision
 from pp_facts.operation.preventive.model import Modeller
-from pp_facts.operation.preventive.position import Position
+from pp_facts.operation.preventive.position import Position, merit_of
 from pp_facts.operation.preventive.state import SecuredState
 from pp_facts.operation.preventive.step import Optimise
 from pp_facts.operation.states import NO_OUTAGE
@@ -21,15 +21,16 @@ _USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60, corrects=True)
 # A round of a grid with more nodes than this over all outages takes a good part of a second.
 # Its poor steps come from kinks, which no correction mends.
 _LARGE = 1e5
-_OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8)
+_OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, rough_rounds=2)
 # One of a long study's many states starts from a like one, at about its optimum. Its first step aims this far inside
 # the limits, per unit, if that costs no more than so many of its tolerances.
 _FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3)
 _FIRST_ROOM = (1e-3, 3.0)
 # A way past the machines' limits is tried if it promises so many tolerances, and for so many rounds.
 _ESCAPE = (10.0, 4)
-# The rounds of an estimate, before its last step.
-_ROUGH_ROUNDS = 2
+
+# Most of a device's gain lies far off, so the last step of an estimate is damped this little.
+_LONG_STEP = 2e-3
 
 Secured = tuple[Points, Security]
 
@@ -92,7 +93,7 @@ def _past_the_limits(descent: Descent, best: Position) -> Position:
     """A machine that an outage drives to a limit gives no slope, though a set-point far from it may be better."""
     tolerances, rounds = _ESCAPE
     latest, model = descent.latest, descent.modeller.model
-    descent.restart()
+    descent.lengthen()
     step = descent.step_from(best, sticky=(False, False))
     if step is not None and step.merit < best.merit - tolerances * descent.tolerance(best):
         other = descent.descend(descent.position(step.points, step.reactions), rounds)
@@ -163,20 +164,25 @@ def _to_the_end(descent: Descent, best: Position) -> Position:
         if surveyed.merit <= best.merit + descent.tolerance(best):
             known = descent.incumbent or surveyed
             return surveyed if surveyed.merit <= known.merit else descent.after_all_outages(known)
-        descent.restart()
+        descent.lengthen()
         best = descent.descend(surveyed)
 
 
 def _estimate(descent: Descent, best: Position, before: Security) -> Secured:
-    """After a few rounds on the outages that are watched, the last step is taken on trust."""
-    best = descent.descend(best, most_rounds=_ROUGH_ROUNDS, sweeps_all=False)
+    """After a few rounds on the outages that are watched, a long step is taken on trust."""
+    best = descent.descend(best, most_rounds=descent.precision.rough_rounds, sweeps_all=False)
+    descent.lengthen(_LONG_STEP)
     step = descent.step_from(best)
-    model = descent.modeller.model
-    if step is None or model is None or step.merit > best.merit:
-        return _result(descent, best._replace(worst=before.worst))
-    pairs = model.pairs
-    pairs["value"] = pairs["bound"] + SIDE[pairs["kind"]] * step.excess
-    return _charged(step.points, Security(pairs, step.reactions, before.worst, model))
+    if step is not None:
+        pairs = descent.modeller.pairs
+        at_best = look_up(pairs["key"], best.pairs["key"], excess(best.pairs))
+        # A model foresees too much relief for a limit that was broken all along.
+        is_stubborn = among(payer(pairs), payer(before.unsecured)) & (at_best > 0)
+        foreseen = np.where(is_stubborn, np.maximum(at_best, step.excess), step.excess)
+        if merit_of(step.points, pairs, foreseen) < best.merit:
+            pairs["value"] = pairs["bound"] + SIDE[pairs["kind"]] * foreseen
+            return _charged(step.points, Security(pairs, step.reactions, before.worst, descent.modeller.model))
+    return _result(descent, best._replace(worst=before.worst))
 
 
 def _result(descent: Descent, best: Position) -> Secured:
