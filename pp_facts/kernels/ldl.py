@@ -10,7 +10,7 @@ import numpy as np
 
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.records import Array, Pattern, aligned_zeros, record
-from pp_facts.kernels.simd import fill4, load4, store, total
+from pp_facts.kernels.simd import LANES, fill4, load, load4, store, total
 
 # The inverses (a, b) of the two pivots, their coupling m, and the price that is paired with the angle.
 PIVOT = record(real="a00 a01 a11 b00 b01 b11 m00 m01 m10 m11", index="paired")
@@ -159,3 +159,44 @@ def substitute(pattern: Pattern, factor: Factor, x: Array) -> None:
         x[i + 1] = t2
         x[i + p["paired"]] = t1 - p["m10"] * t2 - p["m11"] * t3
         x[i + 5 - p["paired"]] = t3
+
+
+@inner
+def substitute_lanes(pattern: Pattern, factor: Factor, x: Array) -> None:
+    """As `substitute`, for a right-hand side in each lane of x. That takes little longer than one."""
+    n = len(pattern.order)
+    for k in range(n):
+        p = factor.pivots[pattern.order[k]]
+        i = 4 * np.int64(pattern.order[k])
+        y0 = load(x, LANES * i)
+        y1 = load(x, LANES * (i + p["paired"]))
+        y2 = load(x, LANES * (i + 1)) - p["m00"] * y0 - p["m10"] * y1
+        y3 = load(x, LANES * (i + 5 - p["paired"])) - p["m01"] * y0 - p["m11"] * y1
+        for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
+            block = factor.blocks[np.uint64(n + e)]
+            for j in range(4):
+                at = LANES * (4 * np.int64(pattern.column[e]) + j)
+                store(x, at, load(x, at) - block[0, j] * y0 - block[1, j] * y1 - block[2, j] * y2 - block[3, j] * y3)
+        store(x, LANES * i, p["a00"] * y0 + p["a01"] * y1)
+        store(x, LANES * (i + 1), p["a01"] * y0 + p["a11"] * y1)
+        store(x, LANES * (i + 2), p["b00"] * y2 + p["b01"] * y3)
+        store(x, LANES * (i + 3), p["b01"] * y2 + p["b11"] * y3)
+    for k in range(n - 1, -1, -1):
+        p = factor.pivots[pattern.order[k]]
+        i = 4 * np.int64(pattern.order[k])
+        t0 = load(x, LANES * i)
+        t1 = load(x, LANES * (i + 1))
+        t2 = load(x, LANES * (i + 2))
+        t3 = load(x, LANES * (i + 3))
+        for e in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
+            block = factor.blocks[np.uint64(n + e)]
+            for j in range(4):
+                known = load(x, LANES * (4 * np.int64(pattern.column[e]) + j))
+                t0 -= block[0, j] * known
+                t1 -= block[1, j] * known
+                t2 -= block[2, j] * known
+                t3 -= block[3, j] * known
+        store(x, LANES * i, t0 - p["m00"] * t2 - p["m01"] * t3)
+        store(x, LANES * (i + 1), t2)
+        store(x, LANES * (i + p["paired"]), t1 - p["m10"] * t2 - p["m11"] * t3)
+        store(x, LANES * (i + 5 - p["paired"]), t3)

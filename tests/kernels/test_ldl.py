@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from pp_facts.kernels import ldl
+from pp_facts.kernels.simd import LANES
 from tests.kernels.graphs import GRAPHS, block_mask, block_nodes, pattern_of
 from tests.kernels.interpreted import interpreted
 
 each_graph = pytest.mark.parametrize("graph", GRAPHS.values(), ids=GRAPHS)
 
 
-def factored(graph, matrix):
+def factored(graph, matrix, substitute=ldl.substitute):
     """The count of negative eigenvalues, and a function that solves with the factors."""
     pattern = pattern_of(graph)
     factor = ldl.new_factor(pattern)
@@ -19,7 +20,7 @@ def factored(graph, matrix):
 
     def solve(right):
         x = right.copy()
-        interpreted(ldl.substitute)(pattern, factor, x)
+        interpreted(substitute)(pattern, factor, x)
         return x
 
     return interpreted(ldl.factorise)(pattern, factor), solve
@@ -41,6 +42,15 @@ def test_one_factorisation_solves_an_indefinite_system_for_several_right_sides(g
     _, solve = factored(graph, matrix)
     for right in rng.normal(size=(2, len(matrix))):
         np.testing.assert_allclose(solve(right), np.linalg.solve(matrix, right), atol=1e-8)
+
+
+@each_graph
+def test_each_lane_solves_a_right_side_of_its_own(graph):
+    rng = np.random.default_rng(2)
+    matrix = random_symmetric(graph, rng)
+    _, solve = factored(graph, matrix, ldl.substitute_lanes)
+    right = rng.normal(size=(len(matrix), LANES))
+    np.testing.assert_allclose(solve(right), np.linalg.solve(matrix, right), atol=1e-8)
 
 
 @each_graph

@@ -103,9 +103,8 @@ def assemble_followers(w: Workspace, dependence: Array, shares: Array) -> None:
 
 
 @inner
-def condense_followers(w: Workspace) -> None:
+def condense_followers(w: Workspace, step: Array) -> None:
     """Carry the right-hand side of their variables over to their nodes."""
-    step = w.iterate.step
     for k in range(w.sizes[0]["followers"]):
         follower = w.followers[k]
         value = step[follower["variable"]] * w.iterate.diagonal[follower["variable"]]
@@ -115,8 +114,7 @@ def condense_followers(w: Workspace) -> None:
 
 
 @inner
-def recover_followers(w: Workspace) -> None:
-    step = w.iterate.step
+def recover_followers(w: Workspace, step: Array) -> None:
     for k in range(w.sizes[0]["followers"]):
         follower = w.followers[k]
         pull = 0.0

@@ -1,7 +1,7 @@
 """The factors of the Newton system, and one direction of the barrier problem."""
 
 from pp_facts.kernels.jit import inlined, inner
-from pp_facts.kernels.ldl import factorise, substitute
+from pp_facts.kernels.ldl import factorise, substitute, substitute_lanes
 from pp_facts.kernels.opf.barrier import aim, follow
 from pp_facts.kernels.opf.border import add_term, add_to_schur, correct_for_border, factorise_border
 from pp_facts.kernels.opf.controls import condense_controls, recover_controls
@@ -40,22 +40,25 @@ def descent(w: Workspace, multipliers: Array) -> None:
 
 
 @inner
-def _solve_without_border(w: Workspace, pattern: Pattern) -> None:
-    step = w.iterate.step
-    inverse = w.iterate.diagonal
+def _condense(w: Workspace, first_unit: int, step: Array) -> None:
+    """Carry the right-hand side of all other variables over to the nodes."""
     sizes = w.sizes[0]
-    first = 4 * len(pattern.order)
     for k in range(sizes["units"]):
         unit = w.units[k]
-        value = step[first + k] * inverse[first + k]
+        value = step[first_unit + k] * w.iterate.diagonal[first_unit + k]
         step[4 * unit["node"] + 2] += unit["s"].real * value
         step[4 * unit["node"] + 3] += unit["s"].imag * value
         if unit["node2"] != unit["node"]:
             step[4 * unit["node2"] + 2] += unit["s2"].real * value
             step[4 * unit["node2"] + 3] += unit["s2"].imag * value
-    condense_followers(w)
+    condense_followers(w, step)
     condense_controls(w.locals, sizes["controls"], step)
-    substitute(pattern, w.factor, step)
+
+
+@inner
+def _recover(w: Workspace, first_unit: int, step: Array) -> None:
+    """Find the other variables from those of the nodes."""
+    sizes = w.sizes[0]
     recover_controls(w.locals, sizes["controls"], step)
     for k in range(sizes["units"]):
         unit = w.units[k]
@@ -63,30 +66,30 @@ def _solve_without_border(w: Workspace, pattern: Pattern) -> None:
         b = 4 * unit["node2"]
         pull = unit["s"].real * step[a + 2] + unit["s"].imag * step[a + 3]
         pull += unit["s2"].real * step[b + 2] + unit["s2"].imag * step[b + 3]
-        step[first + k] = (step[first + k] + pull) * inverse[first + k]
-    recover_followers(w)
+        step[first_unit + k] = (step[first_unit + k] + pull) * w.iterate.diagonal[first_unit + k]
+    recover_followers(w, step)
 
 
 @inlined
 def factorise_system(w: Workspace, pattern: Pattern) -> int:
-    """Factor the assembled matrix, and return the number of its negative eigenvalues. `step` is overwritten."""
+    """Factor the assembled matrix, and return the number of its negative eigenvalues."""
     negative = factorise(pattern, w.factor)
-    step = w.iterate.step
+    first_unit = 4 * len(pattern.order)
     n_variables = w.sizes[0]["variables"]
     n_local = w.border.additions.n_local
     n_bordering = len(w.border.additions.terms) - n_local
     for first in range(0, n_bordering, LANES):
         count = min(LANES, n_bordering - first)
         row = first // LANES * n_variables
-        for i in range(n_variables if count < LANES else 0):
-            store(w.border.columns, LANES * (row + i), fill(0.0))
+        columns = w.border.columns[row : row + n_variables]
+        for i in range(n_variables):
+            store(columns, LANES * i, fill(0.0))
         for lane in range(count):
-            for i in range(n_variables):
-                step[i] = 0.0
-            add_term(w, n_local + first + lane, 1.0, step)
-            _solve_without_border(w, pattern)
-            for i in range(n_variables):
-                w.border.columns[row + i, lane] = step[i]
+            add_term(w, n_local + first + lane, 1.0, columns[:, lane])
+            _condense(w, first_unit, columns[:, lane])
+        substitute_lanes(pattern, w.factor, columns)
+        for lane in range(count):
+            _recover(w, first_unit, columns[:, lane])
         add_to_schur(w, first, count)
     return negative - factorise_border(w)
 
@@ -94,7 +97,10 @@ def factorise_system(w: Workspace, pattern: Pattern) -> int:
 @inlined
 def solve_in_place(w: Workspace, pattern: Pattern) -> None:
     """Turn the right-hand side in `step` into the solution of the whole system."""
-    _solve_without_border(w, pattern)
+    first_unit = 4 * len(pattern.order)
+    _condense(w, first_unit, w.iterate.step)
+    substitute(pattern, w.factor, w.iterate.step)
+    _recover(w, first_unit, w.iterate.step)
     correct_for_border(w)
 
 
