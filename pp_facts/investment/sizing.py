@@ -222,8 +222,8 @@ class Sizer:
         return self.cost_model.weight * investment.price(investment.largest) < SETTINGS.worth_a_rough_round * penalty
 
     def from_smaller_starts(self, plan: Sites, scored: PlanScore) -> PlanScore:
-        """The worth of a size need not be concave: each state's need can be a local optimum."""
-        if len(plan) * self.states.problem.size > SETTINGS.restart_nodes:
+        """The worth of a size need not be concave: each state's need can be a local optimum. Estimates cannot tell."""
+        if len(plan) * self.states.problem.size > SETTINGS.restart_nodes or self.states.problem.rules.is_rough:
             return scored
         for candidate in plan:
             sizes = self.sizes_by_candidate(plan, scored)

@@ -35,6 +35,8 @@ _TRACE = 1e-7
 MOST_RELEASES = 30
 # After so many steps, an iteration whose mismatch is large and grows has no solution near it.
 _WILD_STEPS = 4
+# Nor has one whose mismatch does not halve in so many: just past a nose, Newton's method wanders at a small one.
+_STALLED_STEPS = 6
 _TIERS = 5
 
 
@@ -187,27 +189,27 @@ def _holds(lanes: Lanes, lane: int, points: Array, k: int, slack: int) -> bool:
 
 
 @inner
-def _release_machines(lanes: Lanes, lane: int, points: Array, slack: int) -> bool:
-    """Returns whether any has let go. If the slack has, the one nearest to its range goes on holding."""
+def _release_machines(lanes: Lanes, lane: int, points: Array, slack: int) -> float:
+    """Returns the mismatch that this makes. If the slack has let go, the one nearest to its range goes on holding."""
     keeper = slack
     least = math.inf
     for k in range(0 if lanes.nodes[slack, FIXED_V, lane] else len(points)):
         if _holds(lanes, lane, points, k, slack) and abs(_beyond_q_limit(lanes, lane, points, k)) < least:
             least = abs(_beyond_q_limit(lanes, lane, points, k))
             keeper = k
-    released = False
+    moved = 0.0
     for k in range(len(points)):
         if _holds(lanes, lane, points, k, slack) and k != keeper and _beyond_q_limit(lanes, lane, points, k) != 0.0:
             _release(lanes, lane, points, k)
-            released = True
-    return released
+            moved = max(moved, abs(lanes.mismatch[k, 1, lane]))
+    return moved
 
 
 @inner
-def _release_slack(lanes: Lanes, lane: int, points: Array, extra: Array, slack: int) -> bool:
-    """If it is beyond a limit and another machine has room. The others then hold their voltages afresh."""
+def _release_slack(lanes: Lanes, lane: int, points: Array, extra: Array, slack: int, trace: float) -> bool:
+    """If it is a `trace` beyond a limit and another machine has room. The others then hold their voltages afresh."""
     beyond = _beyond_q_limit(lanes, lane, points, slack)
-    if abs(beyond) < _TRACE or not lanes.nodes[slack, FIXED_V, lane]:
+    if abs(beyond) < trace or not lanes.nodes[slack, FIXED_V, lane]:
         return False
     has_help = False
     for k in range(len(points)):
@@ -236,6 +238,19 @@ def _undo(lanes: Lanes, lane: int, points: Array, extra: Array, share: float) ->
 
 
 @inner
+def _is_hopeless(progress: Array, own_error: float, error: float) -> bool:
+    """`error` is the mismatch once the losses are shared, and `own_error` that which the step has left."""
+    if progress["steps"] <= 1 or error < progress["to_halve"] / 2:
+        progress["to_halve"] = error
+        progress["stalled"] = 0
+    else:
+        progress["stalled"] += 1
+    is_tame = progress["steps"] <= _WILD_STEPS or own_error < _ROUGH
+    falls = error < (math.inf if is_tame else progress["error"])
+    return not falls or progress["stalled"] >= _STALLED_STEPS
+
+
+@inner
 def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, tolerance: float, iterations: int) -> None:
     """Let a lane go on, perhaps with other injections or fewer voltages held, or deliver its result."""
     progress = lanes.progress[lane]
@@ -253,21 +268,21 @@ def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, toleranc
                 error = max(error, _share_losses(lanes, lane, sharing, m, i))
 
     released = False
-    for i in range(len(roles) if error < _DECIDED and progress["rounds"] < sharing.releases else 0):
+    is_decided = error < max(_DECIDED, tolerance)
+    for i in range(len(roles) if is_decided and progress["rounds"] < sharing.releases else 0):
         if roles[i]["slack"]:
             node = np.int64(machines[i]["node"])
-            if _release_machines(lanes, lane, points, node):
+            if _release_machines(lanes, lane, points, node) >= tolerance:
                 released = True
             elif machines[i]["yields"]:
-                released |= _release_slack(lanes, lane, points, members.extra[m], node)
-    is_tame = progress["steps"] <= _WILD_STEPS or lanes.error[lane] < _ROUGH
-    falls = error < (math.inf if is_tame else progress["error"])
+                released |= _release_slack(lanes, lane, points, members.extra[m], node, max(_TRACE, tolerance))
+    gives_up = _is_hopeless(progress, lanes.error[lane], error)
     if released:
         progress["rounds"] += 1
         progress["steps"] = 0
     elif error < tolerance:
         deliver(lanes, lane, members, devices_are_sound(lanes, lane, members.controls[m]))
-    elif not falls or progress["steps"] >= iterations or progress["rounds"] >= MOST_RELEASES:
+    elif gives_up or progress["steps"] >= iterations or progress["rounds"] >= MOST_RELEASES:
         deliver(lanes, lane, members, np.bool_(False))
     progress["error"] = error
     progress["steps"] += 1

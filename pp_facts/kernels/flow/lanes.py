@@ -13,7 +13,8 @@ from pp_facts.kernels.simd import LANES
 ROWS = 11
 RE, IM, V, P, Q, G, B, CURRENT_P, CURRENT_Q, FIXED_ANGLE, FIXED_V = range(ROWS)
 # What a lane is solving, how often it has released voltages, its steps since, and its last mismatch.
-_PROGRESS = record(member="i8", real="error", integer="rounds steps")
+# `aftermath.py` also notes the mismatch that is to be halved, and for how many steps it has not been.
+_PROGRESS = record(member="i8", real="error to_halve", integer="rounds steps stalled")
 
 
 class Lanes(NamedTuple):

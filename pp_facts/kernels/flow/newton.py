@@ -22,7 +22,7 @@ PQ, PV, SLACK, OFF = range(4)
 SET_POINT = record(phasor="injection current shunt direction", real="v q_min q_max", integer="kind area")
 CONVERGED = 0
 DIVERGED = 1
-IMMOVABLE = 1e40
+_IMMOVABLE = 1e40
 # Of releasing voltages.
 _MOST_ROUNDS = 30
 _HOPELESS = 1e10
@@ -113,8 +113,8 @@ def assemble(lanes: Lanes, network: Network) -> None:
 def pin(lanes: Lanes) -> None:
     """A variable that is held keeps its place in the pattern, behind a pivot that nothing can move."""
     for k in range(len(lanes.nodes)):
-        _accumulate(lanes.upper, 4 * LANES * k, IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_ANGLE) * LANES))
-        _accumulate(lanes.upper, (4 * k + 3) * LANES, IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_V) * LANES))
+        _accumulate(lanes.upper, 4 * LANES * k, _IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_ANGLE) * LANES))
+        _accumulate(lanes.upper, (4 * k + 3) * LANES, _IMMOVABLE * load(lanes.nodes, (ROWS * k + FIXED_V) * LANES))
 
 
 @inner

@@ -28,9 +28,9 @@ from pp_facts.kernels.devices import (
     shunt_works,
 )
 from pp_facts.kernels.flow.devices import add_devices, start_devices
-from pp_facts.kernels.flow.lanes import IM, RE, Lanes, V
+from pp_facts.kernels.flow.lanes import FIXED_V, IM, RE, Lanes, V
 from pp_facts.kernels.flow.lu import solve_lanes
-from pp_facts.kernels.flow.newton import CONVERGED, IMMOVABLE, OFF, SLACK, Members, assemble, take
+from pp_facts.kernels.flow.newton import CONVERGED, OFF, Members, assemble, pin, take
 from pp_facts.kernels.jets import DELTA, FIRST_ORDER, U0, U1, VA, VB
 from pp_facts.kernels.jit import entry, inner
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, Array, Network, Pattern
@@ -192,10 +192,10 @@ def _add_seeds(lanes: Lanes, network: Network, after: Members, seeds: Seeds, m: 
 
 
 @inner
-def _jacobians(lanes: Lanes, network: Network, members: Members, first: int, count: int) -> None:
-    """Put the transposed Jacobians of solved members into the lanes, with no variable held."""
+def _take_solved(lanes: Lanes, network: Network, members: Members, first: int, count: int) -> None:
+    """The lanes beyond the `count` repeat the last member."""
     for lane in range(LANES):
-        m = (first + min(lane, count - 1)) % len(members.extra)
+        m = lanes.progress[lane]["member"] = first + min(lane, count - 1)
         take(lanes, lane, members, m, np.bool_(True))
         for k in range(len(lanes.nodes)):
             node = lanes.nodes[k]
@@ -204,9 +204,14 @@ def _jacobians(lanes: Lanes, network: Network, members: Members, first: int, cou
             node[RE, lane] = voltage.real / v
             node[IM, lane] = voltage.imag / v
         start_devices(lanes.nodes, lanes.on, lane, network.branches, members.controls[m])
+
+
+@inner
+def _jacobians(lanes: Lanes, network: Network, members: Members) -> None:
+    """Those of the members in the lanes: transposed, and with no variable held."""
     assemble(lanes, network)
     for lane in range(LANES):
-        m = (first + min(lane, count - 1)) % len(members.extra)
+        m = lanes.progress[lane]["member"]
         add_devices(lanes, lane, network.branches, members.branch_on[m % len(members.branch_on)], members.controls[m])
     for block in range(len(lanes.upper)):
         mirror = lanes.upper if block < len(lanes.nodes) else lanes.lower
@@ -230,33 +235,33 @@ def _times(blocks: Array, block: int, lane: int, vector: complex) -> complex:
 
 
 @inner
-def _add_product(lanes: Lanes, pattern: Pattern, lane: int, factor: float, vector: Array, out: Array) -> None:
-    """out += factor·(the lane's matrix)·vector"""
+def _add_products(lanes: Lanes, pattern: Pattern, factor: float, vectors: Array, out: Array) -> None:
+    """out += factor·(the lane's matrix)·vector, with a row of each for a lane."""
     n = len(pattern.order)
     for k in range(n):
         node = np.int64(pattern.order[k])
-        out[node] += factor * _times(lanes.upper, node, lane, vector[node])
+        for lane in range(len(out)):
+            out[lane, node] += factor * _times(lanes.upper, node, lane, vectors[lane, node])
         for i in range(np.int64(pattern.start[k]), np.int64(pattern.start[k + 1])):
             other = pattern.column[i]
-            out[node] += factor * _times(lanes.upper, n + i, lane, vector[other])
-            out[other] += factor * _times(lanes.lower, n + i, lane, vector[node])
+            for lane in range(len(out)):
+                out[lane, node] += factor * _times(lanes.upper, n + i, lane, vectors[lane, other])
+                out[lane, other] += factor * _times(lanes.lower, n + i, lane, vectors[lane, node])
 
 
 @inner
-def _solve_adjoints(lanes: Lanes, network: Network, after: Members, first: int, count: int, out: Slopes) -> None:
-    """`out.voltages` holds the right-hand sides."""
-    for lane in range(LANES):
-        m = first + min(lane, count - 1)
-        nodes = after.nodes[m % len(after.nodes)]
-        for k in range(len(nodes)):
-            lanes.upper[k, 0, 0, lane] += IMMOVABLE if nodes[k]["kind"] >= SLACK else 0.0
-            lanes.upper[k, 1, 1, lane] += IMMOVABLE if after.holds[m, k] else 0.0
-            lanes.mismatch[k, 0, lane] = out.voltages[m, k].real
-            lanes.mismatch[k, 1, lane] = out.voltages[m, k].imag
-    solve_lanes(network.pattern, lanes.lower, lanes.upper, lanes.mismatch)
-    for lane in range(count):
-        for k in range(len(lanes.nodes)):
-            out.adjoint[first + lane, k] -= complex(lanes.mismatch[k, 0, lane], lanes.mismatch[k, 1, lane])
+def _solve_adjoints(lanes: Lanes, pattern: Pattern, after: Members, slopes: Array, adjoints: Array) -> None:
+    """Those that cancel the `slopes` in the free voltages. Both have a row for a lane."""
+    for k in range(len(lanes.nodes)):
+        for lane in range(len(slopes)):
+            lanes.nodes[k, FIXED_V, lane] = after.holds[lanes.progress[lane]["member"], k]
+            lanes.mismatch[k, 0, lane] = slopes[lane, k].real
+            lanes.mismatch[k, 1, lane] = slopes[lane, k].imag
+    pin(lanes)
+    solve_lanes(pattern, lanes.lower, lanes.upper, lanes.mismatch)
+    for k in range(len(lanes.nodes)):
+        for lane in range(len(slopes)):
+            adjoints[lane, k] = -complex(lanes.mismatch[k, 0, lane], lanes.mismatch[k, 1, lane])
 
 
 @inner
@@ -298,54 +303,49 @@ def _direct_slopes(
             of_nudged[i] += sign * on[site] * (_entry(jets, weights, np.int64(0)) - before)
 
 
+@inner
+def _after_the_outages(lanes: Lanes, network: Network, after: Members, seeds: Seeds, first: int, out: Slopes) -> None:
+    """For one member a lane: μ, and the slopes of h + μ·Fᶜ. Only those in the voltages that are held are left."""
+    rows = slice(first, first + LANES)
+    slopes = out.voltages[rows]
+    adjoints = out.adjoint[rows]
+    _take_solved(lanes, network, after, first, len(slopes))
+    _jacobians(lanes, network, after)
+    for lane in range(len(slopes)):
+        _add_seeds(lanes, network, after, seeds, first + lane, slopes[lane])
+    _add_products(lanes, network.pattern, 1.0, seeds.balance[rows], slopes)
+    _solve_adjoints(lanes, network.pattern, after, slopes, adjoints)
+    _jacobians(lanes, network, after)  # the solve has overwritten them
+    _add_products(lanes, network.pattern, 1.0, adjoints, slopes)
+    for lane in range(len(slopes)):
+        for k in range(len(lanes.nodes)):
+            adjoints[lane, k] += seeds.balance[first + lane, k]
+
+
 @entry
 def find_slopes(
     lanes: Lanes, network: Network, intact: Members, after: Members, seeds: Seeds, nudged: Array, out: Slopes
 ) -> None:
-    """`intact` is one solved member, and `after` one for each function. `out.adjoint` comes as `seeds.balance`.
+    """`intact` is one solved member, and `after` one for each function. `out` comes as zeros.
 
     `nudged` holds slightly changed copies of some branches, each with the number of its original as its `block`.
     """
-    pattern = network.pattern
-    no_seeds = seeds.flow[0, :0]
-    for first in range(0, len(after.extra), LANES):
-        count = min(LANES, len(after.extra) - first)
-        _jacobians(lanes, network, after, first, count)
-        for lane in range(count):
-            m = first + lane
-            _add_seeds(lanes, network, after, seeds, m, out.voltages[m])
-            _add_product(lanes, pattern, lane, 1.0, out.adjoint[m], out.voltages[m])
-        _solve_adjoints(lanes, network, after, first, count, out)
+    count = len(after.extra)
+    for first in range(0, count, LANES):
+        _after_the_outages(lanes, network, after, seeds, np.int64(first), out)
 
-        # What is left after the outage is the slope in the voltages that are held. Those are the intact grid's.
-        _jacobians(lanes, network, after, first, count)
-        for lane in range(count):
-            m = first + lane
-            _add_product(lanes, pattern, lane, 1.0, out.adjoint[m], out.voltages[m])
-            _add_product(lanes, pattern, lane, -1.0, seeds.balance[m], out.voltages[m])
-        _jacobians(lanes, network, intact, np.int64(0), count)
-        for lane in range(count):
-            m = first + lane
-            adjoint = out.adjoint[m]
-            _add_product(lanes, pattern, lane, -1.0, adjoint, out.voltages[m])
-            for k in range(len(adjoint)):
-                out.voltages[m, k] = complex(out.voltages[m, k].real, out.voltages[m, k].imag / lanes.nodes[k, V, lane])
-            flows = seeds.flow[m]
-            changes = out.nudged[m]
-            series = seeds.series
-            _direct_slopes(
-                lanes.jets, network, after, m, flows, series, adjoint, nudged, out.settings_after[m], changes, 1.0
-            )
-            _direct_slopes(
-                lanes.jets,
-                network,
-                intact,
-                np.int64(0),
-                no_seeds,
-                series,
-                adjoint,
-                nudged,
-                out.settings[m],
-                changes,
-                -1.0,
-            )
+    only = np.int64(0)
+    _take_solved(lanes, network, intact, only, np.int64(1))
+    _jacobians(lanes, network, intact)
+    for first in range(0, count, LANES):
+        rows = slice(first, first + LANES)
+        _add_products(lanes, network.pattern, -1.0, out.adjoint[rows], out.voltages[rows])
+
+    jets, series, no_seeds = lanes.jets, seeds.series, seeds.flow[0, :0]
+    for m in range(count):
+        slopes, adjoint, changes = out.voltages[m], out.adjoint[m], out.nudged[m]
+        for k in range(len(slopes)):
+            slopes[k] = complex(slopes[k].real, slopes[k].imag / lanes.nodes[k, V, 0])  # from ln v to v
+        of_settings = out.settings_after[m]
+        _direct_slopes(jets, network, after, m, seeds.flow[m], series, adjoint, nudged, of_settings, changes, 1.0)
+        _direct_slopes(jets, network, intact, only, no_seeds, series, adjoint, nudged, out.settings[m], changes, -1.0)

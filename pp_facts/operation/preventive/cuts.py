@@ -50,7 +50,7 @@ def make_cuts(
         slopes[batch] = _thinned(variables, points.x.shape[1])
 
     size = max(sweep.batch_size // 4, LANES)  # a member has more arrays here
-    sweep.map(fill_in, [in_order[first : first + size] for first in range(0, len(pairs), size)])
+    sweep.in_batches(fill_in, in_order, size)
     cuts = Cuts(pairs, np.zeros(len(pairs)), slopes, after)
     return cuts._replace(constant=np.where(across, 0.0, excess(pairs)) - values_at(cuts, points, sweep.reactions))
 

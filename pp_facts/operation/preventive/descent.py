@@ -15,7 +15,7 @@ from pp_facts.operation.preventive.model import Modeller, is_near
 from pp_facts.operation.preventive.position import Position, Step, merit_of
 from pp_facts.operation.preventive.state import SecuredState, has_many_outages
 from pp_facts.operation.preventive.step import Optimise, Subproblem
-from pp_facts.operation.preventive.survey import survey
+from pp_facts.operation.preventive.survey import screen, survey
 from pp_facts.operation.preventive.sweep import Sweep
 from pp_facts.workers.deadline import stop_if_due
 
@@ -25,7 +25,7 @@ class Precision(NamedTuple):
 
     After `patience` rounds that bar doubles every second one. The cuts have no curvature, so a step is damped: at first
     by `damping` typical marginal costs for a length of one. If it `corrects`, poor steps are corrected and shortened.
-    An estimate has only `rough_rounds`.
+    If it `screens`, all outages are solved exactly only at the end. An estimate has only `rough_rounds`.
     """
 
     of_cost: float
@@ -33,6 +33,7 @@ class Precision(NamedTuple):
     patience: int
     damping: float = 0.05
     corrects: bool = False
+    screens: bool = False
     rough_rounds: int = 3
 
 
@@ -41,14 +42,14 @@ class DescentSettings:
     # A step that gains more than the first share of its promise lowers the damping, and below the second raises it.
     good: float = 0.6
     poor: float = 0.1
-    lowering: float = 3.0
+    lowering: float = 2.0
     raising: float = 4.0
     least_damping: float = 1e-5
     # A poor step is corrected if its errors would cost so many times its promise at most, at the limits' multipliers.
     correctable: float = 2.0
     # The correction is damped so many times as much.
     stiffer: float = 30.0
-    # The tolerance grows to these shares at most. Where no limit stays broken, a device's gain is a small share of the cost.
+    # The tolerance grows to these shares at most. Where no limit stays broken, a gain is a small share of the cost.
     loosest_of_cost: float = 1e-4
     loosest_of_excess: float = 2e-2
     # The rounds also end when so many in a row have gained nothing.
@@ -103,12 +104,12 @@ class Descent:
                     best = trial
                 else:
                     self.modeller.learn_from(trial, step, SETTINGS.misjudged * self._promise)
-                    if self.precision.corrects and is_broken(best.pairs).any():
+                    if idle > 1 or (self.precision.corrects and is_broken(best.pairs).any()):
                         self._shorten(step)
             if idle >= SETTINGS.idle_rounds:
                 break
             if sweeps_all and self._rounds == SETTINGS.full_sweep:
-                best = self.after_all_outages(best)
+                best = self.after_all_outages(best, screened=self.precision.screens)
             best = self._with_wanted(best)
         return best
 
@@ -204,15 +205,20 @@ class Descent:
 
     def position(self, points: Points, reactions: Reactions) -> Position:
         """After the outages that are watched."""
-        return self._surveyed(points, Sweep(self._state, points, reactions), self._watched)
+        sweep = Sweep(self._state, points, reactions)
+        if self.precision.screens and len(self._watched) == len(self._outages):
+            self.watch(screen(sweep, self._outages))
+        return self._surveyed(points, sweep, self._watched)
 
-    def after_all_outages(self, position: Position) -> Position:
+    def after_all_outages(self, position: Position, screened: bool = False) -> Position:
         """Or the `incumbent`, if this one runs into a collapse."""
         if position.worst is not None:
             return position
-        surveyed = self._surveyed(position.points, position.sweep, self._outages)
+        if screened:
+            self.watch(screen(position.sweep, self._outages))
+        surveyed = self._surveyed(position.points, position.sweep, self._watched if screened else self._outages)
         known = self.incumbent
-        if known is None or surveyed.merit <= known.merit:
+        if known is None or known.points is position.points or surveyed.merit <= known.merit:
             self.incumbent = surveyed
             return surveyed
         collapses = np.setdiff1d(_collapses(surveyed), np.r_[_collapses(known), self._pitfalls])

@@ -21,10 +21,10 @@ _USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60, corrects=True)
 # A round of a grid with more nodes than this over all outages takes a good part of a second.
 # Its poor steps come from kinks, which no correction mends.
 _LARGE = 1e5
-_OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, rough_rounds=2)
+_OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, screens=True, rough_rounds=2)
 # One of a long study's many states starts from a like one, at about its optimum. Its first step aims this far inside
 # the limits, per unit, if that costs no more than so many of its tolerances.
-_FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3)
+_FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3, corrects=True)
 _FIRST_ROOM = (1e-3, 3.0)
 # A way past the machines' limits is tried if it promises so many tolerances, and for so many rounds.
 _ESCAPE = (10.0, 4)

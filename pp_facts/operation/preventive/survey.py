@@ -29,6 +29,8 @@ from pp_facts.workers.deadline import stop_if_due
 _WORST_FEW = 3
 _NEAR_FLOW = 0.1
 _NEAR = 0.01
+# The mismatch of a screening, per unit. Most of an exact power flow goes to machines that let go for less than this.
+_ROUGHLY = 1e-3
 
 # Voltages fall ever faster towards a collapse. So their excess is read this share of the way before, and enlarged.
 _BEFORE_COLLAPSE = 0.02
@@ -44,18 +46,32 @@ class Survey(NamedTuple):
 
 def survey(sweep: Sweep, outages: Array, wanted: Array = NO_PAIRS) -> Survey:
     """The worst pairs of each limit, and the `wanted` ones, after these outages. They must come in rising order."""
-    size = sweep.batch_size
 
-    def of_batch(first: int) -> Survey:
+    def of_batch(batch: Array) -> Survey:
         stop_if_due()
-        return _of_batch(sweep, sweep.solve(outages[first : first + size]), wanted)
+        solved = sweep.solve(batch)
+        collapsed = np.flatnonzero(solved.has_collapsed)
+        collapses = _collapses(sweep, solved.take(collapsed)) if len(collapsed) else NO_PAIRS
+        return _of_batch(sweep, solved, wanted, collapses)
 
     if not len(outages):
         return Survey(NO_PAIRS, WorstLoadings.none(len(sweep.state.in_grid)))
-    if len(outages) <= size:
-        return of_batch(0)
-    pairs, worst = zip(*sweep.map(of_batch, range(0, len(outages), size)), strict=True)
+    if len(outages) <= sweep.batch_size:
+        return of_batch(outages)
+    pairs, worst = zip(*sweep.in_batches(of_batch, outages), strict=True)
     return Survey(_worst_few(join_records(pairs), wanted), WorstLoadings.of_all(worst))
+
+
+def screen(sweep: Sweep, outages: Array) -> Array:
+    """The pairs of a survey, roughly: enough to choose the outages that are watched. A collapse has no true charge."""
+
+    def of_batch(batch: Array) -> Array:
+        stop_if_due()
+        solved = sweep.attempt(batch, np.zeros(len(batch)), tolerance=_ROUGHLY)
+        failed = batch[solved.diverged]
+        return _of_batch(sweep, solved, NO_PAIRS, new_pairs(failed, Limit.SOLUTION, failed, 1.0, 0.0)).pairs
+
+    return _worst_few(join_records(sweep.in_batches(of_batch, outages)), NO_PAIRS)
 
 
 def _worst_few(pairs: Array, wanted: Array) -> Array:
@@ -67,14 +83,12 @@ def _worst_few(pairs: Array, wanted: Array) -> Array:
     return pairs[(place < _WORST_FEW) | among(pairs["key"], wanted["key"])]
 
 
-def _of_batch(sweep: Sweep, solved: Solved, wanted: Array) -> Survey:
+def _of_batch(sweep: Sweep, solved: Solved, wanted: Array, collapses: Array) -> Survey:
     state = sweep.state
     limits = state.limits
     outages = solved.outages
     values, bounds = _values_and_bounds(sweep, solved)
-    collapsed = np.flatnonzero((solved.left > 0) | solved.diverged)
-    collapses = _collapses(sweep, solved.take(collapsed)) if len(collapsed) else NO_PAIRS
-    values[collapsed] = np.nan
+    values[solved.has_collapsed] = np.nan
     over = np.fmax((values - bounds) * state.sides, -np.inf)
 
     wanted = wanted[among(wanted["outage"], outages) & (wanted["kind"] != Limit.SOLUTION)]

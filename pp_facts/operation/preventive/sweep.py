@@ -1,6 +1,6 @@
 """The power flows after outages, from one solved state."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +54,10 @@ class Solved(NamedTuple):
     @property
     def diverged(self) -> Array:
         return self.members.status != CONVERGED
+
+    @property
+    def has_collapsed(self) -> Array:
+        return (self.left > 0) | self.diverged
 
 
 def sum_by_area(values: Array, areas: Array, count: int) -> Array:
@@ -138,8 +142,10 @@ class Sweep:
     def batch_size(self) -> int:
         return max(_NODES_A_BATCH // self.data.n_nodes // LANES, 1) * LANES
 
-    def map(self, work: Callable[[Any], Any], batches: Sequence[Any]) -> list[Any]:
+    def in_batches(self, work: Callable[[Array], Any], items: Array, size: int | None = None) -> list[Any]:
         """On any threads that are idle."""
+        size = size or self.batch_size
+        batches = [items[first : first + size] for first in range(0, len(items), size)]
         threads = self.state.threads
         return list((threads.map if threads and len(batches) > 1 else map)(work, batches))
 
@@ -165,22 +171,37 @@ class Sweep:
             each.put(collapsed, critical_points(self, each.take(collapsed)))
         return each
 
-    def attempt(self, outages: Array, left: Array, turned: bool = False, releases: int = MOST_RELEASES) -> Solved:
+    def attempt(
+        self,
+        outages: Array,
+        left: Array,
+        turned: bool = False,
+        releases: int = MOST_RELEASES,
+        tolerance: float = _TOLERANCE,
+    ) -> Solved:
         """With these shares of the way `left` (`collapse.py`), and any SSSC's current `turned` round."""
         variants = self.cases.variant[outages]
+        roles = self._roles(variants)
+        stages = np.empty((len(outages), 2, len(self.machines)), STAGE)
+        sharing = Sharing(self.machines, roles, left, stages, bool(self.cases.slack_weight.any()), releases)
+
+        def run(nodes: Array) -> Members:
+            members = self._members(outages, nodes, turned)
+            self.solvers.aftermaths(members, sharing, tolerance, _ITERATIONS)
+            return members
+
         nodes = self._intact_nodes.repeat(len(outages), axis=0)
         if (differs := variants > 0).any():
             nodes[differs] = self._nodes(variants[differs], self._q_range[:, None])
-        solved = self._run(outages, nodes, left, turned, releases)
+        members = run(nodes)
         # A unit that takes a share moves along its capability curve.
         for _ in range(2 if self.data.injections.curves else 0):
             powers = np.tile(self.injected.real, (len(outages), 1))
-            powers[:, self.cases.machines] = solved.stages["power"][:, 1]
-            q_range = np.stack([self.state.q_range(own) for own in powers], axis=1)
-            solved = self._run(outages, self._nodes(variants, q_range), left, turned, releases)
-        return solved
+            powers[:, self.cases.machines] = stages["power"][:, 1]
+            members = run(self._nodes(variants, np.stack([self.state.q_range(own) for own in powers], axis=1)))
+        return Solved(outages, members, stages, left, members.holds & (members.nodes["kind"] != OFF))
 
-    def _run(self, outages: Array, nodes: Array, left: Array, turned: bool, releases: int) -> Solved:
+    def _members(self, outages: Array, nodes: Array, turned: bool) -> Members:
         cases = self.cases
         count = len(outages)
         on = self.state.in_grid[None].repeat(count, axis=0)
@@ -194,13 +215,7 @@ class Sweep:
             self.devices.take_out(controls[row], cases.controls.get(outage, []))
             for node, admittance in cases.shunts.get(outage, ()):
                 nodes["shunt"][row, node] -= admittance
-
-        members = new_members(nodes, on, np.zeros(nodes.shape, complex), controls)
-        stages = np.empty((count, 2, len(self.machines)), STAGE)
-        roles = self._roles(cases.variant[outages])
-        sharing = Sharing(self.machines, roles, left, stages, bool(cases.slack_weight.any()), releases)
-        self.solvers.aftermaths(members, sharing, _TOLERANCE, _ITERATIONS)
-        return Solved(outages, members, stages, left, members.holds & (nodes["kind"] != OFF))
+        return new_members(nodes, on, np.zeros(nodes.shape, complex), controls)
 
     def _react(self, outages: Array, controls: Array) -> None:
         reactions = self.reactions
