@@ -127,7 +127,7 @@ def pareto(
     study = Study(net, objective, **of_study)
 
     def best_within(budget: float | None) -> Plan:
-        return study.allocate(economics=replace(economics, budget=budget), **of_search)
+        return _unless_interrupted(study.allocate(economics=replace(economics, budget=budget), **of_search))
 
     plans = []
     if budgets is None:
@@ -149,6 +149,13 @@ def pareto(
     front = pd.DataFrame(rows, columns=["investment", "benefit", "objective", "devices", "plan"])
     front.attrs["unit"] = feasible[0].after.unit
     return front
+
+
+def _unless_interrupted(plan: Plan) -> Plan:
+    """Ctrl-C ends one search with its best plan so far. It must end a series of them too."""
+    if plan.standing_detail == INTERRUPTED:
+        raise KeyboardInterrupt
+    return plan
 
 
 def _tighter(budget: float | None, most: float | None) -> float | None:
@@ -202,8 +209,7 @@ def compare(
         for name, method in named.items():
             for run in range(int(runs)):
                 plan = study.allocate(method=method, seed=seed + run, max_evaluations=max_evaluations, **of_search)
-                if plan.standing_detail == INTERRUPTED:
-                    raise KeyboardInterrupt
+                _unless_interrupted(plan)
                 rows.append((name, seed + run, _reached(plan), plan.seconds, plan.evaluations))
                 bar.update()
     results = pd.DataFrame(rows, columns=["method", "seed", "objective", "seconds", "evaluations"])

@@ -35,10 +35,14 @@ class Plan(AnalysedPlan):
         """Run the same search again, with any arguments of `allocate` changed.
 
         The budget stays, also under other `economics`, unless those or `budget` state one. `budget=None` lifts it.
+        With `waive="unsecurable"`, the waivers are found anew.
         """
-        of_study, of_search = split_arguments(changes)
-        study = self.study.replace(**of_study) if of_study else self.study
-        return study.allocate(**self._solved.search.arguments(**of_search))
+        solved = self._solved
+        workers = {"n_jobs": solved.asked.n_jobs, "progress": solved.asked.progress}
+        of_study, of_search = split_arguments({name: own for name, own in workers.items() if own is not None} | changes)
+        arguments = solved.unsettled | of_study
+        study = self.study.replace(**arguments) if arguments else self.study
+        return study.allocate(**solved.search.arguments(**of_search))
 
     def save(self, path: PathLike) -> None:
         """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""

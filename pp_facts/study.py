@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 from pp_facts.analysis.appraisal import appraise
 from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.given_plan import score_of
+from pp_facts.analysis.solved_plan import Asked
 from pp_facts.errors import counted, listed, warn_user
 from pp_facts.files import PathLike
 from pp_facts.grid.findings import NO_RATINGS
@@ -108,9 +109,9 @@ class Study(StudyDefinition):
             max_evaluations=max_evaluations,
         )
         with self._working(n_jobs, executor, progress):
-            return self._allocate(search, Clock(time_limit), checkpoint)
+            return self._allocate(search, Clock(time_limit), checkpoint, n_jobs=n_jobs, progress=progress)
 
-    def _allocate(self, search: SearchOptions, clock: Clock, checkpoint_path: PathLike | None) -> Plan:
+    def _allocate(self, search: SearchOptions, clock: Clock, checkpoint_path: PathLike | None, **workers: Any) -> Plan:
         search.check_against(self)
 
         # The base case: every state without a plan.
@@ -123,7 +124,7 @@ class Study(StudyDefinition):
             # Search, size the best plan, and solve every state with it.
             choice = choose_plan(states, search, cache)
             # Replay it through pandapower, and work out its figures.
-            return Plan._of(*appraise(choice, search, cache))
+            return Plan._of(*appraise(choice, search, Asked(self._waives_unsecurable, **workers), cache))
 
     def score(
         self, devices: Iterable[tuple[str | Candidates, Any]], economics: Economics | None = DEFAULT_ECONOMICS

@@ -20,7 +20,7 @@ from pp_facts.analysis.optimality_gap import optimality_gap
 from pp_facts.analysis.reason import reason_for
 from pp_facts.analysis.replay import FEWEST_STATES
 from pp_facts.analysis.security import price_notes
-from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.analysis.solved_plan import Asked, SolvedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device
 from pp_facts.investment.scoring import PlanScore, Scoring
@@ -45,9 +45,11 @@ class Extras(NamedTuple):
     notes: list[str]
 
 
-def appraise(choice: Choice, search: SearchOptions, evaluations: EvaluationCache) -> tuple[PlanResult, SolvedPlan]:
+def appraise(
+    choice: Choice, search: SearchOptions, asked: Asked, evaluations: EvaluationCache
+) -> tuple[PlanResult, SolvedPlan]:
     clock = evaluations.clock
-    plan = clock.required(partial(_solved_plan, choice.answer, search))
+    plan = clock.required(partial(_solved_plan, choice.answer, search, asked))
     if clock.optional(lambda: plan.after.verification) is None:
         clock.required(partial(plan.after._replay, FEWEST_STATES))
     extras = _extras(plan, choice, clock)
@@ -58,13 +60,13 @@ def appraise(choice: Choice, search: SearchOptions, evaluations: EvaluationCache
     return replace(result, standing=status, standing_detail=detail, notes=notes, seconds=clock.seconds), plan
 
 
-def _solved_plan(answer: SizedPlan, search: SearchOptions) -> SolvedPlan:
+def _solved_plan(answer: SizedPlan, search: SearchOptions, asked: Asked) -> SolvedPlan:
     states = answer.states
     devices = answer.devices
     if not answer.solution.failed[0]:
         part, first = answer.solution.state(0)
         devices = tuple(part.point(first, devices).set_devices()[len(states.grid.devices) :])
-    return SolvedPlan(states.study, search, devices, _device_table(answer, devices), evaluation_of(answer))
+    return SolvedPlan(states.study, search, devices, _device_table(answer, devices), asked, evaluation_of(answer))
 
 
 def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:

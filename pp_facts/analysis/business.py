@@ -28,12 +28,13 @@ def returns_of(before: Evaluation, after: Evaluation, costs: DeviceCosts, econom
         else 0.0
     )
     of_penalty = float((np.bincount(year, penalty * before._states.table.hours)[standing_for] * lived) @ discount)
+    has_penalty = abs(of_penalty) > _TRACE * abs(present)
     return Returns(
         npv=present - costs.present,
         payback_years=_payback_years(costs.investment, benefits - costs.upkeep - costs.losses, lived),
         benefit_cost_ratio=present / costs.present if costs.present > 0 else math.nan,
         years=len(by_year),
-        npv_without_penalty=present - of_penalty - costs.present if of_penalty > _TRACE * abs(present) else math.nan,
+        npv_without_penalty=present - of_penalty - costs.present if has_penalty else math.nan,
     )
 
 

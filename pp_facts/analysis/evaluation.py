@@ -189,8 +189,10 @@ class Evaluation:
 
     @cached_property
     def _security_costs(self) -> Array:
-        if self._states.objective.worst_case:
-            raise InputError(f"The objective {self._states.objective.name!r} counts by its worst outage. See `states`.")
+        objective = self._states.objective
+        if objective.worst_case:
+            table = "limits()" if self._states.study._is_preventive else "states"
+            raise InputError(f"The objective {objective.name!r} counts by its worst outage. See `{table}`.")
         self._need_feasible()
         return security_costs(self._states, self._solution)
 
@@ -220,8 +222,9 @@ class Evaluation:
         notes = unsecured_note(self.unsecured, self.unit, cost)
         if notes and self._states.objective.worst_case:
             notes.append(
-                f"Warning: No {self._states.objective.name} is secure, and the figure is mostly that penalty. Pass "
-                'waive="unsecurable" to Contingencies to count from the limits that the net can keep.'
+                f"Warning: No {self._states.objective.name} is secure. The figure is reached with those limits broken, "
+                "and a plan lowers their excess first. To count from the limits that the net can keep, pass "
+                'waive="unsecurable" to Contingencies.'
             )
         return [*notes, *waived]
 
@@ -329,7 +332,7 @@ class Evaluation:
     def __repr__(self) -> str:
         findings = [str(finding) for finding in self._states.findings]
         if not self.feasible:
-            return "\n".join([self.message, *findings])
+            return "\n".join([self.message, *waiver_note(self._states.study), *findings])
         others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
         binding = self.binding[self.binding.shadow_price > 1e-4]
         lines = [f"{self._states.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]

@@ -16,6 +16,7 @@ from pp_facts.planning.options import SearchOptions
 from pp_facts.planning.samples import finalists_sample
 from pp_facts.results.plan import Score
 from pp_facts.studies.definition import StudyDefinition
+from pp_facts.studies.findings import runaway_units, warn_of
 from pp_facts.studies.sampling import NO_STATES
 
 
@@ -28,6 +29,9 @@ def score_of(study: StudyDefinition, devices: Iterable[Any], economics: Economic
     search.check_against(study)
     states = search.states_of(study)
     before = Evaluation(states, states.base)
+    if "_has_warned" not in vars(study):  # an optimiser calls this in a loop
+        warn_of(states.findings)
+        vars(study)["_has_warned"] = True
 
     catalogue = Catalogue(states, search.devices, economics)
     plan = tuple(range(len(groups)))
@@ -46,6 +50,8 @@ def score_of(study: StudyDefinition, devices: Iterable[Any], economics: Economic
     objective, _, gain = objectives_of(answer, before, evaluation_of(answer))
     if not answer.scored.feasible or math.isinf(scored.score) or math.isnan(objective):
         return Score(math.nan, math.nan, investment, False, tuple(answer.ratings))
+    if runaway_units(states.base, states.objective):  # no gain over such a base case is real
+        gain = math.nan
     return Score(objective, gain, investment, True, tuple(answer.ratings))
 
 

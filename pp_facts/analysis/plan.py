@@ -38,8 +38,8 @@ class AnalysedPlan(PlanResult):
     _solved: SolvedPlan
 
     def _solve(self, question: Callable[..., T], *arguments: Any) -> T:
-        """On the workers of the plan's study."""
-        with self._solved.study._working():
+        """On the workers that made the plan."""
+        with self._solved.working():
             return question(self._solved, *arguments)
 
     @cached_property

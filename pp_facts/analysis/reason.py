@@ -70,7 +70,8 @@ def _why_nothing(plan: SolvedPlan, choice: Choice) -> str:
     if status not in (PROVEN, LOCAL) and not isinstance(plan.search.method, Auto):
         return 'None of the plans that were scored does better than the net as it stands. method="auto" may find one.'
 
-    congested = plan.before.binding.query("limit == 'flow' and shadow_price > 0")
+    binding = plan.before.binding
+    congested = binding[binding.limit.astype(str).str.endswith("flow") & (binding.shadow_price > 0)]
     if len(congested):
         return f"There is congestion on {listed(congested.name, 3)}, but {_none_pays(sizer)}."
     where = " in the state that counts most" if len(states) > 1 else ""

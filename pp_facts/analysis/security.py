@@ -37,7 +37,8 @@ def waiver_table(study: StudyDefinition) -> pd.DataFrame:
     units = dict(WORDS.values()) | {NO_SOLUTION: ""}
     grid = study._problem.grid if waivers else None
     table["unit"] = [units[limit] for limit in table.limit]
-    table.insert(3, "name", [grid.label(et, index) if grid and et != GROUP else GROUP for _, et, index, _ in waivers])
+    names = [grid.label(et, index) if grid and not et.startswith(GROUP) else et for _, et, index, _ in waivers]
+    table.insert(3, "name", names)
     return table
 
 

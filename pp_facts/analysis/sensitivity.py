@@ -43,8 +43,8 @@ def sensitivity_table(plan: SolvedPlan) -> pd.DataFrame:
         terms = replace(financing, interest_rate=rate)
         return returns_of(plan.before, after, DeviceCosts.total(plan.device_costs(terms)), terms).npv
 
-    def npv_in(study: StudyDefinition) -> float:
-        changed = sample.in_study(study)
+    def npv_with(changes: Mapping[str, Any]) -> float:
+        changed = sample.in_study(plan.study_with(**changes))
         with_plan = solve_with(changed, plan.devices)
         if not (changed.base.feasible.all() and with_plan.feasible.all()):
             return math.nan
@@ -54,8 +54,8 @@ def sensitivity_table(plan: SolvedPlan) -> pd.DataFrame:
     npv_at = {
         "prices": npv_at_prices,
         "interest": npv_at_interest,
-        "load": lambda factor: npv_in(_scaled(plan.study, {"load_scale": factor})),
-        "fuel": lambda factor: npv_in(_with_fuel_times(factor, states)),
+        "load": lambda factor: npv_with(_scaled(plan.study, {"load_scale": factor})),
+        "fuel": lambda factor: npv_with(_with_fuel_times(factor, states)),
     }
     rows = {}
     for name, change in _CHANGES.items():
@@ -68,20 +68,20 @@ def sensitivity_table(plan: SolvedPlan) -> pd.DataFrame:
     return table.rename_axis("assumption")
 
 
-def _scaled(study: StudyDefinition, factors: Mapping[str, float]) -> StudyDefinition:
-    """With these columns of its scenarios multiplied, or added."""
+def _scaled(study: StudyDefinition, factors: Mapping[str, float]) -> dict[str, Any]:
+    """Its scenarios, with these columns multiplied or added."""
     table = study.scenarios._table
     ones = np.ones(len(table.names))
     columns = {header: table.columns.get(header, ones) * factor for header, factor in factors.items()}
-    return study._derived(scenarios=Scenarios._of(table._replace(columns=table.columns | columns)))
+    return {"scenarios": Scenarios._of(table._replace(columns=table.columns | columns))}
 
 
-def _with_fuel_times(factor: float, states: StateSet) -> StudyDefinition:
+def _with_fuel_times(factor: float, states: StateSet) -> dict[str, Any]:
     """All units' costs, or the prices of a redispatch. Those of demand, shedding and violations stay."""
     objective = states.objective
     if isinstance(objective, Redispatch):
         prices = {name: factor * price for name, price in objective.settings().items()}
-        return states.study._derived(objective=replace(objective, **prices))
+        return {"objective": replace(objective, **prices)}
     net = states.grid.net
     priced = pd.concat([net.poly_cost[["et", "element"]], net.pwl_cost[["et", "element"]]]).drop_duplicates()
     units = [(et, int(index)) for et, index in priced.itertuples(index=False) if et in ("gen", "sgen", "ext_grid")]
@@ -94,7 +94,7 @@ def futures_table(plan: SolvedPlan, futures: Mapping[str, Any]) -> pd.DataFrame:
         raise InputError('Name each future, as in {"high demand": scenarios, "no coal": {"net": other_net}}.')
     rows = {}
     for name, future in futures.items():
-        study = plan.study._derived(**_changes_in(future))
+        study = plan.study_with(**_changes_in(future))
         if not study.objective.money:
             raise InputError(f"A future needs an objective in money, not {study.objective.name!r}.")
         for device in plan.devices:

@@ -1,8 +1,8 @@
 """Where every further solve of a plan starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from pp_facts.errors import InputError, LostCode
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.investment import solve_with
+from pp_facts.operation.emergency import UNSECURABLE
 from pp_facts.planning.options import SearchOptions
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.plain_data import study_to_dict
@@ -29,6 +30,14 @@ class WhatIfSettings:
 SETTINGS = WhatIfSettings()
 
 
+class Asked(NamedTuple):
+    """What the call for a plan has said, and its study does not. That has its waivers as a table."""
+
+    waives_unsecurable: bool = False
+    n_jobs: int | None = None
+    progress: bool | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class SolvedPlan:
     """The `study` and the `search` that made a plan, and what it builds.
@@ -41,7 +50,23 @@ class SolvedPlan:
     search: SearchOptions
     devices: tuple[Device, ...]
     table: pd.DataFrame
+    asked: Asked
     solved: Evaluation | None = None
+
+    def working(self) -> Any:
+        """The block in which it is solved further."""
+        return self.study._working(self.asked.n_jobs, progress=self.asked.progress)
+
+    @property
+    def unsettled(self) -> dict[str, Any]:
+        """The arguments that make a changed study find its own unsecurable limits, where the plan's did."""
+        outages = self.study.contingencies
+        return (
+            {"contingencies": replace(outages, waive=UNSECURABLE)} if outages and self.asked.waives_unsecurable else {}
+        )
+
+    def study_with(self, **changes: Any) -> StudyDefinition:
+        return self.study._derived(**self.unsettled | changes)
 
     @property
     def can_be_studied(self) -> bool:
@@ -65,7 +90,7 @@ class SolvedPlan:
     def after(self) -> Evaluation:
         if self.solved is not None:
             return self.solved
-        with self.study._working():
+        with self.working():
             return self.evaluated_in(self.search.states_of(self.study))
 
     def evaluated_in(self, states: StateSet, devices: tuple[Device, ...] | None = None) -> Evaluation:
@@ -84,7 +109,7 @@ class SolvedPlan:
             raise InputError(
                 "The plan's scenarios were not reduced, so it has been scored on all of them. See Scenarios.reduce."
             )
-        return self.before_and_after_in(self.study._derived(scenarios=full))
+        return self.before_and_after_in(self.study_with(scenarios=full))
 
     def device_costs(self, economics: Economics | None = None) -> list[DeviceCosts]:
         """At the prices that were paid, with the plan's own financing or that of other `economics`."""

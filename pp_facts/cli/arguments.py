@@ -112,7 +112,7 @@ def _method(options: argparse.Namespace) -> str | Auto:
 def _contingencies(options: argparse.Namespace) -> Contingencies | None:
     if options.contingencies is None and options.security is None:
         of_outages = ("no_reaction", "emergency_rating", "monitor", "monitor_kv", "waive")
-        if given := [f"--{name.replace('_', '-')}" for name in of_outages if getattr(options, name)]:
+        if given := [f"--{name.replace('_', '-')}" for name in of_outages if _is_set(getattr(options, name))]:
             raise InputError(f"{listed(given)}: these describe outages. Add --contingencies or --security.")
         return None
     if options.no_reaction and options.security != PREVENTIVE:
@@ -128,6 +128,10 @@ def _contingencies(options: argparse.Namespace) -> Contingencies | None:
         else Monitor(voltages=monitor == "all", min_kv=options.monitor_kv),
         waive=options.waive if options.waive in (None, UNSECURABLE) else _waivers(options.waive, options.encoding),
     )
+
+
+def _is_set(value: object) -> bool:
+    return value is not None and value is not False
 
 
 def _waivers(path: str, encoding: str | None) -> pd.DataFrame:

@@ -80,7 +80,8 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
         type=_interface,
         action="append",
         metavar="FLOWS=MW",
-        help="a limit on a sum of flows, and after a slash that after an outage: line:3,-line:8=400/450; repeatable",
+        help="a limit on a sum of flows, and after a slash that after an outage: line:3,-line:8=400/450; repeatable. "
+        "Begin with a minus as in --interface=-line:3=50",
     )
     add("--violation-price", type=float, metavar="MONEY", help="per MVA and hour, for limits that cannot be kept")
     add(

@@ -27,7 +27,7 @@ def business_case_section(plan: AnalysedPlan) -> Iterator[str]:
     }
     running = {"Upkeep a year": case.upkeep, "The devices' own losses a year": case.device_losses}
     without_penalty = {}
-    if case.npv_without_penalty < case.npv:
+    if case._has_penalty:
         without_penalty["Net present value without the penalty on broken limits"] = money(case.npv_without_penalty)
     rows = {
         "Operating cost a year, without the plan": money(case.cost_without),

@@ -48,7 +48,7 @@ def has_npv(plan: AnalysedPlan) -> bool:
 
 
 def rests_on_a_penalty(plan: AnalysedPlan) -> bool:
-    return has_npv(plan) and plan.business_case.npv_without_penalty < plan.business_case.npv
+    return has_npv(plan) and plan.business_case._has_penalty
 
 
 def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:

@@ -15,7 +15,7 @@ import pandas as pd
 
 from pp_facts.analysis.appraisal import gain_unit_of
 from pp_facts.analysis.plan import AnalysedPlan
-from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.analysis.solved_plan import Asked, SolvedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device, check_same_site
 from pp_facts.errors import InputError
@@ -60,6 +60,7 @@ def save_plan(plan: AnalysedPlan, path: PathLike) -> None:
         "equipment": details.equipment and details.equipment._asdict(),
         "caveats": details.caveats,
         "bound": details.optimality_gap and details.optimality_gap._asdict(),
+        "waives_unsecurable": solved.asked.waives_unsecurable,
         "request": solved.request | {"scenarios": packed(solved.request["scenarios"])},
         "net": json.loads(pp.to_json(_without_code(solved.study._net))),
     }
@@ -104,7 +105,7 @@ def _migrated(data: dict[str, Any]) -> dict[str, Any]:
     if data["version"] < 3:
         data |= {"caveats": [], "bound": None}
     if data["version"] < 4:
-        data["returns"] = None
+        data |= {"returns": None, "waives_unsecurable": False}
         # That line is now printed wherever "equipment" is missing.
         data["result"]["notes"] = [note for note in data["result"]["notes"] if note != EQUIPMENT_LEFT_OUT]
     return data
@@ -132,7 +133,8 @@ def _plan_from(
         versions=dict(data["versions"]),
         _details=details,
     )
-    solved = SolvedPlan(study, search, tuple(map(_device, data["devices"])), result.devices.copy())
+    asked = Asked(**_typed(Asked, {"waives_unsecurable": data["waives_unsecurable"]}))
+    solved = SolvedPlan(study, search, tuple(map(_device, data["devices"])), result.devices.copy(), asked)
     _check_whole(result, solved)
     return result, solved
 

@@ -1,5 +1,6 @@
 """The devices that a study may choose from."""
 
+import copy
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -92,11 +93,12 @@ DevicesLike: TypeAlias = str | Candidates | Iterable[str | Candidates]
 
 
 def as_candidates(devices: DevicesLike | None) -> tuple[Candidates, ...]:
+    """Copies, so that later changes to a user's do not reach a plan."""
     if devices is None:
         devices = PAPER_KINDS
     elif isinstance(devices, str | Candidates) or not isinstance(devices, Iterable):
         devices = [devices]
-    groups = tuple(entry if isinstance(entry, Candidates) else Candidates(entry) for entry in devices)
+    groups = tuple(copy.deepcopy(entry) if isinstance(entry, Candidates) else Candidates(entry) for entry in devices)
     if not groups:
         raise InputError("devices is empty. Name at least one kind, or call evaluate to study the net as it stands.")
     return groups

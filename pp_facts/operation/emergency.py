@@ -125,6 +125,11 @@ class EmergencyLimits:
     def __init__(self, grid: Grid, injections: Injections, monitor: Monitor, waivers: Sequence[Waiver]) -> None:
         self._grid = grid
         self._injections = injections
+        if monitor.min_kv and monitor.min_kv > (highest := self._kv().max()):
+            raise InputError(
+                f"Monitor.min_kv is {monitor.min_kv:g}, but the highest vn_kv in net.bus is {highest:g}. "
+                "So no limit would count. Lower it."
+            )
         self.counts_units = monitor.flows and monitor.voltages
         has_units = np.full(len(injections), self.counts_units)
         counts = {Limit.FLOW_FROM: self._branches_in(monitor)}

@@ -51,6 +51,11 @@ class Outage(NamedTuple):
         return self.members or ((self.table, self.element),)
 
     @property
+    def subject(self) -> tuple[str, int]:
+        """Its `et` and `element` in a waiver. A group goes by its name, which outlasts a change to the list."""
+        return (f"{GROUP} {self.name}", 0) if self.table == GROUP else (self.table, self.element)
+
+    @property
     def key(self) -> str:
         """What names its states: its table and index, which are unique."""
         return self.name if self.table == GROUP else f"{self.table} {self.element}"
@@ -65,7 +70,7 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
         rows = _of_preset(grid, rows.lower(), zones)
     rows = [_by_index(grid.net, row) for row in rows]
     if contingencies.is_preventive:  # an outage is a constraint, and a second one says no more
-        rows = list({row[:2]: row for row in rows}.values())
+        rows = _each_once(rows)
     buses = [("bus", bus) for bus in grid.net.bus.index[grid.bus_node >= 0].tolist()]
     _check_listed(rows, {*_elements_in_service(grid), *buses})
 
@@ -89,12 +94,18 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
             f"The outages last {total:.0f} h a year in all, more than a year. Lower their frequency or duration."
         )
     waived = {(waiver[1], waiver[2]) for waiver in contingencies.waivers if waiver.level is None}
-    if absent := waived - {(outage.table, outage.element) for outage in outages}:
+    if absent := waived - {outage.subject for outage in outages}:
         names = listed(f"{table} {element}" for table, element in sorted(absent))
         raise InputError(f"waive names the outages {names}, which the study does not have. Remove those rows.")
-    outages = [outage for outage in outages if (outage.table, outage.element) not in waived]
+    outages = [outage for outage in outages if outage.subject not in waived]
     # Their order must not decide between equally bad ones.
     return sorted(outages, key=_rank) if contingencies.is_preventive else outages
+
+
+def _each_once(rows: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Two that state different frequencies or durations both stay, to be refused."""
+    with_figures = {row[:2] for row in rows if row[2:]}
+    return [row for row in dict.fromkeys(rows) if row[2:] or row not in with_figures]
 
 
 def _rank(outage: Outage) -> tuple[int, int, str]:

@@ -81,7 +81,12 @@ def numbered_as_in_files(controls: Array) -> Array:
     return controls
 
 
-def net_tables(net: pandapowerNet) -> Iterator[Any]:
+def _as_text(values: pd.Series) -> list[str]:
+    """None and NaN are the same gap, since a file does not keep them apart."""
+    return ["" if is_gap else str(value) for value, is_gap in zip(values, values.isna(), strict=True)]
+
+
+def net_tables(net: pandapowerNet, as_text: Callable[[pd.Series], list[str]] = _as_text) -> Iterator[Any]:
     """The numbers in the net's input tables, and its options."""
     yield repr(sorted(net.user_pf_options.items()))
     yield [net.f_hz, repr(net.pwl_cost.points.tolist())]
@@ -92,7 +97,7 @@ def net_tables(net: pandapowerNet) -> Iterator[Any]:
             for column in sorted(set(table.columns) - {"name", "geo", "object"}, key=str):
                 values = table[column]
                 is_numeric = values.dtype.kind in "biuf"
-                yield values.to_numpy(float, na_value=np.nan) if is_numeric else values.astype(str).tolist()
+                yield values.to_numpy(float, na_value=np.nan) if is_numeric else as_text(values)
 
 
 def model_arrays(states: StateSet) -> Iterator[Any]:

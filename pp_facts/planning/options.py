@@ -84,6 +84,9 @@ class SearchOptions:
     def check_against(self, study: StudyDefinition) -> None:
         if isinstance(self.method, LostCode):
             self.method()
+        for group in self.devices:
+            if isinstance(price := self.price_functions.get(group.kind), LostCode):
+                price()
         if self.economics is None and study.objective.per_investment:
             raise InputError("A benefit-to-cost goal needs prices. Pass economics=Economics().")
         if read_interfaces(study._net) and (self.engine == "pandapower" or self.evaluator == "pf"):

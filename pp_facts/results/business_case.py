@@ -10,7 +10,7 @@ import pandas as pd
 class Returns(NamedTuple):
     """The figures of a business case that a plan prints, and the number of `years` that were studied.
 
-    `npv_without_penalty` is NaN unless some of the benefit rests on the violation price.
+    `npv_without_penalty` is NaN unless the plan changes the penalty on broken limits.
     """
 
     npv: float
@@ -57,11 +57,15 @@ class BusinessCase:
     by_month: pd.Series = field(default_factory=pd.Series)
     by_hour: pd.Series = field(default_factory=pd.Series)
 
+    @property
+    def _has_penalty(self) -> bool:
+        return abs(self.npv - self.npv_without_penalty) > 0
+
     def summary(self) -> pd.Series:
         """The single figures."""
         figures = pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
         names = [name for name in figures.index if name != "npv_without_penalty"]
-        if self.npv_without_penalty < self.npv:
+        if self._has_penalty:
             names.insert(names.index("npv"), "npv_without_penalty")
         return figures[names]
 

@@ -110,8 +110,8 @@ class Score:
     """One given plan at its best sizes. `objective`, `gain` and `investment` mean what they do in a `Plan`.
 
     It is `feasible` if every state is inside all limits and the price inside the budget. Otherwise the objective and
-    the gain are NaN, and so is the gain where the net is infeasible without the plan. `ratings_mvar` are in the order
-    in which the devices were given.
+    the gain are NaN, and so is the gain where the net is infeasible without the plan, or units without limits run
+    away in it. `ratings_mvar` are in the order in which the devices were given.
     """
 
     objective: float

@@ -40,7 +40,8 @@ ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[floa
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 # Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
 USUAL_VIOLATION_PRICE = 1000.0
-_MOST_SETTLINGS = 3
+# The room that a waiver leaves, in each round of settling them. It grows, lest the optimum creep after it for ever.
+_WAIVER_ROOM = (1, 1, 3, 6, 10, 10)
 
 
 def _option(default: Any, accept: Callable[[Any], Any]) -> Any:
@@ -114,7 +115,7 @@ class StudyDefinition:
             raise InputError(
                 'violation_price has no effect on the objective "security", which counts MVA. Leave it out.'
             )
-        if objective.is_excess and self.contingencies and self.contingencies.waive == UNSECURABLE:
+        if objective.is_excess and self._waives_unsecurable:
             raise InputError(
                 'waive="unsecurable" would waive all that the objective "security" is to fix. Leave it out.'
             )
@@ -185,29 +186,41 @@ class StudyDefinition:
 
     @cached_property
     def _settled(self) -> "StudyDefinition":
-        """Itself, with a table in place of waive="unsecurable". Until then it waives nothing."""
+        """Itself, with all that is decided once on the net without a plan as plain data."""
+        study = self._with_waivers(lambda trying: trying._base)
+        objective = study.objective._settled(len(study._problem), lambda own: study._derived(objective=own)._base)
+        return study if objective is study.objective else study._alike(objective=objective)
+
+    @property
+    def _waives_unsecurable(self) -> bool:
+        return self.contingencies is not None and self.contingencies.waive == UNSECURABLE
+
+    def _with_waivers(
+        self, solve: Callable[["StudyDefinition"], StudySolution], waivers: tuple[Waiver, ...] = ()
+    ) -> "StudyDefinition":
+        """With a table in place of waive="unsecurable": these `waivers`, and all that `solve` then leaves broken."""
         outages = self.contingencies
-        if outages is None or outages.waive != UNSECURABLE:
+        if outages is None or not self._waives_unsecurable:
             return self
         price = outages.violation_price if self._rules.prices_violations else self._usual_violation_price
-        waivers: tuple[Waiver, ...] = ()
         # A study with raised limits takes another way, and may end where it breaks one more.
-        for _ in range(_MOST_SETTLINGS):
-            trying = self._with_outages(replace(outages, waive=waivers, violation_price=price))
-            waivers, before = with_waivers_for(trying._base, waivers), waivers
+        for room in _WAIVER_ROOM:
+            trying = self._alike(contingencies=replace(outages, waive=waivers, violation_price=price))
+            solution = solve(trying)
+            waivers, before = with_waivers_for(solution, waivers, room), waivers
             if waivers == before:
                 break
-        if not outages.is_preventive and np.nansum(trying._base.figures.shedding) > 0.01:
+        if not outages.is_preventive and np.nansum(solution.figures.shedding) > 0.01:
             warn_user(
                 'waive="unsecurable" waives only what no remedy mends, and a corrective study may shed load. So some '
                 "benefit can still rest on the shedding price: see business_case.benefit_from_shedding."
             )
         settled = replace(outages, waive=waivers)
-        return trying if trying.contingencies == settled else self._with_outages(settled)
+        return trying if trying.contingencies == settled else self._alike(contingencies=settled)
 
-    def _with_outages(self, contingencies: Contingencies) -> "StudyDefinition":
-        arguments: dict[str, Any] = self._arguments | {"contingencies": contingencies}
-        return type(self)(**arguments)
+    def _alike(self, **changes: Any) -> "StudyDefinition":
+        """As `_derived`, but of its own class, so that it can stand for it in a plan."""
+        return type(self)(**self._arguments | changes)
 
     @cached_property
     def _problem(self) -> StudyProblem:

@@ -15,6 +15,7 @@ from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, cr
 from pp_facts.grid.injections import P, net_table
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.operation.emergency import as_monitor
 from pp_facts.operation.outages import left_out_by
 from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.diagnosis import likeliest_cause
@@ -84,7 +85,7 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
     findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
     if not objective.frees_voltages:
         findings += _pinned_slack_voltage(solution)
-    findings += _left_out(study, study._grid)
+    findings += [*_left_out(study, study._grid), *_not_monitored(study)]
     if not objective.needs_ratings:
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)
@@ -98,6 +99,21 @@ def _left_out(study: StudyDefinition, grid: StudyGrid) -> list[Finding]:
     left_out = [f"{count} in net.{table}" for table, count in left_out_by(preset.lower(), grid).items()]
     finding = f'The outages "{preset}" leave out these elements: {listed(left_out, 20)}'
     return [Finding(NOTE, "", [], finding, "", 'Use "all", or list those that matter')] if left_out else []
+
+
+def _not_monitored(study: StudyDefinition) -> list[Finding]:
+    monitor = as_monitor(study.contingencies.monitor if study.contingencies else "all")
+    is_left_out = {
+        "flows": not monitor.flows,
+        "voltages": not monitor.voltages,
+        "the units' reserves": not (monitor.flows and monitor.voltages),
+        f"all below {monitor.min_kv or 0:g} kV": monitor.min_kv,
+        "the branches not listed": monitor.branches is not None,
+        "the buses not listed": monitor.buses is not None,
+    }
+    left_out = [words for words, applies in is_left_out.items() if applies]
+    finding = f"After an outage, these are not monitored: {listed(left_out, 6)}"
+    return [Finding(NOTE, "", [], finding, "", 'To count them, pass monitor="all"')] if left_out else []
 
 
 def runaway_units(base: StudySolution, objective: Objective) -> str:

@@ -109,7 +109,14 @@ class StateSet:
 
     def in_study(self, other: StudyDefinition) -> "StateSet":
         """The same states and weights in a study that has other loads, costs or controls. They cost what they do."""
-        base = other._problem.take(self.positions).solve() if self.is_sample else other._base
+
+        def solve(study: StudyDefinition) -> StudySolution:
+            return study._problem.take(self.positions).solve() if self.is_sample else study._base
+
+        # A sample does not show all that is unsecurable, so its own waivers stay.
+        outages = self.study.contingencies
+        other = other._with_waivers(solve, outages.waivers if outages and self.is_sample else ())
+        base = solve(other)
         return replace(self, study=other, problem=base.problem, base=base, cost_of_the_rest=0.0)
 
     def by_hours(self) -> "StateSet":

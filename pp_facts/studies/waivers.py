@@ -26,15 +26,15 @@ def unsecured_limits(solution: StudySolution) -> Iterator[tuple[int, Array, Name
             yield from ((k, pair, name_limit(data, position, pair)) for pair in unsecured[k])
 
 
-def with_waivers_for(solution: StudySolution, waivers: Sequence[Waiver]) -> tuple[Waiver, ...]:
-    """These, raised to the worst that any state of the solution reaches after an outage."""
+def with_waivers_for(solution: StudySolution, waivers: Sequence[Waiver], room: float = 1.0) -> tuple[Waiver, ...]:
+    """These, raised to the worst that any state reaches after an outage, with so many times the usual `room`."""
     by_limit = {waiver[:3]: waiver for waiver in waivers}
     for k, pair, named in unsecured_limits(solution):
         is_after_outage = pair["outage"] != NO_OUTAGE or not solution.problem.table.is_normal[k]
         if not is_after_outage or named.limit not in WAIVABLE:
             continue
         side = SIDE[pair["kind"]]
-        spare = _SPARE + (0.0 if is_voltage(pair) else _SPARE_SHARE * abs(pair["value"]))
+        spare = room * (_SPARE + (0.0 if is_voltage(pair) else _SPARE_SHARE * abs(pair["value"])))
         level = None if pair["kind"] == Limit.SOLUTION else float((pair["value"] + side * spare) * named.scale)
         known = by_limit.get(named[:3])
         if known is None or (level is not None and known.level is not None and side * level > side * known.level):

@@ -1,13 +1,18 @@
 """Further solves start from the plan's own study, prices and budget, and leave the plan as it is."""
 
 import dataclasses
+import math
 
+import pandas as pd
 import pytest
 
 import pp_facts as pf
 from pp_facts.analysis import appraisal
 from pp_facts.operation.problem import Problem
+from pp_facts.planning.evaluator import PlanEvaluator
 from pp_facts.planning.options import SearchOptions
+from pp_facts.studies import definition
+from pp_facts.workers.sharing import working
 from tests.secure_nets import triangle
 
 ONE_TCSC = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 1}
@@ -154,3 +159,42 @@ def test_a_later_search_option_leaves_stored_files_as_they_are():
     assert Later.from_dict(stored).patience == 5
     changed = Later(devices="tcsc", patience=7, method="ga")
     assert Later.from_dict(changed.to_dict()).by_default_method().patience == 7
+
+
+def test_a_later_change_to_candidates_does_not_reach_the_plan():
+    candidates = pf.Candidates("tcsc", [0])
+    plan = pf.allocate(triangle(), devices=candidates, max_devices=1)
+    candidates.sites[:] = [("line", 1)]
+    assert plan.repeat().devices.element.tolist() == [0]
+
+
+def test_further_solves_run_on_the_workers_of_the_call(monkeypatch):
+    plan = pf.Study(triangle(), n_jobs=2).allocate("tcsc", n_jobs=1)
+    asked = []
+    monkeypatch.setattr(definition, "working", lambda n_jobs, *others: asked.append(n_jobs) or working(n_jobs, *others))
+    assert len(plan.contributions) == len(plan.repeat().devices)
+    assert set(asked) == {1}
+
+
+def test_ctrl_c_ends_a_pareto_front(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(PlanEvaluator, "evaluate", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        pf.pareto(triangle(), devices="tcsc", points=2)
+
+
+def test_a_lost_price_is_refused_before_its_checkpoint_is_touched(tmp_path):
+    economics = pf.Economics(prices={"tcsc": lambda mvar: 1e4 * mvar})
+    pf.allocate(triangle(), devices="tcsc", economics=economics, checkpoint=tmp_path / "run").save(tmp_path / "plan")
+    with pytest.raises(pf.InputError, match="Pass it again"):
+        pf.load_plan(tmp_path / "plan").repeat(checkpoint=tmp_path / "run")
+
+
+def test_a_stored_plan_resumes_its_checkpoint_whatever_marks_a_gap(tmp_path, recwarn):
+    net = triangle()
+    net.line["type"] = pd.Series(["ol", math.nan, None], dtype=object)
+    pf.allocate(net, devices="tcsc", checkpoint=tmp_path / "run").save(tmp_path / "plan")
+    pf.load_plan(tmp_path / "plan").repeat(checkpoint=tmp_path / "run")
+    assert not [said for said in recwarn if "checkpoint" in str(said.message).lower()]

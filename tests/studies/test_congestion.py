@@ -140,6 +140,47 @@ def test_a_penalty_is_not_sold_as_hosted_power():
     net = triangle(direct_ka=0.6, gen_mw=20)
     plan = pf.allocate(net, pf.Hosting(2), devices="svc", max_devices=1, contingencies=preventive())
     assert "No hosting is secure" in str(plan) and "each MW" not in str(plan)
+    assert plan.before.objective == pytest.approx(plan.before.solved_net().res_load.p_mw.iloc[-1], abs=1e-4)
+
+
+def two_spurs():
+    """Each has a line of about 200 MW and one of about 100. Without the first of either, only the second is left."""
+    net = pp.create_empty_network(sn_mva=100)
+    pp.create_buses(net, 3, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_ext_grid(net, 0, 1.0, min_p_mw=-2000, max_p_mw=2000, min_q_mvar=-900, max_q_mvar=900)
+    for bus, weak_ka in ((1, 0.525), (2, 0.2625)):
+        pp.create_line_from_parameters(net, 0, bus, 1, 0.01, 0.2, 0, 1.05, max_loading_percent=100)
+        pp.create_line_from_parameters(net, 0, bus, 1, 0.01, 0.2 * 1.05 / weak_ka, 0, weak_ka, max_loading_percent=100)
+    return net
+
+
+@pytest.mark.parametrize("kind", ["load", "generation"])
+@pytest.mark.parametrize("security", ["preventive", "corrective"])
+@pytest.mark.parametrize(("shares", "total_mw"), [(None, 150), ([1, 1], 100), ([1, 0], 100), ([4, 1], 125)])
+def test_several_buses_host_the_same_shares_after_every_outage(kind, security, shares, total_mw):
+    outages = pf.Contingencies([("line", 0), ("line", 2)], security=security)
+    result = pf.evaluate(two_spurs(), pf.Hosting([1, 2], kind, shares=shares), contingencies=outages)
+    assert result.objective == pytest.approx(total_mw, rel=2e-3) and result.verify().passed
+
+
+def test_a_plan_keeps_the_shares_that_it_hosts(tmp_path):
+    outages = [("line", 0), ("line", 2)]
+    plan = pf.allocate(two_spurs(), pf.Hosting([1, 2]), devices="svc", max_devices=1, contingencies=outages)
+    assert plan.study.objective.shares == pytest.approx((2 / 3, 1 / 3), rel=2e-3)
+    plan.save(tmp_path / "plan.json")
+    assert pf.load_plan(tmp_path / "plan.json").study.objective == plan.study.objective
+
+
+@pytest.mark.parametrize("shares", [[1], [1, -1], [0, 0], {1: 1, 2: 1}, 3])
+def test_wrong_shares_are_refused(shares):
+    with pytest.raises(pf.InputError, match="[sS]hare"):
+        pf.Hosting([1, 2], shares=shares)
+
+
+def test_an_interface_that_no_device_relieves_is_named():
+    net = triangle(direct_ka=2)
+    pf.create_interface(net, OUT_OF_NORTH, max_p_mw=100, name="North")
+    assert "congestion on" in pf.allocate(net, devices="svc", max_devices=1).reason
 
 
 @pytest.mark.filterwarnings("error:This net once held")

@@ -1,6 +1,7 @@
 """Does it pay? `monitor`, `waive` and the NPV without a penalty. And what is the cheapest fix?"""
 
 import copy
+import dataclasses
 
 import numpy as np
 import pandapower as pp
@@ -34,7 +35,8 @@ def broken(net, security, **options):
         ("all", {"flow", "min voltage"}),
         ("flows", {"flow"}),
         (pf.Monitor(flows=False), {"min voltage"}),
-        (pf.Monitor(min_kv=220), set()),
+        (pf.Monitor(min_kv=110), {"flow", "min voltage"}),
+        (pf.Monitor(min_kv=110, branches=[], buses=[]), set()),
         (pf.Monitor(branches=[("line", 0)]), {"min voltage"}),
         (pf.Monitor(buses=[0]), {"flow"}),
     ],
@@ -76,6 +78,50 @@ def test_with_waivers_all_of_the_benefit_is_money(tmp_path):
     assert study.score([]).objective == pytest.approx(plan.base_objective)
 
 
+@pytest.mark.parametrize("stored", [False, True])
+def test_a_changed_study_finds_its_own_waivers(stored, tmp_path):
+    net = case("case30_ieee", 130)
+    net.load[["p_mw", "q_mvar"]] *= 0.95
+    arguments = {"devices": pf.Candidates("tcsc", [0, 1, 3]), "max_devices": 1, **APPARENT}
+    arguments["contingencies"] = preventive(waive="unsecurable")
+    plan = pf.allocate(net, **arguments)
+    if stored:
+        plan.save(tmp_path / "plan.json")
+        plan = pf.load_plan(tmp_path / "plan.json")
+    more = {"load_scale": [1.05]}
+    again = plan.repeat(scenarios=more)
+    assert again.gain == pytest.approx(pf.allocate(net, scenarios=more, **arguments).gain)
+    assert again.before.unsecured.empty
+    npv = plan.in_futures({"more": more}).npv.item()
+    assert npv == pytest.approx(plan.sensitivity.npv_high["load"], rel=1e-3)
+    assert npv <= again.business_case.npv + 0.01 * again.investment
+
+
+def test_a_waived_group_goes_by_its_name():
+    groups = {"short": [("line", 0)], "long": [("line", 1)]}
+    waivers = pf.evaluate(weak_feeder(), contingencies=preventive(groups, waive="unsecurable")).waivers
+    assert waivers.name.tolist() == ["group short"]
+    reordered = preventive(dict(reversed(groups.items())), waive=waivers)
+    assert pf.evaluate(weak_feeder(), contingencies=reordered).unsecured.empty
+
+
+def test_two_outages_of_one_element_must_not_differ():
+    with pytest.raises(pf.InputError, match="listed twice"):
+        pf.evaluate(triangle(), contingencies=preventive([("line", 0, 1, 10), ("line", 0, 2, 10)]))
+
+
+def test_a_result_says_what_is_not_monitored():
+    assert "not monitored: voltages" in str(broken(sagging(), "preventive", monitor="flows"))
+    assert "not monitored" not in str(broken(sagging(), "preventive"))
+
+
+def test_a_penalty_that_the_plan_raises_is_shown_too():
+    figures = dataclasses.replace(
+        pf.allocate(triangle(), devices="tcsc").business_case, npv=1.0, npv_without_penalty=2.0
+    )
+    assert figures.summary().npv_without_penalty == 2.0
+
+
 def test_the_npv_without_the_penalty_comes_first(tmp_path):
     plan = pf.allocate(sagging(), devices="svc", max_devices=1, contingencies=preventive([("line", 0)]))
     figures = plan.business_case
@@ -95,6 +141,7 @@ def test_the_npv_without_the_penalty_comes_first(tmp_path):
         ({"monitor": "voltage"}, "monitor must be"),
         ({"monitor": pf.Monitor(buses=[9])}, "net.bus rows 9"),
         ({"monitor": pf.Monitor(branches=[("line", 9)])}, "net.line row 9"),
+        ({"monitor": pf.Monitor(min_kv=220)}, "no limit would count"),
         ({"waive": "all"}, "waive must be"),
         ({"waive": [("flow", "line", 9, 100.0)]}, "net.line row 9"),
         ({"waive": [("flow", "line", 0, np.nan)]}, "level of waiver 0"),

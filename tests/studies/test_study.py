@@ -162,6 +162,17 @@ def test_a_free_device_scores_as_it_does_in_the_net():
     assert score.investment == 0
 
 
+def test_a_score_warns_once_of_what_its_gain_rests_on():
+    net = pf.networks.case30_ieee()
+    net.bus[["min_vm_pu", "max_vm_pu"]] = float("nan")
+    study = pf.Study(net)
+    with pytest.warns(UserWarning) as said:
+        study.score([])
+        count = len(said)
+        study.score([("svc", 7)])
+    assert len(said) == count and any("no voltage limits" in str(warning.message) for warning in said)
+
+
 def test_an_infeasible_or_unaffordable_plan_has_no_figures():
     net = pf.networks.case30_ieee()
     too_dear = pf.Study(net).score([("svc", 7)], pf.Economics.recent(budget=10))

@@ -247,7 +247,7 @@ def _is_hopeless(progress: Array, own_error: float, error: float) -> bool:
         progress["stalled"] += 1
     is_tame = progress["steps"] <= _WILD_STEPS or own_error < _ROUGH
     falls = error < (math.inf if is_tame else progress["error"])
-    return not falls or progress["stalled"] >= _STALLED_STEPS
+    return not (falls and progress["stalled"] < _STALLED_STEPS)
 
 
 @inner

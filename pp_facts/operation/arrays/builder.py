@@ -46,7 +46,7 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
     if rules.loading_margin is not None:
         add_stressed_copy(draft, rules.loading_margin)
     if formulation.growth is not None:
-        add_growth(draft, grid, formulation, table, topology)
+        add_growth(draft, grid, formulation, table, topology, segments)
     if formulation.vcpi_limit is not None:
         limit_vcpi(draft, grid, formulation, table, topology)
     if formulation.covers_losses is not None:

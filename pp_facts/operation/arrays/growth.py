@@ -1,4 +1,4 @@
-"""What loadability and transfers add to a problem: variables that move many injections, and their limits."""
+"""What loadability, transfers and hosting add to a problem: variables that move many injections, and their limits."""
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from pp_facts.operation.formulation import Formulation
 from pp_facts.operation.states import StateTable
 
 
-def add_growth(draft: Draft, grid: Grid, formulation: Formulation, table: StateTable, topology: Topology) -> None:
+def add_growth(
+    draft: Draft, grid: Grid, formulation: Formulation, table: StateTable, topology: Topology, segments: Segments
+) -> None:
     """A virtual node for each growth variable, and a share for each injection that it moves."""
     injections = formulation.injections
     growth = formulation.growth
@@ -42,6 +44,11 @@ def add_growth(draft: Draft, grid: Grid, formulation: Formulation, table: StateT
         most = nodes["v_max"][:, growth.variable[generator]]
         np.minimum(most, room, out=most, where=topology.alive[:, generator])
     nodes["v_start"] = np.clip(0.0, nodes["v_min"], nodes["v_max"])
+
+    # A generator that is moved keeps its limits as an injection, but its unit stands still.
+    pinned = (segments.role == OUTPUT) & (growth.variable[segments.owner] >= 0)
+    output = np.where(topology.alive, injections.value[table.row, :, P], 0.0)
+    draft.units["low"][:, pinned] = draft.units["high"][:, pinned] = output[:, segments.owner[pinned]]
 
     draft.append("nodes", nodes)
     draft.append("shares", shares)
@@ -113,12 +120,7 @@ def add_transfer_balance(
     balance["kind"] = VIRTUAL
     balance["demand"] = np.where(applies, np.where(is_member, left_to_units, 0.0).sum(axis=1, keepdims=True), 0.0)
 
-    # A generator that a growth variable moves keeps its limits as an injection, but its unit stands still.
-    is_output = segments.role == OUTPUT
-    pinned = is_output & (growth.variable[segments.owner] >= 0)
-    output = np.where(topology.alive, injections.value[table.row, :, P], 0.0)
-    units["low"][:, pinned] = units["high"][:, pinned] = output[:, segments.owner[pinned]]
-    counted = is_output & is_member[segments.owner]
+    counted = (segments.role == OUTPUT) & is_member[segments.owner]
     units["node2"][:, counted] = node
     units["s2"][:, counted] = np.where(applies, units["s"][:, counted].real, 0.0)
 

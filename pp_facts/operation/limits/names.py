@@ -32,7 +32,7 @@ def name_limit(data: ProblemData, k: int, pair: Array) -> NamedLimit:
     if kind == Limit.SOLUTION:
         assert data.rules.secured is not None
         outage = data.rules.secured.outages[site]
-        return NamedLimit(limit, outage.table, outage.element, outage.name, unit, grid.sn_mva)
+        return NamedLimit(limit, *outage.subject, outage.name, unit, grid.sn_mva)
     if kind in FLOWS:
         unit += " at 1 pu" if data.network.limit_is_current else ""
         limits = data.limits_in(k, after_outage=pair["outage"] != NO_OUTAGE)

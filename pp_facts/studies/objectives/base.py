@@ -112,6 +112,10 @@ class Objective(ABC):
         """The areas of the study, by bus, for a net that has none."""
         return None
 
+    def _settled(self, n_states: int, solve: Callable[["Objective"], StudySolution]) -> "Objective":
+        """With any choice made that all states have in common. `solve` gives the base case under an objective."""
+        return self
+
     def settings(self) -> dict[str, Any]:
         """Plain JSON data: the keywords that make it again."""
         given: dict[str, Any] = asdict(self) if is_dataclass(self) else {}
