@@ -173,7 +173,7 @@ def test_a_plan_keeps_the_shares_that_it_hosts(tmp_path):
 
 @pytest.mark.parametrize("shares", [[1], [1, -1], [0, 0], {1: 1, 2: 1}, 3])
 def test_wrong_shares_are_refused(shares):
-    with pytest.raises(pf.InputError, match="[sS]hare"):
+    with pytest.raises(pf.InputError, match="share"):
         pf.Hosting([1, 2], shares=shares)
 
 
