@@ -202,7 +202,8 @@ class Solvers:
         shape = after.extra.shape
         of_settings = np.zeros((2, *after.controls.shape, 2))
         of_nudged = np.zeros((shape[0], len(nudged)))
-        out = Slopes(np.zeros(shape, complex), np.zeros(shape, complex), of_settings[0], of_settings[1], of_nudged)
+        adjoint, of_intact, voltages = np.zeros((3, *shape), complex)
+        out = Slopes(adjoint, of_intact, voltages, of_settings[0], of_settings[1], of_nudged)
         find_slopes(self._lanes(after), self.network, intact, after, seeds, nudged, out)
         return out
 

@@ -1,5 +1,6 @@
 """Preventive security, against Ipopt with a grid for each outage and against stock power flows."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,11 @@ import pytest
 from pandapower.contingency import run_contingency
 
 import pp_facts as pf
+from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.sizing import Sizer
 from pp_facts.operation.pairs import is_flow
 from pp_facts.operation.preventive import model, state
+from pp_facts.studies.state_set import StateSet
 from tests import reference_opf as reference
 from tests.secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, doubled_triangle, preventive, stock_flow, triangle
 
@@ -218,11 +222,45 @@ def test_a_device_that_is_idle_in_the_normal_state_pays_through_outages():
     assert pf.evaluate(net, contingencies=outage).objective == pytest.approx(plan.after.objective, rel=1e-4)
 
 
+@pytest.mark.parametrize("create", [pf.create_tcsc, pf.create_tcpst])
+def test_the_prices_at_a_device_that_reacts_are_slopes_of_the_cost(create):
+    net = triangle()
+    pp.create_line_from_parameters(net, 0, 2, 10, 0.05, 0.4, 9, 1, max_loading_percent=100)
+    net.load["p_mw"] = 180.0
+    small = (
+        {"max_compensation": 0.1} if create is pf.create_tcsc else {"min_shift_degree": -0.2, "max_shift_degree": 0.2}
+    )
+    create(net, 2, **small)
+    outages = preventive([("line", 3)])
+    result = pf.evaluate(net, contingencies=outages)
+    assert result.security_cost > 100
+    for bus in (1, 2):
+        more = copy.deepcopy(net)
+        pp.create_load(more, bus, 0.5)
+        slope = (pf.evaluate(more, contingencies=outages).objective - result.objective) / 0.5
+        assert result.prices().lam_p[bus] == pytest.approx(slope, rel=0.01)
+
+
+def test_an_estimate_finds_no_gain_in_a_setting_that_the_reaction_undoes():
+    """The line carries much of a corridor, so its flow is far from linear in the compensation."""
+    net = pf.networks.rts_gmlc()
+    options = pf.networks.rts_gmlc_study(net)
+    options["scenarios"] = options["scenarios"].subset(range(0, 8784, 400))
+    del options["economics"]
+    states = StateSet.of(pf.Study(net, **options))
+    catalogue = Catalogue(states, [pf.Candidates("tcsc", net.line.index[net.line.name == "A30"])], None)
+    estimated, exact = (
+        Sizer(own, catalogue, None).score((0,)).cost for own in (states.with_estimated_security(), states)
+    )
+    assert estimated == pytest.approx(exact, abs=0.1 * (states.base_cost.cost - exact))
+
+
 def test_sites_are_ranked_by_their_worth_after_outages():
     net, options = study("case5_pjm")
     small = pf.Candidates("tcsc", min_compensation=-0.02, max_compensation=0.02)
     ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
-    assert ranking.estimate.is_monotonic_decreasing and ranking.gain.is_monotonic_decreasing
+    assert ranking.gain.is_monotonic_decreasing
+    assert ranking.estimate.iloc[:3].is_monotonic_decreasing and ranking.gain.iloc[3] < 1e-5 * 22_900  # no true gain
     assert ranking.estimate.iloc[0] == pytest.approx(ranking.gain.iloc[0], rel=0.01)
     assert (ranking.estimate > ranking.gain).iloc[3:].all()  # these soon meet another limit
 

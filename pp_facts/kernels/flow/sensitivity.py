@@ -8,6 +8,10 @@ yᶜ = y in the voltages that are held. A function h of yᶜ and uᶜ then has t
 
 and the adjoint μ makes that stationary in the free part of yᶜ. Far from the outage the two F nearly cancel, so the
 slopes in y are local, and so is their error. That is why they are not taken in the injections.
+
+The exception is the two ends of a device that takes a new setting after the outage. Its normal setting then changes
+nothing in h. But it changes y, along a curve, so slopes in y would find a gain in moving it far. At those nodes the
+term of F is left out, and the caller adds that of the injections, which is the same to first order.
 """
 
 import math
@@ -47,18 +51,23 @@ class Seeds(NamedTuple):
     change at right angles to that. The third weighs the active flow at the from end.
     `voltage` weighs the magnitudes, and `balance` the P and Q that a power flow decides.
     `series` is, by branch, the position of its series control; else that of an UNUSED one, which the members must have.
+    `by_injections` marks the nodes whose F is left out.
     """
 
     flow: Array
     voltage: Array
     balance: Array
     series: Array
+    by_injections: Array
 
 
 class Slopes(NamedTuple):
-    """By member: μ; the slopes in (θ + j·v) of the intact grid; in uᶜ; in u; and the change with each nudged branch."""
+    """By member: μ, and that where F counts; the slopes in (θ + j·v) of the intact grid; in uᶜ; in u; and the change
+    with each nudged branch.
+    """
 
     adjoint: Array
+    of_intact: Array
     voltages: Array
     settings_after: Array
     settings: Array
@@ -320,6 +329,7 @@ def _after_the_outages(lanes: Lanes, network: Network, after: Members, seeds: Se
     for lane in range(len(slopes)):
         for k in range(len(lanes.nodes)):
             adjoints[lane, k] += seeds.balance[first + lane, k]
+            out.of_intact[first + lane, k] = 0j if seeds.by_injections[k] else adjoints[lane, k]
 
 
 @entry
@@ -339,7 +349,7 @@ def find_slopes(
     _jacobians(lanes, network, intact)
     for first in range(0, count, LANES):
         rows = slice(first, first + LANES)
-        _add_products(lanes, network.pattern, -1.0, out.adjoint[rows], out.voltages[rows])
+        _add_products(lanes, network.pattern, -1.0, out.of_intact[rows], out.voltages[rows])
 
     jets, series, no_seeds = lanes.jets, seeds.series, seeds.flow[0, :0]
     for m in range(count):
@@ -348,4 +358,5 @@ def find_slopes(
             slopes[k] = complex(slopes[k].real, slopes[k].imag / lanes.nodes[k, V, 0])  # from ln v to v
         of_settings = out.settings_after[m]
         _direct_slopes(jets, network, after, m, seeds.flow[m], series, adjoint, nudged, of_settings, changes, 1.0)
+        adjoint = out.of_intact[m]
         _direct_slopes(jets, network, intact, only, no_seeds, series, adjoint, nudged, out.settings[m], changes, -1.0)

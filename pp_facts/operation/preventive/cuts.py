@@ -37,11 +37,14 @@ def make_cuts(
     reacts = can_react(controls) & sweep.data.rules.devices_react
     slopes = np.zeros((len(pairs), points.x.shape[1] + 3 * len(controls)))
     after = np.zeros((len(pairs), len(controls), 2))
+    ends = np.flatnonzero(sweep.devices.is_at_an_end)
+    by_demand = np.zeros((len(pairs), len(ends)), complex)
     in_order = pairs["outage"].argsort(kind="stable")
 
     def fill_in(batch: Array) -> None:
         solved = sweep.solve_each(pairs["outage"][batch])
-        variables, settings, _ = linearise(sweep, solved, pairs[batch], across[batch], sticky)
+        variables, settings, adjoint = linearise(sweep, solved, pairs[batch], across[batch], sticky)
+        by_demand[batch] = adjoint[:, ends]
         if len(controls):
             after[batch, :, 0] = settings[:, : len(controls), 0] * reacts * sweep.devices.sign
             after[batch, :, 1] = settings[:, : len(controls), 1] * reacts * IS_DISC[controls["model"]]
@@ -51,7 +54,7 @@ def make_cuts(
 
     size = max(sweep.batch_size // 4, LANES)  # a member has more arrays here
     sweep.in_batches(fill_in, in_order, size)
-    cuts = Cuts(pairs, np.zeros(len(pairs)), slopes, after)
+    cuts = Cuts(pairs, np.zeros(len(pairs)), slopes, after, by_demand)
     return cuts._replace(constant=np.where(across, 0.0, excess(pairs)) - values_at(cuts, points, sweep.reactions))
 
 

@@ -83,7 +83,7 @@ class Descent:
         self._outages = self._watched = np.arange(len(state.cases))
         self._damping = precision.damping
         self._room = 0.0
-        self._rounds = 0
+        self.rounds = 0
         self._promise = 0.0
 
     def descend(self, best: Position, most_rounds: int = 1000, sweeps_all: bool = True) -> Position:
@@ -108,7 +108,7 @@ class Descent:
                         self._shorten(step)
             if idle >= SETTINGS.idle_rounds:
                 break
-            if sweeps_all and self._rounds == SETTINGS.full_sweep:
+            if sweeps_all and self.rounds == SETTINGS.full_sweep:
                 best = self.after_all_outages(best, screened=self.precision.screens)
             best = self._with_wanted(best)
         return best
@@ -116,7 +116,7 @@ class Descent:
     def step_from(self, centre: Position, sticky: tuple[bool, bool] = STICKY) -> Step | None:
         """With a new model there. None if the OPF fails."""
         stop_if_due()
-        self._rounds += 1
+        self.rounds += 1
         gain = centre.merit - centre.points.outcome["cost"][0] if self.latest is None else self._promise / 3
         step = self.step(self.modeller.around(centre, sticky), centre.points, centre.reactions, gain)
         if step is None:
@@ -190,7 +190,7 @@ class Descent:
         penalty = max(position.merit - outcome["cost"], 0.0)
         wanted = precision.of_cost * size + precision.of_excess * penalty
         loosest = SETTINGS.loosest_of_cost * size + SETTINGS.loosest_of_excess * penalty
-        return min(wanted * 2 ** (max(self._rounds - precision.patience, 0) / 2), max(loosest, wanted))
+        return min(wanted * 2 ** (max(self.rounds - precision.patience, 0) / 2), max(loosest, wanted))
 
     def _is_tidy(self, position: Position, step: Step) -> bool:
         """Whether it breaks no limit that the step would keep. Even a trace of that would be listed as unsecured."""

@@ -21,6 +21,7 @@ from pp_facts.kernels.records import (
     Array,
 )
 from pp_facts.kernels.views import Variables
+from pp_facts.operation.limits.reactions import can_react
 
 _PROBE = 1e-7
 
@@ -30,6 +31,7 @@ class OutageDevices:
 
     Devices that do not react are frozen as `to_native` freezes them. A converter is then a fixed ratio, and its
     reactive power that shunt. `chain` has the slopes of these controls' settings in the OPF's variables.
+    `is_at_an_end` marks the nodes of the series devices that react.
     """
 
     def __init__(self, solved: Array, branches: Array, variables: Variables, react: bool) -> None:
@@ -41,6 +43,10 @@ class OutageDevices:
         self.series = np.full(len(branches), len(self.controls) - 1)
         is_series = IS_SERIES[solved["model"]]
         self.series[solved["site"][is_series]] = np.flatnonzero(is_series)
+
+        reacting = branches[solved["site"][is_series & can_react(solved) & react]]
+        self.is_at_an_end = np.zeros(len(variables.vm), bool)
+        self.is_at_an_end[reacting["f"]] = self.is_at_an_end[reacting["t"]] = True
 
         self._first_setting = len(variables.x)
         self.chain = np.zeros((len(self.controls), 2, self._first_setting + 3 * count))

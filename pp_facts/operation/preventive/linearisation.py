@@ -61,7 +61,8 @@ def _is_shortfall(pairs: Array) -> Array:
 def _no_seeds(sweep: Sweep, solved: Solved) -> Seeds:
     members = solved.members
     flow = np.zeros((*members.branch_on.shape, 3), complex)
-    return Seeds(flow, np.zeros(members.extra.shape), np.zeros(members.extra.shape, complex), sweep.devices.series)
+    shape = members.extra.shape
+    return Seeds(flow, np.zeros(shape), np.zeros(shape, complex), sweep.devices.series, sweep.devices.is_at_an_end)
 
 
 def _seeds(sweep: Sweep, solved: Solved, pairs: Array, across: Array | bool) -> Seeds:
@@ -126,8 +127,9 @@ def _through_the_grid(sweep: Sweep, solved: Solved, seeds: Seeds) -> Linear:
     if len(shunts := np.setdiff1d(stepped, taps)):
         nodes = controls["site"][shunts]
         added = (table_values(nudged_controls[shunts], pieces) - table_values(controls[shunts], pieces))[:, 0] / _NUDGE
-        squares = np.abs(solved.members.voltage[:, nodes]) ** 2 - sweep.variables.vm[nodes] ** 2
-        variables[:, first_setting + 3 * shunts] = (slopes.adjoint[:, nodes] * added).real * squares
+        after = slopes.adjoint[:, nodes] * np.abs(solved.members.voltage[:, nodes]) ** 2
+        before = slopes.of_intact[:, nodes] * sweep.variables.vm[nodes] ** 2
+        variables[:, first_setting + 3 * shunts] = ((after - before) * added).real
     return Linear(variables, slopes.settings_after, slopes.adjoint)
 
 
@@ -193,6 +195,8 @@ def _add_injections(sweep: Sweep, solved: Solved, linear: Linear, own_power: Arr
         main = of_own_area * sweep.state.areas.is_main[variants]
         of_islands = sum_by_area(main, np.broadcast_to(island[cases.machines], main.shape), cases.parts.most)
         slope.real += of_islands[:, island] - np.take_along_axis(of_lost, areas, axis=1)
+
+    slope -= at_nodes * sweep.devices.is_at_an_end[injections.node]
 
     row = data.table.row[sweep.state.k]
     offers = data.segments

@@ -117,7 +117,8 @@ class Modeller:
             limits = limits.joined(_lowered(self._worth_keeping(limits, centre), centre))
         self._was_sticky = all(sticky)
         curvatures = curved["multiplier"] / curved["value"]
-        self.model = Model(limits, shifted, cuts.take(is_across), curvatures)
+        ends = np.flatnonzero(centre.sweep.devices.is_at_an_end)
+        self.model = Model(limits, shifted, cuts.take(is_across), curvatures, ends, centre.sweep.state.demand[ends])
         return self.model
 
     def _worth_keeping(self, fresh: Cuts, centre: Position) -> Cuts:

@@ -26,6 +26,8 @@ _OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, screens=T
 # the limits, per unit, if that costs no more than so many of its tolerances.
 _FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3, corrects=True)
 _FIRST_ROOM = (1e-3, 3.0)
+# If it takes more rounds, the two were not alike, and it has probably ended in a poorer optimum than it would alone.
+_UNLIKE_ROUNDS = 11
 # A way past the machines' limits is tried if it promises so many tolerances, and for so many rounds.
 _ESCAPE = (10.0, 4)
 
@@ -142,9 +144,9 @@ def _can_stay(controls: Array, before: Array) -> bool:
 def _from_a_like_state(
     state: SecuredState, optimise: Optimise, controls: Array, warm: Points, before: Security
 ) -> Secured | None:
-    """The model of that state nearly holds in this one."""
+    """The model of that state nearly holds in this one. None if it does not."""
     assert before.model is not None
-    model = before.model.with_own_multipliers()
+    model = before.model.in_state(state.demand)
     start = warm._replace(controls=controls[None].copy())
     start.controls["u"] = warm.controls["u"]
     descent = Descent(state, optimise, Modeller(model=model), _FROM_A_LIKE_STATE)
@@ -154,7 +156,8 @@ def _from_a_like_state(
     if (step := descent.step(model, start, before.reactions, gain=warm.outcome["price"][0] / 10)) is None:
         return None
     best = descent.descend(descent.position(step.points, step.reactions), sweeps_all=False)
-    return _result(descent, _to_the_end(descent, best))
+    best = _to_the_end(descent, best)
+    return _result(descent, best) if descent.rounds <= _UNLIKE_ROUNDS else None
 
 
 def _to_the_end(descent: Descent, best: Position) -> Position:

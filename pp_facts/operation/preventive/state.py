@@ -42,6 +42,7 @@ class SecuredState:
         self.solvers = solvers
         self.threads = threads
         self.price = data.rules.price_of_violations(after_outage=True) or 0.0
+        self.demand = data.states.nodes["demand"][k]
         self.areas = cases.areas(data.running_parts[data.table.row[k]])
         self.machines = self._machines()
         self.in_grid = (np.arange(len(solvers.network.branches)) < len(data.grid.branches)).astype(float)

@@ -82,6 +82,11 @@ class Subproblem:
 
         model.shifted["multiplier"], of_rows = np.split(extras.multipliers, [len(model.shifted)])
         model.limits.pairs["multiplier"][has_row] = of_rows[: np.count_nonzero(has_row)]
+        if len(model.ends):  # a node's price includes what its demand does after the outages
+            after_outages = times(model.limits.by_demand.T, model.limits.pairs["multiplier"])
+            variables = Variables(solved.x[0], self._state.data.n_nodes)
+            variables.lam_p[model.ends] += after_outages.real
+            variables.lam_q[model.ends] += after_outages.imag
         points = solved._replace(controls=solved.controls[:, : len(own)].copy())
         reactions = self._reactions.as_solved(solved.controls[0, len(own) :], self._is_free)
         end = variables_of(points, reactions.take(self._is_free))
