@@ -71,7 +71,7 @@ class OperatingRules:
     `remedies` says what happens after an outage, and `shedding_price` lets normal states shed load too.
     `ratings` are the branches' limits, if not just the grid's, and `emergency` has the others after an outage.
     `secured` are the outages that a normal state must survive as it is; with `is_rough`, the cost of that is estimated
-    in a few rounds, as will do for a search.
+    in a few rounds, as will do for a search. A state that `is_one_of_many` is secured less closely than one alone.
     """
 
     remedies: Contingencies | None = None
@@ -82,6 +82,7 @@ class OperatingRules:
     emergency: EmergencyLimits | None = None
     secured: OutageCases | None = None
     is_rough: bool = False
+    is_one_of_many: bool = False
 
     @property
     def prices_violations(self) -> bool:

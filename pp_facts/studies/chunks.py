@@ -52,6 +52,7 @@ def problem_of(grid: StudyGrid, formulator: Formulator, table: StateTable, rules
         formulation = formulator.of_rows(np.arange(len(formulator.scenario)))
         return InMemoryProblem(grid, formulator, table, Problem.of(grid, formulation, table, rules), Pool.THREADS)
 
+    rules = replace(rules, is_one_of_many=True)
     first_states = _build(grid, formulator, table.take(np.arange(min(len(table), 2))), rules)
     problem = ChunkedProblem(grid, formulator, table, first_states, Pool.THREADS)
     is_mostly_python = needs_refinement(first_states.data)

@@ -22,7 +22,8 @@ _USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60, corrects=True)
 # Its poor steps come from kinks, which no correction mends.
 _LARGE = 1e5
 _OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, screens=True, rough_rounds=2)
-# One of a long study's many states starts from a like one, at about its optimum. Its first step aims this far inside
+_ONE_OF_MANY = Precision(of_cost=2e-5, of_excess=2e-4, patience=10, corrects=True)
+# Most of a long study's states start from a like one, at about its optimum. Its first step aims this far inside
 # the limits, per unit, if that costs no more than so many of its tolerances.
 _FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3, corrects=True)
 _FIRST_ROOM = (1e-3, 3.0)
@@ -69,7 +70,9 @@ def secure(
 
 def _precision(state: SecuredState) -> Precision:
     is_large = len(state.cases) * state.data.n_nodes > _LARGE
-    return _OF_A_LARGE_GRID if is_large else _USUAL
+    if is_large:
+        return _OF_A_LARGE_GRID
+    return _ONE_OF_MANY if state.data.rules.is_one_of_many else _USUAL
 
 
 def _from_an_optimum(state: SecuredState, optimise: Optimise, controls: Array, warm: Points | None) -> Secured:
