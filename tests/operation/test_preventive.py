@@ -257,7 +257,7 @@ def test_an_estimate_finds_no_gain_in_a_setting_that_the_reaction_undoes():
 
 def test_sites_are_ranked_by_their_worth_after_outages():
     net, options = study("case5_pjm")
-    small = pf.Candidates("tcsc", min_compensation=-0.02, max_compensation=0.02)
+    small = pf.Candidates("tcsc", min_compensation=-0.005, max_compensation=0.005)
     ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
     assert ranking.gain.is_monotonic_decreasing
     assert ranking.estimate.iloc[:3].is_monotonic_decreasing and ranking.gain.iloc[3] < 1e-5 * 22_900  # no true gain

@@ -1,5 +1,7 @@
 """Secures one state: where the rounds start, how far they go, and what they return."""
 
+import math
+
 import numpy as np
 
 from pp_facts.elements.control_models import IS_DISC
@@ -9,7 +11,7 @@ from pp_facts.kernels.views import Variables
 from pp_facts.operation.limits.additions import Extras
 from pp_facts.operation.limits.reactions import Reactions, can_react
 from pp_facts.operation.limits.security import NO_SECURITY, Security
-from pp_facts.operation.pairs import SIDE, among, excess, look_up, payer
+from pp_facts.operation.pairs import SIDE, among, excess, is_broken, look_up, payer
 from pp_facts.operation.preventive.descent import Descent, Precision
 from pp_facts.operation.preventive.model import Modeller
 from pp_facts.operation.preventive.position import Position, merit_of
@@ -29,6 +31,8 @@ _FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping
 _FIRST_ROOM = (1e-3, 3.0)
 # If it takes more rounds, the two were not alike, and it has probably ended in a poorer optimum than it would alone.
 _UNLIKE_ROUNDS = 11
+# The first price of excess is at least this share of a marginal cost. At a lower one the rounds stay in a collapse.
+_FIRST_PRICE = 1 / 3
 # A way past the machines' limits is tried if it promises so many tolerances, and for so many rounds.
 _ESCAPE = (10.0, 4)
 
@@ -80,18 +84,42 @@ def _from_an_optimum(state: SecuredState, optimise: Optimise, controls: Array, w
     start = optimise(controls, warm, Extras())
     if start.outcome["status"][0] != OPTIMAL:
         return start, NO_SECURITY
-    descent = Descent(state, optimise, Modeller(), _precision(state))
+    precision = _precision(state)
+    first, *later = _price_ladder(state, start) if precision is _USUAL else [state.price]
+    descent = Descent(state.at_price(first), optimise, Modeller(), precision)
     best = descent.position(start, Reactions())
-    if best.merit <= start.outcome["cost"][0] and not len(controls):
-        return _result(descent, best)
+    if best.merit <= start.outcome["cost"][0] and not len(controls):  # it is secure, at any price
+        return _result(descent, best._replace(pairs=state.priced(best.pairs)))
     # Most cheap units are at their maximum, and an outage only keeps them there until they have come down a little.
     if step := descent.step_from(best, sticky=(False, True)):
         trial = descent.position(step.points, step.reactions)
         best = trial if trial.merit < best.merit else best
+    best = _thoroughly(descent, best)
+    for price in later:
+        if price == state.price or is_broken(best.pairs).any():
+            descent = Descent(state.at_price(price), optimise, Modeller(), precision)
+            descent.incumbent = descent.position(best.points, best.reactions)
+            best = _thoroughly(descent, descent.incumbent)
+    return _result(descent, best)
+
+
+def _price_ladder(state: SecuredState, start: Points) -> list[float]:
+    """Powers of ten from about a marginal cost, and last the state's own.
+
+    The minimum that the rounds find depends on their way. On this one, a higher price goes on from where a lower one
+    has ended, and so leaves no more excess.
+    """
+    marginal_cost = start.outcome["price"][0] / state.data.grid.sn_mva
+    first = math.ceil(math.log10(_FIRST_PRICE * marginal_cost))
+    powers = range(first, max(math.ceil(math.log10(state.price)), first + 1))
+    return list(dict.fromkeys([*(10.0**power for power in powers), state.price]))
+
+
+def _thoroughly(descent: Descent, best: Position) -> Position:
     best = descent.descend(best)
-    if _precision(state) is _USUAL:
+    if descent.precision is _USUAL:
         best = _past_the_limits(descent, best)
-    return _result(descent, _to_the_end(descent, best))
+    return _to_the_end(descent, best)
 
 
 def _past_the_limits(descent: Descent, best: Position) -> Position:

@@ -1,5 +1,6 @@
 """What all sweeps of one state have in common: its areas and machines, and its limits after outages."""
 
+import copy
 from concurrent.futures import Executor
 
 import numpy as np
@@ -64,6 +65,17 @@ class SecuredState:
         self.limits = self._limits()
         self.sides = SIDE[self.limits["kind"]]
 
+    def at_price(self, price: float) -> "SecuredState":
+        other = copy.copy(self)
+        other.price = price
+        other.limits = other.priced(self.limits)
+        return other
+
+    def priced(self, pairs: Array) -> Array:
+        pairs = pairs.copy()
+        pairs["price"] = self.price * mva_per_unit(pairs, self.data.grid.sn_mva)
+        return pairs
+
     def _machines(self) -> Array:
         data = self.data
         cases = self.cases
@@ -110,8 +122,7 @@ class SecuredState:
         limits = new_pairs(
             0, np.repeat(kinds, list(map(len, sites))), np.concatenate(sites), np.nan, np.concatenate(bounds)
         )
-        limits["price"] = self.price * mva_per_unit(limits, self.data.grid.sn_mva)
-        return limits
+        return self.priced(limits)
 
     def q_range(self, active_powers: Array) -> Array:
         """As (lower or upper, injection): what each can feed in, while it feeds in this active power."""
