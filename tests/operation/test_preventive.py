@@ -259,10 +259,9 @@ def test_sites_are_ranked_by_their_worth_after_outages():
     net, options = study("case5_pjm")
     small = pf.Candidates("tcsc", min_compensation=-0.005, max_compensation=0.005)
     ranking = pf.rank_sites(net, devices=small, economics=None, **options).dropna(subset="gain")
-    assert ranking.gain.is_monotonic_decreasing
-    assert ranking.estimate.iloc[:3].is_monotonic_decreasing and ranking.gain.iloc[3] < 1e-5 * 22_900  # no true gain
+    assert ranking.estimate.is_monotonic_decreasing and ranking.gain.is_monotonic_decreasing
     assert ranking.estimate.iloc[0] == pytest.approx(ranking.gain.iloc[0], rel=0.01)
-    assert (ranking.estimate > ranking.gain).iloc[3:].all()  # these soon meet another limit
+    assert ranking.estimate.iloc[:4].tolist() == pytest.approx(ranking.gain.iloc[:4].tolist(), rel=0.1)
 
 
 @pytest.mark.parametrize(

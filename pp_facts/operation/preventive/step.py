@@ -25,7 +25,8 @@ _REACTION_PRICE = 2e-5
 _VOLTAGE_WEIGHT = 200.0
 _SETTING_WEIGHT = 10.0
 _DISC_WEIGHT = 100.0
-_LEAST_RANGE = 0.01
+# A narrower range weighs as this one. Else the rounds would end before a small device has moved.
+_LEAST_RANGE = 0.1
 # Each row costs the OPF a solve an iteration. Beyond so many, a voltage that is this far out has none of its own.
 _FEW_ROWS = 48
 _FAR_BROKEN = 0.01
