@@ -60,13 +60,20 @@ def optima() -> Rows:
         yield name, *(f"{cost:,.2f}" for cost in costs), f"{ratio:.1f}×"
 
 
+def verified(net: Any, outages: pf.Contingencies) -> Any:
+    result = pf.evaluate(net, contingencies=outages, **APPARENT)
+    assert result.feasible  # this runs the replay
+    return result
+
+
 def large_grids() -> Rows:
+    verified(case("case14_ieee", 130), preventive())
     for name in ("case500_goc", "case2383wp_k"):
         net = case(name, 130)
         peer = fastest(reference.build(reference.read_case(reference.pglib(name))).solve, 1.0, 2)
         for monitor, target in (("flows", 4), ("all", 8)):
             outages = preventive(monitor=monitor)
-            seconds, result = timed(partial(pf.evaluate, net, contingencies=outages, **APPARENT))
+            seconds, result = timed(partial(verified, net, outages))
             costs = (f"{cost:,.0f}" for cost in (result.objective, result.unsecured.cost.sum()))
             yield name, monitor, f"{seconds:.1f}", f"{peer:.2f}", f"{seconds / peer:.1f}", target, *costs
 

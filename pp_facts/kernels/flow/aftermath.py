@@ -52,7 +52,7 @@ class Sharing(NamedTuple):
     undone: Array
     stages: Array
     is_distributed: bool
-    releases: int
+    releases: Array
 
 
 @inner
@@ -269,7 +269,7 @@ def _judge(lanes: Lanes, lane: int, members: Members, sharing: Sharing, toleranc
 
     released = False
     is_decided = error < max(_DECIDED, tolerance)
-    for i in range(len(roles) if is_decided and progress["rounds"] < sharing.releases else 0):
+    for i in range(len(roles) if is_decided and progress["rounds"] < sharing.releases[m] else 0):
         if roles[i]["slack"]:
             node = np.int64(machines[i]["node"])
             if _release_machines(lanes, lane, points, node) >= tolerance:

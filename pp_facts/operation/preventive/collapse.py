@@ -9,6 +9,7 @@ import numpy as np
 
 from pp_facts.kernels.flow.aftermath import MOST_RELEASES
 from pp_facts.kernels.records import Array
+from pp_facts.kernels.simd import LANES
 
 if TYPE_CHECKING:
     from pp_facts.operation.preventive.sweep import Solved, Sweep
@@ -48,14 +49,22 @@ def critical_points(sweep: "Sweep", last: "Solved") -> "Solved":
     critical = last.take(np.arange(len(last.outages)))
     rows = np.flatnonzero(~last.diverged)
     both_sides = np.r_[last.left, last.left - 0.5**_HALVINGS].reshape(2, -1)
-    for releases in range(MOST_RELEASES):
-        if not (count := len(rows)):
-            break
-        both = sweep.attempt(np.tile(last.outages[rows], 2), both_sides[:, rows].ravel(), releases=releases)
-        differs = both.members.holds[:count] != both.members.holds[count:]
-        switched = differs.any(axis=1)
-        critical.deciding[rows[switched]] &= differs[switched]
-        is_later = ~switched & ~both.diverged[:count]
-        critical.put(rows[is_later], both.take(np.flatnonzero(is_later)))
-        rows = rows[~switched & ~both.diverged[count:]]
+    first_turn = 0
+    while len(rows) and first_turn < MOST_RELEASES:
+        # Few outages leave lanes for the next turns.
+        turns = np.arange(first_turn, min(first_turn + max(LANES // (2 * len(rows)), 1), MOST_RELEASES))
+        turn, side, row = (axis.ravel() for axis in np.meshgrid(turns, (0, 1), rows, indexing="ij"))
+        solved = sweep.attempt(last.outages[row], both_sides[side, row], releases=turn)
+        holds, diverged = solved.members.holds, solved.diverged
+        together = np.ones(len(rows), bool)
+        for here, beyond in np.arange(len(row)).reshape(len(turns), 2, len(rows)):
+            differs = holds[here] != holds[beyond]
+            switched = together & differs.any(axis=1)
+            critical.deciding[rows[switched]] &= differs[switched]
+            together &= ~switched
+            is_later = together & ~diverged[here]
+            critical.put(rows[is_later], solved.take(here[is_later]))
+            together &= ~diverged[beyond]
+        rows = rows[together]
+        first_turn += len(turns)
     return critical

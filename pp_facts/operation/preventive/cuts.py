@@ -9,7 +9,7 @@ from pp_facts.operation.limits.cuts import Cuts
 from pp_facts.operation.limits.reactions import Reactions, can_react
 from pp_facts.operation.pairs import excess
 from pp_facts.operation.preventive.linearisation import STICKY, linearise
-from pp_facts.operation.preventive.sweep import Sweep
+from pp_facts.operation.preventive.sweep import Sweep, in_batches
 
 # With many variables, a slope below this share of its cut's largest is left out. With few, one below its square.
 _NEGLIGIBLE_SLOPE = 1e-4
@@ -52,8 +52,8 @@ def make_cuts(
             variables += sweep.devices.in_variables(settings)
         slopes[batch] = _thinned(variables, points.x.shape[1])
 
-    size = max(sweep.batch_size // 4, LANES)  # a member has more arrays here
-    sweep.in_batches(fill_in, in_order, size)
+    size = max(sweep.batch_size // (2 * LANES), 1) * LANES  # a member has more arrays here
+    sweep.for_each(fill_in, in_batches(in_order, size))
     cuts = Cuts(pairs, np.zeros(len(pairs)), slopes, after, by_demand)
     return cuts._replace(constant=np.where(across, 0.0, excess(pairs)) - values_at(cuts, points, sweep.reactions))
 

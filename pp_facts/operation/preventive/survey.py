@@ -22,7 +22,7 @@ from pp_facts.operation.pairs import (
     new_pairs,
 )
 from pp_facts.operation.preventive.collapse import weighted_lack
-from pp_facts.operation.preventive.sweep import Solved, Sweep, sum_by_area
+from pp_facts.operation.preventive.sweep import Solved, Sweep, in_batches, sum_by_area
 from pp_facts.workers.deadline import stop_if_due
 
 # So many of a limit's worst outages are noted, if they come this near: to a flow's limit as a share, or else per unit.
@@ -30,7 +30,7 @@ _WORST_FEW = 3
 _NEAR_FLOW = 0.1
 _NEAR = 0.01
 # The mismatch of a screening, per unit. Most of an exact power flow goes to machines that let go for less than this.
-_ROUGHLY = 1e-3
+_ROUGHLY = 5e-3
 
 # Voltages fall ever faster towards a collapse. So their excess is read this share of the way before, and enlarged.
 _BEFORE_COLLAPSE = 0.02
@@ -47,19 +47,25 @@ class Survey(NamedTuple):
 def survey(sweep: Sweep, outages: Array, wanted: Array = NO_PAIRS) -> Survey:
     """The worst pairs of each limit, and the `wanted` ones, after these outages. They must come in rising order."""
 
+    keep = sweep.can_keep(len(outages))
+
     def of_batch(batch: Array) -> Survey:
         stop_if_due()
-        solved = sweep.solve(batch)
+        solved = sweep.solve(batch, keep)
         collapsed = np.flatnonzero(solved.has_collapsed)
         collapses = _collapses(sweep, solved.take(collapsed)) if len(collapsed) else NO_PAIRS
         return _of_batch(sweep, solved, wanted, collapses)
 
     if not len(outages):
         return Survey(NO_PAIRS, WorstLoadings.none(len(sweep.state.in_grid)))
-    if len(outages) <= sweep.batch_size:
+    if len(outages) <= sweep.batch_size // 2:
         return of_batch(outages)
-    pairs, worst = zip(*sweep.in_batches(of_batch, outages), strict=True)
-    return Survey(_worst_few(join_records(pairs), wanted), WorstLoadings.of_all(worst))
+    # A collapse takes as long as a batch of others, so the known ones come first and apart.
+    is_slow = among(outages, wanted["outage"][wanted["kind"] == int(Limit.SOLUTION)])
+    batches = [*np.array_split(outages[is_slow], 2), *in_batches(outages[~is_slow], sweep.batch_size)]
+    pairs, worst = zip(*sweep.for_each(of_batch, [batch for batch in batches if len(batch)]), strict=True)
+    pairs = _worst_few(join_records(pairs), wanted)
+    return Survey(pairs[pairs["key"].argsort()], WorstLoadings.of_all(worst))
 
 
 def screen(sweep: Sweep, outages: Array) -> Array:
@@ -71,7 +77,7 @@ def screen(sweep: Sweep, outages: Array) -> Array:
         failed = batch[solved.diverged]
         return _of_batch(sweep, solved, NO_PAIRS, new_pairs(failed, Limit.SOLUTION, failed, 1.0, 0.0)).pairs
 
-    return _worst_few(join_records(sweep.in_batches(of_batch, outages)), NO_PAIRS)
+    return _worst_few(join_records(sweep.for_each(of_batch, in_batches(outages, sweep.batch_size))), NO_PAIRS)
 
 
 def _worst_few(pairs: Array, wanted: Array) -> Array:

@@ -26,8 +26,9 @@ from pp_facts.operation.preventive.state import SecuredState
 _TOLERANCE = 1e-8
 # Losses that several machines share settle only linearly, and slowly in a stressed grid.
 _ITERATIONS = 50
-# Nodes over all members that are in memory at once.
-_NODES_A_BATCH = 300_000
+# Nodes over all members of a batch, which then fits the cache; and of those that a sweep keeps, for their cuts.
+_NODES_A_BATCH = 120_000
+_NODES_KEPT = 800_000
 
 
 class Solved(NamedTuple):
@@ -60,6 +61,10 @@ class Solved(NamedTuple):
         return (self.left > 0) | self.diverged
 
 
+def in_batches(items: Array, size: int) -> list[Array]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
 def sum_by_area(values: Array, areas: Array, count: int) -> Array:
     """As (member, area), from a row of `areas` for each. A last column, which `GONE` indexes, has the rest."""
     cells = (count + 1) * np.arange(len(areas))[:, None] + areas % (count + 1)
@@ -75,7 +80,7 @@ class Sweep:
         self.data = data = state.data
         self.cases = cases = state.cases
         self.reactions = reactions
-        self._latest: Solved | None = None
+        self._kept: list[Solved] = []
         self._left = np.zeros(len(cases))
         self.variables = Variables(points.x[0], data.n_nodes)
         self.solved_controls = points.controls[0].reshape(data.copies, -1)[0]
@@ -142,15 +147,17 @@ class Sweep:
     def batch_size(self) -> int:
         return max(_NODES_A_BATCH // self.data.n_nodes // LANES, 1) * LANES
 
-    def in_batches(self, work: Callable[[Array], Any], items: Array, size: int | None = None) -> list[Any]:
+    def for_each(self, work: Callable[[Array], Any], batches: list[Array]) -> list[Any]:
         """On any threads that are idle."""
-        size = size or self.batch_size
-        batches = [items[first : first + size] for first in range(0, len(items), size)]
         threads = self.state.threads
         return list((threads.map if threads and len(batches) > 1 else map)(work, batches))
 
-    def solve(self, outages: Array) -> Solved:
-        """The outages must come in rising order."""
+    def can_keep(self, count: int) -> bool:
+        """Whether the power flows of so many more outages may stay in memory."""
+        return (count + sum(len(solved.outages) for solved in self._kept)) * self.data.n_nodes <= _NODES_KEPT
+
+    def solve(self, outages: Array, keep: bool = False) -> Solved:
+        """The outages must come in rising order. Those to `keep` need not be solved again by `solve_each`."""
         solved = self.attempt(outages, self._left[outages])
         has_sssc = (self.devices.controls["model"] == QUADRATURE_VOLTAGE).any()
         if has_sssc and len(failed := np.flatnonzero(solved.diverged)):
@@ -158,32 +165,49 @@ class Sweep:
         if len(failed := np.flatnonzero(solved.diverged)):
             self._left[outages[failed]] = share_left(self, outages[failed])
             solved.put(failed, self.attempt(outages[failed], self._left[outages[failed]]))
-        self._latest = solved
+        if keep:
+            self._kept.append(solved)
         return solved
 
     def solve_each(self, outages: Array) -> Solved:
         """A member for each, though they may repeat and come in any order. A collapse is at its critical point."""
-        latest = self._latest
-        if latest is None or not among(outages, latest.outages).all():
-            latest = self.solve(np.unique(outages))
-        each = latest.take(latest.outages.searchsorted(outages))
+        each = self._from_those_kept(outages)
+        if each is None:
+            solved = self.solve(np.unique(outages))
+            each = solved.take(solved.outages.searchsorted(outages))
         if len(collapsed := np.flatnonzero(each.left)):
             each.put(collapsed, critical_points(self, each.take(collapsed)))
         return each
+
+    def _from_those_kept(self, outages: Array) -> Solved | None:
+        each = None
+        missing = np.ones(len(outages), bool)
+        for solved in reversed(self._kept):
+            rows = np.flatnonzero(missing & among(outages, solved.outages))
+            places = solved.outages.searchsorted(outages).clip(max=len(solved.outages) - 1)
+            if each is not None:
+                each.put(rows, solved.take(places[rows]))
+            elif len(rows):
+                each = solved.take(places)
+            missing[rows] = False
+            if not missing.any():
+                return each._replace(outages=outages) if each else None
+        return None
 
     def attempt(
         self,
         outages: Array,
         left: Array,
         turned: bool = False,
-        releases: int = MOST_RELEASES,
+        releases: Array | int = MOST_RELEASES,
         tolerance: float = _TOLERANCE,
     ) -> Solved:
         """With these shares of the way `left` (`collapse.py`), and any SSSC's current `turned` round."""
         variants = self.cases.variant[outages]
         roles = self._roles(variants)
         stages = np.empty((len(outages), 2, len(self.machines)), STAGE)
-        sharing = Sharing(self.machines, roles, left, stages, bool(self.cases.slack_weight.any()), releases)
+        most_releases = np.zeros(len(outages), int) + releases
+        sharing = Sharing(self.machines, roles, left, stages, bool(self.cases.slack_weight.any()), most_releases)
 
         def run(nodes: Array) -> Members:
             members = self._members(outages, nodes, turned)
