@@ -64,8 +64,8 @@ def survey(sweep: Sweep, outages: Array, wanted: Array = NO_PAIRS) -> Survey:
     is_slow = among(outages, wanted["outage"][wanted["kind"] == int(Limit.SOLUTION)])
     batches = [*np.array_split(outages[is_slow], 2), *in_batches(outages[~is_slow], sweep.batch_size)]
     pairs, worst = zip(*sweep.for_each(of_batch, [batch for batch in batches if len(batch)]), strict=True)
-    pairs = _worst_few(join_records(pairs), wanted)
-    return Survey(pairs[pairs["key"].argsort()], WorstLoadings.of_all(worst))
+    noted = _worst_few(join_records(pairs), wanted)
+    return Survey(noted[noted["key"].argsort()], WorstLoadings.of_all(worst))
 
 
 def screen(sweep: Sweep, outages: Array) -> Array:
