@@ -11,7 +11,7 @@ from pp_facts.kernels.views import Variables
 from pp_facts.operation.limits.additions import Extras
 from pp_facts.operation.limits.reactions import Reactions, can_react
 from pp_facts.operation.limits.security import NO_SECURITY, Security
-from pp_facts.operation.pairs import SIDE, among, excess, is_broken, look_up, payer
+from pp_facts.operation.pairs import SIDE, Limit, among, excess, is_broken, look_up, payer
 from pp_facts.operation.preventive.descent import Descent, Precision
 from pp_facts.operation.preventive.model import Modeller
 from pp_facts.operation.preventive.position import Position, merit_of
@@ -95,6 +95,8 @@ def _from_an_optimum(state: SecuredState, optimise: Optimise, controls: Array, w
         trial = descent.position(step.points, step.reactions)
         best = trial if trial.merit < best.merit else best
     best = _thoroughly(descent, best)
+    if precision is _USUAL and (best.pairs["kind"] == int(Limit.SOLUTION)).any():
+        later.insert(0, first)  # the rounds stall at a collapse's cliffs, and new ones often get further
     for price in later:
         if price == state.price or is_broken(best.pairs).any():
             descent = Descent(state.at_price(price), optimise, Modeller(), precision)
