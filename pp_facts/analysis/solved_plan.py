@@ -31,7 +31,7 @@ SETTINGS = WhatIfSettings()
 
 
 class Asked(NamedTuple):
-    """What the call for a plan has said, and its study does not. That has its waivers as a table."""
+    """The arguments of `allocate` that a plan's study does not keep. It has a table in place of "unsecurable"."""
 
     waives_unsecurable: bool = False
     n_jobs: int | None = None

@@ -48,6 +48,7 @@ def _match(data: dict[str, Any], states: StateSet, search: SearchOptions) -> Mat
     if stored.get("search") != digest([of_the_search]) or stored.get("study") not in [digest([form]) for form in forms]:
         return Match.OTHER
     if data["version"] > 1:
+        # These formats told None from NaN.
         same_net = stored.get("net") == digest(net_tables(states.grid.net, lambda values: values.astype(str).tolist()))
         return match_of(same_net, stored.get("model") == digest(model_arrays(states)))
     if stored.get("net") != digest(_net_arrays(states.grid)):

@@ -40,7 +40,7 @@ ScenariosLike: TypeAlias = Scenarios | pd.DataFrame | Mapping[str, Sequence[floa
 ContingenciesLike: TypeAlias = Contingencies | OutagesLike
 # Per MVA and hour. An assumption, at the low end of the penalties at which market operators let a constraint break.
 USUAL_VIOLATION_PRICE = 1000.0
-# The room that a waiver leaves, in each round of settling them. It grows, lest the optimum creep after it for ever.
+# The room that a waiver leaves, in each round of settling them. It grows, or the optimum would keep following it.
 _WAIVER_ROOM = (1, 1, 3, 6, 10, 10)
 
 
@@ -186,7 +186,7 @@ class StudyDefinition:
 
     @cached_property
     def _settled(self) -> "StudyDefinition":
-        """Itself, with all that is decided once on the net without a plan as plain data."""
+        """Itself, with the waivers and a hosting's shares as plain data. Both are found on the net without a plan."""
         study = self._with_waivers(lambda trying: trying._base)
         objective = study.objective._settled(len(study._problem), lambda own: study._derived(objective=own)._base)
         return study if objective is study.objective else study._alike(objective=objective)

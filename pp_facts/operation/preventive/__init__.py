@@ -21,7 +21,7 @@ power flows then give the true merit there. A step that lowers it is taken, and 
 a stronger damping. That is the proximal bundle method of Kiwiel, "Proximity Control in Bundle Methods for Convex
 Nondifferentiable Minimization". Reactive limits put kinks and jumps into the merit, so its minimum is a local one.
 
-1. `securing.py` chooses the start and the precision, and `descent.py` runs the rounds.
+1. `securing.py` chooses the start, the precision and the steps of the price, and `descent.py` runs the rounds.
 2. `sweep.py` runs the power flows, with the limits and machines of `state.py` and the `devices.py` after an outage.
 3. `survey.py` finds each limit's worst pairs, and `position.py` makes the merit of them.
 4. `model.py` chooses the pairs. `linearisation.py` gives their slopes, and `cuts.py` makes cuts of those.

@@ -196,6 +196,7 @@ def _add_injections(sweep: Sweep, solved: Solved, linear: Linear, own_power: Arr
         of_islands = sum_by_area(main, np.broadcast_to(island[cases.machines], main.shape), cases.parts.most)
         slope.real += of_islands[:, island] - np.take_along_axis(of_lost, areas, axis=1)
 
+    # At the ends of a device that reacts, the grid's slopes leave the injections out.
     slope -= at_nodes * sweep.devices.is_at_an_end[injections.node]
 
     row = data.table.row[sweep.state.k]

@@ -24,8 +24,9 @@ _USUAL = Precision(of_cost=1e-6, of_excess=5e-5, patience=60, corrects=True)
 # Its poor steps come from kinks, which no correction mends.
 _LARGE = 1e5
 _OF_A_LARGE_GRID = Precision(of_cost=1e-5, of_excess=1e-4, patience=8, screens=True, rough_rounds=2)
+# A long study's states that have no like one to start from.
 _ONE_OF_MANY = Precision(of_cost=2e-5, of_excess=2e-4, patience=10, corrects=True)
-# Most of a long study's states start from a like one, at about its optimum. Its first step aims this far inside
+# The others start from a like state, at about their optimum. The first step aims this far inside
 # the limits, per unit, if that costs no more than so many of its tolerances.
 _FROM_A_LIKE_STATE = Precision(of_cost=1e-4, of_excess=1e-3, patience=2, damping=3e-3, corrects=True)
 _FIRST_ROOM = (1e-3, 3.0)

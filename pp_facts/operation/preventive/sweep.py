@@ -180,6 +180,7 @@ class Sweep:
         return each
 
     def _from_those_kept(self, outages: Array) -> Solved | None:
+        """A member for each, gathered from the batches that were kept. None if any is missing."""
         each = None
         missing = np.ones(len(outages), bool)
         for solved in reversed(self._kept):

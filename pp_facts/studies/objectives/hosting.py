@@ -19,7 +19,7 @@ from pp_facts.studies.objectives.sides import as_buses
 from pp_facts.studies.problem import StudyProblem, StudySolution
 
 _TABLES = {"load": "load", "generation": "sgen"}
-# The best shares are sought to this part of the power, in so many solves, each read in so many of its worst states.
+# The search for the best shares: its relative gap, its most solves, and the worst states of each that give a plane.
 _TOLERANCE = 1e-4
 _MOST_SOLVES = 30
 _STATES_READ = 8
