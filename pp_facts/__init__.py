@@ -20,7 +20,7 @@ from pp_facts.operation.emergency import Monitor
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.opf import runopp
 from pp_facts.plan import Plan
-from pp_facts.studies.objectives import Hosting, Redispatch, Transfer
+from pp_facts.studies.objectives import Hosting, Redispatch, Transfer, Weighted
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.study import Study
 from pp_facts.transfer import Continuation, LinearAtc, continuation, linear_atc
@@ -43,6 +43,7 @@ __all__ = [
     "Scenarios",
     "Study",
     "Transfer",
+    "Weighted",
     "__version__",
     "allocate",
     "check",

@@ -109,8 +109,9 @@ def allocate(
     Parameters
     ----------
     objective : "cost" (generation cost less demand benefit, per hour), "welfare" (its negative), "losses" (MW),
-        "redispatch" (the cost of leaving the schedule; `Redispatch` takes other prices), "loadability" (times today's
-        load), a `Transfer`, a function of the solved state to minimise, or an `Objective`.
+        "voltage_deviation" (the sum of |V − 1|), "redispatch" (the cost of leaving the schedule; `Redispatch` takes
+        other prices), "loadability" (times today's load), a `Transfer`, a `Weighted` sum of these, a function of the
+        solved state to minimise, or an `Objective`.
     devices : kinds by name, or `Candidates`. By default TCSC, TCPST, UPFC and SVC, on all lines and buses.
     max_devices : at most; fewer or none where a device does not pay.
     economics : prices and financing. None makes devices free. Where the objective is not money, prices only
@@ -131,7 +132,8 @@ def allocate(
         zero, on the convex hull of its cost.
     method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
         "sensitivity", or an object from `pp_facts.search`, or your own.
-    evaluator : "opf": an OPF picks dispatch and settings. "pf": they are genes, scored by power flows.
+    evaluator : "opf": an OPF picks dispatch, settings and sizes. "rating": the sizes are genes. "pf": all are genes,
+        scored by power flows.
     engine : "numba", or "pandapower" to score candidates with pandapower's own solvers.
     seed : the same seed gives the same plan, whatever the workers.
     time_limit, max_evaluations : seconds, and distinct candidates, after which the best plan so far is checked

@@ -245,7 +245,7 @@ def _by_name(methods: Iterable[MethodLike]) -> dict[str, MethodLike]:
 
 
 def _reached(plan: Plan) -> float:
-    by_genes = (plan.history.stage == GENOMES).any()
+    by_genes = plan.history.stage.str.startswith(GENOMES).any()
     return plan.search_objective if by_genes else plan.objective
 
 

@@ -71,7 +71,7 @@ def _merit(row: Alternative) -> tuple[bool, float, float]:
 def _row(states: StateSet, plan: str, costs: DeviceCosts, saved: tuple[float, float], feasible: bool) -> Alternative:
     """`saved` is before the price, in the objective's unit: as a plain mean of the years, and as a discounted one."""
     plain, discounted = saved
-    gain = plain - costs.hourly if states.objective.money else plain
+    gain = plain - states.objective.money_weight * costs.hourly
     npv = discounted / (states.capital_charge or math.nan) - costs.present
     return Alternative(plan, costs.investment, gain, npv, feasible)
 

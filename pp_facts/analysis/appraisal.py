@@ -98,7 +98,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
     with_plan, without_plan, gain = objectives_of(answer, plan.before, after)
     if not after.feasible:
         with_plan = gain = math.nan
-    reported = _reporter(answer.sizer.scoring, answer.scored, with_plan, states.is_discounted)
+    reported = _reporter(answer.sizer.scoring, answer.scored, with_plan)
     return PlanResult(
         devices=plan.table.copy(),  # the user's to edit
         objective_name=states.objective.name,
@@ -122,7 +122,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         method=method_name(plan.search.method),
         evaluations=evaluations.evaluations,
         seconds=math.nan,
-        history=evaluations.history(reported),
+        history=_history(evaluations, reported, answer.sizer.scoring),
         runners_up=_runners_up(choice, with_plan),
         search_objective=reported(choice.genome_score) if choice.genome_score else math.nan,
         versions=dict(_versions()),
@@ -154,8 +154,9 @@ def _gains_a_penalty(plan: SolvedPlan) -> bool:
 
 
 def gain_unit_of(objective: Objective, unit: str) -> tuple[str, float] | None:
-    """None where the objective is a gain for the money already."""
-    return None if objective.per_investment else objective.gain_unit or (unit or "unit", 1.0)
+    """None where the objective is a gain for the money already, or a sum that holds the price."""
+    counts_the_price = objective.per_investment or (objective.money_weight and not objective.money)
+    return None if counts_the_price else objective.gain_unit or (unit or "unit", 1.0)
 
 
 def _price_caveats(search: SearchOptions) -> list[str]:
@@ -172,14 +173,24 @@ def _versions() -> dict[str, str]:
     return {"pp_facts": __version__, **others}
 
 
-def _reporter(scoring: Scoring, answer: PlanScore, objective: float, is_offset: bool) -> Callable[[PlanScore], float]:
+def _reporter(scoring: Scoring, answer: PlanScore, objective: float) -> Callable[[PlanScore], float]:
     """Turns scores into figures that compare with the plan's `objective`.
 
-    A score `is_offset` from that figure if it is of a sample, or weighs several years by their present value. Other
-    plans then stand from the objective as far as their scores do from the answer's.
+    A score is offset from that figure if it is of a sample, weighs several years by their present value, or lacks the
+    CBM. So other plans stand from the objective as far as their scores do from the answer's.
     """
-    offset = objective - scoring.objective(answer) if is_offset and math.isfinite(objective) else 0.0
+    offset = objective - scoring.objective(answer) if math.isfinite(objective) and answer.feasible else 0.0
     return lambda scored: scoring.objective(scored) + offset
+
+
+def _history(evaluations: EvaluationCache, reported: Callable[[PlanScore], float], scoring: Scoring) -> pd.DataFrame:
+    """With the `fitness` too, where the search has optimised another quantity than the plan shows."""
+    steps = evaluations.history()
+    rows = [(count, reported(scored), scored.feasible, stage) for count, stage, scored in steps]
+    history = pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
+    if any(scored.left_out for *_, scored in steps) and not scoring.states.objective.per_investment:
+        history["fitness"] = [scoring.fitness(scored) for *_, scored in steps]
+    return history
 
 
 def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
@@ -188,9 +199,8 @@ def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
     known = choice.finalists.known
     catalogue = sizer.catalogue
     answer = choice.answer
-    is_estimated = sizer is not answer.sizer
-    own_score = known[answer.plan] if is_estimated else answer.scored
-    reported = _reporter(sizer.scoring, own_score, objective, is_estimated or sizer.states.is_discounted)
+    own_score = answer.scored if sizer is answer.sizer else known[answer.plan]
+    reported = _reporter(sizer.scoring, own_score, objective)
 
     def is_a_rival(plan: Sites) -> bool:
         if not known[plan].feasible or set(plan) >= set(answer.plan):

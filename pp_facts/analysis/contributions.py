@@ -31,7 +31,7 @@ def contributions_table(plan: SolvedPlan) -> pd.DataFrame:
         gain = states.objective.sign * (without.figures["objective"] - with_all.figures["objective"])
         if states.is_sample and not math.isnan(gain):
             gain = scale * states.total(without._solution.cost - with_all._solution.cost) - fuel
-        charge = costs.hourly if money else 0.0
+        charge = states.objective.money_weight * costs.hourly
         is_needed = math.isnan(gain) and not equipment_mends(without)
         row = {"gain": gain, "net_gain": gain - charge, "needed": is_needed}
         if has_years:

@@ -92,7 +92,7 @@ class Evaluation:
         if not solution.feasible.all():
             return dict.fromkeys(("objective", *states.objective.figure_names), math.nan)
         cost = states.total(self._state_costs) + self._running_cost
-        if states.objective.money:  # by their hours, whatever the years weigh in a search
+        if states.objective.money_weight:  # by their hours, whatever the years weigh in a search
             cost = float(states.time_shares @ solution.cost) + self._running_cost
         figures = states.objective.figures(states.problem, solution, states.state_weights(solution), cost)
         return {"losses_mw": float(states.time_shares @ solution.losses) * states.grid.sn_mva, **figures}

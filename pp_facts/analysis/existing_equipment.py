@@ -61,7 +61,7 @@ def equipment_gains(plan: SolvedPlan, count: int | None = None) -> EquipmentGain
     gains = _operating_gains(plan.after, count or SETTINGS.usual_states)
     if objective.per_investment:
         return gains._replace(residual=gains.residual / (plan.costs.investment / MILLION or 1.0))
-    charge = plan.costs.hourly if objective.money else 0.0
+    charge = objective.money_weight * plan.costs.hourly
     return gains._replace(residual=gains.residual - plan.after._running_cost - charge)
 
 

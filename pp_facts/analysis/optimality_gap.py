@@ -34,7 +34,7 @@ def optimality_gap(plan: SolvedPlan, lower: float | None = None, most_work: floa
             return _none("the OPF with a device at every site does not converge")
         lower = bounded.lower
 
-    price = sizer.cost_model.weight * plan.costs.present if states.objective.money else 0.0
+    price = sizer.cost_model.weight * plan.costs.present if states.objective.money_weight else 0.0
     merit = states.cost_of(plan.after._solution).cost + plan.after._running_cost + price
     if refutes(states, merit, lower):
         return _none("the OPF with a device at every site ends in a local optimum, which this plan beats")

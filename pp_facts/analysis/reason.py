@@ -81,9 +81,11 @@ def _why_nothing(plan: SolvedPlan, choice: Choice) -> str:
 def _none_pays(sizer: Sizer) -> str:
     states = sizer.states
     no_device = "no device" if sizer.cost_model.budget is None else "no device within the budget"
-    if sizer.economics is None or not states.objective.money:
-        return f"{no_device} improves the {states.objective.name} by more than a negligible amount"
+    if sizer.economics is None or not states.objective.money_weight:
+        return f"{no_device} improves the objective by more than a negligible amount"
     verdict = f"{no_device} saves as much as it costs"
+    if not states.objective.money:  # a weighted sum
+        return verdict
     gain, price = candidate_sensitivities(sizer, states.base)
     nearest = int((gain / np.maximum(price, 1e-9)).argmax())
     if gain[nearest] > price[nearest]:  # the estimate promised more than the OPF found

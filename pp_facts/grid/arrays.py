@@ -306,6 +306,11 @@ class Grid:
         return np.where(flags(self.net.bus, "in_service", True), self.case.nodes(self.net.bus.index), -1)
 
     @cached_property
+    def buses_a_node(self) -> Array:
+        """How many each has: several behind closed switches, and none if it is internal."""
+        return np.bincount(self.bus_node[self.bus_node >= 0], minlength=len(self.nodes))
+
+    @cached_property
     def node_bus(self) -> Array:
         """The first bus of each node; −1 for an internal one."""
         buses = np.full(len(self.case.ppci["bus"]), -1)

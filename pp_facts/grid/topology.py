@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.linalg import SuperLU
 
 from pp_facts.kernels.records import Array
 
@@ -41,6 +42,16 @@ def admittance_matrix(branches: Array, shunt: Array) -> sparse.csc_matrix:
     values = np.concatenate([branches[name] for name in ("yff", "yft", "ytf", "ytt")])
     matrix = sparse.csc_matrix((values, (np.r_[f, f, t, t], np.r_[f, t, f, t])), shape=(len(shunt), len(shunt)))
     return (matrix + sparse.diags(shunt)).tocsc()
+
+
+def driving_point_impedances(factors: SuperLU, rows: Array) -> Array:
+    """The magnitudes on the diagonal of the inverse of a factored admittance matrix, in these rows."""
+    diagonal = []
+    for chunk in np.array_split(rows, len(rows) // 256 + 1):  # to bound the memory
+        unit = np.zeros((factors.shape[0], len(chunk)), complex)
+        unit[chunk, np.arange(len(chunk))] = 1
+        diagonal.append(factors.solve(unit)[chunk, np.arange(len(chunk))])
+    return np.abs(np.concatenate(diagonal))
 
 
 def rating_factor(changes: Sequence[BranchChange], branch: int) -> float:

@@ -33,9 +33,8 @@ def plants_cost(states: StateSet, economics: Economics | None, devices: Iterable
     """What new plants add to the objective's figure, which the OPF's cost leaves out."""
     if not states.objective.counts_plants:
         return 0.0
-    money_weight = 1.0 if states.objective.money else 0.0
     return math.fsum(
-        running_price(states, economics, device, money_weight) * control["high"]
+        running_price(states, economics, device, states.objective.money_weight) * control["high"]
         for device in devices
         for control in states.grid.controls_of(device)
         if GENERATES[control["model"]]
@@ -48,6 +47,7 @@ class CostModel:
     Attributes
     ----------
     weight : what a unit of present cost weighs in the objective, where one of hourly cost weighs `money_weight`.
+    is_judged : the objective is a function of the solved state, which may look at the devices.
     mvar_factor, current_exponent : the rating of a unit of size is the factor times this power of the current.
     rated_current : by candidate; infinite where it is rated at its operating current.
     largest, smallest : the range of the size.
@@ -62,6 +62,7 @@ class CostModel:
         self.catalogue = catalogue
         self.economics = economics
         self.weight = money_weight * (states.capital_charge or economics.hourly(1.0)) if economics else 0.0
+        self.is_judged = states.problem.rules.judge is not None
         self.group = np.r_[catalogue.group, -1]
 
         shape = (len(catalogue) + 1, MOST_PARTS)

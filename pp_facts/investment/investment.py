@@ -39,6 +39,7 @@ class Investment:
         self.templates = [catalogue.template_of(candidate) for candidate in plan]
         self._candidates = np.array(plan, int)
         self._branches = catalogue.branch_changes(plan)
+        self._judged_devices = tuple(map(catalogue.device, plan)) if cost_model.is_judged else ()
         self._terms = [cost_model.terms_of(template) for template in self.templates]
         self.as_sold = True
 
@@ -92,7 +93,7 @@ class Investment:
         return self.with_controls(controls)
 
     def with_controls(self, controls: Array) -> NetworkChange:
-        return NetworkChange(controls, self._branches)
+        return NetworkChange(controls, self._branches, self._judged_devices)
 
     def devices(self, sizes: Array) -> tuple[Device, ...]:
         """The devices with their range columns cut to the sizes."""
@@ -226,4 +227,4 @@ def solve_with(states: StateSet, devices: Sequence[Device]) -> StudySolution:
     controls["u"] = 0.0
     controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
     branches = tuple(branch_change(states.grid, device) for device in devices if device.kind.is_line)
-    return states.problem.solve(NetworkChange(controls, branches), states.base)
+    return states.problem.solve(NetworkChange(controls, branches, tuple(devices)), states.base)

@@ -43,6 +43,7 @@ class PlanScore(NamedTuple):
     """`score` ranks plans, the lower the better. `cost` is the operating cost, a plant's fuel included.
 
     `surcharge` is what upkeep, own losses and a life of their own add to the hourly charge for the `investment`.
+    `left_out` is the part of the cost that the objective's figure does not show.
     """
 
     score: float
@@ -52,6 +53,7 @@ class PlanScore(NamedTuple):
     sizes: tuple[float, ...] = ()
     currents: tuple[float, ...] = ()
     surcharge: float = 0.0
+    left_out: float = 0.0
 
     @property
     def feasible(self) -> bool:
@@ -67,7 +69,7 @@ def money_weight(states: StateSet) -> float:
     if states.objective.per_investment:
         return 0.0
     share = SETTINGS.price_of_a_fix if states.objective.is_excess else SETTINGS.price_as_tie
-    return 1.0 if states.objective.money else share * states.scale / 100
+    return states.objective.money_weight or share * states.scale / 100
 
 
 class Scoring:
@@ -99,9 +101,8 @@ class Scoring:
         else:
             score = float(self.merit(cost, costs, len(investment.plan)))
         currents = tuple(investment.currents.tolist()) if investment.rated_by_operation else ()
-        return PlanScore(
-            score, cost, value.violation, costs.investment, tuple(sizes.tolist()), currents, self.surcharge(costs)
-        )
+        figures = score, cost, value.violation, costs.investment
+        return PlanScore(*figures, tuple(sizes.tolist()), currents, self.surcharge(costs), value.left_out)
 
     def score_solution(self, investment: Investment, sizes: Array, solution: StudySolution) -> PlanScore:
         return self.score(investment, sizes, self.states.cost_of(solution, lambda: investment.devices(sizes)))
@@ -111,14 +112,19 @@ class Scoring:
         return costs.hourly - economics.hourly(costs.investment) if economics else 0 * costs.hourly
 
     def hourly_charge(self, scored: PlanScore) -> float:
-        """What a plan's devices add to the objective: nothing, unless that is money."""
+        """What a plan's devices add to the objective: nothing, unless that holds money."""
         economics = self.cost_model.economics
-        return (
-            economics.hourly(scored.investment) + scored.surcharge if economics and self.states.objective.money else 0.0
-        )
+        charge = economics.hourly(scored.investment) + scored.surcharge if economics else 0.0
+        return self.states.objective.money_weight * charge
 
     def objective(self, scored: PlanScore) -> float:
-        """What the search optimised, in the objective's sign; for a transfer, before the CBM and net of any losses."""
+        """The figure that a plan with this score would show, but for a constant such as the CBM."""
+        if self.states.objective.per_investment:
+            return self.fitness(scored)
+        return self.fitness(scored) - self.states.objective.sign * scored.left_out
+
+    def fitness(self, scored: PlanScore) -> float:
+        """What the search optimised, in the objective's sign; for a transfer, net of any losses."""
         if not scored.feasible:
             return math.nan
         if not self.states.objective.per_investment:

@@ -81,7 +81,7 @@ class Sizer:
     @property
     def _weighs_prices(self) -> bool:
         """Else they only break ties."""
-        return self.states.objective.money or self.states.objective.is_excess
+        return self.states.objective.money_weight > 0 or self.states.objective.is_excess
 
     @property
     def _is_one_opf(self) -> bool:
@@ -231,6 +231,20 @@ class Sizer:
                 scored = self.resized(plan, scored, sizes | {candidate: [share * size for size in sizes[candidate]]})
         return scored
 
+    def score_at_shares(self, plan: Sites, shares: Array) -> PlanScore:
+        """With each size at this share of its range, and all shrunk alike if the budget demands."""
+        investment = self.investment(plan)
+        if not plan:
+            return self.score(plan)
+        sizes = investment.smallest + shares * (investment.largest - investment.smallest)
+        sizes = np.where(investment.rated_by_size, sizes, investment.largest)
+        affordable = investment.within_budget(sizes)
+        if affordable is None:
+            return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
+        if investment.is_plant.any():  # a plant cannot run below the size that is bought
+            return self._as_sold(investment, PlanScore(math.inf, sizes=tuple(affordable.tolist())), False)
+        return self._score_at(investment, affordable)
+
     def _score_at(self, investment: Investment, sizes: Array) -> PlanScore:
         return self.scoring.score_solution(investment, sizes, self.solve(investment, sizes))
 
@@ -245,7 +259,7 @@ class Sizer:
                 return PlanScore(math.inf, sizes=tuple(sizes.tolist()))
             if np.array_equal(sizes, found.sizes) and not investment.is_plant.any():
                 investment.note_currents(found.currents)
-                return self.scoring.score(investment, sizes, OperatingCost(found.cost, found.violation))
+                return self.scoring.score(investment, sizes, OperatingCost(found.cost, found.violation, found.left_out))
             return self._score_at(investment, sizes)
 
         best = scored(sizes)

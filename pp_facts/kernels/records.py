@@ -28,7 +28,10 @@ DEAD = 2
 VIRTUAL = 3
 # A node draws demand + current·v + conj(shunt)·v².
 # It costs cost·v + cost2·v². On a bus, that takes the demand which follows the voltage out of the losses.
-NODE = record(phasor="demand current shunt", real="v_min v_max v_start angle_start cost cost2", integer="kind")
+# It also costs deviation_price·|v − 1|.
+NODE = record(
+    phasor="demand current shunt", real="v_min v_max v_start angle_start cost cost2 deviation_price", integer="kind"
+)
 
 # `block` numbers the matrix block of the two nodes; it holds the rows of the second one when `flipped`.
 # `limit` bounds the flow at the from end and at the to end.

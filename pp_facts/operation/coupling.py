@@ -93,6 +93,8 @@ def _redispatch_prices(
     remedies = data.rules.remedies
     assert remedies is not None
     sn_mva = data.grid.sn_mva
+    # A price on the losses is no part of what a unit is paid.
+    marginal_cost = marginal_cost - data.formulation.loss_price * data.injections.loss_signs[segments.owner]
 
     def price(given: float | None, direction: int) -> Array:
         stated = data.injections.redispatch[segments.owner, direction] if given is None else float(given)

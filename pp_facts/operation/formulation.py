@@ -1,5 +1,6 @@
 """What an objective and a study's options ask of the operating problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from pp_facts.grid.injections import Injections
@@ -36,6 +37,7 @@ class Growth:
 @dataclass(frozen=True)
 class Formulation:
     """The cost to minimise is that of the injections. Where that counts losses, `loss_price` is their price.
+    Each bus adds `deviation_price` for a per unit of |V − 1|.
 
     `scenario` gives the scenario of each of the injections' rows, and `draw` tells apart several
     that have the same. With `reschedules`, outage states pay for leaving their normal dispatch;
@@ -56,6 +58,7 @@ class Formulation:
     angle_limit: float | None = None
     vcpi_limit: float | None = None
     is_scheduled: bool = False
+    deviation_price: float = 0.0
 
     def take(self, rows: Array) -> "Formulation":
         """Some of its rows, in rising order."""
@@ -72,6 +75,8 @@ class OperatingRules:
     `ratings` are the branches' limits, if not just the grid's, and `emergency` has the others after an outage.
     `secured` are the outages that a normal state must survive as it is; with `is_rough`, the cost of that is estimated
     in a few rounds, as will do for a search. A state that `is_one_of_many` is secured less closely than one alone.
+
+    With a `judge`, devices are set to lower the value that it gives each state, and the OPF only dispatches.
     """
 
     remedies: Contingencies | None = None
@@ -83,6 +88,7 @@ class OperatingRules:
     secured: OutageCases | None = None
     is_rough: bool = False
     is_one_of_many: bool = False
+    judge: Callable[..., Array] | None = None
 
     @property
     def prices_violations(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pp_facts.elements.control_models import ON_BRANCH
+from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import start_at_known_settings
 from pp_facts.grid.topology import BranchChange
@@ -19,6 +20,7 @@ from pp_facts.operation.formulation import Formulation, OperatingRules
 from pp_facts.operation.limits.security import Security
 from pp_facts.operation.outages import lost_controls
 from pp_facts.operation.refinement import RefinedState, needs_refinement
+from pp_facts.operation.setting_search import SettingSearch
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import StateTable
 from pp_facts.workers.deadline import stop_if_due
@@ -28,11 +30,13 @@ from pp_facts.workers.sharing import idle_threads, on_threads
 class NetworkChange(NamedTuple):
     """What an investment does to the network: it adds `controls`, and changes the admittances and ratings of branches.
 
-    The controls are the same in all states, or else a row a state.
+    The controls are the same in all states, or else a row a state. `devices` are those that they belong to, for a
+    study whose `judge` may ask.
     """
 
     controls: Array
     branches: tuple[BranchChange, ...] = ()
+    devices: tuple[Device, ...] = ()
 
 
 NO_CHANGE = NetworkChange(np.zeros(0, CONTROL))
@@ -130,13 +134,9 @@ class Problem:
             for array, known in zip(points, warm.points, strict=True):
                 array[~todo] = known[~todo]
         if warm is None:
-            return self._solve(points, todo, None, {})
-        return self._solve(
-            points,
-            todo,
-            Start.same(warm.points)._replace(has_these_branches=warm.data.built == data.built),
-            dict(warm.securities),
-        )
+            return self._as_judged(self._solve(points, todo, None, {}), change)
+        start = Start.same(warm.points)._replace(has_these_branches=warm.data.built == data.built)
+        return self._as_judged(self._solve(points, todo, start, dict(warm.securities)), change)
 
     def solve_in_sequence(
         self, change: NetworkChange, rank: Array, source: Array, known: Mapping[int, Security]
@@ -147,7 +147,20 @@ class Problem:
         points = self._new_points(change)
         points.outcome["status"] = FAILED  # a state whose like one is not solved yet starts cold
         start = Start(points, source, near=True)
-        return self._solve(points, np.ones(len(self), bool), start, dict(known), rank)
+        return self._as_judged(self._solve(points, np.ones(len(self), bool), start, dict(known), rank), change)
+
+    def _as_judged(self, solution: Solution, change: NetworkChange) -> Solution:
+        """With the devices at the settings that the study's `judge` likes best, if it has one."""
+        judge = self.data.rules.judge
+        if judge is None:
+            return solution
+
+        def solve(controls: Array, warm: Solution) -> Solution:
+            stop_if_due()
+            points = self.solvers.new_points(self.data.states, controls.reshape(len(self), -1))
+            return self._solve(points, np.ones(len(self), bool), Start.same(warm.points), {})
+
+        return SettingSearch(solution, solve, lambda trial: judge(trial.data, trial, lambda: change.devices)).best()
 
     def _solve(
         self,

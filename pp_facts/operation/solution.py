@@ -196,6 +196,13 @@ class Solution:
         return self.active_powers @ self.data.injections.loss_signs + plants - self.impedance_demand.sum(axis=1)
 
     @property
+    def voltage_deviations(self) -> Array:
+        """The sum of |V − 1| over the buses that are energised."""
+        in_grid = self.data.nodes_of_copy(0)
+        is_live = self.states.nodes["kind"][:, in_grid] != DEAD
+        return np.where(is_live, np.abs(self.vm[:, in_grid] - 1), 0.0) @ self.data.grid.buses_a_node
+
+    @property
     def shed(self) -> Array:
         """The demand that is shed or cut off. After an outage, what a load had before counts too."""
         data = self.data

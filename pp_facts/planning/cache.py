@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-import pandas as pd
 from tqdm import tqdm
 
 from pp_facts.investment.scoring import PlanScore
@@ -38,7 +37,7 @@ class EvaluationCache:
         self.work = 0.0
         self._checkpoint = checkpoint
         self._improvements: list[tuple[int, str, PlanScore]] = []
-        self._lowest: dict[str, float] = {}
+        self._lowest: dict[tuple[str, bool], float] = {}
         self._slice = 2
         options = bar_options(current_workers().progress)
         self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", **options)
@@ -112,8 +111,12 @@ class EvaluationCache:
     def note(self, stage: str, key: Hashable, scored: PlanScore) -> None:
         """Enter a score, without counting it."""
         self.known.setdefault(stage, {})[key] = scored
-        if scored.score < self._lowest.get(stage, math.inf):
-            self._lowest[stage] = scored.score
+        # A genome just outside a limit can score better than any inside. It is no progress once there is a solution.
+        has_a_solution = (stage, True) in self._lowest
+        if scored.score < self._lowest.get((stage, scored.feasible), math.inf) and (
+            scored.feasible or not has_a_solution
+        ):
+            self._lowest[stage, scored.feasible] = scored.score
             self._improvements.append((self.evaluations, stage, scored))
 
     def close_with(self, stage: str, scored: PlanScore) -> None:
@@ -121,9 +124,9 @@ class EvaluationCache:
         if not self._improvements or self._improvements[-1][2] != scored:
             self._improvements.append((self.evaluations, stage, scored))
 
-    def history(self, objective: Callable[[PlanScore], float]) -> pd.DataFrame:
-        """A row for each improvement, and one for the end."""
-        rows = [(count, objective(scored), scored.feasible, stage) for count, stage, scored in self._improvements]
+    def history(self) -> list[tuple[int, str, PlanScore]]:
+        """The evaluations so far, the stage and the score: at each improvement, and at the end."""
+        rows = list(self._improvements)
         if rows and rows[-1][0] < self.evaluations:
             rows.append((self.evaluations, *rows[-1][1:]))
-        return pd.DataFrame(rows, columns=["evaluations", "objective", "feasible", "stage"])
+        return rows

@@ -116,8 +116,8 @@ def _entry(stage: str, row: list[Any]) -> PlanScore | SetBound:
         lower, multipliers, likeliest, split = row
         return SetBound(float(lower), tuple(multipliers), tuple(likeliest), split and tuple(split))
     score, cost, violation, investment = map(float, row[:4])
-    sizes, currents, *surcharge = row[4:]  # the first two formats have none
-    return PlanScore(score, cost, violation, investment, tuple(sizes), tuple(currents), *surcharge)
+    sizes, currents, *later = row[4:]  # the first formats lack the last figures
+    return PlanScore(score, cost, violation, investment, tuple(sizes), tuple(currents), *later)
 
 
 def _in_json(value: Any) -> Any:

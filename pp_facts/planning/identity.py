@@ -113,6 +113,10 @@ def model_arrays(states: StateSet) -> Iterator[Any]:
         yield from grid.interfaces
     if states.problem.rules.secured is not None:
         yield "each limit pays for its worst excess"  # the rules after an outage, which no array shows
+    if states.problem.rules.judge is not None:
+        yield "devices are set to lower the objective"
+    if states.base_cost.left_out:
+        yield "scores keep what the figure leaves out"
     for chunk in states.problem.chunks():
         data = chunk.problem.data
         for array in (data.cost_offset, *data.states, *data.network[1:]):

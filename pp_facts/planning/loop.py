@@ -1,6 +1,6 @@
 """Search on a sample of the states, check on all, and grow the sample where it has misled the search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pp_facts.errors import InputError
 from pp_facts.kernels.records import Array
 from pp_facts.planning.cache import EvaluationCache
+from pp_facts.planning.clock import Clock
 from pp_facts.planning.options import SearchOptions
 from pp_facts.planning.rounds import Choice, Round
 from pp_facts.studies.sampling import NO_STATES
@@ -36,6 +37,8 @@ def choose_plan(states: StateSet, search: SearchOptions, cache: EvaluationCache)
             "A benefit needs a transfer that is feasible without devices, and this one is not. "
             'Use goal="ttc" to find devices that make it so.'
         )
+    if search.evaluator == "pf" and not states.objective.solved_by_opf:
+        states = _at_the_best_dispatch(states, search, cache.clock)
     required = NO_STATES
     to_improve = None
     number = 1
@@ -55,6 +58,15 @@ def choose_plan(states: StateSet, search: SearchOptions, cache: EvaluationCache)
             return choice
         required = np.union1d(required, missed)
         to_improve = None
+
+
+def _at_the_best_dispatch(states: StateSet, search: SearchOptions, clock: Clock) -> StateSet:
+    """Genes move the dispatch too, which needs no device. So the base case is this search's best without any."""
+    with EvaluationCache(clock, search.max_evaluations) as cache:
+        without_devices = clock.required(partial(Round, states, replace(search, max_devices=0), cache))
+        without_devices.search()
+    answer = clock.required(without_devices.own_answer)
+    return answer.states if answer else states
 
 
 def _is_too_rough(current: Round) -> bool:

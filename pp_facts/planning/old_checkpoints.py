@@ -117,6 +117,7 @@ def _scores_hold(states: StateSet, search: SearchOptions) -> bool:
         and _same_islands(states)
         and states.base.feasible.all()  # a violation is now measured after another relaxation
         and not states.base.outcome["settled"].any()
+        and not states.base_cost.left_out
     )
     same_money = not states.objective.money or (
         not states.is_discounted

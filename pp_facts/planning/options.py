@@ -16,6 +16,7 @@ from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.state_set import StateSet
 
 DEFAULT_ECONOMICS = Economics()
+EVALUATORS = ("opf", "rating", "pf")
 _IN_EVERY_FILE = ("devices", "max_devices", "economics", "method", "evaluator", "engine", "seed", "max_evaluations")
 
 
@@ -47,12 +48,16 @@ class SearchOptions:
         accept("seed", _whole("seed", self.seed))
         if self.max_evaluations is not None:
             accept("max_evaluations", _whole("max_evaluations", self.max_evaluations, least=1))
-        for name, allowed in (("evaluator", ("opf", "pf")), ("engine", ("numba", "pandapower"))):
+        for name, allowed in (("evaluator", EVALUATORS), ("engine", ("numba", "pandapower"))):
             if getattr(self, name) not in allowed:
-                raise InputError(f"{name} must be {allowed[0]!r} or {allowed[1]!r}, not {getattr(self, name)!r}.")
+                raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}, not {getattr(self, name)!r}.")
         _check_economics(self.economics)
-        if gap_asked_by(self.method) is not None and self.needs_all_arrays:
+        if gap_asked_by(self.method) is not None and (self.evaluator != "opf" or self.engine != "numba"):
             raise InputError("Auto(gap=...) branches on our own OPF. Leave out evaluator and engine, or the gap.")
+        if self.evaluator == "rating" and self.engine == "pandapower":
+            raise InputError(
+                'evaluator="rating" needs an OPF that sets the devices, and pandapower\'s cannot. Leave out engine.'
+            )
 
     @property
     def needs_all_arrays(self) -> bool:
@@ -98,6 +103,11 @@ class SearchOptions:
             raise InputError(
                 "pandapower's OPF knows neither preventive security nor a violation_price. "
                 'Leave out engine="pandapower": its power flow verifies the answer in any case.'
+            )
+        if self.engine == "pandapower" and self.evaluator == "opf" and study._problem.formulation.deviation_price:
+            raise InputError(
+                "pandapower's OPF cannot minimise the voltage deviation. "
+                'Leave out engine="pandapower", or pass evaluator="pf" too.'
             )
 
     def arguments(self, **changes: Any) -> dict[str, Any]:

@@ -92,5 +92,5 @@ def _bus_current_per_limit(network: Network, frozen: Array, controls: Array, v: 
 
 def with_pandapower_opf(states: StateSet) -> StateSet:
     """With plans scored by pandapower's OPF."""
-    problem = states.problem.whole
+    problem = states.problem.whole.with_rules(judge=None)
     return states.solved_by(replace(problem, solvers=PandapowerSolvers(problem.data.network)))

@@ -51,7 +51,7 @@ class Choice(NamedTuple):
     finalists : the evaluator that ranked it, with the scores of its rivals.
     work : what it all took, in nodes of OPFs.
     lower_bound : no plan has a lower merit, if the search has bounded them all.
-    genome_score : the best genome's own, where genes hold the settings.
+    genome_score : the best genome's own, where genes hold the ratings or settings.
     """
 
     answer: SizedPlan
@@ -94,7 +94,11 @@ class Round:
 
         method = self._method
         if not isinstance(method, Planner):
-            self._population = PopulationRun(method, self.finalists, search)
+            # Ratings never repeat, so each of some thousand genomes takes its OPFs.
+            if search.evaluator == "rating" and (size := search_sample_size(of_finalists, 1.0, is_grown=False)):
+                sample = search_sample(of_finalists, self._catalogue, size, required, None)
+                self.searching = self._evaluator(sample, f"sample {number}")
+            self._population = PopulationRun(method, self.searching, search)
         elif search.engine == "pandapower":
             self.searching = self._evaluator(with_pandapower_opf(of_finalists), "pandapower")
         elif isinstance(method, Auto) and len(self._catalogue):
@@ -184,17 +188,22 @@ class Round:
         """The plan to build. Where genes hold the dispatch for a user's function, that comes with it."""
         searching = self.searching
         threshold = getattr(self._method, "upfc_threshold_pu", 0.0)
-        final = FinalEvaluation(self.finalists, carefully, searching is self.finalists, threshold)
+        is_thorough = searching is self.finalists or self._population is not None  # genes seldom drop a device
+        final = FinalEvaluation(self.finalists, carefully, is_thorough, threshold)
         if self._population is not None:
-            if answer := self._population.own_answer():
+            if answer := self.own_answer():
                 return answer
             # An OPF repairs a near miss, and makes the most of a plan in any case.
-            for plan in self._population.best_plans():
-                final.score(plan, {})
+            for plan, sizes in self._population.best_plans().items():
+                final.score(plan, sizes)
         elif searching is not self.finalists and len(self.finalists.known) == 1:  # none has been scored there yet
             for plan in searching.leading_plans(SETTINGS.finalists if carefully else 1):
                 final.score(plan, searching.sizes_of(plan))
         return final.best()
+
+    def own_answer(self) -> SizedPlan | None:
+        """The best genome with its own dispatch, where that is the answer."""
+        return self._population.own_answer() if self._population else None
 
     def _on_all_states(self, plan: Sites) -> SizedPlan:
         finalists = self.finalists

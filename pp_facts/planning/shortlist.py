@@ -12,7 +12,7 @@ from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.planning.methods import as_method
 from pp_facts.planning.options import SearchOptions
-from pp_facts.search import HEA, Auto, Method, MinCut, Sensitivity
+from pp_facts.search import GA, HEA, Auto, Method, MinCut, Sensitivity
 from pp_facts.search.planning import Planner
 from pp_facts.studies.state_set import StateSet
 
@@ -45,13 +45,13 @@ def shortlist_of(states: StateSet, search: SearchOptions) -> Shortlist:
         catalogue = catalogue.subset(kept)
         method = as_method(method.method)
 
-    if search.evaluator == "pf" and isinstance(method, Planner):
+    if search.evaluator != "opf" and isinstance(method, Planner):
         if not isinstance(method, Auto):
             raise InputError(
                 'method="exhaustive" cannot list continuous genes. Use evaluator="opf", or a population method.'
             )
-        method = HEA()
-        notes.append('With evaluator="pf", "auto" runs HEA.')
+        method = HEA() if search.evaluator == "pf" else GA()
+        notes.append(f'With evaluator="{search.evaluator}", "auto" runs {type(method).__name__}.')
     return Shortlist(catalogue, method, isinstance(search.method, MinCut | Sensitivity), notes)
 
 

@@ -68,9 +68,11 @@ class PlanResult:
     standing, standing_detail : the termination status: how sure the search is.
     reason : why this is the answer, where it is to build nothing or where limits are broken.
     notes : what else to know, such as the findings about the net.
-    evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken.
+    evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken. Where the
+        search optimises another quantity, such as a TTC less its losses, the history has that as its `fitness`.
     runners_up : the next best plans that were scored on all states.
-    search_objective : where genes hold the settings, the best feasible genome's objective, before an OPF refined it.
+    search_objective : where genes hold ratings or settings, the best feasible genome's objective, before any
+        OPF refined it.
     versions : of the packages that made the plan.
     """
 

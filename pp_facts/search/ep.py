@@ -33,11 +33,14 @@ class EP(PopulationMethod):
         self._check_number("decay", most=1, strict=True)
         self._check_number("upfc_threshold_pu")
 
-    def _breed(self) -> np.ndarray:
+    def _step(self) -> np.ndarray:
+        """For each parent."""
         decayed = self.decay ** (self._progress() * self._pace() * NOMINAL_GENERATIONS)
-        step = self.step * decayed * (1 + fitness_gap(self._scores))
+        return self.step * decayed * (1 + fitness_gap(self._scores))
+
+    def _breed(self) -> np.ndarray:
         noise = self._rng.standard_normal(self._parents.shape)
-        return self._replace_diverged(mutate(self._space, self._parents, step, noise, self._rng))
+        return self._replace_diverged(mutate(self._space, self._parents, self._step(), noise, self._rng))
 
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
         pool = np.vstack([offspring, self._parents])

@@ -31,13 +31,16 @@ class GA(PopulationMethod):
         self._check_number("crossover_rate", "mutation_rate", most=1)
         self._check_number("mutation_shape")
 
+    def _mates(self) -> np.ndarray:
+        """The parents that reproduce, by their positions. Neighbours mate."""
+        return roulette(self._scores, self._size, self._rng)
+
     def _breed(self) -> np.ndarray:
         space = self._space
         rng = self._rng
         if self._scores.min() == np.inf:
             return space.sample(rng, self._size)
-        mates = self._parents[roulette(self._scores, self._size, rng)]
-        offspring = two_point_crossover(mates, self.crossover_rate, rng)
+        offspring = two_point_crossover(self._parents[self._mates()], self.crossover_rate, rng)
         hit = (rng.random(offspring.shape) < self.mutation_rate) & space.continuous
         offspring[hit] = non_uniform(offspring[hit], self._progress(), self.mutation_shape, rng)
         redraw_slots(space, offspring, rng.random((self._size, space.slots)) < self.mutation_rate, rng)

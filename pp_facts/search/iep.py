@@ -60,25 +60,28 @@ class IEP(PopulationMethod):
     def _cooled(self) -> float:
         return self.cooling ** (self._round * self._pace())
 
-    def _step(self) -> float:
+    def _step(self) -> np.ndarray | float:
         return self.step * self.decay ** (self._round * self._pace())
 
     def _breed(self) -> np.ndarray:
         noise = gaussian_and_cauchy(self._group, self._space.n_genes, self._rng)
         return self._replace_diverged(mutate(self._space, self._parents, self._step(), noise, self._rng))
 
-    def _chance(self, offspring: np.ndarray, scores: np.ndarray, heat: float) -> np.ndarray:
-        """The probability that each offspring replaces its parent."""
-        return metropolis_acceptance(difference(scores, self._scores), heat)
+    def _temperature(self) -> float:
+        return temperature(self._scores, self.acceptance) * self._cooled()
+
+    def _begins_a_round(self) -> bool:
+        """And count it."""
+        before = self._round
+        self._round = int(self._progress() * self.rounds)
+        return self._round > before
 
     def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
-        heat = temperature(self._scores, self.acceptance) * self._cooled()
-        accepted = self._rng.random(self._size) < self._chance(offspring, scores, heat)
+        chance = metropolis_acceptance(difference(scores, self._scores), self._temperature())
+        accepted = self._rng.random(self._size) < chance
         self._parents[accepted] = offspring[accepted]
         self._scores[accepted] = scores[accepted]
-        due = int(self._progress() * self.rounds)
-        if due > self._round:
-            self._round = due
+        if self._begins_a_round():
             pool = np.vstack([self._best, self._parents, offspring])
             pool_scores = np.concatenate([[self._best_score], self._scores, scores])
             chosen = self._reassign(pool_scores)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Integral
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,8 +15,6 @@ from pp_facts.search.space import SETTINGS, TYPE, Space
 SMALLEST_POPULATION = 4
 # The length of run for which the rates of decay and cooling are stated.
 NOMINAL_GENERATIONS = 400
-# The opening share of a run in which steps on continuous genes are too wide for a stall to mean anything.
-EXPLORATION = 0.25
 # Attempts to turn a repeated plan into a new one: first next to it, then ever further away.
 NEAR_ATTEMPTS = 12
 FAR_ATTEMPTS = 8
@@ -49,6 +48,9 @@ class PopulationMethod(Method):
     generation. ``split_ranges`` confines the first setting of slot k of n to the k-th of n equal parts
     of its range.
     """
+
+    # The opening share of a run in which steps on continuous genes are too wide for a stall to mean anything.
+    _exploration: ClassVar[float] = 0.75
 
     population: int = 30
     generations: int | None = 400
@@ -105,7 +107,7 @@ class PopulationMethod(Method):
             self._best = genomes[best].copy()
             self._best_score = float(scores[best])
             self._last_gain = self._generation
-        elif self._progress() < EXPLORATION and self._space.continuous.any():
+        elif self._progress() < self._exploration and self._space.continuous.any():
             self._last_gain = self._generation
         if self._generation:
             self._select(genomes, scores)

@@ -102,6 +102,12 @@ def fitness_gap(scores: np.ndarray) -> np.ndarray:
     return np.searchsorted(np.sort(scores), scores) / len(scores)
 
 
+def initial_temperature(scores: np.ndarray, acceptance: float) -> float:
+    """T₀ = −(worst − best) / ln p, of those with a solution: the worst is accepted with probability p."""
+    finite = scores[np.isfinite(scores)]
+    return float(np.ptp(finite)) / -math.log(acceptance) if finite.size else 0.0
+
+
 def temperature(scores: np.ndarray, acceptance: float) -> float:
     """T = −(median − best) / ln p: a step from the best to the median is accepted with probability p."""
     return float(difference(median(scores), scores.min()).clip(min=0.0)) / -math.log(acceptance)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_facts.search.operators import difference, logistic_acceptance, temperature
+from pp_facts.search.operators import difference, initial_temperature, logistic_acceptance
 from pp_facts.search.ts import TS
 
 
@@ -30,6 +30,10 @@ class TSSA(TS):
         self._check_number("step", strict=True)
         self._check_number("cooling", "acceptance", most=1, strict=True)
 
+    def _adopt(self, genomes: np.ndarray, scores: np.ndarray) -> None:
+        super()._adopt(genomes, scores)
+        self._first_temperature = initial_temperature(scores, self.acceptance)
+
     def _cooled(self) -> float:
         return self.cooling ** (int(self._progress() * self.rounds) * self._pace())
 
@@ -37,6 +41,6 @@ class TSSA(TS):
         return self.step * self._cooled()
 
     def _aspires(self, scores: np.ndarray) -> np.ndarray:
-        heat = temperature(scores, self.acceptance) * self._cooled()
-        chance = logistic_acceptance(difference(scores, self._current_score), heat)
+        temperature = self._first_temperature * self._cooled()
+        chance = logistic_acceptance(difference(scores, self._current_score), temperature)
         return self._rng.random(len(scores)) < chance

@@ -109,6 +109,11 @@ class StudyDefinition:
             )
         if self.shedding_price is not None and not objective.money:
             raise InputError('shedding_price needs the objective "cost", "welfare" or "redispatch".')
+        if objective.money_weight not in (0, 1) and self.contingencies and not self._is_preventive:
+            raise InputError(
+                "The remedies after an outage are paid in money, so that term needs the weight 1. "
+                f"Divide all weights by {objective.money_weight:g}."
+            )
         if objective.is_excess and (
             self.violation_price or (self.contingencies and self.contingencies.violation_price)
         ):
@@ -176,12 +181,15 @@ class StudyDefinition:
             loading_margin=self.loading_margin,
             shedding_price=self.shedding_price,
             violation_price=violation_price,
+            judge=None if self.objective.solved_by_opf else self.objective.state_costs,
         )
 
     @property
     def _usual_violation_price(self) -> float:
         """A margin would gladly break a limit for more of itself, so there the price is a bar and no cost."""
-        money_a_unit = 1.0 if self.objective.money or self.objective.worst_case else 50.0  # a MWh of losses
+        if self.objective.money_weight:
+            return USUAL_VIOLATION_PRICE * self.objective.money_weight
+        money_a_unit = 1.0 if self.objective.worst_case else 50.0  # a MWh of losses
         return USUAL_VIOLATION_PRICE / money_a_unit
 
     @cached_property

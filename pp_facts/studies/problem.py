@@ -32,12 +32,13 @@ __all__ = ["Formulation", "Growth", "StudyProblem", "StudySolution"]
 @dataclass(frozen=True)
 class WorkSettings:
     """Work is counted in nodes of plain OPFs, some ten microseconds each. Choices follow it and never the clock, so
-    that every machine gives the same answer. The first three are measured numbers of OPFs.
+    that every machine gives the same answer. The first four are measured numbers of OPFs.
     """
 
     solves_in_whole_steps: float = 4.0
     solves_to_secure: float = 10.0
     solves_an_outage: float = 0.3
+    solves_to_set_devices: float = 40.0
     # A solve with less work takes less time than the Python around it.
     worth_a_thread: float = 60
     # About a second.
@@ -159,6 +160,8 @@ class StudyProblem(ABC):
         cost = self.prototype.solvers.relative_cost
         if len(self.grid.stepped):
             cost *= WORK.solves_in_whole_steps
+        if self.rules.judge is not None:
+            cost *= WORK.solves_to_set_devices
         if self.rules.secured is not None:
             cost *= WORK.solves_to_secure + WORK.solves_an_outage * len(self.rules.secured)
         return cost

@@ -26,10 +26,14 @@ Discounting = Callable[[Array, Array], Array]
 
 
 class OperatingCost(NamedTuple):
-    """Over all states, with the sum of their violations: 0 if feasible, and inf without a solution."""
+    """Over all states, with the sum of their violations: 0 if feasible, and inf without a solution.
+
+    `left_out` is the part of the cost that the objective's figure does not show.
+    """
 
     cost: float
     violation: float
+    left_out: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +81,12 @@ class StateSet:
         elif study.objective.worst_case:
             group = table.scenario
             hours = study.scenarios.hours
-        elif discounting is not None and study.objective.money:
+        elif discounting is not None and study.objective.money_weight:
             hours = discounting(table.hours, table.year)
             capital_charge = 1 / hours.sum()
         states = cls(study, base.problem, base, positions, group, hours / hours.sum(), capital_charge)
 
-        cost, _ = states.base_cost
+        cost = states.base_cost.cost
         if not math.isfinite(cost):
             return states
         variable_cost = states.total(np.abs(base.outcome["cost"]))
@@ -118,6 +122,12 @@ class StateSet:
         other = other._with_waivers(solve, outages.waivers if outages and self.is_sample else ())
         base = solve(other)
         return replace(self, study=other, problem=base.problem, base=base, cost_of_the_rest=0.0)
+
+    def with_base(self, base: StudySolution) -> "StateSet":
+        """With another way to run the net without a plan. What has been found about the net stays."""
+        states = replace(self, base=base)
+        vars(states)["findings"] = self.findings
+        return states
 
     def by_hours(self) -> "StateSet":
         """All states as they weigh in the objective's figure, which is a plain mean over the years."""
@@ -172,7 +182,9 @@ class StateSet:
         if solution.failed.any():
             return OperatingCost(math.inf, math.inf)
         cost = self.total(self.state_costs(solution, devices)) + self.cost_of_the_rest
-        return OperatingCost(cost, float(solution.violation.sum()))
+        left_out = self.objective.left_out(solution)
+        in_total = float(self.state_weights(solution) @ left_out) if left_out.any() else 0.0
+        return OperatingCost(cost, float(solution.violation.sum()), in_total)
 
     def state_costs(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Array:
         if not self.objective.has_own_state_costs:
@@ -191,10 +203,13 @@ class StateSet:
 
     def state_weights(self, solution: StudySolution, near: float = 0.0) -> Array:
         """The weight of each state in the total. Of a group, those within `near` (a share) of its worst split it."""
+        return self.weights_at(solution.cost, near)
+
+    def weights_at(self, costs: Array, near: float = 0.0) -> Array:
         if not self.objective.worst_case:
             return self.weight
-        worst = self.worst_by_group(solution.cost)[self.group]
-        counting = np.flatnonzero(solution.cost >= worst - near * np.abs(worst))
+        worst = self.worst_by_group(costs)[self.group]
+        counting = np.flatnonzero(costs >= worst - near * np.abs(worst))
         if not near:  # of equals, the first
             _, firsts = np.unique(self.group[counting], return_index=True)
             counting = counting[firsts]

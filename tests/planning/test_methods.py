@@ -10,7 +10,7 @@ from pp_facts.investment.candidates import as_candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.siting import loss_sensitivities
 from pp_facts.investment.sizing import Sizer
-from pp_facts.planning.genomes.codec import Codec
+from pp_facts.planning.genomes.codec import Codec, DeviceGenes
 from pp_facts.planning.genomes.dispatch import DispatchGenes
 from pp_facts.planning.genomes.pandapower_flows import pandapower_power_flows
 from pp_facts.planning.genomes.scorer import GenomeScorer
@@ -75,7 +75,7 @@ def scorer_of(net, objective, by_flows, stock, kinds=None, **study):
         Catalogue(states, as_candidates(kinds)),
         pf.Economics(),
     )
-    codec = Codec(sizer, 2, True, DispatchGenes(states) if by_flows else None)
+    codec = Codec(sizer, 2, DeviceGenes.SETTINGS, DispatchGenes(states) if by_flows else None)
     return GenomeScorer(codec, pandapower_power_flows if stock and by_flows else None)
 
 

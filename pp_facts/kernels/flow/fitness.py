@@ -122,6 +122,7 @@ def score_members(
         for i in range(n):
             if nodes[i]["kind"] != DEAD:
                 cost += (nodes[i]["cost"] + nodes[i]["cost2"] * x[4 * i + 1]) * x[4 * i + 1]
+                cost += nodes[i]["deviation_price"] * abs(x[4 * i + 1] - 1.0)
                 penalty += left[i].real ** 2 + left[i].imag ** 2
                 penalty += _outside(x[4 * i + 1], nodes[i]["v_min"], nodes[i]["v_max"])
         for j in range(len(units)):

@@ -4,13 +4,14 @@ The problem
 -----------
 The variables x are each node's angle θ and magnitude v, the units p, and each control's settings u and size r.
 
-    minimise    f(x) = Σ units (c1·p + c2·p²) + Σ nodes (cost·v + cost2·v²)
+    minimise    f(x) = Σ units (c1·p + c2·p²) + Σ nodes (cost·v + cost2·v² + deviation_price·|v − 1|)
                        + Σ controls (price·r + slope·u0 + curvature·u0²/2)
     subject to  g(x) = 0    the active and the reactive balance of each node
                 h(x) ≤ 0    bounds on v, p and u; flows and angles of branches; |u| ≤ r; set-points, as pairs
 
 `kernels/records.py` defines each term. A row of h that stands for a limit of the grid is soft: it may be broken by
 an excess e at a high price ρ. So an infeasible problem has a solution too, which shows the limits at fault.
+The kink in |v − 1| = 2·max(v − 1, 0) − (v − 1) is such a row too: v ≤ 1, at twice the deviation's price.
 
 With slacks s and the barrier parameter μ, the iteration solves
 

@@ -76,8 +76,9 @@ def _assemble_nodes(w: Workspace, nodes: Array) -> None:
         price = complex(it.x[i + 2], it.x[i + 3])
         current = node["current"]
         curvature = 2.0 * (dot(price, shunt) + sizes["cost_scale"] * node["cost2"])
-        cost += (node["cost"] + node["cost2"] * v) * v
-        it.gradient[i + 1] = curvature * v + dot(price, current) + sizes["cost_scale"] * node["cost"]
+        cost += (node["cost"] + node["cost2"] * v) * v + node["deviation_price"] * abs(v - 1.0)
+        slope = node["cost"] - node["deviation_price"]  # above 1 pu, its row adds twice that price
+        it.gradient[i + 1] = curvature * v + dot(price, current) + sizes["cost_scale"] * slope
         it.gradient[i + 2] = node["demand"].real + (current.real + shunt.real * v) * v
         it.gradient[i + 3] = node["demand"].imag + (current.imag + shunt.imag * v) * v
         blocks[k, 1, 1] += curvature

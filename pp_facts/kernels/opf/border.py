@@ -11,7 +11,7 @@ A limit's weight is that of its barrier, and a cost's is its curvature. A term i
 import numpy as np
 
 from pp_facts.kernels.jit import inner
-from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.opf.workspace import DEVIATION, Workspace
 from pp_facts.kernels.records import Additions, Array
 from pp_facts.kernels.simd import LANES, fill, load, store, total
 
@@ -49,7 +49,7 @@ def add_term(w: Workspace, r: int, factor: float, vector: Array) -> None:
 
 
 @inner
-def price_rows(w: Workspace) -> None:
+def price_rows(w: Workspace, nodes: Array) -> None:
     """Soften the rows that may be broken at a price."""
     additions = w.border.additions
     sizes = w.sizes[0]
@@ -60,6 +60,8 @@ def price_rows(w: Workspace) -> None:
             price = additions.terms[r - sizes["first_border"]]["price"]
         elif 0 <= rows.key[r] < len(additions.prices):
             price = additions.prices[rows.key[r]]
+        elif rows.key[r] == DEVIATION:
+            price = 2.0 * nodes[w.bounds[r]["variable"] // 4]["deviation_price"]
         rows.counts[r] = price == 0.0
         if price:
             rows.soft[r] = min(price * sizes["cost_scale"] / sizes["penalty"], _MOST_SOFTNESS)

@@ -9,7 +9,7 @@ from pp_facts.kernels.devices import ends, shunt_works
 from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.opf.border import price_rows
 from pp_facts.kernels.opf.dependence import list_followers
-from pp_facts.kernels.opf.workspace import NO_ROW, SCREENED, Rows, Workspace
+from pp_facts.kernels.opf.workspace import DEVIATION, NO_KEY, NO_ROW, SCREENED, Rows, Workspace
 from pp_facts.kernels.records import (
     DEAD,
     LIVE,
@@ -37,8 +37,6 @@ NARROWEST = 1e-9
 SMALLEST_SIZE = 1e-4
 # A size starts halfway between its setting and its range, the setting taken as this share of the range at most.
 _FIRST_SIZE = 0.9
-# The key of a row that has no place in `Points.z`.
-NO_KEY = -1
 # Where an elastic problem lets the power balances give way.
 NOWHERE, AT_UNITS, EVERYWHERE = range(3)
 # A warm start only watches flows below 55 % of their limit, and angles 9° or more from theirs.
@@ -94,6 +92,8 @@ def _list_nodes(w: Workspace, nodes: Array) -> None:
         if moves:
             softness = HARD if node["kind"] == VIRTUAL else SOFT
             _add_range(w.sizes[0], w.bounds, w.rows, 4 * i + 1, node["v_min"], node["v_max"], softness, 2 * i)
+            if node["deviation_price"] > 0.0:
+                _add_range(w.sizes[0], w.bounds, w.rows, 4 * i + 1, -math.inf, 1.0, SOFT, np.int64(DEVIATION))
         elif alive:
             x[4 * i + 1] = node["v_max"]
 
@@ -365,7 +365,7 @@ def lay_out(
         w.rows.slope[r] = 0.0
         w.rows.soft[r] = HARD
         w.rows.key[r] = NO_KEY
-    price_rows(w)
+    price_rows(w, nodes)
     # A vector may reach past the last variable, into what a larger problem has left there.
     for i in range(sizes["variables"], sizes["variables"] + LANES):
         w.iterate.free[i] = w.iterate.x[i] = w.iterate.step[i] = 0.0

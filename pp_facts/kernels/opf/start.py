@@ -5,7 +5,7 @@ import math
 from pp_facts.kernels.devices import current_angle, ends
 from pp_facts.kernels.jit import inner
 from pp_facts.kernels.opf.layout import BALANCE, HARD
-from pp_facts.kernels.opf.workspace import Workspace
+from pp_facts.kernels.opf.workspace import DEVIATION, Workspace
 from pp_facts.kernels.records import QUADRATURE_VOLTAGE, VIRTUAL, Array
 
 # The typical marginal cost is at least this share of the largest, so that no scaled cost is huge.
@@ -22,6 +22,8 @@ _MOST_OF_PENALTY = 0.9
 def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
     """The geometric mean and the largest of the marginal costs that are not zero."""
     logs = count = top = 0.0
+    for k in range(len(nodes)):  # they are many, and would outvote the units in the mean
+        top = max(top, nodes[k]["deviation_price"])
     for k in range(len(nodes) + len(units)):
         if k < len(nodes):
             slope = abs(nodes[k]["cost"]) if nodes[k]["kind"] == VIRTUAL else 0.0
@@ -35,7 +37,7 @@ def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
             count = count + 1.0
             top = max(top, slope)
     if count == 0.0:
-        return 1.0, 1.0
+        return (top, top) if top > 0.0 else (1.0, 1.0)
     return max(math.exp(logs / count), _LEAST_TYPICAL_SHARE * top), top
 
 
@@ -85,9 +87,9 @@ def start_rows(w: Workspace, known: Array, mu: float, nearest: float, relaxed: b
         h = rows.h[r]
         key = rows.key[r]
         price = softness * penalty
-        if softness == BALANCE or (relaxed and softness != HARD):
+        if softness == BALANCE or key == DEVIATION or (relaxed and softness != HARD):
             # Centred between keeping and breaking the row: s and e solve s − e = −h and μ/s + μ/e = price.
-            h = h if relaxed else 0.0
+            h = h if relaxed or key == DEVIATION else 0.0
             root = math.sqrt(0.25 * h * h + (mu / price) ** 2) + 0.5 * abs(h)
             small = mu / price + (mu / price) ** 2 / root
             s, e = (small, small + h) if h > 0.0 else (small - h, small)

@@ -44,6 +44,9 @@ SIZES = record(
     integer="bounds rows padded units followers variables controls first_border first_excess first_control "
     "added_units settled",
 )
+# The key of a row that has no place in `Points.z`, and of the row v ≤ 1 that prices a voltage's deviation.
+NO_KEY = -1
+DEVIATION = -2
 # Room for the rows of one control: two flows, three equalities as pairs, and its size.
 CONTROL_ROWS = 16
 
@@ -123,7 +126,7 @@ def new_workspace(
     n_branches = len(network.branches)
     all_units = n_units + 2 * n  # the elastic phase adds a unit to each balance
     n_variables = 4 * n + all_units + 3 * n_controls + LANES
-    n_bounds = 2 * n + 2 * all_units + 4 * n_controls
+    n_bounds = 3 * n + 2 * all_units + 4 * n_controls
     n_links = 4 * n_branches + n_shares + CONTROL_ROWS * n_controls + n_terms
     n_rows = n_bounds + n_links + LANES
     return Workspace(

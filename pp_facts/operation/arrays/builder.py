@@ -70,6 +70,7 @@ def _nodes(
     nodes = np.tile(grid.nodes, (len(table), 1))
     nodes["kind"] = topology.kind
     nodes["demand"] -= sum_by_node(n_nodes, injections.node, injected)
+    nodes["deviation_price"] = formulation.deviation_price * grid.buses_a_node
     if grid.ward_shunt.any():
         nodes["shunt"] = shunts_of(grid, injections, table.row)
         of_wards = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].real)

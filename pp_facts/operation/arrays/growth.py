@@ -33,7 +33,7 @@ def add_growth(
 
     nodes = np.zeros((len(table), len(growth)), NODE)
     nodes["kind"] = VIRTUAL
-    price = injections.poly[table.row][:, moved, P, 1]
+    price = (injections.poly[..., P, 1] * injections.cost_scale)[table.row][:, moved]
     nodes["cost"] = sum_by_node(len(growth), variable, step.real * price)
     moves_anything = sum_by_node(len(growth), variable, np.abs(step.real)) > 0
     nodes["v_min"] = np.where(moves_anything, growth.low[table.row], 0.0)

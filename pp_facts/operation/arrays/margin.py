@@ -15,7 +15,7 @@ def add_stressed_copy(draft: Draft, margin: float) -> None:
     n_nodes = draft.nodes.shape[1]
     nodes = draft.nodes.copy()
     nodes["demand"] *= 1 + margin
-    nodes["cost2"] = 0.0
+    nodes["cost2"] = nodes["deviation_price"] = 0.0
 
     branches = draft.branches.copy()
     branches["f"] += n_nodes

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.slacks import reference_nodes
-from pp_facts.grid.topology import BranchChange, admittance_matrix, islands
+from pp_facts.grid.topology import BranchChange, admittance_matrix, driving_point_impedances, islands
 from pp_facts.kernels.records import DEAD, LIVE, REFERENCE, Array
 from pp_facts.operation.islands import Parts, separate, with_both_ends
 from pp_facts.operation.outages import Outage
@@ -77,8 +77,5 @@ def thevenin_impedances(grid: Grid, injections: Injections, topology: Topology, 
     if len(loaded):
         branches = grid.changed_branches(grid.branches, branch_changes(grid, outage))[topology.on]
         factors = splu(admittance_matrix(branches, grid.nodes["shunt"])[inner][:, inner].tocsc())
-        for chunk in np.array_split(loaded, len(loaded) // 256 + 1):
-            unit = np.zeros((len(inner), len(chunk)), complex)
-            unit[chunk, np.arange(len(chunk))] = 1
-            impedance[inner[chunk]] = np.abs(factors.solve(unit)[chunk, np.arange(len(chunk))])
+        impedance[inner[loaded]] = driving_point_impedances(factors, loaded)
     return impedance

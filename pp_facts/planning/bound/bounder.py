@@ -64,7 +64,7 @@ class Bounder:
         states = self._states
         if not scored.feasible:
             return math.inf
-        return scored.score - TIE * states.scale * len(plan) if states.objective.money else scored.cost
+        return scored.score - TIE * states.scale * len(plan) if states.objective.money_weight else scored.cost
 
     def of_all_plans(self) -> Bounded | None:
         """None if its OPFs fail."""

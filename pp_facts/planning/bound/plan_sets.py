@@ -48,7 +48,7 @@ class Choices:
 
     def __init__(self, sizer: Sizer, slots: int, owner: Array) -> None:
         self.cost_model = cost_model = sizer.cost_model
-        self.money = cost_model.weight if sizer.states.objective.money else 0.0
+        self.money = cost_model.weight if sizer.states.objective.money_weight else 0.0
         self.catalogue = cost_model.catalogue
         self.slots = slots
         candidates = np.arange(len(self.catalogue))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from enum import Enum, auto
 
 import numpy as np
 
@@ -17,16 +18,24 @@ from pp_facts.search.space import Choice, Decoded, Space
 NO_DEVICE = -1
 
 
+class DeviceGenes(Enum):
+    """What a genome holds of each device, beside its kind and site."""
+
+    NONE = auto()
+    RATINGS = auto()
+    SETTINGS = auto()
+
+
 def plan_of(candidates: Iterable[int]) -> Sites:
     return tuple(sorted(int(candidate) for candidate in candidates if candidate != NO_DEVICE))
 
 
 class Codec:
     """A genome has a device in each of its `slots`. Its operating genes are the dispatch, and then the settings of
-    each state after the first. Without `with_settings` it names only the devices.
+    each state after the first.
     """
 
-    def __init__(self, sizer: Sizer, slots: int, with_settings: bool, dispatch: DispatchGenes | None) -> None:
+    def __init__(self, sizer: Sizer, slots: int, genes: DeviceGenes, dispatch: DispatchGenes | None = None) -> None:
         self.sizer = sizer
         self.slots = slots
         self.dispatch = dispatch
@@ -34,8 +43,8 @@ class Codec:
         groups = range(len(catalogue.groups))
         self._first_member = np.searchsorted(catalogue.group, groups)
 
-        choices = [_choice(catalogue, group, with_settings) for group in groups]
-        self._width = max(choice.n_settings for choice in choices)
+        choices = [_choice(catalogue, group, genes) for group in groups]
+        self._width = max(choice.n_settings for choice in choices) if genes is DeviceGenes.SETTINGS else 0
         dispatch_start = np.zeros(0) if dispatch is None else dispatch.start
         self.n_dispatch = len(dispatch_start)
         later_settings = np.full((len(sizer.states) - 1) * slots * self._width, 0.5)
@@ -90,9 +99,10 @@ class Codec:
         return genes
 
 
-def _choice(catalogue: Catalogue, group: int, with_settings: bool) -> Choice:
+def _choice(catalogue: Catalogue, group: int, genes: DeviceGenes) -> Choice:
     controls = catalogue.template_controls(group)
-    n_settings = len(controls) + int(IS_DISC[controls["model"]].sum()) if with_settings else 0
+    n_angles = int(IS_DISC[controls["model"]].sum()) if genes is DeviceGenes.SETTINGS else 0
+    n_settings = 0 if genes is DeviceGenes.NONE else len(controls) + n_angles
     candidates = catalogue.groups[group]
     places = catalogue.place[catalogue.members(group)]
     return Choice(

@@ -47,7 +47,21 @@ class DispatchGenes:
         self._links = reversible_links(data)
         self._curved_units = [curved_units(data, k) for k in range(len(data))]
         self._to_nodes = [_injection_matrix(data, k, base.variables.positions()) for k in range(len(data))]
-        self.start = np.r_[self._unit_genes.within(units).encode(base.dispatch), self._node_genes.encode(base.vm)]
+        self.start = self._encoded_base()
+        if data.formulation.growth is not None and self._collapses_halfway():
+            self._node_genes = node_genes(data, regulated, keeps_growth_low=True)
+            self.start = self._encoded_base()
+
+    def _encoded_base(self) -> Array:
+        base = self._base
+        return np.r_[self._unit_genes.within(base.states.units).encode(base.dispatch), self._node_genes.encode(base.vm)]
+
+    def _collapses_halfway(self) -> bool:
+        """With each growth variable in the middle of its range. Hardly any random genome then has a power flow."""
+        genes = self.start.copy()
+        genes[len(self._unit_genes) :][self._node_genes.variable >= self.data.growth_nodes.start] = 0.5
+        points, _ = self.solve(genes[None], self._base.points.controls[None])
+        return bool((points.outcome["status"] == FAILED).any())
 
     def solve(self, genes: Array, controls: Array, presolve: Presolve | None = None) -> tuple[Points, Array]:
         """Score genomes whose `controls` are (genome, state, control). Points and costs come genome by genome."""

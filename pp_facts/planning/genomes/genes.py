@@ -88,8 +88,11 @@ class UnitGenes:
         return Genes(self._state, self._unit, near, far, self._exponent)
 
 
-def node_genes(data: ProblemData, regulated: Array) -> Genes:
-    """Of the regulated voltages, and of the variables that virtual nodes hold."""
+def node_genes(data: ProblemData, regulated: Array, keeps_growth_low: bool = False) -> Genes:
+    """Of the regulated voltages, and of the variables that virtual nodes hold.
+
+    A growth variable's gene is linear, as in Jirapong's thesis, unless it `keeps_growth_low`.
+    """
     all_nodes = data.states.nodes
     is_gene = (regulated | (all_nodes["kind"] == VIRTUAL)) & (all_nodes["v_max"] > all_nodes["v_min"])
     state, node = np.nonzero(is_gene)
@@ -102,5 +105,5 @@ def node_genes(data: ProblemData, regulated: Array) -> Genes:
     exponent = np.ones(len(nodes))
     if (growth := data.formulation.growth) is not None:
         high[virtual] = growth.likely[data.table.row[state[virtual]], node[virtual] - data.growth_nodes.start]
-        exponent[virtual] = min(len(growth), _MOST_GROWTH_EXPONENT)
+        exponent[virtual] = min(len(growth), _MOST_GROWTH_EXPONENT) if keeps_growth_low else 1.0
     return Genes(state, node, low, high, exponent)

@@ -70,16 +70,33 @@ class GenomeScorer:
         cost = self._operating_costs(solved, failed=(outcome["status"] == FAILED).any(axis=1))
         cost = cost + (cost_model.running_price[candidates] * sizes).sum(axis=(1, 2))
         violation = np.where((outcome["status"] == OPTIMAL).all(axis=1), 0.0, outcome["violation"].sum(axis=1))
+        left_out = self._left_out(solved)
         if self.states.problem.rules.secured is not None:
             for genome in np.flatnonzero(np.isfinite(violation)).tolist():
-                cost[genome] += self._after_outages(self._solution_of(solved, genome))
+                penalty = self._after_outages(self._solution_of(solved, genome))
+                cost[genome] += penalty
+                left_out[genome] += penalty * self.states.objective.worst_case
         if cost_model.budget is not None:
             violation += np.maximum(price / max(cost_model.budget, 1.0) - 1, 0.0) ** 2
 
         n_devices = np.count_nonzero(candidates != NO_DEVICE, axis=1)
         score = sizer.scoring.merit(cost, costs, n_devices) + _PENALTY * self.states.scale * violation
-        figures = np.column_stack([score, cost, violation, price, sizer.scoring.surcharge(costs)]).tolist()
-        return [PlanScore(row[0], row[1], row[2], row[3], surcharge=row[4]) for row in figures]
+        figures = np.column_stack([score, cost, violation, price, sizer.scoring.surcharge(costs), left_out]).tolist()
+        return [PlanScore(row[0], row[1], row[2], row[3], surcharge=row[4], left_out=row[5]) for row in figures]
+
+    def _left_out(self, solved: _Generation) -> Array:
+        """By genome: the part of its cost that the objective's figure does not show."""
+        states = self.states
+        n_genomes, n_states = solved.costs.shape
+        if not (states.objective.worst_case and states.problem.formulation.loss_price):
+            return np.zeros(n_genomes)
+        data = self.problem.data.take(np.tile(np.arange(n_states), n_genomes))
+        of_all_genomes = Solution(data, data.states, solved.points, solved.costs.ravel())
+        by_state = states.objective.left_out(InMemorySolution(states.problem, of_all_genomes))
+        if n_states == 1:
+            return by_state
+        weights = np.array([states.weights_at(costs) for costs in solved.costs])
+        return (weights * by_state.reshape(n_genomes, n_states)).sum(axis=1)
 
     def _after_outages(self, solution: Solution) -> float:
         """The price of the excess. Genes hold no reactions; the OPF that concludes the search lets devices react."""

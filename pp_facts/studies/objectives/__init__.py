@@ -3,10 +3,10 @@
 An `Objective` (`base.py`) puts prices on the injections and says what may grow, which makes the cost of each state's
 OPF. It then turns the weighted cost back into a figure in its own unit and sign.
 
-- `operation.py`: cost, welfare and losses. `redispatch.py`: the cost of leaving a schedule.
+- `operation.py`: cost, welfare, losses and voltage deviation. `redispatch.py`: the cost of leaving a schedule.
 - `loadability.py` and `transfer.py`, with `sides.py`: how far the load or a transfer can grow.
 - `hosting.py`: how much can be connected. `security.py`: the excess over limits, for the cheapest fix.
-- `custom.py`: a user's function, which judges states that an OPF has dispatched.
+- `weighted.py`: a sum of several. `custom.py`: a user's function, which the devices are set to lower.
 
 A new objective is a subclass, named in `OBJECTIVES`.
 """
@@ -18,13 +18,14 @@ from pp_facts.studies.objectives.base import Objective
 from pp_facts.studies.objectives.custom import Custom
 from pp_facts.studies.objectives.hosting import Hosting
 from pp_facts.studies.objectives.loadability import Loadability
-from pp_facts.studies.objectives.operation import Cost, Losses, Welfare
+from pp_facts.studies.objectives.operation import Cost, Losses, VoltageDeviation, Welfare
 from pp_facts.studies.objectives.redispatch import Redispatch
 from pp_facts.studies.objectives.security import LeastExcess
 from pp_facts.studies.objectives.transfer import Transfer
+from pp_facts.studies.objectives.weighted import Weighted
 
 OBJECTIVES: dict[str, type[Objective]] = {
-    kind.name: kind for kind in (Cost, Welfare, Losses, Loadability, Redispatch, LeastExcess)
+    kind.name: kind for kind in (Cost, Welfare, Losses, VoltageDeviation, Loadability, Redispatch, LeastExcess)
 }
 OWN_CLASS = "class"
 
@@ -53,15 +54,15 @@ def as_objective(value: object) -> Objective:
     if callable(value) and not isinstance(value, type):
         return Custom(value)
     raise InputError(
-        f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES))}, a Transfer, a Hosting, a "
-        "function or an Objective."
+        f"Unknown objective {value!r}. Use {listed(map(repr, OBJECTIVES), 10)}, a Transfer, a Hosting, a "
+        "Weighted, a function or an Objective."
     )
 
 
 def objective_class(name: str) -> type[Objective] | None:
     """By the name that a plan stores. None for a user's own subclass."""
-    with_arguments: dict[str, type[Objective]] = {Transfer.name: Transfer, Hosting.name: Hosting, Custom.name: Custom}
-    return (OBJECTIVES | with_arguments).get(name)
+    with_arguments: tuple[type[Objective], ...] = (Transfer, Hosting, Weighted, Custom)
+    return (OBJECTIVES | {kind.name: kind for kind in with_arguments}).get(name)
 
 
 def objective_to_dict(objective: Objective) -> dict[str, Any]:
@@ -81,4 +82,4 @@ def objective_from_dict(data: dict[str, Any]) -> Objective:
     return kind(**settings)
 
 
-__all__ = ["OBJECTIVES", "Custom", "Hosting", "Objective", "Redispatch", "Transfer", "as_objective"]
+__all__ = ["OBJECTIVES", "Custom", "Hosting", "Objective", "Redispatch", "Transfer", "Weighted", "as_objective"]

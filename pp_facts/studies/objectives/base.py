@@ -70,6 +70,11 @@ class Objective(ABC):
         return self.unit
 
     @property
+    def money_weight(self) -> float:
+        """What one more of money per hour, such as the charge for a device, adds to its cost."""
+        return 1.0 if self.money else 0.0
+
+    @property
     def figure_names(self) -> tuple[str, ...]:
         """What `figures` holds beside the objective."""
         return ("losses_mw",)
@@ -96,6 +101,12 @@ class Objective(ABC):
     def state_costs(self, problem: ProblemData, solution: Solution, devices: Callable[[], tuple[Device, ...]]) -> Array:
         """What each state of a chunk contributes; by default the cost that its OPF minimised."""
         return solution.cost
+
+    def left_out(self, solution: StudySolution) -> Array:
+        """By state: the part of the OPF's cost that is not in the figure shown. A margin is shown without a penalty."""
+        if self.worst_case and solution.securities:
+            return np.nan_to_num(solution.figures.violations)
+        return np.zeros(len(solution))
 
     def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         """The "objective" in its own unit and sign, and any figures that go with it.

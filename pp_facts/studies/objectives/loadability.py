@@ -53,7 +53,5 @@ class Loadability(Objective):
 
     def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         load = weights @ solution.by_state(lambda part: part.powers[..., P] @ problem.injections.is_load)
-        penalty = (
-            float(weights @ np.nan_to_num(solution.figures.violations)) if problem.rules.prices_violations else 0.0
-        )
+        penalty = float(weights @ self.left_out(solution))
         return {"objective": penalty - cost, "load_mw": float(load * problem.grid.sn_mva)}

@@ -1,6 +1,8 @@
-"""The objectives of ordinary operation: cost, welfare and losses."""
+"""The objectives of ordinary operation: cost, welfare, losses and a flat voltage profile."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from pp_facts.errors import InputError
 from pp_facts.grid.injections import Injections
@@ -61,3 +63,24 @@ class Losses(Objective):
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         priced = priced_by_power(injections, injections.loss_signs * grid.sn_mva)
         return Formulation(priced, *each_scenario(injections), loss_price=grid.sn_mva)
+
+
+@dataclass(frozen=True)
+class VoltageDeviation(Objective):
+    """The sum of |V − 1| over the buses, with everything that is controllable dispatched to lower it."""
+
+    name = "voltage_deviation"
+    aim = (
+        "The aim is the flattest voltage profile: the least sum of |V − 1|. Prices only bound the plan and break ties."
+    )
+    gain_unit = ("0.01 pu", 0.01)
+    needs_ratings = False
+    goes_by_scenario = True
+
+    @property
+    def unit(self) -> str:
+        return "pu"
+
+    def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
+        free = priced_by_power(injections, np.zeros(len(injections)))
+        return Formulation(free, *each_scenario(injections), deviation_price=1.0)

@@ -229,6 +229,11 @@ class Transfer(Objective):
         likely = np.broadcast_to(room[:, None], shape)
         return Growth(variable, step, np.zeros(shape), np.full(shape, np.inf), likely), slack_share
 
+    def left_out(self, solution: StudySolution) -> Array:
+        """The losses too, where the OPF counts them."""
+        loss_price = solution.problem.formulation.loss_price
+        return super().left_out(solution) + (loss_price * solution.losses if loss_price else 0.0)
+
     def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
         table = problem.table
         sn_mva = problem.grid.sn_mva
