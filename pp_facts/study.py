@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.analysis.appraisal import appraise
 from pp_facts.analysis.evaluation import Evaluation
-from pp_facts.analysis.given_plan import score_of
+from pp_facts.analysis.given_plan import PlanScorer
 from pp_facts.analysis.solved_plan import Asked
 from pp_facts.errors import counted, listed, warn_user
 from pp_facts.files import PathLike
@@ -136,7 +136,12 @@ class Study(StudyDefinition):
         Nothing is replayed and no table is made, so an optimiser of your own can call it in a loop.
         """
         with self._working():
-            return score_of(self, devices, economics)
+            scorer = vars(self).get("_scorer")
+            if scorer is None or scorer.economics != economics:
+                scorer, earlier = PlanScorer(self, economics), scorer
+                vars(self)["_scorer"] = scorer
+                warn_of([] if earlier else scorer.findings)
+            return scorer.score(devices)
 
     def __repr__(self) -> str:
         options = study_to_dict(self)

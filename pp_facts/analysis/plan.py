@@ -12,6 +12,7 @@ from pandapower import pandapowerNet
 from pp_facts.analysis.alternatives import Alternative, alternatives_table
 from pp_facts.analysis.business import business_case, returns_of
 from pp_facts.analysis.contributions import contributions_table, gain_everywhere
+from pp_facts.analysis.device_use import device_use_table
 from pp_facts.analysis.evaluation import Evaluation, State
 from pp_facts.analysis.existing_equipment import equipment_gains
 from pp_facts.analysis.indicators import indicator_table
@@ -201,6 +202,15 @@ class AnalysedPlan(PlanResult):
         """
         self._need_feasible()
         return self._solve(contributions_table)
+
+    @cached_property
+    def device_use(self) -> pd.DataFrame:
+        """The Mvar that each device works at, by state. A UPFC has a column for its series part and one for its shunt.
+
+        A series device counts at the current of that state, so this can be far below a rating for the branch's limit.
+        """
+        self._need_feasible()
+        return device_use_table(self.after)
 
     @cached_property
     def everywhere_estimate(self) -> float:

@@ -74,6 +74,18 @@ class Candidates:
         check_number(f"A site of a {self.kind}", index, whole=True)
         return table, int(index)
 
+    def _at(self, site: Any) -> "Candidates":
+        """Such a device at that one site."""
+        one = self._anywhere()
+        one.sites = [self._site(site)]
+        one.et = one.sites[0][0] if KINDS[self.kind].series else self.et
+        return one
+
+    def _anywhere(self) -> "Candidates":
+        anywhere = copy.copy(self)
+        anywhere.sites = anywhere.max_count = None
+        return anywhere
+
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make these candidates."""
         return {

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pp_facts.elements.control_models import GENERATES, model_of
+from pp_facts.elements.control_models import GENERATES, ControlModel, model_of
 from pp_facts.elements.prices import PriceCurve, bought_rating
 from pp_facts.elements.tables import Device
+from pp_facts.grid.arrays import Grid
 from pp_facts.investment.candidates import NO_BRANCH
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts, Economics
@@ -94,9 +95,7 @@ class CostModel:
         for part, control in enumerate(catalogue.template_controls(group)):
             model = model_of(control["model"])
             entries = (members, part)
-            self.mvar_factor[entries] = grid.sn_mva / output_share(template)
-            if model.scales_reactance:
-                self.mvar_factor[entries] *= np.abs(grid.branches["z_from"][catalogue.branch[members]].imag)
+            self.mvar_factor[entries] = mvar_factor(grid, model, catalogue.branch[members]) / output_share(template)
             if model.generates:
                 self.running_price[entries] = price_of_output
             self.current_exponent[entries] = model.current_exponent
@@ -151,6 +150,11 @@ class CostModel:
                 price = self.economics.investments(kind, bought) + self.line_price[candidates[members]]
                 costs[:, members] = self.economics._costs(kind, price, bought)
         return DeviceCosts(*costs)
+
+
+def mvar_factor(grid: Grid, model: ControlModel, branches: Array) -> Array | float:
+    """The rating of a unit of size, at a current of 1 pu."""
+    return grid.sn_mva * np.abs(grid.branches["z_from"][branches].imag) if model.scales_reactance else grid.sn_mva
 
 
 def output_share(device: Device) -> float:

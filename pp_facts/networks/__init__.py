@@ -15,15 +15,17 @@ from pp_facts.networks.markets import (
     eladl14,
     eladl14_outages,
     eladl14_scenarios,
+    eladl118,
     nguyen14,
 )
 from pp_facts.networks.matpower import from_matpower
 from pp_facts.networks.rts import rts_gmlc
-from pp_facts.networks.standard import case30_ieee, jirapong24, jirapong30, jirapong118
+from pp_facts.networks.standard import case30_ieee, jirapong6, jirapong24, jirapong30, jirapong118
 from pp_facts.networks.studies import (
     balamurugan14_study,
     cai10_study,
     eladl14_study,
+    eladl118_study,
     jirapong_study,
     nguyen14_study,
     rts_gmlc_study,
@@ -35,6 +37,8 @@ CASES: dict[str, Callable[[], pandapowerNet]] = {
     "nguyen14": nguyen14,
     "balamurugan14": balamurugan14,
     "eladl14": eladl14,
+    "eladl118": eladl118,
+    "jirapong6": jirapong6,
     "jirapong24": jirapong24,
     "jirapong30": jirapong30,
     "jirapong118": jirapong118,
@@ -53,7 +57,10 @@ __all__ = [
     "eladl14_outages",
     "eladl14_scenarios",
     "eladl14_study",
+    "eladl118",
+    "eladl118_study",
     "from_matpower",
+    "jirapong6",
     "jirapong24",
     "jirapong30",
     "jirapong118",

@@ -1,10 +1,12 @@
 """The market cases of four papers on FACTS allocation. docs/networks.md lists what is assumed."""
 
+import copy
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandapower as pp
+import pandapower.networks
 
 from pp_facts.elements.market import create_bid, create_contract, create_wind
 from pp_facts.errors import InputError
@@ -179,6 +181,33 @@ def eladl14() -> pp.pandapowerNet:
         create_bid(net, "load", load, linear=linear, quadratic=quadratic, min_p_mw=least, max_p_mw=1.5 * least)
     create_wind(net, 7, 20.0, cost_per_mwh=20.0, name="W8")
     create_contract(net, sellers={5: 35.0}, buyers={8: 10.0, 13: 25.0}, name="multilateral", power_factor=0.9)
+    return labelled(net)
+
+
+def eladl118() -> pp.pandapowerNet:
+    """A reconstruction of the 118-bus case of Eladl and others: MATPOWER's, with wind at buses 37 and 38.
+
+    The wind's size and the least rating are assumptions.
+    """
+    net = pandapower.networks.case118()
+    net.name = "eladl118 (reconstruction)"
+    net.bus[["min_vm_pu", "max_vm_pu"]] = 0.95, 1.1
+    net.load["q_mvar"] = net.load.p_mw * math.tan(math.acos(0.9))
+    net.ext_grid["controllable"] = True
+    for bus in (37, 38):
+        create_wind(net, bus - 1, 20.0, cost_per_mwh=20.0, name=f"W{bus}")
+
+    # Three times the flows of its own power flow, and at least 20 MVA.
+    solved = copy.deepcopy(net)
+    pp.runpp(solved, numba=False)
+    line_mva = np.maximum(3 * np.hypot(solved.res_line.p_from_mw, solved.res_line.q_from_mvar), 20.0)
+    trafo_mva = np.maximum(3 * np.hypot(solved.res_trafo.p_hv_mw, solved.res_trafo.q_hv_mvar), 20.0)
+    net.line["max_i_ka"] = line_mva.round() / (math.sqrt(3) * net.line.from_bus.map(net.bus.vn_kv))
+    # A transformer's impedances are in percent of its rating.
+    factor = trafo_mva.round() / net.trafo.sn_mva
+    for column in ("sn_mva", "vk_percent", "vkr_percent"):
+        net.trafo[column] *= factor
+    net.trafo["i0_percent"] /= factor
     return labelled(net)
 
 

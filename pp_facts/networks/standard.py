@@ -67,6 +67,23 @@ def jirapong30() -> pandapowerNet:
     return net
 
 
+def jirapong6() -> pandapowerNet:
+    """A reconstruction of the 6-bus transfer case, from that of Wood and Wollenberg. Zone 1 generates and 2 draws.
+
+    Its ratings and limits are assumptions: see docs/networks.md.
+    """
+    net = labelled(pandapower.networks.case6ww())
+    net.name = "jirapong6 (reconstruction)"
+    net.bus["zone"] = np.where(net.bus.index.isin(net.load.bus), 2, 1).astype(object)
+    net.bus.loc[net.load.bus, ["min_vm_pu", "max_vm_pu"]] = 0.5, 1.1
+    net.load["q_mvar"] = 0.0
+    net.line["max_i_ka"] *= 10
+    net.ext_grid["controllable"] = True
+    for machines, max_p_mw in ((net.gen, 1000.0), (net.ext_grid, 1500.0)):
+        machines[["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]] = 0.0, max_p_mw, -1500.0, 1500.0
+    return net
+
+
 def jirapong24() -> pandapowerNet:
     """A reconstruction of the 24-bus transfer case, area 1 to 2, from PGLib's Reliability Test System.
 

@@ -180,7 +180,8 @@ class Round:
             work += 2 * self.states.problem.work
         elif not self._is_filtered:
             bounded = self._branching or self.finalists.relaxed
-        genome_score = self._population.best_score if self._population else None
+        population = self._population
+        genome_score = clock.required(partial(population.best_score_on, answer.sizer)) if population else None
         lower_bound = bounded.lower if bounded else None
         return Choice(answer, self._qualified(), self._notes, self.finalists, work, lower_bound, genome_score)
 

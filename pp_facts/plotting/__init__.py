@@ -12,6 +12,7 @@ from pp_facts.plotting._outages import plot_outage_loading
 from pp_facts.plotting._profiles import plot_prices, plot_voltages
 from pp_facts.plotting._pv_curves import plot_pv_curves
 from pp_facts.plotting._searches import plot_comparison, plot_convergence
+from pp_facts.plotting._states import plot_loads, plot_states
 from pp_facts.plotting._surplus import plot_surplus
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "plot_comparison",
     "plot_convergence",
     "plot_grid",
+    "plot_loads",
     "plot_outage_loading",
     "plot_pareto",
     "plot_plan",
@@ -26,6 +28,7 @@ __all__ = [
     "plot_pv_curves",
     "plot_ranking",
     "plot_sensitivity",
+    "plot_states",
     "plot_surplus",
     "plot_voltages",
 ]

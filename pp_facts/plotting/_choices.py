@@ -68,19 +68,25 @@ def plot_ranking(ranking: pd.DataFrame, ax: Axes | None = None, *, top: int = 12
 
 
 def plot_pareto(front: pd.DataFrame, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """The table of `pareto`: the benefit in the objective's unit against the investment in millions.
+    """The table of `pareto`: its two objectives, or else the benefit against the investment in millions.
 
     The number at a point counts its devices. `label` names the front in a legend.
     """
-    ax = chart(ax, "Investment (millions)", quantity("benefit before the price", front.attrs.get("unit")), "both")
-    x = front.investment / 1e6
+    if "benefit" in front:
+        x, y = front.investment / 1e6, front.benefit
+        labels = ["Investment (millions)", quantity("benefit before the price", front.attrs.get("unit"))]
+    else:
+        x, y = front.iloc[:, 1], front.iloc[:, 0]
+        labels = [quantity(str(values.name), front.attrs.get("units", {}).get(values.name)) for values in (x, y)]
+    ax = chart(ax, labels[0], labels[1], "both")
     colour, dashes = next_style(ax)
     name = label and literal(label)
-    ax.plot(x, front.benefit, marker="o", ms=13, mfc="white", color=colour, linestyle=dashes, label=name)
-    for at, benefit, count in zip(x, front.benefit, front.devices, strict=True):
-        ax.text(at, benefit, str(count), ha="center", va="center_baseline", fontsize=8)
+    ax.plot(x, y, marker="o", ms=13, mfc="white", color=colour, linestyle=dashes, label=name)
+    for across, up, count in zip(x, y, front.devices, strict=True):
+        ax.text(across, up, str(count), ha="center", va="center_baseline", fontsize=8)
     ax.set_title("Circled: the number of devices", loc="right", fontsize="small")
     ax.margins(0.06)
+    plain_numbers(ax.xaxis)
     plain_numbers(ax.yaxis)
     legend_above(ax, 2)
     return ax

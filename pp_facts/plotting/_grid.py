@@ -100,7 +100,8 @@ def plot_plan(
 ) -> tuple[Axes, Axes]:
     """Draw the grid without and with the plan, on a pair of axes. See `plot_grid`.
 
-    The titles give the objective over all states, in its own unit; a money objective includes the investment.
+    The titles give the objective, and a money objective includes the investment. Of a study with several states they
+    name the one that is shown, and give its own value before any investment.
     """
     if not isinstance(plan, AnalysedPlan):
         raise InputError(f"plot_plan takes a Plan, not {type(plan).__name__}. plot_grid draws a net.")
@@ -110,11 +111,16 @@ def plot_plan(
     left, right = new_axes((11.0, 5.2), 2) if ax is None else ax
     second = "With the plan" if len(plan.devices) else "The plan: build nothing"
     titles = "Without the plan", second if plan.feasible else "Closest attempt, not a solution"
-    values = plan.base_objective, plan.objective
+    values: tuple[float, ...] = plan.base_objective, plan.objective
+    where = ""
+    if len(plan.before._states) > 1:
+        shown = plan.before._position(state, solved=False)
+        values = tuple(study.states.value.iloc[shown] for study in studies)
+        where = f"\n{literal(plan.before._states.names[shown])}"
     for axes, study, title, value in zip((left, right), studies, titles, values, strict=True):
         plot_grid(study, axes, state=state, bus_labels=bus_labels, colorbar=False, around=around)
         outcome = "infeasible" if math.isnan(value) else f"{plan.objective_name} {number(value)} {plan.unit}"
-        axes.set_title(title if around else f"{title}\n{outcome}", fontsize="medium")
+        axes.set_title(title + where if around else f"{title}{where}\n{outcome}", fontsize="medium")
     if any(lines.get_gid() == "loading" for axes in (left, right) for lines in axes.collections):
         _add_colorbar([left, right])
     return left, right

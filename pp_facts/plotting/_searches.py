@@ -11,6 +11,7 @@ from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
 from pp_facts.plotting._style import (
     BLUE,
+    COLOURS,
     DASHES,
     GREY,
     INK,
@@ -27,12 +28,18 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_convergence(plan: AnalysedPlan, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def plot_convergence(plan: AnalysedPlan | pd.DataFrame, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The best objective so far, in its unit, against the evaluations. `label` replaces the method's name.
 
     Each stage of `plan.history` has its own curve: scores on a sample of the states, on all states and of
     genomes do not compare. Draw several plans on one `ax` to compare methods.
+
+    Of the table of `compare`, it draws each method's median run, in a band that holds the middle half of its runs.
     """
+    if isinstance(plan, pd.DataFrame):
+        if label is not None:
+            raise InputError("The methods of a comparison have their names already. Leave out label.")
+        return _convergence_of_methods(plan, ax)
     ax = chart(ax, "Evaluations", quantity(f"best {plan.objective_name}", plan.unit))
     history = plan.history
     colour, dashes = next_style(ax)
@@ -53,6 +60,26 @@ def plot_convergence(plan: AnalysedPlan, ax: Axes | None = None, *, label: str |
     ax.locator_params(axis="x", integer=True)
     plain_numbers(ax.yaxis)
     legend_above(ax)
+    return ax
+
+
+def _convergence_of_methods(table: pd.DataFrame, ax: Axes | None) -> Axes:
+    if "convergence" not in table.attrs:
+        raise InputError("plot_convergence needs a Plan, or the table that compare returned, with its attrs.")
+    ax = chart(ax, "Evaluations", quantity(f"best {table.attrs['objective']}", table.attrs["unit"]))
+    evaluations = table.attrs["convergence"]["evaluations"]
+    for k, method in enumerate(table.index):
+        low, median, high = table.attrs["convergence"]["quartiles"][method]
+        colour = COLOURS[k % len(COLOURS)]
+        ax.fill_between(evaluations, low, high, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(evaluations, median, color=colour, linestyle=DASHES[k % len(DASHES)], label=literal(method))
+    if np.isfinite(best := table.attrs["best_known"]):
+        ax.axhline(best, color=GREY, linewidth=1, label="best known", zorder=1)
+    if not table.feasible.any():
+        say(ax, "No feasible plan was found")
+    plain_numbers(ax.xaxis)
+    plain_numbers(ax.yaxis)
+    legend_above(ax, 5)
     return ax
 
 

@@ -60,7 +60,7 @@ def literal(name: object) -> str:
 def quantity(name: str, unit: str | None) -> str:
     """An axis label. Money has no unit of its own: it is that of the net's costs."""
     unit = f"money {unit}" if unit and unit.startswith("per ") else unit
-    return qualified(name[0].upper() + name[1:], unit)
+    return qualified(name[0].upper() + name[1:].replace("_", " "), unit)
 
 
 def legend_above(ax: Axes, columns: int = 3) -> None:

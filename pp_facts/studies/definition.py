@@ -146,7 +146,7 @@ class StudyDefinition:
 
     def __getstate__(self) -> dict[str, Any]:
         """A sample that goes to a worker must not take all states along. A client cannot be pickled."""
-        state = {name: value for name, value in vars(self).items() if name not in ("_problem", "_base")}
+        state = {name: value for name, value in vars(self).items() if name not in ("_problem", "_base", "_scorer")}
         return state | {"executor": None}
 
     @property

@@ -38,7 +38,7 @@ class WorkSettings:
     solves_in_whole_steps: float = 4.0
     solves_to_secure: float = 10.0
     solves_an_outage: float = 0.3
-    solves_to_set_devices: float = 40.0
+    solves_to_set_devices: float = 150.0
     # A solve with less work takes less time than the Python around it.
     worth_a_thread: float = 60
     # About a second.

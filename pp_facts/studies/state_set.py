@@ -89,7 +89,7 @@ class StateSet:
         cost = states.base_cost.cost
         if not math.isfinite(cost):
             return states
-        variable_cost = states.total(np.abs(base.outcome["cost"]))
+        variable_cost = states.total(np.abs(base.outcome["cost"])) if study.objective.solved_by_opf else 0.0
         if study.objective.is_excess:  # so that a plan's price weighs far less than any excess, and far more than noise
             return replace(states, scale=max(cost / 100, 1e-5))
         return replace(states, scale=max(abs(cost), variable_cost, 1e-3))  # an objective can be zero
@@ -164,7 +164,7 @@ class StateSet:
         """Each state's share of all hours."""
         return self.table.hours / self.table.hours.sum()
 
-    @property
+    @cached_property
     def is_discounted(self) -> bool:
         """Whether the states weigh otherwise than by their hours, because they lie in several years."""
         return self.capital_charge is not None and not np.allclose(self.weight, self.time_shares, rtol=1e-9)

@@ -200,7 +200,9 @@ def _set_points(base: Solution, regulated: Array) -> Array:
     points["q_max"] = np.inf
 
     cold_start = nodes["v_start"] * np.exp(1j * nodes["angle_start"])
-    start = np.where(base.feasible[:, None], base.variables.voltage, cold_start)
+    # The optimum of a margin can lie at the nose, from where no power flow converges.
+    is_a_good_start = base.feasible & (base.data.formulation.growth is None)
+    start = np.where(is_a_good_start[:, None], base.variables.voltage, cold_start)
     start[points["kind"] == OFF] = 1.0
     points["v"] = np.abs(start)
     points["direction"] = start / np.abs(start)

@@ -75,6 +75,9 @@ class UnitGenes:
         self._exponent = np.where(self._falls | waits[is_gene], _REMEDY_EXPONENT, 1.0)
         # Stands in for a range without an end.
         self.widest = float(np.abs(data.states.nodes["demand"]).sum(axis=1).max()) + 1.0
+        if (growth := data.formulation.growth) is not None:
+            of_one_variable = np.abs(growth.step[:, growth.variable == 0].real).sum(axis=1)
+            self.widest += float(growth.likely.max() * of_one_variable.max())
 
     def __len__(self) -> int:
         return len(self._unit)

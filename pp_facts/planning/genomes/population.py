@@ -80,6 +80,14 @@ class PopulationRun:
         best = self._best_feasible or self._best
         return None if best is None else best.scored
 
+    def best_score_on(self, sizer: Sizer) -> PlanScore | None:
+        """The same genome's on the states of that sizer, of which the run may have had a sample."""
+        best = self._best_feasible or self._best
+        if best is None or not self._evaluator.states.is_sample:
+            return self.best_score
+        (plan,) = self._codec.plans(best.genome[None])
+        return SizedPlan.on(sizer.states, self._evaluator.sizer, plan, best.scored).scored
+
     def best_plans(self) -> dict[Sites, Hints]:
         """Those of the best such genome and of the best feasible one, with any ratings that they hold."""
         plans = {}

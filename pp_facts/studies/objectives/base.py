@@ -89,6 +89,11 @@ class Objective(ABC):
         """Whether it needs the detail of each state, and not just the cost of its OPF."""
         return type(self).state_costs is not Objective.state_costs
 
+    @property
+    def has_own_figures(self) -> bool:
+        """Whether its figure can be other than the cost with its sign."""
+        return type(self).figures is not Objective.figures
+
     def grid_to_study(self, grid: StudyGrid) -> StudyGrid:
         """The user's, with any elements that the objective adds."""
         return grid
