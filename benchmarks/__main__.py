@@ -21,6 +21,7 @@ NAMES = (
     "bound",
     "scale",
     "papers",
+    "departures",
     "outside_nets",
 )
 

@@ -97,6 +97,13 @@ class IepOnlyShuffling(IEP):
         return 1 + self._rng.permutation(self._size)  # the pool begins with the best so far
 
 
+class IepWithoutTheBest(IEP):
+    """Only parents and offspring enter the tournament."""
+
+    def _reassign(self, scores: np.ndarray) -> np.ndarray:
+        return 1 + super()._reassign(scores[1:])
+
+
 @dataclass(kw_only=True)
 class GaWithAConstant(GA):
     """Equation 19: the fitness is m less the cost. Cai's 4,000 is in the money of his bids, a tenth of ours."""

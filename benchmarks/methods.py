@@ -9,24 +9,9 @@ import pandapower.networks as pn
 import pp_facts as pf
 
 from .common import APPARENT, PAPER_METHODS, case, fastest, table, timed, warm_up
+from .literal_methods import SitesAsNumbers
 
 Rows = Iterator[tuple[Any, ...]]
-
-
-class SitesAsNumbers(pf.search.Method):
-    """A method nearer to its paper: steps move location and type genes, and repeats and the population stay."""
-
-    def __init__(self, name: str) -> None:
-        self.name, self.inner = name, pf.search.METHODS[name]()
-
-    def start(self, space: pf.search.Space, rng: np.random.Generator, budget: int | None) -> None:
-        self.inner.start(pf.search.Space([], 0, space.n_genes), rng, None)
-
-    def ask(self) -> np.ndarray | None:
-        return self.inner.ask()
-
-    def tell(self, scores: np.ndarray) -> None:
-        self.inner.tell(scores)
 
 
 def shares_of_best_saving(name: str, budget: int, **arguments: Any) -> Rows:

@@ -8,6 +8,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,19 @@ def against_ipopt() -> Rows:
         ratios.append(theirs / ours)
         yield name, f"{1e3 * ours:.2f}", f"{1e3 * theirs:.1f}", f"{ratios[-1]:.0f}×", "15×"
     yield "geometric mean", "", "", f"{np.exp(np.mean(np.log(ratios))):.0f}×", "25×"
+
+
+def score_against_ipopt() -> Rows:
+    """Twenty random plans of two priced devices, beside one OPF of the net alone."""
+    net = case("case30_ieee")
+    study = pf.Study(net, **APPARENT)
+    rng = np.random.default_rng(0)
+    kinds = rng.choice(["tcsc", "tcpst", "upfc", "svc"], (20, 2)).tolist()
+    plans = [list(zip(pair, rng.choice(30, 2, replace=False).tolist(), strict=True)) for pair in kinds]
+    ours = [fastest(partial(study.score, plan), 0.1) for plan in plans]
+    theirs = fastest(reference_opf.build(reference_opf.read_case(reference_opf.pglib("case30_ieee")), tol=1e-6).solve)
+    for name, seconds in (("mean", np.mean(ours)), ("slowest", max(ours))):
+        yield name, f"{1e3 * seconds:.2f}", f"{1e3 * theirs:.1f}", f"{seconds / theirs:.3f}"
 
 
 def against_pandapower() -> Rows:
@@ -93,5 +107,6 @@ if __name__ == "__main__":
         "Growth with size", ["case", "µs an iteration", "growth", "solver's MB", "growth", "process peak, MB"], growth()
     )
     table("Cold OPF against Ipopt", ["case", "ours, ms", "Ipopt, ms", "ratio", "target"], against_ipopt())
+    table("study.score on case30_ieee", ["plan", "ours, ms", "Ipopt, ms", "share (target 0.1)"], score_against_ipopt())
     table("Cold OPF against pandapower", ["case", "ours, ms", "runopp, ms", "ratio", "target"], against_pandapower())
     table("Warm start", ["case", "warm, ms", "cold, ms", "ratio (target 2×)"], warm_against_cold())

@@ -119,6 +119,8 @@ class Problem:
     For each branch in ``secured`` it holds one more grid without that branch, in which the ratings are ``emergency``
     times as high. Devices have new settings there, and only the slack a new active power. The generators' voltages
     are ``held``, so that none may reach a reactive limit; or else free. The true optimum lies between the two.
+
+    ``weights`` are those of the cost, of the losses in MW, and of the sum of |V − 1| in the objective.
     """
 
     def __init__(
@@ -139,6 +141,7 @@ class Problem:
         secured=(),
         emergency=1.0,
         held=True,
+        weights=None,
     ):
         if flow_limit not in ("apparent", "current"):
             raise ValueError(f"unknown flow_limit {flow_limit!r}")
@@ -153,12 +156,23 @@ class Problem:
         self.rating, self.normal = 1.0, None
         self.add_grid(load_scale, reschedule, gens_out, branches_out)
         self.first_balance = len(self.constraints) - 2 * len(self.row)
+        if weights:
+            self.weigh(*weights)
         for branch in secured:
             after = copy.copy(self)  # it adds to the same variables and constraints, but not to the cost
             after.rating, after.normal, after.held = emergency, self, held
             after.settings = [{} for _ in self.devices]
             after.add_grid(load_scale, None, gens_out, (*branches_out, branch))
         self.compile(tol)
+
+    def weigh(self, of_cost, of_losses, of_deviation):
+        losses = sum(self.pg_mw) - self.case["bus"][list(self.row.values()), PD].sum()
+        self.cost = of_cost * self.cost + of_losses * losses
+        for i in self.row.values():
+            deviation = self.variable(0, start=0.05)
+            self.require(deviation - (self.vm[i] - 1), 0)
+            self.require(deviation + (self.vm[i] - 1), 0)
+            self.cost += of_deviation * deviation
 
     def add_grid(self, load_scale, reschedule, gens_out, branches_out):
         self.add_buses(load_scale, reschedule)

@@ -63,10 +63,10 @@ def _why_nothing(plan: SolvedPlan, choice: Choice) -> str:
         return f"No device is offered: {artefact}"
     if states.objective.is_excess and plan.before.unsecured.empty:
         return "No limit is broken, so there is nothing to fix."
-    if status == STOPPED:
-        return f"No device had been found to pay when the search was stopped ({detail})."
     if plan.search.max_devices == 0 or not len(sizer.catalogue):
         return "No device was allowed."
+    if status == STOPPED:
+        return f"No device had been found to pay when the search was stopped ({detail})."
     if status not in (PROVEN, LOCAL) and not isinstance(plan.search.method, Auto):
         return 'None of the plans that were scored does better than the net as it stands. method="auto" may find one.'
 

@@ -119,7 +119,7 @@ def _rank_test(results: pd.DataFrame, sign: int) -> pd.DataFrame:
 
 
 def _convergence(results: pd.DataFrame, sign: int) -> dict[str, Any]:
-    """The quartiles of each method's best objective so far, at some counts of evaluations. Plain lists, for `attrs`."""
+    """The quartiles of each method's best objective so far, the better one first. Plain lists, for `attrs`."""
     counts = np.unique(np.linspace(0, results.evaluations.max(), _CHECKPOINTS + 1).round())
     quartiles = {}
     for name, courses in results.groupby("method", sort=False).course:

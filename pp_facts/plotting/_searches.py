@@ -69,9 +69,9 @@ def _convergence_of_methods(table: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = chart(ax, "Evaluations", quantity(f"best {table.attrs['objective']}", table.attrs["unit"]))
     evaluations = table.attrs["convergence"]["evaluations"]
     for k, method in enumerate(table.index):
-        low, median, high = table.attrs["convergence"]["quartiles"][method]
+        better, median, worse = table.attrs["convergence"]["quartiles"][method]
         colour = COLOURS[k % len(COLOURS)]
-        ax.fill_between(evaluations, low, high, color=colour, alpha=0.15, linewidth=0)
+        ax.fill_between(evaluations, better, worse, color=colour, alpha=0.15, linewidth=0)
         ax.plot(evaluations, median, color=colour, linestyle=DASHES[k % len(DASHES)], label=literal(method))
     if np.isfinite(best := table.attrs["best_known"]):
         ax.axhline(best, color=GREY, linewidth=1, label="best known", zorder=1)

@@ -35,7 +35,7 @@ pf.allocate(net, method=sys.argv[2], evaluator=sys.argv[3], max_evaluations=400,
 """
 
 
-@pytest.mark.parametrize(("method", "evaluator"), [("auto", "opf"), ("hea", "pf")])
+@pytest.mark.parametrize(("method", "evaluator"), [("auto", "opf"), ("ga", "rating"), ("hea", "pf")])
 def test_killed_run_resumes_to_the_same_answer(net, tmp_path, method, evaluator):
     path = tmp_path / "run.json"
     assert subprocess.run([sys.executable, "-c", KILLED, path, method, evaluator]).returncode == -signal.SIGKILL

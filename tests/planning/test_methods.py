@@ -148,7 +148,7 @@ def test_power_flow_search_comes_close_to_the_opf_and_is_repaired_by_it():
     assert plan.objective < 7600
 
 
-@pytest.mark.parametrize("evaluator", ["opf", "pf"])
+@pytest.mark.parametrize("evaluator", ["opf", "rating", "pf"])
 def test_same_seed_same_plan_on_any_number_of_threads(evaluator):
     net, states = (
         pf.networks.case30_ieee(),
@@ -188,7 +188,7 @@ def test_own_objective_is_optimised_by_power_flows(net):
     plan = pf.allocate(net, highest_voltage, method="pso", evaluator="pf", max_evaluations=1500)
     assert plan.feasible
     assert plan.objective == pytest.approx(plan.solved_net().res_bus.vm_pu.max())
-    assert plan.objective < plan.base_objective - 0.01
+    assert plan.objective <= plan.base_objective < pf.evaluate(net, highest_voltage).objective - 0.01
 
 
 def test_own_objective_reads_result_tables_and_auto_tries_all_sites(net):

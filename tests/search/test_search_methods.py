@@ -88,7 +88,7 @@ def test_survives_when_nothing_converges(cls, space):
 def test_stopping_rules():
     assert len(run(HEA(stall=None), MIXED, constant(1.0))[0]) == 12_000
     assert len(run(HEA(population=4, stall=3), SITES, constant(1.0))[0]) == 4 * (1 + 3)
-    assert len(run(HEA(population=4, generations=40, stall=3), MIXED, constant(1.0))[0]) == 4 * (10 + 3)
+    assert len(run(HEA(population=4, generations=40, stall=3), MIXED, constant(1.0))[0]) == 4 * (30 + 3)
     assert len(run(GA(generations=None), MIXED, constant(1.0), 5000)[0]) == 5000
 
 

@@ -1,0 +1,69 @@
+"""What each departure from a paper's method is worth: the same runs with it, and as the paper has it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pp_facts as pf
+from pp_facts.search import EP, GA, HEA, IEP, PSO, TS, Method
+
+from . import literal_methods as literal
+from .common import table
+
+Rows = Iterator[tuple[Any, ...]]
+# By departure: our method, and the one without it.
+Pairs = dict[str, tuple[Method, Method]]
+# Other seeds than those of the tables in docs/papers.md.
+FIRST_SEED = 1000
+
+WITHOUT_DEVICES: Pairs = {
+    "HEA: the stall count starts after three quarters of the run": (HEA(), literal.HeaStallingFromTheStart()),
+    "HEA: a gene that leaves its range stops at the bound": (HEA(), literal.HeaDrawingAgain()),
+    "HEA: the step does not cool with the temperature": (HEA(), literal.HeaWithACoolingStep()),
+    "HEA: Cauchy's step is a quarter of the Gaussian": (HEA(), literal.HeaWithOneWidth()),
+    "HEA: the best so far enters the tournament": (HEA(), literal.HeaWithoutTheBest()),
+    "EP: the step starts at 0.2, and grows with the rank": (EP(), literal.EpWithTheRelativeGap()),
+    "TS: perturbations have either sign": (TS(), literal.TsOnlyGrowing()),
+    "IEP: the step starts at 0.1": (IEP(), IEP(step=1.0)),
+    "IEP: the temperature follows the current spread": (IEP(), literal.IepWithTheFirstTemperature()),
+    "IEP: reassignment holds a tournament": (IEP(), literal.IepOnlyShuffling()),
+    "IEP: the best so far enters it": (IEP(), literal.IepWithoutTheBest()),
+    "PSO: velocities are limited to a tenth of the range": (PSO(), PSO(max_velocity=1.0)),
+}
+SWARM = PSO(population=40, generations=100, c1=1.0, c2=1.0)
+WITH_RATINGS: Pairs = {
+    "GA: the wheel counts from the generation's median": (GA(), literal.GaWithAConstant()),
+    "GA: the best so far is kept": (GA(), GA(elitism=False)),
+    "GA: sites and kinds are redrawn, not stepped": (GA(), literal.SitesAsNumbers(GA())),
+    "PSO: sites and kinds are copied or redrawn, not stepped": (SWARM, literal.SitesAsNumbers(SWARM)),
+}
+
+
+def measured(net: Any, study: dict[str, Any], pairs: Pairs, runs: int, decimals: int) -> Rows:
+    del study["method"]
+    for departure, (ours, papers) in pairs.items():
+        methods = {"ours": ours, "paper": papers}
+        results = pf.compare(net, methods, runs, max_evaluations=None, seed=FIRST_SEED, **study)
+        means = (
+            f"{row['mean']:,.{decimals}f}" + (f" ({row.feasible:.0f} feasible)" if row.feasible < runs else "")
+            for _, row in results.iterrows()
+        )
+        yield departure, *(mean.replace("nan ", "") for mean in means), f"{results.p.max():.3f}"
+
+
+def on_the_thesis_transfer() -> Rows:
+    net = pf.networks.jirapong30()
+    study = pf.networks.jirapong_study(net, 1, 2, as_published=True) | {"max_devices": 0}
+    return measured(net, study, WITHOUT_DEVICES, runs=20, decimals=2)
+
+
+def on_cais_market() -> Rows:
+    return measured(pf.networks.cai10(), pf.networks.cai10_study(as_published=True), WITH_RATINGS, runs=10, decimals=0)
+
+
+if __name__ == "__main__":
+    table(
+        "Departures, on the thesis's transfer",
+        ["departure", "ours, MW", "as printed, MW", "p"],
+        on_the_thesis_transfer(),
+    )
+    table("Departures, on Cai's market", ["departure", "ours, $/h", "as printed, $/h", "p"], on_cais_market())
