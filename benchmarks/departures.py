@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+from scipy.stats import mannwhitneyu
+
 import pp_facts as pf
 from pp_facts.search import EP, GA, HEA, IEP, PSO, TS, Method
 
@@ -39,15 +42,25 @@ WITH_RATINGS: Pairs = {
 
 
 def measured(net: Any, study: dict[str, Any], pairs: Pairs, runs: int, decimals: int) -> Rows:
+    """The mean of the feasible runs on each side, and p of a rank-sum test between them."""
     del study["method"]
-    for departure, (ours, papers) in pairs.items():
-        methods = {"ours": ours, "paper": papers}
-        results = pf.compare(net, methods, runs, max_evaluations=None, seed=FIRST_SEED, **study)
-        means = (
-            f"{row['mean']:,.{decimals}f}" + (f" ({row.feasible:.0f} feasible)" if row.feasible < runs else "")
-            for _, row in results.iterrows()
-        )
-        yield departure, *(mean.replace("nan ", "") for mean in means), f"{results.p.max():.3f}"
+    known: dict[str, np.ndarray] = {}
+
+    def reached(method: Method) -> np.ndarray:
+        if repr(method) not in known:
+            results = pf.compare(net, {"": method}, runs, max_evaluations=None, seed=FIRST_SEED, **study)
+            known[repr(method)] = np.array(results.attrs["runs"][""])
+        return known[repr(method)]
+
+    def mean(values: np.ndarray) -> str:
+        feasible = values[np.isfinite(values)]
+        figure = f"{feasible.mean():,.{decimals}f}" if len(feasible) else ""
+        return figure if len(feasible) == runs else f"{figure} ({len(feasible)} feasible)".strip()
+
+    for departure, methods in pairs.items():
+        both = [reached(method) for method in methods]
+        p = mannwhitneyu(*both, nan_policy="omit").pvalue if np.isfinite(both).any(axis=1).all() else np.nan
+        yield departure, *map(mean, both), f"{p:.3f}".replace("nan", "")
 
 
 def on_the_thesis_transfer() -> Rows:

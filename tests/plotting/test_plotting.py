@@ -12,6 +12,7 @@ from scipy.spatial.distance import pdist
 import pp_facts as pf
 from pp_facts import plotting
 from tests.results.test_summary import odd_net, plan_of
+from tests.secure_nets import triangle
 
 
 @pytest.fixture(autouse=True)
@@ -139,3 +140,58 @@ def test_without_matplotlib_the_import_works_and_a_plot_says_what_to_install():
     code += "pf.plotting.plot_grid(pf.networks.cai10())"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert 'pip install "pp_facts[plot]"' in run.stderr.splitlines()[-1]
+
+
+def test_a_plan_of_several_states_names_the_one_shown_and_gives_its_own_cost():
+    day = pf.Scenarios({"name": ["night", "evening"], "hours": [18, 6], "load_scale": [0.5, 1.0]})
+    plan = pf.allocate(triangle(), devices="tcsc", max_devices=1, scenarios=day)
+    for axes, study in zip(plotting.plot_plan(plan, state=1), (plan.before, plan.after), strict=True):
+        assert axes.get_title().split("\n")[1:] == ["evening", f"cost {study.states.value['evening']:,.2f} per h"]
+
+
+@pytest.fixture(scope="module")
+def growing():
+    """Two years of two loads, which can be interrupted and must be shed after an outage."""
+    net = pf.networks.eladl14()
+    scenarios = pf.Scenarios.levels(load={1.0: 18, 0.5: 6}).with_growth(0.3, 2)
+    study = {"scenarios": scenarios, "contingencies": [("line", 0), ("line", 2)], "shedding_price": 1e4}
+    return pf.allocate(net, "welfare", devices=pf.Candidates("svc", [13]), flow_limit="apparent", **study)
+
+
+def test_states_by_year_and_by_outage_are_means_over_their_hours(growing):
+    states = growing.after.states
+    by_year = drawn(plotting.plot_states(growing, "load_mw"), "with the plan").get_ydata()
+    assert list(by_year) == pytest.approx(
+        [np.average(own.load_mw, weights=own.hours) for _, own in states.groupby("year")]
+    )
+
+    peak = states[states.scenario == "load 100%, year 1"]
+    ax = plotting.plot_states(growing, "shed_mw", by="outage", scenarios=["load 100%, year 1"])
+    assert [bar.get_height() for bar in ax.containers[1]] == pytest.approx(peak.shed_mw.iloc[1:].tolist())
+    assert [label.get_text() for label in ax.get_xticklabels()] == peak.outage_name.iloc[1:].tolist()
+    for bad in ({"figure": "cost"}, {"by": "month"}, {"scenarios": ["winter"]}):
+        with pytest.raises(pf.InputError, match=next(iter(bad))):
+            plotting.plot_states(growing, **bad)
+
+
+def test_loads_are_firm_up_to_their_least_power(growing):
+    name = "load 50%, year 0"
+    firm, interruptible = (
+        [bar.get_height() for bar in bars] for bars in plotting.plot_loads(growing.after, scenarios=name).containers
+    )
+    solved = growing.solved_net(name)
+    served = solved.res_load.p_mw.groupby(solved.load.bus).sum()
+    assert np.add(firm, interruptible) == pytest.approx(served.to_numpy(), abs=1e-5)
+    assert firm[0] == pytest.approx(95 / 2) and interruptible[0] > 1
+
+
+def test_a_front_between_objectives_and_the_course_of_a_comparison():
+    front = pf.pareto(triangle(), against="losses", max_devices=0, points=3)
+    ax = plotting.plot_pareto(front)
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Losses (MW)", "Cost (money per h)")
+    assert ax.lines[0].get_xydata().tolist() == front[["losses", "cost"]].to_numpy().tolist()
+
+    table = pf.compare(triangle(), ["ga", "random"], runs=3, devices="tcsc", evaluator="rating", max_evaluations=20)
+    ax = plotting.plot_convergence(table)
+    assert legend(ax) == ["ga", "random", "best known"]
+    assert drawn(ax, "random").get_ydata()[-1] == pytest.approx(np.median(table.attrs["runs"]["random"]))

@@ -80,9 +80,11 @@ def test_a_factor_on_all_weights_changes_no_plan(study):
     assert (tripled.objective, tripled.gain) == pytest.approx((3 * plain.objective, 3 * plain.gain), rel=1e-4)
 
 
-@pytest.mark.parametrize("leading", ["welfare", "loadability", pf.Transfer([0, 1], [2]), pf.Redispatch(up_price=50.0)])
+@pytest.mark.parametrize("leading", ["welfare", "loadability", pf.Transfer([0], [2]), pf.Redispatch(up_price=50.0)])
 def test_a_price_on_losses_lowers_them_at_the_expense_of_the_leading_term(leading, tmp_path):
     net = triangle()
+    if isinstance(leading, pf.Transfer):  # the gen holds its output, and must keep the direct line within its limit
+        net.gen["p_mw"] = 60.0
     alone = pf.evaluate(net, leading)
     sign = 1 if isinstance(leading, pf.Redispatch) else -1
     weight = 3 * abs(alone.objective) / alone.losses_mw
