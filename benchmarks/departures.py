@@ -24,19 +24,21 @@ WITHOUT_DEVICES: Pairs = {
     "HEA: the step does not cool with the temperature": (HEA(), literal.HeaWithACoolingStep()),
     "HEA: Cauchy's step is a quarter of the Gaussian": (HEA(), literal.HeaWithOneWidth()),
     "HEA: the best so far enters the tournament": (HEA(), literal.HeaWithoutTheBest()),
+    "HEA: a better trial that is not tabu needs no luck": (HEA(), literal.HeaByChanceAlone()),
+    "HEA: one current solution in each subpopulation": (HEA(), literal.HeaWithAParentForEachTrial()),
     "EP: the step starts at 0.2, and grows with the rank": (EP(), literal.EpWithTheRelativeGap()),
     "TS: perturbations have either sign": (TS(), literal.TsOnlyGrowing()),
     "IEP: the step starts at 0.1": (IEP(), IEP(step=1.0)),
     "IEP: the temperature follows the current spread": (IEP(), literal.IepWithTheFirstTemperature()),
     "IEP: reassignment holds a tournament": (IEP(), literal.IepOnlyShuffling()),
-    "IEP: the best so far enters it": (IEP(), literal.IepWithoutTheBest()),
     "PSO: velocities are limited to a tenth of the range": (PSO(), PSO(max_velocity=1.0)),
+    "PSO: a particle bounces off a bound": (PSO(), literal.PsoWithoutTheBounce()),
 }
+CAIS_GA = GA(elitism=False)
 SWARM = PSO(population=40, generations=100, c1=1.0, c2=1.0)
 WITH_RATINGS: Pairs = {
-    "GA: the wheel counts from the generation's median": (GA(), literal.GaWithAConstant()),
-    "GA: the best so far is kept": (GA(), GA(elitism=False)),
-    "GA: sites and kinds are redrawn, not stepped": (GA(), literal.SitesAsNumbers(GA())),
+    "GA: the wheel counts from the generation's median": (CAIS_GA, literal.GaWithAConstant(elitism=False)),
+    "GA: sites and kinds are redrawn, not stepped": (CAIS_GA, literal.SitesAsNumbers(CAIS_GA)),
     "PSO: sites and kinds are copied or redrawn, not stepped": (SWARM, literal.SitesAsNumbers(SWARM)),
 }
 

@@ -4,9 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pp_facts.search import EP, GA, HEA, IEP, METHODS, TS, Method, Space
+from pp_facts.search import EP, GA, HEA, IEP, METHODS, PSO, TS, Method, Space
 from pp_facts.search.method import NOMINAL_GENERATIONS
-from pp_facts.search.operators import gaussian_and_cauchy, initial_temperature, mutate
+from pp_facts.search.operators import (
+    difference,
+    gaussian_and_cauchy,
+    initial_temperature,
+    logistic_acceptance,
+    mutate,
+    temperature,
+    tournament,
+)
 
 
 class SitesAsNumbers(Method):
@@ -33,8 +41,35 @@ class HeaStallingFromTheStart(HEA):
 class HeaWithACoolingStep(HEA):
     """Equation 3.26, with the temperature as a share of the first."""
 
-    def _step(self) -> float:
-        return (self.cooling * self.decay) ** self._round
+    def _step(self) -> np.ndarray:
+        return super()._step() * self._cooled()
+
+
+class HeaByChanceAlone(HEA):
+    """Equation 3.27 decides on every trial, a better one too."""
+
+    def _is_free(self, worsening: np.ndarray, keys: list[bytes]) -> np.ndarray:
+        return np.zeros(len(keys), bool)
+
+
+class HeaWithAParentForEachTrial(HEA):
+    """The other reading of its text: each offspring competes with its own parent, as in IEP."""
+
+    def _adopt(self, genomes: np.ndarray, scores: np.ndarray) -> None:
+        super()._adopt(genomes, scores)
+        self._parents, self._scores = genomes, scores
+
+    def _select(self, offspring: np.ndarray, scores: np.ndarray) -> None:
+        worsening = difference(scores, self._scores)
+        chance = logistic_acceptance(worsening, temperature(self._scores, self.acceptance) * self._cooled())
+        accepted = (worsening < 0) | (self._rng.random(self._size) < chance)
+        self._parents[accepted] = offspring[accepted]
+        self._scores[accepted] = scores[accepted]
+        if self._begins_a_round():
+            pool = np.vstack([self._best, self._parents, offspring])
+            pool_scores = np.r_[self._best_score, self._scores, scores]
+            dealt = self._rng.choice(tournament(pool_scores, self._n_groups, self.opponents, self._rng), self._size)
+            self._parents, self._scores = pool[dealt], pool_scores[dealt]
 
 
 class HeaWithOneWidth(HEA):
@@ -94,14 +129,13 @@ class IepOnlyShuffling(IEP):
     """Reassignment deals the parents anew, without a tournament."""
 
     def _reassign(self, scores: np.ndarray) -> np.ndarray:
-        return 1 + self._rng.permutation(self._size)  # the pool begins with the best so far
+        return self._rng.permutation(self._size)  # the pool begins with the parents
 
 
-class IepWithoutTheBest(IEP):
-    """Only parents and offspring enter the tournament."""
+class PsoWithoutTheBounce(PSO):
+    """A particle keeps its velocity at a bound."""
 
-    def _reassign(self, scores: np.ndarray) -> np.ndarray:
-        return 1 + super()._reassign(scores[1:])
+    _bounce = -1.0
 
 
 @dataclass(kw_only=True)

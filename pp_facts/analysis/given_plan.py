@@ -85,7 +85,8 @@ class PlanScorer:
     def _figures(self, sizer: Sizer, plan: Sites, scored: PlanScore) -> tuple[float, float]:
         """The objective and the gain. They take another solve only where the score is not the figure itself."""
         states = self._states
-        if sizer.states is states and not states.is_discounted and not states.objective.has_own_figures:
+        is_its_cost = states.objective.solved_by_opf and not states.objective.has_own_figures
+        if sizer.states is states and is_its_cost and not states.is_discounted:
             objective = sizer.scoring.objective(scored)
             return objective, states.objective.sign * (self._before.figures["objective"] - objective) + 0.0
         answer = SizedPlan.on(states, sizer, plan, scored)

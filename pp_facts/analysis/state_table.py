@@ -38,9 +38,9 @@ def _figures(states: StateSet, solution: StudySolution, costs: Array) -> dict[st
         "load_mw": kept.load * sn_mva,
         "losses_mw": kept.losses * sn_mva,
     }
-    if objective.money or states.table.outages:
+    if objective.money_weight or states.table.outages:
         figures["shed_mw"] = (kept.shed * sn_mva).round(_DECIMALS)
-    if objective.money:
+    if objective.money_weight:
         figures["rescheduled_mw"] = (kept.rescheduled * sn_mva).round(_DECIMALS)
         figures["curtailed_mw"] = (kept.curtailed * sn_mva).round(_DECIMALS)
         figures["remedies"] = kept.remedies

@@ -95,7 +95,7 @@ def _statistics(results: pd.DataFrame, sign: int, unit: str, best_known: float |
         evaluations=("evaluations", "mean"),
     )
     best = pd.Series([*table.best, best_known], dtype=float).agg(best_of)
-    table["gap"] = (sign * (table["mean"] - best)).clip(lower=0)
+    table["gap"] = (sign * (table["mean"] - best)).clip(lower=0) + 0.0  # no −0
     table.attrs.update(
         runs=results.groupby("method", sort=False).objective.agg(list).to_dict(), unit=unit, best_known=best
     )

@@ -57,6 +57,8 @@ def pareto(
         if budgets is not None:
             raise InputError("budgets and against ask for different fronts. Pass one of them.")
         pair = as_objective(objective), as_objective(against)
+        if pair[0].name == pair[1].name:
+            raise InputError(f"A front needs two objectives, not {pair[0].name!r} twice. Name another as against.")
         study = Study(net, Weighted([(term, 1.0) for term in pair]), **of_study)
         return _between_objectives(study, pair, int(points), of_search | {"economics": economics})
     if economics is None:

@@ -35,7 +35,7 @@ def cai10_study(*, as_published: bool = False) -> dict[str, Any]:
         Candidates("upfc", max_q_shunt_mvar=0.0),
         Candidates("svc", sending_ends, model="constant_q"),
     ]
-    method = GA(population=20, generations=200, crossover_rate=0.95)
+    method = GA(population=20, generations=200, crossover_rate=0.95, elitism=False)
     return study | {"objective": "cost", "devices": devices, "method": method, "evaluator": "rating"}
 
 

@@ -61,6 +61,15 @@ class Clock:
         reserved = min(self._check, SETTINGS.most_reserved * self._limit)
         return self._started + self._limit - reserved
 
+    @contextmanager
+    def share(self, share: float) -> Iterator["Clock"]:
+        """A clock for work that may take this share of the time that is left. Ctrl-C there stops this one too."""
+        left = max(self.deadline - time.perf_counter(), 1e-9)
+        part = Clock(share * left if math.isfinite(left) else None)
+        yield part
+        if part.stopped_by == INTERRUPTED:
+            self.stopped_by = INTERRUPTED
+
     def optional(self, work: Callable[[], T]) -> T | None:
         """None if the time limit or Ctrl-C has called it off, or has called off earlier work."""
         if self.stopped_by:

@@ -47,9 +47,11 @@ class SizedPlan:
     @classmethod
     def on(cls, states: StateSet, sizer: Sizer, plan: Sites, scored: PlanScore) -> "SizedPlan":
         """Solve the `states` for a plan that the `sizer` has sized, on them or on a sample. No size changes."""
-        if sizer.states is states:
+        # Devices that are set by a search end a little elsewhere in the ranges that were bought.
+        if sizer.states is states and states.objective.solved_by_opf:
             return cls(sizer, plan, scored, sizer.solve_as_scored(plan, scored))
-        sizer = Sizer(states, sizer.catalogue, sizer.economics)
+        if sizer.states is not states:
+            sizer = Sizer(states, sizer.catalogue, sizer.economics)
         investment = sizer.investment(plan)
         sizes = np.array(scored.sizes)
         solution = sizer.solve(investment, sizes)

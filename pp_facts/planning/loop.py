@@ -62,8 +62,8 @@ def choose_plan(states: StateSet, search: SearchOptions, cache: EvaluationCache)
 
 def _at_the_best_dispatch(states: StateSet, search: SearchOptions, clock: Clock) -> StateSet:
     """Genes move the dispatch too, which needs no device. So the base case is this search's best without any."""
-    with EvaluationCache(clock, search.max_evaluations) as cache:
-        without_devices = clock.required(partial(Round, states, replace(search, max_devices=0), cache))
+    with clock.share(0.5) as half, EvaluationCache(half, search.max_evaluations) as cache:
+        without_devices = half.required(partial(Round, states, replace(search, max_devices=0), cache))
         without_devices.search()
     answer = clock.required(without_devices.own_answer)
     return answer.states if answer else states

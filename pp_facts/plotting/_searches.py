@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.analysis.plan import AnalysedPlan
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, listed
 from pp_facts.plotting._style import (
     BLUE,
     COLOURS,
@@ -64,29 +64,34 @@ def plot_convergence(plan: AnalysedPlan | pd.DataFrame, ax: Axes | None = None, 
 
 
 def _convergence_of_methods(table: pd.DataFrame, ax: Axes | None) -> Axes:
-    if "convergence" not in table.attrs:
-        raise InputError("plot_convergence needs a Plan, or the table that compare returned, with its attrs.")
+    _check_is_a_comparison(table, "plot_convergence")
     ax = chart(ax, "Evaluations", quantity(f"best {table.attrs['objective']}", table.attrs["unit"]))
     evaluations = table.attrs["convergence"]["evaluations"]
     for k, method in enumerate(table.index):
         better, median, worse = table.attrs["convergence"]["quartiles"][method]
         colour = COLOURS[k % len(COLOURS)]
         ax.fill_between(evaluations, better, worse, color=colour, alpha=0.15, linewidth=0)
-        ax.plot(evaluations, median, color=colour, linestyle=DASHES[k % len(DASHES)], label=literal(method))
+        ax.plot(evaluations, median, color=colour, linestyle=DASHES[k % 3], label=literal(method))
     if np.isfinite(best := table.attrs["best_known"]):
         ax.axhline(best, color=GREY, linewidth=1, label="best known", zorder=1)
-    if not table.feasible.any():
-        say(ax, "No feasible plan was found")
+    if not any(np.isfinite(table.attrs["convergence"]["quartiles"][method][1]).any() for method in table.index):
+        say(ax, "Most runs of each method found no feasible plan")
     plain_numbers(ax.xaxis)
     plain_numbers(ax.yaxis)
-    legend_above(ax, 5)
+    legend_above(ax, 6)
     return ax
+
+
+def _check_is_a_comparison(table: pd.DataFrame, function: str) -> None:
+    if "runs" not in table.attrs:
+        raise InputError(f'{function} needs the table that compare returned, with its attrs["runs"].')
+    if renamed := [method for method in table.index if method not in table.attrs["runs"]]:
+        raise InputError(f"The table has no runs of {listed(renamed)}. To name methods, pass compare a dict of them.")
 
 
 def plot_comparison(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The table of `compare`: every run's objective in its unit, each method's mean, and the best known."""
-    if "runs" not in table.attrs:
-        raise InputError('plot_comparison needs the table that compare returned, with its attrs["runs"].')
+    _check_is_a_comparison(table, "plot_comparison")
     ax = chart(ax, quantity("objective", table.attrs.get("unit")), "", "x", 1.4 + 0.4 * max(len(table), 3))
     names = []
     for k, method in enumerate(table.index):

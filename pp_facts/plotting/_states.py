@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,7 @@ from pp_facts.grid.injections import P
 from pp_facts.kernels.records import Array
 from pp_facts.operation.solution import Solution
 from pp_facts.plotting._sources import PlotSeries, bus_names, cases
-from pp_facts.plotting._style import chart, legend_above, literal, plain_numbers, quantity
+from pp_facts.plotting._style import FEW_BUSES, chart, legend_above, literal, plain_numbers, quantity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,6 +93,8 @@ def plot_loads(
         name = f"interruptible, {case.name}".rstrip(", ")
         ax.bar(at, loads.served - loads.firm, width, loads.firm, fill=False, ec=case.colour, hatch="////", label=name)
         _name_the_ticks(ax, bus_names(case.subject._states.grid.net, loads.index))
+    ax.use_sticky_edges = False  # or the foot of an empty part would be the top of the chart
+    ax.set_ylim(bottom=0)
     plain_numbers(ax.yaxis)
     legend_above(ax, 2)
     return ax
@@ -145,4 +148,5 @@ def _places(ticks: int, number: int, count: int) -> Array:
 
 def _name_the_ticks(ax: Axes, names: list[str]) -> None:
     is_crowded = len(names) * max(map(len, names), default=0) > 70
-    ax.set_xticks(range(len(names)), names, rotation=90 * is_crowded, fontsize="small")
+    every = max(math.ceil(len(names) / FEW_BUSES), 1)
+    ax.set_xticks(range(0, len(names), every), names[::every], rotation=90 * is_crowded, fontsize="small")

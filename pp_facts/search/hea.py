@@ -73,7 +73,7 @@ class HEA(IEP):
         """For each subpopulation, with its score. A trial that is tabu or worse is accepted by chance (3.27)."""
         keys = self._tabu.keys(trials)
         worsening = difference(scores, self._scores)
-        is_free = (worsening < 0) & ~self._tabu.holds(keys)
+        is_free = self._is_free(worsening, keys)
         new, new_scores = self._current()
         for group, own in enumerate(self._members):
             temperature = self._first_temperatures[group] * self._cooled()  # (3.24)
@@ -85,3 +85,7 @@ class HEA(IEP):
                 new_scores[group] = scores[best]
                 self._tabu.add(keys[best])
         return new, new_scores
+
+    def _is_free(self, worsening: np.ndarray, keys: list[bytes]) -> np.ndarray:
+        """The trials that need no luck."""
+        return (worsening < 0) & ~self._tabu.holds(keys)

@@ -82,8 +82,8 @@ class IEP(PopulationMethod):
         self._parents[accepted] = offspring[accepted]
         self._scores[accepted] = scores[accepted]
         if self._begins_a_round():
-            pool = np.vstack([self._best, self._parents, offspring])
-            pool_scores = np.concatenate([[self._best_score], self._scores, scores])
+            pool = np.vstack([self._parents, offspring])
+            pool_scores = np.concatenate([self._scores, scores])
             chosen = self._reassign(pool_scores)
             self._parents = pool[chosen]
             self._scores = pool_scores[chosen]

@@ -3,6 +3,7 @@ Enhancement with Multitype FACTS Controllers Using Particle Swarm Optimization",
 "Optimal Allocation of FACTS Devices in Restructured Power Systems Integrated Wind Generation"."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class PSO(PopulationMethod):
     """
 
     name = "pso"
+    # The share of its speed with which a particle leaves a bound.
+    _bounce: ClassVar[float] = 0.5
 
     c1: float = 2.0
     c2: float = 2.0
@@ -58,7 +61,7 @@ class PSO(PopulationMethod):
         self._velocity = pulled.clip(-self.max_velocity, self.max_velocity) * space.continuous
         position += self._velocity
         # Without the bounce, a swarm that has met on a bound could never leave it.
-        self._velocity[(position < 0) | (position > 1)] *= -0.5
+        self._velocity[(position < 0) | (position > 1)] *= -self._bounce
         position = position.clip(0.0, 1.0)
 
         # Copying alone would never try a site that the first generation lacked.

@@ -107,11 +107,12 @@ class StudyDefinition:
             raise InputError(
                 f"loading_margin does not go with the objective {objective.name!r}, which is a margin itself."
             )
-        if self.shedding_price is not None and not objective.money:
+        if self.shedding_price is not None and not objective.money_weight:
             raise InputError('shedding_price needs the objective "cost", "welfare" or "redispatch".')
-        if objective.money_weight not in (0, 1) and self.contingencies and not self._is_preventive:
+        pays_for_remedies = self.shedding_price is not None or (self.contingencies and not self._is_preventive)
+        if objective.money_weight not in (0, 1) and pays_for_remedies:
             raise InputError(
-                "The remedies after an outage are paid in money, so that term needs the weight 1. "
+                "Shedding and the remedies after an outage are paid in money, so that term needs the weight 1. "
                 f"Divide all weights by {objective.money_weight:g}."
             )
         if objective.is_excess and (
@@ -186,11 +187,7 @@ class StudyDefinition:
 
     @property
     def _usual_violation_price(self) -> float:
-        """A margin would gladly break a limit for more of itself, so there the price is a bar and no cost."""
-        if self.objective.money_weight:
-            return USUAL_VIOLATION_PRICE * self.objective.money_weight
-        money_a_unit = 1.0 if self.objective.worst_case else 50.0  # a MWh of losses
-        return USUAL_VIOLATION_PRICE / money_a_unit
+        return USUAL_VIOLATION_PRICE * self.objective.violation_weight
 
     @cached_property
     def _settled(self) -> "StudyDefinition":

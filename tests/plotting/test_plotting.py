@@ -194,4 +194,6 @@ def test_a_front_between_objectives_and_the_course_of_a_comparison():
     table = pf.compare(triangle(), ["ga", "random"], runs=3, devices="tcsc", evaluator="rating", max_evaluations=20)
     ax = plotting.plot_convergence(table)
     assert legend(ax) == ["ga", "random", "best known"]
+    with pytest.raises(pf.InputError, match="no runs of GA"):
+        plotting.plot_convergence(table.rename(index=str.upper))
     assert drawn(ax, "random").get_ydata()[-1] == pytest.approx(np.median(table.attrs["runs"]["random"]))

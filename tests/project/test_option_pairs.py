@@ -72,7 +72,7 @@ REFUSED = {
     (("objective", "custom"), ("contingencies", "preventive")): ("custom", "reventive"),
     **{
         (("objective", name), ("shedding_price", "some")): ("objective", "shedding_price")
-        for name in (*WORST_CASES, "losses", "voltage_deviation", "weighted", "custom")
+        for name in (*WORST_CASES, "losses", "voltage_deviation", "custom")
     },
     (("objective", "custom"), ("violation_price", "some")): ("custom", "violation_price"),
     (("contingencies", "preventive"), ("engine", "pandapower")): ("preventive", "engine"),

@@ -44,6 +44,9 @@ def test_a_new_device_is_set_to_lower_it_and_sized_for_that(function):
     plan = pf.allocate(feeder(), function, devices=pf.Candidates("svc", [1]))
     assert plan.objective == pytest.approx(least, rel=2e-3) and least < 0.6 * plan.base_objective
     assert plan.devices.rating_mvar[0] == pytest.approx(q_mvar, rel=0.02)
+    assert plan.history.objective.iloc[[0, -1]].tolist() == pytest.approx(
+        [plan.base_objective, plan.objective], rel=1e-9
+    )
 
 
 def test_each_state_has_its_own_setting_and_the_nets_devices_follow_too():
@@ -118,3 +121,15 @@ def test_with_genes_the_gain_counts_from_the_best_dispatch_without_a_device():
     assert plan.base_objective == pytest.approx(alone.objective, rel=1e-4)
     assert plan.base_objective == pytest.approx(squares(plan.before.solved_net().res_bus))
     assert len(plan.devices) == 1 and 0 < plan.gain < alone.objective
+
+
+def test_with_genes_no_device_is_built_that_does_worse_than_that_dispatch():
+    search = {"devices": "svc", "max_devices": 1, "evaluator": "pf", "max_evaluations": 120}
+    for seed in range(3):
+        plan = pf.allocate(pf.networks.jirapong30(), squares, seed=seed, **search)
+        assert plan.gain >= 0 and plan.history.feasible[0]
+
+
+def test_with_genes_a_time_limit_leaves_time_for_the_devices():
+    endless = pf.search.PSO(generations=10**6)
+    assert pf.allocate(feeder(), squares, devices="svc", method=endless, evaluator="pf", time_limit=2).evaluations > 0

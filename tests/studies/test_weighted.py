@@ -96,12 +96,23 @@ def test_a_price_on_losses_lowers_them_at_the_expense_of_the_leading_term(leadin
     assert pf.load_plan(tmp_path / "plan.json").study.objective == plan.study.objective
 
 
+@pytest.mark.parametrize("name", ["losses", "voltage_deviation"])
+def test_a_factor_on_a_sum_without_money_leaves_the_same_limits_broken(name):
+    study = {"contingencies": preventive([("line", 1)])}
+    plain, scaled = (pf.evaluate(triangle(gen_mw=40), own, **study) for own in (name, pf.Weighted({name: 1e3})))
+    assert len(plain.unsecured) and scaled.objective == pytest.approx(1e3 * plain.objective, rel=1e-3)
+    if name == "voltage_deviation":
+        assert plain.figures[name] == pytest.approx(deviation(plain.solved_net()), abs=1e-6) != plain.objective
+
+
 def test_remedies_are_paid_as_without_a_price_on_losses():
-    study = {"contingencies": [("line", 0)]}
+    study = {"contingencies": [("line", 0)], "shedding_price": 500.0}
     plain, weighted = (
-        pf.evaluate(triangle(), objective, **study) for objective in ("cost", pf.Weighted({"cost": 1, "losses": 0.5}))
+        pf.evaluate(triangle(), objective, **study)
+        for objective in ("cost", pf.Weighted({"cost": 1, "losses": 0.5, "voltage_deviation": 0.01}))
     )
     assert weighted.figures["cost"] == pytest.approx(plain.objective, rel=1e-6)
+    assert weighted.states.remedies.tolist() == pytest.approx(plain.states.remedies.tolist(), rel=1e-3)
     with pytest.raises(pf.InputError, match="Divide all weights by 2"):
         pf.evaluate(triangle(), pf.Weighted({"cost": 2}), **study)
 
@@ -116,6 +127,7 @@ def test_remedies_are_paid_as_without_a_price_on_losses():
         ({"cost": 0}, "above zero"),
         ({"cost": 1, "loadability": 1}, "'cost' against 'loadability'"),
         ({"loss": 1}, "'loss' cannot be weighed"),
+        ([({"name": "noise"}, 1)], "cannot be weighed"),
         ({len: 1}, "cannot be weighed"),
         ([("losses", 1), ("losses", 2)], "twice"),
         ({pf.Transfer(0, 2, minus_losses=True): 1}, "minus_losses"),

@@ -121,6 +121,8 @@ class Settlement:
     def remedies(self) -> Array:
         """By state: what rescheduling and shedding cost."""
         remedies = self.solution.cost - self.solution.violation_costs - self.costs.sum(axis=1)
+        if price := self.solution.data.formulation.deviation_price:
+            remedies -= price * self.solution.voltage_deviations
         is_rounding = np.abs(remedies) < 1e-9 * np.abs(self.solution.cost)
         return np.where(is_rounding, 0.0, remedies)
 

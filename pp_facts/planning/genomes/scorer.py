@@ -112,6 +112,8 @@ class GenomeScorer:
         controls = solved.controls[0]
         used = setting_sizes(controls).max(axis=0)[controls["model"][0] != UNUSED.code]
         sizes = np.where(investment.follows_use, used, investment.largest)
+        outcome = solved.points.outcome
+        outcome["violation"][outcome["status"] == OPTIMAL] = 0.0  # as an OPF reports it, and not the last mismatch
         return plan, tuple(sizes.tolist()), InMemorySolution(self.states.problem, self._solution_of(solved, 0))
 
     def _solve(self, genomes: Array) -> _Generation:

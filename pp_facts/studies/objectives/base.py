@@ -75,6 +75,14 @@ class Objective(ABC):
         return 1.0 if self.money else 0.0
 
     @property
+    def violation_weight(self) -> float:
+        """What one of money weighs in its unit, for the default price of a broken limit. A MW counts as 50 per hour.
+
+        A margin would gladly break a limit for more of itself, so there that price is a bar and no cost.
+        """
+        return 1.0 if self.money or self.worst_case else 1 / 50
+
+    @property
     def figure_names(self) -> tuple[str, ...]:
         """What `figures` holds beside the objective."""
         return ("losses_mw",)

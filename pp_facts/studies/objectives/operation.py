@@ -7,8 +7,10 @@ import numpy as np
 from pp_facts.errors import InputError
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation
 from pp_facts.studies.objectives.base import Objective, each_scenario, priced_by_power
+from pp_facts.studies.problem import StudyProblem, StudySolution
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,20 @@ class VoltageDeviation(Objective):
     @property
     def unit(self) -> str:
         return "pu"
+
+    @property
+    def violation_weight(self) -> float:
+        """0.01 pu counts as a MW does."""
+        return 0.01 * super().violation_weight
+
+    @property
+    def figure_names(self) -> tuple[str, ...]:
+        return "losses_mw", self.name
+
+    def figures(self, problem: StudyProblem, solution: StudySolution, weights: Array, cost: float) -> dict[str, float]:
+        """Under its own name it stands without the price of any broken limits."""
+        penalty = float(weights @ solution.figures.violations) if solution.securities else 0.0
+        return {"objective": cost, self.name: cost - penalty}
 
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         free = priced_by_power(injections, np.zeros(len(injections)))

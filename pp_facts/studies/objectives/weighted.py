@@ -77,6 +77,11 @@ class Weighted(Objective):
         return weight * leading.money_weight
 
     @property
+    def violation_weight(self) -> float:
+        """That of its money, or else of all its terms. So a factor on all weights changes no answer."""
+        return self.money_weight or sum(weight * term.violation_weight for term, weight in self._weights.items())
+
+    @property
     def figure_names(self) -> tuple[str, ...]:
         """Those of the terms."""
         return tuple(dict.fromkeys(("losses_mw", *map(figure_name, self._weights))))
@@ -145,7 +150,7 @@ def _as_terms(given: Any) -> tuple[tuple[Objective, float], ...]:
 
 def _as_term(given: Any) -> Objective:
     term = given
-    if isinstance(given, Mapping):  # as it is stored
+    if isinstance(given, Mapping) and given.get("name") in _BY_NAME:  # as it is stored
         term = _BY_NAME[given["name"]](**{name: value for name, value in given.items() if name != "name"})
     elif isinstance(given, str) and given.lower() in _BY_NAME.keys() - {Transfer.name}:
         term = _BY_NAME[given.lower()]()
