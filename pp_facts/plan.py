@@ -48,17 +48,17 @@ class Plan(AnalysedPlan):
         """Write the plan as JSON, with the net, study, seed and versions. `pp_facts.load_plan` reads it."""
         save_plan(self, path)
 
-    def to_excel(self, path: PathLike) -> None:
-        """Write the plan's tables as a workbook. Needs the extra `excel`."""
-        write_workbook(self, path)
+    def to_excel(self, path: PathLike, *, futures: Mapping[str, Any] | None = None, brief: bool = False) -> None:
+        """Write all that `to_html` does but the pictures, and the plan's tables in full. Needs the extra `excel`."""
+        write_workbook(self, path, None if futures is None else self.in_futures(futures), brief)
 
     def to_html(self, path: PathLike, *, futures: Mapping[str, Any] | None = None, brief: bool = False) -> None:
         """Write one self-contained report for those who decide. Its figures need the extra `plot`.
 
         It shows the NPV in any `futures`, as `in_futures` takes them. A `brief` one leaves out the `alternatives` and
-        the `sensitivity`, which take about twice as long as the search did.
+        the `sensitivity`, which take about three times as long as the search did.
         """
-        write_report(self, path, futures, brief)
+        write_report(self, path, None if futures is None else self.in_futures(futures), brief)
 
     def __repr__(self) -> str:
         return as_text(self, self._returns)

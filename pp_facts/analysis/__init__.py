@@ -4,14 +4,14 @@
 through pandapower's own power flow (`replay.py`, `outage_replay.py`).
 
 `appraisal.py` turns the answer of a search into the figures of `results/`, once. It has the `reason.py` for the answer,
-and checks a plan that was made on reduced hours on `all_hours.py`.
+says which of the search's limits bind (`binding_notes.py`), and checks a plan from reduced hours on `all_hours.py`.
 
 Any later question starts from a `SolvedPlan` (`solved_plan.py`): the plan's own study, candidates, prices and budget,
 with its devices. So none can forget an option. `plan.py` offers each as an attribute:
 
 | question | file |
 |---|---|
-| Does it pay, and what changes in a year? | `business.py`, `indicators.py` |
+| Does it pay, and what changes in a year? | `business.py`, `cash_flows.py`, `indicators.py` |
 | What does each device add? | `contributions.py` |
 | Would taps and shunts do the same for free? | `existing_equipment.py` |
 | Would lines do better? | `alternatives.py` |

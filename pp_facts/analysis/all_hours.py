@@ -2,7 +2,7 @@
 
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.errors import counted
-from pp_facts.results.summary import number
+from pp_facts.results.figures import number
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.size import StudyTooLarge
 from pp_facts.units import HOURS_A_YEAR

@@ -1,106 +1,182 @@
-"""A plan beside its rivals: doing nothing, moving what exists, and the best plans of FACTS, of lines and of both."""
+"""A plan beside its rivals: doing nothing, moving what exists, and the best plans of FACTS, of lines and of both.
+
+Each rival is solved on all of the plan's states, and its figures come from the functions that give the plan's own.
+"""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pp_facts.analysis.existing_equipment import discounted_free_gain
+from pp_facts.analysis.business import returns_of
+from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.existing_equipment import discounted_free_gain, scope
+from pp_facts.analysis.given_plan import evaluation_of, objectives_of
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
+from pp_facts.errors import LostCode
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import have_real_lengths
-from pp_facts.kernels.records import Array
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.loop import choose_plan
 from pp_facts.planning.options import SearchOptions
-from pp_facts.planning.samples import finalists_sample
 from pp_facts.results.plan import EquipmentGains
-from pp_facts.studies.sampling import NO_STATES
-from pp_facts.studies.state_set import StateSet
+from pp_facts.studies.definition import StudyDefinition
+
+NOTHING = "nothing"
+EXISTING = "existing equipment"
+
+
+@dataclass(frozen=True)
+class RivalSettings:
+    # A rival leads if it is better by this share of the plan's own figure, and by the second of the objective.
+    lead: float = 1e-3
+    noise: float = 1e-5
+
+
+SETTINGS = RivalSettings()
 
 
 class Alternative(NamedTuple):
+    """`merit` is the operating cost and the price as a search weighs them. It needs no feasible base case."""
+
     plan: str
     investment: float
     gain: float
     npv: float
     feasible: bool
+    npv_without_penalty: float = math.nan
+    merit: float = math.nan
 
 
-def alternatives_table(plan: SolvedPlan, own: Alternative, equipment: EquipmentGains | None) -> pd.DataFrame:
-    """`own` is the plan's row. The others have its prices, its budget and its most devices."""
+def untried_rivals(study: StudyDefinition, search: SearchOptions) -> list[str]:
+    """What `alternatives_table` tries and the search has not."""
+    objective = study.objective
+    if isinstance(objective, LostCode) or objective.per_investment or not search.max_devices:
+        return []
+    asked = {group.kind for group in search.devices}
+    has_facts = any(not KINDS[kind].is_plant for kind in asked)
+    conventional = [KINDS[kind].title for kind in CONVENTIONAL_KINDS if kind not in asked]
+    return conventional if has_facts else ["FACTS", *conventional]
+
+
+def alternatives_table(plan: SolvedPlan, gain: float, equipment: EquipmentGains | None) -> pd.DataFrame:
+    """`gain` is the plan's. The rivals have its prices, its budget and its most devices.
+
+    `attrs["best"]` names the best row, and `attrs["own"]` the plan's.
+    """
     states = plan.states
     asked = plan.search.devices
     facts = [group for group in asked if not KINDS[group.kind].is_plant] or list(map(Candidates, PAPER_KINDS))
-    conventional = [group for group in asked if group.kind in CONVENTIONAL_KINDS]
-    remark = ""
-    if not conventional:
-        has_lengths = plan.search.economics is None or have_real_lengths(states.grid.net).any()
-        conventional = [Candidates(kind) for kind in CONVENTIONAL_KINDS if has_lengths or not KINDS[kind].is_line]
-        remark = "" if has_lengths else "The lines have no real lengths, so reconductoring and circuits were not tried."
+    conventional, remarks = _conventional(plan)
+    if equipment is None:
+        remarks.append("What moving the existing equipment would gain was not worked out.")
+    elif equipment.states:
+        remarks.append(f"The row of the existing equipment is an estimate{scope(equipment, len(states))}.")
 
-    nothing = _doing_nothing(states)
-    free_gain, _, mends, *_ = equipment or EquipmentGains(math.nan, math.nan)
-    discounted = discounted_free_gain(plan) if states.is_discounted and free_gain > 0 else free_gain
+    own = _row(plan, plan.after, plan.costs, gain)
     rows = {
-        "nothing": nothing,
-        "existing equipment": _row(states, "", DeviceCosts(), (free_gain, discounted), nothing.feasible or mends),
+        NOTHING: _doing_nothing(plan)._replace(plan=""),
+        EXISTING: _moving_equipment(plan, equipment or EquipmentGains(math.nan, math.nan)),
     }
     for name, groups in (("FACTS", facts), ("conventional", conventional), ("mix", facts + conventional)):
-        is_own = set(map(id, groups)) == set(map(id, asked))
-        rows[name] = own if is_own else _searched(states, plan.search.by_default_method(devices=groups))
+        rows[name] = own if set(map(id, groups)) == set(map(id, asked)) else _searched(plan, groups)
     # A search over more kinds may miss what one over fewer has found.
-    rows["mix"] = max(rows["mix"], rows["FACTS"], rows["conventional"], key=_merit)
+    rows["mix"] = min(rows["mix"], rows["FACTS"], rows["conventional"], key=_best_first)
     if all(row is not own for row in rows.values()):
         rows["this plan"] = own
-    table = pd.DataFrame(rows.values(), pd.Index(rows, name="alternative"))
-    table.attrs["remark"] = remark
-    return table if states.objective.money else table.drop(columns="npv")
+
+    table = pd.DataFrame(rows.values(), pd.Index(rows, name="alternative")).drop(columns="merit")
+    own_name = next(name for name, row in rows.items() if row is own)
+    table.attrs.update(remark=" ".join(remarks), own=own_name, best=_best(plan, rows, own_name))
+    if table.npv_without_penalty.isna().all():
+        return table.drop(columns=["npv_without_penalty"] + ["npv"] * (not states.objective.money))
+    table["npv_without_penalty"] = table.npv_without_penalty.fillna(table.npv)
+    return table
 
 
-def _merit(row: Alternative) -> tuple[bool, float, float]:
-    worth = row.gain if math.isnan(row.npv) else row.npv
-    return row.feasible, float(np.nan_to_num(worth, nan=-np.inf)), -row.investment
+def _conventional(plan: SolvedPlan) -> tuple[list[Candidates], list[str]]:
+    """The groups that the search had, and the other kinds at their defaults. With remarks on any that are left out."""
+    groups = [group for group in plan.search.devices if group.kind in CONVENTIONAL_KINDS]
+    missing = [kind for kind in CONVENTIONAL_KINDS if kind not in {group.kind for group in groups}]
+    has_lengths = plan.search.economics is None or have_real_lengths(plan.states.grid.net).any()
+    groups += [Candidates(kind) for kind in missing if has_lengths or not KINDS[kind].is_line]
+    lacking = "The lines have no real lengths, so reconductoring and circuits were not tried."
+    return groups, [lacking] * (not has_lengths)
 
 
-def _row(states: StateSet, plan: str, costs: DeviceCosts, saved: tuple[float, float], feasible: bool) -> Alternative:
-    """`saved` is before the price, in the objective's unit: as a plain mean of the years, and as a discounted one."""
-    plain, discounted = saved
-    gain = plain - states.objective.money_weight * costs.hourly
-    npv = discounted / (states.capital_charge or math.nan) - costs.present
-    return Alternative(plan, costs.investment, gain, npv, feasible)
+def _row(plan: SolvedPlan, after: Evaluation, costs: DeviceCosts, gain: float) -> Alternative:
+    states = plan.states
+    label = states.grid.label
+    built = ", ".join(f"{device.kind.name} at {label(device.et, device.element)}" for device in after._devices)
+    if not after.feasible:
+        return Alternative(built or NOTHING, costs.investment, math.nan, math.nan, False)
+    price = states.objective.money_weight * (states.capital_charge or 0.0) * costs.present
+    merit = states.total(after._state_costs) + after._running_cost + price
+    row = Alternative(built or NOTHING, costs.investment, gain, math.nan, True, merit=merit)
+    if not states.objective.money:
+        return row
+    returns = returns_of(plan.before, after, costs, plan.search.financing)
+    return row._replace(npv=returns.npv, npv_without_penalty=returns.npv_without_penalty)
 
 
-def _doing_nothing(states: StateSet) -> Alternative:
-    is_feasible = bool(states.base.feasible.all())
-    return _row(states, "", DeviceCosts(), (0.0, 0.0) if is_feasible else (math.nan, math.nan), is_feasible)
+def _doing_nothing(plan: SolvedPlan) -> Alternative:
+    return _row(plan, plan.before, DeviceCosts(), 0.0)
 
 
-def _searched(states: StateSet, search: SearchOptions) -> Alternative:
-    """A study that is too dear is not solved in full. The figures are then those of the finalists' sample."""
-    if not len(Catalogue(states, search.devices, search.economics)):
-        return _doing_nothing(states)._replace(plan="nothing")
-    sample = finalists_sample(states, search, NO_STATES)
+def _moving_equipment(plan: SolvedPlan, equipment: EquipmentGains) -> Alternative:
+    """Where it mends an infeasible study, nothing that has a price comes before it."""
+    states = plan.states
+    nothing = _doing_nothing(plan)
+    saved = equipment.free
+    if states.is_discounted and saved > 0:
+        saved = discounted_free_gain(plan, equipment.states or len(states))
+    npv = saved / (states.capital_charge or math.nan)
+    merit = -math.inf if equipment.mends else nothing.merit - saved
+    return Alternative(equipment.names, 0.0, equipment.free, npv, nothing.feasible or equipment.mends, merit=merit)
+
+
+def _searched(plan: SolvedPlan, groups: Sequence[Candidates]) -> Alternative:
+    search = plan.search.by_default_method(devices=groups)
+    if not len(Catalogue(plan.states, search.devices, search.economics)):
+        return _doing_nothing(plan)
     with EvaluationCache(Clock()) as cache:
-        answer = choose_plan(sample, search, cache).answer
+        answer = choose_plan(plan.states, search, cache).answer
     if cache.clock.stopped_by:
         raise KeyboardInterrupt
-    scored = answer.scored
-    is_comparable = states.base.feasible.all() and scored.feasible
-    plain = discounted = sample.base_cost.cost - scored.cost if is_comparable else math.nan
-    if is_comparable and states.is_discounted:
-        plain = _undiscounted_weights(states, sample) @ (sample.base.cost - answer.solution.cost)
-    costs = DeviceCosts.total(answer.costs)
-    return _row(states, answer.sizer.catalogue.describe(answer.plan), costs, (plain, discounted), scored.feasible)
+    if not answer.plan:
+        return _doing_nothing(plan)
+    after = evaluation_of(answer)
+    *_, gain = objectives_of(answer, plan.before, after)
+    return _row(plan, after, DeviceCosts.total(answer.costs), gain)
 
 
-def _undiscounted_weights(states: StateSet, sample: StateSet) -> Array:
-    """A state of the sample stands for as many others as before, but by their hours."""
-    own = states.weight[sample.positions]
-    stands_for = np.divide(sample.weight, own, out=np.ones(len(own)), where=own > 0)
-    return stands_for * states.time_shares[sample.positions]
+def _best_first(row: Alternative) -> tuple[bool, float, float]:
+    return not row.feasible, float(np.nan_to_num(row.merit, nan=np.inf, neginf=-np.inf)), row.investment
+
+
+def _best(plan: SolvedPlan, rows: dict[str, Alternative], own: str) -> str:
+    """The plan's own, unless another leads. Where prices are no part of the objective, that must not cost more."""
+    states = plan.states
+    gain = np.nan_to_num(abs(rows[NOTHING].merit - rows[own].merit))
+    margin = max(SETTINGS.lead * gain, SETTINGS.noise * states.scale)
+
+    def leads(row: Alternative, other: Alternative) -> bool:
+        if not (row.feasible and other.feasible):
+            return row.feasible
+        is_better = row.merit < other.merit - margin
+        if states.objective.money_weight:
+            return is_better
+        is_cheaper = row.investment < (1 - SETTINGS.lead) * other.investment
+        return (is_better and row.investment <= other.investment) or (is_cheaper and row.merit <= other.merit + margin)
+
+    best = own
+    for name, row in rows.items():
+        best = name if leads(row, rows[best]) else best
+    return best

@@ -13,6 +13,8 @@ import pandas as pd
 
 from pp_facts._version import __version__
 from pp_facts.analysis.all_hours import all_hours_note, part_year_notes, unchecked_note
+from pp_facts.analysis.alternatives import untried_rivals
+from pp_facts.analysis.binding_notes import NOT_RELAXED, binding_notes
 from pp_facts.analysis.business import returns_of
 from pp_facts.analysis.existing_equipment import affordable_states, equipment_gains, equipment_notes
 from pp_facts.analysis.given_plan import evaluation_of, objectives_of
@@ -42,6 +44,7 @@ class Extras(NamedTuple):
 
     equipment: EquipmentGains | None
     optimality_gap: OptimalityGap | None
+    binding: list[str]
     notes: list[str]
 
 
@@ -73,8 +76,9 @@ def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     count = affordable_states(plan.states.problem, choice.work)
     equipment = clock.optional(partial(equipment_gains, plan, count)) if count else None
     if not plan.after.feasible:
-        return Extras(equipment, None, [])
+        return Extras(equipment, None, [], [])
 
+    binding = clock.optional(partial(binding_notes, choice, plan.search))
     gap = None
     if choice.termination.status != PROVEN:
         find_gap = partial(optimality_gap, plan, choice.lower_bound)
@@ -88,7 +92,7 @@ def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     if plan.study.scenarios.full is not None:
         *_, gain = objectives_of(choice.answer, plan.before, plan.after)
         notes.append(clock.optional(partial(all_hours_note, plan, gain)) or unchecked_note(plan.study))
-    return Extras(equipment, gap, notes)
+    return Extras(equipment, gap, [NOT_RELAXED] if binding is None else binding, notes)
 
 
 def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: EvaluationCache) -> PlanResult:
@@ -113,6 +117,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         notes=[
             *after._security_notes,
             *price_notes(states, answer.solution),
+            *extras.binding,
             *(equipment_notes(states, gain, extras.equipment) if extras.equipment else []),
             *part_year_notes(plan.study),
             *choice.notes,
@@ -141,6 +146,7 @@ def _details(plan: SolvedPlan, extras: Extras) -> PlanDetails:
         gain_unit=None if _gains_a_penalty(plan) else gain_unit_of(objective, objective.unit),
         running_cost=plan.after._running_cost if objective.money else 0.0,
         caveats=_price_caveats(plan.search),
+        untried=untried_rivals(plan.study, plan.search),
         returns=returns_of(plan.before, plan.after, plan.costs, financing) if has_returns else None,
         equipment=extras.equipment,
         optimality_gap=extras.optimality_gap,

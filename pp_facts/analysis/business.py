@@ -5,41 +5,33 @@ import math
 import numpy as np
 import pandas as pd
 
+from pp_facts.analysis.cash_flows import CashFlows
 from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.indicators import split_by_source, split_by_time
-from pp_facts.investment.economics import DeviceCosts, Economics, years_of_life
+from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.kernels.records import Array
 from pp_facts.results.business_case import BusinessCase, Returns
 
-# A penalty below this share of the benefit is what the solver has left undone.
-_TRACE = 1e-3
+
+def cash_flows_of(before: Evaluation, after: Evaluation, costs: DeviceCosts, economics: Economics) -> CashFlows:
+    """`costs` are those of all devices."""
+    states = before._states
+    _, year = np.unique(states.table.year, return_inverse=True)
+    benefit = np.bincount(year, _yearly_costs(before) - _yearly_costs(after))
+    penalty: Array = np.zeros(len(benefit))
+    if states.problem.rules.prices_violations:
+        hourly = before._solution.figures.violations - after._solution.figures.violations
+        penalty = np.bincount(year, hourly * states.table.hours)
+    return CashFlows.of(benefit, penalty, costs, economics)
 
 
 def returns_of(before: Evaluation, after: Evaluation, costs: DeviceCosts, economics: Economics) -> Returns:
-    """`costs` are those of all devices. It makes no table, so every plan can afford it."""
-    _, year = np.unique(before._states.table.year, return_inverse=True)
-    by_year = np.bincount(year, _yearly_costs(before) - _yearly_costs(after))
-    standing_for, lived, discount = years_of_life(economics, len(by_year))
-    benefits = by_year[standing_for]
-    present = float((benefits * lived) @ discount)
-    penalty = (
-        (before._solution.figures.violations - after._solution.figures.violations)
-        if before._states.problem.rules.prices_violations
-        else 0.0
-    )
-    of_penalty = float((np.bincount(year, penalty * before._states.table.hours)[standing_for] * lived) @ discount)
-    has_penalty = abs(of_penalty) > _TRACE * abs(present)
-    return Returns(
-        npv=present - costs.present,
-        payback_years=_payback_years(costs.investment, benefits - costs.upkeep - costs.losses, lived),
-        benefit_cost_ratio=present / costs.present if costs.present > 0 else math.nan,
-        years=len(by_year),
-        npv_without_penalty=present - of_penalty - costs.present if has_penalty else math.nan,
-    )
+    return cash_flows_of(before, after, costs, economics).returns()
 
 
 def business_case(before: Evaluation, after: Evaluation, costs: DeviceCosts, economics: Economics) -> BusinessCase:
-    returns = returns_of(before, after, costs, economics)
+    flows = cash_flows_of(before, after, costs, economics)
+    returns = flows.returns()
     by_state = before.states[["year", "hours"]].assign(
         cost_without=_yearly_costs(before), cost_with=_yearly_costs(after)
     )
@@ -73,6 +65,8 @@ def business_case(before: Evaluation, after: Evaluation, costs: DeviceCosts, eco
         by_source=split_by_source(before, after),
         by_month=by_month,
         by_hour=by_hour,
+        residual_value=flows.residual_value,
+        cash_flows=flows.table(),
     )
 
 
@@ -85,13 +79,3 @@ def _yearly_costs(evaluation: Evaluation) -> Array:
 def _saved(before: pd.DataFrame, after: pd.DataFrame, column: str) -> float:
     """Over all years."""
     return float(((before[column] - after[column]) * before.hours).sum(skipna=False)) if column in before else 0.0
-
-
-def _payback_years(investment: float, benefits: np.ndarray, lived: np.ndarray) -> float:
-    earned = np.cumsum(benefits * lived)
-    if investment > 0 and (earned >= investment).any():
-        year = int((earned >= investment).argmax())
-        return float(year + lived[year] - (earned[year] - investment) / benefits[year])
-    if np.isnan(earned[-1]):
-        return math.nan
-    return math.inf if investment > 0 else 0.0

@@ -52,7 +52,7 @@ def _first_paying_year(without: Evaluation, with_all: Evaluation, hourly_cost: f
 
 def gain_everywhere(plan: SolvedPlan) -> float:
     states = plan.states
-    catalogue = Catalogue(states, plan.search.devices)
+    catalogue = Catalogue(states, plan.search.devices, plan.search.economics)
     gain, _ = candidate_sensitivities(Sizer(states, catalogue, None), states.base)
     # One device a place, the likeliest; no plants, which are generation and not control.
     by_place: dict[int, int] = {}

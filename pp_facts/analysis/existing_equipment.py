@@ -14,8 +14,8 @@ from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.investment import solve_with
 from pp_facts.investment.scoring import MILLION
 from pp_facts.operation.readout.equipment import FrozenState, Move, moves
+from pp_facts.results.figures import number
 from pp_facts.results.plan import EquipmentGains
-from pp_facts.results.summary import number
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.sampling import NO_STATES, draw_sample
 from pp_facts.studies.state_set import StateSet
@@ -33,6 +33,8 @@ class EquipmentSettings:
     # Nobody has asked for these figures, so they get this share of a run's work, within these numbers of states.
     share_of_the_run: float = 0.1
     states: tuple[int, int] = (4, 60)
+    # A study whose states are no more than this work in all gets them all.
+    quick_study: float = 5e4
     # They are left out where one state is this much work, and the share does not cover the fewest.
     dear_state: float = 1e6
     # When they are asked for later.
@@ -49,6 +51,8 @@ def affordable_states(problem: StudyProblem, work_of_the_search: float) -> int:
     a_state = SETTINGS.solves_a_state * (problem.n_nodes + SETTINGS.overhead_nodes) * problem.relative_cost
     if problem.is_long and problem.rules.secured is not None:
         a_state *= SETTINGS.secured_alone
+    if len(problem) * a_state <= SETTINGS.quick_study:
+        return len(problem)
     count = int(SETTINGS.share_of_the_run * work_of_the_search / a_state)
     if count < min(SETTINGS.states) and a_state > SETTINGS.dear_state:
         return 0
@@ -65,10 +69,9 @@ def equipment_gains(plan: SolvedPlan, count: int | None = None) -> EquipmentGain
     return gains._replace(residual=gains.residual - plan.after._running_cost - charge)
 
 
-def discounted_free_gain(plan: SolvedPlan) -> float:
+def discounted_free_gain(plan: SolvedPlan, count: int) -> float:
     """With each year at its present value, as an NPV needs it."""
     states = plan.states
-    count = SETTINGS.usual_states
     as_set = states if len(states) <= count else _sample(states, plan.after._solution, count)
     moving = _with_all_moving(as_set)
     return max(as_set.total(as_set.base.cost - moving.base.cost), 0.0) if moving else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device, read_devices
-from pp_facts.grid.adapter.native import stand_ins, to_native
+from pp_facts.grid.adapter.native import frozen_copy, stand_ins
 from pp_facts.grid.powerflow.operating_point import OperatingPoint, write_injections, write_outage
 from pp_facts.grid.powerflow.replay import Replay, inspected, not_converged, replay, solve_from
 from pp_facts.kernels.records import Array
@@ -49,7 +49,7 @@ def _replay_frozen(point: OperatingPoint, solved: pandapowerNet) -> Replay:
     of_devices = [element for element in point.lost if element[0] in DEVICE_TABLES]
     write_outage(net, of_devices, one_circuit=False)
     in_net = read_devices(net)
-    net = to_native(net, init="results")
+    net = frozen_copy(net, {"init": "results"}, as_transformers=False)
     lost = [element for element in point.lost if element not in of_devices]
     exempt = dict(point.unsecured)
     for branch, own in stand_ins(net, in_net).items():

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.analysis.alternatives import Alternative, alternatives_table
+from pp_facts.analysis.alternatives import alternatives_table
 from pp_facts.analysis.business import business_case, returns_of
 from pp_facts.analysis.contributions import contributions_table, gain_everywhere
 from pp_facts.analysis.device_use import device_use_table
@@ -140,7 +140,7 @@ class AnalysedPlan(PlanResult):
 
     @cached_property
     def business_case(self) -> BusinessCase:
-        """Yearly costs by state and by year, net benefit, NPV, payback and benefit-to-cost ratio."""
+        """Yearly costs by state and by year, the cash flows, and the NPV, payback and benefit over cost."""
         self._need_money("A business case")
         return business_case(self.before, self.after, self._solved.costs, self._solved.search.financing)
 
@@ -166,14 +166,12 @@ class AnalysedPlan(PlanResult):
     @cached_property
     def alternatives(self) -> pd.DataFrame:
         """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
-        both. Those that were not this plan's question take a search each, and are not replayed.
+        both. Those that were not this plan's question take a search each, on the same states and at the same prices.
+        `attrs["best"]` names the row with the highest NPV.
         """
         if self._solved.study.objective.per_investment:
             raise InputError('Alternatives are compared by their gain, not by that over the price. Use goal="ttc".')
-        built = ", ".join(self.devices.kind + " at " + self.devices.site) or "nothing"
-        npv = self.business_case.npv if self.feasible and self._details.money else math.nan
-        own = Alternative(built, self.investment, self.gain, npv, self.feasible)
-        return self._solve(alternatives_table, own, self._equipment_if_quick)
+        return self._solve(alternatives_table, self.gain, self._equipment_if_quick)
 
     @cached_property
     def sensitivity(self) -> pd.DataFrame:
@@ -237,14 +235,19 @@ class AnalysedPlan(PlanResult):
         """Add the devices to `net`, which must hold the elements that they were planned for.
 
         Reconductoring and circuits change their rows of `net.line`, and shunts and plants join pandapower's tables.
+        Where the study's scenarios set a line's `max_i_ka`, its new conductors go into `df`, which multiplies that.
         """
         self._need_feasible()
         devices = self._solved.devices
         for device in devices:
             check_same_site(net, self._solved.study._net, device)
         check_room(net, list(devices))
+        rated_by_scenario = self._solved.study._problem.formulator.resolver.headers("max_i_ka")
         for device in devices:
-            add_device(net, device)
+            if "rating_factor" in device.row and ("line", device.element) in rated_by_scenario:
+                net.line.at[device.element, "df"] *= device.row["rating_factor"]
+            else:
+                add_device(net, device)
 
     def solved_net(self, state: State = 0) -> pandapowerNet:
         """A copy of the net with the devices, the optimal dispatch and settings of a state, and its results."""

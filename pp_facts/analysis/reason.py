@@ -9,8 +9,8 @@ from pp_facts.investment.sensitivities import candidate_sensitivities
 from pp_facts.investment.sizing import Sizer
 from pp_facts.operation.readout.diagnosis import short_table
 from pp_facts.planning.rounds import Choice
+from pp_facts.results.figures import number
 from pp_facts.results.plan import EquipmentGains
-from pp_facts.results.summary import number
 from pp_facts.search import Auto
 from pp_facts.studies.findings import runaway_units
 from pp_facts.termination import LOCAL, PROVEN, STOPPED

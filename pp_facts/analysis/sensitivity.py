@@ -14,6 +14,8 @@ from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.tables import check_same_site
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.injections import REDISPATCH_PRICES
+from pp_facts.grid.ratings import numbers
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.investment import solve_with
 from pp_facts.studies.definition import StudyDefinition, split_arguments
@@ -81,7 +83,10 @@ def _with_fuel_times(factor: float, states: StateSet) -> dict[str, Any]:
     objective = states.objective
     if isinstance(objective, Redispatch):
         prices = {name: factor * price for name, price in objective.settings().items()}
-        return {"objective": replace(objective, **prices)}
+        net = states.grid.net_as_given()
+        for column in net.poly_cost.columns.intersection(REDISPATCH_PRICES):
+            net.poly_cost[column] = factor * numbers(net.poly_cost, column)
+        return {"objective": replace(objective, **prices), "net": net}
     net = states.grid.net
     priced = pd.concat([net.poly_cost[["et", "element"]], net.pwl_cost[["et", "element"]]]).drop_duplicates()
     units = [(et, int(index)) for et, index in priced.itertuples(index=False) if et in ("gen", "sgen", "ext_grid")]

@@ -116,7 +116,8 @@ class SolvedPlan:
         if self.search.economics is None:
             return [DeviceCosts()] * len(self.table)
         terms = economics or self.search.economics
-        return [terms._costs(row.kind, row.investment, row.rating_mvar) for row in self.table.itertuples()]
+        rows = self.table.to_dict("records")
+        return [terms._costs(row["kind"], row["investment"], terms._priced_rating(row["kind"], row)) for row in rows]
 
     @property
     def costs(self) -> DeviceCosts:

@@ -74,7 +74,7 @@ def _allocate(options: argparse.Namespace) -> int:
     finally:  # A closed pipe must not cost the files.
         for option, method in OUTPUTS.items():
             if path := getattr(options, option):
-                getattr(plan, method)(path, **({"brief": options.brief} if option == "report" else {}))
+                getattr(plan, method)(path, **({"brief": options.brief} if option in ("report", "excel") else {}))
     if not plan.feasible:
         tell("error", "No feasible plan was found.")
         return INFEASIBLE

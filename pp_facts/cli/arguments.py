@@ -249,8 +249,8 @@ def check_outputs(options: argparse.Namespace) -> None:
             raise InputError(f"Cannot write {option} {path}: it is a folder, or its folder does not exist.")
         if not os.access(path.parent, os.W_OK) or (path.exists() and not path.is_file()):
             raise InputError(f"Cannot write {option} {path}: it is no ordinary file in a writable folder.")
-    if options.brief and not options.report:
-        raise InputError("--brief shortens the report. Add --report, or leave it out.")
+    if options.brief and not (options.report or options.excel):
+        raise InputError("--brief shortens the report. Add --report or --excel, or leave it out.")
     if options.excel and options.excel.suffix.lower() != ".xlsx":
         raise InputError(f"--excel {options.excel} must end in .xlsx, or Excel will not open it.")
     if options.excel and not find_spec("xlsxwriter"):

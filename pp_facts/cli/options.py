@@ -127,7 +127,9 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
 
     add = command.add_argument_group("output").add_argument
     add("--report", type=user_path, metavar="FILE.html", help="a page for those who decide")
-    add("--brief", action="store_true", help="a report without the alternatives and the sensitivity, which take time")
+    add(
+        "--brief", action="store_true", help="leave the alternatives and the sensitivity, which take time, out of files"
+    )
     add("--save", type=user_path, metavar="FILE.json", help="the plan, for pp_facts.load_plan")
     add("--excel", type=user_path, metavar="FILE.xlsx", help="the plan's tables")
 

@@ -111,7 +111,7 @@ ADMITTANCE = ControlModel(
     is_constant=True,
     current_exponent=1,
 )
-# A phase shifter's price is that of its throughput, whatever its angle.
+# A phase shifter's rating is its throughput, whatever its angle.
 SHIFT = ControlModel(
     "shift",
     _SHIFT,

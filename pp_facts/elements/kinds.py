@@ -121,6 +121,11 @@ class Kind:
         anchors = ["anchor", "regulated_anchor"] if REGULATED_BUS in self.numbers else ["anchor"]
         return {"name": "object", **site, **rest, **dict.fromkeys(anchors, "object"), "format_version": "int64"}
 
+    @property
+    def range_columns(self) -> set[str]:
+        """Of all its variants."""
+        return {name for parts in self.variants.values() for part in parts for name in (part.low, part.high) if name}
+
     def format_version(self, row: Row) -> int:
         """The oldest that holds the row, so that it still opens in the releases that can read it."""
         return 1 if all(math.isnan(row[column]) for column in self.since_version_2) else 2

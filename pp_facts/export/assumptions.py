@@ -58,7 +58,8 @@ def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
         rows.append(("Commitment", "relaxed: a unit may run anywhere from zero, on the convex hull of its cost"))
     if request["loading_margin"]:
         rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
-    groups = "; ".join(map(_candidates, request["devices"]))
+    search = plan._solved.search
+    groups = "; ".join(_candidates(group.to_dict() | search.financing._row_of(group)) for group in search.devices)
     return [
         *rows,
         ("Candidates", f"at most {request['max_devices']} of: {groups}"),
@@ -175,20 +176,23 @@ def price_terms(request: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Life", f"{economics['lifetime_years']:g} years"
     spread = economics["method"].replace("_", " ")
     yield "Interest", f"{100 * economics['interest_rate']:g} % a year; the investment is spread by {spread}"
-    yield "Ratings", f"series devices are sized for their branch's {economics['rating']} current"
+    currents = {"rated": "its branch may carry, emergency ratings included", "operating": "it carries"}
+    yield "Ratings", f"a series device is rated for the highest current that {currents[economics['rating']]}"
     yield "Budget", "none" if economics["budget"] is None else f"{economics['budget']:,.0f}"
 
 
 def _in_words(curve: PriceCurve) -> str:
     parts = [form.format(getattr(curve, name)) for name, form in _PRICE_TERMS.items() if getattr(curve, name)]
-    if isinstance(curve.per_km, tuple):
-        parts.append("per km " + ", ".join(f"{price:,.0f} at {vn_kv:g} kV" for vn_kv, price in curve.per_km))
-    elif curve.per_km:
-        parts.append(f"{curve.per_km:,.0f} per km")
+    for words, term in (("per km", curve.per_km), ("for each of two bays", curve.per_bay)):
+        if isinstance(term, tuple):
+            parts.append(f"{words} " + ", ".join(f"{price:,.0f} at {vn_kv:g} kV" for vn_kv, price in term))
+        elif term:
+            parts.append(f"{term:,.0f} {words}")
     price = " + ".join(parts).replace("+ -", "− ") or "free"
     if "·s" in price:
         price += ", for a rating of s Mvar"
     others = {
+        f"the price per kvar is for {curve.at_degree or 0:g} degrees, and goes with the angle": curve.at_degree,
         f"upkeep {100 * curve.upkeep:g} % a year": curve.upkeep,
         f"losses {100 * curve.losses:g} % of the rating": curve.losses,
         f"a life of {curve.lifetime_years or 0:g} years": curve.lifetime_years,

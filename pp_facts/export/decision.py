@@ -2,16 +2,27 @@
 
 import math
 from collections.abc import Iterator
-from html import escape
 
 import pandas as pd
 
+from pp_facts.analysis.alternatives import EXISTING
 from pp_facts.analysis.existing_equipment import equipment_notes
 from pp_facts.analysis.indicators import bottleneck_table
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.export.assumptions import can_be_studied, has_indicators, price_terms
-from pp_facts.export.html import bullets, paragraph, rounded, table_of
+from pp_facts.export.blocks import (
+    Block,
+    Bullets,
+    Cell,
+    Heading,
+    Paragraph,
+    Tiles,
+    money,
+    table_of,
+)
+from pp_facts.export.verdict import verdict
+from pp_facts.results.figures import FIGURES, RETURNS, in_money, number, shown
 from pp_facts.results.plan import EquipmentGains
 from pp_facts.results.summary import (
     IN_REAL_MONEY,
@@ -19,9 +30,6 @@ from pp_facts.results.summary import (
     bound_in_words,
     device_rows,
     equipment_left_out,
-    headline,
-    number,
-    payback,
     price_of_gain,
 )
 from pp_facts.termination import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
@@ -35,8 +43,6 @@ _STANDINGS = {
 }
 # A source of the benefit, or a limit, is named from this share on.
 _WORTH_NAMING = 0.05
-# A rival is named if its NPV is so many times the plan's.
-_CLEAR_LEAD = 1.01
 
 
 def has_business_case(plan: AnalysedPlan) -> bool:
@@ -51,61 +57,70 @@ def rests_on_a_penalty(plan: AnalysedPlan) -> bool:
     return has_npv(plan) and plan.business_case._has_penalty
 
 
-def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
-    yield f"<h1>{escape(headline(plan))}</h1>"
+def title_of(plan: AnalysedPlan) -> str:
+    name = str(plan._solved.study._net.name or "")
+    return f"FACTS allocation for {name}" if name else "FACTS allocation"
+
+
+def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[Block]:
+    yield from verdict(plan, has_alternatives(plan, brief))
     if plan.feasible:
-        cards = "".join(f"<div>{escape(name)}<b>{escape(value)}</b></div>" for name, value in _key_figures(plan))
-        yield f'<div class="cards">{cards}</div>'
+        yield Tiles(dict(_key_figures(plan)))
     else:
-        yield paragraph("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
+        yield Paragraph("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
     yield from _devices(plan)
-    yield "<h3>Why</h3>"
-    yield bullets(_reasons(plan, brief))
+    yield Paragraph(" ".join(_terms(plan)), "quiet")
+    yield Heading("Why", 3)
+    yield Bullets(list(_reasons(plan, brief)))
     if risks := list(_risks(plan, futures, brief)):
-        yield "<h3>What could make it wrong</h3>"
-        yield bullets(risks)
+        yield Heading("What could make it wrong", 3)
+        yield Bullets(risks)
 
 
-def _key_figures(plan: AnalysedPlan) -> Iterator[tuple[str, str]]:
+def _key_figures(plan: AnalysedPlan) -> Iterator[tuple[str, Cell | str]]:
+    def in_its_unit(value: float) -> Cell:
+        return Cell(value, f"{number(value)} {plan.unit}")
+
+    def of_the_case(name: str, value: float) -> tuple[str, Cell]:
+        return FIGURES[name].name, Cell(value, shown(name, value, plan._details.currency))
+
     if not len(plan.devices):
-        yield plan.objective_name.capitalize(), f"{number(plan.objective)} {plan.unit}"
+        yield plan.objective_name, in_its_unit(plan.objective)
         return
-    yield "Investment", amount(plan, plan.investment) if plan._solved.search.economics else "not priced"
+    yield of_the_case("investment", plan.investment) if plan.economics else ("investment", "not priced")
     if math.isnan(plan.base_objective):
-        yield f"{plan.objective_name.capitalize()} with the plan", f"{number(plan.objective)} {plan.unit}"
-        yield "Without it", "infeasible"
+        yield f"{plan.objective_name} with the plan", in_its_unit(plan.objective)
+        yield "without it", "infeasible"
     elif has_business_case(plan) and plan.investment > 0:
-        case = plan.business_case
-        if rests_on_a_penalty(plan):
-            yield "Net present value without the penalty", amount(plan, case.npv_without_penalty)
-            yield "With the penalty on broken limits", amount(plan, case.npv)
-            return
-        yield "Net benefit a year", amount(plan, _level_net_benefit(plan))
-        yield "Net present value", amount(plan, case.npv)
-        yield "Payback", payback(case.payback_years)
+        names = ("npv_without_penalty", "npv") if rests_on_a_penalty(plan) else RETURNS
+        yield from (of_the_case(name, getattr(plan.business_case, name)) for name in names)
     else:
-        yield "Gain", f"{number(plan.gain)} {plan.unit}"
+        yield "gain", in_its_unit(plan.gain)
         if priced := price_of_gain(plan):
-            yield f"For each {priced[0]} gained", amount(plan, priced[1])
+            yield f"for each {priced[0]} gained", Cell(priced[1], amount(plan, priced[1]))
 
 
-def _level_net_benefit(plan: AnalysedPlan) -> float:
-    """Over several years a plain mean could have another sign than the NPV, so that is spread evenly instead."""
-    case = plan.business_case
-    return case.net_benefit if len(case.by_year) == 1 else case.npv / plan._solved.search.financing._present_years
-
-
-def _devices(plan: AnalysedPlan) -> Iterator[str]:
+def _devices(plan: AnalysedPlan) -> Iterator[Block]:
     if not len(plan.devices):
         return
     if not plan.feasible:
-        yield paragraph("These devices come closest, and are not enough:")
+        yield Paragraph("These devices come closest, and are not enough:")
     rows = device_rows(plan)
-    yield table_of({name: rows[name] for name in ("device", "where", "range", "rating", "investment")}, 3)
-    kinds = [KINDS[name] for name in plan.devices.kind.unique()]
-    terms = [f"{kind.title[0].upper()}{kind.title[1:]}: {kind.description}." for kind in kinds if kind.description]
-    unit = dict(price_terms(plan._solved.request)).get("Money", "the currency of the net's costs")
-    yield paragraph(" ".join([*terms, f"Money is in {unit}."]), "quiet")
+    columns = {name: rows[name] for name in ("device", "where", "range", "rating")}
+    yield table_of(columns | {"investment": map(money, plan.devices.investment)}, 3)
+
+
+def _terms(plan: AnalysedPlan) -> Iterator[str]:
+    yield f"{title_of(plan)}."
+    for kind in (KINDS[name] for name in plan.devices.kind.unique()):
+        if kind.description:
+            yield f"{kind.title[0].upper()}{kind.title[1:]}: {kind.description}."
+    if has_npv(plan):
+        financing = plan._solved.search.financing
+        yield f"NPV: Net present value, over {financing.lifetime_years:g} years at {100 * financing.interest_rate:g} %."
+    if len(plan.devices):
+        unit = dict(price_terms(plan._solved.request)).get("Money", "the currency of the net's costs")
+        yield f"Money is in {unit}."
 
 
 def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
@@ -123,11 +138,11 @@ def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
     if has_npv(plan) and (case := plan.business_case).benefit > 0:
         shares = (case.by_source / case.benefit).sort_values(ascending=False)
         parts = [f"{name} {100 * share:.0f} %" for name, share in shares.items() if abs(share) >= _WORTH_NAMING]
-        yield f"The benefit is {rounded(case.benefit)} a year. Its sources: {', '.join(parts)}."
+        yield f"The benefit is {in_money(case.benefit)} a year. Its sources: {', '.join(parts)}."
     if has_alternatives(plan, brief) and plan._details.money:
-        npv = plan.alternatives.npv
-        rivals = f"{rounded(npv['FACTS'])} for FACTS alone, {rounded(npv['conventional'])} for lines and shunts"
-        yield f"The best NPV found is {rivals}, and {rounded(npv['mix'])} for both. {plan.alternatives.attrs['remark']}"
+        npv = plan.alternatives.npv.map(in_money)
+        rivals = f"{npv['FACTS']} for FACTS alone, {npv['conventional']} for lines and shunts, {npv['mix']} for both"
+        yield f"The best NPV found is {rivals}, and {npv[EXISTING]} for moving what exists."
 
 
 def has_alternatives(plan: AnalysedPlan, brief: bool) -> bool:
@@ -150,11 +165,10 @@ def _risks(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Ite
         yield f"Nobody pays the penalty on broken limits, and the figures below include it. {IN_REAL_MONEY}"
     if has_npv(plan):
         if plan.investment > 0:
-            yield f"It stops paying at {plan.business_case.break_even_price_factor:,.3g} times its prices."
+            factor = shown("break_even_price_factor", plan.business_case.break_even_price_factor)
+            yield f"It stops paying at {factor} times its prices."
         if not brief:
             yield from _worst_change(plan.sensitivity)
-        if has_alternatives(plan, brief):
-            yield from _better_rival(plan)
         if futures is not None and len(losing := futures.index[~(futures.npv > 0)]):
             yield f"It does not pay, or a study is infeasible, in these futures: {', '.join(map(str, losing))}."
         if len(plan._solved.request["scenarios"]["names"]) == 1:
@@ -192,16 +206,10 @@ def _of_prices(plan: AnalysedPlan) -> Iterator[str]:
         yield "The prices are planning figures, and partly assumptions. They are not quotes."
 
 
-def _better_rival(plan: AnalysedPlan) -> Iterator[str]:
-    best = plan.alternatives.loc["mix"]  # it is never worse than either family alone
-    if best.npv > _CLEAR_LEAD * max(plan.business_case.npv, 0.0):
-        yield f"Another investment seems to pay better, with an NPV of {rounded(best.npv)}: {best.plan}."
-
-
 def _worst_change(sensitivity: pd.DataFrame) -> Iterator[str]:
     npv = sensitivity[["npv_low", "npv_high"]].stack(future_stack=True)
     name, side = npv.idxmin()
     change = f"{side.removeprefix('npv_')}er {name}"
-    yield f"Of the changes tried, the worst is {change}: the NPV is then {rounded(npv.min())}."
+    yield f"Of the changes tried, the worst is {change}: the NPV is then {in_money(npv.min())}."
     for name, side in npv.index[npv.isna()]:
         yield f"With {side.removeprefix('npv_')}er {name} the study is infeasible, with the plan or without."

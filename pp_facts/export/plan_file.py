@@ -13,6 +13,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
+from pp_facts.analysis.alternatives import untried_rivals
 from pp_facts.analysis.appraisal import gain_unit_of
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.analysis.solved_plan import Asked, SolvedPlan
@@ -120,6 +121,7 @@ def _plan_from(
     figures = _typed(PlanResult, {name: data["result"][name] for name in _FIGURES})
     details = PlanDetails(
         **_typed(PlanDetails, {name: data[name] for name in ("sign", "money", "running_cost", "caveats")}),
+        untried=untried_rivals(study, search),
         currency=search.financing.currency,
         gain_unit=gain_unit_of(study.objective, figures["unit"]),
         returns=_record(Returns, data["returns"]),

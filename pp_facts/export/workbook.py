@@ -1,7 +1,7 @@
-"""A plan's tables as an Excel workbook."""
+"""A plan's report and its tables as an Excel workbook."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,26 @@ import pandas as pd
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import listed, qualified
 from pp_facts.export.assumptions import assumptions, can_be_studied, has_indicators, has_security_tables, outage_table
-from pp_facts.export.decision import rests_on_a_penalty
+from pp_facts.export.blocks import Block, Bullets, Cell, Heading, Paragraph, Table, Tiles
+from pp_facts.export.decision import first_page, has_alternatives, has_business_case, has_npv, rests_on_a_penalty
+from pp_facts.export.sections import sections
+from pp_facts.export.verdict import verdict
 from pp_facts.files import PathLike, replacing
+from pp_facts.results.figures import FIGURES, RETURNS
 from pp_facts.results.summary import IN_REAL_MONEY, equipment_left_out, headline
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575
 
 
-def write_workbook(plan: AnalysedPlan, path: PathLike) -> None:
+def write_workbook(plan: AnalysedPlan, path: PathLike, futures: pd.DataFrame | None, brief: bool) -> None:
     """Write the plan's tables, a sheet each. Figures stay numbers and names stay text, never formulas."""
     try:
         from xlsxwriter import Workbook
         from xlsxwriter.exceptions import FileCreateError
     except ImportError as missing:
         raise ImportError('Workbooks need xlsxwriter. Install it with: pip install "pp_facts[excel]"') from missing
-    sheets = [part for name, table in _sheets(plan) for part in _split(name, table)]
+    sheets = [part for name, table in _sheets(plan, futures, brief) for part in _split(name, table)]
     with replacing(path) as scratch:
         # Its own scratch files go where they are removed with ours.
         book = Workbook(scratch, {"tmpdir": str(scratch.parent)})
@@ -48,16 +52,12 @@ def _split(name: str, table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]
         yield name if number == 1 else f"{name} {number}", table.iloc[first : first + _MOST_ROWS]
 
 
-def _sheets(plan: AnalysedPlan) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "Summary", _summary(plan)
+def _sheets(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "Summary", _summary(plan, brief)
+    yield "Report", _report(plan, futures, brief)
     yield "Devices" if plan.feasible else "Closest attempt", plan.devices
     if can_be_studied(plan):
-        if plan.feasible and len(plan.devices):
-            yield "Contributions", plan.contributions
-            if plan._details.money:
-                yield ("Business case", plan.business_case.summary().rename_axis("figure").reset_index(name="value"))
-                for part in ("year", "source", "month", "hour"):
-                    yield f"By {part}", getattr(plan.business_case, f"by_{part}").reset_index()
+        yield from _business_sheets(plan, futures, brief)
         if has_indicators(plan):
             yield "Indicators", plan.indicators.reset_index()
         for name, study in (("without", plan.before), ("with", plan.after)):
@@ -80,8 +80,53 @@ def _sheets(plan: AnalysedPlan) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "Assumptions", pd.DataFrame(assumptions(plan), columns=["assumption", "value"])
 
 
-def _summary(plan: AnalysedPlan) -> pd.DataFrame:
+def _business_sheets(
+    plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    if has_business_case(plan):
+        figures = plan.business_case.summary().rename_axis("figure").reset_index(name="value")
+        yield "Business case", figures.join(pd.DataFrame([FIGURES[name] for name in figures.figure]))
+    if has_npv(plan):
+        yield "Cash flows", plan.business_case.cash_flows.reset_index()
+    if has_alternatives(plan, brief):
+        yield "Alternatives", plan.alternatives.reset_index()
+    if has_npv(plan) and not brief:
+        yield "Sensitivity", plan.sensitivity.reset_index()
+    if futures is not None:
+        yield "Futures", futures.reset_index()
+    if plan.feasible and len(plan.devices):
+        yield "Contributions", plan.contributions
+    for part in ("year", "source", "month", "hour") if has_business_case(plan) else ():
+        yield f"By {part}", getattr(plan.business_case, f"by_{part}").reset_index()
+
+
+def _report(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> pd.DataFrame:
+    """The page's own words and tables, each row under its section."""
+    all_sections = {"Decision": list(first_page(plan, futures, brief))} | sections(plan, futures, brief)
+    rows = [[heading, *row] for heading, blocks in all_sections.items() for block in blocks for row in _rows_of(block)]
+    table = pd.DataFrame(rows, dtype=object)
+    return table.set_axis(["section", "content", *[""] * (table.shape[1] - 2)], axis=1)
+
+
+def _rows_of(block: Block) -> list[list[Any]]:
+    rows: Iterable[Iterable[Any]] = []
+    match block:
+        case Heading(text) | Paragraph(text):
+            rows = [[text]]
+        case Bullets(items):
+            rows = zip(items)
+        case Tiles(figures):
+            rows = figures.items()
+        case Table(columns):
+            rows = [columns, *zip(*columns.values(), strict=True)]
+    return [[cell.value if isinstance(cell, Cell) else cell for cell in row] for row in rows]
+
+
+def _summary(plan: AnalysedPlan, brief: bool) -> pd.DataFrame:
+    first, *reasons = (block.text for block in verdict(plan, has_alternatives(plan, brief)))
     rows = [
+        ("verdict", first, ""),
+        *(("note", reason, "") for reason in reasons),
         ("recommendation", headline(plan), ""),
         ("feasible", plan.feasible, ""),
         ("objective", plan.objective_name, ""),
@@ -90,7 +135,7 @@ def _summary(plan: AnalysedPlan) -> pd.DataFrame:
         ("gain", plan.gain, plan.unit),
         *_equipment_rows(plan),
         ("investment", plan.investment, "money"),
-        *_penalty_rows(plan),
+        *_return_rows(plan),
         *(("note", note, "") for note in (plan.reason, *equipment_left_out(plan), *plan.notes) if note),
         ("verification", str(plan.verification), ""),
         ("search", qualified(plan.standing, plan.standing_detail), ""),
@@ -100,10 +145,11 @@ def _summary(plan: AnalysedPlan) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["item", "value", "unit"])
 
 
-def _penalty_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float | str, str]]:
+def _return_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float | str, str]]:
+    names = ["npv_without_penalty"] * rests_on_a_penalty(plan) + list(RETURNS) if has_npv(plan) else []
+    for name in names:
+        yield FIGURES[name].name, getattr(plan.business_case, name), FIGURES[name].unit
     if rests_on_a_penalty(plan):
-        yield "NPV without the penalty on broken limits", plan.business_case.npv_without_penalty, "money"
-        yield "NPV with that penalty", plan.business_case.npv, "money"
         yield "note", IN_REAL_MONEY, ""
 
 

@@ -21,6 +21,7 @@ P = 0
 Q = 1
 NO_LIMIT_MVA = 1e8
 _UNIT_TABLES = ("ext_grid", "gen", "sgen", "load", "storage")
+REDISPATCH_PRICES = ("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw")
 
 
 @dataclass(frozen=True)
@@ -332,7 +333,7 @@ def _read_costs(
         for order, values in enumerate(cost_columns(case.net, table, names)):
             group["poly"][..., quantity, order] = changed(names[order], values)
     group["cost_scale"][:] = changed("cost_scale", np.ones(len(live)))
-    prices = cost_columns(case.net, table, ("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"), np.nan)
+    prices = cost_columns(case.net, table, REDISPATCH_PRICES, np.nan)
     group["redispatch"][:] = prices.T[live]
 
 

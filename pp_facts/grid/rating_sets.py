@@ -23,6 +23,7 @@ class RatingSets:
     def __init__(self, grid: Grid, changes: Changes, n_scenarios: int, floor: Array | None = None) -> None:
         """`floor` is by branch: the level that its limit is raised to after an outage."""
         self._normal = grid.flow_limits
+        self._sn_mva = grid.sn_mva
         self._floors = (self._normal.floor, self._normal.floor if floor is None else floor[: len(self._normal.floor)])
         # Each of these is a pair: in normal operation, and after an outage.
         self._usual_mva = np.array([branch_limits_mva(grid.case, after_outage) for after_outage in (False, True)])
@@ -42,6 +43,18 @@ class RatingSets:
     def differ(self) -> bool:
         """Whether any scenario or outage has other limits than the grid."""
         return self.has_emergency or len(self._changed) > 0
+
+    @property
+    def highest(self) -> Array:
+        """As (normal or emergency, branch): the highest limit in any scenario, per unit."""
+        mva = self._usual_mva.copy()
+        mva[:, self._changed] = self.by_scenario.max(axis=1)
+        return mva / self._sn_mva
+
+    @property
+    def raised_to(self) -> Array:
+        """By branch: the level that the study raises its limit to after an outage, per unit."""
+        return self._floors[1]
 
     def _add(self, branches: Array, mva: Array) -> None:
         differs = (branches >= 0) & (mva != self._usual_mva[:, None, branches]).any(axis=(0, 1))

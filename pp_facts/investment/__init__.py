@@ -14,6 +14,7 @@ The method
 ----------
 1. `Catalogue` (`catalogue.py`) numbers the user's `Candidates` (`candidates.py`, `lines.py`).
 2. `CostModel` (`cost_model.py`) turns sizes into ratings, and those into prices by the `Economics` (`economics.py`).
+   A series device is rated for the current in `currents.py`.
    An `Investment` (`investment.py`) is one plan's part of it, and says what that plan changes in the network.
 3. `Sizer` (`sizing.py`) finds the sizes. With one state the price goes into the OPF itself. With several, the
    multipliers on each range give cutting planes (`cutting_planes.py`). `Scoring` (`scoring.py`) makes the score.

@@ -17,8 +17,10 @@ class Candidates:
 
     Sites are indices of `net[et]` for a series kind, or (et, index) pairs, and of `net.bus` for the others.
     By default they are all lines, or all buses. Further keywords are the range columns and `model` of the
-    kind's table, such as `max_compensation=0.5`. "capacitor" takes `min_q_mvar` and "reactor" `max_q_mvar`;
-    "pv" and "wind" take `max_p_mw` and `plant_factor`. All four come in multiples of `step`, from `smallest` on.
+    kind's table, such as `max_compensation=0.5`. A range that is not given is that of the `Economics`.
+
+    "capacitor" takes `min_q_mvar` and "reactor" `max_q_mvar`; "pv" and "wind" take `max_p_mw` and `plant_factor`.
+    All four come in multiples of `step`, from `smallest` on.
 
     "reconductor" multiplies a line's ratings by `rating_factor`, by default 1.5, and "circuit" adds one like its own.
     """
@@ -34,9 +36,7 @@ class Candidates:
         **columns: Any,
     ) -> None:
         spec = kind_named(kind)
-        parts = [part for variant in spec.variants.values() for part in variant]
-        allowed = {name for part in parts for name in (part.low, part.high) if name} | set(spec.positive)
-        allowed |= {"model"} & set(spec.defaults)
+        allowed = spec.range_columns | set(spec.positive) | ({"model"} & set(spec.defaults))
         if unknown := set(columns) - allowed:
             raise InputError(
                 f"Candidates({kind!r}) has no column {listed(sorted(unknown))}. It takes {listed(sorted(allowed), 12)}."
@@ -85,6 +85,12 @@ class Candidates:
         anywhere = copy.copy(self)
         anywhere.sites = anywhere.max_count = None
         return anywhere
+
+    def _with(self, max_count: int | None, **columns: Any) -> "Candidates":
+        changed = copy.copy(self)
+        changed.max_count = max_count
+        changed.columns = self.columns | columns
+        return changed
 
     def to_dict(self) -> dict[str, Any]:
         """The arguments that make these candidates."""

@@ -32,15 +32,14 @@ class Catalogue:
 
     Each belongs to a `group`, stands on a `branch` (or `NO_BRANCH`) at a `node`, and takes a `place` that it
     shares with no other device of the plan. A group's `template` is its device, without a site.
-    Where `economics` price a line by its length, it must have one.
+    The `economics` have the default ranges. Where they price a line by its length, it must have one.
     """
 
     def __init__(self, states: StateSet, groups: Sequence[Candidates], economics: Economics | None = None) -> None:
         self.grid = grid = states.grid
         self.notes: list[str] = []
-        self.groups = groups
-        self.templates = [_template(group, of_energy=not states.objective.worst_case) for group in groups]
-        self._controls = [device_controls(template, NO_BRANCH, 0, grid.sn_mva) for template in self.templates]
+        self._of_energy = not states.objective.worst_case
+        self._enter(groups, economics)
 
         by_group = [_sites(grid, group, template) for group, template in zip(groups, self.templates, strict=True)]
         for number, group in enumerate(groups):
@@ -57,7 +56,23 @@ class Catalogue:
         kind_number = np.array([list(KINDS).index(group.kind) for group in groups])[self.group]
         place_at_node = len(grid.branches) + kind_number * len(grid.nodes) + self.node
         self.place = np.where(self.branch != NO_BRANCH, self.branch, place_at_node)
-        self.max_count = np.array([len(sites) if group.max_count is None else group.max_count for group in groups])
+        self._n_sites = len(sites)
+
+    def _enter(self, groups: Sequence[Candidates], economics: Economics | None) -> None:
+        self.groups = groups
+        self.templates = [_template(group, economics, self._of_energy) for group in groups]
+        self._controls = [device_controls(template, NO_BRANCH, 0, self.grid.sn_mva) for template in self.templates]
+
+    def with_groups(self, groups: Sequence[Candidates], economics: Economics | None) -> "Catalogue":
+        """The same candidates, with other ranges or counts."""
+        changed = copy.copy(self)
+        changed._enter(groups, economics)
+        return changed
+
+    @property
+    def max_count(self) -> Array:
+        """By group."""
+        return np.array([self._n_sites if group.max_count is None else group.max_count for group in self.groups])
 
     def _of_real_length(self, group: Candidates, sites: list[_Site]) -> list[_Site]:
         net = self.grid.net
@@ -135,9 +150,9 @@ class Catalogue:
         return ~full[self.group] & ~np.isin(self.place, self.place[chosen])
 
 
-def _template(group: Candidates, of_energy: bool) -> Device:
+def _template(group: Candidates, economics: Economics | None, of_energy: bool) -> Device:
     kind = KINDS[group.kind]
-    row = with_neutral_settings(kind, group.columns)
+    row = with_neutral_settings(kind, economics._row_of(group) if economics else group.columns)
     if "plant_factor" in row:
         # A study of energy sees a plant's mean output, one of capability its full output.
         row["scaling"] = row["plant_factor"] if of_energy else 1.0

@@ -1,7 +1,8 @@
 """The ratings and prices of all candidates, as a function of their sizes.
 
 A control's size is the largest |u| that it must reach, per unit. Its rating is that size, times a factor,
-times a power of the branch's current.
+times a power of the branch's current. Where a phase shifter is priced by its angle, that rating is its throughput
+times its share of the price's angle.
 """
 
 import math
@@ -11,17 +12,19 @@ from dataclasses import replace
 import numpy as np
 
 from pp_facts.elements.control_models import GENERATES, ControlModel, model_of
-from pp_facts.elements.prices import PriceCurve, bought_rating
+from pp_facts.elements.prices import PriceCurve, at_voltage, bought_rating
 from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.investment.candidates import NO_BRANCH
 from pp_facts.investment.catalogue import Catalogue
+from pp_facts.investment.currents import RatedCurrents
 from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.lines import added_share, circuit_km
 from pp_facts.kernels.records import Array
 from pp_facts.studies.state_set import StateSet
 
 MOST_PARTS = 2
+_ANY_SIZE = PriceCurve()
 
 
 def running_price(states: StateSet, economics: Economics | None, device: Device, money_weight: float) -> float:
@@ -50,11 +53,12 @@ class CostModel:
     weight : what a unit of present cost weighs in the objective, where one of hourly cost weighs `money_weight`.
     is_judged : the objective is a function of the solved state, which may look at the devices.
     mvar_factor, current_exponent : the rating of a unit of size is the factor times this power of the current.
-    rated_current : by candidate; infinite where it is rated at its operating current.
+    least_current, follows_operation : by candidate, as in `RatedCurrents`.
+    by_angle : by group: the terms of a phase shifter that is priced by its angle.
     largest, smallest : the range of the size.
     rated_by_size : false for a part whose rating is that of a size of 1, whatever its range.
     is_plant : the part runs at its size, for `running_price` a unit.
-    added_mva, line_price : by candidate: the rating of a line's reinforcement, and the price of its length.
+    added_mva, line_price : by candidate: the rating of a line's reinforcement, and the price of its length and bays.
     """
 
     def __init__(
@@ -76,14 +80,17 @@ class CostModel:
         self.is_plant = np.zeros(shape, bool)
         self.added_mva = np.zeros(shape[0])
         self.line_price = np.zeros(shape[0])
+        self.by_angle: dict[int, PriceCurve] = {}
         for group, template in enumerate(catalogue.templates):
             self._enter_group(group, running_price(states, economics, template, money_weight))
 
         series = np.flatnonzero(catalogue.branch != NO_BRANCH)
-        by_operation = economics is not None and economics.rating == "operating"
-        self.rated_current = np.ones(len(catalogue) + 1)
         series = series[self.mvar_factor[series, 0] != 0]  # a line's own rating does not follow its current
-        self.rated_current[series] = np.inf if by_operation else states.grid.rated_current[catalogue.branch[series]]
+        self.currents = RatedCurrents(states, by_operation=economics is not None and economics.rating == "operating")
+        self.least_current = np.ones(shape[0])
+        self.least_current[series] = self.currents.least[catalogue.branch[series]]
+        self.follows_operation = np.zeros(shape[0], bool)
+        self.follows_operation[series] = self.currents.follows_operation[catalogue.branch[series]]
 
     def _enter_group(self, group: int, price_of_output: float) -> None:
         catalogue = self.catalogue
@@ -103,6 +110,10 @@ class CostModel:
             self.smallest[entries] = max(control["low"], -control["high"], 0.0)
             self.rated_by_size[entries] = model.rated_by_size
             self.is_plant[entries] = template.kind.is_plant
+        if self.economics and (terms := self.economics._terms_of(template.kind.name)).at_degree:
+            self.by_angle[group] = terms
+            self.rated_by_size[members, 0] = True
+            self.mvar_factor[members, 0] /= math.radians(terms.at_degree)
 
     def _enter_lines(self, template: Device, members: Array) -> None:
         grid = self.catalogue.grid
@@ -112,23 +123,37 @@ class CostModel:
         self.added_mva[members] = added_share(net, template, lines) * rated_mva
         if self.economics is not None:
             vn_kv = net.bus.vn_kv[net.line.from_bus[lines]].to_numpy(float)
-            a_km = self.economics._terms_of(template.kind.name).price_of_a_km(vn_kv)
-            self.line_price[members] = self.economics.price_factor * a_km * circuit_km(net, template, lines)
+            terms = self.economics._terms_of(template.kind.name)
+            of_length = terms.price_of_a_km(vn_kv) * circuit_km(net, template, lines)
+            self.line_price[members] = self.economics.price_factor * (of_length + 2 * at_voltage(terms.per_bay, vn_kv))
 
     def terms_of(self, template: Device) -> PriceCurve:
         """With the smallest rating and the step that are sold. A plant's own columns go before its price's."""
-        terms = self.economics._terms_of(template.kind.name) if self.economics else PriceCurve()
+        terms = self._steps_of(template.kind.name)
         own = {name: template.row[name] for name in ("smallest", "step") if template.row.get(name)}
         return replace(terms, **own) if own else terms
+
+    def _steps_of(self, kind: str) -> PriceCurve:
+        """A phase shifter's steps are those of its throughput. It is built for any angle."""
+        terms = self.economics._terms_of(kind) if self.economics else _ANY_SIZE
+        return _ANY_SIZE if terms.at_degree else terms
 
     @property
     def budget(self) -> float | None:
         return None if self.economics is None else self.economics.budget
 
+    def rated_currents(self, candidates: Array, currents: Array) -> Array:
+        """`currents` are the operating ones."""
+        rated = np.fmax(self.least_current[candidates], np.where(self.follows_operation[candidates], currents, 0.0))
+        sn_mva = self.catalogue.grid.sn_mva
+        for group, terms in self.by_angle.items():
+            bought = bought_rating(sn_mva * rated, terms.smallest, terms.step) / sn_mva
+            rated = np.where(self.group[candidates] == group, bought, rated)
+        return rated
+
     def mvar_per_size(self, candidates: Array, currents: Array) -> Array:
         """With a last axis for the parts. `currents` are the operating ones."""
-        rated = self.rated_current[candidates]
-        current = np.where(np.isinf(rated), currents, rated)
+        current = self.rated_currents(candidates, currents)
         return self.mvar_factor[candidates] * current[..., None] ** self.current_exponent[candidates]
 
     def costs(self, candidates: Array, sizes: Array, currents: Array, in_steps: bool = True) -> DeviceCosts:
@@ -145,7 +170,7 @@ class CostModel:
             for group, template in enumerate(self.catalogue.templates):
                 members = groups == group
                 kind = template.kind.name
-                terms = self.economics._terms_of(kind)
+                terms = self._steps_of(kind)
                 bought = bought_rating(ratings[members], terms.smallest, terms.step if in_steps else 0.0)
                 price = self.economics.investments(kind, bought) + self.line_price[candidates[members]]
                 costs[:, members] = self.economics._costs(kind, price, bought)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pp_facts.elements.kinds import Kind, kind_named
+from pp_facts.elements.kinds import Kind, Row, kind_named
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.elements.recent_prices import (
     CURRENCY,
@@ -17,8 +17,10 @@ from pp_facts.elements.recent_prices import (
     LOSS_PRICE,
     PRICE_YEAR,
     RECENT_PRICES,
+    RECENT_RANGES,
 )
 from pp_facts.errors import InputError, check_number, listed
+from pp_facts.investment.candidates import Candidates
 from pp_facts.units import HOURS_A_YEAR
 
 _NO_TERMS = PriceCurve()
@@ -56,7 +58,8 @@ class Economics:
     rating in Mvar to the investment. `price_factor` multiplies all prices, for inflation or a currency.
     `method` is "annuity", at `interest_rate`, or "straight_line"; both spread over `lifetime_years`.
     `rating` sizes a series device for its branch's "rated" current, or the highest "operating" one.
-    `budget` bounds the investment of a plan.
+    `budget` bounds the investment of a plan. `ranges` has what is sold, by kind: `{"svc": {"max_q_mvar": 300}}`.
+    It holds where the `Candidates` state no range, and the papers' ranges hold where neither does.
 
     Benefits count over `lifetime_years`. A kind with a life of its own is charged for that share of it. `loss_price` is
     what a MWh of a device's own losses costs. `currency` and `price_year` are shown with the figures.
@@ -72,6 +75,7 @@ class Economics:
     loss_price: float = LOSS_PRICE
     currency: str = ""
     price_year: int | None = None
+    ranges: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_number("lifetime_years", self.lifetime_years, above=True)
@@ -95,13 +99,16 @@ class Economics:
                     f"The price of {kind!r} must be a PriceCurve or a function of the rating, not {price!r}."
                 )
         object.__setattr__(self, "prices", {kind_named(kind).name: price for kind, price in self.prices.items()})
+        for kind, price in self.prices.items():
+            _check_terms(kind_named(kind), price)
+        object.__setattr__(self, "ranges", _checked_ranges(self.ranges))
 
     @classmethod
     def recent(cls, **changes: Any) -> "Economics":
-        """Prices in US dollars of 2021, with fixed parts, upkeep, losses, lives and the sizes that are sold.
+        """Prices in US dollars of 2021, with fixed parts, upkeep, losses, lives, and the sizes and ranges sold.
 
         `changes` are arguments of `Economics`. Those in `prices` replace the kinds that they name, and there a dict
-        replaces single terms: `prices={"svc": {"fixed": 5e6}}`.
+        replaces single terms: `prices={"svc": {"fixed": 5e6}}`. Those in `ranges` replace single columns.
         """
         prices: dict[str, Price] = dict(RECENT_PRICES)
         for name, price in changes.pop("prices", {}).items():
@@ -109,13 +116,16 @@ class Economics:
             prices[kind.name] = _with_terms(kind, price) if isinstance(price, Mapping) else price
         if changes.get("currency", CURRENCY) != CURRENCY and "price_factor" not in changes:
             raise InputError(f"These prices are in {CURRENCY}. For another currency, pass its rate as price_factor.")
+        ranges = dict(RECENT_RANGES)
+        for name, columns in _checked_ranges(changes.pop("ranges", {})).items():
+            ranges[name] = ranges.get(name, {}) | columns
         usual: dict[str, Any] = {
             "lifetime_years": HORIZON_YEARS,
             "interest_rate": INTEREST_RATE,
             "currency": CURRENCY,
             "price_year": PRICE_YEAR,
         }
-        return cls(prices=prices, **usual | changes)
+        return cls(prices=prices, ranges=ranges, **usual | changes)
 
     @cached_property
     def recovery_factor(self) -> float:
@@ -139,6 +149,18 @@ class Economics:
         price = self._price_of(kind)
         return price if isinstance(price, PriceCurve) else _NO_TERMS
 
+    def _row_of(self, group: Candidates) -> dict[str, Any]:
+        """The columns that the group states, and the ranges that are sold for the rest of its parts."""
+        parts = kind_named(group.kind).parts(group.columns)
+        in_use = {name for part in parts for name in (part.low, part.high)}
+        return {name: end for name, end in self.ranges.get(group.kind, {}).items() if name in in_use} | group.columns
+
+    def _priced_rating(self, kind: str, row: Row) -> float:
+        """Of a row of a plan's devices: what its price and its losses go by."""
+        if (at_degree := self._terms_of(kind).at_degree) is None:
+            return row["rating_mvar"]
+        return row["rating_mvar"] * max(row["max_shift_degree"], -row["min_shift_degree"]) / at_degree
+
     def _costs(self, kind: str, investment: Any, rating_mvar: Any) -> DeviceCosts:
         terms = self._terms_of(kind)
         life = terms.lifetime_years or self.lifetime_years
@@ -149,7 +171,7 @@ class Economics:
         return DeviceCosts(investment, self._recovery_over(life) * investment, upkeep, losses, present)
 
     def investment(self, kind: str, rating_mvar: float) -> float:
-        """The price of one device at exactly this rating. A line costs its length on top."""
+        """The price of one device at exactly this rating. A line costs its length and its bays on top."""
         price = self._price_of(kind)
         if not isinstance(price, PriceCurve):
             return self.price_factor * float(price(rating_mvar))
@@ -173,6 +195,28 @@ class Economics:
 
 def _annuity(interest_rate: float, years: float) -> float:
     return interest_rate / (1 - (1 + interest_rate) ** -years) if interest_rate else 1 / years
+
+
+def _check_terms(kind: Kind, price: Price) -> None:
+    if getattr(price, "at_degree", None) and not any(part.model.in_degrees for part in kind.parts({})):
+        raise InputError(f"The price of {kind.name!r} has an at_degree, which is for phase shifters. Leave it out.")
+    if getattr(price, "per_bay", None) and not kind.is_line:
+        raise InputError(f"The price of {kind.name!r} has a per_bay, which is for lines. Add it to fixed.")
+
+
+def _checked_ranges(ranges: Any) -> dict[str, dict[str, float]]:
+    if not isinstance(ranges, Mapping) or not all(isinstance(columns, Mapping) for columns in ranges.values()):
+        raise InputError(f'ranges are columns by kind, such as {{"svc": {{"max_q_mvar": 300}}}}, not {ranges!r}.')
+    for name, columns in ranges.items():
+        kind = kind_named(name)
+        if unknown := set(columns) - kind.range_columns:
+            known = listed(sorted(kind.range_columns)) or "none"
+            raise InputError(f"A {kind.name} has no range {listed(sorted(unknown))}. It has {known}.")
+        for model in kind.variants:  # a column may belong to one of them alone
+            own = {end for part in kind.variants[model] for end in (part.low, part.high) if end in columns}
+            variant: dict[str, Any] = {"model": model} if len(kind.variants) > 1 else {}
+            Candidates(kind.name, **variant, **{end: columns[end] for end in own if end})
+    return {kind_named(name).name: dict(columns) for name, columns in ranges.items()}
 
 
 def _with_terms(kind: Kind, terms: Mapping[str, Any]) -> PriceCurve:

@@ -26,7 +26,7 @@ _PROBE_MVAR = 1e-4
 class Investment:
     """Arrays run over the plan's controls, each of which has an `owner` among its devices.
 
-    They are the plan's entries of the `CostModel`. `currents` are by device: those that it is rated for.
+    They are the plan's entries of the `CostModel`. `currents` are by device: the highest that it carries.
     While it is not `as_sold`, ratings take any value, as sizing needs them to.
     """
 
@@ -56,7 +56,7 @@ class Investment:
         self.largest = cost_model.largest.take(entries)
         self.smallest = cost_model.smallest.take(entries)
 
-        self.rated_by_operation = bool(np.isinf(cost_model.rated_current[self._candidates]).any())
+        self.rated_by_operation = bool(cost_model.follows_operation[self._candidates].any())
         self._rate_for(branch_currents[catalogue.branch[self._candidates]])
 
     def _rate_for(self, currents: Array) -> None:
@@ -75,6 +75,8 @@ class Investment:
             highest = np.abs(solution.new_controls["current"][:, 0]).max(axis=0)
             currents = self.currents.copy()
             currents[list(self._first_parts)] = highest[list(self._first_parts.values())]
+            after_outages = self.cost_model.currents.after_outages(solution, self.catalogue.branch[self._candidates])
+            currents = np.maximum(currents, after_outages)
             self._rate_for(currents)
 
     @property
@@ -109,7 +111,13 @@ class Investment:
         return tuple(devices)
 
     def ratings(self, sizes: Array) -> list[float]:
-        """In Mvar, by device."""
+        """In Mvar, by device. A phase shifter's is its throughput."""
+        cost_model = self.cost_model
+        throughput = cost_model.rated_currents(self._candidates, self.currents) * self.catalogue.grid.sn_mva
+        is_by_angle = np.isin(cost_model.group[self._candidates], list(cost_model.by_angle))
+        return np.where(is_by_angle, throughput, self._priced_ratings(sizes)).tolist()
+
+    def _priced_ratings(self, sizes: Array) -> list[float]:
         needed = self.needed_ratings(sizes)
         if not (self.as_sold and self.comes_in_steps):
             return needed
@@ -133,7 +141,7 @@ class Investment:
         return self.economics._costs(kind, float(price), rating)
 
     def device_costs(self, sizes: Array) -> list[DeviceCosts]:
-        return [self._costs_at(device, rating) for device, rating in enumerate(self.ratings(sizes))]
+        return [self._costs_at(device, rating) for device, rating in enumerate(self._priced_ratings(sizes))]
 
     def price(self, sizes: Array) -> float:
         return sum(costs.investment for costs in self.device_costs(sizes))

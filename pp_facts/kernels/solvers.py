@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pp_facts.elements.control_models import IS_DISC, IS_SERIES
 from pp_facts.kernels.flow.aftermath import Sharing, solve_aftermaths
 from pp_facts.kernels.flow.compensation import Intact, Results, factor_intact, new_room, solve_outages
 from pp_facts.kernels.flow.fitness import score_members
@@ -16,6 +17,8 @@ from pp_facts.kernels.flow.sensitivity import Seeds, Slopes, find_slopes, read_l
 from pp_facts.kernels.opf.solver import solve_states, strategies
 from pp_facts.kernels.opf.workspace import Workspace, new_workspace
 from pp_facts.kernels.records import (
+    DEAD,
+    FAILED,
     NO_ADDITIONS,
     OPTIMAL,
     OUTCOME,
@@ -28,6 +31,7 @@ from pp_facts.kernels.records import (
     States,
     multiplier_offsets,
 )
+from pp_facts.kernels.views import Variables
 from pp_facts.workers.deadline import stop_if_due
 
 _STRATEGIES = strategies()
@@ -40,6 +44,7 @@ _PATIENT_STRATEGIES[["mu", "fastest", "boundary", "turn"]][1] = 0.1, 0.2, 0.95, 
 
 COLD = -1
 _NODES_A_CALL = 5000
+_COLLAPSED_VM_PU = 0.7
 ROUGH_TOLERANCE = 1e-4
 
 
@@ -124,6 +129,7 @@ class Solvers:
         for first in range(0, len(which), size):
             stop_if_due()
             self._optimise(states, which[first : first + size], out, start, NO_ADDITIONS, attempts)
+        self._again_from_rest(states, which, out, NO_ADDITIONS)
 
     def confirm(self, states: States, which: Array, out: Points) -> None:
         """Lets another engine solve the states again, at the settings in `out`."""
@@ -147,7 +153,35 @@ class Solvers:
         if effort == Effort.ROUGH:
             attempts["tolerance"] = ROUGH_TOLERANCE
         self._optimise(state, np.zeros(1, int), out, None if warm is None else Start.same(warm), additions, attempts)
+        if effort == Effort.FULL:
+            self._again_from_rest(state, np.zeros(1, int), out, additions)
         return out
+
+    def _again_from_rest(self, states: States, which: Array, out: Points, additions: Additions) -> None:
+        """A wide series device can lead the solver to collapsed voltages, though at rest it does no harm.
+
+        Such a state is solved with those devices at rest, and then from there with their ranges.
+        """
+        for k in which[out.outcome["status"][which] != OPTIMAL].tolist():
+            controls = out.controls[k]
+            steers = IS_SERIES[controls["model"]] & (controls["high"] > controls["low"])
+            vm = Variables(out.x[k], states.nodes.shape[1]).vm[states.nodes["kind"][k] < DEAD]
+            if not steers.any() or (out.outcome["status"][k] != FAILED and vm.min() > _COLLAPSED_VM_PU):
+                continue
+            state = States(*(array[k : k + 1] for array in states))
+            resting = self.new_points(state, controls)
+            at_rest = np.clip(0.0, controls["low"], controls["high"])[steers]
+            for field in (resting.controls["low"], resting.controls["high"], resting.controls["u"][..., 0]):
+                field[0, steers] = at_rest
+            resting.controls["u"][0, steers & IS_DISC[controls["model"]], 1] = 0.0
+            self._optimise(state, np.zeros(1, int), resting, None, additions, _STRATEGIES)
+            if resting.outcome["status"][0] != OPTIMAL:
+                continue
+            resting.controls[["low", "high"]][0] = controls[["low", "high"]]
+            moving = self.new_points(state, resting.controls)
+            self._optimise(state, np.zeros(1, int), moving, Start.same(resting), additions, _PATIENT_STRATEGIES)
+            for array, solved in zip(out, moving if moving.outcome["status"][0] == OPTIMAL else resting, strict=True):
+                array[k] = solved[0]
 
     def _optimise(
         self, states: States, which: Array, out: Points, start: Start | None, additions: Additions, attempts: Array

@@ -29,7 +29,13 @@ class EvaluationCache:
     `work` is that of all `evaluations`, in nodes of OPFs.
     """
 
-    def __init__(self, clock: Clock, max_evaluations: int | None = None, checkpoint: Checkpoint | None = None) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        max_evaluations: int | None = None,
+        checkpoint: Checkpoint | None = None,
+        is_quiet: bool = False,
+    ) -> None:
         self.clock = clock
         self.max_evaluations = math.inf if max_evaluations is None else max_evaluations
         self.known: dict[str, dict[Any, PlanScore]] = {}
@@ -39,7 +45,7 @@ class EvaluationCache:
         self._improvements: list[tuple[int, str, PlanScore]] = []
         self._lowest: dict[tuple[str, bool], float] = {}
         self._slice = 2
-        options = bar_options(current_workers().progress)
+        options = bar_options(False if is_quiet else current_workers().progress)
         self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", **options)
 
     def __enter__(self) -> "EvaluationCache":

@@ -16,6 +16,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.control_models import model_of
+from pp_facts.investment.currents import RatedCurrents
 from pp_facts.kernels.records import Array
 from pp_facts.planning.options import SearchOptions
 from pp_facts.studies.definition import StudyDefinition
@@ -109,6 +110,8 @@ def model_arrays(states: StateSet) -> Iterator[Any]:
     yield from _fields_in_use(numbered_as_in_files(grid.controls))
     if (ratings := states.problem.rules.ratings) is not None and ratings.differ:
         yield from (ratings.limits(0, after_outage=True).own, ratings.by_scenario)
+    if not (currents := RatedCurrents(states)).are_the_nameplates:
+        yield from (currents.least, currents.follows_operation)
     if grid.interfaces:
         yield from grid.interfaces
     if states.problem.rules.secured is not None:

@@ -9,10 +9,12 @@ import numpy as np
 from pandapower.pypower import idx_bus
 
 from pp_facts.elements.kinds import SIDES
+from pp_facts.elements.recent_prices import RECENT_PRICES
 from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU
 from pp_facts.grid.demand import FIXED_TABLES
 from pp_facts.grid.ratings import limit_mva, nameplate_mva, or_infinity, per_branch
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.investment.currents import RatedCurrents
 from pp_facts.kernels.records import Array
 from pp_facts.planning.identity import (
     Match,
@@ -26,6 +28,20 @@ from pp_facts.planning.identity import (
 from pp_facts.planning.options import SearchOptions
 from pp_facts.studies.objectives import OWN_CLASS
 from pp_facts.studies.state_set import StateSet
+
+# Of the recent prices. None stands for a term that they lacked.
+_OLDER_TERMS: dict[str, dict[str, Any]] = {
+    "tcpst": {
+        "per_kvar": 2 * 6.089,
+        "at_degree": None,
+        "source": "assumed: two of MISO's transformers; the other terms are assumptions",
+    },
+    "circuit": {
+        "per_bay": None,
+        "source": "MISO's price at 138 kV, assumed to grow with the voltage as reconductoring does; upkeep and life by "
+        "PyPSA's technology-data; the fixed part is an assumption",
+    },
+}
 
 
 def migrated(data: dict[str, Any], states: StateSet, search: SearchOptions) -> tuple[Match, dict[str, Any]]:
@@ -45,12 +61,15 @@ def _match(data: dict[str, Any], states: StateSet, search: SearchOptions) -> Mat
     options = deciding_options(states.study, search)
     of_the_search = {name: options.pop(name) for name in ("method", "evaluator", "engine", "seed")}
     forms = _study_options(options) if data["version"] == 1 else [options]
-    if stored.get("search") != digest([of_the_search]) or stored.get("study") not in [digest([form]) for form in forms]:
+    has_older_prices = stored.get("study") == digest([_with_older_prices(options)]) != digest([options])
+    is_this_study = has_older_prices or stored.get("study") in [digest([form]) for form in forms]
+    if stored.get("search") != digest([of_the_search]) or not is_this_study:
         return Match.OTHER
     if data["version"] > 1:
         # These formats told None from NaN.
         same_net = stored.get("net") == digest(net_tables(states.grid.net, lambda values: values.astype(str).tolist()))
-        return match_of(same_net, stored.get("model") == digest(model_arrays(states)))
+        match = match_of(same_net, stored.get("model") == digest(model_arrays(states)))
+        return Match.OUTDATED if has_older_prices and match is Match.SAME else match
     if stored.get("net") != digest(_net_arrays(states.grid)):
         return Match.OTHER
     return Match.SAME if _scores_hold(states, search) else Match.OUTDATED
@@ -93,6 +112,22 @@ def _study_options(options: dict[str, Any]) -> list[dict[str, Any]]:
     return [options]
 
 
+def _with_older_prices(options: dict[str, Any]) -> dict[str, Any]:
+    """What the same call of `Economics.recent` gave in format 3. The terms that the user has changed stay."""
+    economics = options["economics"]
+    if not economics or "ranges" not in economics:
+        return options
+    prices = dict(economics["prices"])
+    for kind, older in _OLDER_TERMS.items():
+        recent = RECENT_PRICES[kind].to_dict()
+        if isinstance(curve := prices.get(kind), dict) and curve.get("source", "").endswith(recent["source"]):
+            curve = curve | {name: term for name, term in older.items() if curve.get(name) == recent[name]}
+            curve["source"] = curve["source"].replace(recent["source"], older["source"])
+            prices[kind] = {name: term for name, term in curve.items() if term is not None}
+    without_ranges = {name: term for name, term in economics.items() if name != "ranges"}
+    return options | {"economics": without_ranges | {"prices": prices}}
+
+
 def _limits(grid: StudyGrid) -> Array:
     """One for both ends, by the buses' voltages."""
     limits = {table: limit_mva(grid.net, table) for table in (*SIDES, "trafo3w")}
@@ -112,6 +147,7 @@ def _scores_hold(states: StateSet, search: SearchOptions) -> bool:
     same_grid = (
         np.allclose(grid.branches["limit"], _limits(grid)[:, None], rtol=1e-12)
         and np.array_equal(grid.rated_current, _rated_currents(grid))
+        and RatedCurrents(states).are_the_nameplates
         and not grid.assumed_limits.any()
         and not np.isin(states.problem.injections.table, FIXED_TABLES).any()
         and _same_islands(states)

@@ -173,6 +173,8 @@ def _economics_to_dict(economics: Economics) -> dict[str, Any]:
     for name in ("loss_price", "currency", "price_year"):
         if terms[name] == getattr(Economics, name):
             del terms[name]
+    if not economics.ranges:
+        del terms["ranges"]
     return terms | {"prices": {kind: _price_to_data(price) for kind, price in economics.prices.items()}}
 
 

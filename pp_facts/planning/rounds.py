@@ -49,6 +49,7 @@ class Choice(NamedTuple):
     Attributes
     ----------
     finalists : the evaluator that ranked it, with the scores of its rivals.
+    searching : the one that scored most plans by their OPFs, on the same states or fewer.
     work : what it all took, in nodes of OPFs.
     lower_bound : no plan has a lower merit, if the search has bounded them all.
     genome_score : the best genome's own, where genes hold the ratings or settings.
@@ -58,6 +59,7 @@ class Choice(NamedTuple):
     termination: Termination
     notes: list[str]
     finalists: PlanEvaluator
+    searching: PlanEvaluator
     work: float
     lower_bound: float | None
     genome_score: PlanScore | None
@@ -183,7 +185,10 @@ class Round:
         population = self._population
         genome_score = clock.required(partial(population.best_score_on, answer.sizer)) if population else None
         lower_bound = bounded.lower if bounded else None
-        return Choice(answer, self._qualified(), self._notes, self.finalists, work, lower_bound, genome_score)
+        searching = self.searching if self._search.engine == "numba" else self.finalists
+        return Choice(
+            answer, self._qualified(), self._notes, self.finalists, searching, work, lower_bound, genome_score
+        )
 
     def _best(self, carefully: bool) -> Sites | SizedPlan:
         """The plan to build. Where genes hold the dispatch for a user's function, that comes with it."""

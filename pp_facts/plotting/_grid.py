@@ -22,7 +22,8 @@ from pp_facts.kernels.records import Array
 from pp_facts.plotting._layout import close_up, geometry, links
 from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
-from pp_facts.results.summary import kind_name, number
+from pp_facts.results.figures import number
+from pp_facts.results.summary import kind_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -34,6 +34,9 @@ class BusinessCase:
     of shedding. Nobody pays those, so the case is as good as they are. `npv_without_penalty` leaves the first out.
     `by_source` splits the whole benefit. So do
     `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
+
+    `cash_flows` has a row for each year from the purchase on, and its `present_value` adds up to the NPV. A device that
+    outlasts those years leaves a `residual_value` in the last.
     """
 
     investment: float
@@ -56,6 +59,8 @@ class BusinessCase:
     by_source: pd.Series = field(default_factory=pd.Series)
     by_month: pd.Series = field(default_factory=pd.Series)
     by_hour: pd.Series = field(default_factory=pd.Series)
+    residual_value: float = 0.0
+    cash_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def _has_penalty(self) -> bool:
@@ -64,9 +69,10 @@ class BusinessCase:
     def summary(self) -> pd.Series:
         """The single figures."""
         figures = pd.Series({name: value for name, value in vars(self).items() if isinstance(value, float)})
-        names = [name for name in figures.index if name != "npv_without_penalty"]
-        if self._has_penalty:
-            names.insert(names.index("npv"), "npv_without_penalty")
+        applies = {"residual_value": self.residual_value, "npv_without_penalty": self._has_penalty}
+        names = [name for name in figures.index if name not in applies]
+        before_npv = names.index("npv")
+        names[before_npv:before_npv] = [name for name in applies if applies[name]]
         return figures[names]
 
     def __repr__(self) -> str:

@@ -40,6 +40,7 @@ class PlanDetails:
     sign, money : as in its `Objective`.
     gain_unit : a unit of gain in words, and its size. None unless a price for each makes sense.
     running_cost : what new plants burn, per hour.
+    untried : the usual rivals that were no candidates, in words.
     returns, equipment, optimality_gap : None where the search had no time for them, or an older file lacks them.
     """
 
@@ -49,6 +50,7 @@ class PlanDetails:
     gain_unit: tuple[str, float] | None
     running_cost: float
     caveats: list[str]
+    untried: list[str]
     returns: Returns | None
     equipment: EquipmentGains | None
     optimality_gap: OptimalityGap | None

@@ -6,9 +6,10 @@ from html import escape
 
 import pandas as pd
 
-from pp_facts.elements.kinds import KINDS, Part, Row
-from pp_facts.errors import counted, qualified
+from pp_facts.elements.kinds import KINDS
+from pp_facts.errors import counted, listed, qualified
 from pp_facts.results.business_case import Returns
+from pp_facts.results.figures import FIGURES, RETURNS, in_money, named, number, range_in_words
 from pp_facts.results.plan import PlanResult, relative_gap
 from pp_facts.termination import PROVEN, Termination
 
@@ -22,26 +23,14 @@ IN_REAL_MONEY = (
 )
 
 
-def number(value: float) -> str:
-    """An objective's value, to the digits that matter."""
-    return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
-
-
 def amount(plan: PlanResult, money: float) -> str:
     """With the currency, if the prices have one."""
-    return f"{money:,.0f} {plan._details.currency}".rstrip()
+    return in_money(money, plan._details.currency)
 
 
 def kind_name(kind: str) -> str:
     """A device kind as people write it."""
     return KINDS[kind].title
-
-
-def payback(years: float) -> str:
-    """A payback time with its unit."""
-    if math.isinf(years):
-        return "not within the devices' life"
-    return f"{years:.1f} years" if years >= 1 else f"{12 * years:.1f} months"
 
 
 def html_table(table: pd.DataFrame, right: Collection[str] = ()) -> str:
@@ -59,14 +48,6 @@ def html_table(table: pd.DataFrame, right: Collection[str] = ()) -> str:
 def _html(text: object) -> str:
     # A notebook typesets what lies between two dollar signs, unless they are in different elements.
     return escape(str(text)).replace("$", "<span>$</span>")
-
-
-def _range(part: Part, row: Row) -> str:
-    name, unit, factor = part.model.wording
-    name = part.label or name
-    to_three_digits = (float(f"{factor * end:.3g}") + 0.0 for end in part.range(row))  # no −0
-    ends = dict.fromkeys(f"{end:g}" for end in to_three_digits)
-    return f"{name} {' to '.join(ends)}{unit}"
 
 
 def _rating(mvar: float) -> str:
@@ -88,7 +69,7 @@ def device_rows(plan: PlanResult) -> pd.DataFrame:
     for row in plan.devices.to_dict("records"):
         kind = KINDS[row["kind"]]
         parts = kind.parts({"model": row["model"]} if isinstance(row.get("model"), str) else {})
-        ranges = [_range(part, row) for part in parts if any(part.range(row))]
+        ranges = [range_in_words(part, row) for part in parts if any(part.range(row))]
         ranges += [f"ratings × {row['rating_factor']:g}"] if "rating_factor" in kind.numbers else []
         rows.append(
             (
@@ -131,6 +112,12 @@ def equipment_left_out(plan: PlanResult) -> list[str]:
     return [EQUIPMENT_LEFT_OUT] if plan._details.equipment is None else []
 
 
+def rivals_left_out(plan: PlanResult) -> list[str]:
+    if not (plan.feasible and plan._details.untried):
+        return []
+    return [f"Rivals that were not tried: {listed(plan._details.untried)}. See plan.alternatives, or the full report."]
+
+
 def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
     """Of a feasible plan."""
     reached = f"{number(plan.objective)} {plan.unit}"
@@ -148,11 +135,9 @@ def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
             yield f"That is the mean of {returns.years} years. The plan is chosen by its NPV:"
         if rests_on_a_penalty := math.isfinite(returns.npv_without_penalty):
             real_money = amount(plan, returns.npv_without_penalty)
-            yield f"NPV without the penalty on broken limits, which nobody pays: {real_money}"
-        yield (
-            f"{'with the penalty: ' if rests_on_a_penalty else ''}payback {payback(returns.payback_years)}, "
-            f"NPV {amount(plan, returns.npv)}, benefit over cost {returns.benefit_cost_ratio:.3g}"
-        )
+            yield f"{FIGURES['npv_without_penalty'].name} on broken limits, which nobody pays: {real_money}"
+        figures = (named(figure, getattr(returns, figure), plan._details.currency) for figure in RETURNS)
+        yield "with the penalty: " * rests_on_a_penalty + ", ".join(figures)
         if rests_on_a_penalty:
             yield IN_REAL_MONEY
     if priced := price_of_gain(plan):
@@ -162,7 +147,13 @@ def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
 def _lines(plan: PlanResult, returns: Returns | None) -> list[str]:
     """Those under the table."""
     lines = [*_outcome(plan, returns), plan.reason] if plan.feasible else []
-    lines += [*equipment_left_out(plan), *plan.notes, *plan._details.caveats, bound_in_words(plan)]
+    lines += [
+        *equipment_left_out(plan),
+        *plan.notes,
+        *plan._details.caveats,
+        *rivals_left_out(plan),
+        bound_in_words(plan),
+    ]
     if plan.verification.states:
         lines.append(str(plan.verification))
     status = qualified(plan.standing, plan.standing_detail)

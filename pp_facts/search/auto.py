@@ -54,6 +54,13 @@ def improve(oracle: Evaluator, plan: Sites, effort: float) -> None:
     search.improve(plan)
 
 
+def extend(oracle: Evaluator, plan: Sites, most: int, among: np.ndarray | bool = True) -> None:
+    """Only one step of it: the plan with each of the `most` likeliest further devices."""
+    search = _Search(oracle, 1.0)
+    search.score([plan])
+    search.extend(plan, search.known[plan], most, among)
+
+
 class _Search:
     def __init__(self, evaluator: Evaluator, effort: float) -> None:
         self.evaluator = evaluator

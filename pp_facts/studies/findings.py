@@ -82,7 +82,9 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
         solution, _ = base.state(0)
     else:
         solution = _as_it_stands(grid, objective)
-    findings = [*table_findings(grid), *_far_from_own_flow(grid, solution)]
+    findings = list(table_findings(grid))
+    if not objective.is_scheduled:  # that counts from the net's own power flow
+        findings += _far_from_own_flow(grid, solution)
     if not objective.frees_voltages:
         findings += _pinned_slack_voltage(solution)
     findings += [*_left_out(study, study._grid), *_not_monitored(study)]
@@ -168,10 +170,10 @@ def _from_message(severity: str, message: str) -> Finding:
 
 
 def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
-    """The OPF of the net's own state: for the study's objective if that is an ordinary one."""
+    """The OPF of the net's own state: for the study's objective if that is an ordinary one, or a redispatch."""
     injections = grid.injections()
     ordinary: Objective = Cost() if injections.has_costs else Losses()
-    if objective is not None and objective.is_ordinary and not objective.money:
+    if objective is not None and (objective.is_scheduled or (objective.is_ordinary and not objective.money)):
         ordinary = objective
     return Problem.of(grid, ordinary.formulate(grid, injections)).solve()
 

@@ -5,7 +5,8 @@ from functools import cache
 import pytest
 
 import pp_facts as pf
-from pp_facts.results.summary import device_rows, payback
+from pp_facts.results.figures import shown
+from pp_facts.results.summary import device_rows
 
 MARKUP = "<b>$x_$"
 
@@ -72,4 +73,4 @@ def test_an_infeasible_plan_is_no_recommendation():
     ("years", "text"), [(0.25, "3.0 months"), (12.34, "12.3 years"), (float("inf"), "not within the devices' life")]
 )
 def test_payback(years, text):
-    assert payback(years) == text
+    assert shown("payback_years", years) == text

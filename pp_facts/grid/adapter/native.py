@@ -26,11 +26,18 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     """A copy of the net with each device, at its setting, turned into stock pandapower elements.
 
     A TCSC changes its line's reactance. Any other series device takes its branch out of service and
-    stands in for it as an impedance or a transformer. Shunt parts become shunts. Bus indices are kept.
+    stands in for it as a transformer. Shunt parts become shunts. Bus indices are kept.
 
     Converters and regulating devices are frozen as the power flow finds them, so the copy is exact for the
-    present loads. `options` are those of that power flow.
+    present loads. `options` are those of that power flow. No stock element has a device's range, so the column
+    `lost` of each that stands for one says what it could do.
     """
+    with_angles = (net.user_pf_options | options).get("calculate_voltage_angles") is not False
+    return frozen_copy(net, options, as_transformers=with_angles)
+
+
+def frozen_copy(net: pandapowerNet, options: dict[str, Any], as_transformers: bool) -> pandapowerNet:
+    """Every format holds a transformer's shift. But only an impedance has a line's charging in its current."""
     devices = read_devices(net)
     native = copy.deepcopy(net)
     case = open_case(copy.deepcopy(net), **options)
@@ -44,7 +51,9 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     edited = case.fresh()
     for part in parts:
         part.edit(edited)
-        _write_part(native, case, edited, part)
+        _write_part(native, case, edited, part, as_transformers)
+    for device in devices:
+        _name_what_is_lost(native, device)
     for kind in table_kinds():
         native.pop(kind.table, None)
         native.pop(f"res_{kind.table}", None)
@@ -63,18 +72,26 @@ def _name_of(device: Device) -> str:
 
 def stand_ins(native: pandapowerNet, devices: list[Device]) -> dict[tuple[str, int], list[tuple[str, int]]]:
     """By branch with one of these devices: the elements that `to_native` has put in its place, or beside it."""
-    return {
-        (device.et, device.element): [
-            (table, index)
-            for table in ("impedance", "trafo", "shunt")
-            for index in native[table].index[native[table].name == _name_of(device)]
-        ]
-        for device in devices
-        if device.kind.series
-    }
+    return {(device.et, device.element): _named_after(native, device) for device in devices if device.kind.series}
 
 
-def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected) -> None:
+def _named_after(native: pandapowerNet, device: Device) -> list[tuple[str, int]]:
+    tables = {table: native[table] for table in ("impedance", "trafo", "shunt")}
+    return [(table, index) for table, rows in tables.items() for index in rows.index[rows.name == _name_of(device)]]
+
+
+def _name_what_is_lost(native: pandapowerNet, device: Device) -> None:
+    if not (device.row["in_service"] and device.row["controllable"]):
+        return
+    ranges = ["{} from {:g} to {:g}".format(part.setting, *part.range(device.row)) for part in device.parts]
+    rows = _named_after(native, device) or ([(device.et, device.element)] if device.kind.series else [])
+    for table, index in rows[:1]:
+        if "lost" not in native[table]:
+            native[table]["lost"] = None
+        native[table].at[index, "lost"] = f"{_name_of(device)} could move {' and '.join(ranges)}"
+
+
+def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: Injected, as_transformers: bool) -> None:
     device = part.device
     name = _name_of(device)
     bus = device.element
@@ -88,13 +105,17 @@ def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: In
         position = net[device.et].index.get_loc(device.element)
         limit, emergency = (limit_mva(net, device.et, after_outage)[position] for after_outage in (False, True))
         sn_mva = min(limit, 10 * UNLIMITED_MVA)
-        if device.et == "trafo":
-            rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
-            _add_transformer(net, row, buses, sn_mva, rated_kv, name)
+        is_reciprocal = not row[[br.BR_R_ASYM, br.BR_X_ASYM]].any()
+        is_transformer = device.et == "trafo" or (as_transformers and is_reciprocal)
+        if is_transformer:
+            rated_kv = net.bus.vn_kv[buses]
+            if device.et == "trafo":
+                rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]]
+            _add_transformer(net, row, buses, sn_mva, rated_kv.to_numpy(float), name)
         else:
             _add_impedance(net, row, buses, sn_mva, name)
         if emergency != limit:
-            table = net.trafo if device.et == "trafo" else net.impedance
+            table = net.trafo if is_transformer else net.impedance
             table.loc[table.name == name, "max_loading_percent_nminus1"] = (
                 100 * min(emergency, 10 * UNLIMITED_MVA) / sn_mva
             )
@@ -131,9 +152,9 @@ def _add_impedance(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float
 
 
 def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, rated_kv: Any, name: str) -> None:
-    """A transformer stays one, since pandapower's DC start cannot see a vector group in an impedance.
+    """Its loading is judged by `rated_kv`, and a tap holds the rest of the ratio.
 
-    It keeps its windings' rated voltages, which its loading is judged by. A tap holds the rest of the ratio.
+    A transformer always stays one, since pandapower's DC start cannot see a vector group in an impedance.
     """
     y = branch_records(row)[0]
     z = y["z_from"]

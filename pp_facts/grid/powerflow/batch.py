@@ -21,7 +21,7 @@ from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.flow.compensation import Results
 from pp_facts.kernels.flow.newton import CONVERGED, PQ, PV, SET_POINT, SLACK, Members
 from pp_facts.kernels.flow.tables import add_injections, read_magnitudes, switch_off_islands
-from pp_facts.kernels.records import CONTROL, REFERENCE, UNUSED, Array
+from pp_facts.kernels.records import CONTROL, QUADRATURE_VOLTAGE, REFERENCE, UNUSED, Array
 from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.solvers import Solvers, new_members
 from pp_facts.workers.sharing import thread_count, thread_pool
@@ -104,10 +104,13 @@ class Batch:
         self.points = self._set_points()
         self._terms: dict[str, tuple[Array, Array, Array]] = {}
         self._curves = {table: read_curves(grid.net, table) for table in CURVE_TABLES}
-        start = self._members({}, 1, self.points[None], np.ones((1, len(grid.branches)), bool))
-        if np.isnan(self.controls["u"]).any():  # an SSSC takes its direction from the flow without it
-            start.controls["model"][np.isnan(start.controls["u"][..., 1])] = UNUSED
-        solvers.power_flows(start, 1e-8, 30)
+        # An SSSC follows its current. It starts from the flow without it, unless it knows a direction that works.
+        for idle in (np.isnan(self.controls["u"][:, 1]), self.controls["model"] == QUADRATURE_VOLTAGE):
+            start = self._members({}, 1, self.points[None], np.ones((1, len(grid.branches)), bool))
+            start.controls["model"][:, idle] = UNUSED
+            solvers.power_flows(start, 1e-8, 30)
+            if start.status[0] == CONVERGED:
+                break
         self._has_converged = start.status[0] == CONVERGED
         if self._has_converged:
             self.points["v"] = np.where(self.points["kind"] == PQ, np.abs(start.voltage[0]), self.points["v"])
@@ -145,11 +148,12 @@ class Batch:
     def lacking(self, injections: Injections) -> Array:
         """As (state, node): the active power that the slacks add to the set ones of these states.
 
-        Where the power flow has no solution, the losses are left out, and each node lacks what it draws itself.
+        Where the power flow has no solution, it is that without devices. Where that has none either, the losses are
+        left out, and each node lacks what it draws itself.
         """
         grid = self.grid
         fed_in = sum_by_node(len(self.points), injections.node, _fed_in(injections))
-        nodes = np.tile(self.points, (len(fed_in), 1))
+        nodes = np.tile(self._points_with(grid.given_options.get("enforce_q_lims", False)), (len(fed_in), 1))
         extra = fed_in - nodes["injection"]
         if len(grid.dependence):
             following = np.where(grid.follows_voltage(injections), _fed_in(injections), 0.0)
@@ -157,8 +161,20 @@ class Batch:
         on = np.ones((1, len(grid.branches)))
         members = new_members(nodes, on, extra, self.controls[None].repeat(len(nodes), axis=0))
         self._power_flows(members, 1e-9, 30)
+        if len(self.controls) and len(left := np.flatnonzero(members.status != CONVERGED)):
+            bare = new_members(nodes[left], on, extra[left], np.zeros((len(left), 0), CONTROL))
+            self.solvers.power_flows(bare, 1e-9, 30)
+            members.power[left] = bare.power
+            members.status[left] = bare.status
         at_slacks = np.where(nodes["kind"] == SLACK, (members.power - nodes["injection"] - extra).real, 0.0)
         return np.where((members.status == CONVERGED)[:, None], at_slacks, -fed_in.real)
+
+    def _points_with(self, q_limits: bool) -> Array:
+        points = self.points.copy()
+        if not q_limits:
+            points["q_min"] = -np.inf
+            points["q_max"] = np.inf
+        return points
 
     def _power_flows(self, members: Members, tolerance: float, iterations: int) -> None:
         solve = self.regulators.solve if self.regulators.holders else self.solvers.power_flows
@@ -276,13 +292,11 @@ class Batch:
         check_number("tolerance_pu", tolerance, above=True)
         check_number("max_iteration", iterations, 1, whole=True)
         arrays = self._checked(columns)
-        points = self.points.copy()
+        q_limits = q_limits or self.grid.given_options.get("enforce_q_lims", False)
+        points = self._points_with(q_limits)
         count = max((len(array) for array in arrays.values()), default=1)
-        if q_limits or self.grid.given_options.get("enforce_q_lims"):
+        if q_limits:
             arrays["sgen_q_mvar"] = self._clipped_sgens(arrays, count)
-        else:
-            points["q_min"] = -np.inf
-            points["q_max"] = np.inf
         on = self._branches_on(arrays)
         # Reactive limits count as a change, to the sgens.
         has_only_outages = set(arrays) <= set(_SWITCHES) and not (len(self.controls) or self._curves["gen"])

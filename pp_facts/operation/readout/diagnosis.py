@@ -1,5 +1,6 @@
 """The likeliest cause of an infeasible state. Faults of the data are tried first, since no device mends those."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,15 @@ from pp_facts.grid.findings import fixed_voltage_nodes, without_reactive_range
 from pp_facts.grid.injections import P
 from pp_facts.grid.ratings import placeholder_ratings
 from pp_facts.grid.topology import islands
+from pp_facts.kernels.records import Array
 from pp_facts.operation.readout.binding import broken_limits
 from pp_facts.operation.readout.lifted_limits import LiftedLimits
 from pp_facts.operation.solution import Solution
 
 _SHOWN_ROWS = 5
+# No grid loses this share of its demand and keeps its limits.
+_MOST_LOSSES = 0.1
+_LOWER_THE_MINIMUM = 'pass commitment="relaxed", take some out of service, or lower min_p_mw'
 
 
 class Cause(NamedTuple):
@@ -35,13 +40,14 @@ def likeliest_cause(solution: Solution, k: int) -> Cause:
     state = _InfeasibleState(solution, k)
     suspects = (
         state.lacks_generation,
+        state.has_too_much_generation,
         state.has_no_point,
         state.breaks_placeholders,
         state.has_fixed_voltages,
         state.needs_another_slack_voltage,
         state.lacks_reactive_range,
     )
-    return next(filter(None, (suspect() for suspect in suspects)), None) or state.worst_limits()
+    return next(filter(None, (suspect() for suspect in suspects)), None) or state.unexplained()
 
 
 def short_table(broken: pd.DataFrame) -> str:
@@ -72,28 +78,66 @@ class _InfeasibleState:
     def _lifted(self) -> LiftedLimits:
         return LiftedLimits(self.solution, self.k)
 
+    @cached_property
+    def _island(self) -> Array:
+        """By injection."""
+        return islands(self.data.n_grid_nodes, self.grid.branches[self.data.topology.on[self.k]])[self.injections.node]
+
+    def _by_island(self, bound: Array, sign: int) -> Array:
+        """The sum of a bound on the active power, in MW, over what feeds in or over what draws."""
+        counts = self.data.topology.alive[self.k] & (self.injections.sign == sign)
+        power = np.where(counts, bound[self.data.table.row[self.k], :, P], 0.0)
+        return np.bincount(self._island, power) * self.grid.sn_mva
+
+    def _unit_names(self, chosen: Array) -> str:
+        injections = self.injections
+        units = np.flatnonzero(chosen & self.data.topology.alive[self.k])
+        return listed((self.grid.label(injections.table[unit], injections.index[unit]) for unit in units), 3)
+
+    @cached_property
+    def _least_outputs_are_at_fault(self) -> bool:
+        lifted = self._lifted()
+        return lifted.free_least_outputs() and lifted.is_feasible()
+
     def lacks_generation(self) -> Cause | None:
         """In some island, before any losses."""
         data = self.data
         injections = self.injections
-        row = data.table.row[self.k]
         may_shed = data.rules.shedding_price or (data.reschedules and not data.table.is_normal[self.k])
         has_plants = GENERATES[self.solution.controls["model"][self.k]].any()
         if may_shed or has_plants or data.formulation.growth is not None or injections.is_dcline.any():
             return None
-        island = islands(data.n_grid_nodes, self.grid.branches[data.topology.on[self.k]])[injections.node]
-        alive = data.topology.alive[self.k]
-        supply = np.bincount(island, np.where(alive & (injections.sign > 0), injections.high[row, :, P], 0.0))
-        demand = np.bincount(island, np.where(alive & (injections.sign < 0), injections.low[row, :, P], 0.0))
+        supply = self._by_island(injections.high, 1)
+        demand = self._by_island(injections.low, -1)
         worst = int((demand - supply).argmax())
-        if demand[worst] <= supply[worst]:
+        demand_mw = demand[worst]
+        supply_mw = supply[worst]
+        if demand_mw <= supply_mw:
             return None
-        units = np.flatnonzero(alive & injections.is_machine & (island == worst))
-        names = listed((self.grid.label(injections.table[unit], injections.index[unit]) for unit in units), 3)
-        demand_mw = demand[worst] * self.grid.sn_mva
-        supply_mw = supply[worst] * self.grid.sn_mva
+        names = self._unit_names(injections.is_machine & (self._island == worst))
         cause = f"the demand of {demand_mw:,.5g} MW is above the {supply_mw:,.5g} MW that generation can give ({names})"
         return Cause(cause, "Raise max_p_mw, or lower the demand.")
+
+    def has_too_much_generation(self) -> Cause | None:
+        """In some island. The solver then burns the rest in losses, which breaks limits that are not at fault."""
+        injections = self.injections
+        if self.data.formulation.growth is not None or not self.data.table.is_normal[self.k]:
+            return None
+        supply = self._by_island(injections.low, 1)
+        demand = self._by_island(injections.high, -1)
+        worst = int((supply - demand).argmax())
+        if supply[worst] <= demand[worst]:
+            return None
+        is_plain = supply[worst] > (1 + _MOST_LOSSES) * demand[worst] and not injections.is_dcline.any()
+        if not (is_plain or self._least_outputs_are_at_fault):
+            return None
+        must_run = (injections.sign > 0) & (injections.low[self.data.table.row[self.k], :, P] > 0)
+        names = self._unit_names(must_run & ~injections.is_dcline & (self._island == worst))
+        cause = (
+            f"the units' minimum outputs add up to {supply[worst]:,.5g} MW ({names}), "
+            f"above the demand of {demand[worst]:,.5g} MW"
+        )
+        return Cause(cause, f"Make fixed units controllable, {_LOWER_THE_MINIMUM}.")
 
     def has_no_point(self) -> Cause | None:
         if not self.solution.failed[self.k] and len(self.broken):
@@ -161,7 +205,15 @@ class _InfeasibleState:
         cause = f"the generators reach their reactive limits, which breaks the {self._worst(self.broken)}"
         return Cause(cause, "Check min_q_mvar and max_q_mvar: without them the state is feasible.", True)
 
-    def worst_limits(self) -> Cause:
+    def unexplained(self) -> Cause:
+        """The limits that are broken. Devices may mend them, even where lower outputs would too."""
+        found = self._worst_limits()
+        if not (found.for_devices and self.data.table.is_normal[self.k] and self._least_outputs_are_at_fault):
+            return found
+        advice = f"It is feasible if units may run below their minimum outputs: {_LOWER_THE_MINIMUM}."
+        return found._replace(remedy=f"{found.remedy} {advice}".lstrip())
+
+    def _worst_limits(self) -> Cause:
         """By the kind of limit with the largest shortfall per unit."""
         per_unit = self.broken.shortfall / np.where(self.broken.unit.str.startswith("M"), self.grid.sn_mva, 1.0)
         kind = self.broken.limit.str.removeprefix("min ").str.removeprefix("max ")

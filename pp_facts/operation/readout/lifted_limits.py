@@ -6,6 +6,7 @@ import numpy as np
 
 from pp_facts.elements.control_models import IS_STEPPED
 from pp_facts.grid.arrays import USUAL_VM_PU
+from pp_facts.grid.injections import P
 from pp_facts.kernels.records import OPTIMAL, Array, States
 from pp_facts.operation.refinement import RefinedState
 from pp_facts.operation.solution import Solution
@@ -51,13 +52,24 @@ class LiftedLimits:
         """Let every machine that runs give or take any reactive power."""
         injections = self._data.injections
         nodes = np.unique(injections.node[injections.is_machine & self._data.topology.alive[self._k]])
-        sources = np.zeros((1, len(nodes)), self._states.units.dtype)
-        sources["node"] = sources["node2"] = sources["block"] = nodes
-        sources["s"] = 1j
-        sources["low"] = -np.inf
-        sources["high"] = np.inf
+        self._add_units(nodes, 1j, -np.inf, np.inf)
+
+    def free_least_outputs(self) -> bool:
+        """Let every unit that feeds in fall to zero. False if all can already."""
+        injections = self._data.injections
+        least = injections.low[self._data.table.row[self._k], :, P] * (injections.sign > 0) * ~injections.is_dcline
+        must_run = np.flatnonzero((least > 0) & self._data.topology.alive[self._k])
+        self._add_units(injections.node[must_run], -1.0, 0.0, least[must_run])
+        return len(must_run) > 0
+
+    def _add_units(self, nodes: Array, feeds_in: complex, low: float, high: Array | float) -> None:
+        added = np.zeros((1, len(nodes)), self._states.units.dtype)
+        added["node"] = added["node2"] = added["block"] = nodes
+        added["s"] = feeds_in
+        added["low"] = low
+        added["high"] = high
         self._states = self._states._replace(
-            units=np.concatenate([self._states.units, sources], axis=1, dtype=sources.dtype)
+            units=np.concatenate([self._states.units, added], axis=1, dtype=added.dtype)
         )
 
     def cost(self) -> float:

@@ -4,17 +4,23 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from pp_facts.errors import check_number
+from pp_facts.errors import InputError, check_number, listed
+from pp_facts.grid.arrays import Grid
 from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P
 from pp_facts.grid.powerflow.batch import Batch
+from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
-from pp_facts.grid.topology import islands
+from pp_facts.grid.topology import islands, sum_by_node
 from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation
 from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.market import contract_names
 from pp_facts.studies.objectives.base import Objective, each_scenario, held, priced_by_power
+
+# Sharing the imbalance changes the losses, which are shared again until they move by less than this, per unit.
+_SHARED_WITHIN = 1e-8
+_MOST_SHARINGS = 30
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +29,7 @@ class Redispatch(Objective):
 
     Prices are per MWh, and the defaults are assumptions. A unit's own `redispatch_up_eur_per_mw` and
     `redispatch_down_eur_per_mw` in `net.poly_cost` go before them. A slack's schedule is what the power flow of the
-    others' leaves to it.
+    others' leaves to it. With `distributed_slack` in `net.user_pf_options`, all units share that by `slack_weight`.
     """
 
     up_price: float = 80.0
@@ -74,10 +80,15 @@ def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injection
     slacks = np.flatnonzero(injections.slack)
     first = injections.in_states(np.zeros(1, int))
     solvers = Problem.of(grid, Formulation(first, *each_scenario(first))).solvers
-    lacking = Batch(grid, solvers).lacking(injections)
+    batch = Batch(grid, solvers)
+    island = islands(len(grid.nodes), grid.branches)
+    if grid.given_options.get("enforce_p_lims"):
+        injections = _within_stated_limits(grid, injections)
+    if grid.given_options.get("distributed_slack"):
+        injections = _with_shared_imbalance(batch, injections, island)
+    lacking = batch.lacking(injections)
 
     value = injections.value.copy()
-    island = islands(len(grid.nodes), grid.branches)
     for label in np.unique(island[injections.node[slacks]]):
         own = slacks[island[injections.node[slacks]] == label]
         nodes = injections.node[own]
@@ -91,6 +102,58 @@ def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injection
         shares = room / np.maximum(room.sum(axis=1, keepdims=True), 1e-12)
         value[:, own, P] = np.clip(power + rest * shares, low, high)
     return replace(injections, value=value)
+
+
+def _within_stated_limits(grid: StudyGrid, injections: Injections) -> Injections:
+    """As pandapower's `enforce_p_lims` clips the gens and sgens."""
+    is_plant = np.isin(injections.table, ("gen", "sgen")) & ~injections.slack
+    scaling = _column_of(grid, injections, "scaling", 1.0)
+    per_mw = np.where(scaling > 0, scaling, 1.0) / grid.sn_mva
+    low = _column_of(grid, injections, "min_p_mw", -np.inf) * per_mw
+    high = _column_of(grid, injections, "max_p_mw", np.inf) * per_mw
+    schedule = injections.value[..., P]
+    return _moved(injections, np.where(is_plant & (scaling > 0), np.clip(schedule, low, high) - schedule, 0.0))
+
+
+def _moved(injections: Injections, more: Array) -> Injections:
+    """With `more` active power in the schedule. A unit without a range stays without one."""
+    is_fixed = injections.low[..., P] == injections.high[..., P]
+    value, low, high = (array.copy() for array in (injections.value, injections.low, injections.high))
+    value[..., P] += more
+    low[..., P] += is_fixed * more
+    high[..., P] += is_fixed * more
+    return replace(injections, value=value, low=low, high=high)
+
+
+def _with_shared_imbalance(batch: Batch, injections: Injections, island: Array) -> Injections:
+    """As pandapower's `distributed_slack`: the machines of an island share it by their `slack_weight`."""
+    xwards = batch.grid.net.xward
+    if len(sharing := xwards.index[(numbers(xwards, "slack_weight", 0.0) != 0) & xwards.in_service]):
+        raise InputError(
+            f"net.xward rows {listed(sharing)} have a slack_weight, and the net asks for distributed_slack. "
+            "A redispatch shares the imbalance among gens and ext_grids only. Set those weights to 0."
+        )
+    weight = _column_of(batch.grid, injections, "slack_weight", 0.0) * injections.is_machine
+    own_island = island[injections.node]
+    of_island = np.bincount(own_island, weight)[own_island]
+    share = np.divide(weight, of_island, out=np.zeros(len(weight)), where=of_island != 0)
+    for _ in range(_MOST_SHARINGS):
+        more = share * sum_by_node(island.max() + 1, island, batch.lacking(injections))[:, own_island]
+        injections = _moved(injections, more)
+        if np.abs(more).max() < _SHARED_WITHIN:
+            break
+    return injections
+
+
+def _column_of(grid: Grid, injections: Injections, column: str, default: float) -> Array:
+    """By injection, from the tables of the units."""
+    values = np.full(len(injections), default)
+    for table in ("ext_grid", "gen", "sgen"):
+        own = injections.table == table
+        values[own] = numbers(grid.net[table], column, default)[
+            grid.net[table].index.get_indexer(injections.index[own])
+        ]
+    return values
 
 
 def _around_the_schedule(injections: Injections, in_contracts: Array) -> Injections:

@@ -1,0 +1,76 @@
+"""A report's first sentence: the best of a plan and its rivals."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from pp_facts.analysis.alternatives import EXISTING, NOTHING
+from pp_facts.analysis.plan import AnalysedPlan
+from pp_facts.elements.kinds import CONVENTIONAL_KINDS
+from pp_facts.errors import listed
+from pp_facts.export.blocks import Heading, Paragraph
+from pp_facts.results.figures import named, number
+from pp_facts.results.summary import amount, headline, kind_name, rivals_left_out
+
+
+def verdict(plan: AnalysedPlan, has_rivals: bool) -> Iterator[Heading | Paragraph]:
+    if not has_rivals:
+        yield Heading(headline(plan), 1)
+        yield from (Paragraph(left_out, "warning") for left_out in rivals_left_out(plan))
+        return
+    rows = plan.alternatives
+    own = rows.loc[rows.attrs["own"]]
+    best = rows.loc[rows.attrs["best"]]
+    if best.name == own.name:
+        yield Heading(f"{headline(plan)}: {_what(plan)}", 1)
+        yield Paragraph(f"{_lead(plan, own)} {rows.attrs['remark']}".rstrip())
+    else:
+        yield Heading(_advice(plan, best), 1)
+        rival = f"That seems to pay better than the plan that was asked for: {_worth(plan, best)}"
+        yield Paragraph(f"{rival}, against {_worth(plan, own)}. {_way_to(best)}", "warning")
+    if best.get("npv_without_penalty", 0.0) < 0 < best.get("npv", 0.0):
+        loss = named("npv_without_penalty", best.npv_without_penalty, plan._details.currency)
+        yield Paragraph(f"It pays only by a penalty on broken limits, which nobody pays: {loss}.", "warning")
+    if best.name != own.name:
+        yield Heading(f"The rest of this report is on the plan that was asked for. {headline(plan)}.", 3)
+
+
+def _what(plan: AnalysedPlan) -> str:
+    devices = [f"{kind_name(row.kind)} at {row.site}" for row in plan.devices.itertuples()]
+    return listed(devices, 3) or "no rival does better"
+
+
+def _lead(plan: AnalysedPlan, own: pd.Series) -> str:
+    rivals = "the existing equipment, FACTS, lines and shunts"
+    if math.isfinite(own.get("npv", math.nan)):
+        return f"Of {rivals}, nothing that was found has a higher NPV."
+    if plan._solved.study.objective.money_weight:
+        return f"Of {rivals}, nothing that was found keeps the limits for less."
+    return f"Of {rivals}, nothing that was found does better for the same money, or as well for less."
+
+
+def _advice(plan: AnalysedPlan, best: pd.Series) -> str:
+    if best.name == EXISTING:
+        return f"Move the existing equipment first, at no cost: {best.plan or 'its taps, shunts and voltages'}"
+    if best.name == NOTHING or best.plan == NOTHING:
+        return "Doing nothing is best"
+    return f"The best investment is {best.plan}, for {amount(plan, best.investment)}"
+
+
+def _worth(plan: AnalysedPlan, row: pd.Series) -> str:
+    if math.isfinite(row.get("npv", math.nan)):
+        return named("npv", row.npv, plan._details.currency)
+    reached = "all limits kept" if math.isnan(row.gain) else f"a gain of {number(row.gain)} {plan.unit}".rstrip()
+    return f"{reached} for {amount(plan, row.investment)}"
+
+
+def _way_to(best: pd.Series) -> str:
+    if best.name == EXISTING:
+        return 'To see what still pays after that, plan with controls="all".'
+    if best.name == NOTHING:
+        return ""
+    kinds = listed(f'"{kind}"' for kind in CONVENTIONAL_KINDS)
+    if best.name == "FACTS":
+        return "For its own report, plan with the default method and FACTS alone."
+    return f"For its own report, plan with {kinds} among the devices."
