@@ -16,6 +16,7 @@ NAMES = (
     "preventive",
     "invariants",
     "year",
+    "ranges",
     "quality",
     "default_search",
     "bound",

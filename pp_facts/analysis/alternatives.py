@@ -17,7 +17,6 @@ from pp_facts.analysis.existing_equipment import discounted_free_gain, scope
 from pp_facts.analysis.given_plan import evaluation_of, objectives_of
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
-from pp_facts.errors import LostCode
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
@@ -57,8 +56,7 @@ class Alternative(NamedTuple):
 
 def untried_rivals(study: StudyDefinition, search: SearchOptions) -> list[str]:
     """What `alternatives_table` tries and the search has not."""
-    objective = study.objective
-    if isinstance(objective, LostCode) or objective.per_investment or not search.max_devices:
+    if study.objective.per_investment or not search.max_devices:
         return []
     asked = {group.kind for group in search.devices}
     has_facts = any(not KINDS[kind].is_plant for kind in asked)

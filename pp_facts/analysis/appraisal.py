@@ -117,8 +117,8 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         notes=[
             *after._security_notes,
             *price_notes(states, answer.solution),
-            *extras.binding,
             *(equipment_notes(states, gain, extras.equipment) if extras.equipment else []),
+            *extras.binding,
             *part_year_notes(plan.study),
             *choice.notes,
             *map(str, states.findings),
@@ -128,7 +128,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         evaluations=evaluations.evaluations,
         seconds=math.nan,
         history=_history(evaluations, reported, answer.sizer.scoring),
-        runners_up=_runners_up(choice, with_plan),
+        runners_up=_runners_up(choice, with_plan, without_plan),
         search_objective=reported(choice.genome_score) if choice.genome_score else math.nan,
         versions=dict(_versions()),
         _details=_details(plan, extras),
@@ -199,7 +199,7 @@ def _history(evaluations: EvaluationCache, reported: Callable[[PlanScore], float
     return history
 
 
-def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
+def _runners_up(choice: Choice, objective: float, without_plan: float) -> pd.DataFrame:
     """The five next best feasible plans that use all their devices, and are not the answer with more."""
     sizer = choice.finalists.sizer
     known = choice.finalists.known
@@ -215,9 +215,14 @@ def _runners_up(choice: Choice, objective: float) -> pd.DataFrame:
             return False
         return not any(map(is_unused, choice.finalists.sizes_of(plan).values()))
 
+    def figure(plan: Sites) -> float:
+        """That of building nothing is known on all states, where a sample has scored the others."""
+        is_known = not plan and sizer is not answer.sizer and not answer.states.is_discounted
+        return without_plan if is_known else reported(known[plan])
+
     best_first = sorted(known, key=lambda plan: known[plan].score)
     rivals = islice(filter(is_a_rival, best_first), 5)
-    rows = [(catalogue.describe(plan), reported(known[plan]), known[plan].investment) for plan in rivals]
+    rows = [(catalogue.describe(plan), figure(plan), known[plan].investment) for plan in rivals]
     return pd.DataFrame(rows, columns=["plan", "objective", "investment"])
 
 

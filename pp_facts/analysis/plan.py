@@ -27,6 +27,7 @@ from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.results.business_case import BusinessCase, Returns
 from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanResult, relative_gap
 from pp_facts.results.verification import Verification
+from pp_facts.studies.scenarios.resolve import Resolver
 from pp_facts.termination import PROVEN
 
 T = TypeVar("T")
@@ -242,7 +243,8 @@ class AnalysedPlan(PlanResult):
         for device in devices:
             check_same_site(net, self._solved.study._net, device)
         check_room(net, list(devices))
-        rated_by_scenario = self._solved.study._problem.formulator.resolver.headers("max_i_ka")
+        study = self._solved.study
+        rated_by_scenario = Resolver(study.scenarios._table, study._net).headers("max_i_ka")
         for device in devices:
             if "rating_factor" in device.row and ("line", device.element) in rated_by_scenario:
                 net.line.at[device.element, "df"] *= device.row["rating_factor"]

@@ -89,7 +89,9 @@ RECENT_PRICES = {
         lifetime_years=40,
         smallest=100,
         step=50,
-        source=_source("assumed: two transformers for its windings, at the German plan's price"),
+        source=_source(
+            "assumed: two transformers for its windings, at the German plan's price, and about two of MISO's bays"
+        ),
     ),
     "capacitor": _bank(10.506, losses=0.0005, smallest=5),
     "reactor": _bank(14.262, losses=0.002, smallest=10),

@@ -44,7 +44,9 @@ def _what(plan: AnalysedPlan) -> str:
 def _lead(plan: AnalysedPlan, own: pd.Series) -> str:
     rivals = "the existing equipment, FACTS, lines and shunts"
     if math.isfinite(own.get("npv", math.nan)):
-        return f"Of {rivals}, nothing that was found has a higher NPV."
+        without = named("npv_without_penalty", own.get("npv_without_penalty", math.nan), plan._details.currency)
+        real_money = f"It has an {without} on broken limits. " if "npv_without_penalty" in own else ""
+        return f"{real_money}Of {rivals}, nothing that was found has a higher NPV."
     if plan._solved.study.objective.money_weight:
         return f"Of {rivals}, nothing that was found keeps the limits for less."
     return f"Of {rivals}, nothing that was found does better for the same money, or as well for less."
@@ -60,7 +62,8 @@ def _advice(plan: AnalysedPlan, best: pd.Series) -> str:
 
 def _worth(plan: AnalysedPlan, row: pd.Series) -> str:
     if math.isfinite(row.get("npv", math.nan)):
-        return named("npv", row.npv, plan._details.currency)
+        figures = (name for name in ("npv_without_penalty", "npv") if name in row)
+        return " and ".join(named(name, row[name], plan._details.currency) for name in figures)
     reached = "all limits kept" if math.isnan(row.gain) else f"a gain of {number(row.gain)} {plan.unit}".rstrip()
     return f"{reached} for {amount(plan, row.investment)}"
 

@@ -223,6 +223,8 @@ def _with_terms(kind: Kind, terms: Mapping[str, Any]) -> PriceCurve:
     curve = RECENT_PRICES.get(kind.name, kind.price)
     if unknown := set(terms) - {term.name for term in fields(PriceCurve)}:
         raise InputError(f"A price has no term {listed(sorted(unknown))}. See help(PriceCurve).")
+    if "per_kvar" in terms:  # a quote is for the whole device, unless it names an angle
+        curve = replace(curve, at_degree=None)
     return replace(curve, **{"source": f"{listed(terms)} given with the study; else {curve.source}", **terms})
 
 

@@ -115,7 +115,7 @@ def equipment_left_out(plan: PlanResult) -> list[str]:
 def rivals_left_out(plan: PlanResult) -> list[str]:
     if not (plan.feasible and plan._details.untried):
         return []
-    return [f"Rivals that were not tried: {listed(plan._details.untried)}. See plan.alternatives, or the full report."]
+    return [f"Rivals that were not tried: {listed(plan._details.untried)}. plan.alternatives compares them."]
 
 
 def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:

@@ -201,3 +201,10 @@ def test_a_damaged_net_is_refused_when_the_plan_is_opened(tmp_path, name):
     (tmp_path / "plan.json").write_text(json.dumps(data))
     with pytest.raises(pf.InputError, match="damaged plan"):
         pf.load_plan(tmp_path / "plan.json")
+
+
+def test_a_plan_at_the_recent_prices_of_format_3_keeps_those_prices_and_ranges():
+    plan = pf.load_plan(SAMPLE.with_name("plan_v3_recent_prices.json"))
+    assert plan.business_case.net_benefit == pytest.approx(8760 * plan.gain, rel=1e-4)
+    again = plan.repeat()
+    assert (again.investment, again.devices.max_shift_degree.item()) == pytest.approx((plan.investment, 5))

@@ -6,8 +6,10 @@ import math
 import numpy as np
 import pandapower as pp
 import pytest
+from pandapower.converter.matpower import from_mpc, to_mpc
 
 import pp_facts as pf
+from tests.advice_nets import loop
 from tests.conftest import (
     EXACT,
     add,
@@ -104,7 +106,7 @@ def test_random_devices(seed):
 
 def test_native_keeps_the_limits():
     net = ring()
-    net.line.loc[0, "max_i_ka"] = 0.13
+    net.line.loc[0, ["max_i_ka", "c_nf_per_km"]] = 0.13, 0.0  # its stand-in would leave the charging at the buses
     pf.create_tcpst(net, 0, shift_degree=1.0, controllable=False)
     pf.create_tcpst(net, 0, "trafo", shift_degree=0.5, controllable=False)
     native = pf.to_native(net, **EXACT)
@@ -206,3 +208,17 @@ def test_sssc_is_a_reactance_of_its_voltage_over_the_current(setting):
     pp.runpp(plain, **EXACT)
     assert voltage_gap(net, plain) < 1e-8
     assert net.res_line.i_from_ka[3] == pytest.approx(plain.res_line.i_from_ka[3], rel=1e-8)
+
+
+@pytest.mark.parametrize("device", [name for name in SERIES if name != "upfc decoupled"])
+@pytest.mark.parametrize("side", ["from", "to"])
+def test_a_device_survives_a_matpower_file_and_its_lost_range_is_named(device, side, tmp_path):
+    net = loop()
+    add(net, device.split()[0], 0, "line", side=side, **SERIES[device])
+    pf.runpp(net)
+    native = pf.to_native(net)
+    assert f"{device.split()[0]} 0 could move" in native["line" if device == "tcsc" else "trafo"].lost[0]
+    to_mpc(native, str(tmp_path / "case.mat"), init="flat")
+    back = from_mpc(str(tmp_path / "case.mat"))
+    pp.runpp(back)
+    np.testing.assert_allclose(back.res_bus[["vm_pu", "va_degree"]], net.res_bus[["vm_pu", "va_degree"]], atol=1e-4)

@@ -56,3 +56,12 @@ def test_the_command_line_runs_its_year(monkeypatch):
     assert (len(year["scenarios"]), year["commitment"], year["contingencies"]) == (8784, "relaxed", None)
     assert np.ptp([row[2] for row in secured["contingencies"].outages]) > 0.5
     assert snapshot["scenarios"] is None
+
+
+def test_wide_shifters_leave_no_hour_infeasible_that_runs_without_them():
+    """In two hours the solver first ends at collapsed voltages."""
+    net = pf.networks.rts_gmlc()
+    for name, radians in (("C26", 0.38771201015265294), ("C28", 0.19977779235284143)):
+        line = net.line.index[net.line.name == name][0]
+        pf.create_tcpst(net, line, min_shift_degree=-np.degrees(radians), max_shift_degree=np.degrees(radians))
+    assert pf.evaluate(net, scenarios=pf.networks.rts_gmlc_year(net), commitment="relaxed").states.feasible.all()

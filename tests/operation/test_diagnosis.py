@@ -6,6 +6,7 @@ import pytest
 
 import pp_facts as pf
 from pp_facts.kernels import solvers
+from tests.advice_nets import loop
 from tests.conftest import add_line, add_unit, bundled, chain, matpower_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
@@ -127,3 +128,25 @@ def test_no_gain_is_sold_over_a_base_case_that_runs_away():
 def test_elements_that_share_a_name_are_told_apart():
     net = changed(feeder(), "line", max_i_ka=[0.6, 0.1], name="Nord")
     assert "line Nord (row 1)" in pf.evaluate(net).message
+
+
+@pytest.mark.parametrize("share", [0.3, 0.4])
+def test_minimum_outputs_above_the_load_are_named(share):
+    net = pf.networks.rts_gmlc()
+    result = pf.evaluate(net, scenarios=pf.Scenarios.levels(load=[share]))
+    cause = result.message.splitlines()[0]
+    assert "minimum outputs add up to 3,745 MW" in cause and f"demand of {share * net.load.p_mw.sum():,.0f} MW" in cause
+    assert 'commitment="relaxed"' in cause
+
+
+def test_a_minimum_output_behind_a_weak_line_is_named_beside_that_line():
+    net = loop()
+    net.ext_grid["min_p_mw"] = 440.0
+    cause = pf.evaluate(net).message.splitlines()[0]
+    assert "flow on line 0-2" in cause and "below their minimum outputs" in cause
+
+
+def test_an_overload_is_not_blamed_on_the_high_voltages_that_would_lower_its_current():
+    result = pf.evaluate(loop(), pf.Transfer(0, 2))
+    assert "max voltage" in set(result.violations.limit)
+    assert "no dispatch keeps the flow on line 0-2" in result.message.splitlines()[0]

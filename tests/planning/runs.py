@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import pp_facts as pf
+from pp_facts.analysis import appraisal
 from pp_facts.investment.sizing import Sizer
 
 SAMPLES = Path(__file__).parents[1] / "data" / "formats"
@@ -20,7 +21,8 @@ def same(a, b):
 
 
 def count_scores(monkeypatch, then=lambda count: None):
-    """The counter's next number is one more than the plans that have been scored."""
+    """The counter's next number is one more than the plans that the search has scored. No limit is relaxed."""
+    monkeypatch.setattr(appraisal, "binding_notes", lambda *_: [])
     counter, score = itertools.count(1), Sizer.score
 
     def counted(self, plan, *arguments):

@@ -193,3 +193,15 @@ def test_failed_write_warns_and_leaves_the_old_checkpoint(net, tmp_path, monkeyp
     assert len(said) == 1
     assert path.read_bytes() == before
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_checkpoint_from_before_recent_prices_were_corrected_says_so_and_scores_again(net, tmp_path):
+    path = tmp_path / "run.json"
+    path.write_bytes((SAMPLES / "checkpoint_v3_recent_prices.json").read_bytes())
+    search = {"devices": pf.Candidates("tcpst", [0, 1, 3]), "max_devices": 1}
+    with pytest.raises(pf.InputError, match="another study"):
+        pf.allocate(net, checkpoint=path, economics=pf.Economics.recent(), **search)
+    search["economics"] = pf.Economics.recent(prices={"tcpst": {"fixed": 1e6}})
+    with pytest.warns(UserWarning, match="outdated"):
+        plan = pf.allocate(net, checkpoint=path, **search)
+    assert same(plan, pf.allocate(net, **search))

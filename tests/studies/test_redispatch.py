@@ -5,6 +5,7 @@ import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from tests.advice_nets import loop
 from tests.conftest import add_line, assert_inputs_are, inputs
 from tests.secure_nets import preventive, stock_flow, triangle
 
@@ -115,3 +116,50 @@ def test_the_hull_of_a_piecewise_cost(seed):
     hull = np.interp(loads, np.r_[0, mw[best:]], np.r_[0, costs[best:]])
     found = pf.evaluate(net, scenarios={"load.0.p_mw": loads}, commitment="relaxed").states.value
     assert found.tolist() == pytest.approx(hull, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"distributed_slack": True}, {"enforce_p_lims": True}, {"enforce_q_lims": True}]
+)
+@pytest.mark.parametrize("controllable", [True, False])
+def test_the_schedule_is_the_nets_own_power_flow(options, controllable):
+    net = loop(400)
+    net.line["max_i_ka"] = 1.5
+    net.gen[["p_mw", "min_p_mw", "max_q_mvar", "slack_weight", "controllable"]] = 10.0, 40.0, 20.0, 3.0, controllable
+    pp.create_gen(net, 1, 30, 1.03, min_p_mw=0, max_p_mw=300, min_q_mvar=-300, max_q_mvar=300, slack_weight=0.5)
+    pp.set_user_pf_options(net, lightsim2grid=False, **options)
+    pp.runpp(net)
+    result = pf.evaluate(net, "redispatch")
+    injections = result._states.problem.injections
+    schedule = injections.value[0, injections.is_machine, 0] * 100
+    np.testing.assert_allclose(schedule, [*net.res_ext_grid.p_mw, *net.res_gen.p_mw], atol=1e-4)
+    assert not result.findings.finding.str.contains("far from").any()
+
+
+def test_with_a_distributed_slack_a_net_within_its_limits_needs_no_redispatch():
+    net = loop(400)
+    net.gen["slack_weight"] = 1.0
+    assert pf.evaluate(net, "redispatch").objective > 5000
+    pp.set_user_pf_options(net, distributed_slack=True)
+    assert pf.evaluate(net, "redispatch").objective < 0.1
+
+
+def test_the_schedule_has_the_losses_of_a_net_with_an_sssc():
+    net = loop(400)
+    prices = pf.Redispatch(up_price=80.0, down_price=10.0)
+    pf.allocate(net, prices, devices="sssc", max_devices=1).apply(net)
+    applied = pf.evaluate(net, prices)
+    pf.runpp(net)
+    power = applied.dispatch().p_mw
+    by_hand = 80 * power["gen", 0] + 10 * (net.res_ext_grid.p_mw[0] - power["ext_grid", 0])
+    assert applied.objective == pytest.approx(by_hand, rel=1e-5)
+    np.testing.assert_allclose(pf.Model(net).power_flows().va_degree[0], net.res_bus.va_degree, atol=1e-5)
+
+
+def test_a_sensitivity_varies_the_units_own_prices():
+    net = loop(400)
+    net.poly_cost[["redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"]] = 50.0, 5.0
+    plan = pf.allocate(net, "redispatch", devices="tcpst", max_devices=1)
+    flows = plan.business_case.cash_flows
+    change = plan.sensitivity.loc["fuel", ["npv_low", "npv_high"]] - plan.business_case.npv
+    np.testing.assert_allclose(change, np.array([-0.25, 0.25]) * (flows.benefit @ flows.discount_factor), rtol=1e-3)

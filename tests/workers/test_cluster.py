@@ -23,7 +23,7 @@ def test_cluster_gives_the_answer_of_one_thread_also_when_a_worker_dies(monkeypa
         sent, register = [], client.register_plugin
         monkeypatch.setattr(client, "register_plugin", lambda *args, **kwargs: sent.append(register(*args, **kwargs)))
         assert same(pf.allocate(net, executor=client, **arguments), alone)
-        assert len(sent) == 1
+        assert len(sent) == 3  # once for the search, and once each for a wider range and a further device
         done = client.run(lambda dask_worker: (dask_worker.state.executed_count, list(dask_worker.plugins)))
         assert all(tasks > 1 and "pp_facts" not in str(plugins) for tasks, plugins in done.values())
 

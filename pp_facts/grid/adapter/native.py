@@ -32,8 +32,7 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     present loads. `options` are those of that power flow. No stock element has a device's range, so the column
     `lost` of each that stands for one says what it could do.
     """
-    with_angles = (net.user_pf_options | options).get("calculate_voltage_angles") is not False
-    return frozen_copy(net, options, as_transformers=with_angles)
+    return frozen_copy(net, options, as_transformers=True)
 
 
 def frozen_copy(net: pandapowerNet, options: dict[str, Any], as_transformers: bool) -> pandapowerNet:
@@ -107,11 +106,11 @@ def _write_part(net: pandapowerNet, case: Case, edited: dict[str, Any], part: In
         sn_mva = min(limit, 10 * UNLIMITED_MVA)
         is_reciprocal = not row[[br.BR_R_ASYM, br.BR_X_ASYM]].any()
         is_transformer = device.et == "trafo" or (as_transformers and is_reciprocal)
-        if is_transformer:
-            rated_kv = net.bus.vn_kv[buses]
-            if device.et == "trafo":
-                rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]]
-            _add_transformer(net, row, buses, sn_mva, rated_kv.to_numpy(float), name)
+        if device.et == "trafo":
+            rated_kv = net.trafo.loc[device.element, ["vn_hv_kv", "vn_lv_kv"]].to_numpy(float)
+            _replace_transformer(net, row, buses, sn_mva, rated_kv, name)
+        elif is_transformer:
+            _replace_line(net, row, buses, sn_mva, name)
         else:
             _add_impedance(net, row, buses, sn_mva, name)
         if emergency != limit:
@@ -151,30 +150,49 @@ def _add_impedance(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float
     pp.create_impedance(net, *buses, sn_mva=sn_mva, name=name, **columns)
 
 
-def _add_transformer(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, rated_kv: Any, name: str) -> None:
-    """Its loading is judged by `rated_kv`, and a tap holds the rest of the ratio.
+def _replace_transformer(
+    net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, rated_kv: Any, name: str
+) -> None:
+    """It stays one, since pandapower's DC start cannot see a vector group in an impedance.
 
-    A transformer always stays one, since pandapower's DC start cannot see a vector group in an impedance.
+    It keeps its windings' rated voltages, which its loading is judged by. A tap holds the rest of the ratio.
     """
     y = branch_records(row)[0]
-    z = y["z_from"]
-    tap = abs(y["tap"])
     hv_share, lv_share = rated_kv / net.bus.vn_kv[buses].to_numpy()
-    percent = 100 * sn_mva / net.sn_mva / lv_share**2
-    step = tap * lv_share / hv_share - 1
-    tap_changer = {
-        "tap_side": "hv",
-        "tap_changer_type": "Ratio",
-        "tap_neutral": 0,
-        "tap_pos": np.sign(step),
-        "tap_step_percent": 100 * abs(step),
-    }
+    step = abs(y["tap"]) * lv_share / hv_share - 1
+    ratio = {"shift_degree": row[br.SHIFT], "tap_pos": np.sign(step), "tap_step_percent": 100 * abs(step)}
+    _add_transformer(net, buses, sn_mva, rated_kv, y["z_from"] / lv_share**2, name=name, **ratio)
+    for bus, drawn in _shunts(net, y, buses):
+        pp.create_shunt(net, bus, p_mw=drawn.real, q_mvar=drawn.imag, name=name)
+
+
+def _replace_line(net: pandapowerNet, row: Any, buses: list[int], sn_mva: float, name: str) -> None:
+    """The shift is in the tap, which counts even without `calculate_voltage_angles`.
+
+    Wards hold the charging, so that the rows of net.shunt are those of the shunt devices.
+    """
+    y = branch_records(row)[0]
+    step = y["tap"] - 1
+    ratio = {"tap_pos": 1, "tap_step_percent": 100 * abs(step), "tap_step_degree": np.angle(step, deg=True)}
+    _add_transformer(net, buses, sn_mva, net.bus.vn_kv[buses].to_numpy(float), y["z_from"], name=name, **ratio)
+    for bus, drawn in _shunts(net, y, buses):
+        pp.create_ward(net, bus, 0.0, 0.0, drawn.real, drawn.imag, name=name)
+
+
+def _add_transformer(net: pandapowerNet, buses: list[int], sn_mva: float, kv: Any, z: complex, **columns: Any) -> None:
+    """`z` is on the net's base power and the rated voltages."""
+    tap_changer = {"tap_side": "hv", "tap_changer_type": "Ratio", "tap_neutral": 0}
     index = pp.create_transformer_from_parameters(
-        net, *buses, sn_mva, *rated_kv, 0.0, 1.0, 0.0, 0.0, row[br.SHIFT], name=name, **tap_changer
+        net, *buses, sn_mva, *kv, 0.0, 1.0, 0.0, 0.0, **tap_changer, **columns
     )
+    percent = 100 * sn_mva / net.sn_mva
     net.trafo.loc[index, ["vkr_percent", "vk_percent"]] = (z.real * percent, math.copysign(abs(z), z.imag) * percent)
     if sn_mva < UNLIMITED_MVA:
         net.trafo.at[index, "max_loading_percent"] = 100.0
-    for bus, shunt in zip(buses, (y["yff"] - 1 / z / tap**2, y["ytt"] - 1 / z), strict=True):
-        if not np.isclose(shunt, 0, atol=1e-12):
-            pp.create_shunt(net, bus, p_mw=shunt.real * net.sn_mva, q_mvar=-shunt.imag * net.sn_mva, name=name)
+
+
+def _shunts(net: pandapowerNet, y: Any, buses: list[int]) -> list[tuple[int, complex]]:
+    """What a branch draws at each end beside its series impedance, in MVA at 1 pu."""
+    z = y["z_from"]
+    ends = zip(buses, (y["yff"] - 1 / z / abs(y["tap"]) ** 2, y["ytt"] - 1 / z), strict=True)
+    return [(bus, shunt.conjugate() * net.sn_mva) for bus, shunt in ends if not np.isclose(shunt, 0, atol=1e-12)]

@@ -134,8 +134,8 @@ class _InfeasibleState:
         must_run = (injections.sign > 0) & (injections.low[self.data.table.row[self.k], :, P] > 0)
         names = self._unit_names(must_run & ~injections.is_dcline & (self._island == worst))
         cause = (
-            f"the units' minimum outputs add up to {supply[worst]:,.5g} MW ({names}), "
-            f"above the demand of {demand[worst]:,.5g} MW"
+            f"the least generation is above the demand of {demand[worst]:,.5g} MW: "
+            f"the minimum outputs add up to {supply[worst]:,.5g} MW ({names})"
         )
         return Cause(cause, f"Make fixed units controllable, {_LOWER_THE_MINIMUM}.")
 
@@ -230,12 +230,25 @@ class _InfeasibleState:
             return Cause(f"{rows.shortfall.sum():,.4g} Mvar of {worst} at {names}", "", True)
         if worst == "flow":
             return Cause(f"no dispatch keeps the flow on {names} within its limit", "", True)
+        if worst == "voltage" and (overloaded := self._behind_high_voltages(rows)):
+            return Cause(f"no dispatch keeps the flow on {overloaded} within its limit", "", True)
         if worst.startswith("voltage"):
             remedy = ""
             if not {TAPS, SHUNTS} <= set(self.grid.moves):
                 remedy = 'Taps and shunts stay as they are set: check those and the limits, or pass controls="all".'
             return Cause(f"no dispatch keeps the {worst} of {names} within its limits", remedy, True)
         return Cause(f"no dispatch keeps the {worst} of {names} within its limit", "", True)
+
+    def _behind_high_voltages(self, voltages: pd.DataFrame) -> str:
+        """The branches whose current the solver has held down by voltages above their limits; empty if none."""
+        prices = self.solution.multipliers(np.array([self.k])).flow[0, : len(self.grid.branches)].sum(axis=1)
+        if not (voltages.limit.iloc[0] == "max voltage" and prices.max(initial=0.0) > 0):
+            return ""
+        lifted = self._lifted()
+        lifted.free_flows()
+        dearest = [site for site in np.argsort(-prices, kind="stable") if prices[site] > 0.01 * prices.max()]
+        names = dict.fromkeys(self.grid.label(*self.grid.branch_names[site]) for site in dearest)
+        return listed(names, 2) if lifted.is_feasible() else ""
 
     @staticmethod
     def _worst(rows: pd.DataFrame) -> str:

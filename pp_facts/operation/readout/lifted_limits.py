@@ -54,6 +54,11 @@ class LiftedLimits:
         nodes = np.unique(injections.node[injections.is_machine & self._data.topology.alive[self._k]])
         self._add_units(nodes, 1j, -np.inf, np.inf)
 
+    def free_flows(self) -> None:
+        branches = self._solvers.network.branches.copy()
+        branches["limit"] = np.inf
+        self._solvers = self._solvers.on_branches(branches)
+
     def free_least_outputs(self) -> bool:
         """Let every unit that feeds in fall to zero. False if all can already."""
         injections = self._data.injections
