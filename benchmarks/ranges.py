@@ -19,7 +19,7 @@ RECENT = pf.Economics.recent()
 
 def rts_gmlc() -> pf.Study:
     net = pf.networks.rts_gmlc()
-    return pf.Study(net, scenarios=pf.networks.rts_gmlc_year(net), commitment="relaxed")
+    return pf.Study(net, scenarios=pf.networks.rts_gmlc_study(net)["scenarios"], commitment="relaxed")
 
 
 def activsg500() -> pf.Study:

@@ -17,10 +17,12 @@ from pp_facts.analysis.existing_equipment import discounted_free_gain, scope
 from pp_facts.analysis.given_plan import evaluation_of, objectives_of
 from pp_facts.analysis.solved_plan import SolvedPlan
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
+from pp_facts.errors import listed
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import have_real_lengths
+from pp_facts.investment.scoring import TIE
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.loop import choose_plan
@@ -35,7 +37,7 @@ EXISTING = "existing equipment"
 @dataclass(frozen=True)
 class RivalSettings:
     # A rival leads if it is better by this share of the plan's own figure, and by the second of the objective.
-    lead: float = 1e-3
+    lead: float = 5e-3
     noise: float = 1e-5
 
 
@@ -52,6 +54,7 @@ class Alternative(NamedTuple):
     feasible: bool
     npv_without_penalty: float = math.nan
     merit: float = math.nan
+    kinds: tuple[str, ...] = ()
 
 
 def untried_rivals(study: StudyDefinition, search: SearchOptions) -> list[str]:
@@ -73,6 +76,8 @@ def alternatives_table(plan: SolvedPlan, gain: float, equipment: EquipmentGains 
     asked = plan.search.devices
     facts = [group for group in asked if not KINDS[group.kind].is_plant] or list(map(Candidates, PAPER_KINDS))
     conventional, remarks = _conventional(plan)
+    if others := [KINDS[kind].title for kind in PAPER_KINDS if kind not in {group.kind for group in facts}]:
+        remarks.append(f"Of the usual FACTS kinds, these were not asked for and not tried: {listed(others)}.")
     if equipment is None:
         remarks.append("What moving the existing equipment would gain was not worked out.")
     elif equipment.states:
@@ -86,13 +91,15 @@ def alternatives_table(plan: SolvedPlan, gain: float, equipment: EquipmentGains 
     for name, groups in (("FACTS", facts), ("conventional", conventional), ("mix", facts + conventional)):
         rows[name] = own if set(map(id, groups)) == set(map(id, asked)) else _searched(plan, groups)
     # A search over more kinds may miss what one over fewer has found.
-    rows["mix"] = min(rows["mix"], rows["FACTS"], rows["conventional"], key=_best_first)
+    is_a_mix = set(own.kinds) <= {group.kind for group in facts + conventional}
+    rows["mix"] = min(rows["mix"], rows["FACTS"], rows["conventional"], *[own] * is_a_mix, key=_best_first)
     if all(row is not own for row in rows.values()):
         rows["this plan"] = own
 
-    table = pd.DataFrame(rows.values(), pd.Index(rows, name="alternative")).drop(columns="merit")
+    table = pd.DataFrame(rows.values(), pd.Index(rows, name="alternative")).drop(columns=["merit", "kinds"])
     own_name = next(name for name, row in rows.items() if row is own)
-    table.attrs.update(remark=" ".join(remarks), own=own_name, best=_best(plan, rows, own_name))
+    best = _best(plan, rows, own_name)
+    table.attrs.update(remark=" ".join(remarks), own=own_name, best=best, best_kinds=list(rows[best].kinds))
     if table.npv_without_penalty.isna().all():
         return table.drop(columns=["npv_without_penalty"] + ["npv"] * (not states.objective.money))
     table["npv_without_penalty"] = table.npv_without_penalty.fillna(table.npv)
@@ -117,7 +124,8 @@ def _row(plan: SolvedPlan, after: Evaluation, costs: DeviceCosts, gain: float) -
         return Alternative(built or NOTHING, costs.investment, math.nan, math.nan, False)
     price = states.objective.money_weight * (states.capital_charge or 0.0) * costs.present
     merit = states.total(after._state_costs) + after._running_cost + price
-    row = Alternative(built or NOTHING, costs.investment, gain, math.nan, True, merit=merit)
+    kinds = tuple(dict.fromkeys(device.kind.name for device in after._devices))
+    row = Alternative(built or NOTHING, costs.investment, gain, math.nan, True, merit=merit, kinds=kinds)
     if not states.objective.money:
         return row
     returns = returns_of(plan.before, after, costs, plan.search.financing)
@@ -163,7 +171,7 @@ def _best(plan: SolvedPlan, rows: dict[str, Alternative], own: str) -> str:
     """The plan's own, unless another leads. Where prices are no part of the objective, that must not cost more."""
     states = plan.states
     gain = np.nan_to_num(abs(rows[NOTHING].merit - rows[own].merit))
-    margin = max(SETTINGS.lead * gain, SETTINGS.noise * states.scale)
+    margin = max(SETTINGS.lead * gain, SETTINGS.noise * np.nan_to_num(abs(rows[own].merit)), TIE * states.scale)
 
     def leads(row: Alternative, other: Alternative) -> bool:
         if not (row.feasible and other.feasible):

@@ -75,10 +75,14 @@ def _solved_plan(answer: SizedPlan, search: SearchOptions, asked: Asked) -> Solv
 def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     count = affordable_states(plan.states.problem, choice.work)
     equipment = clock.optional(partial(equipment_gains, plan, count)) if count else None
+    binding: list[str] | None = []
+    breaks_limits = not (plan.states.base.failed.any() or plan.before._solution.feasible.all())
+    if plan.after.feasible or (breaks_limits and plan.before._cause.for_devices):
+        binding = clock.optional(partial(binding_notes, choice, plan.search))
+    binding = [NOT_RELAXED] if binding is None else binding
     if not plan.after.feasible:
-        return Extras(equipment, None, [], [])
+        return Extras(equipment, None, binding, [])
 
-    binding = clock.optional(partial(binding_notes, choice, plan.search))
     gap = None
     if choice.termination.status != PROVEN:
         find_gap = partial(optimality_gap, plan, choice.lower_bound)
@@ -92,7 +96,7 @@ def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
     if plan.study.scenarios.full is not None:
         *_, gain = objectives_of(choice.answer, plan.before, plan.after)
         notes.append(clock.optional(partial(all_hours_note, plan, gain)) or unchecked_note(plan.study))
-    return Extras(equipment, gap, [NOT_RELAXED] if binding is None else binding, notes)
+    return Extras(equipment, gap, binding, notes)
 
 
 def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: EvaluationCache) -> PlanResult:

@@ -1,6 +1,7 @@
 """Says where a range, a count or the budget holds a plan back, and what relaxing it is worth."""
 
 from collections import Counter
+from decimal import ROUND_DOWN, Context
 
 from pp_facts.elements.tables import Device
 from pp_facts.errors import listed
@@ -8,6 +9,7 @@ from pp_facts.planning.options import SearchOptions
 from pp_facts.planning.relaxed_limits import Binding, Limit, binding_limits
 from pp_facts.planning.rounds import Choice
 from pp_facts.results.figures import in_money, number, range_in_words
+from pp_facts.results.summary import with_titles
 
 NOT_RELAXED = "Whether a range, a count or the budget binds was not worked out, since the search was stopped."
 
@@ -16,8 +18,11 @@ def binding_notes(choice: Choice, search: SearchOptions) -> list[str]:
     """None where genes hold the dispatch for a user's function: an OPF's scores do not compare with theirs."""
     if search.evaluator == "pf" and not choice.answer.states.objective.solved_by_opf:
         return []
+    is_feasible = choice.answer.scored.feasible
     notes = []
     for binding in binding_limits(choice, search.max_devices):
+        if binding.own.feasible != is_feasible:  # the finalists' sample has misjudged it
+            continue
         if worth := _worth(binding, choice, search.financing.currency):
             notes.append(f"{_relaxation(binding, choice, search)} {worth}.")
     return notes
@@ -38,11 +43,13 @@ def _relaxation(binding: Binding, choice: Choice, search: SearchOptions) -> str:
     for group, count in Counter(asked.group[list(binding.plan)].tolist()).items():
         if count > asked.max_count[group]:
             limits.append(f"the {asked.templates[group].kind.title}'s max_count={asked.max_count[group]}")
-    further = asked.describe(sorted(set(binding.plan) - set(choice.answer.plan)))
-    return f"The number of devices binds ({listed(limits)}): with a further {further},"
+    further = with_titles(asked.describe(sorted(set(binding.plan) - set(choice.answer.plan))))
+    return f"The number of devices binds ({listed(limits)}): with one more, {further},"
 
 
 def _ranges(template: Device) -> str:
+    if "rating_factor" in template.row:
+        return f"ratings × {template.row['rating_factor']:g}"
     return ", ".join(range_in_words(part, template.row) for part in template.parts)
 
 
@@ -53,6 +60,8 @@ def _worth(binding: Binding, choice: Choice, currency: str) -> str:
     objective = states.objective
     own = binding.own
     better = binding.better
+    if not own.feasible:
+        return "all limits could be kept"
     if objective.money and states.capital_charge:
         npv = _roughly((own.score - better.score) / states.capital_charge)
         return f"the NPV would rise by about {in_money(npv, currency)} or more"
@@ -64,4 +73,5 @@ def _worth(binding: Binding, choice: Choice, currency: str) -> str:
 
 
 def _roughly(value: float) -> float:
-    return float(f"{value:.2g}")
+    """To three digits, and never up."""
+    return float(Context(3, ROUND_DOWN).create_decimal(float(value)))

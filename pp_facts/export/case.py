@@ -24,7 +24,7 @@ from pp_facts.export.blocks import (
 from pp_facts.export.decision import equipment_in_report, has_alternatives, has_business_case, has_npv
 from pp_facts.export.pictures import can_draw
 from pp_facts.results.figures import CASH_FLOWS, FIGURES, shown
-from pp_facts.results.summary import kind_name
+from pp_facts.results.summary import kind_name, with_titles
 
 _ONLY_WHERE_THEY_COUNT = ("benefit_from_violations", "benefit_from_shedding", "upkeep", "device_losses")
 
@@ -130,7 +130,11 @@ def alternatives_section(plan: AnalysedPlan, brief: bool) -> Iterator[Block]:
     if not has_alternatives(plan, brief):
         return
     rows = plan.alternatives
-    columns = {"alternative": rows.index, "what": rows.plan, "investment": map(money, rows.investment)}
+    columns = {
+        "alternative": rows.index,
+        "what": map(with_titles, rows.plan),
+        "investment": map(money, rows.investment),
+    }
     columns[in_unit(plan, "gain")] = map(_gain_or_verdict, rows.gain, rows.feasible)
     columns |= {FIGURES[name].name: map(money, rows[name]) for name in ("npv_without_penalty", "npv") if name in rows}
     yield table_of(columns, 2)

@@ -67,7 +67,9 @@ def first_page(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) ->
     if plan.feasible:
         yield Tiles(dict(_key_figures(plan)))
     else:
-        yield Paragraph("Nothing here is a recommendation: no plan that was tried keeps within all limits.", "warning")
+        yield Paragraph(
+            "This plan is no recommendation: none that its search tried keeps within all limits.", "warning"
+        )
     yield from _devices(plan)
     yield Paragraph(" ".join(_terms(plan)), "quiet")
     yield Heading("Why", 3)
@@ -149,7 +151,7 @@ def has_alternatives(plan: AnalysedPlan, brief: bool) -> bool:
     if brief or not can_be_studied(plan) or plan._solved.search.has_lost_prices:
         return False
     objective = plan._solved.study.objective
-    return plan.feasible and objective.solved_by_opf and not objective.per_investment
+    return objective.solved_by_opf and not objective.per_investment
 
 
 def _outcome(plan: AnalysedPlan) -> str:

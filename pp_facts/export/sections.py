@@ -31,6 +31,7 @@ from pp_facts.export.case import (
 from pp_facts.export.decision import how_sure
 from pp_facts.export.pictures import can_draw, the_grid
 from pp_facts.results.figures import number
+from pp_facts.results.summary import with_titles
 from pp_facts.termination import PROVEN
 
 
@@ -114,7 +115,7 @@ def _runners_up(plan: AnalysedPlan) -> Iterator[Block]:
     if plan.feasible and len(others):
         yield Paragraph("The next best plans that were scored. Where they come close, practical matters can decide.")
         columns = {
-            "plan": others.plan,
+            "plan": map(with_titles, others.plan),
             "investment": map(money, others.investment),
             in_unit(plan, plan.objective_name): map(figure, others.objective),
         }

@@ -7,11 +7,10 @@ import pandas as pd
 
 from pp_facts.analysis.alternatives import EXISTING, NOTHING
 from pp_facts.analysis.plan import AnalysedPlan
-from pp_facts.elements.kinds import CONVENTIONAL_KINDS
 from pp_facts.errors import listed
 from pp_facts.export.blocks import Heading, Paragraph
 from pp_facts.results.figures import named, number
-from pp_facts.results.summary import amount, headline, kind_name, rivals_left_out
+from pp_facts.results.summary import amount, headline, kind_name, rivals_left_out, with_titles
 
 
 def verdict(plan: AnalysedPlan, has_rivals: bool) -> Iterator[Heading | Paragraph]:
@@ -22,13 +21,20 @@ def verdict(plan: AnalysedPlan, has_rivals: bool) -> Iterator[Heading | Paragrap
     rows = plan.alternatives
     own = rows.loc[rows.attrs["own"]]
     best = rows.loc[rows.attrs["best"]]
-    if best.name == own.name:
+    if not best.feasible:
+        yield Heading(headline(plan), 1)
+        yield Paragraph(f"No rival that was found keeps all limits either. {rows.attrs['remark']}".rstrip())
+    elif best.name == own.name:
         yield Heading(f"{headline(plan)}: {_what(plan)}", 1)
         yield Paragraph(f"{_lead(plan, own)} {rows.attrs['remark']}".rstrip())
     else:
         yield Heading(_advice(plan, best), 1)
-        rival = f"That seems to pay better than the plan that was asked for: {_worth(plan, best)}"
-        yield Paragraph(f"{rival}, against {_worth(plan, own)}. {_way_to(best)}", "warning")
+        lead = "That keeps all limits, which the plan that was asked for does not."
+        if own.feasible:
+            lead = f"That seems to pay better than the plan that was asked for: {_worth(plan, best)}"
+            lead += f", against {_worth(plan, own)}."
+        sentences = lead, _way_to(best, rows.attrs["best_kinds"]), rows.attrs["remark"]
+        yield Paragraph(" ".join(filter(None, sentences)), "warning")
     if best.get("npv_without_penalty", 0.0) < 0 < best.get("npv", 0.0):
         loss = named("npv_without_penalty", best.npv_without_penalty, plan._details.currency)
         yield Paragraph(f"It pays only by a penalty on broken limits, which nobody pays: {loss}.", "warning")
@@ -46,7 +52,7 @@ def _lead(plan: AnalysedPlan, own: pd.Series) -> str:
     if math.isfinite(own.get("npv", math.nan)):
         without = named("npv_without_penalty", own.get("npv_without_penalty", math.nan), plan._details.currency)
         real_money = f"It has an {without} on broken limits. " if "npv_without_penalty" in own else ""
-        return f"{real_money}Of {rivals}, nothing that was found has a higher NPV."
+        return f"{real_money}Of {rivals}, nothing that was found has a notably higher NPV."
     if plan._solved.study.objective.money_weight:
         return f"Of {rivals}, nothing that was found keeps the limits for less."
     return f"Of {rivals}, nothing that was found does better for the same money, or as well for less."
@@ -57,7 +63,11 @@ def _advice(plan: AnalysedPlan, best: pd.Series) -> str:
         return f"Move the existing equipment first, at no cost: {best.plan or 'its taps, shunts and voltages'}"
     if best.name == NOTHING or best.plan == NOTHING:
         return "Doing nothing is best"
-    return f"The best investment is {best.plan}, for {amount(plan, best.investment)}"
+    return f"The best investment is {with_titles(best.plan)}{_price(plan, best)}"
+
+
+def _price(plan: AnalysedPlan, row: pd.Series) -> str:
+    return f", for {amount(plan, row.investment)}" if plan.economics else ""
 
 
 def _worth(plan: AnalysedPlan, row: pd.Series) -> str:
@@ -65,15 +75,10 @@ def _worth(plan: AnalysedPlan, row: pd.Series) -> str:
         figures = (name for name in ("npv_without_penalty", "npv") if name in row)
         return " and ".join(named(name, row[name], plan._details.currency) for name in figures)
     reached = "all limits kept" if math.isnan(row.gain) else f"a gain of {number(row.gain)} {plan.unit}".rstrip()
-    return f"{reached} for {amount(plan, row.investment)}"
+    return reached + _price(plan, row)
 
 
-def _way_to(best: pd.Series) -> str:
+def _way_to(best: pd.Series, kinds: list[str]) -> str:
     if best.name == EXISTING:
         return 'To see what still pays after that, plan with controls="all".'
-    if best.name == NOTHING:
-        return ""
-    kinds = listed(f'"{kind}"' for kind in CONVENTIONAL_KINDS)
-    if best.name == "FACTS":
-        return "For its own report, plan with the default method and FACTS alone."
-    return f"For its own report, plan with {kinds} among the devices."
+    return f"For its own report, let the default search run to its end with devices={kinds}." if kinds else ""

@@ -124,10 +124,11 @@ def _rows_of(block: Block) -> list[list[Any]]:
 
 def _summary(plan: AnalysedPlan, brief: bool) -> pd.DataFrame:
     first, *reasons = (block.text for block in verdict(plan, has_alternatives(plan, brief)))
+    is_beaten = not first.startswith(headline(plan))
     rows = [
-        ("verdict", first, ""),
+        ("recommendation", first if is_beaten else headline(plan), ""),
         *(("note", reason, "") for reason in reasons),
-        ("recommendation", headline(plan), ""),
+        ("this plan", headline(plan) if is_beaten else first, ""),
         ("feasible", plan.feasible, ""),
         ("objective", plan.objective_name, ""),
         ("without the plan", plan.base_objective, plan.unit),

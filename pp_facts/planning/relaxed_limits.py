@@ -66,7 +66,6 @@ class Binding(NamedTuple):
 
 
 def binding_limits(choice: Choice, max_devices: int) -> list[Binding]:
-    """Of a feasible answer."""
     relaxer = _Relaxer(choice, max_devices)
     found = [*relaxer.ranges(), relaxer.count(), relaxer.budget()]
     return [binding for binding in found if binding]
@@ -74,6 +73,8 @@ def binding_limits(choice: Choice, max_devices: int) -> list[Binding]:
 
 def doubled_ranges(template: Device) -> dict[str, float]:
     """Each end goes twice as far from zero, but only half the way to what no device can reach."""
+    if "rating_factor" in template.row:
+        return {"rating_factor": 2 * template.row["rating_factor"] - 1}
     ends = {}
     for part in template.parts:
         model = part.model
@@ -98,9 +99,7 @@ class _Relaxer:
     def ranges(self) -> Iterator[Binding | None]:
         """Of each group: in the answer, and in the best other plan that one of its ranges has held back."""
         own = self._searching
-        others = sorted(
-            (plan for plan in own.known if own.known[plan].feasible), key=lambda plan: own.known[plan].score
-        )
+        others = sorted(own.known, key=lambda plan: own.known[plan].score)
         for group, template in enumerate(self._catalogue.templates):
             held_back = {self._plan: self._sizes} if self._is_at_its_range(group, self._sizes) else {}
             for plan in others:
@@ -117,6 +116,8 @@ class _Relaxer:
 
     def _is_at_its_range(self, group: int, sizes: Hints) -> bool:
         """A size does not say on which side it is used, so the nearer end counts."""
+        if "rating_factor" in self._catalogue.templates[group].row:
+            return group in self._catalogue.group[list(sizes)]
         controls = self._catalogue.template_controls(group)
         reach = np.array([controls["high"], -controls["low"]])
         nearer = SETTINGS.at_its_range * np.where(reach > 0, reach, np.inf).min(axis=0)
@@ -190,4 +191,4 @@ class _Relaxer:
         gain = nothing.score - own.score if nothing.feasible else SETTINGS.in_place_of_a_gain * states.scale
         if states.objective.is_excess and own.cost <= 0:  # only the price is left to gain
             gain = own.score
-        return max(SETTINGS.notable_share * gain, 10 * TIE * states.scale)
+        return max(SETTINGS.notable_share * gain, 2 * TIE * states.scale)

@@ -1,6 +1,7 @@
 """A plan in a few lines, as text and as HTML."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator
 from html import escape
 
@@ -31,6 +32,11 @@ def amount(plan: PlanResult, money: float) -> str:
 def kind_name(kind: str) -> str:
     """A device kind as people write it."""
     return KINDS[kind].title
+
+
+def with_titles(devices: str) -> str:
+    """A list such as "tcpst at line 1, svc at bus 2", with the kinds as people write them."""
+    return re.sub(rf"(^|, )({'|'.join(KINDS)}) at ", lambda found: f"{found[1]}{kind_name(found[2])} at ", devices)
 
 
 def html_table(table: pd.DataFrame, right: Collection[str] = ()) -> str:
@@ -113,7 +119,7 @@ def equipment_left_out(plan: PlanResult) -> list[str]:
 
 
 def rivals_left_out(plan: PlanResult) -> list[str]:
-    if not (plan.feasible and plan._details.untried):
+    if not plan._details.untried:
         return []
     return [f"Rivals that were not tried: {listed(plan._details.untried)}. plan.alternatives compares them."]
 

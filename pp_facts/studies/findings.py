@@ -189,9 +189,10 @@ def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     free = lifted.cost()
     if np.isnan(free):
         return
+    least = 0.01 * solution.data.formulation.is_scheduled  # a redispatch can cost nothing
     if not solution.feasible[0]:
         finding = "the slack's voltage is held, and the net is feasible only if it moves"
-    elif held - free > SETTINGS.slack_voltage_share * abs(held):
+    elif held - free > max(SETTINGS.slack_voltage_share * abs(held), least):
         saving = (
             f"{held - free:,.3g} MW of losses" if solution.data.formulation.loss_price else f"{held - free:,.2f} per h"
         )

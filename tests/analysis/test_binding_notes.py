@@ -53,3 +53,18 @@ def test_where_the_objective_is_not_money_the_worth_is_in_its_unit():
 def test_limits_with_room_are_not_named():
     plan = pf.allocate(loop(450), devices="tcpst", max_devices=1, budget=2e7, economics=RECENT)
     assert len(plan.devices) == 1 and not [note for note in plan.notes if "binds" in note]
+
+
+def test_the_rating_that_new_conductors_add_is_a_range():
+    plan = pf.allocate(loop(700), devices="reconductor", max_devices=1, economics=RECENT)
+    more = plan.repeat(devices=pf.Candidates("reconductor", rating_factor=2)).business_case.npv - plan.business_case.npv
+    assert 0.99 * more < promised(plan, "ratings × 1.5") <= more
+
+
+@pytest.mark.parametrize(("limit", "words"), [({"budget": 5e6}, "budget"), ({"devices": shifter(3)}, "TCPST's range")])
+def test_a_limit_that_leaves_the_net_infeasible_is_named(limit, words):
+    net = loop(450)
+    net.gen["max_p_mw"] = 50.0
+    plan = pf.allocate(net, economics=RECENT, max_devices=1, **{"devices": "tcpst"} | limit)
+    assert not plan.feasible and plan.repeat(devices="tcpst", budget=None).feasible
+    assert any(words in note and "all limits could be kept" in note for note in plan.notes)

@@ -108,7 +108,7 @@ def test_the_first_sentence_names_a_line_that_does_better(tmp_path):
     plan = pf.allocate(loop(), devices=shifter(3), max_devices=1, economics=RECENT)
     line = plan.repeat(devices="reconductor")
     assert plan.alternatives.npv["conventional"] == pytest.approx(line.business_case.npv)
-    assert "reconductor at line 0" in first_sentence(plan, tmp_path)
+    assert "reconductoring at line 0" in first_sentence(plan, tmp_path)
     assert "not tried: reconductoring, circuit" in str(plan)
 
 
@@ -142,3 +142,12 @@ def test_a_rival_in_a_long_study_is_solved_on_all_its_states():
     row = plan.alternatives.loc["conventional"]
     yearly_cost = row.investment * (0.015 + 0.04 / (1 - 1.04**-40))
     assert row.npv == pytest.approx((8760 * saved - yearly_cost) * (1 - 1.04**-20) / 0.04, rel=1e-5)
+
+
+def test_the_first_sentence_names_a_rival_that_mends_what_the_plan_cannot(tmp_path):
+    net = loop(450)
+    net.gen["max_p_mw"] = 50.0
+    plan = pf.allocate(net, devices=shifter(1), max_devices=1, economics=RECENT)
+    assert not plan.feasible and "not tried" in str(plan)
+    assert "reconductoring at line 0-2" in first_sentence(plan, tmp_path)
+    assert "not tried: TCSC, UPFC, SVC" in plan.alternatives.attrs["remark"]

@@ -64,4 +64,6 @@ def test_wide_shifters_leave_no_hour_infeasible_that_runs_without_them():
     for name, radians in (("C26", 0.38771201015265294), ("C28", 0.19977779235284143)):
         line = net.line.index[net.line.name == name][0]
         pf.create_tcpst(net, line, min_shift_degree=-np.degrees(radians), max_shift_degree=np.degrees(radians))
-    assert pf.evaluate(net, scenarios=pf.networks.rts_gmlc_year(net), commitment="relaxed").states.feasible.all()
+    assert pf.evaluate(
+        net, scenarios=pf.networks.rts_gmlc_study(net)["scenarios"], commitment="relaxed"
+    ).states.feasible.all()

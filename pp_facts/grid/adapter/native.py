@@ -82,7 +82,8 @@ def _named_after(native: pandapowerNet, device: Device) -> list[tuple[str, int]]
 def _name_what_is_lost(native: pandapowerNet, device: Device) -> None:
     if not (device.row["in_service"] and device.row["controllable"]):
         return
-    ranges = ["{} from {:g} to {:g}".format(part.setting, *part.range(device.row)) for part in device.parts]
+    ends = {part.setting: part.range(device.row) for part in device.parts}
+    ranges = [f"{setting} from {low + 0.0:g} to {high:g}" for setting, (low, high) in ends.items()]
     rows = _named_after(native, device) or ([(device.et, device.element)] if device.kind.series else [])
     for table, index in rows[:1]:
         if "lost" not in native[table]:
