@@ -1,5 +1,6 @@
 """Whether a plan at recent prices is an artefact of a default range: the same search, with each range doubled."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from pp_facts.planning.relaxed_limits import doubled_ranges
 from .common import table
 
 RECENT = pf.Economics.recent()
+warnings.simplefilter("ignore", pf.NetWarning)
 
 
 def rts_gmlc() -> pf.Study:

@@ -129,7 +129,8 @@ class Solvers:
         for first in range(0, len(which), size):
             stop_if_due()
             self._optimise(states, which[first : first + size], out, start, NO_ADDITIONS, attempts)
-        self._again_from_rest(states, which, out, NO_ADDITIONS)
+        if start is None or not start.patient:  # that has started from rest
+            self._again_from_rest(states, which, out, NO_ADDITIONS)
 
     def confirm(self, states: States, which: Array, out: Points) -> None:
         """Lets another engine solve the states again, at the settings in `out`."""

@@ -72,11 +72,11 @@ def _at_the_best_dispatch(states: StateSet, search: SearchOptions, clock: Clock)
 def _is_too_rough(current: Round) -> bool:
     """Whether the sample's scores of the finalists are far from their true ones, and a larger sample would help.
 
-    It would not where the finalists' own scores or the cost of security are estimates, or only the worst state counts.
+    It would not where the cost of security is an estimate, or only the worst state counts.
     """
     states = current.states
     is_a_sum_of_opfs = not states.objective.worst_case and states.problem.rules.secured is None
-    if not (current.is_sampled and current.finalists.states is states and is_a_sum_of_opfs):
+    if not (current.is_sampled and is_a_sum_of_opfs):
         return False
     exact = current.finalists.known
     sampled = current.searching.known

@@ -19,8 +19,8 @@ from pp_facts.planning.pandapower_engine import with_pandapower_opf
 from pp_facts.planning.samples import finalists_sample, search_sample, search_sample_size
 from pp_facts.planning.shortlist import shortlist_of
 from pp_facts.search import Auto
-from pp_facts.search.auto import improve
-from pp_facts.search.planning import Planner, Sites
+from pp_facts.search.auto import extend, improve
+from pp_facts.search.planning import Planner, Sites, without
 from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.sampling import NO_STATES
 from pp_facts.studies.state_set import StateSet
@@ -36,6 +36,10 @@ class RoundSettings:
     sizing_rounds_on_a_sample: int = 4
     # So many of a sample's best plans become finalists in each round. Each costs as much as a tenth of the search.
     finalists: int = 3
+    # A plan comes close to the best if it falls short by less than this share of the gain.
+    close_share: float = 0.05
+    # So many partners are tried for what such a plan has beside the best's devices.
+    other_halves: int = 8
     # So many are carried over to a larger sample, where they are cheaper.
     carried_over: int = 8
 
@@ -89,9 +93,10 @@ class Round:
         self._branching: BranchAndBound | None = None
         self._population: PopulationRun | None = None
 
-        of_finalists = finalists_sample(states, search, required)
+        of_finalists = earlier.finalists.states if earlier else finalists_sample(states, search, required)
         self._catalogue, self._method, self._is_filtered, self._notes = shortlist_of(of_finalists, search)
-        self.finalists = self._evaluator(of_finalists, ALL_STATES if of_finalists is states else f"finalists {number}")
+        stage = ALL_STATES if of_finalists is states else f"finalists {number}"
+        self.finalists: PlanEvaluator = earlier.finalists if earlier else self._evaluator(of_finalists, stage)
         self.searching = self.finalists
 
         method = self._method
@@ -142,17 +147,38 @@ class Round:
         assert isinstance(method, Planner)
         termination = method.run(self.searching) if self._earlier is None else self._improve_on(self._earlier)
         if self.is_sampled:
-            leading = self.searching.leading_plans(2 * SETTINGS.finalists)
-            plans = [plan for plan in leading if not plan or plan not in self.finalists.known][: SETTINGS.finalists]
+            plans = self._new_finalists()
             self.finalists.evaluate(plans, [self.searching.sizes_of(plan) for plan in plans])
         gap = gap_asked_by(method)
         is_proven = termination.status == PROVEN and not self.is_sampled
         return termination if gap is None or is_proven else self._close(gap) or termination
 
+    def _new_finalists(self) -> list[Sites]:
+        """The sample's best. It overrates a device that was chosen on it, so the best smaller plan joins if close."""
+        known = self.searching.known
+        leading = self.searching.leading_plans(len(known))
+        is_new = {plan: not plan or plan not in self.finalists.known for plan in leading}
+        plans = [plan for plan in leading[: 2 * SETTINGS.finalists] if is_new[plan]][: SETTINGS.finalists]
+        smaller = next((plan for plan in leading if len(plan) < len(leading[0])), ())
+        if smaller and is_new[smaller] and smaller not in plans and self._comes_close(smaller, leading[0]):
+            plans.append(smaller)
+        return plans
+
+    def _comes_close(self, plan: Sites, best: Sites) -> bool:
+        """On the search's sample."""
+        known = self.searching.known
+        gain = known[()].score - known[best].score
+        return known[()].feasible and known[plan].score - known[best].score < SETTINGS.close_share * gain
+
     def _improve_on(self, earlier: "Round") -> Termination:
         assert isinstance(self._method, Auto)
         plans = earlier.searching.leading_plans(SETTINGS.carried_over)
         self.searching.evaluate(plans, [earlier.searching.sizes_of(plan) for plan in plans])
+        best, *others = self.searching.leading_plans(SETTINGS.carried_over)
+        # A larger plan that comes close may hold one half of a better pair.
+        larger = [plan for plan in others if len(plan) > len(best) and self._comes_close(plan, best)]
+        for plan in larger[:1]:
+            extend(self.searching, without(plan, *best), SETTINGS.other_halves)
         improve(self.searching, self.searching.best_plan(), self._method.effort)
         return Termination(HEURISTIC, "the best plan of a sample, improved on all states")
 

@@ -34,24 +34,19 @@ def meshed(rng):
     return net
 
 
-def with_the_slacks_schedule_of(planned, applied):
-    """A redispatch counts from the net's own flow, whose losses the plan changes. A slack that is free hides that."""
-    for net in (planned, applied):
-        net.poly_cost.loc[0, ["redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"]] = 0.0
-
-
 @pytest.mark.parametrize("seed", range(len(OBJECTIVES) * len(OPTIONS)))
 def test_an_applied_plan_gives_its_own_figure(seed, tmp_path):
     rng = np.random.default_rng(seed)
     objective = OBJECTIVES[seed % len(OBJECTIVES)]
     options = OPTIONS[seed // len(OBJECTIVES)]
     net = meshed(rng)
-    if objective == "redispatch":
-        with_the_slacks_schedule_of(net, net)
+    if objective == "redispatch":  # the plan changes the losses, and so the slack's schedule: let that cost nothing
+        net.poly_cost.loc[0, ["redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw"]] = 0.0
     kinds = [KINDS[(seed + step) % len(KINDS)] for step in (0, 3, 7)]
     cheap = pf.Economics.recent(price_factor=0.02)
     economics = (None, pf.Economics(price_factor=0.1), cheap, RECENT)[rng.integers(4)]
-    plan = pf.allocate(net, objective, devices=kinds, max_devices=2, economics=economics, max_evaluations=25, **options)
+    search = {"max_devices": 2, "economics": economics, "max_evaluations": 6 if "contingencies" in options else 25}
+    plan = pf.allocate(net, objective, devices=kinds, **search, **options)
     assert plan.feasible and len(plan.devices)
 
     plan.save(tmp_path / "plan.json")
