@@ -12,11 +12,12 @@ from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device, with_neutral_settings
 from pp_facts.investment.candidates import PAPER_KINDS
 from pp_facts.planning.relaxed_limits import doubled_ranges
+from pp_facts.studies.findings import NetWarning
 
 from .common import table
 
 RECENT = pf.Economics.recent()
-warnings.simplefilter("ignore", pf.NetWarning)
+warnings.simplefilter("ignore", NetWarning)
 
 
 def rts_gmlc() -> pf.Study:

@@ -44,10 +44,11 @@ class Tiles(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The first `left` columns are words, and the rest figures."""
+    """The first `left` columns are words, and the rest figures, but for a column of `remarks`."""
 
     columns: dict[str, list[Any]]
     left: int
+    remarks: str = ""
 
 
 class Picture(NamedTuple):
@@ -62,8 +63,8 @@ class Picture(NamedTuple):
 Block: TypeAlias = Heading | Paragraph | Bullets | Tiles | Table | Picture
 
 
-def table_of(columns: Mapping[str, Iterable[Any]], left: int = 1) -> Table:
-    return Table({name: list(values) for name, values in columns.items()}, left)
+def table_of(columns: Mapping[str, Iterable[Any]], left: int = 1, remarks: str = "") -> Table:
+    return Table({name: list(values) for name, values in columns.items()}, left, remarks)
 
 
 def money(value: float) -> Cell:

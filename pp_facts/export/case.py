@@ -40,7 +40,7 @@ def business_case_section(plan: AnalysedPlan) -> Iterator[Block]:
         "figure": [FIGURES[name].name for name in figures.index],
         qualified("value", economics.currency): [Cell(value, shown(name, value)) for name, value in figures.items()],
     }
-    yield table_of(columns | {"meaning": [FIGURES[name].meaning for name in figures.index]})
+    yield table_of(columns | {"meaning": [FIGURES[name].meaning for name in figures.index]}, remarks="meaning")
     notes = [f"Over {economics.lifetime_years:g} years at {100 * economics.interest_rate:g} % interest."]
     if math.isnan(case.cost_without):
         notes.append("Without the plan the net breaks its limits, so there is no cost to compare with.")

@@ -60,9 +60,9 @@ def _html(block: Block) -> str:
         case Tiles(figures):
             tiles = (f"<div>{escape(name)}<b>{escape(str(value))}</b></div>" for name, value in figures.items())
             return f'<div class="cards">{"".join(tiles)}</div>'
-        case Table(columns, left):
+        case Table(columns, left, remarks):
             as_text = pd.DataFrame({name: list(map(str, cells)) for name, cells in columns.items()})
-            return f'<div class="table">{html_table(as_text, list(columns)[left:])}</div>'
+            return f'<div class="table">{html_table(as_text, set(list(columns)[left:]) - {remarks})}</div>'
         case Picture():
             caption = escape(block.caption)
             return f'<figure><img alt="{caption}" src="{as_image(block)}"><figcaption>{caption}</figcaption></figure>'

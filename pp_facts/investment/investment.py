@@ -113,6 +113,8 @@ class Investment:
     def ratings(self, sizes: Array) -> list[float]:
         """In Mvar, by device. A phase shifter's is its throughput."""
         cost_model = self.cost_model
+        if not cost_model.by_angle:
+            return self._priced_ratings(sizes)
         throughput = cost_model.rated_currents(self._candidates, self.currents) * self.catalogue.grid.sn_mva
         is_by_angle = np.isin(cost_model.group[self._candidates], list(cost_model.by_angle))
         return np.where(is_by_angle, throughput, self._priced_ratings(sizes)).tolist()

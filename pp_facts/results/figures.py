@@ -29,7 +29,7 @@ FIGURES = {
     "device_losses": Figure("devices' own losses a year", MONEY, "at the price of losses"),
     "net_benefit": Figure("net benefit a year", MONEY, "that mean benefit, less the charge, the upkeep and own losses"),
     "residual_value": Figure(
-        "residual value", MONEY, "in the last year: the charges of the life that is left; negative if that ends before"
+        "residual value", MONEY, "in the last year: the worth of the life that is left; negative for a renewal"
     ),
     "npv_without_penalty": Figure("NPV without the penalty", MONEY, "the penalty on broken limits left out"),
     "npv": Figure("NPV", MONEY, "the net present value: the sum of the discounted cash flows"),
