@@ -1,6 +1,7 @@
 """The sections of a report after its first page, in their order, and those on how far it can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -114,7 +115,7 @@ def _runners_up(plan: AnalysedPlan) -> Iterator[Block]:
     others = plan.runners_up
     if plan.feasible and len(others):
         yield Paragraph("The next best plans that were scored. Where they come close, practical matters can decide.")
-        columns = {
+        columns: dict[str, Iterable[Any]] = {
             "plan": map(with_titles, others.plan),
             "investment": map(money, others.investment),
             in_unit(plan, plan.objective_name): map(figure, others.objective),

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pp_facts.elements.kinds import KINDS, Kind, Row, kind_named
+from pp_facts.elements.kinds import Kind, Row, kind_named
 from pp_facts.elements.prices import PriceCurve
 from pp_facts.elements.recent_prices import (
     CURRENCY,
@@ -141,12 +141,8 @@ class Economics:
         _, lived, discount = years_of_life(self, 1)
         return float(lived @ discount)
 
-    @cached_property
-    def _all_prices(self) -> dict[str, Price]:
-        return {name: kind.price for name, kind in KINDS.items()} | dict(self.prices)
-
     def _price_of(self, kind: str) -> Price:
-        return self._all_prices.get(kind) or self._all_prices[kind_named(kind).name]
+        return self.prices.get(kind) or kind_named(kind).price
 
     def _terms_of(self, kind: str) -> PriceCurve:
         """A function has none."""

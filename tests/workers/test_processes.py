@@ -44,7 +44,7 @@ BUSY = """
 import os, time
 from pp_facts.workers.sharing import Pool, share_out, working
 def wait(_, item):
-    print(os.getpid(), flush=True)
+    os.write(1, f"{os.getpid()}{os.linesep}".encode())  # one write, so that the lines do not mix
     time.sleep(600)
 with working(2):
     list(share_out(wait, None, range(2), Pool.PROCESSES, singly=True))
@@ -55,9 +55,11 @@ def test_a_killed_parent_leaves_no_worker_and_no_file(tmp_path):
     """The workers share the parent's output, which therefore ends only once they are gone."""
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     with subprocess.Popen([sys.executable, "-c", BUSY], stdout=subprocess.PIPE, env=environment) as parent:
-        workers = [int(parent.stdout.readline()) for _ in range(2)]
-        assert list(tmp_path.glob("pp_facts-*"))
-        parent.kill()
+        try:
+            workers = [int(parent.stdout.readline()) for _ in range(2)]
+            assert list(tmp_path.glob("pp_facts-*"))
+        finally:
+            parent.kill()
         try:
             parent.communicate(timeout=60)
         except subprocess.TimeoutExpired:
