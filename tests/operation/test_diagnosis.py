@@ -79,6 +79,19 @@ def test_no_device_is_offered_after_a_solver_failure(monkeypatch):
     assert plan.devices.empty and "did not converge" in plan.reason and "check" in plan.reason
 
 
+@pytest.mark.parametrize(("share", "feasible"), [(1.001, True), (0.999, False)])
+def test_the_last_attempt_tells_a_state_just_inside_a_limit_from_one_just_outside(monkeypatch, share, feasible):
+    net = feeder()
+    pp.runpp(net)
+    net.line.loc[1, "max_i_ka"] = share * net.res_line.i_ka[1]
+    last_alone = solvers._STRATEGIES.copy()
+    last_alone["iterations"][:-1] = 0
+    monkeypatch.setattr(solvers, "_STRATEGIES", last_alone)
+    result = pf.evaluate(net)
+    assert result.feasible == feasible
+    assert ("flow limit of line Süd" in result.message) != feasible
+
+
 def test_a_device_is_not_rated_for_a_placeholder():
     net = pf.networks.case30_ieee()
     net.line.loc[1, "max_i_ka"] = 9900 / 132 / np.sqrt(3)

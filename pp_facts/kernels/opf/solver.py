@@ -53,6 +53,8 @@ def strategies() -> Array:
         # Wide ranges of power make the centre a poor start.
         elastic._replace(elastic=AT_UNITS, mu=1e4, iterations=200),
         elastic._replace(elastic=EVERYWHERE, mu=1e8, stalled=60, iterations=300, fastest=0.3, boundary=0.9, turn=0.1),
+        # A state that only just misses its limits has multipliers of the penalty's size, and rounding errors to match.
+        elastic._replace(elastic=EVERYWHERE, mu=1e4, penalty=1e4),
     )
     table = np.zeros(len(attempts), STRATEGY)
     for field in _Strategy._fields:
