@@ -9,10 +9,8 @@ from pp_facts.units import HOURS_A_YEAR
 
 
 def part_year_notes(study: StudyDefinition) -> list[str]:
-    """Only a subset of scenarios falls short of a year."""
-    scenarios = study.scenarios
-    covered = scenarios.hours.sum() / len(set(scenarios.years))
-    if not study.objective.money or round(covered) >= HOURS_A_YEAR:
+    covered = HOURS_A_YEAR * study.scenarios._share_of_a_year
+    if not study.objective.money or covered == HOURS_A_YEAR:
         return []
     return [
         f"Warning: The states cover {covered:,.0f} hours of a year. The plan is chosen as if they stood for all of it, "

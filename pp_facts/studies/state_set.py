@@ -82,7 +82,8 @@ class StateSet:
             group = table.scenario
             hours = study.scenarios.hours
         elif discounting is not None and study.objective.money_weight:
-            hours = discounting(table.hours, table.year)
+            # A part of a year stands for all of it, or no device would pay. The plan warns of that.
+            hours = discounting(table.hours / study.scenarios._share_of_a_year, table.year)
             capital_charge = 1 / hours.sum()
         states = cls(study, base.problem, base, positions, group, hours / hours.sum(), capital_charge)
 

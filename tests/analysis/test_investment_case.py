@@ -200,3 +200,13 @@ def test_a_part_of_a_year_is_warned_of_and_the_remedy_holds():
     scaled = pf.allocate(net, scenarios=pf.Scenarios(day.to_frame()), **study)
     assert "cover" not in str(scaled)
     assert scaled.business_case.net_benefit == pytest.approx(8760 * scaled.gain)
+
+
+def test_a_part_of_a_year_gets_the_plan_of_the_whole_year():
+    net = pf.networks.case30_ieee()
+    hour = pf.Scenarios({"load_scale": [1.0, 0.9], "hours": [1, 8759]}).subset([0])
+    study = {"devices": pf.Candidates("tcsc", [1]), "max_devices": 1}
+    part, whole = (pf.allocate(net, scenarios=states, **study) for states in (hour, None))
+    assert part.investment == pytest.approx(whole.investment, rel=1e-4) and whole.investment > 0
+    assert part.gain == pytest.approx(whole.gain, rel=1e-4)
+    assert part.business_case.npv < 0

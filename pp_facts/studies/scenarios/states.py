@@ -23,6 +23,7 @@ from pp_facts.studies.scenarios.resolve import Resolver, resolve
 from pp_facts.studies.scenarios.table import Table, checked_table, with_index_as_names
 from pp_facts.studies.scenarios.write import write_state
 from pp_facts.studies.size import check_size
+from pp_facts.units import HOURS_A_YEAR
 
 _Levels = Mapping[float, float] | Iterable[float] | None
 
@@ -147,6 +148,12 @@ class Scenarios:
     def years(self) -> np.ndarray:
         """The year of each state, from 0."""
         return self._table.years.copy()
+
+    @property
+    def _share_of_a_year(self) -> float:
+        """What the states cover. Only a subset falls short."""
+        covered = self._table.hours.sum() / len(np.unique(self._table.years))
+        return 1.0 if round(covered) >= HOURS_A_YEAR else covered / HOURS_A_YEAR
 
     def with_growth(self, rate: float, years: int) -> Scenarios:
         """These states in each of `years` years, with loads, contracts and wind × (1 + rate)^year.
