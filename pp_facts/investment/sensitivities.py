@@ -12,6 +12,7 @@ from pp_facts.investment.lines import added_share
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import DEAD, Array
 from pp_facts.operation.arrays.data import ProblemData
+from pp_facts.operation.problem import NetworkChange, Problem
 from pp_facts.operation.readout.contingency_analysis import BindingOutages, ContingencyAnalysis
 from pp_facts.operation.solution import Solution
 from pp_facts.studies.problem import StudySolution
@@ -210,6 +211,27 @@ def _over_range(slope: Array, control: Array, is_plant: bool) -> Array:
     return np.maximum(-slope.real * low, -slope.real * high)
 
 
+def _tempered_gains(solution: Solution, catalogue: Catalogue, states: Array) -> Array:
+    """The first-order gains, held near the most that a secured state can save.
+
+    That is its cost of security, and what the device saves without outages. A limit that the dispatch can barely move
+    has a multiplier that promises a thousand times more, to every site around it. Past the ceiling a gain grows with
+    its logarithm, which keeps the candidates' order.
+    """
+    gains = first_order_gains(solution, catalogue, states)
+    if solution.data.rules.secured is None:
+        return gains
+    secured = solution.take(states)
+    change = NetworkChange(secured.new_controls[:, 0], secured.data.built)
+    plain = Problem.of_data(secured.data).with_rules(secured=None).solve(change)
+    rows = np.flatnonzero(secured.feasible & plain.feasible)
+    security_cost = np.maximum(secured.cost[rows] - plain.cost[rows], 0.0)
+    ceiling = security_cost[:, None] + np.maximum(first_order_gains(plain, catalogue, rows).sum(axis=2), 0.0)
+    promised = np.maximum(gains[rows].sum(axis=2) / np.maximum(ceiling, 1e-12), 1.0)
+    gains[rows] *= ((1 + np.log(promised)) / promised)[..., None]
+    return gains
+
+
 def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Array, Array]:
     """By candidate, in units of score: its first-order gain beside a solved plan, and its price.
 
@@ -219,7 +241,7 @@ def candidate_sensitivities(sizer: Sizer, solution: StudySolution) -> tuple[Arra
     weights = states.state_weights(solution, near=0.01) if solution.feasible.all() else 1.0 * ~solution.feasible
     gains = np.zeros((len(sizer.catalogue), MOST_PARTS))
     for part, positions, own in solution.parts(np.flatnonzero(weights)):
-        gains += np.tensordot(weights[positions], first_order_gains(part, sizer.catalogue, own), 1)
+        gains += np.tensordot(weights[positions], _tempered_gains(part, sizer.catalogue, own), 1)
     if not states.objective.solved_by_opf:
         # The multipliers are those of the OPF's own cost. They can order the candidates, but rule none out.
         rank = np.argsort(np.argsort(np.abs(gains).sum(axis=1), kind="stable"))

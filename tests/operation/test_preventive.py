@@ -241,6 +241,18 @@ def test_the_prices_at_a_device_that_reacts_are_slopes_of_the_cost(create):
         assert result.prices().lam_p[bus] == pytest.approx(slope, rel=0.01)
 
 
+def test_a_limit_that_the_dispatch_can_barely_move_does_not_fill_the_shortlist():
+    """In the rare hour, a cable's multiplier promises the sites around it a hundred times what they save."""
+    net = pf.networks.rts_gmlc()
+    hours = pf.networks.rts_gmlc_study(net)["scenarios"].subset([4986, 5279]).to_frame()
+    outages = preventive("branches", monitor="flows", waive="unsecurable")
+    study = pf.Study(
+        net, scenarios=pf.Scenarios(hours.assign(hours=[1, 19])), contingencies=outages, commitment="relaxed"
+    )
+    plan = study.allocate(economics=pf.Economics.recent(), max_devices=1, max_evaluations=2)
+    assert plan.devices.kind.tolist() == ["tcpst"] and plan.gain > 1000
+
+
 def test_an_estimate_finds_no_gain_in_a_setting_that_the_reaction_undoes():
     """The line carries much of a corridor, so its flow is far from linear in the compensation."""
     net = pf.networks.rts_gmlc()
