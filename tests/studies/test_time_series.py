@@ -171,6 +171,14 @@ def with_profiles(net):
     return net
 
 
+def test_simbench_profiles_that_change_sign_survive_a_frame():
+    net = with_profiles(ring())
+    net.profiles["load"]["H0_qload"] -= 0.6
+    states = pf.Scenarios.from_simbench(net)
+    again = pf.Scenarios(states.to_frame())
+    assert again == states and again.resolve(net)["load", "q_mvar"][1, 0] == pytest.approx(15 * -0.15)
+
+
 def test_simbench_profiles_are_means_by_the_hour():
     net = with_profiles(ring())
     states = pf.Scenarios.from_simbench(net)

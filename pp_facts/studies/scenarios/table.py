@@ -68,7 +68,8 @@ def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: l
                 "percentages, divide it by 100; if it holds MW, by the net's own MW.",
                 stacklevel=4,
             )
-        if name in ratios or name in WEIGHTS:
+        may_change_sign = target(name).column in ("p_scale", "q_scale")  # as a storage's P does, or a load's Q
+        if (name in ratios or name in WEIGHTS) and not may_change_sign:
             _refuse(frame, values < 0, f"'{name}' is negative. Use zero or more.")
         elif target(name).column == "vm_pu":
             _refuse(frame, (values <= 0) | (values > 2), f"'{name}' must be in per unit, near 1.")
