@@ -122,7 +122,9 @@ def benefit_section(plan: AnalysedPlan) -> Iterator[Block]:
     parts = case.by_source[case.by_source.abs() >= 1]
     yield table_of({"source of the benefit": parts.index, "a year": map(money, parts)})
     yield Paragraph("Energy counts at the loads' mean nodal price of its hour. CO₂ has no price here.", "quiet")
-    if len(case.by_month) > 1 and can_draw():
+    # A reduced hour stands for hours of other months too.
+    is_reduced = bool(plan._solved.request["scenarios"]["full"])
+    if len(case.by_month) > 1 and not is_reduced and can_draw():
         yield Picture(lambda ax: plotting.plot_benefit(plan, ax), "When the benefit comes.", (10, 3), 2)
 
 

@@ -38,6 +38,7 @@ from pp_facts.termination import PROVEN
 
 def sections(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> dict[str, list[Block]]:
     """Those that have something to say, by their headings."""
+    security = "Security against outages" if plan._solved.request["contingencies"] else "Limits broken at a price"
     all_sections = {
         "Business case": business_case_section(plan),
         "Cash flows": cash_flow_section(plan),
@@ -46,7 +47,7 @@ def sections(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> d
         "Risk": risk_section(plan, futures, brief),
         "What each device adds": contributions_section(plan),
         "What the grid already owns": existing_equipment_section(plan, brief),
-        "Security against outages": _security(plan),
+        security: _security(plan),
         "Limits that are still broken": _violations(plan),
         "Findings about the net": _findings(plan),
         "The grid": the_grid(plan),

@@ -86,6 +86,22 @@ def test_the_outage_rates_are_those_that_were_used(tmp_path, no_matplotlib):
     assert rates in Page(plan, tmp_path).text
 
 
+def test_reduced_hours_do_not_say_when_the_benefit_comes(tmp_path):
+    net = pf.networks.case30_ieee()
+    times = [f"2030-{month:02}-01 12:00" for month in range(1, 5)]
+    hours = pf.Scenarios({"time": times, "weight": [1, 1, 1, 1], "load_scale": [1.0, 0.99, 0.9, 0.89]})
+    for states in (hours, hours.reduce(3, net)):
+        plan = pf.allocate(net, scenarios=states, devices=pf.Candidates("tcsc", [1]), max_devices=1)
+        assert ("When the benefit comes" in Page(plan, tmp_path).text) == (states is hours)
+
+
+def test_priced_limits_without_outages_are_not_called_security(tmp_path, no_matplotlib):
+    net = pf.networks.case30_ieee()
+    net.line.loc[net.line.index[-1], "max_loading_percent"] = 1.0
+    text = Page(pf.allocate(net, devices=pf.Candidates("svc", [29]), violation_price=100), tmp_path).text
+    assert "Limits broken at a price" in text and "Security against outages" not in text
+
+
 def test_the_first_page_is_one_to_decide_on(tmp_path):
     plan = plan_of("cost")
     first_page = Page(plan, tmp_path, brief=False).text.partition("Business case")[0]
