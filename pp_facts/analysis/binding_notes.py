@@ -62,7 +62,7 @@ def _worth(binding: Binding, choice: Choice, currency: str) -> str:
     better = binding.better
     if not own.feasible:
         return "all limits could be kept"
-    if objective.money and states.capital_charge:
+    if objective.money and states.capital_charge and choice.finalists.sizer.economics:
         npv = _roughly((own.score - better.score) / states.capital_charge)
         return f"the NPV would rise by about {in_money(npv, currency)} or more"
     if objective.is_excess and own.cost <= 0:

@@ -50,6 +50,12 @@ def test_where_the_objective_is_not_money_the_worth_is_in_its_unit():
     assert promised(plan, "TCPST") == pytest.approx(plan.repeat(devices=shifter(4)).gain - plan.gain, rel=0.06)
 
 
+def test_free_devices_have_no_npv_to_rise():
+    plan = pf.allocate(loop(560), devices=shifter(4), economics=None)
+    more = plan.repeat(devices=shifter(8)).gain - plan.gain
+    assert promised(plan, "the gain would rise") == pytest.approx(more, rel=0.06)
+
+
 def test_limits_with_room_are_not_named():
     plan = pf.allocate(loop(450), devices="tcpst", max_devices=1, budget=2e7, economics=RECENT)
     assert len(plan.devices) == 1 and not [note for note in plan.notes if "binds" in note]
