@@ -9,9 +9,10 @@ from pp_facts.units import HOURS_A_YEAR
 
 
 def part_year_notes(study: StudyDefinition) -> list[str]:
-    covered = HOURS_A_YEAR * study.scenarios._share_of_a_year
-    if not study.objective.money or covered == HOURS_A_YEAR:
+    share = study.scenarios._share_of_a_year
+    if not study.objective.money or share >= 1:
         return []
+    covered = share * HOURS_A_YEAR
     return [
         f"Warning: The states cover {covered:,.0f} hours of a year. The plan is chosen as if they stood for all of it, "
         "but the business case counts only them. Scenarios(states.to_frame()) scales them to a year."

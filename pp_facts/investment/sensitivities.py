@@ -214,8 +214,8 @@ def _over_range(slope: Array, control: Array, is_plant: bool) -> Array:
 def _tempered_gains(solution: Solution, catalogue: Catalogue, states: Array) -> Array:
     """The first-order gains, held near the most that a secured state can save.
 
-    That is its cost of security, and what the device saves without outages. A limit that the dispatch can barely move
-    has a multiplier that promises a thousand times more, to every site around it. Past the ceiling a gain grows with
+    That is its cost of security plus what the device saves without outages. A limit that the dispatch can barely move
+    has a multiplier that promises far more, to every site around it. Past the ceiling a gain grows with
     its logarithm, which keeps the candidates' order.
     """
     gains = first_order_gains(solution, catalogue, states)
@@ -226,9 +226,11 @@ def _tempered_gains(solution: Solution, catalogue: Catalogue, states: Array) -> 
     plain = Problem.of_data(secured.data).with_rules(secured=None).solve(change)
     rows = np.flatnonzero(secured.feasible & plain.feasible)
     security_cost = np.maximum(secured.cost[rows] - plain.cost[rows], 0.0)
-    ceiling = security_cost[:, None] + np.maximum(first_order_gains(plain, catalogue, rows).sum(axis=2), 0.0)
-    promised = np.maximum(gains[rows].sum(axis=2) / np.maximum(ceiling, 1e-12), 1.0)
-    gains[rows] *= ((1 + np.log(promised)) / promised)[..., None]
+    without_outages = np.maximum(first_order_gains(plain, catalogue, rows).sum(axis=2), 0.0)
+    ceiling = np.maximum(security_cost[:, None] + without_outages, 1e-12)
+    times_the_ceiling = np.maximum(gains[rows].sum(axis=2) / ceiling, 1.0)
+    share_kept = (1 + np.log(times_the_ceiling)) / times_the_ceiling
+    gains[rows] *= share_kept[..., None]
     return gains
 
 
