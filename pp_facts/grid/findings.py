@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.import_notes import read_import_notes
 from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import listed
 from pp_facts.grid.arrays import USUAL_VM_PU, Grid
@@ -72,6 +73,7 @@ def crossed_ranges(net: pandapowerNet) -> Iterator[Finding]:
 def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     """All that the tables show without an OPF."""
     injections = grid.injections()
+    yield from (Finding(*note) for note in read_import_notes(grid.net))
     yield from _missing_voltage_limits(grid)
     yield from _missing_ratings(grid)
     yield from _placeholders(grid)

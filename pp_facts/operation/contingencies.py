@@ -17,7 +17,7 @@ DEVICE_TABLES = ("svc", "tcsc", "ssc", *(kind.table for kind in KINDS.values() i
 # A ward stands for a whole neighbouring grid, and does not trip.
 _CONSUMER_TABLES = (*(table for table in FIXED_TABLES if table not in WARDS), "load", "shunt")
 ELEMENT_TABLES = (*BRANCH_TABLES, *UNIT_TABLES, *_CONSUMER_TABLES, *DEVICE_TABLES, "bus")
-PRESETS = ("n-1", "all", "branches", "generators", "areas")
+PRESETS = ("n-1", "all", "branches", "generators", "areas", "zones")
 _COLUMNS = ("et", "element", "frequency_per_year", "duration_h")
 CORRECTIVE = "corrective"
 PREVENTIVE = "preventive"
@@ -31,8 +31,8 @@ class Contingencies:
     """Outages, how the grid is run to survive them, and the prices of the remedies.
 
     `outages` is "all" (every element, HVDC links, loads, shunts and FACTS devices too), "n-1" (every branch and
-    generating unit), "branches", "generators", "areas" (each zone's largest generator and the lines between zones),
-    or a list of (table, index) or (table, index, frequency_per_year, duration_h).
+    generating unit), "branches", "generators", "areas" or "zones" (each one's largest generator and the ties between
+    them), or a list of (table, index) or (table, index, frequency_per_year, duration_h).
     A DataFrame with the columns et, element and optionally the last two
     does too. Outages without figures of their own take `frequency_per_year` and `duration_h`. A row with
     `parallel` above 1 loses one circuit, and each of its circuits fails that often. A name may stand for an
