@@ -1,4 +1,4 @@
-"""Test systems from the literature, and a reader for MATPOWER case files.
+"""Test systems from the literature, and readers for other tools' networks.
 
 Each case is a function that returns a fresh net. A bus's name is its number in the paper, and its
 index is that number minus one. `CASES` lists the functions by name.
@@ -19,6 +19,7 @@ from pp_facts.networks.markets import (
     nguyen14,
 )
 from pp_facts.networks.matpower import from_matpower
+from pp_facts.networks.pypsa import from_pypsa
 from pp_facts.networks.rts import rts_gmlc
 from pp_facts.networks.standard import case30_ieee, jirapong6, jirapong24, jirapong30, jirapong118
 from pp_facts.networks.studies import (
@@ -60,6 +61,7 @@ __all__ = [
     "eladl118",
     "eladl118_study",
     "from_matpower",
+    "from_pypsa",
     "jirapong6",
     "jirapong24",
     "jirapong30",
