@@ -1,0 +1,54 @@
+"""The snapshots that become scenarios, with their names and weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pp_facts.errors import InputError, listed
+from pp_facts.kernels.records import Array
+from pp_facts.studies.scenarios.states import Scenarios
+from pp_facts.studies.scenarios.table import checked_table
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Those of one investment `period`, if the network has `periods`. `rows` are their positions among all."""
+
+    rows: Array
+    labels: pd.Series
+    weights: Array
+    period: int | None
+    periods: list[int]
+
+    def scenarios(self, columns: dict[str, Array]) -> Scenarios:
+        frame = pd.DataFrame({"name": self._names(), "weight": self.weights, **columns})
+        return Scenarios._of(checked_table(frame, is_export=False))
+
+    def _names(self) -> list[str]:
+        """Times are spelt as in every other table of scenarios."""
+        text = self.labels.astype(str)
+        if not text.str.match(r"\d{4}-\d\d-\d\d").all():
+            return text.tolist()
+        times = pd.DataFrame({"time": text, "weight": 1.0})
+        return checked_table(times, is_export=False).names
+
+
+def chosen_snapshots(table: pd.DataFrame, period: int | None) -> Snapshots:
+    """A snapshot weighs what it does in PyPSA's objective. Without a `period`, the first is taken."""
+    if not len(table):
+        raise InputError("The network has no snapshots. Give it one with set_snapshots.")
+    periods = [int(year) for year in table["period"].unique()] if "period" in table else []
+    if period is not None and period not in periods:
+        raise InputError(f"period={period!r} is none of its investment periods, which are {listed(periods) or 'none'}.")
+    rows = np.arange(len(table))
+    if periods:
+        period = periods[0] if period is None else period
+        rows = rows[table["period"] == period]
+    chosen = table.iloc[rows]
+    weights = chosen.get("objective", chosen.get("weightings", pd.Series(1.0, chosen.index))).to_numpy(float)
+    labels = chosen["timestep" if periods else "snapshot"].reset_index(drop=True)
+    if (faulty := ~(np.isfinite(weights) & (weights >= 0))).any() or not weights.any():
+        where = listed(labels[faulty] if faulty.any() else labels, 3)
+        raise InputError(f"Snapshot {where}: weights must be finite, zero or more, and not all zero. Correct them.")
+    return Snapshots(rows, labels, weights, period, periods)
