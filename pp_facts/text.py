@@ -1,11 +1,20 @@
 """The one place where the bytes of a user's file become text."""
 
 import codecs
+import io
 import os
 import warnings
+import zipfile
 from pathlib import Path
 
 from pp_facts.errors import InputError
+
+# Reading takes many times a file's size in memory. MATPOWER's largest case has 23 MB.
+MOST_MB = 1000
+_SIZE_VARIABLE = "PP_FACTS_MAX_FILE_MB"
+_CHUNK_BYTES = 2**20
+# A CGMES model is an archive of archives. The limit ends one that contains itself.
+_MOST_NESTING = 3
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -17,11 +26,53 @@ _MARKS = (
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    """The content of a file, or an `InputError` that says why it cannot be read."""
+    """The content of a file, or an `InputError` that says why it cannot be read.
+
+    A file above `MOST_MB` is refused unread, and so is an archive or a workbook that would unpack to more.
+    """
+    content = io.BytesIO()
     try:
-        return Path(path).expanduser().read_bytes()
+        with Path(path).expanduser().open("rb") as file:
+            _check_size(os.fstat(file.fileno()).st_size, f"{path} has")
+            while chunk := file.read(_CHUNK_BYTES):  # a pipe states no size
+                content.write(chunk)
+                _check_size(content.tell(), f"{path} has")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    data = content.getvalue()
+    _unpacked_size(data, path)
+    return data
+
+
+def _check_size(n_bytes: int, subject: str) -> None:
+    setting = os.environ.get(_SIZE_VARIABLE) or str(MOST_MB)
+    if not setting.isdecimal():
+        raise InputError(f"{_SIZE_VARIABLE} must be a whole number of megabytes, not {setting!r}.")
+    if n_bytes > int(setting) * 10**6:
+        raise InputError(
+            f"{subject} more than {int(setting):,} MB, the most that is read. "
+            f"If it is the right file and memory allows, raise the environment variable {_SIZE_VARIABLE}."
+        )
+
+
+def _unpacked_size(data: bytes, path: str | os.PathLike[str], total: int = 0, depth: int = 1) -> int:
+    """`total` plus the sizes that a zip archive states. zipfile unpacks no more than those."""
+    if not data.startswith(b"PK\x03\x04"):
+        return total
+    if depth > _MOST_NESTING:
+        raise InputError(f"{path} has archives more than {_MOST_NESTING} deep in one another. Unpack it.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            total += sum(member.file_size for member in archive.infolist())
+            _check_size(total, f"{path} unpacks to")
+            for member in archive.infolist():
+                if member.filename.lower().endswith(".zip"):
+                    total = _unpacked_size(archive.read(member), path, total, depth + 1)
+    except InputError:
+        raise
+    except Exception:  # zipfile raises all kinds, and the format's own reader says what is damaged
+        return total
+    return total
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
