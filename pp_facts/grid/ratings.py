@@ -12,6 +12,7 @@ from pp_facts.kernels.records import Array
 
 # An impedance has no way to say "no limit", and converted cases use such ratings for it.
 UNLIMITED_MVA = 1e5
+UNRATED_IMPEDANCE_MVA = 1e6
 # What stands for "unrated" in MATPOWER's and PSS/E's files, and what pandapower's converters make of a zero.
 _PLACEHOLDER_MVA = (99.999, 9900.0, 9999.0, 99999.0)
 _PLACEHOLDER_KA = (9.999, 99.999, 999.0, 9999.0, 99999.0)

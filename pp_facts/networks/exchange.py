@@ -13,6 +13,7 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.networks.exchange_limits import add_ucte_columns, set_cgmes_limits, set_ucte_limits
 from pp_facts.text import read_bytes, read_text
 
 CGMES_SUFFIXES = (".zip", ".xml", ".rdf")
@@ -24,7 +25,8 @@ _HEAD = 4096
 
 def from_ucte(path: Path, encoding: str | None) -> pandapowerNet:
     # The converters are slow to import.
-    from pandapower.converter.ucte.from_ucte import from_ucte as convert
+    from pandapower.converter.ucte.ucte_converter import UCTE2pandapower
+    from pandapower.converter.ucte.ucte_parser import UCTEParser
 
     text = read_text(path, encoding)
     if "##N" not in text:
@@ -33,7 +35,14 @@ def from_ucte(path: Path, encoding: str | None) -> pandapowerNet:
     with tempfile.TemporaryDirectory() as folder, _converter_errors(path):
         plain = Path(folder) / "grid.uct"
         plain.write_bytes(text.encode("ascii", "replace"))
-        return convert(str(plain))
+        parser = UCTEParser(str(plain))
+        parser.parse_file()
+        converter = UCTE2pandapower(slack_as_gen=True)
+        converter.clip_small_x_values = False  # as in pandapower's from_ucte; older versions lack the argument
+        add_ucte_columns(converter.net)
+        net = converter.convert(parser.get_data())
+    set_ucte_limits(net)
+    return net
 
 
 def from_cgmes(paths: list[Path], encoding: str | None) -> pandapowerNet:
@@ -50,6 +59,7 @@ def from_cgmes(paths: list[Path], encoding: str | None) -> pandapowerNet:
         net = convert([str(file) for file in files], encoding=encoding, cgmes_version=version)
     if not len(net.bus):
         raise InputError(f"{listed(paths)} holds no CGMES grid. Name its EQ, TP and SSH profiles and its boundary set.")
+    set_cgmes_limits(net)
     return net
 
 
