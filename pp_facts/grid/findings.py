@@ -12,6 +12,7 @@ from pp_facts.elements.kinds import SIDES
 from pp_facts.errors import listed
 from pp_facts.grid.arrays import USUAL_VM_PU, Grid
 from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
+from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P, Q
 from pp_facts.grid.ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
 from pp_facts.grid.study_grid import StudyGrid
@@ -79,6 +80,7 @@ def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     yield from _placeholders(grid)
     yield from _fused_switches(grid)
     yield from _missing_unit_limits(injections)
+    yield from _dclines(grid, injections)
     yield from _zero_ranges(grid, injections)
     yield from _several_slacks(grid, injections)
     yield from _free_power(injections)
@@ -145,6 +147,25 @@ def _missing_unit_limits(injections: Injections) -> Iterator[Finding]:
         assumed = "that power is unlimited"
         remedy = "Enter min_p_mw, max_p_mw, min_q_mvar and max_q_mvar"
         yield from _found(WARNING, table, rows, finding, assumed, remedy)
+
+
+def _dclines(grid: StudyGrid, injections: Injections) -> Iterator[Finding]:
+    near = np.flatnonzero(injections.table == "dcline")
+    rows = injections.index[near]
+    unlimited = np.isinf(injections.low[0]) | np.isinf(injections.high[0])
+    finding = "dispatched, but max_p_mw is missing"
+    yield from _found(WARNING, "dcline", rows[unlimited[near, P]], finding, "the link carries any power", "Enter it")
+
+    lacks_q_limit = unlimited[near, Q] | unlimited[injections.partner[near], Q]
+    finding = "a converter's limit on Q is missing"
+    remedy = "Enter min_q_from_mvar, max_q_from_mvar, min_q_to_mvar and max_q_to_mvar"
+    yield from _found(WARNING, "dcline", rows[lacks_q_limit], finding, "that power is unlimited", remedy)
+
+    if DCLINES not in grid.moves:
+        is_idle = (injections.value[0, near, P] == 0) & (injections.high[0, near, P] > 0)
+        assumed = "as in pandapower, it runs only from to_bus to from_bus"
+        remedy = 'Give it a small p_mw above zero for the other way, or pass controls="dclines" for both'
+        yield from _found(WARNING, "dcline", rows[is_idle], "p_mw is 0, which gives no direction", assumed, remedy)
 
 
 def without_reactive_range(injections: Injections) -> Array:

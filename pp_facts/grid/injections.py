@@ -352,7 +352,8 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
             f"net.dcline rows {listed(frame.index[stranded])} end at a bus without supply. "
             "Give that island a slack, or take them out of service."
         )
-    backwards = (numbers(frame, "p_mw") < 0)[live]
+    # pandapower runs an idle link backwards too, in its power flow and in its OPF.
+    backwards = (numbers(frame, "p_mw", 0.0) <= 0)[live]
     groups = []
     for table, at_to in (("dcline", backwards), ("dcline_far", ~backwards)):
         group = _group(table, frame.index[live], np.where(at_to, ends[1, live], ends[0, live]), n_states)
@@ -374,7 +375,8 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     _read_costs(case, "dcline", live, near, lambda _, base: base[live])
     near["poly"][:, backwards, P, 1] *= -1
     stepped = np.isin(near["index"], case.net.pwl_cost.element[case.net.pwl_cost.et == "dcline"])
-    _refuse("dcline", near, (stepped & backwards)[None], "have a piecewise cost and a negative p_mw. Swap their ends")
+    fault = "have a piecewise cost and no p_mw above zero. Give them one, with their ends swapped if need be"
+    _refuse("dcline", near, (stepped & backwards)[None], fault)
     return near, far
 
 
