@@ -10,7 +10,8 @@ from pp_facts.errors import InputError, listed
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.kernels.records import Array
 
-CURVE_TABLES = ("gen", "sgen")
+# pandapower has no curve for an ext_grid, but the slack of a MATPOWER case is a machine like the others.
+CURVE_TABLES = ("gen", "sgen", "ext_grid")
 _ID = "id_q_capability_characteristic"
 
 
@@ -38,7 +39,7 @@ def has_curve(net: pandapowerNet, table: str) -> Array:
 
 
 def read_curves(net: pandapowerNet, table: str) -> dict[int, Curve]:
-    """By index of net.gen or net.sgen, in MW and Mvar."""
+    """By index of the table, in MW and Mvar."""
     units = net[table][has_curve(net, table)]
     if units.empty:
         return {}

@@ -9,6 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.areas import area_column
 from pp_facts.grid.arrays import Grid, label
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.equipment.shunts import admittance_as_set
@@ -62,7 +63,7 @@ class Outage(NamedTuple):
 
 
 def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Series | None = None) -> list[Outage]:
-    """The outages on this grid. `zones` stands in for `net.bus.zone` where that tells no areas apart."""
+    """The outages on this grid. `zones` stands in for the net's areas or zones, if it has only one."""
     if contingencies is None:
         return []
     rows: Any = contingencies.outages
@@ -134,8 +135,8 @@ def _control_owners(grid: Grid) -> list[Any]:
 def _of_preset(grid: Grid, preset: str, zones: pd.Series | None) -> list[tuple[str, int]]:
     elements = _elements_in_service(grid)
     branches = [element for element in elements if element[0] in BRANCH_TABLES]
-    if preset == "areas":
-        return _area_outages(grid, branches, zones)
+    if preset in ("areas", "zones"):
+        return _area_outages(grid, branches, _regions(grid.net, preset, zones))
     plants = {("ext_grid", index) for index in generating_ext_grids(grid.net)}
     gens = [element for element in elements if element[0] == "gen"] + [one for one in elements if one in plants]
     return {"all": elements, "n-1": branches + gens, "branches": branches, "generators": gens}[preset]
@@ -239,12 +240,20 @@ def _circuits(net: pandapowerNet, table: str, index: int) -> int:
     return max(round(net[table].parallel.at[index]), 1)
 
 
-def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series | None) -> list[Any]:
+def _regions(net: pandapowerNet, preset: str, fallback: pd.Series | None) -> pd.Series:
+    """By bus: its area or its zone."""
+    regions = net.bus[area_column(net) if preset == "areas" else "zone"]
+    if regions.nunique() > 1:
+        return regions
+    if fallback is None:
+        columns = "net.bus.area or net.bus.zone" if preset == "areas" else "net.bus.zone"
+        raise InputError(f'contingencies="{preset}" needs {preset}. Fill {columns}, or list the outages.')
+    return fallback
+
+
+def _area_outages(grid: Grid, branches: list[Any], zones: pd.Series) -> list[Any]:
     net = grid.net
     injections = grid.injections()
-    zones = net.bus.zone if net.bus.zone.nunique() > 1 else zones
-    if zones is None:
-        raise InputError('contingencies="areas" needs areas. Fill net.bus.zone, or list the outages.')
     rows = []
     machines = pd.DataFrame(
         {"size": np.where(np.isfinite(injections.high[0, :, 0]), injections.high[0, :, 0], injections.value[0, :, 0])}

@@ -144,6 +144,12 @@ def test_reactive_costs_and_dc_lines(tmp_path):
     assert net.res_bus.vm_pu[1] == pytest.approx(1.01)
 
 
+@pytest.mark.parametrize(("p_range", "sign"), [("0 40", 1), ("-40 0", -1)])
+def test_an_idle_dc_line_keeps_its_range(tmp_path, p_range, sign):
+    net = from_matpower(write(tmp_path, CASE + f"mpc.dcline = [2 5 1 0 0 0 0 1.01 1 {p_range} -5 5 -6 6 0 0];"))
+    assert (np.sign(net.dcline.p_mw[0]), net.dcline.max_p_mw[0]) == (sign, 40)
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -167,14 +173,17 @@ def test_files_as_people_keep_them(tmp_path, content):
         ("= 50;", "= 150/3;", "line 3 is code"),
         ("2 2 20 5", "2 2 20 5/2", "line 6: `5/2` in mpc.bus is not a number"),
         ("2 2 20 5", "2 2 20,5 5", "line 6: this row of mpc.bus has 14 values"),
-        ("2 2 20 5", "2 2 NaN 5", "mpc.bus, row 2: column pd"),
+        ("2 2 20 5", "2 2 NaN 5", "line 6: mpc.bus, row 2: column pd"),
         ("6 4 0", "5 4 0", "row 3, 4: the same bus number"),
         ("2 6 0.01", "2 9 0.01", "mpc.branch, row 5: its bus is not in"),
         ("0.01 0.1 0.02", "0 0 0.02", "row 1: r and x are both zero"),
-        ("4 0 0 9", "4 1 0 9", "mpc.gencost, row 4: a polynomial cost of order 3"),
+        ("4 0 0 9", "4 1 0 9", "line 28: mpc.gencost, row 4: a polynomial cost of order 3"),
         ("2 0 0 2 15 0 0 0 0 0;", "", "mpc.gencost has 4 rows"),
         ("'D'};", "'D'", "line 31 is never closed"),
-        ("mpc.gen =", "gens =", "there is no mpc.gen"),
+        ("mpc.gen =", "gens =", "line 31: there is no mpc.gen"),
+        ("1 4 2 1 0 220", "1 4 2.5 1 0 220", "line 7: mpc.bus, row 3: the area must be a whole number"),
+        ("mpc.gencost", "%{\nmpc.gencost", "comment opened on line 24 is never closed"),
+        ("mpc.gencost", "off = 0; if off\nmpc.gencost", "`if` on line 24 has no `end`"),
     ],
 )
 def test_refusals(tmp_path, old, new, message):

@@ -2,7 +2,9 @@
 
 1. `parse.py` reads the literal assignments, and `conversions.py` the changes of unit that some cases end with.
 2. `tables.py` checks the matrices and names their columns.
-3. `convert.py` builds the net, with `branches.py` and `costs.py`.
+3. `convert.py` builds the net, with `branches.py`, `curves.py` and `costs.py`.
+
+The syntax is in `formats/matlab.py`, and change tables are in `formats/change_table.py`.
 """
 
 import os
@@ -11,9 +13,11 @@ from pathlib import Path
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError
+from pp_facts.formats.matlab import last_line
 from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
 from pp_facts.networks.matpower.convert import to_net
 from pp_facts.networks.matpower.parse import parse
+from pp_facts.networks.matpower.tables import FieldError
 from pp_facts.text import read_text
 
 __all__ = ["from_matpower"]
@@ -46,7 +50,12 @@ def from_matpower(
         raise InputError(f"{path} is a binary MAT-file. Write it as text with savecase('case.m', mpc).")
     text = read_text(path, encoding)
     try:
-        net = to_net(parse(text), name=Path(path).stem, f_hz=f_hz)
+        fields = parse(text)
+        net = to_net(fields, name=Path(path).stem, f_hz=f_hz)
+    except FieldError as error:
+        # What is missing is missed at the end.
+        line = fields.lines[error.field][error.row] if error.field else last_line(text)
+        raise InputError(f"{path}: line {line}: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if emergency_rating is not None:

@@ -7,11 +7,9 @@ import pandapower as pp
 import pandas as pd
 
 from pp_facts.elements.kinds import SIDES
-from pp_facts.grid.ratings import limit_mva, most_loading, nameplate_mva
+from pp_facts.grid.ratings import UNRATED_IMPEDANCE_MVA, limit_mva, most_loading, nameplate_mva
 from pp_facts.networks.matpower.tables import MatpowerCase, refuse
 
-# An impedance's sn_mva is also its limit, so an unrated one needs a value that never binds.
-_UNRATED_MVA = 1e6
 RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 
 
@@ -117,7 +115,7 @@ def _add_trafos(net: pp.pandapowerNet, rows: pd.DataFrame) -> None:
 
 def _add_impedances(net: pp.pandapowerNet, rows: pd.DataFrame) -> None:
     """z_ft = −1/Yft and z_tf = −1/Ytf, with the shunts Yff + Yft and Ytt + Ytf."""
-    sn_mva = rows.rate_a.fillna(_UNRATED_MVA).to_numpy()
+    sn_mva = rows.rate_a.fillna(UNRATED_IMPEDANCE_MVA).to_numpy()
     z = (rows.r + 1j * rows.x).to_numpy() * sn_mva / net.sn_mva
     y_tt = 1 / z + 0.5j * rows.b.to_numpy() * net.sn_mva / sn_mva
     tap = (rows.ratio * np.exp(1j * np.radians(rows.shift_degree))).to_numpy()

@@ -9,10 +9,12 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import listed
+from pp_facts.formats.change_table_loads import NEGATIVE_LOAD
 from pp_facts.networks.matpower.branches import add_branches
 from pp_facts.networks.matpower.costs import add_costs
-from pp_facts.networks.matpower.tables import ISOLATED, PQ, REFERENCE, MatpowerCase, checked_case
+from pp_facts.networks.matpower.curves import add_curves
+from pp_facts.networks.matpower.tables import ISOLATED, PQ, REFERENCE, FieldError, MatpowerCase, checked_case
 
 # Stands for zero where a set-point also carries a direction or a power factor.
 _TRACE_MW = 1e-9
@@ -25,7 +27,9 @@ def to_net(fields: dict[str, Any], name: str, f_hz: float = 50.0) -> pp.pandapow
     _add_buses(net, case.bus)
     add_branches(net, case)
     vm_pu = _voltage_set_points(case)
-    add_costs(net, "gencost", case.gencost, _add_machines(net, case, vm_pu))
+    machines = _add_machines(net, case, vm_pu)
+    add_curves(net, case.gen, machines)
+    add_costs(net, "gencost", case.gencost, machines)
     add_costs(net, "dclinecost", case.dclinecost, _add_dclines(net, case.dcline, vm_pu))
     return net
 
@@ -35,6 +39,8 @@ def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
     net.bus["name"] = bus.name.astype(object)
     net.bus["zone"] = bus.zone.astype(int).astype(object)
     net.bus["area"] = bus.area.astype(int)
+    if (bus.index != np.arange(len(bus))).any():  # otherwise the index is the row
+        net.bus["matpower_row"] = np.arange(len(bus))
     net.bus["min_vm_pu"] = bus.vmin
     net.bus["max_vm_pu"] = bus.vmax
     if bus.va.nunique() > 1 and (bus.vm[bus.type != ISOLATED] > 0).all():  # a solution, and no flat start
@@ -45,7 +51,7 @@ def _add_buses(net: pp.pandapowerNet, bus: pd.DataFrame) -> None:
     if (rows := (p > 0) | ((p == 0) & (q != 0))).any():
         pp.create_loads(net, bus.index[rows], p[rows], q[rows], controllable=False)
     if (rows := p < 0).any():
-        pp.create_sgens(net, bus.index[rows], -p[rows], -q[rows], controllable=False)
+        pp.create_sgens(net, bus.index[rows], -p[rows], -q[rows], controllable=False, type=NEGATIVE_LOAD)
     if (rows := (gs != 0) | (bs != 0)).any():
         pp.create_shunts(net, bus.index[rows], -bs[rows], gs[rows], vn_kv=bus.kv.to_numpy()[rows])
 
@@ -67,7 +73,7 @@ def _slack_rows(case: MatpowerCase) -> pd.Index:
     """The first running unit of each reference bus, and the largest unit of an island with none."""
     gen = case.gen[case.gen.in_service & ~_is_load(case.gen)]
     if gen.empty:
-        raise InputError("mpc.gen has no generator in service, so nothing can be the slack. Add one.")
+        raise FieldError("mpc.gen has no generator in service, so nothing can be the slack. Add one.", "gen")
     closed = case.branch[case.branch.in_service]
     position = case.bus.index.get_indexer
     graph = coo_array(
@@ -125,12 +131,15 @@ def _create_machines(net: pp.pandapowerNet, et: str, rows: pd.DataFrame, bus: pd
 
 
 def _add_dclines(net: pp.pandapowerNet, dcline: pd.DataFrame, vm_pu: pd.Series) -> pd.DataFrame:
+    # pandapower would run every idle link backwards.
+    is_one_way_back = (dcline.pmin < 0) & (dcline.pmax <= 0)
+    dcline = dcline.assign(pf=dcline.pf.where(dcline.pf != 0, np.where(is_one_way_back, -_TRACE_MW, _TRACE_MW)))
     for row in dcline.itertuples():
         pp.create_dcline(
             net,
             row.fbus,
             row.tbus,
-            p_mw=row.pf or _TRACE_MW,
+            p_mw=row.pf,
             loss_percent=100 * row.loss1,
             loss_mw=row.loss0,
             vm_from_pu=vm_pu.get(row.fbus, row.vf),

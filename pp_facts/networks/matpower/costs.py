@@ -7,6 +7,7 @@ import pandapower as pp
 import pandas as pd
 
 from pp_facts.errors import InputError
+from pp_facts.networks.matpower.tables import FieldError
 
 _PIECEWISE = 1
 _POLYNOMIAL = 2
@@ -22,9 +23,10 @@ def add_costs(net: pp.pandapowerNet, matrix: str, costs: np.ndarray, owners: pd.
         return
     count = len(owners)
     if len(costs) not in (count, 2 * count) or costs.shape[1] < 4:
-        raise InputError(
+        raise FieldError(
             f"mpc.{matrix} has {len(costs)} rows of {costs.shape[1]} values. It needs {count} rows, "
-            f"or {2 * count} with reactive costs, of model, startup, shutdown, n and the parameters."
+            f"or {2 * count} with reactive costs, of model, startup, shutdown, n and the parameters.",
+            matrix,
         )
     et = owners.et.to_numpy()
     element = owners.element.to_numpy()
@@ -38,7 +40,7 @@ def add_costs(net: pp.pandapowerNet, matrix: str, costs: np.ndarray, owners: pd.
         try:
             poly[power][owner], segments = _curve(values, sign)
         except InputError as error:
-            raise InputError(f"mpc.{matrix}, row {row + 1}: {error}") from None
+            raise FieldError(f"mpc.{matrix}, row {row + 1}: {error}", matrix, row + 1) from None
         has_poly[owner] |= poly[power][owner].any() or (power == "p" and not segments)
         if segments:
             pwl.append((element[owner], et[owner], segments, power))

@@ -15,15 +15,17 @@ ISOLATED = 4
 
 # Per-unit results do not depend on the voltage level, but pandapower needs one.
 _STAND_IN_KV = 100.0
+# pandapower keeps an element's bus in 32 bits.
+_LARGEST_NUMBER = 2**32
 
 # For each matrix: the columns that it must have, and those that are zero when left off.
 _COLUMNS = {
     "bus": ("number type pd qd gs bs area vm va kv zone vmax vmin", ""),
-    "gen": ("bus pg qg qmax qmin vg mbase status pmax pmin", "pc1 pc2"),
+    "gen": ("bus pg qg qmax qmin vg mbase status pmax pmin", "pc1 pc2 qc1min qc1max qc2min qc2max"),
     "branch": ("fbus tbus r x b rate_a rate_b rate_c ratio shift_degree status", "angmin angmax"),
     "dcline": ("fbus tbus status pf pt qf qt vf vt pmin pmax qminf qmaxf qmint qmaxt loss0 loss1", ""),
 }
-_LIMITS = ("vmax", "vmin", "qm", "pm", "rate", "ang", "mbase", "pc")
+_LIMITS = ("vmax", "vmin", "qm", "pm", "rate", "ang", "mbase", "pc", "qc")
 _LABELS = {
     "bus_name": ("bus", "name"),
     "gen_name": ("gen", "name"),
@@ -34,6 +36,15 @@ _LABELS = {
 }
 # MATPOWER itself makes no use of "areas".
 _KNOWN = {"version", "baseMVA", "areas", "gencost", "dclinecost", *_COLUMNS, *_LABELS}
+
+
+class FieldError(InputError):
+    """A fault in a field of the case, so that its line can be named. `row` counts from 1, and is 0 for all of it."""
+
+    def __init__(self, message: str, field: str = "", row: int = 0) -> None:
+        super().__init__(message)
+        self.field = field
+        self.row = row
 
 
 class MatpowerCase(NamedTuple):
@@ -51,28 +62,23 @@ class MatpowerCase(NamedTuple):
 def refuse(rows: pd.Series, matrix: str, fault: str) -> None:
     """Raise if any of the flagged rows exist. Messages count rows from 1, as MATLAB does."""
     if rows.any():
-        raise InputError(f"mpc.{matrix}, row {listed(np.flatnonzero(rows) + 1)}: {fault}")
+        numbers = np.flatnonzero(rows) + 1
+        raise FieldError(f"mpc.{matrix}, row {listed(numbers)}: {fault}", matrix, numbers[0])
 
 
 def checked_case(fields: dict[str, Any]) -> MatpowerCase:
     """The parsed fields of a file as a `MatpowerCase`, or an `InputError` that names the rows at fault."""
     missing = [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]
     if missing:
-        raise InputError(f"there is no {listed(missing)}. Is this a MATPOWER case file?")
+        raise FieldError(f"there is no {listed(missing)}. Is this a MATPOWER case file, and is it whole?")
     base = _matrix(fields, "baseMVA")
     if base.size != 1 or not 0 < base.item() < np.inf:
-        raise InputError("mpc.baseMVA must be one positive number.")
+        raise FieldError("mpc.baseMVA must be one positive number.", "baseMVA")
     tables = {name: _table(fields, name) for name in _COLUMNS}
     _add_labels(fields, tables)
     _index_buses(tables)
     if unknown := [f"mpc.{name}" for name in fields if name not in _KNOWN]:
         warnings.warn(f"Not converted: {listed(unknown)}.", stacklevel=4)
-    if len(curved := np.flatnonzero((tables["gen"].pc1 - tables["gen"].pc2).abs() > 0)):
-        warnings.warn(
-            f"Not converted: the capability curve of mpc.gen, row {listed(curved + 1)}. "
-            "Only the rectangular P and Q limits hold.",
-            stacklevel=4,
-        )
     costs = {name: _matrix(fields, name) for name in ("gencost", "dclinecost")}
     return MatpowerCase(base.item(), **tables, **costs)
 
@@ -80,7 +86,7 @@ def checked_case(fields: dict[str, Any]) -> MatpowerCase:
 def _matrix(fields: dict[str, Any], name: str) -> np.ndarray:
     values = fields.get(name, np.empty((0, 0)))
     if not isinstance(values, np.ndarray):
-        raise InputError(f"mpc.{name} must hold numbers, not text.")
+        raise FieldError(f"mpc.{name} must hold numbers, not text.", name)
     return values
 
 
@@ -89,7 +95,7 @@ def _table(fields: dict[str, Any], name: str) -> pd.DataFrame:
     values = _matrix(fields, name)
     columns = needed + optional
     if len(values) and values.shape[1] < len(needed):
-        raise InputError(f"mpc.{name} has {values.shape[1]} columns and needs {len(needed)}.")
+        raise FieldError(f"mpc.{name} has {values.shape[1]} columns and needs {len(needed)}.", name)
     table = pd.DataFrame(values[:, : len(columns)], columns=columns[: values.shape[1]])
     table = table.reindex(columns=columns, fill_value=0.0)
     for column in columns:
@@ -105,13 +111,16 @@ def _add_labels(fields: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None
     for field, (name, column) in _LABELS.items():
         if field in fields:
             if not isinstance(fields[field], list) or len(fields[field]) != len(tables[name]):
-                raise InputError(f"mpc.{field} must be a cell with one entry for each row of mpc.{name}.")
+                raise FieldError(f"mpc.{field} must be a cell with one entry for each row of mpc.{name}.", field)
             tables[name][column] = fields[field]
 
 
 def _index_buses(tables: dict[str, pd.DataFrame]) -> None:
     bus = tables["bus"]
-    refuse((bus.number < 1) | (bus.number % 1 != 0), "bus", "bus numbers must be whole and start at 1.")
+    refuse(bus.number < 1, "bus", "bus numbers start at 1.")
+    for column in ("number", "area", "zone"):
+        is_odd = (bus[column] % 1 != 0) | (bus[column].abs() > _LARGEST_NUMBER)
+        refuse(is_odd, "bus", f"the {column} must be a whole number of at most {_LARGEST_NUMBER:,}.")
     refuse(bus.number.duplicated(keep=False), "bus", "the same bus number twice. Renumber one.")
     refuse(~bus.type.isin((PQ, PV, REFERENCE, ISOLATED)), "bus", "the type must be 1, 2, 3 or 4.")
     bus.index = bus.number.to_numpy(np.int64) - 1

@@ -10,6 +10,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, check_number, listed
+from pp_facts.grid.areas import area_column
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P, Q
@@ -102,15 +103,13 @@ class Transfer(Objective):
     @classmethod
     def between_zones(cls, net: pandapowerNet, source: ZonesLike, sink: ZonesLike, **options: Any) -> "Transfer":
         """The transfer between values of `net.bus.zone`, or lists of them."""
-        sides = []
-        for given in (source, sink):
-            zones = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-            if absent := [zone for zone in zones if not (net.bus.zone == zone).any()]:
-                raise InputError(
-                    f"net.bus.zone has no zone {listed(map(repr, absent))}. It has {listed(net.bus.zone.unique())}."
-                )
-            sides.append(net.bus.index[net.bus.zone.isin(zones)])
-        return cls(*sides, **options)
+        return cls(_buses_in(net, "zone", source), _buses_in(net, "zone", sink), **options)
+
+    @classmethod
+    def between_areas(cls, net: pandapowerNet, source: ZonesLike, sink: ZonesLike, **options: Any) -> "Transfer":
+        """The same for `net.bus.area`. In a net without several areas, the zones stand for them."""
+        column = area_column(net)
+        return cls(_buses_in(net, column, source), _buses_in(net, column, sink), **options)
 
     @property
     def unit(self) -> str:
@@ -325,3 +324,15 @@ def _factors(side: str, factors: Any, buses: tuple[int, ...]) -> tuple[tuple[int
         check_number(f"The factor of {side} bus {bus}", share)
     check_number(f"The sum of {side}_factors", sum(share for _, share in pairs), above=True)
     return tuple((int(bus), float(share)) for bus, share in pairs)
+
+
+def _buses_in(net: pandapowerNet, column: str, given: ZonesLike) -> pd.Index:
+    """Those with one of the given values in `net.bus.zone` or `net.bus.area`."""
+    regions = net.bus[column]
+    wanted = [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+    if absent := [region for region in wanted if not (regions == region).any()]:
+        hint = " For net.bus.area, use Transfer.between_areas." if column != area_column(net) else ""
+        raise InputError(
+            f"net.bus.{column} has no {column} {listed(map(repr, absent))}. It has {listed(regions.unique())}.{hint}"
+        )
+    return net.bus.index[regions.isin(wanted)]

@@ -41,6 +41,9 @@ SCALED = {
 # An element's own factors, and the columns that each multiplies, if not all those.
 POWER_FACTORS = {"scale": (), "p_scale": ("p_mw",), "q_scale": ("q_mvar",)}
 FACTORS = ("load_scale", "wind_scale", "sgen_scale", "gen_scale", "growth_scale", "rating_scale")
+_LOAD_FACTORS = ("load_scale", "load_p_scale", "load_q_scale")
+# What may take the place of a table in a header, and the factors on all its members.
+GROUPS = {"area": _LOAD_FACTORS, "zone": _LOAD_FACTORS, "fuel": ("scale", "cost_scale")}
 TIMES = ("month", "day", "date", "time", "timestamp", "datetime", "hour", "period")
 WEIGHTS = ("weight", "hours")
 _PLAIN = ("name", *TIMES, *WEIGHTS, "year", *FACTORS)
@@ -65,15 +68,20 @@ def is_branch(table: str) -> bool:
     return table in ("line", *_RATED_BY_POWER)
 
 
+def is_group_factor(header: str) -> bool:
+    """Whether the column is a factor on many elements."""
+    return header in FACTORS or target(header).table in GROUPS
+
+
 def is_factor(header: str) -> bool:
     """Whether the column multiplies values of the net, as opposed to replacing them."""
-    return header in FACTORS or target(header).column in (*POWER_FACTORS, "cost_scale")
+    return is_group_factor(header) or target(header).column in (*POWER_FACTORS, "cost_scale")
 
 
 def is_known(header: object) -> bool:
     """Whether a cell looks like a header. It may still name a column that cannot be changed."""
     parts = target(str(header))
-    return _word(str(header)) in _PLAIN or (parts.table in SETTABLE and bool(parts.element))
+    return _word(str(header)) in _PLAIN or (parts.table in (*SETTABLE, *GROUPS) and bool(parts.element))
 
 
 def canonical(header: object) -> str:
@@ -87,8 +95,13 @@ def canonical(header: object) -> str:
         raise InputError(
             f"Scenario column '{text}' is not known. "
             + (f"Did you mean '{close[0]}'? " if close else "")
-            + f"Remove it, or use one of {', '.join(_PLAIN)} or <table>.<index or name>.<column>."
+            + f"Remove it, or use one of {', '.join(_PLAIN)}, <table>.<index or name>.<column>, "
+            "area.<name>.load_scale, zone.<name>.load_scale or fuel.<name>.scale."
         )
+    if table in GROUPS:
+        if column not in GROUPS[table]:
+            raise InputError(f"Scenario column '{text}': after the {table}'s name comes {' or '.join(GROUPS[table])}.")
+        return f"{table}.{element}.{column}"
     if table not in SETTABLE:
         raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
     factors = [factor for factor, columns in POWER_FACTORS.items() if set(columns) <= set(SETTABLE[table])]

@@ -6,7 +6,8 @@ from scipy.cluster.vq import vq
 
 from pp_facts.errors import InputError
 from pp_facts.studies.scenarios.columns import target
-from pp_facts.studies.scenarios.resolve import flagged, is_wind, resolve
+from pp_facts.studies.scenarios.groups import is_wind
+from pp_facts.studies.scenarios.resolve import flagged, is_dispatched, resolve
 from pp_facts.studies.scenarios.table import Table
 
 
@@ -42,32 +43,35 @@ def _totals_mw(year: Table, net: pandapowerNet) -> tuple[np.ndarray, np.ndarray]
     def total(table: str, rows: np.ndarray) -> np.ndarray:
         most = values.peek(table, "max_p_mw")
         fixed = values.peek(table, "p_mw") * values.peek(table, "scaling")
-        power = np.where(flagged(net[table], "controllable") & np.isfinite(most), most, fixed)
-        return power[:, rows & flagged(net[table], "in_service")].sum(axis=1)
+        power = np.where(is_dispatched(net, table) & np.isfinite(most), most, fixed)
+        return np.nansum(power[:, rows & flagged(net[table], "in_service")], axis=1)
 
-    weather = is_wind(net) | ~flagged(net.sgen, "controllable")
+    weather = is_wind(net, "sgen") | ~flagged(net.sgen, "controllable")
     if "contract" in net.sgen:
         weather &= net.sgen.contract.isna().to_numpy()
-    return total("load", np.ones(len(net.load), bool)), total("sgen", weather)
+    machines = sum(total(table, is_wind(net, table)) for table in ("gen", "ext_grid"))
+    return total("load", np.ones(len(net.load), bool)), total("sgen", weather) + machines
 
 
 def _relative_totals(year: Table) -> tuple[np.ndarray, np.ndarray]:
     """Load and wind from the table alone, each relative to its own peak."""
 
-    def total(table: str, factors: tuple[str, ...]) -> np.ndarray:
+    def total(table: str, factors: tuple[str, ...], *regions: tuple[str, tuple[str, ...]]) -> np.ndarray:
         level = np.ones(len(year.names))
         for factor in (*factors, "growth_scale"):
             level = level * year.columns.get(factor, 1.0)
-        for group in (("p_mw", "max_p_mw"), ("scale", "scaling")):
+        for owner, group in [(table, ("p_mw", "max_p_mw")), (table, ("scale", "scaling")), *regions]:
             parts = [
                 series
                 for header, series in year.columns.items()
-                if target(header).table == table and target(header).column in group
+                if target(header).table == owner and target(header).column in group
             ]
             level = level * (np.sum(parts, axis=0) if parts else 1.0)
         return level / (np.abs(level).max() or 1.0)
 
-    return total("load", ("load_scale",)), total("sgen", ("wind_scale", "sgen_scale"))
+    regions = [(region, ("load_scale", "load_p_scale")) for region in ("area", "zone")]
+    winds = [header for header in year.columns if header.casefold() == "fuel.wind.scale"]
+    return total("load", ("load_scale",), *regions), total("sgen", ("wind_scale", "sgen_scale", *winds))
 
 
 def _peaks(load: np.ndarray, wind: np.ndarray) -> list[int]:

@@ -12,8 +12,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.demand import DEMAND_TABLES
-from pp_facts.grid.ratings import most_loading
+from pp_facts.grid.ratings import flags, most_loading
 from pp_facts.studies.scenarios.columns import (
     BID_COLUMNS,
     FACTORS,
@@ -25,19 +24,11 @@ from pp_facts.studies.scenarios.columns import (
     SCALED,
     Target,
     is_branch,
+    is_group_factor,
     target,
 )
+from pp_facts.studies.scenarios.groups import contracts, is_wind, members_of
 from pp_facts.studies.scenarios.table import Table
-
-_WIND_TYPES = ("wp", "wt", "wind")
-_NO_MATCH = {
-    "load_scale": "the net has no load",
-    "growth_scale": "the net has no load and no wind",
-    "wind_scale": "no sgen has the type WP, WT or wind (see create_wind)",
-    "sgen_scale": "the net has no sgen outside contracts",
-    "gen_scale": "net.gen is empty",
-    "rating_scale": "net.line is empty",
-}
 
 
 class Values(dict[tuple[str, str], np.ndarray]):
@@ -82,7 +73,9 @@ class Resolver:
         self._net = net
         self._as_set: dict[tuple[str, str], np.ndarray] = {}
         self._cells = _located(states, net)
-        self._matches = {factor: _matches(net, factor) for factor in FACTORS if factor in states.columns}
+        # The order of a product decides its last digit, and must not depend on that of the columns.
+        in_order = sorted(filter(is_group_factor, states.columns), key=_rank)
+        self._members = {header: members_of(net, header) for header in in_order}
 
     def __len__(self) -> int:
         return len(self._states.names)
@@ -107,9 +100,10 @@ class Resolver:
         for (table, column), (rows, matrix) in given.items():
             if column in POWER_FACTORS:
                 values.scale(table, POWER_FACTORS[column] or SCALED[table], rows, matrix)
-        for factor, matches in self._matches.items():
-            for table in matches.keys() & tables:
-                values.scale(table, SCALED[table], matches[table], self._states.columns[factor][states, None])
+        for header, members in self._members.items():
+            for table, columns, rows in members:
+                if table in tables:
+                    values.scale(table, columns, rows, self._states.columns[header][states, None])
 
         names = [self._states.names[state] for state in states.tolist()]
         _check_limits(values, names)
@@ -151,13 +145,17 @@ def flagged(frame: pd.DataFrame, column: str) -> np.ndarray:
     return frame[column].isin([True]).to_numpy(bool) if column in frame else np.zeros(len(frame), bool)
 
 
-def is_wind(net: pandapowerNet) -> np.ndarray:
-    """Which rows of net.sgen are wind farms."""
-    return net.sgen["type"].astype(str).str.strip().str.lower().isin(_WIND_TYPES).to_numpy(bool)
+def is_dispatched(net: pandapowerNet, table: str) -> np.ndarray:
+    """Which rows have their P chosen by the OPF."""
+    return flags(net[table], "controllable", table == "gen") | (table == "ext_grid")
 
 
 def resolve(states: Table, net: pandapowerNet) -> Values:
     return Resolver(states, net).values(np.arange(len(states.names)))
+
+
+def _rank(header: str) -> tuple[int, str]:
+    return (FACTORS.index(header) if header in FACTORS else len(FACTORS), header)
 
 
 def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]:
@@ -165,7 +163,7 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]
     headers: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     names = cache(lambda table: _rows_by_name(net[table]))
     for header in states.columns:
-        if header in FACTORS:
+        if is_group_factor(header):
             continue
         parts = target(header)
         row = _position(net[parts.table], parts, header, names)
@@ -225,11 +223,13 @@ def _follow_set_points(values: Values, given: dict[tuple[str, str], np.ndarray])
         if which.any():
             values[table, column][:, which] = matrix[:, which]
 
-    if ("sgen", "p_mw") in given:
-        dispatched_wind = is_given("sgen", "p_mw") & is_wind(net) & flagged(net.sgen, "controllable")
-        least, most = (values.as_set("sgen", column) for column in P_LIMITS)
-        follow("sgen", "max_p_mw", dispatched_wind, values["sgen", "p_mw"])
-        follow("sgen", "min_p_mw", dispatched_wind & (least == most) & (most != 0), values["sgen", "p_mw"])  # must-take
+    for table in ("sgen", "gen"):
+        if (table, "p_mw") in given:
+            dispatched_wind = is_given(table, "p_mw") & is_wind(net, table) & is_dispatched(net, table)
+            least, most = (values.as_set(table, column) for column in P_LIMITS)
+            must_take = dispatched_wind & (least == most) & (most != 0)
+            follow(table, "max_p_mw", dispatched_wind, values[table, "p_mw"])
+            follow(table, "min_p_mw", must_take, values[table, "p_mw"])
     if not any(("load", column) in given for column in POWERS):
         return
 
@@ -251,30 +251,6 @@ def _follow_set_points(values: Values, given: dict[tuple[str, str], np.ndarray])
         ends = np.where(ratio >= 0, [ratio * low, ratio * high], [ratio * high, ratio * low])
         for column, limits in zip(Q_LIMITS, ends, strict=True):
             follow("load", column, tied, limits)
-
-
-def _contracts(frame: pd.DataFrame) -> np.ndarray:
-    """The name of each row's contract, empty for none."""
-    if "contract" not in frame:
-        return np.full(len(frame), "")
-    return np.array(["" if pd.isna(name) else str(name) for name in frame["contract"]], dtype=str)
-
-
-def _matches(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
-    """The rows that a factor multiplies. A contract's sellers follow its buyers and nothing else."""
-    demand = {table: np.ones(len(net[table]), bool) for table in DEMAND_TABLES}
-    sellers = _contracts(net.sgen) != ""
-    groups = {
-        "load_scale": {**demand, "sgen": sellers},
-        "growth_scale": {**demand, "sgen": sellers | is_wind(net)},
-        "wind_scale": {"sgen": is_wind(net) & ~sellers},
-        "sgen_scale": {"sgen": ~sellers},
-        "rating_scale": {"line": np.ones(len(net.line), bool)},
-        "gen_scale": {"gen": np.ones(len(net.gen), bool)},
-    }[factor]
-    if not any(rows.any() for rows in groups.values()):
-        raise InputError(f"Scenario column '{factor}' matches nothing: {_NO_MATCH[factor]}. Remove it.")
-    return groups
 
 
 def _check_limits(values: Values, names: list[str]) -> None:
@@ -312,12 +288,12 @@ def _check_ratings(values: Values, names: list[str], given: dict[tuple[str, str]
 
 
 def _check_contracts(values: Values, names: list[str]) -> None:
-    members = {table: _contracts(values.net[table]) for table in ("sgen", "load")}
-    contracts = sorted(set(members["sgen"]) - {""})
-    if not contracts:
+    members = {table: contracts(values.net[table]) for table in ("sgen", "load")}
+    sold_under = sorted(set(members["sgen"]) - {""})
+    if not sold_under:
         return
     power = {table: values.peek(table, "p_mw") * values.peek(table, "scaling") for table in members}
-    for contract in contracts:
+    for contract in sold_under:
         sold, bought = (power[table][:, members[table] == contract].sum(axis=1) for table in members)
         if (off := ~np.isclose(sold, bought, rtol=1e-6)).any():
             raise InputError(

@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, counted, listed
+from pp_facts.formats.change_table_loads import matpower_loads
 from pp_facts.studies.scenarios.columns import canonical, is_factor
 from pp_facts.studies.scenarios.files import read_cells
 from pp_facts.studies.scenarios.profiles import controller_table, simbench_table
@@ -37,6 +39,8 @@ class Scenarios:
     - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: the steps of `time`, or equal.
     - `year`: consecutive whole numbers.
     - `load_scale`, `wind_scale`, `sgen_scale`, `gen_scale`, `growth_scale`: factors on the net's values.
+    - `area.<name>.load_scale`, `zone.<name>.load_scale`, `fuel.<name>.scale` and `fuel.<name>.cost_scale`: the same
+      for the loads of one region, or the units of one fuel.
     - `<table>.<index or name>.<column>`, such as `load.3.p_mw` or `gen.G2.cp1_eur_per_mw`: a value
       in the column's own unit. `scale` and `cost_scale` are factors on one element's power and cost.
 
@@ -72,19 +76,29 @@ class Scenarios:
         cls,
         path: str | os.PathLike[str],
         *,
+        net: pandapowerNet | None = None,
         sheet: str | int | None = None,
         sep: str | None = None,
         decimal: str | None = None,
         dayfirst: bool | None = None,
         encoding: str | None = None,
     ) -> Scenarios:
-        """Read the table from a CSV file or an .xlsx workbook.
+        """Read the table from a CSV file or an .xlsx workbook, or the loads of a MATPOWER change table (`.m`).
 
+        A change table needs the `net` of its case. Any other table is checked against the `net`, if you give it.
         The options are detected. Where the file leaves one open, the error names the option to pass.
         """
+        if net is not None:
+            check_is_net(net)
         try:
+            if Path(path).suffix.lower() == ".m":
+                options = {"sheet": sheet, "sep": sep, "decimal": decimal, "dayfirst": dayfirst}
+                return cls._of(_change_table(path, net, encoding, options))
             cells, usual = read_cells(path, sheet, sep, encoding)
-            return cls._of(checked_table(cells, decimal, dayfirst, usual))
+            table = checked_table(cells, decimal, dayfirst, usual)
+            if net is not None:
+                Resolver(table, net)
+            return cls._of(table)
         except InputError as error:
             raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
 
@@ -287,6 +301,16 @@ class Scenarios:
         title += f", reduced from {len(self.full)}" if self.full else ""
         frame = self.to_frame().drop(columns=[] if self._table.years.any() else "year")
         return f"{title}\n{frame.to_string(max_rows=12, max_cols=8, float_format='{:.5g}'.format)}"
+
+
+def _change_table(
+    path: str | os.PathLike[str], net: pandapowerNet | None, encoding: str | None, options: Mapping[str, object]
+) -> Table:
+    if idle := [name for name, value in options.items() if value is not None]:
+        raise InputError(f"{listed(idle)} does not apply to a MATPOWER change table. Leave it out.")
+    if net is None:
+        raise InputError("a MATPOWER change table needs the net of its case. Use Scenarios.read(path, net=net).")
+    return checked_table(matpower_loads(path, net, encoding), is_export=False)
 
 
 def _each_once(columns: dict[str, np.ndarray], change: Callable[[np.ndarray], np.ndarray]) -> dict[str, np.ndarray]:

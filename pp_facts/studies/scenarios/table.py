@@ -10,7 +10,7 @@ import pandas as pd
 
 from pp_facts.errors import InputError, listed
 from pp_facts.studies.scenarios.cells import is_blank, to_numbers
-from pp_facts.studies.scenarios.columns import FACTORS, TIMES, WEIGHTS, canonical, is_factor, is_known, target
+from pp_facts.studies.scenarios.columns import TIMES, WEIGHTS, canonical, is_factor, is_group_factor, is_known, target
 from pp_facts.studies.scenarios.durations import durations, warn_of_slivers
 from pp_facts.studies.scenarios.extra_rows import check_for_totals, without_unit_row
 from pp_facts.studies.scenarios.times import Times, joined, read_times
@@ -62,7 +62,7 @@ def checked_table(
 
 def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: list[str]) -> None:
     for name, values in columns.items():
-        if name in FACTORS and np.median(values) > 20:
+        if is_group_factor(name) and np.median(values) > 20:
             warnings.warn(
                 f"Scenario column '{name}' multiplies the net's values by about {np.median(values):.3g}. If it holds "
                 "percentages, divide it by 100; if it holds MW, by the net's own MW.",
