@@ -35,8 +35,8 @@ def _sized(nominal: str) -> dict[str, Default]:
     return _zeros(f"{nominal} {nominal}_min {nominal}_opt") | {f"{nominal}_extendable": False} | _LIFE
 
 
-_BRANCH = _ENDS | _sized("s_nom") | _zeros("r x g b") | {"type": "", "s_max_pu": 1.0, "num_parallel": 1.0}
-_BRANCH |= {"v_ang_max": inf}
+_BRANCH: dict[str, Default] = {"type": "", "s_max_pu": 1.0, "num_parallel": 1.0, "v_ang_max": inf}
+_BRANCH |= _ENDS | _sized("s_nom") | _zeros("r x g b")
 _UNIT = _DISPATCH | _sized("p_nom")
 
 CONVERTED: dict[str, dict[str, Default]] = {

@@ -82,7 +82,7 @@ def as_numbers(name: str, cells: pd.DataFrame) -> pd.DataFrame:
     """True is 1, and an empty cell is NaN."""
     text = cells.to_numpy()
     try:
-        numbers = np.where(text == "", "nan", text).astype(float)
+        numbers = np.select([text == "", text == "True", text == "False"], [np.nan, 1.0, 0.0], text).astype(float)
     except ValueError:
         return _typed_numbers(name, cells)
     return pd.DataFrame(numbers, cells.index, cells.columns)
@@ -91,7 +91,7 @@ def as_numbers(name: str, cells: pd.DataFrame) -> pd.DataFrame:
 def _typed_numbers(name: str, cells: pd.DataFrame) -> pd.DataFrame:
     """Numbers as a spreadsheet writes them, by the rules for scenario files."""
     words = cells.map(str.lower)
-    is_word = words.isin(_WORDS)
+    is_word = words.isin(list(_WORDS))
     shares = [column for column in cells if re.search(r"_pu\b|efficiency", f"{name} {column}")]
     try:
         numbers = pd.DataFrame(to_numbers(cells.mask(is_word, "0"), shares, None, "."), cells.index)
