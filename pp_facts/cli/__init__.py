@@ -1,7 +1,7 @@
 """The command line: `pp-facts allocate NET` and `pp-facts check NET`.
 
-It adds nothing to the library. `options.py` declares the options, `arguments.py` turns them into a net and keywords,
-`main` makes the call, and `console.py` prints its answer or its error.
+It adds nothing to the library. `options.py` declares the options, `nets.py` reads the net, `arguments.py` makes the
+keywords, `main` makes the call, and `console.py` prints its answer or its error.
 """
 
 import argparse
@@ -15,11 +15,10 @@ from pp_facts.cli.arguments import (
     OUTPUTS,
     allocate_arguments,
     check_outputs,
-    named_net,
-    with_own_year,
     write_emergency_rating,
 )
 from pp_facts.cli.console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
+from pp_facts.cli.nets import named_net, sort_files, with_own_defaults
 from pp_facts.cli.options import parser
 from pp_facts.elements.interfaces import create_interface
 from pp_facts.errors import InputError
@@ -55,20 +54,22 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _check(options: argparse.Namespace) -> int:
-    findings = check(named_net(options), options.flow_limit or "current")
+    findings = check(named_net(options).net, options.flow_limit or "current")
     lines = [str(Finding(*row)) for row in findings.itertuples(index=False)]
     show("\n".join(lines) or "No findings.")
     return BAD_INPUT if (findings.severity == ERROR).any() else 0
 
 
 def _allocate(options: argparse.Namespace) -> int:
+    sort_files(options)
     check_outputs(options)
-    arguments = allocate_arguments(options)
-    net = named_net(options)
+    named = named_net(options)
+    net = named.net
+    arguments = allocate_arguments(options, net)
     write_emergency_rating(net, options.emergency_rating)
     for interface in options.interface or ():
         create_interface(net, **interface)
-    plan = allocate(net, **with_own_year(options, net, arguments))
+    plan = allocate(net, **with_own_defaults(options, named, arguments))
     try:
         show(str(plan))
     finally:  # A closed pipe must not cost the files.

@@ -1,10 +1,9 @@
-"""Turns the command line's options into a net and the arguments of `allocate`."""
+"""Turns the command line's options into the arguments of `allocate`."""
 
 import argparse
 import io
 import math
 import os
-import re
 from dataclasses import replace
 from importlib.util import find_spec
 from itertools import combinations
@@ -13,29 +12,23 @@ from typing import Any
 import pandas as pd
 from pandapower import pandapowerNet
 
-from pp_facts.cli.options import user_path
+from pp_facts.cli.options import is_monitor_file, is_outage_file, user_path
 from pp_facts.elements.kinds import Kind, kind_named
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.ratings import RATED_TABLES, most_loading
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
 from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
-from pp_facts.networks.net_files import read_net
-from pp_facts.networks.studies import rts_gmlc_study
 from pp_facts.operation.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
-from pp_facts.operation.emergency import UNSECURABLE, Monitor
+from pp_facts.operation.emergency import UNSECURABLE, Monitor, as_monitor
 from pp_facts.search import Auto
-from pp_facts.studies.definition import USUAL_VIOLATION_PRICE
 from pp_facts.studies.objectives import Hosting, Transfer
-from pp_facts.studies.objectives.redispatch import Redispatch
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.text import read_text
 
 # The options that write a file, and the plan's method that does so.
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
-_SIMBENCH_CODE = re.compile(r"1-\w+-[\w.-]+-(no_)?sw")
 _PASSED_ON = (
     *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls", "commitment"),
     *("seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
@@ -46,56 +39,14 @@ def _given(options: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any
     return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
-def named_net(options: argparse.Namespace) -> pandapowerNet:
-    first, *others = options.net
-    if first in CASES and not others:
-        return CASES[first]()
-    paths = [user_path(name) for name in options.net]
-    if _SIMBENCH_CODE.fullmatch(first) and not others and not paths[0].exists():
-        return _simbench_net(first)
-    if not others and not paths[0].suffix and not paths[0].exists():
-        raise InputError(f"{first} is neither a file nor a bundled case. The cases are {listed(CASES, 20)}.")
-    return read_net(paths, options.encoding)
-
-
-def _simbench_net(code: str) -> pandapowerNet:
-    if not find_spec("simbench"):
-        raise InputError(f'{code} needs SimBench. Install it with: pip install "pp_facts[simbench]"')
-    import simbench
-
-    if code not in simbench.collect_all_simbench_codes():
-        raise InputError(f"SimBench has no net {code}. Its codes are like 1-EHV-mixed--0-no_sw.")
-    return simbench.get_simbench_net(code)
-
-
-def with_own_year(options: argparse.Namespace, net: pandapowerNet, arguments: dict[str, Any]) -> dict[str, Any]:
-    """RTS-GMLC and SimBench's nets run their year, unless the options say otherwise."""
-    if options.snapshot and options.scenarios:
-        raise InputError("--snapshot and --scenarios contradict each other. Keep one.")
-    wants_the_year = not (options.snapshot or options.scenarios)
-    if options.net == ["rts_gmlc"]:
-        study = rts_gmlc_study(net)
-        if options.security and not options.contingencies:
-            outages = study["contingencies"].outages
-            arguments = arguments | {"contingencies": replace(arguments["contingencies"], outages=outages)}
-        return {"commitment": RELAXED} | arguments | {"scenarios": study["scenarios"]} if wants_the_year else arguments
-    if wants_the_year and _SIMBENCH_CODE.fullmatch(options.net[0]):
-        arguments = arguments | {"scenarios": Scenarios.from_simbench(net)}
-        if (
-            arguments["objective"] == "cost" and not options.objective
-        ):  # they have no costs, and hours that no dispatch mends
-            return {"violation_price": USUAL_VIOLATION_PRICE} | arguments | {"objective": Redispatch.name}
-    return arguments
-
-
-def allocate_arguments(options: argparse.Namespace) -> dict[str, Any]:
+def allocate_arguments(options: argparse.Namespace, net: pandapowerNet) -> dict[str, Any]:
     """All but the net."""
     return {
         "objective": _objective(options),
         "devices": _devices(options),
         "economics": _economics(options),
-        "scenarios": _scenarios(options),
-        "contingencies": _contingencies(options),
+        "scenarios": _scenarios(options, net),
+        "contingencies": _contingencies(options, net),
         "method": _method(options),
         **_given(options, _PASSED_ON),
     }
@@ -109,25 +60,36 @@ def _method(options: argparse.Namespace) -> str | Auto:
     return Auto(gap=options.gap)
 
 
-def _contingencies(options: argparse.Namespace) -> Contingencies | None:
+def _contingencies(options: argparse.Namespace, net: pandapowerNet) -> Contingencies | None:
     if options.contingencies is None and options.security is None:
-        of_outages = ("no_reaction", "emergency_rating", "monitor", "monitor_kv", "waive")
+        of_outages = ("no_reaction", "emergency_rating", "monitor", "monitor_kv", "subsystems", "waive")
         if given := [f"--{name.replace('_', '-')}" for name in of_outages if _is_set(getattr(options, name))]:
             raise InputError(f"{listed(given)}: these describe outages. Add --contingencies or --security.")
         return None
     if options.no_reaction and options.security != PREVENTIVE:
         raise InputError("--no-reaction needs --security preventive: a corrective study moves everything.")
-    security = options.security or CORRECTIVE
-    monitor = options.monitor or "all"
+    if options.subsystems and not (is_outage_file(options.contingencies) or is_monitor_file(options.monitor)):
+        raise InputError(
+            f"{options.subsystems} defines subsystems for a .con or a .mon file. Name one, or leave it out."
+        )
+    outages = options.contingencies or "n-1"
+    if is_outage_file(outages):
+        subsystems = None if outages.lower().endswith(".m") else options.subsystems
+        outages = Contingencies.read(outages, net, subsystems=subsystems, encoding=options.encoding).outages
     return Contingencies(
-        options.contingencies or "n-1",
-        security=security,
+        outages,
+        security=options.security or CORRECTIVE,
         devices_react=not options.no_reaction,
-        monitor=monitor
-        if options.monitor_kv is None
-        else Monitor(voltages=monitor == "all", min_kv=options.monitor_kv),
+        monitor=_monitor(options, net),
         waive=options.waive if options.waive in (None, UNSECURABLE) else _waivers(options.waive, options.encoding),
     )
+
+
+def _monitor(options: argparse.Namespace, net: pandapowerNet) -> str | Monitor:
+    monitor = options.monitor or "all"
+    if is_monitor_file(monitor):
+        monitor = Monitor.read(monitor, net, options.subsystems, encoding=options.encoding)
+    return monitor if options.monitor_kv is None else replace(as_monitor(monitor), min_kv=options.monitor_kv)
 
 
 def _is_set(value: object) -> bool:
@@ -144,8 +106,8 @@ def _waivers(path: str, encoding: str | None) -> pd.DataFrame:
 def write_emergency_rating(net: pandapowerNet, rating: str | float | None) -> None:
     """A percentage is of each branch's normal limit."""
     if isinstance(rating, str):
-        if RATINGS[rating] not in net.line:
-            raise InputError(f"--emergency-rating {rating} needs a MATPOWER file. Give a percentage instead.")
+        if not any(RATINGS[rating] in net[table] for table in RATED_TABLES):
+            raise InputError(f"--emergency-rating {rating} needs a MATPOWER or PSS/E file. Give a percentage instead.")
         use_as_emergency_rating(net, rating)
     elif rating is not None:
         for table in RATED_TABLES:
@@ -223,7 +185,7 @@ def _economics(options: argparse.Namespace) -> Economics | None:
     return Economics.recent(**given) if options.prices == "recent" else Economics(**given)
 
 
-def _scenarios(options: argparse.Namespace) -> Scenarios | None:
+def _scenarios(options: argparse.Namespace, net: pandapowerNet) -> Scenarios | None:
     reading = _given(options, ("sheet", "sep", "decimal", "dayfirst"))
     if options.scenarios is None:
         if reading:
@@ -231,13 +193,15 @@ def _scenarios(options: argparse.Namespace) -> Scenarios | None:
         return None
     if reading.get("sep") == r"\t":  # a shell makes a real tab hard to type
         reading["sep"] = "\t"
-    return Scenarios.read(options.scenarios, encoding=options.encoding, **reading)
+    return Scenarios.read(options.scenarios, net=net, encoding=options.encoding, **reading)
 
 
 def check_outputs(options: argparse.Namespace) -> None:
     """Fail now rather than after an hour's search."""
     written = {f"--{name}": path for name in (*OUTPUTS, "checkpoint") if (path := getattr(options, name))}
     read = [("NET", name) for name in options.net if name not in CASES] + [("--scenarios", options.scenarios)]
+    read += [("--contingencies", options.contingencies)] * is_outage_file(options.contingencies)
+    read += [("--monitor", options.monitor)] * is_monitor_file(options.monitor) + [("--subsystems", options.subsystems)]
     read += [("--waive", options.waive)] * (options.waive != UNSECURABLE)
     files = [(name, user_path(path)) for name, path in read if path] + list(written.items())
     for (first, one), (second, other) in combinations(files, 2):

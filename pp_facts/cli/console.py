@@ -11,6 +11,8 @@ INTERRUPTED = 130
 _AS_OPTIONS = {
     r"decimal='\.' or decimal=',' in Scenarios\.read": "--decimal . or --decimal ,",
     r"dayfirst=True or dayfirst=False in Scenarios\.read": "--dayfirst or --monthfirst",
+    r"as subsystems=": "as --subsystems",
+    r"Pass length_unit": "Pass --length-unit",
     r"with sheet=": "with --sheet",
     r"encoding='(\w+)'": r"--encoding \1",
     r"pass the file's encoding": "pass --encoding",

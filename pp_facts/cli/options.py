@@ -13,6 +13,7 @@ from pp_facts.grid.commitment import AS_SET, RELAXED
 from pp_facts.grid.equipment.names import ALL_CONTROLS
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
+from pp_facts.networks.psse.read import KM_PER_UNIT
 from pp_facts.operation.contingencies import CORRECTIVE, PRESETS, PREVENTIVE
 from pp_facts.search import METHODS
 from pp_facts.studies.objectives import OBJECTIVES
@@ -53,10 +54,14 @@ def parser() -> argparse.ArgumentParser:
 
 def _add_net_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    files = "pandapower .json or .xlsx, MATPOWER .m, UCTE .uct, CGMES .zip or .xml files or their folder"
+    files = (
+        "pandapower .json or .xlsx, PSS/E .raw or .rawx, MATPOWER .m, PyPSA .nc or its CSV folder, UCTE .uct, "
+        "CGMES .zip or .xml files or their folder"
+    )
     add("net", nargs="+", metavar="NET", help=f"{files}, a SimBench code, or one of {', '.join(CASES)}")
     add("--flow-limit", choices=["current", "apparent"], help="what a branch's rating limits (default: current)")
     add("--encoding", metavar="NAME", help="of input files that are not Unicode, such as cp1250")
+    add("--length-unit", choices=list(KM_PER_UNIT), help="of the lines in a PSS/E file (default: each has 1 km)")
     add("--traceback", action="store_true", help="show where an error arose")
 
 
@@ -68,11 +73,13 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--source", type=_indices, metavar="BUSES", help="a transfer's source, as bus indices: 0,1")
     add("--sink", type=_indices, metavar="BUSES", help="a transfer's sink")
     add("--max-vcpi", type=_limit_or_none, metavar="X", help="a transfer's limit at load buses, or none (default: 1)")
-    add("--contingencies", type=_outages, metavar="OUTAGES", help=f"{', '.join(PRESETS)}, or a list: line:3,gen:0")
+    outages = f"{', '.join(PRESETS)}, a PSS/E .con file, a MATPOWER change table, or a list: line:3,gen:0"
+    add("--contingencies", type=_outages, metavar="OUTAGES", help=outages)
     add("--security", choices=[CORRECTIVE, PREVENTIVE], help="against those outages (default: corrective)")
     add("--no-reaction", action="store_true", help="with preventive security, devices keep their setting")
     add("--emergency-rating", type=_rating, metavar="X", help="after an outage: rateB, rateC, or a percentage: 130")
-    add("--monitor", choices=["all", "flows"], help="the limits that count after an outage (default: all)")
+    add("--monitor", type=_monitor, metavar="LIMITS", help="that count after an outage: all (default), flows, FILE.mon")
+    add("--subsystems", metavar="FILE.sub", help="for the .con and .mon files (default: that of the same name)")
     add("--monitor-kv", type=float, metavar="KV", help="only those at this rated voltage or above")
     add("--waive", metavar="FILE.csv", help="limits to raise after an outage: a table of waivers, or unsecurable")
     add(
@@ -94,7 +101,7 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--shedding-price", type=float, metavar="MONEY", help="per MWh, at which normal states may shed load")
 
     add = command.add_argument_group("scenarios").add_argument
-    add("--scenarios", metavar="FILE", help="operating states, as CSV or .xlsx (default: the net's own year, if any)")
+    add("--scenarios", metavar="FILE", help="states, as CSV, .xlsx or MATPOWER's .m (default: the net's own, if any)")
     add("--snapshot", action="store_true", help="study the net as it stands, though it has a year")
     add("--sheet", metavar="NAME", help="the sheet that holds them")
     add("--sep", metavar="SIGN", help="the separator of a CSV file")
@@ -155,10 +162,27 @@ def _elements(text: str) -> list[tuple[str, int]]:
     return [(table, int(index)) for table, index in pairs]
 
 
+def is_outage_file(value: object) -> bool:
+    return isinstance(value, str) and value.lower().endswith((".con", ".m"))
+
+
+def is_monitor_file(value: object) -> bool:
+    return isinstance(value, str) and value.lower().endswith(".mon")
+
+
 def _outages(text: str) -> str | list[tuple[str, int]]:
-    if text not in PRESETS and ":" not in text:
-        raise argparse.ArgumentTypeError(f"expected {', '.join(PRESETS)} or a list such as line:3,gen:0, not {text!r}")
-    return text if text in PRESETS else _elements(text)
+    if text in PRESETS or is_outage_file(text):
+        return text
+    if ":" not in text:
+        expected = f"{', '.join(PRESETS)}, a .con or .m file, or a list such as line:3,gen:0"
+        raise argparse.ArgumentTypeError(f"expected {expected}, not {text!r}")
+    return _elements(text)
+
+
+def _monitor(text: str) -> str:
+    if text not in ("all", "flows") and not is_monitor_file(text):
+        raise argparse.ArgumentTypeError(f"expected all, flows or a .mon file, not {text!r}")
+    return text
 
 
 def _interface(text: str) -> dict[str, Any]:

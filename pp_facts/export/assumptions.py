@@ -101,7 +101,7 @@ def _outages(outages: dict[str, Any]) -> str:
     outages = dict(outages)
     monitor, waivers = outages.pop("monitor", None), outages.pop("waive", ())
     if monitor:
-        limits = monitor if isinstance(monitor, str) else qualified("some limits", "; ".join(_settings(monitor)))
+        limits = monitor if isinstance(monitor, str) else qualified("some limits", "; ".join(_monitored(monitor)))
         which += f", monitoring {limits}"
     if waivers:
         which += f", with {counted(len(waivers), 'waiver')}"
@@ -109,6 +109,12 @@ def _outages(outages: dict[str, Any]) -> str:
         devices = "take a new setting" if outages.get("devices_react", True) else "keep their setting"
         return f"{which}; one dispatch survives each, and devices {devices}"
     return "; ".join([which, *_settings({name: outages[name] for name in outages if name not in _STATED_APART})])
+
+
+def _monitored(monitor: dict[str, Any]) -> Iterator[str]:
+    """A file lists hundreds of elements, so those are only counted."""
+    lists = {name: len(value) for name, value in monitor.items() if isinstance(value, list | tuple)}
+    return _settings({name.replace("_", " "): lists.get(name, value) for name, value in monitor.items()})
 
 
 def outage_table(plan: AnalysedPlan) -> pd.DataFrame:

@@ -69,6 +69,11 @@ class Case:
         live = self.ppci["internal"]["branch_is"]
         return np.where(live, np.cumsum(live) - 1, -1)[first:last]
 
+    def all_branch_rows(self) -> dict[str, Array]:
+        """By table, in the order of `branches`: the rows of the branch matrix, energised or not."""
+        rows = self.net["_ppc"]["branch"]
+        return {table: rows[first:last] for table, (first, last) in self.net._pd2ppc_lookups["branch"].items()}
+
     def branch(self, table: str, index: int) -> int:
         return int(self.branches(table)[self.net[table].index.get_loc(index)])
 

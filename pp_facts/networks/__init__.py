@@ -19,6 +19,7 @@ from pp_facts.networks.markets import (
     nguyen14,
 )
 from pp_facts.networks.matpower import from_matpower
+from pp_facts.networks.psse import from_psse, to_psse
 from pp_facts.networks.pypsa import from_pypsa
 from pp_facts.networks.rts import rts_gmlc
 from pp_facts.networks.standard import case30_ieee, jirapong6, jirapong24, jirapong30, jirapong118
@@ -61,6 +62,7 @@ __all__ = [
     "eladl118",
     "eladl118_study",
     "from_matpower",
+    "from_psse",
     "from_pypsa",
     "jirapong6",
     "jirapong24",
@@ -71,4 +73,5 @@ __all__ = [
     "nguyen14_study",
     "rts_gmlc",
     "rts_gmlc_study",
+    "to_psse",
 ]

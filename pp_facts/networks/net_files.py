@@ -53,8 +53,8 @@ def read_net(paths: list[Path], encoding: str | None = None) -> pp.pandapowerNet
         return from_matpower(path, encoding=encoding)
     if not is_cgmes and suffix not in (".json", ".xlsx", *UCTE_SUFFIXES):
         raise InputError(
-            f"Cannot tell the format of {path}. Pass pandapower's .json or .xlsx, MATPOWER's .m, UCTE's .uct, "
-            "or the .zip or .xml files of CGMES."
+            f"Cannot tell the format of {path}. Pass pandapower's .json or .xlsx, PSS/E's .raw or .rawx, "
+            "MATPOWER's .m, PyPSA's .nc or CSV folder, UCTE's .uct, or the .zip or .xml files of CGMES."
         )
     try:
         if is_cgmes:

@@ -5,9 +5,14 @@ from dataclasses import asdict, dataclass
 from typing import Any, TypeAlias
 
 import pandas as pd
+from pandapower import pandapowerNet
 
 from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, check_number, listed, warn_user
+from pp_facts.files import PathLike, as_path
+from pp_facts.formats.change_table_outages import matpower_outages
+from pp_facts.formats.psse.outages import read_outages
 from pp_facts.grid.demand import FIXED_TABLES, WARDS
 from pp_facts.operation.emergency import Monitor, Waiver, as_monitor, as_waivers
 
@@ -82,6 +87,28 @@ class Contingencies:
             object.__setattr__(self, "outages", _rows(self.outages))
         elif self.outages.lower() not in PRESETS:
             raise InputError(f"Unknown contingencies {self.outages!r}. Use {listed(map(repr, PRESETS))} or a list.")
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        net: pandapowerNet,
+        *,
+        subsystems: PathLike | None = None,
+        encoding: str | None = None,
+        **options: Any,
+    ) -> "Contingencies":
+        """The outages in PSS/E's .con file, or in a MATPOWER change table (.m). `options` are the other fields.
+
+        `subsystems` is the .sub file, by default the one of the same name. Every line that is not understood, or names
+        no element of the `net`, is listed in one error.
+        """
+        check_is_net(net)
+        if as_path(path).suffix.lower() != ".m":
+            return cls(read_outages(path, net, subsystems, encoding), **options)
+        if subsystems is not None:
+            raise InputError(f"{path} is a MATPOWER file, which knows no subsystems. Leave that argument out.")
+        return cls(matpower_outages(path, net, encoding), **options)
 
     def _check_security(self) -> None:
         if self.security not in (CORRECTIVE, PREVENTIVE):

@@ -1,5 +1,6 @@
 """Which limits count after an outage, and how far some are raised: `monitor=` and `waive=`."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -7,11 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
+from pp_facts.elements.anchors import INTERFACE_TABLE
+from pp_facts.elements.interfaces import create_interface
+from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, check_number, listed
+from pp_facts.files import PathLike
+from pp_facts.formats.psse.monitored import read_monitored
 from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, Grid
 from pp_facts.grid.injections import Injections, net_table
-from pp_facts.grid.ratings import RATED_TABLES
+from pp_facts.grid.ratings import RATED_TABLES, numbers
 from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import join_records
 from pp_facts.operation.pairs import INTERFACES, NO_SOLUTION, SIDE, WORDS, Limit, new_pairs, unit_scale
@@ -26,6 +33,10 @@ class Monitor:
     `min_kv` leaves out the buses below that rated voltage, and the branches with no end at it or above. `branches` are
     (table, index) and `buses` indices; where given, no others count. Power that the units cannot make up counts only
     while both flows and voltages do. An outage without a power flow solution always counts.
+
+    It can state limits too, which a study enters in its own copy of the net. `voltage_ranges` are (buses, lowest,
+    highest or None) and hold after an outage. `interfaces` are (name, members, MW), as for `create_interface`, and hold
+    in both directions in every state.
     """
 
     flows: bool = True
@@ -34,6 +45,8 @@ class Monitor:
     min_kv: float | None = None
     branches: Iterable[tuple[str, int]] | None = None
     buses: Iterable[int] | None = None
+    voltage_ranges: Iterable[Sequence[Any]] | None = None
+    interfaces: Iterable[Sequence[Any]] | None = None
 
     def __post_init__(self) -> None:
         for kind, elements in (("flows", "branches"), ("voltages", "buses")):
@@ -47,6 +60,56 @@ class Monitor:
             object.__setattr__(self, "branches", tuple(map(_branch, _elements("branches", self.branches))))
         if self.buses is not None:
             object.__setattr__(self, "buses", tuple(map(_index, _elements("buses", self.buses))))
+        for name, checked in (("voltage_ranges", _voltage_range), ("interfaces", _interface)):
+            object.__setattr__(self, name, tuple(map(checked, _elements(name, getattr(self, name) or ()))) or None)
+        if self.voltage_ranges and not self.voltages:
+            raise InputError("Monitor.voltage_ranges has no effect with voltages=False. Leave one of them out.")
+
+    @classmethod
+    def read(
+        cls, path: PathLike, net: pandapowerNet, subsystems: PathLike | None = None, *, encoding: str | None = None
+    ) -> "Monitor":
+        """PSS/E's .mon file, with its voltage ranges and interfaces. The `net` is not changed.
+
+        `subsystems` is the .sub file, by default the one of the same name. Every line that is not understood, or names
+        no element of the net, is listed in one error.
+        """
+        check_is_net(net)
+        return cls(**read_monitored(path, net, subsystems, encoding))
+
+    def _entered_in(self, net: pandapowerNet) -> pandapowerNet:
+        """A copy with the limits that this states. An interface of the same name gives way."""
+        net = copy.deepcopy(net)
+        for buses, *limits in self.voltage_ranges or ():
+            if absent := set(buses) - set(net.bus.index):
+                raise InputError(f"Monitor.voltage_ranges names net.bus rows {listed(absent)}, which are not there.")
+            for column, limit in zip(("min_vm_nminus1_pu", "max_vm_nminus1_pu"), limits, strict=True):
+                if limit is not None:
+                    net.bus[column] = np.where(net.bus.index.isin(buses), limit, numbers(net.bus, column))
+        if INTERFACE_TABLE in net:
+            known = net[INTERFACE_TABLE]
+            net[INTERFACE_TABLE] = known[~known.name.isin([name for name, *_ in self.interfaces or ()])]
+        for name, members, mw in self.interfaces or ():
+            create_interface(net, members, max_p_mw=mw, min_p_mw=-mw, name=name)
+        return net
+
+
+def _voltage_range(row: Any) -> tuple[Any, ...]:
+    if not (isinstance(row, tuple | list) and len(row) == 3):
+        raise InputError(f"Monitor.voltage_ranges has {row!r}. Give (buses, lowest, highest).")
+    buses, lowest, highest = row
+    check_number("The lowest voltage of a range", lowest)
+    if highest is not None:
+        check_number("The highest voltage of a range", highest, lowest, above=True)
+    return tuple(map(_index, _elements("voltage_ranges", buses))), lowest, highest
+
+
+def _interface(row: Any) -> tuple[Any, ...]:
+    if not (isinstance(row, tuple | list) and len(row) == 3 and isinstance(row[0], str)):
+        raise InputError(f"Monitor.interfaces has {row!r}. Give (name, members, MW).")
+    name, members, mw = row
+    check_number(f"The rating of the interface {name}", mw, above=True)
+    return name, tuple(tuple(_elements("interfaces", member)) for member in _elements("interfaces", members)), mw
 
 
 def _elements(name: str, given: Any) -> Iterable[Any]:

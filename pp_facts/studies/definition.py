@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, check_number, warn_user
 from pp_facts.files import PathLike
@@ -99,7 +100,17 @@ class StudyDefinition:
         thread_count(self.n_jobs)
         check_executor(self.executor)
         self._check_combination()
-        vars(self)["_source"] = net  # or the `StudyGrid` of a study that has read it
+        vars(self)["_source"] = self._with_the_monitors_limits(net)  # or the `StudyGrid` of a study that has read it
+
+    def _with_the_monitors_limits(self, net: pandapowerNet | StudyGrid) -> pandapowerNet | StudyGrid:
+        monitor = as_monitor(self.contingencies.monitor if self.contingencies else "all")
+        if not (monitor.voltage_ranges or monitor.interfaces):
+            return net
+        if not isinstance(net, StudyGrid):
+            return monitor._entered_in(net)
+        entered = monitor._entered_in(net.net_as_given())
+        has_them = all(entered[name].equals(net.net.get(name)) for name in ("bus", INTERFACE_TABLE) if name in entered)
+        return net if has_them else entered
 
     def _check_combination(self) -> None:
         objective = self.objective

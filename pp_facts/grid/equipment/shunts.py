@@ -38,13 +38,14 @@ def admittance_as_set(case: Case, index: int) -> complex:
 
 
 def read_shunts(case: Case, wanted: Array) -> list[Mover]:
-    """Of the rows of net.shunt that are `wanted`: from step 0 to `max_step`, or over the steps of their table."""
+    """Of the rows of net.shunt that are `wanted`: from any `min_step` to `max_step`, or over the steps of their table."""
     net = case.net
     shunts = net.shunt
     if not wanted.any():
         return []
     live, nodes = energised_rows(case, "shunt")
     present = numbers(shunts, "step", 1.0)
+    lowest = numbers(shunts, "min_step", 0.0)
     highest = numbers(shunts, "max_step")
     by_table = flags(shunts, "step_dependency_table", False)
     per_step, per_unit = _per_step_and_unit(case)
@@ -54,7 +55,7 @@ def read_shunts(case: Case, wanted: Array) -> list[Mover]:
         if by_table[row]:
             steps, admittance, now = _from_table(case, row, present[row], highest[row])
         else:
-            steps = np.arange(int(np.fmax(highest[row], present[row])) + 1)
+            steps = np.arange(int(lowest[row]), int(np.fmax(highest[row], present[row])) + 1)
             admittance = steps * per_step[row]
             now = present[row] * per_step[row]
         if len(np.unique(admittance)) > 1:

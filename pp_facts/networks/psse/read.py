@@ -1,0 +1,81 @@
+"""`from_psse`."""
+
+from pathlib import Path
+
+import pandapower as pp
+from pandapower import pandapowerNet
+
+from pp_facts.elements.import_notes import read_import_notes
+from pp_facts.errors import InputError, warn_user
+from pp_facts.files import PathLike, as_path
+from pp_facts.formats.psse.case import PsseCase, read_case
+from pp_facts.grid.findings import WARNING
+from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
+from pp_facts.networks.psse.audit import compare_with_stored_voltages, note_unsupplied_buses, note_what_is_left_out
+from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines
+from pp_facts.networks.psse.devices import add_facts_devices
+from pp_facts.networks.psse.lines import add_lines, add_switches
+from pp_facts.networks.psse.links import add_links
+from pp_facts.networks.psse.shunts import add_shunts
+from pp_facts.networks.psse.transformers import add_transformers
+from pp_facts.text import read_text
+
+PSSE_SUFFIXES = (".raw", ".rawx")
+KM_PER_UNIT = {"km": 1.0, "mi": 1.609344}
+
+
+def from_psse(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    emergency_rating: str | None = None,
+    length_unit: str | None = None,
+) -> pandapowerNet:
+    """Read PSS/E's RAW file, of version 32 to 35, or its RAWX file. This needs the extra `psse`.
+
+    A bus's index is its number. Branches keep their id in the column `circuit`, and other elements in `psse_id`.
+    `pp_facts.check` lists whatever was dropped or approximated, and a warning names what can change a result.
+
+    Args:
+        path: the case file.
+        encoding: the file's encoding, if it is neither Unicode nor Windows-1252.
+        emergency_rating: "rateB" or "rateC", to make the second or third rating the limit after an outage. Both are
+            kept in any case, as the columns `rate_b_mva` and `rate_c_mva`.
+        length_unit: "km" or "mi". The file does not say which its lengths are in, so by default each line has 1 km.
+    """
+    if emergency_rating not in (None, *RATINGS):
+        raise InputError(f'emergency_rating must be "rateB", "rateC" or None, not {emergency_rating!r}.')
+    if length_unit not in (None, *KM_PER_UNIT):
+        raise InputError(f'length_unit must be "km", "mi" or None, not {length_unit!r}.')
+    if as_path(path).suffix.lower() == ".sav":
+        raise InputError(f"{path} is PSS/E's binary case. Save it as a RAW file.")
+    text = read_text(path, encoding)
+    try:
+        net = _to_net(read_case(text), Path(path).stem, KM_PER_UNIT.get(length_unit or ""))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if emergency_rating is not None:
+        use_as_emergency_rating(net, emergency_rating)
+    if doubts := [note.finding for note in read_import_notes(net) if note.severity == WARNING]:
+        warn_user(f"{path}: {'. '.join(doubts)}. pp_facts.check lists these with their remedies.")
+    return net
+
+
+def _to_net(case: PsseCase, name: str, km_per_unit: float | None) -> pandapowerNet:
+    parsed = case.parsed
+    net = pp.create_empty_network(name=name, f_hz=parsed["base_frequency"] or 60.0, sn_mva=parsed["base_mva"])
+    # PSS/E's power flow keeps the machines' reactive limits unless it is told not to.
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    add_buses(net, parsed["buses"])
+    add_loads(net, parsed["loads"])
+    add_shunts(net, parsed["shunts"])
+    add_lines(net, case, km_per_unit)
+    add_switches(net, parsed["switches"])
+    add_transformers(net, case.transformers, parsed["transformers_3w"])
+    add_machines(net, case)
+    add_links(net, case)
+    add_facts_devices(net, case.of("facts"))
+    note_what_is_left_out(net, case)
+    note_unsupplied_buses(net)
+    compare_with_stored_voltages(net)
+    return net
