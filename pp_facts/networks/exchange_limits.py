@@ -16,8 +16,9 @@ from pp_facts.kernels.records import Array
 _INVENTED_KA = 9999.0
 _INVENTED_MVA = 1001.0
 _P_LIMITS = ["min_p_mw", "max_p_mw"]
-# The UCTE converter fills those columns of a table that exist, and drops the rest. "i" is the current limit in A.
-_UCTE_COLUMNS = {"impedance": ["i", "vn_kv"], "switch": ["i"], "gen": _P_LIMITS, "sgen": _P_LIMITS}
+# The UCTE converter fills those columns of a table that exist, and drops the rest. "i" is the current limit in A,
+# and "b" the susceptance in µS.
+_UCTE_COLUMNS = {"impedance": ["i", "b", "vn_kv"], "switch": ["i"], "gen": _P_LIMITS, "sgen": _P_LIMITS}
 
 
 def add_ucte_columns(empty: pandapowerNet) -> None:
@@ -39,6 +40,7 @@ def set_ucte_limits(net: pandapowerNet) -> None:
     net.trafo["max_loading_percent"] = np.where(has_current | has_power, 100.0, np.nan)
 
     _rate_impedances(net, _mva(numbers(net.impedance, "vn_kv"), numbers(net.impedance, "i")))
+    _mend_charging(net.impedance)
     amperes = numbers(net.switch, "i")
     net.switch["in_ka"] = np.where(amperes > 0, amperes / 1000, np.nan)
     for table in ("impedance", "switch"):
@@ -73,6 +75,12 @@ def set_cgmes_limits(net: pandapowerNet) -> None:
         "Enter min_vm_pu, max_vm_pu and max_loading_percent_nminus1 for its voltage limits and temporary currents",
         severity="note",
     )
+
+
+def _mend_charging(impedances: pd.DataFrame) -> None:
+    """The UCTE converter takes an equivalent line's microsiemens for ohms, which draws thousands of Mvar."""
+    mvar = 1e-6 * numbers(impedances, "b", 0.0) * numbers(impedances, "vn_kv") ** 2
+    impedances["bf_pu"] = impedances["bt_pu"] = mvar / 2 / numbers(impedances, "sn_mva")
 
 
 def _mva(kv: Array, amperes: Array) -> Array:

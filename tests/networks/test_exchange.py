@@ -60,6 +60,17 @@ def test_ucte_limits_are_the_files(tmp_path):
     assert solved.res_line.i_ka[0] == pytest.approx(0.6, abs=1e-4)
 
 
+def test_a_ucte_equivalent_has_the_charging_of_a_line(tmp_path):
+    nets = []
+    for status in "01":
+        (tmp_path / "grid.uct").write_text(
+            UCTE.replace("3 1 1.5000 25.000 0.000000", f"3 {status} 1.5000 25.000 200.0000")
+        )
+        nets.append(from_ucte(tmp_path / "grid.uct", None))
+    assert [len(net.impedance) for net in nets] == [1, 2]
+    assert_same_power_flow(*nets)
+
+
 def as_converted_from_cgmes():
     net = pp.create_empty_network(sn_mva=1)
     hv, far, mv, lv = pp.create_buses(net, 4, [220, 220, 110, 20])
