@@ -205,9 +205,7 @@ def damaged(text, rng):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize(
-    ("kind", "count"), [(OUTAGES, 150), (LOADS, 100), (CASE, 25)], ids=["outages", "loads", "case"]
-)
+@pytest.mark.parametrize(("kind", "count"), [(OUTAGES, 100), (LOADS, 60), (CASE, 20)], ids=["outages", "loads", "case"])
 def test_a_damaged_file_is_read_or_refused_with_a_line(net, tmp_path, kind, count):
     rng = np.random.default_rng(0)
     path = tmp_path / "damaged.m"

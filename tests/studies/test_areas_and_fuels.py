@@ -59,7 +59,7 @@ def test_regions_scale_their_own_loads(net):
     net.bus["area"] = net.bus.area.astype(float)
     ward = pp.create_ward(net, 9, 4, 2, 1, 1)
     pf.create_contract(net, sellers={0: 5.0}, buyers={9: 5.0}, name="Mill")
-    changed = applied(net, {"load_scale": 2, "Area.3.load_p_scale": 0.5, "zone.north.Load Scale": 3})
+    changed = applied(net, {"load_scale": 2, "Area.3.load_p_scale": 0.5, "zone.NORTH.Load Scale": 3})
     in_pool = net.load.contract.isna().to_numpy()
     both = 2 * np.where(net.load.bus < 2, 3, 1)
     only_p = np.where((net.bus.area[net.load.bus] == 3) & in_pool, 0.5, 1)

@@ -101,7 +101,7 @@ def canonical(header: object) -> str:
     if table in GROUPS:
         if column not in GROUPS[table]:
             raise InputError(f"Scenario column '{text}': after the {table}'s name comes {' or '.join(GROUPS[table])}.")
-        return f"{table}.{element}.{column}"
+        return f"{table}.{element.casefold()}.{column}"
     if table not in SETTABLE:
         raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
     factors = [factor for factor, columns in POWER_FACTORS.items() if set(columns) <= set(SETTABLE[table])]

@@ -86,7 +86,7 @@ def _of_whole_net(net: pandapowerNet, factor: str) -> dict[str, np.ndarray]:
 def _of_region(net: pandapowerNet, parts: Target) -> tuple[list[Members], str]:
     """And what to say if there are none. A contract may reach beyond the region, so it stays as it is."""
     regions = region_names(net, parts.table)
-    buses = regions.index[regions.str.casefold() == parts.element.casefold()]
+    buses = regions.index[regions.str.casefold() == parts.element]
     found = []
     for table in DEMAND_TABLES:
         columns = tuple(column for column in SCALED[table] if column.endswith(_UNITS[parts.column]))
@@ -101,7 +101,7 @@ def _of_fuel(net: pandapowerNet, parts: Target) -> tuple[list[Members], str]:
     fuels = {table: _words(net[table], "fuel")[contracts(net[table]) == ""] for table in GENERATING_TABLES}
     found = []
     for table, fuel in fuels.items():
-        rows = np.isin(np.arange(len(net[table])), fuel.index[fuel == parts.element.casefold()])
+        rows = np.isin(np.arange(len(net[table])), fuel.index[fuel == parts.element])
         found.append(Members(table, SCALED[table] if parts.column == "scale" else (parts.column,), rows))
     known = _choices(name for fuel in fuels.values() for name in fuel)
     return found, f"no sgen, gen or ext_grid has the fuel '{parts.element}'. Their fuels are {known}"

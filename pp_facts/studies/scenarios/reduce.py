@@ -70,8 +70,7 @@ def _relative_totals(year: Table) -> tuple[np.ndarray, np.ndarray]:
         return level / (np.abs(level).max() or 1.0)
 
     regions = [(region, ("load_scale", "load_p_scale")) for region in ("area", "zone")]
-    winds = [header for header in year.columns if header.casefold() == "fuel.wind.scale"]
-    return total("load", ("load_scale",), *regions), total("sgen", ("wind_scale", "sgen_scale", *winds))
+    return total("load", ("load_scale",), *regions), total("sgen", ("wind_scale", "sgen_scale", "fuel.wind.scale"))
 
 
 def _peaks(load: np.ndarray, wind: np.ndarray) -> list[int]:
