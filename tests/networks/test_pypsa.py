@@ -206,6 +206,8 @@ def test_bad_tables_are_refused_by_name(tables, message):
         ("lines.csv", lambda text: text.replace("600.0", "6oo"), "lines.csv: column 's_nom', line 3: '6oo'"),
         ("lines.csv", lambda text: text.replace("\nc,", '\n"c,'), "lines.csv, line 4: a quote"),
         ("buses.csv", lambda text: text[: text.index("town")], r"csv, line \d.*'town' is not among the buses"),
+        ("buses.csv", lambda text: text + "Total,1380,0,0,0\n", "buses.csv, line 8: it is the total"),
+        ("buses.csv", lambda text: text.replace("\n", "\n-,kV,-,-,pu\n", 1), "buses.csv, line 2: .* row of units"),
         ("loads.csv", lambda text: "", "loads.csv, line 1: the file is empty"),
         ("loads-p_set.csv", lambda text: text[: text.index("2,200")], "p_set.csv, line 3: it has 2 rows"),
         ("loads-p_set.csv", lambda text: text.replace("400.0", ""), "p_set.csv, line 3: a value is missing"),
@@ -219,10 +221,13 @@ def test_a_damaged_csv_file_is_refused_with_its_line(folder, file, change, messa
         from_pypsa(folder)
 
 
-def test_a_file_cut_within_its_last_number_gives_a_warning(folder):
+def test_a_loss_that_may_be_meant_gives_a_warning(folder):
+    edit(folder / "generators.csv", lambda text: text.replace("300.0", ""))
     edit(folder / "loads-p_set.csv", lambda text: text[:-4])
-    with pytest.warns(UserWarning, match="loads-p_set.csv, line 4, has no line end"):
+    with pytest.warns(UserWarning) as caught:
         from_pypsa(folder)
+    assert "loads-p_set.csv, line 4, has no line end" in str(caught[0].message)
+    assert "generators.csv, line 3 ('pv'): p_nom is empty" in str(caught[-1].message)
 
 
 def test_a_folder_that_a_spreadsheet_has_saved_reads_the_same(folder):
@@ -231,6 +236,7 @@ def test_a_folder_that_a_spreadsheet_has_saved_reads_the_same(folder):
         header, *rows = (folder / name).read_text(encoding="utf-8").replace(",", ";").replace(".", ",").splitlines()
         rows = rows[::-1] if "p_set" in name else rows
         (folder / name).write_text("\r\n".join(["My grid", "", header, *rows, ";;", ""]), encoding="utf-16")
+    edit(folder / "snapshots.csv", lambda text: text.replace("2030-01-", "2030/01/").replace("\n1,", "\n1.0,"))
     again, its_scenarios = from_pypsa(folder)
     assert pp.toolbox.nets_equal(net, again) and its_scenarios.to_frame().equals(scenarios.to_frame())
 
@@ -249,8 +255,11 @@ def test_files_past_the_size_are_refused_before_they_are_read(folder, monkeypatc
         file.createVariable("loads_t_p_set", "f8", ("n", "n"), zlib=True)
     with pytest.raises(pf.InputError, match="10,000,000,000 values"):
         from_pypsa(folder / "huge.nc")
-    monkeypatch.setattr(sizes, "MOST_BYTES", 40_000)
     (folder / "loads.csv").write_bytes(bytes(50_000))
+    monkeypatch.setattr(sizes, "MOST_CSV_BYTES", 45_000)
+    with pytest.raises(pf.InputError, match=r"loads\.csv has 50,000 bytes"):
+        from_pypsa(folder)
+    monkeypatch.setattr(sizes, "MOST_BYTES", 40_000)
     with zipfile.ZipFile(folder / "packed.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for name in ("buses.csv", "loads.csv"):
             archive.write(folder / name, name)

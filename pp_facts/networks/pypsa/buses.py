@@ -67,6 +67,11 @@ def add_loads(draft: Draft, power_factor: float) -> None:
     p_mw = -loads["sign"] * loads.values("p_set")
     q_mvar = -loads["sign"] * loads.values("q_set")
     index = pp.create_loads(draft.net, draft.bus(loads), 0.0, name=loads.names, in_service=loads["active"])
+    remedy = "Check that loads-p_set.csv is there and whole"
+    if p_mw.any():
+        draft.assume("load", index[~p_mw.any(axis=0)], "no demand in any snapshot", "none", remedy, "note")
+    else:
+        draft.depart("load", index, "no load has a demand", "none", remedy)
     if not q_mvar.any():
         q_mvar = p_mw * math.tan(math.acos(power_factor))
         remedy = "Pass load_power_factor to from_pypsa, or give the loads a q_set"

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -37,10 +38,18 @@ def read_cells(name: str, text: str, is_header: Callable[[str], bool], skipped: 
     if body and not text.endswith("\n"):
         warn_user(f"{name}, line {max(body)}, has no line end, though PyPSA writes one. {_CUT_OFF}")
     cells = np.array(list(body.values()), object).reshape(len(body), len(header))
+    if header[0] and header.count("") == 1 and _counts_rows(cells[:, header.index("")]):
+        cells = np.roll(cells, -header.index(""), axis=1)
+        header = np.roll(header, -header.index("")).tolist()
     is_used = np.array([position == 0 or bool(word) for position, word in enumerate(header)])
     if (stray := (cells[:, ~is_used] != "").any(axis=1)).any():
         raise InputError(f"{name}, line {list(body)[stray.argmax()]}: a value has no header. Give its column one.")
     return pd.DataFrame(cells[:, is_used], list(body), np.array(header, object)[is_used])
+
+
+def _counts_rows(column: np.ndarray) -> bool:
+    """Whether it is the index that pandas writes, which has no header and belongs in front."""
+    return set(column) == set(map(str, range(len(column))))
 
 
 def _layout(text: str, is_header: Callable[[str], bool], skipped: int) -> tuple[str, int]:
@@ -66,7 +75,7 @@ def _rows(name: str, text: str, separator: str, start: int) -> Iterator[tuple[in
         if end > line and text.count('"') % 2:
             raise InputError(f"{name}, line {line}: a quote is not closed. {_CUT_OFF}")
         cells = [cell.strip() for cell in row]
-        is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+        is_comment = bool(cells) and cells[0].startswith(("#", "```")) and not any(cells[1:])
         if any(cells) and not is_comment:
             yield line, cells
         line = end + 1
@@ -90,13 +99,27 @@ def as_numbers(name: str, cells: pd.DataFrame) -> pd.DataFrame:
 
 def _typed_numbers(name: str, cells: pd.DataFrame) -> pd.DataFrame:
     """Numbers as a spreadsheet writes them, by the rules for scenario files."""
+    cells = cells.map(lambda cell: unicodedata.normalize("NFKC", cell))
     words = cells.map(str.lower)
     is_word = words.isin(list(_WORDS))
     shares = [column for column in cells if re.search(r"_pu\b|efficiency", f"{name} {column}")]
     try:
-        numbers = pd.DataFrame(to_numbers(cells.mask(is_word, "0"), shares, None, "."), cells.index)
+        numbers = pd.DataFrame(_parsed(cells.mask(is_word, "0"), shares), cells.index)
     except InputError as error:
+        if len(cells) > 1 and (~is_word.iloc[0]).any() and not re.search(r"\d", "".join(cells.iloc[0])):
+            where = f"{name}, line {cells.index[0]}"
+            raise InputError(
+                f"{where}: it has no number. If it is a row of units, remove it, and use PyPSA's."
+            ) from None
         fault = str(error).split(". ")[0].replace("Scenario column", "column").replace("row ", "line ")
-        fault = re.sub(r"(In t|T)he scenarios", "its cells", fault)
+        fault = fault.replace("The scenarios", "its cells").replace("In the scenarios, ", "")
         raise InputError(f"{name}: {fault}. Write plain numbers with a decimal point.") from None
     return numbers.mask(is_word, words.map(lambda word: _WORDS.get(word, np.nan)))
+
+
+def _parsed(cells: pd.DataFrame, shares: list[str]) -> dict[str, np.ndarray]:
+    try:
+        return to_numbers(cells, shares, None, ".")
+    except InputError:
+        # A spreadsheet leaves some columns as text, with their points. Each must then prove its own decimal mark.
+        return {column: to_numbers(cells[[column]], shares, None, None)[column] for column in cells}

@@ -11,10 +11,10 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 import pandas as pd
 
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.networks.pypsa.attributes import CONVERTED, default_of, is_read_as_series, is_result
 from pp_facts.networks.pypsa.csv_file import as_numbers, read_cells
-from pp_facts.networks.pypsa.sizes import check_bytes
+from pp_facts.networks.pypsa.sizes import check_bytes, check_csv_files
 from pp_facts.networks.pypsa.tables import RawNetwork
 from pp_facts.text import read_text
 
@@ -45,7 +45,7 @@ def _unpack(archive: zipfile.ZipFile, target: Path) -> None:
         raise InputError(f"The archive has {len(folders)} files named buses.csv. Pack one network's folder.")
     members = {PurePosixPath(member.filename): member for member in archive.infolist()}
     wanted = {path.name: member for path, member in members.items() if path.parent == folders[0] and _is_csv(path.name)}
-    check_bytes(sum(member.file_size for member in wanted.values()))
+    check_csv_files({name: member.file_size for name, member in wanted.items()})
     for name, member in wanted.items():
         with archive.open(member) as source, (target / Path(name).name).open("wb") as file:
             shutil.copyfileobj(source, file)
@@ -59,7 +59,7 @@ def read_folder(folder: Path, encoding: str | None, name: str) -> RawNetwork:
     files = {path.stem.lower(): path for path in sorted(folder.iterdir()) if _is_csv(path.name)}
     if "buses" not in files:
         raise InputError("It has no buses.csv. Pass the folder that network.export_to_csv_folder has written.")
-    check_bytes(sum(path.stat().st_size for path in files.values()))
+    check_csv_files({path.name: path.stat().st_size for path in files.values()})
     raw = RawNetwork(name)
     if "network" in files:
         _read_name(raw, files["network"], encoding)
@@ -132,25 +132,52 @@ def _read_static(raw: RawNetwork, table: str, path: Path, encoding: str | None) 
     names = cells.pop("name" if "name" in cells else cells.columns[0])
     numeric = [column for column in cells if isinstance(default_of(table, column), float | bool)]
     cells = cells.drop(columns=[*numeric, ""], errors="ignore").join(as_numbers(path.name, cells[numeric]))
+    if cells.index.empty:
+        warn_user(f"{path.name}, line 2: it has no rows. If the file is cut off, export it again.")
+    elif re.fullmatch(r"(?i)(grand )?(totals?|sum):?", names.iloc[-1]) and _ends_with_sums(cells[numeric]):
+        raise InputError(f"{path.name}, line {cells.index[-1]}: it is the total of the rows above. Remove it.")
     raw.lines[table] = list(cells.index)
     raw.static[table] = cells.set_axis(names)
+
+
+def _ends_with_sums(numbers: pd.DataFrame) -> bool:
+    last = numbers.iloc[-1]
+    return len(numbers) > 2 and bool((np.isclose(numbers.iloc[:-1].sum(), last) & (last != 0)).any())
 
 
 def _read_series(
     raw: RawNetwork, table: str, attribute: str, path: Path, encoding: str | None, keys: list[list[str]]
 ) -> pd.DataFrame:
-    names = {_word(name): name for name in raw.static[table].index} | {name: name for name in raw.static[table].index}
+    names = raw.static[table].index
+    # A spreadsheet may respell a name. One that could then be either of two components matches neither.
+    spellings = names.map(_plain)
+    respelt = dict(zip(spellings, names.where(~spellings.duplicated(keep=False), ""), strict=True))
 
-    def is_header(cell: str) -> bool:
-        return cell in names or _word(cell) in names
+    def component(cell: str) -> str:
+        return cell if cell in names else respelt.get(_plain(cell), "")
 
-    cells = read_cells(path.name, _text(path, encoding), is_header, skipped=1)
+    cells = read_cells(path.name, _text(path, encoding), lambda cell: bool(component(cell)), skipped=1)
     order = _in_order(path.name, cells.iloc[:, 0], keys)
-    numbers = as_numbers(path.name, cells.iloc[:, 1:])
+    cells = cells.iloc[:, 1:].rename(columns=lambda cell: component(cell) or cell)
+    if cells.columns.has_duplicates:
+        doubled = listed(cells.columns[cells.columns.duplicated()])
+        raise InputError(f"{path.name}, header line: the column {doubled} comes twice. Keep one.")
+    remarks = [header for header in cells if header not in names and not cells[header].str.contains(r"\d").any()]
+    raw.unread += [(table, f"{attribute} of {header}") for header in remarks]
+    numbers = as_numbers(path.name, cells.drop(columns=remarks))
     may_be_empty = is_result(table, attribute) or np.isnan(float(default_of(table, attribute) or 0.0))
     if not may_be_empty and (lacking := numbers.isna().any(axis=1)).any():
         raise InputError(f"{path.name}, line {listed(cells.index[lacking])}: a value is missing. Fill it in.")
-    return numbers.iloc[order].rename(columns=lambda cell: names.get(cell, names.get(_word(cell), cell)))
+    return numbers.iloc[order]
+
+
+def _plain(label: str) -> str:
+    """The same for labels that differ only in their case, or in how a number is written."""
+    word = _word(unicodedata.normalize("NFKC", label))
+    try:
+        return repr(float(word))
+    except ValueError:
+        return word
 
 
 def _in_order(name: str, labels: pd.Series, keys: list[list[str]]) -> list[int]:
@@ -163,7 +190,7 @@ def _in_order(name: str, labels: pd.Series, keys: list[list[str]]) -> list[int]:
             "If one of them is cut off or missing, export the network again."
         )
     for key in keys:
-        for wanted, found in ((key, list(labels)), (_as_times(key), _as_times(list(labels)))):
+        for wanted, found in ((key, list(labels)), (_in_one_spelling(key), _in_one_spelling(list(labels)))):
             if wanted == found:
                 return list(range(count))
             position = {label: row for row, label in enumerate(found)}
@@ -176,7 +203,7 @@ def _in_order(name: str, labels: pd.Series, keys: list[list[str]]) -> list[int]:
     )
 
 
-def _as_times(labels: list[str]) -> list[str]:
-    """In one spelling, so that a date equals its midnight. What is no time stays."""
+def _in_one_spelling(labels: list[str]) -> list[str]:
+    """So that a date equals its midnight, and 1.0 equals 1."""
     times = pd.to_datetime(pd.Series(labels), format="ISO8601", errors="coerce", utc=True)
-    return labels if times.isna().any() else times.astype(str).tolist()
+    return list(map(_plain, labels)) if times.isna().any() else times.astype(str).tolist()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pp_facts.errors import counted, listed
-from pp_facts.networks.pypsa.attributes import NOMINAL, NOT_MODELLED, is_custom
+from pp_facts.networks.pypsa.attributes import NOMINAL, NOT_MODELLED, default_of, is_custom
 from pp_facts.networks.pypsa.draft import Draft
 from pp_facts.networks.pypsa.tables import RawNetwork, ports, was_sized
 from pp_facts.units import HOURS_A_YEAR
@@ -18,6 +18,7 @@ def note_left_out(draft: Draft, raw: RawNetwork) -> None:
     _note_extendable(draft)
     _note_attributes(draft)
     _note_custom(draft, raw)
+    _note_empty_cells(draft, raw)
     constraints = draft.network["global_constraints"]
     if len(constraints):
         finding = f"{constraints.named(np.ones(len(constraints), bool))}: they tie hours together"
@@ -87,3 +88,13 @@ def _note_custom(draft: Draft, raw: RawNetwork) -> None:
     if raw.other_files:
         finding = f"The folder has files that are not PyPSA's: {listed(raw.other_files)}"
         draft.depart("", [], finding, "they have no effect", "Correct any name that is misspelt")
+
+
+def _note_empty_cells(draft: Draft, raw: RawNetwork) -> None:
+    """PyPSA's export fills each cell that has a default, so an empty one may be a loss."""
+    for table in sorted(raw.lines):
+        for attribute, cells in raw.static[table].items():
+            default = default_of(table, attribute)
+            if isinstance(default, float) and np.isfinite(default) and cells.isna().any():
+                finding = f"{draft.network[table].named(cells.isna().to_numpy())}: {attribute} is empty"
+                draft.depart("", [], finding, f"PyPSA's default, {default:g}", "Fill it in")

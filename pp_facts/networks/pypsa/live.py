@@ -17,9 +17,10 @@ def read_live(network: Any) -> RawNetwork:
     raw = RawNetwork(str(getattr(network, "name", "")), str(getattr(network, "pypsa_version", "")))
     raw.snapshots = snapshots.rename_axis(labels).reset_index()
     for table in CONVERTED:
-        if (part := getattr(network, table, None)) is None:
+        # Newer versions have an object that holds all of a table, and older ones a frame with its series beside it.
+        part = getattr(getattr(network, "c", None), table, None)
+        if part is None and (part := getattr(network, table, None)) is None:
             continue
-        # With PyPSA's newer interface, the attribute is an object that holds both.
         is_frame = isinstance(part, pd.DataFrame)
         static = part if is_frame else part.static
         dynamic = getattr(network, f"{table}_t", {}) if is_frame else part.dynamic
@@ -31,6 +32,6 @@ def read_live(network: Any) -> RawNetwork:
                 raw.series[table, attribute] = frame.reindex(snapshots.index)
             elif frame.shape[1]:
                 raw.unread.append((table, attribute))
-        curves = getattr(getattr(getattr(network, "c", None), table, None), "piecewise", {})
+        curves = {} if is_frame else getattr(part, "piecewise", {})
         raw.piecewise += [(table, attribute) for attribute, frame in curves.items() if not frame.empty]
     return raw

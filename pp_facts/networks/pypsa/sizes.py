@@ -2,8 +2,10 @@
 
 from pp_facts.errors import InputError
 
-# Unpacked. A year of hours for 5,000 series is about this much text.
+# Unpacked, of a file or a folder.
 MOST_BYTES = 1_000_000_000
+# A year of hours for some 2,000 series. While it is read, a CSV file takes over ten times its size.
+MOST_CSV_BYTES = 250_000_000
 # Of a netCDF file, whose arrays may be compressed a thousandfold. These take 2 GB.
 MOST_VALUES = 250_000_000
 _REMEDY = "Export fewer snapshots or a clustered network, or pass the network itself."
@@ -12,6 +14,16 @@ _REMEDY = "Export fewer snapshots or a clustered network, or pass the network it
 def check_bytes(count: int) -> None:
     if count > MOST_BYTES:
         raise InputError(f"It has {count:,} bytes or more, and the most that is read is {MOST_BYTES:,}. {_REMEDY}")
+
+
+def check_csv_files(bytes_by_name: dict[str, int]) -> None:
+    check_bytes(sum(bytes_by_name.values()))
+    for name, count in bytes_by_name.items():
+        if count > MOST_CSV_BYTES:
+            raise InputError(
+                f"{name} has {count:,} bytes, and the most that is read is {MOST_CSV_BYTES:,}. "
+                "Export the network as netCDF, or with fewer snapshots."
+            )
 
 
 def check_values(count: int) -> None:

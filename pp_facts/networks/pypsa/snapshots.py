@@ -26,12 +26,15 @@ class Snapshots:
         return Scenarios._of(checked_table(frame, is_export=False))
 
     def _names(self) -> list[str]:
-        """Times are spelt as in every other table of scenarios."""
+        """Times are spelt as in every other table of scenarios. They set no weight, so a doubtful one may stay."""
         text = self.labels.astype(str)
-        if not text.str.match(r"\d{4}-\d\d-\d\d").all():
+        if not text.str.contains(r"\d{4}[-/ ]\w|\w[-/. ]\d{4}").all():
             return text.tolist()
         times = pd.DataFrame({"time": text, "weight": 1.0})
-        return checked_table(times, is_export=False).names
+        try:
+            return checked_table(times, is_export=False).names
+        except InputError:
+            return text.tolist()
 
 
 def chosen_snapshots(table: pd.DataFrame, period: int | None) -> Snapshots:

@@ -169,13 +169,13 @@ def _checked_series(components: Components, attribute: str, frame: pd.DataFrame)
     frame = frame.set_axis(frame.columns.astype(str), axis=1)
     if frame.columns.has_duplicates:
         raise InputError(f"{where}: {listed(frame.columns[frame.columns.duplicated()])} comes twice. Keep one.")
-    if is_result(table, attribute):
-        return frame.fillna(0.0)
     if len(strangers := frame.columns.difference(components.static.index)):
         raise InputError(
             f"{where}: {listed(map(repr, strangers), 5)} is not among the {table}. "
             "If their file is cut off, export it again; or else remove the series."
         )
+    if is_result(table, attribute):
+        return frame.fillna(0.0)
     default = default_of(table, attribute)
     if isinstance(default, float) and np.isfinite(default):
         lacking = frame.columns[~np.isfinite(frame.to_numpy(float)).all(axis=0)]
