@@ -19,6 +19,7 @@ from pp_facts.investment.investment import Investment
 from pp_facts.investment.scoring import TIE, PlanScore, Scoring, best_of, money_weight
 from pp_facts.kernels.records import Array
 from pp_facts.operation.limits.security import NO_SECURITY
+from pp_facts.operation.preventive.state import has_many_outages
 from pp_facts.search.planning import Sites
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import OperatingCost, StateSet
@@ -89,6 +90,12 @@ class Sizer:
         states = self.states
         rules = states.problem.rules
         return len(states) == rules.copies == 1 and states.objective.solved_by_opf and not rules.devices_react
+
+    @cached_property
+    def _is_noisy(self) -> bool:
+        """Whether a gain is known to about a percent: by an estimate, or by hours that are each secured roughly."""
+        problem = self.states.problem
+        return problem.rules.is_rough or (problem.rules.is_one_of_many and has_many_outages(problem.prototype.data))
 
     @property
     def work(self) -> float:
@@ -213,17 +220,25 @@ class Sizer:
         rounds = int(np.clip(SETTINGS.final_work / self.states.problem.work, *SETTINGS.final_rounds))
         return best_of(scored, self.score(plan, hints, rounds))
 
+    def without_estimates(self, plan: Sites, scored: PlanScore) -> PlanScore:
+        """An estimate takes a long step on trust, and so buys ranges that no state can use. These are sized again."""
+        is_sized = self.sizes_by_cuts and plan and not self._is_cheap(self.investment(plan))
+        if not (self.states.problem.rules.is_rough and is_sized):
+            return scored
+        exact = Sizer(self.states.with_exact_security(), self.catalogue, self.economics)
+        return exact.score(plan, self.sizes_by_candidate(plan, scored), SETTINGS.final_rounds[0])
+
     def _is_cheap(self, investment: Investment) -> bool:
         """Whether the price of its whole ranges is lost in the error of an estimate. One solve then sizes it."""
         states = self.states
-        if not states.problem.rules.is_rough or self.cost_model.budget is not None or investment.is_plant.any():
+        if not self._is_noisy or self.cost_model.budget is not None or investment.is_plant.any():
             return False
         penalty = states.total(np.array([states.base.securities.get(k, NO_SECURITY).cost for k in range(len(states))]))
         return self.cost_model.weight * investment.price(investment.largest) < SETTINGS.worth_a_rough_round * penalty
 
     def from_smaller_starts(self, plan: Sites, scored: PlanScore) -> PlanScore:
         """The worth of a size need not be concave: each state's need can be a local optimum. Estimates cannot tell."""
-        if len(plan) * self.states.problem.size > SETTINGS.restart_nodes or self.states.problem.rules.is_rough:
+        if len(plan) * self.states.problem.size > SETTINGS.restart_nodes or self._is_noisy:
             return scored
         for candidate in plan:
             sizes = self.sizes_by_candidate(plan, scored)
@@ -341,7 +356,7 @@ class Sizer:
         gain = abs(self.states.base_cost.cost - best.cost)
         if self.states.objective.is_excess and best.cost <= 0:  # only the price is left to gain
             gain = 10 * best.score
-        share = SETTINGS.worth_a_rough_round if self.states.problem.rules.is_rough else SETTINGS.worth_a_round
+        share = SETTINGS.worth_a_rough_round if self._is_noisy else SETTINGS.worth_a_round
         return best.feasible and promise < share * gain + TIE * self.states.scale
 
 

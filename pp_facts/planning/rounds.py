@@ -154,13 +154,17 @@ class Round:
         return termination if gap is None or is_proven else self._close(gap) or termination
 
     def _new_finalists(self) -> list[Sites]:
-        """The sample's best. It overrates a device that was chosen on it, so the best smaller plan joins if close."""
+        """The sample's best. It overrates a device that was chosen on it, so the best smaller plan joins if close.
+
+        By estimates any may be close.
+        """
         known = self.searching.known
         leading = self.searching.leading_plans(len(known))
         is_new = {plan: not plan or plan not in self.finalists.known for plan in leading}
         plans = [plan for plan in leading[: 2 * SETTINGS.finalists] if is_new[plan]][: SETTINGS.finalists]
         smaller = next((plan for plan in leading if len(plan) < len(leading[0])), ())
-        if smaller and is_new[smaller] and smaller not in plans and self._comes_close(smaller, leading[0]):
+        may_win = self.searching.states.problem.rules.is_rough or self._comes_close(smaller, leading[0])
+        if smaller and is_new[smaller] and smaller not in plans and may_win:
             plans.append(smaller)
         return plans
 
@@ -239,7 +243,10 @@ class Round:
 
     def _on_all_states(self, plan: Sites) -> SizedPlan:
         finalists = self.finalists
-        answer = SizedPlan.on(self.states, finalists.sizer, plan, finalists.known[plan])
+        scored = finalists.known[plan]
+        if not self._cache.clock.stopped_by:
+            scored = finalists.sizer.without_estimates(plan, scored)
+        answer = SizedPlan.on(self.states, finalists.sizer, plan, scored)
         sizer = answer.sizer
         if plan and sizer is not finalists.sizer:
             nothing = sizer.score(())

@@ -15,7 +15,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.planning.bound.validity import why_not_in
 from pp_facts.planning.methods import gap_asked_by
 from pp_facts.planning.options import SearchOptions
-from pp_facts.search import Exhaustive
+from pp_facts.search import Auto, Exhaustive
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.sampling import draw_sample
 from pp_facts.studies.state_set import StateSet
@@ -57,7 +57,9 @@ def finalists_sample(states: StateSet, search: SearchOptions, required: Array) -
     if len(states) > 2 * count:
         rent, limit, _ = states.base.congestion
         states = draw_sample(states, count, rent, np.lexsort((rent, limit)), required)
-    return states.with_estimated_security()
+    # Estimates overrate each device and its size. They rank plans only where no smaller sample can spare the work.
+    has_a_search_sample = isinstance(search.method, Auto) and search_sample_size(states, search.method.effort, False)
+    return states if has_a_search_sample else states.with_estimated_security()
 
 
 def search_sample_size(states: StateSet, effort: float, is_grown: bool) -> int | None:

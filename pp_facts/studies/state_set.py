@@ -145,6 +145,9 @@ class StateSet:
             return self
         return self.solved_by(problem.whole.with_rules(is_rough=True))
 
+    def with_exact_security(self) -> "StateSet":
+        return self.solved_by(self.problem.whole.with_rules(is_rough=False))
+
     def __len__(self) -> int:
         return len(self.problem)
 
