@@ -204,7 +204,7 @@ class Round:
         if best is None:
             self.termination = Termination(STOPPED, clock.stopped_by)
             best = clock.required(partial(self._best, carefully=False))
-        answer = best if isinstance(best, SizedPlan) else clock.required(partial(self._on_all_states, best))
+        answer = best if isinstance(best, SizedPlan) else self._in_full(best)
 
         work = self._cache.work + len(self.finalists.known) * self.finalists.states.problem.size
         bounded = None
@@ -241,11 +241,14 @@ class Round:
         """The best genome with its own dispatch, where that is the answer."""
         return self._population.own_answer() if self._population else None
 
-    def _on_all_states(self, plan: Sites) -> SizedPlan:
+    def _in_full(self, plan: Sites) -> SizedPlan:
+        clock = self._cache.clock
+        scored = self.finalists.known[plan]
+        scored = clock.optional(partial(self.finalists.sizer.without_estimates, plan, scored)) or scored
+        return clock.required(partial(self._on_all_states, plan, scored))
+
+    def _on_all_states(self, plan: Sites, scored: PlanScore) -> SizedPlan:
         finalists = self.finalists
-        scored = finalists.known[plan]
-        if not self._cache.clock.stopped_by:
-            scored = finalists.sizer.without_estimates(plan, scored)
         answer = SizedPlan.on(self.states, finalists.sizer, plan, scored)
         sizer = answer.sizer
         if plan and sizer is not finalists.sizer:
