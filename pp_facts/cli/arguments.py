@@ -19,7 +19,7 @@ from pp_facts.grid.ratings import RATED_TABLES, most_loading
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.networks import CASES
-from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
+from pp_facts.networks.further_ratings import RATINGS, use_as_emergency_rating
 from pp_facts.operation.contingencies import CORRECTIVE, PREVENTIVE, Contingencies
 from pp_facts.operation.emergency import UNSECURABLE, Monitor, as_monitor
 from pp_facts.search import Auto

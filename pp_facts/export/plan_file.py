@@ -106,6 +106,9 @@ def _migrated(data: dict[str, Any]) -> dict[str, Any]:
     if data["version"] < 3:
         data |= {"caveats": [], "bound": None}
     if data["version"] < 4:
+        outages = data["request"]["contingencies"]
+        if outages and str(outages["outages"]).lower() == "areas":  # those were always net.bus.zone
+            outages["outages"] = "zones"
         data |= {"returns": None, "waives_unsecurable": False}
         # That line is now printed wherever "equipment" is missing.
         data["result"]["notes"] = [note for note in data["result"]["notes"] if note != EQUIPMENT_LEFT_OUT]

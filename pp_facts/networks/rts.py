@@ -14,7 +14,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.kernels.records import Array
 from pp_facts.networks._bundled import data_path
-from pp_facts.networks.matpower.branches import use_as_emergency_rating
+from pp_facts.networks.further_ratings import use_as_emergency_rating
 from pp_facts.networks.matpower.convert import to_net
 from pp_facts.networks.matpower.tables import PQ, PV, REFERENCE
 from pp_facts.studies.scenarios.states import Scenarios

@@ -231,7 +231,8 @@ def generating_ext_grids(net: pandapowerNet) -> list[int]:
     grids = net.ext_grid
     only_generates = (numbers(grids, "max_p_mw") < NO_LIMIT_MVA) & (numbers(grids, "min_p_mw", 0.0) >= 0)
     from_matpower = np.isfinite(numbers(grids, "matpower_row"))
-    return grids.index[only_generates | from_matpower].tolist()
+    from_psse = grids.reindex(columns=["psse_id"]).psse_id.notna().to_numpy()
+    return grids.index[only_generates | from_matpower | from_psse].tolist()
 
 
 def _circuits(net: pandapowerNet, table: str, index: int) -> int:

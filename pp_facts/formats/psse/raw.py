@@ -16,7 +16,7 @@ class _Section(NamedTuple):
     """Other programs' comments call it by its `title`, or by `other_titles`."""
 
     title: str
-    other_titles: str = "$^"
+    other_titles: str = ""
     first_version: int = 0
 
 
@@ -59,6 +59,7 @@ _NAMES = {
     "facts": ["name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx rmpct owner set1 set2 vsref fcreg"],
     "subswd": ["inode jnode swdid name type stat"],
 }
+_FIELDS_OF_A_NAMED_BRANCH = 26
 
 # A value with the comma that ends it, a comma alone, or the start of a comment.
 _FIELD = re.compile(r"""\s*(?:('[^']*'|"[^"]*"|[^\s,'"/][^\s,/]*)\s*,?|(,)|/|$)""")
@@ -143,7 +144,8 @@ def _after_the_end(to_come: list[str], number: int, line: str) -> list[str]:
 
 def _named(comment: re.Match[str] | None) -> str:
     words = comment[1] if comment else ""
-    found = (name for name, own in SECTIONS.items() if re.match(f"{own.title} DATA|{own.other_titles}", words))
+    patterns = {name: f"{own.title} DATA|{own.other_titles}".rstrip("|") for name, own in SECTIONS.items()}
+    found = (name for name, pattern in patterns.items() if re.match(pattern, words))
     return next(found, "")
 
 
@@ -187,8 +189,11 @@ def _record(section: str, lines: list[_Line], version: int) -> Record:
         for name, default in DEFAULTS.get(section, {}).items():
             row[in_order.index(name)] = row[in_order.index(name)] or str(default)
         fields |= {name: value.strip("'\"") for name, value in zip(in_order, row, strict=False)}
-    if section == "acline":  # a minus marks the metered end
-        rows[0][:2] = [bus.removeprefix("-") for bus in rows[0][:2]]
+    if section == "acline":
+        (row,) = rows
+        row[:2] = [bus.removeprefix("-") for bus in row[:2]]  # a minus marks the metered end
+        if version >= 34 and "".join(row[6:7])[:1] in "'\"":  # powerio takes a short record for one without a name
+            row += [""] * (_FIELDS_OF_A_NAMED_BRANCH - len(row))
     return Record(section, f"line {lines[0][0]}", fields, rows)
 
 

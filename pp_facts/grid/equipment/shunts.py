@@ -38,7 +38,7 @@ def admittance_as_set(case: Case, index: int) -> complex:
 
 
 def read_shunts(case: Case, wanted: Array) -> list[Mover]:
-    """Of the rows of net.shunt that are `wanted`: from any `min_step` to `max_step`, or over the steps of their table."""
+    """Of the rows of net.shunt that are `wanted`: from any `min_step` to `max_step`, or as their table has them."""
     net = case.net
     shunts = net.shunt
     if not wanted.any():

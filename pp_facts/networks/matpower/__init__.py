@@ -14,7 +14,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError
 from pp_facts.formats.matlab import last_line
-from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
+from pp_facts.networks.further_ratings import check_emergency_rating, use_as_emergency_rating
 from pp_facts.networks.matpower.convert import to_net
 from pp_facts.networks.matpower.parse import parse
 from pp_facts.networks.matpower.tables import FieldError
@@ -44,8 +44,7 @@ def from_matpower(
         emergency_rating: "rateB" or "rateC", to make that the limit after an outage. Both are kept in any case, as the
             columns `rate_b_mva` and `rate_c_mva`.
     """
-    if emergency_rating not in (None, *RATINGS):
-        raise InputError(f'emergency_rating must be "rateB", "rateC" or None, not {emergency_rating!r}.')
+    check_emergency_rating(emergency_rating)
     if Path(path).suffix.lower() == ".mat":
         raise InputError(f"{path} is a binary MAT-file. Write it as text with savecase('case.m', mpc).")
     text = read_text(path, encoding)

@@ -6,11 +6,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 
-from pp_facts.elements.kinds import SIDES
-from pp_facts.grid.ratings import UNRATED_IMPEDANCE_MVA, limit_mva, most_loading, nameplate_mva
+from pp_facts.grid.ratings import UNRATED_IMPEDANCE_MVA
+from pp_facts.networks.further_ratings import RATINGS
 from pp_facts.networks.matpower.tables import MatpowerCase, refuse
-
-RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
 
 
 def add_branches(net: pp.pandapowerNet, case: MatpowerCase) -> None:
@@ -40,17 +38,6 @@ def add_branches(net: pp.pandapowerNet, case: MatpowerCase) -> None:
     ):
         if rows.any():
             add(net, branch[rows])
-
-
-def use_as_emergency_rating(net: pp.pandapowerNet, rating: str) -> None:
-    """A branch without that rating, or without a rateA, keeps its normal limit."""
-    for table in SIDES:
-        if len(frame := net[table]):
-            is_rated = np.isfinite(limit_mva(net, table))
-            percent = 100 * frame[RATINGS[rating]] / nameplate_mva(net, table)
-            frame["max_loading_percent_nminus1"] = percent.where(is_rated).fillna(
-                pd.Series(most_loading(frame, table), frame.index)
-            )
 
 
 def _describe(table: pd.DataFrame, rows: pd.DataFrame, flipped: Any = False) -> None:

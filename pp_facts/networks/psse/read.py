@@ -10,7 +10,7 @@ from pp_facts.errors import InputError, warn_user
 from pp_facts.files import PathLike, as_path
 from pp_facts.formats.psse.case import PsseCase, read_case
 from pp_facts.grid.findings import WARNING
-from pp_facts.networks.matpower.branches import RATINGS, use_as_emergency_rating
+from pp_facts.networks.further_ratings import check_emergency_rating, use_as_emergency_rating
 from pp_facts.networks.psse.audit import compare_with_stored_voltages, note_unsupplied_buses, note_what_is_left_out
 from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines
 from pp_facts.networks.psse.devices import add_facts_devices
@@ -43,8 +43,7 @@ def from_psse(
             kept in any case, as the columns `rate_b_mva` and `rate_c_mva`.
         length_unit: "km" or "mi". The file does not say which its lengths are in, so by default each line has 1 km.
     """
-    if emergency_rating not in (None, *RATINGS):
-        raise InputError(f'emergency_rating must be "rateB", "rateC" or None, not {emergency_rating!r}.')
+    check_emergency_rating(emergency_rating)
     if length_unit not in (None, *KM_PER_UNIT):
         raise InputError(f'length_unit must be "km", "mi" or None, not {length_unit!r}.')
     if as_path(path).suffix.lower() == ".sav":

@@ -83,10 +83,10 @@ def _add_two_winding(net: pandapowerNet, units: list[Parsed]) -> None:
     sn_mva = rows.rate_a.fillna(net.sn_mva).to_numpy()
     percent = 100 * sn_mva / net.sn_mva
 
-    # The magnetising branch is at the first bus. pandapower's lies behind the ratio, and can only be inductive.
+    # powerio has moved the magnetising branch behind the ratio. pandapower's lies there too, but is always inductive.
     y = rows.y_i.to_numpy()
     fits = (y.real >= 0) & (y.imag <= 0)
-    behind = np.where(fits, y, 0) * rows.tap.to_numpy() ** 2
+    behind = np.where(fits, y, 0)
     pp.create_transformers_from_parameters(
         net,
         np.where(flipped, rows.j, rows.i),
@@ -106,7 +106,7 @@ def _add_two_winding(net: pandapowerNet, units: list[Parsed]) -> None:
         on_hv_side = np.where(flipped, 1 - _NEXT_TO_NONE, _NEXT_TO_NONE)
         net.trafo["leakage_resistance_ratio_hv"] = net.trafo["leakage_reactance_ratio_hv"] = on_hv_side
     describe(net.trafo, rows)
-    others = list(zip(net.trafo.index, rows.i, np.where(fits, 0, y), strict=True))
+    others = list(zip(net.trafo.index, rows.i, (y - behind) / rows.tap**2, strict=True))
     add_branch_shunts(net, "trafo", others, "the magnetising branch of a transformer")
     _note_correction(net, "trafo", [k for k, table in enumerate(tables) if table])
 
@@ -135,6 +135,7 @@ def _without_its_open_winding(net: pandapowerNet, unit: Parsed) -> Parsed:
     one, other = np.flatnonzero(_windings_in_service(net, unit))
     first, second = unit["windings"][one], unit["windings"][other]
     z = (_star(unit)[one] + _star(unit)[other]) * second["tap"] ** 2
+    ratio = first["tap"] / second["tap"]
     ratings = {name: np.fmin(rated(first[name]), rated(second[name])) for name in ("rate_a", "rate_b", "rate_c")}
     return ratings | {
         "name": unit.get("name"),
@@ -142,10 +143,10 @@ def _without_its_open_winding(net: pandapowerNet, unit: Parsed) -> Parsed:
         "to": second["bus"],
         "r": z.real,
         "x": z.imag,
-        "tap": first["tap"] / second["tap"],
+        "tap": ratio,
         "shift": first["shift"] - second["shift"],
         "control": first.get("control") if second["tap"] == 1 and not second["shift"] else None,
-        "charging": {"g_fr": unit["mag_g"], "b_fr": unit["mag_b"], "g_to": 0.0, "b_to": 0.0},
+        "charging": {"g_fr": unit["mag_g"] * ratio**2, "b_fr": unit["mag_b"] * ratio**2, "g_to": 0.0, "b_to": 0.0},
         "in_service": True,
         "extras": {"id": id_of(unit)},
     }

@@ -1,0 +1,25 @@
+"""The second and third ratings that MATPOWER and PSS/E give each branch."""
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from pp_facts.errors import InputError
+from pp_facts.grid.ratings import RATED_TABLES, limit_mva, most_loading, nameplate_mva, numbers
+
+RATINGS = {"rateB": "rate_b_mva", "rateC": "rate_c_mva"}
+
+
+def check_emergency_rating(rating: str | None) -> None:
+    if rating not in (None, *RATINGS):
+        raise InputError(f'emergency_rating must be "rateB", "rateC" or None, not {rating!r}.')
+
+
+def use_as_emergency_rating(net: pandapowerNet, rating: str) -> None:
+    """A branch without that rating, or without a first one, keeps its normal limit."""
+    for table in RATED_TABLES:
+        if count := len(frame := net[table]):
+            # Of a three-winding transformer, the hv winding comes first.
+            is_rated = np.isfinite(limit_mva(net, table)[:count])
+            percent = 100 * numbers(frame, RATINGS[rating]) / nameplate_mva(net, table)[:count]
+            has_both = is_rated & ~np.isnan(percent)
+            frame["max_loading_percent_nminus1"] = np.where(has_both, percent, most_loading(frame, table))
