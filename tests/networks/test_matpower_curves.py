@@ -37,6 +37,13 @@ def test_the_optimum_is_matpowers(bus_types):
         assert [unit.p_mw, unit.q_mvar] == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore::pp_facts.studies.findings.NetWarning")
+def test_a_unit_that_takes_over_power_after_an_outage_gives_up_reactive_power_as_its_curve_says():
+    outages = pf.Contingencies("generators", security="preventive")
+    result = pf.evaluate(to_net(case9(), "case9"), contingencies=outages, flow_limit="apparent", n_jobs=1)
+    assert result.feasible and result.verification.passed
+
+
 def test_a_curve_allows_what_the_lines_and_the_limits_allow():
     """Random lines cross the limits and one another, inside and outside the range of P."""
     rng = np.random.default_rng(0)

@@ -101,7 +101,7 @@ def test_taps_and_shunts_have_their_steps(net, tmp_path):
     np.testing.assert_allclose(solved_voltages(moved), solved_voltages(at_their_ends), atol=1e-7)
 
 
-@pytest.mark.filterwarnings("ignore::pp_facts.NetWarning")
+@pytest.mark.filterwarnings("ignore::pp_facts.studies.findings.NetWarning")
 def test_controls_move_neither_a_lines_shunt_nor_a_tap_whose_range_is_a_placeholder(tmp_path):
     net = read(tmp_path, raw().replace("1,206,121,99", "0,0,165,56"))
     moving = pf.evaluate(net, "losses", controls=["taps", "shunts"]).equipment().index

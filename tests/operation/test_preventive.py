@@ -13,8 +13,11 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.sizing import Sizer
 from pp_facts.operation.pairs import is_flow
 from pp_facts.operation.preventive import model, state
+from pp_facts.planning import samples
+from pp_facts.studies import problem
 from pp_facts.studies.state_set import StateSet
 from tests import reference_opf as reference
+from tests.conftest import change_settings
 from tests.secure_nets import APPARENT, RTS_OUTAGES, by_rows, case, doubled_triangle, preventive, stock_flow, triangle
 
 STUDIES = {"case5_pjm": (range(6), 100), "case24_ieee_rts__api": (RTS_OUTAGES, 130)}
@@ -251,6 +254,24 @@ def test_a_limit_that_the_dispatch_can_barely_move_does_not_fill_the_shortlist()
     )
     plan = study.allocate(economics=pf.Economics.recent(), max_devices=1, max_evaluations=2)
     assert plan.devices.kind.tolist() == ["tcpst"] and plan.gain > 1000
+
+
+@pytest.mark.parametrize("search_states", [1, 2], ids=["finalists are exact", "the winner is sized again"])
+def test_a_dear_study_does_not_buy_the_range_that_an_estimate_wants(monkeypatch, search_states):
+    """The estimate promises eight times the true gain, at the whole range of 30°."""
+    net = pf.networks.rts_gmlc()
+    net.trafo["tap_min"] = net.trafo["tap_max"] = net.trafo.tap_pos  # what moving them would gain takes long to find
+    hours = pf.networks.rts_gmlc_study(net)["scenarios"].subset([700, 8300]).to_frame()
+    outages = preventive("branches", monitor="flows", waive="unsecurable")
+    study = pf.Study(net, scenarios=pf.Scenarios(hours), contingencies=outages, commitment="relaxed")
+    site = ("line", net.line.index[net.line.name == "C26"][0])
+    exact = study.score([("tcpst", site)], pf.Economics.recent())
+
+    monkeypatch.setattr(problem, "WORK", replace(problem.WORK, too_dear_to_search=0))
+    change_settings(monkeypatch, samples, search_states=(search_states, search_states))
+    plan = study.allocate(pf.Candidates("tcpst", [site]), economics=pf.Economics.recent(), max_devices=1)
+    assert ("by estimates" in plan.standing_detail) == (search_states == 2)
+    assert plan.gain > 0.95 * exact.gain and plan.devices.max_shift_degree[0] < 15
 
 
 def test_an_estimate_finds_no_gain_in_a_setting_that_the_reaction_undoes():

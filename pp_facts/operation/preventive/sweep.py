@@ -114,8 +114,9 @@ class Sweep:
         nodes = np.zeros(p.shape, SET_POINT)
         in_grid = nodes[:, : data.n_grid_nodes]
         nodes["injection"] = p + 1j * q
-        nodes["q_min"] = np.minimum(q_min, 0.0)
-        nodes["q_max"] = np.maximum(q_max, 0.0)
+        # A capability curve can leave a unit less than it gave before the outage.
+        nodes["q_min"] = q_min
+        nodes["q_max"] = q_max
         nodes["v"] = nodes["direction"] = 1.0
         nodes["area"] = GONE
         in_grid["area"] = areas.of_nodes[variants]
