@@ -33,10 +33,10 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     content = io.BytesIO()
     try:
         with Path(path).expanduser().open("rb") as file:
-            _check_size(os.fstat(file.fileno()).st_size, f"{path} has")
+            check_file_size(os.fstat(file.fileno()).st_size, f"{path} has")
             while chunk := file.read(_CHUNK_BYTES):  # a pipe states no size
                 content.write(chunk)
-                _check_size(content.tell(), f"{path} has")
+                check_file_size(content.tell(), f"{path} has")
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     data = content.getvalue()
@@ -44,7 +44,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return data
 
 
-def _check_size(n_bytes: int, subject: str) -> None:
+def check_file_size(n_bytes: int, subject: str) -> None:
     setting = os.environ.get(_SIZE_VARIABLE) or str(MOST_MB)
     if not setting.isdecimal():
         raise InputError(f"{_SIZE_VARIABLE} must be a whole number of megabytes, not {setting!r}.")
@@ -64,7 +64,7 @@ def _unpacked_size(data: bytes, path: str | os.PathLike[str], total: int = 0, de
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             total += sum(member.file_size for member in archive.infolist())
-            _check_size(total, f"{path} unpacks to")
+            check_file_size(total, f"{path} unpacks to")
             for member in archive.infolist():
                 if member.filename.lower().endswith(".zip"):
                     total = _unpacked_size(archive.read(member), path, total, depth + 1)

@@ -259,12 +259,14 @@ def test_files_past_the_size_are_refused_before_they_are_read(folder, monkeypatc
     monkeypatch.setattr(sizes, "MOST_CSV_BYTES", 45_000)
     with pytest.raises(pf.InputError, match=r"loads\.csv has 50,000 bytes"):
         from_pypsa(folder)
-    monkeypatch.setattr(sizes, "MOST_BYTES", 40_000)
+    monkeypatch.setenv("PP_FACTS_MAX_FILE_MB", "1")
+    (folder / "loads.csv").write_bytes(bytes(2_000_000))
+    (folder / "packed.nc.gz").write_bytes(gzip.compress(bytes(2_000_000)))
     with zipfile.ZipFile(folder / "packed.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         for name in ("buses.csv", "loads.csv"):
             archive.write(folder / name, name)
-    for path in (folder, folder / "packed.zip", DATA / "flow.nc.gz"):
-        with pytest.raises(pf.InputError, match="the most that is read is 40,000"):
+    for path in (folder, folder / "packed.zip", folder / "packed.nc.gz"):
+        with pytest.raises(pf.InputError, match="more than 1 MB"):
             from_pypsa(path)
 
 

@@ -37,6 +37,11 @@ def first_bus_number(net: pandapowerNet) -> int:
     return int(net.bus.index.min() < 1 or any("matpower_row" in net[table] for table in BRANCH_ENDS))
 
 
+def name_of(table: str, numbers: Iterable[int], id: str) -> str:
+    """Such as "line 1-2/1"."""
+    return f"{table} {'-'.join(map(str, numbers))}/{id.upper()}".rstrip("/")
+
+
 def entries(net: pandapowerNet, kind: str) -> list[Entry]:
     """With the buses' indices. An element without an id takes the first number that is free at its buses."""
     found = []
@@ -82,8 +87,8 @@ class Directory:
         """Without an id, all at these buses."""
         return [entry for entry in self._by_site.get((kind, frozenset(buses)), []) if id in (None, entry.id)]
 
-    def number(self, bus: int) -> int:
-        return bus + self.offset
+    def name(self, entry: Entry) -> str:
+        return name_of(entry.element[0], (bus + self.offset for bus in entry.buses), entry.id)
 
     def branches_within(self, buses: set[int]) -> list[Entry]:
         return [entry for entry in self.entries["branch"] if buses.issuperset(entry.buses)]
@@ -93,10 +98,7 @@ class Directory:
         beyond = set(self.net.bus.index) - inside if outside is None else outside - inside
         return [one for one in self.entries["branch"] if inside & set(one.buses) and beyond & set(one.buses)]
 
-    def with_their_shunts(self, lost: Iterable[Entry]) -> list[Entry]:
-        """A shunt that belongs to a branch is named after it, as "line 1-2/1"."""
-        found = list(lost)
-        for (table, index), buses, *_ in [entry for entry in found if entry.element[0] in BRANCH_ENDS]:
-            named = self._shunts_by_name.get(f"{table} {self.net[table].name[index]}", [])
-            found += [shunt for shunt in named if shunt.buses[0] in buses]
-        return found
+    def with_their_shunts(self, lost: list[Entry]) -> list[Entry]:
+        """A shunt that belongs to a branch is named after it."""
+        branches = [entry for entry in lost if entry.element[0] in BRANCH_ENDS]
+        return lost + [shunt for entry in branches for shunt in self._shunts_by_name.get(self.name(entry), [])]

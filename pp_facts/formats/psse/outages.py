@@ -152,13 +152,8 @@ def _automatic(statement: Statement, directory: Directory, sets: Subsystems, tog
         candidates = [entry for entry in directory.entries["machine"] if entry.buses[0] in buses]
     else:
         candidates = directory.branches_within(buses)
-    names = {entry: _name_of(directory, entry) for entry in candidates if entry.in_service}
+    names = {entry: directory.name(entry) for entry in candidates if entry.in_service}
     if len(names) ** together > _MOST_AUTOMATIC:
         raise statement.fault(f"these {len(names):,} elements make too many pairs to study")
     groups = list(combinations(names, together)) or [()]
     return [_Contingency(" and ".join(names[one] for one in lost), list(lost), statement, True) for lost in groups]
-
-
-def _name_of(directory: Directory, entry: Entry) -> str:
-    buses = "-".join(str(directory.number(bus)) for bus in entry.buses)
-    return f"{entry.element[0]} {buses}/{entry.id}".rstrip("/")

@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from pp_facts.elements.create import create_statcom, create_upfc
 from pp_facts.elements.import_notes import note_import
 from pp_facts.formats.psse.records import NO_LIMIT, Record
-from pp_facts.networks.psse.links import bus_of, voltage_held_at
+from pp_facts.networks.psse.links import bus_of, held_voltages
 
 _OUT, _HOLDS_FLOW, _BYPASSED, _CONSTANT_IMPEDANCE = range(4)
 # A series device stands in a branch, and PSS/E's is a branch itself. So it gets one of this reactance, per unit.
@@ -16,11 +16,11 @@ _HOST_PU = 1e-3
 
 
 def add_facts_devices(net: pandapowerNet, records: list[Record]) -> None:
-    held: set[int] = set()
+    held = set(held_voltages(net))
     for record in records:
         bus = bus_of(net, record, "ibus")
         regulated = bus_of(net, record, "fcreg") if record.number("fcreg") else bus
-        is_free = regulated not in held and voltage_held_at(net, regulated) is None
+        is_free = regulated not in held
         in_service = record.number("mode", 1) != _OUT and bool(net.bus.in_service[bus])
         set_vm_pu = record.number("vset", 1.0) if is_free and in_service else None
         most_mvar = abs(record.number("shmx", NO_LIMIT))

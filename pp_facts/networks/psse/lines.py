@@ -9,6 +9,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.import_notes import note_import
 from pp_facts.formats.psse.case import PsseCase
+from pp_facts.formats.psse.directory import BRANCH_ENDS, name_of
 from pp_facts.formats.psse.records import NO_LIMIT
 from pp_facts.networks.psse.buses import Parsed, id_of, is_live
 from pp_facts.networks.psse.shunts import create_shunts
@@ -49,13 +50,13 @@ def describe(table: pd.DataFrame, rows: pd.DataFrame) -> None:
 
 def add_branch_shunts(net: pandapowerNet, table: str, rows: list[tuple[int, int, complex]], what: str) -> None:
     """Each row is the branch's index, a bus, and the admittance there."""
-    branches = net[table]
-    shunts = [
-        {"bus": bus, "mva": y * net.sn_mva, "min_step": 1, "name": f"{table} {branches.name[index]}"}
-        | {"in_service": branches.in_service[index]}
-        for index, bus, y in rows
-        if abs(y) > 1e-12
-    ]
+    shunts = []
+    for index, bus, y in rows:
+        if abs(y) > 1e-12:
+            branch = net[table].loc[index]
+            name = name_of(table, branch[list(BRANCH_ENDS[table])], branch.circuit)
+            held = {"min_step": 1, "name": name, "in_service": branch.in_service}
+            shunts.append({"bus": bus, "mva": y * net.sn_mva} | held)
     assumed = "it stays when the branch trips, except in the outages of a .con file"
     note_import(net, "shunt", create_shunts(net, shunts), what, "List the two as a group", "note", assumed)
 

@@ -65,12 +65,13 @@ def bus_of(net: pandapowerNet, record: Record, field: str) -> int:
     return int(bus)
 
 
-def voltage_held_at(net: pandapowerNet, bus: int) -> float | None:
-    """By a machine or a link in service."""
-    for table, at, set_point in VOLTAGE_SET_POINTS:
-        if len(rows := net[table][(net[table][at] == bus) & net[table].in_service]):
-            return float(rows[set_point].iloc[0])
-    return None
+def held_voltages(net: pandapowerNet) -> dict[int, float]:
+    """By bus: the set-point of the machines and links in service there."""
+    held: dict[int, float] = {}
+    for table, bus, set_point in reversed(VOLTAGE_SET_POINTS):
+        rows = net[table][net[table].in_service.astype(bool)]
+        held.update(zip(rows[bus].tolist(), rows[set_point].tolist(), strict=True))
+    return held
 
 
 def _add_link(net: pandapowerNet, record: Record, ends: list[_Terminal], in_service: bool, rating: float = 0.0) -> int:
@@ -79,6 +80,7 @@ def _add_link(net: pandapowerNet, record: Record, ends: list[_Terminal], in_serv
     lost = -sending.p_mw - receiving.p_mw
     # An idle link has only its converters' own losses.
     loss_percent = 100 * lost / sent if lost < sent / 2 else 0.0
+    held = held_voltages(net)
     return pp.create_dcline(
         net,
         sending.bus,
@@ -86,8 +88,8 @@ def _add_link(net: pandapowerNet, record: Record, ends: list[_Terminal], in_serv
         p_mw=sent,
         loss_percent=loss_percent,
         loss_mw=0.0 if loss_percent else lost,
-        vm_from_pu=voltage_held_at(net, sending.bus) or sending.vm_pu,
-        vm_to_pu=voltage_held_at(net, receiving.bus) or receiving.vm_pu,
+        vm_from_pu=held.get(sending.bus, sending.vm_pu),
+        vm_to_pu=held.get(receiving.bus, receiving.vm_pu),
         name=record.text("name"),
         max_p_mw=max(rating, sent),
         min_q_from_mvar=sending.min_q_mvar,

@@ -1,9 +1,8 @@
 """Refuses files that would take all memory, before they are read."""
 
 from pp_facts.errors import InputError
+from pp_facts.text import check_file_size
 
-# Unpacked, of a file or a folder.
-MOST_BYTES = 1_000_000_000
 # A year of hours for some 2,000 series. While it is read, a CSV file takes over ten times its size.
 MOST_CSV_BYTES = 250_000_000
 # Of a netCDF file, whose arrays may be compressed a thousandfold. These take 2 GB.
@@ -12,8 +11,8 @@ _REMEDY = "Export fewer snapshots or a clustered network, or pass the network it
 
 
 def check_bytes(count: int) -> None:
-    if count > MOST_BYTES:
-        raise InputError(f"It has {count:,} bytes or more, and the most that is read is {MOST_BYTES:,}. {_REMEDY}")
+    """Unpacked, of a file or a folder."""
+    check_file_size(count, "It has")
 
 
 def check_csv_files(bytes_by_name: dict[str, int]) -> None:
