@@ -205,6 +205,7 @@ def test_what_is_left_out_or_approximated_is_named_and_stays_with_the_net(tmp_pa
         ("102,103,'1'", "102,999,'1'", "unknown bus 999"),
         ("103,'007'", "102,'007'", "duplicate"),
         ("'TOWN'", "'TOWN", "quote"),
+        ("204,'A'", "0,'A'", "begins with no bus"),
         ("0,100,33", "0,100,30", "version 32 to 35"),
         ("'S',204", "'S',999", "no bus"),
         ("1.01,40", "high,40", "VSET must be a number"),

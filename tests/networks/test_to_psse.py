@@ -38,6 +38,7 @@ def with_every_device():
     pf.create_statcom(net, 1, q_mvar=-4)  # beside a generator
     pp.create_dcline(net, 5, 20, -8, 2, 0.1, 1.0, 0.99)
     net.line.loc[9, "parallel"] = 2
+    net.gen.loc[3, ["min_q_mvar", "max_q_mvar"]] = 0.0  # which this net's power flow does not keep
     return net
 
 

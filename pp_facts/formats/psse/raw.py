@@ -182,6 +182,9 @@ def _substations(lines: list[_Line], version: int) -> Iterator[Record]:
 
 def _record(section: str, lines: list[_Line], version: int) -> Record:
     rows = [[_with_plain_exponent(field) for field in _fields(line)] for line in lines]
+    if section in OF_POWERIO and section != "impcor" and not re.search("[1-9]", "".join(rows[0][:1])):
+        # powerio would take a 0 for the section's end, and pass over the rest.
+        raise InputError(f"line {lines[0][0]}: the record begins with no bus. Correct it, or save the case again.")
     fields: dict[str, str] = {}
     for row, names in zip(rows, _NAMES.get(section, []), strict=False):
         in_order = (names.replace("ireg", "ireg nreg").replace("pb", "pb baslod") if version >= 35 else names).split()

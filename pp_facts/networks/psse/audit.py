@@ -17,6 +17,7 @@ from pp_facts.grid.powerflow.run import runpp
 from pp_facts.networks.psse.links import VOLTAGE_SET_POINTS
 
 _AGREES_PU = 1e-3
+_AGREES_DEGREE = 0.1
 # A file has five decimals.
 _ROUNDING_PU = 2e-5
 _CONVERTED = (*OF_POWERIO, "twotermdc", "vscdc", "facts")
@@ -63,12 +64,13 @@ def compare_with_stored_voltages(net: pandapowerNet) -> None:
     """
     if "init_vm_pu" not in net.bus:
         return
-    best, off = net, _differences(net)
+    best, off = net, _differences(net).vm_pu
     for keeps_limits in (True, False):
         if off.max() > _ROUNDING_PU:
             other = _at_stored_voltages(net, keeps_limits)
-            if (left := _differences(other)).max() < min(_AGREES_PU, off.max() / 10):
-                best, off = other, left
+            left = _differences(other)
+            if left.vm_pu.max() < min(_AGREES_PU, off.max() / 10) and left.va_degree.max() < _AGREES_DEGREE:
+                best, off = other, left.vm_pu
     if best is not net:
         _set_like(net, best)
     if off.max() > _AGREES_PU:
@@ -97,8 +99,8 @@ def _set_like(net: pandapowerNet, other: pandapowerNet) -> None:
         note_import(net, "", [], finding, "An OPF keeps them in any case", "note")
 
 
-def _differences(net: pandapowerNet) -> pd.Series:
-    """By bus, per unit. Infinite if the power flow fails."""
+def _differences(net: pandapowerNet) -> pd.DataFrame:
+    """By bus, in `vm_pu` and `va_degree`. Infinite if the power flow fails."""
     solved = copy.deepcopy(net)
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
@@ -106,5 +108,7 @@ def _differences(net: pandapowerNet) -> pd.Series:
             runpp(solved, numba=False, lightsim2grid=False)  # numba would compile for longer than this takes
     # pandapower raises the last three at data that it cannot use.
     except (LoadflowNotConverged, InputError, UserWarning, ValueError, FloatingPointError):
-        return pd.Series(np.inf, net.bus.index)
-    return (solved.res_bus.vm_pu - net.bus.init_vm_pu).abs().fillna(0.0)
+        return pd.DataFrame(np.inf, net.bus.index, ["vm_pu", "va_degree"])
+    vm_pu = solved.res_bus.vm_pu - net.bus.init_vm_pu
+    va_degree = (solved.res_bus.va_degree - net.bus.init_va_degree + 180) % 360 - 180
+    return pd.DataFrame({"vm_pu": vm_pu, "va_degree": va_degree}).abs().fillna(0.0)

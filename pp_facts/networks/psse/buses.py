@@ -95,7 +95,11 @@ def _add_voltage_dependence(net: pandapowerNet, parts: pd.DataFrame) -> None:
 def add_machines(net: pandapowerNet, case: PsseCase) -> None:
     """After the branches, which decide the islands."""
     machine = _machines(net, case)
-    machine["table"] = np.where(machine.qmin == machine.qmax, "sgen", "gen")
+    # One that is stored beyond its only reactive power was solved without limits, and so held a voltage.
+    is_held = (
+        ((machine.qg - machine.qmin).abs() < 0.01) | (machine.wmod == _FIXED_FACTOR) | ("init_vm_pu" not in net.bus)
+    )
+    machine["table"] = np.where((machine.qmin == machine.qmax) & is_held, "sgen", "gen")
     machine.loc[_slack_rows(net, machine), "table"] = "ext_grid"
 
     # A bus has one set-point. One that is meant for another bus is replaced by the voltage that it led to.

@@ -85,7 +85,7 @@ def _row(net: pandapowerNet, unit: Parsed) -> dict[str, Any]:
 
     # pandapower has one tap changer. The other ratios go into the rated voltages.
     tapped = max(windings, key=lambda side: (_is_adjustable(windings[side]), abs(windings[side]["tap"] - 1)))
-    row = tap_changer(windings[tapped]) | {"tap_side": tapped}
+    row: dict[str, Any] = tap_changer(windings[tapped]) | {"tap_side": tapped}
     windings[tapped] = windings[tapped] | ({"shift": 0.0} if row["tap_changer_type"] == "Ideal" else {"tap": 1.0})
 
     row |= _ratings(windings, net.sn_mva)

@@ -103,7 +103,7 @@ class BranchWriter:
             else:
                 charging = pi.first.imag + pi.second.imag if table == "line" else 0.0
                 own = [part for y in (pi.first, pi.second) for part in _parts(y - 0.5j * charging)]
-                length = row.get("length_km", 0.0)
+                length = 0.0 if row.get("length_km", 1.0) == 1 else row.length_km  # 1 km stands for "unknown"
                 record = [*ends, circuit, *_parts(pi.z), charging, *ratings, *own, status, 1, length]
                 self._file.add("acline", *record, comment=comment)
 
