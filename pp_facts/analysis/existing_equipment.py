@@ -105,8 +105,10 @@ def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
         scale = gain / sampled_gain if gain > 0 and sampled_gain > 0 else 1.0
     moving_alone = _cost(moving, moving.base)
     moving_with_plan = _cost(moving, solve_with(moving, devices), devices)
+    free = _cost(as_set, as_set.base) - moving_alone
+    gains_nothing = free < 1e-9 * states.scale  # it can always stay as it is, and so little is the solver's noise
     return EquipmentGains(
-        free=float(np.maximum(_cost(as_set, as_set.base) - moving_alone, 0.0)),  # it can always stay as it is
+        free=0.0 if gains_nothing else float(free),
         residual=scale * (moving_alone - moving_with_plan),
         mends=not base_is_feasible and bool(moving.base.feasible.all()),
         names=_chief_moves(as_set, moving),

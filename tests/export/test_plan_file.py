@@ -147,6 +147,13 @@ def test_version_3_opens_whole():
     assert plan.gain_bound >= plan.gain > 0
 
 
+def test_an_older_plans_areas_stay_its_zones(tmp_path):
+    data = json.loads(SAMPLE.with_name("plan_v3.json").read_text())
+    data["request"]["contingencies"] = pf.Contingencies("areas").to_dict()
+    (tmp_path / "plan.json").write_text(json.dumps(data))
+    assert pf.load_plan(tmp_path / "plan.json").study.contingencies.outages == "zones"
+
+
 def test_version_4_opens_whole():
     plan = pf.load_plan(SAMPLE.with_name("plan_v4.json"))
     assert f"NPV {plan.business_case.npv:,.0f}"[:-3] in str(plan)

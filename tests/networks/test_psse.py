@@ -70,6 +70,7 @@ def test_numbers_names_ids_and_regions_are_kept(net):
         101: "NORTH, A/1", 102: "NA", 103: "007", 204: "SOUTH", 205: "WORKS", 206: "TOWN", 207: "DEAD"
     }  # fmt: skip
     assert net.bus.area.tolist() == [1, 1, 1, 2, 2, 2, 2] and net.bus.zone.tolist() == [1, 1, 2, 3, 3, 3, 3]
+    assert net.bus.area_name.tolist() == [None] * 3 + ["THE SOUTH"] * 4
     assert net.line.circuit.tolist() == ["1", "1", "B2", "1", "1", "1"]
     assert net.ext_grid.psse_id.tolist() == ["G1"] and net.gen.psse_id.tolist() == ["2", "7"]
     assert net.load.in_service.tolist() == [True, True, False, True, True, False]

@@ -54,6 +54,8 @@ _NAMES = {
     "bus": ["ibus name baskv ide area zone"],
     "generator": ["ibus machid pg qg qt qb vs ireg mbase zr zx rt xt gtap stat rmpct pt pb " + "_ " * 8 + "wmod wpf"],
     "acline": ["ibus jbus ckt rpu xpu bpu"],
+    "area": ["iarea isw pdes ptol arname"],
+    "zone": ["izone zoname"],
     "twotermdc": ["name mdc rdc setvl vschd vcmod rcomp", _LCC.format("r"), _LCC.format("i")],
     "vscdc": ["name mdc rdc", _VSC.format(1) + " vsreg1", _VSC.format(2) + " vsreg2"],
     "facts": ["name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx rmpct owner set1 set2 vsref fcreg"],

@@ -20,11 +20,10 @@ _AGREES_PU = 1e-3
 _AGREES_DEGREE = 0.1
 # A file has five decimals.
 _ROUNDING_PU = 2e-5
-_CONVERTED = (*OF_POWERIO, "twotermdc", "vscdc", "facts")
+_CONVERTED = (*OF_POWERIO, "zone", "twotermdc", "vscdc", "facts")
 # These change no flow.
 _BOOKKEEPING = {
-    "area": "areas' names and interchange",
-    "zone": "zones' names",
+    "area": "areas' interchange",
     "owner": "owners",
     "iatransfer": "transfers between areas",
     "msline": "multi-section line groupings",

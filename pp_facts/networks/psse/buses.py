@@ -53,6 +53,12 @@ def add_buses(net: pandapowerNet, buses: list[Parsed]) -> None:
     )
 
 
+def name_regions(net: pandapowerNet, case: PsseCase) -> None:
+    for region, field in (("area", "arname"), ("zone", "zoname")):
+        if names := {record.number(f"i{region}"): record.text(field) for record in case.of(region)}:
+            net.bus[f"{region}_name"] = [names.get(number) for number in net.bus[region]]
+
+
 def stored_voltages(net: pandapowerNet) -> pd.Series:
     return net.bus.get("init_vm_pu", pd.Series(1.0, net.bus.index))
 

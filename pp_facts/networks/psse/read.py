@@ -12,7 +12,7 @@ from pp_facts.formats.psse.case import PsseCase, read_case
 from pp_facts.grid.findings import WARNING
 from pp_facts.networks.further_ratings import check_emergency_rating, use_as_emergency_rating
 from pp_facts.networks.psse.audit import compare_with_stored_voltages, note_unsupplied_buses, note_what_is_left_out
-from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines
+from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines, name_regions
 from pp_facts.networks.psse.devices import add_facts_devices
 from pp_facts.networks.psse.lines import add_lines, add_switches
 from pp_facts.networks.psse.links import add_links
@@ -66,6 +66,7 @@ def _to_net(case: PsseCase, name: str, km_per_unit: float | None) -> pandapowerN
     # PSS/E's power flow keeps the machines' reactive limits unless it is told not to.
     pp.set_user_pf_options(net, enforce_q_lims=True)
     add_buses(net, parsed["buses"])
+    name_regions(net, case)
     add_loads(net, parsed["loads"])
     add_shunts(net, parsed["shunts"])
     add_lines(net, case, km_per_unit)
