@@ -190,7 +190,8 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
 def _reinforce(lines: pd.DataFrame, device: Device) -> None:
     if "rating_factor" in device.row:
         lines["max_i_ka"] = lines.max_i_ka.astype(float)
-        lines.at[device.element, "max_i_ka"] *= device.row["rating_factor"]
+        ratings = lines.columns.intersection(["max_i_ka", "rate_b_mva", "rate_c_mva"])
+        lines.loc[device.element, ratings] *= device.row["rating_factor"]
         lines["std_type"] = lines.std_type.astype(object)
         lines.at[device.element, "std_type"] = None  # it is of that type no more
     else:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.planning.cache import EvaluationCache, OutOfEvaluations
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.evaluator import PlanEvaluator, is_unused
+from pp_facts.planning.final_evaluation import SizedPlan
 from pp_facts.planning.rounds import Choice
 from pp_facts.search.auto import extend, improve
 from pp_facts.search.planning import Sites
@@ -92,6 +94,7 @@ class _Relaxer:
         self._max_devices = max_devices
         self._catalogue = choice.finalists.sizer.catalogue
         self._economics = choice.finalists.sizer.economics
+        self._answer = choice.answer
         self._plan = choice.answer.plan
         self._sizes = choice.answer.sizer.sizes_by_candidate(self._plan, choice.answer.scored)
         self._trials = int(np.clip(SETTINGS.share_of_the_search * len(self._searching.known), *SETTINGS.trials))
@@ -171,15 +174,26 @@ class _Relaxer:
             return None
         better = relaxed.known[plan]
         finalists = self._finalists
-        if self._searching is not finalists:
+        states = finalists.states
+        if self._searching is not finalists or states.problem.rules.is_rough:
             if self._plan in self._searching.known and better.score >= self._searching.known[self._plan].score:
                 return None
-            sizer = Sizer(finalists.states, relaxed.sizer.catalogue, relaxed.sizer.economics)
+            sizer = Sizer(states.with_exact_security(), relaxed.sizer.catalogue, relaxed.sizer.economics)
             better = sizer.score(plan, relaxed.sizes_of(plan), SETTINGS.confirming_rounds)
-        best = finalists.best_plan()
-        own = finalists.known[best]
+        best, own = self._to_beat
         is_notable = self._margin(own, best) - self._margin(better, plan) > self._notable(own)
         return Binding(limit, relaxed.sizer.catalogue, plan, own, better, group) if is_notable else None
+
+    @cached_property
+    def _to_beat(self) -> tuple[Sites, PlanScore]:
+        """The best plan on the finalists' states. An estimate of it would not compare with an exact score."""
+        finalists = self._finalists
+        if not finalists.states.problem.rules.is_rough:
+            return finalists.best_plan(), finalists.known[finalists.best_plan()]
+        if not finalists.states.is_sample:
+            return self._plan, self._answer.scored
+        exact = finalists.states.with_exact_security()
+        return self._plan, SizedPlan.on(exact, self._answer.sizer, self._plan, self._answer.scored).scored
 
     def _margin(self, scored: PlanScore, plan: Sites) -> float:
         return self._finalists.sizer.scoring.with_margin(scored, len(plan))

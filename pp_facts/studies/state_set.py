@@ -146,7 +146,8 @@ class StateSet:
         return self.solved_by(problem.whole.with_rules(is_rough=True))
 
     def with_exact_security(self) -> "StateSet":
-        return self.solved_by(self.problem.whole.with_rules(is_rough=False))
+        is_rough = self.problem.rules.is_rough
+        return self.solved_by(self.problem.whole.with_rules(is_rough=False)) if is_rough else self
 
     def __len__(self) -> int:
         return len(self.problem)

@@ -94,6 +94,28 @@ def test_each_contingency_takes_out_what_it_names(net, folder):
     }
 
 
+def test_breakers_jumpers_and_multi_section_lines_trip_and_are_metered(tmp_path):
+    more = {
+        "bus": ["208,'A',110,1,1", "209,'B',110,1,2"],
+        "acline": ["204,208,'Z',0,0", "208,209,'1',0,0.1", "209,206,'1',0,0.1"],
+        "sysswd": ["204,208,'@1',0.0001,90,95,99"],
+        "msline": ["206,208,'&1',1,209"],
+    }
+    net = read(tmp_path, raw(35, **more))
+    assert net.line.loc[9, ["circuit", "rate_b_mva", "rate_c_mva"]].tolist() == ["@1", 95, 99]
+    opened = "OPEN BRANCH FROM BUS 208 TO BUS 204 CKT @1\nOPEN LINE FROM BUS 208 TO BUS 206 CKT &1"
+    (tmp_path / "a.con").write_text(f"CONTINGENCY A\n{opened}\nEND\nEND")
+    assert pf.Contingencies.read(tmp_path / "a.con", net).outages == (("A", (("line", 9), ("line", 7), ("line", 8))),)
+    (tmp_path / "a.mon").write_text(
+        "INTERFACE I RATING 9 MW\nMONITOR TIES FROM BUS 208 TO BUS 204\n206 208 &1\nEND\nEND"
+    )
+    ((_, members, _),) = pf.Monitor.read(tmp_path / "a.mon", net).interfaces
+    assert members == (("line", 6, -1), ("line", 9, -1), ("line", 8, -1))
+    pp.create_switch(net, 208, 204, "b")
+    with pytest.raises(pf.InputError, match=r"line 2, .*net\.switch"):
+        pf.Monitor.read(tmp_path / "a.mon", net)
+
+
 def test_a_net_from_elsewhere_counts_its_buses_and_circuits_from_one(tmp_path):
     net = pf.networks.case30_ieee()
     second = pp.create_line_from_parameters(net, 1, 0, 1, 3, 10, 0, 1)

@@ -127,6 +127,21 @@ def test_a_three_winding_transformer_without_its_third_winding_is_that_of_the_ot
     np.testing.assert_allclose(*(np.delete(solved_voltages(one), 4) for one in (net, unloaded)), atol=1e-7)
 
 
+@pytest.mark.parametrize("resistance", [0, 0.002])
+def test_a_winding_or_a_line_without_reactance_solves(tmp_path, resistance):
+    def with_reactance(x):
+        text = raw(acline=[f"101,102,'R',0.05,{x}"])
+        pairs = f"{resistance},{0.1 + x},100,{resistance},{0.2 + x},100,{resistance},0.3,100"
+        return read(tmp_path, text.replace("0.002,0.1,100,0.003,0.25,100,0.004,0.2,100", pairs))
+
+    np.testing.assert_allclose(solved_voltages(with_reactance(0)), solved_voltages(with_reactance(2e-5)), atol=1e-4)
+
+
+def test_machines_that_a_jumper_joins_share_a_set_point(tmp_path):
+    more = {"bus": ["108,'B',230,2"], "acline": ["102,108,'1',0,0"], "generator": ["108,'1',0,0,90,-90,1.025"]}
+    np.testing.assert_allclose(solved_voltages(read(tmp_path, raw(**more))), by_the_equations(), atol=1e-7)
+
+
 def test_loads_follow_the_voltage_though_others_share_their_bus(tmp_path):
     net = read(tmp_path, raw(load=["206,'Z',1,,,0,0,6,2,4,-3"]))
     pp.runpp(net, numba=False)
@@ -190,13 +205,19 @@ def test_the_stored_state_is_checked_and_replaces_set_points_that_it_contradicts
 
 def test_what_is_left_out_or_approximated_is_named_and_stays_with_the_net(tmp_path):
     more = {"indmach": ["204,'1',1"], "ntermdc": ["'M',0,0,0"], "owner": ["1,'US'"]}
-    text = raw(**more).replace("-60,1.02,0", "-60,1.02,103")
+    text = raw(**more).replace("-60,1.02,0", "-60,1.02,103").replace("0.002,0.1,100", "0.002,-0.01,100")
     (tmp_path / "case.raw").write_text(text)
     line = text.split("\n").index("204,'1',1") + 1
-    with pytest.warns(UserWarning, match=rf"102/2 regulate a remote bus.*multi-terminal.*machines \(from line {line}"):
+    with pytest.warns(
+        UserWarning,
+        match=rf"T2 have a negative.*102/2 regulate a remote bus.*multi-terminal.*machines \(from line {line}",
+    ):
         net = pf.networks.from_psse(tmp_path / "case.raw")
     reopened = findings(pp.from_json_string(pp.to_json(net)))
-    assert all(words in reopened for words in ("remote bus", "induction machines", "owners", "end of a line"))
+    assert all(
+        words in reopened
+        for words in ("remote bus", "induction machines", "owners", "end of a line", "control of 2 taps")
+    )
 
 
 @pytest.mark.parametrize(
@@ -206,6 +227,7 @@ def test_what_is_left_out_or_approximated_is_named_and_stays_with_the_net(tmp_pa
         ("102,103,'1'", "102,999,'1'", "unknown bus 999"),
         ("103,'007'", "102,'007'", "duplicate"),
         ("'TOWN'", "'TOWN", "quote"),
+        ("0.01,1.0D-1,0.1", "0.01", "has no X"),
         ("204,'A'", "0,'A'", "begins with no bus"),
         ("0,100,33", "0,100,30", "version 32 to 35"),
         ("'S',204", "'S',999", "no bus"),

@@ -10,6 +10,8 @@ import pytest
 from pandapower.toolbox import nets_equal
 
 import pp_facts as pf
+from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.tables import Device, add_device
 from tests.networks.psse_cases import raw, read
 
 
@@ -38,6 +40,7 @@ def with_every_device():
     pf.create_statcom(net, 1, q_mvar=-4)  # beside a generator
     pp.create_dcline(net, 5, 20, -8, 2, 0.1, 1.0, 0.99)
     net.line.loc[9, "parallel"] = 2
+    net.bus.loc[18, "in_service"] = False  # its lines stay live from their other ends
     net.gen.loc[3, ["min_q_mvar", "max_q_mvar"]] = 0.0  # which this net's power flow does not keep
     return net
 
@@ -81,6 +84,17 @@ def test_a_plans_state_has_its_flows_and_the_case_keeps_its_ids_and_ratings(tmp_
     assert shifter[["lv_bus", "circuit", "sn_mva", "rate_b_mva", "rate_c_mva"]].tolist() == [206, "X", 100, 110, 120]
     assert again.trafo.loc[0, ["tap_min", "tap_pos", "tap_max"]].tolist() == pytest.approx([-6, 4, 10])
     assert again.bus[["name", "area", "zone"]].equals(net.bus[["name", "area", "zone"]])
+
+
+def test_reinforced_lines_have_all_three_ratings_and_a_lines_reactor_stays_its_own(tmp_path):
+    net = read(tmp_path, raw())
+    add_device(net, Device(KINDS["reconductor"], "line", 0, {"rating_factor": 1.5}))
+    add_device(net, Device(KINDS["circuit"], "line", 4, {}))
+    again = read(tmp_path, written(net, tmp_path))
+    ratings = again.line.assign(rate_a_mva=again.line.max_i_ka * again.line.from_bus.map(again.bus.vn_kv) * 3**0.5)
+    wanted = [[300, 330, 360], [100, 110, 120], [100, 110, 120]]
+    np.testing.assert_allclose(ratings.loc[[0, 4, 5], ["rate_a_mva", "rate_b_mva", "rate_c_mva"]], wanted)
+    assert again.shunt.set_index("name").q_mvar["line 101-103/1"] == pytest.approx(5)
 
 
 def test_names_stay_text(tmp_path):

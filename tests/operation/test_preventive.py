@@ -270,6 +270,7 @@ def test_a_dear_study_does_not_buy_the_range_that_an_estimate_wants(monkeypatch,
     monkeypatch.setattr(problem, "WORK", replace(problem.WORK, too_dear_to_search=0))
     change_settings(monkeypatch, samples, search_states=(search_states, search_states))
     plan = study.allocate(pf.Candidates("tcpst", [site]), economics=pf.Economics.recent(), max_devices=1)
+    assert "range binds" not in str(plan)
     assert ("by estimates" in plan.standing_detail) == (search_states == 2)
     assert plan.gain > 0.95 * exact.gain and plan.devices.max_shift_degree[0] < 15
 

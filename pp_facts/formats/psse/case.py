@@ -37,6 +37,11 @@ class PsseCase(NamedTuple):
         """Of two windings."""
         return self.parsed["branches"][len(self.of("acline")) :]
 
+    @property
+    def three_winding(self) -> list[dict[str, Any]]:
+        """powerio wraps one with a winding out of service."""
+        return [unit.get("value", unit) for unit in self.parsed["transformers_3w"]]
+
 
 def read_case(text: str) -> PsseCase:
     try:

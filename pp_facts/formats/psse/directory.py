@@ -87,6 +87,12 @@ class Directory:
         """Without an id, all at these buses."""
         return [entry for entry in self._by_site.get((kind, frozenset(buses)), []) if id in (None, entry.id)]
 
+    def sections(self, buses: Sequence[int], id: str) -> list[Entry]:
+        """Of the multi-section line between these buses."""
+        name = name_of("line", sorted(bus + self.offset for bus in buses), id)
+        lines = self.net.line.index[self.net.line.reindex(columns=["part_of"]).part_of == name]
+        return [entry for entry in self.entries["branch"] if entry.element[0] == "line" and entry.element[1] in lines]
+
     def name(self, entry: Entry) -> str:
         return name_of(entry.element[0], (bus + self.offset for bus in entry.buses), entry.id)
 
@@ -97,6 +103,11 @@ class Directory:
         """By default, to anywhere else."""
         beyond = set(self.net.bus.index) - inside if outside is None else outside - inside
         return [one for one in self.entries["branch"] if inside & set(one.buses) and beyond & set(one.buses)]
+
+    def is_switched_to_others(self, inside: set[int]) -> bool:
+        """By a closed bus-bus switch, which is a tie that no study can meter or trip."""
+        closed = self.net.switch[(self.net.switch.et == "b") & self.net.switch.closed.astype(bool)]
+        return bool((closed.bus.isin(inside) != closed.element.isin(inside)).any())
 
     def with_their_shunts(self, lost: list[Entry]) -> list[Entry]:
         """A shunt that belongs to a branch is named after it."""

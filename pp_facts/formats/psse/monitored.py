@@ -62,15 +62,17 @@ class _Reader:
         directory = self._directory
         keyword = "BRANCH" if statement.has_number else statement.keyword("BRANCH", "LINE", "TIES", "ALL", *_BRANCHES)
         if keyword in ("BRANCH", "LINE"):
-            return [statement.branch(directory)]
+            sections, first = statement.branch(directory)
+            return [(entry, first) for entry in sections]
         if keyword == "ALL":
             statement.keyword(*_BRANCHES)
             return [(entry, entry.buses[0]) for entry in directory.entries["branch"]]
         statement.keyword("FROM" if keyword == "TIES" else "IN")
-        inside = self._sets.buses(statement)
         if keyword == "TIES":
+            inside = self._sets.buses_with_ties(statement)
             found = directory.ties(inside, self._sets.buses(statement) if statement.takes("TO") else None)
         else:
+            inside = self._sets.buses(statement)
             found = directory.branches_within(inside)
         if not found:
             self._script.remark(statement, "no branch of the net is of this kind")
@@ -85,7 +87,8 @@ class _Reader:
         return named
 
     def _interface(self, statement: Statement) -> None:
-        named = self._in_block()
+        # A multi-section line is metered once.
+        named = [(entry, first) for entry, first in self._in_block() if first in entry.buses]
         name = statement.label()
         ratings = []
         if statement.takes("RATING", "RATINGS"):

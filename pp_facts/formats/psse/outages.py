@@ -86,7 +86,7 @@ def _lost_by(statement: Statement, directory: Directory) -> list[Entry]:
     if what == "BUS":
         return [_busbar(directory, statement.bus(directory))]
     if what not in _REMOVED:
-        return [statement.branch(directory)[0]]
+        return statement.branch(directory)[0]
 
     own_id = None if statement.starts_with("FROM", "AT") else statement.label().upper()
     statement.keyword("FROM", "AT")
@@ -136,14 +136,14 @@ def _branches_in_block(script: Script, directory: Directory) -> list[Entry]:
         with script.reading(statement):
             # SKIP has them as "i TO j CKT id".
             statement.words = [word for word in statement.words if word.upper() not in _FILLERS]
-            branches.append(statement.branch(directory)[0])
+            branches += statement.branch(directory)[0]
     return branches
 
 
 def _automatic(statement: Statement, directory: Directory, sets: Subsystems, together: int) -> list[_Contingency]:
     what = statement.keyword("BRANCH", "LINE", "TIE", "UNIT", "MACHINE", "BUS")
     statement.keyword("FROM" if what == "TIE" else "IN")
-    buses = sets.buses(statement)
+    buses = sets.buses_with_ties(statement) if what == "TIE" else sets.buses(statement)
     if what == "TIE":
         candidates = directory.ties(buses)
     elif what == "BUS":

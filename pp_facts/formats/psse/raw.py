@@ -55,6 +55,7 @@ _NAMES = {
     "generator": ["ibus machid pg qg qt qb vs ireg mbase zr zx rt xt gtap stat rmpct pt pb " + "_ " * 8 + "wmod wpf"],
     "acline": ["ibus jbus ckt rpu xpu bpu"],
     "area": ["iarea isw pdes ptol arname"],
+    "msline": ["ibus jbus mslid met dum1 dum2 dum3 dum4 dum5 dum6 dum7 dum8 dum9"],
     "zone": ["izone zoname"],
     "twotermdc": ["name mdc rdc setvl vschd vcmod rcomp", _LCC.format("r"), _LCC.format("i")],
     "vscdc": ["name mdc rdc", _VSC.format(1) + " vsreg1", _VSC.format(2) + " vsreg2"],

@@ -63,8 +63,11 @@ class Statement:
             raise self.fault(f"the net has no bus {number:g}")
         return int(number) - directory.offset
 
-    def branch(self, directory: Directory) -> tuple[Entry, int]:
-        """FROM BUS i TO BUS j [TO BUS k] [CIRCUIT id], or else i j [k] [id]. With the bus that is named first."""
+    def branch(self, directory: Directory) -> tuple[list[Entry], int]:
+        """FROM BUS i TO BUS j [TO BUS k] [CIRCUIT id], or else i j [k] [id].
+
+        Returns the branch, or the sections of a multi-section line, and the bus that is named first.
+        """
         buses = []
         circuit = "1"
         if self.has_number:
@@ -77,10 +80,12 @@ class Statement:
             circuit = self.label() if self.takes("CIRCUIT", "CKT") else circuit
         if len(buses) not in (2, 3):
             raise self.fault(f"FROM BUS and TO BUS are expected {self._here}")
+        if circuit.startswith("&") and (sections := directory.sections(buses, circuit)):
+            return sections, buses[0]
         found = directory.find("branch", buses, circuit.upper())
         if len(found) != 1:
             raise self.fault(f"the net has {len(found) or 'no'} such lines or transformers")
-        return found[0], buses[0]
+        return found, buses[0]
 
     def finish(self) -> None:
         if self.words:

@@ -38,6 +38,12 @@ class Subsystems:
             raise statement.fault(f"the .sub file has no subsystem {name!r}")
         return self._by_name[name.upper()]
 
+    def buses_with_ties(self, statement: Statement) -> set[int]:
+        buses = self.buses(statement)
+        if self._directory.is_switched_to_others(buses):
+            raise statement.fault("one of these ties is a row of net.switch, which has no flow: make that a short line")
+        return buses
+
     def _chosen(self, statement: Statement) -> tuple[str, set[int]]:
         """With the column that they are chosen by."""
         keyword = statement.keyword(*_ONE_VALUE, *_RANGES)

@@ -10,7 +10,7 @@ from pandapower.powerflow import LoadflowNotConverged
 from pandapower.topology import create_nxgraph, unsupplied_buses
 
 from pp_facts.elements.import_notes import note_import
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, counted, listed
 from pp_facts.formats.psse.case import PsseCase
 from pp_facts.formats.psse.records import OF_POWERIO
 from pp_facts.grid.powerflow.run import runpp
@@ -20,13 +20,12 @@ _AGREES_PU = 1e-3
 _AGREES_DEGREE = 0.1
 # A file has five decimals.
 _ROUNDING_PU = 2e-5
-_CONVERTED = (*OF_POWERIO, "zone", "twotermdc", "vscdc", "facts")
+_CONVERTED = (*OF_POWERIO, "zone", "msline", "twotermdc", "vscdc", "facts")
 # These change no flow.
 _BOOKKEEPING = {
     "area": "areas' interchange",
     "owner": "owners",
     "iatransfer": "transfers between areas",
-    "msline": "multi-section line groupings",
     "sub": "substations' nodes",
     "system": "solver options",
 }
@@ -45,6 +44,12 @@ def note_what_is_left_out(net: pandapowerNet, case: PsseCase) -> None:
         note_import(net, "", [], finding, "Save the case in bus-branch form", assumed="every bus is whole")
     if unused := [words for section, words in _BOOKKEEPING.items() if section in first_of]:
         note_import(net, "", [], f"Not read from the file: {listed(unused)}", "No power flow here needs them", "note")
+    windings = [*case.transformers, *(one for unit in case.three_winding for one in unit["windings"])]
+    taps = sum(bool((winding.get("control") or {}).get("enabled")) for winding in windings)
+    shunts = sum((shunt["control"] or {}).get("mode") == "discrete" for shunt in case.parsed["shunts"])
+    if taps or shunts:
+        finding = f"The automatic control of {counted(taps, 'tap')} and {counted(shunts, 'switched shunt')} is not run"
+        note_import(net, "", [], finding, 'To let them move, pass controls="all"', "note", "they stay as stored")
     if case.remarks:
         note_import(net, "", [], f"powerio remarks: {listed(case.remarks, 3)}", "Check those records")
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import networkx as nx
 import numpy as np
 import pandapower as pp
 import pandas as pd
@@ -20,6 +21,8 @@ _STAND_IN_KV = 100.0
 # A renewable machine's WMOD: its reactive limits, or its reactive power, follow from a power factor.
 _LIMITS_BY_FACTOR = 2
 _FIXED_FACTOR = 3
+# PSS/E's usual THRSHZ, and a hair for rounding.
+_JUMPER_PU = 1.0001e-4
 
 
 def id_of(element: Parsed) -> str:
@@ -108,11 +111,12 @@ def add_machines(net: pandapowerNet, case: PsseCase) -> None:
     machine["table"] = np.where((machine.qmin == machine.qmax) & is_held, "sgen", "gen")
     machine.loc[_slack_rows(net, machine), "table"] = "ext_grid"
 
-    # A bus has one set-point. One that is meant for another bus is replaced by the voltage that it led to.
+    # A busbar has one set-point. One that is meant for another bus is replaced by the voltage that it led to.
     is_remote = machine.regulated_bus.notna() & (machine.regulated_bus != machine.bus) & (machine.table != "sgen")
     machine["vg"] = machine.vg.mask(is_remote | (machine.vg <= 0), machine.bus.map(stored_voltages(net)))
+    machine["busbar"] = machine.bus.map(_busbars(net)).fillna(machine.bus)
     regulating_first = machine.sort_values(["in_service", "table"], ascending=[False, True], kind="stable")
-    machine["vg"] = machine.bus.map(regulating_first.groupby("bus").vg.first())
+    machine["vg"] = machine.busbar.map(regulating_first.groupby("busbar").vg.first())
 
     angles = {bus["id"]: bus["va"] for bus in case.parsed["buses"]}
     for table, rows in machine.groupby("table"):
@@ -124,6 +128,15 @@ def add_machines(net: pandapowerNet, case: PsseCase) -> None:
             net, table, np.flatnonzero(remote), finding, "An OPF picks these set-points anyway", assumed=assumed
         )
         _note_machines(net, table, rows)
+
+
+def _busbars(net: pandapowerNet) -> dict[int, int]:
+    """By bus at a jumper: the lowest of those that PSS/E takes for one."""
+    line = net.line[net.line.in_service & (net.line.r_ohm_per_km == 0)]
+    x_pu = line.x_ohm_per_km * line.length_km * net.sn_mva / line.from_bus.map(net.bus.vn_kv) ** 2
+    jumpers = line[x_pu.abs() <= _JUMPER_PU]
+    graph = nx.Graph(zip(jumpers.from_bus, jumpers.to_bus, strict=True))
+    return {bus: min(buses) for buses in nx.connected_components(graph) for bus in buses}
 
 
 def _machines(net: pandapowerNet, case: PsseCase) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Non-transformer branches and switching devices."""
 
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
 import pandapower as pp
@@ -10,14 +10,17 @@ from pandapower import pandapowerNet
 from pp_facts.elements.import_notes import note_import
 from pp_facts.formats.psse.case import PsseCase
 from pp_facts.formats.psse.directory import BRANCH_ENDS, name_of
-from pp_facts.formats.psse.records import NO_LIMIT
+from pp_facts.formats.psse.records import NO_LIMIT, Record
 from pp_facts.networks.psse.buses import Parsed, id_of, is_live
 from pp_facts.networks.psse.shunts import create_shunts
 
 # Where the rating is also the base of an impedance, an unrated one needs a value that never binds.
 UNRATED_MVA = 1e6
-# Below this impedance, per unit on 100 MVA, a power flow loses its digits.
-JUMPER_PU = 5e-6
+# Per unit on 100 MVA. Below about half of this, a power flow loses its digits.
+LEAST_X_PU = 1e-5
+# A bus-bus switch is written with PSS/E's mark of a switch on its id, and this reactance. It is read as one too.
+SWITCH_MARK = "*"
+FUSING_X_PU = 1e-7
 
 
 def branch_table(net: pandapowerNet, branches: list[Parsed]) -> pd.DataFrame:
@@ -61,26 +64,38 @@ def add_branch_shunts(net: pandapowerNet, table: str, rows: list[tuple[int, int,
     note_import(net, "shunt", create_shunts(net, shunts), what, "List the two as a group", "note", assumed)
 
 
+def with_a_reactance(z: complex, base_mva: float) -> complex:
+    least = LEAST_X_PU * base_mva / 100
+    return z if abs(z.imag) >= least else complex(z.real, least)
+
+
 def add_lines(net: pandapowerNet, case: PsseCase, km_per_unit: float | None) -> None:
-    if not case.lines:
+    """Jumpers and switching devices are lines too, so that they can trip, and be metered."""
+    switches = [_as_branch(switch) for switch in case.parsed["switches"]]
+    if not (case.lines or switches):
         return
-    line = branch_table(net, case.lines)
+    if cut := [record for record in case.of("acline") if not record.text("xpu")]:
+        raise cut[0].error("the branch has no X")
+    line = branch_table(net, case.lines + switches)
     # powerio gives only the sum of an end's own shunt and its half of the charging.
-    line["b_charging"] = [record.number("bpu") for record in case.of("acline")]
+    line["b_charging"] = [record.number("bpu") for record in case.of("acline")] + [0.0] * len(switches)
+    is_fusing = line.circuit.str.startswith(SWITCH_MARK) & (np.hypot(line.r, line.x) <= FUSING_X_PU)
+    _add_switches(net, line[is_fusing])
+    stated = line.x[~is_fusing]
+    line = line[~is_fusing].assign(x=[with_a_reactance(1j * x, net.sn_mva).imag for x in stated])
     is_level = line.kv_i == line.kv_j
-    is_jumper = (np.hypot(line.r, line.x) * 100 / net.sn_mva < JUMPER_PU) & is_level & (line.y_i == 0) & (line.y_j == 0)
-    has_none = (line.r == 0) & (line.x == 0) & ~is_jumper
-    line["x"] = line.x.mask(has_none, 2 * JUMPER_PU)
-    if (rows := is_level & ~is_jumper).any():
-        _add_lines(net, line[rows], km_per_unit)
-    if (rows := ~is_level).any():
-        _add_impedances(net, line[rows])
-    jumpers = [
-        _add_switch(net, row.i, row.j, row.circuit, row.in_service, row.rate_a) for row in line[is_jumper].itertuples()
-    ]
-    note_import(net, "switch", jumpers, "a branch without impedance", "Give it an X to study it", "note", "a switch")
-    more = [k for k, one in enumerate(line.rating_sets[is_level & ~is_jumper]) if one]
-    note_import(net, "line", more, "ratings beyond the third", "Move the one that you need up", "note", "left out")
+    if is_level.any():
+        _add_lines(net, line[is_level], km_per_unit)
+    if not is_level.all():
+        _add_impedances(net, line[~is_level])
+    _name_multi_section_lines(net, case.of("msline"))
+
+    def note(which: pd.Series, finding: str, assumed: str, remedy: str) -> None:
+        for table, own in (("line", is_level), ("impedance", ~is_level)):
+            note_import(net, table, np.flatnonzero(which[own]), finding, remedy, "note", assumed)
+
+    note(stated != line.x, "a branch without reactance", f"{LEAST_X_PU:g} pu on 100 MVA", "Enter its X")
+    note(line.rating_sets.map(bool), "ratings beyond the third", "left out", "Move the one that you need up")
 
 
 def _add_lines(net: pandapowerNet, rows: pd.DataFrame, km_per_unit: float | None) -> None:
@@ -117,14 +132,40 @@ def _add_impedances(net: pandapowerNet, rows: pd.DataFrame) -> None:
     describe(net.impedance, rows)
 
 
-def add_switches(net: pandapowerNet, switches: list[Parsed]) -> None:
-    for switch in switches:
-        circuit = str(switch["extras"].get("psse_ckt", "1")).strip()
-        index = _add_switch(net, switch["from"], switch["to"], circuit, switch["closed"], switch["thermal_rating"] or 0)
-        if name := switch["extras"].get("psse_name"):
-            net.switch.at[index, "name"] = name
+def _add_switches(net: pandapowerNet, rows: pd.DataFrame) -> None:
+    if len(rows):
+        in_ka = (rows.rate_a / rows.kv_i / np.sqrt(3)).to_numpy()
+        ends = rows.i.to_numpy(), rows.j.to_numpy()
+        pp.create_switches(net, *ends, "b", rows.in_service.to_numpy(), name=rows.name.to_numpy(), in_ka=in_ka)
 
 
-def _add_switch(net: pandapowerNet, i: int, j: int, circuit: str, closed: Any, mva: float) -> int:
-    in_ka = rated(mva) / net.bus.vn_kv[i] / np.sqrt(3)
-    return pp.create_switch(net, i, j, "b", bool(closed), name=f"{i}-{j}/{circuit}", in_ka=in_ka, circuit=circuit)
+def _as_branch(switch: Parsed) -> Parsed:
+    """As powerio gives a line."""
+    extras = switch["extras"]
+    return {
+        **{end: switch[end] for end in ("from", "to")},
+        "name": extras.get("psse_name"),
+        "in_service": switch["closed"],
+        "r": 0.0,
+        "x": extras.get("psse_xpu", 0.0),
+        "charging": dict.fromkeys(("g_fr", "b_fr", "g_to", "b_to"), 0.0),
+        "rate_a": switch["thermal_rating"] or 0.0,
+        "rate_b": extras.get("psse_rate2", 0.0),
+        "rate_c": extras.get("psse_rate3", 0.0),
+        "rating_sets": [],
+        "extras": {"id": extras.get("psse_ckt", "1")},
+    }
+
+
+def _name_multi_section_lines(net: pandapowerNet, records: list[Record]) -> None:
+    """Outage files name such a line as a whole, by its outer buses."""
+    by_ends = {frozenset(ends): index for index, *ends in net.line[["from_bus", "to_bus"]].itertuples()}
+    names: dict[int | None, str] = {}
+    for record in records:
+        first, last = (int(abs(record.number(end))) for end in ("ibus", "jbus"))
+        between = [int(bus) for k in range(1, 10) if (bus := record.number(f"dum{k}"))]
+        sections = [by_ends.get(frozenset(ends)) for ends in pairwise([first, *between, last])]
+        if between and None not in sections:
+            names |= dict.fromkeys(sections, name_of("line", sorted((first, last)), record.text("mslid") or "&1"))
+    if names:
+        net.line["part_of"] = [names.get(index) for index in net.line.index]

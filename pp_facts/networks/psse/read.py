@@ -14,7 +14,7 @@ from pp_facts.networks.further_ratings import check_emergency_rating, use_as_eme
 from pp_facts.networks.psse.audit import compare_with_stored_voltages, note_unsupplied_buses, note_what_is_left_out
 from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines, name_regions
 from pp_facts.networks.psse.devices import add_facts_devices
-from pp_facts.networks.psse.lines import add_lines, add_switches
+from pp_facts.networks.psse.lines import add_lines
 from pp_facts.networks.psse.links import add_links
 from pp_facts.networks.psse.shunts import add_shunts
 from pp_facts.networks.psse.transformers import add_transformers
@@ -70,8 +70,7 @@ def _to_net(case: PsseCase, name: str, km_per_unit: float | None) -> pandapowerN
     add_loads(net, parsed["loads"])
     add_shunts(net, parsed["shunts"])
     add_lines(net, case, km_per_unit)
-    add_switches(net, parsed["switches"])
-    add_transformers(net, case.transformers, parsed["transformers_3w"])
+    add_transformers(net, case.transformers, case.three_winding)
     add_machines(net, case)
     add_links(net, case)
     add_facts_devices(net, case.of("facts"))

@@ -9,10 +9,10 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.import_notes import note_import
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, listed
 from pp_facts.grid.ratings import WINDINGS
 from pp_facts.networks.psse.buses import Parsed, id_of
-from pp_facts.networks.psse.lines import UNRATED_MVA, add_branch_shunts, rated
+from pp_facts.networks.psse.lines import UNRATED_MVA, add_branch_shunts, rated, with_a_reactance
 from pp_facts.networks.psse.taps import corrected, note_correction, tap_changer
 
 
@@ -66,6 +66,9 @@ def add_three_winding(net: pandapowerNet, units: list[Parsed]) -> None:
     ]
     add_branch_shunts(net, "trafo3w", magnetising, "the magnetising branch of a transformer")
     note_correction(net, "trafo3w", [k for k, unit in enumerate(units) if "impedance_correction" in unit["extras"]])
+    negative = [k for k, unit in enumerate(units) if min(pair["x"] for pair in unit["z"]) < 0]
+    finding = f"The transformers {listed(rows.name[negative])} have a negative reactance between two windings"
+    note_import(net, "trafo3w", negative, finding, "Enter them as three of two windings", assumed="it is positive")
     with_two = [k for k, unit in enumerate(units) if sum(map(_is_adjustable, unit["windings"])) > 1]
     note_import(net, "trafo3w", with_two, "two tap changers", "Hold one", "note", "only that of tap_side can move")
 
@@ -80,8 +83,7 @@ def _row(net: pandapowerNet, unit: Parsed) -> dict[str, Any]:
         raise InputError(f"transformer {name} has a bus twice, or a ratio that is not positive. Correct it.")
     by_voltage = sorted(range(3), key=lambda k: -net.bus.vn_kv[unit["windings"][k]["bus"]])
     windings = {side: unit["windings"][k] for side, k in zip(WINDINGS["trafo3w"], by_voltage, strict=True)}
-    # A winding without any impedance would have no admittance.
-    star = {side: _star(unit)[k] or 1e-6j for side, k in zip(windings, by_voltage, strict=True)}
+    star = {side: with_a_reactance(_star(unit)[k], net.sn_mva) for side, k in zip(windings, by_voltage, strict=True)}
 
     # pandapower has one tap changer. The other ratios go into the rated voltages.
     tapped = max(windings, key=lambda side: (_is_adjustable(windings[side]), abs(windings[side]["tap"] - 1)))

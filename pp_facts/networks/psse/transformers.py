@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from pp_facts.elements.import_notes import note_import
 from pp_facts.errors import InputError
 from pp_facts.networks.psse.buses import Parsed
-from pp_facts.networks.psse.lines import add_branch_shunts, branch_table, describe
+from pp_facts.networks.psse.lines import LEAST_X_PU, add_branch_shunts, branch_table, describe, with_a_reactance
 from pp_facts.networks.psse.taps import corrected, note_correction, tap_changer
 from pp_facts.networks.psse.three_winding import add_three_winding, windings_in_service, without_its_open_winding
 
@@ -16,8 +16,8 @@ from pp_facts.networks.psse.three_winding import add_three_winding, windings_in_
 _NEXT_TO_NONE = 1e-9
 
 
-def add_transformers(net: pandapowerNet, two_winding: list[Parsed], three_winding: list[Parsed]) -> None:
-    units = [unit.get("value", unit) for unit in three_winding]  # powerio wraps one with a winding out of service
+def add_transformers(net: pandapowerNet, two_winding: list[Parsed], units: list[Parsed]) -> None:
+    """`units` have three windings."""
     whole = [unit for unit in units if sum(windings_in_service(net, unit)) != 2]
     partial = [without_its_open_winding(net, unit) for unit in units if sum(windings_in_service(net, unit)) == 2]
     if two_winding or partial:
@@ -33,9 +33,10 @@ def _add_two_winding(net: pandapowerNet, units: list[Parsed]) -> None:
     """pandapower refers the impedance to the untapped winding too, so the tap changer stays on the first."""
     rows = branch_table(net, units)
     tables = [unit["extras"].get("impedance_correction") for unit in units]
-    z = np.array(list(map(corrected, rows.r + 1j * rows.x, units, tables)))
-    if faulty := rows.name[(z == 0) | (rows.tap <= 0)].tolist():
-        raise InputError(f"transformer {faulty[0]} has no impedance, or a ratio that is not positive. Correct it.")
+    stated = list(map(corrected, rows.r + 1j * rows.x, units, tables))
+    z = np.array([with_a_reactance(own, net.sn_mva) for own in stated])
+    if faulty := rows.name[rows.tap <= 0].tolist():
+        raise InputError(f"transformer {faulty[0]} has a ratio that is not positive. Correct it.")
     taps = pd.DataFrame(map(tap_changer, units))
     ratio_in_kv = np.where(taps.tap_changer_type == "Ideal", rows.tap, 1.0)
     shift = np.where(taps.tap_changer_type == "Ideal", 0.0, rows["shift"])
@@ -66,6 +67,8 @@ def _add_two_winding(net: pandapowerNet, units: list[Parsed]) -> None:
         on_hv_side = np.where(flipped, 1 - _NEXT_TO_NONE, _NEXT_TO_NONE)
         net.trafo["leakage_resistance_ratio_hv"] = net.trafo["leakage_reactance_ratio_hv"] = on_hv_side
     describe(net.trafo, rows)
+    assumed = f"{LEAST_X_PU:g} pu on 100 MVA"
+    note_import(net, "trafo", np.flatnonzero(z != stated), "no reactance", "Enter its X", "note", assumed)
     others = list(zip(net.trafo.index, rows.i, (y - behind) / rows.tap**2, strict=True))
     add_branch_shunts(net, "trafo", others, "the magnetising branch of a transformer")
     note_correction(net, "trafo", [k for k, table in enumerate(tables) if table])

@@ -6,6 +6,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.powerflow import LoadflowNotConverged
 
+from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.elements.tables import check_is_net, read_devices
 from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.files import PathLike, as_path, replacing
@@ -39,6 +40,7 @@ def to_psse(net: pandapowerNet, path: PathLike) -> None:
         raise InputError(f"to_psse cannot write {listed(refused)}. Replace those by create_tcsc or by a dcline.")
     given = copy.deepcopy(net)
     given.sn_mva = BASE_MVA
+    given.pop(INTERFACE_TABLE, None)
     devices = read_devices(given)
     try:
         native = without_devices(given, devices)
@@ -47,15 +49,18 @@ def to_psse(net: pandapowerNet, path: PathLike) -> None:
         raise InputError(
             "The net's power flow has no solution, so there is no state to write. Pass a plan's solved_net()."
         ) from None
+    except (UserWarning, FloatingPointError) as fault:  # how pandapower reports bad data
+        raise InputError(f"pandapower cannot use this net: {fault}") from fault
 
     file = RawFile(native)
     case = convert(copy.deepcopy(native))
     _add_buses(file, native)
     _add_loads(file, native)
     _add_machines(file, native)
-    ShuntWriter(file, native, case).write(devices)
     _add_links(file, native)
-    BranchWriter(file, native, case).write()
+    shunts = ShuntWriter(file, native, case)
+    BranchWriter(file, native, case, shunts).write()
+    shunts.write(devices)
     with replacing(path) as scratch:
         scratch.write_text(file.text(), encoding="utf-8")
     if departures := [f"{what}: {listed(dict.fromkeys(names), 4)}" for what, names in file.departures.items()]:

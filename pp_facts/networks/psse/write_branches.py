@@ -13,10 +13,11 @@ from pp_facts.formats.psse.directory import Entry, entries
 from pp_facts.grid.ratings import SWITCHED_TABLES, limit_mva, numbers, switch_limit_ka
 from pp_facts.grid.seams import Case
 from pp_facts.grid.two_port import branch_records
+from pp_facts.networks.further_ratings import RATINGS, further_rating_mva
+from pp_facts.networks.psse.lines import FUSING_X_PU, SWITCH_MARK
 from pp_facts.networks.psse.raw_file import BASE_MVA, RawFile
+from pp_facts.networks.psse.write_shunts import ShuntWriter
 
-# PSS/E takes so small a reactance, per unit, for none.
-_JUMPER_PU = 1e-6
 _FIXED, _HELD_SHIFT = 0, -3  # COD
 
 
@@ -48,12 +49,14 @@ class _Pi(NamedTuple):
 class BranchWriter:
     """Of a solved net without devices. `case` is its internal form."""
 
-    def __init__(self, file: RawFile, net: pandapowerNet, case: Case) -> None:
+    def __init__(self, file: RawFile, net: pandapowerNet, case: Case, shunts: ShuntWriter) -> None:
+        self._shunts = shunts
         self._file = file
         self._net = net
         self._branches = {table: branch_records(rows) for table, rows in case.all_branch_rows().items()}
         self._ratings = {table: _ratings(net, table) for table in self._branches if table not in ("switch", "xward")}
         self._with_impedance = net.switch.index[case.impedance_switches()] if "switch" in self._branches else []
+        self._dead_buses = set(net.bus.index[~net.bus.in_service.astype(bool)])
         opened = net.switch[~net.switch.closed.astype(bool) & (net.switch.et != "b")]
         self._open_ends = set(zip(opened.et.map(SWITCHED_TABLES), opened.element, opened.bus, strict=True))
 
@@ -66,9 +69,10 @@ class BranchWriter:
         self._switches()
 
     def _ends(self, entry: Entry) -> tuple[list[int], int]:
-        """The buses' numbers, and the status. An end behind an open switch gets a bus of its own."""
-        is_open = [(*entry.element, bus) in self._open_ends for bus in entry.buses]
-        is_live = entry.in_service and not all(is_open) and self._net.bus.in_service[list(entry.buses)].all()
+        """The buses' numbers, and the status. An open end gets a bus of its own, since the branch stays live."""
+        is_dead = [bus in self._dead_buses for bus in entry.buses]
+        is_open = [(*entry.element, bus) in self._open_ends or bus in self._dead_buses for bus in entry.buses]
+        is_live = entry.in_service and not all(is_open) and (entry.element[0] == "line" or not any(is_dead))
         ends = [
             self._open_end(entry, bus) if opened and is_live else self._file.number(bus)
             for bus, opened in zip(entry.buses, is_open, strict=True)
@@ -102,7 +106,8 @@ class BranchWriter:
                 self._transformer(ends, circuit, row, pi, ratings, status, comment)
             else:
                 charging = pi.first.imag + pi.second.imag if table == "line" else 0.0
-                own = [part for y in (pi.first, pi.second) for part in _parts(y - 0.5j * charging)]
+                ys = np.array([pi.first, pi.second]) - 0.5j * charging + self._shunts.take_those_of(entry)
+                own = [part for y in ys for part in _parts(y)]
                 length = 0.0 if row.get("length_km", 1.0) == 1 else row.length_km  # 1 km stands for "unknown"
                 record = [*ends, circuit, *_parts(pi.z), charging, *ratings, *own, status, 1, length]
                 self._file.add("acline", *record, comment=comment)
@@ -149,8 +154,8 @@ class BranchWriter:
         for switch, rating in zip(switches.itertuples(), np.nan_to_num(mva, posinf=0.0), strict=True):
             if switch.et == "b" and switch.bus != switch.element:
                 ends = [self._file.number(switch.bus), self._file.number(switch.element)]
-                z = complex(impedances[switch.Index]["z_from"]) if switch.Index in impedances else 1j * _JUMPER_PU
-                circuit = self._file.free_id("branch", ends, str(getattr(switch, "circuit", "")))
+                z = complex(impedances[switch.Index]["z_from"]) if switch.Index in impedances else 1j * FUSING_X_PU
+                circuit = self._file.free_id("branch", ends, f"{SWITCH_MARK}1")
                 status = int(switch.closed and self._net.bus.in_service[[switch.bus, switch.element]].all())
                 self._file.add("acline", *ends, circuit, *_parts(z), 0, *[rating] * 3, 0, 0, 0, 0, status)
 
@@ -164,7 +169,7 @@ def _parts(value: complex) -> tuple[float, float]:
 def _ratings(net: pandapowerNet, table: str) -> Any:
     """As (branch, rating). Where the net has no second or third, that is its limit after an outage. Zero is none."""
     normal, emergency = (limit_mva(net, table, after_outage) for after_outage in (False, True))
-    stated = [numbers(net[table], column) for column in ("rate_b_mva", "rate_c_mva")]
+    stated = [further_rating_mva(net[table], column) for column in RATINGS.values()]
     if table == "trafo3w":
         stated = [np.tile(own / numbers(net[table], "sn_hv_mva"), 3) * normal for own in stated]
     further = [np.where(np.isnan(own), emergency, own) for own in stated]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
-from pp_facts.formats.psse.directory import entries
+from pp_facts.formats.psse.directory import Entry, entries, name_of
 from pp_facts.grid.equipment.shunts import admittance_as_set
 from pp_facts.grid.seams import Case
 from pp_facts.networks.psse.links import held_voltages
@@ -32,7 +32,15 @@ class ShuntWriter:
         self._net = net
         # What each shunt that is not written yet gives at 1 pu, as G + jB in MVA.
         self._left = {index: admittance_as_set(case, index) * BASE_MVA for index in net.shunt.index}
+        self._by_name = net.shunt.groupby("name").groups
         self._with_an_svc: set[int] = set()
+
+    def take_those_of(self, line: Entry) -> list[complex]:
+        """By end, per unit: the shunts that are named after it, and so belong in its own record."""
+        shunts = self._net.shunt
+        name = name_of(line.element[0], map(self._file.number, line.buses), line.id)
+        own = [k for k in self._by_name.get(name, ()) if k in self._left and shunts.in_service[k] == line.in_service]
+        return [sum(self._left.pop(k) for k in own if shunts.bus[k] == bus) / BASE_MVA for bus in line.buses]
 
     def write(self, devices: list[Device]) -> None:
         at_buses = [device for device in devices if not (device.kind.series or device.kind.is_plant)]
@@ -49,7 +57,7 @@ class ShuntWriter:
         svcs: dict[int, list[tuple[float, float, float]]] = defaultdict(list)
         for device in devices:
             name = f"{device.kind.name} {device.index}"
-            present = sum(self._left.pop(index).imag for index in net.shunt.index[net.shunt.name == name])
+            present = sum(self._left.pop(index).imag for index in self._by_name.get(name, ()))
             bus = device.element
             low, high = device.row["min_q_mvar"], device.row["max_q_mvar"]
             vm = net.res_bus.vm_pu[bus]
