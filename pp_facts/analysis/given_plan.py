@@ -8,8 +8,8 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.elements.finding import Finding
 from pp_facts.errors import InputError
-from pp_facts.grid.findings import Finding
 from pp_facts.investment.candidates import Candidates
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import plants_cost

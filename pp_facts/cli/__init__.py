@@ -20,9 +20,9 @@ from pp_facts.cli.arguments import (
 from pp_facts.cli.console import BAD_INPUT, FAILED, INFEASIBLE, INTERRUPTED, show, tell
 from pp_facts.cli.nets import named_net, sort_files, with_own_defaults
 from pp_facts.cli.options import parser
+from pp_facts.elements.finding import ERROR, Finding
 from pp_facts.elements.interfaces import create_interface
 from pp_facts.errors import InputError
-from pp_facts.grid.findings import ERROR, Finding
 from pp_facts.studies.findings import NetWarning
 
 __all__ = ["main"]

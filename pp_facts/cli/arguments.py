@@ -200,8 +200,11 @@ def check_outputs(options: argparse.Namespace) -> None:
     """Fail now rather than after an hour's search."""
     written = {f"--{name}": path for name in (*OUTPUTS, "checkpoint") if (path := getattr(options, name))}
     read = [("NET", name) for name in options.net if name not in CASES] + [("--scenarios", options.scenarios)]
-    read += [("--contingencies", options.contingencies)] * is_outage_file(options.contingencies)
-    read += [("--monitor", options.monitor)] * is_monitor_file(options.monitor) + [("--subsystems", options.subsystems)]
+    if is_outage_file(options.contingencies):
+        read.append(("--contingencies", options.contingencies))
+    if is_monitor_file(options.monitor):
+        read.append(("--monitor", options.monitor))
+    read.append(("--subsystems", options.subsystems))
     read += [("--waive", options.waive)] * (options.waive != UNSECURABLE)
     files = [(name, user_path(path)) for name, path in read if path] + list(written.items())
     for (first, one), (second, other) in combinations(files, 2):

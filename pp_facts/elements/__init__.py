@@ -6,4 +6,5 @@ A kind of device is declared once, as columns and as the controls that it consis
 - `create.py` adds a row, `tables.py` reads and checks rows, and `anchors.py` keeps them with their elements.
 - `prices.py` and `recent_prices.py` say what a kind costs.
 - `market.py` writes bids, wind farms and contracts into pandapower's own tables.
+- `import_notes.py` keeps what an importer assumed, each as the record of `finding.py`.
 """

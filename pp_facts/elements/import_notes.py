@@ -2,24 +2,15 @@
 
 import json
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.finding import WARNING, Finding
 from pp_facts.errors import InputError
 
 TABLE = "facts_import"
 FORMAT_VERSION = 1
-
-
-class ImportNote(NamedTuple):
-    severity: str
-    table: str
-    rows: list[int]
-    finding: str
-    assumed: str
-    remedy: str
 
 
 def note_import(
@@ -28,7 +19,7 @@ def note_import(
     rows: Iterable[int],
     text: str,
     remedy: str,
-    severity: str = "warning",
+    severity: str = WARNING,
     assumed: str = "",
 ) -> None:
     """Without rows in a `table` there is nothing to note. What the net has no rows for takes "" as its table.
@@ -38,12 +29,12 @@ def note_import(
     indices = [int(row) for row in rows]
     if table and not indices:
         return
-    note = ImportNote("warning" if severity == "warning" else "note", table, indices, text, assumed, remedy)
+    note = Finding(severity, table, indices, text, assumed, remedy)
     row = note._asdict() | {"rows": json.dumps(indices), "format_version": FORMAT_VERSION}
     net[TABLE] = pd.concat([net.get(TABLE), pd.DataFrame([row])], ignore_index=True)
 
 
-def read_import_notes(net: pandapowerNet) -> list[ImportNote]:
+def read_import_notes(net: pandapowerNet) -> list[Finding]:
     """A note goes when the last of its rows is dropped."""
     frame = net.get(TABLE)
     if frame is None or not len(frame):
@@ -51,7 +42,7 @@ def read_import_notes(net: pandapowerNet) -> list[ImportNote]:
     try:
         if (frame["format_version"] > FORMAT_VERSION).any():
             raise InputError(f"net.{TABLE} was written by a newer pp_facts. Upgrade pp_facts to use it.")
-        stored = [ImportNote(*row) for row in frame[list(ImportNote._fields)].fillna("").itertuples(index=False)]
+        stored = [Finding(*row) for row in frame[list(Finding._fields)].fillna("").itertuples(index=False)]
         notes = [note._replace(rows=_still_there(net, note.table, json.loads(str(note.rows)))) for note in stored]
     except (KeyError, TypeError, json.JSONDecodeError) as fault:
         raise InputError(f"net.{TABLE} cannot be read. Delete it, or import the net again.") from fault

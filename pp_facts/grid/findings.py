@@ -1,15 +1,14 @@
 """What is doubtful in a net's tables, and what a study assumes about it."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.finding import ERROR, NOTE, WARNING, Finding
 from pp_facts.elements.import_notes import read_import_notes
 from pp_facts.elements.kinds import SIDES
-from pp_facts.errors import listed
 from pp_facts.grid.arrays import USUAL_VM_PU, Grid
 from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
 from pp_facts.grid.equipment.names import DCLINES
@@ -19,33 +18,12 @@ from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
-# No study runs; a result may rest on an artefact; worth knowing.
-ERROR = "error"
-WARNING = "warning"
-NOTE = "note"
 NO_RATINGS = "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo"
 
 # On a base of 100 MVA, a few metres of line. Below this a power flow loses its digits.
 _TINY_IMPEDANCE_PU = 5e-6
 _UNITS = ("ext_grid", "gen", "sgen", "load", "storage")
 _RANGES = [("bus", "vm_pu"), ("gen", "vm_pu"), *((table, name) for table in _UNITS for name in ("p_mw", "q_mvar"))]
-
-
-class Finding(NamedTuple):
-    """A row of the table that `check` returns."""
-
-    severity: str
-    table: str
-    rows: list[int]
-    finding: str
-    assumed: str
-    remedy: str
-
-    def __str__(self) -> str:
-        where = f"net.{self.table} {'rows' if len(self.rows) > 1 else 'row'} {listed(self.rows, 5)}: "
-        where = where if self.rows and not self.finding.startswith("net.") else ""
-        assumed = f" Assumed: {self.assumed}." if self.assumed else ""
-        return f"{self.severity.capitalize()}: {where}{self.finding}.{assumed} {self.remedy}."
 
 
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
@@ -74,7 +52,7 @@ def crossed_ranges(net: pandapowerNet) -> Iterator[Finding]:
 def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     """All that the tables show without an OPF."""
     injections = grid.injections()
-    yield from (Finding(*note) for note in read_import_notes(grid.net))
+    yield from read_import_notes(grid.net)
     yield from _missing_voltage_limits(grid)
     yield from _missing_ratings(grid)
     yield from _placeholders(grid)

@@ -222,8 +222,9 @@ class Sizer:
 
     def without_estimates(self, plan: Sites, scored: PlanScore) -> PlanScore:
         """An estimate takes a long step on trust, and so buys ranges that no state can use. These are sized again."""
-        is_sized = self.sizes_by_cuts and plan and not self._is_cheap(self.investment(plan))
-        if not (self.states.problem.rules.is_rough and is_sized):
+        if not (plan and self.states.problem.rules.is_rough):
+            return scored
+        if not self.sizes_by_cuts or self._is_cheap(self.investment(plan)):
             return scored
         exact = Sizer(self.states.with_exact_security(), self.catalogue, self.economics)
         return exact.score(plan, self.sizes_by_candidate(plan, scored), SETTINGS.final_rounds[0])

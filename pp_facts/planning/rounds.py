@@ -156,7 +156,7 @@ class Round:
     def _new_finalists(self) -> list[Sites]:
         """The sample's best. It overrates a device that was chosen on it, so the best smaller plan joins if close.
 
-        By estimates any may be close.
+        Where the search scores by estimates, it joins however far behind it seems.
         """
         known = self.searching.known
         leading = self.searching.leading_plans(len(known))

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from pandapower import pandapowerNet
 
+from pp_facts.elements.finding import ERROR, NOTE, WARNING, Finding
 from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.demand import DEMAND_TABLES
-from pp_facts.grid.findings import ERROR, NO_RATINGS, NOTE, WARNING, Finding, crossed_ranges, table_findings
+from pp_facts.grid.findings import NO_RATINGS, crossed_ranges, table_findings
 from pp_facts.grid.injections import P, net_table
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pp_facts.elements.finding import Finding
 from pp_facts.elements.tables import Device
-from pp_facts.grid.findings import Finding
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.operation.preventive.state import has_many_outages

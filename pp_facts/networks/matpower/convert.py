@@ -15,9 +15,7 @@ from pp_facts.networks.matpower.branches import add_branches
 from pp_facts.networks.matpower.costs import add_costs
 from pp_facts.networks.matpower.curves import add_curves
 from pp_facts.networks.matpower.tables import ISOLATED, PQ, REFERENCE, FieldError, MatpowerCase, checked_case
-
-# Stands for zero where a set-point also carries a direction or a power factor.
-_TRACE_MW = 1e-9
+from pp_facts.networks.placeholders import TRACE_MW
 
 
 def to_net(fields: dict[str, Any], name: str, f_hz: float = 50.0) -> pp.pandapowerNet:
@@ -123,7 +121,7 @@ def _create_machines(net: pp.pandapowerNet, et: str, rows: pd.DataFrame, bus: pd
     if et == "ext_grid":
         slacks = zip(at, vm, strict=True)
         return np.array([pp.create_ext_grid(net, b, v, bus.va[b], controllable=True) for b, v in slacks])
-    p = np.where(p == 0, _TRACE_MW, -p)
+    p = np.where(p == 0, TRACE_MW, -p)
     q_per_p = ((rows.qmin + rows.qmax) / rows.pmin).to_numpy()
     index = pp.create_loads(net, at, p, p * q_per_p, controllable=True)
     net.load["constant_power_factor"] = pd.array(net.load.index.isin(index), dtype="boolean")
@@ -133,7 +131,7 @@ def _create_machines(net: pp.pandapowerNet, et: str, rows: pd.DataFrame, bus: pd
 def _add_dclines(net: pp.pandapowerNet, dcline: pd.DataFrame, vm_pu: pd.Series) -> pd.DataFrame:
     # pandapower would run every idle link backwards.
     is_one_way_back = (dcline.pmin < 0) & (dcline.pmax <= 0)
-    dcline = dcline.assign(pf=dcline.pf.where(dcline.pf != 0, np.where(is_one_way_back, -_TRACE_MW, _TRACE_MW)))
+    dcline = dcline.assign(pf=dcline.pf.where(dcline.pf != 0, np.where(is_one_way_back, -TRACE_MW, TRACE_MW)))
     for row in dcline.itertuples():
         pp.create_dcline(
             net,

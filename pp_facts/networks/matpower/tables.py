@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.errors import InputError, listed
+from pp_facts.networks.placeholders import STAND_IN_KV
 
 PQ = 1
 PV = 2
 REFERENCE = 3
 ISOLATED = 4
 
-# Per-unit results do not depend on the voltage level, but pandapower needs one.
-_STAND_IN_KV = 100.0
 # pandapower keeps an element's bus in 32 bits.
 _LARGEST_NUMBER = 2**32
 
@@ -124,7 +123,7 @@ def _index_buses(tables: dict[str, pd.DataFrame]) -> None:
     refuse(bus.number.duplicated(keep=False), "bus", "the same bus number twice. Renumber one.")
     refuse(~bus.type.isin((PQ, PV, REFERENCE, ISOLATED)), "bus", "the type must be 1, 2, 3 or 4.")
     bus.index = bus.number.to_numpy(np.int64) - 1
-    bus["kv"] = bus.kv.where(bus.kv > 0, _STAND_IN_KV)
+    bus["kv"] = bus.kv.where(bus.kv > 0, STAND_IN_KV)
     bus["name"] = [name or number for name, number in zip(bus.name, bus.index + 1, strict=True)]
     for name in ("gen", "branch", "dcline"):
         table = tables[name]

@@ -14,10 +14,9 @@ from pp_facts.elements.import_notes import note_import
 from pp_facts.errors import InputError, listed
 from pp_facts.formats.psse.case import PsseCase
 from pp_facts.formats.psse.records import NO_LIMIT
+from pp_facts.networks.placeholders import STAND_IN_KV
 
 Parsed = dict[str, Any]
-# Per-unit results do not depend on the voltage level, but pandapower needs one.
-_STAND_IN_KV = 100.0
 # A renewable machine's WMOD: its reactive limits, or its reactive power, follow from a power factor.
 _LIMITS_BY_FACTOR = 2
 _FIXED_FACTOR = 3
@@ -37,7 +36,7 @@ def is_live(net: pandapowerNet, elements: list[Parsed], *ends: str) -> list[bool
 
 def add_buses(net: pandapowerNet, buses: list[Parsed]) -> None:
     bus = pd.DataFrame(buses).set_index("id").rename_axis(None)
-    kv = bus.base_kv.where(bus.base_kv > 0, _STAND_IN_KV)
+    kv = bus.base_kv.where(bus.base_kv > 0, STAND_IN_KV)
     pp.create_buses(net, len(bus), kv.to_numpy(), index=bus.index, in_service=(bus.kind != "ISOLATED").to_numpy())
     names = bus.reindex(columns=["name"]).name.fillna("")
     net.bus["name"] = [name or str(number) for number, name in names.items()]
@@ -51,9 +50,7 @@ def add_buses(net: pandapowerNet, buses: list[Parsed]) -> None:
         net.bus["init_vm_pu"] = bus.vm
         net.bus["init_va_degree"] = bus.va
     finding = "BASKV is zero"
-    note_import(
-        net, "bus", bus.index[bus.base_kv <= 0], finding, "Enter it in the file", "note", f"{_STAND_IN_KV:g} kV"
-    )
+    note_import(net, "bus", bus.index[bus.base_kv <= 0], finding, "Enter it in the file", "note", f"{STAND_IN_KV:g} kV")
 
 
 def name_regions(net: pandapowerNet, case: PsseCase) -> None:
@@ -105,10 +102,10 @@ def add_machines(net: pandapowerNet, case: PsseCase) -> None:
     """After the branches, which decide the islands."""
     machine = _machines(net, case)
     # One that is stored beyond its only reactive power was solved without limits, and so held a voltage.
-    is_held = (
-        ((machine.qg - machine.qmin).abs() < 0.01) | (machine.wmod == _FIXED_FACTOR) | ("init_vm_pu" not in net.bus)
-    )
-    machine["table"] = np.where((machine.qmin == machine.qmax) & is_held, "sgen", "gen")
+    is_flat_start = "init_vm_pu" not in net.bus
+    is_stored_at_its_limit = (machine.qg - machine.qmin).abs() < 0.01
+    keeps_its_q = is_stored_at_its_limit | (machine.wmod == _FIXED_FACTOR) | is_flat_start
+    machine["table"] = np.where((machine.qmin == machine.qmax) & keeps_its_q, "sgen", "gen")
     machine.loc[_slack_rows(net, machine), "table"] = "ext_grid"
 
     # A busbar has one set-point. One that is meant for another bus is replaced by the voltage that it led to.
@@ -141,10 +138,9 @@ def _busbars(net: pandapowerNet) -> dict[int, int]:
 
 def _machines(net: pandapowerNet, case: PsseCase) -> pd.DataFrame:
     generators = case.parsed["generators"]
-    machine = pd.DataFrame(generators)
-    if not any(is_live(net, generators, "bus")):
+    machine = pd.DataFrame(generators).assign(in_service=is_live(net, generators, "bus"))
+    if not machine.in_service.any():
         raise InputError("no generator is in service, so nothing can be the slack. Add one at the swing bus.")
-    machine["in_service"] = is_live(net, generators, "bus")
     machine["bus_kind"] = machine.bus.map({bus["id"]: bus["kind"] for bus in case.parsed["buses"]})
     machine["at_load_bus"] = machine.in_service & (machine.bus_kind == "PQ")
     machine["in_service"] &= ~machine.at_load_bus

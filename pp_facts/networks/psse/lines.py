@@ -11,11 +11,10 @@ from pp_facts.elements.import_notes import note_import
 from pp_facts.formats.psse.case import PsseCase
 from pp_facts.formats.psse.directory import BRANCH_ENDS, name_of
 from pp_facts.formats.psse.records import NO_LIMIT, Record
+from pp_facts.grid.ratings import UNRATED_IMPEDANCE_MVA
 from pp_facts.networks.psse.buses import Parsed, id_of, is_live
 from pp_facts.networks.psse.shunts import create_shunts
 
-# Where the rating is also the base of an impedance, an unrated one needs a value that never binds.
-UNRATED_MVA = 1e6
 # Per unit on 100 MVA. Below about half of this, a power flow loses its digits.
 LEAST_X_PU = 1e-5
 # A bus-bus switch is written with PSS/E's mark of a switch on its id, and this reactance. It is read as one too.
@@ -124,7 +123,7 @@ def _add_lines(net: pandapowerNet, rows: pd.DataFrame, km_per_unit: float | None
 
 def _add_impedances(net: pandapowerNet, rows: pd.DataFrame) -> None:
     """A line cannot join two voltage levels."""
-    sn_mva = rows.rate_a.fillna(UNRATED_MVA).to_numpy()
+    sn_mva = rows.rate_a.fillna(UNRATED_IMPEDANCE_MVA).to_numpy()
     z = (rows.r + 1j * rows.x).to_numpy() * sn_mva / net.sn_mva
     y_i, y_j = (rows[end].to_numpy() * net.sn_mva / sn_mva for end in ("y_i", "y_j"))
     shunts = {"gf_pu": y_i.real, "bf_pu": y_i.imag, "gt_pu": y_j.real, "bt_pu": y_j.imag}

@@ -10,6 +10,7 @@ from pandapower import pandapowerNet
 from pp_facts.elements.import_notes import note_import
 from pp_facts.formats.psse.case import PsseCase
 from pp_facts.formats.psse.records import NO_LIMIT, Record
+from pp_facts.networks.placeholders import TRACE_MW
 from pp_facts.networks.psse.buses import stored_voltages
 
 # Each table that holds a voltage, with its columns of the bus and the set-point.
@@ -22,8 +23,6 @@ VOLTAGE_SET_POINTS = (
 _HOLDS_CURRENT = 2  # MDC of a two-terminal line
 _HOLDS_DC_VOLTAGE, _HOLDS_POWER = 1, 2  # TYPE of a VSC
 _HOLDS_POWER_FACTOR = 2  # MODE of a VSC
-# Stands for zero where a set-point also carries a direction.
-_TRACE_MW = 1e-9
 # To settle the DC current. The drops and losses that depend on it are small.
 _ROUNDS = 8
 
@@ -76,7 +75,7 @@ def held_voltages(net: pandapowerNet) -> dict[int, float]:
 
 def _add_link(net: pandapowerNet, record: Record, ends: list[_Terminal], in_service: bool, rating: float = 0.0) -> int:
     sending, receiving = sorted(ends, key=lambda end: end.p_mw)
-    sent = max(-sending.p_mw, _TRACE_MW)
+    sent = max(-sending.p_mw, TRACE_MW)
     lost = -sending.p_mw - receiving.p_mw
     # An idle link has only its converters' own losses.
     loss_percent = 100 * lost / sent if lost < sent / 2 else 0.0

@@ -5,11 +5,11 @@ from pathlib import Path
 import pandapower as pp
 from pandapower import pandapowerNet
 
+from pp_facts.elements.finding import WARNING
 from pp_facts.elements.import_notes import read_import_notes
 from pp_facts.errors import InputError, warn_user
 from pp_facts.files import PathLike, as_path
 from pp_facts.formats.psse.case import PsseCase, read_case
-from pp_facts.grid.findings import WARNING
 from pp_facts.networks.further_ratings import check_emergency_rating, use_as_emergency_rating
 from pp_facts.networks.psse.audit import compare_with_stored_voltages, note_unsupplied_buses, note_what_is_left_out
 from pp_facts.networks.psse.buses import add_buses, add_loads, add_machines, name_regions

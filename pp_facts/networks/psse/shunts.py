@@ -43,7 +43,8 @@ def add_shunts(net: pandapowerNet, shunts: list[Parsed]) -> None:
             _add_the_rest_as_svc(net, shunt["b"], blocks, own)
         else:
             for (count, mvar), step in zip(blocks, _steps(shunt["b"], blocks), strict=True):
-                off_their_steps += [len(rows)] * (abs(step - round(step)) > 1e-3 or not 0 <= round(step) <= count)
+                if abs(step - round(step)) > 1e-3 or not 0 <= round(step) <= count:
+                    off_their_steps.append(len(rows))
                 rows.append(own | {"mva": 1j * mvar, "step": step, "max_step": count})
     create_shunts(net, rows)
 

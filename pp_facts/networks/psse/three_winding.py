@@ -10,9 +10,9 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.import_notes import note_import
 from pp_facts.errors import InputError, listed
-from pp_facts.grid.ratings import WINDINGS
+from pp_facts.grid.ratings import UNRATED_IMPEDANCE_MVA, WINDINGS
 from pp_facts.networks.psse.buses import Parsed, id_of
-from pp_facts.networks.psse.lines import UNRATED_MVA, add_branch_shunts, rated, with_a_reactance
+from pp_facts.networks.psse.lines import add_branch_shunts, rated, with_a_reactance
 from pp_facts.networks.psse.taps import corrected, note_correction, tap_changer
 
 
@@ -107,7 +107,7 @@ def _ratings(windings: dict[str, Parsed], base_mva: float) -> dict[str, float]:
     """The second and third are those of the hv winding, in the least proportion that any winding has."""
     first = {side: rated(winding["rate_a"]) for side, winding in windings.items()}
     is_rated = not all(map(math.isnan, first.values()))
-    stand_in = UNRATED_MVA if is_rated else base_mva
+    stand_in = UNRATED_IMPEDANCE_MVA if is_rated else base_mva
     columns = {f"sn_{side}_mva": stand_in if math.isnan(mva) else mva for side, mva in first.items()}
     for rate in ("rate_b", "rate_c"):
         shares = [rated(winding[rate]) / first[side] for side, winding in windings.items()]

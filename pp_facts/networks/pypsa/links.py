@@ -6,6 +6,7 @@ import numpy as np
 import pandapower as pp
 
 from pp_facts.kernels.records import Array
+from pp_facts.networks.placeholders import TRACE_MW
 from pp_facts.networks.pypsa.branches import is_dc
 from pp_facts.networks.pypsa.buses import LOW_VOLTAGE, has_carrier
 from pp_facts.networks.pypsa.draft import Draft
@@ -14,8 +15,6 @@ from pp_facts.networks.pypsa.tables import Components, ports
 
 # A power factor of 0.95 at full power, as grid codes ask of converters.
 _MVAR_PER_MW = 0.33
-# A dcline takes its direction from the sign of its set-point, and zero counts as backwards.
-_TRACE_MW = 1e-9
 
 
 class Links(NamedTuple):
@@ -114,7 +113,7 @@ def _add_dclines(draft: Draft, links: Components, transfers: _Transfers) -> Arra
         name=links.names[own] + np.where(direction > 0, "", " reverse").astype(object),
         carrier=links["carrier"][own],
         in_service=links["active"][own] & (most_mw > 0),
-        p_mw=(direction * transfers.p_mw[own]).clip(0.0, most_mw) + _TRACE_MW,
+        p_mw=(direction * transfers.p_mw[own]).clip(0.0, most_mw) + TRACE_MW,
         loss_percent=100 * (1 - transfers.efficiency[own]),
         min_p_mw=0.0,
         max_p_mw=most_mw,
