@@ -22,6 +22,7 @@ from pp_facts.analysis.security import (
     worst_loading_table,
 )
 from pp_facts.analysis.state_table import state_table
+from pp_facts.analysis.storage import storage_table
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.findings import as_table
@@ -135,6 +136,15 @@ class Evaluation:
         `value` is in the objective's unit and sign. `remedies` is the part of it paid for rescheduling and shedding.
         """
         return state_table(self._states, self._solution, self._state_costs)
+
+    @cached_property
+    def storage(self) -> pd.DataFrame:
+        """By state and storage: the `p_mw` that it takes, its `e_mwh` at the state's end, and the nodal price `lam_p`.
+
+        Without a time order there is no `e_mwh`. Only a storage whose schedule is chosen has a `lam_p`.
+        """
+        self._need_feasible()
+        return storage_table(self._states, self._solution)
 
     def limits(self, state: State = 0) -> pd.DataFrame:
         """The limits that bind in a state, or that it breaks.

@@ -100,7 +100,10 @@ def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
     # The sample's error in the plan's gain is known, and is taken to be that in the residual gain too.
     scale = 1.0
     if as_set.is_sample:
-        with_plan = solution.take(as_set.problem, as_set.positions)
+        if states.schedules_storage:  # the sample has another schedule than the plan
+            with_plan = solve_with(as_set, devices)
+        else:
+            with_plan = solution.take(as_set.problem, as_set.positions)
         sampled_gain = _cost(as_set, as_set.base) - _cost(as_set, with_plan, devices)
         scale = gain / sampled_gain if gain > 0 and sampled_gain > 0 else 1.0
     moving_alone = _cost(moving, moving.base)

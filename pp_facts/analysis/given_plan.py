@@ -18,6 +18,7 @@ from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sizing import Sizer
 from pp_facts.planning.final_evaluation import SizedPlan
 from pp_facts.planning.options import SearchOptions
+from pp_facts.planning.own_schedule import resized_for_its_schedule
 from pp_facts.planning.samples import finalists_sample
 from pp_facts.results.plan import Score
 from pp_facts.search.planning import Sites
@@ -75,6 +76,10 @@ class PlanScorer:
             scored = sizer.from_smaller_starts(
                 plan, sizer.resized(plan, scored, sizer.sizes_by_candidate(plan, scored))
             )
+        if self._states.schedules_storage and math.isfinite(scored.score):
+            answer = resized_for_its_schedule(SizedPlan.on(self._states, sizer, plan, scored))
+            sizer = answer.sizer
+            scored = answer.scored
         investment, sizes = sizer.investment_as_scored(plan, scored)
         ratings = tuple(investment.ratings(sizes))
         objective, gain = self._figures(sizer, plan, scored) if math.isfinite(scored.score) else (math.nan, math.nan)

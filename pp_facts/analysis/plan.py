@@ -120,6 +120,11 @@ class AnalysedPlan(PlanResult):
         return self.after.congestion
 
     @property
+    def storage(self) -> pd.DataFrame:
+        """The storages' power and energy by state, with the plan; `before.storage` has those without it."""
+        return self.after.storage
+
+    @property
     def critical_outages(self) -> pd.DataFrame:
         """The outages that bind or break a limit with the plan, with their hours and cost a year."""
         return self.after.critical_outages

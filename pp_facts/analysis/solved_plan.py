@@ -135,4 +135,6 @@ class SolvedPlan:
         saved = states.base.cost - self.after._solution.cost
         sample = draw_sample(states, count, saved, by_weight=0.5)
         in_sample = sample.weight @ saved[sample.positions]
+        if states.schedules_storage:  # a state's own saving holds energy that has only moved in time
+            in_sample = sample.total(sample.base.cost - solve_with(sample, self.devices).cost)
         return sample, states.weight @ saved / in_sample if in_sample else 1.0

@@ -20,6 +20,8 @@ Changes = Mapping[tuple[str, str], Array]
 P = 0
 Q = 1
 NO_LIMIT_MVA = 1e8
+# Per unit: clear of a kink in a cost, and of the rounding of a power that lies on it.
+_ASIDE = 1e-9
 _UNIT_TABLES = ("ext_grid", "gen", "sgen", "load", "storage")
 REDISPATCH_PRICES = ("redispatch_up_eur_per_mw", "redispatch_down_eur_per_mw")
 
@@ -160,6 +162,16 @@ class Injections:
             if priced == quantity:
                 costs[:, owner] += steps.cost(power[:, owner])
         return costs * self.cost_scale
+
+    def cost_slopes(self, units: list[int], p: Array) -> Array:
+        """Of their own costs, just below and just above the active powers `p` (state, unit)."""
+        sides = p + np.array([-_ASIDE, _ASIDE])[:, None, None]
+        slopes = self.poly[:, units, P, 1] + 2 * self.poly[:, units, P, 2] * sides
+        for column, unit in enumerate(units):
+            if (steps := self.steps.get((unit, P))) is not None:
+                slopes[..., column] += steps.slopes[np.searchsorted(steps.breaks, sides[..., column])]
+        slopes *= self.cost_scale[:, units]
+        return np.where(sides < self.knee[:, units], self.slope_below_knee[:, units], slopes)
 
 
 _BY_STATE = (

@@ -237,4 +237,4 @@ def solve_with(states: StateSet, devices: Sequence[Device]) -> StudySolution:
     controls["u"] = 0.0
     controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
     branches = tuple(branch_change(states.grid, device) for device in devices if device.kind.is_line)
-    return states.problem.solve(NetworkChange(controls, branches, tuple(devices)), states.base)
+    return states.solve(NetworkChange(controls, branches, tuple(devices)))

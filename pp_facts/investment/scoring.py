@@ -156,7 +156,8 @@ class Scoring:
         if states.problem.rules.secured is not None:
             accuracy = np.array([states.base.securities.get(k, NO_SECURITY).accuracy for k in range(len(states))])
             return max(states.total(accuracy), SETTLED_ACCURACY * states.scale)
-        return SETTLED_ACCURACY * states.scale if states.base.outcome["settled"].any() else 0.0
+        of_storage = states.base.schedule.promise if states.schedules_storage and states.base.schedule else 0.0
+        return of_storage + SETTLED_ACCURACY * states.scale * bool(states.base.outcome["settled"].any())
 
     @cached_property
     def _one_mw(self) -> float | None:

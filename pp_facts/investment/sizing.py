@@ -165,7 +165,7 @@ class Sizer:
         """All states with the devices at these sizes."""
         solution = self.states.base
         if investment.plan:
-            solution = self.states.problem.solve(investment.change(sizes), solution)
+            solution = self.states.solve(investment.change(sizes))
         investment.note_solution(solution)
         return solution
 

@@ -76,6 +76,8 @@ class OperatingRules:
     `secured` are the outages that a normal state must survive as it is; with `is_rough`, the cost of that is estimated
     in a few rounds, as will do for a search. A state that `is_one_of_many` is secured less closely than one alone.
 
+    `storages` are the injections whose schedule is chosen over all states, and so needs their prices.
+
     With a `judge`, devices are set to lower the value that it gives each state, and the OPF only dispatches.
     """
 
@@ -89,6 +91,7 @@ class OperatingRules:
     is_rough: bool = False
     is_one_of_many: bool = False
     judge: Callable[..., Array] | None = None
+    storages: tuple[int, ...] = ()
 
     @property
     def prices_violations(self) -> bool:

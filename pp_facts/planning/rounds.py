@@ -15,6 +15,7 @@ from pp_facts.planning.final_evaluation import FinalEvaluation, SizedPlan
 from pp_facts.planning.genomes.population import PopulationRun
 from pp_facts.planning.methods import gap_asked_by
 from pp_facts.planning.options import SearchOptions
+from pp_facts.planning.own_schedule import best_with_own_schedule
 from pp_facts.planning.pandapower_engine import with_pandapower_opf
 from pp_facts.planning.samples import finalists_sample, search_sample, search_sample_size
 from pp_facts.planning.shortlist import shortlist_of
@@ -245,11 +246,14 @@ class Round:
         clock = self._cache.clock
         scored = self.finalists.known[plan]
         scored = clock.optional(partial(self.finalists.sizer.without_estimates, plan, scored)) or scored
-        return clock.required(partial(self._on_all_states, plan, scored))
+        answer = clock.required(partial(SizedPlan.on, self.states, self.finalists.sizer, plan, scored))
+        if self.states.schedules_storage:
+            answer = clock.optional(partial(best_with_own_schedule, answer, self.finalists)) or answer
+        return clock.required(partial(self._if_it_pays, answer))
 
-    def _on_all_states(self, plan: Sites, scored: PlanScore) -> SizedPlan:
+    def _if_it_pays(self, answer: SizedPlan) -> SizedPlan:
         finalists = self.finalists
-        answer = SizedPlan.on(self.states, finalists.sizer, plan, scored)
+        plan = answer.plan
         sizer = answer.sizer
         if plan and sizer is not finalists.sizer:
             nothing = sizer.score(())

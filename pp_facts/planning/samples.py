@@ -50,13 +50,14 @@ def finalists_sample(states: StateSet, search: SearchOptions, required: Array) -
     must_be_exact = isinstance(search.method, Exhaustive) or search.needs_all_arrays
     must_be_exact |= gap_asked_by(search.method) is not None and not why_not_in(states)
     if must_be_exact or not (problem.is_dear and is_a_sum) or states.base.failed.any():
-        return states
+        return states.apart(may_bid=not search.needs_all_arrays)
 
     affordable = SETTINGS.finalists_work * len(states) / problem.work
     count = int(np.clip(min(SETTINGS.finalists_share * len(states), affordable), *SETTINGS.finalists_states))
     if len(states) > 2 * count:
         rent, limit, _ = states.base.congestion
         states = draw_sample(states, count, rent, np.lexsort((rent, limit)), required)
+    states = states.apart()
     # Estimates overrate each device and its size. They rank plans only where no smaller sample can spare the work.
     has_a_search_sample = isinstance(search.method, Auto) and search_sample_size(states, search.method.effort, False)
     return states if has_a_search_sample else states.with_estimated_security()

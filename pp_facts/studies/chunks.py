@@ -23,6 +23,7 @@ from pp_facts.operation.refinement import needs_refinement
 from pp_facts.operation.states import StateTable
 from pp_facts.studies.in_memory import InMemoryProblem, InMemorySolution
 from pp_facts.studies.problem import Chunk, Formulator, SolvedChunk, StudyProblem, StudySolution
+from pp_facts.studies.storage.schedule import Schedule
 from pp_facts.studies.warm_starts import WarmStarts, nearest_neighbour_starts
 from pp_facts.workers.deadline import stop_if_due
 from pp_facts.workers.sharing import Pool, share_out
@@ -90,9 +91,11 @@ class ChunkedProblem(StudyProblem):
             todo = ~(unchanged & unchanged[self.table.normal])
             summaries.append(warm.summary.take(np.flatnonzero(~todo)))
 
-        jobs = [_Job(states, change, self._needed_by(states, known)) for states in self.split(np.flatnonzero(todo))]
-        with self.progress_bar(int(todo.sum())) as bar:
-            for summary in share_out(_summarise, self, jobs, self.pool, singly=True):
+        states = np.flatnonzero(todo)
+        solving = self._among(states) if 0 < len(states) < len(self) else self
+        jobs = [_Job(chunk, change, solving._needed_by(chunk, known)) for chunk in solving.split(states)]
+        with self.progress_bar(len(states)) as bar:
+            for summary in share_out(_summarise, solving, jobs, self.pool, singly=True):
                 summaries.append(summary)
                 bar.update(len(summary.states))
         return ChunkedSolution(self, Summary.joined(summaries), change, known)
@@ -104,6 +107,23 @@ class ChunkedProblem(StudyProblem):
         with_normal = np.union1d(kept, self.table.normal[kept])
         whole = self._arrays_of(with_normal).take(np.searchsorted(with_normal, kept))
         return InMemoryProblem.holding(whole, like=self)
+
+    def with_schedule(self, schedule: Schedule) -> StudyProblem:
+        return self._starting_from(self._starts, formulator=self.formulator.with_schedule(schedule))
+
+    def _among(self, states: Array) -> "ChunkedProblem":
+        """In which these states start from one another, so that no other has to be solved for them."""
+        states = np.union1d(states, self.table.normal[states])
+        own = nearest_neighbour_starts(self.table.take(states), self.formulator.features)
+        rank, source = np.full((2, len(self)), COLD)
+        rank[states] = own.rank
+        source[states] = np.where(own.source == COLD, COLD, states[own.source])
+        return self._starting_from(WarmStarts(rank, source))
+
+    def _starting_from(self, starts: WarmStarts, **changes: Formulator) -> "ChunkedProblem":
+        other = replace(self, **changes)  # type: ignore[arg-type]
+        vars(other)["_starts"] = starts
+        return other
 
     @cached_property
     def _starts(self) -> WarmStarts:

@@ -19,6 +19,7 @@ from pp_facts.grid.commitment import AS_SET, as_commitment
 from pp_facts.grid.equipment.names import as_controls
 from pp_facts.grid.rating_sets import RatingSets
 from pp_facts.grid.study_grid import StudyGrid
+from pp_facts.kernels.records import Array
 from pp_facts.operation.contingencies import Contingencies, OutagesLike, as_contingencies
 from pp_facts.operation.emergency import UNSECURABLE, EmergencyLimits, Waiver, as_monitor
 from pp_facts.operation.formulation import OperatingRules
@@ -33,6 +34,8 @@ from pp_facts.studies.objectives.custom import SolvedState
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.scenarios import Scenarios, as_scenarios
 from pp_facts.studies.size import check_size
+from pp_facts.studies.storage.rounds import solve_from_rest
+from pp_facts.studies.storage.storages import Storages, read_storages, storage_units
 from pp_facts.studies.waivers import with_waivers_for
 from pp_facts.workers.sharing import check_executor, thread_count, working
 
@@ -250,7 +253,7 @@ class StudyDefinition:
             grid = grid.holding_shunts(lost_shunts)
 
         formulator = ScenarioFormulator(grid, self.objective, scenarios, self.commitment)
-        rules = self._rules
+        rules = replace(self._rules, storages=self._storages_to_schedule(formulator))
         floor = None
         if (asked := rules.remedies) is not None:
             emergency = EmergencyLimits(grid, formulator.template.injections, as_monitor(asked.monitor), asked.waivers)
@@ -264,13 +267,25 @@ class StudyDefinition:
         table = StateTable.of(formulator, outages, scenarios.hours, scenarios.years, ratings)
         return problem_of(grid, formulator, table, rules)
 
+    def _storages_to_schedule(self, formulator: ScenarioFormulator) -> tuple[int, ...]:
+        """None in a single state, or where the objective studies extremes: those have no time to balance over."""
+        count = len(self.scenarios)
+        if count == 1 or self.objective.worst_case or not np.array_equal(formulator.scenario, np.arange(count)):
+            return ()
+        return tuple(storage_units(self._net.storage, formulator.template.injections, controllable=True).tolist())
+
+    def _storages(self, units: Array) -> Storages:
+        problem = self._problem
+        return read_storages(self._net.storage, problem.injections, units, self.scenarios, problem.formulator.resolver)
+
     @cached_property
     def _base(self) -> StudySolution:
         """The base case: all states without a plan."""
         problem = self._problem
         began = time.perf_counter()
         with problem.progress_bar(0 if problem.is_long else len(problem)):  # chunks show their own
-            base = problem.solve()
+            units = np.array(problem.rules.storages)
+            base = solve_from_rest(problem, self._storages(units)) if len(units) else problem.solve()
         vars(self)["_base_seconds"] = time.perf_counter() - began
         return base
 

@@ -27,6 +27,7 @@ from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.scenarios import as_scenarios
+from pp_facts.studies.storage.findings import findings_of_a_net, findings_of_a_study
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
             grid = StudyGrid(net, flow_limit).with_controls(())
         findings = [
             *table_findings(grid),
+            *findings_of_a_net(grid),
             *(_from_message(WARNING, str(w.message)) for w in said if w.category is UserWarning),
         ]
         solution = _as_it_stands(grid, None)
@@ -88,7 +90,7 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
         findings += _far_from_own_flow(grid, solution)
     if not objective.frees_voltages:
         findings += _pinned_slack_voltage(solution)
-    findings += [*_left_out(study, study._grid), *_not_monitored(study)]
+    findings += [*_left_out(study, study._grid), *_not_monitored(study), *findings_of_a_study(study, base)]
     if not objective.needs_ratings:
         findings = [f._replace(severity=NOTE) if f.finding == NO_RATINGS else f for f in findings]
     return _by_severity(findings)

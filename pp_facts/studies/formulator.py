@@ -1,5 +1,6 @@
 """From the scenarios of a study to the formulation of any of its rows, so that a year need not be in memory at once."""
 
+import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from pp_facts.studies.objectives import Objective
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.studies.scenarios.features import scenario_features
 from pp_facts.studies.scenarios.resolve import Resolver
+from pp_facts.studies.storage.schedule import Schedule
 
 _ROWS_OF_A_TEMPLATE = 64
 
@@ -27,6 +29,8 @@ class ScenarioFormulator:
         self.resolver = Resolver(scenarios._table, grid.net)
         self.scenario = np.arange(len(scenarios))
         self.draw = np.zeros(len(self.scenario), int)
+        self.schedule: Schedule | None = None
+        self._bare = self
         self._whole: Formulation | None = None
         if not objective.goes_by_scenario or len(self.scenario) <= _ROWS_OF_A_TEMPLATE:
             self._whole = self._of_scenarios(self.scenario)
@@ -42,8 +46,16 @@ class ScenarioFormulator:
     def of_rows(self, rows: Array) -> Formulation:
         """In rising order."""
         if self._whole is None:
-            return replace(self._of_scenarios(rows), scenario=rows)
-        return self._whole if len(rows) == len(self.scenario) else self._whole.take(rows)
+            formulation = replace(self._of_scenarios(rows), scenario=rows)
+        else:
+            formulation = self._whole if len(rows) == len(self.scenario) else self._whole.take(rows)
+        return self.schedule.entered_in(formulation, self._grid.sn_mva) if self.schedule else formulation
+
+    def with_schedule(self, schedule: Schedule) -> "ScenarioFormulator":
+        """Its `template` and `features` stay those without one."""
+        scheduled = copy.copy(self)
+        vars(scheduled).update(schedule=schedule, template=self.template)
+        return scheduled
 
     @cached_property
     def template(self) -> Formulation:
@@ -52,4 +64,4 @@ class ScenarioFormulator:
 
     @cached_property
     def features(self) -> Array:
-        return scenario_features(self.resolver)
+        return self._bare.features if self.schedule else scenario_features(self.resolver)

@@ -11,6 +11,7 @@ from pp_facts.operation.problem import NO_CHANGE, NetworkChange, Problem
 from pp_facts.operation.readout.figures import Congestion, StateFigures, congestion_of, state_figures
 from pp_facts.operation.solution import Solution
 from pp_facts.studies.problem import Chunk, SolvedChunk, StudyProblem, StudySolution
+from pp_facts.studies.storage.schedule import Schedule
 
 
 class InMemoryProblem(StudyProblem):
@@ -34,6 +35,13 @@ class InMemoryProblem(StudyProblem):
 
     def take(self, kept: Array) -> StudyProblem:
         return replace(self, table=self.table.take(kept), prototype=self.whole.take(kept))
+
+    def with_schedule(self, schedule: Schedule) -> StudyProblem:
+        formulator = self.formulator.with_schedule(schedule)
+        scenarios, rows = np.unique(self.table.scenario, return_inverse=True)  # with a schedule, each is one row
+        table = replace(self.table, row=rows)
+        whole = Problem.of(self.grid, formulator.of_rows(scenarios), table, self.rules)
+        return replace(self, formulator=formulator, table=table, prototype=whole)
 
 
 class InMemorySolution(StudySolution):

@@ -23,6 +23,7 @@ from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import FormulatedRows, StateTable
 from pp_facts.progress import bar_options
 from pp_facts.studies.scenarios.resolve import Resolver
+from pp_facts.studies.storage.schedule import Schedule
 from pp_facts.workers.sharing import Pool, current_workers
 
 # Users' objectives import the first two from here.
@@ -54,6 +55,7 @@ class Formulator(FormulatedRows, Protocol):
     """Formulates any of a study's rows. `features` are by scenario, and near one another for like ones."""
 
     resolver: Resolver
+    schedule: Schedule | None
 
     @property
     def features(self) -> Array: ...
@@ -62,6 +64,8 @@ class Formulator(FormulatedRows, Protocol):
     def template(self) -> Formulation: ...
 
     def of_rows(self, rows: Array) -> Formulation: ...
+
+    def with_schedule(self, schedule: Schedule) -> "Formulator": ...
 
 
 class Chunk(NamedTuple):
@@ -111,8 +115,16 @@ class StudyProblem(ABC):
     def take(self, kept: Array) -> "StudyProblem":
         """The problem of a few states in rising order, in memory. Rescheduled ones need their normal state too."""
 
+    @abstractmethod
+    def with_schedule(self, schedule: Schedule) -> "StudyProblem":
+        """The same states, with this schedule of the storages in place of any other."""
+
     def __len__(self) -> int:
         return len(self.table)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        return self.formulator.schedule
 
     @property
     def whole(self) -> Problem:
@@ -189,7 +201,7 @@ class StudyProblem(ABC):
 class StudySolution(ABC):
     """Arrays have the state as their first axis, and are named as in `Solution`, which `parts` and `state` give.
 
-    `securities` are those of the states that have one.
+    `securities` are those of the states that have one. It has a `schedule` if the storages' was chosen for it.
     """
 
     problem: StudyProblem
@@ -198,6 +210,7 @@ class StudySolution(ABC):
     new_controls: Array
     built: tuple[BranchChange, ...]
     securities: Mapping[int, Security]
+    schedule: Schedule | None = None
 
     @property
     @abstractmethod

@@ -13,13 +13,14 @@ from pp_facts.elements.tables import Device
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.operation.preventive.state import has_many_outages
-from pp_facts.operation.problem import Problem
+from pp_facts.operation.problem import NetworkChange, Problem
 from pp_facts.operation.states import StateTable
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.findings import study_findings
 from pp_facts.studies.in_memory import InMemoryProblem
 from pp_facts.studies.objectives import Objective
 from pp_facts.studies.problem import StudyProblem, StudySolution
+from pp_facts.studies.storage.rounds import solve_rescheduled
 
 # Gives each state's weight in a net present value, from its hours and its year.
 Discounting = Callable[[Array, Array], Array]
@@ -50,6 +51,7 @@ class StateSet:
         gain is then in proportion to its NPV.
     scale : the size of the objective, which tolerances are shares of.
     cost_of_the_rest : what a sample adds, so that without a plan it costs as much as all states.
+    schedules_storage : each plan gets its own schedule. That takes all states, so it is never true of a sample.
     """
 
     study: StudyDefinition
@@ -62,6 +64,7 @@ class StateSet:
     scale: float = 1.0
     cost_of_the_rest: float = 0.0
     is_sample: bool = False
+    schedules_storage: bool = False
 
     @classmethod
     def of(cls, study: StudyDefinition, discounting: Discounting | None = None, in_memory: bool = False) -> "StateSet":
@@ -70,7 +73,12 @@ class StateSet:
         problem = study._problem
         table = problem.table
         positions = np.arange(len(table))
-        base = problem.take(positions).solve() if in_memory and problem.is_long else study._base
+        if in_memory and problem.is_long:
+            schedule = study._base.schedule if problem.rules.storages else None
+            base = (problem.with_schedule(schedule) if schedule else problem).take(positions).solve()
+            base.schedule = schedule
+        else:
+            base = study._base
 
         group = positions
         hours = table.hours
@@ -86,6 +94,7 @@ class StateSet:
             hours = discounting(table.hours / study.scenarios._share_of_a_year, table.year)
             capital_charge = 1 / hours.sum()
         states = cls(study, base.problem, base, positions, group, hours / hours.sum(), capital_charge)
+        states = replace(states, schedules_storage=bool(problem.rules.storages))
 
         cost = states.base_cost.cost
         if not math.isfinite(cost):
@@ -97,11 +106,41 @@ class StateSet:
 
     def take(self, kept: Array, weight: Array) -> "StateSet":
         """Some states in rising order, which stand for all with these weights of their groups."""
+        if self.schedules_storage and self._storage_can_bid:
+            return self._bidding(self.base, kept, weight)
         problem = self.problem.take(kept)
+        return self._sample(self.base.take(problem, kept), kept, weight)
+
+    def apart(self, solution: StudySolution | None = None, may_bid: bool = True) -> "StateSet":
+        """All states, no longer tied together by storage. That bids around the schedule of a `solution`, or keeps it.
+
+        By default it is the base case's. A plan is then scored by one solve, which only estimates its own schedule.
+        """
+        if not self.schedules_storage:
+            return self
+        if may_bid and self._storage_can_bid:
+            return self._bidding(solution or self.base, np.arange(len(self)), self.weight)
+        if solution is None or solution.schedule is None:
+            return replace(self, schedules_storage=False)
+        return self._sample(solution.problem.solve(), np.arange(len(self)), self.weight)
+
+    @property
+    def _storage_can_bid(self) -> bool:
+        """A bid would hide that energy is lacking, or would offer it as a remedy after an outage."""
+        is_plain = self.objective.solved_by_opf and self.table.is_normal.all() and not self.objective.is_excess
+        return bool(is_plain and self.base.feasible.all())
+
+    def _bidding(self, solution: StudySolution, kept: Array, weight: Array) -> "StateSet":
+        assert solution.schedule is not None
+        problem = self.problem.with_schedule(replace(solution.schedule, bids=True))
+        return self._sample((problem if len(kept) == len(self) else problem.take(kept)).solve(), kept, weight)
+
+    def _sample(self, base: StudySolution, kept: Array, weight: Array) -> "StateSet":
         sample = replace(
             self,
-            problem=problem,
-            base=self.base.take(problem, kept),
+            problem=base.problem,
+            base=base,
+            schedules_storage=False,
             positions=self.positions[kept],
             group=np.unique(self.group[kept], return_inverse=True)[1],
             weight=weight,
@@ -116,6 +155,8 @@ class StateSet:
         """The same states and weights in a study that has other loads, costs or controls. They cost what they do."""
 
         def solve(study: StudyDefinition) -> StudySolution:
+            if (schedule := self.problem.schedule) and not self.schedules_storage:
+                return study._problem.with_schedule(schedule).take(self.positions).solve()
             return study._problem.take(self.positions).solve() if self.is_sample else study._base
 
         # A sample does not show all that is unsecurable, so its own waivers stay.
@@ -148,6 +189,12 @@ class StateSet:
     def with_exact_security(self) -> "StateSet":
         is_rough = self.problem.rules.is_rough
         return self.solved_by(self.problem.whole.with_rules(is_rough=False)) if is_rough else self
+
+    def solve(self, change: NetworkChange) -> StudySolution:
+        """With a plan, starting from the base case."""
+        if self.schedules_storage:
+            return solve_rescheduled(self.problem, change, self.base)
+        return self.problem.solve(change, self.base)
 
     def __len__(self) -> int:
         return len(self.problem)

@@ -27,6 +27,9 @@ class StateFigures(NamedTuple):
 
     `redispatched` is how far the units are from a schedule, and `curtailment` the price of what is curtailed from it.
     `emissions` are in tonnes for each MW of a per unit, and `price` is the loads' mean nodal price per MWh.
+
+    The last two have a column for each of the rules' `storages`: its nodal price per MWh, NaN where it is cut off; and
+    the slope of the state's cost in the power that it takes.
     """
 
     load: Array
@@ -43,6 +46,8 @@ class StateFigures(NamedTuple):
     curtailment: Array
     emissions: Array
     price: Array
+    storage_price: Array
+    storage_slope: Array
 
 
 def state_figures(solution: Solution) -> StateFigures:
@@ -60,6 +65,9 @@ def state_figures(solution: Solution) -> StateFigures:
     is_redispatched = is_scheduled & ~is_curtailed & ~np.isnan(settlement.injections.knee)
     demand = np.maximum(p * injections.is_load, 0.0)
     shed = solution.shed
+    storages = list(data.rules.storages)
+    storage_price = np.where(data.topology.alive[:, storages], settlement.price[:, storages], np.nan)
+    own_slope = np.mean(settlement.injections.cost_slopes(storages, p[:, storages]), axis=0)
     return StateFigures(
         load=solution.active_powers @ injections.is_load + solution.impedance_demand.sum(axis=1),
         losses=solution.losses,
@@ -75,6 +83,8 @@ def state_figures(solution: Solution) -> StateFigures:
         curtailment=settlement.costs.sum(axis=1, where=is_curtailed & is_scheduled),
         emissions=np.maximum(p, 0.0) @ np.nan_to_num(emission_rates(data.grid.net, injections)),
         price=(settlement.price * demand).sum(axis=1) / np.maximum(demand.sum(axis=1), 1e-12),
+        storage_price=storage_price,
+        storage_slope=np.nan_to_num(storage_price * data.grid.sn_mva + own_slope),
     )
 
 

@@ -29,6 +29,8 @@ def why_not_in(states: StateSet) -> str:
         return "the net is infeasible without devices"
     if states.problem.reschedules or states.problem.rules.secured is not None:
         return "no single OPF holds a state together with its outages"
+    if states.problem.rules.storages:
+        return "storage ties the states together"
     if states.grid.interfaces:
         return "the relaxed OPF does not keep interfaces"
     if states.base.figures.violations.any():

@@ -18,7 +18,7 @@ _RATED_BY_POWER = ("trafo", "trafo3w", "impedance")
 SETTABLE = {
     "load": (*POWERS, "scaling"),
     "sgen": (*POWERS, "scaling"),
-    "storage": (*POWERS, "scaling"),
+    "storage": (*POWERS, "scaling", "inflow_mw"),
     "gen": ("p_mw", "vm_pu", "scaling", *P_LIMITS, *Q_LIMITS),
     "ext_grid": ("vm_pu", *P_LIMITS, *Q_LIMITS),
     "line": ("max_i_ka", *LOADING_LIMITS),

@@ -68,29 +68,38 @@ def _from_steps(start: pd.Series) -> np.ndarray | None:
         return None
     if steps.max() < SETTINGS.alike * steps.min():
         return np.full(len(start), steps.mean())
-    before = np.r_[np.nan, steps[:-1]]
-    after = np.r_[steps[1:], np.nan]
-    is_regular = (steps == before) | (steps == after)
-    if is_regular.mean() < SETTINGS.regular:
+    if (own_steps := regular_steps(steps)) is None:
         rows = start.index[np.isin(position, np.flatnonzero(steps > SETTINGS.alike * steps.min()) + 1)]
         _warn(f"The scenarios' times are uneven, with a gap before row {listed(rows)}. Rows count equally: {_ADVICE}.")
         return None
-    own_steps = pd.Series(np.r_[np.where(is_regular, steps, np.nan), np.nan]).ffill().bfill().to_numpy()
     return np.minimum(own_steps, np.r_[steps, np.inf])[position]
+
+
+def regular_steps(steps: np.ndarray) -> np.ndarray | None:
+    """By row: the nearest of the `steps` between rows that is like its neighbour. None if few are."""
+    before = np.r_[np.nan, steps[:-1]]
+    after = np.r_[steps[1:], np.nan]
+    is_regular = ((steps == before) | (steps == after) | (len(steps) == 1)) & (steps > 0)
+    if is_regular.mean() < SETTINGS.regular:
+        return None
+    return pd.Series(np.r_[np.where(is_regular, steps, np.nan), np.nan]).ffill().bfill().to_numpy()
+
+
+def is_gap(steps: np.ndarray, lasting: np.ndarray) -> np.ndarray:
+    """In hours. Summer time skips one."""
+    return steps > np.maximum(SETTINGS.alike * lasting, lasting + 1)
 
 
 def _warn_of_gaps(start: pd.Series, hours: np.ndarray, years: np.ndarray) -> bool:
     order = np.argsort(start.to_numpy(), kind="stable")
     steps = np.diff(start.to_numpy()[order]) / np.timedelta64(1, "h")
-    lasting = hours[order][:-1]
-    # Summer time skips an hour.
-    is_gap = (steps > np.maximum(SETTINGS.alike * lasting, lasting + 1)) & (np.diff(years[order]) == 0)
-    if is_gap.any():
+    gaps = is_gap(steps, hours[order][:-1]) & (np.diff(years[order]) == 0)
+    if gaps.any():
         _warn(
-            f"The scenarios' times have a gap before row {listed(start.index[order[1:][is_gap]])}. All rows are "
+            f"The scenarios' times have a gap before row {listed(start.index[order[1:][gaps]])}. All rows are "
             f"scaled alike to fill the year. If that is wrong, {_ADVICE}."
         )
-    return bool(is_gap.any())
+    return bool(gaps.any())
 
 
 def _warn(message: str) -> None:
