@@ -18,6 +18,7 @@ from pp_facts.analysis.binding_notes import NOT_RELAXED, binding_notes
 from pp_facts.analysis.business import returns_of
 from pp_facts.analysis.existing_equipment import affordable_states, equipment_gains, equipment_notes
 from pp_facts.analysis.given_plan import evaluation_of, objectives_of
+from pp_facts.analysis.negative_prices import negative_price_notes
 from pp_facts.analysis.optimality_gap import optimality_gap
 from pp_facts.analysis.reason import reason_for
 from pp_facts.analysis.replay import FEWEST_STATES
@@ -121,6 +122,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
         notes=[
             *after._security_notes,
             *price_notes(states, answer.solution),
+            *negative_price_notes(plan),
             *(equipment_notes(states, gain, extras.equipment) if extras.equipment else []),
             *extras.binding,
             *part_year_notes(plan.study),

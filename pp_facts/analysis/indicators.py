@@ -17,6 +17,7 @@ _UNITS = {
     "congestion": "h",
     "CO₂": "t",
 }
+HIGHER_LOSSES = "higher losses at negative prices"
 # In a name that `Scenarios` has given.
 _MONTH_AND_HOUR = r"\d{4}-(\d\d)-\d\d(?: (\d\d):)?"
 
@@ -66,6 +67,10 @@ def split_by_source(before: Evaluation, after: Evaluation) -> pd.Series:
     else:
         price = (old.price + new.price) / 2 * states.grid.sn_mva
         parts["losses"] = price * (old.losses - new.losses)
+        if states.has_negative_prices:
+            burnt = states.gain_from_higher_losses(after._solution)
+            parts["losses"] = np.where(burnt > 0, np.minimum(parts["losses"], 0.0), parts["losses"])
+            parts[HIGHER_LOSSES] = burnt
         parts["curtailment"] = price * (old.curtailed - new.curtailed)
         parts["redispatch"] = (old.remedies - old.shedding) - (new.remedies - new.shedding)
     parts["unserved energy"] = old.shedding - new.shedding

@@ -71,6 +71,9 @@ class CuttingPlanes:
         if self.states.objective.is_excess:
             cost = np.where(cost > 0, SETTINGS.overshoot * cost + SETTINGS.past_a_fix * self.states.scale, 0.0)
         slope = self._cost_slopes(solution, use, sizes) * self._size_per_t(sizes)
+        if (burnt := self.states.gain_from_higher_losses(solution)).any():
+            cost = cost + burnt
+            slope[(burnt > 0) & ~solution.congestion.is_congested] = 0.0  # more would only burn more
         weight = np.maximum(self.states.weight, 1e-9)[self.states.group]
         self._heights.append(weight * (cost - slope @ self._t(sizes)))
         self._slopes.append(weight[:, None] * slope)

@@ -89,7 +89,8 @@ class Sizer:
         """Whether there is one OPF, whose cost is the objective."""
         states = self.states
         rules = states.problem.rules
-        return len(states) == rules.copies == 1 and states.objective.solved_by_opf and not rules.devices_react
+        is_its_cost = states.objective.solved_by_opf and not states.has_negative_prices
+        return len(states) == rules.copies == 1 and is_its_cost and not rules.devices_react
 
     @cached_property
     def _is_noisy(self) -> bool:

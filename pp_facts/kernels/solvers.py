@@ -73,13 +73,14 @@ class Start(NamedTuple):
     """State k starts from the point `source[k]`, or `COLD`. The points may be those that the same solve fills.
 
     If they are `near`, the first attempt stays close to them. A `patient` solve holds on to them for long.
+    Unless a start `is_of_this_grid`, with these branches and this demand, its points are no power flows here.
     """
 
     points: Points
     source: Array
     near: bool = False
     patient: bool = False
-    has_these_branches: bool = True
+    is_of_this_grid: bool = True
 
     @classmethod
     def same(cls, points: Points) -> "Start":

@@ -30,14 +30,17 @@ _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 # The units that hold no voltage, with their `type` as sgens. Rooftop PV cannot be curtailed.
 _SGEN_TYPES = {"WIND": "WP", "PV": "PV", "RTPV": "rooftop PV", "CSP": "CSP"}
 _POINTS_OF_A_HEAT_RATE = 4
+# From the system's storage.csv and gen.csv.
+_BATTERY_ENERGY = {"max_e_mwh": 150.0, "soc_percent": 50.0}
+_BATTERY_ROUND_TRIP = 0.85
 _CABLES_WITH_A_REACTOR = ("A10", "B10", "C10")
 
 
-def rts_gmlc() -> pandapowerNet:
+def rts_gmlc(*, storage: bool = False) -> pandapowerNet:
     """RTS-GMLC at its peak load, without wind or sun. `rts_gmlc_study` has its year and its outages.
 
     Lines have their lengths and buses their coordinates. Branches have emergency ratings and outage rates, and thermal
-    units costs in US dollars and `co2_t_per_mwh`.
+    units costs in US dollars and `co2_t_per_mwh`. With `storage`, it has its battery too.
     """
     buses, branches, units = (_table(name) for name in ("bus", "branch", "gen"))
     machines = units[~units["Unit Type"].isin([*_SGEN_TYPES, "STORAGE"])]
@@ -49,6 +52,8 @@ def rts_gmlc() -> pandapowerNet:
     _describe_branches(net, branches)
     _describe_machines(net, machines)
     _add_sgens(net, units[units["Unit Type"].isin(_SGEN_TYPES)])
+    if storage:
+        _add_battery(net, units[units["Unit Type"] == "STORAGE"].iloc[0])
     return net
 
 
@@ -130,6 +135,24 @@ def _add_sgens(net: pandapowerNet, units: pd.DataFrame) -> None:
     for sgen, running_cost in zip(index, units["VOM"], strict=True):
         if running_cost:
             pp.create_poly_cost(net, sgen, "sgen", running_cost, check=False)
+
+
+def _add_battery(net: pandapowerNet, unit: pd.Series) -> None:
+    one_way = np.sqrt(_BATTERY_ROUND_TRIP)
+    pp.create_storage(
+        net,
+        unit["Bus ID"] - 1,
+        p_mw=0.0,
+        name=unit["GEN UID"],
+        controllable=True,
+        min_p_mw=-unit["PMax MW"],
+        max_p_mw=unit["PMax MW"],
+        min_q_mvar=0.0,
+        max_q_mvar=0.0,
+        charge_efficiency=one_way,
+        discharge_efficiency=one_way,
+        **_BATTERY_ENERGY,
+    )
 
 
 def rts_gmlc_year(net: pandapowerNet) -> Scenarios:

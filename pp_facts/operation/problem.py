@@ -135,7 +135,8 @@ class Problem:
                 array[~todo] = known[~todo]
         if warm is None:
             return self._as_judged(self._solve(points, todo, None, {}), change)
-        start = Start.same(warm.points)._replace(has_these_branches=warm.data.built == data.built)
+        has_this_demand = warm.data.states is data.states or np.array_equal(warm.data.fixed_power, data.fixed_power)
+        start = Start.same(warm.points)._replace(is_of_this_grid=warm.data.built == data.built and has_this_demand)
         return self._as_judged(self._solve(points, todo, start, dict(warm.securities)), change)
 
     def solve_in_sequence(
@@ -214,7 +215,7 @@ class Problem:
                 warm = Points(*(array[source : source + 1] for array in start.points))
                 if source != k:
                     like = securities.get(source)
-                elif not start.has_these_branches and k in securities:
+                elif not start.is_of_this_grid and k in securities:
                     like = securities[k]._replace(model=None)  # its cuts are of another grid
             state = States(*(array[k : k + 1] for array in states))
             refined = RefinedState(data, k, solvers, state, securities.pop(k, None), like)

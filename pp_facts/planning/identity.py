@@ -118,6 +118,8 @@ def model_arrays(states: StateSet) -> Iterator[Any]:
         yield "each limit pays for its worst excess"  # the rules after an outage, which no array shows
     if states.problem.rules.judge is not None:
         yield "devices are set to lower the objective"
+    if states.has_negative_prices:
+        yield "higher losses gain nothing"
     if states.base_cost.left_out:
         yield "scores keep what the figure leaves out"
     for chunk in states.problem.chunks():

@@ -13,6 +13,7 @@ from pp_facts.plotting._profiles import plot_prices, plot_voltages
 from pp_facts.plotting._pv_curves import plot_pv_curves
 from pp_facts.plotting._searches import plot_comparison, plot_convergence
 from pp_facts.plotting._states import plot_loads, plot_states
+from pp_facts.plotting._storage import plot_storage
 from pp_facts.plotting._surplus import plot_surplus
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "plot_ranking",
     "plot_sensitivity",
     "plot_states",
+    "plot_storage",
     "plot_surplus",
     "plot_voltages",
 ]

@@ -27,12 +27,12 @@ FEW_BUSES = 40
 _LONGEST_LABEL = 36
 
 
-def new_axes(size: tuple[float, float], columns: int = 1) -> Any:
+def new_axes(size: tuple[float, float], columns: int = 1, rows: int = 1) -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as missing:
         raise ImportError('Plots need matplotlib. Install it with: pip install "pp_facts[plot]"') from missing
-    return pyplot.subplots(1, columns, figsize=size, layout="constrained")[1]
+    return pyplot.subplots(rows, columns, figsize=size, layout="constrained")[1]
 
 
 def chart(ax: Axes | None, xlabel: str, ylabel: str, grid: Any = "y", height: float = 3.6) -> Axes:

@@ -14,7 +14,8 @@ The method
 1. `definition.py` checks and freezes the arguments, among them `scenarios/` and an objective from `objectives/`.
 2. `formulator.py` has the objective formulate the scenarios, and `problem.py` is the interface to the OPFs of all
    states. They are held at once (`in_memory.py`). Where that would take too much memory, they are solved a chunk at a
-   time (`chunks.py`), each from its nearest neighbour (`warm_starts.py`).
+   time (`chunks.py`), each from its nearest neighbour (`warm_starts.py`). Storage ties them together, and is
+   scheduled around those solves (`storage/`).
 3. A `StateSet` (`state_set.py`) is those states with their weights and their base case, the solution without a plan.
    It is the value that everything above this package is given. `sampling.py` draws a smaller one that stands for it.
 

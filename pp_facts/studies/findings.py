@@ -27,7 +27,7 @@ from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.scenarios import as_scenarios
-from pp_facts.studies.storage.findings import findings_of_a_net, findings_of_a_study
+from pp_facts.studies.storage_findings import findings_of_a_net, findings_of_a_study
 
 
 @dataclass(frozen=True)

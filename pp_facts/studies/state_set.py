@@ -14,13 +14,14 @@ from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.kernels.records import Array
 from pp_facts.operation.preventive.state import has_many_outages
 from pp_facts.operation.problem import NetworkChange, Problem
+from pp_facts.operation.readout.figures import gain_from_higher_losses
 from pp_facts.operation.states import StateTable
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.findings import study_findings
 from pp_facts.studies.in_memory import InMemoryProblem
 from pp_facts.studies.objectives import Objective
 from pp_facts.studies.problem import StudyProblem, StudySolution
-from pp_facts.studies.storage.rounds import solve_rescheduled
+from pp_facts.studies.storage_rounds import solve_rescheduled
 
 # Gives each state's weight in a net present value, from its hours and its year.
 Discounting = Callable[[Array, Array], Array]
@@ -236,7 +237,21 @@ class StateSet:
         cost = self.total(self.state_costs(solution, devices)) + self.cost_of_the_rest
         left_out = self.objective.left_out(solution)
         in_total = float(self.state_weights(solution) @ left_out) if left_out.any() else 0.0
-        return OperatingCost(cost, float(solution.violation.sum()), in_total)
+        burnt = self.total(self.gain_from_higher_losses(solution)) if self.has_negative_prices else 0.0
+        return OperatingCost(cost + burnt, float(solution.violation.sum()), in_total + burnt)
+
+    @cached_property
+    def has_negative_prices(self) -> bool:
+        """Whether, without a plan, losses earn money in any state because a unit pays to run."""
+        if not self.objective.money_weight or self.objective.worst_case or self.base.failed.any():
+            return False
+        return bool(self.base.figures.negative_price.any())
+
+    def gain_from_higher_losses(self, solution: StudySolution) -> Array:
+        """By state. No plan is chosen for it, so a plan's cost counts without it."""
+        if not self.has_negative_prices or solution is self.base:
+            return np.zeros(len(self))
+        return gain_from_higher_losses(self.base.figures, solution.figures)
 
     def state_costs(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Array:
         if not self.objective.has_own_state_costs:

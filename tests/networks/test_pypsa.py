@@ -86,7 +86,7 @@ def test_a_year_of_a_lossless_network_costs_what_pypsas_optimum_does(file):
     assert 8760 * result.objective == pytest.approx(PYPSA["objective"], rel=1e-5)
     assert scenarios.to_frame()["storage.0.p_mw"].tolist() == pytest.approx(-np.array(PYPSA["pumped_mw"]))
     columns = ["max_e_mwh", "min_e_mwh", "soc_percent", "charge_efficiency", "discharge_efficiency", "controllable"]
-    assert net.storage.loc[0, columns].tolist() == [100, 0, 10, 0.9, 0.8, False]
+    assert net.storage.loc[0, columns].tolist() == [100, 0, 10, 0.9, 0.8, True]
     units = pd.concat(
         [net[name][["name", "fuel", "co2_t_per_mwh", "max_q_mvar"]] for name in ("ext_grid", "gen", "sgen")]
     )
@@ -140,14 +140,15 @@ def test_a_network_in_memory_is_not_changed_and_both_interfaces_read_alike():
     assert from_pypsa(before)[1].to_frame().equals(scenarios.to_frame())
 
 
-def test_storage_without_a_dispatch_gives_no_more_than_flows_in():
+def test_storage_gives_no_more_than_flows_in():
     units = {name: {"bus": "b", "p_nom": 50.0, "efficiency_dispatch": 0.5} for name in ("battery", "dam")}
-    series = {("storage_units", "inflow"): {"dam": [40.0, 200.0]}}
+    series = {("storage_units", "inflow"): {"dam": [40.0, 80.0]}}
     lines = {"lossless": {"bus0": "a", "bus1": "b", "x": 0.01, "s_nom": 500.0}}
     stores = {"tank": {"bus": "b", "e_nom": 1e3, "e_initial": 1e3}}
-    net, scenarios = from_pypsa(network(series, storage_units=units, stores=stores, lines=lines))
+    with pytest.warns(UserWarning, match="it ends as full as it began"):
+        net, scenarios = from_pypsa(network(series, storage_units=units, stores=stores, lines=lines))
     cost = pf.evaluate(net, scenarios=scenarios, n_jobs=1).objective
-    assert cost == pytest.approx(10 * (0.25 * 80 + 0.75 * 50), rel=1e-4)
+    assert cost == pytest.approx(10 * (100 - 0.5 * (0.25 * 40 + 0.75 * 80)), rel=1e-4)
 
 
 def test_extendable_units_take_their_optimised_size_and_the_impedance_stays():

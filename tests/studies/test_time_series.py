@@ -34,6 +34,11 @@ TWO_HOURS = {
     "hour from 1": "date,hour,load_scale\n2024-01-01,1,0.6\n2024-01-01,2,0.7",
     "hour from 0": "date,time,load_scale\n2024-01-01,0,0.6\n2024-01-01,1,0.7",
     "period": "Year,Month,Day,Period,load_scale\n2024,1,1,1,0.6\n2024,1,1,2,0.7",
+    "serial": "time,load_scale\n45292,0.6\n45292.041666667,0.7",
+    "rounded serial": "time;load_scale\n45292,00;0,6\n45292,04;0,7",
+    "serial and hour": "date,hour,load_scale\n45292,1,0.6\n45292,2,0.7",
+    "serial and share of a day": "date,time,load_scale\n45292,0,0.6\n45292,0.0417,0.7",
+    "name of the zone": "time,load_scale\n2024-01-01 00:00 CET,0.6\n2024-01-01 01:00 CET,0.7",
     "dashes for units": "time,load_scale\n,-\n2024-01-01 00:00,0.6\n2024-01-01 01:00,0.7",
     "units": "time,load_scale\n,[%]\n2024-01-01 00:00,60\n2024-01-01 01:00,70",
 }
@@ -79,8 +84,23 @@ def test_a_change_of_step_keeps_the_weight_of_each_month(first_step):
 def test_summer_time_weighs_no_hour_twice():
     times = pd.date_range("2025-01-01", periods=8760, freq="h", tz="Europe/Berlin")
     with pytest.warns(UserWarning, match="clocks go back") as said:
-        assert series(times).hours == pytest.approx(np.ones(8760))
+        assert series(times.tz_localize(None)).hours == pytest.approx(np.ones(8760))
+        assert series(times).hours == pytest.approx(np.ones(8760))  # its zone tells the two hours apart
     assert len(said) == 1
+
+
+@pytest.mark.parametrize("first_day", ["2030-03-30", "2030-10-26"])
+@pytest.mark.parametrize("step", ["15min", "1h", "2h", "3h"])
+def test_even_steps_weigh_alike_across_a_change_of_the_clock(read, first_day, step):
+    times = pd.date_range(first_day, periods=pd.Timedelta(days=2) // pd.Timedelta(step), freq=step, tz="Europe/Berlin")
+    table = pd.DataFrame({"time": times, "load_scale": 1.0})
+    with_offsets = read(table.to_csv(index=False))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*repeats an earlier time")
+        without = pf.Scenarios(table.assign(time=times.tz_localize(None)))
+    assert with_offsets.names == without.names
+    for states in (with_offsets, without):
+        np.testing.assert_allclose(states.hours, 8760 / len(times))
 
 
 def test_a_part_of_a_year_and_uneven_snapshots_are_told():

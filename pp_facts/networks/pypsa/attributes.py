@@ -51,9 +51,13 @@ CONVERTED: dict[str, dict[str, Default]] = {
     "generators": _PLACE | _UNIT | {"control": "PQ", "efficiency": 1.0, "committable": False},
     "storage_units": _PLACE
     | _UNIT
-    | _zeros("state_of_charge_initial inflow")
+    | _zeros("state_of_charge_initial inflow standing_loss")
+    | {"cyclic_state_of_charge": False}
     | {"p_min_pu": -1.0, "max_hours": 1.0, "efficiency_store": 1.0, "efficiency_dispatch": 1.0},
-    "stores": _PLACE | _sized("e_nom") | _zeros("e_min_pu e_initial") | {"e_max_pu": 1.0},
+    "stores": _PLACE
+    | _sized("e_nom")
+    | _zeros("e_min_pu e_initial standing_loss")
+    | {"e_max_pu": 1.0, "e_cyclic": False},
     "links": _ENDS | _UNIT | {"efficiency": 1.0, "committable": False},
     "processes": _ENDS | _sized("p_nom"),
     "global_constraints": {},
@@ -63,13 +67,13 @@ _COMMITMENT = _zeros("start_up_cost shut_down_cost stand_by_cost min_up_time min
     **dict.fromkeys(("ramp_limit_up", "ramp_limit_down"), nan),
     "maintainable": False,
 }
-_STORED_ENERGY = _zeros("standing_loss marginal_cost_storage")
+_STORED_ENERGY = _zeros("marginal_cost_storage")
 # These change PyPSA's dispatch and not ours, so each one that is off its default is named to the user.
 NOT_MODELLED: dict[str, dict[str, Default]] = {
     "generators": _COMMITMENT | {"e_sum_min": -inf, "e_sum_max": inf},
     "links": _COMMITMENT | _zeros("delay"),
     "storage_units": _STORED_ENERGY
-    | _zeros("spill_cost")
+    | _zeros("spill_cost marginal_cost_quadratic")
     | dict.fromkeys(("state_of_charge_set", "p_dispatch_set", "p_store_set"), nan),
     "stores": _STORED_ENERGY | _zeros("marginal_cost marginal_cost_quadratic") | {"e_set": nan},
     "lines": {"v_ang_min": -inf},

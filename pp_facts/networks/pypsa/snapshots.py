@@ -1,29 +1,45 @@
 """The snapshots that become scenarios, with their names and weights."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pp_facts.errors import InputError, listed
 from pp_facts.kernels.records import Array
+from pp_facts.studies.scenarios.chronology import chronology
 from pp_facts.studies.scenarios.states import Scenarios
 from pp_facts.studies.scenarios.table import checked_table
 
 
 @dataclass(frozen=True)
 class Snapshots:
-    """Those of one investment `period`, if the network has `periods`. `rows` are their positions among all."""
+    """Those of one investment `period`, if the network has `periods`. `rows` are their positions among all.
+
+    `duration_h` is what each lasts for a storage.
+    """
 
     rows: Array
     labels: pd.Series
     weights: Array
+    duration_h: Array
     period: int | None
     periods: list[int]
 
     def scenarios(self, columns: dict[str, Array]) -> Scenarios:
         frame = pd.DataFrame({"name": self._names(), "weight": self.weights, **columns})
         return Scenarios._of(checked_table(frame, is_export=False))
+
+    @cached_property
+    def are_in_time_order(self) -> bool:
+        """Whether a study would take them as PyPSA does: as one run, with these durations."""
+        order = chronology(self.scenarios({})._table)
+        return order is not None and len(order.runs) == 1 and np.allclose(order.duration_h, self.duration_h)
+
+    @property
+    def shortest_h(self) -> float:
+        return float(self.duration_h.min(initial=np.inf, where=self.duration_h > 0))
 
     def _names(self) -> list[str]:
         """Times are spelt as in every other table of scenarios. They set no weight, so a doubtful one may stay."""
@@ -54,4 +70,5 @@ def chosen_snapshots(table: pd.DataFrame, period: int | None) -> Snapshots:
     if (faulty := ~(np.isfinite(weights) & (weights >= 0))).any() or not weights.any():
         where = listed(labels[faulty] if faulty.any() else labels, 3)
         raise InputError(f"Snapshot {where}: weights must be finite, zero or more, and not all zero. Correct them.")
-    return Snapshots(rows, labels, weights, period, periods)
+    duration_h = pd.to_numeric(chosen.get("stores", pd.Series(weights)), errors="coerce").to_numpy(float)
+    return Snapshots(rows, labels, weights, duration_h, period, periods)

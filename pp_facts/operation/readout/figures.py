@@ -15,6 +15,7 @@ from pp_facts.operation.limits.security import Security, WorstLoadings
 from pp_facts.operation.pairs import FLOWS, VOLTAGES, among, excess, is_interface, mva_per_unit
 from pp_facts.operation.readout.contingency_analysis import demand_cut_off
 from pp_facts.operation.readout.market import Settlement
+from pp_facts.operation.readout.negative_prices import paid_losses
 from pp_facts.operation.readout.rents import BINDS, rents_of
 from pp_facts.operation.solution import Solution
 from pp_facts.operation.states import NO_OUTAGE
@@ -27,6 +28,8 @@ class StateFigures(NamedTuple):
 
     `redispatched` is how far the units are from a schedule, and `curtailment` the price of what is curtailed from it.
     `emissions` are in tonnes for each MW of a per unit, and `price` is the loads' mean nodal price per MWh.
+
+    A per unit of losses earns `negative_price` at most, and `loss_reward` is what the branches' losses do earn.
 
     The last two have a column for each of the rules' `storages`: its nodal price per MWh, NaN where it is cut off; and
     the slope of the state's cost in the power that it takes.
@@ -46,6 +49,8 @@ class StateFigures(NamedTuple):
     curtailment: Array
     emissions: Array
     price: Array
+    negative_price: Array
+    loss_reward: Array
     storage_price: Array
     storage_slope: Array
 
@@ -65,6 +70,7 @@ def state_figures(solution: Solution) -> StateFigures:
     is_redispatched = is_scheduled & ~is_curtailed & ~np.isnan(settlement.injections.knee)
     demand = np.maximum(p * injections.is_load, 0.0)
     shed = solution.shed
+    negative_price, loss_reward = paid_losses(settlement)
     storages = list(data.rules.storages)
     storage_price = np.where(data.topology.alive[:, storages], settlement.price[:, storages], np.nan)
     own_slope = np.mean(settlement.injections.cost_slopes(storages, p[:, storages]), axis=0)
@@ -83,9 +89,23 @@ def state_figures(solution: Solution) -> StateFigures:
         curtailment=settlement.costs.sum(axis=1, where=is_curtailed & is_scheduled),
         emissions=np.maximum(p, 0.0) @ np.nan_to_num(emission_rates(data.grid.net, injections)),
         price=(settlement.price * demand).sum(axis=1) / np.maximum(demand.sum(axis=1), 1e-12),
+        negative_price=negative_price,
+        loss_reward=loss_reward,
         storage_price=storage_price,
         storage_slope=np.nan_to_num(storage_price * data.grid.sn_mva + own_slope),
     )
+
+
+def gain_from_higher_losses(before: StateFigures, after: StateFigures) -> Array:
+    """By state: what losses earn that have been added where the price is negative.
+
+    It is what all losses earn more, but at least what the added ones would at the prices before. Prices that turn
+    negative in more places are no higher losses, so it is at most what the added ones would earn at the lowest price.
+    """
+    added = np.maximum(after.losses - before.losses, 0.0)
+    at_earlier_prices = added * before.loss_reward / np.maximum(before.losses, 1e-12)
+    at_the_lowest_price = added * np.maximum(before.negative_price, after.negative_price)
+    return np.minimum(np.maximum(after.loss_reward - before.loss_reward, at_earlier_prices), at_the_lowest_price)
 
 
 def emission_rates(net: pandapowerNet, injections: Injections) -> Array:

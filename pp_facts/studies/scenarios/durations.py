@@ -31,7 +31,8 @@ SETTINGS = DurationSettings()
 
 def durations(times: Times, years: np.ndarray) -> np.ndarray:
     """In hours, by row. Rows that have no step of their own count equally."""
-    hours = _from_steps(times.start) if times.hours is None else times.hours.to_numpy()
+    start = times.start if times.instant is None else times.instant
+    hours = _from_steps(start) if times.hours is None else times.hours.to_numpy()
     if hours is None:
         return np.ones(len(years))
     if (hours <= 0).any():
@@ -42,7 +43,7 @@ def durations(times: Times, years: np.ndarray) -> np.ndarray:
             f"Scenario row {listed(times.start.index[is_sliver])}: {hours[is_sliver].sum():g} h would stand for a "
             "whole year. If times mark the end of each step, take 'year' from its start; or else remove these rows."
         )
-    has_gaps = _warn_of_gaps(times.start, hours, years)
+    has_gaps = _warn_of_gaps(start, hours, years)
     if not has_gaps and covered.max() > SETTINGS.typical_hours and covered.min() < SETTINGS.whole_year * HOURS_A_YEAR:
         _warn(
             f"The scenarios cover {covered.min() / 24:.3g} days of a year, and stand for all of it. If the other "
@@ -72,7 +73,14 @@ def _from_steps(start: pd.Series) -> np.ndarray | None:
         rows = start.index[np.isin(position, np.flatnonzero(steps > SETTINGS.alike * steps.min()) + 1)]
         _warn(f"The scenarios' times are uneven, with a gap before row {listed(rows)}. Rows count equally: {_ADVICE}.")
         return None
-    return np.minimum(own_steps, np.r_[steps, np.inf])[position]
+    goes_back = (steps == own_steps[:-1] - 1) & _holds_a_change_of_the_clock(distinct)
+    return np.minimum(own_steps, np.r_[steps + goes_back, np.inf])[position]
+
+
+def _holds_a_change_of_the_clock(times: np.ndarray) -> np.ndarray:
+    """By step: whether it ends on a Sunday of spring or autumn, which is when nearly all countries change theirs."""
+    ends = pd.DatetimeIndex(times[1:])
+    return (ends.dayofweek == 6) & ends.month.isin((3, 4, 9, 10, 11))
 
 
 def regular_steps(steps: np.ndarray) -> np.ndarray | None:

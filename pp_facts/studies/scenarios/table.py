@@ -57,7 +57,7 @@ def checked_table(
     else:
         weights = given[0] if given else np.ones(len(frame))
         warn_of_slivers(frame.index, weights, years)
-    return Table(_unique(frame, names, years, times is not None), _hours(frame, weights, years), years, columns)
+    return Table(_unique(frame, names, years, times), _hours(frame, weights, years), years, columns)
 
 
 def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: list[str]) -> None:
@@ -162,15 +162,16 @@ def _hours(frame: pd.DataFrame, weights: np.ndarray, years: np.ndarray) -> np.nd
     return weights * (HOURS_A_YEAR / totals)
 
 
-def _unique(frame: pd.DataFrame, names: pd.Series, years: np.ndarray, dated: bool) -> list[str]:
+def _unique(frame: pd.DataFrame, names: pd.Series, years: np.ndarray, times: Times | None) -> list[str]:
     if years.any() and names.duplicated().any():
         names = names + [f", year {year}" for year in years]
-    if dated and (again := names.duplicated()).any():
-        warnings.warn(
-            f"Scenario row {listed(frame.index[again])} repeats an earlier time. It is kept as a state of "
-            "its own, which is right when the clocks go back.",
-            stacklevel=4,
-        )
+    if times is not None and (again := names.duplicated()).any():
+        if times.instant is None or times.instant[again].isin(times.instant[~again]).any():
+            warnings.warn(
+                f"Scenario row {listed(frame.index[again])} repeats an earlier time. It is kept as a state of "
+                "its own, which is right when the clocks go back.",
+                stacklevel=4,
+            )
         names = names.mask(again, names + " (" + (names.groupby(names).cumcount() + 1).astype(str) + ")")
     doubled = names.duplicated(keep=False).to_numpy()
     _refuse(frame, doubled, f"the name {listed(names[doubled].unique())} is used twice. Rename one.")

@@ -14,20 +14,29 @@ _INTERVAL = re.compile(r"^(.*?\d:\d\d(?::\d\d)?)Z?\s*(?:[-–—/]|to)\s*(.*\d:\
 # 18:00-05:00 is a time and its zone, if the rows have only one or two such ends.
 _WITH_A_ZONE = re.compile(r".*:\d\d-\d\d:\d\d")
 _ZONE_IN_BRACKETS = re.compile(r"\s*\([A-Za-z/+\d: ]+\)")
+_ZONE = r"(:\d\d(?:\.\d+)?)\s*(?:Z|[A-Z]{3,4}|(?:UTC|GMT)?([+-])(\d\d?)(?::?(\d\d))?)$"
+# German exports write the hour that the clocks repeat as 2A:00 and 2B:00.
+_REPEATED_HOUR = re.compile(r"(?<=\d)[AB](?=:\d\d)")
+# A spreadsheet counts days from here. Numbers are taken for dates if all lie in the years 1970 to 2100.
+_DAY_ZERO = pd.Timestamp("1899-12-30")
+_SERIALS = (25_569, 73_416)
+# The steps that a rounded serial may have had, in seconds.
+_STEPS_S = (86_400, 3600, 1800, 900, 300, 60, 1)
 # The periods that a day may be cut into. It has an hour more when the clocks go back.
 _PERIODS_A_DAY = (24, 48, 96, 288)
 
 
 class Times(NamedTuple):
-    """Local clock times. An interval has its `hours` too."""
+    """Local clock times. An interval has its `hours` too, and a time with an offset from UTC its `instant` there."""
 
     start: pd.Series
     hours: pd.Series | None = None
+    instant: pd.Series | None = None
 
 
 def read_times(labels: pd.DataFrame, dayfirst: bool | None) -> Times | None:
     """From the texts of the columns that tell the time, the date first. None if they are mere labels."""
-    labels = labels.copy()
+    labels = _without_serials(labels).replace(_REPEATED_HOUR, "", regex=True)
     if labels.shape[1] > 1:  # Excel gives a date the time 00:00:00
         labels.iloc[:, 0] = labels.iloc[:, 0].str.removesuffix(" 00:00:00")
         if labels.iloc[:, -1].str.fullmatch(r"[Hh]?\d{1,3}(\.0)?").all():
@@ -37,8 +46,39 @@ def read_times(labels: pd.DataFrame, dayfirst: bool | None) -> Times | None:
     has_zones = stamps.str.fullmatch(_WITH_A_ZONE).all() and ends[1].nunique() <= 2
     if has_zones or ends.isna().any(axis=None):
         start = to_times(stamps, dayfirst)
-        return None if start is None else Times(start)
+        return None if start is None else Times(start, instant=_in_utc(start, stamps))
     return _intervals(ends[0], ends[1], dayfirst)
+
+
+def _without_serials(labels: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet saves a date as a number of days, and a clock time as a share of a day."""
+    first, last = (pd.to_numeric(labels.iloc[:, at].str.replace(",", "."), errors="coerce") for at in (0, -1))
+    labels = labels.copy()
+    if first.between(*_SERIALS).all():
+        labels.iloc[:, 0] = (_DAY_ZERO + _from_days(first)).dt.strftime("%Y-%m-%d %H:%M:%S")
+    if labels.shape[1] > 1 and last.between(0, 1, inclusive="left").all() and last.any():
+        labels.iloc[:, -1] = (_DAY_ZERO + _from_days(last)).dt.strftime("%H:%M:%S")
+    return labels
+
+
+def _from_days(days: pd.Series) -> pd.Series:
+    """In the longest step that explains their digits: 0.0417 is one hour, and not three seconds more."""
+    digits = next((digits for digits in range(1, 6) if (days.round(digits) == days).all()), 6)
+    error_s = 0.51 * 10.0**-digits * 86_400
+    for step_s in _STEPS_S:
+        seconds = (days * 86_400 / step_s).round() * step_s
+        if (seconds - days * 86_400).abs().max() <= error_s and seconds.nunique() == days.nunique():
+            break
+    return pd.to_timedelta(seconds, unit="s")
+
+
+def _in_utc(local: pd.Series, stamps: pd.Series) -> pd.Series | None:
+    """None unless each has an offset."""
+    _, sign, hours, minutes = (part for _, part in stamps.str.extract(_ZONE).items())
+    if sign.isna().any():
+        return None
+    offset_minutes = 60 * hours.astype(int) + minutes.astype(float).fillna(0)
+    return local - pd.to_timedelta(offset_minutes.where(sign == "+", -offset_minutes), unit="min")
 
 
 def joined(labels: pd.DataFrame) -> pd.Series:
@@ -87,7 +127,7 @@ def to_times(column: pd.Series, dayfirst: bool | None) -> pd.Series | None:
         year = parts[3].where(parts[3].str.len() == 4, "20" + parts[3])
         text[parts.index] = year + "-" + month.str.zfill(2) + "-" + day.str.zfill(2) + parts[4]
     # A name shows the clock time as written, whatever its zone.
-    text = text.str.replace(r"(:\d\d(?:\.\d+)?)\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$", r"\1", regex=True)
+    text = text.str.replace(_ZONE, r"\1", regex=True)
     midnight = text.str.contains(r"[ T]24:00(?::00)?$")
     text = text.str.replace(r"[ T]24:00(?::00)?$", " 00:00", regex=True)
     with warnings.catch_warnings():

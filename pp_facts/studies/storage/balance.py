@@ -44,7 +44,9 @@ def balanced(storages: Storages, taken_mw: Array, wanted_mwh: Array, keeps_its_p
     highest = np.minimum(storages.power_for(rise, taken_mw), storages.most_mw)
     nearest = np.clip(np.clip(taken_mw, lowest, highest), storages.least_mw, storages.most_mw)
     is_rounding = np.abs(nearest - taken_mw) <= _ROUNDING * (storages.most_mw - storages.least_mw)
-    return Balanced(np.where(is_rounding, taken_mw, nearest), energy_mwh if periods.are_in_order else energy_mwh * np.nan)
+    return Balanced(
+        np.where(is_rounding, taken_mw, nearest), energy_mwh if periods.are_in_order else energy_mwh * np.nan
+    )
 
 
 def _follow(run: list[list[float]], least: float, most: float) -> tuple[list[float], list[float]]:
@@ -59,7 +61,9 @@ def _follow(run: list[list[float]], least: float, most: float) -> tuple[list[flo
     energy = start
     energies = []
     rises = []
-    for (retention, least_rise, most_rise, kept_rise, inflow, wanted), (low, high) in zip(run, reversed(reachable), strict=True):
+    for (retention, least_rise, most_rise, kept_rise, inflow, wanted), (low, high) in zip(
+        run, reversed(reachable), strict=True
+    ):
         left = retention * energy
         if kept_rise == kept_rise:  # not NaN
             least_rise, most_rise = kept_rise, kept_rise + inflow

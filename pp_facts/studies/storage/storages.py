@@ -133,7 +133,7 @@ class Storages:
 
 
 def energy_as_set(storages: Storages) -> Array:
-    """Of storages that are not controllable: by scenario, the MWh that their set powers have added since a run began."""
+    """Of storages that are not controllable: the MWh that they have gained since each scenario's run began."""
     periods = storages.periods
     return periods.cumulated(storages.stored_mwh(storages.least_mw) + periods.duration_h[:, None] * storages.inflow_mw)
 

@@ -39,11 +39,13 @@ class StorageSettings:
     # The damping, as the share of the usual price by which a storage's whole size is taken to move its price.
     first_damping: float = 0.1
     dampings: tuple[float, float] = (1e-4, 1e4)
-    # A round that keeps this share of its promise lowers the damping by that factor, and one that loses as much raises it.
+    # A round that keeps this share of its promise lowers the damping by that factor. One that loses it all raises it.
     good_round: float = 0.5
     damping_factor: float = 3.0
     # A broken limit counts a little more than the solver charged, so that the next schedule is on its feasible side.
     overshoot: float = 1.01
+    # While states are infeasible, a round must promise to remove this share of their violation.
+    worth_mending: float = 0.01
     # Scenarios times the square of the storages in one programme, which bounds its memory. More are taken in turns.
     programme_size: float = 1e6
     # A bid lets a storage move by its whole size when its price changes by this share.
@@ -127,7 +129,7 @@ class _Rounds:
     def solve(self, schedule: Schedule, warm: StudySolution | None, unchanged: Array | None = None) -> _Solved:
         stop_if_due()
         solution = self._problem.with_schedule(schedule).solve(self._change, warm, unchanged)
-        cost = solution.cost + SETTINGS.overshoot * solution.outcome["penalty"] * solution.violation
+        cost = solution.cost + _penalties(solution)
         cost = self._by_scenario(np.where(solution.failed, np.inf, cost)) - np.abs(schedule.taken_mw) @ self._kink
         slope = self._by_scenario(solution.figures.storage_slope) / self._sn_mva
         slope -= np.sign(schedule.taken_mw) * self._kink
@@ -207,10 +209,11 @@ class _Rounds:
 
     def _tolerance(self, best: _Solved, price: float) -> float:
         solution = best.solution
+        if not solution.feasible.all():  # it goes on only while that can change
+            return SETTINGS.worth_mending * self._weight @ self._by_scenario(_penalties(solution))
         cost = self._weight @ self._by_scenario(np.abs(solution.outcome["cost"]))
         earnings = -self._weight @ (best.cut.slope[:, 0] * best.schedule.taken_mw).sum(axis=1)
-        of_the_earnings = self._precision.of_the_earnings * earnings * solution.feasible.all()
-        return max(self._precision.of_the_cost * cost, of_the_earnings, 1e-9 * price)
+        return max(self._precision.of_the_cost * cost, self._precision.of_the_earnings * earnings, 1e-9 * price)
 
     def _proposal(self, model: Model, tolerance: float) -> Proposal | None:
         storages = self._storages
@@ -218,19 +221,27 @@ class _Rounds:
         taken_mw = model.centre_mw.copy()
         energy_mwh = np.zeros(taken_mw.shape)
         for columns in np.array_split(np.arange(len(storages)), math.ceil(len(storages) / at_once)):
-            own = propose(storages.take(columns), model.of_storages(columns, taken_mw), self._precision.least_move, tolerance)
+            own = propose(
+                storages.take(columns), model.of_storages(columns, taken_mw), self._precision.least_move, tolerance
+            )
             if own is None:
                 return None
             taken_mw[:, columns] = own.taken_mw
             energy_mwh[:, columns] = own.energy_mwh
-        return Proposal(taken_mw, energy_mwh, own.shares)
+            shares = own.shares
+        return Proposal(taken_mw, energy_mwh, shares)
 
     def _worth(self, best: _Solved, model: Model, proposal: Proposal | None) -> Array:
-        """The nodal prices. At a kink in the cost an OPF reports either slope, and the proposal knows the one between."""
+        """The nodal prices. At a kink an OPF reports either slope, and the proposal knows the one between."""
         nodal = self._by_scenario(np.nan_to_num(best.solution.figures.storage_price))
         if proposal is None:
             return nodal
         return nodal + np.einsum("tk,tks->ts", proposal.shares, model.slope) - best.cut.slope[:, 0]
+
+
+def _penalties(solution: StudySolution) -> Array:
+    """By state: what its solver has charged for broken limits, and so has in its nodal prices."""
+    return SETTINGS.overshoot * solution.outcome["penalty"] * np.where(solution.failed, 0.0, solution.violation)
 
 
 def _next_damping(damping: float, share_kept: float, trial: StudySolution) -> float:
