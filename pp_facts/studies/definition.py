@@ -34,8 +34,8 @@ from pp_facts.studies.objectives.custom import SolvedState
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.scenarios import Scenarios, as_scenarios
 from pp_facts.studies.size import check_size
-from pp_facts.studies.storage_rounds import solve_from_rest
 from pp_facts.studies.storage.storages import Storages, read_storages, storage_units
+from pp_facts.studies.storage_rounds import solve_from_rest
 from pp_facts.studies.waivers import with_waivers_for
 from pp_facts.workers.sharing import check_executor, thread_count, working
 

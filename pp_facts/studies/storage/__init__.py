@@ -18,8 +18,8 @@ programme over all cuts, damped towards the best schedule so far, proposes the n
 have moved are solved again. This is the proximal bundle method of Kiwiel, with a bundle for each scenario.
 
 1. `storages.py` reads the limits and efficiencies, and `scenarios/chronology.py` the order of the states.
-2. `storage_rounds.py` runs the rounds, with the cuts of `bundle.py`. `proposal.py` states their programme,
-   `interior.py` solves it, and `balance.py` makes the energies exact.
+2. `storage_rounds.py` runs the rounds, with the cuts that `storage_costs.py` makes and `bundle.py` keeps.
+   `proposal.py` states their programme, `interior.py` solves it, and `balance.py` makes the energies exact.
 3. A `Schedule` (`schedule.py`) is the result. It holds the storages in the OPFs. For a search, which must solve
    some states without the others, it lets them bid around it instead.
 

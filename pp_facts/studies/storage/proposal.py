@@ -18,8 +18,9 @@ class ProposalSettings:
     idle: float = 1e-5
     # Cycling costs this share of the usual price, so that a storage rests where it would gain nothing.
     wear: float = 1e-5
-    # Wasting energy matters if this share of the promise rests on it. Each further attempt forbids it in more places.
-    notable_waste: float = 0.1
+    # The share of its promise that a proposal may lose when it is made exact.
+    notable_loss: float = 0.1
+    # Each further attempt forbids wasting energy in more places.
     most_attempts: int = 4
 
 
@@ -66,30 +67,37 @@ class Proposal(NamedTuple):
     shares: Array
 
 
-def propose(storages: Storages, model: Model, least_move: float, tolerance: float) -> Proposal | None:
-    """None if no schedule keeps the energy limits. A power stays if it would move by less than a share of its size.
+def propose(
+    storages: Storages, model: Model, solved_mw: Array, least_move: float = 0.0, tolerance: float = 0.0
+) -> Proposal | None:
+    """None if no schedule keeps the energy limits.
 
-    At a negative price the programme charges and discharges at once. If that gains more than the `tolerance`, it runs
-    again with one direction there.
+    A power stays at `solved_mw`, which spares its OPF, if it would move by less than a share of the storage's size.
+    At a negative price the programme charges and discharges at once. It then runs again with one direction there.
+    Both are left as they are if that costs little of the promise, or less than the `tolerance`.
     """
     statement = _Statement(storages, model)
     least_mw = storages.least_mw
     most_mw = storages.most_mw
     idle_mw = SETTINGS.idle * model.size_mw
+    may_stay = (solved_mw >= least_mw) & (solved_mw <= most_mw)
+    may_rest = (least_mw <= 0) & (most_mw >= 0)
     proposal = None
     for _ in range(SETTINGS.most_attempts):
         if (optimum := statement.solve(least_mw, most_mw)) is None:
             break
         charged, discharged, wanted_mwh = statement.read(optimum)
         taken_mw = charged - discharged
-        stays = np.abs(taken_mw - model.centre_mw) < least_move * model.size_mw
-        rests = np.abs(taken_mw) < idle_mw
-        rounded_mw = np.select([stays, rests], [model.centre_mw, 0.0], taken_mw)
         wastes = np.minimum(charged, discharged) > idle_mw
-        proposal = Proposal(*balanced(storages, rounded_mw, wanted_mwh, (stays | rests) & ~wastes), optimum.shares)
-
         promise = model.saving(taken_mw)
-        if not wastes.any() or promise - model.saving(proposal.taken_mw) < SETTINGS.notable_waste * promise + tolerance:
+        for share in (1.0, 0.01, 0.0):
+            stays = may_stay & (np.abs(taken_mw - solved_mw) < share * least_move * model.size_mw)
+            rests = may_rest & (np.abs(taken_mw) < share * idle_mw)
+            rounded_mw = np.select([stays, rests], [solved_mw, 0.0], taken_mw)
+            proposal = Proposal(*balanced(storages, rounded_mw, wanted_mwh, (stays | rests) & ~wastes), optimum.shares)
+            if promise - model.saving(proposal.taken_mw) <= SETTINGS.notable_loss * abs(promise) + tolerance / 2:
+                return proposal
+        if not wastes.any():
             break
         fills = storages.stored_mwh(charged) + storages.stored_mwh(-discharged) > 0
         least_mw = np.where(wastes & fills, 0.0, least_mw)
