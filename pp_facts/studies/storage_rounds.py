@@ -20,13 +20,13 @@ from pp_facts.workers.deadline import stop_if_due
 
 
 class Precision(NamedTuple):
-    """The rounds stop once one promises less than the larger of two shares: of the cost, and of what storage earns.
+    """The rounds stop once one promises less than the larger of two shares: of the cost, and of what storage saves.
 
     A power that would move by less than `least_move`, as a share of the storage's size, stays.
     """
 
     of_the_cost: float
-    of_the_earnings: float
+    of_the_saving: float
     least_move: float
     most_rounds: int
 
@@ -43,10 +43,9 @@ class StorageSettings:
     # A round that keeps this share of its promise lowers the damping by that factor. One that loses it all raises it.
     good_round: float = 0.5
     damping_factor: float = 3.0
-    # A step into infeasible states goes back this many times as far as their cuts say, and keeps that share at most.
-    retreat: float = 1.2
-    longest_retry: float = 0.999
-    most_retreats: int = 4
+    # A step into infeasible states goes back this many times as far as their cuts say, in each attempt.
+    # Twice is what a violation needs that grows with the square of the power.
+    retreats: tuple[float, ...] = (2.0, 8.0, 1e9)
     # While states are infeasible, a round must promise to remove this share of their violation.
     worth_mending: float = 0.01
     # Scenarios times the square of the storages in one programme, which bounds its memory. More are taken in turns.
@@ -139,21 +138,27 @@ class _Rounds:
             return best.solution
         bundle = best.cut
         damping = best.schedule.damping
+        saved = best.schedule.saved
         for rounds_left in reversed(range(self._precision.most_rounds + 1)):
             model = self._model(bundle, best.cut, damping)
-            tolerance = self._tolerance(best)
+            tolerance = self._tolerance(best, saved)
             proposal = self._proposal(self._storages, model, best.schedule.taken_mw, tolerance)
             promise = model.saving(proposal.taken_mw) if proposal else math.inf
             if not (proposal and rounds_left) or promise <= tolerance:
                 break
 
             trial, bundle = self._tried(proposal, bundle, best, best)
-            for _ in range(SETTINGS.most_retreats if best.solution.feasible.all() else 0):
-                if trial.solution.feasible.all() or not (retreat := self._retreat(bundle, best, trial, damping)):
+            for caution in SETTINGS.retreats if best.solution.feasible.all() else ():
+                if trial.solution.feasible.all():
                     break
-                trial, bundle = self._tried(retreat, bundle, best, trial)
+                between = _between(self._storages, best, trial, caution)
+                model = self._model(bundle, best.cut, damping)
+                if retreat := self._proposal(between, model, trial.schedule.taken_mw, tolerance):
+                    trial, bundle = self._tried(retreat, bundle, best, trial)
             damping = _next_damping(damping, best, trial, promise)
-            best = trial if trial.is_better_than(best) else best
+            if trial.is_better_than(best):
+                saved += max(best.cost - trial.cost, 0.0)
+                best = trial
 
         worth = self._worth(best, model, proposal)
         best.solution.schedule = replace(
@@ -161,6 +166,7 @@ class _Rounds:
             damping=damping,
             worth=worth,
             elasticity=SETTINGS.price_of_a_whole_move * np.maximum(np.abs(worth), self._price) / self._size_mw,
+            saved=saved,
             promise=max(promise, 0.0) if proposal else 0.0,
             is_settled=promise <= tolerance,
         )
@@ -171,21 +177,6 @@ class _Rounds:
         schedule = replace(best.schedule, taken_mw=proposal.taken_mw, energy_mwh=proposal.energy_mwh)
         trial = self.moved_to(schedule, start.solution)
         return trial, bundle.joined(trial.cut.or_else(best.cut), proposal.shares, self._most_cuts)
-
-    def _retreat(self, bundle: Bundle, best: Trial, trial: Trial, damping: float) -> Proposal | None:
-        """A schedule between a feasible one and a trial that is not. One hour must not void a year's step.
-
-        Each infeasible scenario stops short of where its cut says that the violation begins.
-        """
-        step_mw = trial.schedule.taken_mw - best.schedule.taken_mw
-        rise = (trial.cut.slope[:, 0] * step_mw).sum(axis=1)
-        beyond = np.divide(trial.penalty, rise, out=np.ones(len(rise)), where=rise > trial.penalty)
-        share = np.where(trial.penalty > 0, np.clip(1 - SETTINGS.retreat * beyond, 0.0, SETTINGS.longest_retry), 1.0)
-        furthest_mw = trial.schedule.taken_mw - (1 - share[:, None]) * step_mw
-        least_mw, most_mw = np.sort([best.schedule.taken_mw, furthest_mw], axis=0)
-        between = replace(self._storages, least_mw=least_mw, most_mw=most_mw)
-        model = self._model(bundle, best.cut, damping)
-        return self._proposal(between, model, trial.schedule.taken_mw, self._tolerance(best))
 
     def _model(self, bundle: Bundle, centre: Bundle, damping: float) -> Model:
         return Model(
@@ -199,13 +190,12 @@ class _Rounds:
             price=self._price,
         )
 
-    def _tolerance(self, best: Trial) -> float:
+    def _tolerance(self, best: Trial, saved: float) -> float:
         weight = self._costs.weight
         if not best.solution.feasible.all():  # it goes on only while that can change
             return SETTINGS.worth_mending * weight @ best.penalty
         cost = weight @ self._costs.by_scenario(np.abs(best.solution.outcome["cost"]))
-        earnings = -weight @ (best.cut.slope[:, 0] * best.schedule.taken_mw).sum(axis=1)
-        return max(self._precision.of_the_cost * cost, self._precision.of_the_earnings * earnings, 1e-9 * self._price)
+        return max(self._precision.of_the_cost * cost, self._precision.of_the_saving * saved, 1e-9 * self._price)
 
     def _proposal(self, storages: Storages, model: Model, solved_mw: Array, tolerance: float) -> Proposal | None:
         """Of all storages, a few at a time."""
@@ -230,6 +220,20 @@ class _Rounds:
         if proposal is None:
             return nodal
         return nodal + np.einsum("tk,tks->ts", proposal.shares, model.slope) - best.cut.slope[:, 0]
+
+
+def _between(storages: Storages, best: Trial, trial: Trial, caution: float) -> Storages:
+    """Limited to the powers between a feasible schedule and a trial that is not. One hour must not void a year's step.
+
+    Each infeasible scenario stops short of where its cut says that the violation begins.
+    """
+    step_mw = trial.schedule.taken_mw - best.schedule.taken_mw
+    rise = (trial.cut.slope[:, 0] * step_mw).sum(axis=1)
+    too_far = np.divide(trial.penalty, rise, out=(trial.penalty > 0).astype(float), where=rise > trial.penalty)
+    share_back = np.minimum(caution * too_far, 1.0)[:, None]
+    furthest_mw = np.where(share_back < 1, trial.schedule.taken_mw - share_back * step_mw, best.schedule.taken_mw)
+    least_mw, most_mw = np.sort([best.schedule.taken_mw, furthest_mw], axis=0)
+    return replace(storages, least_mw=least_mw, most_mw=most_mw)
 
 
 def _next_damping(damping: float, best: Trial, trial: Trial, promise: float) -> float:

@@ -21,6 +21,7 @@ class Schedule:
         falls with each MW that it takes.
     bids : the OPFs let each storage follow that bid. They then need not keep its energy balance.
     damping : that of the round which has found it, for the next rounds to start from.
+    saved : what the rounds have saved since the storages were idle, per hour.
     promise, is_settled : what one more round might save, per hour; whether that is within the rounds' tolerance.
     """
 
@@ -31,6 +32,7 @@ class Schedule:
     worth: Array = field(default_factory=partial(np.zeros, 0))
     elasticity: Array = field(default_factory=partial(np.zeros, 0))
     bids: bool = False
+    saved: float = 0.0
     promise: float = 0.0
     is_settled: bool = True
 
