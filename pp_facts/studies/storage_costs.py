@@ -15,13 +15,15 @@ from pp_facts.studies.storage.storages import Storages
 _STEEPEST = 1e3
 # A broken limit counts a little more than it is, so that the next schedule is on its feasible side.
 _OVERSHOOT = 1.01
+# Of an OPF's cost, with some room.
+_ACCURACY = 1e-6
 
 
 class Trial(NamedTuple):
     """A `schedule` with its `solution`, and the mean `cost` of an hour.
 
     By scenario it has a `cut`, and the `penalty` in that for limits which are broken. That is infinite where no OPF
-    has found a point.
+    has found a point. The `noise` is how far its cost may be from the optimum.
     """
 
     schedule: Schedule
@@ -29,10 +31,17 @@ class Trial(NamedTuple):
     cost: float
     cut: Bundle
     penalty: Array
+    noise: Array
 
     def is_better_than(self, other: "Trial") -> bool:
         """Feasible first."""
         return (self.solution.violation.sum(), self.cost) < (other.solution.violation.sum(), other.cost)
+
+    def overshoot_from(self, feasible: "Trial") -> Array:
+        """By scenario: the share of the step from there that, by its cut, lies beyond the limits."""
+        step_mw = self.schedule.taken_mw - feasible.schedule.taken_mw
+        rise = (self.cut.slope[:, 0] * step_mw).sum(axis=1)
+        return np.divide(self.penalty, rise, out=(self.penalty > 0).astype(float), where=rise > self.penalty)
 
 
 class ScenarioCosts:
@@ -84,4 +93,6 @@ class ScenarioCosts:
         taken_mw = schedule.taken_mw
         slope = self.by_scenario(flattening[:, None] * slope, share) - np.sign(taken_mw) * self.kink
         cut = Bundle.of_one(taken_mw, cost + penalty - np.abs(taken_mw) @ self.kink, slope)
-        return Trial(schedule, solution, float(self.weight @ cost), cut, penalty)
+        noise = _ACCURACY * np.abs(solution.outcome["cost"])
+        noise[list(solution.securities)] += [security.accuracy for security in solution.securities.values()]
+        return Trial(schedule, solution, float(self.weight @ cost), cut, penalty, self.by_scenario(noise))

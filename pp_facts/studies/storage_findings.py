@@ -46,9 +46,12 @@ def _unbalanced(grid: StudyGrid, fault: str, remedy: str) -> Iterator[Finding]:
 def _of_the_schedule(schedule: Schedule) -> Iterator[Finding]:
     storages = schedule.storages
     every = np.ones(len(storages), bool)
+    remedy = "A part of a device's gain may be a better schedule: compare the storage with the plan and without"
     if not schedule.is_settled:
-        remedy = "Read the gain of a device near them with care"
         yield from _about(storages, every, WARNING, "the schedule has not settled", "the best one found", remedy)
+    elif schedule.has_jumps:
+        fault = "the cost of some states jumps with their power"
+        yield from _about(storages, every, NOTE, fault, "a schedule that no small change improves", remedy)
     if not storages.periods.are_in_order:
         assumed = "their energy is balanced over the states' weights in each year, as if they had no limit on it"
         yield from _about(storages, every, NOTE, "the states are not in time order", assumed, _GIVE_TIMES)

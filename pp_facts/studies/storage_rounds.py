@@ -20,12 +20,11 @@ from pp_facts.workers.deadline import stop_if_due
 
 
 class Precision(NamedTuple):
-    """The rounds stop once one promises less than the larger of two shares: of the cost, and of what storage saves.
+    """The rounds stop once one promises less than a share of what storage saves, or than the costs are known to.
 
     A power that would move by less than `least_move`, as a share of the storage's size, stays.
     """
 
-    of_the_cost: float
     of_the_saving: float
     least_move: float
     most_rounds: int
@@ -34,18 +33,21 @@ class Precision(NamedTuple):
 @dataclass(frozen=True)
 class StorageSettings:
     # A device's gain is the difference of two costs, and can be a thousandth of either.
-    close: Precision = Precision(1e-6, 1e-4, 1e-5, 80)  # noqa: RUF009  (it is frozen)
+    close: Precision = Precision(1e-4, 1e-5, 80)  # noqa: RUF009  (it is frozen)
     # Where a round takes seconds. Prices of a year are not known to a percent either.
-    rough: Precision = Precision(1e-6, 1e-2, 2e-2, 12)  # noqa: RUF009
+    rough: Precision = Precision(1e-2, 2e-2, 12)  # noqa: RUF009
     # The damping, as the share of the usual price by which a storage's whole size is taken to move its price.
     first_damping: float = 0.1
-    dampings: tuple[float, float] = (1e-4, 1e4)
+    dampings: tuple[float, float] = (1e-4, 1e6)
     # A round that keeps this share of its promise lowers the damping by that factor. One that loses it all raises it.
     good_round: float = 0.5
     damping_factor: float = 3.0
     # A step into infeasible states goes back this many times as far as their cuts say, in each attempt.
     # Twice is what a violation needs that grows with the square of the power.
     retreats: tuple[float, ...] = (2.0, 8.0, 1e9)
+    # A cost has jumped if the cuts miss it by this share of the energy's usual price. Its damping grows by that factor.
+    jump: float = 0.2
+    stiffening: float = 30.0
     # While states are infeasible, a round must promise to remove this share of their violation.
     worth_mending: float = 0.01
     # Scenarios times the square of the storages in one programme, which bounds its memory. More are taken in turns.
@@ -106,6 +108,12 @@ class _Rounds:
         # One cut more than there are storages makes a corner, and a few more spare rounds.
         self._most_cuts = min(2 * len(storages) + 6, 30)
 
+        # What the rounds learn. `_stiffness` is by scenario, and multiplies the damping.
+        idle = np.zeros(storages.least_mw.shape)
+        self._bundle = Bundle.of_one(idle, np.zeros(len(idle)), idle)
+        self._damping = SETTINGS.first_damping
+        self._stiffness = np.ones(len(idle))
+
     def trial(self, solution: StudySolution) -> Trial:
         return self._costs.trial(solution, self._price)
 
@@ -122,8 +130,7 @@ class _Rounds:
         if may_rest.all():
             return Schedule(storages, idle, idle + storages.resting_mwh, SETTINGS.first_damping)
 
-        nothing = Bundle.of_one(idle, np.zeros(len(idle)), idle)
-        model = self._model(nothing, nothing, damping=1.0)
+        model = self._model(self._bundle)
         if proposal := self._proposal(storages, model, idle, 0.0):
             return Schedule(storages, proposal.taken_mw, proposal.energy_mwh, SETTINGS.first_damping)
         each_alone = np.arange(len(storages))[:, None]
@@ -136,26 +143,18 @@ class _Rounds:
     def improve(self, best: Trial) -> StudySolution:
         if best.solution.failed.any():
             return best.solution
-        bundle = best.cut
-        damping = best.schedule.damping
+        self._bundle = best.cut
+        self._damping = best.schedule.damping
         saved = best.schedule.saved
         for rounds_left in reversed(range(self._precision.most_rounds + 1)):
-            model = self._model(bundle, best.cut, damping)
+            model = self._model(best.cut)
             tolerance = self._tolerance(best, saved)
             proposal = self._proposal(self._storages, model, best.schedule.taken_mw, tolerance)
             promise = model.saving(proposal.taken_mw) if proposal else math.inf
             if not (proposal and rounds_left) or promise <= tolerance:
                 break
-
-            trial, bundle = self._tried(proposal, bundle, best, best)
-            for caution in SETTINGS.retreats if best.solution.feasible.all() else ():
-                if trial.solution.feasible.all():
-                    break
-                between = _between(self._storages, best, trial, caution)
-                model = self._model(bundle, best.cut, damping)
-                if retreat := self._proposal(between, model, trial.schedule.taken_mw, tolerance):
-                    trial, bundle = self._tried(retreat, bundle, best, trial)
-            damping = _next_damping(damping, best, trial, promise)
+            trial = self._step(proposal, best, tolerance)
+            self._damping = _next_damping(self._damping, best, trial, promise)
             if trial.is_better_than(best):
                 saved += max(best.cost - trial.cost, 0.0)
                 best = trial
@@ -163,28 +162,53 @@ class _Rounds:
         worth = self._worth(best, model, proposal)
         best.solution.schedule = replace(
             best.schedule,
-            damping=damping,
+            damping=self._damping,
             worth=worth,
             elasticity=SETTINGS.price_of_a_whole_move * np.maximum(np.abs(worth), self._price) / self._size_mw,
             saved=saved,
             promise=max(promise, 0.0) if proposal else 0.0,
             is_settled=promise <= tolerance,
+            has_jumps=bool((self._stiffness > 1).any()),
         )
         return best.solution
 
-    def _tried(self, proposal: Proposal, bundle: Bundle, best: Trial, start: Trial) -> tuple[Trial, Bundle]:
-        """With its cut in the bundle."""
+    def _step(self, proposal: Proposal, best: Trial, tolerance: float) -> Trial:
+        """Where a few scenarios spoil it, those retreat and the others do not. One hour must not void a year's step."""
+        trial, has_jumped = self._tried(proposal, best, best)
+        for caution in SETTINGS.retreats if best.solution.feasible.all() else ():
+            share_back = np.where(has_jumped, 1.0, np.minimum(caution * trial.overshoot_from(best), 1.0))
+            if trial.is_better_than(best) or not share_back.any():
+                break
+            between = self._storages.between(best.schedule.taken_mw, trial.schedule.taken_mw, share_back)
+            if retreat := self._proposal(between, self._model(best.cut), trial.schedule.taken_mw, tolerance):
+                trial, has_jumped = self._tried(retreat, best, trial)
+        return trial
+
+    def _tried(self, proposal: Proposal, best: Trial, start: Trial) -> tuple[Trial, Array]:
+        """Its cut joins the bundle. Also marks the scenarios whose cost has jumped, and damps those more.
+
+        Reactive limits and whole taps make such jumps. No cut can describe them, since the cost is not convex there.
+        """
         schedule = replace(best.schedule, taken_mw=proposal.taken_mw, energy_mwh=proposal.energy_mwh)
         trial = self.moved_to(schedule, start.solution)
-        return trial, bundle.joined(trial.cut.or_else(best.cut), proposal.shares, self._most_cuts)
+        self._bundle = self._bundle.joined(trial.cut.or_else(best.cut), proposal.shares, self._most_cuts)
 
-    def _model(self, bundle: Bundle, centre: Bundle, damping: float) -> Model:
+        step_mw = np.abs(proposal.taken_mw - best.schedule.taken_mw).sum(axis=1)
+        unexplained = trial.cut.cost[:, 0] - best.cut.cost[:, 0] - self._model(best.cut).rises(proposal.taken_mw)
+        is_infeasible = np.isfinite(trial.penalty) & (trial.penalty > 0)
+        is_explained = unexplained <= SETTINGS.jump * self._price * step_mw + 2 * (best.noise + trial.noise)
+        has_jumped = (trial.penalty == np.inf) | ~(is_explained | is_infeasible)
+        self._stiffness[has_jumped] *= SETTINGS.stiffening
+        return trial, has_jumped
+
+    def _model(self, centre: Bundle) -> Model:
+        damping = np.minimum(self._damping * self._stiffness, max(SETTINGS.dampings))
         return Model(
             centre_mw=centre.taken_mw[:, 0],
-            height=bundle.heights(centre),
-            slope=bundle.slope,
+            height=self._bundle.heights(centre),
+            slope=self._bundle.slope,
             kink=self._costs.kink,
-            damping=damping * self._price / self._size_mw,
+            damping=damping[:, None] * self._price / self._size_mw,
             weight=self._costs.weight,
             size_mw=self._size_mw,
             price=self._price,
@@ -194,8 +218,7 @@ class _Rounds:
         weight = self._costs.weight
         if not best.solution.feasible.all():  # it goes on only while that can change
             return SETTINGS.worth_mending * weight @ best.penalty
-        cost = weight @ self._costs.by_scenario(np.abs(best.solution.outcome["cost"]))
-        return max(self._precision.of_the_cost * cost, self._precision.of_the_saving * saved, 1e-9 * self._price)
+        return max(weight @ best.noise, self._precision.of_the_saving * saved, 1e-9 * self._price)
 
     def _proposal(self, storages: Storages, model: Model, solved_mw: Array, tolerance: float) -> Proposal | None:
         """Of all storages, a few at a time."""
@@ -220,20 +243,6 @@ class _Rounds:
         if proposal is None:
             return nodal
         return nodal + np.einsum("tk,tks->ts", proposal.shares, model.slope) - best.cut.slope[:, 0]
-
-
-def _between(storages: Storages, best: Trial, trial: Trial, caution: float) -> Storages:
-    """Limited to the powers between a feasible schedule and a trial that is not. One hour must not void a year's step.
-
-    Each infeasible scenario stops short of where its cut says that the violation begins.
-    """
-    step_mw = trial.schedule.taken_mw - best.schedule.taken_mw
-    rise = (trial.cut.slope[:, 0] * step_mw).sum(axis=1)
-    too_far = np.divide(trial.penalty, rise, out=(trial.penalty > 0).astype(float), where=rise > trial.penalty)
-    share_back = np.minimum(caution * too_far, 1.0)[:, None]
-    furthest_mw = np.where(share_back < 1, trial.schedule.taken_mw - share_back * step_mw, best.schedule.taken_mw)
-    least_mw, most_mw = np.sort([best.schedule.taken_mw, furthest_mw], axis=0)
-    return replace(storages, least_mw=least_mw, most_mw=most_mw)
 
 
 def _next_damping(damping: float, best: Trial, trial: Trial, promise: float) -> float:

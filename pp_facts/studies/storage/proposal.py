@@ -44,11 +44,14 @@ class Model(NamedTuple):
     size_mw: Array
     price: float
 
+    def rises(self, taken_mw: Array) -> Array:
+        """By scenario, as far as the cuts tell."""
+        return (self.height + (self.slope * (taken_mw - self.centre_mw)[:, None]).sum(axis=2)).max(axis=1)
+
     def saving(self, taken_mw: Array) -> float:
         """Without the damping."""
-        by_cut = self.height + (self.slope * (taken_mw - self.centre_mw)[:, None]).sum(axis=2)
         of_kinks = (np.abs(taken_mw) - np.abs(self.centre_mw)) @ self.kink
-        return float(-self.weight @ (by_cut.max(axis=1) + of_kinks))
+        return float(-self.weight @ (self.rises(taken_mw) + of_kinks))
 
     def of_storages(self, columns: Array, taken_mw: Array) -> "Model":
         """With all others at these powers."""

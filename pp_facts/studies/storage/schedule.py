@@ -23,6 +23,7 @@ class Schedule:
     damping : that of the round which has found it, for the next rounds to start from.
     saved : what the rounds have saved since the storages were idle, per hour.
     promise, is_settled : what one more round might save, per hour; whether that is within the rounds' tolerance.
+    has_jumps : the rounds have met a cost that is not convex.
     """
 
     storages: Storages
@@ -35,6 +36,7 @@ class Schedule:
     saved: float = 0.0
     promise: float = 0.0
     is_settled: bool = True
+    has_jumps: bool = False
 
     def entered_in(self, formulation: Formulation, sn_mva: float) -> Formulation:
         """Which has a row a scenario."""

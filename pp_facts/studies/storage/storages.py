@@ -91,6 +91,12 @@ class Storages:
     def idle_where(self, is_out: Array) -> "Storages":
         return replace(self, least_mw=np.where(is_out, 0.0, self.least_mw), most_mw=np.where(is_out, 0.0, self.most_mw))
 
+    def between(self, start_mw: Array, end_mw: Array, share_back: Array) -> "Storages":
+        """Limited to the way from one schedule to another, which stops short by a share in each scenario."""
+        share_back = share_back[:, None]
+        furthest_mw = np.where(share_back < 1, end_mw - share_back * (end_mw - start_mw), start_mw)
+        return replace(self, least_mw=np.minimum(start_mw, furthest_mw), most_mw=np.maximum(start_mw, furthest_mw))
+
     def stored_mwh(self, taken_mw: Array) -> Array:
         """By scenario: what these powers add to the energy, without any inflow."""
         efficiency = np.where(taken_mw > 0, self.charge_efficiency, 1 / self.discharge_efficiency)
