@@ -85,6 +85,7 @@ def allocate(
     max_devices: int = 3,
     economics: Economics | None = DEFAULT_ECONOMICS,
     budget: float | None = None,
+    staged: bool = False,
     scenarios: ScenariosLike | None = None,
     contingencies: ContingenciesLike | None = None,
     loading_margin: float | None = None,
@@ -117,6 +118,7 @@ def allocate(
     economics : prices and financing. None makes devices free. Where the objective is not money, prices only
         bound the plan and break ties.
     budget : the most that the plan may cost.
+    staged : build each device in the year that is best for the NPV, `plan.devices.build_year`, and not all at once.
     scenarios : weighted operating states: `Scenarios`, a DataFrame, or a CSV or Excel file. A plan made on
         reduced ones is checked on all their hours.
     contingencies : "n-1", a list of (table, index), or `Contingencies`.
@@ -152,6 +154,7 @@ def allocate(
         engine=engine,
         seed=seed,
         max_evaluations=max_evaluations,
+        staged=staged,
     )
     study = Study(
         net,

@@ -19,9 +19,9 @@ from pp_facts.plan import Plan
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.checkpoint import Checkpoint
 from pp_facts.planning.clock import Clock
-from pp_facts.planning.loop import choose_plan
 from pp_facts.planning.methods import MethodLike
 from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
+from pp_facts.planning.staging import choose_with_years
 from pp_facts.results.plan import Score
 from pp_facts.studies.definition import ObjectiveLike, StudyDefinition
 from pp_facts.studies.findings import warn_of
@@ -86,6 +86,7 @@ class Study(StudyDefinition):
         max_devices: int = 3,
         economics: Economics | None = DEFAULT_ECONOMICS,
         budget: float | None = None,
+        staged: bool = False,
         method: MethodLike = "auto",
         evaluator: str = "opf",
         engine: str = "numba",
@@ -107,6 +108,7 @@ class Study(StudyDefinition):
             engine=engine,
             seed=seed,
             max_evaluations=max_evaluations,
+            staged=staged,
         )
         with self._working(n_jobs, executor, progress):
             return self._allocate(search, Clock(time_limit), checkpoint, n_jobs=n_jobs, progress=progress)
@@ -122,7 +124,7 @@ class Study(StudyDefinition):
 
         with EvaluationCache(clock, search.max_evaluations, checkpoint) as cache:
             # Search, size the best plan, and solve every state with it.
-            choice = choose_plan(states, search, cache)
+            choice = choose_with_years(states, search, cache)
             # Replay it through pandapower, and work out its figures.
             return Plan._of(*appraise(choice, search, Asked(self._waives_unsecurable, **workers), cache))
 

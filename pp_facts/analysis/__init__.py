@@ -18,5 +18,6 @@ with its devices. So none can forget an option. `plan.py` offers each as an attr
 | What if prices, load or fuel are otherwise? | `sensitivity.py` |
 | Could another plan be better? | `optimality_gap.py` |
 
+`years.py` knows which devices exist in which year, and interpolates the years that were not studied.
 `given_plan.py` scores a plan that the user has chosen.
 """

@@ -16,6 +16,7 @@ from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.existing_equipment import discounted_free_gain, scope
 from pp_facts.analysis.given_plan import evaluation_of, objectives_of
 from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.analysis.years import build_years_of, level_running_cost, mean_costs
 from pp_facts.elements.kinds import CONVENTIONAL_KINDS, KINDS
 from pp_facts.errors import listed
 from pp_facts.investment.candidates import PAPER_KINDS, Candidates
@@ -25,8 +26,9 @@ from pp_facts.investment.lines import have_real_lengths
 from pp_facts.investment.scoring import TIE
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
-from pp_facts.planning.loop import choose_plan
 from pp_facts.planning.options import SearchOptions
+from pp_facts.planning.staging import choose_with_years
+from pp_facts.results.figures import with_years
 from pp_facts.results.plan import EquipmentGains
 from pp_facts.studies.definition import StudyDefinition
 
@@ -83,7 +85,7 @@ def alternatives_table(plan: SolvedPlan, gain: float, equipment: EquipmentGains 
     elif equipment.states:
         remarks.append(f"The row of the existing equipment is an estimate{scope(equipment, len(states))}.")
 
-    own = _row(plan, plan.after, plan.costs, gain)
+    own = _row(plan, plan.after, plan.device_costs(), gain)
     rows = {
         NOTHING: _doing_nothing(plan)._replace(plan=""),
         EXISTING: _moving_equipment(plan, equipment or EquipmentGains(math.nan, math.nan)),
@@ -116,24 +118,31 @@ def _conventional(plan: SolvedPlan) -> tuple[list[Candidates], list[str]]:
     return groups, [lacking] * (not has_lengths)
 
 
-def _row(plan: SolvedPlan, after: Evaluation, costs: DeviceCosts, gain: float) -> Alternative:
+def _row(plan: SolvedPlan, after: Evaluation, by_device: Sequence[DeviceCosts], gain: float) -> Alternative:
     states = plan.states
+    financing = plan.search.financing
+    costs = mean_costs(by_device, after, financing)
     label = states.grid.label
-    built = ", ".join(f"{device.kind.name} at {label(device.et, device.element)}" for device in after._devices)
+    devices = [f"{device.kind.name} at {label(device.et, device.element)}" for device in after._devices]
+    built = ", ".join(devices)
+    state_costs = after._state_costs
+    if plan.search.staged:
+        built = with_years(devices, build_years_of(after), plan.study.scenarios._table.first_year)
+        state_costs = plan.levelised(after).cost
     if not after.feasible:
         return Alternative(built or NOTHING, costs.investment, math.nan, math.nan, False)
     price = states.objective.money_weight * (states.capital_charge or 0.0) * costs.present
-    merit = states.total(after._state_costs) + after._running_cost + price
+    merit = states.total(state_costs) + level_running_cost(after, financing) + price
     kinds = tuple(dict.fromkeys(device.kind.name for device in after._devices))
     row = Alternative(built or NOTHING, costs.investment, gain, math.nan, True, merit=merit, kinds=kinds)
     if not states.objective.money:
         return row
-    returns = returns_of(plan.before, after, costs, plan.search.financing)
+    returns = returns_of(plan.before, after, by_device, financing)
     return row._replace(npv=returns.npv, npv_without_penalty=returns.npv_without_penalty)
 
 
 def _doing_nothing(plan: SolvedPlan) -> Alternative:
-    return _row(plan, plan.before, DeviceCosts(), 0.0)
+    return _row(plan, plan.before, [], 0.0)
 
 
 def _moving_equipment(plan: SolvedPlan, equipment: EquipmentGains) -> Alternative:
@@ -153,14 +162,14 @@ def _searched(plan: SolvedPlan, groups: Sequence[Candidates]) -> Alternative:
     if not len(Catalogue(plan.states, search.devices, search.economics)):
         return _doing_nothing(plan)
     with EvaluationCache(Clock()) as cache:
-        answer = choose_plan(plan.states, search, cache).answer
+        answer = choose_with_years(plan.states, search, cache).answer
     if cache.clock.stopped_by:
         raise KeyboardInterrupt
     if not answer.plan:
         return _doing_nothing(plan)
     after = evaluation_of(answer)
     *_, gain = objectives_of(answer, plan.before, after)
-    return _row(plan, after, DeviceCosts.total(answer.costs), gain)
+    return _row(plan, after, answer.costs, gain)
 
 
 def _best_first(row: Alternative) -> tuple[bool, float, float]:

@@ -23,6 +23,7 @@ from pp_facts.analysis.reason import reason_for
 from pp_facts.analysis.replay import FEWEST_STATES
 from pp_facts.analysis.security import price_notes
 from pp_facts.analysis.solved_plan import Asked, SolvedPlan
+from pp_facts.analysis.years import build_years_of, year_notes
 from pp_facts.elements.kinds import KINDS
 from pp_facts.elements.tables import Device
 from pp_facts.investment.scoring import PlanScore, Scoring
@@ -64,12 +65,31 @@ def appraise(
 
 
 def _solved_plan(answer: SizedPlan, search: SearchOptions, asked: Asked) -> SolvedPlan:
+    after = evaluation_of(answer)
+    build_years = build_years_of(after)
+    devices = _with_settings(answer, build_years)
+    table = _device_table(answer, devices)
+    if search.staged:
+        table.insert(table.columns.get_loc("investment") + 1, "build_year", np.array(build_years, int))
+    return SolvedPlan(answer.states.study, search, devices, table, asked, after)
+
+
+def _with_settings(answer: SizedPlan, build_years: tuple[int, ...]) -> tuple[Device, ...]:
+    """Each device as it is set in the first state that has it."""
     states = answer.states
-    devices = answer.devices
-    if not answer.solution.failed[0]:
-        part, first = answer.solution.state(0)
-        devices = tuple(part.point(first, devices).set_devices()[len(states.grid.devices) :])
-    return SolvedPlan(states.study, search, devices, _device_table(answer, devices), asked, evaluation_of(answer))
+    solution = answer.solution
+    devices = list(answer.devices)
+    for build_year in set(build_years):
+        k = int(np.argmax(states.table.year >= build_year))
+        if solution.failed[k]:
+            continue
+        part, position = solution.state(k)
+        as_set = part.point(position, solution.devices_in(k, answer.devices)).set_devices()[len(states.grid.devices) :]
+        existing = np.flatnonzero(np.less_equal(build_years, states.table.year[k]))
+        for number, device in zip(existing, as_set, strict=True):
+            if build_years[number] == build_year:
+                devices[number] = device
+    return tuple(devices)
 
 
 def _extras(plan: SolvedPlan, choice: Choice, clock: Clock) -> Extras:
@@ -124,6 +144,7 @@ def _result(plan: SolvedPlan, choice: Choice, extras: Extras, evaluations: Evalu
             *(equipment_notes(states, gain, extras.equipment) if extras.equipment else []),
             *extras.binding,
             *part_year_notes(plan.study),
+            *year_notes(plan.study, plan.search.financing),
             *choice.notes,
             *map(str, states.findings),
             *extras.notes,
@@ -151,9 +172,10 @@ def _details(plan: SolvedPlan, extras: Extras) -> PlanDetails:
         running_cost=plan.after._running_cost if objective.money else 0.0,
         caveats=_price_caveats(plan.search),
         untried=untried_rivals(plan.study, plan.search),
-        returns=returns_of(plan.before, plan.after, plan.costs, financing) if has_returns else None,
+        returns=returns_of(plan.before, plan.after, plan.device_costs(), financing) if has_returns else None,
         equipment=extras.equipment,
         optimality_gap=extras.optimality_gap,
+        first_year=plan.study.scenarios._table.first_year,
     )
 
 
@@ -205,6 +227,11 @@ def _history(evaluations: EvaluationCache, reported: Callable[[PlanScore], float
 
 def _runners_up(choice: Choice, objective: float, without_plan: float) -> pd.DataFrame:
     """The five next best feasible plans that use all their devices, and are not the answer with more."""
+    columns = ["plan", "objective", "investment"]
+    if choice.staged_rivals is not None:
+        sign = choice.answer.states.objective.sign
+        rows = [(plan, objective + sign * excess, price) for plan, excess, price in choice.staged_rivals[:5]]
+        return pd.DataFrame(rows, columns=columns)
     sizer = choice.finalists.sizer
     known = choice.finalists.known
     catalogue = sizer.catalogue
@@ -227,7 +254,7 @@ def _runners_up(choice: Choice, objective: float, without_plan: float) -> pd.Dat
     best_first = sorted(known, key=lambda plan: known[plan].score)
     rivals = islice(filter(is_a_rival, best_first), 5)
     rows = [(catalogue.describe(plan), figure(plan), known[plan].investment) for plan in rivals]
-    return pd.DataFrame(rows, columns=["plan", "objective", "investment"])
+    return pd.DataFrame(rows, columns=columns)
 
 
 def _device_table(answer: SizedPlan, devices: tuple[Device, ...]) -> pd.DataFrame:

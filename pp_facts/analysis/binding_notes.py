@@ -12,12 +12,15 @@ from pp_facts.results.figures import in_money, number, range_in_words
 from pp_facts.results.summary import with_titles
 
 NOT_RELAXED = "Whether a range, a count or the budget binds was not worked out, since the search was stopped."
+_OF_STAGES = "Whether a range, a count or the budget binds is not worked out for stages. Relax it in plan.repeat."
 
 
 def binding_notes(choice: Choice, search: SearchOptions) -> list[str]:
     """None where genes hold the dispatch for a user's function: an OPF's scores do not compare with theirs."""
     if search.evaluator == "pf" and not choice.answer.states.objective.solved_by_opf:
         return []
+    if choice.answer.build_years:
+        return [_OF_STAGES]
     is_feasible = choice.answer.scored.feasible
     notes = []
     for binding in binding_limits(choice, search.max_devices):

@@ -1,12 +1,13 @@
 """A plan's cash flows, year by year. Its NPV, payback and benefit over cost are read off them, and nowhere else."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pp_facts.investment.economics import DeviceCosts, Economics, years_of_life
+from pp_facts.investment.economics import DeviceCosts
 from pp_facts.kernels.records import Array
 from pp_facts.results.business_case import Returns
 
@@ -16,32 +17,41 @@ _TRACE = 1e-3
 
 @dataclass(frozen=True)
 class CashFlows:
-    """The `costs` of all devices. The arrays have the years from the first on, each at its end.
+    """The arrays have the years from 0 on. A device is bought at the start of its year, and all else comes at the end.
 
-    `lived` is the share of each that counts. Of the `benefit`, the `penalty` is that on broken limits.
+    `devices` are the costs of each from its build year on. `lived` is the share of each year that counts. Of the
+    `benefit`, the `penalty` is that on broken limits.
     """
 
-    costs: DeviceCosts
+    devices: Sequence[DeviceCosts]
+    build_years: Sequence[int]
     benefit: Array
     penalty: Array
     lived: Array
     discount: Array
     years_studied: int
 
-    @classmethod
-    def of(cls, benefit: Array, penalty: Array, costs: DeviceCosts, economics: Economics) -> "CashFlows":
-        """From the figures of each year that was studied."""
-        standing_for, lived, discount = years_of_life(economics, len(benefit))
-        return cls(costs, benefit[standing_for] * lived, penalty[standing_for] * lived, lived, discount, len(benefit))
+    @property
+    def costs(self) -> DeviceCosts:
+        return DeviceCosts.total(self.devices)
+
+    def _added(self, cost: str) -> Array:
+        """By year: one of the costs of the devices that are built in it."""
+        amounts = [getattr(device, cost) for device in self.devices]
+        return np.bincount(np.array(self.build_years, int), amounts, len(self.lived))
+
+    def _yearly(self, cost: str) -> Array:
+        return np.cumsum(self._added(cost)) * self.lived
 
     @property
     def _running_costs(self) -> Array:
-        return (self.costs.upkeep + self.costs.losses) * self.lived
+        return np.cumsum(self._added("upkeep") + self._added("losses")) * self.lived
 
     @property
     def residual_value(self) -> float:
         """In the last year: the part of the investment that these years do not bear."""
-        today = self.costs.investment + self._running_costs @ self.discount - self.costs.present
+        invested = self._added("investment") @ np.r_[1.0, self.discount[:-1]]
+        today = invested + self._running_costs @ self.discount - self.costs.present
         return float(today / self.discount[-1]) if abs(today) > 1e-9 * self.costs.investment else 0.0
 
     @property
@@ -61,24 +71,25 @@ class CashFlows:
         )
 
     def _payback_years(self) -> float:
-        """Within a year, money comes in evenly."""
+        """From the first build year on. Within a year, money comes in evenly."""
         investment = self.costs.investment
         earnings = self.benefit - self._running_costs
         earned = np.cumsum(earnings)
         if investment > 0 and (earned >= investment).any():
             year = int((earned >= investment).argmax())
-            return float(year + self.lived[year] * (1 - (earned[year] - investment) / earnings[year]))
+            whole_years = year - min(self.build_years)
+            return float(whole_years + self.lived[year] * (1 - (earned[year] - investment) / earnings[year]))
         if np.isnan(earned[-1]):
             return math.nan
         return math.inf if investment > 0 else 0.0
 
     def table(self) -> pd.DataFrame:
-        """From year 0, in which the plan is bought. What is paid is negative."""
+        """Row t is the start of year t, and so the end of the year before. What is paid is negative."""
         columns = {
-            "investment": np.r_[-self.costs.investment, 0 * self.lived],
+            "investment": np.r_[-self._added("investment"), 0.0],
             "benefit": np.r_[0.0, self.benefit],
-            "upkeep": np.r_[0.0, -self.costs.upkeep * self.lived],
-            "device_losses": np.r_[0.0, -self.costs.losses * self.lived],
+            "upkeep": np.r_[0.0, -self._yearly("upkeep")],
+            "device_losses": np.r_[0.0, -self._yearly("losses")],
             "residual_value": np.r_[0 * self.lived, self.residual_value],
         }
         table = pd.DataFrame(columns).rename_axis("year") + 0.0  # no −0

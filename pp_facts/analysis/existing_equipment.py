@@ -8,11 +8,12 @@ import numpy as np
 
 from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.analysis.years import build_years_of
 from pp_facts.elements.tables import Device
 from pp_facts.errors import counted, listed
 from pp_facts.grid.equipment.names import ALL_CONTROLS
-from pp_facts.investment.investment import solve_with
 from pp_facts.investment.scoring import MILLION
+from pp_facts.investment.stages import solve_in_stages
 from pp_facts.operation.readout.equipment import FrozenState, Move, moves
 from pp_facts.results.figures import number
 from pp_facts.results.plan import EquipmentGains
@@ -82,7 +83,11 @@ def equipment_mends(evaluation: Evaluation) -> bool:
     states = evaluation._states
     kept = states.problem.with_normal_states(evaluation._solution.most_violated(SETTINGS.usual_states))
     moving = _with_all_moving(states.take(kept, np.ones(len(np.unique(states.group[kept])))))
-    return moving is not None and bool(solve_with(moving, evaluation._devices).feasible.all())
+    return moving is not None and bool(_solved_again(evaluation, moving).feasible.all())
+
+
+def _solved_again(evaluation: Evaluation, states: StateSet) -> StudySolution:
+    return solve_in_stages(states, evaluation._devices, build_years_of(evaluation))
 
 
 def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
@@ -104,7 +109,7 @@ def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
         sampled_gain = _cost(as_set, as_set.base) - _cost(as_set, with_plan, devices)
         scale = gain / sampled_gain if gain > 0 and sampled_gain > 0 else 1.0
     moving_alone = _cost(moving, moving.base)
-    moving_with_plan = _cost(moving, solve_with(moving, devices), devices)
+    moving_with_plan = _cost(moving, _solved_again(after, moving), devices)
     free = _cost(as_set, as_set.base) - moving_alone
     gains_nothing = free < 1e-9 * states.scale  # it can always stay as it is, and so little is the solver's noise
     return EquipmentGains(

@@ -8,11 +8,11 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.years import evaluation_with, mean_costs
 from pp_facts.elements.finding import Finding
 from pp_facts.errors import InputError
 from pp_facts.investment.candidates import Candidates
 from pp_facts.investment.catalogue import Catalogue
-from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import Economics
 from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sizing import Sizer
@@ -136,8 +136,7 @@ _of_kind = cache(Candidates)
 
 
 def evaluation_of(answer: SizedPlan) -> Evaluation:
-    running_cost = plants_cost(answer.states, answer.sizer.economics, answer.devices)
-    return Evaluation(answer.states, answer.solution, answer.devices, running_cost)
+    return evaluation_with(answer.states, answer.solution, answer.devices, answer.sizer.economics)
 
 
 def objectives_of(answer: SizedPlan, before: Evaluation, after: Evaluation) -> tuple[float, float, float]:
@@ -145,7 +144,10 @@ def objectives_of(answer: SizedPlan, before: Evaluation, after: Evaluation) -> t
     scoring = answer.sizer.scoring
     objective = answer.states.objective
     without_plan = before.figures["objective"]
-    with_plan = after.figures["objective"] + objective.sign * scoring.hourly_charge(answer.scored)
+    charge = scoring.hourly_charge(answer.scored)
+    if any(answer.build_years) and answer.sizer.economics:  # a score has a level amount, and the figure is a plain mean
+        charge = mean_costs(answer.costs, after, answer.sizer.economics).hourly
+    with_plan = after.figures["objective"] + objective.sign * charge
     if objective.per_investment:
         without_plan *= 0.0  # it stays NaN if it is
         with_plan = with_plan if math.isnan(with_plan) else scoring.objective(answer.scored)

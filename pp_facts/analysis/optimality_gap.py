@@ -8,6 +8,7 @@ from pp_facts.investment.scoring import TIE
 from pp_facts.investment.sizing import Sizer
 from pp_facts.planning.bound.bounder import Bounder, work_of_a_bound
 from pp_facts.planning.bound.validity import refutes, why_no_bound
+from pp_facts.planning.staging import has_years_to_choose
 from pp_facts.results.plan import OptimalityGap
 from pp_facts.studies.findings import runaway_units
 
@@ -18,6 +19,8 @@ def optimality_gap(plan: SolvedPlan, lower: float | None = None, most_work: floa
     if search.has_lost_prices:
         return _none("its prices were your own code, which a file cannot hold")
     states = plan.states
+    if has_years_to_choose(states, search):
+        return _none("a bound holds for devices that are built at once, and this plan is staged")
     catalogue = Catalogue(states, search.devices, search.economics)
     if runaway_units(states.base, states.objective):
         return _none("units without limits would make it an artefact")

@@ -143,7 +143,7 @@ class AnalysedPlan(PlanResult):
     def business_case(self) -> BusinessCase:
         """Yearly costs by state and by year, the cash flows, and the NPV, payback and benefit over cost."""
         self._need_money("A business case")
-        return business_case(self.before, self.after, self._solved.costs, self._solved.search.financing)
+        return business_case(self.before, self.after, self._solved.device_costs(), self._solved.search.financing)
 
     @property
     def _returns(self) -> Returns | None:
@@ -152,7 +152,7 @@ class AnalysedPlan(PlanResult):
         is_printed = self._details.money and self.investment > 0 and math.isfinite(self.gain)
         if self._details.returns or not (is_printed and solved.can_be_studied):
             return self._details.returns
-        return returns_of(self.before, self.after, solved.costs, solved.search.financing)
+        return returns_of(self.before, self.after, solved.device_costs(), solved.search.financing)
 
     @cached_property
     def indicators(self) -> pd.DataFrame:
@@ -178,7 +178,7 @@ class AnalysedPlan(PlanResult):
     def sensitivity(self) -> pd.DataFrame:
         """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
 
-        The devices stay the same. It is NaN where the study is then infeasible, with them or without.
+        The devices and their years stay. It is NaN where the study is then infeasible, with them or without.
         """
         self._need_money("A sensitivity")
         if not len(self.devices) or not self.before._solution.feasible.all():
@@ -188,7 +188,8 @@ class AnalysedPlan(PlanResult):
     def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
         """The `npv` of these same devices in each future, by its name.
 
-        A future is scenarios, a net, or a dict of `net` and any arguments of `evaluate`. The rest stays as planned.
+        A future is scenarios, a net, or a dict of `net` and any arguments of `evaluate`. The rest stays as planned, and
+        so do the build years.
         """
         self._need_money("A future's NPV")
         return self._solve(futures_table, futures)
@@ -198,6 +199,7 @@ class AnalysedPlan(PlanResult):
         """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
         after its price. A `needed` device is one without which the study is infeasible, even if the existing
         equipment moves. Over several years, `pays_from_year` is the first in which it saves more than it costs.
+        In a staged plan each device counts from its build year on.
         """
         self._need_feasible()
         return self._solve(contributions_table)
@@ -237,6 +239,7 @@ class AnalysedPlan(PlanResult):
 
         Reconductoring and circuits change their rows of `net.line`, and shunts and plants join pandapower's tables.
         Where the study's scenarios set a line's `max_i_ka`, its new conductors go into `df`, which multiplies that.
+        Of a staged plan it adds all stages. `solved_net` has those of a state's year alone.
         """
         self._need_feasible()
         devices = self._solved.devices

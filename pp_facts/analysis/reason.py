@@ -11,7 +11,7 @@ from pp_facts.operation.readout.diagnosis import short_table
 from pp_facts.planning.rounds import Choice
 from pp_facts.results.figures import number
 from pp_facts.results.plan import EquipmentGains
-from pp_facts.search import Auto
+from pp_facts.search import Auto, Exhaustive
 from pp_facts.studies.findings import runaway_units
 from pp_facts.termination import LOCAL, PROVEN, STOPPED
 
@@ -67,8 +67,12 @@ def _why_nothing(plan: SolvedPlan, choice: Choice) -> str:
         return "No device was allowed."
     if status == STOPPED:
         return f"No device had been found to pay when the search was stopped ({detail})."
-    if status not in (PROVEN, LOCAL) and not isinstance(plan.search.method, Auto):
+    if status not in (PROVEN, LOCAL) and not isinstance(plan.search.method, Auto | Exhaustive):
         return 'None of the plans that were scored does better than the net as it stands. method="auto" may find one.'
+
+    if choice.staged_rivals is not None:
+        within = "" if sizer.cost_model.budget is None else " within the budget"
+        return f"No device{within} was found to save as much as it costs, in whichever year it is built."
 
     binding = plan.before.binding
     congested = binding[binding.limit.astype(str).str.endswith("flow") & (binding.shadow_price > 0)]

@@ -28,7 +28,7 @@ def replay_state(
     states: StateSet, solution: StudySolution, devices: tuple[Device, ...], k: int, stressed: bool = False
 ) -> tuple[Replay, OperatingPoint]:
     part, position = solution.state(k)
-    point = part.point(position, devices, stressed)
+    point = part.point(position, solution.devices_in(k, devices), stressed)
     return replay(point, _net_in(states, k, point)), point
 
 
@@ -80,7 +80,8 @@ def _replays(
     if rules.secured is not None and normal.confirms:
         part, position = solution.state(k)
         outages = outages_to_replay(part, position, most_outages)
-        replays = replay_outages(part, position, devices, outages, _net_in(states, k, point), normal.net)
+        existing = solution.devices_in(k, devices)
+        replays = replay_outages(part, position, existing, outages, _net_in(states, k, point), normal.net)
         yield from zip(
             replays, (f"{where} without {states.problem.outages[number].name}" for number in outages), strict=True
         )

@@ -57,9 +57,10 @@ def security_costs(states: StateSet, solution: StudySolution) -> Array:
     if states.problem.rules.secured is None:
         return solution.cost - solution.cost[states.table.normal]
     plain = np.zeros(len(states))
-    for problem, positions, own, solved in states.problem.chunks():
-        change = NetworkChange(solution.new_controls[solved, 0], solution.built)
-        plain[positions] = problem.with_rules(secured=None).solve(change).cost[own]
+    for stage, in_stage in solution.by_stage():
+        for problem, positions, own, solved in states.problem.chunks(in_stage):
+            change = NetworkChange(stage.new_controls[solved, 0], stage.built)
+            plain[positions] = problem.with_rules(secured=None).solve(change).cost[own]
     return np.maximum(solution.cost - plain, 0.0)
 
 

@@ -10,14 +10,13 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.analysis.business import business_case, returns_of
-from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.analysis.solved_plan import SolvedPlan
+from pp_facts.analysis.years import evaluation_with
 from pp_facts.elements.tables import check_same_site
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.injections import REDISPATCH_PRICES
 from pp_facts.grid.ratings import numbers
 from pp_facts.investment.economics import DeviceCosts
-from pp_facts.investment.investment import solve_with
 from pp_facts.studies.definition import StudyDefinition, split_arguments
 from pp_facts.studies.objectives import Redispatch
 from pp_facts.studies.scenarios import Scenarios
@@ -33,21 +32,22 @@ def sensitivity_table(plan: SolvedPlan) -> pd.DataFrame:
     after = plan.after
     financing = plan.search.financing
     sample, scale = plan.sample()
-    as_planned = returns_of(plan.before, after, plan.costs, financing).npv
-    planned_saving = states.total(states.base.cost - after._solution.cost)
+    as_planned = returns_of(plan.before, after, plan.device_costs(), financing).npv
+    planned_saving = states.total(states.base.cost - plan.levelised(after).cost)
 
     def npv_at_prices(factor: float) -> float:
-        costs = plan.costs._replace(present=factor * plan.costs.present)
-        with_fuel = Evaluation(states, after._solution, after._devices, factor * after._running_cost)
+        costs = [DeviceCosts(*(factor * cost for cost in own)) for own in plan.device_costs()]
+        prices = plan.search.economics and replace(financing, price_factor=factor * financing.price_factor)
+        with_fuel = evaluation_with(states, after._solution, after._devices, prices)
         return returns_of(plan.before, with_fuel, costs, financing).npv
 
     def npv_at_interest(rate: float) -> float:
         terms = replace(financing, interest_rate=rate)
-        return returns_of(plan.before, after, DeviceCosts.total(plan.device_costs(terms)), terms).npv
+        return returns_of(plan.before, after, plan.device_costs(terms), terms).npv
 
     def npv_with(changes: Mapping[str, Any]) -> float:
         changed = sample.in_study(plan.study_with(**changes))
-        with_plan = solve_with(changed, plan.devices)
+        with_plan = plan.levelised(plan.evaluated_in(changed))
         if not (changed.base.feasible.all() and with_plan.feasible.all()):
             return math.nan
         saving = scale * changed.total(changed.base.cost - with_plan.cost)
@@ -102,14 +102,27 @@ def futures_table(plan: SolvedPlan, futures: Mapping[str, Any]) -> pd.DataFrame:
         study = plan.study_with(**_changes_in(future))
         if not study.objective.money:
             raise InputError(f"A future needs an objective in money, not {study.objective.name!r}.")
+        _check_same_start(plan, study.scenarios, name)
         for device in plan.devices:
             check_same_site(study._net, plan.study._net, device)
         before, after = plan.before_and_after_in(study)
-        case = business_case(before, after, plan.costs, plan.search.financing)
-        figures = (case.npv, case.benefit, case.net_benefit) if after.feasible else (math.nan,) * 3
-        rows[name] = (*figures, after.feasible, bool(before._solution.feasible.all()))
+        case = business_case(before, after, plan.device_costs(), plan.search.financing)
+        is_feasible = after.feasible and bool(plan.levelised(after).feasible.all())
+        # Means over years that end before a device is built would say nothing of it.
+        has_all_devices = study.scenarios.years.max() >= max(plan.build_years, default=0)
+        means = (case.benefit, case.net_benefit) if has_all_devices else (math.nan,) * 2
+        figures = (case.npv, *means) if is_feasible else (math.nan,) * 3
+        rows[name] = (*figures, is_feasible, bool(before._solution.feasible.all()))
     columns = ["npv", "benefit", "net_benefit", "feasible", "feasible_without"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("future")
+
+
+def _check_same_start(plan: SolvedPlan, future: Scenarios, name: str) -> None:
+    """Build years count from year 0, so another one would move them."""
+    own = plan.study.scenarios._table.first_year
+    other = future._table.first_year
+    if any(plan.build_years) and own and other and own != other:
+        raise InputError(f"The future {name!r} starts in {other}, and the staged plan in {own}. Let it start in {own}.")
 
 
 def _changes_in(future: Any) -> dict[str, Any]:

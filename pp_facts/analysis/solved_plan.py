@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from pp_facts.analysis.evaluation import Evaluation
+from pp_facts.analysis.years import evaluation_with, mean_costs
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, LostCode
-from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import DeviceCosts, Economics
-from pp_facts.investment.investment import solve_with
+from pp_facts.investment.stages import levelised, solve_in_stages
 from pp_facts.operation.emergency import UNSECURABLE
 from pp_facts.planning.options import SearchOptions
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.plain_data import study_to_dict
+from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.sampling import draw_sample
 from pp_facts.studies.state_set import StateSet
 
@@ -42,8 +43,9 @@ class Asked(NamedTuple):
 class SolvedPlan:
     """The `study` and the `search` that made a plan, and what it builds.
 
-    `devices` have their ranges, and their settings in the first state. `table` is the plan's own, with their prices.
-    A plan from a file has no `solved` evaluation, and solves its study again when first asked.
+    `devices` have their ranges, and their settings in the first state that has them. `table` is the plan's own, with
+    their prices and any build years. A plan from a file has no `solved` evaluation, and solves its study again when
+    first asked.
     """
 
     study: StudyDefinition
@@ -93,11 +95,23 @@ class SolvedPlan:
         with self.working():
             return self.evaluated_in(self.search.states_of(self.study))
 
-    def evaluated_in(self, states: StateSet, devices: tuple[Device, ...] | None = None) -> Evaluation:
-        """The plan's devices at their sizes, or others in their place."""
-        devices = self.devices if devices is None else devices
-        running_cost = plants_cost(states, self.search.economics, devices)
-        return Evaluation(states, solve_with(states, devices), devices, running_cost)
+    @property
+    def build_years(self) -> tuple[int, ...]:
+        return tuple(self.table.build_year.tolist()) if self.search.staged else (0,) * len(self.devices)
+
+    def evaluated_in(self, states: StateSet) -> Evaluation:
+        """The plan's devices, at their sizes and from their years on."""
+        return self.evaluated_with(states, self.devices, self.build_years)
+
+    def evaluated_with(
+        self, states: StateSet, devices: tuple[Device, ...], build_years: tuple[int, ...] = ()
+    ) -> Evaluation:
+        """Other devices in their place."""
+        return evaluation_with(states, solve_in_stages(states, devices, build_years), devices, self.search.economics)
+
+    def levelised(self, evaluation: Evaluation) -> StudySolution:
+        """Its states as they count in the NPV."""
+        return levelised(evaluation._states, evaluation._solution, self.search.financing)
 
     def before_and_after_in(self, study: StudyDefinition) -> tuple[Evaluation, Evaluation]:
         states = self.search.by_default_method().states_of(study)
@@ -112,7 +126,7 @@ class SolvedPlan:
         return self.before_and_after_in(self.study_with(scenarios=full))
 
     def device_costs(self, economics: Economics | None = None) -> list[DeviceCosts]:
-        """At the prices that were paid, with the plan's own financing or that of other `economics`."""
+        """Of each if built at once, at the prices that were paid, with the plan's financing or other `economics`."""
         if self.search.economics is None:
             return [DeviceCosts()] * len(self.table)
         terms = economics or self.search.economics
@@ -121,7 +135,7 @@ class SolvedPlan:
 
     @property
     def costs(self) -> DeviceCosts:
-        return DeviceCosts.total(self.device_costs())
+        return mean_costs(self.device_costs(), self.after, self.search.financing)
 
     def sample(self) -> tuple[StateSet, float]:
         """States on which a changed study or plan can be judged quickly, and a factor for what is saved there.
@@ -132,7 +146,7 @@ class SolvedPlan:
         count = max(int(SETTINGS.sample_work * len(states) / states.problem.work), SETTINGS.least_scenarios)
         if len(states) <= count or len(self.study.scenarios) <= SETTINGS.least_scenarios:
             return states, 1.0
-        saved = states.base.cost - self.after._solution.cost
+        saved = states.base.cost - self.levelised(self.after).cost
         sample = draw_sample(states, count, saved, by_weight=0.5)
         in_sample = sample.weight @ saved[sample.positions]
         return sample, states.weight @ saved / in_sample if in_sample else 1.0

@@ -31,7 +31,7 @@ from pp_facts.text import read_text
 OUTPUTS = {"save": "save", "excel": "to_excel", "report": "to_html"}
 _PASSED_ON = (
     *("max_devices", "budget", "shedding_price", "violation_price", "flow_limit", "controls", "commitment"),
-    *("seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint"),
+    *("seed", "time_limit", "max_evaluations", "n_jobs", "checkpoint", "staged"),
 )
 
 

@@ -116,6 +116,7 @@ def _add_allocate_options(command: argparse.ArgumentParser) -> None:
     add("--range", type=_range, action="append", metavar="COLUMN=X", help="such as max_compensation=0.8; repeatable")
     add("--max-devices", type=int, metavar="N", help="default: 3")
     add("--budget", type=float, metavar="MONEY", help="the most that the plan may cost")
+    add("--staged", action="store_true", help="build each device in the year that is best for the NPV")
     add("--free", action="store_true", help="take devices to cost nothing")
     add("--prices", choices=["papers", "recent"], help="the papers' of about 2001 (the default), or those of 2021")
     add("--life", type=float, metavar="YEARS", help=f"default: {Economics.lifetime_years}")

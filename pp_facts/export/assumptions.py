@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pp_facts.analysis.plan import AnalysedPlan
@@ -38,9 +39,11 @@ def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
     net = plan._solved.study._net
     scenarios = request["scenarios"]
     outages = request["contingencies"]
-    years = len(set(scenarios["years"]))
+    years = scenarios.get("first_year", 0) + np.unique(scenarios["years"])
     trafos = len(net.trafo) + len(net.trafo3w)
-    states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(years, 'year')}"
+    states = f"{counted(len(scenarios['names']), 'scenario')} over {counted(len(years), 'year')}"
+    if years[-1] >= len(years):  # they are dates, or have gaps
+        states = qualified(states, listed(years))
     rows = [
         ("Net", f"{len(net.bus):,} buses, {len(net.line):,} lines, {trafos:,} transformers"),
         ("Objective", "; ".join(_settings(request["objective"]))),
@@ -63,6 +66,7 @@ def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
     return [
         *rows,
         ("Candidates", f"at most {request['max_devices']} of: {groups}"),
+        *[("Stages", "each device is built in the year that is best for the NPV")] * search.staged,
         *price_terms(request),
         (
             "Search",

@@ -9,6 +9,7 @@ import pandas as pd
 from pp_facts import plotting
 from pp_facts.analysis.existing_equipment import scope
 from pp_facts.analysis.plan import AnalysedPlan
+from pp_facts.analysis.years import studied_in_words
 from pp_facts.errors import qualified
 from pp_facts.export.assumptions import can_be_studied, has_indicators
 from pp_facts.export.blocks import (
@@ -42,6 +43,8 @@ def business_case_section(plan: AnalysedPlan) -> Iterator[Block]:
     }
     yield table_of(columns | {"meaning": [FIGURES[name].meaning for name in figures.index]}, remarks="meaning")
     notes = [f"Over {economics.lifetime_years:g} years at {100 * economics.interest_rate:g} % interest."]
+    if any(plan._solved.build_years):
+        notes.append("A device's yearly costs count from its build year, and the payback from the first of those.")
     if math.isnan(case.cost_without):
         notes.append("Without the plan the net breaks its limits, so there is no cost to compare with.")
     if case.cost_with < 0:
@@ -59,13 +62,16 @@ def cash_flow_section(plan: AnalysedPlan) -> Iterator[Block]:
     case = plan.business_case
     flows = case.cash_flows.loc[:, case.cash_flows.any()]
     columns: dict[str, Any] = {"year": flows.index}
+    if first_year := plan._details.first_year:
+        columns["start of"] = first_year + flows.index
     for name, values in flows.items():
         columns[CASH_FLOWS[name]] = [Cell(v, f"{v:.4f}") if name == "discount_factor" else money(v) for v in values]
     yield table_of(columns)
-    studied = f"The first {len(case.by_year)} years were studied, and later ones repeat the last."
-    if len(case.by_year) == 1:
-        studied = "One year was studied, and all others repeat it."
-    yield Paragraph(f"Each comes at the end of its year. The present values add up to the NPV. {studied}", "quiet")
+    timing = "Each comes at the end of its year."
+    if first_year or any(plan._solved.build_years):
+        timing = "A row has the investment of the year that starts, and the other flows of the year that has ended."
+    studied = studied_in_words(plan._solved.study.scenarios)
+    yield Paragraph(f"{timing} The present values add up to the NPV. {studied}", "quiet")
 
 
 def contributions_section(plan: AnalysedPlan) -> Iterator[Block]:
@@ -85,7 +91,8 @@ def contributions_section(plan: AnalysedPlan) -> Iterator[Block]:
     if plan._details.money:
         columns[f"after its price{unit}"] = map(figure, parts.net_gain)
     if has_years:
-        columns["pays from year"] = ["none" if math.isnan(year) else f"{year:.0f}" for year in parts.pays_from_year]
+        years = plan._details.first_year + parts.pays_from_year
+        columns["pays from year"] = ["none" if math.isnan(year) else f"{year:.0f}" for year in years]
     yield Paragraph("What is lost if one device is left out and the others stay. These need not add up to the gain.")
     yield table_of(columns, 2)
 

@@ -108,8 +108,8 @@ def _devices(plan: AnalysedPlan) -> Iterator[Block]:
     if not plan.feasible:
         yield Paragraph("These devices come closest, and are not enough:")
     rows = device_rows(plan)
-    columns = {name: rows[name] for name in ("device", "where", "range", "rating")}
-    yield table_of(columns | {"investment": map(money, plan.devices.investment)}, 3)
+    columns = {name: rows[name] for name in ("device", "where", "built in", "range", "rating") if name in rows}
+    yield table_of(columns | {"investment": map(money, plan.devices.investment)}, len(columns) - 1)
 
 
 def _terms(plan: AnalysedPlan) -> Iterator[str]:

@@ -22,7 +22,7 @@ def packed(scenarios: dict[str, Any]) -> dict[str, Any]:
         first = first_with.setdefault(np.asarray(series, float).tobytes(), header)
         columns[header] = _packed_series(series) if first == header or len(series) < _LONG else {"as": first}
     names = scenarios["names"]
-    return {
+    return scenarios | {
         "names": names if len(names) < _LONG else {"text": _deflated("\0".join(names).encode())},
         "hours": _packed_series(scenarios["hours"]),
         "years": _packed_series(scenarios["years"]),
@@ -37,7 +37,7 @@ def unpacked(scenarios: dict[str, Any]) -> dict[str, Any]:
     for header, series in scenarios["columns"].items():
         columns[header] = columns[series["as"]] if "as" in series else _unpacked_series(series)
     names = scenarios["names"]
-    return {
+    return scenarios | {
         "names": _inflated(names["text"]).decode().split("\0") if isinstance(names, dict) else names,
         "hours": _unpacked_series(scenarios["hours"]),
         "years": _unpacked_series(scenarios["years"]),

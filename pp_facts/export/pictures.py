@@ -55,14 +55,15 @@ def as_image(picture: Picture) -> str:
 
 
 def _telling_state(plan: AnalysedPlan) -> int:
-    """A state that stays infeasible, or one that the plan mends, or else the one where it gains most."""
+    """A state that stays infeasible, or one that the plan mends, or else the one where all its devices gain most."""
     before = plan.before.states
     after = plan.after.states
     for states in (after, before):
         if not states.feasible.all():
             return int(states.feasible.argmin())
     gains = plan._details.sign * (before.value - after.value) * after.hours
-    return int(np.nan_to_num(gains.to_numpy()).argmax())
+    has_all_devices = after.year >= max(plan._solved.build_years, default=0)
+    return int(np.where(has_all_devices, np.nan_to_num(gains.to_numpy()), -np.inf).argmax())
 
 
 def the_grid(plan: AnalysedPlan) -> Iterator[Block]:

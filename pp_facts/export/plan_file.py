@@ -130,6 +130,7 @@ def _plan_from(
         returns=_record(Returns, data["returns"]),
         equipment=_record(EquipmentGains, data["equipment"]),
         optimality_gap=_record(OptimalityGap, data["bound"]),
+        first_year=study.scenarios._table.first_year,
     )
     result = PlanResult(
         **figures,
@@ -156,6 +157,10 @@ def _check_whole(result: PlanResult, solved: SolvedPlan) -> None:
         raise ValueError("its table and its list of devices differ")
     for device in solved.devices:
         check_same_site(net, net, device)
+    if solved.search.staged != ("build_year" in result.devices):
+        raise ValueError("its table and its request differ on stages")
+    if not all(year in range(math.ceil(solved.search.financing.lifetime_years)) for year in solved.build_years):
+        raise ValueError("a build year lies outside the horizon")
     has_history = {"evaluations", "objective", "feasible", "stage"} <= set(result.history)
     if not (has_history and {"plan", "objective", "investment"} <= set(result.runners_up)):
         raise ValueError("its history or its runners-up lack a column")

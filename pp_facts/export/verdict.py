@@ -9,7 +9,7 @@ from pp_facts.analysis.alternatives import EXISTING, NOTHING
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import listed
 from pp_facts.export.blocks import Heading, Paragraph
-from pp_facts.results.figures import named, number
+from pp_facts.results.figures import named, number, with_years
 from pp_facts.results.summary import amount, headline, kind_name, rivals_left_out, with_titles
 
 
@@ -44,6 +44,10 @@ def verdict(plan: AnalysedPlan, has_rivals: bool) -> Iterator[Heading | Paragrap
 
 def _what(plan: AnalysedPlan) -> str:
     devices = [f"{kind_name(row.kind)} at {row.site}" for row in plan.devices.itertuples()]
+    if len(set(years := plan._solved.build_years)) > 1:
+        devices = [
+            with_years([device], [year], plan._details.first_year) for device, year in zip(devices, years, strict=True)
+        ]
     return listed(devices, 3) or "no rival does better"
 
 

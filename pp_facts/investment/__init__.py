@@ -18,6 +18,7 @@ The method
    An `Investment` (`investment.py`) is one plan's part of it, and says what that plan changes in the network.
 3. `Sizer` (`sizing.py`) finds the sizes. With one state the price goes into the OPF itself. With several, the
    multipliers on each range give cutting planes (`cutting_planes.py`). `Scoring` (`scoring.py`) makes the score.
+4. `stages.py` does the same for devices that are built in different years.
 
 To guide a search, `sensitivities.py` estimates the worth of all candidates at once from one solution's multipliers.
 `siting.py` has the papers' two ways to shortlist sites.

@@ -44,6 +44,10 @@ class DeviceCosts(NamedTuple):
     def total(cls, several: Iterable["DeviceCosts"]) -> "DeviceCosts":
         return cls(*map(sum, zip(*several, strict=True)))
 
+    def for_a_share(self, share: Any) -> "DeviceCosts":
+        """With its yearly costs as means, if it exists for this share of the time."""
+        return self._replace(charge=share * self.charge, upkeep=share * self.upkeep, losses=share * self.losses)
+
     @property
     def hourly(self) -> Any:
         return (self.charge + self.upkeep + self.losses) / HOURS_A_YEAR
@@ -138,8 +142,11 @@ class Economics:
     @cached_property
     def _present_years(self) -> float:
         """The value today of one unit of money a year."""
-        _, lived, discount = years_of_life(self, 1)
-        return float(lived @ discount)
+        return self._present_years_from(0)
+
+    def _present_years_from(self, first: int) -> float:
+        _, lived, discount = years_of_life(self, first)
+        return float(lived[first:] @ discount[first:])
 
     def _price_of(self, kind: str) -> Price:
         return self.prices.get(kind) or kind_named(kind).price
@@ -169,6 +176,16 @@ class Economics:
         losses = terms.losses * rating_mvar * HOURS_A_YEAR * self.loss_price * self.price_factor
         present = share_used * investment + (upkeep + losses) * self._present_years
         return DeviceCosts(investment, self._recovery_over(life) * investment, upkeep, losses, present)
+
+    def _built_in(self, year: int, costs: DeviceCosts) -> DeviceCosts:
+        """Of a device that is bought at the start of this year. Its charge and its running costs count from then."""
+        if not year:
+            return costs
+        rate = self.interest_rate
+        running = costs.upkeep + costs.losses
+        capital = costs.present - running * self._present_years
+        share = (1 + rate) ** -year * _annuity(rate, self.lifetime_years) / _annuity(rate, self.lifetime_years - year)
+        return costs._replace(present=share * capital + running * self._present_years_from(year))
 
     def investment(self, kind: str, rating_mvar: float) -> float:
         """The price of one device at exactly this rating. A line costs its length and its bays on top."""
@@ -228,25 +245,38 @@ def _with_terms(kind: Kind, terms: Mapping[str, Any]) -> PriceCurve:
     return replace(curve, **{"source": f"{listed(terms)} given with the study; else {curve.source}", **terms})
 
 
-def years_of_life(economics: Economics, years_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For each year of the devices' life: the year studied that stands for it, the share of it that is lived,
-    and the present value of one unit of money at its end. Years past those studied repeat the last.
+def years_of_life(economics: Economics, last_studied: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each year of the devices' life: its number from 0, the share of it that is lived, and the present value of
+    one unit of money at its end.
 
-    Those past the thousandth are one last entry, with their number and their mean present value.
+    Those past the thousandth, and past the last that is studied, are one entry with their count and mean present value.
     """
     rate = economics.interest_rate
-    singly = max(years_studied, 1000)
+    singly = max(last_studied + 1, 1000)
     years = np.arange(min(math.ceil(economics.lifetime_years), singly + 1))
     lived = np.minimum(economics.lifetime_years - years, 1.0)
     discount = (1 + rate) ** -(years + 1.0)
     if (rest := economics.lifetime_years - singly) > 1:
         lived[-1] = rest
         discount[-1] = (1 + rate) ** -singly / (_annuity(rate, rest) * rest)
-    return np.minimum(years, years_studied - 1), lived, discount
+    return years, lived, discount
+
+
+def present_weights(economics: Economics, studied: np.ndarray, first: int = 0, end: float = math.inf) -> np.ndarray:
+    """By studied year: the present value that one unit of money in it stands for, in the years first ≤ year < end.
+
+    A year between two studied ones is interpolated linearly. One before or after them all repeats the nearest.
+    """
+    years, lived, discount = years_of_life(economics, max(studied[-1], first))
+    present = np.where((first <= years) & (years < end), lived * discount, 0.0)
+    position = np.interp(years, studied, np.arange(len(studied)))
+    earlier = np.floor(position).astype(int)
+    later = np.ceil(position).astype(int)
+    of_later = (position - earlier) * present
+    return np.bincount(earlier, present - of_later, len(studied)) + np.bincount(later, of_later, len(studied))
 
 
 def present_hours(economics: Economics, hours: np.ndarray, year: np.ndarray) -> np.ndarray:
     """By state: the present value of saving one unit of money in each of its hours, over the devices' life."""
     studied, position = np.unique(year, return_inverse=True)
-    standing_for, lived, discount = years_of_life(economics, len(studied))
-    return hours * np.bincount(standing_for, lived * discount, len(studied))[position]
+    return hours * present_weights(economics, studied)[position]

@@ -325,8 +325,7 @@ class Sizer:
         centre = sizes
         radius = 1.0
         for rounds_left in reversed(range(rounds)):
-            solution = states.problem.solve(investment.change(sizes), solution, unchanged)
-            investment.note_solution(solution)
+            solution = self._solve_again(investment, sizes, solution, unchanged)
             use = use_of(solution)
             if not investment.is_plant.all():
                 sizes = _needed_sizes(investment, use, sizes)
@@ -352,6 +351,14 @@ class Sizer:
             sizes = wanted
         assert best is not None
         return best
+
+    def _solve_again(
+        self, investment: Investment, sizes: Array, last: StudySolution, unchanged: Array | None
+    ) -> StudySolution:
+        """At other sizes than the `last` solution's, which stays for the states that are `unchanged`."""
+        solution = self.states.problem.solve(investment.change(sizes), last, unchanged)
+        investment.note_solution(solution)
+        return solution
 
     def _is_good_enough(self, best: PlanScore, promise: float) -> bool:
         gain = abs(self.states.base_cost.cost - best.cost)

@@ -20,6 +20,8 @@ few states is its own sample, and takes one round. A `Round` (`rounds.py`) has t
 3. If a gap is asked for, `branch_and_bound.py` closes it with the bounds of `bound/`.
 4. `final_evaluation.py` sizes the best plan with care, drops idle devices, and solves all states with it.
 
+With `staged=True`, `staging.py` runs that loop for several spans of years, and `build_years.py` chooses the years.
+
 Afterwards `relaxed_limits.py` finds what the ranges, the counts and the budget have cost the answer.
 
 `options.py` and `methods.py` hold the arguments. Every score passes through the `EvaluationCache` (`cache.py`), which

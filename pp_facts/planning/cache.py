@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from tqdm import tqdm
@@ -45,6 +46,7 @@ class EvaluationCache:
         self._improvements: list[tuple[int, str, PlanScore]] = []
         self._lowest: dict[tuple[str, bool], float] = {}
         self._slice = 2
+        self._label = ""
         options = bar_options(False if is_quiet else current_workers().progress)
         self._bar = tqdm(total=max_evaluations, unit=" plans", desc="allocate", **options)
 
@@ -55,6 +57,26 @@ class EvaluationCache:
         self._bar.close()
         if self._checkpoint:
             self._checkpoint.save()
+
+    @contextmanager
+    def within_share(self, share: float) -> Iterator[None]:
+        """For a search that may take this share of the time that is left."""
+        whole = self.clock
+        try:
+            with whole.share(share) as self.clock:
+                yield
+        finally:
+            self.clock = whole
+
+    @contextmanager
+    def apart(self, label: str) -> Iterator[None]:
+        """For a search of another question. Its evaluations count, but its scores and its history stay apart."""
+        own = self.known, self._improvements, self._lowest, self._label
+        self.known, self._improvements, self._lowest, self._label = {}, [], {}, f"{label}: "
+        try:
+            yield
+        finally:
+            self.known, self._improvements, self._lowest, self._label = own
 
     def scores(
         self, stage: str, keys: Sequence[Hashable], compute: Compute, work: float, sliced: bool = True
@@ -88,6 +110,7 @@ class EvaluationCache:
     def _results(self, stage: str, keys: Sequence[Hashable], positions: list[int], compute: Compute) -> dict[int, Any]:
         """By position: from the checkpoint, or else computed and put there."""
         checkpoint = self._checkpoint
+        stage = self._label + stage
         results: dict[int, Any] = {i: checkpoint.get(stage, keys[i]) if checkpoint else None for i in positions}
         if missing := [i for i in positions if results[i] is None]:
             began = time.perf_counter()

@@ -37,12 +37,16 @@ SETTINGS = TrimSettings()
 
 @dataclass(frozen=True, eq=False)
 class SizedPlan:
-    """A plan with its sizes, and the `solution` that they give in the states of its `sizer`."""
+    """A plan with its sizes, and the `solution` that they give in the states of its `sizer`.
+
+    If it comes from staging, it has `build_years`. Its `costs` are still those of building each device at once.
+    """
 
     sizer: Sizer
     plan: Sites
     scored: PlanScore
     solution: StudySolution
+    build_years: tuple[int, ...] = ()
 
     @classmethod
     def on(cls, states: StateSet, sizer: Sizer, plan: Sites, scored: PlanScore) -> "SizedPlan":
@@ -156,12 +160,16 @@ class FinalEvaluation:
         return plan
 
     def _tiny_devices(self, plan: Sites) -> list[int]:
-        states = self._states
-        demand_mw = states.problem.injections.least_demand.sum(axis=1).max() * states.grid.sn_mva
-        smallest = min(SETTINGS.smallest_mvar, SETTINGS.share_of_demand * demand_mw or math.inf)
-        investment, sizes = self._sizer.investment_as_scored(plan, self._known[plan])
-        ratings = np.where(self._sizer.catalogue.is_line[list(plan)], np.inf, investment.needed_ratings(sizes))
-        full_ratings = np.array(investment.needed_ratings(investment.largest))
-        is_idle = ratings < SETTINGS.share_of_demand * smallest  # on a branch that carries no current
-        is_tiny = (ratings < smallest) & (ratings < SETTINGS.share_of_range * full_ratings)
-        return [plan[position] for position in np.flatnonzero(is_idle | is_tiny)]
+        return tiny_devices(self._sizer, plan, self._known[plan])
+
+
+def tiny_devices(sizer: Sizer, plan: Sites, scored: PlanScore) -> list[int]:
+    states = sizer.states
+    demand_mw = states.problem.injections.least_demand.sum(axis=1).max() * states.grid.sn_mva
+    smallest = min(SETTINGS.smallest_mvar, SETTINGS.share_of_demand * demand_mw or math.inf)
+    investment, sizes = sizer.investment_as_scored(plan, scored)
+    ratings = np.where(sizer.catalogue.is_line[list(plan)], np.inf, investment.needed_ratings(sizes))
+    full_ratings = np.array(investment.needed_ratings(investment.largest))
+    is_idle = ratings < SETTINGS.share_of_demand * smallest  # on a branch that carries no current
+    is_tiny = (ratings < smallest) & (ratings < SETTINGS.share_of_range * full_ratings)
+    return [plan[position] for position in np.flatnonzero(is_idle | is_tiny)]

@@ -61,7 +61,13 @@ def identity_of(states: StateSet, search: SearchOptions) -> dict[str, str]:
 def deciding_options(study: StudyDefinition, search: SearchOptions) -> dict[str, Any]:
     options = study_to_dict(study) | search.to_dict()
     del options["max_evaluations"]  # a larger one may resume a search
-    return options
+    return options | {"scenarios": _without_dates(options["scenarios"])}
+
+
+def _without_dates(scenarios: dict[str, Any]) -> dict[str, Any]:
+    """The calendar year of year 0 changes no score."""
+    kept = {name: value for name, value in scenarios.items() if name != "first_year"}
+    return kept | {"full": scenarios["full"] and _without_dates(scenarios["full"])}
 
 
 def _values_of(price: Callable[[float], float]) -> Array:

@@ -35,6 +35,7 @@ class SearchOptions:
     engine: str = "numba"
     seed: int = 0
     max_evaluations: int | None = None
+    staged: bool = False
 
     if TYPE_CHECKING:
 
@@ -58,6 +59,17 @@ class SearchOptions:
             raise InputError(
                 'evaluator="rating" needs an OPF that sets the devices, and pandapower\'s cannot. Leave out engine.'
             )
+        self._check_staged()
+
+    def _check_staged(self) -> None:
+        if not isinstance(self.staged, bool):
+            raise InputError(f"staged must be True or False, not {self.staged!r}.")
+        if self.staged and self.economics is None:
+            raise InputError(
+                "staged=True needs prices: a free device has no reason to wait. Pass economics=Economics()."
+            )
+        if self.staged and gap_asked_by(self.method) is not None:
+            raise InputError("Auto(gap=...) bounds plans that are built at once. Leave out the gap, or staged.")
 
     @property
     def needs_all_arrays(self) -> bool:
@@ -92,6 +104,11 @@ class SearchOptions:
         for group in self.devices:
             if isinstance(price := self.price_functions.get(group.kind), LostCode):
                 price()
+        if self.staged and not study.objective.money:
+            raise InputError(
+                f"staged=True chooses each year by the NPV, and the objective {study.objective.name!r} is not money. "
+                'Use "cost", "welfare" or "redispatch", or leave out staged.'
+            )
         if self.economics is None and study.objective.per_investment:
             raise InputError("A benefit-to-cost goal needs prices. Pass economics=Economics().")
         if read_interfaces(study._net) and (self.engine == "pandapower" or self.evaluator == "pf"):

@@ -57,6 +57,7 @@ class Choice(NamedTuple):
     work : what it all took, in nodes of OPFs.
     lower_bound : no plan has a lower merit, if the search has bounded them all.
     genome_score : the best genome's own, where genes hold the ratings or settings.
+    staged_rivals : where years were chosen too, the next best plans: in words, their excess of score, and their price.
     """
 
     answer: SizedPlan
@@ -67,6 +68,7 @@ class Choice(NamedTuple):
     work: float
     lower_bound: float | None
     genome_score: PlanScore | None
+    staged_rivals: list[tuple[str, float, float]] | None = None
 
 
 class Round:

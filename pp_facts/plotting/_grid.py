@@ -60,7 +60,9 @@ def plot_grid(
         raise InputError('flow_limit is "current" or "apparent", and for a plain net only: a study has its own.')
     result = solved(subject, state)
     net = net_of(subject) if result is None else result
-    devices = read_devices(net_of(subject)) + list(subject._devices if studied else ())
+    devices = read_devices(net_of(subject))
+    if studied:
+        devices += subject._solution.devices_in(subject._position(state, solved=False), subject._devices)
     joined = links(net)
     if around is None:
         at, paths = geometry(net, joined)

@@ -64,7 +64,8 @@ def plot_states(
         )
         means = weighted / states.hours.groupby(groups).sum()[weighted.index]
         if by == "year":
-            ax.plot(means.index, means, marker=case.marker, color=case.colour, label=case.name)
+            years = first._states.study.scenarios._table.first_year + means.index
+            ax.plot(years, means, marker=case.marker, color=case.colour, label=case.name)
             ax.locator_params(axis="x", integer=True)
         else:
             ax.bar(

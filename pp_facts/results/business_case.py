@@ -26,16 +26,17 @@ class BusinessCase:
 
     `cost_without` and `cost_with` are the expected operating costs, averaged over the years studied.
     `net_benefit` is their difference less the `yearly_charge` for the investment, the `upkeep` and the
-    `device_losses`. `npv`, `payback_years` and `benefit_cost_ratio` run over the devices' life, in which years past
-    those studied repeat the last; benefits come at the end of each year. Payback is not discounted. With all prices
-    times the `break_even_price_factor`, the NPV is zero.
+    `device_losses`. `npv`, `payback_years` and `benefit_cost_ratio` run over the devices' life, in which years between
+    those studied are interpolated and later ones repeat the last; benefits come at the end of each year. In a staged
+    plan a device's yearly costs count from its build year, and payback from the first. Payback is not discounted.
+    With all prices times the `break_even_price_factor`, the NPV is zero.
 
     Of the `benefit`, `benefit_from_violations` rests on the violation price and `benefit_from_shedding` on the price
     of shedding. Nobody pays those, so the case is as good as they are. `npv_without_penalty` leaves the first out.
     `by_source` splits the whole benefit. So do
     `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
 
-    `cash_flows` has a row for each year from the purchase on, and its `present_value` adds up to the NPV. A device that
+    `cash_flows` has a row for each year from 0 on, and its `present_value` adds up to the NPV. A device that
     outlasts those years leaves a `residual_value` in the last.
     """
 

@@ -1,6 +1,7 @@
 """The name of each figure, and how it is written. The printed plan, the report and the workbook all take them here."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pp_facts.elements.kinds import Part, Row
@@ -18,7 +19,7 @@ class Figure(NamedTuple):
 
 # By their attributes in a business case, in the order in which they are shown.
 FIGURES = {
-    "investment": Figure("investment", MONEY, "the price of all devices, paid at the start"),
+    "investment": Figure("investment", MONEY, "the price of all devices, each paid when it is built"),
     "cost_without": Figure("operating cost a year without the plan", MONEY, "the mean of the years studied"),
     "cost_with": Figure("operating cost a year with the plan", MONEY, "the mean of the years studied"),
     "benefit": Figure("benefit a year", MONEY, "the difference of those two"),
@@ -81,6 +82,17 @@ def in_money(money: float, currency: str = "") -> str:
 def number(value: float) -> str:
     """An objective's value, to the digits that matter."""
     return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
+
+
+def year_in_words(year: int, first_year: int) -> str:
+    """Such as "2035" where year 0 has a calendar year, the `first_year`; or else "year 5"."""
+    return str(first_year + year) if first_year else f"year {year}"
+
+
+def with_years(devices: Iterable[str], years: Iterable[int], first_year: int) -> str:
+    """Such as "tcsc at line 1 in 2030, svc at bus 2 in 2035"."""
+    pairs = zip(devices, years, strict=True)
+    return ", ".join(f"{device} in {year_in_words(year, first_year)}" for device, year in pairs)
 
 
 def range_in_words(part: Part, row: Row) -> str:

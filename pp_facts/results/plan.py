@@ -42,6 +42,7 @@ class PlanDetails:
     running_cost : what new plants burn, per hour.
     untried : the usual rivals that were no candidates, in words.
     returns, equipment, optimality_gap : None where the search had no time for them, or an older file lacks them.
+    first_year : the calendar year of year 0, or 0 if the scenarios have none.
     """
 
     sign: int
@@ -54,6 +55,7 @@ class PlanDetails:
     returns: Returns | None
     equipment: EquipmentGains | None
     optimality_gap: OptimalityGap | None
+    first_year: int = 0
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +65,8 @@ class PlanResult:
     Attributes
     ----------
     devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
-        its range columns, and its settings in the first state.
+        its range columns, and its settings in the first state that has it. A staged plan has its `build_year` too,
+        counted from 0 like the states' `year`.
     objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
         as an hourly charge, and are means over the years studied. NaN where that case is infeasible.
     feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.

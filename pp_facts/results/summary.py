@@ -10,7 +10,7 @@ import pandas as pd
 from pp_facts.elements.kinds import KINDS
 from pp_facts.errors import counted, listed, qualified
 from pp_facts.results.business_case import Returns
-from pp_facts.results.figures import FIGURES, RETURNS, in_money, named, number, range_in_words
+from pp_facts.results.figures import FIGURES, RETURNS, in_money, named, number, range_in_words, year_in_words
 from pp_facts.results.plan import PlanResult, relative_gap
 from pp_facts.termination import PROVEN, Termination
 
@@ -86,7 +86,10 @@ def device_rows(plan: PlanResult) -> pd.DataFrame:
                 ", ".join(ranges),
             )
         )
-    return pd.DataFrame(rows, columns=["device", "where", "rating", "investment", "range"])
+    table = pd.DataFrame(rows, columns=["device", "where", "rating", "investment", "range"])
+    if "build_year" in plan.devices:
+        table.insert(2, "built in", [year_in_words(year, plan._details.first_year) for year in plan.devices.build_year])
+    return table
 
 
 def headline(plan: PlanResult) -> str:
@@ -97,8 +100,15 @@ def headline(plan: PlanResult) -> str:
     if not count:
         was_cut_short = Termination(plan.standing, plan.standing_detail).was_cut_short
         return "No answer yet: the search was stopped before it found a device" if was_cut_short else "Build nothing"
-    devices = counted(count, "device")
+    devices = counted(count, "device") + _when(plan)
     return f"Build {devices} for {amount(plan, plan.investment)}" if plan.investment > 0 else f"Build {devices}"
+
+
+def _when(plan: PlanResult) -> str:
+    years = sorted(set(plan.devices.get("build_year", ())))
+    if len(years) > 1:
+        return f" in {len(years)} stages"
+    return f" in {year_in_words(years[0], plan._details.first_year)}" if years else ""
 
 
 def bound_in_words(plan: PlanResult) -> str:

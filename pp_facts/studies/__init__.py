@@ -17,6 +17,7 @@ The method
    time (`chunks.py`), each from its nearest neighbour (`warm_starts.py`).
 3. A `StateSet` (`state_set.py`) is those states with their weights and their base case, the solution without a plan.
    It is the value that everything above this package is given. `sampling.py` draws a smaller one that stands for it.
+   Where devices are built in different years, `staged_solution.py` puts their solutions together.
 
 `findings.py` says what in the net could mislead a study, and `size.py` refuses one that is too large. `plain_data.py`
 stores the arguments, and `reliability.py` gives a transfer its capacity margin.

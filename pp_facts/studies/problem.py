@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple, Protocol
 import numpy as np
 from tqdm import tqdm
 
+from pp_facts.elements.tables import Device
 from pp_facts.grid.injections import Injections
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import BranchChange
@@ -251,6 +252,14 @@ class StudySolution(ABC):
         """Of the infeasible states, the worst first."""
         broken = np.flatnonzero(~self.feasible)
         return broken[np.argsort(-self.violation[broken], kind="stable")[:count]]
+
+    def by_stage(self) -> Iterator[tuple["StudySolution", Array]]:
+        """The solutions that have one set of new devices each, and the states that they stand for."""
+        yield self, np.arange(len(self))
+
+    def devices_in(self, k: int, devices: tuple[Device, ...]) -> tuple[Device, ...]:
+        """Of the new `devices` that it was solved for, those that exist in state k."""
+        return devices
 
     def each_of(self, states: Array) -> Iterator[int]:
         """These states, in an order in which `state` has each at hand."""

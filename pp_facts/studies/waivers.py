@@ -19,11 +19,12 @@ _SPARE = 2e-4
 def unsecured_limits(solution: StudySolution) -> Iterator[tuple[int, Array, NamedLimit]]:
     """Each state's number, with a pair that it breaks and the name of that."""
     unsecured = {k: security.unsecured for k, security in solution.securities.items() if solution.feasible[k]}
-    positions = np.array(sorted(k for k, pairs in unsecured.items() if len(pairs)), int)
-    for problem, in_chunk, own, _ in solution.problem.chunks(positions):
-        data = problem.with_built(solution.built).data
-        for k, position in zip(in_chunk.tolist(), own.tolist(), strict=True):
-            yield from ((k, pair, name_limit(data, position, pair)) for pair in unsecured[k])
+    positions = np.array([k for k, pairs in unsecured.items() if len(pairs)], int)
+    for stage, states in solution.by_stage():
+        for problem, in_chunk, own, _ in solution.problem.chunks(np.intersect1d(positions, states)):
+            data = problem.with_built(stage.built).data
+            for k, position in zip(in_chunk.tolist(), own.tolist(), strict=True):
+                yield from ((k, pair, name_limit(data, position, pair)) for pair in unsecured[k])
 
 
 def with_waivers_for(solution: StudySolution, waivers: Sequence[Waiver], room: float = 1.0) -> tuple[Waiver, ...]:

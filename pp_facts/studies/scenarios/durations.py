@@ -42,10 +42,11 @@ def durations(times: Times, years: np.ndarray) -> np.ndarray:
             f"Scenario row {listed(times.start.index[is_sliver])}: {hours[is_sliver].sum():g} h would stand for a "
             "whole year. If times mark the end of each step, take 'year' from its start; or else remove these rows."
         )
+    least = covered[years].min()  # years between those studied have no rows
     has_gaps = _warn_of_gaps(times.start, hours, years)
-    if not has_gaps and covered.max() > SETTINGS.typical_hours and covered.min() < SETTINGS.whole_year * HOURS_A_YEAR:
+    if not has_gaps and covered.max() > SETTINGS.typical_hours and least < SETTINGS.whole_year * HOURS_A_YEAR:
         _warn(
-            f"The scenarios cover {covered.min() / 24:.3g} days of a year, and stand for all of it. If the other "
+            f"The scenarios cover {least / 24:.3g} days of a year, and stand for all of it. If the other "
             "seasons differ, so does the benefit: add them."
         )
     return hours

@@ -37,7 +37,7 @@ class Scenarios:
 
     - `name`, or `time`; without either, the index if it holds labels. A `date` may have an `hour` beside it.
     - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: the steps of `time`, or equal.
-    - `year`: consecutive whole numbers.
+    - `year`: whole numbers, such as 2030, 2035 and 2040. The first is year 0. Those between are interpolated.
     - `load_scale`, `wind_scale`, `sgen_scale`, `gen_scale`, `growth_scale`: factors on the net's values.
     - `area.<name>.load_scale`, `zone.<name>.load_scale`, `fuel.<name>.scale` and `fuel.<name>.cost_scale`: the same
       for the loads of one region, or the units of one fuel.
@@ -164,9 +164,13 @@ class Scenarios:
         return self._table.years.copy()
 
     @property
+    def _studied_years(self) -> np.ndarray:
+        return np.unique(self._table.years)
+
+    @property
     def _share_of_a_year(self) -> float:
         """What the states cover. Only a subset falls short."""
-        covered = self._table.hours.sum() / len(np.unique(self._table.years))
+        covered = self._table.hours.sum() / len(self._studied_years)
         return 1.0 if round(covered) >= HOURS_A_YEAR else covered / HOURS_A_YEAR
 
     def with_growth(self, rate: float, years: int) -> Scenarios:
@@ -187,7 +191,7 @@ class Scenarios:
         columns["growth_scale"] = columns.get("growth_scale", 1.0) * (1.0 + rate) ** year
         names = [f"{name}, year {number}" for number in range(years) for name in table.names]
         full = None if self.full is None else self.full.with_growth(rate, years)
-        return self._of(Table(names, np.tile(table.hours, years), year, columns), full)
+        return self._of(Table(names, np.tile(table.hours, years), year, columns, table.first_year), full)
 
     def reduce(self, n: int, net: pandapowerNet | None = None, seed: int = 0) -> Scenarios:
         """At most `n` real states for each year, weighted to stand for all. `.full` keeps the rest.
@@ -198,7 +202,7 @@ class Scenarios:
         if not isinstance(n, Integral) or n < 1:
             raise InputError(f"n is {n!r}. Give the whole number of states to keep for each year.")
         hours = {}
-        for year in np.unique(self._table.years):
+        for year in self._studied_years:
             rows = np.flatnonzero(self._table.years == year)
             chosen = representatives(self.subset(rows)._table, n, net, seed)
             hours.update({rows[position]: total for position, total in chosen.items()})
@@ -214,9 +218,9 @@ class Scenarios:
         rows = [self._position(state) for state in states]
         if not rows or len(set(rows)) < len(rows):
             raise InputError("A subset needs one or more states, each once.")
-        names, hours, years, columns = self._table
+        names, hours, years, columns, first_year = self._table
         picked = _each_once(columns, lambda series: series[rows])
-        return self._of(Table([names[row] for row in rows], hours[rows], years[rows], picked))
+        return self._of(Table([names[row] for row in rows], hours[rows], years[rows], picked, first_year))
 
     def _position(self, state: int | str) -> int:
         if isinstance(state, str) and state in self._table.names:
@@ -244,7 +248,7 @@ class Scenarios:
 
     def to_frame(self) -> pd.DataFrame:
         """The states as a table that `Scenarios` and `Scenarios.read` take back."""
-        names, hours, years, columns = self._table
+        names, hours, years, columns, _ = self._table
         return pd.DataFrame({"name": names, "hours": hours, "year": years, **columns})
 
     def to_dict(self) -> dict[str, Any]:
@@ -253,13 +257,14 @@ class Scenarios:
 
     def _to_data(self, convert: Callable[[np.ndarray], Any] = np.asarray) -> dict[str, Any]:
         """By default with its own arrays, since the lists of a year take hundreds of megabytes."""
-        names, hours, years, columns = self._table
+        names, hours, years, columns, first_year = self._table
         return {
             "names": list(names),
             "hours": convert(hours),
             "years": convert(years),
             "columns": {header: convert(series) for header, series in columns.items()},
             "full": None if self.full is None else self.full._to_data(convert),
+            **({"first_year": first_year} if first_year else {}),
         }
 
     @classmethod
@@ -270,17 +275,18 @@ class Scenarios:
             columns = {canonical(key): np.asarray(series, float) for key, series in data["columns"].items()}
             hours = frame.hours.to_numpy(float)
             years = frame.year.to_numpy(int)
+            first_year = int(data.get("first_year", 0))
             is_whole = (
                 series.shape == hours.shape and np.isfinite(series).all() for series in (hours, *columns.values())
             )
-            if not all(is_whole) or (hours < 0).any():
-                raise ValueError("a value is missing, or hours are negative")
+            if not all(is_whole) or (hours < 0).any() or (years < 0).any():
+                raise ValueError("a value is missing, or hours or years are negative")
             if not all(isinstance(name, str) for name in data["names"]):
                 raise ValueError("a name is no text")
         except (KeyError, TypeError, AttributeError, ValueError) as error:
             raise InputError(f"This is not the output of Scenarios.to_dict: {error!r}.") from None
         full = cls.from_dict(data["full"]) if data.get("full") else None
-        return cls._of(Table(frame["name"].tolist(), hours, years, columns), full)
+        return cls._of(Table(frame["name"].tolist(), hours, years, columns, first_year), full)
 
     def __len__(self) -> int:
         return len(self._table.names)
@@ -295,7 +301,7 @@ class Scenarios:
         return same_labels and all(np.array_equal(mine[key], theirs[key]) for key in mine) and self.full == other.full
 
     def __repr__(self) -> str:
-        years = len(np.unique(self._table.years))
+        years = len(self._studied_years)
         title = f"Scenarios: {counted(len(self), 'state')}"
         title += f" over {years} years" if years > 1 else ""
         title += f", reduced from {len(self.full)}" if self.full else ""

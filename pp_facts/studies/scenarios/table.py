@@ -16,14 +16,23 @@ from pp_facts.studies.scenarios.extra_rows import check_for_totals, without_unit
 from pp_facts.studies.scenarios.times import Times, joined, read_times
 from pp_facts.units import HOURS_A_YEAR
 
+# Lower numbers count years, and are no dates.
+_EARLIEST_DATE = 1000
+# A longer one is a slip, such as 230 for 2030.
+_LONGEST_GAP = 100
+
 
 class Table(NamedTuple):
-    """Checked states. Every array has one entry for each name."""
+    """Checked states. Every array has one entry for each name.
+
+    `years` count from 0. If the table gave calendar years, `first_year` is that of year 0. It is only for showing.
+    """
 
     names: list[str]
     hours: np.ndarray
     years: np.ndarray
     columns: dict[str, np.ndarray]
+    first_year: int = 0
 
 
 def checked_table(
@@ -48,7 +57,7 @@ def checked_table(
         check_for_totals(names if labels else None, columns, frame.index)
     _check_values(frame, columns, ratios)
 
-    years = _years(frame, columns.pop("year", np.zeros(len(frame))))
+    years, first_year = _years(frame, columns.pop("year", np.zeros(len(frame))))
     given = [columns.pop(name) for name in WEIGHTS if name in columns]
     if len(given) > 1:
         raise InputError("The scenarios have both 'weight' and 'hours', which mean the same. Keep one.")
@@ -57,7 +66,8 @@ def checked_table(
     else:
         weights = given[0] if given else np.ones(len(frame))
         warn_of_slivers(frame.index, weights, years)
-    return Table(_unique(frame, names, years, times is not None), _hours(frame, weights, years), years, columns)
+    unique_names = _unique(frame, names, years, times is not None)
+    return Table(unique_names, _hours(frame, weights, years), years, columns, first_year)
 
 
 def _check_values(frame: pd.DataFrame, columns: dict[str, np.ndarray], ratios: list[str]) -> None:
@@ -145,15 +155,17 @@ def _names(labels: pd.DataFrame, dayfirst: bool | None) -> tuple[pd.Series, Time
     return joined(text.drop(columns=of_time.columns).assign(time=stamp)), times
 
 
-def _years(frame: pd.DataFrame, year: np.ndarray) -> np.ndarray:
+def _years(frame: pd.DataFrame, year: np.ndarray) -> tuple[np.ndarray, int]:
+    """Counted from 0, and the calendar year of the first, or 0."""
     _refuse(frame, year % 1 != 0, "'year' must be a whole number.")
-    present = np.unique(year).astype(int)
-    if (np.diff(present) != 1).any():
+    studied = np.unique(year)
+    if (np.diff(studied) > _LONGEST_GAP).any():
         raise InputError(
-            f"The scenarios' years are {listed(present)}. Yearly costs are added up, so they must follow "
-            "one another: add the years between."
+            f"The scenarios' years are {listed(map(int, studied))}, with a gap of over {_LONGEST_GAP} years. "
+            "Write all as calendar years, or count all from 0."
         )
-    return (year - present[0]).astype(int)
+    first = int(studied[0])
+    return (year - first).astype(int), first if first >= _EARLIEST_DATE else 0
 
 
 def _hours(frame: pd.DataFrame, weights: np.ndarray, years: np.ndarray) -> np.ndarray:
