@@ -12,7 +12,7 @@ from pp_facts.results.figures import in_money, number, range_in_words
 from pp_facts.results.summary import with_titles
 
 NOT_RELAXED = "Whether a range, a count or the budget binds was not worked out, since the search was stopped."
-_OF_STAGES = "Whether a range, a count or the budget binds is not worked out for stages. Relax it in plan.repeat."
+_OF_STAGES = "Whether a range, a count or the budget binds is not worked out for stages. To see, relax it and compare."
 
 
 def binding_notes(choice: Choice, search: SearchOptions) -> list[str]:

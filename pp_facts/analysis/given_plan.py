@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from pp_facts.analysis.evaluation import Evaluation
-from pp_facts.analysis.years import evaluation_with, mean_costs
+from pp_facts.analysis.years import evaluation_with, mean_costs, warn_of_the_horizon
 from pp_facts.elements.finding import Finding
 from pp_facts.errors import InputError
 from pp_facts.investment.candidates import Candidates
@@ -45,6 +45,7 @@ class PlanScorer:
         self._study = study
         self._search = SearchOptions(devices=None, economics=economics)
         self._search.check_against(study)
+        warn_of_the_horizon(study, self._search.financing)
         self._states = self._search.states_of(study)
         self._before = Evaluation(self._states, self._states.base)
         # No gain over such a base case is real.

@@ -11,7 +11,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.analysis.business import business_case, returns_of
 from pp_facts.analysis.solved_plan import SolvedPlan
-from pp_facts.analysis.years import evaluation_with
+from pp_facts.analysis.years import evaluation_with, warn_of_the_horizon
 from pp_facts.elements.tables import check_same_site
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.injections import REDISPATCH_PRICES
@@ -103,6 +103,8 @@ def futures_table(plan: SolvedPlan, futures: Mapping[str, Any]) -> pd.DataFrame:
         if not study.objective.money:
             raise InputError(f"A future needs an objective in money, not {study.objective.name!r}.")
         _check_same_start(plan, study.scenarios, name)
+        if study.scenarios.years.max() > plan.study.scenarios.years.max():  # else the plan has said it
+            warn_of_the_horizon(study, plan.search.financing)
         for device in plan.devices:
             check_same_site(study._net, plan.study._net, device)
         before, after = plan.before_and_after_in(study)

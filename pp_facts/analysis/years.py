@@ -6,7 +6,7 @@ import numpy as np
 
 from pp_facts.analysis.evaluation import Evaluation
 from pp_facts.elements.tables import Device
-from pp_facts.errors import listed
+from pp_facts.errors import listed, warn_user
 from pp_facts.investment.cost_model import plants_cost
 from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.stages import share_from
@@ -106,15 +106,26 @@ def studied_in_words(scenarios: Scenarios) -> str:
 
 def year_notes(study: StudyDefinition, economics: Economics) -> list[str]:
     """Where the NPV counts other years than those that were studied, beyond repeating the last."""
-    scenarios = study.scenarios
-    studied = scenarios._studied_years
-    if not study.objective.money_weight or len(studied) == 1:
+    studied = study.scenarios._studied_years
+    has_gaps = study.objective.money_weight and 1 < len(studied) <= studied[-1]
+    notes = [studied_in_words(study.scenarios)] if has_gaps else []
+    return notes + [f"Warning: {fault}" for fault in past_the_horizon(study, economics)]
+
+
+def past_the_horizon(study: StudyDefinition, economics: Economics) -> list[str]:
+    """A sentence if studied years lie there. A single one stands for all years, whatever its date."""
+    studied = study.scenarios._studied_years
+    beyond = studied[studied >= economics.lifetime_years]
+    if not (study.objective.money_weight and len(studied) > 1 and len(beyond)):
         return []
-    notes = [studied_in_words(scenarios)] * bool(studied[-1] >= len(studied))
-    if len(beyond := studied[studied >= economics.lifetime_years]):
-        notes.append(
-            f"Warning: lifetime_years={economics.lifetime_years:g} ends before "
-            f"{year_in_words(beyond[0], scenarios._table.first_year)}. The NPV counts no year from then on, though the "
-            f"means do and their limits must hold. To count them all, pass lifetime_years={studied[-1] + 1}."
-        )
-    return notes
+    return [
+        f"lifetime_years={economics.lifetime_years:g} ends before "
+        f"{year_in_words(beyond[0], study.scenarios._table.first_year)}. The NPV counts no year from then on, though "
+        f"the means do and their limits must hold. To count them all, pass lifetime_years={studied[-1] + 1}."
+    ]
+
+
+def warn_of_the_horizon(study: StudyDefinition, economics: Economics) -> None:
+    """For an answer that has no notes."""
+    for fault in past_the_horizon(study, economics):
+        warn_user(fault)

@@ -30,6 +30,8 @@ _AS_OPTIONS = {
     r"more devices, wider ranges or a larger budget": "more --max-devices, a wider --range or a larger --budget",
     r"\bshedding_price\b": "--shedding-price",
     r"economics=Economics\.recent\(\)": "--prices recent",
+    r"\blifetime_years=": "--life ",
+    r"\bstaged=True": "--staged",
     r"With a violation_price": "With a --violation-price",
     r"\btime_limit of\b": "--time-limit of",
     r'With a schedule, "redispatch"': "With a schedule, --objective redispatch",

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.analysis.years import warn_of_the_horizon
 from pp_facts.errors import check_number
 from pp_facts.investment import siting
 from pp_facts.investment.candidates import DevicesLike
@@ -51,6 +52,7 @@ def rank_sites(
         check_number("exact", exact, whole=True)
     study = Study(net, objective, n_jobs=n_jobs, **study_arguments)
     search.check_against(study)
+    warn_of_the_horizon(study, search.financing)
     with study._working():
         return _ranking(search.states_of(study), search, exact)
 

@@ -66,7 +66,7 @@ class SearchOptions:
             raise InputError(f"staged must be True or False, not {self.staged!r}.")
         if self.staged and self.economics is None:
             raise InputError(
-                "staged=True needs prices: a free device has no reason to wait. Pass economics=Economics()."
+                "staged=True needs economics: free devices have no reason to wait. Give prices, or leave out staged."
             )
         if self.staged and gap_asked_by(self.method) is not None:
             raise InputError("Auto(gap=...) bounds plans that are built at once. Leave out the gap, or staged.")

@@ -42,6 +42,7 @@ from pp_facts.studies.findings import runaway_units
 from pp_facts.studies.sampling import NO_STATES
 from pp_facts.studies.state_set import StateSet
 from pp_facts.termination import HEURISTIC, MAX_EVALUATIONS, STOPPED, Termination
+from pp_facts.workers.deadline import stop_if_due
 
 CUT_SHORT = "Warning: A limit stopped the staging, so a device that pays only later, or a better year, may be missed."
 
@@ -82,7 +83,8 @@ def choose_with_years(states: StateSet, search: SearchOptions, cache: Evaluation
 
     stager = _Stager(at_once.finalists.states.with_exact_security(), search, max(cache.work, SETTINGS.least_work))
     clock.optional(partial(stager.search, choices))
-    answer = clock.required(partial(stager.answer, at_once.answer, is_hurried=bool(clock.stopped_by)))
+    answer = clock.optional(partial(stager.answer, at_once.answer))
+    answer = answer or clock.required(partial(stager.answer, at_once.answer, is_hurried=True))
     cache.close_with("staged", answer.scored)
 
     stops += [Termination(STOPPED, clock.stopped_by)] * bool(clock.stopped_by)
@@ -113,13 +115,14 @@ def _later_starts(states: StateSet, economics: Economics) -> list[int]:
 
 def _from_year(first: int, states: StateSet, search: SearchOptions) -> StateSet:
     """The states as they count from that year on. Prices keep their weight, which is that of a level yearly charge."""
+    stop_if_due()
     _, later = stage_shares(states, search.financing, [0, first])
     weight = later * states.weight
     states = replace(states, weight=weight / weight.sum())
     if states.problem.is_long:  # `take` would hold them all in memory
         return finalists_sample(states, search, NO_STATES)
     kept = np.flatnonzero(later)
-    return states.take(kept, states.weight[kept])
+    return replace(states.take(kept, states.weight[kept]), is_sample=False)  # they are all that this question has
 
 
 class _Stager:
@@ -265,7 +268,7 @@ class _Stager:
         if tiny and self._schedule({candidate: sizes[candidate] for candidate in without(plan, *tiny)}):
             del self._known[plan]
 
-    def answer(self, at_once: SizedPlan, is_hurried: bool) -> SizedPlan:
+    def answer(self, at_once: SizedPlan, is_hurried: bool = False) -> SizedPlan:
         """On all states. Where a sample has misled, the plan that is built at once is staged in its place."""
         scheduler = self._scheduler
         best = self._leading()[0] if self._known else None

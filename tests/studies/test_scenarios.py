@@ -153,7 +153,7 @@ def test_no_scenarios_is_the_net_as_it_stands(net):
         ({"bus.0.vn_kv": [1]}, "cannot change net.bus"),
         ({"gen.0.q_mvar": [1]}, "cannot change 'q_mvar' of net.gen"),
         ({"name": ["a", "b", "a"]}, "row 0, 2: the name a is used twice"),
-        ({"year": [2030, 2035]}, "add the years between"),
+        ({"year": [230, 2035]}, "calendar years"),
         ({"hours": range(48)}, "counts upwards"),
         ({"load_scale": []}, "no rows"),
         ({"load.0.p_mw": [1]}, "net.load has no index or name '0'"),
