@@ -75,6 +75,8 @@ def the_grid(plan: AnalysedPlan) -> Iterator[Block]:
     k = _telling_state(plan)
     states = plan.after.states
     where = f" in the state “{states.index[k]}”" if len(states) > 1 else ""
+    if first_year := plan._details.first_year:
+        where += f", in {first_year + states.year.iloc[k]}"
     if len(plan.devices):
         shown = "How heavily each branch is loaded" if plan.feasible else "The limits that are broken"
         yield Picture(lambda ax: plotting.plot_plan(plan, ax, state=k), f"{shown}{where}.", (10, 5.2), 2)

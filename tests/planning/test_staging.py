@@ -98,6 +98,12 @@ def test_a_device_that_pays_only_later_is_found_and_sized_for_its_years():
         assert max(other.npv([year]) for year in range(7)) < plan.business_case.npv
 
 
+def test_a_milestone_that_needs_a_device_forces_it_right_after_the_last_that_does_not():
+    plan = allocate("forced", staged=True, scenarios=GROWING.subset([0, 3, 6]))
+    assert plan.before.states.feasible.tolist() == [True, True, False]
+    assert plan.devices.build_year.tolist() == [4]
+
+
 def test_each_state_has_the_devices_of_its_year():
     plan = staged("milestones")
     rows = plan.devices.to_dict("records")
@@ -111,6 +117,10 @@ def test_each_state_has_the_devices_of_its_year():
         assert len(solved.get("facts_tcsc", ())) == len(expected.get("facts_tcsc", ()))
     assert (plan.device_use.iloc[:, 0] > 0).tolist() == [False, False, True]
     assert plan.devices.compensation[1] > 0
+    applied = two_towns()
+    plan.apply(applied)
+    assert applied.line.max_i_ka.equals(expected.line.max_i_ka)
+    assert len(applied.facts_tcsc) == 1
 
 
 def test_further_solves_keep_the_build_years():
