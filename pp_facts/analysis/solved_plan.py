@@ -149,4 +149,6 @@ class SolvedPlan:
         saved = states.base.cost - self.levelised(self.after).cost
         sample = draw_sample(states, count, saved, by_weight=0.5)
         in_sample = sample.weight @ saved[sample.positions]
+        if states.schedules_storage:  # a state's own saving holds energy that has only moved in time
+            in_sample = sample.total(sample.base.cost - self.levelised(self.evaluated_in(sample)).cost)
         return sample, states.weight @ saved / in_sample if in_sample else 1.0

@@ -10,6 +10,7 @@ With that for its cost, and each device's price from its build year on, a plan i
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from pp_facts.investment.scoring import PlanScore
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import Array
 from pp_facts.operation.limits.security import WorstLoadings
-from pp_facts.operation.readout.figures import worst_loadings
+from pp_facts.operation.readout.figures import StateFigures, worst_loadings
 from pp_facts.search.planning import Sites
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.staged_solution import StagedSolution, stage_years
@@ -66,21 +67,17 @@ def levelised(states: StateSet, solution: StudySolution, economics: Economics) -
 
 
 class _LevelisedSolution(StagedSolution):
-    """Its costs, violations and multipliers are means over the stages that count. Any detail is the `staged` one's."""
+    """Its costs, figures and multipliers are means over the stages that count. Any detail is the `staged` one's."""
 
     def __init__(self, staged: StagedSolution, shares: Array) -> None:
-        vars(self).update(vars(staged))
+        super().__init__(staged.stages, staged.build_years, staged.owner)
         stages = list(staged.stages.values())
-        counts = shares > 0
-
-        def mean(by_stage: Sequence[Array]) -> Array:
-            return (shares * np.where(counts, by_stage, 0.0)).sum(axis=0)
-
+        self._shares = shares
         outcomes = np.stack([stage.outcome for stage in stages])
-        worst = np.where(counts, outcomes["status"], -1).argmax(axis=0)
-        self.cost = mean([stage.cost for stage in stages])
+        worst = np.where(shares > 0, outcomes["status"], -1).argmax(axis=0)
+        self.cost = self._mean([stage.cost for stage in stages])
         self.outcome = outcomes[worst, np.arange(len(worst))]
-        self.outcome["violation"] = mean([stage.violation for stage in stages])
+        self.outcome["violation"] = self._mean([stage.violation for stage in stages])
 
         # Each stage stands as a further copy of the grid. Sizing takes the highest use of those, and sums their slopes.
         copies = [staged.controls_from(year) for year in staged.stages]
@@ -90,6 +87,17 @@ class _LevelisedSolution(StagedSolution):
                 controls[name][share == 0] = 0.0
         self.new_controls = np.concatenate(copies, axis=1, dtype=copies[0].dtype)
         self.new_controls["current"][:, 0] = np.abs([controls["current"][:, 0] for controls in copies]).max(axis=0)
+
+    def _mean(self, by_stage: Sequence[Array]) -> Array:
+        """A stage that does not count in a state need have no solution there."""
+        values = np.array(by_stage)
+        values[self._shares == 0] = 0.0
+        return np.einsum("ij,ij...->j...", self._shares, values)
+
+    @cached_property
+    def figures(self) -> StateFigures:
+        by_figure = zip(*(stage.figures for stage in self.stages.values()), strict=True)
+        return StateFigures(*map(self._mean, by_figure))
 
     @property
     def worst_loadings(self) -> WorstLoadings:

@@ -100,7 +100,9 @@ class Scheduler:
             self.solves += 1
             investment = self.sizer.investment(plan)
             solution = self.sizer.solve(investment, _in_turn(plan, sizes))
-            costs = self._shares @ (self.sizer.states.weight * np.where(solution.feasible, solution.cost, 0.0))
+            states = self.sizer.states
+            by_state = solution.cost + states.gain_from_higher_losses(solution)
+            costs = self._shares @ (states.weight * np.where(solution.feasible, by_state, 0.0))
             costs[self._shares[:, ~solution.feasible].any(axis=1)] = math.inf
             self._known[key] = costs, np.nan_to_num(investment.currents)
         return self._known[key]

@@ -25,7 +25,7 @@ import numpy as np
 
 from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.economics import Economics
-from pp_facts.investment.scoring import TIE
+from pp_facts.investment.scoring import TIE, PlanScore
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.investment.stages import stage_shares
 from pp_facts.planning.build_years import Scheduler, StagedScore, latest_build_year
@@ -269,7 +269,7 @@ class _Stager:
             del self._known[plan]
 
     def answer(self, at_once: SizedPlan, is_hurried: bool = False) -> SizedPlan:
-        """On all states. Where a sample has misled, the plan that is built at once is staged in its place."""
+        """On all states. A sample or an estimate may have misled, so the plan that is built at once is staged too."""
         scheduler = self._scheduler
         best = self._leading()[0] if self._known else None
         if best is None or self._sizer.states is at_once.states:
@@ -277,10 +277,11 @@ class _Stager:
         scheduler = Scheduler(Sizer(at_once.states, self._catalogue, self._economics), self._economics)
         if is_hurried:
             return self._better(at_once, best, scheduler)
-        for sizes in (self._sizes_of(best), self._sizes_in(at_once)):
-            if (answer := self._better(at_once, scheduler.best_years(sizes), scheduler)) is not at_once:
-                return answer
-        return at_once
+        answer = self._better(at_once, scheduler.best_years(self._sizes_of(best)), scheduler)
+        if answer is not at_once and at_once.states.problem.is_dear:
+            return answer
+        other = self._better(at_once, scheduler.best_years(self._sizes_in(at_once)), scheduler)
+        return min(answer, other, key=self._merit)
 
     def _better(self, at_once: SizedPlan, staged: StagedScore | None, scheduler: Scheduler) -> SizedPlan:
         if staged is None or not staged.plan:
@@ -288,10 +289,18 @@ class _Stager:
         plan, years, scored = staged
         sizer = scheduler.staged_sizer(plan, years)
         answer = SizedPlan(scheduler.sizer, plan, *sizer.in_stages(plan, np.array(scored.sizes)), years)
-        # A score charges a little for each device, which must not make up for any NPV.
         tie = TIE * at_once.states.scale
-        gain = at_once.scored.score - answer.scored.score - tie * max(len(at_once.plan) - len(plan), 0)
-        is_better = gain > tie and self._merit(answer) < self._merit(at_once)
+
+        # The NPV is read off the solution, which may be a better optimum than the one that was scored.
+        investment, sizes = at_once.sizer.investment_as_scored(at_once.plan, at_once.scored)
+        as_solved = at_once.sizer.scoring.score_solution(investment, sizes, at_once.solution)
+
+        def by_npv(scored: PlanScore, n_devices: int) -> float:
+            """A score charges for what an NPV does not: a little for each device, and any gain from higher losses."""
+            return scored.score - tie * n_devices - scored.left_out
+
+        has_more_npv = by_npv(answer.scored, len(plan)) < by_npv(as_solved, len(at_once.plan)) - tie
+        is_better = has_more_npv and self._merit(answer) < self._merit(at_once)
         return answer if answer.scored.feasible and is_better else at_once
 
     def rivals(self, answer: SizedPlan) -> list[tuple[str, float, float]]:

@@ -1,6 +1,7 @@
 """The solution of a study whose new devices are built in different years."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +11,7 @@ from pp_facts.kernels.records import Array
 from pp_facts.kernels.views import join_records
 from pp_facts.operation.readout.figures import Congestion, StateFigures
 from pp_facts.studies.problem import SolvedChunk, StudyProblem, StudySolution
+from pp_facts.studies.storage.schedule import Schedule
 
 
 def stage_years(build_years: Sequence[int]) -> list[int]:
@@ -27,7 +29,7 @@ class StagedSolution(StudySolution):
     def __init__(self, stages: Mapping[int, StudySolution], build_years: Sequence[int], owner: Sequence[int]) -> None:
         self.stages = stages
         self.build_years = tuple(build_years)
-        self._owner = owner
+        self.owner = owner
         last = stages[max(stages)]
         self.problem = last.problem
         self.built = last.built
@@ -42,6 +44,18 @@ class StagedSolution(StudySolution):
             for k in states.tolist()
             if k in stage.securities
         }
+        self.schedule = self._joined_schedule()
+
+    def _joined_schedule(self) -> Schedule | None:
+        """No storage carries energy into another year, so each year can have its own stage's."""
+        schedules = [stage.schedule for stage in self.stages.values() if stage.schedule]
+        if len(schedules) < len(self.stages):
+            return None
+        scenarios, first_states = np.unique(self.problem.table.scenario, return_index=True)
+        own = self._stage[first_states], scenarios
+        taken_mw = np.array([schedule.taken_mw for schedule in schedules])[own]
+        energy_mwh = np.array([schedule.energy_mwh for schedule in schedules])[own]
+        return replace(schedules[-1], taken_mw=taken_mw, energy_mwh=energy_mwh)
 
     def _of_each_state(self, by_stage: Sequence[Array]) -> Array:
         return np.stack(by_stage, dtype=np.result_type(*by_stage))[self._stage, np.arange(len(self._stage))]
@@ -54,7 +68,7 @@ class StagedSolution(StudySolution):
         controls = self.stages[max(self.stages)].new_controls.copy()
         for name in ("u", "gradient", "current"):
             controls[name] = 0.0
-        exists = np.array([self.build_years[device] <= year for device in self._owner], bool)
+        exists = np.array([self.build_years[device] <= year for device in self.owner], bool)
         if exists.any():
             controls[..., exists] = self.stages[year].new_controls
         return controls
@@ -94,4 +108,4 @@ class StagedSolution(StudySolution):
 
     def take(self, problem: StudyProblem, kept: Array) -> StudySolution:
         stages = {year: stage.take(problem, kept) for year, stage in self.stages.items()}
-        return StagedSolution(stages, self.build_years, self._owner)
+        return StagedSolution(stages, self.build_years, self.owner)

@@ -6,16 +6,18 @@ import math
 import zipfile
 from functools import cache
 
+import pandapower as pp
 import pytest
 from pytest import approx
 
 import pp_facts as pf
 from pp_facts.cli import main
 from pp_facts.planning import build_years
-from tests.conftest import change_settings
+from tests.conftest import add_unit, change_settings
 from tests.growing_nets import MILESTONES, ByHand, two_towns, with_devices
 from tests.planning.runs import same
 from tests.secure_nets import preventive, triangle
+from tests.studies.test_negative_prices import triangle as paid_to_produce
 
 GROWING = pf.Scenarios.levels(load=[0.8]).with_growth(0.05, 7)
 TCSC = pf.PriceCurve(per_kvar=1500.0, fixed=2e7, upkeep=0.02, losses=0.003, lifetime_years=25)
@@ -189,6 +191,36 @@ def test_a_preventive_study_is_secure_in_each_stage():
     )
     assert min(first.security_cost, last.security_cost) > 1
     assert plan.security_cost == approx((first.security_cost + last.security_cost) / 2, rel=1e-3)
+
+
+def test_storage_has_the_schedule_of_each_stage():
+    net = triangle()
+    pp.create_storage(
+        net, 2, 0, 20, soc_percent=50, min_p_mw=-10, max_p_mw=10, min_q_mvar=0, max_q_mvar=0, controllable=True
+    )
+    net.storage[["charge_efficiency", "discharge_efficiency"]] = 0.9
+    times = [f"{year}-01-01 {hour}:00" for year in (2030, 2036) for hour in (10, 11)]
+    hours = pf.Scenarios(
+        {"time": times, "hours": 1, "year": [2030, 2030, 2036, 2036], "load_scale": [0.7, 0.92, 0.8, 1.1]}
+    )
+    economics = pf.Economics.recent(lifetime_years=8, price_factor=8.0)
+    line = pf.Candidates("reconductor", [0])
+    plan = pf.allocate(net, devices=line, scenarios=hours, economics=economics, staged=True)
+    hand = ByHand(net, hours, economics, plan.devices)
+    (year,) = plan.devices.build_year
+    assert 0 < year == max(range(9), key=lambda year: hand.npv([year]))
+    assert plan.business_case.npv == approx(hand.npv([year]), rel=1e-3)
+    with_line = pf.evaluate(with_devices(net, plan.devices.to_dict("records")), scenarios=hours)
+    assert plan.storage.p_mw.tolist() == approx([*plan.before.storage.p_mw[:2], *with_line.storage.p_mw[2:]], abs=0.05)
+    assert plan.storage.p_mw.iloc[0] > 1 > plan.storage.p_mw.iloc[2]
+
+
+def test_what_losses_earn_at_negative_prices_is_not_given_up():
+    net = paid_to_produce(max_i_ka=0.25)
+    add_unit(net, "gen", 2, 80, 40)
+    study = pf.Study(net, scenarios={"year": [0, 4, 8], "load_scale": [0.6, 0.8, 1.0]})
+    at_once, in_stages = (study.allocate(pf.Candidates("upfc", [0]), staged=staged) for staged in (False, True))
+    assert in_stages.business_case.npv >= at_once.business_case.npv > 0
 
 
 def test_the_column_is_always_there(tmp_path):

@@ -31,7 +31,8 @@ SETTINGS = DurationSettings()
 
 def durations(times: Times, years: np.ndarray) -> np.ndarray:
     """In hours, by row. Rows that have no step of their own count equally."""
-    hours = _from_steps(times.start) if times.hours is None else times.hours.to_numpy()
+    start = times.start if times.instant is None else times.instant
+    hours = _from_steps(start) if times.hours is None else times.hours.to_numpy()
     if hours is None:
         return np.ones(len(years))
     if (hours <= 0).any():
@@ -43,7 +44,7 @@ def durations(times: Times, years: np.ndarray) -> np.ndarray:
             "whole year. If times mark the end of each step, take 'year' from its start; or else remove these rows."
         )
     least = covered[years].min()  # years between those studied have no rows
-    has_gaps = _warn_of_gaps(times.start, hours, years)
+    has_gaps = _warn_of_gaps(start, hours, years)
     if not has_gaps and covered.max() > SETTINGS.typical_hours and least < SETTINGS.whole_year * HOURS_A_YEAR:
         _warn(
             f"The scenarios cover {least / 24:.3g} days of a year, and stand for all of it. If the other "
@@ -69,29 +70,45 @@ def _from_steps(start: pd.Series) -> np.ndarray | None:
         return None
     if steps.max() < SETTINGS.alike * steps.min():
         return np.full(len(start), steps.mean())
-    before = np.r_[np.nan, steps[:-1]]
-    after = np.r_[steps[1:], np.nan]
-    is_regular = (steps == before) | (steps == after)
-    if is_regular.mean() < SETTINGS.regular:
+    if (own_steps := regular_steps(steps)) is None:
         rows = start.index[np.isin(position, np.flatnonzero(steps > SETTINGS.alike * steps.min()) + 1)]
         _warn(f"The scenarios' times are uneven, with a gap before row {listed(rows)}. Rows count equally: {_ADVICE}.")
         return None
-    own_steps = pd.Series(np.r_[np.where(is_regular, steps, np.nan), np.nan]).ffill().bfill().to_numpy()
-    return np.minimum(own_steps, np.r_[steps, np.inf])[position]
+    goes_back = (steps == own_steps[:-1] - 1) & _holds_a_change_of_the_clock(distinct)
+    return np.minimum(own_steps, np.r_[steps + goes_back, np.inf])[position]
+
+
+def _holds_a_change_of_the_clock(times: np.ndarray) -> np.ndarray:
+    """By step: whether it ends on a Sunday of spring or autumn, which is when nearly all countries change theirs."""
+    ends = pd.DatetimeIndex(times[1:])
+    return (ends.dayofweek == 6) & ends.month.isin((3, 4, 9, 10, 11))
+
+
+def regular_steps(steps: np.ndarray) -> np.ndarray | None:
+    """By row: the nearest of the `steps` between rows that is like its neighbour. None if few are."""
+    before = np.r_[np.nan, steps[:-1]]
+    after = np.r_[steps[1:], np.nan]
+    is_regular = ((steps == before) | (steps == after) | (len(steps) == 1)) & (steps > 0)
+    if is_regular.mean() < SETTINGS.regular:
+        return None
+    return pd.Series(np.r_[np.where(is_regular, steps, np.nan), np.nan]).ffill().bfill().to_numpy()
+
+
+def is_gap(steps: np.ndarray, lasting: np.ndarray) -> np.ndarray:
+    """In hours. Summer time skips one."""
+    return steps > np.maximum(SETTINGS.alike * lasting, lasting + 1)
 
 
 def _warn_of_gaps(start: pd.Series, hours: np.ndarray, years: np.ndarray) -> bool:
     order = np.argsort(start.to_numpy(), kind="stable")
     steps = np.diff(start.to_numpy()[order]) / np.timedelta64(1, "h")
-    lasting = hours[order][:-1]
-    # Summer time skips an hour.
-    is_gap = (steps > np.maximum(SETTINGS.alike * lasting, lasting + 1)) & (np.diff(years[order]) == 0)
-    if is_gap.any():
+    gaps = is_gap(steps, hours[order][:-1]) & (np.diff(years[order]) == 0)
+    if gaps.any():
         _warn(
-            f"The scenarios' times have a gap before row {listed(start.index[order[1:][is_gap]])}. All rows are "
+            f"The scenarios' times have a gap before row {listed(start.index[order[1:][gaps]])}. All rows are "
             f"scaled alike to fill the year. If that is wrong, {_ADVICE}."
         )
-    return bool(is_gap.any())
+    return bool(gaps.any())
 
 
 def _warn(message: str) -> None:
