@@ -11,7 +11,7 @@ _TRACE = 1e-3
 
 def negative_price_notes(plan: SolvedPlan) -> list[str]:
     states = plan.states
-    solution = plan.after._solution
+    solution = plan.levelised(plan.after)
     if not (states.has_negative_prices and states.objective.money and solution.feasible.all()):
         return []
     hours = states.time_shares @ (states.base.figures.negative_price > 0)
