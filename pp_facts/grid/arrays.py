@@ -101,13 +101,18 @@ class Grid:
         self.moves: tuple[str, ...] = ()
         self.stepped = SteppedEquipment.of([])
         self.held_shunts: list[int] = []
-        self.held = dict(self.pandapower_facts.held)
+        self.held_by: dict[Any, tuple[int, float]] = dict(self.pandapower_facts.held)
         self._repeated_names: dict[str, set[int]] = {}
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
         self.controls = np.concatenate(
             [self.pandapower_facts.controls, *map(self._own_controls, self.devices)], dtype=CONTROL
         )
+
+    @property
+    def held(self) -> dict[int, float]:
+        """The voltages that devices hold, by node. `held_by` has them by the table and index of each device."""
+        return dict(self.held_by.values())
 
     def net_as_given(self) -> pandapowerNet:
         """A copy, on the user's own base."""
@@ -163,7 +168,7 @@ class Grid:
         grid.nodes = self.nodes.copy()
         grid.branches = self.branches.copy()
         grid.controls = controls.copy()
-        grid.held = {}
+        grid.held_by = {}
         grid.interfaces = self.interfaces._replace(index=np.zeros(0, int), limits=np.zeros((2, 2, 0)))
         grid.nodes["v_min"] = LOWEST_VM_PU
         grid.nodes["v_max"] = HIGHEST_VM_PU
@@ -240,7 +245,7 @@ class Grid:
         """A plain set-point pins the voltage of the device's bus. Any other is an equation of the control."""
         regulated, droop = voltage_regulation(self.case, device, int(control["site"]))
         if regulated == control["site"] and not droop and not device.kind.series:
-            self.held[regulated] = device.row["set_vm_pu"]
+            self.held_by[device.kind.table, device.index] = regulated, device.row["set_vm_pu"]
         elif regulated < 0:
             control["low"] = control["high"] = control["u"][0]
         else:

@@ -14,7 +14,7 @@ from pp_facts.grid.ratings import SWITCHED_TABLES, WINDINGS, flags, numbers
 from pp_facts.grid.seams import Case
 
 _UNMODELLED = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "load_dc", "source_dc")
-_BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
+BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 _CONNECTED = "line trafo trafo3w impedance dcline ext_grid gen sgen load storage shunt ward xward motor svc ssc tcsc"
 _CONNECTED += " asymmetric_load asymmetric_sgen"
 
@@ -43,7 +43,7 @@ def check_net(net: pandapowerNet) -> None:
     crossed = numbers(net.bus, "min_vm_pu") > numbers(net.bus, "max_vm_pu")
     _refuse(net, "bus", crossed, "have min_vm_pu above max_vm_pu. Swap or correct them")
     for table in _CONNECTED.split():
-        for column in _BUS_COLUMNS:
+        for column in BUS_COLUMNS:
             if column in net[table] and (lost := ~net[table][column].isin(net.bus.index)).any():
                 raise InputError(
                     f"net.{table} rows {listed(net[table].index[lost])} have a {column} "

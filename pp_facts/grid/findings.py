@@ -1,6 +1,6 @@
 """What is doubtful in a net's tables, and what a study assumes about it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
 
 NO_RATINGS = "No branch has a rating: max_loading_percent is missing or empty in net.line and net.trafo"
+_SEVERAL_SLACKS = "several slacks in one island"
 
 # On a base of 100 MVA, a few metres of line. Below this a power flow loses its digits.
 _TINY_IMPEDANCE_PU = 5e-6
@@ -64,6 +65,14 @@ def table_findings(grid: StudyGrid) -> Iterator[Finding]:
     yield from _free_power(injections)
     yield from _tiny_impedances(grid)
     yield from _dependent_loads(grid, injections)
+
+
+def findings_about(elements: Collection[tuple[str, int]], grid: StudyGrid) -> Iterator[Finding]:
+    """What the tables show of these alone. They need not ever be in service together with the others."""
+    for found in table_findings(grid) if elements else ():
+        rows = [row for row in found.rows if (found.table, row) in elements]
+        if rows and found.finding not in (NO_RATINGS, _SEVERAL_SLACKS):
+            yield found._replace(rows=rows)
 
 
 def _missing_voltage_limits(grid: StudyGrid) -> list[Finding]:
@@ -189,7 +198,7 @@ def _several_slacks(grid: StudyGrid, injections: Injections) -> Iterator[Finding
             NOTE,
             table,
             injections.index[shared & (injections.table == table)],
-            "several slacks in one island",
+            _SEVERAL_SLACKS,
             assumed,
             remedy,
         )

@@ -1,6 +1,6 @@
 """Everything that injects or draws a power which a study may change, as arrays over states and elements."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,6 +12,7 @@ from pp_facts.errors import InputError, listed
 from pp_facts.grid.capability import CURVE_TABLES, Curve, read_curves
 from pp_facts.grid.costs import POLY_COLUMNS, PiecewiseCosts, Steps, cost_columns
 from pp_facts.grid.demand import DEMAND_TABLES, FIXED_TABLES, WARDS, constant_power, impedance_power
+from pp_facts.grid.planned_outage import PlannedOutage
 from pp_facts.grid.ratings import flags, numbers
 from pp_facts.grid.seams import Case
 from pp_facts.kernels.records import Array
@@ -47,6 +48,7 @@ class Injections:
     poly, cost_scale : the cost's coefficients, ending in (P, Q) × (c0, c1, c2); a factor on its whole cost.
     impedance_load : the complex power that a ward draws at 1 pu beside its `value`.
     knee, slope_below_knee : the active power below which the cost is a line, or NaN; the slope of that line.
+    planned : by state, its `PlannedOutage`; None in a study without any.
     """
 
     table: Array
@@ -72,6 +74,7 @@ class Injections:
     impedance_load: Array
     knee: Array
     slope_below_knee: Array
+    planned: Array | None = None
 
     def __len__(self) -> int:
         return len(self.node)
@@ -141,7 +144,30 @@ class Injections:
 
     def in_states(self, rows: Array) -> "Injections":
         """A copy with these states, which may repeat."""
-        return replace(self, **{name: getattr(self, name)[rows] for name in _BY_STATE})
+        planned = None if self.planned is None else self.planned[rows]
+        return replace(self, planned=planned, **{name: getattr(self, name)[rows] for name in _BY_STATE})
+
+    def by_planned_outage(self) -> Iterator[tuple[Array, "Injections"]]:
+        """The states that have the same one: their rows, and their injections, with the slacks of what is left."""
+        if self.planned is None:
+            yield np.arange(len(self.value)), self
+            return
+        numbers = np.array([planned.number for planned in self.planned])
+        for number in np.unique(numbers):
+            rows = np.flatnonzero(numbers == number)
+            yield rows, replace(self.in_states(rows), slack=self.slack | self.planned[rows[0]].stand_ins)
+
+    @property
+    def planned_outage(self) -> PlannedOutage | None:
+        """Of states that all have the same one."""
+        return None if self.planned is None else self.planned[0]
+
+    @property
+    def is_connected(self) -> Array:
+        """As (state, injection): no planned outage takes it out or cuts it off."""
+        if self.planned is None:
+            return np.ones(self.cost_scale.shape, bool)
+        return np.array([planned.alive for planned in self.planned])
 
     def costs(self, power: Array) -> Array:
         """Money per hour for each state and injection, at `power` (state, injection, P or Q)."""
@@ -187,7 +213,7 @@ def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_s
         _read_sources(case, "ssc", n_states),
         *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
     ]
-    names = [field.name for field in fields(Injections) if field.name not in ("steps", "curves")]
+    names = [field.name for field in fields(Injections) if field.name not in ("steps", "curves", "planned")]
 
     def join(name: str) -> Array:
         return np.concatenate([group[name] for group in groups], axis=1 if name in _BY_STATE else 0)
@@ -297,6 +323,7 @@ def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict
         if quantity == Q:
             _limit_by_curves(group, table, changes)
         crossed = group["low"][..., quantity] > group["high"][..., quantity]
+        crossed &= column("in_service", 1.0) > 0
         _refuse(table, group, crossed, f"have min_{name} above max_{name}. Swap or correct them")
     if machine:
         group["regulates"][:] = True

@@ -22,13 +22,13 @@ _ANGLE = "thyristor_firing_angle_degree"
 
 
 class PandapowerFacts(NamedTuple):
-    """`branch_names` and `control_names` are (table, index); `held` maps nodes to voltages."""
+    """`branch_names` and `control_names` are (table, index); `held` maps those to the node and voltage held."""
 
     branches: Array
     branch_names: list[tuple[str, int]]
     controls: Array
     control_names: list[tuple[str, int]]
-    held: dict[int, float]
+    held: dict[tuple[str, int], tuple[int, float]]
 
 
 def _impedance_base(net: pandapowerNet, bus: int) -> float:
@@ -84,7 +84,7 @@ def read_pandapower_facts(case: Case) -> PandapowerFacts:
             if (nodes < 0).any():
                 continue
             if regulates[position] and table != "tcsc":
-                held[int(nodes[0])] = float(row.set_vm_pu)
+                held[table, index] = int(nodes[0]), float(row.set_vm_pu)
             if table == "ssc":
                 z = complex(row.r_ohm, row.x_ohm) / _impedance_base(net, row.bus)
                 add_branch(table, index, np.r_[nodes, case.inner_nodes(table)[position]], z)

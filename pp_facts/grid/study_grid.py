@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +10,11 @@ from pandapower import pandapowerNet
 from pandapower.powerflow import LoadflowNotConverged
 
 from pp_facts.elements.tables import read_devices
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, listed
 from pp_facts.grid.arrays import HIGHEST_VM_PU, LOWEST_VM_PU, USUAL_VM_PU, Grid
+from pp_facts.grid.checks import BUS_COLUMNS
 from pp_facts.grid.injections import set_voltage
+from pp_facts.grid.planned_outage import Element
 from pp_facts.grid.powerflow.run import run_devices, run_from_best_start
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.seams import Case
@@ -45,6 +48,29 @@ class StudyGrid(Grid):
             high = np.maximum(np.maximum(highest, v_min), USUAL_VM_PU[1])
             v_min[lower] = low[lower]
             v_max[upper] = high[upper]
+
+    def with_in_service(self, elements: Sequence[Element]) -> "StudyGrid":
+        """With these put in service. Any assumed voltage limits still hold the net as it stands."""
+        if not elements:
+            return self
+        net = self.net_as_given()
+        for table, index in elements:
+            buses = [net[table].at[index, column] for column in BUS_COLUMNS if column in net[table]]
+            if idle := [bus for bus in buses if bus in net.bus.index and not net.bus.in_service.at[bus]]:
+                raise InputError(
+                    f"Scenarios put net.{table} row {index} in service, but net.bus rows {listed(idle)} are out of "
+                    "service. Put those in service: a bus is dark for as long as nothing connects it."
+                )
+            net[table].at[index, "in_service"] = True
+        try:
+            grid = StudyGrid(net, self.flow_limit)
+        except InputError as refusal:
+            raise InputError(f"With all in service that any scenario puts in service: {refusal}") from None
+        in_both = (self.bus_node >= 0) & (grid.bus_node >= 0)
+        for side, (limit, widen) in enumerate((("v_min", np.minimum), ("v_max", np.maximum))):
+            assumed = in_both & grid.assumed_limits[grid.bus_node, side]
+            widen.at(grid.nodes[limit], grid.bus_node[assumed], self.nodes[limit][self.bus_node[assumed]])
+        return grid
 
     @cached_property
     def own_flow(self) -> pandapowerNet | None:

@@ -73,6 +73,7 @@ class _Lagrangian(NamedTuple):
     interface_prices: Array
     is_live: Array
     is_on: Array
+    is_in_service: Array
     loss_price: float
 
     @classmethod
@@ -89,6 +90,7 @@ class _Lagrangian(NamedTuple):
             interface_prices=solution.interface_prices(states),
             is_live=solution.states.nodes["kind"][states] != DEAD,
             is_on=solution.states.branch_on[states],
+            is_in_service=_in_service(solution, states),
             loss_price=solution.data.formulation.loss_price,
         )
 
@@ -138,7 +140,7 @@ class _Lagrangian(NamedTuple):
         rent -= self._active_prices(sites) * flows.conductor[0].real
         # Where the line is out, the new circuit carries what it may to the dearer end: 10 per unit at most.
         in_its_place = np.abs(end_prices[1].real - end_prices[0].real) * np.minimum(branches["limit"][:, 0], 10.0)
-        return np.where(self.is_on[:, sites], rent, in_its_place)
+        return np.where(self.is_on[:, sites], rent, in_its_place * self.is_in_service[:, sites])
 
     def on_branches(self, model: ControlModel, at_to: bool, sites: Array) -> Array:
         branches = self.branches[sites]
@@ -161,6 +163,14 @@ class _Lagrangian(NamedTuple):
         if model.is_disc:
             slope += 1j * (lagrangian(1j * _PROBE) - here) / _PROBE
         return np.where(self.is_on[:, sites], slope, 0.0)
+
+
+def _in_service(solution: Solution, states: Array) -> Array:
+    """As (state, branch). A planned outage takes all circuits of a line, new ones too."""
+    data = solution.data
+    if data.injections.planned is None:
+        return np.ones((1, len(data.grid.branches)), bool)
+    return np.array([planned.on for planned in data.injections.planned[data.table.row[states]]])
 
 
 def _slopes(lagrangian: _Lagrangian, catalogue: Catalogue) -> Array:

@@ -16,6 +16,7 @@ The method
    A `StateTable` crosses the scenarios with the outages (`states.py`). `contingencies.py` is what a user asks of those,
    and `outages.py` lists them on the grid. Both ways share what goes dark (`islands.py`), the limits that count after
    an outage (`emergency.py`), and the units in which an excess is priced (`pairs.py`).
+   They come on top of what a scenario takes out of service (`planned_outages.py`).
 2. `arrays/` turns these into the kernels' arrays, once.
 3. `Problem.solve` (`problem.py`) solves all states for a `NetworkChange`, which is what a plan builds. Corrective
    outages wait for their normal state (`coupling.py`).

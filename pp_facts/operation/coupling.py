@@ -117,6 +117,7 @@ def _cost_of_dark_demand(data: ProblemData, outages: Array, segments: Segments, 
     injections = data.injections
     rows = data.table.row[outages]
     dark = ~data.topology.alive[outages] & injections.is_load & ~data.tripped_loads[outages]
+    dark &= data.topology.alive[data.table.normal[outages]]  # what a planned outage cuts off has its price already
 
     served = data.fixed_power[rows].real + injections.impedance_load[rows].real
     np.add.at(served.T, segments.owner, before.T)

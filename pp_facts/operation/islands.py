@@ -27,9 +27,10 @@ class Separation(NamedTuple):
 
 
 def separate(grid: Grid, injections: Injections, outage: Outage | None, island: Array | None = None) -> Separation:
-    """The caller may know the islands already."""
-    on = np.ones(len(grid.branches), bool)
-    alive = np.ones(len(injections), bool)
+    """On top of the planned outage that the injections' states share. The caller may know the islands already."""
+    planned = injections.planned_outage
+    on = np.ones(len(grid.branches), bool) if planned is None else planned.on.copy()
+    alive = np.ones(len(injections), bool) if planned is None else planned.alive.copy()
     if outage is not None:
         branches, lost = taken_out(grid, injections, outage)
         on[branches] = False
@@ -67,7 +68,7 @@ class Parts(NamedTuple):
         parent[part] = intact
         rows, alive = np.nonzero([separation.alive for separation in separations])
         entries = (np.ones(len(alive)), (part[rows, injections.node[alive]], alive))
-        everything = (np.ones(len(injections)), (intact[injections.node], np.arange(len(injections))))
+        everything = (1.0 * injections.is_connected[0], (intact[injections.node], np.arange(len(injections))))
         members = sparse.csr_matrix(entries, shape=(first[-1], len(injections)))
         return cls(first, members, parent, sparse.csr_matrix(everything, shape=(intact.max() + 1, len(injections))))
 

@@ -1,7 +1,7 @@
 """The outages of a study on its grid, and what each takes out."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +47,13 @@ class Outage(NamedTuple):
         """Once each of these has one more."""
         return self._replace(circuits=self.circuits + 1) if (self.table, self.element) in lines else self
 
+    def without(self, gone: Container[tuple[str, int]]) -> "Outage | None":
+        """What it still takes where these are out already; None if nothing."""
+        left = tuple(element for element in self.elements if element not in gone)
+        if not left:
+            return None
+        return self._replace(members=left) if self.members else self
+
     @property
     def elements(self) -> tuple[tuple[str, int], ...]:
         return self.members or ((self.table, self.element),)
@@ -73,7 +80,7 @@ def list_outages(contingencies: Contingencies | None, grid: Grid, zones: pd.Seri
     if contingencies.is_preventive:  # an outage is a constraint, and a second one says no more
         rows = _each_once(rows)
     buses = [("bus", bus) for bus in grid.net.bus.index[grid.bus_node >= 0].tolist()]
-    _check_listed(rows, {*_elements_in_service(grid), *buses})
+    _check_listed(rows, {*elements_in_service(grid), *buses})
 
     circuits = [1 if _is_group(row) else _circuits(grid.net, *row[:2]) for row in rows]
     frequency = contingencies.frequency_per_year
@@ -113,7 +120,7 @@ def _rank(outage: Outage) -> tuple[int, int, str]:
     return (-1, 0, outage.name) if outage.table == GROUP else (ELEMENT_TABLES.index(outage.table), outage.element, "")
 
 
-def _elements_in_service(grid: Grid) -> list[tuple[str, int]]:
+def elements_in_service(grid: Grid) -> list[tuple[str, int]]:
     """All that can fail, but for busbars."""
     injections = grid.injections()
     shunts = grid.net.shunt.index[energised_rows(grid.case, "shunt")[0]].tolist()
@@ -133,7 +140,7 @@ def _control_owners(grid: Grid) -> list[Any]:
 
 
 def _of_preset(grid: Grid, preset: str, zones: pd.Series | None) -> list[tuple[str, int]]:
-    elements = _elements_in_service(grid)
+    elements = elements_in_service(grid)
     branches = [element for element in elements if element[0] in BRANCH_TABLES]
     if preset in ("areas", "zones"):
         return _area_outages(grid, branches, _regions(grid.net, preset, zones))
@@ -145,7 +152,7 @@ def _of_preset(grid: Grid, preset: str, zones: pd.Series | None) -> list[tuple[s
 def left_out_by(preset: str, grid: Grid) -> Counter[str]:
     """By table: how many elements in service have no outage."""
     studied = set(_of_preset(grid, preset, None))
-    return Counter(table for table, index in _elements_in_service(grid) if (table, index) not in studied)
+    return Counter(table for table, index in elements_in_service(grid) if (table, index) not in studied)
 
 
 def _is_group(row: tuple[Any, ...]) -> bool:

@@ -98,10 +98,17 @@ class Problem:
         return np.concatenate([controls, stressed], axis=-1, dtype=CONTROL)
 
     def _new_points(self, change: NetworkChange) -> Points:
-        """With each state's controls: all but those that its outage takes."""
+        """With each state's controls: all but those that its outages take."""
         data = self.data
         points = self.solvers.new_points(data.states, self.all_controls(change.controls))
-        models = points.controls["model"].reshape(len(self), data.copies, -1)
+        controls = points.controls.reshape(len(self), data.copies, -1)
+        models = controls["model"]
+        for states, planned in data.planned_outages:
+            for control in planned.controls:
+                models[states, :, control] = UNUSED
+            for control in planned.resting_steps:
+                step = data.grid.controls["u"][control, 0]
+                controls["low"][states, :, control] = controls["high"][states, :, control] = step
         for number, outage in enumerate(data.table.outages if len(data.grid.controls) else ()):
             for control in lost_controls(data.grid, outage):
                 models[data.table.outage == number, :, control] = UNUSED

@@ -156,7 +156,10 @@ class Solution:
         highest = np.zeros(len(self.data.grid.branches))
         for alike in self.by_branches(np.arange(len(self))):
             flows = branch_flows(self.branches(alike[0])[: len(highest)], voltage[alike])
-            highest = np.maximum(highest, flows.loading(by_current=True).max(axis=(0, 1)))
+            currents = flows.loading(by_current=True)
+            if (planned := self.data.injections.planned) is not None:
+                currents = currents * [own.on for own in planned[self.data.table.row[alike]]]
+            highest = np.maximum(highest, currents.max(axis=(0, 1)))
         return highest
 
     def take(self, kept: Array) -> "Solution":

@@ -34,6 +34,7 @@ class StateTable:
     normal : the position of the same row's state without an outage.
     scenario, draw : the scenario that the row stands for, and its number among that scenario's rows.
     year, hours : the year, and the hours of it that the state lasts. Only a scenario's first row has any.
+    planned : the number of the scenario's planned outage; 0 in a study without any.
     branch_set : the same for states whose branches have the same admittances and ratings.
     """
 
@@ -45,6 +46,7 @@ class StateTable:
     draw: Array
     year: Array
     hours: Array
+    planned: Array
     branch_set: Array
 
     @classmethod
@@ -55,8 +57,12 @@ class StateTable:
         hours: Array | None = None,
         years: Array | None = None,
         ratings: RatingSets | None = None,
+        planned: Array | None = None,
     ) -> "StateTable":
-        """Each row's normal state, followed by that row after each outage. `hours` and `years` are by scenario."""
+        """Each row's normal state, followed by that row after each outage. `hours` and `years` are by scenario.
+
+        So are the `planned` outages. What they have taken out cannot fail, and its hours go to the normal state.
+        """
         states_a_row = 1 + len(outages)
         row, position = np.divmod(np.arange(len(formulation.scenario) * states_a_row), states_a_row)
         scenario = formulation.scenario[row]
@@ -64,6 +70,12 @@ class StateTable:
 
         outage_shares = np.array([outage.hours for outage in outages]) / HOURS_A_YEAR
         time_share = np.r_[1 - outage_shares.sum(), outage_shares][position]
+        label = np.zeros(len(row), int)
+        can_happen = np.ones(len(row), bool)
+        if planned is not None:
+            label = np.array([own.number for own in planned])[scenario]
+            can_happen = _possible_outages(outages, planned)[label, position]
+            time_share[position == 0] += np.bincount(row, time_share * ~can_happen)
         scenario_hours = HOURS_A_YEAR if hours is None else hours[scenario]
         year = np.zeros(len(row), int) if years is None else years[scenario]
 
@@ -72,7 +84,7 @@ class StateTable:
         if ratings is not None:
             branch_set += (position > 0) & ~loses_a_circuit & ratings.has_emergency
             branch_set += (1 + states_a_row) * ratings.label[scenario]
-        return cls(
+        table = cls(
             outages=tuple(outages),
             row=row,
             outage=position - 1,
@@ -81,8 +93,10 @@ class StateTable:
             draw=draw,
             year=year,
             hours=np.where(draw == 0, scenario_hours * time_share, 0.0),
+            planned=label,
             branch_set=branch_set,
         )
+        return table if can_happen.all() else table.take(np.flatnonzero(can_happen))
 
     def __len__(self) -> int:
         return len(self.row)
@@ -117,3 +131,9 @@ class StateTable:
             return
         for label in dict.fromkeys(sets.tolist()):
             yield np.flatnonzero(sets == label)
+
+
+def _possible_outages(outages: Sequence[Outage], planned: Array) -> Array:
+    """As (number of a planned outage, none or each of the outages)."""
+    distinct = {own.number: own.gone for own in planned}
+    return np.array([[True, *(bool(one.without(distinct[k])) for one in outages)] for k in range(len(distinct))])

@@ -32,6 +32,7 @@ from pp_facts.studies.objectives import Objective, as_objective
 from pp_facts.studies.objectives.custom import SolvedState
 from pp_facts.studies.problem import StudyProblem, StudySolution
 from pp_facts.studies.scenarios import Scenarios, as_scenarios
+from pp_facts.studies.scenarios.resolve import commissioned
 from pp_facts.studies.size import check_size
 from pp_facts.studies.waivers import with_waivers_for
 from pp_facts.workers.sharing import check_executor, thread_count, working
@@ -242,14 +243,15 @@ class StudyDefinition:
     def _problem(self) -> StudyProblem:
         """The OPFs of all states."""
         scenarios = self.scenarios
-        grid = self.objective.grid_to_study(self._grid).with_controls(self.controls, quietly=True)
-        outages = list_outages(self.contingencies, self._grid, self.objective.zones(grid))
+        whole = self._grid.with_in_service(commissioned(scenarios._table, self._grid.net))
+        grid = self.objective.grid_to_study(whole).with_controls(self.controls, quietly=True)
+        outages = list_outages(self.contingencies, whole, self.objective.zones(grid))
         check_size(len(scenarios), len(outages), len(grid.nodes))
         # An outage takes a shunt's admittance as it is set.
         if lost_shunts := [index for outage in outages for table, index in outage.elements if table == "shunt"]:
             grid = grid.holding_shunts(lost_shunts)
 
-        formulator = ScenarioFormulator(grid, self.objective, scenarios, self.commitment)
+        formulator = ScenarioFormulator(grid, self.objective, scenarios, self.commitment, bool(self.shedding_price))
         rules = self._rules
         floor = None
         if (asked := rules.remedies) is not None:
@@ -259,9 +261,9 @@ class StudyDefinition:
         ratings = RatingSets(grid, formulator.resolver.of_branches(), len(scenarios), floor)
         rules = replace(rules, ratings=ratings)
         if self._is_preventive and outages:  # they are then no states, but constraints on the normal one
-            rules = replace(rules, secured=OutageCases(grid, formulator.template.injections, outages))
+            rules = replace(rules, secured=OutageCases(grid, formulator.with_each_planned_outage, outages))
             outages = []
-        table = StateTable.of(formulator, outages, scenarios.hours, scenarios.years, ratings)
+        table = StateTable.of(formulator, outages, scenarios.hours, scenarios.years, ratings, formulator.planned)
         return problem_of(grid, formulator, table, rules)
 
     @cached_property

@@ -12,7 +12,7 @@ from pp_facts.elements.finding import ERROR, NOTE, WARNING, Finding
 from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.grid.commitment import RELAXED
 from pp_facts.grid.demand import DEMAND_TABLES
-from pp_facts.grid.findings import NO_RATINGS, crossed_ranges, table_findings
+from pp_facts.grid.findings import NO_RATINGS, crossed_ranges, findings_about, table_findings
 from pp_facts.grid.injections import P, net_table
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
@@ -27,6 +27,7 @@ from pp_facts.studies.objectives import Objective
 from pp_facts.studies.objectives.operation import Cost, Losses
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.scenarios import as_scenarios
+from pp_facts.studies.scenarios.resolve import commissioned
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,8 @@ def net_findings(net: pandapowerNet, flow_limit: str) -> list[Finding]:
 def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]:
     """The findings about a study's net. That a state is infeasible, the study says itself."""
     grid = base.problem.grid
+    if to_come := commissioned(study.scenarios._table, study._grid.net):  # the study's grid holds them already
+        grid = study._grid.with_controls(study.controls, quietly=True)
     objective = study.objective
     starts_as_it_stands = study.scenarios == as_scenarios(None) and study.loading_margin is None
     starts_as_it_stands &= study.commitment != RELAXED
@@ -83,7 +86,7 @@ def study_findings(study: StudyDefinition, base: StudySolution) -> list[Finding]
         solution, _ = base.state(0)
     else:
         solution = _as_it_stands(grid, objective)
-    findings = list(table_findings(grid))
+    findings = [*table_findings(grid), *findings_about(to_come, base.problem.grid)]
     if not objective.is_scheduled:  # that counts from the net's own power flow
         findings += _far_from_own_flow(grid, solution)
     if not objective.frees_voltages:

@@ -47,10 +47,13 @@ def nearest_neighbour_starts(table: StateTable, features: Array) -> WarmStarts:
     features = features[scenarios]
     source = np.where(table.is_normal, firsts[own], table.normal)
     order: list[int] = []
-    for group in like_groups(features, np.lexsort(features.T), _GROUP):
-        reached, nearest = _spanning_tree(features[group])
-        order += group[reached].tolist()
-        source[firsts[group]] = np.where(nearest == COLD, COLD, firsts[group][nearest])
+    members = np.lexsort(features.T)
+    planned = table.planned[firsts[members]]
+    for label in np.unique(planned):  # a solution says little of a grid with other elements in service
+        for group in like_groups(features, members[planned == label], _GROUP):
+            reached, nearest = _spanning_tree(features[group])
+            order += group[reached].tolist()
+            source[firsts[group]] = np.where(nearest == COLD, COLD, firsts[group][nearest])
     return WarmStarts(np.argsort(np.argsort(np.argsort(order)[own], kind="stable")), source)
 
 

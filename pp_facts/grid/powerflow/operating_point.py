@@ -80,6 +80,8 @@ def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
     """Make a power flow on `net`, a copy of the grid's, reproduce the point. Dark islands keep their machines."""
     write_injections(net, point)
     _write_devices(net, point)
+    if (planned := point.injections.planned_outage) is not None:
+        write_outage(net, planned.elements, one_circuit=False)
     write_outage(net, point.lost, point.one_circuit)
     write_positions(net, point.grid.stepped, point.controls)
 

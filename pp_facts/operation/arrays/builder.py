@@ -1,5 +1,7 @@
 """Builds the kernels' arrays for the states of a table. `build` shows the whole problem on one screen."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pp_facts.errors import InputError, listed
@@ -9,14 +11,14 @@ from pp_facts.grid.start import start_voltages
 from pp_facts.grid.topology import sum_by_node
 from pp_facts.kernels.pattern import analyse, locate
 from pp_facts.kernels.records import DEPENDENCE, SHARE, UNIT, Array, Network, Pattern, States
-from pp_facts.operation.arrays.data import Draft, ProblemData, shunts_of
+from pp_facts.operation.arrays.data import Draft, ProblemData, planned_outages_in, shunts_of
 from pp_facts.operation.arrays.dependence import add_dependence
 from pp_facts.operation.arrays.growth import add_growth, add_transfer_balance, limit_vcpi
 from pp_facts.operation.arrays.margin import add_stressed_copy
 from pp_facts.operation.arrays.segments import OUTPUT, REACTIVE, SHEDDING, Segments, cut_into_segments
 from pp_facts.operation.arrays.topology import Topology, topology_of_states
 from pp_facts.operation.formulation import Formulation, OperatingRules
-from pp_facts.operation.outages import lost_shunts, released_nodes
+from pp_facts.operation.outages import Outage, lost_shunts, released_nodes
 from pp_facts.operation.states import StateTable
 
 
@@ -39,6 +41,9 @@ def build(grid: Grid, formulation: Formulation, table: StateTable, rules: Operat
         dependence=np.zeros(0, DEPENDENCE),
     )
     cost_offset = _cost_offset(formulation.injections, table, topology, fixed_cost)
+    if formulation.injections.planned is not None and rules.shedding_price is not None:
+        cut_off = (formulation.injections.least_demand * ~formulation.injections.is_connected).sum(axis=1)
+        cost_offset += rules.shedding_price * grid.sn_mva * cut_off[table.row]
 
     # What the study and its objective add.
     movable = np.flatnonzero(segments.role != REACTIVE) if reschedules else np.zeros(0, int)
@@ -71,23 +76,36 @@ def _nodes(
     nodes["kind"] = topology.kind
     nodes["demand"] -= sum_by_node(n_nodes, injections.node, injected)
     nodes["deviation_price"] = formulation.deviation_price * grid.buses_a_node
+    nodes["shunt"] = shunts_of(grid, injections, table.row)
     if grid.ward_shunt.any():
-        nodes["shunt"] = shunts_of(grid, injections, table.row)
         of_wards = sum_by_node(n_nodes, injections.node, injections.impedance_load[table.row].real)
         nodes["cost2"] = -formulation.loss_price * of_wards
 
-    for number, outage in enumerate(table.outages):
+    for states, outage in _outages(table, injections):
         for node, admittance in lost_shunts(grid, outage):
-            nodes["shunt"][table.outage == number, node] -= admittance
+            nodes["shunt"][states, node] -= admittance
     if len(table.outages):
         limits = rules.emergency.voltages_of_an_opf if rules.emergency else grid.emergency_voltages()
         nodes["v_min"][~table.is_normal], nodes["v_max"][~table.is_normal] = limits
     _limit_voltages(nodes, grid, injections, table, topology)
-    first = nodes[0]
+    first = nodes[0].copy()
+    if injections.planned is not None:  # the whole grid's angles suit whatever is left of it
+        first["kind"] = grid.nodes["kind"]
     vm, va = start_voltages(first, grid.branches, first["v_min"], first["v_max"], grid.stored_voltages)
     nodes["angle_start"] = va
     nodes["v_start"] = np.clip(vm, nodes["v_min"], nodes["v_max"])
     return nodes
+
+
+def _outages(table: StateTable, injections: Injections) -> Iterator[tuple[Array, Outage]]:
+    """Each with its states. One of several elements takes only those that a planned outage has left."""
+    for number, outage in enumerate(table.outages):
+        states = np.flatnonzero(table.outage == number)
+        if injections.planned is None or not outage.members:
+            yield states, outage
+            continue
+        for own, planned in planned_outages_in(table.take(states), injections):
+            yield states[own], outage.without(planned.gone) or outage
 
 
 def _limit_voltages(nodes: Array, grid: Grid, injections: Injections, table: StateTable, topology: Topology) -> None:
@@ -97,8 +115,11 @@ def _limit_voltages(nodes: Array, grid: Grid, injections: Injections, table: Sta
     held = np.full(nodes.shape, np.nan)
     for node, vm_pu in grid.held.items():
         held[:, node] = vm_pu
-    for number, outage in enumerate(table.outages if grid.held else ()):
-        held[np.ix_(table.outage == number, released_nodes(grid, outage))] = np.nan
+    for states, planned in planned_outages_in(table, injections):
+        held[states] = np.nan
+        held[np.ix_(states, list(planned.held))] = list(planned.held.values())
+    for states, outage in _outages(table, injections) if grid.held else ():
+        held[np.ix_(states, released_nodes(grid, outage))] = np.nan
 
     clash = np.zeros(len(grid.nodes), bool)
     has_limits = (injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0)

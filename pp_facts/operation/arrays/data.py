@@ -1,5 +1,6 @@
 """The arrays of a study's operating problems, with what is needed to read them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.injections import Injections
+from pp_facts.grid.planned_outage import PlannedOutage
 from pp_facts.grid.ratings import FlowLimits
 from pp_facts.grid.topology import BranchChange, sum_by_node
 from pp_facts.kernels.records import Array, Network, States
 from pp_facts.operation.arrays.segments import Segments
 from pp_facts.operation.arrays.topology import Topology, branch_changes
 from pp_facts.operation.formulation import Formulation, OperatingRules
+from pp_facts.operation.outage_cases import OutageCases
 from pp_facts.operation.outages import tripped_loads
 from pp_facts.operation.pairs import INTERFACES
 from pp_facts.operation.states import NO_OUTAGE, StateTable
@@ -87,11 +90,26 @@ class ProblemData:
     def nodes_of_copy(self, copy: int) -> slice:
         return slice(copy * self.n_grid_nodes, (copy + 1) * self.n_grid_nodes)
 
+    def secured_in(self, k: int) -> tuple[OutageCases, Array]:
+        """The `secured` outages on what state k has in service, and by part which islands run on after them."""
+        return self._secured_by_row[self.table.row[k]]
+
     @cached_property
-    def running_parts(self) -> Array:
-        """As (row, part): which islands run on after the `secured` outages."""
+    def _secured_by_row(self) -> dict[int, tuple[OutageCases, Array]]:
         assert self.rules.secured is not None
-        return self.rules.secured.parts.running(self.injections)
+        by_row = {}
+        for rows, own in self.injections.by_planned_outage():
+            if np.isin(rows, self.table.row).any():
+                cases = self.rules.secured.during(own.planned_outage)
+                by_row |= {
+                    row: (cases, runs) for row, runs in zip(rows.tolist(), cases.parts.running(own), strict=True)
+                }
+        return by_row
+
+    @cached_property
+    def planned_outages(self) -> list[tuple[Array, PlannedOutage]]:
+        """Each with its states."""
+        return list(planned_outages_in(self.table, self.injections))
 
     @cached_property
     def tripped_loads(self) -> Array:
@@ -101,7 +119,7 @@ class ProblemData:
         return np.array([*by_outage, none])[self.table.outage]
 
     def shunts_in(self, k: int) -> Array:
-        """By node of the grid: its shunts and the impedances of its wards, as state k scales them."""
+        """By node of the grid: its shunts in service and the impedances of its wards, as state k scales them."""
         return shunts_of(self.grid, self.injections, self.table.row[k])
 
     def changes_in(self, k: int) -> list[BranchChange]:
@@ -135,11 +153,23 @@ class ProblemData:
         )
 
 
+def planned_outages_in(table: StateTable, injections: Injections) -> Iterator[tuple[Array, PlannedOutage]]:
+    """The states that have the same one, and that. Nothing in a study without any."""
+    if injections.planned is not None:
+        for label in np.unique(table.planned):
+            states = np.flatnonzero(table.planned == label)
+            yield states, injections.planned[table.row[states[0]]]
+
+
 def shunts_of(grid: Grid, injections: Injections, rows: Array | int) -> Array:
+    shunt = grid.nodes["shunt"]
+    if injections.planned is not None:
+        out_of_service = [planned.shunt for planned in injections.planned[np.ravel(rows)]]
+        shunt = shunt - np.reshape(out_of_service, (*np.shape(rows), -1))
     if not grid.ward_shunt.any():
-        return grid.nodes["shunt"]
+        return shunt
     of_wards = sum_by_node(len(grid.nodes), injections.node, injections.impedance_load[rows].conj())
-    return grid.nodes["shunt"] + (of_wards - grid.ward_shunt)
+    return shunt + (of_wards - grid.ward_shunt)
 
 
 @dataclass

@@ -87,8 +87,8 @@ def limit_vcpi(draft: Draft, grid: Grid, formulation: Formulation, table: StateT
 
 
 def _thevenin_by_state(grid: Grid, injections: Injections, table: StateTable, topology: Topology) -> Array:
-    """As (state, node), found once for the states that have the same outage and the same islands running."""
-    keys = np.column_stack([table.outage, topology.kind])
+    """As (state, node), found once for the states that have the same outages and the same islands running."""
+    keys = np.column_stack([table.outage, table.planned, topology.kind])
     _, firsts, alike = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     distinct = [thevenin_impedances(grid, injections, topology.take(k), table.outage_in(k)) for k in firsts]
     return np.array(distinct)[alike.ravel()]

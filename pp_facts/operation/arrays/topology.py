@@ -1,5 +1,6 @@
-"""What is left of the grid after an outage."""
+"""What is left of the grid during a planned outage, and after one that is not planned."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,13 +33,27 @@ class Topology(NamedTuple):
 
 
 def topology_of_states(grid: Grid, injections: Injections, table: StateTable) -> Topology:
+    if injections.planned is None:
+        return _after_each_outage(grid, injections, table)
+    positions = []
+    parts = []
+    for rows, own in injections.by_planned_outage():
+        if len(states := np.flatnonzero(np.isin(table.row, rows))):
+            own_table = replace(table.take(states), row=np.searchsorted(rows, table.row[states]))
+            positions.append(states)
+            parts.append(_after_each_outage(grid, own, own_table))
+    joined = Topology(*map(np.concatenate, zip(*parts, strict=True)))
+    return joined.take(np.argsort(np.concatenate(positions)))
+
+
+def _after_each_outage(grid: Grid, injections: Injections, table: StateTable) -> Topology:
     _, firsts, alike = np.unique(table.outage, return_index=True, return_inverse=True)
     by_outage = [topology_after(grid, injections, table.outage_in(k)) for k in firsts]
     return Topology(*(np.array(field)[alike, table.row] for field in zip(*by_outage, strict=True)))
 
 
 def topology_after(grid: Grid, injections: Injections, outage: Outage | None, one_reference: bool = True) -> Topology:
-    """What runs in each of the injections' states.
+    """What runs in each of the injections' states, which share any planned outage.
 
     An OPF has `one_reference` angle an island. A power flow holds the angle of every slack.
     """
@@ -48,13 +63,16 @@ def topology_after(grid: Grid, injections: Injections, outage: Outage | None, on
     kind = np.full(len(grid.nodes), LIVE)
     kind[injections.node[slack]] = REFERENCE
 
-    energised = np.ones((len(injections.value), len(grid.nodes)), bool)
+    planned = injections.planned_outage
+    energised = np.full((len(injections.value), len(grid.nodes)), True if planned is None else planned.energised)
     if outage is not None:
-        parts = Parts.of(injections, [separation], islands(len(grid.nodes), grid.branches))
+        before = grid.branches if planned is None else grid.branches[planned.on]
+        parts = Parts.of(injections, [separation], islands(len(grid.nodes), before))
         energised = parts.running(injections)[:, island]
     alive = with_both_ends(injections, alive & energised[:, injections.node])
 
-    stranded = alive & ~np.isin(island[injections.node], island[injections.node[injections.is_load]])
+    is_load = injections.is_load if planned is None else injections.is_load & planned.alive
+    stranded = alive & ~np.isin(island[injections.node], island[injections.node[is_load]])
     on = on & energised[:, grid.branches["f"]]
     return Topology(np.where(energised, kind, DEAD), on, alive, slack & alive, stranded)
 

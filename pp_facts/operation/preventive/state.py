@@ -28,14 +28,15 @@ class SecuredState:
     ----------
     limits : those after an outage, as pairs in the order of their keys. Each has its `price`. A bound on reactive
         power is only the waiver's, since the machines' own depend on the outage.
+    in_grid : by branch: 1 if it is in service, and no part of a stressed copy.
     holders : an injection for each node whose voltage can be held.
     is_set : by node: a voltage that is held there is inside its limits, since the normal ones are no wider.
     reserve_site : by machine: the largest of its island, which stands for the reserve there.
     """
 
     def __init__(self, data: ProblemData, k: int, solvers: Solvers, threads: Executor | None = None) -> None:
-        cases = data.rules.secured
-        assert cases is not None and data.rules.emergency is not None
+        cases, running = data.secured_in(k)
+        assert data.rules.emergency is not None
         self.emergency = data.rules.emergency
         self.data = data
         self.k = k
@@ -44,12 +45,13 @@ class SecuredState:
         self.threads = threads
         self.price = data.rules.price_of_violations(after_outage=True) or 0.0
         self.demand = data.states.nodes["demand"][k]
-        self.areas = cases.areas(data.running_parts[data.table.row[k]])
+        self.areas = cases.areas(running)
         self.machines = self._machines()
-        self.in_grid = (np.arange(len(solvers.network.branches)) < len(data.grid.branches)).astype(float)
+        self.in_grid = np.zeros(len(solvers.network.branches))
+        self.in_grid[: len(data.grid.branches)] = data.topology.on[k]
 
         injections = data.injections
-        regulators = np.flatnonzero(injections.regulates)
+        regulators = np.flatnonzero(injections.regulates & data.topology.alive[k])
         self.holders = np.sort(regulators[np.unique(injections.node[regulators], return_index=True)[1]])
         island = cases.island[self.machines["node"]]
         largest_first = np.argsort(-cases.stated_range[1], kind="stable")
@@ -88,7 +90,7 @@ class SecuredState:
         machines["low"] = np.where(low == high, np.minimum(low, cases.stated_range[0]), low)
         machines["high"] = high = np.where(low == high, np.maximum(high, cases.stated_range[1]), high)
         machines["slack_weight"] = cases.slack_weight
-        machines["unlimited"] = (high >= WIDEST) & injections.slack[own]
+        machines["unlimited"] = (high >= WIDEST) & cases.is_slack
         machines["capacity"] = np.where(high < WIDEST, np.maximum(high, 0.0), 0.0)
         machines["yields"] = cases.is_unit
         return machines

@@ -94,7 +94,7 @@ def _of_batch(sweep: Sweep, solved: Solved, wanted: Array, collapses: Array) -> 
     limits = state.limits
     outages = solved.outages
     values, bounds = _values_and_bounds(sweep, solved)
-    values[solved.has_collapsed] = np.nan
+    values[solved.has_collapsed | state.cases.is_void[outages]] = np.nan
     over = np.fmax((values - bounds) * state.sides, -np.inf)
 
     wanted = wanted[among(wanted["outage"], outages) & (wanted["kind"] != Limit.SOLUTION)]

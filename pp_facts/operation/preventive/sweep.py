@@ -231,7 +231,7 @@ class Sweep:
         cases = self.cases
         count = len(outages)
         on = self.state.in_grid[None].repeat(count, axis=0)
-        on[np.arange(count)[:, None], cases.branches[outages]] = cases.shares[outages, None]
+        on[np.arange(count)[:, None], cases.branches[outages]] *= cases.shares[outages, None]
         controls = self.devices.controls[None].repeat(count, axis=0)
         if len(self.reactions.outage):
             self._react(outages, controls)

@@ -1,5 +1,6 @@
 """What follows each outage of a preventive study, from one solved state."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -48,10 +49,9 @@ class ContingencyAnalysis:
 
     def __init__(self, solution: Solution, k: int) -> None:
         data = solution.data
-        assert data.rules.secured is not None
         self._solution = solution
         self._k = k
-        self._cases = data.rules.secured
+        self._cases, _ = data.secured_in(k)
         self._security = solution.security(k)
         solvers = solution.solvers(k)
         points = Points(*(array[k : k + 1] for array in solution.points))
@@ -91,11 +91,12 @@ class ContingencyAnalysis:
 
     def points(self, outages: Array, devices: tuple[Device, ...]) -> Iterator[OperatingPoint]:
         """The states after these outages, which must come in rising order."""
-        before = self._solution.point(self._k, devices)
-        before = replace(before, unsecured=self._declared(), vm_before=before.vm)
+        normal = self._solution.point(self._k, devices)
+        before = replace(normal, unsecured=self._declared(), vm_before=normal.vm)
         for first in range(0, len(outages), self._sweep.batch_size):
             solved = self._sweep.solve(outages[first : first + self._sweep.batch_size])
-            yield from (self._point(before, solved.take(np.array([row]))) for row in range(len(solved.outages)))
+            for row, is_void in enumerate(self._cases.is_void[solved.outages]):
+                yield normal if is_void else self._point(before, solved.take(np.array([row])))
 
     def _point(self, before: OperatingPoint, solved: Solved) -> OperatingPoint:
         sweep = self._sweep
@@ -163,13 +164,15 @@ class ContingencyAnalysis:
 def demand_cut_off(solution: Solution) -> Array:
     """By state: the demand in the parts that its outages leave dark, per unit and over the outages' share of time."""
     data = solution.data
-    cases = data.rules.secured
-    assert cases is not None
     demand = np.where(data.injections.is_load, np.maximum(solution.active_powers, 0.0), 0.0)
     demand += solution.impedance_demand
     cut_off = np.zeros(len(solution))
-    patterns, alike = np.unique(data.running_parts[data.table.row], axis=0, return_inverse=True)
-    for label, running in enumerate(patterns):
+    alike = defaultdict(list)
+    for k in range(len(solution)):
+        _, running = data.secured_in(k)
+        alike[data.table.planned[k], running.tobytes()].append(k)
+    for states in alike.values():
+        cases, running = data.secured_in(states[0])
         time_dark = np.zeros(len(data.injections))
         for outage, variant in zip(cases.outages, cases.variant, strict=True):
             if variant:
@@ -177,5 +180,5 @@ def demand_cut_off(solution: Solution) -> Array:
                     data.injections, outage
                 )
                 time_dark += is_dark * outage.hours / HOURS_A_YEAR
-        cut_off[alike.ravel() == label] = demand[alike.ravel() == label] @ time_dark
+        cut_off[states] = demand[states] @ time_dark
     return cut_off

@@ -86,6 +86,11 @@ class Hosting(Objective):
 
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         new = self._connections(injections)
+        if (is_dark := ~injections.is_connected[:, new].all(axis=0)).any():
+            raise InputError(
+                f"Hosting names the buses {listed(np.array(self._buses)[is_dark])}, which the scenarios' in_service "
+                "columns leave without supply in some states. Leave out those buses, or those states."
+            )
         injections = held(injections, injections.is_load)
         value = injections.value.copy()
         value[:, new] = injections.low[:, new] = injections.high[:, new, Q] = 0.0

@@ -1,5 +1,6 @@
 """The cost of leaving a schedule, for nets that have one and no costs."""
 
+import copy
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -8,7 +9,9 @@ from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P
+from pp_facts.grid.planned_outage import PlannedOutage
 from pp_facts.grid.powerflow.batch import Batch
+from pp_facts.grid.powerflow.operating_point import write_outage
 from pp_facts.grid.ratings import numbers
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands, sum_by_node
@@ -56,7 +59,7 @@ class Redispatch(Objective):
         in_contracts = contract_names(grid.net, injections) != ""
         injections = held(injections, injections.is_load | in_contracts)
         injections = held(injections, injections.is_dcline & (DCLINES not in grid.moves), P)
-        injections = _around_the_schedule(_with_scheduled_slacks(grid, injections), in_contracts)
+        injections = _around_the_schedule(_with_schedules(grid, injections), in_contracts)
 
         schedule = injections.value[..., P]
         moves = (injections.high[..., P] > injections.low[..., P]).any(axis=0) & ~injections.is_dcline
@@ -75,7 +78,37 @@ class Redispatch(Objective):
         return np.where(injections.sign > 0, up_and_down, up_and_down[::-1])
 
 
-def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injections:
+def _with_schedules(grid: Grid, injections: Injections) -> Injections:
+    """Each state's is from the power flow of what it has in service."""
+    if injections.planned is None:
+        return _with_scheduled_slacks(grid, injections)
+    powers = {name: getattr(injections, name).copy() for name in ("value", "low", "high")}
+    for rows, own in injections.by_planned_outage():
+        planned = own.planned_outage
+        if planned is None or not planned.energised.any():
+            continue
+        left = _grid_during(planned, grid, injections)
+        running = np.ix_(rows, planned.alive)
+        on_it = replace(left.injections(n_states=len(rows)), **{name: powers[name][running] for name in powers})
+        scheduled = _with_scheduled_slacks(left, on_it)
+        for name, array in powers.items():
+            array[running] = getattr(scheduled, name)
+    return replace(injections, **powers)
+
+
+def _grid_during(planned: PlannedOutage, grid: Grid, injections: Injections) -> Grid:
+    """For power flows alone. Its injections are those that are alive, in their order."""
+    if not planned.elements:
+        return grid
+    net = copy.deepcopy(grid.net)
+    write_outage(net, planned.gone, one_circuit=False)
+    net.gen.loc[injections.index[planned.stand_ins], "slack"] = True
+    for table in ("controller", "poly_cost"):  # the study has warned of them already
+        net[table] = net[table].iloc[:0]
+    return Grid(net, grid.flow_limit)
+
+
+def _with_scheduled_slacks(grid: Grid, injections: Injections) -> Injections:
     """Each takes what its node lacks. What lies beyond its limits goes to the others of its island, by their room."""
     slacks = np.flatnonzero(injections.slack)
     first = injections.in_states(np.zeros(1, int))
@@ -104,7 +137,7 @@ def _with_scheduled_slacks(grid: StudyGrid, injections: Injections) -> Injection
     return replace(injections, value=value)
 
 
-def _within_stated_limits(grid: StudyGrid, injections: Injections) -> Injections:
+def _within_stated_limits(grid: Grid, injections: Injections) -> Injections:
     """As pandapower's `enforce_p_lims` clips the gens and sgens."""
     is_plant = np.isin(injections.table, ("gen", "sgen")) & ~injections.slack
     scaling = _column_of(grid, injections, "scaling", 1.0)

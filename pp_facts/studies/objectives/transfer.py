@@ -150,6 +150,8 @@ class Transfer(Objective):
     @also_named(who="injections")
     def formulate(self, grid: StudyGrid, injections: Injections) -> Formulation:
         source, sink = self.sides(grid, injections)
+        if injections.planned is not None:
+            self._check_planned_outages(grid, injections, source, sink)
         if self.goal == "atc":
             self.capacity_benefit_margin(grid)  # missing data should stop a search before it starts
         load = injections.value[..., P] @ injections.is_load
@@ -189,6 +191,25 @@ class Transfer(Objective):
             angle_limit=None if self.max_angle_degree is None else math.radians(self.max_angle_degree),
             vcpi_limit=self.max_vcpi,
         )
+
+    def _check_planned_outages(self, grid: Grid, injections: Injections, source: Array, sink: Array) -> None:
+        """Who takes part, by which share, and who covers the losses is the same in all states."""
+        in_sink = np.isin(buses_of(grid, injections), self._sink.buses)
+        for _, own in injections.by_planned_outage():
+            planned = own.planned_outage
+            assert planned is not None
+            island = islands(len(grid.nodes), grid.branches[planned.on])[injections.node]
+            joined = np.unique(island[(source | sink) & planned.alive])
+            if planned.stand_ins.any() or len(joined) > 1:
+                fault = "parts the source from the sink, or leaves an island without its slack. Study it by itself"
+            elif self.source_factors is not None and (source & ~planned.alive).any():
+                fault = "takes out a generator of the source. Leave out source_factors"
+            elif self.goal == "atc" and self.cbm_mw is None and (in_sink & ~planned.alive).any():
+                fault = "changes the sink's units or loads, from which the CBM follows. Pass cbm_mw"
+            else:
+                continue
+            names = listed(f"{table} {index}" for table, index in planned.elements)
+            raise InputError(f"A transfer is not defined with in_service false for {names}: that {fault}.")
 
     def _growth(
         self, grid: Grid, injections: Injections, source: Array, sink: Array, room: Array
@@ -284,6 +305,11 @@ def _with_further_slacks_held(grid: StudyGrid, injections: Injections, source: A
     further = injections.slack & ~source & ~np.isin(injections.node, references)
     if not further.any():
         return injections
+    if injections.planned is not None:
+        raise InputError(
+            "A transfer holds all slacks but one at their power in the net's own power flow, which scenarios with "
+            "in_service columns would change. Make the further slacks gens with a fixed output."
+        )
     if grid.own_flow is None:
         raise InputError(
             "A transfer holds all slacks but one at their power in the net's own power flow, which does not "

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.errors import InputError, listed
+from pp_facts.studies.scenarios.columns import is_status
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "none", "null", "<na>"}
+_TRUE = re.compile(r"true|yes|1([.,]0*)?")
+_FALSE = re.compile(r"false|no|0([.,]0*)?")
 _GROUPING = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -27,13 +30,14 @@ def is_blank(cell: object) -> bool:
 def to_numbers(
     frame: pd.DataFrame, ratios: Collection[str], decimal: str | None, usual: str | None
 ) -> dict[str, np.ndarray]:
-    """Every column as finite floats.
+    """Every column as finite floats, with 1 and 0 for in and out of service.
 
     The columns in `ratios` may hold percentages. Without `decimal` the mark is inferred from the
     whole table; `usual` is the mark to assume if the cells use no other and prove nothing.
     """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    frame = frame.assign(**{name: _statuses(name, frame[name]) for name in filter(is_status, frame)})
     typed = {name: column.map(_tidy) for name, column in frame.items() if column.dtype.kind not in "iuf"}
     mark = decimal or _decimal_mark(typed, usual)
     numbers = {}
@@ -53,6 +57,20 @@ def to_numbers(
                 f"not a finite number with the decimal mark '{mark}'. Write plain numbers, without units."
             )
     return numbers
+
+
+def _statuses(name: str, column: pd.Series) -> np.ndarray:
+    """A missing one is NaN."""
+    codes, distinct = pd.factorize(column)
+    words = [_tidy(str(cell).lower()) for cell in distinct]
+    for code, word in enumerate(words):
+        if word is not None and not (_TRUE.fullmatch(str(word)) or _FALSE.fullmatch(str(word))):
+            raise InputError(
+                f"Scenario column '{name}', row {listed(column.index[codes == code])}: '{distinct[code]}' says "
+                "neither in nor out of service. Write TRUE or FALSE, yes or no, or 1 or 0."
+            )
+    numbers = [np.nan if word is None else float(bool(_TRUE.fullmatch(str(word)))) for word in words]
+    return np.array([*numbers, np.nan])[codes]
 
 
 def _tidy(cell: object) -> object:

@@ -6,6 +6,7 @@ import unicodedata
 from typing import NamedTuple
 
 from pp_facts.errors import InputError
+from pp_facts.operation.contingencies import BRANCH_TABLES, DEVICE_TABLES, UNIT_TABLES
 
 P_LIMITS = ("min_p_mw", "max_p_mw")
 Q_LIMITS = ("min_q_mvar", "max_q_mvar")
@@ -24,6 +25,8 @@ SETTABLE = {
     "line": ("max_i_ka", *LOADING_LIMITS),
     **dict.fromkeys(_RATED_BY_POWER, LOADING_LIMITS),
 }
+IN_SERVICE = "in_service"
+SWITCHABLE = (*BRANCH_TABLES, *UNIT_TABLES, "load", "shunt", *DEVICE_TABLES)
 # What a factor multiplies. A machine's reactive range does not depend on its available power.
 SCALED = {
     "load": POWERS,
@@ -68,6 +71,11 @@ def is_branch(table: str) -> bool:
     return table in ("line", *_RATED_BY_POWER)
 
 
+def is_status(header: str) -> bool:
+    """Whether the column says if an element is in service."""
+    return header.endswith(f".{IN_SERVICE}")
+
+
 def is_group_factor(header: str) -> bool:
     """Whether the column is a factor on many elements."""
     return header in FACTORS or target(header).table in GROUPS
@@ -81,7 +89,7 @@ def is_factor(header: str) -> bool:
 def is_known(header: object) -> bool:
     """Whether a cell looks like a header. It may still name a column that cannot be changed."""
     parts = target(str(header))
-    return _word(str(header)) in _PLAIN or (parts.table in (*SETTABLE, *GROUPS) and bool(parts.element))
+    return _word(str(header)) in _PLAIN or (parts.table in (*SWITCHABLE, *GROUPS) and bool(parts.element))
 
 
 def canonical(header: object) -> str:
@@ -102,10 +110,16 @@ def canonical(header: object) -> str:
         if column not in GROUPS[table]:
             raise InputError(f"Scenario column '{text}': after the {table}'s name comes {' or '.join(GROUPS[table])}.")
         return f"{table}.{element.casefold()}.{column}"
+    if table in SWITCHABLE and column == IN_SERVICE:
+        return f"{table}.{element}.{column}"
     if table not in SETTABLE:
-        raise InputError(f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}.")
+        others = ", ".join(name for name in SWITCHABLE if name not in SETTABLE)
+        raise InputError(
+            f"Scenario column '{text}': states cannot change net.{table}, only {', '.join(SETTABLE)}, "
+            f"and {IN_SERVICE} of {others}."
+        )
     factors = [factor for factor, columns in POWER_FACTORS.items() if set(columns) <= set(SETTABLE[table])]
-    allowed = (*SETTABLE[table], *factors, *(() if is_branch(table) else (*BID_COLUMNS, "cost_scale")))
+    allowed = (*SETTABLE[table], *factors, *(() if is_branch(table) else (*BID_COLUMNS, "cost_scale")), IN_SERVICE)
     if column not in allowed:
         raise InputError(
             f"Scenario column '{text}': states cannot change '{column}' of net.{table}, only {', '.join(allowed)}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pp_facts.errors import InputError, listed
 from pp_facts.studies.scenarios.cells import is_blank
-from pp_facts.studies.scenarios.columns import WEIGHTS, is_factor
+from pp_facts.studies.scenarios.columns import WEIGHTS, is_factor, is_status
 
 _RATIOS = {"": 1.0, "pu": 1.0, "%": 0.01}
 # By the end of a column's name: the units that it may come in, and their sizes.
@@ -69,7 +69,7 @@ def _size(header: str, unit: str, cell: object) -> float:
 
 def check_for_totals(names: pd.Series | None, columns: dict[str, np.ndarray], rows: pd.Index) -> None:
     """A row that sums up the others in every column is refused, or warned of where that could be chance."""
-    columns = {name: values for name, values in columns.items() if name != "year"}
+    columns = {name: values for name, values in columns.items() if name != "year" and not is_status(name)}
     count = len(rows)
     at_the_end = [
         (row, slice(first)) for first in range(max(count - _MOST_SUMMARY_ROWS, 2), count) for row in range(first, count)

@@ -10,7 +10,7 @@ from pandapower.control import ConstControl
 
 from pp_facts.errors import InputError, check_number, listed
 from pp_facts.grid.ratings import flags
-from pp_facts.studies.scenarios.columns import SETTABLE
+from pp_facts.studies.scenarios.columns import IN_SERVICE, SETTABLE, SWITCHABLE
 from pp_facts.studies.scenarios.table import Table, checked_table, with_index_as_names
 
 _SIMBENCH_MINUTES = 15
@@ -80,7 +80,8 @@ def controller_table(net: pandapowerNet) -> Table:
 
 def _series_of(row: int, controller: ConstControl) -> Iterator[tuple[str, pd.Series]]:
     table = controller.element
-    if controller.variable not in SETTABLE.get(table, ()):
+    switches = controller.variable == IN_SERVICE and table in SWITCHABLE
+    if not switches and controller.variable not in SETTABLE.get(table, ()):
         raise InputError(
             f"net.controller row {row} sets {controller.variable} of net.{table}, which scenarios cannot change. "
             "Take it out of service."

@@ -12,19 +12,23 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
+from pp_facts.grid.planned_outage import Element
 from pp_facts.grid.ratings import flags, most_loading
 from pp_facts.studies.scenarios.columns import (
     BID_COLUMNS,
     FACTORS,
+    IN_SERVICE,
     LOADING_LIMITS,
     P_LIMITS,
     POWER_FACTORS,
     POWERS,
     Q_LIMITS,
     SCALED,
+    SWITCHABLE,
     Target,
     is_branch,
     is_group_factor,
+    is_status,
     target,
 )
 from pp_facts.studies.scenarios.groups import contracts, is_wind, members_of
@@ -85,7 +89,7 @@ class Resolver:
             self._as_set[table, column] = base_values(self._net, table, column)
         return self._as_set[table, column]
 
-    def values(self, states: np.ndarray, tables: Collection[str] = SCALED) -> Values:
+    def values(self, states: np.ndarray, tables: Collection[str] = (*SCALED, *SWITCHABLE)) -> Values:
         """Set the absolute values first, then multiply by the factors, so that growth applies to both."""
         values = Values(self._net, len(states), self.as_set)
         given = {
@@ -108,7 +112,8 @@ class Resolver:
         names = [self._states.names[state] for state in states.tolist()]
         _check_limits(values, names)
         _check_ratings(values, names, {key: rows for key, (rows, _) in given.items()})
-        _check_contracts(values, names)
+        if "load" in tables:
+            _check_contracts(values, names)
         return values
 
     def headers(self, column: str) -> dict[tuple[str, int], str]:
@@ -133,6 +138,8 @@ def base_values(net: pandapowerNet, table: str, column: str) -> np.ndarray:
     if column in BID_COLUMNS:
         costs = net.poly_cost[net.poly_cost.et == table].groupby("element")[column].sum()
         return costs.reindex(frame.index, fill_value=0.0).to_numpy(float)
+    if column == IN_SERVICE:
+        return flags(frame, column, True).astype(float)
     if column == "max_loading_percent":
         return most_loading(frame, table)
     if column not in frame:
@@ -154,6 +161,22 @@ def resolve(states: Table, net: pandapowerNet) -> Values:
     return Resolver(states, net).values(np.arange(len(states.names)))
 
 
+def in_service_by_element(states: Table, net: pandapowerNet) -> dict[Element, np.ndarray]:
+    """By state, for the elements that have such a column."""
+    statuses = states._replace(columns={header: states.columns[header] for header in filter(is_status, states.columns)})
+    return {
+        (table, index): series > 0
+        for (table, _), cells in _located(statuses, net).items()
+        for index, series in zip(net[table].index[cells.rows].tolist(), cells.series, strict=True)
+    }
+
+
+def commissioned(states: Table, net: pandapowerNet) -> list[Element]:
+    """The elements that are out of service in the net, and in service in some state."""
+    ever = [element for element, series in in_service_by_element(states, net).items() if series.any()]
+    return [(table, index) for table, index in ever if not flags(net[table].loc[[index]], IN_SERVICE, True)[0]]
+
+
 def _rank(header: str) -> tuple[int, str]:
     return (FACTORS.index(header) if header in FACTORS else len(FACTORS), header)
 
@@ -166,6 +189,10 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]
         if is_group_factor(header):
             continue
         parts = target(header)
+        if parts.table not in net:
+            raise InputError(f"Scenario column '{header}': the net has no table {parts.table}. Remove the column.")
+        if is_status(header) and not np.isin(states.columns[header], (0, 1)).all():
+            raise InputError(f"Scenario column '{header}' holds other values than 1 and 0. Correct them.")
         row = _position(net[parts.table], parts, header, names)
         by_row = headers[parts.table, parts.column]
         if row in by_row:
@@ -261,7 +288,7 @@ def _check_limits(values: Values, names: list[str]) -> None:
             if (table, low) not in values and (table, high) not in values:
                 continue
             crossed = values.peek(table, low) > values.peek(table, high) + 1e-9
-            crossed &= flagged(values.net[table], "in_service")
+            crossed &= values.peek(table, IN_SERVICE) > 0
             if crossed.any():
                 raise InputError(
                     f"In the state {listed(np.array(names)[crossed.any(axis=1)])}, {low} is above {high} "
@@ -271,8 +298,8 @@ def _check_limits(values: Values, names: list[str]) -> None:
 
 def _check_ratings(values: Values, names: list[str], given: dict[tuple[str, str], np.ndarray]) -> None:
     """pandapower reads a rating of zero as none, and a rating without a `max_loading_percent` limits nothing."""
-    for (table, _), rows in given.items():
-        if is_branch(table):
+    for (table, column), rows in given.items():
+        if is_branch(table) and column != IN_SERVICE:
             unlimited = np.isnan([values.peek(table, column)[:, rows] for column in LOADING_LIMITS]).all(axis=(0, 1))
             if unlimited.any():
                 index = listed(values.net[table].index[rows[unlimited]])
@@ -280,10 +307,11 @@ def _check_ratings(values: Values, names: list[str], given: dict[tuple[str, str]
                     f"Scenarios rate net.{table} row {index}, which has no max_loading_percent. Enter one."
                 )
     for (table, column), changed in values.items():
-        if is_branch(table) and (lost := (changed <= 0) & ~(values.as_set(table, column) <= 0)).any():
+        is_a_rating = is_branch(table) and column != IN_SERVICE
+        if is_a_rating and (lost := (changed <= 0) & ~(values.as_set(table, column) <= 0)).any():
             raise InputError(
                 f"In the state {listed(np.array(names)[lost.any(axis=1)])}, {column} is not above zero for "
-                f"net.{table} {listed(values.net[table].index[lost.any(axis=0)])}. To take it out, list an outage."
+                f"net.{table} {listed(values.net[table].index[lost.any(axis=0)])}. To take it out, use in_service."
             )
 
 
@@ -293,6 +321,7 @@ def _check_contracts(values: Values, names: list[str]) -> None:
     if not sold_under:
         return
     power = {table: values.peek(table, "p_mw") * values.peek(table, "scaling") for table in members}
+    power = {table: mw * values.peek(table, IN_SERVICE) for table, mw in power.items()}
     for contract in sold_under:
         sold, bought = (power[table][:, members[table] == contract].sum(axis=1) for table in members)
         if (off := ~np.isclose(sold, bought, rtol=1e-6)).any():

@@ -5,7 +5,7 @@ import ast
 import numpy as np
 import pandapower as pp
 
-from pp_facts.studies.scenarios.columns import BID_COLUMNS
+from pp_facts.studies.scenarios.columns import BID_COLUMNS, IN_SERVICE
 from pp_facts.studies.scenarios.resolve import base_values
 
 _POLY_COLUMNS = [*BID_COLUMNS, "cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"]
@@ -15,7 +15,7 @@ def write_state(net: pp.pandapowerNet, state: dict[tuple[str, str], np.ndarray])
     """Write the only state. Cost factors come last, so that they scale the state's bids."""
     for (table, column), (values,) in sorted(state.items(), key=lambda item: item[0][1] == "cost_scale"):
         if column not in (*BID_COLUMNS, "cost_scale"):
-            net[table][column] = values
+            net[table][column] = values > 0 if column == IN_SERVICE else values
             continue
         changed = values != base_values(net, table, column)
         for element, value in zip(net[table].index[changed], values[changed], strict=True):
