@@ -55,6 +55,7 @@ class Regulators:
             # Tighter than asked, since the searches take differences between solutions.
             self.solvers.power_flows(trial, min(tolerance, 1e-9), iterations)
             members.voltage[rows] = trial.voltage
+            members.power[rows] = trial.power
             for k, m in enumerate(rows.tolist()):
                 asked[m] = advance(searches[m], self._errors(trial, k) if trial.status[k] == CONVERGED else None)
                 if isinstance(asked[m], bool):
