@@ -114,8 +114,8 @@ class Case:
         pairs = [(self.nodes(self.net.bus.index), other.nodes(self.net.bus.index))]
         pairs.append((self.inner_nodes("ssc"), other.inner_nodes("ssc")))
         for table in ("line", "trafo", "trafo3w", "impedance", "xward"):
-            mine = self.branches(table)
             theirs = other.branches(table)
+            mine = self.branches(table)[: len(theirs)]  # any further ones stand in for frozen devices
             both = (mine >= 0) & (theirs >= 0)
             ends = [idx_brch.F_BUS, idx_brch.T_BUS]
             pairs.append((self.ppci["branch"][mine[both]][:, ends], other.ppci["branch"][theirs[both]][:, ends]))
