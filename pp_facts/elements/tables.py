@@ -13,7 +13,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.elements.anchors import INTERFACE_TABLE, TAG, anchor_to, follow
 from pp_facts.elements.kinds import FORMAT_VERSION, KINDS, REGULATED_BUS, SIDES, Kind, Part, row_faults, table_kinds
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, listed, warn_user
 
 
 @dataclass(frozen=True)
@@ -165,7 +165,13 @@ def add_device(net: pandapowerNet, device: Device, index: int | None = None) -> 
     if kind.pandapower_table == "sgen":
         size = {"p_mw": row["p_mw"], "sn_mva": row["p_mw"], "scaling": row.get("scaling", 1.0)}
         label = {"name": row["name"] or kind.name, "type": kind.sgen_type}
-        return int(pp.create_sgen(net, device.element, **size, **label, controllable=False))
+        sgen = int(pp.create_sgen(net, device.element, **size, **label, controllable=False))
+        if "profile" in row:
+            warn_user(
+                f"A net holds no profile, so net.sgen row {sgen} has the plant's mean output in every state. "
+                f"Give scenarios its shares as the column sgen.{sgen}.scaling, and no other factor on it."
+            )
+        return sgen
     frame = net.get(kind.table)
     taken = frame.index if frame is not None else pd.Index([])
     if index is None:

@@ -12,7 +12,8 @@ The minimum is the plan's score. Both terms are per hour, and the price counts o
 
 The method
 ----------
-1. `Catalogue` (`catalogue.py`) numbers the user's `Candidates` (`candidates.py`, `lines.py`).
+1. `Catalogue` (`catalogue.py`) numbers the user's `Candidates` (`candidates.py`, `lines.py`). A plant's output may
+   differ by scenario (`output_profiles.py`).
 2. `CostModel` (`cost_model.py`) turns sizes into ratings, and those into prices by the `Economics` (`economics.py`).
    A series device is rated for the current in `currents.py`.
    An `Investment` (`investment.py`) is one plan's part of it, and says what that plan changes in the network.

@@ -1,15 +1,18 @@
 """The devices that a study may choose from."""
 
 import copy
+import zlib
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 from pp_facts.elements.kinds import KINDS, SIDES, kind_named, row_faults
 from pp_facts.elements.tables import with_neutral_settings
 from pp_facts.errors import InputError, check_number, listed
+from pp_facts.investment.output_profiles import Profile, ProfileLike, as_profile
 
 PAPER_KINDS = ("tcsc", "tcpst", "upfc", "svc")
 NO_BRANCH = -1
+_SHARES_SHOWN = 12
 
 
 class Candidates:
@@ -20,10 +23,13 @@ class Candidates:
     kind's table, such as `max_compensation=0.5`. A range that is not given is that of the `Economics`.
 
     "capacitor" takes `min_q_mvar` and "reactor" `max_q_mvar`; "pv" and "wind" take `max_p_mw` and `plant_factor`.
-    All four come in multiples of `step`, from `smallest` on.
+    All four come in multiples of `step`, from `smallest` on. A plant gives its `plant_factor` in every state, unless
+    it has a `profile`: a share of its rating for each scenario, or the name or index of an sgen to follow.
 
     "reconductor" multiplies a line's ratings by `rating_factor`, by default 1.5, and "circuit" adds one like its own.
     """
+
+    profile: Profile | None = None
 
     def __init__(
         self,
@@ -33,6 +39,7 @@ class Candidates:
         *,
         et: str = "line",
         side: str | None = None,
+        profile: ProfileLike | None = None,
         **columns: Any,
     ) -> None:
         spec = kind_named(kind)
@@ -55,6 +62,11 @@ class Candidates:
             )
         if spec.is_line and (side or et != "line"):
             raise InputError(f"Candidates({kind!r}) are for whole lines. Leave out et and side.")
+        if profile is not None and ("plant_factor" not in spec.numbers or "plant_factor" in columns):
+            raise InputError(
+                f'Candidates({kind!r}): a profile is for "pv" and "wind", in place of plant_factor. Leave one out.'
+            )
+        self.profile = None if profile is None else as_profile(profile)
         self.kind = spec.name
         self.max_count = None if max_count is None else int(max_count)
         self.et = et
@@ -101,10 +113,14 @@ class Candidates:
             "et": self.et,
             "side": self.side,
             **self.columns,
+            **({} if self.profile is None else {"profile": self.profile}),
         }
 
     def __repr__(self) -> str:
-        return f"Candidates({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items() if v is not None)})"
+        shown = {name: repr(value) for name, value in self.to_dict().items() if value is not None}
+        if isinstance(self.profile, list | dict) and len(self.profile) > _SHARES_SHOWN:  # others must look different
+            shown["profile"] = f"<{len(self.profile):,} shares, {zlib.crc32(shown['profile'].encode()):08x}>"
+        return f"Candidates({', '.join(f'{name}={text}' for name, text in shown.items())})"
 
 
 DevicesLike: TypeAlias = str | Candidates | Iterable[str | Candidates]

@@ -16,7 +16,9 @@ from pp_facts.grid.topology import BranchChange
 from pp_facts.investment.candidates import NO_BRANCH, Candidates
 from pp_facts.investment.economics import Economics
 from pp_facts.investment.lines import branch_change, have_real_lengths
+from pp_facts.investment.output_profiles import following, relative_output
 from pp_facts.kernels.records import CONTROL, Array
+from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.state_set import StateSet
 
 
@@ -31,15 +33,19 @@ class Catalogue:
     """An entry of each array a candidate.
 
     Each belongs to a `group`, stands on a `branch` (or `NO_BRANCH`) at a `node`, and takes a `place` that it
-    shares with no other device of the plan. A group's `template` is its device, without a site.
+    shares with no other device of the plan. A group's `template` is its device, without a site. A plant that
+    follows a profile has its relative `outputs` by scenario.
     The `economics` have the default ranges. Where they price a line by its length, it must have one.
     """
 
     def __init__(self, states: StateSet, groups: Sequence[Candidates], economics: Economics | None = None) -> None:
         self.grid = grid = states.grid
         self.notes: list[str] = []
-        self._of_energy = not states.objective.worst_case
+        self._study = states.study
         self._enter(groups, economics)
+        if len(states.study.scenarios) > 1:
+            steady = [own for own in self.templates if "plant_factor" in own.row and "profile" not in own.row]
+            self.notes += dict.fromkeys(map(_steady_output_note, steady))
 
         by_group = [_sites(grid, group, template) for group, template in zip(groups, self.templates, strict=True)]
         for number, group in enumerate(groups):
@@ -60,7 +66,8 @@ class Catalogue:
 
     def _enter(self, groups: Sequence[Candidates], economics: Economics | None) -> None:
         self.groups = groups
-        self.templates = [_template(group, economics, self._of_energy) for group in groups]
+        self.templates = [_template(group, economics, self._study) for group in groups]
+        self.outputs = [relative_output(template, self._study) for template in self.templates]
         self._controls = [device_controls(template, NO_BRANCH, 0, self.grid.sn_mva) for template in self.templates]
 
     def with_groups(self, groups: Sequence[Candidates], economics: Economics | None) -> "Catalogue":
@@ -106,6 +113,10 @@ class Catalogue:
     def is_line(self) -> Array:
         return np.array([template.kind.is_line for template in self.templates])[self.group]
 
+    @property
+    def has_profiles(self) -> bool:
+        return any(output is not None for output in self.outputs)
+
     def template_of(self, candidate: int) -> Device:
         return self.templates[self.group[candidate]]
 
@@ -150,13 +161,23 @@ class Catalogue:
         return ~full[self.group] & ~np.isin(self.place, self.place[chosen])
 
 
-def _template(group: Candidates, economics: Economics | None, of_energy: bool) -> Device:
+def _template(group: Candidates, economics: Economics | None, study: StudyDefinition) -> Device:
     kind = KINDS[group.kind]
     row = with_neutral_settings(kind, economics._row_of(group) if economics else group.columns)
-    if "plant_factor" in row:
+    if group.profile is not None:
+        row |= following(group.profile, study)
+    elif "plant_factor" in row:
         # A study of energy sees a plant's mean output, one of capability its full output.
-        row["scaling"] = row["plant_factor"] if of_energy else 1.0
+        row["scaling"] = 1.0 if study.objective.worst_case else row["plant_factor"]
     return Device(kind, group.et if kind.series else "bus", -1, row, group.side in ("to", "lv"))
+
+
+def _steady_output_note(plant: Device) -> str:
+    percent = 100 * plant.row["scaling"]
+    return (
+        f"Note: A new {plant.kind.title} plant is taken to give {percent:g} % of its rating in every "
+        f'hour, at night too. For its output by scenario, pass Candidates("{plant.kind.name}", profile=...).'
+    )
 
 
 def _sites(grid: Grid, group: Candidates, template: Device) -> list[_Site]:

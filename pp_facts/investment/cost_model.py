@@ -20,6 +20,7 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.currents import RatedCurrents
 from pp_facts.investment.economics import DeviceCosts, Economics
 from pp_facts.investment.lines import added_share, circuit_km
+from pp_facts.investment.output_profiles import mean_output, relative_output
 from pp_facts.kernels.records import Array
 from pp_facts.studies.state_set import StateSet
 
@@ -37,12 +38,14 @@ def plants_cost(states: StateSet, economics: Economics | None, devices: Iterable
     """What new plants add to the objective's figure, which the OPF's cost leaves out."""
     if not states.objective.counts_plants:
         return 0.0
-    return math.fsum(
-        running_price(states, economics, device, states.objective.money_weight) * control["high"]
-        for device in devices
-        for control in states.grid.controls_of(device)
-        if GENERATES[control["model"]]
-    )
+    costs = []
+    for device in devices:
+        controls = states.grid.controls_of(device)
+        if len(plants := controls[GENERATES[controls["model"]]]):
+            price = running_price(states, economics, device, states.objective.money_weight)
+            share = mean_output(states.by_hours(), relative_output(device, states.study), plants["site"])
+            costs.extend(price * plants["high"] * share)
+    return math.fsum(costs)
 
 
 class CostModel:
@@ -57,7 +60,7 @@ class CostModel:
     by_angle : by group: the terms of a phase shifter that is priced by its angle.
     largest, smallest : the range of the size.
     rated_by_size : false for a part whose rating is that of a size of 1, whatever its range.
-    is_plant : the part runs at its size, for `running_price` a unit.
+    is_plant : the part runs at its size, or at that on average, for `running_price` a unit.
     added_mva, line_price : by candidate: the rating of a line's reinforcement, and the price of its length and bays.
     """
 
@@ -83,6 +86,9 @@ class CostModel:
         self.by_angle: dict[int, PriceCurve] = {}
         for group, template in enumerate(catalogue.templates):
             self._enter_group(group, running_price(states, economics, template, money_weight))
+            if self.running_price[members := catalogue.members(group)].any():
+                share = mean_output(states, catalogue.outputs[group], catalogue.node[members])
+                self.running_price[members] *= share[:, None]
 
         series = np.flatnonzero(catalogue.branch != NO_BRANCH)
         series = series[self.mvar_factor[series, 0] != 0]  # a line's own rating does not follow its current

@@ -87,6 +87,8 @@ class CuttingPlanes:
         gain = np.where(IS_DISC[controls["model"]], np.hypot(by_u0, by_u1), np.where(can_grow, np.abs(by_u0), 0.0))
         held_back = (use >= SETTINGS.at_its_size * sizes)[:, None]
         of_plants = np.where(high > -low, by_u0, -by_u0)
+        if self.investment.output is not None:
+            of_plants = of_plants * self.investment.output[self.states.table.scenario, None]
         return np.where(self.investment.is_plant, of_plants, np.where(held_back, -gain, 0.0)).sum(axis=1)
 
     def lowest(self, centre: Array, radius: float) -> tuple[Array, float]:

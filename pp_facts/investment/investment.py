@@ -15,6 +15,7 @@ from pp_facts.elements.tables import Device
 from pp_facts.investment.cost_model import MOST_PARTS, CostModel, output_share
 from pp_facts.investment.economics import DeviceCosts
 from pp_facts.investment.lines import branch_change
+from pp_facts.investment.output_profiles import by_control, relative_output
 from pp_facts.kernels.records import CONTROL, Array
 from pp_facts.operation.problem import NetworkChange
 from pp_facts.studies.problem import StudySolution
@@ -27,6 +28,7 @@ class Investment:
     """Arrays run over the plan's controls, each of which has an `owner` among its devices.
 
     They are the plan's entries of the `CostModel`. `currents` are by device: the highest that it carries.
+    Where a plant follows a profile, `output` has the factors on the sizes, as (scenario, control).
     While it is not `as_sold`, ratings take any value, as sizing needs them to.
     """
 
@@ -37,6 +39,7 @@ class Investment:
         self.plan = plan
         self.controls = catalogue.controls(plan)
         self.templates = [catalogue.template_of(candidate) for candidate in plan]
+        self.output = by_control(self.templates, [catalogue.outputs[catalogue.group[candidate]] for candidate in plan])
         self._candidates = np.array(plan, int)
         self._branches = catalogue.branch_changes(plan)
         self._judged_devices = tuple(map(catalogue.device, plan)) if cost_model.is_judged else ()
@@ -81,8 +84,9 @@ class Investment:
 
     @property
     def follows_use(self) -> Array:
-        """The sizes that shrink to what is used. A free device keeps its whole range."""
-        return self.rated_by_size & (self.is_plant | (self.economics is not None))
+        """The sizes that shrink to what is used. A free device keeps its whole range. A profile is no use of one."""
+        is_steady = True if self.output is None else (self.output == 1).all(axis=0)
+        return self.rated_by_size & (self.is_plant | (self.economics is not None)) & is_steady
 
     def change(self, sizes: Array) -> NetworkChange:
         """The controls with their ranges cut to the sizes. A plant runs at its size."""
@@ -95,7 +99,7 @@ class Investment:
         return self.with_controls(controls)
 
     def with_controls(self, controls: Array) -> NetworkChange:
-        return NetworkChange(controls, self._branches, self._judged_devices)
+        return NetworkChange(controls, self._branches, self._judged_devices, self.output)
 
     def devices(self, sizes: Array) -> tuple[Device, ...]:
         """The devices with their range columns cut to the sizes."""
@@ -130,8 +134,8 @@ class Investment:
 
     def needed_ratings(self, sizes: Array) -> list[float]:
         ratings = self.cost_model.added_mva[self._candidates].tolist()
-        by_control = zip(self.owner, self._mvar_per_size, sizes.tolist(), self.rated_by_size.tolist(), strict=True)
-        for device, per_size, size, by_size in by_control:
+        of_controls = zip(self.owner, self._mvar_per_size, sizes.tolist(), self.rated_by_size.tolist(), strict=True)
+        for device, per_size, size, by_size in of_controls:
             ratings[device] += per_size * size if by_size else per_size
         return ratings
 
@@ -237,4 +241,5 @@ def solve_with(states: StateSet, devices: Sequence[Device]) -> StudySolution:
     controls["u"] = 0.0
     controls["u"][FOLLOWS_CURRENT[controls["model"]], 1] = np.nan
     branches = tuple(branch_change(states.grid, device) for device in devices if device.kind.is_line)
-    return states.problem.solve(NetworkChange(controls, branches, tuple(devices)), states.base)
+    output = by_control(devices, [relative_output(device, states.study) for device in devices])
+    return states.problem.solve(NetworkChange(controls, branches, tuple(devices), output), states.base)

@@ -35,6 +35,9 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
         for chunk in np.array_split(plain[alike], len(alike) * len(catalogue) // 200_000 + 1):
             if len(chunk):
                 gains[chunk] = _over_ranges(_slopes(_Lagrangian.of(solution, states[chunk]), catalogue), catalogue)
+    for group, output in enumerate(catalogue.outputs):
+        if output is not None:
+            gains[:, catalogue.members(group)] *= output[solution.data.table.scenario[states], None, None]
     gains[solution.failed[states]] = 0.0
     return np.nan_to_num(gains)
 

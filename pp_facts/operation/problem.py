@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pp_facts.elements.control_models import ON_BRANCH
+from pp_facts.elements.control_models import GENERATES, ON_BRANCH
 from pp_facts.elements.tables import Device
 from pp_facts.grid.arrays import Grid
 from pp_facts.grid.controls import start_at_known_settings
@@ -31,12 +31,14 @@ class NetworkChange(NamedTuple):
     """What an investment does to the network: it adds `controls`, and changes the admittances and ratings of branches.
 
     The controls are the same in all states, or else a row a state. `devices` are those that they belong to, for a
-    study whose `judge` may ask.
+    study whose `judge` may ask. `output` has factors on their ranges, as (scenario, control), where a plant follows
+    a profile.
     """
 
     controls: Array
     branches: tuple[BranchChange, ...] = ()
     devices: tuple[Device, ...] = ()
+    output: Array | None = None
 
 
 NO_CHANGE = NetworkChange(np.zeros(0, CONTROL))
@@ -103,7 +105,14 @@ class Problem:
         points = self.solvers.new_points(data.states, self.all_controls(change.controls))
         controls = points.controls.reshape(len(self), data.copies, -1)
         models = controls["model"]
+        new = controls[..., len(data.grid.controls) :]
+        if change.output is not None:
+            new["low"] *= change.output[data.table.scenario, None]
+            new["high"] *= change.output[data.table.scenario, None]
         for states, planned in data.planned_outages:
+            for control in np.flatnonzero(GENERATES[new["model"][0, 0]]):
+                if not planned.energised[new["site"][0, 0, control]]:  # or the losses would count its output
+                    new["low"][states, :, control] = new["high"][states, :, control] = 0.0
             for control in planned.controls:
                 models[states, :, control] = UNUSED
             for control in planned.resting_steps:

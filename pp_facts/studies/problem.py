@@ -54,6 +54,7 @@ class Formulator(FormulatedRows, Protocol):
     """Formulates any of a study's rows. `features` are by scenario, and near one another for like ones."""
 
     resolver: Resolver
+    planned: Array | None
 
     @property
     def features(self) -> Array: ...

@@ -1,8 +1,8 @@
 """A solved state, and how it becomes the set-points of a net."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -66,14 +66,15 @@ class OperatingPoint:
 
     def set_devices(self) -> list[Device]:
         """The grid's devices and the new ones, at their settings."""
+        return [device for device, _ in self.devices_with_controls()]
+
+    def devices_with_controls(self) -> Iterator[tuple[Device, Array]]:
         at = len(self.grid.pandapower_facts.controls)
         of_devices = self.controls[~IS_STEPPED[self.controls["model"]]]
-        devices = []
         for device in (*self.grid.devices, *self.devices):
             controls = of_devices[at : at + len(device.parts)]
-            devices.append(device.with_values(**control_settings(device, controls, self.grid.sn_mva)))
+            yield device.with_values(**control_settings(device, controls, self.grid.sn_mva)), controls
             at += len(device.parts)
-        return devices
 
 
 def write_set_points(net: pandapowerNet, point: OperatingPoint) -> None:
@@ -168,15 +169,24 @@ def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
         node = point.injections.node[inner]
         index = point.injections.index[inner]
         net.ssc.loc[index, ["vm_internal_pu", "va_internal_degree"]] = (point.vm[node], math.degrees(point.va[node]))
-    for device in point.set_devices():
+    for device, controls in point.devices_with_controls():
         if device.index is None:
-            add_device(net, _at_constant_power(device, point))
+            add_device(net, _at_constant_power(_at_its_output(device, controls, net.sn_mva), point))
             continue
         values = {name: device.row[name] for part in device.parts for name in (part.setting, part.angle) if name}
         if device.row["controllable"] or point.follows:  # the OPF's setting replaces the set-point
             set_points = [name for part in device.parts for name in (*part.holds, *part.shapes)]
             values |= {name: math.nan for name in set_points if not math.isnan(device.row[name])}
         write_values(net, device, values)
+
+
+def _at_its_output(device: Device, controls: Array, sn_mva: float) -> Device:
+    """A new plant that follows a profile, with the share of its rating that it gives in this state."""
+    if "profile" not in device.row:
+        return device
+    row = {name: value for name, value in device.row.items() if name != "profile"}
+    share = controls["u"][0, 0] * sn_mva / row["p_mw"] if row["p_mw"] else 0.0
+    return replace(device, row=row | {"scaling": share})
 
 
 def _at_constant_power(device: Device, point: OperatingPoint) -> Device:

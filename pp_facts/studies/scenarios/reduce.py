@@ -7,7 +7,7 @@ from scipy.cluster.vq import vq
 from pp_facts.errors import InputError
 from pp_facts.studies.scenarios.columns import IN_SERVICE, target
 from pp_facts.studies.scenarios.groups import is_wind
-from pp_facts.studies.scenarios.resolve import flagged, is_dispatched, resolve
+from pp_facts.studies.scenarios.resolve import available_mw, flagged, resolve
 from pp_facts.studies.scenarios.table import Table
 
 
@@ -41,10 +41,8 @@ def _totals_mw(year: Table, net: pandapowerNet) -> tuple[np.ndarray, np.ndarray]
     values = resolve(year, net)
 
     def total(table: str, rows: np.ndarray) -> np.ndarray:
-        most = values.peek(table, "max_p_mw")
-        fixed = values.peek(table, "p_mw") * values.peek(table, "scaling")
-        power = np.where(is_dispatched(net, table) & np.isfinite(most), most, fixed)
-        return np.nansum((power * values.peek(table, IN_SERVICE))[:, rows], axis=1)
+        power = available_mw(values, table) * values.peek(table, IN_SERVICE)
+        return np.nansum(power[:, rows], axis=1)
 
     weather = is_wind(net, "sgen") | ~flagged(net.sgen, "controllable")
     if "contract" in net.sgen:

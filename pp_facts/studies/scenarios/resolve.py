@@ -157,6 +157,19 @@ def is_dispatched(net: pandapowerNet, table: str) -> np.ndarray:
     return flags(net[table], "controllable", table == "gen") | (table == "ext_grid")
 
 
+def available_mw(values: Values, table: str) -> np.ndarray:
+    """As (state, row): the most that a dispatched element may give or take, and the set power of any other."""
+    most = values.peek(table, "max_p_mw")
+    fixed = values.peek(table, "p_mw") * values.peek(table, "scaling")
+    return np.where(is_dispatched(values.net, table) & np.isfinite(most), most, fixed)
+
+
+def row_of(net: pandapowerNet, table: str, element: object, asker: str) -> int:
+    """The position of an element that is given as in a header. `asker` opens the message if there is none."""
+    parts = Target(table, unicodedata.normalize("NFC", str(element).strip()), "")
+    return _position(net[table], parts, asker, lambda _: _rows_by_name(net[table]))
+
+
 def resolve(states: Table, net: pandapowerNet) -> Values:
     return Resolver(states, net).values(np.arange(len(states.names)))
 
@@ -193,7 +206,7 @@ def _located(states: Table, net: pandapowerNet) -> dict[tuple[str, str], _Cells]
             raise InputError(f"Scenario column '{header}': the net has no table {parts.table}. Remove the column.")
         if is_status(header) and not np.isin(states.columns[header], (0, 1)).all():
             raise InputError(f"Scenario column '{header}' holds other values than 1 and 0. Correct them.")
-        row = _position(net[parts.table], parts, header, names)
+        row = _position(net[parts.table], parts, f"Scenario column '{header}'", names)
         by_row = headers[parts.table, parts.column]
         if row in by_row:
             raise InputError(f"Scenario columns '{by_row[row]}' and '{header}' change the same value. Keep one.")
@@ -215,7 +228,7 @@ def _rows_by_name(frame: pd.DataFrame) -> dict[str, list[int]]:
     return rows
 
 
-def _position(frame: pd.DataFrame, parts: Target, header: str, names_of: Callable[[str], dict[str, list[int]]]) -> int:
+def _position(frame: pd.DataFrame, parts: Target, asker: str, names_of: Callable[[str], dict[str, list[int]]]) -> int:
     if parts.element.isdecimal() and int(parts.element) in frame.index:
         return frame.index.get_loc(int(parts.element))
     names = names_of(parts.table)
@@ -224,11 +237,9 @@ def _position(frame: pd.DataFrame, parts: Target, header: str, names_of: Callabl
     if len(found) == 1:
         return frame.index.get_loc(found[0])
     if len(found):
-        raise InputError(
-            f"Scenario column '{header}': rows {listed(found)} of net.{parts.table} share that name. Use the index."
-        )
+        raise InputError(f"{asker}: rows {listed(found)} of net.{parts.table} share that name. Use the index.")
     raise InputError(
-        f"Scenario column '{header}': net.{parts.table} has no index or name '{parts.element}'. "
+        f"{asker}: net.{parts.table} has no index or name '{parts.element}'. "
         f"Its indices are {listed(frame.index) or 'none'}, and its names {listed(names) or 'none'}."
     )
 
