@@ -1,7 +1,7 @@
 """MATPOWER's change tables: each row changes one thing in a case, and the rows with one label apply together.
 
-`change_table_outages.py` reads them as outages, and `change_table_loads.py` as levels of load. A row that is neither is
-refused by its line.
+`change_table_outages.py` reads them as outages, and `change_table_loads.py` as operating states. A row that fits
+neither is refused by its line.
 """
 
 import os

@@ -1,7 +1,8 @@
 """A MATPOWER change table of loads as the columns of a scenario table.
 
 A row multiplies the load of an area, of a bus or of the whole net, sets its total, or adds to it. All loads there keep
-their shares, so each row comes down to a factor on P, and perhaps on Q.
+their shares, so each row comes down to a factor on P, and perhaps on Q. A row may also put a branch or a
+generator in or out of service.
 """
 
 import os
@@ -13,6 +14,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.formats.change_table import CODES, ROUNDING, naming, read_change_table, refuse
+from pp_facts.formats.change_table_outages import elements_of, sets_a_status
 
 # The type of the sgens that `from_matpower` makes of a negative PD. MATPOWER scales them with the loads.
 NEGATIVE_LOAD = "negative load"
@@ -35,25 +37,45 @@ def matpower_loads(path: str | os.PathLike[str], net: pandapowerNet, encoding: s
     with naming(path):
         changes = read_change_table(path, encoding)
         is_load = changes.target.isin((_AREA, _BUS)) & changes.column.abs().isin((*_WITH_Q, *_WITHOUT_Q))
+        is_status = sets_a_status(changes)
         refuse(
-            ~(is_load & changes.kind.isin(_KINDS)),
+            ~((is_load & changes.kind.isin(_KINDS)) | is_status),
             "this is no change of fixed loads. Only rows of CT_TAREALOAD or CT_TLOAD with CT_LOAD_ALL_* or "
-            "CT_LOAD_FIX_* are read. Remove the others, or read a table of outages with Contingencies.read.",
+            "CT_LOAD_FIX_* are read, and those that set one BR_STATUS or GEN_STATUS. Remove the others.",
         )
         column = _region_column(changes, net, path)
         loads = _loads(changes, net, column)
         factors = _factors(changes, loads)
+        as_set, statuses = _statuses(changes, is_status, net)
 
     firsts = changes.drop_duplicates("label")
     columns = _columns(loads, factors, column)
-    states = pd.DataFrame({"name": firsts.label.astype(str), **columns}, index=firsts.index)
+    states = pd.DataFrame({"name": firsts.label.astype(str), **columns, **statuses}, index=firsts.index)
     if not firsts.probability.any():
         return states
     states["weight"] = firsts.probability.to_numpy()
     if (rest := 1 - firsts.probability.sum()) > ROUNDING:
-        unchanged = pd.DataFrame({"name": ["base"], **dict.fromkeys(columns, 1.0), "weight": rest})
+        unchanged = pd.DataFrame({"name": ["base"], **dict.fromkeys(columns, 1.0), **as_set, "weight": rest})
         return pd.concat([unchanged, states])
     return states
+
+
+def _statuses(
+    changes: pd.DataFrame, is_status: pd.Series, net: pandapowerNet
+) -> tuple[dict[str, bool], dict[str, np.ndarray]]:
+    """The `in_service` columns: as in the net, and by label."""
+    positions, labels = pd.factorize(changes.label)
+    own = changes[is_status]
+    as_set = {}
+    columns: dict[str, np.ndarray] = {}
+    for state, status, elements in zip(
+        positions[is_status], own.value, elements_of(own, net) if len(own) else [], strict=True
+    ):
+        for table, index in elements:
+            header = f"{table}.{index}.in_service"
+            as_set[header] = bool(net[table].in_service.at[index])
+            columns.setdefault(header, np.full(len(labels), as_set[header]))[state] = status
+    return as_set, columns
 
 
 def _region_column(changes: pd.DataFrame, net: pandapowerNet, path: str | os.PathLike[str]) -> str:
@@ -114,6 +136,8 @@ def _factors(changes: pd.DataFrame, loads: pd.DataFrame) -> _Factors:
     p = np.ones((len(labels), len(groups)))
     q = p.copy()
     for state, change in zip(positions, changes.itertuples(), strict=True):
+        if change.target not in (_AREA, _BUS):
+            continue
         scope = scopes[change.target, change.row]
         if is_free[scope].any():
             raise InputError(

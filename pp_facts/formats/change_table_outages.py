@@ -48,23 +48,33 @@ def matpower_outages(
 
 def _lost_by_label(changes: pd.DataFrame, net: pandapowerNet) -> dict[int, set[_Element]]:
     """Only those in service."""
-    is_status = changes.column == changes.target.map(_STATUS)
-    switches_off = changes.kind.isin((CODES["CT_REP"], CODES["CT_REL"])) & (changes.value == 0)
     refuse(
-        ~(is_status & switches_off & (changes.row > 0)),
+        ~(sets_a_status(changes) & (changes.value == 0)),
         "this is no outage. Only rows that set BR_STATUS of one branch or GEN_STATUS of one generator to 0 are read. "
         "Remove the others, or read a table of loads with Scenarios.read.",
     )
+    lost: dict[int, set[_Element]] = defaultdict(set)
+    for label, elements in zip(changes.label.tolist(), elements_of(changes, net), strict=True):
+        lost[label] |= {(table, index) for table, index in elements if net[table].in_service.at[index]}
+    return lost
+
+
+def sets_a_status(changes: pd.DataFrame) -> pd.Series:
+    """The rows that put one branch or generator in or out of service."""
+    is_status = (changes.column == changes.target.map(_STATUS)) & (changes.row > 0)
+    replaces = (changes.kind == CODES["CT_REP"]) & changes.value.isin((0, 1))
+    return is_status & (replaces | ((changes.kind == CODES["CT_REL"]) & (changes.value == 0)))
+
+
+def elements_of(changes: pd.DataFrame, net: pandapowerNet) -> list[list[_Element]]:
+    """By row of a table of statuses: what its branch or generator has become."""
     elements = _elements_by_row(net)
     keys = list(zip(changes.target.tolist(), changes.row.tolist(), strict=True))
     refuse(
         pd.Series([key not in elements for key in keys], changes.index),
         "the net has no element from that row of mpc.branch or mpc.gen. Is this the table of another case?",
     )
-    lost: dict[int, set[_Element]] = defaultdict(set)
-    for label, key in zip(changes.label.tolist(), keys, strict=True):
-        lost[label] |= {(table, index) for table, index in elements[key] if net[table].in_service.at[index]}
-    return lost
+    return [elements[key] for key in keys]
 
 
 def _elements_by_row(net: pandapowerNet) -> dict[tuple[int, int], list[_Element]]:

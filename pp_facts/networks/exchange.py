@@ -14,6 +14,7 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.networks.exchange_limits import add_ucte_columns, set_cgmes_limits, set_ucte_limits
+from pp_facts.networks.exchange_wind import CgmesWind, mark_ucte_wind
 from pp_facts.text import read_bytes, read_text
 
 CGMES_SUFFIXES = (".zip", ".xml", ".rdf")
@@ -42,6 +43,7 @@ def from_ucte(path: Path, encoding: str | None) -> pandapowerNet:
         add_ucte_columns(converter.net)
         net = converter.convert(parser.get_data())
     set_ucte_limits(net)
+    mark_ucte_wind(net)
     return net
 
 
@@ -55,11 +57,13 @@ def from_cgmes(paths: list[Path], encoding: str | None) -> pandapowerNet:
     for file in files:
         read_bytes(file)  # the converter passes over a file that it cannot read
     version = "3.0" if any(map(_is_version_3, files)) else "2.4.15"
+    wind = CgmesWind()
     with _converter_errors(paths[0]):
-        net = convert([str(file) for file in files], encoding=encoding, cgmes_version=version)
+        net = convert([str(file) for file in files], encoding=encoding, cgmes_version=version, **wind.converter_options)
     if not len(net.bus):
         raise InputError(f"{listed(paths)} holds no CGMES grid. Name its EQ, TP and SSH profiles and its boundary set.")
     set_cgmes_limits(net)
+    wind.mark(net)
     return net
 
 

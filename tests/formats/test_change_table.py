@@ -175,6 +175,16 @@ def test_a_row_that_is_not_understood_is_refused_by_its_line(net, table, kind, o
         read(kind, table(kind.replace(old, new)), net)
 
 
+def test_statuses_become_in_service_columns(net, table):
+    rows = "1 0.2 CT_TBRCH 2 BR_STATUS CT_REP 0;\n1 0.2 CT_TLOAD 0 CT_LOAD_ALL_PQ CT_REL 0.5;\n"
+    states = pf.Scenarios.read(table(rows + "2 0.3 CT_TGEN 3 GEN_STATUS CT_REP 1;\n"), net=net)
+    values = states.resolve(net)
+    assert states.names == ["base", "1", "2"]
+    assert values["line", "in_service"][:, net.line.matpower_row == 1].ravel().tolist() == [1, 0, 1]
+    assert values["gen", "in_service"][:, net.gen.matpower_row == 2].ravel().tolist() == [0, 0, 1]
+    assert_allclose(demand_by_bus(net, states), [DEMAND, DEMAND / 2, DEMAND])
+
+
 def test_a_table_needs_its_net(net, table):
     with pytest.raises(pf.InputError, match=r"net=net"):
         pf.Scenarios.read(table(LOADS))

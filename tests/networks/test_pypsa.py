@@ -55,6 +55,14 @@ def network(series=(), **tables):
     return SimpleNamespace(**parts)
 
 
+def test_a_branch_without_capacity_in_a_snapshot_is_out_of_service_then():
+    second = {"second": {"bus0": "a", "bus1": "b", "r": 1.0, "x": 10.0, "s_nom": 500.0}}
+    net, scenarios = from_pypsa(network({("lines", "s_max_pu"): {"second": [0.0, 0.7]}}, lines=second))
+    result = pf.evaluate(net, scenarios=scenarios)
+    assert [result.solved_net(state).line.in_service[1] for state in ("day", "night")] == [False, True]
+    assert net.line.max_loading_percent.tolist() == [100, 70] and "out of service then" in notes(net)
+
+
 def notes(net):
     return "\n".join(f"{note.table} {note.rows}: {note.finding}: {note.assumed}" for note in read_import_notes(net))
 
@@ -189,7 +197,6 @@ def test_what_is_not_converted_is_named_in_the_warning_and_by_check():
         ({"loads": {"d": {"bus": "a"}}}, "used twice"),
         ({"generators": {"z": {"bus": "a", "p_nom": "big"}}}, "p_nom is no number"),
         ({"generators": {"z": {"bus": "a", "p_nom": 1.0, "p_min_pu": 2.0}}}, "p_min_pu is above"),
-        ({"series": {("lines", "s_max_pu"): {"ab": [1.0, 0.0]}}}, "cannot open a branch"),
         ({"series": {("loads", "p_set"): {"d": [1.0, np.nan]}}}, "lacks a finite value"),
         ({"series": {("loads", "p_set"): {"e": [1.0, 2.0]}}}, "'e' is not among the loads"),
     ],

@@ -188,10 +188,10 @@ def _in_service(draft: Draft, branches: Components) -> Array:
     is_absent |= branches["extendable"] & (branches["capacity"] < _LEAST_BUILT_MVA)
     is_absent |= (share <= 0).all(axis=0)
     in_service = branches["active"] & ~is_absent
-    branches.refuse(
-        in_service & (share <= 0).any(axis=0),
-        "s_max_pu is zero in some snapshots, and a scenario cannot open a branch. Raise it, and list an outage.",
-    )
+    if (at_times := in_service & (share <= 0).any(axis=0)).any():
+        finding = f"{branches.named(at_times)}: s_max_pu is zero in some snapshots"
+        assumed = "out of service then, where PyPSA also ties the angles of its ends together"
+        draft.depart("", [], finding, assumed, "Raise s_max_pu if that is no outage")
     if (absent := is_absent & branches["active"]).any():
         finding = f"{branches.named(absent)}: no circuit or no capacity"
         draft.depart("", [], finding, "out of service", "Give them num_parallel, s_nom and s_max_pu")
@@ -202,7 +202,10 @@ def _describe(draft: Draft, table: str, index: Array, branches: Components, in_s
     angle = pd.Series(branches["v_ang_max"]).replace(np.inf, np.nan).to_numpy()
     draft.describe(table, index, name=branches.names, in_service=in_service, pypsa_type=branches["type"])
     draft.describe(table, index, carrier=branches["carrier"], min_angle_degree=-angle, max_angle_degree=angle)
-    is_limited = _is_rated(branches) & (branches.values("s_max_pu") > 0).all(axis=0)
-    draft.set(table, index, "max_loading_percent", np.where(is_limited, 100 * branches.values("s_max_pu"), np.nan))
+    share = branches.values("s_max_pu")
+    draft.vary(table, index, "in_service", 1.0 * (in_service & (share > 0)))
+    share = np.where(share > 0, share, share.max(axis=0))
+    is_limited = _is_rated(branches) & (share > 0).all(axis=0)
+    draft.set(table, index, "max_loading_percent", np.where(is_limited, 100 * share, np.nan))
     unrated = index[in_service & (branches["capacity"] == 0)]
     draft.depart(table, unrated, "s_nom is zero", "no limit, as in PyPSA's power flow", "Enter s_nom")

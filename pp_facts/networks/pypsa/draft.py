@@ -61,7 +61,7 @@ class Draft:
     def set(self, table: str, index: Array, column: str, values: Array, also: Any = False) -> None:
         """Write values by (snapshot, row) to the net and the scenarios. `also` lists rows there though constant."""
         self.describe(table, index, **{column: self.at_peak(values)})
-        self._vary(table, index, column, values, also)
+        self.vary(table, index, column, values, also)
 
     def set_costs(self, table: str, index: Array, linear: Array, quadratic: Array) -> None:
         if not len(index):
@@ -70,10 +70,10 @@ class Draft:
             self.net, index, table, self.at_peak(linear), cp2_eur_per_mw2=self.at_peak(quadratic), check=False
         )
         if table != "dcline":
-            self._vary(table, index, "cp1_eur_per_mw", linear)
-            self._vary(table, index, "cp2_eur_per_mw2", quadratic)
+            self.vary(table, index, "cp1_eur_per_mw", linear)
+            self.vary(table, index, "cp2_eur_per_mw2", quadratic)
 
-    def _vary(self, table: str, index: Array, column: str, values: Array, also: Any = False) -> None:
+    def vary(self, table: str, index: Array, column: str, values: Array, also: Any = False) -> None:
         in_full = np.broadcast_to(values, (len(self.snapshots.rows), len(index)))
         is_finite = np.isfinite(values).all(axis=0)
         for position in np.flatnonzero((varies(values) | also) & is_finite):
