@@ -107,7 +107,7 @@ def _without_supply(grid: Grid, usual: Injections, on: Array, energised: Array, 
     yield from zip(map(net_table, usual.table[~alive]), usual.index[~alive].tolist(), strict=True)
     for device in grid.devices:
         branch, node = site_of(grid.case, device)
-        if not (on[branch] if device.kind.series else energised[node]):
+        if device.index is not None and not (on[branch] if device.kind.series else energised[node]):
             yield device.kind.table, device.index
     if not energised.all():
         dark = net.bus.index[(grid.bus_node >= 0) & ~energised[grid.bus_node]]

@@ -110,7 +110,7 @@ class Problem:
             new["low"] *= change.output[data.table.scenario, None]
             new["high"] *= change.output[data.table.scenario, None]
         for states, planned in data.planned_outages:
-            for control in np.flatnonzero(GENERATES[new["model"][0, 0]]):
+            for control in np.flatnonzero(GENERATES[new["model"][0, 0]]).tolist():
                 if not planned.energised[new["site"][0, 0, control]]:  # or the losses would count its output
                     new["low"][states, :, control] = new["high"][states, :, control] = 0.0
             for control in planned.controls:

@@ -190,6 +190,16 @@ def test_demand_that_is_cut_off_is_shed_or_refused(outages):
     np.testing.assert_allclose(shed.states.shed_mw - retired.states.shed_mw, 10 * is_dark, atol=1e-4)
 
 
+def test_an_island_without_a_slack_runs_on_if_it_can_balance():
+    """It is dark where the gen must give too much, and where nothing is left at all."""
+    table = statuses(line_0=[0, 0, 1], line_2=[0, 0, 1], ext_grid_0=[1, 1, 0], gen_0=[1, 1, 0]).to_frame()
+    table["gen.0.min_p_mw"] = [0, 180, 0]
+    net = triangle()
+    pp.create_load(net, 0, 40.0)
+    result = pf.evaluate(net, scenarios=table, shedding_price=1000, contingencies=preventive([("line", 1)]))
+    assert result.states.value.tolist() == pytest.approx([150 * 50 + 400, 150 * 1000 + 400, 190 * 1000], abs=1)
+
+
 @pytest.mark.parametrize("outages", [[("line", 0), ("gen", 1)], preventive([("line", 0), ("line", 3)])])
 def test_chunks_give_the_figures_of_the_whole(outages, monkeypatch):
     table = drawn(1, count=3).to_frame().drop(columns="name").loc[[0, 1, 2] * 3].reset_index(drop=True)

@@ -117,9 +117,10 @@ def _limit_voltages(nodes: Array, grid: Grid, injections: Injections, table: Sta
         held[:, node] = vm_pu
     for states, planned in planned_outages_in(table, injections):
         held[states] = np.nan
-        held[np.ix_(states, list(planned.held))] = list(planned.held.values())
+        for node, vm_pu in planned.held.items():
+            held[states, node] = vm_pu
     for states, outage in _outages(table, injections) if grid.held else ():
-        held[np.ix_(states, released_nodes(grid, outage))] = np.nan
+        held[states[:, None], released_nodes(grid, outage)] = np.nan
 
     clash = np.zeros(len(grid.nodes), bool)
     has_limits = (injections.v_low > 0).any(axis=0) | np.isfinite(injections.v_high).any(axis=0)

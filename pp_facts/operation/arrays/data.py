@@ -97,7 +97,7 @@ class ProblemData:
     @cached_property
     def _secured_by_row(self) -> dict[int, tuple[OutageCases, Array]]:
         assert self.rules.secured is not None
-        by_row = {}
+        by_row: dict[int, tuple[OutageCases, Array]] = {}
         for rows, own in self.injections.by_planned_outage():
             if np.isin(rows, self.table.row).any():
                 cases = self.rules.secured.during(own.planned_outage)

@@ -206,7 +206,8 @@ def _reactive_powers(sweep: Sweep, solved: Solved) -> tuple[Array, Array, Array]
     rows, slacks = np.nonzero(
         state.areas.roles["slack"][sweep.cases.variant[solved.outages]] > state.machines["yields"]
     )
-    is_firm[rows, np.argmax(at == state.machines["node"][slacks, None], axis=1)] = True
+    of_slacks, holders = np.nonzero(at == state.machines["node"][slacks, None])
+    is_firm[rows[of_slacks], holders] = True
 
     before = np.bincount(injections.node, sweep.injected.imag * injections.regulates)[at]
     more = (members.power[:, at] - members.extra[:, at] - nodes["injection"]).imag
