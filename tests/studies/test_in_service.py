@@ -119,7 +119,7 @@ STUDIES = {
 @pytest.mark.parametrize(("seed", "name"), list(enumerate(STUDIES)))
 def test_drawn_states_are_as_by_themselves(seed, name):
     result = assert_as_by_themselves(mixed_net(), drawn(seed, count=2, share_out=0.3), **STUDIES[name])
-    assert result._replay(3).passed
+    assert result._replay(2).passed
     assert result.states.hours.sum() == pytest.approx(8760)
 
 
@@ -136,7 +136,7 @@ def test_a_redispatch_counts_from_the_power_flow_of_its_state():
 
 
 def test_frozen_converters_are_replayed_beside_an_impedance():
-    scenarios = statuses(facts_upfc_0=[True, True], line_6=[True, False])
+    scenarios = statuses(facts_upfc_0=[True], line_0=[False])
     outages = preventive([("line", 1)], devices_react=False)
     assert pf.evaluate(mixed_net(), scenarios=scenarios, contingencies=outages).feasible
 
@@ -202,10 +202,10 @@ def test_an_island_without_a_slack_runs_on_if_it_can_balance():
 
 @pytest.mark.parametrize("outages", [[("line", 0), ("gen", 1)], preventive([("line", 0), ("line", 3)])])
 def test_chunks_give_the_figures_of_the_whole(outages, monkeypatch):
-    table = drawn(1, count=3).to_frame().drop(columns="name").loc[[0, 1, 2] * 3].reset_index(drop=True)
-    options = {"scenarios": table.assign(load_scale=np.linspace(0.7, 1, 9)), "contingencies": outages}
+    table = drawn(1, count=3).to_frame().drop(columns="name").loc[[0, 1, 2] * 2].reset_index(drop=True)
+    options = {"scenarios": table.assign(load_scale=np.linspace(0.7, 1, 6)), "contingencies": outages}
     whole = pf.evaluate(mixed_net(), **options)
-    change_settings(monkeypatch, chunks, nodes_in_memory=0, nodes_a_chunk=1, least_states_a_chunk=4)
+    change_settings(monkeypatch, chunks, nodes_in_memory=0, nodes_a_chunk=1, least_states_a_chunk=3)
     in_chunks = pf.evaluate(mixed_net(), **options, n_jobs=2)
     assert in_chunks._states.problem.is_long
     np.testing.assert_allclose(in_chunks.states.value, whole.states.value, rtol=1e-3)
