@@ -57,6 +57,7 @@ class Formulator(FormulatedRows, Protocol):
 
     resolver: Resolver
     schedule: Schedule | None
+    planned: Array | None
 
     @property
     def features(self) -> Array: ...
