@@ -95,6 +95,10 @@ def _settings(values: dict[str, Any]) -> Iterator[str]:
 
 def _candidates(group: dict[str, Any]) -> str:
     sites = "any site" if group["sites"] is None else counted(len(group["sites"]), "site")
+    if isinstance(profile := group.get("profile"), list | dict):
+        group = group | {"profile": f"of {counted(len(profile), 'share')}"}
+    elif profile is not None:
+        group = group | {"profile": f"of sgen {profile}"}
     own = ", ".join(_settings({name: group[name] for name in group if name not in ("kind", "sites", "et")}))
     return qualified(f"{kind_name(group['kind'])} at {sites}", own)
 

@@ -104,6 +104,11 @@ class SearchOptions:
         for group in self.devices:
             if isinstance(price := self.price_functions.get(group.kind), LostCode):
                 price()
+            if group.profile is not None and self.needs_all_arrays:
+                raise InputError(
+                    f'engine="pandapower" and evaluator="pf" give a {group.kind} plant one output in all states. '
+                    "Leave them out, or its profile."
+                )
         if self.staged and not study.objective.money:
             raise InputError(
                 f"staged=True chooses each year by the NPV, and the objective {study.objective.name!r} is not money. "

@@ -278,7 +278,7 @@ class StudyDefinition:
 
     def _storages(self, units: Array) -> Storages:
         problem = self._problem
-        return read_storages(self._net.storage, problem.injections, units, self.scenarios, problem.formulator.resolver)
+        return read_storages(problem.grid.net, problem.injections, units, self.scenarios, problem.formulator.resolver)
 
     @cached_property
     def _base(self) -> StudySolution:

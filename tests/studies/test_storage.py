@@ -238,3 +238,15 @@ def test_the_battery_of_rts_gmlc_runs_in_its_year():
     result = pf.evaluate(net, scenarios=day, commitment="relaxed")
     assert np.ptp(result.storage.e_mwh) > 100
     assert_balanced(net, result)
+
+
+def test_a_storage_rests_while_it_is_out_or_cut_off():
+    net = chain(2)
+    pp.create_load(net, 0, 30.0)
+    add_battery(net, 1, in_service=False, self_discharge_percent=0.0)
+    prices = {PRICE: [5.0, 10.0, 20.0, 90.0, 80.0, 70.0]}
+    out = {"storage.0.in_service": [0, 1, 1, 1, 1, 1], "line.0.in_service": [1, 1, 1, 0, 1, 1]}
+    result = pf.evaluate(net, scenarios=series(**prices, **out), contingencies=[("storage", 0)])
+    normal = result.states.index[result.states.outage.isna()]
+    assert result.storage.p_mw[normal].tolist() == pytest.approx([0, 10, 0, 0, -10, 0], abs=1e-3)
+    assert result.feasible

@@ -115,7 +115,9 @@ class Relaxation:
         unit = part.reactance_share[:, n_existing + active]
         for field, power in _DIMENSIONS.items():
             new[field] = priced[field] / unit**power
-        controls["u"][:, :, :n_existing] = part.at_rest.controls["u"].reshape(count, self.copies, n_existing, 2)
+        existing = part.at_rest.controls.reshape(count, self.copies, n_existing)
+        for field in ("u", "model"):  # a state may have a device out of service
+            controls[field][:, :, :n_existing] = existing[field]
         if start is not None:
             new["u"] = start.controls["u"][:, :, np.searchsorted(start.active, active)] / unit[..., None]
 

@@ -42,6 +42,8 @@ def _why_not_with(states: StateSet, catalogue: Catalogue) -> str:
     """Each branch must be cut into a piece for each of its candidates."""
     if catalogue.is_line.any():
         return "an OPF cannot reinforce a line in part"
+    if catalogue.has_profiles:
+        return "the relaxed OPF does not let a plant follow its profile"
     controls = catalogue.controls(range(len(catalogue)))
     series = controls[IS_SERIES[controls["model"]]]
     at_an_end = series[~ACTS_ANYWHERE[series["model"]]]

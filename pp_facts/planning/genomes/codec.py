@@ -11,6 +11,7 @@ from pp_facts.investment.catalogue import Catalogue
 from pp_facts.investment.cost_model import MOST_PARTS
 from pp_facts.investment.sizing import Sizer
 from pp_facts.kernels.records import CONTROL, Array
+from pp_facts.operation.arrays.data import ProblemData
 from pp_facts.planning.genomes.dispatch import DispatchGenes
 from pp_facts.search.planning import Sites
 from pp_facts.search.space import Choice, Decoded, Space
@@ -28,6 +29,12 @@ class DeviceGenes(Enum):
 
 def plan_of(candidates: Iterable[int]) -> Sites:
     return tuple(sorted(int(candidate) for candidate in candidates if candidate != NO_DEVICE))
+
+
+def filled_slots(controls: Array, data: ProblemData) -> Array:
+    """A mask of one state's controls. The net's own keep their place, even where they are out of service."""
+    is_of_the_net = np.arange(len(controls) // data.copies) < len(data.grid.controls)
+    return np.tile(is_of_the_net, data.copies) | (controls["model"] != UNUSED.code)
 
 
 class Codec:

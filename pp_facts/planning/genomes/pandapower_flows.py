@@ -3,13 +3,12 @@
 import numpy as np
 from pandapower import pandapowerNet
 
-from pp_facts.elements.control_models import UNUSED
 from pp_facts.grid.powerflow.replay import replay
 from pp_facts.kernels.flow.newton import PQ, Members
 from pp_facts.kernels.records import Array, Points
 from pp_facts.kernels.views import Variables
 from pp_facts.operation.solution import operating_point
-from pp_facts.planning.genomes.codec import Codec
+from pp_facts.planning.genomes.codec import Codec, filled_slots
 from pp_facts.planning.genomes.dispatch import Presolve
 from pp_facts.planning.pandapower_engine import ONE_AT_A_TIME
 from pp_facts.search.planning import Sites
@@ -25,7 +24,7 @@ def pandapower_power_flows(codec: Codec, plan: Sites) -> Presolve:
             guess = Variables(x.copy(), data.n_nodes)
             guess.va[:] = np.angle(nodes["direction"])
             guess.vm[: data.n_grid_nodes] = nodes["v"][: data.n_grid_nodes]
-            point = operating_point(data, k, guess, controls[controls["model"] != UNUSED.code], devices)
+            point = operating_point(data, k, guess, controls[filled_slots(controls, data)], devices)
             with ONE_AT_A_TIME:
                 solved = replay(point, checked=False)
             _start_from_results(nodes, solved.net, data.grid.bus_node)

@@ -16,7 +16,7 @@ from pp_facts.kernels.records import FAILED, OPTIMAL, Array, Points
 from pp_facts.operation.problem import NetworkChange, Problem
 from pp_facts.operation.readout.contingency_analysis import ContingencyAnalysis
 from pp_facts.operation.solution import Solution
-from pp_facts.planning.genomes.codec import NO_DEVICE, Codec, plan_of
+from pp_facts.planning.genomes.codec import NO_DEVICE, Codec, filled_slots, plan_of
 from pp_facts.planning.genomes.dispatch import Presolve
 from pp_facts.search.planning import Sites
 from pp_facts.studies.in_memory import InMemorySolution
@@ -141,7 +141,7 @@ class GenomeScorer:
         data = self.problem.data
         rows = slice(genome * len(data), (genome + 1) * len(data))
         points = Points(*(array[rows] for array in solved.points))
-        in_use = points.controls[:, points.controls["model"][0] != UNUSED.code]
+        in_use = points.controls[:, filled_slots(points.controls[0], data)]
         return Solution(data, data.states, points._replace(controls=np.ascontiguousarray(in_use)), solved.costs[genome])
 
     def _highest_currents(self, solved: _Generation) -> Array:

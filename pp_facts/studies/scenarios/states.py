@@ -43,6 +43,7 @@ class Scenarios:
       for the loads of one region, or the units of one fuel.
     - `<table>.<index or name>.<column>`, such as `load.3.p_mw` or `gen.G2.cp1_eur_per_mw`: a value
       in the column's own unit. `scale` and `cost_scale` are factors on one element's power and cost.
+    - `<table>.<index or name>.in_service`: whether a branch, unit, shunt or device is in service in that state.
 
     A load's `p_mw` given alone keeps its power factor, and moves an elastic load's limits in
     proportion. Factors multiply the values that the table sets.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.injections import NO_LIMIT_MVA, Injections
@@ -12,7 +13,7 @@ from pp_facts.grid.ratings import flags, numbers
 from pp_facts.kernels.records import Array
 from pp_facts.studies.scenarios import Scenarios
 from pp_facts.studies.scenarios.chronology import chronology
-from pp_facts.studies.scenarios.resolve import Resolver
+from pp_facts.studies.scenarios.resolve import Resolver, in_service_by_element
 
 
 class Periods(NamedTuple):
@@ -60,7 +61,7 @@ class Storages:
     index, units : its row in the table, and its position among the injections.
     least_mw, most_mw, inflow_mw : by scenario: the range of the power that it takes, and what flows in besides.
     start_mwh : NaN where the net states none, so that the schedule chooses it.
-    self_discharge : the share of its energy that it loses in an hour.
+    self_discharge : by scenario: the share of its energy that it loses in an hour.
     """
 
     periods: Periods
@@ -89,7 +90,9 @@ class Storages:
         return replace(self, least_mw=least, most_mw=most)
 
     def idle_where(self, is_out: Array) -> "Storages":
-        return replace(self, least_mw=np.where(is_out, 0.0, self.least_mw), most_mw=np.where(is_out, 0.0, self.most_mw))
+        """There it keeps its energy."""
+        by_scenario = ("least_mw", "most_mw", "inflow_mw", "self_discharge")
+        return replace(self, **{name: np.where(is_out, 0.0, getattr(self, name)) for name in by_scenario})  # type: ignore[arg-type]
 
     def between(self, start_mw: Array, end_mw: Array, share_back: Array) -> "Storages":
         """Limited to the way from one schedule to another, which stops short by a share in each scenario."""
@@ -152,11 +155,11 @@ def storage_units(table: pd.DataFrame, injections: Injections, controllable: boo
 
 
 def read_storages(
-    table: pd.DataFrame, injections: Injections, units: Array, scenarios: Scenarios, resolver: Resolver
+    net: pandapowerNet, injections: Injections, units: Array, scenarios: Scenarios, resolver: Resolver
 ) -> Storages:
     """One that is not controllable has its set power at both ends of its range."""
-    rows = table.index.get_indexer(injections.index[units])
-    own = table.iloc[rows]
+    rows = net.storage.index.get_indexer(injections.index[units])
+    own = net.storage.iloc[rows]
     values = resolver.values(np.arange(len(scenarios)), ["storage"])
 
     def by_scenario(column: str, default: float) -> Array:
@@ -180,10 +183,12 @@ def read_storages(
         start_mwh=start_mwh,
         charge_efficiency=numbers(own, "charge_efficiency", 1.0),
         discharge_efficiency=numbers(own, "discharge_efficiency", 1.0),
-        self_discharge=numbers(own, "self_discharge_percent", 0.0) / 100,
+        self_discharge=by_scenario("self_discharge_percent", 0.0) / 100,
     )
     _check(storages, is_controllable)
-    return storages
+    in_service = in_service_by_element(scenarios._table, net)
+    is_in = [in_service.get(("storage", index), np.ones(len(scenarios), bool)) for index in own.index]
+    return storages.idle_where(~np.transpose(is_in))
 
 
 def _check(storages: Storages, is_controllable: Array) -> None:
@@ -194,7 +199,7 @@ def _check(storages: Storages, is_controllable: Array) -> None:
         ).any(axis=0),
         "a self_discharge_percent that is not from 0 to below 100. Give what an hour loses": (
             (storages.self_discharge < 0) | (storages.self_discharge >= 1)
-        ),
+        ).any(axis=0),
         "a negative inflow_mw. Enter what draws energy as a load": (storages.inflow_mw < 0).any(axis=0),
         "min_e_mwh above max_e_mwh. Swap or correct them": is_controllable & (storages.least_mwh > storages.most_mwh),
     }
