@@ -16,6 +16,7 @@ NAMES = (
     "preventive",
     "invariants",
     "year",
+    "storage",
     "ranges",
     "quality",
     "default_search",

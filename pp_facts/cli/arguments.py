@@ -68,13 +68,14 @@ def _contingencies(options: argparse.Namespace, net: pandapowerNet) -> Contingen
         return None
     if options.no_reaction and options.security != PREVENTIVE:
         raise InputError("--no-reaction needs --security preventive: a corrective study moves everything.")
-    if options.subsystems and not (is_outage_file(options.contingencies) or is_monitor_file(options.monitor)):
+    outages = options.contingencies or "n-1"
+    is_a_con_file = is_outage_file(outages) and not outages.lower().endswith(".m")
+    if options.subsystems and not (is_a_con_file or is_monitor_file(options.monitor)):
         raise InputError(
             f"{options.subsystems} defines subsystems for a .con or a .mon file. Name one, or leave it out."
         )
-    outages = options.contingencies or "n-1"
     if is_outage_file(outages):
-        subsystems = None if outages.lower().endswith(".m") else options.subsystems
+        subsystems = options.subsystems if is_a_con_file else None
         outages = Contingencies.read(outages, net, subsystems=subsystems, encoding=options.encoding).outages
     return Contingencies(
         outages,

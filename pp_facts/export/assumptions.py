@@ -59,6 +59,8 @@ def assumptions(plan: AnalysedPlan) -> list[tuple[str, str]]:
         rows.append(("Violations", f"limits that stay broken cost {price:,g} per MVA and hour; an assumption"))
     if request.get("commitment") == RELAXED:
         rows.append(("Commitment", "relaxed: a unit may run anywhere from zero, on the convex hull of its cost"))
+    if can_be_studied(plan) and (storages := plan._solved.states.problem.rules.storages):
+        rows.append(("Storage", f"{len(storages)} scheduled with perfect foresight, with the plan and without it"))
     if request["loading_margin"]:
         rows.append(("Loading margin", f"{100 * request['loading_margin']:g} % in every state"))
     search = plan._solved.search
