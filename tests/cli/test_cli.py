@@ -304,3 +304,8 @@ def test_wrong_options_of_security_are_refused(run, tmp_path, options, message):
     (tmp_path / "empty.csv").write_text("")
     status, _, err = run(f"case30_ieee {options}")
     assert status == 2 and message in err
+
+
+def test_subsystems_are_refused_beside_outages_that_cannot_use_them(run):
+    status, _, err = run("case30_ieee --contingencies changes.m --subsystems areas.sub")
+    assert status and "areas.sub defines subsystems for a .con or a .mon file" in err
