@@ -8,6 +8,7 @@ import pytest
 import pp_facts as pf
 from pp_facts.operation.pairs import NO_SOLUTION
 from tests import reference_opf as reference
+from tests.conftest import ring
 from tests.reference_security import Secured
 from tests.secure_nets import APPARENT, by_rows, case, preventive, stock_flow, triangle, weak_feeder
 
@@ -207,3 +208,14 @@ def test_where_no_point_is_secure_the_optimum_is_ipopts(name, percent, price):
     result = pf.evaluate(net, contingencies=preventive(by_rows(net, rows), violation_price=price), **APPARENT)
     assert len(result.unsecured)
     assert result.objective == pytest.approx(Secured(raw, rows, percent / 100, price).optimum(), rel=2e-3)
+
+
+@pytest.mark.parametrize("table", ["svc", "ssc"])
+def test_pandapowers_own_regulators_keep_their_setting_after_an_outage(table):
+    net = ring()
+    if table == "svc":
+        pp.create_svc(net, 3, 30.0, -300.0, 1.0, 140, controllable=True)
+    else:
+        pp.create_ssc(net, 3, 0.0, 30.0, set_vm_pu=1.0, controllable=True)
+    result = pf.evaluate(net, contingencies=pf.Contingencies([("line", 0), ("line", 2)], security="preventive"))
+    assert result.feasible and result.verification.outages == 2

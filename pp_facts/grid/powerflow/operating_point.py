@@ -161,6 +161,8 @@ def write_outage(net: pandapowerNet, lost: Iterable[tuple[str, int]], one_circui
 
 
 def _write_devices(net: pandapowerNet, point: OperatingPoint) -> None:
+    for table in ("svc", "tcsc", "ssc") if point.follows else ():  # after an outage they keep their settings
+        net[table]["controllable"] = False
     for (table, index), control in zip(point.grid.pandapower_facts.control_names, point.controls, strict=False):
         net[table].at[index, "thyristor_firing_angle_degree"] = firing_angle(
             net, net[table].loc[index], control["u"][0]
