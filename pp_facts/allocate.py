@@ -19,6 +19,7 @@ from pp_facts.plan import Plan
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.methods import MethodLike
 from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
+from pp_facts.results.tables import displayed
 from pp_facts.studies.definition import ContingenciesLike, ObjectiveLike, ScenariosLike
 from pp_facts.studies.findings import net_findings
 from pp_facts.study import Study
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
+@displayed("", "Nothing in the net is known to mislead a study.")
 def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
     """What in the net could mislead a study: a row a finding, and none for a clean net. The net is not changed.
 

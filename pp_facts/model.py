@@ -17,6 +17,7 @@ from pp_facts.operation.readout.equipment import equipment_table
 from pp_facts.operation.readout.market import nodal_prices
 from pp_facts.operation.solution import Solution
 from pp_facts.opf import dispatch_problem
+from pp_facts.results.tables import as_card, displayed, readable
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,12 +57,14 @@ class OpfResult:
         return self._by_bus(nodal_prices(self._solution, 0).real)
 
     @cached_property
+    @displayed("", 'No existing equipment may move. controls="all" frees it.')
     def equipment(self) -> pd.DataFrame:
         """The existing equipment that may move: as it is `set`, and its `optimal` position, voltage or power."""
         table = equipment_table(self._solution, 0)
         return table if self.converged else table.assign(optimal=np.nan)
 
     @cached_property
+    @displayed("", "No limit is broken.")
     def violations(self) -> pd.DataFrame:
         """The limits that the least infeasible point breaks, with their shortfall."""
         return broken_limits(self._solution, 0)
@@ -71,7 +74,13 @@ class OpfResult:
         return np.where((nodes >= 0) & self.converged, values[nodes], np.nan)
 
     def __repr__(self) -> str:
-        return f"OPF: cost {self.cost:.8g} per h" if self.converged else f"OPF infeasible: {describe(self.violations)}"
+        if not self.converged:
+            return f"OPF infeasible: {describe(self.violations)}"
+        voltages = f"{np.nanmin(self.vm_pu):.3f} to {np.nanmax(self.vm_pu):.3f} pu"
+        return f"OPF: cost {readable(self.cost)} per h, voltages {voltages}"
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self))
 
 
 class Model:

@@ -23,6 +23,7 @@ from pp_facts.planning.methods import MethodLike
 from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
 from pp_facts.planning.staging import choose_with_years
 from pp_facts.results.plan import Score
+from pp_facts.results.tables import as_card
 from pp_facts.studies.definition import ObjectiveLike, StudyDefinition
 from pp_facts.studies.findings import warn_of
 from pp_facts.studies.plain_data import study_to_dict
@@ -144,6 +145,9 @@ class Study(StudyDefinition):
                 vars(self)["_scorer"] = scorer
                 warn_of([] if earlier else scorer.findings)
             return scorer.score(devices)
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self))
 
     def __repr__(self) -> str:
         options = study_to_dict(self)

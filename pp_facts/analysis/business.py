@@ -78,6 +78,7 @@ def business_case(before: Evaluation, after: Evaluation, by_device: Costs, econo
         by_hour=by_hour,
         residual_value=flows.residual_value,
         cash_flows=flows.table(),
+        currency=economics.currency,
     )
 
 

@@ -24,7 +24,7 @@ from pp_facts.analysis.security import (
 from pp_facts.analysis.state_table import state_table
 from pp_facts.analysis.storage import storage_table
 from pp_facts.elements.tables import Device
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, listed, qualified
 from pp_facts.grid.findings import as_table
 from pp_facts.grid.powerflow.replay import complete_results
 from pp_facts.kernels.records import Array
@@ -33,11 +33,15 @@ from pp_facts.operation.readout.diagnosis import Cause, likeliest_cause, short_t
 from pp_facts.operation.readout.equipment import equipment_table
 from pp_facts.operation.readout.market import Settlement, nodal_prices, price_table
 from pp_facts.operation.solution import Solution
+from pp_facts.results.tables import as_card, displayed, for_display, readable
 from pp_facts.results.verification import Verification
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 
 State = int | str
+# A summary names so many limits, of those whose shadow price is more than the solver's noise.
+_LIMITS_SHOWN = 5
+_WORTH_A_WORD = 1e-4
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -104,6 +108,7 @@ class Evaluation:
         return self.figures["objective"] if self.feasible else math.nan
 
     @property
+    @displayed("", "Nothing in the net is known to mislead a study.")
     def findings(self) -> pd.DataFrame:
         """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
         return as_table(self._states.findings)
@@ -130,6 +135,7 @@ class Evaluation:
         return self._solution.state(self._position(state, solved))
 
     @cached_property
+    @displayed("The value is in {unit}.")
     def states(self) -> pd.DataFrame:
         """A row a state: its scenario, outage, year and hours in that year, and what it comes to.
 
@@ -138,6 +144,7 @@ class Evaluation:
         return state_table(self._states, self._solution, self._state_costs)
 
     @cached_property
+    @displayed("A positive p_mw charges. lam_p is in money per MWh.", "The net has no storage in service.")
     def storage(self) -> pd.DataFrame:
         """By state and storage: the `p_mw` that it takes, its `e_mwh` at the state's end, and the nodal price `lam_p`.
 
@@ -146,6 +153,7 @@ class Evaluation:
         self._need_feasible()
         return storage_table(self._states, self._solution)
 
+    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No limit binds.")
     def limits(self, state: State = 0) -> pd.DataFrame:
         """The limits that bind in a state, or that it breaks.
 
@@ -154,6 +162,7 @@ class Evaluation:
         return limit_table(*self._detail(state, solved=False))
 
     @cached_property
+    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No limit binds.")
     def binding(self) -> pd.DataFrame:
         """The limits that bind in the state that counts most: for a transfer, at its worst outage."""
         states = self._states
@@ -164,6 +173,7 @@ class Evaluation:
         return self.limits(int((weights * solution.congestion.rent if states.problem.is_long else weights).argmax()))
 
     @cached_property
+    @displayed("", "No limit is broken.")
     def violations(self) -> pd.DataFrame:
         """The limits broken at the least infeasible point of each of the worst 50 states, with the shortfall."""
         solution = self._solution
@@ -176,6 +186,7 @@ class Evaluation:
         return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=[*COLUMNS, "state"])
 
     @cached_property
+    @displayed("The cost is in {unit}.", "No limit is broken at a price.")
     def unsecured(self) -> pd.DataFrame:
         """The limits that stay broken, by `state` and each with its worst `outage`, the dearest first.
 
@@ -184,11 +195,13 @@ class Evaluation:
         return unsecured_table(self._states, self._solution)
 
     @property
+    @displayed("", "No limit is waived.")
     def waivers(self) -> pd.DataFrame:
         """The limits that the study raises after outages, each to its `level`. `waive=` takes this table."""
         return waiver_table(self._states.study)
 
     @cached_property
+    @displayed("A year's hours, and its rent in {unit} times hours.", "No branch or interface is ever at its limit.")
     def congestion(self) -> pd.DataFrame:
         """By branch or interface, the dearest first: its `hours` a year at its limit, and its `rent` a year.
 
@@ -212,11 +225,13 @@ class Evaluation:
         return float(self._states.time_shares @ self._security_costs)
 
     @cached_property
+    @displayed("A year's hours, and its cost in {unit} times hours.", "No outage binds or breaks a limit.")
     def critical_outages(self) -> pd.DataFrame:
         """The outages that bind or break a limit: their `hours` a year, and their part of a year's `cost`."""
         return critical_outages_table(self._states, self._solution, self._security_costs)
 
     @cached_property
+    @displayed("In percent of the emergency limit.")
     def worst_loadings(self) -> pd.DataFrame:
         """By branch, the highest first: its loading in percent of its emergency limit, over all outages and states."""
         if not self._states.problem.outages:
@@ -283,38 +298,45 @@ class Evaluation:
         solved.net.sn_mva = self._states.grid.given_sn_mva
         return solved.net
 
+    @displayed("In money per MWh, and lam_q per Mvarh.")
     def prices(self, state: State = 0) -> pd.DataFrame:
         """By bus, in money per MWh: `lam_p` = `energy` + `loss` + `congestion`; and `lam_q` per Mvarh."""
         self._need_money("Nodal prices")
         return price_table(*self._detail(state))
 
+    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No branch is at its limit.")
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
         table = self.limits(self._position(state))
         return table[table.limit == "flow"].set_index(["et", "element"])[["name", "bound", "unit", "shadow_price"]]
 
+    @displayed("Prices are in money per MWh, and other money is per hour.")
     def dispatch(self, state: State = 0) -> pd.DataFrame:
         """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
         solution, position = self._detail(state)
         table = Settlement(solution).dispatch(position)
         return table if self._states.objective.money else table[["p_mw", "q_mvar"]]
 
+    @displayed("", 'No existing equipment may move. controls="all" frees it.')
     def equipment(self, state: State = 0) -> pd.DataFrame:
         """The existing equipment that may move: as it is `set`, and its `optimal` position, voltage or power."""
         return equipment_table(*self._detail(state))
 
     @property
+    @displayed("In money per hour.")
     def surplus(self) -> pd.Series:
         """Producers', consumers' and the operator's expected surplus at nodal prices. They add up to the welfare."""
         surplus = self._expected("Surpluses", Settlement.surplus)
         return surplus[(surplus != 0) | surplus.index.isin(("producers", "consumers", "operator", "welfare"))]
 
     @property
+    @displayed("In money per hour.")
     def triangle_surplus(self) -> pd.Series:
         """The surpluses by the formulas of Nguyen and others. They undercount whoever is at a limit."""
         return self._expected("Surpluses", Settlement.triangle_surplus)
 
     @property
+    @displayed("Money is per hour.", "The net has no contracts.")
     def contracts(self) -> pd.DataFrame:
         """By contract: the expected MW, and the charge for the difference in nodal prices."""
         return self._expected("Contract charges", Settlement.contracts)
@@ -339,13 +361,39 @@ class Evaluation:
         if not self._states.objective.money:
             raise InputError(f'{what} need the objective "cost", "welfare" or "redispatch".')
 
-    def __repr__(self) -> str:
+    def _lines(self) -> list[str]:
+        """The headline, and what follows the tables."""
         findings = [str(finding) for finding in self._states.findings]
         if not self.feasible:
-            return "\n".join([self.message, *waiver_note(self._states.study), *findings])
-        others = ", ".join(f"{name} {value:.2f}" for name, value in self.figures.items() if name != "objective")
-        binding = self.binding[self.binding.shadow_price > 1e-4]
-        lines = [f"{self._states.objective.name}: {self.objective:,.6g} {self.unit}".rstrip() + f" ({others})"]
-        if len(binding):
-            lines.append(f"binding: {listed((f'{row.limit} of {row.name}' for row in binding.itertuples()), 5)}")
-        return "\n".join([*lines, *self._security_notes, *findings, str(self.verification)])
+            return [self._headline, *waiver_note(self._states.study), *findings]
+        others = ", ".join(_named(name, value) for name, value in self.figures.items() if name != "objective")
+        headline = f"{self._states.objective.name}: {readable(self.objective)} {self.unit}".rstrip()
+        return [qualified(headline, others), *self._security_notes, *findings, str(self.verification)]
+
+    @property
+    def _dearest_limits(self) -> pd.DataFrame:
+        return self.binding[self.binding.shadow_price > _WORTH_A_WORD]
+
+    def __repr__(self) -> str:
+        headline, *lines = self._lines()
+        if not self.feasible:
+            return "\n".join([self.message, *lines])
+        names = [f"{row.limit} of {row.name}" for row in self._dearest_limits.itertuples()]
+        return "\n".join([headline, *[f"binding: {listed(names, _LIMITS_SHOWN)}"] * bool(names), *lines])
+
+    def _repr_html_(self) -> str:
+        if self.feasible:
+            limits = self._dearest_limits[["limit", "name", "bound", "unit", "shadow_price"]]
+            where = " in the state that counts most" if len(self._states) > 1 else ""
+            caption = f"The limits that bind{where}. {self.binding._caption}"
+        else:
+            limits = self.violations[["state", "limit", "name", "value", "bound", "unit"]]
+            caption = "The limits that are broken."
+        shown = limits.head(_LIMITS_SHOWN).reset_index(drop=True)
+        return as_card("\n".join(self._lines()), *[for_display(shown, caption)] * bool(len(shown)))
+
+
+def _named(figure: str, value: float) -> str:
+    """Such as "losses 1.32 MW"."""
+    name, is_a_power, _ = figure.partition("_mw")
+    return f"{name.replace('_', ' ')} {readable(value)}" + " MW" * bool(is_a_power)

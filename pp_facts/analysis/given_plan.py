@@ -84,9 +84,10 @@ class PlanScorer:
         investment, sizes = sizer.investment_as_scored(plan, scored)
         ratings = tuple(investment.ratings(sizes))
         objective, gain = self._figures(sizer, plan, scored) if math.isfinite(scored.score) else (math.nan, math.nan)
+        unit = self._study.objective.unit
         if math.isnan(objective):
-            return Score(math.nan, math.nan, investment.price(sizes), False, ratings)
-        return Score(objective, math.nan if self._runs_away else gain, scored.investment, True, ratings)
+            return Score(math.nan, math.nan, investment.price(sizes), False, ratings, unit)
+        return Score(objective, math.nan if self._runs_away else gain, scored.investment, True, ratings, unit)
 
     def _figures(self, sizer: Sizer, plan: Sites, scored: PlanScore) -> tuple[float, float]:
         """The objective and the gain. They take another solve only where the score is not the figure itself."""

@@ -26,6 +26,7 @@ from pp_facts.investment.economics import Economics
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.results.business_case import BusinessCase, Returns
 from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanResult, relative_gap
+from pp_facts.results.tables import displayed
 from pp_facts.results.verification import Verification
 from pp_facts.studies.scenarios.resolve import Resolver
 from pp_facts.termination import PROVEN
@@ -110,6 +111,7 @@ class AnalysedPlan(PlanResult):
         return self.after.unsecured
 
     @property
+    @displayed("", "No limit is waived.")
     def waivers(self) -> pd.DataFrame:
         """The limits that its study raises after outages. Pass them as `waive` once the plan is applied."""
         return waiver_table(self._solved.study)
@@ -160,6 +162,7 @@ class AnalysedPlan(PlanResult):
         return returns_of(self.before, self.after, solved.device_costs(), solved.search.financing)
 
     @cached_property
+    @displayed("")
     def indicators(self) -> pd.DataFrame:
         """A year `without` and `with` the plan: production cost, losses, curtailed and unserved energy, redispatch,
         hours of congestion, and CO₂ where units have a `co2_t_per_mwh`.
@@ -170,6 +173,7 @@ class AnalysedPlan(PlanResult):
         return indicator_table(self.before, self.after)
 
     @cached_property
+    @displayed("The gain is in {unit}. The investment and the NPV are in money.")
     def alternatives(self) -> pd.DataFrame:
         """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
         both. Those that were not this plan's question take a search each, on the same states and at the same prices.
@@ -180,6 +184,7 @@ class AnalysedPlan(PlanResult):
         return self._solve(alternatives_table, self.gain, self._equipment_if_quick)
 
     @cached_property
+    @displayed("The NPV is in money.")
     def sensitivity(self) -> pd.DataFrame:
         """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
 
@@ -190,6 +195,7 @@ class AnalysedPlan(PlanResult):
             raise InputError("A sensitivity needs an NPV: a plan that builds something, on a net that runs without it.")
         return self._solve(sensitivity_table)
 
+    @displayed("In money. The benefits are a year's.")
     def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
         """The `npv` of these same devices in each future, by its name.
 
@@ -200,6 +206,7 @@ class AnalysedPlan(PlanResult):
         return self._solve(futures_table, futures)
 
     @cached_property
+    @displayed("Gains are in {unit}.", "The plan has no devices.")
     def contributions(self) -> pd.DataFrame:
         """What each device adds to the others at their sizes: its `gain` in the objective's unit, and `net_gain`
         after its price. A `needed` device is one without which the study is infeasible, even if the existing
@@ -210,6 +217,7 @@ class AnalysedPlan(PlanResult):
         return self._solve(contributions_table)
 
     @cached_property
+    @displayed("In Mvar.", "The plan has no devices.")
     def device_use(self) -> pd.DataFrame:
         """The Mvar that each device works at, by state. A UPFC has a column for its series part and one for its shunt.
 

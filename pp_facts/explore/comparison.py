@@ -15,6 +15,7 @@ from pp_facts.plan import Plan
 from pp_facts.planning.genomes.population import GENOMES
 from pp_facts.planning.methods import MethodLike, as_method, method_name
 from pp_facts.progress import bar_options
+from pp_facts.results.tables import displayed
 from pp_facts.studies.definition import ObjectiveLike, split_arguments
 from pp_facts.studies.scenarios.states import Scenarios, as_scenarios
 from pp_facts.study import Study
@@ -26,6 +27,7 @@ _TIE = 1e-7
 _CHECKPOINTS = 60
 
 
+@displayed("Objectives and gaps are in {unit}.")
 def compare(
     net: pandapowerNet,
     methods: Iterable[MethodLike] | Mapping[str, MethodLike] = _PAPER_METHODS,

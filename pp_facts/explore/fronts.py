@@ -15,6 +15,7 @@ from pp_facts.explore.series import one_of_a_series, refuse_a_checkpoint
 from pp_facts.investment.economics import Economics
 from pp_facts.plan import Plan
 from pp_facts.planning.options import DEFAULT_ECONOMICS, with_budget
+from pp_facts.results.tables import displayed
 from pp_facts.studies.definition import ObjectiveLike, split_arguments
 from pp_facts.studies.objectives import Objective, Weighted, as_objective
 from pp_facts.studies.objectives.weighted import figure_name
@@ -26,6 +27,7 @@ _AT_AN_END = 1e-3
 _SAME = 1e-6
 
 
+@displayed("")
 def pareto(
     net: pandapowerNet,
     objective: ObjectiveLike = "cost",

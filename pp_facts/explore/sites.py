@@ -20,6 +20,7 @@ from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.evaluator import PlanEvaluator
 from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions
+from pp_facts.results.tables import displayed
 from pp_facts.studies.definition import ObjectiveLike
 from pp_facts.studies.findings import warn_of
 from pp_facts.studies.state_set import StateSet
@@ -30,6 +31,7 @@ _RANKING_WORK = 2e6
 _LEAST_RANKED = 8
 
 
+@displayed("The estimate and the gains are in {unit}.")
 def rank_sites(
     net: pandapowerNet,
     objective: ObjectiveLike = "cost",

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -12,29 +13,38 @@ import pandas as pd
 from pandapower import pandapowerNet
 from scipy import sparse
 
-from pp_facts.errors import InputError
+from pp_facts.errors import InputError, warn_user
 from pp_facts.kernels.jit import keep_on_disk
 from pp_facts.kernels.records import Array
 
+# The first is refused below, and what lies past the second is tried at import.
 OLDEST = (3, 3)
-BEYOND = (3, 6)
-_UNSUPPORTED = (
-    f"pp_facts builds on private functions of pandapower, and supports its versions from "
-    f"{OLDEST[0]}.{OLDEST[1]} to before {BEYOND[0]}.{BEYOND[1]}, not {pp.__version__}. "
-    f'Run: pip install "pandapower>={OLDEST[0]}.{OLDEST[1]},<{BEYOND[0]}.{BEYOND[1]}"'
-)
-if not OLDEST <= tuple(int(part) for part in pp.__version__.split(".")[:2]) < BEYOND:
-    raise ImportError(_UNSUPPORTED)
+NEWEST_TESTED = (3, 5)
+_VERSION = tuple(int(part) for part in re.findall(r"\d+", pp.__version__)[:2])
+_TESTED = "pandapower>={}.{},<{}.{}".format(*OLDEST, NEWEST_TESTED[0], NEWEST_TESTED[1] + 1)
 
-from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options, _init_runpp_options  # noqa: E402
-from pandapower.build_branch import _calc_branch_values_from_trafo_df, _trafo_df_from_trafo3w  # noqa: E402
-from pandapower.pd2ppc import _pd2ppc  # noqa: E402
-from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm  # noqa: E402
-from pandapower.pypower import idx_brch, idx_bus, idx_gen  # noqa: E402
-from pandapower.pypower.add_userfcn import add_userfcn  # noqa: E402
-from pandapower.pypower.opf import opf  # noqa: E402
-from pandapower.pypower.ppoption import ppoption  # noqa: E402
-from pandapower.results import init_results, verify_results  # noqa: E402
+
+def _broken(cause: object) -> ImportError:
+    return ImportError(
+        f"pp_facts builds on private functions of pandapower, and does not work with its version {pp.__version__}: "
+        f'{cause}. Upgrade pp_facts, or run: pip install "{_TESTED}"'
+    )
+
+
+if _VERSION < OLDEST:
+    raise _broken("it is too old")
+try:
+    from pandapower.auxiliary import _add_auxiliary_elements, _clean_up, _init_runopp_options, _init_runpp_options
+    from pandapower.build_branch import _calc_branch_values_from_trafo_df, _trafo_df_from_trafo3w
+    from pandapower.pd2ppc import _pd2ppc
+    from pandapower.powerflow import _ppci_to_net, _run_pf_algorithm
+    from pandapower.pypower import idx_brch, idx_bus, idx_gen
+    from pandapower.pypower.add_userfcn import add_userfcn
+    from pandapower.pypower.opf import opf
+    from pandapower.pypower.ppoption import ppoption
+    from pandapower.results import init_results, verify_results
+except ImportError as missing:
+    raise _broken(missing) from missing
 
 # pandapower's own compiled helpers share the cache folder, and every conversion of a net reads them.
 for _helper in ("get_values", "set_elements_oos", "set_isolated_buses_oos"):
@@ -217,3 +227,32 @@ def run_opf(net: pandapowerNet, ties: sparse.csr_matrix, bounds: Array) -> tuple
     bus = result["bus"][net._pd2ppc_lookups["bus"][net.bus.index]]
     power = result["gen"][gens][:, [idx_gen.PG, idx_gen.QG]]
     return float(result["f"]), power.ravel(), bus[:, idx_bus.VM], np.radians(bus[:, idx_bus.VA])
+
+
+def _try_out() -> None:
+    """Raises unless a power flow through the private functions gives what `runpp` does."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, [110.0, 110.0, 20.0], index=[7, 3, 5])
+    pp.create_ext_grid(net, 7)
+    pp.create_line_from_parameters(net, 7, 3, 10.0, 0.1, 0.4, 9.0, 0.5)
+    pp.create_transformer_from_parameters(net, 3, 5, 40.0, 110.0, 20.0, 0.3, 12.0, 20.0, 0.1)
+    pp.create_load(net, 5, 20.0, 5.0)
+    case = open_case(copy.deepcopy(net), numba=False)
+    case.transformer_rows("trafo", np.zeros(1, int), net.trafo, None)
+    solved = case.solve(case.fresh())
+    vm = solved["bus"][case.nodes(net.bus.index), idx_bus.VM].real
+    case.write_results(solved)
+    pp.runpp(net, numba=False)
+    if not np.allclose([vm, case.net.res_bus.vm_pu], net.res_bus.vm_pu):
+        raise ValueError("a power flow through them differs from runpp")
+
+
+if _VERSION > NEWEST_TESTED:
+    try:
+        _try_out()
+    except Exception as fault:  # a private function that has changed can raise anything
+        raise _broken(f"{type(fault).__name__}: {fault}") from fault
+    warn_user(
+        f"pp_facts has not been tested with pandapower {pp.__version__}, whose private functions it uses. A small "
+        f'power flow through them is right. Mind each result\'s verification, or run: pip install "{_TESTED}"'
+    )

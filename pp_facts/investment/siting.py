@@ -15,6 +15,7 @@ from pp_facts.investment.sensitivities import first_order_gains
 from pp_facts.kernels.records import Array
 from pp_facts.operation.formulation import Formulation
 from pp_facts.operation.problem import Problem
+from pp_facts.results.tables import as_card, for_display, readable
 from pp_facts.studies.objectives.base import each_scenario, held, priced_by_power
 from pp_facts.studies.state_set import StateSet
 
@@ -39,9 +40,19 @@ class MinimumCut:
     load_mva: float
     source_buses: list[int]
 
+    def __post_init__(self) -> None:
+        vars(self)["branches"] = for_display(self.branches, if_empty="It crosses no branch.")
+
+    @property
+    def _headline(self) -> str:
+        parts = f"{readable(self.generation_mva)} through generators, {readable(self.load_mva)} through loads"
+        return f"Minimum cut of {readable(self.capacity_mva)} MVA ({parts})"
+
     def __repr__(self) -> str:
-        parts = f"{self.generation_mva:.5g} through generators, {self.load_mva:.5g} through loads"
-        return f"Minimum cut of {self.capacity_mva:.5g} MVA ({parts})\n{self.branches.to_string()}"
+        return f"{self._headline}\n{self.branches!r}"
+
+    def _repr_html_(self) -> str:
+        return as_card(self._headline, self.branches)
 
 
 def _congested(states: StateSet) -> Array:

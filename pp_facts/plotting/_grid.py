@@ -19,8 +19,8 @@ from pp_facts.grid.arrays import label
 from pp_facts.grid.powerflow.inspection import branch_loading
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading
 from pp_facts.kernels.records import Array
-from pp_facts.plotting._layout import close_up, geometry, links
-from pp_facts.plotting._sources import Source, bus_names, cases, net_of, solved
+from pp_facts.plotting._layout import aspect_of, close_up, geometry, links
+from pp_facts.plotting._sources import Source, bus_names, cases, name_of_state, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREEN, GREY, INK, ORANGE, PINK, RED, literal, new_axes
 from pp_facts.results.figures import number
 from pp_facts.results.summary import kind_name
@@ -82,7 +82,8 @@ def plot_grid(
     if studied and result is None:
         _draw_violations(ax, net, subject.limits(state).query("shortfall > 0"), at, keys, paths)
     _draw_devices(ax, net, devices, at, dict(zip(keys, paths, strict=True)))
-    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_aspect(aspect_of(at), adjustable="datalim")
+    ax.set_title(name_of_state(subject, state), fontsize="medium")
     ax.set_axis_off()
     ax.margins(0.05 * scale)
     ax.autoscale_view()
@@ -119,7 +120,7 @@ def plot_plan(
     if len(plan.before._states) > 1:
         shown = plan.before._position(state, solved=False)
         values = tuple(study.states.value.iloc[shown] for study in studies)
-        where = f"\n{literal(plan.before._states.names[shown])}"
+        where = f"\n{name_of_state(plan.before, state)}"
     for axes, study, title, value in zip((left, right), studies, titles, values, strict=True):
         plot_grid(study, axes, state=state, bus_labels=bus_labels, colorbar=False, around=around)
         outcome = "infeasible" if math.isnan(value) else f"{plan.objective_name} {number(value)} {plan.unit}"

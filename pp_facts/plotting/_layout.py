@@ -20,6 +20,7 @@ _NEAR = 4
 _SWEEPS = 100
 _BUSES_IN_A_CLOSE_UP = 14
 _BOW = 0.16
+_FURTHEST_LATITUDE = 72
 _ENDS = [
     *((table, f"{a}_bus", f"{b}_bus") for table, (a, b) in SIDES.items()),
     ("trafo3w", "hv_bus", "mv_bus"),
@@ -56,6 +57,17 @@ def geometry(net: pandapowerNet, joined: pd.DataFrame) -> tuple[pd.Series, list[
             route = _points(net.line.geo.at[joined.element.iat[k]])
             paths[k] = route if len(route) > 1 else paths[k]
     return pd.Series(at, net.bus.index), paths
+
+
+def aspect_of(at: pd.Series) -> float:
+    """The length on the page of a unit of y, over that of a unit of x. A degree of longitude is the shorter one.
+
+    Points count as degrees if they could be, and lie further from the equator than from one another.
+    """
+    x, y = np.real(at), np.imag(at)
+    latitude = abs(y.min() + y.max()) / 2
+    are_degrees = np.abs(x).max() <= 180 and np.abs(y).max() <= _FURTHEST_LATITUDE and np.ptp(y) < latitude
+    return 1 / np.cos(np.radians(latitude)) if are_degrees else 1.0
 
 
 def close_up(

@@ -12,7 +12,7 @@ from pp_facts.analysis.evaluation import Evaluation, State
 from pp_facts.errors import InputError
 from pp_facts.grid.ratings import numbers
 from pp_facts.operation.readout.binding import Infeasible
-from pp_facts.plotting._sources import PlotSeries, Source, bus_names, cases, net_of, solved
+from pp_facts.plotting._sources import PlotSeries, Source, bus_names, cases, name_of_state, net_of, solved
 from pp_facts.plotting._style import FEW_BUSES, GREY, RED, chart, legend_above, plain_numbers, say, short
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ def plot_prices(source: Source, ax: Axes | None = None, *, state: State = 0) -> 
     """
     ax = _profile(ax, [(case, _prices(case.subject, state)) for case in cases(source)], "price", "money per MWh")
     _keep_spikes_out(ax)
+    _name_the_state(ax, source, state)
     legend_above(ax)
     return ax
 
@@ -52,8 +53,15 @@ def plot_voltages(source: Source, ax: Axes | None = None, *, state: State = 0) -
             edges = np.arange(len(buses) + 1) - 0.5
             ax.stairs(bound, edges, baseline=None, color=GREY, linestyle="--", label=name)
             name = ""
+    _name_the_state(ax, source, state)
     legend_above(ax)
     return ax
+
+
+def _name_the_state(ax: Axes, source: Source, state: State) -> None:
+    """Above the legend."""
+    if name := name_of_state(cases(source)[0].subject, state):
+        ax.set_title(name, fontsize="medium", pad=24)
 
 
 def _keep_spikes_out(ax: Axes) -> None:

@@ -51,5 +51,12 @@ def solved(subject: Evaluation | pandapowerNet, state: State) -> pandapowerNet |
     return subject if current and subject.res_bus.vm_pu.notna().any() else None
 
 
+def name_of_state(subject: Evaluation | pandapowerNet, state: State) -> str:
+    """For a title. Empty where there is no other."""
+    if not isinstance(subject, Evaluation) or len(subject._states) == 1:
+        return ""
+    return literal(subject._states.names[subject._position(state, solved=False)])
+
+
 def bus_names(net: pandapowerNet, buses: pd.Index) -> list[str]:
     return [literal(label(net, "bus", bus).removeprefix("bus ")) for bus in buses]

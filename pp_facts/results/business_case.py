@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from pp_facts.results.figures import FIGURES, shown
+from pp_facts.results.tables import as_card, for_display
+
 
 class Returns(NamedTuple):
     """The figures of a business case that a plan prints, and the number of `years` that were studied.
@@ -37,7 +40,7 @@ class BusinessCase:
     `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
 
     `cash_flows` has a row for each year from 0 on, and its `present_value` adds up to the NPV. A device that
-    outlasts those years leaves a `residual_value` in the last.
+    outlasts those years leaves a `residual_value` in the last. `currency` is that of the `Economics`.
     """
 
     investment: float
@@ -62,6 +65,19 @@ class BusinessCase:
     by_hour: pd.Series = field(default_factory=pd.Series)
     residual_value: float = 0.0
     cash_flows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    currency: str = ""
+
+    def __post_init__(self) -> None:
+        money = self.currency or "money"
+        without_times = "The scenarios have no times."
+        vars(self).update(
+            by_year=for_display(self.by_year, f"In {money} a year."),
+            by_state=for_display(self.by_state, f"In {money}, for the state's hours in its year."),
+            by_source=for_display(self.by_source, f"In {money} a year."),
+            by_month=for_display(self.by_month, f"In {money} a year.", without_times),
+            by_hour=for_display(self.by_hour, f"In {money} a year.", without_times),
+            cash_flows=for_display(self.cash_flows, f"In {money}."),
+        )
 
     @property
     def _has_penalty(self) -> bool:
@@ -74,7 +90,23 @@ class BusinessCase:
         names = [name for name in figures.index if name not in applies]
         before_npv = names.index("npv")
         names[before_npv:before_npv] = [name for name in applies if applies[name]]
-        return figures[names]
+        return for_display(figures[names])
+
+    @property
+    def _in_words(self) -> pd.DataFrame:
+        """By attribute."""
+        figures = self.summary()
+        names = [name for name in FIGURES if name in figures]
+        return pd.DataFrame(
+            {
+                "figure": [FIGURES[name].name for name in names],
+                "value": [shown(name, figures[name], self.currency) for name in names],
+            },
+            names,
+        )
 
     def __repr__(self) -> str:
-        return self.summary().to_string(float_format=lambda value: f"{value:,.2f}")
+        return self._in_words.to_string(header=False)
+
+    def _repr_html_(self) -> str:
+        return as_card("Business case", for_display(self._in_words))

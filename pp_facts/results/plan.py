@@ -1,12 +1,14 @@
 """The figures of a plan."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import pandas as pd
 
+from pp_facts.errors import qualified
 from pp_facts.results.business_case import Returns
+from pp_facts.results.tables import as_card, for_display, readable, unit_in_words
 from pp_facts.results.verification import Verification
 
 
@@ -101,6 +103,14 @@ class PlanResult:
     versions: dict[str, str]
     _details: PlanDetails
 
+    def __post_init__(self) -> None:
+        in_its_unit = f"The objective is in {unit_in_words(self.unit)}."
+        vars(self).update(
+            devices=for_display(self.devices, "Settings are those of the first state.", "The plan has no devices."),
+            history=for_display(self.history, in_its_unit),
+            runners_up=for_display(self.runners_up, in_its_unit, "No other feasible plan was scored."),
+        )
+
     @property
     def investment(self) -> float:
         """The price of all devices."""
@@ -112,13 +122,14 @@ class PlanResult:
         return self._details.sign * (self.base_objective - self.objective) + 0.0  # no −0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Score:
     """One given plan at its best sizes. `objective`, `gain` and `investment` mean what they do in a `Plan`.
 
     It is `feasible` if every state is inside all limits and the price inside the budget. Otherwise the objective and
     the gain are NaN, and so is the gain where the net is infeasible without the plan, or units without limits run
-    away in it. `ratings_mvar` are in the order in which the devices were given.
+    away in it. `ratings_mvar` are in the order in which the devices were given. `unit` is that of the
+    objective and the gain.
     """
 
     objective: float
@@ -126,6 +137,18 @@ class Score:
     investment: float
     feasible: bool
     ratings_mvar: tuple[float, ...]
+    unit: str = field(default="", compare=False)
+
+    def __repr__(self) -> str:
+        ratings = f"ratings {', '.join(map(readable, self.ratings_mvar)) or 'none'} Mvar" * bool(self.ratings_mvar)
+        price = qualified(f"investment {readable(self.investment)}", ratings)
+        if not self.feasible:
+            return f"Infeasible; {price}"
+        figures = (f"{readable(value)} {self.unit}".rstrip() for value in (self.objective, self.gain))
+        return "objective {}, gain {}; ".format(*figures) + price
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self))
 
 
 def relative_gap(gain: float, bound: float) -> float:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator
-from html import escape
 
 import pandas as pd
 
@@ -12,6 +11,7 @@ from pp_facts.errors import counted, listed, qualified
 from pp_facts.results.business_case import Returns
 from pp_facts.results.figures import FIGURES, RETURNS, in_money, named, number, range_in_words, year_in_words
 from pp_facts.results.plan import PlanResult, relative_gap
+from pp_facts.results.tables import as_html_text
 from pp_facts.termination import PROVEN, Termination
 
 EQUIPMENT_LEFT_OUT = (
@@ -45,15 +45,10 @@ def html_table(table: pd.DataFrame, right: Collection[str] = ()) -> str:
     def row(tag: str, cells: Iterable[object]) -> str:
         sides = ("right" if name in right else "left" for name in table)
         pairs = zip(sides, cells, strict=True)
-        return "".join(f'<{tag} style="text-align:{side}">{_html(cell)}</{tag}>' for side, cell in pairs)
+        return "".join(f'<{tag} style="text-align:{side}">{as_html_text(cell)}</{tag}>' for side, cell in pairs)
 
     body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in table.itertuples(index=False))
     return f"<table><thead><tr>{row('th', table)}</tr></thead><tbody>{body}</tbody></table>"
-
-
-def _html(text: object) -> str:
-    # A notebook typesets what lies between two dollar signs, unless they are in different elements.
-    return escape(str(text)).replace("$", "<span>$</span>")
 
 
 def _rating(mvar: float) -> str:
@@ -187,8 +182,8 @@ def as_text(plan: PlanResult, returns: Returns | None) -> str:
 def as_html(plan: PlanResult, returns: Returns | None) -> str:
     """The summary for a notebook."""
     table = html_table(device_rows(plan), ("rating", "investment")) if len(plan.devices) else ""
-    lines = "<br>".join(map(_html, _lines(plan, returns)))
+    lines = "<br>".join(map(as_html_text, _lines(plan, returns)))
     if not plan.feasible:
         cause, _, broken = plan.reason.partition("\n")
-        table = f"<p>{_html(cause)}</p><pre>{_html(broken)}</pre>{table}"
-    return f"<div><p><strong>{_html(headline(plan))}</strong></p>{table}<p>{lines}</p></div>"
+        table = f"<p>{as_html_text(cause)}</p><pre>{as_html_text(broken)}</pre>{table}"
+    return f"<div><p><strong>{as_html_text(headline(plan))}</strong></p>{table}<p>{lines}</p></div>"

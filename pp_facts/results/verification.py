@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from pp_facts.results.tables import as_card
 from pp_facts.units import TOLERANCE_PU
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Verification:
     """What pandapower's power flow found in the states that it replayed, per unit.
 
@@ -30,7 +31,10 @@ class Verification:
     def __bool__(self) -> bool:
         return self.passed
 
-    def __str__(self) -> str:
+    def _repr_html_(self) -> str:
+        return as_card(repr(self))
+
+    def __repr__(self) -> str:
         if not self.states:
             return "not replayed: there is no solution to check"
         scope = f" in {self.states} of {self.of_states} states" if self.of_states > 1 else ""

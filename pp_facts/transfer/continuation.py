@@ -12,6 +12,7 @@ from pandapower.auxiliary import LoadflowNotConverged
 from pp_facts.errors import InputError, check_number
 from pp_facts.grid.arrays import Grid
 from pp_facts.kernels.records import Array
+from pp_facts.results.tables import as_card, for_display
 from pp_facts.studies.objectives.transfer import Transfer
 from pp_facts.transfer.curve import PvCurve, plane_of
 from pp_facts.transfer.direction import direction, sides, sink_load, warn_of_interfaces, with_slack_output
@@ -44,6 +45,15 @@ class Continuation:
     ttc_mw: float
     limit: str
     events: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            pv_curves=for_display(self.pv_curves, "In pu, by the sink's load in MW."),
+            events=for_display(self.events, if_empty="No machine reaches a reactive limit."),
+        )
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self), self.events)
 
     def __repr__(self) -> str:
         ttc = f"TTC {self.ttc_mw:.2f} MW, limited by the {self.limit}"

@@ -20,6 +20,7 @@ from pp_facts.kernels.records import DEAD, REFERENCE, Array
 from pp_facts.operation.arrays.topology import Topology, branch_changes, topology_after
 from pp_facts.operation.contingencies import as_contingencies
 from pp_facts.operation.outages import Outage, list_outages
+from pp_facts.results.tables import as_card, for_display
 from pp_facts.studies.definition import ContingenciesLike
 from pp_facts.studies.objectives.transfer import Transfer
 from pp_facts.transfer.direction import direction, sink_load, warn_of_interfaces, with_slack_output
@@ -27,6 +28,7 @@ from pp_facts.transfer.equations import at_nodes, fixed_controls, scheduled_inje
 
 _NO_FACTOR = 1e-9
 _OUTSIDE = 1e-6
+_STATES_SHOWN = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +50,12 @@ class LinearAtc:
     outage: str | None
     states: pd.DataFrame
     factors: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        vars(self).update(states=for_display(self.states), factors=for_display(self.factors))
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self), self.states.nsmallest(_STATES_SHOWN, "atc_mw"))
 
     def __repr__(self) -> str:
         where = self.limit if self.outage is None else f"{self.limit} with {self.outage} out"

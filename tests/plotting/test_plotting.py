@@ -6,6 +6,7 @@ from dataclasses import replace
 import matplotlib.pyplot as plt
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 from scipy.spatial.distance import pdist
 
@@ -197,3 +198,27 @@ def test_a_front_between_objectives_and_the_course_of_a_comparison():
     with pytest.raises(pf.InputError, match="no runs of GA"):
         plotting.plot_convergence(table.rename(index=str.upper))
     assert drawn(ax, "random").get_ydata()[-1] == pytest.approx(np.median(table.attrs["runs"]["random"]))
+
+
+def test_a_map_in_degrees_keeps_its_proportions_and_a_title_names_the_state():
+    net = pf.networks.case30_ieee()
+    result = pf.evaluate(net, scenarios={"name": ["day", "night"], "load_scale": [1.0, 0.7]})
+    for plot in (pf.plotting.plot_grid, pf.plotting.plot_prices, pf.plotting.plot_voltages):
+        assert plot(result, state=1).get_title() == "night"
+    assert pf.plotting.plot_grid(net).get_aspect() == 1
+    net.bus["geo"] = [f'{{"coordinates": [{10 + bus % 5}, {59.5 + bus % 2}], "type": "Point"}}' for bus in range(30)]
+    assert pf.plotting.plot_grid(net).get_aspect() == pytest.approx(2)
+
+
+def test_storage_is_drawn_beside_its_price():
+    net = pf.networks.case30_ieee()
+    with pytest.raises(pf.InputError, match="no storage in service"):
+        pf.plotting.plot_storage(pf.evaluate(net))
+    pp.create_storage(net, 4, 0, 30, soc_percent=0, controllable=True, min_p_mw=-20, max_p_mw=20)
+    times = pd.date_range("2030-01-01", periods=3, freq="h")[::-1]
+    result = pf.evaluate(net, scenarios=pd.DataFrame({"load_scale": [1.0, 0.9, 0.5]}, index=times))
+    price, power, energy = pf.plotting.plot_storage(result)
+    in_time_order = result.storage[::-1]
+    assert price.patches[0].get_data().values == pytest.approx(in_time_order.lam_p.to_numpy())
+    assert power.patches[0].get_data().values == pytest.approx(in_time_order.p_mw.to_numpy())
+    assert energy.lines[0].get_ydata() == pytest.approx(in_time_order.e_mwh.to_numpy())

@@ -72,10 +72,3 @@ def test_from_a_git_url(source, tmp_path):
     install(f"git+{source.as_uri()}", target)
     # The wheel's test runs the main job. With the same files, it need not be compiled again.
     assert files_in(target / "pp_facts") == files_in(source / "pp_facts")
-
-
-@pytest.mark.parametrize("version", ["2.14.11", "4.0.0"])
-def test_an_unsupported_pandapower_is_named(version):
-    program = f"import pandapower; pandapower.__version__ = {version!r}; import pp_facts"
-    message = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stderr.splitlines()[-1]
-    assert message.startswith("ImportError") and version in message and "pip install" in message

@@ -24,6 +24,7 @@ from pp_facts.kernels.flow.tables import add_injections, read_magnitudes, switch
 from pp_facts.kernels.records import CONTROL, QUADRATURE_VOLTAGE, REFERENCE, UNUSED, Array
 from pp_facts.kernels.simd import LANES
 from pp_facts.kernels.solvers import Solvers, new_members
+from pp_facts.results.tables import as_card
 from pp_facts.workers.sharing import thread_count, thread_pool
 
 _POWERS = ("load_p_mw", "load_q_mvar", "sgen_p_mw", "sgen_q_mvar", "gen_p_mw")
@@ -67,6 +68,9 @@ class PowerFlows:
     def __repr__(self) -> str:
         counts = f"{self.converged.sum()} converged, {self.islanded.sum()} islanded"
         return f"{len(self.converged)} power flows: {counts}"
+
+    def _repr_html_(self) -> str:
+        return as_card(repr(self))
 
 
 def refuse_options(grid: Grid) -> None:

@@ -17,6 +17,7 @@ from pandapower import pandapowerNet
 from pp_facts.elements.tables import check_is_net
 from pp_facts.errors import InputError, counted, listed
 from pp_facts.formats.change_table_loads import matpower_loads
+from pp_facts.results.tables import as_card, for_display, readable
 from pp_facts.studies.scenarios.columns import canonical, is_factor
 from pp_facts.studies.scenarios.files import read_cells
 from pp_facts.studies.scenarios.profiles import controller_table, simbench_table
@@ -301,13 +302,22 @@ class Scenarios:
         same_labels = self._table.names == other._table.names and mine.keys() == theirs.keys()
         return same_labels and all(np.array_equal(mine[key], theirs[key]) for key in mine) and self.full == other.full
 
-    def __repr__(self) -> str:
+    def _summary(self) -> tuple[str, pd.DataFrame]:
+        """A title, and the table."""
         years = len(self._studied_years)
         title = f"Scenarios: {counted(len(self), 'state')}"
         title += f" over {years} years" if years > 1 else ""
         title += f", reduced from {len(self.full)}" if self.full else ""
-        frame = self.to_frame().drop(columns=[] if self._table.years.any() else "year")
-        return f"{title}\n{frame.to_string(max_rows=12, max_cols=8, float_format='{:.5g}'.format)}"
+        return title, self.to_frame().drop(columns=[] if self._table.years.any() else "year")
+
+    def __repr__(self) -> str:
+        title, frame = self._summary()
+        return f"{title}\n{frame.to_string(max_rows=12, max_cols=8, float_format=readable)}"
+
+    def _repr_html_(self) -> str:
+        title, frame = self._summary()
+        with pd.option_context("display.max_rows", 12):
+            return as_card(title, for_display(frame))
 
 
 def _change_table(

@@ -1,0 +1,101 @@
+"""Every public result prints for people, as text and in a notebook, and its tables stay DataFrames."""
+
+import pickle
+import re
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pp_facts as pf
+from pp_facts.results.tables import for_display, readable
+
+
+@cache
+def results():
+    """By name. Its costs run into millions an hour."""
+    net = pf.networks.case30_ieee()
+    net.poly_cost["cp1_eur_per_mw"] *= 300
+    levels = pf.Scenarios.levels(load=[1.0, 0.9])
+    sites = pf.Candidates("tcsc", [1])
+    plan = pf.allocate(net, devices=sites, scenarios=levels, contingencies=[("line", 4)])
+    transfer = pf.Transfer([0], [20])
+    model = pf.Model(net)
+    found = {
+        "plan": plan,
+        "nothing": pf.allocate(net, devices=sites, max_devices=0),
+        "evaluation": plan.before,
+        "infeasible": pf.evaluate(net, scenarios={"load_scale": [1.25]}),
+        "case": plan.business_case,
+        "verification": plan.verification,
+        "score": plan.study.score([("tcsc", 1)]),
+        "study": plan.study,
+        "scenarios": levels,
+        "check": pf.check(net),
+        "ranking": pf.rank_sites(net, devices=sites),
+        "front": pf.pareto(net, devices=sites, points=2),
+        "comparison": pf.compare(net, ["random"], 2, devices=sites, max_evaluations=2),
+        "cut": pf.minimum_cut(net),
+        "curve": pf.continuation(net, transfer),
+        "atc": pf.linear_atc(net, transfer),
+        "opf": model.opf(),
+        "flows": model.power_flows(net.load.p_mw.to_numpy()[None]),
+    }
+    for name in ("plan", "evaluation", "case", "curve", "atc", "cut", "opf"):
+        owner = found[name]
+        properties = [
+            key for key in dir(type(owner)) if isinstance(getattr(type(owner), key), property | cached_property)
+        ]
+        for key in {*vars(owner), *properties} - {"alternatives", "everywhere_estimate"}:
+            if not key.startswith("_") and isinstance(table := getattr(owner, key), pd.DataFrame | pd.Series):
+                found[f"{name}.{key}"] = table
+    for key in ("limits", "prices", "branch_prices", "dispatch", "equipment"):
+        found[f"evaluation.{key}"] = getattr(plan.before, key)()
+    return found
+
+
+def test_each_result_reads_well_in_both_displays():
+    assert len(results()) > 55
+    for name, result in results().items():
+        for shown in (repr(result), result._repr_html_()):
+            without_the_replay = re.sub(r"mismatch \S+ pu, violation \S+ pu", "", shown)
+            assert not re.search(r"\de[+-]\d|Empty DataFrame|Series\(\[|object at 0x|\d{7}", without_the_replay), name
+
+
+def test_money_is_written_in_full_with_its_unit():
+    result = results()["evaluation"]
+    assert result.objective > 1e6
+    assert f"cost: {result.objective:,.0f} per h" in repr(result) and "<table" in result._repr_html_()
+    assert "money per h" in repr(result.states) and f"{results()['score'].gain:,.0f} per h" in repr(results()["score"])
+
+
+def test_an_empty_table_says_what_that_means_and_a_filtered_one_does_not():
+    assert repr(results()["evaluation"].violations) == "No limit is broken."
+    broken = results()["infeasible"].violations
+    assert len(broken) and repr(broken[broken.shortfall < 0]) == "No rows."
+
+
+def test_to_a_program_a_table_is_a_plain_dataframe():
+    plain = pd.DataFrame({"npv": [1234567.891]})
+    table = for_display(plain, "In money.")
+    pd.testing.assert_frame_equal(plain, table)
+    pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(table)), plain)
+    pd.testing.assert_series_equal(table.npv, plain.npv)
+    assert (table.to_csv(), table.to_string()) == (plain.to_csv(), plain.to_string())
+    assert "1,234,568" in repr(table.head()) and "1,234,568" not in repr(plain)
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (1134170.4, "1,134,170"),
+        (-12.345, "-12.35"),
+        (1.02345, "1.023"),
+        (2e-5, "0.00002"),
+        (-3e-9, "0"),
+        (np.inf, "inf"),
+    ],
+)
+def test_numbers(value, text):
+    assert readable(value) == text
