@@ -30,10 +30,30 @@ if TYPE_CHECKING:
 
 @displayed("", "Nothing in the net is known to mislead a study.")
 def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
-    """What in the net could mislead a study: a row a finding, and none for a clean net. The net is not changed.
+    """List what in the `net` could mislead a study. The net is not changed.
 
-    The columns are `severity`, `table`, `rows`, `finding`, what a study has `assumed`, and the `remedy`.
-    An "error" stops every study, a "warning" can make its result an artefact, and a "note" is worth knowing.
+    The table has a row for each finding, and none for a clean net. Its columns are `severity`, `table`, `rows`,
+    `finding`, what a study has `assumed`, and the `remedy`. An "error" stops every study. A "warning" can make its
+    result an artefact, and a "note" is worth knowing. `flow_limit` is that of `allocate`.
+
+    It looks for the following, and a study then does what is stated:
+
+    - a bus without voltage limits (NaN, or pandapower's 0 and 2): assumes 0.9 to 1.1 pu, widened to the bus's set-point
+      and to its voltage in the net's own power flow.
+    - a branch without `max_loading_percent` or a rating; `in_ka` on a switch without impedance: sets no limit there.
+    - a dcline with `p_mw=0`: runs it only from `to_bus` to `from_bus`, as pandapower does, unless `controls` frees it.
+    - a dispatched unit or a dcline without a limit on P or Q: leaves it unlimited. If the base case then runs it at
+      five times the net's whole schedule, no device is offered.
+    - a placeholder rating, such as 99.999 or 9,900 MVA: keeps the limit, and rates a series device there by its
+      operating current.
+    - a range of zero, or a crossed one: keeps the first, and refuses the second.
+    - several slacks in one island: lets one hold the angle, as pandapower's OPF does, and dispatches the others.
+    - an ext_grid without cost or `max_p_mw`, where others have costs: takes its power for free.
+    - a slack whose held voltage costs over 0.1 % of the objective: keeps it held, so a device may be bought to do its
+      work.
+    - an impedance below 5·10⁻⁶ pu on 100 MVA: keeps it, though it can hinder convergence.
+    - a base case far from the net's own power flow: a voltage off by 0.12 pu, half the demand redispatched, or losses
+      halved or doubled: counts gains from the base case, which is an OPF.
     """
     check_is_net(net)
     check_flow_limit(flow_limit)
@@ -109,42 +129,49 @@ def allocate(
 ) -> Plan:
     """Find which FACTS devices to build, where and how large. The net is not changed.
 
-    Parameters
-    ----------
-    objective : "cost" (generation cost less demand benefit, per hour), "welfare" (its negative), "losses" (MW),
-        "voltage_deviation" (the sum of |V − 1|), "redispatch" (the cost of leaving the schedule; `Redispatch` takes
-        other prices), "loadability" (times today's load), a `Transfer`, a `Weighted` sum of these, a function of the
-        solved state to minimise, or an `Objective`.
-    devices : kinds by name, or `Candidates`. By default TCSC, TCPST, UPFC and SVC, on all lines and buses.
-    max_devices : at most; fewer or none where a device does not pay.
-    economics : prices and financing. None makes devices free. Where the objective is not money, prices only
-        bound the plan and break ties.
-    budget : the most that the plan may cost.
-    staged : build each device in the year that is best for the NPV, `plan.devices.build_year`, and not all at once.
-    scenarios : weighted operating states: `Scenarios`, a DataFrame, or a CSV or Excel file. A plan made on
-        reduced ones is checked on all their hours.
-    contingencies : "n-1", a list of (table, index), or `Contingencies`.
-    loading_margin : the share by which all load must be able to rise in every state, within voltage and
-        reactive limits.
-    shedding_price : money per MWh at which normal states may shed load. By default they may not.
-    flow_limit : "current", as in pandapower, or "apparent".
-    controls : the existing equipment that may move in each state: "all", or a list of "taps", "shunts",
-        "slack_voltage" and "dclines". A trafo, trafo3w or shunt with `controllable=True` always does.
-    violation_price : what it costs, per MVA and hour, to break a limit that no dispatch can keep. By default such a
-        state is infeasible, unless the limit is one after an outage of a preventive study.
-    commitment : "fixed": every unit in service runs, at its `min_p_mw` or more. "relaxed": it may run anywhere from
-        zero, on the convex hull of its cost.
-    method : "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
-        "sensitivity", or an object from `pp_facts.search`, or your own.
-    evaluator : "opf": an OPF picks dispatch, settings and sizes. "rating": the sizes are genes. "pf": all are genes,
-        scored by power flows.
-    engine : "numba", or "pandapower" to score candidates with pandapower's own solvers.
-    seed : the same seed gives the same plan, whatever the workers.
-    time_limit, max_evaluations : seconds, and distinct candidates, after which the best plan so far is checked
-        and returned. Ctrl-C does the same.
-    n_jobs, executor : the number of threads (by default all cores), or a Dask client.
-    checkpoint : a file from which the same call resumes.
-    progress : whether to show a bar. By default it shows in terminals and notebooks.
+    Args:
+        net: a pandapower net, with costs, ratings and limits as for an OPF. `check` says what it lacks.
+        objective: what to improve. "cost" is the generation cost less the demand's benefit, per hour, and "welfare" its
+            negative. "redispatch" is the cost of leaving the schedule. The others are "losses" in MW,
+            "voltage_deviation", "loadability" and "security". It can also be a `Redispatch`, `Transfer`, `Hosting` or
+            `Weighted`, a function of the solved state to minimise, or an `Objective`.
+        devices: kinds by name, or `Candidates`. By default a TCSC, TCPST or UPFC on any line, and an SVC at any bus.
+        max_devices: the most devices to build. A plan has fewer if no more pay.
+        economics: prices and financing. None makes devices free. If the objective is not money, prices only count
+            against the budget and break ties.
+        budget: the most that the plan may cost.
+        staged: build each device in the year that is best for the NPV. Otherwise all are built in the first.
+        scenarios: the operating states with their weights: `Scenarios`, a DataFrame, or a CSV or Excel file. By default
+            the net's one state stands for the whole year.
+        contingencies: the outages: a preset such as "n-1", a list of (table, index), or `Contingencies`.
+        loading_margin: the share by which all load and generation must be able to rise in every state. It is a margin
+            of voltage stability, so only voltage and reactive limits apply to the raised state.
+        shedding_price: money per MWh at which normal states may shed load. By default they may not.
+        flow_limit: what a branch's rating limits: the "current", as in pandapower, or the "apparent" power.
+        controls: the existing equipment that may move in each state: "all", or a list of "taps", "shunts",
+            "slack_voltage" and "dclines". A trafo, trafo3w or shunt with `controllable=True` always moves.
+        violation_price: money per MVA and hour for breaking a limit that no dispatch can keep. By default such a state
+            is infeasible. A preventive study has a default for the limits after its outages.
+        commitment: with "fixed", every unit in service runs at its `min_p_mw` or more. With "relaxed" it may run
+            anywhere from zero, on the convex hull of its cost.
+        method: the search: "auto", "exhaustive", "ga", "ep", "pso", "hea", "iep", "ts", "tssa", "random", "mincut",
+            "sensitivity", or an object from `pp_facts.search`.
+        evaluator: what the genes of a population method hold. With "opf" they hold kinds and sites, and an OPF picks
+            the rest. With "rating" they hold the sizes too. With "pf" they hold everything, and power flows score them.
+        engine: "numba", or "pandapower" to score plans by pandapower's solvers. That is for checking and timing ours.
+            pandapower's OPF cannot move a device, so the settings come from genes or from our OPF. It also leaves out
+            angle and VCPI limits and capability curves, and gives both ends of a branch the lower limit. The final plan
+            meets all limits with either engine.
+        seed: the same seed gives the same plan, for any number of workers.
+        time_limit: seconds after which the best plan so far is checked and returned. Ctrl-C does the same.
+        max_evaluations: the number of distinct plans after which the search stops in the same way.
+        n_jobs: the number of threads or processes. By default there is one for each core.
+        executor: a Dask client, to share the work among several machines.
+        checkpoint: a file from which the same call resumes.
+        progress: whether to show a progress bar. By default it shows in terminals and notebooks.
+
+    Returns:
+        The plan. If none is feasible, its `feasible` is false and its `reason` says why.
     """
     clock = Clock(time_limit)
     search = SearchOptions(
@@ -178,5 +205,5 @@ def allocate(
 
 
 def load_plan(path: PathLike) -> Plan:
-    """Read a plan that `Plan.save` wrote, in this or any earlier release."""
+    """Read the plan that `Plan.save` wrote to `path`, in this or any earlier release."""
     return Plan._of(*read_plan(path, Study._unread))

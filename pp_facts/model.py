@@ -117,11 +117,19 @@ class Model:
     ) -> PowerFlows:
         """Solve a batch of power flows, with the devices at their settings or holding their set-points.
 
-        Each array has a row for each member and a column for each row of its table, and replaces that column
-        of the net: `load_p_mw`, `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the booleans
-        `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches out.
-        The net's `user_pf_options` hold as in `runpp`; one that a batch cannot follow is refused by name.
-        `n_jobs` is the number of threads; None or −1 takes all cores.
+        No member's result depends on the others. Devices that regulate make a batch far slower. A controllable
+        `net.ssc` or `net.tcsc` is refused. The net's `user_pf_options` hold as in `runpp`, and one that a batch cannot
+        follow is refused by name.
+
+        Args:
+            load_p_mw: an array with a row for each member of the batch, and a column for each row of `net.load`.
+            enforce_q_lims: whether a generator at a reactive limit lets its voltage go.
+            tolerance_pu: the largest mismatch of power.
+            max_iteration: the most Newton steps. A member that needs more is NaN.
+            n_jobs: the number of threads. None or −1 takes all cores.
+            **columns: more arrays like the first: `load_q_mvar`, `sgen_p_mw`, `sgen_q_mvar`, `gen_p_mw`, and the
+                booleans `line_in_service`, `trafo_in_service` and `impedance_in_service`, which can only take branches
+                out.
         """
         given = {name: value for name, value in {"load_p_mw": load_p_mw, **columns}.items() if value is not None}
         return self._batch.solve(given, enforce_q_lims, tolerance_pu, max_iteration, n_jobs)

@@ -44,15 +44,51 @@ def dispatch_problem(grid: Grid) -> Problem:
 def runopp(
     net: pandapowerNet, flow_limit: str = "current", *, controls: ControlsLike | None = None, **options: Any
 ) -> None:
-    """Run an AC optimal power flow in which controllable FACTS devices are variables.
+    """Run an AC optimal power flow of the `net`, in which controllable FACTS devices are variables.
 
-    `flow_limit` is "current", as in pandapower, or "apparent"; `OPF_FLOW_LIM` of 2 or 0 says the same.
-    `controls` names the existing equipment that may move, as in `allocate`. Its positions come in the column
-    `tap_pos` of `res_trafo` and `res_trafo3w`, and `step` of `res_shunt`. Options that shape the model, such as
-    `trafo3w_losses`, are those of `pandapower.runopp`. Fills every `res_*` table, `res_cost` (money per
-    hour), and `lam_p` and `lam_q` in `res_bus` (money per MWh and Mvarh). The solution is replayed through
-    pandapower's power flow first. Raises `Infeasible`, an `OPFNotConverged`, with the limits at fault.
-    A call that fails leaves the result tables empty.
+    It replays the solution through pandapower's power flow, and fills every `res_*` table, `res_cost` in money per
+    hour, and `lam_p` and `lam_q` in `res_bus`, per MWh and Mvarh. It changes no set-point. It raises `Infeasible`, an
+    `OPFNotConverged`, with the limits at fault, and then leaves the result tables empty.
+
+    As in pandapower:
+
+    - A gen is controllable unless flagged, and an sgen, load or storage only when flagged. An ext_grid holds its
+      voltage unless it is `controllable`.
+    - NaN limits mean none. A bus without `min_vm_pu` stays above 0.3 pu, and gets a warning outside 0.85 to 1.15 pu.
+    - Of several slacks in one island, the first ext_grid holds the angle, or else the first slack gen.
+    - A branch's limit is `max_loading_percent` of its rating, at both ends. An impedance's is its `sn_mva`.
+    - A net without costs minimises the power dispatched.
+
+    Unlike `pandapower.runopp`:
+
+    - transformer, also with three windings: is limited by its windings' rated currents, as in `loading_percent`.
+    - `switch.in_ka`: limits its current, where it has an impedance or stands at a branch.
+    - piecewise cost whose slope falls by under 0.1 %, from rounding: takes its convex hull.
+    - cost of a load or storage: means what it says: cost(P), with P consumed. A negative `cp2_eur_per_mw2` warns.
+    - cost of an element out of service, or of a fixed load, sgen or storage: no effect.
+    - piecewise and quadratic costs in one net: solves.
+    - `scaling` of a gen that is not controllable: applies.
+    - dcline: loses `loss_percent` and `loss_mw` as in a power flow, and keeps the direction of `p_mw` unless `controls`
+      frees it.
+    - buses fused by a switch: have the tightest of their voltage limits.
+    - asymmetric load: counts with the sum of its phases.
+    - xward: holds its internal voltage.
+    - `net.svc`, `net.ssc`, `net.tcsc`: a controllable one holds its set-point, within its firing angles; another its
+      angle or internal voltage.
+    - `load.constant_power_factor`: ties a controllable load's Q to its P.
+    - `min_angle_degree`, `max_angle_degree` of a branch: bound the angle across it.
+
+    It refuses DC grids, piecewise costs that are not convex, crossed limits and missing data, by table and row. It
+    warns of controllers, which it does not run, and of elements without a path to a slack, which it leaves out. On
+    case30, pandapower's prices agree with ours once its `PDIPM_*` tolerances are 1e-9.
+
+    Args:
+        flow_limit: "current", as in pandapower, or "apparent". `OPF_FLOW_LIM` of 2 or 0 says the same.
+        controls: the existing equipment that may move, as in `allocate`. Its positions come in the column `tap_pos` of
+            `res_trafo` and `res_trafo3w`, and `step` of `res_shunt`.
+        **options: those of pandapower that shape the model: `calculate_voltage_angles`, `trafo_model`,
+            `trafo3w_losses`, `switch_rx_ratio`, `consider_line_temperature` and `neglect_open_switch_branches`. Options
+            of its own solver warn, and have no effect.
     """
     if "OPF_FLOW_LIM" in options:
         flow_limit = _flow_limit_of(options.pop("OPF_FLOW_LIM"), flow_limit)

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(StudyDefinition):
-    """The arguments of `evaluate`, checked and frozen. Each is an attribute, and `help(allocate)` explains them.
+    """A net and a question, checked and frozen. It takes the arguments of `evaluate`, and each is an attribute.
 
     It has its own copy of the net, so later changes to yours do not reach it. It solves its base case when that is
     first needed, and keeps it for all later calls.
@@ -65,13 +65,13 @@ class Study(StudyDefinition):
         return self._grid.net_as_given()
 
     def replace(self, **changes: Any) -> "Study":
-        """A study like this one, with any of its arguments changed, `net` among them."""
+        """A study like this one, with `changes` to any of its arguments, `net` among them."""
         return Study(**self._arguments | changes)
 
     def evaluate(
         self, *, n_jobs: int | None = None, executor: "Client | None" = None, progress: bool | None = None
     ) -> Evaluation:
-        """The net as it stands, as from `pp_facts.evaluate`. By default it runs on the study's own workers."""
+        """The net as it stands. The arguments are those of `pp_facts.evaluate`, and by default the study's own."""
         with self._working(n_jobs, executor, progress):
             states = StateSet.of(self)
         # A net without ratings is a usual point of comparison, and nothing is bought here.

@@ -137,9 +137,11 @@ class Evaluation:
     @cached_property
     @displayed("The value is in {unit}.")
     def states(self) -> pd.DataFrame:
-        """A row a state: its scenario, outage, year and hours in that year, and what it comes to.
+        """A row for each state: its scenario, outage, year and hours in that year, and what it comes to.
 
-        `value` is in the objective's unit and sign. `remedies` is the part of it paid for rescheduling and shedding.
+        `value` is in the objective's unit and sign. `remedies` is the part of it that is paid for rescheduling and
+        shedding. Further columns have the load, the losses, the MW that are shed, rescheduled and curtailed, and what
+        shedding and violations cost.
         """
         return state_table(self._states, self._solution, self._state_costs)
 
@@ -227,7 +229,11 @@ class Evaluation:
     @cached_property
     @displayed("A year's hours, and its cost in {unit} times hours.", "No outage binds or breaks a limit.")
     def critical_outages(self) -> pd.DataFrame:
-        """The outages that bind or break a limit: their `hours` a year, and their part of a year's `cost`."""
+        """The outages that bind or break a limit: their `hours` a year, and their part of a year's security `cost`.
+
+        An outage's cost is its own penalty plus a share of the extra dispatch cost. The shares follow the shadow prices
+        of its constraints.
+        """
         return critical_outages_table(self._states, self._solution, self._security_costs)
 
     @cached_property

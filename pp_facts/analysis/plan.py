@@ -54,6 +54,12 @@ class AnalysedPlan(PlanResult):
         """What no plan within the same candidates and limits can gain, as far as each OPF's optimum is global.
 
         NaN where the study has no valid bound; the printed plan then says why. A dear one is computed when asked for.
+
+        There is none with outages, scheduled storage, interfaces, plant profiles or stages; for a net that is
+        infeasible without devices or breaks limits at a price; for your own function or a benefit for the money; or
+        with reconductoring or circuits as candidates. Nor is there one if a branch has two of UPFC, SSSC and booster as
+        candidates at one end, two that compensate it, or several beside a moving tap or an asymmetry. A relaxation that
+        does not converge, or that the plan beats, gives none either.
         """
         if not self.feasible or self.standing == PROVEN:
             return self.gain
@@ -178,6 +184,11 @@ class AnalysedPlan(PlanResult):
         """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
         both. Those that were not this plan's question take a search each, on the same states and at the same prices.
         `attrs["best"]` names the row with the highest NPV.
+
+        The FACTS are the kinds that were asked for. `attrs["own"]` names the plan's row, which keeps its place against
+        a lead of under 0.5 %. If the net is infeasible without a plan, the best row has the lowest total cost, or is
+        the existing equipment if that suffices. If the objective is not money, a rival must do better for the same
+        investment, or as well for less. The existing equipment of a long study is judged by a sample.
         """
         if self._solved.study.objective.per_investment:
             raise InputError('Alternatives are compared by their gain, not by that over the price. Use goal="ttc".')
@@ -189,6 +200,9 @@ class AnalysedPlan(PlanResult):
         """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
 
         The devices and their years stay. It is NaN where the study is then infeasible, with them or without.
+
+        Prices move by ±30 %, the interest by ±2 points, the load by ±5 % and fuel by ±25 %. In a redispatch, fuel
+        stands for its prices. With many scenarios, load and fuel are judged by a sample.
         """
         self._need_money("A sensitivity")
         if not len(self.devices) or not self.before._solution.feasible.all():
@@ -197,10 +211,10 @@ class AnalysedPlan(PlanResult):
 
     @displayed("In money. The benefits are a year's.")
     def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
-        """The `npv` of these same devices in each future, by its name.
+        """The `npv` of these same devices in each of the `futures`, by its name.
 
         A future is scenarios, a net, or a dict of `net` and any arguments of `evaluate`. The rest stays as planned, and
-        so do the build years.
+        so do the build years. One whose years end before the last build year has an NPV, but no mean `benefit`.
         """
         self._need_money("A future's NPV")
         return self._solve(futures_table, futures)

@@ -20,12 +20,21 @@ def create_tcsc(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a thyristor-controlled series capacitor to `net.facts_tcsc`.
+    """Add a thyristor-controlled series capacitor to `net.facts_tcsc`, and return its index.
 
-    The branch's reactance x becomes x·(1 − compensation), from −0.2 to 0.7 by default.
-    `element` is a row of `net[et]`: "line", "trafo" or "impedance". The device stands at `side`, by
-    default the from or hv end. With `set_p_mw` it holds the power that enters the branch there.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    Args:
+        net: the net to change.
+        element: a row of `net[et]`. A branch holds one device in service at most.
+        et: "line", "trafo" or "impedance".
+        side: the end at which it stands. By default "from" or "hv"; or "to" or "lv".
+        compensation: its setting. The branch's reactance x becomes x·(1 − compensation).
+        min_compensation: the lowest setting, by default −0.2.
+        max_compensation: the highest setting, by default 0.7.
+        set_p_mw: an active power into the branch to hold in a power flow.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "tcsc", locals())
 
@@ -46,13 +55,22 @@ def create_tcpst(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a thyristor-controlled phase shifter to `net.facts_tcpst`.
+    """Add a thyristor-controlled phase shifter to `net.facts_tcpst`, and return its index.
 
-    The branch sees its bus's voltage delayed by `shift_degree`, within ±5° by default. `model="booster"`
-    adds a voltage in quadrature instead, which also raises the magnitude.
-    `element` is a row of `net[et]`: "line", "trafo" or "impedance". The device stands at `side`, by
-    default the from or hv end. With `set_p_mw` it holds the power that enters the branch there.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    Args:
+        net: the net to change.
+        element: a row of `net[et]`. A branch holds one device in service at most.
+        et: "line", "trafo" or "impedance".
+        side: the end at which it stands. By default "from" or "hv"; or "to" or "lv".
+        shift_degree: its setting. A positive one delays the voltage that the branch sees, and lowers the flow into it.
+        min_shift_degree: the lowest setting, by default −5.
+        max_shift_degree: the highest setting, by default 5.
+        set_p_mw: an active power into the branch to hold in a power flow.
+        model: "ideal", or "booster", which adds a voltage in quadrature and so raises the magnitude too.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "tcpst", locals())
 
@@ -80,14 +98,29 @@ def create_upfc(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a unified power flow controller to `net.facts_upfc`.
+    """Add a unified power flow controller to `net.facts_upfc`, and return its index.
 
-    It adds `vm_series_pu` (up to 0.1 by default) at `va_series_degree` from the bus voltage, and absorbs
-    `q_shunt_mvar` (within ±30). `model="decoupled"` is a TCSC, set by `compensation`, beside an SVC.
-    `element` is a row of `net[et]`: "line", "trafo" or "impedance". The device stands at `side`, by
-    default the from or hv end. With `set_p_mw` and `set_q_mvar` it holds the power that the bus
-    supplies to the branch, the shunt part aside. With `set_vm_pu` that part holds the bus's voltage.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    Args:
+        net: the net to change.
+        element: a row of `net[et]`. A branch holds one device in service at most.
+        et: "line", "trafo" or "impedance".
+        side: the end at which it stands. By default "from" or "hv"; or "to" or "lv".
+        vm_series_pu: the voltage that it inserts.
+        va_series_degree: that voltage's angle from the bus voltage.
+        q_shunt_mvar: what its shunt part absorbs.
+        max_vm_series_pu: the largest series voltage, by default 0.1.
+        max_q_shunt_mvar: the largest shunt power of either sign, by default 30.
+        set_p_mw: an active power into the branch to hold in a power flow, together with `set_q_mvar`.
+        set_q_mvar: the same for reactive power, without the shunt part's.
+        set_vm_pu: a voltage of its bus that the shunt part holds.
+        compensation: the setting of a decoupled one, as of a TCSC.
+        min_compensation: its lowest, by default −0.2.
+        max_compensation: its highest, by default 0.7.
+        model: "coupled", or "decoupled" for a TCSC beside an SVC.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "upfc", locals())
 
@@ -108,12 +141,22 @@ def create_svc(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a static var compensator to `net.facts_svc`.
+    """Add a static var compensator to `net.facts_svc`, and return its index.
 
-    It absorbs `q_mvar`·v², within ±100 Mvar at 1 pu by default; with `model="constant_q"`, `q_mvar` at
-    any voltage. With `set_vm_pu` it holds the voltage of its bus, or of `regulated_bus`, at that set-point plus
-    `slope_pu_per_mvar` times the power that it absorbs.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    Args:
+        net: the net to change.
+        bus: where it stands.
+        q_mvar: its setting: what it absorbs at 1 pu.
+        min_q_mvar: the lowest setting, by default −100.
+        max_q_mvar: the highest setting, by default 100.
+        set_vm_pu: a voltage to hold in a power flow.
+        slope_pu_per_mvar: by how much that voltage rises for each Mvar that it absorbs.
+        regulated_bus: the bus whose voltage it holds. By default its own.
+        model: "susceptance" absorbs `q_mvar`·v², and "constant_q" absorbs `q_mvar` at any voltage.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "svc", locals())
 
@@ -133,11 +176,21 @@ def create_statcom(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a static synchronous compensator to `net.facts_statcom`.
+    """Add a static synchronous compensator to `net.facts_statcom`, and return its index. It absorbs `q_mvar`·v.
 
-    It absorbs `q_mvar`·v, within ±100 Mvar at 1 pu by default. With `set_vm_pu` it holds the voltage of its bus, or
-    of `regulated_bus`, at that set-point plus `slope_pu_per_mvar` times the power that it absorbs.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    Args:
+        net: the net to change.
+        bus: where it stands.
+        q_mvar: its setting: what it absorbs at 1 pu.
+        min_q_mvar: the lowest setting, by default −100.
+        max_q_mvar: the highest setting, by default 100.
+        set_vm_pu: a voltage to hold in a power flow.
+        slope_pu_per_mvar: by how much that voltage rises for each Mvar that it absorbs.
+        regulated_bus: the bus whose voltage it holds. By default its own.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "statcom", locals())
 
@@ -156,12 +209,22 @@ def create_sssc(
     in_service: bool = True,
     controllable: bool = True,
 ) -> int:
-    """Add a static synchronous series compensator to `net.facts_sssc`.
+    """Add a static synchronous series compensator to `net.facts_sssc`, and return its index.
 
-    It adds `vm_series_pu` at right angles to the current, within ±0.1 by default. A positive one acts as
-    a capacitor and raises the flow.
-    `element` is a row of `net[et]`: "line", "trafo" or "impedance". The device stands at `side`, by
-    default the from or hv end. With `set_p_mw` it holds the power that enters the branch there.
-    `controllable` lets the OPF move the setting inside its range. Returns the index of the new row.
+    It cannot oppose more than the voltage that drives its current. The optional column `init_current_degree` is a first
+    guess at that current's angle from the bus voltage.
+
+    Args:
+        net: the net to change.
+        element: a row of `net[et]`. A branch holds one device in service at most.
+        et: "line", "trafo" or "impedance".
+        side: the end at which it stands. By default "from" or "hv"; or "to" or "lv".
+        vm_series_pu: its setting: a voltage at right angles to the current. A positive one raises the flow.
+        max_vm_series_pu: the largest setting of either sign, by default 0.1.
+        set_p_mw: an active power into the branch to hold in a power flow.
+        name: a label.
+        index: that of the new row. By default the next free one.
+        in_service: whether it is connected.
+        controllable: whether an OPF may move the setting inside its range.
     """
     return create(net, "sssc", locals())

@@ -43,6 +43,18 @@ def create_interface(
 
     Each of the `members` is (table, index, weight), such as ("line", 8, -1). Its flow is that into the branch at its
     from or hv end. After an outage the normal limits hold, unless the `nminus1` ones are given.
+
+    An interface holds in `runopp` and in every study.
+
+    Args:
+        net: the net to change.
+        members: the branches with their weights. They must be AC branches.
+        max_p_mw: the highest sum.
+        min_p_mw: the lowest sum.
+        max_p_nminus1_mw: the highest after an outage.
+        min_p_nminus1_mw: the lowest after an outage.
+        name: a label.
+        in_service: whether it holds.
     """
     if isinstance(members, str) or not isinstance(members, Iterable):
         raise InputError(f"An interface's members must be a list of (table, index, weight), not {members!r}.")

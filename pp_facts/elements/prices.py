@@ -61,7 +61,7 @@ class PriceCurve:
             raise InputError("This PriceCurve falls below zero. Raise per_kvar or quadratic.")
 
     def unit_price(self, rating_mvar: float) -> float:
-        """Per kvar."""
+        """Per kvar, at this `rating_mvar`."""
         s = rating_mvar
         if self.linear < 0:
             vertex = -self.linear / (2 * self.quadratic)
@@ -70,7 +70,7 @@ class PriceCurve:
         return self.per_kvar + (self.linear + self.quadratic * s) * s
 
     def price_of_a_km(self, vn_kv: Any) -> Any:
-        """Of one circuit. Between two voltages it follows a line, and above the highest it grows in proportion."""
+        """Of one circuit at `vn_kv`. It is interpolated between voltages, and grows in proportion above the highest."""
         return at_voltage(self.per_km, vn_kv)
 
     def to_dict(self) -> dict[str, Any]:

@@ -42,12 +42,14 @@ def rank_sites(
     n_jobs: int | None = None,
     **study_arguments: Any,
 ) -> pd.DataFrame:
-    """Every candidate's worth as the only new device, the best first. Other arguments are those of `evaluate`.
+    """Every candidate's worth as the only new device, the best first.
 
-    `estimate` is the gain if the device's first effect held over its whole range, from one OPF's multipliers.
-    The `exact` most promising (by default all, up to about half a minute's work) are also sized and solved: for
-    those, `gain` is the true gain in the objective's unit, and `net_gain` what is left after the price of a money
-    objective. On a net that is infeasible by itself, `feasible` tells which candidates mend it.
+    `estimate` is the gain if the device's first effect held over its whole range, from one OPF's multipliers. The
+    `exact` most promising are also sized and solved: by default all, up to about half a minute's work. For those,
+    `gain` is the true gain in the objective's unit, and `net_gain` what is left after the price. Over several years
+    both are level amounts. On a net that is infeasible by itself, `feasible` tells which candidates mend it.
+
+    `devices` and `economics` are those of `allocate`. The others, and any `study_arguments`, are those of `evaluate`.
     """
     search = SearchOptions(devices=devices, economics=economics)
     if exact is not None:
@@ -99,8 +101,9 @@ def minimum_cut(
 ) -> siting.MinimumCut:
     """The narrowest cut between generation and load, by the branches' limits, after Nguyen and others.
 
-    The study's OPF tells which branches are congested. With `through_overloads` the cut must cross those; the plain
-    minimum cut is the loads themselves wherever they can be served. Other arguments are those of `evaluate`.
+    The study's OPF tells which branches are congested. With `through_overloads` the cut must cross those, since the
+    plain minimum cut is the loads themselves wherever they can be served. The other arguments, and any
+    `study_arguments`, are those of `evaluate`.
     """
     study = Study(net, objective, **study_arguments)
     with study._working():

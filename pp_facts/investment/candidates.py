@@ -16,17 +16,26 @@ _SHARES_SHOWN = 12
 
 
 class Candidates:
-    """Devices of one `kind` that may be built: at `sites`, and `max_count` of them at most.
+    """Devices of one kind that may be built. A branch holds one device, and a bus one of each kind.
 
-    Sites are indices of `net[et]` for a series kind, or (et, index) pairs, and of `net.bus` for the others.
-    By default they are all lines, or all buses. Further keywords are the range columns and `model` of the
-    kind's table, such as `max_compensation=0.5`. A range that is not given is that of the `Economics`.
-
-    "capacitor" takes `min_q_mvar` and "reactor" `max_q_mvar`; "pv" and "wind" take `max_p_mw` and `plant_factor`.
-    All four come in multiples of `step`, from `smallest` on. A plant gives its `plant_factor` in every state, unless
-    it has a `profile`: a share of its rating for each scenario, or the name or index of an sgen to follow.
-
-    "reconductor" multiplies a line's ratings by `rating_factor`, by default 1.5, and "circuit" adds one like its own.
+    Args:
+        kind: "tcsc", "tcpst", "upfc", "sssc", "svc" or "statcom"; the rivals "reconductor", "circuit", "capacitor" and
+            "reactor"; or the plants "pv" and "wind".
+        sites: indices of `net[et]` or (table, index) pairs for a series kind, and indices of `net.bus` for the others.
+            By default all lines, or all buses.
+        max_count: the most devices of this group.
+        et: the table of a series kind's sites: "line", "trafo" or "impedance".
+        side: the end of the branch at which a series device stands: "from", "to", "hv" or "lv".
+        profile: what a plant gives in each scenario, as a share of its rating. A list has one share for each scenario:
+            for reduced ones each of `.full`, and after `with_growth` one year's. A Series or dict goes by the
+            scenarios' times or names. The name or index of an sgen follows its available power, over its `sn_mva`, its
+            power in the net, or its peak if that is higher. The plant is never curtailed, and its running cost counts
+            at its mean output. `Plan.apply` writes that mean output, and warns.
+        **columns: the range columns and the `model` of the kind's table, such as `max_compensation=0.5`. A range that
+            is not given is that of the `Economics`. "reconductor" takes a `rating_factor`, by default 1.5. "capacitor"
+            takes `min_q_mvar`, by default −30, and "reactor" `max_q_mvar`. "pv" and "wind" take `max_p_mw`, by default
+            8, and the `plant_factor` that they give without a profile. Those four come in multiples of `step`, from
+            `smallest` on: plants by default in steps of 0.1 MW, from 0.1 and 0.2 MW.
     """
 
     profile: Profile | None = None

@@ -67,6 +67,9 @@ class Economics:
 
     Benefits count over `lifetime_years`. A kind with a life of its own is charged for that share of it. `loss_price` is
     what a MWh of a device's own losses costs. `currency` and `price_year` are shown with the figures.
+
+    With an annuity, a year bears i / (1 − (1 + i)⁻ⁿ) of the investment. The defaults of 15 years and 4 % are those of
+    Eladl and others. With a straight line it bears 1 / n.
     """
 
     prices: Mapping[str, Price] = field(default_factory=dict)
@@ -188,7 +191,7 @@ class Economics:
         return costs._replace(present=share * capital + running * self._present_years_from(year))
 
     def investment(self, kind: str, rating_mvar: float) -> float:
-        """The price of one device at exactly this rating. A line costs its length and its bays on top."""
+        """The price of one device of a `kind` at exactly `rating_mvar`. A line costs its length and bays on top."""
         price = self._price_of(kind)
         if not isinstance(price, PriceCurve):
             return self.price_factor * float(price(rating_mvar))
@@ -196,7 +199,7 @@ class Economics:
         return self.price_factor * (price.fixed + rating_mvar * per_mvar)
 
     def investments(self, kind: str, ratings_mvar: np.ndarray) -> np.ndarray:
-        """The prices of many devices of one kind."""
+        """The same for many devices of one `kind`, with these `ratings_mvar`."""
         if isinstance(self._price_of(kind), PriceCurve):
             return self.investment(kind, ratings_mvar)  # type: ignore[arg-type,return-value]
         return np.array([self.investment(kind, rating) for rating in ratings_mvar.tolist()])
@@ -206,7 +209,7 @@ class Economics:
         return investment * self.recovery_factor / HOURS_A_YEAR
 
     def running_cost(self, kind: str) -> float:
-        """Per MWh that a plant produces."""
+        """What a MWh costs that a plant of this `kind` produces."""
         return self.price_factor * getattr(self._price_of(kind), "per_mwh", 0.0)
 
 

@@ -54,6 +54,11 @@ def cai10() -> pp.pandapowerNet:
 
     Cai, Erlich, Stamtsis and Luo, "Optimal Choice and Allocation of FACTS Devices in Deregulated
     Electricity Market using Genetic Algorithms". Uncovered load counts as a cost, at its bid.
+
+    - The printed X is read as ×10⁻² and b as ×10⁻¹. The second period then congests the paper's four lines.
+    - Bids are per MWh, ten times the printed ct/kWh. The periods start at 23, 8, 12 and 17 o'clock.
+    - Assumed: voltages 0.9 to 1.1 pu, generator Q within ±150 Mvar, and loads of 100 MW at unity power factor in every
+      period. The paper's load curve is not tabulated.
     """
     longest = (0.0034, 0.036, 0.12696, 0)
     long = (0.0028, 0.0288, 0.10156, 0)
@@ -102,6 +107,9 @@ def nguyen14(line_limits: bool = True) -> pp.pandapowerNet:
 
     Nguyen, Duong, Vo and Truong, "Optimal Location of TCSC for Social Welfare Maximization in
     Deregulated Electricity Market".
+
+    The IEEE 14-bus branches and shunt, with the paper's generators, loads and ratings. Assumed: voltages 0.95 to 1.1
+    pu, and loads elastic from zero at constant power factor. `line_limits=False` drops the ratings.
     """
     ratings = [*7 * [80], 42, 25, 42, 42, 25, 30, 30, 30, *5 * [25]] if line_limits else 20 * [0]
     machines = (
@@ -132,6 +140,11 @@ def balamurugan14() -> pp.pandapowerNet:
 
     Balamurugan, Muralisachithanandam, Dharmalingam and Sethuraman, "Evolutionary Programming Based
     Optimal Placement of UPFC Device in Deregulated Electricity Market".
+
+    - Lines and ratings are the paper's, with no taps or shunt.
+    - Costs are ½·A·P² + B·P without the constant, which is how the printed 5030.2 $/h comes about.
+    - Assumed: 1.5 times the IEEE 14-bus loads, and generators of 50 to 150 MW and ±100 Mvar. The optimum then lies
+      close to the paper's dispatch. Bus 8 is a condenser, and voltages are 0.95 to 1.1 pu.
     """
     # The paper's line table departs from the IEEE data in these values, and has no taps.
     x = {(4, 7): 0.2045, (4, 9): 0.5389, (5, 6): 0.2349}
@@ -157,6 +170,13 @@ def eladl14() -> pp.pandapowerNet:
 
     Eladl, Elmitwally, Eskander and Mansy, "Optimal Allocation of FACTS Devices in Restructured Power
     Systems Integrated Wind Generation". The ratings are assumptions.
+
+    - The IEEE 14-bus branches and shunt, with the paper's generators, six elastic loads at power factor 0.9, 20 MW of
+      wind at bus 8, and the contract from bus 6 to buses 9 and 14. There is no other load.
+    - The paper rates branches at three times their base flow, without giving the flows. Here they come from this net's
+      OPF without ratings, in year 0 at full load and wind, and no rating is below 20 MVA.
+    - The contract is fixed, so its bid would add only a constant and is left out. It follows the load level.
+    - Without devices, full load needs shedding from year 6 (counted from 0).
     """
     # Three times the flows of this net's OPF without ratings, and at least 20 MVA.
     ratings = [126, 195, 21, 207, 207, 226, 24, 64, 48, 70, 129, 119, 197, 96, 133, 100, 72, 26, 20, 20]
@@ -188,6 +208,12 @@ def eladl118() -> pp.pandapowerNet:
     """A reconstruction of the 118-bus case of Eladl and others: MATPOWER's, with wind at buses 37 and 38.
 
     The wind's size and the least rating are assumptions.
+
+    - MATPOWER's case118 with its costs, all loads at power factor 0.9, voltages 0.95 to 1.1 pu and a free slack
+      voltage.
+    - Branches are rated at three times the flows of its own power flow, and at 20 MVA or more.
+    - Assumed: the wind farms at buses 37 and 38 have 20 MW each, as in the 14-bus case, and load and wind grow by 5 %
+      for ten years.
     """
     net = pandapower.networks.case118()
     net.name = "eladl118 (reconstruction)"

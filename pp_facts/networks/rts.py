@@ -1,7 +1,7 @@
 """RTS-GMLC: three areas of the Reliability Test System with wind, sun and water, and its year 2020.
 
 The data are by DOE/NREL/Alliance, under the notice in data/rts_gmlc_NOTICE.md. They are described in Barrows and
-others, "The IEEE Reliability Test System: A Proposed 2019 Update". docs/networks.md lists what is assumed.
+others, "The IEEE Reliability Test System: A Proposed 2019 Update".
 """
 
 import json
@@ -39,8 +39,18 @@ _CABLES_WITH_A_REACTOR = ("A10", "B10", "C10")
 def rts_gmlc(*, storage: bool = False) -> pandapowerNet:
     """RTS-GMLC at its peak load, without wind or sun. `rts_gmlc_study` has its year and its outages.
 
-    Lines have their lengths and buses their coordinates. Branches have emergency ratings and outage rates, and thermal
-    units costs in US dollars and `co2_t_per_mwh`. With `storage`, it has its battery too.
+    It has 73 buses in three areas, with lengths, coordinates, emergency ratings, outage rates, costs in US dollars and
+    `co2_t_per_mwh`. The data are by DOE/NREL/Alliance, and are described in Barrows and others, "The IEEE Reliability
+    Test System: A Proposed 2019 Update". Assumed:
+
+    - Voltages are 0.95 to 1.05 pu, as in the system's MATPOWER file, and 0.9 to 1.1 after an outage.
+    - The emergency rating is the long-term one. Each of the three cables trips together with its reactor.
+    - Water, wind and sun are free, and may be spilled or curtailed. Rooftop PV may not. The solar-thermal plant gives
+      what the sun does, up to its capacity.
+    - The DC line is left out. CO₂ is at each unit's rate at full load.
+
+    Args:
+        storage: whether it has its battery of 50 MW and 150 MWh. The round trip of 85 % is split evenly.
     """
     buses, branches, units = (_table(name) for name in ("bus", "branch", "gen"))
     machines = units[~units["Unit Type"].isin([*_SGEN_TYPES, "STORAGE"])]

@@ -58,7 +58,11 @@ def case30_ieee() -> pandapowerNet:
 
 
 def jirapong30() -> pandapowerNet:
-    """MATPOWER's case30 with line 6-8 at 35 MVA and a free slack voltage. `bus.zone` is the area, 1 to 3."""
+    """Jirapong's 30-bus transfer case. `bus.zone` is the area, 1 to 3.
+
+    MATPOWER's case30 with a free slack voltage, and line 6-8 at 35 MVA instead of 32. The areas in `bus.zone` have
+    84.5, 56.2 and 48.5 MW of load.
+    """
     net = labelled(pandapower.networks.case30())
     net.name = "jirapong30"
     net.line.loc[net.line.name == "6-8", "max_i_ka"] = 35 / (np.sqrt(3) * net.bus.vn_kv[5])
@@ -68,9 +72,11 @@ def jirapong30() -> pandapowerNet:
 
 
 def jirapong6() -> pandapowerNet:
-    """A reconstruction of the 6-bus transfer case, from that of Wood and Wollenberg. Zone 1 generates and 2 draws.
+    """A reconstruction of Jirapong's 6-bus transfer case. Zone 1 generates and 2 draws.
 
-    Its ratings and limits are assumptions: see docs/networks.md.
+    The 6-bus case of Wood and Wollenberg, whose voltages and dispatch the thesis's tables show. Its changes are not
+    printed. Assumed: loads at unity power factor, ten times the ratings, load voltages of 0.5 to 1.1 pu, and machines
+    of 1,000 MW (the slack 1,500) and ±1,500 Mvar.
     """
     net = labelled(pandapower.networks.case6ww())
     net.name = "jirapong6 (reconstruction)"
@@ -85,10 +91,13 @@ def jirapong6() -> pandapowerNet:
 
 
 def jirapong24() -> pandapowerNet:
-    """A reconstruction of the 24-bus transfer case, area 1 to 2, from PGLib's Reliability Test System.
+    """A reconstruction of Jirapong's 24-bus transfer case, area 1 to 2, from PGLib's Reliability Test System.
 
-    `bus.zone` is the area, 1 to 3, and generators have a `forced_outage_rate`. The area map and the
-    base dispatch are assumptions: see docs/networks.md.
+    The areas in `bus.zone` are assumptions, drawn so that the ties between source and sink are those that the thesis
+    takes out. Area 1 has the buses 14–19 and 21, area 2 has 11–13, 20, 22 and 23 with 393 MW, and area 3 the rest. Area
+    1 generates 721 of its 1,170 MW, so it can cover the loss of its own or area 2's largest unit. The dispatch comes
+    from an OPF with ratings cut to 85 %, and 0.01 pu kept from the voltage limits. `forced_outage_rate` holds the test
+    system's rates.
     """
     net = _transfer_case("jirapong24", parse(data_file("pglib_opf_case24_ieee_rts.m")), _AREAS_24)
     for table in (net.gen, net.ext_grid):
@@ -97,10 +106,14 @@ def jirapong24() -> pandapowerNet:
 
 
 def jirapong118() -> pandapowerNet:
-    """A reconstruction of the 118-bus transfer case, area 6 to 3, from PGLib's IEEE 118-bus case.
+    """A reconstruction of Jirapong's 118-bus transfer case, area 6 to 3, from PGLib's IEEE 118-bus case.
 
-    `bus.zone` is the area, 1 to 9. The area map, the ratings and the base dispatch are assumptions:
-    see docs/networks.md.
+    The areas in `bus.zone` are assumptions, drawn as in `jirapong24`. The source has the buses 45–49, 65–69 and 116.
+    The sink has 33–44, whose load adds up to the thesis's 406 MW, and which have condensers only. The others are 1:
+    1–19, 117; 2: 20–32, 113–115; 4: 50–58; 5: 59–64; 7: 70–79, 118; 8: 80–102; 9: 103–112.
+
+    The dispatch stays near the IEEE case's, by an OPF with ratings cut to 80 % and 0.01 pu kept from the voltage
+    limits. The thesis's changes to limits are applied, with bus 92 for its "102", which has no generator.
     """
     fields = parse(data_file("pglib_opf_case118_ieee.m"))
     gen = fields["gen"]

@@ -119,6 +119,8 @@ def jirapong_study(
 
     `as_published`: by HEA with the parameters of its Table 4.1, and with the dispatch, the generators' voltages, the
     sink's loads and the settings as genes.
+
+    The transfer is from `source_zone` to `sink_zone`.
     """
     ranges: tuple[dict[str, Any], ...] = (
         {"min_compensation": 0.0, "max_compensation": 0.6},

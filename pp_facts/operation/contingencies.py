@@ -35,26 +35,35 @@ OutagesLike: TypeAlias = str | pd.DataFrame | Mapping[str, Iterable[Element]] | 
 class Contingencies:
     """Outages, how the grid is run to survive them, and the prices of the remedies.
 
-    `outages` is "all" (every element, HVDC links, loads, shunts and FACTS devices too), "n-1" (every branch and
-    generating unit), "branches", "generators", "areas" or "zones" (each one's largest generator and the ties between
-    them), or a list of (table, index) or (table, index, frequency_per_year, duration_h).
-    A DataFrame with the columns et, element and optionally the last two
-    does too. Outages without figures of their own take `frequency_per_year` and `duration_h`. A row with
-    `parallel` above 1 loses one circuit, and each of its circuits fails that often. A name may stand for an
-    index, and ("bus", index) is a busbar. A row (name, [elements]) is a group, which is lost together. So is each
-    entry of a dict. A shunt that trips with a cable belongs in its group.
-
-    With `security="preventive"` one dispatch must survive each outage, and only devices act, if `devices_react`.
-    Each limit pays for its worst excess at `violation_price`, by default that of the study, or else 1,000 per MVA and
-    hour. What costs more than that to secure stays broken.
-
-    `monitor` says which limits count after an outage: "all", "flows" or a `Monitor`. `waive` raises some: it is a table
-    like a result's `waivers`, or "unsecurable" for those that the net breaks without a plan.
-
-    With `"corrective"`, devices act for free after an outage. Moving a generator from its normal dispatch costs
-    `up_price` or `down_price` per MWh on top of its fuel: by default its redispatch columns in `net.poly_cost`, or
-    else `price_share` of its marginal cost. Shedding load costs `shedding_price` per MWh. The defaults are those
-    of Eladl and others, in US dollars of 2011.
+    Args:
+        outages: a preset, or a list. "branches" and "generators" are what they say, and "n-1" is both. "all" adds HVDC
+            links, loads, shunts and FACTS devices. "areas" and "zones" are the ties between those, and each one's
+            largest unit. "areas" reads `net.bus.area` if that has several values, and else the zones. The generators
+            are the gens, and each ext_grid that stands for a unit: one from a MATPOWER or PSS/E file, or one with a
+            `max_p_mw` and no negative `min_p_mw`. A row of a list is (table, index), or (table, index,
+            frequency_per_year, duration_h). A name may stand for an index, and ("bus", index) is a busbar. A row (name,
+            [elements]) is a group that is lost together, and so is each entry of a dict. A DataFrame has the columns
+            et, element and optionally the last two. A branch with `parallel` above 1 loses one circuit.
+        frequency_per_year: of each circuit or element that has no figure of its own.
+        duration_h: the same. By default a day, shortened so that all outages together take a tenth of the year at most.
+        security: "corrective": after an outage, an OPF picks the cheapest remedies. "preventive": one dispatch must
+            survive each outage, and only devices act.
+        up_price: corrective: money per MWh for raising a unit, on top of its fuel. By default its
+            `redispatch_up_eur_per_mw` in `net.poly_cost`, or else `price_share` of its marginal cost.
+        down_price: the same for lowering it.
+        price_share: see `up_price`. The default is that of Eladl and others.
+        shedding_price: corrective: money per MWh of load that is shed. The default is theirs too, in US dollars of
+            2011.
+        devices_react: preventive: whether devices take a new setting after an outage. If not, they keep theirs, a
+            converter as `to_native` freezes it.
+        violation_price: money per MVA and hour for a limit that stays broken after an outage. By default that of the
+            study. A preventive one otherwise takes 1,000, or 20 MW for losses. That is an assumption, at the low end of
+            the penalties at which markets let a constraint break.
+        monitor: the limits that count after an outage: "all", "flows" or a `Monitor`.
+        waive: limits to raise after an outage. "unsecurable" raises those that the net breaks without a plan, to just
+            beyond the worst that they reach, and leaves out an outage that collapses there. A table has the columns
+            `limit`, `et`, `element` and `level`, as a result's `waivers` has. A level inside the limit changes nothing,
+            and a group of outages is "group <name>" with element 0.
     """
 
     outages: OutagesLike = "n-1"
@@ -98,10 +107,30 @@ class Contingencies:
         encoding: str | None = None,
         **options: Any,
     ) -> "Contingencies":
-        """The outages in PSS/E's .con file, or in a MATPOWER change table (.m). `options` are the other fields.
+        """Read the outages in PSS/E's .con file, or in a MATPOWER change table (.m).
 
-        `subsystems` is the .sub file, by default the one of the same name. Every line that is not understood, or names
-        no element of the `net`, is listed in one error.
+        One error lists every line that is not understood, or names no element of the net. A line without effect gives a
+        warning.
+
+        A .con file may `OPEN`, `TRIP` or `DISCONNECT` a branch, a multi-section line or a bus; `REMOVE` a `UNIT`,
+        `LOAD`, `SHUNT` or `SWSHUNT`; and `BLOCK` a DC line or a FACTS device. It may ask for `SINGLE` and `DOUBLE`
+        branches, ties, machines and buses, less those in `SKIP`. Statements that close a branch or change a load or a
+        dispatch are refused, and so are buses by name. In a net that is not from PSS/E, a bus's number is its index
+        plus one, and parallel circuits count from 1.
+
+        A .sub file has `BUS`, `AREA`, `ZONE`, `KV` and their ranges. A subsystem has the buses of any of them, and a
+        `JOIN` those of all kinds.
+
+        In a change table each label is one outage, and sets `BR_STATUS` or `GEN_STATUS` to 0. Its probability is the
+        share of the year that it lasts, unless all are zero. A label whose elements are all out of service is left out,
+        and labels with the same elements are merged, each with a warning.
+
+        Args:
+            path: the file.
+            net: the net of its case.
+            subsystems: the .sub file. By default it is the one of the same name.
+            encoding: that of the files, if it is neither Unicode nor Windows-1252.
+            **options: the other arguments of `Contingencies`.
         """
         check_is_net(net)
         if as_path(path).suffix.lower() != ".m":

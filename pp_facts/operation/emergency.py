@@ -69,10 +69,18 @@ class Monitor:
     def read(
         cls, path: PathLike, net: pandapowerNet, subsystems: PathLike | None = None, *, encoding: str | None = None
     ) -> "Monitor":
-        """PSS/E's .mon file, with its voltage ranges and interfaces. The `net` is not changed.
+        """Read PSS/E's .mon file, with its voltage ranges and interfaces. The net is not changed.
 
-        `subsystems` is the .sub file, by default the one of the same name. Every line that is not understood, or names
-        no element of the net, is listed in one error.
+        It may name `BRANCHES` and `TIES`, by subsystem or in a list. `VOLTAGE RANGE` holds after an outage, and
+        `VOLTAGE LIMIT` is read too. `VOLTAGE DEVIATION` has no effect. An `INTERFACE`'s `RATING` holds in both
+        directions and in every state, with each flow taken at the branch's from or hv end. One error lists every line
+        that is not understood, or names no element of the net.
+
+        Args:
+            path: the file.
+            net: the net of its case.
+            subsystems: the .sub file. By default it is the one of the same name.
+            encoding: that of the files, if it is neither Unicode nor Windows-1252.
         """
         check_is_net(net)
         return cls(**read_monitored(path, net, subsystems, encoding))

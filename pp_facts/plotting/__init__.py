@@ -1,8 +1,11 @@
 """Pictures of nets, plans and searches. They need the extra `plot`.
 
-Every function draws on `ax`, or on a new figure, and returns the axes. The first call imports matplotlib.
-Each module below has the plots of one subject. They share `_sources.py` for their data, `_layout.py` for the map of a
-grid, and `_style.py`.
+Every function draws on `ax`, or on a new figure, and returns the axes. Its `source` is a plan or an evaluation, and for
+the grid, the prices and the voltages also a net with results. `state` is a name or a position. `plan` is a `Plan`, and
+`ranking`, `front`, `table` and `result` are what `rank_sites`, `pareto`, `compare` and `continuation` return.
+
+Each module has the plots of one subject. They share `_sources.py` for their data, `_layout.py` for the map of a grid,
+and `_style.py`.
 """
 
 from pp_facts.plotting._case import plot_benefit, plot_sensitivity

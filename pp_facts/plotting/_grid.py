@@ -53,6 +53,9 @@ def plot_grid(
     default) or "apparent". Coordinates are the net's geodata, or a computed layout; the net is not changed.
     `bus_labels` names the buses, by default up to 40 of them. `around` is a (table, index) of a bus or a branch:
     only its neighbourhood is then drawn, laid out afresh.
+
+    Loading is that of a branch's worst end. A bus without geodata goes beside its neighbours, and pandapower's own
+    collections fit on the same axes. `colorbar` adds the scale of the loading.
     """
     subject = cases(source)[-1].subject
     studied = isinstance(subject, Evaluation)
@@ -102,10 +105,10 @@ def plot_plan(
     bus_labels: bool | None = None,
     around: tuple[str, int] | None = None,
 ) -> tuple[Axes, Axes]:
-    """Draw the grid without and with the plan, on a pair of axes. See `plot_grid`.
+    """Draw the grid without and with the plan, on a pair of axes. `bus_labels` and `around` are those of `plot_grid`.
 
-    The titles give the objective, and a money objective includes the investment. Of a study with several states they
-    name the one that is shown, and give its own value before any investment.
+    The titles give the objective, and a money objective includes the investment. In a study of several states they name
+    the one that is shown, and give its own value before any investment.
     """
     if not isinstance(plan, AnalysedPlan):
         raise InputError(f"plot_plan takes a Plan, not {type(plan).__name__}. plot_grid draws a net.")

@@ -40,9 +40,10 @@ def plot_states(
     by: str = "year",
     scenarios: Iterable[str] | None = None,
 ) -> Axes:
-    """A column of `states`, such as "shed_mw", as its mean `by` "year" or "outage": without and with a `Plan`.
+    """A column of `states` as its mean `by` "year" or "outage": without and with a `Plan`.
 
-    States weigh by their hours, and a group with an infeasible one is left blank. `scenarios` names those that count.
+    `figure` names the column, such as "shed_mw". States weigh by their hours, and a group with an infeasible one is
+    left blank. `scenarios` names those that count.
     """
     shown = _studies(source, "plot_states")
     first = shown[0].subject

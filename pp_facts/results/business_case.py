@@ -25,22 +25,37 @@ class Returns(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class BusinessCase:
-    """Money per year, unless it is the `investment` or the `npv`.
+    """What a plan earns. Money is per year, but for the `investment`, the `residual_value` and the NPVs.
 
-    `cost_without` and `cost_with` are the expected operating costs, averaged over the years studied.
-    `net_benefit` is their difference less the `yearly_charge` for the investment, the `upkeep` and the
-    `device_losses`. `npv`, `payback_years` and `benefit_cost_ratio` run over the devices' life, in which years between
-    those studied are interpolated and later ones repeat the last; benefits come at the end of each year. In a staged
-    plan a device's yearly costs count from its build year, and payback from the first. Payback is not discounted.
-    With all prices times the `break_even_price_factor`, the NPV is zero.
-
-    Of the `benefit`, `benefit_from_violations` rests on the violation price and `benefit_from_shedding` on the price
-    of shedding. Nobody pays those, so the case is as good as they are. `npv_without_penalty` leaves the first out.
-    `by_source` splits the whole benefit. So do
-    `by_month` and `by_hour` of the day, which are empty unless the scenarios have times.
-
-    `cash_flows` has a row for each year from 0 on, and its `present_value` adds up to the NPV. A device that
-    outlasts those years leaves a `residual_value` in the last. `currency` is that of the `Economics`.
+    Attributes:
+        investment: the price of all devices.
+        cost_without: the expected operating cost without the plan, as a mean over the years studied.
+        cost_with: the same with the plan.
+        benefit: their difference.
+        benefit_from_violations: the part of the benefit that rests on the violation price, which nobody pays.
+        benefit_from_shedding: the part that rests on the shedding price, which nobody pays either.
+        yearly_charge: the investment, spread over each device's life. A staged device is charged once it is built.
+        upkeep: what the devices cost to maintain.
+        device_losses: what their own losses cost.
+        net_benefit: the benefit less those three.
+        npv: the sum of the cash flows, discounted at the interest rate.
+        npv_without_penalty: the same without `benefit_from_violations`.
+        residual_value: what the devices' remaining life is worth in the last year. It is negative for a device that
+            must be renewed before then.
+        payback_years: from the first build year until the benefit, less upkeep and own losses, adds up to the
+            investment. It is not discounted.
+        benefit_cost_ratio: the benefit, over the investment, upkeep and own losses less the residual value. All are
+            discounted.
+        break_even_price_factor: the factor on all prices at which the NPV is zero.
+        cash_flows: rows 0 to `lifetime_years`. Row t has what is bought at the start of year t, and the other flows of
+            the year that ends then.
+        by_source: the benefit from losses, curtailment, redispatch, unserved energy and violations. Energy counts at
+            the loads' mean nodal price of its hour. Cheaper dispatch is the rest.
+        by_year: the costs and the benefit in each year that was studied.
+        by_state: the same for each state.
+        by_month: the benefit by month. It needs scenarios with times, and means little on reduced ones.
+        by_hour: the same by the hour of the day.
+        currency: that of the `Economics`.
     """
 
     investment: float

@@ -62,26 +62,7 @@ class PlanDetails:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PlanResult:
-    """What to build, and what it brings.
-
-    Attributes
-    ----------
-    devices : a row a device: `kind`, `et`, `element`, `site` (by the net's names), `rating_mvar`, `investment`,
-        its range columns, and its settings in the first state that has it. A staged plan has its `build_year` too,
-        counted from 0 like the states' `year`.
-    objective, base_objective : with and without the plan, in `unit`. Money objectives include the investment
-        as an hourly charge, and are means over the years studied. NaN where that case is infeasible.
-    feasible : whether every state is inside all limits, and pandapower's replay (`verification`) agrees.
-    standing, standing_detail : the termination status: how sure the search is.
-    reason : why this is the answer, where it is to build nothing or where limits are broken.
-    notes : what else to know, such as the findings about the net.
-    evaluations, history, seconds : the plans scored, the best objective along the way, and the time taken. Where the
-        search optimises another quantity, such as a TTC less its losses, the history has that as its `fitness`.
-    runners_up : the next best plans that were scored on all states.
-    search_objective : where genes hold ratings or settings, the best feasible genome's objective, before any
-        OPF refined it.
-    versions : of the packages that made the plan.
-    """
+    """The figures of a plan that are fixed when it is made. `pp_facts.Plan` explains each."""
 
     devices: pd.DataFrame
     objective_name: str

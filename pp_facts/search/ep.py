@@ -16,6 +16,9 @@ class EP(PopulationMethod):
 
     In generation g the step is σ = step · decay^g · (1 + fitness gap). A UPFC whose series voltage is
     under ``upfc_threshold_pu`` is removed.
+
+    Each genome meets `opponents` others in the tournament. The method is that of Balamurugan and others, and of
+    Jirapong. The values of the last three are ours.
     """
 
     name = "ep"

@@ -15,6 +15,9 @@ class GA(PopulationMethod):
 
     ``mutation_rate`` is the chance for each continuous gene and each slot. A larger ``mutation_shape``
     shrinks the mutations sooner. With ``elitism`` the best plan so far always has a place on the wheel.
+
+    `crossover_rate` is the chance that two parents are crossed. The method and that rate are those of Cai and others.
+    The other three values are ours.
     """
 
     name = "ga"

@@ -24,6 +24,8 @@ class HEA(IEP):
     The best trial that is accepted becomes the current solution. After each of the `rounds`, a tournament deals
     the best of those to all subpopulations. In round r, from 0, the step is step · decay^r times 8 % of each range
     for Gaussian mutation, and 2 % for Cauchy's.
+
+    The last `tabu_size` solutions are tabu. The other parameters are those of `IEP`.
     """
 
     name = "hea"

@@ -23,6 +23,9 @@ class IEP(PopulationMethod):
     The run has ``rounds`` equal parts, and between them the subpopulations are dealt anew. In round r,
     from 0, the step is step · decay^r, and the temperature that ``acceptance`` sets is cooled by
     cooling^r.
+
+    There are `subpopulations` of them, and each genome meets `opponents` others when they are dealt. The values are
+    Jirapong's, but for `step`. His 10 generations between 40 reassignments are `generations=400, rounds=40`.
     """
 
     name = "iep"

@@ -36,6 +36,10 @@ class Incremental(Method):
 
     Each stage starts from the best plan so far, and gets an equal share of the budget that is left.
     After a run, ``optima`` holds the best score of each finished stage.
+
+    With ΔZᵢ the gain from the i-th device, it goes on while INCᵢ = ΔZᵢ / ΔZᵢ₋₁ is the largest so far. The first
+    comparison needs three devices, so it stops sooner only when a device gains nothing. The index is that of
+    Chansareewittaya and Jirapong.
     """
 
     method: Method

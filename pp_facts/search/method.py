@@ -21,13 +21,20 @@ FAR_ATTEMPTS = 8
 
 
 class Method(ABC):
-    """A search method. The caller runs ``start``, then ``ask`` and ``tell`` in turn."""
+    """A search method. The caller runs `start`, then `ask` and `tell` in turn.
+
+    A genome is a row of `space.n_genes` numbers in [0, 1]. Any such row is a valid plan, since `space.decode` repairs
+    clashes. A repeated plan is scored from a cache.
+    """
 
     name: str = "custom"
 
     @abstractmethod
     def start(self, space: Space, rng: np.random.Generator, budget: int | None) -> None:
-        """Forget any earlier run. ``budget`` is the most distinct plans that the caller will score."""
+        """Forget any earlier run. Genomes are those of the `space`, and all random numbers must come from `rng`.
+
+        `budget` is the most distinct plans that the caller will score.
+        """
 
     @abstractmethod
     def ask(self) -> np.ndarray | None:
@@ -35,18 +42,21 @@ class Method(ABC):
 
     @abstractmethod
     def tell(self, scores: np.ndarray) -> None:
-        """Take a score for each genome last asked. Lower is better; +inf means no solution."""
+        """Take the `scores` of the genomes last asked. Lower is better, and +inf means no solution."""
 
 
 @dataclass(kw_only=True)
 class PopulationMethod(Method):
     """A method that scores one generation at a time. A subclass breeds and selects.
 
-    ``generations`` counts the first, random one too; None runs until the budget is used. The run also
-    ends after ``stall`` generations without a better score, unless that is None. A budget too small for
-    ``min_generations`` shrinks the population. ``start_from_base`` puts the base case in the first
-    generation. ``split_ranges`` confines the first setting of slot k of n to the k-th of n equal parts
-    of its range.
+    Args:
+        population: the genomes in a generation.
+        generations: their number, with the first, random one. None runs until `max_evaluations` is used.
+        stall: stop after so many generations without a better score. With continuous genes the count starts after three
+            quarters of the run. None is off.
+        min_generations: a budget too small for so many shrinks the population, to 4 at the least.
+        start_from_base: put the base case, with no device, in the first generation.
+        split_ranges: confine the first setting of device k of n to the k-th of n equal parts of its range.
     """
 
     # The opening share of a run in which steps on continuous genes are too wide for a stall to mean anything.

@@ -18,6 +18,8 @@ class PSO(PopulationMethod):
     ``c1`` pulls a particle to its own best and ``c2`` to the swarm's. ``max_velocity`` is a share of a
     gene's range. A slot cannot move part of the way to another site, so it stays, or copies its own
     best or the swarm's, at odds of inertia : c1 : c2.
+
+    The values are those of Chansareewittaya and Jirapong, but for `max_velocity`.
     """
 
     name = "pso"

@@ -21,6 +21,8 @@ class Choice:
 
     ``places`` has an id for each site, and two devices never share an id. ``n_settings`` is 0 when an
     OPF picks the settings. ``setting_scale`` is the physical value of the first setting at gene 1.
+
+    `name` is its kind, and `max_count` the most devices of it.
     """
 
     name: str
@@ -37,7 +39,10 @@ class Choice:
 
 
 class Decoded(NamedTuple):
-    """Plans, a row for each genome. An empty slot has kind and site -1; unused settings are 0."""
+    """Plans, a row for each genome. An empty slot has kind and site -1; unused settings are 0.
+
+    `operating` has the genes of the dispatch.
+    """
 
     kind: np.ndarray  # (n, slots), index into the choices
     site: np.ndarray  # (n, slots), index into that choice's places
@@ -54,6 +59,8 @@ class Space:
     built-in methods put in their first generation.
 
     ``continuous`` marks the genes on which distance means something. The others name categories.
+
+    `choices` are the kinds on offer. Each method takes `genomes` as rows, and `sample` draws them from `rng`.
     """
 
     def __init__(

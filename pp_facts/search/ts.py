@@ -15,6 +15,8 @@ class TS(PopulationMethod):
 
     In generation g the neighbours lie within 1/g of each range. A tabu neighbour is allowed if it beats
     the current plan.
+
+    The last `tabu_size` plans are tabu. The values are Jirapong's.
     """
 
     name = "ts"

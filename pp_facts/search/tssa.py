@@ -15,6 +15,8 @@ class TSSA(TS):
 
     The run has ``rounds`` equal parts. In round r, from 0, the neighbours lie within step · cooling^r
     of each range. ``acceptance`` sets the temperature.
+
+    The values are those of Jirapong and of Chansareewittaya, but for `rounds`.
     """
 
     name = "tssa"

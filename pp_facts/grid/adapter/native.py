@@ -31,6 +31,9 @@ def to_native(net: pandapowerNet, **options: Any) -> pandapowerNet:
     Converters and regulating devices are frozen as the power flow finds them, so the copy is exact for the
     present loads. `options` are those of that power flow. No stock element has a device's range, so the column
     `lost` of each that stands for one says what it could do.
+
+    A fixed TCSC, TCPST or susceptance is exact at any load. A line that becomes a transformer gets wards for its
+    charging, so its loading lacks the charging current. An asymmetric impedance stays one.
     """
     return frozen_copy(net, options, as_transformers=True)
 

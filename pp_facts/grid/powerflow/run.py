@@ -52,10 +52,23 @@ RUNNER_KEYWORDS = {
 def runpp(net: pandapowerNet, *positional: Any, **options: Any) -> None:
     """Run pandapower's power flow with the FACTS devices at their settings, or holding their set-points.
 
-    Takes the options of `pandapower.runpp`, and fills its result tables and `net.res_facts_<kind>`.
-    Pass it as `run=` to `run_timeseries` and `run_control`, or as the evaluation function of
-    `run_contingency`. Raises `LoadflowNotConverged` where there is no solution; a call that fails
-    leaves the result tables empty.
+    It takes the `net`, the `positional` arguments and the `options` of `pandapower.runpp`, and fills the same result
+    tables. Pass it as `run=` to `run_timeseries` and `run_control`, or as the evaluation function of `run_contingency`.
+    It raises `LoadflowNotConverged` where there is no solution, and leaves the result tables empty. It refuses unknown
+    options, `tdpf=True`, and `algorithm="bfsw"` with a TCPST, UPFC or SSSC. A net with the columns `init_vm_pu` and
+    `init_va_degree` in `net.bus` starts from those, unless `init` says otherwise.
+
+    `net.res_facts_<kind>` has the index of its table. An idle device has zero powers, and NaN elsewhere. The columns
+    are:
+
+    - the setting's columns (series kinds): as solved.
+    - `setting_q_mvar` (shunt kinds): the setting as solved.
+    - `vm_pu`, `va_degree`: at the bus.
+    - `p_mw`, `q_mvar` (series kinds): from the bus into the branch, without a UPFC's shunt part.
+    - `q_mvar` (shunt kinds): absorbed.
+    - `i_ka` (series kinds): in the conductor; `res_line` and `res_trafo` use it for their loading too.
+    - `q_absorbed_mvar` (series kinds): what the converters absorb; `res_bus.q_mvar` includes it.
+    - `used_mvar`: |V′ − V|·|I|, or I²·|Δx| for a TCSC, plus the shunt part's |Q|.
     """
     options.update(zip(NAMED_OPTIONS, positional, strict=False))
     if unknown := set(options) - set(NAMED_OPTIONS) - _FURTHER_OPTIONS - RUNNER_KEYWORDS:

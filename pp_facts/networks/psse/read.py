@@ -36,6 +36,32 @@ def from_psse(
     A bus's index is its number. Branches keep their id in the column `circuit`, and other elements in `psse_id`.
     `pp_facts.check` lists whatever was dropped or approximated, and a warning names what can change a result.
 
+    It runs a power flow, and warns if that is over 0.001 pu from the stored voltages. Where only the stored voltages
+    explain the state, as after an OPF, they replace the machines' VS. The net's `user_pf_options` keep the reactive
+    limits, unless the stored state breaks them. The records become:
+
+    - bus: its number is its index. It keeps its name, `area` and `zone` with `area_name` and `zone_name`, and its
+      normal and emergency voltage limits.
+    - ids: the column `circuit` of a branch, and `psse_id` of a load, machine or shunt.
+    - ratings 1 to 3: 100 % loading, `rate_b_mva` and `rate_c_mva`. Zero and 9,999 are no limit. `emergency_rating=`
+      picks the one that holds after an outage.
+    - load: a load, with its current and admittance parts, less its distributed generation.
+    - machine: the first at a swing bus is an ext_grid. Others are gens, or sgens if QT, QB and QG are equal. One with
+      WMOD counts as wind. One that regulates a remote bus holds its own.
+    - branch: a line of 1 km, unless you pass `length_unit="km"` or `"mi"`. Between two voltage levels it is an
+      impedance. Jumpers and switching devices are lines of 10⁻⁵ pu or more, so they can trip. Its own shunts are rows
+      of `net.shunt`.
+    - transformer: a trafo or trafo3w, with the steps of its ratio or angle. A fixed tap whose range is a placeholder
+      cannot move. An impedance correction holds at the present position.
+    - switched shunt: a shunt for each block. Under continuous control, a shunt at BINIT and an SVC for the rest of the
+      range.
+    - two-terminal or VSC DC line: a dcline with the converters' losses. A two-terminal line draws the reactive power of
+      its stored state, and is rated at its schedule.
+    - FACTS device: a STATCOM, and for a series part a UPFC in a short line. Only `pf.runpp` sees these.
+
+    Multi-terminal DC lines, GNE devices, induction machines and open switches within a substation are left out with a
+    warning. A file that has lost one whole record cannot be told from a sound one.
+
     Args:
         path: the case file.
         encoding: the file's encoding, if it is neither Unicode nor Windows-1252.

@@ -28,10 +28,23 @@ _DC_KV = 400.0
 
 
 def to_psse(net: pandapowerNet, path: PathLike) -> None:
-    """Write the net, solved at its set-points, as a RAW file of version 33. The net is not changed.
+    """Write the `net`, solved at its set-points, to `path` as a RAW file of version 33. The net is not changed.
 
-    For a plan in one of its states, pass `plan.solved_net(state)`. Each device becomes PSS/E's own record or its
-    nearest equivalent. A bus's number is its index, or one more in a net that counts from 0.
+    For a plan in one of its states, pass `plan.solved_net(state)`. A bus's number is its index, or one more in a net
+    that counts from 0. The devices become:
+
+    - TCSC: its branch, with the reactance as set.
+    - TCPST: its branch as a phase-shifting transformer, with the range of its angle and its control off.
+    - UPFC, SSSC: its branch as a transformer with the ratio and angle of this state, and a fixed shunt.
+    - SVC: a switched shunt under continuous control.
+    - STATCOM: a FACTS device; or as an SVC, where a machine holds the voltage.
+
+    Such a branch keeps its buses and its circuit id, and a comment names its device. Where it becomes a transformer,
+    its charging becomes fixed shunts, which stay when it trips.
+
+    Taps and switched shunts are written with their ranges, but locked. A dcline becomes a VSC line. Storage, motors,
+    xwards and pandapower's own SVCs become loads, with a warning. Names are cut to twelve letters. Costs, interfaces
+    and capability curves are not written.
     """
     check_is_net(net)
     if as_path(path).suffix.lower() in (".rawx", ".sav"):

@@ -38,7 +38,31 @@ def from_pypsa(
     """Convert a PyPSA network into a net, at its peak load, and a scenario for each of its snapshots.
 
     `pf.check(net)` lists what is assumed, such as the reactive data that a linear model lacks. What is approximated
-    or left out gives a warning too. Storage is held at its stored dispatch, or idle. The network is not changed.
+    or left out gives a warning too. The network is not changed.
+
+    The components become:
+
+    - snapshots: scenarios, weighted by `objective` and scaled to a year. Of investment periods, the first or `period=`.
+    - line, transformer, shunt: the same, with PyPSA's standard types. `s_max_pu` is `max_loading_percent`. Where it is
+      zero, the branch is out of service.
+    - generator: a gen or sgen with its range and costs in each hour, and its carrier as `fuel`. Each island has one
+      ext_grid.
+    - extendable capacity: `p_nom_opt` or `s_nom_opt`, if the network is solved.
+    - link between electric buses: a dcline for each direction, with the mean of any series. One with a `p_set` is held.
+    - DC bus and line: a bus of its own, and lossless dclines.
+    - link from a fuel's bus: a generator, at the fuel's price.
+    - other link, process: held at its stored dispatch, or idle. Buses that are not electric are left out, and so is a
+      store on one.
+    - storage unit, store: a storage that is scheduled, with its efficiencies, standing loss, inflow and marginal cost.
+      It ends as full as it began, also where it is not cyclic. A `p_set` is kept. So is the stored dispatch, if the
+      snapshots have no times that follow one another.
+
+    Without voltage limits it assumes 0.9 to 1.1 pu. A converter's power factor is 0.95. If no generator holds a
+    voltage, those do that do not depend on the weather.
+
+    It refuses stochastic networks, piecewise marginal costs and efficiencies, AC branches without reactance, over 250
+    MB in one CSV file, and over 250 million values in a netCDF file. A table that is cut exactly between rows shows
+    only if another refers to a lost row, and a plain `.nc` file has no checksum on its values.
 
     Args:
         network: a `pypsa.Network`, or the path of its netCDF file (.nc, .nc.gz), its CSV folder or a zip of that.

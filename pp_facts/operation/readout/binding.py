@@ -28,7 +28,7 @@ _TRANSFER = "transfer"
 
 
 class Infeasible(OPFNotConverged):
-    """The OPF has no solution. `limits` lists those at fault, with their shortfall."""
+    """The OPF has no solution, for the cause in its `message`. `limits` lists those at fault, with their shortfall."""
 
     def __init__(self, message: str, limits: pd.DataFrame | None = None) -> None:
         super().__init__(message)

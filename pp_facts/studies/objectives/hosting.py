@@ -27,13 +27,17 @@ _STATES_READ = 8
 
 @dataclass(frozen=True)
 class Hosting(Objective):
-    """The most "load" or "generation" that can be connected at these `buses` together, in MW and at unity power factor.
+    """The most load or generation that can be connected at some buses together, in MW and at unity power factor.
 
     All other demand stays as it is, and the units are dispatched to make room. It is the least over all scenarios and
-    outages. A solved net has the connections as its last loads or sgens.
+    outages. An outage that cuts the buses off makes it zero in a corrective study, and is no limit in a preventive one.
+    A solved net has the connections as its last loads or sgens.
 
-    The buses take it in the same `shares` in every state. By default those are the best ones: with several states, the
-    best for the net without a plan.
+    Args:
+        buses: their indices.
+        kind: "load" or "generation".
+        shares: the part that each bus takes, the same in every state. By default the best: with several states, the
+            best for the net without a plan. `plan.study.objective.shares` has those.
     """
 
     buses: int | Iterable[int]

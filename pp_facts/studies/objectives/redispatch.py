@@ -30,9 +30,19 @@ _MOST_SHARINGS = 30
 class Redispatch(Objective):
     """The least cost of moving units from their `p_mw`, and of curtailing sgens, until all limits hold.
 
-    Prices are per MWh, and the defaults are assumptions. A unit's own `redispatch_up_eur_per_mw` and
-    `redispatch_down_eur_per_mw` in `net.poly_cost` go before them. A slack's schedule is what the power flow of the
-    others' leaves to it. With `distributed_slack` in `net.user_pf_options`, all units share that by `slack_weight`.
+    Controllable units move within their limits, and any other sgen can be curtailed to zero. Loads and contracts stay.
+    The default prices are assumptions. A unit's own `redispatch_up_eur_per_mw` and `redispatch_down_eur_per_mw` in
+    `net.poly_cost` go before them.
+
+    A slack's schedule is what the power flow of the others' schedules leaves to it. That follows `distributed_slack`,
+    `enforce_p_lims` and `enforce_q_lims` in `net.user_pf_options`. If voltages must then change, so do the losses, and
+    a state without congestion can show a small cost. An applied plan changes the losses of that power flow too, so
+    `evaluate` then differs from the plan by their price.
+
+    Args:
+        up_price: money per MWh for raising a unit.
+        down_price: the same for lowering a gen or an ext_grid.
+        curtailment_price: the same for lowering an sgen.
     """
 
     up_price: float = 80.0

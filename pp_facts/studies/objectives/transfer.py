@@ -38,21 +38,41 @@ _MARGIN_OPTIONS = ("load_uncertainty", "trm_samples", "seed", "cbm_mw", *_CBM_OP
 
 @dataclass(frozen=True)
 class Transfer(Objective):
-    """The most that the loads at `sink_buses` can draw from the generators at `source_buses`, in MW.
+    """The most that some loads can draw from some generators, in MW.
 
-    Source generators move within their limits, sink loads rise at constant power factor, all generator
-    voltages are free, and everything else holds. A slack outside the source covers only the change in
-    losses. `source_factors` and `sink_factors` (bus → share) fix who takes part by how much.
+    The source's ext_grids and controllable gens and sgens move within their limits. The sink's loads rise at constant
+    power factor, each bus by itself. All generator voltages are free, but a fixed set-point stays if its bus has no
+    `max_vm_pu`. Controllable devices move, and everything else holds. A slack outside the source covers only the change
+    in losses, and further ones in its island keep their power.
 
-    `goal` is "ttc" (the sink's whole load), "atc" (TTC − TRM − CBM) or "benefit_cost" (the MW that a plan
-    gains, net of losses, for each million invested). With `minus_losses` the optimum is that of the TTC less
-    the losses; the result's objective is still the TTC there.
+    These are refused: an empty source or sink, or a bus in both; a sink without load, or a source without headroom; no
+    AC path between them; one slack in the source and another outside it in the same island. With `in_service`
+    scenarios, so are a state that parts the two or leaves an island without its slack, several slacks outside the
+    source, `source_factors` where a source unit is out, and a computed CBM where a unit or load of the sink is out.
 
-    Beside the net's limits, lines keep within `max_angle_degree` and load buses below `max_vcpi`; None lifts
-    either. TRM is what the worst of `trm_samples` draws takes off the TTC, each raising the other loads by up
-    to `load_uncertainty`. CBM is `cbm_mw`, or else the import that keeps the sink's loss-of-load expectation
-    at `lole_hours` a year, from its generators' `forced_outage_rate` column and `load_profile` (hourly
-    shares of its load; by default the IEEE RTS's).
+    Args:
+        source_buses: indices of `net.bus`.
+        sink_buses: the same.
+        minus_losses: find the optimum of the TTC less the losses. The result's objective is still the TTC there.
+            Without it, where generation alone limits the TTC, `losses_mw` is that of any point which reaches it.
+        goal: "ttc" is the sink's whole load. "atc" is TTC − TRM − CBM. "benefit_cost" is the MW that a plan gains, net
+            of losses, for each million invested. That ratio favours the smallest device that gains anything.
+        source_factors: shares of the increase, by bus. A bus without one holds, and generators at one bus split theirs
+            equally. The first generator to be full then ends the transfer. A slack's share comes on top of the change
+            in losses.
+        sink_factors: the same for the loads.
+        max_angle_degree: a limit on the angle across each line. None lifts it.
+        max_vcpi: a limit on each load bus's voltage collapse proximity indicator. None lifts it. The VCPI is |Z|·|S| /
+            v², the bus's Thévenin impedance over that of its load. Z is taken for each outage, with every regulated
+            voltage as an ideal source, and without the other loads and the FACTS devices. Where the load is fixed,
+            `binding` lists this limit as "min voltage".
+        load_uncertainty: for the TRM: each draw raises every load outside the sink by a uniform share up to this.
+        trm_samples: the number of draws. The TRM is what the worst takes off the TTC.
+        seed: that of the draws.
+        cbm_mw: a CBM of your own, in place of the next two.
+        lole_hours: the CBM is the least firm import that keeps the sink's loss-of-load expectation at this many hours a
+            year. It needs a `max_p_mw` and a `forced_outage_rate` for each generator in the sink.
+        load_profile: hourly shares of the sink's load, for the CBM. By default those of the IEEE RTS.
     """
 
     source_buses: BusesLike
@@ -102,12 +122,18 @@ class Transfer(Objective):
 
     @classmethod
     def between_zones(cls, net: pandapowerNet, source: ZonesLike, sink: ZonesLike, **options: Any) -> "Transfer":
-        """The transfer between values of `net.bus.zone`, or lists of them."""
+        """The transfer from `source` to `sink`, which are values of `net.bus.zone` or lists of them.
+
+        `options` are the other arguments of `Transfer`.
+        """
         return cls(_buses_in(net, "zone", source), _buses_in(net, "zone", sink), **options)
 
     @classmethod
     def between_areas(cls, net: pandapowerNet, source: ZonesLike, sink: ZonesLike, **options: Any) -> "Transfer":
-        """The same for `net.bus.area`. In a net without several areas, the zones stand for them."""
+        """As `between_zones`, with `source`, `sink` and `options`, for `net.bus.area`.
+
+        In a net without several areas, the zones stand for them.
+        """
         column = area_column(net)
         return cls(_buses_in(net, column, source), _buses_in(net, column, sink), **options)
 

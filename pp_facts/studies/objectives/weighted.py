@@ -38,6 +38,10 @@ class Weighted(Objective):
     "loadability", a `Redispatch` or a `Transfer`. If that one is maximised, so is the sum, and they are subtracted.
 
     The price of the devices counts with the weight of the term that is money. A result's `figures` have each term.
+
+    `terms` is a dict of weights by objective, or a list of such pairs. The sum is not money, so it has no business case
+    and no nodal prices. With corrective outages or a `shedding_price`, the term that is money needs the weight 1. A
+    high price on losses can take a loadability below 1, since less load has less losses.
     """
 
     terms: TermsLike

@@ -32,22 +32,40 @@ _Levels = Mapping[float, float] | Iterable[float] | None
 
 
 class Scenarios:
-    """Weighted operating states that change loads, generation and bids. They hold no net.
+    """Weighted operating states that change loads, generation, bids and what is in service. They hold no net.
 
-    `table` has one row for each state, and any of these columns:
+    `table` is a DataFrame or a dict of columns, with one row for each state. It may have these columns:
 
-    - `name`, or `time`; without either, the index if it holds labels. A `date` may have an `hour` beside it.
-    - `weight` or `hours`: relative durations, scaled to 8,760 h a year. Default: the steps of `time`, or equal.
-    - `year`: whole numbers, such as 2030, 2035 and 2040. The first is year 0. Those between are interpolated.
-    - `load_scale`, `wind_scale`, `sgen_scale`, `gen_scale`, `growth_scale`: factors on the net's values.
-    - `area.<name>.load_scale`, `zone.<name>.load_scale`, `fuel.<name>.scale` and `fuel.<name>.cost_scale`: the same
-      for the loads of one region, or the units of one fuel.
-    - `<table>.<index or name>.<column>`, such as `load.3.p_mw` or `gen.G2.cp1_eur_per_mw`: a value
-      in the column's own unit. `scale` and `cost_scale` are factors on one element's power and cost.
-    - `<table>.<index or name>.in_service`: whether a branch, unit, shunt or device is in service in that state.
+    - `name`, or `time` (`timestamp`, `datetime`, `date`): the state's name. A date may have an `hour` or `period`
+      beside it, or come as `month` and `day`. Times set no years. A plain number stays a label, unless all are a
+      spreadsheet's dates from 1970 to 2100.
+    - `weight` or `hours`: relative duration, scaled so that each year has 8,760 h. Default: the steps of the times, or
+      else equal.
+    - `year`: whole numbers, such as 2030, 2035 and 2040. The first becomes year 0, and those between are interpolated.
+    - `load_scale`: factor on P, Q and all four limits of every load, on motors, wards, xwards and asymmetric loads, and
+      on contract sellers.
+    - `wind_scale`: factor on P, Q and the P limits of wind farms: the sgens, gens and ext_grids whose `type` or `fuel`
+      is `WP`, `WT`, `WS` or `W1` to `W4`, or contains `wind`.
+    - `sgen_scale`, `gen_scale`: the same for every sgen outside contracts, or every gen.
+    - `growth_scale`: factor on that demand, contracts and any wind.
+    - `rating_scale`: factor on the normal and emergency ratings of every line, for seasons.
+    - `area.<name>.load_scale`, `zone.<name>.load_scale`: factor on the demand outside contracts at the buses with that
+      value in `net.bus.area` or `net.bus.zone`. `load_p_scale` and `load_q_scale` change P or Q alone.
+    - `fuel.<name>.scale`, `fuel.<name>.cost_scale`: factor on the power, as for wind, or on the whole cost of the
+      sgens, gens and ext_grids outside contracts with that value in their column `fuel`.
+    - `<table>.<element>.<column>`: a value for one element of `load`, `sgen`, `gen`, `storage` or `ext_grid`, or for a
+      branch. The element is an index or, failing that, a name.
+    - `<table>.<element>.in_service`: whether the element is in service in that state.
 
-    A load's `p_mw` given alone keeps its power factor, and moves an elastic load's limits in
-    proportion. Factors multiply the values that the table sets.
+    An element's column is `p_mw`, `q_mvar`, `scaling`, `vm_pu`, a limit on P or Q, or a storage's `inflow_mw`, where
+    its table has it. It may be a cost coefficient: `cp0_eur`, `cp1_eur_per_mw` or `cp2_eur_per_mw2`. `scale` is a
+    factor on its power, `p_scale` and `q_scale` on P or Q alone, and `cost_scale` on its whole cost. A branch's column
+    is `max_loading_percent`, `max_loading_percent_nminus1`, a line's `max_i_ka`, or `scale`, a factor on its ratings.
+
+    Values are set first, and factors then multiply them. A load's `p_mw` keeps its power factor unless you give
+    `q_mvar` too, and an elastic load's limits move in proportion. A wind farm's `p_mw` also sets its available power.
+    For any other dispatchable unit, set `max_p_mw`. A load's cost is minus its benefit, so a bid of 200 per MWh is a
+    `cp1_eur_per_mw` of −200.
 
     Attributes:
         full: the unreduced states if these came from `reduce`, else None.
@@ -85,10 +103,32 @@ class Scenarios:
         dayfirst: bool | None = None,
         encoding: str | None = None,
     ) -> Scenarios:
-        """Read the table from a CSV file or an .xlsx workbook, or the loads of a MATPOWER change table (`.m`).
+        """Read the table from a CSV file or an .xlsx workbook, or from a MATPOWER change table (`.m`).
 
-        A change table needs the `net` of its case. Any other table is checked against the `net`, if you give it.
-        The options are detected. Where the file leaves one open, the error names the option to pass.
+        The separator, decimal mark, sheet and header row are detected. Where a file can be read in two ways, the error
+        names the option that settles it. Headers may have any letter case, and factors may be percentages. A row of
+        units under the header is applied, so kW become MW. A row of totals or means is caught by its numbers.
+
+        A row lasts until the next, and an interval such as "00:00 - 01:00" as long as it says. Date serials are rounded
+        to the longest step that explains their digits. Across a change of the clock, times with an offset from UTC last
+        as long as they do. Without one, the hour that is skipped or repeated on a Sunday in spring or autumn changes no
+        weight. Gaps, uneven times, and a series that covers a part of a year get a warning.
+
+        In a change table each label is a state. Its rows may be `CT_TAREALOAD` and `CT_TLOAD`, with `CT_LOAD_ALL_*` or
+        `CT_LOAD_FIX_*`, or set `BR_STATUS` or `GEN_STATUS`. Any other row is refused by its line, and so is one that
+        reaches a dispatchable load. Probabilities are the weights, and what they leave of 1 goes to the state "base".
+        In a net of one area, numbers that match only its zones are read as zones, with a warning. As in MATPOWER, a
+        label's rows apply in order, a negative Pd counts as load, and `CT_LOAD_ALL_P` leaves Q as it is. Totals in MW
+        become factors on the net, so read the table again after you change its loads.
+
+        Args:
+            path: the file.
+            net: the net of a change table's case. Any other table is checked against it, if you give it.
+            sheet: the name or position of the sheet, if several look like scenarios.
+            sep: the separator of a CSV file.
+            decimal: "." or ",", if a number such as 1.234 leaves that open.
+            dayfirst: whether 01/02/2030 is in February, if no day is above 12.
+            encoding: that of a file which is neither Unicode nor Windows-1252.
         """
         if net is not None:
             check_is_net(net)
@@ -118,7 +158,7 @@ class Scenarios:
 
     @classmethod
     def periods(cls, periods: Mapping[str, Mapping[str, float]]) -> Scenarios:
-        """States by name, such as `{"night": {"hours": 8, "load_scale": 0.6}, "day": {"hours": 16}}`.
+        """From `periods` by name, such as `{"night": {"hours": 8, "load_scale": 0.6}, "day": {"hours": 16}}`.
 
         A factor that a period leaves out is 1. Any other column must be given for every period.
         """
@@ -132,7 +172,10 @@ class Scenarios:
     def levels(
         cls, *, load: _Levels = None, wind: _Levels = None, sgen: _Levels = None, gen: _Levels = None
     ) -> Scenarios:
-        """Every combination of independent levels: `{factor: duration}`, or a list of equal ones."""
+        """Every combination of independent levels of `load`, `wind`, `sgen` and `gen`.
+
+        Each is `{factor: duration}`, or a list of factors that last equally long.
+        """
         axes = {}
         for kind, given in (("load", load), ("wind", wind), ("sgen", sgen), ("gen", gen)):
             if isinstance(given, Iterable):
@@ -200,6 +243,9 @@ class Scenarios:
 
         The states of highest and lowest load, wind and net load are always kept, with their own
         hours. With `net` these are found in MW; without it, load and wind count as equally large.
+
+        The rest are grouped by weighted k-means, and the real state nearest each centre takes its group's weight. The
+        same `seed` gives the same states.
         """
         if not isinstance(n, Integral) or n < 1:
             raise InputError(f"n is {n!r}. Give the whole number of states to keep for each year.")
@@ -271,7 +317,7 @@ class Scenarios:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Scenarios:
-        """The exact inverse of `to_dict`."""
+        """The exact inverse of `to_dict`, whose `data` it takes."""
         try:
             frame = pd.DataFrame({"name": data["names"], "hours": data["hours"], "year": data["years"]})
             columns = {canonical(key): np.asarray(series, float) for key, series in data["columns"].items()}
