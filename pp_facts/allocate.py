@@ -12,14 +12,13 @@ from pp_facts.files import PathLike
 from pp_facts.grid.arrays import check_flow_limit
 from pp_facts.grid.commitment import AS_SET
 from pp_facts.grid.equipment.names import ControlsLike
-from pp_facts.grid.findings import as_table
 from pp_facts.investment.candidates import DevicesLike
 from pp_facts.investment.economics import Economics
 from pp_facts.plan import Plan
 from pp_facts.planning.clock import Clock
 from pp_facts.planning.methods import MethodLike
 from pp_facts.planning.options import DEFAULT_ECONOMICS, SearchOptions, with_budget
-from pp_facts.results.tables import displayed
+from pp_facts.results.tables import findings_table
 from pp_facts.studies.definition import ContingenciesLike, ObjectiveLike, ScenariosLike
 from pp_facts.studies.findings import net_findings
 from pp_facts.study import Study
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 
-@displayed("", "Nothing in the net is known to mislead a study.")
 def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
     """List what in the `net` could mislead a study. The net is not changed.
 
@@ -57,7 +55,7 @@ def check(net: pandapowerNet, flow_limit: str = "current") -> pd.DataFrame:
     """
     check_is_net(net)
     check_flow_limit(flow_limit)
-    return as_table(net_findings(net, flow_limit))
+    return findings_table(net_findings(net, flow_limit))
 
 
 def evaluate(

@@ -1,4 +1,4 @@
-"""The business case of a plan. docs/economics.md defines its figures."""
+"""The business case of a plan. `BusinessCase` defines its figures."""
 
 import math
 from collections.abc import Sequence

@@ -25,7 +25,6 @@ from pp_facts.analysis.state_table import state_table
 from pp_facts.analysis.storage import storage_table
 from pp_facts.elements.tables import Device
 from pp_facts.errors import InputError, listed, qualified
-from pp_facts.grid.findings import as_table
 from pp_facts.grid.powerflow.replay import complete_results
 from pp_facts.kernels.records import Array
 from pp_facts.operation.readout.binding import COLUMNS, Infeasible, broken_limits, describe, limit_table
@@ -33,7 +32,7 @@ from pp_facts.operation.readout.diagnosis import Cause, likeliest_cause, short_t
 from pp_facts.operation.readout.equipment import equipment_table
 from pp_facts.operation.readout.market import Settlement, nodal_prices, price_table
 from pp_facts.operation.solution import Solution
-from pp_facts.results.tables import as_card, displayed, for_display, readable
+from pp_facts.results.tables import as_card, displayed, findings_table, for_display, readable
 from pp_facts.results.verification import Verification
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
@@ -108,10 +107,9 @@ class Evaluation:
         return self.figures["objective"] if self.feasible else math.nan
 
     @property
-    @displayed("", "Nothing in the net is known to mislead a study.")
     def findings(self) -> pd.DataFrame:
         """What `pp_facts.check` finds in the net, and what the study has assumed about it."""
-        return as_table(self._states.findings)
+        return findings_table(self._states.findings)
 
     def __getattr__(self, name: str) -> float:
         if name.endswith("_mw") and not name.startswith("_") and name in self.figures:
@@ -203,7 +201,10 @@ class Evaluation:
         return waiver_table(self._states.study)
 
     @cached_property
-    @displayed("A year's hours, and its rent in {unit} times hours.", "No branch or interface is ever at its limit.")
+    @displayed(
+        "Hours a year at the limit. The rent is its shadow price times the limit, summed over those hours.",
+        "No branch or interface is ever at its limit.",
+    )
     def congestion(self) -> pd.DataFrame:
         """By branch or interface, the dearest first: its `hours` a year at its limit, and its `rent` a year.
 

@@ -70,7 +70,7 @@ class Kind:
     `positive` lists further columns that must not be negative, and `since_version_2` those that the first format
     of the tables lacks.
 
-    `price` is the default; docs/economics.md gives the source of each, or marks it as an assumption. `title` is the
+    `price` is the default; docs/prices.md gives the source of each, or marks it as an assumption. `title` is the
     name as people write it, by default in capitals, and `description` says in the report what the device does.
     """
 

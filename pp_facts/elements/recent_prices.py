@@ -1,4 +1,4 @@
-"""Prices in US dollars of 2021. docs/economics.md has them as a table, with their sources in full.
+"""Prices in US dollars of 2021. docs/prices.md has them as a table, with their sources in full.
 
 MISO's figures are from its "Transmission Cost Estimation Guide for MTEP21", read second-hand. Every figure that a
 `source` does not name is an assumption.

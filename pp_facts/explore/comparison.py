@@ -52,7 +52,8 @@ def compare(
       A small one says that the two differ by more than chance.
 
     `attrs["runs"]` has every run's objective. `plot_comparison` draws those, and `plot_convergence` their course.
-    With `max_evaluations=None` each method runs to its own end. Other arguments are those of `allocate`.
+    With `max_evaluations=None` each method runs to its own end. `net`, `progress` and the other arguments are those
+    of `allocate`.
     """
     check_number("runs", runs, 1, whole=True)
     refuse_a_checkpoint("compare", arguments)

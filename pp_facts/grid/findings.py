@@ -27,10 +27,6 @@ _UNITS = ("ext_grid", "gen", "sgen", "load", "storage")
 _RANGES = [("bus", "vm_pu"), ("gen", "vm_pu"), *((table, name) for table in _UNITS for name in ("p_mw", "q_mvar"))]
 
 
-def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
-    return pd.DataFrame(list(findings), columns=Finding._fields)
-
-
 def _found(severity: str, table: str, rows: Iterable[int], finding: str, assumed: str, remedy: str) -> list[Finding]:
     """The finding, if it has any rows."""
     indices = [int(row) for row in rows]

@@ -1,4 +1,4 @@
-"""The market cases of four papers on FACTS allocation. docs/networks.md lists what is assumed."""
+"""The market cases of four papers on FACTS allocation. Each docstring lists what is assumed."""
 
 import copy
 import math

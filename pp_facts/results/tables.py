@@ -1,13 +1,15 @@
 """pandas tables that print for people: numbers in full, a caption with the units, and a sentence if they are empty."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from html import escape
 from typing import Any, ParamSpec, TypeVar
 
 import pandas as pd
+
+from pp_facts.elements.finding import Finding
 
 T = TypeVar("T", pd.DataFrame, pd.Series)
 Arguments = ParamSpec("Arguments")
@@ -87,6 +89,21 @@ class ResultSeries(pd.Series):  # type: ignore[type-arg]
 
     def _repr_html_(self) -> str | None:
         return self._as_table()._repr_html_()  # type: ignore[operator,no-any-return]
+
+
+class FindingsTable(ResultTable):
+    """Its cells are long, so its plain text is a sentence for each finding."""
+
+    _if_empty = "Nothing in the net is known to mislead a study."
+
+    def __repr__(self) -> str:
+        if len(self) and tuple(self.columns) == Finding._fields:
+            return "\n".join(str(Finding(*row)) for row in self.itertuples(index=False))
+        return super().__repr__()
+
+
+def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
+    return FindingsTable(list(findings), columns=Finding._fields)
 
 
 def for_display(table: T, caption: str = "", if_empty: str = "No rows.") -> T:

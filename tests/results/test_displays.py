@@ -99,3 +99,12 @@ def test_to_a_program_a_table_is_a_plain_dataframe():
 )
 def test_numbers(value, text):
     assert readable(value) == text
+
+
+def test_findings_print_as_sentences_and_remain_a_table():
+    net = pf.networks.case30_ieee()
+    net.line.loc[3, "max_loading_percent"] = float("nan")
+    findings = pf.check(net)
+    assert "net.line row 3: no limit on the flow. Assumed: they cannot congest." in repr(findings)
+    assert findings.rows[findings.table == "line"].tolist() == [[3]]
+    assert "severity" in repr(findings[["severity"]])
