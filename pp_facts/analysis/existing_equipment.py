@@ -75,7 +75,7 @@ def discounted_free_gain(plan: SolvedPlan, count: int) -> float:
     states = plan.states
     as_set = states if len(states) <= count else _sample(states, plan.after._solution, count)
     moving = _with_all_moving(as_set)
-    return max(as_set.total(as_set.base.cost - moving.base.cost), 0.0) if moving else 0.0
+    return max(as_set.total(as_set.base.cost - moving.base.cost) - _burnt(as_set, moving), 0.0) if moving else 0.0
 
 
 def equipment_mends(evaluation: Evaluation) -> bool:
@@ -113,7 +113,7 @@ def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
         scale = gain / sampled_gain if gain > 0 and sampled_gain > 0 else 1.0
     moving_alone = _cost(moving, moving.base)
     moving_with_plan = _cost(moving, _solved_again(after, moving), devices)
-    free = _cost(as_set, as_set.base) - moving_alone
+    free = _cost(as_set, as_set.base) - moving_alone - _burnt(as_set, moving)
     gains_nothing = free < 1e-9 * states.scale  # it can always stay as it is, and so little is the solver's noise
     return EquipmentGains(
         free=0.0 if gains_nothing else float(free),
@@ -122,6 +122,11 @@ def _operating_gains(after: Evaluation, count: int) -> EquipmentGains:
         names=_chief_moves(as_set, moving),
         states=len(as_set) if as_set.is_sample else 0,
     )
+
+
+def _burnt(as_set: StateSet, moving: StateSet) -> float:
+    """What moving earns by higher losses at negative prices. That is no reason to move anything."""
+    return as_set.total(as_set.gain_from_higher_losses(moving.base)) if moving.base.feasible.all() else 0.0
 
 
 def _sample(states: StateSet, with_plan: StudySolution, count: int) -> StateSet:

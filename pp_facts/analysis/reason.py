@@ -88,7 +88,8 @@ def _none_pays(sizer: Sizer) -> str:
     if sizer.economics is None or not states.objective.money_weight:
         return f"{no_device} improves the objective by more than a negligible amount"
     verdict = f"{no_device} saves as much as it costs"
-    if not states.objective.money:  # a weighted sum
+    # A weighted sum has no figure in money, and at negative prices the estimate would be that of burning power.
+    if not states.objective.money or states.has_negative_prices:
         return verdict
     gain, price = candidate_sensitivities(sizer, states.base)
     nearest = int((gain / np.maximum(price, 1e-9)).argmax())

@@ -14,7 +14,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from pp_facts.elements.tables import Device
-from pp_facts.errors import InputError, listed
+from pp_facts.errors import InputError, listed, warn_user
 from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
 from pp_facts.studies.definition import StudyDefinition
@@ -31,7 +31,7 @@ _SCENARIOS_AT_ONCE = 500
 
 
 def as_profile(given: Any) -> Profile:
-    """What a user passes. A Series goes by its times or names, and else by position."""
+    """What a user passes. A Series goes by its times or names, and by position if its index counts upwards."""
     if isinstance(given, str | Integral) and not isinstance(given, bool):
         return given if isinstance(given, str) else int(given)
     try:
@@ -44,7 +44,8 @@ def as_profile(given: Any) -> Profile:
         ) from None
     if len(faulty := series.index[~series.between(0, 1)]):
         raise InputError(f"profile is not from 0 to 1 at {listed(faulty)}. Give shares of the plant's rating.")
-    if series.index.dtype.kind in "iu" or series.empty:
+    counts_upwards = series.index.dtype.kind in "iu" and series.index.is_monotonic_increasing
+    if series.empty or (counts_upwards and not isinstance(given, Mapping)):
         return series.tolist()
     if isinstance(series.index, pd.DatetimeIndex):
         series.index = pd.Index(Scenarios({"time": series.index, "weight": 1.0}).names)
@@ -60,9 +61,15 @@ def following(profile: Profile, study: StudyDefinition) -> dict[str, Any]:
         profile = _by_name(profile, scenarios)
     if isinstance(profile, dict) and scenarios.full is not None:  # the plan will be checked on those
         _of_names(profile, scenarios.full.names)
-    mean = float(np.average(_shares(profile, study), weights=scenarios.hours))
+    shares = _shares(profile, study)
+    mean = float(np.average(shares, weights=scenarios.hours))
     if not mean:
         raise InputError("By its profile the plant gives nothing in any scenario. Correct the profile.")
+    if not isinstance(profile, dict) and len(shares) > 1 and not np.ptp(shares):
+        warn_user(
+            f"The sgen {profile!r} has the same power in every scenario, so the plant that follows it gives "
+            f"{100 * mean:.3g} % of its rating in every hour, at night too. Give that sgen a column in the scenarios."
+        )
     return {"profile": profile, "scaling": mean}
 
 

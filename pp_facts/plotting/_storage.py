@@ -42,7 +42,7 @@ def plot_storage(
     shown = [case for case in cases(source) if case.subject.feasible] or cases(source)[-1:]
     last = shown[-1].subject
     storage = _chosen(last.storage, storage)
-    names = _in_time_order(last)[scenarios or slice(_A_WEEK)]
+    names, runs = (each[scenarios or slice(_A_WEEK)] for each in _in_time_order(last))
     if not len(names):
         raise InputError(f"scenarios={scenarios!r} holds none of the {len(last._states.study.scenarios):,}.")
 
@@ -53,7 +53,7 @@ def plot_storage(
         for case in shown:
             values = case.subject.storage[column].xs(storage, level="storage")[names].to_numpy()
             if column == "e_mwh":  # it is that at each state's end
-                own.plot(edges[1:], values, color=case.colour, label=case.name)
+                own.plot(*_broken_between_runs(edges[1:], values, runs), color=case.colour, label=case.name)
             else:
                 own.stairs(values, edges, baseline=None, color=case.colour, linewidth=1.4, label=case.name)
         plain_numbers(own.yaxis)
@@ -78,11 +78,18 @@ def _chosen(table: pd.DataFrame, storage: int | None) -> int:
     return int(moved.idxmax() if storage is None else storage)
 
 
-def _in_time_order(evaluation: Evaluation) -> np.ndarray:
-    """The names of the states without an outage."""
+def _broken_between_runs(x: np.ndarray, y: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    starts = 1 + np.flatnonzero(np.diff(runs))
+    return np.insert(x, starts, x[starts]), np.insert(y, starts, np.nan)
+
+
+def _in_time_order(evaluation: Evaluation) -> tuple[np.ndarray, np.ndarray]:
+    """The names of the states without an outage, and the run of each."""
     states = evaluation._states
     normal = np.array(states.names, object)[states.table.is_normal & (states.table.draw == 0)]
-    return normal[np.concatenate(Periods.of(states.study.scenarios).runs)]
+    periods = Periods.of(states.study.scenarios)
+    order = np.concatenate(periods.runs)
+    return normal[order], periods.run_of[order]
 
 
 def _tick_step(count: int) -> int:

@@ -20,6 +20,7 @@ from pp_facts.operation.emergency import as_monitor
 from pp_facts.operation.outages import left_out_by
 from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.diagnosis import likeliest_cause
+from pp_facts.operation.readout.figures import state_figures
 from pp_facts.operation.readout.lifted_limits import LiftedLimits
 from pp_facts.operation.solution import Solution
 from pp_facts.studies.definition import StudyDefinition
@@ -198,6 +199,8 @@ def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     least = 0.01 * solution.data.formulation.is_scheduled  # a redispatch can cost nothing
     if not solution.feasible[0]:
         finding = "the slack's voltage is held, and the net is feasible only if it moves"
+    elif state_figures(solution).negative_price[0]:  # the saving could be that of higher losses
+        return
     elif held - free > max(SETTINGS.slack_voltage_share * abs(held), least):
         saving = (
             f"{held - free:,.3g} MW of losses" if solution.data.formulation.loss_price else f"{held - free:,.2f} per h"

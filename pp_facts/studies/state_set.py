@@ -251,7 +251,7 @@ class StateSet:
         """By state. No plan is chosen for it, so a plan's cost counts without it."""
         if not self.has_negative_prices or solution is self.base:
             return np.zeros(len(self))
-        return gain_from_higher_losses(self.base.figures, solution.figures)
+        return gain_from_higher_losses(self.base.figures, solution.figures, self.base.cost - solution.cost)
 
     def state_costs(self, solution: StudySolution, devices: Callable[[], tuple[Device, ...]] = tuple) -> Array:
         if not self.objective.has_own_state_costs:

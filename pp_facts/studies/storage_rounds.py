@@ -48,6 +48,9 @@ class StorageSettings:
     # A cost has jumped if the cuts miss it by this share of the energy's usual price. Its damping grows by that factor.
     jump: float = 0.2
     stiffening: float = 30.0
+    # All that a small storage saves can lie within what a large net's cost is sure to. Costs are mostly far more exact,
+    # so it goes on down to this share of what its whole size is worth.
+    least_promise: float = 1e-4
     # While states are infeasible, a round must promise to remove this share of their violation.
     worth_mending: float = 0.01
     # Scenarios times the square of the storages in one programme, which bounds its memory. More are taken in turns.
@@ -167,7 +170,7 @@ class _Rounds:
             elasticity=SETTINGS.price_of_a_whole_move * np.maximum(np.abs(worth), self._price) / self._size_mw,
             saved=saved,
             promise=max(promise, 0.0) if proposal else 0.0,
-            is_settled=promise <= tolerance,
+            is_settled=promise <= max(tolerance, self._costs.weight @ best.noise),
             has_jumps=bool((self._stiffness > 1).any()),
         )
         return best.solution
@@ -218,7 +221,10 @@ class _Rounds:
         weight = self._costs.weight
         if not best.solution.feasible.all():  # it goes on only while that can change
             return SETTINGS.worth_mending * weight @ best.penalty
-        return max(weight @ best.noise, self._precision.of_the_saving * saved, 1e-9 * self._price)
+        noise = weight @ best.noise
+        if not best.solution.securities:
+            noise = min(noise, SETTINGS.least_promise * self._price * self._size_mw.sum())
+        return max(noise, self._precision.of_the_saving * saved, 1e-9 * self._price)
 
     def _proposal(self, storages: Storages, model: Model, solved_mw: Array, tolerance: float) -> Proposal | None:
         """Of all storages, a few at a time."""

@@ -130,3 +130,19 @@ def test_without_a_profile_the_plan_says_that_the_plant_runs_at_night():
 def test_a_profile_that_does_not_fit_is_refused(kind, options, message):
     with pytest.raises(pf.InputError, match=message):
         pf.allocate(triangle(), devices=pf.Candidates(kind, **options), scenarios=DAY)
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series])
+def test_numbers_that_name_the_scenarios_are_not_taken_for_positions(kind):
+    numbered = TABLE | {"name": [0, 1, 2]}
+    solar = farm(kind({2: 0.8, 1: 0.3, 0: 0.0}))
+    plan = pf.allocate(triangle(), devices=solar, scenarios=numbered, economics=PRICES)
+    output = [plan.solved_net(state).res_sgen.p_mw.iloc[-1] for state in range(3)]
+    assert output == pytest.approx(plan.devices.rating_mvar.item() * np.array(SHARES))
+
+
+def test_following_an_sgen_that_never_changes_is_warned_of():
+    net = triangle()
+    pp.create_sgen(net, 2, 1.0, name="Sun")
+    with pytest.warns(UserWarning, match="same power in every scenario.*at night too"):
+        pf.allocate(net, devices=farm("Sun"), scenarios=DAY, economics=PRICES)

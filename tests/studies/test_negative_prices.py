@@ -5,7 +5,7 @@ import pytest
 
 import pp_facts as pf
 from tests import reference_opf as reference
-from tests.conftest import add_unit, chain
+from tests.conftest import add_unit, bundled, chain
 
 HIGHER_LOSSES = "higher losses at negative prices"
 
@@ -46,3 +46,15 @@ def test_a_device_that_relieves_congestion_is_sized_for_that_and_its_losses_are_
 def test_congestion_alone_names_no_negative_price():
     result = pf.evaluate(pf.networks.from_matpower(reference.pglib("case30_as__api")), flow_limit="apparent")
     assert result.prices().lam_p.min() < 0 and not result._states.has_negative_prices
+
+
+def test_neither_a_free_device_nor_the_existing_equipment_is_recommended_for_burning():
+    net = bundled("case9")
+    net.poly_cost[["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]] = 0.0, -50.0, 0.0
+    assert pf.evaluate(net, controls="all").objective < pf.evaluate(net).objective - 20  # by higher losses alone
+    assert pf.allocate(net, devices=["svc", "tcsc", "tcpst"], max_devices=1, economics=None).devices.empty
+
+    plan = pf.allocate(net, devices="svc", max_devices=1)
+    assert plan.free_gain == 0 and "would save" not in str(plan)
+    best = plan.alternatives.loc[plan.alternatives.attrs["best"]]
+    assert best.name != "existing equipment" and best.investment == 0

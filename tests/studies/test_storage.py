@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 import pp_facts as pf
 from pp_facts.studies import chunks, storage_rounds
 from pp_facts.studies.storage.storages import Periods
-from tests.conftest import add_line, add_unit, chain, change_settings, ring
+from tests.conftest import add_line, add_unit, bundled, chain, change_settings, ring
 from tests.reference_storage import Storage, net_with, solve_day
 
 HOUR = np.arange(24)
@@ -250,3 +250,54 @@ def test_a_storage_rests_while_it_is_out_or_cut_off():
     normal = result.states.index[result.states.outage.isna()]
     assert result.storage.p_mw[normal].tolist() == pytest.approx([0, 10, 0, 0, -10, 0], abs=1e-3)
     assert result.feasible
+
+
+@pytest.mark.filterwarnings("ignore:.*(gap|repeats)")
+def test_a_rare_day_lasts_as_long_as_the_usual_ones():
+    weeks = [pd.date_range(f"2030-{month}-07", periods=168, freq="h") for month in (1, 4, 7)]
+    peak = pd.date_range("2030-12-12", periods=24, freq="h")
+    for light in (1, 50):
+        runs, duration_h = runs_of([*np.concatenate(weeks), *peak], weight=[17] * 504 + [light] * 24)
+        assert [len(run) for run in runs] == [168, 168, 168, 24] and set(duration_h) == {1}
+
+
+def test_no_energy_moves_between_days_that_weigh_differently():
+    result = pf.evaluate(market(), scenarios=series(weight=[5] * 24 + [2] * 24, **{PRICE: [40.0, 41.0] * 24}))
+    assert result.storage.p_mw.to_numpy() @ result.states.hours.to_numpy() == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*(gap|repeats|cover)")
+def test_uneven_steps_short_days_and_times_without_a_date_have_their_order():
+    uneven = pd.Timestamp("2030-01-01") + pd.to_timedelta([0, 6, 8, 17, 21], unit="h")
+    assert runs_of(uneven, hours=[6, 2, 9, 4, 3]) == ([[0, 1, 2, 3, 4]], [6, 2, 9, 4, 3])
+    assert runs_of(pd.date_range("2030-03-30 23:00", periods=8, freq="h", tz="Europe/Berlin")) == (
+        [list(range(8))],
+        [1] * 8,
+    )
+    assert runs_of(["06:00", "00:00", "12:00", "18:00"]) == ([[1, 0, 2, 3]], [6] * 4)
+    two_years = pd.date_range("2030-01-01", "2031-12-31", freq="30min", tz="Europe/Berlin")
+    assert runs_of(two_years)[0] == [list(range(len(two_years)))]
+
+
+@pytest.mark.parametrize("mw", [2.0, 0.1])
+def test_a_battery_that_is_tiny_beside_its_net_earns_what_its_prices_allow(mw):
+    net = bundled("case39")
+    add_battery(net, 3, mw, 2 * mw)
+    storage = pf.evaluate(net, scenarios=series(load_scale=0.8 - 0.15 * np.cos(HOUR * np.pi / 12))).storage
+    stored = np.tril(np.ones((24, 24)))
+    best = linprog(storage.lam_p, np.vstack([stored, -stored]), [mw] * 48, np.ones((1, 24)), [0], (-mw, mw))
+    assert storage.p_mw @ storage.lam_p == pytest.approx(best.fun, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("columns", "told"),
+    [
+        ({"max_p_mw": 0.0}, "never charge"),
+        ({"efficiency_percent": 0.95}, "efficiency_percent is not read"),
+        ({"controllable": False, "p_mw": -1.0, "soc_percent": 0}, "gives more energy than it holds"),
+        ({"controllable": False, "p_mw": -1.0, "mwh": np.nan}, "gives more energy than it holds"),
+    ],
+)
+def test_storage_data_that_mislead_are_warned_of(columns, told):
+    with pytest.warns(UserWarning, match=told):
+        pf.evaluate(market(**columns), scenarios=series(load_scale=LOADS[:4]))

@@ -96,8 +96,8 @@ def state_figures(solution: Solution) -> StateFigures:
     )
 
 
-def gain_from_higher_losses(before: StateFigures, after: StateFigures) -> Array:
-    """By state: what losses earn that have been added where the price is negative.
+def gain_from_higher_losses(before: StateFigures, after: StateFigures, gain: Array) -> Array:
+    """By state: the part of the `gain` that comes from losses added where the price is negative.
 
     It is what all losses earn more, but at least what the added ones would at the prices before. Prices that turn
     negative in more places are no higher losses, so it is at most what the added ones would earn at the lowest price.
@@ -105,7 +105,9 @@ def gain_from_higher_losses(before: StateFigures, after: StateFigures) -> Array:
     added = np.maximum(after.losses - before.losses, 0.0)
     at_earlier_prices = added * before.loss_reward / np.maximum(before.losses, 1e-12)
     at_the_lowest_price = added * np.maximum(before.negative_price, after.negative_price)
-    return np.minimum(np.maximum(after.loss_reward - before.loss_reward, at_earlier_prices), at_the_lowest_price)
+    burnt = np.minimum(np.maximum(after.loss_reward - before.loss_reward, at_earlier_prices), at_the_lowest_price)
+    # That is right to about a percent, and a free device would be built for the difference.
+    return np.where((gain > burnt) & (gain < 1.02 * burnt), gain, burnt)
 
 
 def emission_rates(net: pandapowerNet, injections: Injections) -> Array:
