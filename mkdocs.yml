@@ -17,6 +17,8 @@ theme:
   font: false  # the pages load nothing from elsewhere
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - tables
   - pymdownx.superfences

@@ -68,7 +68,8 @@ def _of_the_schedule(schedule: Schedule) -> Iterator[Finding]:
     elif schedule.has_jumps:
         fault = "the cost of some states jumps with their power"
         yield from _about(storages, every, NOTE, fault, "a schedule that no small change improves", remedy)
-    never_fills = (storages.most_mw <= 0).all(axis=0) & ~storages.inflow_mw.any(axis=0) & storages.least_mw.any(axis=0)
+    can_fill = storages.most_mw.clip(0) + storages.inflow_mw
+    never_fills = (can_fill.max(axis=0) == 0) & (storages.least_mw.min(axis=0) < 0)
     fault = "max_p_mw lets it never charge"
     yield from _about(storages, never_fills, WARNING, fault, "it stays idle", "Enter its charging power there")
     if not storages.periods.are_in_order:

@@ -67,7 +67,7 @@ def test_every_public_name_has_a_docstring():
 
 
 def test_every_public_name_is_in_the_reference():
-    listed = set(re.findall(r"^::: pp_facts\.(\w+)$", "\n".join(map(text, ROOT.glob("docs/reference/*.md"))), re.M))
+    listed = set(re.findall(r"^::: pp_facts\.(?:allocate\.)?(\w+)$", "\n".join(map(text, ROOT.glob("docs/reference/*.md"))), re.M))
     assert set(pf.__all__) - listed == {"__version__"}
 
 
