@@ -67,7 +67,8 @@ def test_every_public_name_has_a_docstring():
 
 
 def test_every_public_name_is_in_the_reference():
-    listed = set(re.findall(r"^::: pp_facts\.(?:allocate\.)?(\w+)$", "\n".join(map(text, ROOT.glob("docs/reference/*.md"))), re.M))
+    reference = "\n".join(map(text, ROOT.glob("docs/reference/*.md")))
+    listed = set(re.findall(r"^::: pp_facts\.(?:allocate\.)?(\w+)$", reference, re.M))
     assert set(pf.__all__) - listed == {"__version__"}
 
 
