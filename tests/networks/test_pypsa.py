@@ -94,7 +94,7 @@ def test_a_year_of_a_lossless_network_costs_what_pypsas_optimum_does(file):
     assert 8760 * result.objective == pytest.approx(PYPSA["objective"], rel=1e-5)
     assert scenarios.to_frame()["storage.0.p_mw"].tolist() == pytest.approx(-np.array(PYPSA["pumped_mw"]))
     columns = ["max_e_mwh", "min_e_mwh", "soc_percent", "charge_efficiency", "discharge_efficiency", "controllable"]
-    assert net.storage.loc[0, columns].tolist() == [100, 0, 10, 0.9, 0.8, True]
+    assert net.storage.loc[0, columns].tolist() == [100, 0, 10, 0.9, 0.8, False]  # its hours weigh differently
     units = pd.concat(
         [net[name][["name", "fuel", "co2_t_per_mwh", "max_q_mvar"]] for name in ("ext_grid", "gen", "sgen")]
     )
@@ -102,6 +102,16 @@ def test_a_year_of_a_lossless_network_costs_what_pypsas_optimum_does(file):
     assert units.fuel[["wind", "CHP"]].tolist() == ["offwind-ac", "gas"]
     assert units.co2_t_per_mwh["coal"] == pytest.approx(0.85)
     assert units.max_q_mvar["shed"] == 0
+
+
+def test_storage_is_scheduled_over_snapshots_that_follow_one_another():
+    battery = {"bus": "a", "p_nom": 30.0, "max_hours": 4.0, "efficiency_store": 0.9, "efficiency_dispatch": 0.8}
+    case = network(storage_units={"battery": battery | {"cyclic_state_of_charge": True}})
+    hours = pd.date_range("2030-01-01", periods=2, freq="h")
+    case.snapshot_weightings = pd.DataFrame({"objective": 4380.0, "stores": 1.0}, hours)
+    case.generators_t = {"marginal_cost": pd.DataFrame({"g": [10.0, 50.0]}, hours)}
+    net, scenarios = from_pypsa(case)
+    assert pf.evaluate(net, scenarios=scenarios).storage.p_mw.tolist() == pytest.approx([30, -30 * 0.72], abs=1e-3)
 
 
 def test_every_standard_type_has_pypsas_values():

@@ -55,7 +55,7 @@ def from_pypsa(
       store on one.
     - storage unit, store: a storage that is scheduled, with its efficiencies, standing loss, inflow and marginal cost.
       It ends as full as it began, also where it is not cyclic. A `p_set` is kept. So is the stored dispatch, if the
-      snapshots have no times that follow one another.
+      snapshots have no times that follow one another, or weigh differently.
 
     Without voltage limits it assumes 0.9 to 1.1 pu. A converter's power factor is 0.95. If no generator holds a
     voltage, those do that do not depend on the weather.

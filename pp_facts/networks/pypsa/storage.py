@@ -7,7 +7,10 @@ from pp_facts.kernels.records import Array
 from pp_facts.networks.pypsa.draft import Draft
 from pp_facts.networks.pypsa.tables import Components
 
-_NO_ORDER = "storage, over snapshots whose times do not follow one another by their weightings for stores"
+_NO_ORDER = (
+    "storage, over snapshots whose times do not follow one another by their weightings for stores, or whose hours "
+    "weigh differently in the objective"
+)
 _GIVE_TIMES = "Give the snapshots such times, to have it scheduled within its capacity"
 
 
