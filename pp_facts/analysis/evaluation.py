@@ -41,6 +41,7 @@ State = int | str
 # A summary names so many limits, of those whose shadow price is more than the solver's noise.
 _LIMITS_SHOWN = 5
 _WORTH_A_WORD = 1e-4
+_SHADOW_PRICES = "A shadow_price is in {unit} for one more unit of its bound."
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -153,7 +154,7 @@ class Evaluation:
         self._need_feasible()
         return storage_table(self._states, self._solution)
 
-    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No limit binds.")
+    @displayed(_SHADOW_PRICES, "No limit binds.")
     def limits(self, state: State = 0) -> pd.DataFrame:
         """The limits that bind in a state, or that it breaks.
 
@@ -162,7 +163,7 @@ class Evaluation:
         return limit_table(*self._detail(state, solved=False))
 
     @cached_property
-    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No limit binds.")
+    @displayed(_SHADOW_PRICES, "No limit binds.")
     def binding(self) -> pd.DataFrame:
         """The limits that bind in the state that counts most: for a transfer, at its worst outage."""
         states = self._states
@@ -311,7 +312,7 @@ class Evaluation:
         self._need_money("Nodal prices")
         return price_table(*self._detail(state))
 
-    @displayed("A shadow_price is in {unit} for one more unit of its bound.", "No branch is at its limit.")
+    @displayed(_SHADOW_PRICES, "No branch is at its limit.")
     def branch_prices(self, state: State = 0) -> pd.DataFrame:
         """The branches at their limit, with the shadow price of one more MVA."""
         table = self.limits(self._position(state))
@@ -386,7 +387,8 @@ class Evaluation:
         if not self.feasible:
             return "\n".join([self.message, *lines])
         names = [f"{row.limit} of {row.name}" for row in self._dearest_limits.itertuples()]
-        return "\n".join([headline, *[f"binding: {listed(names, _LIMITS_SHOWN)}"] * bool(names), *lines])
+        binding = [f"binding: {listed(names, _LIMITS_SHOWN)}"] if names else []
+        return "\n".join([headline, *binding, *lines])
 
     def _repr_html_(self) -> str:
         if self.feasible:
@@ -397,7 +399,8 @@ class Evaluation:
             limits = self.violations[["state", "limit", "name", "value", "bound", "unit"]]
             caption = "The limits that are broken."
         shown = limits.head(_LIMITS_SHOWN).reset_index(drop=True)
-        return as_card("\n".join(self._lines()), *[for_display(shown, caption)] * bool(len(shown)))
+        tables = [for_display(shown, caption)] if len(shown) else []
+        return as_card("\n".join(self._lines()), *tables)
 
 
 def _named(figure: str, value: float) -> str:

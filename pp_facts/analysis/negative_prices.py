@@ -11,8 +11,10 @@ _TRACE = 1e-3
 
 def negative_price_notes(plan: SolvedPlan) -> list[str]:
     states = plan.states
+    if not (states.has_negative_prices and states.objective.money):
+        return []
     solution = plan.levelised(plan.after)
-    if not (states.has_negative_prices and states.objective.money and solution.feasible.all()):
+    if not solution.feasible.all():
         return []
     hours = states.time_shares @ (states.base.figures.negative_price > 0)
     note = f"Prices are negative in {100 * hours:.3g} % of the time, and higher losses then earn money."

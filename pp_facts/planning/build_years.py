@@ -68,7 +68,7 @@ class Scheduler:
         investment = self.sizer.investment(whole)
         _, currents = self._solved(whole, sizes)
         investment.note_currents(currents.tolist())
-        prices = self._prices(investment, _in_turn(whole, sizes))
+        prices = self._prices(investment, sizes_by_control(whole, sizes))
 
         # A set is a number, with a bit for each device.
         bits = 1 << np.arange(len(whole))
@@ -90,7 +90,9 @@ class Scheduler:
         staged = self.staged_sizer(plan, years).investment(plan)
         staged.note_currents(currents[is_built].tolist())
         cost = float(costs[path, self.years].sum()) + self.sizer.states.cost_of_the_rest
-        return StagedScore(plan, years, self.sizer.scoring.score(staged, _in_turn(plan, sizes), OperatingCost(cost, 0)))
+        return StagedScore(
+            plan, years, self.sizer.scoring.score(staged, sizes_by_control(plan, sizes), OperatingCost(cost, 0))
+        )
 
     def _solved(self, plan: Sites, sizes: Hints) -> tuple[Array, Array]:
         """Each year's part of the operating cost, infinite if it is infeasible; and the devices' highest currents."""
@@ -99,7 +101,7 @@ class Scheduler:
             stop_if_due()
             self.solves += 1
             investment = self.sizer.investment(plan)
-            solution = self.sizer.solve(investment, _in_turn(plan, sizes))
+            solution = self.sizer.solve(investment, sizes_by_control(plan, sizes))
             states = self.sizer.states
             by_state = solution.cost + states.gain_from_higher_losses(solution)
             costs = self._shares @ (states.weight * np.where(solution.feasible, by_state, 0.0))
@@ -123,7 +125,7 @@ def _some(plan: Sites, exists: Array) -> Sites:
     return tuple(candidate for candidate, is_built in zip(plan, exists, strict=True) if is_built)
 
 
-def _in_turn(plan: Sites, sizes: Hints) -> Array:
+def sizes_by_control(plan: Sites, sizes: Hints) -> Array:
     return np.array([size for candidate in plan for size in sizes[candidate]])
 
 

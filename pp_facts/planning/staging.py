@@ -28,7 +28,7 @@ from pp_facts.investment.economics import Economics
 from pp_facts.investment.scoring import TIE, PlanScore
 from pp_facts.investment.sizing import Hints, Sizer
 from pp_facts.investment.stages import stage_shares
-from pp_facts.planning.build_years import Scheduler, StagedScore, latest_build_year
+from pp_facts.planning.build_years import Scheduler, StagedScore, latest_build_year, sizes_by_control
 from pp_facts.planning.cache import EvaluationCache
 from pp_facts.planning.evaluator import is_unused
 from pp_facts.planning.final_evaluation import SizedPlan, tiny_devices
@@ -232,7 +232,7 @@ class _Stager:
     def _try(self, sizes: Hints) -> None:
         """Sizes from different plans may break the budget together."""
         plan = tuple(sorted(sizes))
-        if not self._sizer.investment(plan).fits_budget(np.array([size for c in plan for size in sizes[c]])):
+        if not self._sizer.investment(plan).fits_budget(sizes_by_control(plan, sizes)):
             self._sizing_work += self._sizer.work
             scored = self._sizer.score(plan, sizes)
             if not scored.feasible:

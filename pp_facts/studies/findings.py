@@ -20,8 +20,9 @@ from pp_facts.operation.emergency import as_monitor
 from pp_facts.operation.outages import left_out_by
 from pp_facts.operation.problem import Problem
 from pp_facts.operation.readout.diagnosis import likeliest_cause
-from pp_facts.operation.readout.figures import state_figures
 from pp_facts.operation.readout.lifted_limits import LiftedLimits
+from pp_facts.operation.readout.market import Settlement
+from pp_facts.operation.readout.negative_prices import paid_losses
 from pp_facts.operation.solution import Solution
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.objectives import Objective
@@ -185,6 +186,11 @@ def _as_it_stands(grid: StudyGrid, objective: Objective | None) -> Solution:
     return Problem.of(grid, ordinary.formulate(grid, injections)).solve()
 
 
+def _losses_earn_money(solution: Solution) -> bool:
+    most_paid, _ = paid_losses(Settlement(solution))
+    return bool(most_paid[0])
+
+
 def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     lifted = LiftedLimits(solution, 0)
     pinned = lifted.pinned_slacks()
@@ -199,7 +205,7 @@ def _pinned_slack_voltage(solution: Solution) -> Iterator[Finding]:
     least = 0.01 * solution.data.formulation.is_scheduled  # a redispatch can cost nothing
     if not solution.feasible[0]:
         finding = "the slack's voltage is held, and the net is feasible only if it moves"
-    elif state_figures(solution).negative_price[0]:  # the saving could be that of higher losses
+    elif _losses_earn_money(solution):  # the saving could be that of higher losses
         return
     elif held - free > max(SETTINGS.slack_voltage_share * abs(held), least):
         saving = (
