@@ -24,6 +24,11 @@ class Flows(NamedTuple):
         return power / np.abs(self.voltage) if by_current else power
 
 
+def currents_into(branches: Array, v_from: Array, v_to: Array) -> tuple[Array, Array]:
+    """At the from and the to end of branches that hold no device."""
+    return branches["yff"] * v_from + branches["yft"] * v_to, branches["ytf"] * v_from + branches["ytt"] * v_to
+
+
 def branch_flows(
     branches: Array, v: Array, model: ControlModel | None = None, at_to: bool = False, u: complex | Array = 0j
 ) -> Flows:
@@ -36,8 +41,7 @@ def branch_flows(
         end = 1 if at_to else 0
         seen[end] *= model.ratio(u0, u1, np.abs(at_bus[end]))
 
-    into_from = branches["yff"] * seen[0] + branches["yft"] * seen[1]
-    into_to = branches["ytf"] * seen[0] + branches["ytt"] * seen[1]
+    into_from, into_to = currents_into(branches, *seen)
     if model is not None and model.series_admittance is not None:
         drop = seen[0] / branches["tap"] - seen[1]
         rise_from, rise_to = (model.series_admittance(z, u0) - 1 / z for z in (branches["z_from"], branches["z_to"]))

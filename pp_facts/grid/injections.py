@@ -127,6 +127,11 @@ class Injections:
         return np.divide(self.value[..., Q], p, out=np.zeros_like(p), where=p != 0)
 
     @property
+    def tied_q_per_p(self) -> Array:
+        """`q_per_p` of the loads that are `tied`, and zero for all else."""
+        return np.where(self.tied, self.q_per_p, 0.0) if self.tied.any() else np.zeros(self.cost_scale.shape)
+
+    @property
     def has_costs(self) -> bool:
         return bool(self.steps) or bool(self.poly[..., 1:].any())
 
@@ -218,18 +223,27 @@ def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_s
     """The injections that are in service and energised, with the scenarios' `changes` applied."""
     net = case.net
     tables = [table for table in _UNIT_TABLES if len(net[table])]
-    groups = [_read_table(case, table, changes, n_states) for table in tables]
+    # What no scenario changes is read as one state, which `join` repeats.
+    changed = {table for table, _ in changes}
+    groups = [_read_table(case, table, changes, n_states if table in changed else 1) for table in tables]
     groups += [
-        *_read_dclines(case, n_states),
-        _read_sources(case, "xward", n_states),
-        _read_sources(case, "ssc", n_states),
+        *(_read_dclines(case) if len(net.dcline) else ()),
+        *(_read_sources(case, table) for table in ("xward", "ssc") if len(net[table])),
         *(_read_fixed(case, table, changes, n_states) for table in FIXED_TABLES if len(net[table])),
     ]
     names = [field.name for field in fields(Injections) if field.name not in ("steps", "curves", "planned")]
 
     def join(name: str) -> Array:
-        return np.concatenate([group[name] for group in groups], axis=1 if name in _BY_STATE else 0)
+        parts = [group[name] for group in groups]
+        if name not in _BY_STATE:
+            return np.concatenate(parts)
+        repeated = [np.broadcast_to(part, (n_states, *part.shape[1:])) for part in parts]
+        return np.ascontiguousarray(np.concatenate(repeated, axis=1))
 
+    for group in groups:
+        group["poly"][:, group["priced"]] *= net.sn_mva ** np.arange(3.0)
+        for name in ("value", "low", "high", "impedance_load"):
+            group[name] /= net.sn_mva
     joined = {name: join(name) for name in names}
     joined["partner"][joined["table"] == "dcline"] = np.flatnonzero(joined["table"] == "dcline_far")
     priced = join("priced")
@@ -239,10 +253,6 @@ def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_s
         for (table, index, quantity), cost in piecewise.items()
         if (table, index) in position
     }
-    joined["poly"][:, ~priced] = 0.0
-    joined["poly"] *= net.sn_mva ** np.arange(3.0)
-    for name in ("value", "low", "high", "impedance_load"):
-        joined[name] = joined[name] / net.sn_mva
     curves = {
         position[table, index]: curve.per_unit(net.sn_mva)
         for table, group in zip(tables, groups, strict=False)
@@ -257,7 +267,7 @@ def read_injections(case: Case, piecewise: PiecewiseCosts, changes: Changes, n_s
     return injections
 
 
-def _group(table: str, index: Array, node: Array, n_states: int) -> dict[str, Any]:
+def _group(table: str, index: Array, node: Array, n_states: int = 1) -> dict[str, Any]:
     """The fields of idle injections, for a reader to fill."""
     n = len(index)
     return {
@@ -316,8 +326,8 @@ def _read_table(case: Case, table: str, changes: Changes, n_states: int) -> dict
     group = _group(table, frame.index[live], nodes[live], n_states)
 
     def column(name: str, default: float = np.nan) -> Array:
-        values = changes.get((table, name), numbers(frame, name))
-        return np.broadcast_to(np.where(np.isnan(values), default, values), (n_states, len(frame)))[:, live]
+        values = changes.get((table, name), numbers(frame, name))[..., live]
+        return np.broadcast_to(np.where(np.isnan(values), default, values), (n_states, live.sum()))
 
     machine = table in ("ext_grid", "gen")
     free = flags(frame, "controllable", table == "gen")[live]
@@ -368,9 +378,10 @@ def _limit_by_curves(group: dict[str, Any], table: str, changes: Changes) -> Non
 def _read_costs(
     case: Case, table: str, live: Array, group: dict[str, Any], changed: Callable[[str, Array], Array]
 ) -> None:
+    priced = group["priced"]
     for quantity, names in enumerate(POLY_COLUMNS):
         for order, values in enumerate(cost_columns(case.net, table, names)):
-            group["poly"][..., quantity, order] = changed(names[order], values)
+            group["poly"][:, priced, quantity, order] = changed(names[order], values)[..., priced]
     group["cost_scale"][:] = changed("cost_scale", np.ones(len(live)))
     prices = cost_columns(case.net, table, REDISPATCH_PRICES, np.nan)
     group["redispatch"][:] = prices.T[live]
@@ -381,7 +392,7 @@ def _refuse(table: str, group: dict[str, Any], faulty: Array, message: str) -> N
         raise InputError(f"net.{table} rows {listed(group['index'][faulty.any(axis=0)])} {message}.")
 
 
-def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def _read_dclines(case: Case) -> tuple[dict[str, Any], dict[str, Any]]:
     """The sending end draws P; the far end delivers P·(1 − loss_percent/100) − loss_mw."""
     frame = case.net.dcline
     ends = np.array([case.nodes(frame.from_bus), case.nodes(frame.to_bus)])
@@ -395,7 +406,7 @@ def _read_dclines(case: Case, n_states: int) -> tuple[dict[str, Any], dict[str, 
     backwards = (numbers(frame, "p_mw", 0.0) <= 0)[live]
     groups = []
     for table, at_to in (("dcline", backwards), ("dcline_far", ~backwards)):
-        group = _group(table, frame.index[live], np.where(at_to, ends[1, live], ends[0, live]), n_states)
+        group = _group(table, frame.index[live], np.where(at_to, ends[1, live], ends[0, live]))
         group["regulates"][:] = True
         group["at_to"] = at_to
         # A dcline's reactive limits are a generator's, though its results count consumption.
@@ -437,12 +448,12 @@ def dcline_side(injections: Injections, end: int | np.integer) -> str:
     return "to" if injections.at_to[end] else "from"
 
 
-def _read_sources(case: Case, table: str, n_states: int) -> dict[str, Any]:
+def _read_sources(case: Case, table: str) -> dict[str, Any]:
     """The voltage source inside an xward or an ssc: it has no active power, and any reactive power."""
     frame = case.net[table]
     nodes = case.inner_nodes(table)
     live = flags(frame, "in_service", True) & (nodes >= 0) & (case.nodes(frame.bus) >= 0)
-    group = _group("xward_source" if table == "xward" else table, frame.index[live], nodes[live], n_states)
+    group = _group("xward_source" if table == "xward" else table, frame.index[live], nodes[live])
     group["regulates"][:] = True
     group["low"][..., Q] = -np.inf
     group["high"][..., Q] = np.inf

@@ -84,7 +84,7 @@ class _CompileNotice(event.Listener):
         module = compilation.data["dispatcher"].py_func.__module__ or ""
         if module.startswith(__package__) and self._first.acquire(blocking=False):
             print(
-                "pp_facts is compiling its solvers. This takes under a minute and is cached for later runs.",
+                "pp_facts is compiling its solvers. This takes about a minute and is cached for later runs.",
                 file=sys.stderr,
                 flush=True,
             )

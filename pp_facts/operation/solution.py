@@ -10,7 +10,7 @@ from pp_facts.elements.control_models import GENERATES
 from pp_facts.elements.tables import Device
 from pp_facts.grid.dependence import excess_share
 from pp_facts.grid.equipment.stepped import at_tap_positions
-from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, branch_flows, state_flows
+from pp_facts.grid.flows import DEAD_VOLTAGE, Flows, currents_into, state_flows
 from pp_facts.grid.injections import P
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.kernels.records import DEAD, FAILED, OPTIMAL, TAP, Array, Points, States
@@ -116,7 +116,7 @@ class Solution:
             np.add.at(prices[row], pairs["site"], SIDE[pairs["kind"]] * pairs["multiplier"])
         return prices
 
-    def multipliers(self, states: int | Array) -> Multipliers:
+    def multipliers(self, states: int | slice | Array) -> Multipliers:
         sizes = self.data.n_nodes, len(self.data.network.branches), self.states.units.shape[1]
         return read_multipliers(self.points.z[states], self.points.outcome["price"][states], *sizes)
 
@@ -152,14 +152,16 @@ class Solution:
     @property
     def highest_currents(self) -> Array:
         """By branch of the grid, over all states, as if it held no device."""
-        voltage = self.variables.voltage + DEAD_VOLTAGE
+        voltage = self.variables.voltage
         highest = np.zeros(len(self.data.grid.branches))
         for alike in self.by_branches(np.arange(len(self))):
-            flows = branch_flows(self.branches(alike[0])[: len(highest)], voltage[alike])
-            currents = flows.loading(by_current=True)
+            branches = self.branches(alike[0])[: len(highest)]
+            v = voltage[alike]
+            into_from, into_to = currents_into(branches, v[:, branches["f"]], v[:, branches["t"]])
+            currents = np.maximum(np.abs(into_from), np.abs(into_to))
             if (planned := self.data.injections.planned) is not None:
                 currents = currents * [own.on for own in planned[self.data.table.row[alike]]]
-            highest = np.maximum(highest, currents.max(axis=(0, 1)))
+            highest = np.maximum(highest, currents.max(axis=0))
         return highest
 
     def take(self, kept: Array) -> "Solution":
@@ -177,6 +179,8 @@ class Solution:
     def impedance_demand(self) -> Array:
         """As (state, injection): the active power that the impedances of wards draw."""
         data = self.data
+        if not data.injections.impedance_load.any():
+            return np.zeros(data.topology.alive.shape)
         at_1_pu = data.injections.impedance_load[data.table.row].real
         return np.where(data.topology.alive, at_1_pu * self.vm[:, data.injections.node] ** 2, 0.0)
 

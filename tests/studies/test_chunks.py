@@ -67,6 +67,16 @@ def test_the_plan_is_that_of_the_whole_whatever_the_workers(in_chunks):
     assert alone.gain == pytest.approx(whole.gain, rel=1e-4)
 
 
+def test_a_state_that_hardly_differs_from_its_neighbour_takes_few_iterations_to_the_same_cost(in_chunks):
+    net = pf.networks.case30_ieee()
+    close = pf.Scenarios({"load_scale": np.linspace(0.9, 0.91, 40)})
+    whole = pf.evaluate(net, scenarios=close)
+    in_chunks()
+    chunked = pf.evaluate(net, scenarios=close)
+    assert np.median(chunked._solution.outcome["iterations"]) <= 2
+    assert chunked.states.value.to_numpy() == pytest.approx(whole.states.value.to_numpy(), rel=1e-7)
+
+
 def test_a_state_leaves_only_its_figures(in_chunks):
     in_chunks()
     net = pf.networks.case30_ieee()

@@ -52,7 +52,7 @@ _CALM_STEPS = 5  # of those in a row, and of regularised steps in all
 _SETTLED_STATIONARITY = 1e-3  # the slope that is left along the flat directions
 
 STRATEGY = record(
-    real="mu nearest penalty tolerance fastest boundary turn", integer="stalled iterations warm screen elastic"
+    real="mu nearest penalty tolerance fastest boundary turn within", integer="stalled iterations warm screen elastic"
 )
 
 

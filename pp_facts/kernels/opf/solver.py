@@ -9,7 +9,7 @@ from pp_facts.kernels.jit import entry, inlined, inner
 from pp_facts.kernels.opf.border import cost_of_excesses, highest_price, report_border
 from pp_facts.kernels.opf.interior import DAMPING, STRATEGY, assemble, iterate
 from pp_facts.kernels.opf.layout import AT_UNITS, EVERYWHERE, NOWHERE, lay_out
-from pp_facts.kernels.opf.start import align_quadrature_voltages, cold_variables, marginal_costs, start_rows
+from pp_facts.kernels.opf.start import align_quadrature_voltages, cold_variables, distance, marginal_costs, start_rows
 from pp_facts.kernels.opf.workspace import Workspace
 from pp_facts.kernels.records import FAILED, INFEASIBLE, OPTIMAL, Array, Network, Points, States
 
@@ -35,6 +35,7 @@ class _Strategy(NamedTuple):
     turn: float = 0.5  # the most that a step changes an angle, in radians
     tolerance: float = 1e-8
     warm: bool = False
+    within: float = math.inf  # if finite, it is only made from another of these states, at most at this `distance`
     screen: bool = False  # whether limits that were far from binding are only watched
     elastic: int = NOWHERE
 
@@ -159,6 +160,8 @@ def solve_states(
             strategy = plan[index]
             # After a solve that ended outside the limits, an elastic one says the most.
             if (strategy["warm"] and not known) or (doubtful and not strategy["elastic"]):
+                continue
+            if strategy["within"] < math.inf and distance(states, k, like) > strategy["within"]:
                 continue
             start_x, start_z = (warm.x[like], warm.z[like]) if strategy["warm"] else (x[:0], z[:0])
             converged, iterations = _attempt(w, network, states, k, strategy, start_x, start_z, controls, wanders)

@@ -3,10 +3,10 @@
 import math
 
 from pp_facts.kernels.devices import current_angle, ends
-from pp_facts.kernels.jit import inner
+from pp_facts.kernels.jit import inlined, inner
 from pp_facts.kernels.opf.layout import BALANCE, HARD
 from pp_facts.kernels.opf.workspace import DEVIATION, Workspace
-from pp_facts.kernels.records import QUADRATURE_VOLTAGE, VIRTUAL, Array
+from pp_facts.kernels.records import QUADRATURE_VOLTAGE, VIRTUAL, Array, States
 
 # The typical marginal cost is at least this share of the largest, so that no scaled cost is huge.
 _LEAST_TYPICAL_SHARE = 1e-3
@@ -16,6 +16,7 @@ _OPEN_RANGE = 200.0
 _NEAREST_SETTING = 0.1
 # A soft row's multiplier starts below this share of its penalty, so that the multiplier of its excess is positive.
 _MOST_OF_PENALTY = 0.9
+_TINY = 1e-12
 
 
 @inner
@@ -39,6 +40,40 @@ def marginal_costs(nodes: Array, units: Array) -> tuple[float, float]:
     if count == 0.0:
         return (top, top) if top > 0.0 else (1.0, 1.0)
     return max(math.exp(logs / count), _LEAST_TYPICAL_SHARE * top), top
+
+
+@inner
+def distance(states: States, k: int, other: int) -> float:
+    """How far two states differ: in their powers, as a share of the demand, or in their costs, if that is more.
+
+    It is infinite if they have different branches in service.
+    """
+    for b in range(states.branch_on.shape[1]):
+        if states.branch_on[k, b] != states.branch_on[other, b]:
+            return math.inf
+    moved = demand = repriced = costs = 0.0
+    for i in range(states.nodes.shape[1]):
+        own = states.nodes[k, i]["demand"]
+        moved = moved + _size(own - states.nodes[other, i]["demand"])
+        demand = demand + _size(own)
+    for u in range(states.units.shape[1]):
+        unit = states.units[k, u]
+        like = states.units[other, u]
+        moved = moved + _gap(unit["low"], like["low"]) + _gap(unit["high"], like["high"])
+        repriced = repriced + abs(unit["c1"] - like["c1"]) + abs(unit["c2"] - like["c2"])
+        costs = costs + abs(unit["c1"]) + abs(unit["c2"])
+    return max(moved / (demand + _TINY), repriced / (costs + _TINY))
+
+
+@inlined
+def _size(power: complex) -> float:
+    return abs(power.real) + abs(power.imag)
+
+
+@inlined
+def _gap(limit: float, other: float) -> float:
+    """Of two limits that may both be infinite."""
+    return 0.0 if limit == other else abs(limit - other)
 
 
 @inner

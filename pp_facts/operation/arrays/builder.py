@@ -191,6 +191,8 @@ def _units(
 
 def _cost_offset(injections: Injections, table: StateTable, topology: Topology, fixed_cost: Array) -> Array:
     """By state: the cost that no unit carries. A load that is cut off may count as uncovered."""
+    if topology.alive.all():
+        return fixed_cost.sum(axis=1)[table.row]
     cost_when_dark = np.where(injections.is_load, injections.costs(np.zeros_like(injections.value)), 0.0)
     return np.where(topology.alive, fixed_cost[table.row], cost_when_dark[table.row]).sum(axis=1)
 
@@ -201,9 +203,10 @@ def _add_downward_units(draft: Draft, movable: Array) -> Array:
     After an outage a unit carries the rise from its normal dispatch, and its copy the fall, each at its own price.
     """
     first = draft.units.shape[1]
-    downward = draft.units[:, movable]
-    downward["low"] = downward["high"] = 0.0
-    draft.append("units", downward)
+    if len(movable):
+        downward = draft.units[:, movable]
+        downward["low"] = downward["high"] = 0.0
+        draft.append("units", downward)
     return first + np.arange(len(movable))
 
 

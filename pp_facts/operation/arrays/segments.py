@@ -50,8 +50,9 @@ def cut_into_segments(injections: Injections, sheds: bool) -> tuple[Segments, Ar
     free: Any = (injections.high > injections.low).any(axis=0)
     free[injections.partner >= 0, P] = True  # only a unit can feed the far end
     free[injections.tied, Q] = False
+    q_per_p = injections.tied_q_per_p
     fixed = np.where(free, 0.0, injections.low)
-    fixed[..., Q] = np.where(injections.tied, fixed[..., P] * injections.q_per_p, fixed[..., Q])
+    fixed[..., Q] = np.where(injections.tied, fixed[..., P] * q_per_p, fixed[..., Q])
     reversing = np.flatnonzero(injections.reverses)
     fixed[:, injections.partner[reversing], P] /= injections.efficiency[reversing]  # `_turning_point` says why
     has_knee = np.asarray(~np.isnan(injections.knee).all(axis=0))
@@ -76,7 +77,7 @@ def cut_into_segments(injections: Injections, sheds: bool) -> tuple[Segments, Ar
         anchor[:, owners, quantity] = np.where(np.isfinite(first.high), first.high, np.maximum(first.low, 0.0))
 
     # At the anchor each first unit holds the whole power and the later ones nothing.
-    anchor[..., Q] = np.where(injections.tied, anchor[..., P] * injections.q_per_p, anchor[..., Q])
+    anchor[..., Q] = np.where(injections.tied, anchor[..., P] * q_per_p, anchor[..., Q])
     constant = injections.costs(anchor)
     for quantity, first in enumerate(firsts):
         x = anchor[:, first.owner, quantity]
@@ -87,11 +88,11 @@ def cut_into_segments(injections: Injections, sheds: bool) -> tuple[Segments, Ar
 
 
 def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Segments:
-    active_step = 1 + 1j * np.where(injections.tied, injections.q_per_p, 0.0)
+    active_step = 1 + 1j * injections.tied_q_per_p[:, owners]
     step = np.full_like(active_step, 1j) if quantity == Q else active_step
     c1, c2 = (injections.poly[:, owners, quantity, order] * injections.cost_scale[:, owners] for order in (1, 2))
     if quantity == P:  # a tied load's reactive cost moves with its active power
-        ratio = step[:, owners].imag
+        ratio = step.imag
         c1 = c1 + injections.poly[:, owners, Q, 1] * injections.cost_scale[:, owners] * ratio
         c2 = c2 + injections.poly[:, owners, Q, 2] * injections.cost_scale[:, owners] * ratio**2
     role = np.full(len(owners), REACTIVE if quantity == Q else OUTPUT)
@@ -99,7 +100,7 @@ def _whole_ranges(injections: Injections, owners: Array, quantity: int) -> Segme
     delivers = np.where(sends, injections.efficiency[owners], 0.0)
     low = injections.low[:, owners, quantity]
     high = injections.high[:, owners, quantity]
-    return Segments(owners, role, delivers, np.zeros(len(owners), bool), step[:, owners], low, high, c1, c2)
+    return Segments(owners, role, delivers, np.zeros(len(owners), bool), step, low, high, c1, c2)
 
 
 def _cut_steps(injections: Injections, first: Segments, position: int, steps: Steps) -> Segments:

@@ -145,9 +145,9 @@ class Congestion(NamedTuple):
 
 def _limit_prices(solution: Solution) -> tuple[Array, Array]:
     """As (state, branch or interface) and (state, node), with those after outages."""
-    multipliers = solution.multipliers(np.arange(len(solution)))
-    of_flows = multipliers.flow.sum(axis=2)
-    of_voltages = multipliers.voltage.sum(axis=2)
+    multipliers = solution.multipliers(slice(None))
+    of_flows = multipliers.flow[..., 0] + multipliers.flow[..., 1]
+    of_voltages = multipliers.voltage[..., 0] + multipliers.voltage[..., 1]
     for k, security in solution.securities.items():
         pairs = security.pairs[security.pairs["outage"] != NO_OUTAGE]
         for total, kinds in ((of_flows, FLOWS), (of_voltages, VOLTAGES)):

@@ -110,7 +110,8 @@ class Settlement:
         data = solution.data
         self.solution = solution
         self.sn_mva = data.grid.sn_mva
-        self.injections = injections = data.injections.in_states(data.table.row)
+        has_a_row_each = np.array_equal(data.table.row, np.arange(len(data.injections.value)))
+        self.injections = injections = data.injections if has_a_row_each else data.injections.in_states(data.table.row)
         self.power = solution.powers
         self.price = np.nan_to_num(nodal_prices(solution, np.arange(len(solution))).real)[:, injections.node]
         self.income = self.price * self.power[..., P] * injections.sign * self.sn_mva
