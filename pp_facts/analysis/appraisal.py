@@ -26,6 +26,7 @@ from pp_facts.analysis.security import price_notes
 from pp_facts.analysis.solved_plan import Asked, SolvedPlan
 from pp_facts.analysis.years import build_years_of, year_notes
 from pp_facts.elements.kinds import KINDS
+from pp_facts.elements.recent_prices import RECENT_PRICES
 from pp_facts.elements.tables import Device
 from pp_facts.investment.scoring import PlanScore, Scoring
 from pp_facts.planning.cache import EvaluationCache
@@ -36,9 +37,12 @@ from pp_facts.planning.methods import gap_asked_by, method_name
 from pp_facts.planning.options import SearchOptions
 from pp_facts.planning.rounds import Choice
 from pp_facts.results.plan import EquipmentGains, OptimalityGap, PlanDetails, PlanResult
+from pp_facts.results.summary import OLD_PRICES
 from pp_facts.search.planning import Sites
 from pp_facts.studies.objectives import Objective
 from pp_facts.termination import INTERRUPTED, PROVEN, STOPPED, Termination
+
+_LEAST_TRANSMISSION_KV = 50.0
 
 
 class Extras(NamedTuple):
@@ -172,7 +176,7 @@ def _details(plan: SolvedPlan, extras: Extras) -> PlanDetails:
         currency=financing.currency,
         gain_unit=None if _gains_a_penalty(plan) else gain_unit_of(objective, objective.unit),
         running_cost=plan.after._running_cost if objective.money else 0.0,
-        caveats=_price_caveats(plan.search),
+        caveats=[*_price_caveats(plan.search), *_voltage_caveats(plan)],
         untried=untried_rivals(plan.study, plan.search),
         returns=returns_of(plan.before, plan.after, plan.device_costs(), financing) if has_returns else None,
         equipment=extras.equipment,
@@ -198,7 +202,19 @@ def _price_caveats(search: SearchOptions) -> list[str]:
         return []
     if all(group.kind in search.economics.prices or KINDS[group.kind].is_line for group in search.devices):
         return []
-    return ["The default prices are the papers', of about 2001. For recent ones, pass economics=Economics.recent()."]
+    return [OLD_PRICES]
+
+
+def _voltage_caveats(plan: SolvedPlan) -> list[str]:
+    """Where a device stands in a distribution grid, at a recent price."""
+    prices = plan.search.economics.prices if plan.search.economics else {}
+    net = plan.study._net
+    for device, site in zip(plan.devices, plan.table.site, strict=True):
+        recent = RECENT_PRICES.get(device.kind.name)
+        vn_kv = net.bus.vn_kv[device.bus(net)]
+        if recent and prices.get(device.kind.name) == recent and vn_kv < _LEAST_TRANSMISSION_KV:
+            return [f"These prices and sizes are for transmission grids, and {site} is at {vn_kv:g} kV. Give your own."]
+    return []
 
 
 @cache

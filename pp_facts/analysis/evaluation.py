@@ -17,6 +17,7 @@ from pp_facts.analysis.security import (
     security_costs,
     unsecured_note,
     unsecured_table,
+    unserved_note,
     waiver_note,
     waiver_table,
     worst_loading_table,
@@ -229,7 +230,10 @@ class Evaluation:
         return float(self._states.time_shares @ self._security_costs)
 
     @cached_property
-    @displayed("A year's hours, and its cost in {unit} times hours.", "No outage binds or breaks a limit.")
+    @displayed(
+        "The hours a year in which each binds or breaks a limit. The cost is summed over those hours.",
+        "No outage binds or breaks a limit.",
+    )
     def critical_outages(self) -> pd.DataFrame:
         """The outages that bind or break a limit: their `hours` a year, and their part of a year's security `cost`.
 
@@ -249,8 +253,21 @@ class Evaluation:
     @property
     def _security_notes(self) -> list[str]:
         waived = waiver_note(self._states.study)
-        if not (self._states.problem.rules.prices_violations and self._solution.feasible.all()):
+        if not self._solution.feasible.all():
             return waived
+        return [*self._unsecured_notes, *waived, *self._unserved_notes]
+
+    @property
+    def _unserved_notes(self) -> list[str]:
+        rules = self._states.problem.rules
+        may_lose_demand = self._states.problem.outages or rules.shedding_price is not None
+        runs_a_year = not self._states.objective.worst_case
+        return unserved_note(self._states, self._solution) if may_lose_demand and runs_a_year else []
+
+    @property
+    def _unsecured_notes(self) -> list[str]:
+        if not self._states.problem.rules.prices_violations:
+            return []
         cost = float(self._states.time_shares @ self._solution.figures.violations)
         notes = unsecured_note(self.unsecured, self.unit, cost)
         if notes and self._states.objective.worst_case:
@@ -259,7 +276,7 @@ class Evaluation:
                 "and a plan lowers their excess first. To count from the limits that the net can keep, pass "
                 'waive="unsecurable" to Contingencies.'
             )
-        return [*notes, *waived]
+        return notes
 
     @cached_property
     def _cause(self) -> Cause:

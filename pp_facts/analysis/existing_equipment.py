@@ -187,18 +187,21 @@ def _in_words(made: Sequence[Move]) -> str:
 def equipment_notes(states: StateSet, gain: float, equipment: EquipmentGains) -> list[str]:
     """Says so where the equipment would take over a notable share of the plan's gain, or gain as much by itself."""
     unit = f" {states.objective.operating_unit}".rstrip()
-    by_itself = f"{equipment.names or 'it'} gains {number(equipment.free)}{unit} with nothing built"
+    free = f"{number(equipment.free)}{unit}"
+    moves = f" Its chief moves: {equipment.names}." if equipment.names else ""
     judged = scope(equipment, len(states))
     if gain > 0 and gain - equipment.residual >= SETTINGS.notable_share * gain:
         share = min(1 - equipment.residual / gain, 1.0)
         return [
-            f"Warning: Existing equipment would take over {100 * share:.0f} % of this gain{judged}. "
-            f"Moving {by_itself}, and the plan's gain is then {number(equipment.residual)}. {ADVICE}"
+            f"Warning: Existing equipment could give {100 * share:.0f} % of this gain{judged}. "
+            f"Moving it gains {free} with nothing built, and the plan's gain is then {number(equipment.residual)}."
+            f"{moves} {ADVICE}"
         ]
     # Without a gain to compare with, a thousandth of the objective is notable.
     has_a_gain = gain > 0 and not states.objective.per_investment
     notable = SETTINGS.notable_share * gain if has_a_gain else 1e-3 * states.scale
-    return [f"Moving {by_itself}{judged}. {ADVICE}"] if equipment.free >= notable else []
+    note = f"Moving existing equipment gains {free} with nothing built{judged}.{moves} {ADVICE}"
+    return [note] if equipment.free >= notable else []
 
 
 def scope(gains: EquipmentGains, of_states: int) -> str:

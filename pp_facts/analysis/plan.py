@@ -45,6 +45,10 @@ class AnalysedPlan(PlanResult):
         with self._solved.working():
             return question(self._solved, *arguments)
 
+    @property
+    def _currency(self) -> str:
+        return self._details.currency
+
     @cached_property
     def _optimality_gap(self) -> OptimalityGap | None:
         return self._details.optimality_gap or self._solve(optimality_gap)
@@ -168,7 +172,7 @@ class AnalysedPlan(PlanResult):
         return returns_of(self.before, self.after, solved.device_costs(), solved.search.financing)
 
     @cached_property
-    @displayed("")
+    @displayed("Money is in {money}.")
     def indicators(self) -> pd.DataFrame:
         """A year `without` and `with` the plan: production cost, losses, curtailed and unserved energy, redispatch,
         hours of congestion, and CO₂ where units have a `co2_t_per_mwh`.
@@ -179,7 +183,7 @@ class AnalysedPlan(PlanResult):
         return indicator_table(self.before, self.after)
 
     @cached_property
-    @displayed("The gain is in {unit}. The investment and the NPV are in money.")
+    @displayed("The gain is in {unit}. The investment and the NPV are in {money}.")
     def alternatives(self) -> pd.DataFrame:
         """Side by side: nothing, the existing equipment alone, and the best plan of FACTS, of lines and shunts, and of
         both. Those that were not this plan's question take a search each, on the same states and at the same prices.
@@ -195,7 +199,7 @@ class AnalysedPlan(PlanResult):
         return self._solve(alternatives_table, self.gain, self._equipment_if_quick)
 
     @cached_property
-    @displayed("The NPV is in money.")
+    @displayed("The NPV is in {money}.")
     def sensitivity(self) -> pd.DataFrame:
         """The NPV with the prices, the interest, the load and the fuel costs each `low` and `high`.
 
@@ -209,7 +213,7 @@ class AnalysedPlan(PlanResult):
             raise InputError("A sensitivity needs an NPV: a plan that builds something, on a net that runs without it.")
         return self._solve(sensitivity_table)
 
-    @displayed("In money. The benefits are a year's.")
+    @displayed("In {money}. The benefits are a year's.")
     def in_futures(self, futures: Mapping[str, Any]) -> pd.DataFrame:
         """The `npv` of these same devices in each of the `futures`, by its name.
 

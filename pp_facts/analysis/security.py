@@ -11,21 +11,24 @@ from pp_facts.operation.limits.security import Security, charges
 from pp_facts.operation.pairs import NO_SOLUTION, WORDS, binding, excess, mva_per_unit
 from pp_facts.operation.problem import NetworkChange
 from pp_facts.operation.states import NO_OUTAGE
+from pp_facts.results.figures import number
 from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 from pp_facts.studies.waivers import unsecured_limits
+from pp_facts.units import HOURS_A_YEAR
 
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
 # As a share of the objective: an outage that costs less is not critical, and a shadow price below it does not bind.
 _NEGLIGIBLE = 1e-5
+_WORTH_A_WORD_MWH = 1.0
 
 
 def unsecured_table(states: StateSet, solution: StudySolution) -> pd.DataFrame:
     rows = []
     for k, pair, (*named, unit, scale) in unsecured_limits(solution):
-        number = states.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
-        outage = None if number == NO_OUTAGE else states.problem.outages[number].name
+        lost = states.table.outage[k] if pair["outage"] == NO_OUTAGE else pair["outage"]
+        outage = None if lost == NO_OUTAGE else states.problem.outages[lost].name
         amounts = (pair["value"] * scale, pair["bound"] * scale, excess(pair) * scale)
         rows.append((states.names[k], outage, *named, *amounts, unit, states.table.hours[k], charges(pair)))
     return pd.DataFrame(rows, columns=_UNSECURED).sort_values("cost", ascending=False, kind="stable", ignore_index=True)
@@ -115,7 +118,7 @@ def worst_loading_table(states: StateSet, solution: StudySolution) -> pd.DataFra
     table = pd.DataFrame(grid.branch_names[limited].tolist(), columns=["et", "element"])
     table["name"] = [grid.label(*branch) for branch in grid.branch_names[limited]]
     table["percent_of_limit"] = 100 * worst[limited]
-    table["outage"] = [states.problem.outages[number].name for number in outage[limited]]
+    table["outage"] = [states.problem.outages[lost].name for lost in outage[limited]]
     table["state"] = [states.names[k] for k in state[limited]]
     return table.drop_duplicates(["et", "element"], ignore_index=True)  # a three-winding transformer has three
 
@@ -135,6 +138,21 @@ def unsecured_note(unsecured: pd.DataFrame, unit: str, cost: float) -> list[str]
         notes.append(f"Warning: The power flow has no solution without {names}.")
     if notes:
         notes[-1] += f" The excess counts as {price}; see `unsecured`."
+    return notes
+
+
+def unserved_note(states: StateSet, solution: StudySolution) -> list[str]:
+    """Lost demand is otherwise seen only as a part of the cost, or in a preventive study not at all."""
+    figures = solution.figures
+    mwh_a_year = HOURS_A_YEAR * states.grid.sn_mva * states.time_shares
+    notes = []
+    if (shed := mwh_a_year @ figures.shed) >= _WORTH_A_WORD_MWH:
+        cost = f", which is {number(states.time_shares @ figures.shedding)} per h of the cost"
+        notes.append(f"{shed:,.0f} MWh of demand a year are shed or cut off{cost * bool(states.objective.money)}.")
+    if (cut_off := mwh_a_year @ figures.cut_off) >= _WORTH_A_WORD_MWH:
+        notes.append(
+            f"Outages cut off {cut_off:,.0f} MWh of demand a year. No device helps there, and it is not priced."
+        )
     return notes
 
 

@@ -49,6 +49,8 @@ def named_net(options: argparse.Namespace) -> NamedNet:
     paths = [user_path(name) for name in options.net]
     if _is_psse(options):
         return NamedNet(from_psse(paths[0], encoding=options.encoding, length_unit=options.length_unit))
+    if others and first.lower().endswith(PSSE_SUFFIXES):
+        raise InputError(f"Only .con, .mon and .sub files are read with a PSS/E case. Leave out {listed(others)}.")
     if options.length_unit:
         raise InputError("--length-unit is that of a PSS/E file. Leave it out.")
     if first in CASES and not others:

@@ -27,7 +27,7 @@ _AT_AN_END = 1e-3
 _SAME = 1e-6
 
 
-@displayed("")
+@displayed("The investment is in money. The benefit and each objective are in that objective's own unit.")
 def pareto(
     net: pandapowerNet,
     objective: ObjectiveLike = "cost",

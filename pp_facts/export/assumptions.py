@@ -25,6 +25,7 @@ _PRICE_TERMS = {
     "per_mwh": "{:g} per MWh",
 }
 _STATED_APART = ("outages", "frequency_per_year", "duration_h")
+_PRICES_OF_ENERGY = ("up_price", "down_price", "curtailment_price", "shedding_price")
 _MOST_RATES = 8
 
 
@@ -92,6 +93,8 @@ def _settings(values: dict[str, Any]) -> Iterator[str]:
     for name, value in values.items():
         if value is not None and name != "load_profile":
             text = ", ".join(map(str, value)) if isinstance(value, list | tuple) else value
+            if name in _PRICES_OF_ENERGY:
+                text = f"{value:,g} per MWh"
             yield str(text) if name == "name" else f"{name} {text}"
 
 
@@ -212,7 +215,7 @@ def _in_words(curve: PriceCurve) -> str:
         f"upkeep {100 * curve.upkeep:g} % a year": curve.upkeep,
         f"losses {100 * curve.losses:g} % of the rating": curve.losses,
         f"a life of {curve.lifetime_years or 0:g} years": curve.lifetime_years,
-        f"ratings from {curve.smallest:g}": curve.smallest,
+        f"ratings from {curve.smallest:g} Mvar or MVA": curve.smallest,
         f"in steps of {curve.step:g}": curve.step,
     }
     return "; ".join([price, *(words for words, is_used in others.items() if is_used)])

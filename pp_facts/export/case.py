@@ -24,7 +24,7 @@ from pp_facts.export.blocks import (
 )
 from pp_facts.export.decision import equipment_in_report, has_alternatives, has_business_case, has_npv
 from pp_facts.export.pictures import can_draw
-from pp_facts.results.figures import CASH_FLOWS, FIGURES, shown
+from pp_facts.results.figures import CASH_FLOWS, FIGURES, number, shown
 from pp_facts.results.summary import kind_name, with_titles
 
 _ONLY_WHERE_THEY_COUNT = ("benefit_from_violations", "benefit_from_shedding", "upkeep", "device_losses")
@@ -113,7 +113,8 @@ def existing_equipment_section(plan: AnalysedPlan, brief: bool) -> Iterator[Bloc
         rows["The plan's gain once it moves"] = plan.residual_gain
     yield Paragraph("Taps, shunts, the slack's voltage and HVDC links cost nothing to move.")
     yield table_of({"figure": rows, in_unit(plan, "value"): map(figure, rows.values())})
-    yield Paragraph(f"Its chief moves: {gains.names}{scope(gains, plan.verification.of_states)}.", "quiet")
+    if number(gains.free) != "0":
+        yield Paragraph(f"Its chief moves: {gains.names}{scope(gains, plan.verification.of_states)}.", "quiet")
 
 
 def benefit_section(plan: AnalysedPlan) -> Iterator[Block]:

@@ -25,11 +25,13 @@ from pp_facts.export.verdict import verdict
 from pp_facts.results.figures import FIGURES, RETURNS, in_money, number, shown
 from pp_facts.results.plan import EquipmentGains
 from pp_facts.results.summary import (
-    IN_REAL_MONEY,
+    OLD_PRICES,
     amount,
     bound_in_words,
     device_rows,
     equipment_left_out,
+    investment_included,
+    penalty_remark,
     price_of_gain,
 )
 from pp_facts.termination import HEURISTIC, LOCAL, PROVEN, STOPPED, WITHIN_GAP
@@ -91,7 +93,7 @@ def _key_figures(plan: AnalysedPlan) -> Iterator[tuple[str, Cell | str]]:
         return
     yield of_the_case("investment", plan.investment) if plan.economics else ("investment", "not priced")
     if math.isnan(plan.base_objective):
-        yield f"{plan.objective_name} with the plan", in_its_unit(plan.objective)
+        yield f"{plan.objective_name} with the plan{investment_included(plan)}", in_its_unit(plan.objective)
         yield "without it", "infeasible"
     elif has_business_case(plan) and plan.investment > 0:
         names = ("npv_without_penalty", "npv") if rests_on_a_penalty(plan) else RETURNS
@@ -157,14 +159,15 @@ def has_alternatives(plan: AnalysedPlan, brief: bool) -> bool:
 def _outcome(plan: AnalysedPlan) -> str:
     if not len(plan.devices) or math.isnan(plan.base_objective):
         return ""
-    priced = ", the investment included" if plan._details.money and plan.investment > 0 else ""
+    priced = investment_included(plan)
     reached, gain = (f"{number(value)} {plan.unit}".strip() for value in (plan.objective, plan.gain))
     return f"The plan takes it from {number(plan.base_objective)} to {reached}{priced}: a gain of {gain}."
 
 
 def _risks(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> Iterator[str]:
     if rests_on_a_penalty(plan):
-        yield f"Nobody pays the penalty on broken limits, and the figures below include it. {IN_REAL_MONEY}"
+        remark = penalty_remark(plan.business_case.npv, plan.business_case.npv_without_penalty)
+        yield f"The figures below include a penalty on broken limits. {remark}"
     if has_npv(plan):
         if plan.investment > 0:
             factor = shown("break_even_price_factor", plan.business_case.break_even_price_factor)
@@ -202,6 +205,7 @@ def how_sure(plan: AnalysedPlan) -> str:
 
 def _of_prices(plan: AnalysedPlan) -> Iterator[str]:
     terms = dict(price_terms(plan._solved.request))
+    yield from (caveat for caveat in plan._details.caveats if caveat != OLD_PRICES)
     if caveats := [terms[name] for name in ("Date of prices", "Small devices") if name in terms]:
         yield " ".join(["Check the prices before deciding.", *caveats])
     elif any("assum" in terms.get(f"Price of {KINDS[kind].title}", "") for kind in plan.devices.kind):

@@ -66,9 +66,7 @@ def _security(plan: AnalysedPlan) -> Iterator[Block]:
     costs = {name: study.security_cost for name, study in studies.items() if study.feasible}
     if plan._solved.request["contingencies"]:
         yield table_of({"the cost of security": costs, in_unit(plan, "value"): map(figure, costs.values())})
-    if len(critical := plan.critical_outages.head(MOST_ROWS)):
-        columns = {"critical outage": critical.outage, "hours a year": map(money, critical.hours)}
-        yield table_of(columns | {"cost a year": map(money, critical.cost)} if plan._details.money else columns)
+    yield from _critical_outages(plan)
     if len(rows := plan.unsecured.head(MOST_ROWS)):
         yield Paragraph("These limits cost more to keep than their price, or cannot be kept at all.", "warning")
         columns = {
@@ -90,6 +88,25 @@ def _security(plan: AnalysedPlan) -> Iterator[Block]:
     if plan.verification.of_outages and can_draw():
         caption = "The most loaded branches after the outages."
         yield Picture(lambda ax: plotting.plot_outage_loading(plan, ax), caption, (7.0, 5.0))
+
+
+def _critical_outages(plan: AnalysedPlan) -> Iterator[Block]:
+    """Side by side, since the outage that justifies a plan may no longer be critical with it."""
+    studies = {"without": plan.before, "with": plan.after} if len(plan.devices) else {"without": plan.before}
+    tables = {
+        side: study.critical_outages.groupby("outage")[["hours", "cost"]].sum()
+        for side, study in studies.items()
+        if study.feasible
+    }
+    both = pd.concat(tables, axis=1).fillna(0.0)
+    if not len(both):
+        return
+    dearest = both.xs("cost", axis=1, level=1).max(axis=1).nlargest(MOST_ROWS).index
+    columns = {"critical outage": dearest}
+    for name in ("hours", "cost") if plan._details.money else ("hours",):
+        columns |= {f"{name} {side} the plan": map(money, both.loc[dearest, (side, name)]) for side in tables}
+    yield Paragraph("The hours a year in which each outage binds or breaks a limit, and what that costs a year:")
+    yield table_of(columns)
 
 
 def _violations(plan: AnalysedPlan) -> Iterator[Block]:
@@ -140,9 +157,10 @@ def _search(plan: AnalysedPlan) -> Iterator[Block]:
 def _verification(plan: AnalysedPlan) -> Iterator[Block]:
     checked = plan.verification
     if checked.passed:
+        outages = f" and after {checked.outages:,} of {checked.of_outages:,} outages" if checked.of_outages else ""
         yield Paragraph(
             f"Passed. pandapower's own power flow, run apart from the search on {checked.states:,} of "
-            f"{counted(checked.of_states, 'state')}, reproduces the solution to {checked.mismatch:.0e} pu "
+            f"{counted(checked.of_states, 'state')}{outages}, reproduces the solution to {checked.mismatch:.0e} pu "
             f"and finds no limit exceeded by more than {max(checked.violation, 1e-9):.0e} pu."
         )
     else:

@@ -30,7 +30,10 @@ def verdict(plan: AnalysedPlan, has_rivals: bool) -> Iterator[Heading | Paragrap
     else:
         yield Heading(_advice(plan, best), 1)
         lead = "That keeps all limits, which the plan that was asked for does not."
-        if own.feasible:
+        if own.feasible and math.isnan(own.gain):
+            lead = "That keeps all limits too, and seems better. The plan that was asked for keeps them"
+            lead += f"{_price(plan, own)}."
+        elif own.feasible:
             lead = f"That seems to pay better than the plan that was asked for: {_worth(plan, best)}"
             lead += f", against {_worth(plan, own)}."
         sentences = lead, _way_to(best, rows.attrs["best_kinds"]), rows.attrs["remark"]
@@ -78,8 +81,7 @@ def _worth(plan: AnalysedPlan, row: pd.Series) -> str:
     if math.isfinite(row.get("npv", math.nan)):
         figures = (name for name in ("npv_without_penalty", "npv") if name in row)
         return " and ".join(named(name, row[name], plan._details.currency) for name in figures)
-    reached = "all limits kept" if math.isnan(row.gain) else f"a gain of {number(row.gain)} {plan.unit}".rstrip()
-    return reached + _price(plan, row)
+    return f"a gain of {number(row.gain)} {plan.unit}".rstrip() + _price(plan, row)
 
 
 def _way_to(best: pd.Series, kinds: list[str]) -> str:

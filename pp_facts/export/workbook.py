@@ -16,7 +16,7 @@ from pp_facts.export.sections import sections
 from pp_facts.export.verdict import verdict
 from pp_facts.files import PathLike, replacing
 from pp_facts.results.figures import FIGURES, RETURNS
-from pp_facts.results.summary import IN_REAL_MONEY, equipment_left_out, headline
+from pp_facts.results.summary import equipment_left_out, headline, penalty_remark
 
 # Excel's rows on a sheet, less the heading.
 _MOST_ROWS = 1_048_575
@@ -151,7 +151,7 @@ def _return_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float | str, str]]:
     for name in names:
         yield FIGURES[name].name, getattr(plan.business_case, name), FIGURES[name].unit
     if rests_on_a_penalty(plan):
-        yield "note", IN_REAL_MONEY, ""
+        yield "note", penalty_remark(plan.business_case.npv, plan.business_case.npv_without_penalty), ""
 
 
 def _equipment_rows(plan: AnalysedPlan) -> Iterator[tuple[str, float, str]]:

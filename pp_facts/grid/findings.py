@@ -97,7 +97,7 @@ def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
         if np.isfinite(grid.branches["limit"]).any():
             yield from _found(NOTE, table, rows, "no limit on the flow", "they cannot congest", remedy)
         elif len(rows):
-            assumed = 'nothing can congest, so only "losses" works, and "loadability" by voltage limits alone'
+            assumed = "nothing can congest, so a device can gain only through losses and voltages"
             yield from _found(WARNING, table, rows, NO_RATINGS, assumed, remedy)
             return
 

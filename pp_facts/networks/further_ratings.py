@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 
+from pp_facts.elements.import_notes import note_import
 from pp_facts.errors import InputError
 from pp_facts.grid.ratings import RATED_TABLES, limit_mva, most_loading, nameplate_mva, numbers
 from pp_facts.kernels.records import Array
@@ -30,3 +31,6 @@ def use_as_emergency_rating(net: pandapowerNet, rating: str) -> None:
             percent = 100 * further_rating_mva(frame, RATINGS[rating]) / nameplate_mva(net, table)[:count]
             has_both = is_rated & ~np.isnan(percent)
             frame["max_loading_percent_nminus1"] = np.where(has_both, percent, most_loading(frame, table))
+            remedy = "Enter their max_loading_percent_nminus1"
+            assumed = "their normal rating holds after an outage too"
+            note_import(net, table, frame.index[is_rated & ~has_both], f"no {rating}", remedy, "note", assumed)

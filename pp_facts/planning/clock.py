@@ -107,7 +107,7 @@ class Clock:
         return [
             f"The time_limit of {self._limit:g} s was overrun: solving the study without a plan took "
             f"{self._set_up:.1f} s and checking the answer {seconds - self._set_up - searched:.1f} s, and neither "
-            "can be cut short."
+            "can be cut short. In a first run, that includes compiling the solvers."
         ]
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from pp_facts.elements.kinds import Part, Row
+from pp_facts.results.tables import readable
+from pp_facts.units import TOLERANCE_PU
 
 MONEY = "money"
 YEARS = "years"
@@ -80,8 +82,10 @@ def in_money(money: float, currency: str = "") -> str:
 
 
 def number(value: float) -> str:
-    """An objective's value, to the digits that matter."""
-    return f"{value:,.2f}" if abs(value) >= 10 else f"{value:.4g}"
+    """An objective's value, to the digits that matter. What the solver cannot tell from zero reads as zero."""
+    if abs(value) < TOLERANCE_PU:
+        return "0"
+    return f"{value:,.2f}" if abs(value) >= 10 else readable(value)
 
 
 def year_in_words(year: int, first_year: int) -> str:

@@ -17,11 +17,18 @@ from pp_facts.termination import PROVEN, Termination
 EQUIPMENT_LEFT_OUT = (
     "What moving existing equipment would gain was not worked out: ask for free_gain and residual_gain."
 )
+OLD_PRICES = "The default prices are the papers', of about 2001. For recent ones, pass economics=Economics.recent()."
 
-IN_REAL_MONEY = (
+_IN_REAL_MONEY = (
     'To ask whether it pays in real money, pass waive="unsecurable" to Contingencies, or a narrower monitor=. For the '
     'cheapest fix, use objective="security".'
 )
+_BREAKS_LIMITS_MORE = "The plan lets limits be broken by more than before, where that saves more than the penalty."
+
+
+def penalty_remark(npv: float, npv_without_penalty: float) -> str:
+    """For a plan that changes the penalty on broken limits."""
+    return f"Nobody pays that penalty. {_IN_REAL_MONEY if npv > npv_without_penalty else _BREAKS_LIMITS_MORE}"
 
 
 def amount(plan: PlanResult, money: float) -> str:
@@ -129,30 +136,34 @@ def rivals_left_out(plan: PlanResult) -> list[str]:
     return [f"Rivals that were not tried: {listed(plan._details.untried)}. plan.alternatives compares them."]
 
 
+def investment_included(plan: PlanResult) -> str:
+    """To follow the objective, if that holds the devices' price."""
+    return ", the investment included" if plan._details.money and plan.investment > 0 else ""
+
+
 def _outcome(plan: PlanResult, returns: Returns | None) -> Iterator[str]:
     """Of a feasible plan."""
     reached = f"{number(plan.objective)} {plan.unit}"
     if not len(plan.devices):
         yield f"{plan.objective_name}: {reached}"
         return
+    included = investment_included(plan)
     if math.isnan(plan.base_objective):
-        yield f"{plan.objective_name}: {reached}; infeasible without the plan"
+        yield f"{plan.objective_name}: {reached}{included}; infeasible without the plan"
         return
-    is_paid_for = plan._details.money and plan.investment > 0
-    included = ", the investment included" if is_paid_for else ""
     yield f"{plan.objective_name}: {number(plan.base_objective)} → {reached}{included} (gain {number(plan.gain)})"
-    if is_paid_for and returns:
+    if included and returns:
         if returns.years > 1:
             yield f"That is the mean of {returns.years} years. The plan is chosen by its NPV:"
         if rests_on_a_penalty := math.isfinite(returns.npv_without_penalty):
             real_money = amount(plan, returns.npv_without_penalty)
-            yield f"{FIGURES['npv_without_penalty'].name} on broken limits, which nobody pays: {real_money}"
+            yield f"{FIGURES['npv_without_penalty'].name} on broken limits: {real_money}"
         figures = (named(figure, getattr(returns, figure), plan._details.currency) for figure in RETURNS)
         yield "with the penalty: " * rests_on_a_penalty + ", ".join(figures)
         if rests_on_a_penalty:
-            yield IN_REAL_MONEY
+            yield penalty_remark(returns.npv, returns.npv_without_penalty)
     if priced := price_of_gain(plan):
-        yield f"each {priced[0]} gained costs {priced[1]:,.0f}"
+        yield f"each {priced[0]} gained costs {amount(plan, priced[1])}"
 
 
 def _lines(plan: PlanResult, returns: Returns | None) -> list[str]:
@@ -168,7 +179,7 @@ def _lines(plan: PlanResult, returns: Returns | None) -> list[str]:
     if plan.verification.states:
         lines.append(str(plan.verification))
     status = qualified(plan.standing, plan.standing_detail)
-    lines.append(f"{plan.method}: {status}; {plan.evaluations:,} evaluations in {plan.seconds:.1f} s")
+    lines.append(f"{plan.method}: {status}; {counted(plan.evaluations, 'evaluation')} in {plan.seconds:.1f} s")
     return [line for line in lines if line]
 
 

@@ -7,6 +7,7 @@ from functools import wraps
 from html import escape
 from typing import Any, ParamSpec, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from pp_facts.elements.finding import Finding
@@ -41,6 +42,15 @@ def _for_people(table: pd.DataFrame) -> Iterator[None]:
         yield
 
 
+def _with_dashes(table: pd.DataFrame) -> pd.DataFrame:
+    """A plain frame, with a dash for each None."""
+    shown = pd.DataFrame(table, copy=True)
+    for position in np.flatnonzero(shown.dtypes == "object"):
+        cells = shown.iloc[:, position]
+        shown.isetitem(position, cells.mask(np.array([cell is None for cell in cells], bool), "–"))
+    return shown
+
+
 class _AnyFrame(type):
     def __instancecheck__(cls, instance: object) -> bool:
         """`pandas.testing` asks whether a plain frame is of the same class, and to a program the two are the same."""
@@ -61,13 +71,13 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
         if not len(self):
             return self._if_empty
         with _for_people(self):
-            return f"{self._caption}\n{super().__repr__()}".lstrip("\n")
+            return f"{self._caption}\n{_with_dashes(self)!r}".lstrip("\n")
 
     def _repr_html_(self) -> str | None:
         if not len(self):
             return f"<p>{escape(self._if_empty)}</p>"
         with _for_people(self):
-            table = pd.DataFrame._repr_html_(self)  # type: ignore[operator]
+            table = _with_dashes(self)._repr_html_()  # type: ignore[operator]
         return table and (f"<p><small>{as_html_text(self._caption)}</small></p>" if self._caption else "") + table
 
 
@@ -116,7 +126,9 @@ def for_display(table: T, caption: str = "", if_empty: str = "No rows.") -> T:
 def displayed(
     caption: str = "", if_empty: str = "No rows."
 ) -> Callable[[Callable[Arguments, T]], Callable[Arguments, T]]:
-    """For a function that returns a table. "{unit}" in the caption is that of the table, or of its owner."""
+    """For a function that returns a table. "{unit}" in the caption is that of the table, or of its owner, and
+    "{money}" the owner's currency.
+    """
 
     def decorate(function: Callable[Arguments, T]) -> Callable[Arguments, T]:
         @wraps(function)
@@ -124,7 +136,8 @@ def displayed(
             table = function(*arguments, **options)
             owner = arguments[0] if arguments else None
             unit = table.attrs.get("unit") or getattr(owner, "unit", "") if "{unit}" in caption else ""
-            return for_display(table, caption.format(unit=unit_in_words(unit)), if_empty)
+            money = getattr(owner, "_currency", "") or "the currency of the net's costs"
+            return for_display(table, caption.format(unit=unit_in_words(unit), money=money), if_empty)
 
         return with_display
 

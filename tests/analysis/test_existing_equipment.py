@@ -28,7 +28,7 @@ def test_a_phase_shifter_that_the_grid_owns_takes_over_the_gain(tmp_path):
     assert plan.free_gain > 0.9 * plan.gain and plan.residual_gain < 0.2 * plan.gain
     plan.to_html(tmp_path / "report.html")
     for text in (str(plan), (tmp_path / "report.html").read_text()):
-        assert "Existing equipment would take over" in text and "trafo PST (tap 0 to -" in text
+        assert "Existing equipment could give" in text and "trafo PST (tap 0 to -" in text
     assert pf.allocate(net, controls="all", max_devices=1).gain < 0.2 * plan.gain
 
     plan.save(tmp_path / "plan.json")
@@ -42,7 +42,7 @@ def test_the_report_works_out_what_a_hurried_search_left_out(tmp_path, monkeypat
     assert "not worked out" in str(plan)
     plan.to_html(tmp_path / "report.html")
     text = (tmp_path / "report.html").read_text()
-    assert "Existing equipment would take over" in text and "not worked out" not in text
+    assert "Existing equipment could give" in text and "not worked out" not in text
 
 
 def test_so_does_the_slacks_voltage_on_iceland():
@@ -110,5 +110,5 @@ def test_the_command_line_takes_and_advises_controls(tmp_path, capsys):
     assert main(["allocate", path, "--devices", "tcsc"]) == 0
     assert "--controls all" in capsys.readouterr().out
     assert main(["allocate", path, "--devices", "tcsc", "--controls", "taps,shunts"]) == 0
-    assert "take over" not in capsys.readouterr().out
+    assert "could give" not in capsys.readouterr().out
     assert main(["allocate", path, "--controls", "tap"]) == 2

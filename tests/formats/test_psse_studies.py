@@ -213,3 +213,5 @@ def test_the_command_line_takes_the_files_by_their_suffixes(folder, capsys):
 
     assert main(["allocate", files[1], "--contingencies", files[0], "--save", files[0]]) == 2
     assert "would overwrite" in capsys.readouterr().err
+    assert main(["allocate", files[1], files[0], "case.rop"]) == 2
+    assert "Leave out case.rop" in capsys.readouterr().err

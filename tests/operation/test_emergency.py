@@ -54,6 +54,11 @@ def test_matpowers_ratings_are_kept_and_one_can_be_the_emergency_rating(tmp_path
     net = pf.networks.from_matpower(path, emergency_rating="rateC")
     assert net.line.loc[5, ["rate_b_mva", "rate_c_mva"]].tolist() == [300, 360]
     assert net.line.max_loading_percent_nminus1.tolist() == pytest.approx([100] * 5 + [150])
+    assert "no rateC" not in str(pf.check(net))
+
+    path.write_text(pglib("case5_pjm").read_text().replace("240.0\t 240.0\t 240.0", "240.0\t 300.0\t 0.0"))
+    net = pf.networks.from_matpower(path, emergency_rating="rateC")
+    assert "net.line row 5: no rateC. Assumed: their normal rating holds" in str(pf.check(net))
 
 
 @pytest.mark.parametrize("security", ["corrective", "preventive"])

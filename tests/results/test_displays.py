@@ -5,10 +5,12 @@ import re
 from functools import cache, cached_property
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import pp_facts as pf
+from pp_facts.results.figures import number
 from pp_facts.results.tables import for_display, readable
 
 
@@ -60,7 +62,9 @@ def test_each_result_reads_well_in_both_displays():
     for name, result in results().items():
         for shown in (repr(result), result._repr_html_()):
             without_the_replay = re.sub(r"mismatch \S+ pu, violation \S+ pu", "", shown)
-            assert not re.search(r"\de[+-]\d|Empty DataFrame|Series\(\[|object at 0x|\d{7}", without_the_replay), name
+            assert not re.search(
+                r"\de[+-]\d|Empty DataFrame|Series\(\[|object at 0x|\bNone\b|\d{7}", without_the_replay
+            ), name
 
 
 def test_money_is_written_in_full_with_its_unit():
@@ -99,6 +103,27 @@ def test_to_a_program_a_table_is_a_plain_dataframe():
 )
 def test_numbers(value, text):
     assert readable(value) == text
+
+
+def test_a_cost_that_is_only_the_solvers_noise_reads_as_zero():
+    assert [number(value) for value in (5.5e-6, -2.9e-8, 1.878e-4, 0.25)] == ["0", "0", "0.000188", "0.25"]
+
+
+def test_a_plan_says_that_transmission_prices_do_not_suit_a_distribution_grid():
+    def plan_at(vn_kv, economics):
+        net = pp.create_empty_network()
+        pp.create_buses(net, 2, vn_kv, min_vm_pu=0.95, max_vm_pu=1.05)
+        pp.create_ext_grid(net, 0)
+        ohms = vn_kv**2 / 100
+        pp.create_line_from_parameters(net, 0, 1, 1, 0.02 * ohms, 0.4 * ohms, 0, 10, max_loading_percent=100)
+        pp.create_load(net, 1, 20, 20)
+        plan = pf.allocate(net, "losses", devices="svc", max_devices=1, economics=economics)
+        assert len(plan.devices) == 1
+        return str(plan)
+
+    assert "bus 1 is at 20 kV" in plan_at(20, pf.Economics.recent())
+    assert "transmission" not in plan_at(110, pf.Economics.recent())
+    assert "transmission" not in plan_at(20, pf.Economics.recent(prices={"svc": {"fixed": 1e5}}))
 
 
 def test_findings_print_as_sentences_and_remain_a_table():

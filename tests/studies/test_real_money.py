@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import re
 
 import numpy as np
 import pandapower as pp
@@ -9,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pp_facts as pf
+from pp_facts.results.summary import penalty_remark
 from tests.secure_nets import APPARENT, case, preventive, stock_flow, triangle, weak_feeder
 
 both_ways = pytest.mark.parametrize("security", ["preventive", "corrective"])
@@ -120,6 +122,36 @@ def test_a_penalty_that_the_plan_raises_is_shown_too():
         pf.allocate(triangle(), devices="tcsc").business_case, npv=1.0, npv_without_penalty=2.0
     )
     assert figures.summary().npv_without_penalty == 2.0
+    assert "broken by more" in penalty_remark(1.0, 2.0) and "waive=" not in penalty_remark(1.0, 2.0)
+
+
+@pytest.mark.parametrize("security", ["preventive", "corrective"])
+def test_a_result_says_how_much_demand_outages_leave_unserved(security):
+    net = triangle(direct_ka=2)
+    spur = pp.create_bus(net, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    line = pp.create_line_from_parameters(net, 2, spur, 5, 0.05, 0.4, 9, 1, max_loading_percent=100)
+    pp.create_load(net, spur, 7)
+    twice_for_ten_hours = pf.Contingencies([("line", line, 2, 10)], security=security)
+    assert "140 MWh of demand a year" in str(pf.allocate(net, max_devices=0, contingencies=twice_for_ten_hours))
+    assert "MWh of demand" not in str(
+        pf.evaluate(net, contingencies=pf.Contingencies([("line", 1)], security=security))
+    )
+
+
+def test_the_report_names_an_outage_that_is_critical_only_without_the_plan(tmp_path):
+    plan = pf.allocate(sagging(), "security", devices="svc", max_devices=1, contingencies=preventive([("line", 0)]))
+    assert plan.after.unsecured.empty and len(plan.before.unsecured)
+    plan.to_html(tmp_path / "report.html", brief=True)
+    report = (tmp_path / "report.html").read_text()
+    cells = re.findall(r">([^<]+)</t[hd]>", report[report.index(">critical outage<") :])
+    assert cells[:5] == [
+        "critical outage",
+        "hours without the plan",
+        "hours with the plan",
+        plan.before.critical_outages.outage[0],
+        "8,760",
+    ]
+    assert "after 1 of 1 outages" in report
 
 
 def test_the_npv_without_the_penalty_comes_first(tmp_path):

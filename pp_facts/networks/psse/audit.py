@@ -43,7 +43,8 @@ def note_what_is_left_out(net: pandapowerNet, case: PsseCase) -> None:
         finding = f"The open switches within substations ({listed(opened, 3)}) are left out"
         note_import(net, "", [], finding, "Save the case in bus-branch form", assumed="every bus is whole")
     if unused := [words for section, words in _BOOKKEEPING.items() if section in first_of]:
-        note_import(net, "", [], f"Not read from the file: {listed(unused)}", "No power flow here needs them", "note")
+        remedy = "Nothing need be done, since no power flow here uses them"
+        note_import(net, "", [], f"Not read from the file: {listed(unused)}", remedy, "note")
     windings = [*case.transformers, *(one for unit in case.three_winding for one in unit["windings"])]
     taps = sum(bool((winding.get("control") or {}).get("enabled")) for winding in windings)
     shunts = sum((shunt["control"] or {}).get("mode") == "discrete" for shunt in case.parsed["shunts"])
@@ -80,7 +81,7 @@ def compare_with_stored_voltages(net: pandapowerNet) -> None:
     if off.max() > _AGREES_PU:
         finding = f"The power flow is {off.max():.3f} pu off the stored voltage of bus {off.idxmax()}"
         finding = finding if np.isfinite(off.max()) else "The power flow has no solution at the file's set-points"
-        note_import(net, "", [], finding, "See the other findings, or solve the case before you save it")
+        note_import(net, "", [], finding, "Solve the case before you save it, and check what else is found here")
 
 
 def _at_stored_voltages(net: pandapowerNet, keeps_limits: bool) -> pandapowerNet:

@@ -50,7 +50,7 @@ def add_shunts(net: pandapowerNet, shunts: list[Parsed]) -> None:
 
     finding = "a switched shunt under continuous control (MODSW 2)"
     assumed = "this row holds its BINIT, and the row of that name in net.facts_svc can move over the rest of its range"
-    note_import(net, "shunt", continuous, finding, "Take both out to take it out", "note", assumed)
+    note_import(net, "shunt", continuous, finding, "To switch it off, take both rows out of service", "note", assumed)
     finding = "BINIT is no sum of whole steps"
     note_import(net, "shunt", off_their_steps, finding, "Round the column step", "note", "a part of a step")
 

@@ -202,7 +202,7 @@ class _InfeasibleState:
                 f"min_q_mvar and max_q_mvar are both 0 for {count:,} of {self.injections.is_machine.sum():,} generators"
             )
             return Cause(cause, "Enter their reactive ranges: without those limits the state is feasible.")
-        cause = f"the generators reach their reactive limits, which breaks the {self._worst(self.broken)}"
+        cause = f"the generators reach their reactive limits, and so cannot keep the {self._worst(self.broken)}"
         return Cause(cause, "Check min_q_mvar and max_q_mvar: without them the state is feasible.", True)
 
     def unexplained(self) -> Cause:

@@ -48,7 +48,7 @@ def _why_not_with(states: StateSet, catalogue: Catalogue) -> str:
     series = controls[IS_SERIES[controls["model"]]]
     at_an_end = series[~ACTS_ANYWHERE[series["model"]]]
     if len(_repeated(2 * at_an_end["site"] + at_an_end["at_to"])):
-        return "two of UPFC, SSSC and booster are candidates at the same end of a branch"
+        return "two candidates inject a series voltage at the same end of a branch"
     if len(_repeated(series["site"][SCALES_REACTANCE[series["model"]]])):
         return "two candidates compensate the same branch"
     shared = _repeated(series["site"])
