@@ -43,7 +43,7 @@ plugins:
             docstring_options: {warn_missing_types: false}
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorial: tutorial.md
   - Guides:
       - studies.md
