@@ -43,6 +43,7 @@ from pp_facts.studies.objectives import Objective
 from pp_facts.termination import INTERRUPTED, PROVEN, STOPPED, Termination
 
 _LEAST_TRANSMISSION_KV = 50.0
+_UNKNOWN_KV = 1.0  # what a case that is given per unit has at each bus
 
 
 class Extras(NamedTuple):
@@ -212,8 +213,12 @@ def _voltage_caveats(plan: SolvedPlan) -> list[str]:
     for device, site in zip(plan.devices, plan.table.site, strict=True):
         recent = RECENT_PRICES.get(device.kind.name)
         vn_kv = net.bus.vn_kv[device.bus(net)]
-        if recent and prices.get(device.kind.name) == recent and vn_kv < _LEAST_TRANSMISSION_KV:
-            return [f"These prices and sizes are for transmission grids, and {site} is at {vn_kv:g} kV. Give your own."]
+        is_distribution = vn_kv < _LEAST_TRANSMISSION_KV and vn_kv != _UNKNOWN_KV
+        if is_distribution and recent and prices.get(device.kind.name) == recent:
+            return [
+                f"The recent prices and sizes are for transmission grids, and {site} is at {vn_kv:g} kV. "
+                "Give prices for that level to Economics."
+            ]
     return []
 
 

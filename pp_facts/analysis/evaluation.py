@@ -230,17 +230,16 @@ class Evaluation:
         return float(self._states.time_shares @ self._security_costs)
 
     @cached_property
-    @displayed(
-        "The hours a year in which each binds or breaks a limit. The cost is summed over those hours.",
-        "No outage binds or breaks a limit.",
-    )
     def critical_outages(self) -> pd.DataFrame:
         """The outages that bind or break a limit: their `hours` a year, and their part of a year's security `cost`.
 
         An outage's cost is its own penalty plus a share of the extra dispatch cost. The shares follow the shadow prices
         of its constraints.
         """
-        return critical_outages_table(self._states, self._solution, self._security_costs)
+        table = critical_outages_table(self._states, self._solution, self._security_costs)
+        caption = "The hours a year in which each binds or breaks a limit. The cost is summed over those hours."
+        if_empty = "No outage binds or breaks a limit." if self._states.problem.outages else "No outage was studied."
+        return for_display(table, caption, if_empty)
 
     @cached_property
     @displayed("In percent of the emergency limit.")
@@ -335,12 +334,13 @@ class Evaluation:
         table = self.limits(self._position(state))
         return table[table.limit == "flow"].set_index(["et", "element"])[["name", "bound", "unit", "shadow_price"]]
 
-    @displayed("Prices are in money per MWh, and other money is per hour.")
     def dispatch(self, state: State = 0) -> pd.DataFrame:
         """By element: power, what is left unused (curtailed wind, uncovered load), price, cost and surplus."""
         solution, position = self._detail(state)
         table = Settlement(solution).dispatch(position)
-        return table if self._states.objective.money else table[["p_mw", "q_mvar"]]
+        if not self._states.objective.money:
+            return for_display(table[["p_mw", "q_mvar"]])
+        return for_display(table, "Prices are in money per MWh, and other money is per hour.")
 
     @displayed("", 'No existing equipment may move. controls="all" frees it.')
     def equipment(self, state: State = 0) -> pd.DataFrame:

@@ -16,7 +16,6 @@ from pp_facts.studies.definition import StudyDefinition
 from pp_facts.studies.problem import StudySolution
 from pp_facts.studies.state_set import StateSet
 from pp_facts.studies.waivers import unsecured_limits
-from pp_facts.units import HOURS_A_YEAR
 
 _UNSECURED = ["state", "outage", "limit", "et", "element", "name", "value", "bound", "excess", "unit", "hours", "cost"]
 # As a share of the objective: an outage that costs less is not critical, and a shadow price below it does not bind.
@@ -144,10 +143,10 @@ def unsecured_note(unsecured: pd.DataFrame, unit: str, cost: float) -> list[str]
 def unserved_note(states: StateSet, solution: StudySolution) -> list[str]:
     """Lost demand is otherwise seen only as a part of the cost, or in a preventive study not at all."""
     figures = solution.figures
-    mwh_a_year = HOURS_A_YEAR * states.grid.sn_mva * states.time_shares
+    mwh_a_year = states.grid.sn_mva * states.table.hours / len(np.unique(states.table.year))
     notes = []
     if (shed := mwh_a_year @ figures.shed) >= _WORTH_A_WORD_MWH:
-        cost = f", which is {number(states.time_shares @ figures.shedding)} per h of the cost"
+        cost = f", which is {number(float(states.time_shares @ figures.shedding))} per h of the cost"
         notes.append(f"{shed:,.0f} MWh of demand a year are shed or cut off{cost * bool(states.objective.money)}.")
     if (cut_off := mwh_a_year @ figures.cut_off) >= _WORTH_A_WORD_MWH:
         notes.append(

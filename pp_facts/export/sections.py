@@ -35,6 +35,8 @@ from pp_facts.results.figures import number
 from pp_facts.results.summary import with_titles
 from pp_facts.termination import PROVEN
 
+_OF_AN_OUTAGE = {"hours": "hours critical", "unsecured_hours": "hours over a limit", "cost": "cost"}
+
 
 def sections(plan: AnalysedPlan, futures: pd.DataFrame | None, brief: bool) -> dict[str, list[Block]]:
     """Those that have something to say, by their headings."""
@@ -94,7 +96,7 @@ def _critical_outages(plan: AnalysedPlan) -> Iterator[Block]:
     """Side by side, since the outage that justifies a plan may no longer be critical with it."""
     studies = {"without": plan.before, "with": plan.after} if len(plan.devices) else {"without": plan.before}
     tables = {
-        side: study.critical_outages.groupby("outage")[["hours", "cost"]].sum()
+        side: study.critical_outages.groupby("outage")[list(_OF_AN_OUTAGE)].sum()
         for side, study in studies.items()
         if study.feasible
     }
@@ -103,9 +105,11 @@ def _critical_outages(plan: AnalysedPlan) -> Iterator[Block]:
         return
     dearest = both.xs("cost", axis=1, level=1).max(axis=1).nlargest(MOST_ROWS).index
     columns = {"critical outage": dearest}
-    for name in ("hours", "cost") if plan._details.money else ("hours",):
-        columns |= {f"{name} {side} the plan": map(money, both.loc[dearest, (side, name)]) for side in tables}
-    yield Paragraph("The hours a year in which each outage binds or breaks a limit, and what that costs a year:")
+    for name, words in _OF_AN_OUTAGE.items():
+        figures = both.loc[dearest].xs(name, axis=1, level=1)
+        if figures.any(axis=None) and (name != "cost" or plan._details.money):
+            columns |= {f"{words} {side} the plan": map(money, figures[side]) for side in tables}
+    yield Paragraph("An outage is critical while it binds the dispatch or breaks a limit. The figures are for a year.")
     yield table_of(columns)
 
 

@@ -57,8 +57,10 @@ def _what(plan: AnalysedPlan) -> str:
 def _lead(plan: AnalysedPlan, own: pd.Series) -> str:
     rivals = "the existing equipment, FACTS, lines and shunts"
     if math.isfinite(own.get("npv", math.nan)):
-        without = named("npv_without_penalty", own.get("npv_without_penalty", math.nan), plan._details.currency)
-        real_money = f"It has an {without} on broken limits. " if "npv_without_penalty" in own else ""
+        without = amount(plan, own.get("npv_without_penalty", math.nan))
+        real_money = (
+            f"Its NPV without the penalty on broken limits is {without}. " if "npv_without_penalty" in own else ""
+        )
         return f"{real_money}Of {rivals}, nothing that was found has a notably higher NPV."
     if plan._solved.study.objective.money_weight:
         return f"Of {rivals}, nothing that was found keeps the limits for less."

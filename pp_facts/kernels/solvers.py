@@ -37,7 +37,7 @@ from pp_facts.workers.deadline import stop_if_due
 _STRATEGIES = strategies()
 # The closer a state is to the one that it starts from, the smaller the barrier that takes the fewest iterations.
 _NEAR_STRATEGIES = _STRATEGIES[np.r_[0, 0, : len(_STRATEGIES)]]
-_NEAR_STRATEGIES[["within", "mu", "nearest", "iterations"]][:2] = [(0.01, 1e-7, 0.0003, 8), (0.1, 1e-5, 0.003, 15)]
+_NEAR_STRATEGIES[["within", "mu", "nearest", "iterations"]][:2] = [(0.01, 1e-7, 0.0003, 15), (0.1, 1e-5, 0.003, 15)]
 # Hundreds of devices take many short steps, above all UPFCs on short lines, and a cold start would take more.
 _PATIENT_STRATEGIES = _STRATEGIES[[0, 0, 1, 4]]
 _PATIENT_STRATEGIES[["iterations", "stalled", "screen"]][:2] = 100, 40, False

@@ -31,6 +31,6 @@ def use_as_emergency_rating(net: pandapowerNet, rating: str) -> None:
             percent = 100 * further_rating_mva(frame, RATINGS[rating]) / nameplate_mva(net, table)[:count]
             has_both = is_rated & ~np.isnan(percent)
             frame["max_loading_percent_nminus1"] = np.where(has_both, percent, most_loading(frame, table))
-            remedy = "Enter their max_loading_percent_nminus1"
-            assumed = "their normal rating holds after an outage too"
-            note_import(net, table, frame.index[is_rated & ~has_both], f"no {rating}", remedy, "note", assumed)
+            finding = f"the file has no {rating}, so max_loading_percent_nminus1 was set to their normal rating"
+            remedy = "Raise it if they may carry more after an outage"
+            note_import(net, table, frame.index[is_rated & ~has_both], finding, remedy, "note")

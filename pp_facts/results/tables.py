@@ -19,6 +19,8 @@ _MOST_COLUMNS = 30
 
 def readable(value: float) -> str:
     """With separators and no exponent. What is below a millionth is a solver's noise, and reads as zero."""
+    if isinstance(value, complex):
+        return f"{readable(value.real)}{'-' if value.imag < 0 else '+'}{readable(abs(value.imag))}j"
     if not math.isfinite(value):
         return str(value)
     size = abs(value)
@@ -34,20 +36,26 @@ def _for_people(table: pd.DataFrame) -> Iterator[None]:
     """A user's own `float_format` goes first. No text is cut short."""
     ends = pd.concat([table.head(50), table.tail(10)]).select_dtypes(exclude="number").to_numpy().ravel()
     longest = max((len(cell) for cell in ends if isinstance(cell, str)), default=0)
+    most_columns = pd.get_option("display.max_columns")
     with pd.option_context(
         *("display.float_format", pd.get_option("display.float_format") or readable),
         *("display.max_colwidth", max(longest + 2, 50)),
-        *("display.max_columns", max(pd.get_option("display.max_columns") or 0, _MOST_COLUMNS)),
+        *("display.max_columns", None if most_columns is None else max(most_columns, _MOST_COLUMNS)),
     ):
         yield
 
 
-def _with_dashes(table: pd.DataFrame) -> pd.DataFrame:
-    """A plain frame, with a dash for each None."""
+def _in_words(table: pd.DataFrame) -> pd.DataFrame:
+    """A plain frame, with a dash for None, and a result such as a plan by its first line."""
+
+    def in_words(cell: object) -> object:
+        if cell is None:
+            return "–"
+        return repr(cell).partition("\n")[0] if hasattr(cell, "_repr_html_") else cell
+
     shown = pd.DataFrame(table, copy=True)
     for position in np.flatnonzero(shown.dtypes == "object"):
-        cells = shown.iloc[:, position]
-        shown.isetitem(position, cells.mask(np.array([cell is None for cell in cells], bool), "–"))
+        shown.isetitem(position, pd.Series(list(map(in_words, shown.iloc[:, position])), dtype=object).to_numpy())
     return shown
 
 
@@ -70,14 +78,14 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
     def __repr__(self) -> str:
         if not len(self):
             return self._if_empty
-        with _for_people(self):
-            return f"{self._caption}\n{_with_dashes(self)!r}".lstrip("\n")
+        with _for_people(shown := _in_words(self)):
+            return f"{self._caption}\n{shown!r}".lstrip("\n")
 
     def _repr_html_(self) -> str | None:
         if not len(self):
             return f"<p>{escape(self._if_empty)}</p>"
-        with _for_people(self):
-            table = _with_dashes(self)._repr_html_()  # type: ignore[operator]
+        with _for_people(shown := _in_words(self)):
+            table = shown._repr_html_()  # type: ignore[operator]
         return table and (f"<p><small>{as_html_text(self._caption)}</small></p>" if self._caption else "") + table
 
 

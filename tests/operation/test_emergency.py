@@ -58,7 +58,7 @@ def test_matpowers_ratings_are_kept_and_one_can_be_the_emergency_rating(tmp_path
 
     path.write_text(pglib("case5_pjm").read_text().replace("240.0\t 240.0\t 240.0", "240.0\t 300.0\t 0.0"))
     net = pf.networks.from_matpower(path, emergency_rating="rateC")
-    assert "net.line row 5: no rateC. Assumed: their normal rating holds" in str(pf.check(net))
+    assert "net.line row 5: the file has no rateC" in str(pf.check(net))
 
 
 @pytest.mark.parametrize("security", ["corrective", "preventive"])

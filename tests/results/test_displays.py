@@ -76,8 +76,16 @@ def test_money_is_written_in_full_with_its_unit():
 
 def test_an_empty_table_says_what_that_means_and_a_filtered_one_does_not():
     assert repr(results()["evaluation"].violations) == "No limit is broken."
+    assert repr(pf.evaluate(pf.networks.case30_ieee()).critical_outages) == "No outage was studied."
     broken = results()["infeasible"].violations
     assert len(broken) and repr(broken[broken.shortfall < 0]) == "No rows."
+
+
+def test_a_table_shows_complex_numbers_a_plans_first_line_and_all_columns_if_asked():
+    assert "1.5-2j" in repr(for_display(pd.DataFrame({"s": [1.5 - 2j]})))
+    assert "Build 1 device" in repr(results()["front"]) and "\\n" not in repr(results()["front"])
+    with pd.option_context("display.max_columns", None):
+        assert "..." not in repr(for_display(pd.DataFrame(np.ones((1, 40)))))
 
 
 def test_to_a_program_a_table_is_a_plain_dataframe():
@@ -99,6 +107,7 @@ def test_to_a_program_a_table_is_a_plain_dataframe():
         (2e-5, "0.00002"),
         (-3e-9, "0"),
         (np.inf, "inf"),
+        (np.complex128(12345.6 - 0.5j), "12,346-0.5j"),
     ],
 )
 def test_numbers(value, text):
@@ -122,7 +131,7 @@ def test_a_plan_says_that_transmission_prices_do_not_suit_a_distribution_grid():
         return str(plan)
 
     assert "bus 1 is at 20 kV" in plan_at(20, pf.Economics.recent())
-    assert "transmission" not in plan_at(110, pf.Economics.recent())
+    assert not any("transmission" in plan_at(vn_kv, pf.Economics.recent()) for vn_kv in (1, 110))
     assert "transmission" not in plan_at(20, pf.Economics.recent(prices={"svc": {"fixed": 1e5}}))
 
 

@@ -133,24 +133,22 @@ def test_a_result_says_how_much_demand_outages_leave_unserved(security):
     pp.create_load(net, spur, 7)
     twice_for_ten_hours = pf.Contingencies([("line", line, 2, 10)], security=security)
     assert "140 MWh of demand a year" in str(pf.allocate(net, max_devices=0, contingencies=twice_for_ten_hours))
+    a_tenth = pf.Scenarios({"hours": [876, 7884], "load_scale": [1.0, 0.5]}).subset([0])
+    assert "14 MWh of demand a year" in str(pf.evaluate(net, scenarios=a_tenth, contingencies=twice_for_ten_hours))
     assert "MWh of demand" not in str(
         pf.evaluate(net, contingencies=pf.Contingencies([("line", 1)], security=security))
     )
 
 
-def test_the_report_names_an_outage_that_is_critical_only_without_the_plan(tmp_path):
+def test_the_report_shows_each_critical_outage_without_and_with_the_plan(tmp_path):
     plan = pf.allocate(sagging(), "security", devices="svc", max_devices=1, contingencies=preventive([("line", 0)]))
     assert plan.after.unsecured.empty and len(plan.before.unsecured)
     plan.to_html(tmp_path / "report.html", brief=True)
     report = (tmp_path / "report.html").read_text()
     cells = re.findall(r">([^<]+)</t[hd]>", report[report.index(">critical outage<") :])
-    assert cells[:5] == [
-        "critical outage",
-        "hours without the plan",
-        "hours with the plan",
-        plan.before.critical_outages.outage[0],
-        "8,760",
-    ]
+    row = dict(zip(cells[:5], cells[5:10], strict=True))
+    assert row["critical outage"] == "line 0-1"
+    assert [row[f"hours over a limit {side} the plan"] for side in ("without", "with")] == ["8,760", "0"]
     assert "after 1 of 1 outages" in report
 
 
