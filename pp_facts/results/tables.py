@@ -66,7 +66,10 @@ class _AnyFrame(type):
 
 
 class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
-    """A DataFrame that differs only in how it prints. One that is derived from it keeps the numbers' format alone."""
+    """A DataFrame that differs only in how it prints. One that is derived from it keeps the numbers' format.
+
+    Only its first or last rows keep the caption too, since arithmetic may change the units.
+    """
 
     _caption = ""
     _if_empty = "No rows."
@@ -74,6 +77,15 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
     @property
     def _constructor(self) -> type["ResultTable"]:
         return ResultTable
+
+    def head(self, n: int = 5) -> Any:
+        return self._with_caption(super().head(n))
+
+    def tail(self, n: int = 5) -> Any:
+        return self._with_caption(super().tail(n))
+
+    def _with_caption(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return for_display(rows, self._caption, "No rows." if len(self) else self._if_empty)
 
     def __repr__(self) -> str:
         if not len(self):
@@ -144,17 +156,18 @@ def displayed(
             table = function(*arguments, **options)
             owner = arguments[0] if arguments else None
             unit = table.attrs.get("unit") or getattr(owner, "unit", "") if "{unit}" in caption else ""
-            money = getattr(owner, "_currency", "") or "the currency of the net's costs"
-            return for_display(table, caption.format(unit=unit_in_words(unit), money=money), if_empty)
+            currency = getattr(owner, "_currency", "")
+            money = currency or "the currency of the net's costs"
+            return for_display(table, caption.format(unit=unit_in_words(unit, currency), money=money), if_empty)
 
         return with_display
 
     return decorate
 
 
-def unit_in_words(unit: str) -> str:
+def unit_in_words(unit: str, currency: str = "") -> str:
     """Money has no unit of its own: it is that of the net's costs."""
-    return f"money {unit}" if unit.startswith("per ") else unit or "the objective's unit"
+    return f"{currency or 'money'} {unit}" if unit.startswith("per ") else unit or "the objective's unit"
 
 
 def as_html_text(text: object) -> str:
