@@ -29,7 +29,7 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
     is_secured = solution.feasible[states] & (solution.data.rules.secured is not None)
     for row in np.flatnonzero(is_secured):
         gains[row] = _gains_with_outages(solution, catalogue, states[row])
-    plain = np.flatnonzero(~is_secured)
+    plain = np.flatnonzero(~is_secured & ~solution.failed[states])  # a failed solve leaves no voltages
     for alike in solution.by_branches(states[plain]):
         # A pass holds so many states times candidates, which bounds the memory.
         for chunk in np.array_split(plain[alike], len(alike) * len(catalogue) // 200_000 + 1):
@@ -38,7 +38,6 @@ def first_order_gains(solution: Solution, catalogue: Catalogue, states: Array) -
     for group, output in enumerate(catalogue.outputs):
         if output is not None:
             gains[:, catalogue.members(group)] *= output[solution.data.table.scenario[states], None, None]
-    gains[solution.failed[states]] = 0.0
     return np.nan_to_num(gains)
 
 

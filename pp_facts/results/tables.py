@@ -24,7 +24,7 @@ def readable(value: float) -> str:
     if not math.isfinite(value):
         return str(value)
     size = abs(value)
-    if size >= 1e4 or value == round(value):
+    if size >= 1e4 or round(value, 6) == round(value):
         return f"{round(value):,}"
     if size >= 10:
         return f"{value:,.2f}"

@@ -118,6 +118,7 @@ def test_gains_are_in_the_currency_of_the_prices():
         (1.02345, "1.023"),
         (2e-5, "0.00002"),
         (-3e-9, "0"),
+        (54.9999999999, "55"),
         (np.inf, "inf"),
         (np.complex128(12345.6 - 0.5j), "12,346-0.5j"),
     ],
