@@ -17,11 +17,17 @@ from PIL import Image
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
 
-def execute(path, folder):
-    """The notebook, run in `folder` by this interpreter whatever kernels are installed."""
+def execute(path, folder, parameters=""):
+    """The notebook, run in `folder` by this interpreter whatever kernels are installed.
+
+    `parameters` is code to run at the end of the cell that is tagged so.
+    """
     notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if parameters and "parameters" in cell.metadata.get("tags", ()):
+            cell.source += f"\n{parameters}"
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client = NotebookClient(notebook, kernel, timeout=600, record_timing=False)
+    client = NotebookClient(notebook, kernel, timeout=3600, record_timing=False)
     # Another backend would keep the pictures out of the outputs.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     return client.execute(cwd=str(folder), env=environment, cleanup_kc=True)

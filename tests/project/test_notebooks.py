@@ -7,6 +7,12 @@ import pytest
 
 REFRESH = runpy.run_path(str(Path(__file__).parents[2] / "notebooks" / "refresh.py"))
 each_notebook = pytest.mark.parametrize("path", REFRESH["NOTEBOOKS"], ids=lambda path: path.stem)
+# The whole study takes as long as all other tests together, so it runs on two hours and one line.
+SMALL_STUDY = """
+year = pf.Scenarios(year.subset([1471, 4413]).to_frame())
+representatives = 2
+search = {"devices": pf.Candidates("tcpst", net.line.index[net.line.name == "C6"]), "max_devices": 1}
+"""
 
 
 def outputs(notebook):
@@ -28,6 +34,6 @@ def test_it_is_stored_executed_small_and_clean(path):
 
 @each_notebook
 def test_it_runs_without_warnings_and_draws_its_pictures(path, tmp_path):
-    notebook = REFRESH["execute"](path, tmp_path)
+    notebook = REFRESH["execute"](path, tmp_path, SMALL_STUDY)
     assert pictures(notebook) == pictures(nbformat.read(path, as_version=4))
     assert not [out.text for out in outputs(notebook) if "Warning" in out.get("text", "")]
