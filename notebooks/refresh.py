@@ -17,17 +17,17 @@ from PIL import Image
 NOTEBOOKS = sorted(Path(__file__).parent.glob("*.ipynb"))
 
 
-def execute(path, folder, parameters=""):
+def execute(path, folder, parameters="", timeout=600):
     """The notebook, run in `folder` by this interpreter whatever kernels are installed.
 
-    `parameters` is code to run at the end of the cell that is tagged so.
+    `parameters` is code to add to the cell with the tag "parameters". `timeout` is in seconds a cell.
     """
     notebook = nbformat.read(path, as_version=4)
     for cell in notebook.cells:
         if parameters and "parameters" in cell.metadata.get("tags", ()):
             cell.source += f"\n{parameters}"
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    client = NotebookClient(notebook, kernel, timeout=3600, record_timing=False)
+    client = NotebookClient(notebook, kernel, timeout=timeout, record_timing=False)
     # Another backend would keep the pictures out of the outputs.
     environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
     return client.execute(cwd=str(folder), env=environment, cleanup_kc=True)
@@ -54,7 +54,7 @@ if __name__ == "__main__":
     for path in map(Path, sys.argv[1:] or NOTEBOOKS):
         started = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
-            notebook = execute(path, folder)
+            notebook = execute(path, folder, timeout=3600)  # the whole study takes half an hour
         tidy(notebook)
         nbformat.write(notebook, path)
         print(f"{path.name}: {time.perf_counter() - started:.0f} s, {path.stat().st_size / 1000:.0f} kB")

@@ -7,7 +7,7 @@ import pytest
 
 REFRESH = runpy.run_path(str(Path(__file__).parents[2] / "notebooks" / "refresh.py"))
 each_notebook = pytest.mark.parametrize("path", REFRESH["NOTEBOOKS"], ids=lambda path: path.stem)
-# The whole study takes as long as all other tests together, so it runs on two hours and one line.
+# The whole study takes as long as all other tests together, so here it has two states and one candidate.
 SMALL_STUDY = """
 year = pf.Scenarios(year.subset([1471, 4413]).to_frame())
 representatives = 2
