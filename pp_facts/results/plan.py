@@ -85,7 +85,7 @@ class PlanResult:
     _details: PlanDetails
 
     def __post_init__(self) -> None:
-        in_its_unit = f"The objective is in {unit_in_words(self.unit)}."
+        in_its_unit = f"The objective is in {unit_in_words(self.unit, self._details.currency)}."
         vars(self).update(
             devices=for_display(self.devices, "Settings are those of the first state.", "The plan has no devices."),
             history=for_display(self.history, in_its_unit),

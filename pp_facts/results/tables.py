@@ -65,27 +65,28 @@ class _AnyFrame(type):
         return isinstance(instance, pd.DataFrame)
 
 
-class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
-    """A DataFrame that differs only in how it prints. One that is derived from it keeps the numbers' format.
-
-    Only its first or last rows keep the caption too, since arithmetic may change the units.
-    """
+class _Captioned:
+    """Only the first or last rows keep the caption, since arithmetic may change the units."""
 
     _caption = ""
     _if_empty = "No rows."
 
+    def head(self, n: int = 5) -> Any:
+        return self._with_caption(super().head(n))  # type: ignore[misc]
+
+    def tail(self, n: int = 5) -> Any:
+        return self._with_caption(super().tail(n))  # type: ignore[misc]
+
+    def _with_caption(self: Any, rows: T) -> T:
+        return for_display(rows, self._caption, "No rows." if len(self) else self._if_empty)
+
+
+class ResultTable(_Captioned, pd.DataFrame, metaclass=_AnyFrame):
+    """A DataFrame that differs only in how it prints. One that is derived from it keeps the numbers' format."""
+
     @property
     def _constructor(self) -> type["ResultTable"]:
         return ResultTable
-
-    def head(self, n: int = 5) -> Any:
-        return self._with_caption(super().head(n))
-
-    def tail(self, n: int = 5) -> Any:
-        return self._with_caption(super().tail(n))
-
-    def _with_caption(self, rows: pd.DataFrame) -> pd.DataFrame:
-        return for_display(rows, self._caption, "No rows." if len(self) else self._if_empty)
 
     def __repr__(self) -> str:
         if not len(self):
@@ -101,11 +102,8 @@ class ResultTable(pd.DataFrame, metaclass=_AnyFrame):
         return table and (f"<p><small>{as_html_text(self._caption)}</small></p>" if self._caption else "") + table
 
 
-class ResultSeries(pd.Series):  # type: ignore[type-arg]
+class ResultSeries(_Captioned, pd.Series):  # type: ignore[type-arg]
     """The same for a Series."""
-
-    _caption = ""
-    _if_empty = "No rows."
 
     @property
     def _constructor(self) -> type["ResultSeries"]:

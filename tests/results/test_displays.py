@@ -98,8 +98,9 @@ def test_to_a_program_a_table_is_a_plain_dataframe():
     assert "1,234,568" in repr(table.head()) and "1,234,568" not in repr(plain)
 
 
-def test_the_first_and_last_rows_keep_their_units_and_arithmetic_drops_them():
-    table = for_display(pd.DataFrame({"npv": [1.0, 2.0]}), "In money.")
+@pytest.mark.parametrize("plain", [pd.DataFrame({"npv": [1.0, 2.0]}), pd.Series([1.0, 2.0], name="npv")])
+def test_the_first_and_last_rows_keep_their_units_and_arithmetic_drops_them(plain):
+    table = for_display(plain, "In money.")
     assert repr(table.head(1)).startswith("In money.") and "In money." in table.tail(1)._repr_html_()
     assert "In money." not in repr(table / 1000)
     assert repr(for_display(table.iloc[:0], "", "No limit binds.").head()) == "No limit binds."
@@ -108,6 +109,7 @@ def test_the_first_and_last_rows_keep_their_units_and_arithmetic_drops_them():
 def test_gains_are_in_the_currency_of_the_prices():
     plan = pf.allocate(pf.networks.case30_ieee(), devices="tcsc", max_devices=1, economics=pf.Economics.recent())
     assert repr(plan.contributions).startswith("Gains are in US$ per h.")
+    assert repr(plan.history).startswith("The objective is in US$ per h.")
 
 
 @pytest.mark.parametrize(
