@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pp_facts.analysis.evaluation import Evaluation
-from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.kernels.records import Array
 from pp_facts.operation.readout.figures import emission_rates
 
@@ -90,28 +89,3 @@ def split_by_time(benefit: pd.Series, scenarios: pd.Series) -> list[pd.Series]:
         else pd.Series(dtype=float, name="benefit")
         for _, values in times.items()
     ]
-
-
-def bottleneck_table(before: Evaluation, after: Evaluation) -> pd.DataFrame:
-    """The branches and buses whose limits cost most without a plan, with the hours in which each is the dearest."""
-    grid = before._states.grid
-    n_branches = len(grid.branches) * before._states.problem.rules.copies
-    first_node = n_branches + len(grid.interfaces.index)
-    rent, limit, is_congested = before._solution.congestion
-    rents = np.bincount(limit, np.nan_to_num(rent * _yearly_hours(before)) * is_congested)
-    dearest = [site for site in np.argsort(-rents, kind="stable")[:5].tolist() if rents[site] > 0]
-    rows = []
-    for site in dearest:
-        if site < n_branches:
-            name = grid.label(*grid.branch_names[site % len(grid.branches)])
-        elif site < first_node:
-            name = grid.label(INTERFACE_TABLE, grid.interfaces.index[site - n_branches])
-        else:
-            name = f"the voltage of {grid.label('bus', grid.node_bus[(site - first_node) % len(grid.nodes)])}"
-        rows.append((name, rents[site] / rents.sum(), *(_hours_of(evaluation, site) for evaluation in (before, after))))
-    return pd.DataFrame(rows, columns=["limit", "share", "hours_without", "hours_with"])
-
-
-def _hours_of(evaluation: Evaluation, site: int) -> float:
-    _, dearest, is_congested = evaluation._solution.congestion
-    return float(np.nansum(_yearly_hours(evaluation)[(dearest == site) & is_congested]))

@@ -7,7 +7,6 @@ import pandas as pd
 
 from pp_facts.analysis.alternatives import EXISTING
 from pp_facts.analysis.existing_equipment import equipment_notes
-from pp_facts.analysis.indicators import bottleneck_table
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import KINDS
 from pp_facts.export.assumptions import can_be_studied, has_indicators, price_terms
@@ -135,10 +134,7 @@ def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
     if not len(plan.devices) or math.isnan(plan.gain):
         return
     if has_indicators(plan):
-        limits = bottleneck_table(plan.before, plan.after).query(f"share >= {_WORTH_NAMING}").head(3)
-        hours = [f"{row.limit} ({row.hours_without:,.0f} h, then {row.hours_with:,.0f})" for row in limits.itertuples()]
-        if hours:
-            yield f"The dearest limits, and their hours a year without and with the plan: {'; '.join(hours)}."
+        yield from _bottlenecks(plan)
     if has_npv(plan) and (case := plan.business_case).benefit > 0:
         shares = (case.by_source / case.benefit).sort_values(ascending=False)
         parts = [f"{name} {100 * share:.0f} %" for name, share in shares.items() if abs(share) >= _WORTH_NAMING]
@@ -147,6 +143,19 @@ def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
         npv = plan.alternatives.npv.map(in_money)
         rivals = f"{npv['FACTS']} for FACTS alone, {npv['conventional']} for lines and shunts, {npv['mix']} for both"
         yield f"The best NPV found is {rivals}, and {npv[EXISTING]} for moving what exists."
+
+
+def _bottlenecks(plan: AnalysedPlan) -> Iterator[str]:
+    """A priced device is often just large enough, so that a limit keeps its hours and loses its rent."""
+    before, after = (study.congestion.set_index(["et", "element"]) for study in (plan.before, plan.after))
+    dearest = before[before.rent > _WORTH_NAMING * before.rent.sum()].head(3)
+    with_plan = after.reindex(dearest.index)[["hours", "rent"]].astype(float).fillna(0.0)
+    limits = []
+    for old, new in zip(dearest.itertuples(), with_plan.itertuples(), strict=True):
+        then = f"{new.hours:,.0f} h at {100 * new.rent / old.rent:.0f} % of its rent" if new.hours else "none"
+        limits.append(f"{old.name} ({old.hours:,.0f} h, then {then})")
+    if limits:
+        yield f"The dearest limits, and their hours a year without and with the plan: {'; '.join(limits)}."
 
 
 def has_alternatives(plan: AnalysedPlan, brief: bool) -> bool:

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from pandapower.pypower import idx_bus as bs
 
 from pp_facts.elements.kinds import SIDES
-from pp_facts.elements.tables import Device, missing, read_devices, settle_references
+from pp_facts.elements.tables import Device, read_devices, settle_references
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.checks import check_net, warn_of_unsupplied
 from pp_facts.grid.controls import device_controls, site_of, voltage_regulation
@@ -27,6 +27,7 @@ from pp_facts.grid.equipment.selection import (
 from pp_facts.grid.equipment.stepped import SteppedEquipment
 from pp_facts.grid.injections import Changes, Injections, energised_rows, read_injections
 from pp_facts.grid.interfaces import Interfaces
+from pp_facts.grid.labels import label, rows_that_share_a_label
 from pp_facts.grid.pandapower_facts import read_pandapower_facts
 from pp_facts.grid.ratings import FlowLimits, angle_limits, branch_ratings, flags, flow_limits, numbers
 from pp_facts.grid.seams import Case, convert
@@ -338,29 +339,11 @@ class Grid:
         return names
 
     def label(self, table: str, index: int) -> str:
-        """As `label`, with the row where other rows have the same name."""
+        """As `label`, with the row where other rows have the same one, as parallel circuits without names do."""
         if table not in self._repeated_names:
-            names = self.net[table]["name"].dropna()
-            self._repeated_names[table] = set(names.index[names.duplicated(keep=False) & (names != "")])
+            self._repeated_names[table] = rows_that_share_a_label(self.net, table)
         text = label(self.net, table, index)
         return f"{text} (row {index})" if index in self._repeated_names[table] else text
-
-
-def label(net: pandapowerNet, table: str, index: int) -> str:
-    """An element as its owner knows it: by its name, or a branch by the names of its buses."""
-
-    def name(of: str, row: int) -> str | None:
-        value = net[of].at[row, "name"]
-        if missing(value) or value == "":
-            return None
-        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
-
-    if index not in net[table].index:
-        return "an internal node"
-    if (own := name(table, index)) is None and table in SIDES:
-        buses = [net[table].at[index, f"{side}_bus"] for side in SIDES[table]]
-        own = "-".join(name("bus", bus) or str(bus) for bus in buses)
-    return f"{table.replace('facts_interface', 'interface')} {index if own is None else own}"
 
 
 def _working_base(net: pandapowerNet) -> float:

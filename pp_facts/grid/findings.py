@@ -87,7 +87,7 @@ def _energised(grid: StudyGrid, table: str) -> Array:
 
 
 def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
-    remedy = "Set max_loading_percent to 100, and enter the rating where it is missing or zero"
+    remedy = "For a limit, set max_loading_percent to 100, and enter the true rating where it is missing"
     for table in ("line", "trafo", "trafo3w"):
         frame = grid.net[table]
         unlimited = np.isinf(limit_mva(grid.net, table)).reshape(3 if table == "trafo3w" else 1, -1).any(axis=0)
@@ -105,7 +105,8 @@ def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
 def _placeholders(grid: StudyGrid) -> Iterator[Finding]:
     for table in SIDES:
         frame = grid.net[table]
-        rows = frame.index[placeholder_ratings(grid.net, table) & _energised(grid, table)]
+        is_limit = numbers(frame, "max_loading_percent") > 0
+        rows = frame.index[placeholder_ratings(grid.net, table) & is_limit & _energised(grid, table)]
         column = "max_i_ka" if table == "line" else "sn_mva"
         finding = f"{column} is a placeholder for an unknown rating, such as 99.999 or 9,900 MVA"
         assumed = "any limit as it stands, and series devices there are rated for their operating current"

@@ -10,10 +10,11 @@ from pandapower import pandapowerNet
 
 from pp_facts.errors import InputError, listed
 from pp_facts.grid.areas import area_column
-from pp_facts.grid.arrays import Grid, label
+from pp_facts.grid.arrays import Grid
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.equipment.shunts import admittance_as_set
 from pp_facts.grid.injections import NO_LIMIT_MVA, Injections, energised_rows, net_table
+from pp_facts.grid.labels import label
 from pp_facts.grid.ratings import numbers
 from pp_facts.kernels.records import Array
 from pp_facts.operation.contingencies import BRANCH_TABLES, DEVICE_TABLES, ELEMENT_TABLES, GROUP, Contingencies

@@ -15,7 +15,7 @@ from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.elements.kinds import SIDES
 from pp_facts.elements.tables import Device, read_devices
 from pp_facts.errors import InputError
-from pp_facts.grid.arrays import label
+from pp_facts.grid.labels import label
 from pp_facts.grid.powerflow.inspection import branch_loading
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading
 from pp_facts.kernels.records import Array

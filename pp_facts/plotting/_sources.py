@@ -8,7 +8,7 @@ from pandapower import pandapowerNet
 from pp_facts.analysis.evaluation import Evaluation, State
 from pp_facts.analysis.plan import AnalysedPlan
 from pp_facts.errors import InputError
-from pp_facts.grid.arrays import label
+from pp_facts.grid.labels import label
 from pp_facts.operation.readout.binding import Infeasible
 from pp_facts.plotting._style import BLUE, ORANGE, WITH, WITHOUT, literal
 

@@ -67,7 +67,7 @@ def plot_states(
         if by == "year":
             years = first._states.study.scenarios._table.first_year + means.index
             ax.plot(years, means, marker=case.marker, color=case.colour, label=case.name)
-            ax.locator_params(axis="x", integer=True)
+            ax.locator_params(axis="x", integer=True, min_n_ticks=1)
         else:
             ax.bar(
                 _places(len(means), number, len(shown)), means, _WIDTH / len(shown), color=case.colour, label=case.name
@@ -87,6 +87,7 @@ def plot_loads(
     """
     shown = _studies(source, "plot_loads")
     ax = chart(ax, "Bus", "Load served (MW)")
+    ax.use_sticky_edges = False  # or the foot of an empty part would be the top of the chart
     for number, case in enumerate(shown):
         loads = _mean_loads(case.subject, scenarios)
         at = _places(len(loads), number, len(shown))
@@ -95,7 +96,6 @@ def plot_loads(
         name = f"interruptible, {case.name}".rstrip(", ")
         ax.bar(at, loads.served - loads.firm, width, loads.firm, fill=False, ec=case.colour, hatch="////", label=name)
         _name_the_ticks(ax, bus_names(case.subject._states.grid.net, loads.index))
-    ax.use_sticky_edges = False  # or the foot of an empty part would be the top of the chart
     ax.set_ylim(bottom=0)
     plain_numbers(ax.yaxis)
     legend_above(ax, 2)

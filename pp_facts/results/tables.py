@@ -77,8 +77,11 @@ class _Captioned:
     def tail(self, n: int = 5) -> Any:
         return self._with_caption(super().tail(n))  # type: ignore[misc]
 
-    def _with_caption(self: Any, rows: T) -> T:
-        return for_display(rows, self._caption, "No rows." if len(self) else self._if_empty)
+    def _with_caption(self: Any, rows: Any) -> Any:
+        shown = type(self)(rows)
+        shown.attrs = rows.attrs
+        vars(shown).update(_caption=self._caption, _if_empty="No rows." if len(self) else self._if_empty)
+        return shown
 
 
 class ResultTable(_Captioned, pd.DataFrame, metaclass=_AnyFrame):
@@ -145,7 +148,7 @@ def displayed(
     caption: str = "", if_empty: str = "No rows."
 ) -> Callable[[Callable[Arguments, T]], Callable[Arguments, T]]:
     """For a function that returns a table. "{unit}" in the caption is that of the table, or of its owner, and
-    "{money}" the owner's currency.
+    "{money}" the owner's currency. The table's `attrs["remark"]` follows.
     """
 
     def decorate(function: Callable[Arguments, T]) -> Callable[Arguments, T]:
@@ -156,7 +159,8 @@ def displayed(
             unit = table.attrs.get("unit") or getattr(owner, "unit", "") if "{unit}" in caption else ""
             currency = getattr(owner, "_currency", "")
             money = currency or "the currency of the net's costs"
-            return for_display(table, caption.format(unit=unit_in_words(unit, currency), money=money), if_empty)
+            units = caption.format(unit=unit_in_words(unit, currency), money=money)
+            return for_display(table, f"{units} {table.attrs.get('remark', '')}".strip(), if_empty)
 
         return with_display
 

@@ -150,4 +150,5 @@ def test_the_first_sentence_names_a_rival_that_mends_what_the_plan_cannot(tmp_pa
     plan = pf.allocate(net, devices=shifter(1), max_devices=1, economics=RECENT)
     assert not plan.feasible and "not tried" in str(plan)
     assert "reconductoring at line 0-2" in first_sentence(plan, tmp_path)
-    assert "not tried: TCSC, UPFC, SVC" in plan.alternatives.attrs["remark"]
+    for text in (plan.alternatives.attrs["remark"], repr(plan.alternatives), plan.alternatives._repr_html_()):
+        assert "not tried: TCSC, UPFC, SVC" in text

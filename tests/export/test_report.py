@@ -1,11 +1,14 @@
 import base64
+import re
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import pandapower as pp
 import pytest
 
 import pp_facts as pf
+from tests.advice_nets import RECENT, loop, shifter
 from tests.results.test_summary import MARKUP, plan_of
 
 
@@ -108,6 +111,33 @@ def test_the_first_page_is_one_to_decide_on(tmp_path):
     price = f"It stops paying at {plan.business_case.break_even_price_factor:.3g} times"
     for part in (f"line {MARKUP}", "Net present value", "dearest limits", "for lines and shunts", price, "No outage"):
         assert part in first_page
+
+
+@pytest.mark.parametrize(
+    ("devices", "then"), [(pf.Candidates("reconductor", [0]), "none"), (shifter(20), r"8,760 h at \d % of its rent")]
+)
+def test_the_first_page_names_every_dear_limit_with_all_its_hours(devices, then, tmp_path, no_matplotlib):
+    """Both lines bind all year. The radial one has the higher shadow price, and the plan relieves the other."""
+    net = loop(430)
+    far = pp.create_bus(net, 230, min_vm_pu=0.9, max_vm_pu=1.1)
+    pp.create_line_from_parameters(net, 0, far, 10, 0.03, 0.4, 9, 0.05, max_loading_percent=100)
+    pp.create_load(net, far, 60)
+    pp.create_poly_cost(net, pp.create_sgen(net, far, 0, min_p_mw=0, max_p_mw=90, controllable=True), "sgen", 50)
+    net.sgen[["min_q_mvar", "max_q_mvar"]] = -30.0, 30.0
+    plan = pf.allocate(net, devices=devices, max_devices=1, economics=RECENT)
+    assert plan.before.branch_prices().shadow_price.idxmax() == ("line", 3)
+    radial = r"line 0-3 \(8,760 h, then 8,760 h at (99|100|101) % of its rent\)"
+    assert re.search(rf"line 0-2 \(8,760 h, then {then}\); {radial}", Page(plan, tmp_path).text)
+
+
+def test_parallel_circuits_without_names_are_outages_of_their_own(tmp_path, no_matplotlib):
+    net = loop(600)
+    net.line.loc[3] = net.line.loc[0]
+    outages = pf.Contingencies([("line", 0), ("line", 3)], security="preventive")
+    plan = pf.allocate(net, max_devices=0, contingencies=outages)
+    text = " ".join(Page(plan, tmp_path).text.split())
+    assert set(plan.critical_outages.outage) == {"line 0-2 (row 0)", "line 0-2 (row 3)"}
+    assert "line 0-2 (row 3)" in text and "17,520" not in text
 
 
 def test_names_in_another_script_are_left_to_the_browser(tmp_path):

@@ -93,6 +93,12 @@ def test_a_curve_flag_without_a_curve_is_no_refusal():
     assert pf.Model(net).opf().converged
 
 
+def test_a_placeholder_that_is_no_limit_any_more_is_no_warning():
+    net = pf.networks.case30_ieee()
+    net.trafo.loc[1, ["sn_mva", "max_loading_percent"]] = 99.999, np.nan
+    assert pf.check(net)[["severity", "finding"]].to_numpy().tolist() == [["note", "no limit on the flow"]]
+
+
 def test_studies_show_the_findings(tmp_path):
     net = bundled("case9")
     net.line.loc[0, "max_i_ka"] = 99999.0

@@ -175,6 +175,15 @@ def test_states_by_year_and_by_outage_are_means_over_their_hours(growing):
             plotting.plot_states(growing, **bad)
 
 
+def test_one_year_has_one_tick_and_the_highest_load_has_room_above_it():
+    study = pf.evaluate(pf.networks.case30_ieee())
+    ax = plotting.plot_states(study)
+    low, high = ax.get_xlim()
+    assert [tick for tick in ax.get_xticks() if low <= tick <= high] == [0]
+    ax = plotting.plot_loads(study)
+    assert ax.get_ylim()[1] > 1.02 * max(bar.get_height() for bar in ax.containers[0])
+
+
 def test_loads_are_firm_up_to_their_least_power(growing):
     name = "load 50%, year 0"
     firm, interruptible = (

@@ -106,6 +106,13 @@ def test_the_first_and_last_rows_keep_their_units_and_arithmetic_drops_them(plai
     assert repr(for_display(table.iloc[:0], "", "No limit binds.").head()) == "No limit binds."
 
 
+def test_the_first_findings_are_still_sentences():
+    net = pf.networks.case30_ieee()
+    net.gen["max_q_mvar"] = net.bus["max_vm_pu"] = float("nan")
+    findings = pf.check(net)
+    assert len(findings) > 1 and repr(findings.head(1)) == repr(findings).splitlines()[0]
+
+
 def test_gains_are_in_the_currency_of_the_prices():
     plan = pf.allocate(pf.networks.case30_ieee(), devices="tcsc", max_devices=1, economics=pf.Economics.recent())
     assert repr(plan.contributions).startswith("Gains are in US$ per h.")

@@ -13,11 +13,11 @@ from pandapower import pandapowerNet
 from pp_facts.elements.anchors import INTERFACE_TABLE
 from pp_facts.elements.interfaces import METERED_END, read_interfaces
 from pp_facts.elements.kinds import SIDES
-from pp_facts.grid.arrays import label
 from pp_facts.grid.capability import has_curve
 from pp_facts.grid.demand import DEMAND_TABLES
 from pp_facts.grid.dependence import by_parts
 from pp_facts.grid.injections import P, Q, dcline_side
+from pp_facts.grid.labels import label
 from pp_facts.grid.powerflow.operating_point import OperatingPoint
 from pp_facts.grid.ratings import UNLIMITED_MVA, flags, most_loading, numbers
 from pp_facts.grid.topology import sum_by_node
