@@ -203,7 +203,7 @@ def test_net_without_costs_is_told_what_would_work(net):
 def test_net_without_ratings_is_told_what_is_missing(net):
     for table in ("line", "trafo"):
         net[table] = net[table].drop(columns="max_loading_percent")
-    with pytest.warns(UserWarning, match="No branch has a rating.*only through losses.*Set max_loading_percent"):
+    with pytest.warns(UserWarning, match="No branch has a rating.*only through losses.*set max_loading_percent"):
         plan = pf.allocate(net, max_devices=1)
     assert "max_loading_percent" in str(plan)
 

@@ -147,7 +147,7 @@ def test_the_report_shows_each_critical_outage_without_and_with_the_plan(tmp_pat
     report = (tmp_path / "report.html").read_text()
     cells = re.findall(r">([^<]+)</t[hd]>", report[report.index(">critical outage<") :])
     row = dict(zip(cells[:5], cells[5:10], strict=True))
-    assert row["critical outage"] == "line 0-1"
+    assert row["critical outage"] == "line 0-1 (row 0)"
     assert [row[f"hours over a limit {side} the plan"] for side in ("without", "with")] == ["8,760", "0"]
     assert "after 1 of 1 outages" in report
 
