@@ -54,7 +54,7 @@ if __name__ == "__main__":
     for path in map(Path, sys.argv[1:] or NOTEBOOKS):
         started = time.perf_counter()
         with tempfile.TemporaryDirectory() as folder:
-            notebook = execute(path, folder, timeout=3600)  # the whole study takes half an hour
+            notebook = execute(path, folder, timeout=3600)  # the whole study takes up to half an hour
         tidy(notebook)
         nbformat.write(notebook, path)
         print(f"{path.name}: {time.perf_counter() - started:.0f} s, {path.stat().st_size / 1000:.0f} kB")
