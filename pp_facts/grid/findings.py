@@ -13,7 +13,7 @@ from pp_facts.grid.arrays import USUAL_VM_PU, Grid
 from pp_facts.grid.dependence import DEPENDENCE_COLUMNS
 from pp_facts.grid.equipment.names import DCLINES
 from pp_facts.grid.injections import Injections, P, Q
-from pp_facts.grid.ratings import flags, limit_mva, numbers, placeholder_ratings, switch_limit_ka
+from pp_facts.grid.ratings import flags, limit_mva, most_loading, numbers, placeholder_ratings, switch_limit_ka
 from pp_facts.grid.study_grid import StudyGrid
 from pp_facts.grid.topology import islands
 from pp_facts.kernels.records import Array
@@ -105,7 +105,7 @@ def _missing_ratings(grid: StudyGrid) -> Iterator[Finding]:
 def _placeholders(grid: StudyGrid) -> Iterator[Finding]:
     for table in SIDES:
         frame = grid.net[table]
-        is_limit = numbers(frame, "max_loading_percent") > 0
+        is_limit = (most_loading(frame, table) > 0) | (most_loading(frame, table, after_outage=True) > 0)
         rows = frame.index[placeholder_ratings(grid.net, table) & is_limit & _energised(grid, table)]
         column = "max_i_ka" if table == "line" else "sn_mva"
         finding = f"{column} is a placeholder for an unknown rating, such as 99.999 or 9,900 MVA"

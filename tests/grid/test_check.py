@@ -99,6 +99,14 @@ def test_a_placeholder_that_is_no_limit_any_more_is_no_warning():
     assert pf.check(net)[["severity", "finding"]].to_numpy().tolist() == [["note", "no limit on the flow"]]
 
 
+def test_a_placeholder_is_a_warning_where_it_limits_by_default_or_after_an_outage():
+    net = pf.networks.case30_ieee()
+    pp.create_impedance(net, 0, 5, 10, 50, sn_mva=9900)
+    net.trafo.loc[1, ["sn_mva", "max_loading_percent", "max_loading_percent_nminus1"]] = 99.999, np.nan, 120
+    findings = pf.check(net)
+    assert set(findings.table[findings.finding.str.contains("placeholder")]) == {"impedance", "trafo"}
+
+
 def test_studies_show_the_findings(tmp_path):
     net = bundled("case9")
     net.line.loc[0, "max_i_ka"] = 99999.0
