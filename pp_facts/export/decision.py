@@ -146,7 +146,10 @@ def _reasons(plan: AnalysedPlan, brief: bool) -> Iterator[str]:
 
 
 def _bottlenecks(plan: AnalysedPlan) -> Iterator[str]:
-    """A priced device is often just large enough, so that a limit keeps its hours and loses its rent."""
+    """The limits with the highest congestion rent, without and with the plan.
+
+    Hours alone would hide the relief: a device is often sized so that the limit still binds, at a far lower rent.
+    """
     before, after = (study.congestion.set_index(["et", "element"]) for study in (plan.before, plan.after))
     dearest = before[before.rent > _WORTH_NAMING * before.rent.sum()].head(3)
     with_plan = after.reindex(dearest.index)[["hours", "rent"]].astype(float).fillna(0.0)

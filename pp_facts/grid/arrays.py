@@ -103,7 +103,7 @@ class Grid:
         self.stepped = SteppedEquipment.of([])
         self.held_shunts: list[int] = []
         self.held_by: dict[Any, tuple[int, float]] = dict(self.pandapower_facts.held)
-        self._repeated_names: dict[str, set[int]] = {}
+        self._rows_sharing_a_label: dict[str, set[int]] = {}
         self.all_devices = devices
         self.devices = [d for d in devices if d.row["in_service"] and site_of(self.case, d)[1] >= 0]
         self.controls = np.concatenate(
@@ -340,10 +340,10 @@ class Grid:
 
     def label(self, table: str, index: int) -> str:
         """As `label`, with the row where other rows have the same one, as parallel circuits without names do."""
-        if table not in self._repeated_names:
-            self._repeated_names[table] = rows_that_share_a_label(self.net, table)
+        if table not in self._rows_sharing_a_label:
+            self._rows_sharing_a_label[table] = rows_that_share_a_label(self.net, table)
         text = label(self.net, table, index)
-        return f"{text} (row {index})" if index in self._repeated_names[table] else text
+        return f"{text} (row {index})" if index in self._rows_sharing_a_label[table] else text
 
 
 def _working_base(net: pandapowerNet) -> float:

@@ -78,10 +78,14 @@ class _Captioned:
         return self._with_caption(super().tail(n))  # type: ignore[misc]
 
     def _with_caption(self: Any, rows: Any) -> Any:
-        shown = type(self)(rows)
-        shown.attrs = rows.attrs
-        vars(shown).update(_caption=self._caption, _if_empty="No rows." if len(self) else self._if_empty)
-        return shown
+        return _captioned(type(self), rows, self._caption, "No rows." if len(self) else self._if_empty)
+
+
+def _captioned(kind: type, table: T, caption: str, if_empty: str) -> T:
+    shown: T = kind(table)
+    shown.attrs = table.attrs
+    vars(shown).update(_caption=caption, _if_empty=if_empty)
+    return shown
 
 
 class ResultTable(_Captioned, pd.DataFrame, metaclass=_AnyFrame):
@@ -138,10 +142,7 @@ def findings_table(findings: Iterable[Finding]) -> pd.DataFrame:
 
 
 def for_display(table: T, caption: str = "", if_empty: str = "No rows.") -> T:
-    shown: Any = ResultTable(table) if isinstance(table, pd.DataFrame) else ResultSeries(table)
-    shown.attrs = table.attrs
-    vars(shown).update(_caption=caption, _if_empty=if_empty)
-    return shown  # type: ignore[no-any-return]
+    return _captioned(ResultTable if isinstance(table, pd.DataFrame) else ResultSeries, table, caption, if_empty)
 
 
 def displayed(
